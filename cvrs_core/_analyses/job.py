@@ -1,0 +1,196 @@
+"""A method with checked settings, ready to be applied to replications."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cvrs_core._base import checks
+from cvrs_core._base.arrays import Ints
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import count, listing, names, quote
+from cvrs_core._constants.sample_size import SAMPLE_SIZE_RULES
+from cvrs_core._estimators.pairs import PAIRED_MODELS
+from cvrs_core._procedures.error_split import AlphaSplit
+from cvrs_core._procedures.methods import METHODS, Method, find_method
+from cvrs_core._procedures.options import Options
+from cvrs_core._procedures.outcomes import Outcome
+from cvrs_core._procedures.tns import PAIRED_SCREENS
+from cvrs_core._replications.pairing import aligned
+from cvrs_core._replications.sample import Sample
+from cvrs_core._replications.table import Replications, per_system
+from cvrs_core.models._model import Model
+from cvrs_core.models._source import Source
+
+DEFAULT_N0 = 10
+CHOICES: dict[str, tuple[str, ...]] = {
+    "sample_size": SAMPLE_SIZE_RULES,
+    "screening": tuple(PAIRED_SCREENS),
+    "paired_model": PAIRED_MODELS,
+}
+OPTION_DEFAULTS: dict[str, object] = {
+    **{name: choices[0] for name, choices in CHOICES.items()},
+    "alpha_split": None,
+    "shrink": False,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Everything but the replications that a model has yet to produce."""
+
+    source: Replications | Source
+    """A table here is already lined up, if the method pairs systems."""
+    method: Method
+    options: Options
+    best: str
+    confidence: float
+    batch: int
+    notes: tuple[str, ...]
+    settings: dict[str, Any]
+    """Keywords that repeat the analysis, with the defaults that depend on the data filled in."""
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.best == "max" else -1
+
+    def prepared(self, sample: Sample) -> Sample:
+        """The sample as the rule sees it."""
+        if not self.method.controls:
+            sample = sample.with_controls([])
+        sample = sample.batched(self.batch)
+        return sample if self.best == "max" else sample.negated()
+
+    def apply(self, sample: Sample) -> Outcome:
+        return self.method.rule(self.prepared(sample), self.options)
+
+
+def make_job(
+    analysis: str,
+    source: Replications | Source,
+    *,
+    best: str | None = None,
+    method: str | None = None,
+    confidence: float = 0.95,
+    n0: int | Mapping[str, int] | None = None,
+    batch: int = 1,
+    budget: int | None = None,
+    delta: float | None = None,
+    **chosen: object,
+) -> Job:
+    """Check every setting against the method and the data."""
+    crn, k = check_source(source), len(source.systems)
+    if k < 2:
+        raise InputError(f"There is only one system, {names(source.systems)}. Give at least two to compare.")
+    row = find_method(analysis, method, crn)
+    best = _direction(source, best)
+    confidence = checks.confidence_level(confidence)
+    batch = checks.whole("batch", batch, 1, 10**6)
+    chosen = _checked_options(row, chosen)
+    notes: tuple[str, ...] = ()
+    if isinstance(source, Replications) and row.paired:
+        source, notes = aligned(source)
+    first_stage = _first_stage(source, row, n0, batch)
+    settings = {"best": best, "method": row.name, "confidence": confidence, **chosen}
+    settings["n0"] = _compact(first_stage, source.systems)
+    if batch > 1:
+        settings["batch"] = batch
+    if analysis == "select":
+        if delta is None:
+            raise InputError(
+                "delta is missing. Give the smallest difference in the output that matters to you."
+            )
+        settings["delta"] = chosen["delta"] = checks.positive("delta", delta)
+    if budget is not None:
+        settings["budget"] = budget = checks.whole("budget", budget, int(first_stage.sum()) * batch)
+    given_split = chosen.pop("alpha_split", None)
+    split = row.split.split(1 - confidence, given_split) if row.split else AlphaSplit()
+    if row.split and given_split is not None:
+        settings["alpha_split"] = [getattr(split, part) for part in row.split.parts]
+    options = Options(
+        systems=source.systems,
+        crn=crn,
+        n0=first_stage,
+        error=1 - confidence,
+        split=split,
+        budget=(budget or max(10**6, 1000 * k, int(first_stage.sum()) * batch)) // batch,
+        **chosen,  # type: ignore[arg-type]
+    )
+    return Job(source, row, options, best, confidence, batch, notes, settings)
+
+
+def check_source(source: object) -> bool:
+    """Whether the systems share random numbers; refuses what is neither a table nor a model."""
+    if isinstance(source, Replications):
+        return source.crn
+    if isinstance(source, Source):
+        return source._common
+    raise InputError(
+        f"The data is a {type(source).__name__}. Give the result of cv.read(...), a model from cv.models "
+        "or a cv.Simulator."
+    )
+
+
+def _direction(source: Replications | Source, best: str | None) -> str:
+    if best is not None:
+        return checks.choice("best", best, ("min", "max"))
+    if isinstance(source, Model):
+        return source.best
+    raise InputError(
+        f'best is missing. Say whether a smaller {quote(source.output)} is better (best="min") or a larger one '
+        '(best="max").'
+    )
+
+
+def _checked_options(method: Method, chosen: dict[str, object]) -> dict[str, object]:
+    """The options that differ from their defaults."""
+    changed = {}
+    for name, value in chosen.items():
+        if name not in OPTION_DEFAULTS:
+            raise InputError(f"There is no option {name!r}. The options are {listing(OPTION_DEFAULTS, 20)}.")
+        if name in CHOICES:
+            checks.choice(name, value, CHOICES[name])
+        elif isinstance(OPTION_DEFAULTS[name], bool):
+            value = checks.flag(name, value)
+        if value is None or (isinstance(value, str | bool) and value == OPTION_DEFAULTS[name]):
+            continue
+        if name not in method.options:
+            users = [row.name for row in METHODS.values() if name in row.options]
+            raise InputError(
+                f"{name} does not apply to {method.name}. Leave it out, or use {listing(users, last='or')}."
+            )
+        changed[name] = value
+    return changed
+
+
+def _first_stage(source: Replications | Source, method: Method, n0: object, batch: int) -> Ints:
+    if isinstance(source, Source):
+        return per_system("n0", DEFAULT_N0 if n0 is None else n0, source.systems)
+    held = source._sample.counts[0] // batch
+    unit = "replication" if batch == 1 else f"whole {batch}-replication average"
+    if n0 is not None:
+        wanted = per_system("n0", n0, source.systems)
+    elif method.analysis != "select":
+        wanted = np.full_like(held, held.min()) if method.paired else held
+    elif held.min() == held.max():
+        wanted = held
+    else:
+        raise InputError(
+            f"The systems have from {held.min():,} to {count(held.max(), unit)}, so the first stage is not "
+            f"clear. Give n0, the number that each system had when the plan was made (at most {held.min():,})."
+        )
+    wanted = np.maximum(wanted, 1)
+    if (short := held < wanted).any():
+        system = int(short.argmax())
+        raise InputError(
+            f"n0 is {wanted[system]:,}, but {quote(source.systems[system])} has only "
+            f"{count(held[system], unit)}. Add replications, or lower {'n0' if batch == 1 else 'n0 or batch'}."
+        )
+    return wanted
+
+
+def _compact(counts: Ints, systems: tuple[str, ...]) -> int | dict[str, int]:
+    return (
+        int(counts[0]) if counts.min() == counts.max() else dict(zip(systems, counts.tolist(), strict=True))
+    )

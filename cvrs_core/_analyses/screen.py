@@ -1,0 +1,63 @@
+"""`screen`: the systems that could still be the best."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._analyses.driver import run
+from cvrs_core._analyses.job import Job, make_job
+from cvrs_core._analyses.shared import common_fields
+from cvrs_core._procedures.outcomes import Screened
+from cvrs_core._replications.table import Replications, system_index
+from cvrs_core._results.screening import Screening
+from cvrs_core.models._source import Source
+
+
+def screen(
+    data: Replications | Source,
+    *,
+    best: str | None = None,
+    method: str | None = None,
+    confidence: float = 0.95,
+    n0: int | Mapping[str, int] | None = None,
+    batch: int = 1,
+    paired_model: str = "separate",
+    seed: int | None = None,
+) -> Screening:
+    """A subset that holds the best system at the given confidence.
+
+    ``method`` defaults to ``best-bet`` under common random numbers and ``individual`` otherwise.
+    ``n0`` limits the replications used; by default a table's are all used.
+    """
+    job = make_job(
+        "screen",
+        data,
+        best=best,
+        method=method,
+        confidence=confidence,
+        n0=n0,
+        batch=batch,
+        paired_model=paired_model,
+    )
+    table, outcome, seed = run(job, seed)
+    assert isinstance(outcome, Screened)
+    return Screening(**common_fields(job, table, outcome, seed), table=screening_table(job, outcome))
+
+
+def screening_table(job: Job, outcome: Screened) -> pd.DataFrame:
+    """Each system's hardest comparison, in the user's own sign."""
+    systems = np.array(job.options.systems, dtype=object)
+    estimate, difference, allowance = outcome.estimate[0], outcome.difference[0], outcome.allowance[0]
+    return pd.DataFrame(
+        {
+            "n": outcome.required[0],
+            "estimate": job.sign * estimate,
+            "threshold": job.sign * (estimate - difference - allowance),
+            "kept": outcome.kept[0],
+            "rival": pd.Series(systems[outcome.rival[0]], dtype="str").mask(np.isnan(difference)).array,
+            "difference": job.sign * difference,
+            "allowance": allowance,
+        },
+        index=system_index(job.options.systems),
+    )

@@ -1,0 +1,105 @@
+"""`select`: one system, or the replications that it still takes to name one."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._analyses.driver import run
+from cvrs_core._analyses.job import Job, make_job
+from cvrs_core._analyses.screen import screening_table
+from cvrs_core._analyses.shared import common_fields, still_needed
+from cvrs_core._procedures.outcomes import Selected
+from cvrs_core._replications.table import Replications, system_index
+from cvrs_core._results.selection import Selection
+from cvrs_core.models._source import Source
+
+
+def select(
+    data: Replications | Source,
+    *,
+    delta: float | None = None,
+    best: str | None = None,
+    method: str | None = None,
+    confidence: float = 0.95,
+    n0: int | Mapping[str, int] | None = None,
+    batch: int = 1,
+    budget: int | None = None,
+    alpha_split: Sequence[float] | Mapping[str, float] | None = None,
+    sample_size: str = "exact",
+    screening: str = "best-bet",
+    paired_model: str = "separate",
+    shrink: bool = False,
+    seed: int | None = None,
+) -> Selection:
+    """Select a system within ``delta`` of the best, at the given confidence.
+
+    A model is run until the method decides. On a table the first ``n0`` replications of each system are
+    the first stage; if the rest do not suffice, ``needed`` says what to run. ``method`` defaults to
+    ``tns-p`` under common random numbers and ``tns-i`` otherwise. docs/reference.md has every option.
+    """
+    job = make_job(
+        "select",
+        data,
+        delta=delta,
+        best=best,
+        method=method,
+        confidence=confidence,
+        n0=n0,
+        batch=batch,
+        budget=budget,
+        alpha_split=alpha_split,
+        sample_size=sample_size,
+        screening=screening,
+        paired_model=paired_model,
+        shrink=shrink,
+    )
+    table, outcome, seed = run(job, seed)
+    assert isinstance(outcome, Selected)
+    return selection_from(job, table, outcome, seed)
+
+
+def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | None) -> Selection:
+    """The rule's arrays in the user's names and sign."""
+    required, selected = outcome.required[0], int(outcome.selected[0])
+    needed = still_needed(job, data, required, "delta")
+    lower, upper = outcome.lower[0], outcome.upper[0]
+    table = pd.DataFrame(
+        {
+            "n": np.minimum(required * job.batch, data._sample.counts[0]),
+            "estimate": job.sign * outcome.estimate[0],
+            "kept": outcome.kept[0],
+            "needed": [needed.get(system, 0) for system in data.systems],
+            "lower": lower if job.sign > 0 else 0.0 - upper,
+            "upper": upper if job.sign > 0 else 0.0 - lower,
+        },
+        index=system_index(data.systems),
+    )
+    return Selection(
+        **common_fields(job, data, outcome, seed),
+        table=table,
+        delta=job.options.delta,
+        selected=data.systems[selected] if selected >= 0 else None,
+        needed=needed,
+        budget=job.options.budget * job.batch,
+        over_budget=bool(needed) and int(required.sum()) > job.options.budget,
+        screening=screening_table(job, outcome.screened) if outcome.screened else None,
+        sizes=_sizes_table(job, outcome),
+    )
+
+
+def _sizes_table(job: Job, outcome: Selected) -> pd.DataFrame | None:
+    first = outcome.first
+    if first is None or outcome.basic_size is None:
+        return None
+    return pd.DataFrame(
+        {
+            "n0": job.options.n0,
+            "controls": first.rank[0],
+            "df": first.df[0],
+            "residual_variance": first.residual_variance[0],
+            "basic_size": np.where(outcome.basic_size[0] > 0, outcome.basic_size[0], np.nan),
+            "total": outcome.required[0],
+        },
+        index=system_index(job.options.systems),
+    )

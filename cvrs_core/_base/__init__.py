@@ -1,0 +1,1 @@
+"""What every layer may use: the error type, limits, argument checks and wording."""

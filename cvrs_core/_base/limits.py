@@ -1,0 +1,10 @@
+"""Sizes past which cvrs refuses at once; docs/input.md lists them."""
+
+MAX_FILE_BYTES = 500 * 2**20
+MAX_UNPACKED_BYTES = 1024 * 2**20
+MAX_CELLS = 200_000_000
+MAX_SYSTEMS = 100_000
+MAX_ROWS = 20_000_000
+MAX_PLANNED_REPLICATIONS = 1_000_000_000
+# Squares of larger values would overflow.
+MAX_MAGNITUDE = 1e100

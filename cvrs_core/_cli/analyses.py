@@ -1,0 +1,66 @@
+"""One subcommand for each analysis."""
+
+import argparse
+import inspect
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from cvrs_core._analyses.estimate import estimate
+from cvrs_core._analyses.job import DEFAULT_N0
+from cvrs_core._analyses.screen import screen
+from cvrs_core._analyses.select import select
+from cvrs_core._cli import flags, inputs
+from cvrs_core._documents.tables import csv_bytes, workbook_bytes
+from cvrs_core._documents.writing import write_atomically
+from cvrs_core._results.result import Result, plain
+from cvrs_core._results.selection import Selection
+from cvrs_core.models._source import Source
+
+ANALYSES: dict[str, tuple[Callable[..., Any], str]] = {
+    "select": (select, "select the best system, or plan the replications that it takes"),
+    "screen": (screen, "rule out the systems that cannot be the best"),
+    "estimate": (estimate, "estimate each system's mean with its controls"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any]) -> None:
+    inputs.add_file_arguments(parser)
+    inputs.add_model_arguments(parser)
+    flags.add_flags(parser, function)
+    if not _runs_models(function):
+        parser.add_argument("--n", type=int, default=DEFAULT_N0, help="replications of a model's systems")
+    if function is select:
+        parser.add_argument("--plan", metavar="FILE", help="write the run plan here (.csv or .xlsx)")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
+    source, keywords = inputs.source_from(arguments), flags.given(arguments, function)
+    if _runs_models(function):
+        keywords["seed"] = arguments.seed
+    elif isinstance(source, Source):
+        source = source.sample(arguments.n, seed=arguments.seed)
+    result = function(source, **keywords)
+    if getattr(arguments, "plan", None):
+        excel = Path(arguments.plan).suffix.lower() == ".xlsx"
+        write_atomically(
+            arguments.plan, workbook_bytes({"Plan": result.plan}) if excel else csv_bytes(result.plan)
+        )
+    reading = result.data.reading
+    if arguments.json:
+        print(json.dumps(result.to_dict() | {"reading": plain(reading)}, indent=2))
+    else:
+        print(*filter(None, [result, _next_runs(result), reading]), sep="\n\n")
+
+
+def _runs_models(function: Callable[..., Any]) -> bool:
+    return "seed" in inspect.signature(function).parameters
+
+
+def _next_runs(result: Result) -> str | None:
+    if not isinstance(result, Selection) or not result.needed:
+        return None
+    n0 = json.dumps(result.settings["n0"])
+    return f"Run next:\n{result.plan.to_string(max_rows=40)}\nThen repeat this command with the new rows and --n0 {n0}."

@@ -1,0 +1,95 @@
+"""The flags that say what to analyse: files and their columns, or a model."""
+
+import argparse
+import json
+from typing import Any
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import listing, quote
+from cvrs_core._reading.layouts import LAYOUTS
+from cvrs_core._reading.read import add_rows, read
+from cvrs_core._reading.upload import FORMAT_ARGUMENTS
+from cvrs_core._replications.table import Replications
+from cvrs_core.models._catalogue import MODELS, build_model
+from cvrs_core.models._source import Source
+
+_FILE_FLAGS = ("system", "replication", "output", "unit", *FORMAT_ARGUMENTS)
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="*", metavar="FILE", help="CSV, TSV, Excel, ods or Parquet")
+    group = parser.add_argument_group("reading the files")
+    group.add_argument(
+        "--system", action="append", metavar="COLUMN", help="names the systems; repeat for several"
+    )
+    group.add_argument("--replication", metavar="COLUMN", help="numbers the replications")
+    group.add_argument("--output", metavar="COLUMN", help="the result to compare")
+    group.add_argument(
+        "--control",
+        action="append",
+        default=[],
+        metavar="COLUMN=MEAN",
+        help='a control and its known mean: a number, a column, or {"system": mean, ...}',
+    )
+    group.add_argument("--unit", help="the output's unit, for sentences and charts")
+    group.add_argument(
+        "--add", action="append", default=[], metavar="FILE", help="a file of further replications"
+    )
+    group.add_argument("--layout", help=f"{listing(LAYOUTS, 20, 'or')} (default: recognized)")
+    group.add_argument("--sheet", help="a workbook's sheet, or * for all")
+    group.add_argument(
+        "--header", action=argparse.BooleanOptionalAction, help="whether the table has a header row"
+    )
+    group.add_argument("--encoding", help="such as cp1250")
+    group.add_argument("--decimal", metavar="MARK", help="the decimal mark, . or ,")
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--crn", action=argparse.BooleanOptionalAction, help="the systems share random numbers"
+    )
+    group = parser.add_argument_group("running a model")
+    group.add_argument("--model", help=listing(MODELS, last="or"))
+    group.add_argument(
+        "--parameter", action="append", default=[], metavar="NAME=VALUE", help="a model parameter, in JSON"
+    )
+    group.add_argument("--seed", type=int, help="default: a fresh one, which is reported")
+
+
+def source_from(arguments: argparse.Namespace) -> Replications | Source:
+    files = getattr(arguments, "files", [])
+    if bool(files) == bool(arguments.model):
+        raise InputError(f"Give either a file of replications or --model ({listing(MODELS, last='or')}).")
+    given = {name: value for name in _FILE_FLAGS if (value := getattr(arguments, name, None)) is not None}
+    if arguments.model:
+        if given or getattr(arguments, "control", None) or getattr(arguments, "add", None):
+            raise InputError(
+                "A model has its own output and controls. Leave out the flags for reading files."
+            )
+        parameters = dict(assignment("--parameter", text) for text in arguments.parameter)
+        return build_model(
+            arguments.model, parameters | ({} if arguments.crn is None else {"crn": arguments.crn})
+        )
+    controls = dict(assignment("--control", text) for text in arguments.control)
+    data = read(files, **given, controls=controls, crn=bool(arguments.crn))
+    for later in arguments.add:
+        data = add_rows(data, later)
+    return data
+
+
+def assignment(flag: str, text: str) -> tuple[str, Any]:
+    """NAME=VALUE, where the name may hold "=" and so may a value in braces."""
+    name, equals, value = text.partition("={") if "={" in text else text.rpartition("=")
+    if not name:
+        raise InputError(f"{flag} {quote(text)} has no value. Write it as NAME=VALUE, such as demand=25.")
+    return name, parsed(equals[1:] + value)
+
+
+def parsed(text: str) -> Any:
+    """A number or other JSON value, or else the text itself."""
+    for parse in (json.loads, float):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return text

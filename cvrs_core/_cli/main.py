@@ -1,0 +1,60 @@
+"""The parser, and the promise that bad input ends with one message and exit status 2."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from functools import partial
+from typing import NoReturn
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.version import __version__
+from cvrs_core._cli import analyses, app
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    # Abbreviated flags would break whenever a flag is added.
+    parser = _Parser(
+        prog="cvrs",
+        description="Which simulated system is best, and how sure can you be?",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"cvrs {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, run: object) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        subparser.set_defaults(run=run)
+        return subparser
+
+    app.add_arguments(command("app", "open the dashboard", app.run))
+    for name, (function, summary) in analyses.ANALYSES.items():
+        analyses.add_arguments(command(name, summary, partial(analyses.run, function=function)), function)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # Windows would write a pipe in a code page that lacks the user's letters, and ours.
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        arguments = make_parser().parse_args(argv)
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"cvrs: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("cvrs: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has all it wants; keep Python from complaining as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

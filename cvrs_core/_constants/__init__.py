@@ -1,0 +1,1 @@
+"""Critical constants and sample sizes, all computed and all deterministic."""

@@ -1,0 +1,1 @@
+"""What the pages share. Each file in pages/ stands alone and calls `frame.page`."""

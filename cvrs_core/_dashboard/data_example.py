@@ -1,0 +1,59 @@
+"""Picking and editing a built-in example."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._dashboard import show, state
+from cvrs_core._studies.study import Study
+from cvrs_core.models._catalogue import MODELS, model_name
+from cvrs_core.models._model import Choice, Model, Number, Parameter
+
+
+def example_picker(study: Study) -> None:
+    loaded = study.source if isinstance(study.source, Model) else None
+    index = list(MODELS).index(model_name(loaded)) if loaded else 0
+    kind = MODELS[st.selectbox("Example", MODELS, index, format_func=lambda name: MODELS[name]._title)]
+    st.write(kind._story)
+    model = loaded if isinstance(loaded, kind) else kind()
+    with st.form(f"example-{hash(model)}", border=False):
+        with st.expander("Edit the systems, parameters and seed"):
+            values = {
+                name: _input(name, spec, getattr(model, name)) for name, spec in kind._parameters().items()
+            }
+            seed = st.number_input(
+                "Seed",
+                0,
+                value=study.seed if model is loaded else model._seed,
+                help="The same seed gives the same replications.",
+            )
+        submitted = st.form_submit_button("Use this example", type="primary")
+    if submitted:
+        try:
+            chosen = state.example_study(kind(**values), seed)
+        except InputError as error:
+            show.problem(error)
+            return
+        state.store(chosen._with_settings(**study.settings) if model is loaded else chosen)
+        st.rerun()
+
+
+def _input(name: str, spec: Parameter, value: Any) -> Any:
+    if isinstance(spec, Choice):
+        return st.radio(
+            spec.help, spec.labels, list(spec.labels).index(value), spec.labels.__getitem__, horizontal=True
+        )
+    if isinstance(spec, Number):
+        return st.number_input(spec.help, value=value, format="%g" if isinstance(value, float) else None)
+    st.caption(f"{spec.help}: one row for each system. Add or delete rows as you like.")
+    frame = pd.DataFrame(
+        np.reshape(value, (len(value), -1)), columns=[column.help for column in spec.columns]
+    )
+    rows = st.data_editor(
+        frame, num_rows="dynamic", hide_index=True, key=f"rows-{name}-{hash(value)}"
+    ).dropna(how="all")
+    cells = rows.to_numpy(dtype=float, na_value=np.nan)
+    return (cells[:, 0] if len(spec.columns) == 1 else cells).tolist()

@@ -1,0 +1,47 @@
+"""What was understood."""
+
+import pandas as pd
+import streamlit as st
+
+from cvrs_core._analyses.estimate import estimate
+from cvrs_core._dashboard import show, state
+from cvrs_core._studies.study import Study
+from cvrs_core.models._model import Model
+
+
+def summary(study: Study) -> None:
+    data = study._table
+    st.subheader("What is loaded", anchor=False)
+    st.write(show.literal(f"{data!r} {'Larger' if study._best == 'max' else 'Smaller'} is better."))
+    if reading := data.reading:
+        for line in reading.lines(most=0)[: -1 if reading.left_out else None]:
+            st.caption(show.literal(line))
+        if reading.left_out:
+            st.warning(
+                "Some of the file was left out. Check that this is what you want.", icon=":material/warning:"
+            )
+            show.table(
+                pd.DataFrame(
+                    [(item.place, item.reason) for item in reading.left_out], columns=["Left out", "Why"]
+                )
+            )
+    table = state.cached(("estimates", data), lambda: estimate(data)).table
+    headings = {"n": "Replications", "mean": "Plain average"}
+    if data.controls:
+        headings |= {"estimate": "Estimate with controls"}
+    headings |= {"std_error": "Standard error"}
+    for place, (control, means) in enumerate(data.known_means.items()):
+        table, headings = (
+            table.assign(**{f"known_{place}": means}),
+            headings | {f"known_{place}": f"Known mean of {control}"},
+        )
+    if isinstance(study.source, Model):
+        table, headings = (
+            table.assign(true_mean=study.source._true_means),
+            headings | {"true_mean": "True mean"},
+        )
+    show.table(table, headings, "estimates")
+    rows = st.expander("The replications", key="rows", on_change="rerun")
+    if rows.open:
+        with rows:
+            show.table(data.to_frame(), download="replications")

@@ -1,0 +1,73 @@
+"""The navigation, settings and error handling around every page."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import streamlit as st
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import listing
+from cvrs_core._dashboard import settings, show, state
+from cvrs_core._studies.study import Study
+from cvrs_core.models._model import Model
+
+PAGES = {
+    "Start": "app.py",
+    "Data": "pages/1_Data.py",
+    "Screening": "pages/2_Screening.py",
+    "Sample sizes": "pages/3_Sample_sizes.py",
+    "Diagnostics": "pages/4_Diagnostics.py",
+    "Selection": "pages/5_Selection.py",
+}
+_STYLE = """<style>
+[data-testid="stMainBlockContainer"] {padding: 3.2rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 72rem}
+[data-testid="stMainBlockContainer"] h1 {font-size: 1.9rem; padding: 0.2rem 0 0.4rem}
+[data-testid="stMainBlockContainer"] h3 {font-size: 1.25rem}
+[data-testid="stHeader"] {height: 2.6rem; min-height: 2.6rem}
+[data-testid="stSidebarHeader"] {height: 2rem; margin-bottom: 0}
+[data-testid="stAlert"] p, [data-testid="stCaptionContainer"] p {overflow-wrap: anywhere}
+[data-testid="stCaptionContainer"] {opacity: 0.85}
+.st-key-navigation {gap: 0 0.1rem; border-bottom: 1px solid rgba(128, 132, 149, 0.35); padding-bottom: 0.3rem}
+</style>"""
+
+
+@contextmanager
+def page(title: str, *, sidebar: bool = True) -> Iterator[Study]:
+    """Bad input inside the block becomes a message, and the study stays as it was."""
+    st.set_page_config(page_title=f"{title} · cvrs", page_icon=_ICON, layout="wide")
+    st.html(_STYLE)
+    with st.container(horizontal=True, key="navigation"):
+        for label, path in PAGES.items():
+            st.page_link(path, label=label)
+    study = state.current()
+    if sidebar:
+        with st.sidebar:
+            st.caption(show.literal(source_title(study)))
+            settings.sidebar(study)
+    st.title(title, anchor=False)
+    try:
+        yield study
+    except InputError as error:
+        show.problem(error)
+        st.caption(
+            "Your data is still loaded. Change the settings in the sidebar, or the columns on the Data page."
+        )
+        settings.offer_plan_settings(study, "restore-after-error")
+
+
+def source_title(study: Study) -> str:
+    if isinstance(study.source, Model):
+        return f"Example: {study.source._title}, seed {study.seed}"
+    return f"Your data: {listing(study.source.reading.files, 2) if study.source.reading else study.source.output}"
+
+
+def next_step(text: str, target: str) -> None:
+    """Every page ends by saying where to go."""
+    st.page_link(PAGES[target], label=f"**Next: {target}.** {text}", icon=":material/arrow_forward:")
+
+
+# Inline, because Streamlit would fetch an emoji or a Material icon from the network.
+_ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><path fill="#0072B2" '
+    'd="M1 9h4v6H1zM11 7h4v8h-4z"/><path fill="#E69F00" d="M6 1h4v14H6z"/></svg>'
+)

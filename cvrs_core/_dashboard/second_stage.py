@@ -1,0 +1,74 @@
+"""Getting the replications that a result still needs: at a click, or by a run plan and an upload."""
+
+from dataclasses import replace
+
+import pandas as pd
+import streamlit as st
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._dashboard import show, state
+from cvrs_core._documents.tables import EXCEL_ROWS, csv_bytes, workbook_bytes
+from cvrs_core._replications.table import Replications
+from cvrs_core._results.run_plan import blank_rows
+from cvrs_core._studies.study import Study
+from cvrs_core.models._model import Model
+
+_PLAN_HEADINGS = {"first_replication": "From replication", "last_replication": "To", "replications": "Runs"}
+
+
+def second_stage(study: Study) -> None:
+    result = study.result
+    if not result.needed:
+        return
+    if result.over_budget:
+        st.caption(
+            "To go on, raise the budget under Expert options, or accept a larger difference that matters."
+        )
+    if isinstance(study.source, Model):
+        if not result.over_budget:
+            st.button(
+                "Run the second stage",
+                type="primary",
+                on_click=lambda: state.store(replace(study, finished=True)),
+            )
+        return
+    st.subheader("Run plan", anchor=False)
+    plan_panel(result.data, result.plan)
+    rows_uploader()
+
+
+def plan_panel(data: Replications, plan: pd.DataFrame, *, remember: bool = True) -> None:
+    """The plan and its downloads. ``remember`` records the study's settings as those that made it."""
+    seeds = (
+        "Give each replication number the same seed in every system, as before."
+        if data.crn
+        else "Use fresh seeds."
+    )
+    st.write(f"Run these replications in your simulation tool. {seeds}")
+    show.table(plan, _PLAN_HEADINGS)
+    on_click = (lambda: state.store(state.current()._planned())) if remember else "ignore"
+    with st.container(horizontal=True):
+        show.save("Run plan (CSV)", csv_bytes(plan), "run_plan.csv", on_click=on_click)
+        if plan["replications"].sum() <= EXCEL_ROWS:
+            show.save(
+                "Run plan with rows to fill in (Excel)",
+                lambda: workbook_bytes({"Runs": blank_rows(data, plan)}),
+                "run_plan.xlsx",
+                on_click=on_click,
+            )
+
+
+def rows_uploader() -> None:
+    # A new key after each success empties the uploader.
+    key = f"more-rows-{st.session_state.setdefault('additions', 0)}"
+    files = st.file_uploader(
+        "Then add the new rows, or the whole longer file", key=key, accept_multiple_files=True
+    )
+    if files:
+        try:
+            state.store(state.current().add_rows(files))
+        except InputError as error:
+            show.problem(f"{error} Nothing was changed.")
+            return
+        st.session_state["additions"] += 1
+        st.rerun()

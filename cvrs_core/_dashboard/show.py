@@ -1,0 +1,78 @@
+"""Putting text, tables and figures on a page so that the user's own words stay as typed."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from cvrs_core._documents.tables import csv_bytes
+from cvrs_core._plots.style import CONFIG
+from cvrs_core._results.result import ProcedureResult
+
+# Streamlit turns these into emoji, arrows, dashes and links even when they are escaped.
+_REWRITTEN = re.compile(r":[\w+\-/]+:|:\w+\[|^(?:<->|->|<-|--|>=|<=|~=)$|://|www\.|\w@\w", re.IGNORECASE)
+_MOST_ROWS = 5000
+
+
+def literal(text: object) -> str:
+    """Markdown that shows ``text`` as it is."""
+
+    def word(found: re.Match[str]) -> str:
+        if _REWRITTEN.search(found[0]):
+            fence = "`" * (found[0].count("`") + 1)
+            return f"{fence} {found[0]} {fence}"
+        return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", found[0])
+
+    return re.sub(r"\S+", word, " ".join(str(text).split()))
+
+
+def problem(error: Exception | str) -> None:
+    st.error(literal(error), icon=":material/error:")
+
+
+def answer(result: ProcedureResult, settled: bool = True) -> None:
+    """The result's sentence, then what it rests on."""
+    if settled and result.guarantee.status == "proved":
+        st.success(f"**{literal(result.sentence)}**", icon=":material/check_circle:")
+    else:
+        st.info(
+            f"**{literal(result.sentence)}**",
+            icon=":material/flag:" if settled else ":material/hourglass_top:",
+        )
+    st.caption(literal(result.guarantee))
+    for note in result.notes:
+        st.warning(literal(note), icon=":material/warning:")
+
+
+def chart(figure: go.Figure, name: str) -> None:
+    st.plotly_chart(
+        figure, key=f"chart-{name}", config=CONFIG | {"toImageButtonOptions": {"filename": name, "scale": 2}}
+    )
+
+
+def table(
+    frame: pd.DataFrame, headings: Mapping[str, str] | None = None, download: str | None = None
+) -> None:
+    """The columns in ``headings``, under those names, and a button for the whole table if ``download`` names it."""
+    shown = frame if headings is None else frame[list(headings)].rename(columns=dict(headings))
+    shown = shown.dropna(axis=1, how="all") if headings else shown
+    shown = shown.rename_axis("System").reset_index() if shown.index.name else shown
+    formats: dict[str, Any] = {
+        str(name): st.column_config.NumberColumn(format="%.6g") for name in shown.select_dtypes(float)
+    }
+    st.dataframe(shown.head(_MOST_ROWS), hide_index=True, column_config=formats, placeholder="")
+    if len(shown) > _MOST_ROWS:
+        st.caption(f"The first {_MOST_ROWS:,} of {len(shown):,} rows.")
+    if download:
+        save("Download as CSV", lambda: csv_bytes(frame), f"{download}.csv", type="tertiary")
+
+
+def save(label: str, content: Any, file_name: str, **settings: Any) -> None:
+    """A download button. ``content`` is called only when it is pressed."""
+    settings.setdefault("on_click", "ignore")
+    st.download_button(
+        label, content, file_name, key=f"save-{file_name}", icon=":material/download:", **settings
+    )

@@ -1,0 +1,1 @@
+"""Checks of the data against what the methods assume."""

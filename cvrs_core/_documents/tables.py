@@ -1,0 +1,49 @@
+"""Tables as CSV and Excel files in which text stays text."""
+
+import io
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.formulas import escaped
+
+EXCEL_ROWS = 1_048_575
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """UTF-8 with the mark that Excel needs to see it as such."""
+    table = _flat(table).rename(columns=lambda name: escaped(str(name)))
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(lambda cell: escaped(cell) if isinstance(cell, str) else cell)
+    return table.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
+
+
+def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """One sheet for each table. Names such as 007 or =1+1 are stored as text."""
+    import xlsxwriter
+
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        heading, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
+        for title, table in tables.items():
+            if len(table) > EXCEL_ROWS:
+                raise InputError(
+                    f"The table {title} has {len(table):,} rows, more than Excel holds. Take it as CSV."
+                )
+            sheet, flat = book.add_worksheet(title), _flat(table)
+            sheet.freeze_panes(1, 0)
+            for column, (name, cells) in enumerate(flat.items()):
+                sheet.write_string(0, column, str(name), heading)
+                for row, cell in enumerate(cells.tolist(), 1):
+                    if isinstance(cell, str):
+                        sheet.write_string(row, column, cell, text)
+                    elif isinstance(cell, int | float) and math.isfinite(cell):
+                        sheet.write(row, column, cell)
+            sheet.autofit()
+    return content.getvalue()
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    return table.reset_index() if table.index.name else table

@@ -1,0 +1,42 @@
+"""The figures that each kind of result can draw. The first is its main one."""
+
+from collections.abc import Callable
+from functools import partial
+
+import plotly.graph_objects as go
+
+from cvrs_core._base import checks
+from cvrs_core._plots.estimates import estimate_figure
+from cvrs_core._plots.screening import threshold_figure
+from cvrs_core._plots.selection import interval_figure, size_figure, verdict_figure
+from cvrs_core._results.estimates import Estimates
+from cvrs_core._results.result import Result
+from cvrs_core._results.screening import Screening
+from cvrs_core._results.selection import Selection
+
+Drawings = dict[str, Callable[[], go.Figure]]
+
+
+def drawings(result: Result) -> Drawings:
+    match result:
+        case Selection():
+            return _selection_drawings(result)
+        case Screening():
+            return {"screening": partial(threshold_figure, result, result.table)}
+        case Estimates():
+            return {"estimates": partial(estimate_figure, result)}
+    raise TypeError(f"No figure is defined for {type(result).__name__}.")
+
+
+def figure(result: Result, kind: str | None) -> go.Figure:
+    available = drawings(result)
+    return available[next(iter(available)) if kind is None else checks.choice("kind", kind, available)]()
+
+
+def _selection_drawings(result: Selection) -> Drawings:
+    available: Drawings = {"verdict": partial(verdict_figure, result, result.selected)}
+    if result.table["lower"].notna().any():
+        available["intervals"] = partial(interval_figure, result, result.delta)
+    if result.screening is not None:
+        available["screening"] = partial(threshold_figure, result, result.screening)
+    return available | {"sizes": partial(size_figure, result)}

@@ -1,0 +1,122 @@
+"""Estimates with and without the controls, and what the controls explain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from cvrs_core._base.arrays import Floats
+from cvrs_core._base.text import percent
+from cvrs_core._plots.rows import Rows
+from cvrs_core._plots.style import NEUTRAL, Spec, axis, colour, key, literal, make_figure, wrapped
+from cvrs_core._results.estimates import Estimates
+
+MOST_POINTS = 2000
+
+
+def estimate_figure(result: Estimates) -> go.Figure:
+    mean, estimate, lower, upper = (
+        result.table[c].to_numpy() for c in ("mean", "estimate", "lower", "upper")
+    )
+    rows = Rows.of(result.data.systems, np.abs(estimate - np.median(estimate)))
+    traces = [
+        rows.spans(lower, upper),
+        rows.points(estimate),
+        key(f"Estimate, {percent(result.confidence)} interval", "circle"),
+    ]
+    if result.data.controls:
+        traces += [rows.points(mean, "diamond-open", 9), key("Plain average", "diamond-open")]
+    return rows.figure(traces, f"Mean {result.data.output}", estimate)
+
+
+def dots(x: Floats, y: Floats, system: int) -> Spec:
+    """One system's replications; the first few thousand stand for a longer run."""
+    marker = {"color": colour(system), "size": 8, "opacity": 0.75}
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "x": x[:MOST_POINTS].tolist(),
+        "y": y[:MOST_POINTS].tolist(),
+        "marker": marker,
+        "showlegend": False,
+        "hoverinfo": "x+y",
+    }
+
+
+def line(
+    x: Sequence[float] | Floats,
+    y: Sequence[float] | Floats,
+    name: str,
+    dash: str = "solid",
+    tint: str = NEUTRAL,
+) -> Spec:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": np.asarray(x).tolist(),
+        "y": np.asarray(y).tolist(),
+        "name": name,
+        "line": {"color": tint, "dash": dash},
+        "showlegend": True,
+    }
+
+
+def control_figure(
+    control: Floats,
+    output: Floats,
+    *,
+    system: int,
+    known_mean: float,
+    estimate: float,
+    slope: float,
+    titles: tuple[str, str],
+) -> go.Figure:
+    """The estimate is the fitted line's height at the control's known mean."""
+    ends = np.array([min(control.min(), known_mean), max(control.max(), known_mean)])
+    traces = [
+        dots(control, output, system),
+        line(ends, estimate + slope * (ends - known_mean), "Fitted line", tint=colour(system)),
+        line(
+            [known_mean] * 2, [min(output.min(), estimate), max(output.max(), estimate)], "Known mean", "dash"
+        ),
+        key("Estimate", "star") | {"x": [known_mean], "y": [estimate]},
+        key("Plain average", "diamond-open") | {"x": [control.mean()], "y": [output.mean()]},
+    ]
+    return make_figure(traces, axis(titles[0]), axis(titles[1]))
+
+
+def correlation_figure(matrix: Floats, systems: Sequence[str]) -> go.Figure:
+    """Columns are numbered like the rows, so that long names are written once."""
+    places = list(range(1, len(systems) + 1))
+    heatmap = {
+        "type": "heatmap",
+        "z": matrix.tolist(),
+        "x": places,
+        "y": places,
+        "zmin": -1,
+        "zmax": 1,
+        "showscale": False,
+        "colorscale": [[0, "#F0A35E"], [0.5, "#F5F5F5"], [1, "#56B4E9"]],
+        "textfont": {"color": "#111111"},
+        "texttemplate": "%{z:.2f}",
+        "xgap": 1,
+        "ygap": 1,
+        "text": [[f"{literal(a)} with {literal(b)}" for b in systems] for a in systems],
+        "hoverinfo": "text+z",
+    }
+    labels = [f"{wrapped(name, 18, 2)} [{place}]" for place, name in zip(places, systems, strict=True)]
+    x = {
+        "tickvals": places,
+        "ticktext": [f"[{place}]" for place in places],
+        "automargin": True,
+        "showgrid": False,
+        "tickangle": 0,
+    }
+    y = {
+        "tickvals": places,
+        "ticktext": labels,
+        "autorange": "reversed",
+        "automargin": True,
+        "showgrid": False,
+    }
+    return make_figure([heatmap], x, y, 90 + 44 * len(places))

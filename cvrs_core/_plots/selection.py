@@ -1,0 +1,99 @@
+"""The verdict, its intervals and its cost."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from cvrs_core._base.text import exact
+from cvrs_core._plots.rows import Rows, contenders
+from cvrs_core._plots.screening import CHOSEN, KEPT, RULED_OUT, mean_title, rows_for
+from cvrs_core._plots.style import NEUTRAL, PALETTE, axis, key, literal, make_figure, rule_at
+from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.selection import Selection
+
+
+def verdict_figure(result: ProcedureResult, selected: str | None = None) -> go.Figure:
+    """Every system's estimate, marked with its fate."""
+    table, rows = result.table, rows_for(result, result.table)
+    chosen, kept, estimate = (
+        np.asarray(table.index == selected),
+        table["kept"].to_numpy(),
+        table["estimate"].to_numpy(),
+    )
+    symbols = np.where(chosen, CHOSEN, np.where(kept, KEPT, RULED_OUT))
+    meanings = {
+        CHOSEN: "Selected",
+        KEPT: "Runner-up" if selected else "Could be the best",
+        RULED_OUT: "Ruled out",
+    }
+    traces = [rows.points(estimate, symbols, np.where(chosen, 18, 11))]
+    traces += [key(meaning, symbol) for symbol, meaning in meanings.items() if symbol in symbols]
+    return rows.figure(traces, mean_title(result), estimate)
+
+
+def interval_figure(result: ProcedureResult, delta: float | None = None) -> go.Figure:
+    """Each system's limits for its distance from the best of the others."""
+    table, sign = result.table, 1 if result.best == "max" else -1
+    lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
+    defined = np.flatnonzero(~np.isnan(lower))
+    rows = Rows(result.data.systems, defined[contenders(sign * table["estimate"].to_numpy()[defined])])
+    ends = [rows.points(end, "line-ns", 14) for end in (lower, upper)]
+    traces, shapes = (
+        [rows.spans(lower, upper, 0.25), *ends, key("Level with the best other", dash="solid")],
+        [rule_at(0)],
+    )
+    if delta is not None:
+        traces.append(key(f"Worse by {literal(exact(delta))}", dash="dash"))
+        shapes.append(rule_at(-sign * delta, "dash"))
+    title = f"Mean {result.data.output} minus the best other's\n({'right' if sign > 0 else 'left'} is better)"
+    return rows.figure(
+        traces, title, (lower + upper) / 2 if len(defined) == len(table) else None, shapes=shapes
+    )
+
+
+def size_figure(result: Selection) -> go.Figure:
+    """The replications that each system has had, and those it still needs."""
+    used, needed = result.table["n"].to_numpy(), result.table["needed"].to_numpy()
+    total = used + needed
+    rows = Rows.of(result.data.systems, total)
+    to_run = rows.spans(used, total, 0.6, 0.9)
+    to_run["marker"]["pattern"] = {"shape": "/"}
+    legend = [
+        {
+            "type": "bar",
+            "x": [None],
+            "y": [None],
+            "name": name,
+            "marker": {"color": NEUTRAL, "pattern": {"shape": shape}},
+        }
+        for name, shape in (("Done", ""), ("Still to run", "/"))
+    ]
+    return rows.figure([rows.spans(0 * used, used, 0.6, 0.9), to_run, *legend], "Replications", total)
+
+
+def cost_curve_figure(
+    deltas: Sequence[float], totals: Mapping[str, Sequence[int]], delta: float
+) -> go.Figure:
+    """Total replications against δ, a line for each method."""
+    styles = ({"color": PALETTE[0], "width": 3}, {"color": NEUTRAL, "dash": "dot", "width": 3})
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "x": list(deltas),
+            "y": list(values),
+            "name": name,
+            "line": style,
+            "hovertemplate": "δ = %{x:.3g}: %{y:,} replications<extra></extra>",
+        }
+        for (name, values), style in zip(totals.items(), styles, strict=False)
+    ]
+    x = axis(
+        "Smallest difference that matters (δ)",
+        type="log",
+        tickvals=[delta * f for f in (0.25, 0.5, 1, 2, 4)],
+        tickformat=".3~g",
+    )
+    y = axis("Total replications", type="log", tickformat=",", dtick="D2")
+    return make_figure([*traces, key("Your δ", dash="dash")], x, y, shapes=[rule_at(delta, "dash")])

@@ -1,0 +1,53 @@
+"""Screening on each system's own estimate: TNS Procedure 1, and NS (7) when there are no controls."""
+
+import numpy as np
+
+from cvrs_core._base.arrays import Floats, Ints, blocks
+from cvrs_core._constants.quantiles import error_for_each, t_upper
+from cvrs_core._procedures.first_stage import fit_first_stage
+from cvrs_core._procedures.options import Options
+from cvrs_core._procedures.outcomes import Screened
+from cvrs_core._replications.sample import Sample
+
+_PAIRS_AT_ONCE = 2**18
+
+
+def individual(sample: Sample, options: Options) -> Screened:
+    """Keep system i unless some l leads it by more than W = √(tᵢ²Δᵢ²τ̂ᵢ² + tₗ²Δₗ²τ̂ₗ²), TNS (4)."""
+    fit = fit_first_stage(sample, options)
+    t = t_upper(error_for_each(options.error, options.k - 1), fit.df)
+    estimate, spread = fit.estimate, (t * fit.std_error) ** 2
+
+    def allowance_for(spreads: Floats) -> Floats:
+        return np.maximum(np.sqrt(spreads) - options.shrink * options.delta, 0)
+
+    rivals = _possible_hardest_rivals(estimate, spread)
+    rival = np.empty(estimate.shape, dtype=np.int64)
+    for own in blocks(options.k, _PAIRS_AT_ONCE // (len(estimate) * len(rivals))):
+        bar = estimate[:, None, rivals] - allowance_for(spread[:, own, None] + spread[:, None, rivals])
+        bar[:, np.arange(options.k)[own, None] == rivals] = -np.inf
+        rival[:, own] = rivals[bar.argmax(axis=-1)]
+    difference = estimate - np.take_along_axis(estimate, rival, 1)
+    allowance = allowance_for(spread + np.take_along_axis(spread, rival, 1))
+    return Screened(
+        required=np.broadcast_to(options.n0, estimate.shape),
+        estimate=estimate,
+        first=fit,
+        kept=difference >= -allowance,
+        rival=rival,
+        difference=difference,
+        allowance=allowance,
+        constants={"t": t},
+    )
+
+
+def _possible_hardest_rivals(estimate: Floats, spread: Floats) -> Ints:
+    """A system that two others beat on both estimate and spread is nobody's hardest rival."""
+    order = np.argsort(-estimate, axis=1)
+    remaining = np.take_along_axis(spread, order, 1)
+    possible = np.zeros(order.shape, dtype=bool)
+    for _ in range(2):
+        front = np.diff(np.minimum.accumulate(remaining, axis=1), prepend=np.inf) < 0
+        possible |= front
+        remaining = np.where(front, np.finfo(float).max, remaining)
+    return np.unique(order[possible])

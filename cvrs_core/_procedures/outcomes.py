@@ -1,0 +1,48 @@
+"""What the rules return. Arrays are (trials, systems) unless noted."""
+
+from dataclasses import dataclass, field
+
+from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._estimators.regression import Fit
+
+Constants = dict[str, Floats | Ints | float]
+"""Each value is a number, or an array of shape (trials, 1) or (trials, systems)."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """What every rule reports."""
+
+    required: Ints
+    """The observations that the answer rests on. More than there are means: not yet."""
+    estimate: Floats
+    constants: Constants = field(default_factory=dict)
+    first: Fit | None = None
+    """The first-stage fit."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Screened(Outcome):
+    """A subset, with each system's hardest comparison."""
+
+    kept: Bools
+    rival: Ints
+    difference: Floats
+    """The system's estimate less its rival's."""
+    allowance: Floats
+    """W: how far behind it may be and stay."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Selected(Outcome):
+    """A selection, or the way to one."""
+
+    kept: Bools
+    selected: Ints
+    """(trials,): −1 until decided."""
+    lower: Floats
+    upper: Floats
+    """Limits for the system's mean less the best of the other kept systems; NaN where there are none."""
+    screened: Screened | None = None
+    basic_size: Floats | None = None
+    """h²τ̂²/δ²: the total before rounding and the allowance for the controls."""

@@ -1,0 +1,231 @@
+"""A parsed upload and a choice of columns to `Replications`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cvrs_core._base import checks
+from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import names, quote
+from cvrs_core._reading import identity, roles
+from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
+from cvrs_core._reading.numbers import parse_numbers
+from cvrs_core._reading.stray_rows import without_stray_rows, without_unnamed_rows
+from cvrs_core._reading.table import Table
+from cvrs_core._reading.upload import Upload
+from cvrs_core._reading.vocabulary import fits
+from cvrs_core._replications.reading import LeftOut, Reading
+from cvrs_core._replications.sample import Sample
+from cvrs_core._replications.table import Replications
+
+ROW_ORDER = ""
+"""As ``replication``: number the rows as they come."""
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The rows that are replications, with the system and number of each."""
+
+    table: Table
+    system: tuple[str, ...]
+    replication: str | None
+    labels: list[str]
+    codes: Ints
+    numbers: Ints
+    order: Ints
+    outputs: list[str]
+
+
+def structure_of(
+    table: Table, system: str | Sequence[str] | None, replication: str | None, taken: Sequence[str] = ()
+) -> Structure:
+    """Work out what is not given. ``taken`` are columns that have another job."""
+    given = [system] if isinstance(system, str | int) else list(system or ())
+    columns = tuple(table.find(name, "system") for name in given)
+    infer_replication = replication is None
+    if infer_replication:
+        replication = roles.replication_column(table, [*taken, *columns])
+    else:
+        replication = table.find(replication, "replication") if replication else None
+    table = _not_empty(without_stray_rows(table, replication))
+    columns = columns or roles.system_columns(table, replication, taken)
+    table = _not_empty(without_unnamed_rows(table, columns, replication is not None))
+    if infer_replication and not replication:
+        replication = roles.counting_column(table, columns, taken)
+    numbers = identity.replication_numbers(table, replication) if replication else None
+    codes, labels, notes = identity.merge_spellings(*identity.system_of_rows(table, columns), numbers)
+    table = table.noting(*notes) if notes else table
+    numbers = identity.numbers_by_position(table, codes) if numbers is None else numbers
+    order = identity.sorted_rows(table, codes, labels, numbers)
+    outputs = roles.output_columns(table, columns, replication)
+    return Structure(table, columns, replication, labels, codes, numbers, order, outputs)
+
+
+def assemble(
+    upload: Upload,
+    *,
+    system: str | Sequence[str] | None = None,
+    replication: str | None = None,
+    output: str | None = None,
+    controls: Mapping[str, KnownMean] | None = None,
+    crn: bool = False,
+    unit: str | None = None,
+    partial: bool = False,
+) -> Replications:
+    """A ``partial`` upload adds to another, so it may hold only some of the systems."""
+    if controls is not None and not isinstance(controls, Mapping):
+        raise InputError(
+            f'controls is {controls!r}. Give each control with its known mean, as in {{"demand": 25}}.'
+        )
+    find = upload.table.find
+    means = {
+        find(c, "control"): find(m, "known mean") if isinstance(m, str) else m
+        for c, m in (controls or {}).items()
+    }
+    output = None if output is None else find(output, "output")
+    taken = [
+        *means,
+        *(mean for mean in means.values() if isinstance(mean, str)),
+        *([output] if output else []),
+    ]
+    found = structure_of(upload.table, system, replication, taken)
+    output = output or roles.only_output(
+        found.table, found.system, [n for n in found.outputs if n not in taken]
+    )
+    _check_one_job_each([*found.system, *filter(None, [found.replication]), output, *means])
+
+    columns = dict.fromkeys([*taken, output])
+    parsed = {
+        name: parse_numbers(found.table.columns[name], upload.style, name, found.table.place)
+        for name in columns
+    }
+    numbers = {name: column.values for name, column in parsed.items()}
+    values, known, usable, left_out, notes = _usable_rows(found, numbers, output, means, partial)
+    counts = np.bincount(found.codes[usable], minlength=len(found.labels))
+    present = counts > 0
+    systems = tuple(label for label, ok in zip(found.labels, present, strict=True) if ok)
+    absent = tuple(label for label, ok in zip(found.labels, present, strict=True) if not ok)
+    _check_replicated(found, output, counts, partial)
+    rows = found.order[usable[found.order]]
+    arguments: dict[str, Any] = {"system": list(found.system), "replication": found.replication or ROW_ORDER}
+    arguments |= {"output": output, "controls": _plain(means), "crn": checks.flag("crn", crn)}
+    reading = Reading(
+        files=found.table.sources,
+        layout=found.table.layout,
+        system=found.system,
+        replication=found.replication,
+        outputs=tuple(found.outputs),
+        left_out=(
+            *found.table.left_out,
+            *left_out,
+            *(LeftOut(f"the system {quote(s)}", "no usable rows") for s in absent),
+        ),
+        notes=tuple(
+            dict.fromkeys([*found.table.notes, *notes, *(p.note for p in parsed.values() if p.note)])
+        ),
+        systems_left_out=absent,
+        arguments=arguments | upload.arguments | ({"unit": unit} if unit else {}),
+    )
+    return Replications(
+        systems=systems,
+        output=output,
+        controls=tuple(means),
+        crn=bool(crn),
+        unit=str(unit or parsed[output].unit),
+        reading=reading,
+        _sample=Sample(values.take(rows, 1), counts[None, present], known[:, present]),
+        _numbers=found.numbers[rows],
+        _headers=_headers(found, [output, *means]),
+        _origin=(upload,),
+    )
+
+
+def _usable_rows(
+    found: Structure, numbers: dict[str, Floats], output: str, means: Mapping[str, KnownMean], partial: bool
+) -> tuple[Floats, Floats, Bools, list[LeftOut], list[str]]:
+    """The values, the known means, which rows are complete, and what to say of the others."""
+    table, codes, labels = found.table, found.codes, found.labels
+    usable = ~np.isnan(numbers[output])
+    left_out, notes = list(table.omissions(~usable, f"no value of {quote(output)}")), []
+    values, known = np.zeros((len(means) + 1, len(table))), np.zeros((len(means), len(labels)))
+    values[-1] = numbers[output]
+    for index, (control, stated) in enumerate(means.items()):
+        if isinstance(stated, str):
+            mean = means_from_column(stated, numbers[stated], codes, labels)
+        else:
+            mean = stated_means(control, stated, labels, strict=not partial)
+        recorded = ~np.isnan(numbers[control])
+        has_values = np.bincount(codes[recorded], minlength=len(labels)) > 0
+        declined = [str(s) for s, m in stated.items() if m is None] if isinstance(stated, Mapping) else []
+        unknown = [
+            s
+            for s, lacks in zip(labels, has_values & np.isnan(mean), strict=True)
+            if lacks and s not in declined
+        ]
+        if unknown and not partial:
+            raise InputError(
+                f"The control {quote(control)} has no known mean for {names(unknown)}. Give one for each."
+            )
+        if not has_values.any() and not partial:
+            raise InputError(f"The control {quote(control)} has no values. Choose another, or none.")
+        # In added rows, a control that was planned for may not go missing.
+        used = ~np.isnan(mean) & (has_values | partial)
+        if not used.all():
+            notes.append(f"{names(np.array(labels)[~used])} has no control {quote(control)}.")
+        lacking = usable & used[codes] & ~recorded
+        left_out += table.omissions(lacking, f"no value of the control {quote(control)}")
+        usable &= ~lacking
+        values[index], known[index] = np.where(used[codes], numbers[control], 0), np.where(used, mean, 0)
+    return values, known, usable, left_out, notes
+
+
+def _not_empty(table: Table) -> Table:
+    if not len(table):
+        reasons = "; ".join(dict.fromkeys(item.reason for item in table.left_out))
+        raise InputError(
+            f"No row of {table.sources[0]} is a replication ({reasons}). Check the columns chosen."
+        )
+    return table
+
+
+def _check_one_job_each(columns: list[str]) -> None:
+    if twice := [name for name in dict.fromkeys(columns) if columns.count(name) > 1]:
+        raise InputError(
+            f"The column {names(twice)} has two jobs. Use it as one of system, replication, output or control."
+        )
+
+
+def _check_replicated(found: Structure, output: str, counts: Ints, partial: bool) -> None:
+    source = found.table.sources[0]
+    if not counts.any():
+        raise InputError(
+            f"No row of {source} has a value of {quote(output)} and of every control. Choose other columns."
+        )
+    if counts.max() == 1 and not partial:
+        raise InputError(
+            f"{source} has one row for each value of {names(found.system)}, so nothing shows how much results vary. "
+            "Give a row for every replication, or another system column."
+        )
+
+
+def _headers(found: Structure, others: list[str]) -> tuple[str, str]:
+    """Headings for the run plan that read back as the same columns."""
+    system = (
+        found.system[0] if len(found.system) == 1 and not fits(found.system[0], r"column \d+") else "system"
+    )
+    replication = found.replication or "replication"
+    return f"{system}{' name' * (system in others)}", f"{replication}{' number' * (replication in others)}"
+
+
+def _plain(means: Mapping[str, Any]) -> dict[str, Any]:
+    """The known means in the types of JSON."""
+
+    def plain(mean: Any) -> Any:
+        if hasattr(mean, "items"):
+            return {str(system): plain(value) for system, value in mean.items()}
+        return mean if mean is None or isinstance(mean, str) else float(mean)
+
+    return {control: plain(mean) for control, mean in means.items()}

@@ -1,0 +1,136 @@
+"""Finding the header and the rows of data among a sheet's titles and blanks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cvrs_core._base.arrays import Bools, Ints
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.formulas import unescaped
+from cvrs_core._base.text import listing
+from cvrs_core._reading.grid import Grid
+from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.sheet import Sheet
+from cvrs_core._reading.vocabulary import MISSING, NUMBER
+from cvrs_core._replications.reading import LeftOut
+
+_ROWS_EXAMINED = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A sheet's rows of data, with their header."""
+
+    sheet: Sheet
+    header: list[str] | None
+    body: Grid
+    left_out: tuple[LeftOut, ...] = ()
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A distinct name for each column."""
+        numbers = (self.body.columns // self.body.height + 1).tolist()
+        seen: dict[str, int] = {}
+        names = []
+        for text, number in zip(self.header or [""] * len(numbers), numbers, strict=True):
+            name = unescaped(text) or f"column {number}"
+            seen[name] = seen.get(name, 0) + 1
+            names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+        return names
+
+
+def rows_left_out(source: str, lines: Ints, reason: str) -> tuple[LeftOut, ...]:
+    """One entry that names every row, with consecutive ones as ranges."""
+    if not len(lines):
+        return ()
+    lines = np.unique(lines)
+    breaks = np.flatnonzero(np.diff(lines) > 1)
+    spans = zip(lines[np.append(0, breaks + 1)].tolist(), lines[np.append(breaks, -1)].tolist(), strict=True)
+    ranges = listing((str(low) if low == high else f"{low}-{high}" for low, high in spans), 200)
+    return (LeftOut(f"{source}, {'row' if len(lines) == 1 else 'rows'} {ranges}", reason),)
+
+
+def find_block(sheet: Sheet, header: bool | None = None) -> Block:
+    """Rows above the header are titles. ``header`` overrules the judgement of whether there is one."""
+    filled = sheet.grid.filled()
+    used = np.asarray(filled.any(axis=1))
+    if not used.any():
+        raise InputError(f"{sheet.name} is empty. Give a file with one row for each replication.")
+    grid = sheet.grid.view(used, filled.any(axis=0))
+    top = grid.view(slice(_ROWS_EXAMINED))
+    header_row, first_row = _header_and_first_row(sheet.name, top)
+    if header_row is None and (
+        header or (header is None and _numbers_as_header(top.view(slice(first_row, None))))
+    ):
+        header_row = first_row
+    elif header is False:
+        header_row = None
+    start = first_row if header_row is None else header_row + 1
+    titles = grid.lines()[: first_row if header_row is None else header_row]
+    blank = np.flatnonzero(~used[: np.flatnonzero(used)[-1]]) + 1
+    left_out = rows_left_out(sheet.name, titles, "above the table") + rows_left_out(
+        sheet.name, blank, "empty"
+    )
+    body = grid.view(slice(start, None))
+    if not body.shape[0]:
+        raise InputError(f"{sheet.name} has a header but no rows. Give one row for each replication.")
+    in_use = np.asarray(filled[body.lines() - 1].any(axis=0))[filled.any(axis=0)]
+    if header_row is None:
+        return Block(sheet, None, body.view(columns=in_use), left_out)
+    names = grid.row(header_row)
+    if (
+        sheet.delimiter
+        and not names[-1]
+        and all(names[:-1])
+        and _has_row_numbers(top.view(slice(start, None)))
+    ):
+        names = ["", *names[:-1]]  # R's write.table gives its row names no heading.
+    in_use |= np.array(names) != ""
+    return Block(
+        sheet,
+        [name for name, ok in zip(names, in_use, strict=True) if ok],
+        body.view(columns=in_use),
+        left_out,
+    )
+
+
+def _header_and_first_row(source: str, top: Grid) -> tuple[int | None, int]:
+    filled, number = ~top.matching(""), top.matching(NUMBER)
+    words = ~number & ~top.matching(MISSING)
+    if not number.any():
+        if len(filled) == 1 or (~words[1:]).any():
+            return 0, 1
+        raise InputError(f"{source} holds no numbers. Give a table with each replication's result in it.")
+    with_numbers = number.any(axis=1)
+    numeric: Bools = number[with_numbers].sum(axis=0) > words[with_numbers].sum(axis=0)
+    widths = filled.sum(axis=1)
+    usual = int(np.median(widths[with_numbers]))
+    worded = words[:, numeric].sum(axis=1)
+    is_data = number[:, numeric].any(axis=1) & (worded == 0)
+    is_header = ~number[:, numeric].any(axis=1) & (worded > 0) & (widths >= max(usual - 1, min(usual, 2)))
+    for row in np.flatnonzero(is_header[:-1] & is_data[1:]):
+        if is_data[:row].sum() < is_data[row:].sum() and widths[row] >= widths[:row].max(initial=0):
+            return int(row), int(row) + 1
+    first = int(np.argmax(is_data & (widths >= 0.75 * usual)))
+    above = np.where(worded[:first] > 0, widths[:first], 0) + (widths[:first] >= usual) * len(numeric)
+    above = np.where(2 * widths[:first] > usual, above, 0)
+    if not above.any():
+        return None, int(np.argmax(with_numbers))
+    return first - 1 - int(above[::-1].argmax()), first
+
+
+def _numbers_as_header(top: Grid) -> bool:
+    """A first row of whole numbers that count up, or that stand over columns of fractions."""
+    values = rough_numbers(top.cells()).reshape(top.shape)
+    numeric = ~np.isnan(values[0])
+    first, rest = values[0, numeric], values[1:, numeric]
+    if len(first) < 2 or len(rest) < 2 or (first % 1).any() or len(set(first)) < len(first):
+        return False
+    counts_up = first[0] in (0, 1) and (np.diff(first) == 1).all()
+    return bool((counts_up and (len(first) > 3 or not numeric[0])) or (rest % 1 > 0).mean(axis=0).min() > 0.6)
+
+
+def _has_row_numbers(body: Grid) -> bool:
+    first = rough_numbers(body.column(0))
+    return bool((np.diff(first) > 0).all() and not (first % 1).any())

@@ -1,0 +1,108 @@
+"""Delimited text to a grid of cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._reading.grid import TEXT, Grid, check_size
+
+# In order of preference: a decimal comma splits rows evenly too, but a tab or semicolon is no accident.
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_SNIFFED_CHARACTERS = 2**17
+_LARGE_TEXT = 2**19
+_RAGGED_ROWS = 1000
+
+
+def split_text(name: str, text: str) -> tuple[Grid, str]:
+    """The cells, and the delimiter that separated them."""
+    declared = re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text, flags=re.IGNORECASE)
+    text = text[declared.end() :] if declared else text
+    end = text.find("\n", _SNIFFED_CHARACTERS)
+    head = [line for line in _lines(text[:end] if end > 0 else text) if line.strip()][:200]
+    try:
+        delimiter, width = _likeliest(head, [declared[1]] if declared else _DELIMITERS)
+        if width == 1:
+            # A CSV opened with the wrong delimiter and saved again has each whole row inside quotes.
+            if 2 * sum(bool(re.fullmatch(r'".*[,;\t].*"\s*', line)) for line in head) > len(head) and not all(
+                re.fullmatch(r'"[-\d.,]+"\s*', line) for line in head[1:]
+            ):
+                return split_text(name, "\n".join(",".join(row) for row in _rows(_lines(text), ",")))
+            delimiter = "\t"
+        grid = (
+            _split_quickly(text, delimiter, width) if len(text) > _LARGE_TEXT and delimiter != " " else None
+        )
+        return grid or Grid.from_rows(_rows(_lines(text), delimiter, name)), delimiter
+    except csv.Error as error:
+        raise InputError(
+            f"{name} is not a readable table ({error}). Check for a quote that is never closed."
+        ) from None
+
+
+def _lines(text: str) -> list[str]:
+    return re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text)
+
+
+def _rows(lines: Iterable[str], delimiter: str, name: str | None = None) -> list[list[str]]:
+    if delimiter == " ":
+        lines = (line.strip() for line in lines)
+    rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    if name and rows and rows[-1] and rows[-1][-1].count("\n") > 1:
+        raise InputError(f"{name}, row {len(rows)}: a quote is opened and never closed. Close or remove it.")
+    return rows
+
+
+def _likeliest(lines: list[str], delimiters: Iterable[str]) -> tuple[str, int]:
+    """The delimiter that gives most rows the same number of cells, and that number."""
+    best, best_share = (",", 1), 0.0
+    for delimiter in delimiters:
+        widths = Counter(len(row) for row in _rows(lines, delimiter) if len(row) > 1)
+        share = widths.total() / max(len(lines), 1)
+        if share > max(0.4, 1.6 * best_share) and not (delimiter == " " and best_share):
+            best, best_share = (delimiter, widths.most_common(1)[0][0]), share
+    return best
+
+
+def _split_quickly(text: str, delimiter: str, width: int) -> Grid | None:
+    """pyarrow's parser, for large files in which nearly all rows are equally long."""
+    if f'{delimiter} "' in text[:_SNIFFED_CHARACTERS]:
+        return None
+    ragged: dict[int, list[str]] = {}
+
+    def set_aside(row: Any) -> str:
+        ragged[row.number - 1] = _rows([row.text], delimiter)[0]
+        return "skip" if len(ragged) <= _RAGGED_ROWS and row.text.count("\n") < 2 else "error"
+
+    names = [str(column) for column in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text.encode()),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = table.columns
+    if ragged:
+        width, height = max(width, *map(len, ragged.values())), table.num_rows + len(ragged)
+        check_size(height, width)
+        columns += [pa.chunked_array([pa.nulls(table.num_rows, TEXT)])] * (width - len(columns))
+        order = np.argsort(np.isin(np.arange(height), list(ragged)), kind="stable").argsort()
+        extras = ([row[c] if c < len(row) else "" for row in ragged.values()] for c in range(width))
+        columns = [
+            pa.chunked_array([*column.chunks, pa.array(extra, TEXT)]).take(order)
+            for column, extra in zip(columns, extras, strict=True)
+        ]
+    return Grid.from_columns(columns)

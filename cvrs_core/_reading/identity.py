@@ -1,0 +1,106 @@
+"""Each row's system and replication number."""
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from cvrs_core._base.arrays import Ints
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.formulas import unescaped
+from cvrs_core._base.limits import MAX_SYSTEMS
+from cvrs_core._base.text import count, names, quote
+from cvrs_core._reading.grid import Cells, matches
+from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.table import Table
+from cvrs_core._reading.vocabulary import RUN, folded
+
+_GROUPED_WHOLE = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+"
+
+
+def system_of_rows(table: Table, system: tuple[str, ...]) -> tuple[Ints, list[str]]:
+    """A code for each row, and the names in order of appearance."""
+    codes = table.groups(system)
+    if codes.max() >= MAX_SYSTEMS:
+        raise InputError(
+            f"{names(system)} gives {codes.max() + 1:,} systems, and the limit is {MAX_SYSTEMS:,}. Check that "
+            "it is the right system column."
+        )
+    first_row = np.empty(codes.max() + 1, dtype=np.int64)
+    first_row[codes[::-1]] = np.arange(len(codes))[::-1]
+    parts = [map(unescaped, table.columns[column].take(first_row).to_pylist()) for column in system]
+    if len(system) == 1:
+        return codes, list(parts[0])
+    return codes, [", ".join(map("{}={}".format, system, values)) for values in zip(*parts, strict=True)]
+
+
+def merge_spellings(
+    codes: Ints, labels: list[str], numbers: Ints | None
+) -> tuple[Ints, list[str], list[str]]:
+    """Names that differ only in case or spacing are one system, unless each has replications of its own."""
+    merged, keys = pd.factorize(np.array([folded(label) for label in labels], dtype=object))
+    if len(keys) == len(labels):
+        return codes, labels, []
+    sizes = np.bincount(codes)
+    if (
+        pd.MultiIndex.from_arrays([merged[codes], numbers]).has_duplicates
+        if numbers is not None
+        else np.ptp(sizes) == 0
+    ):
+        return codes, labels, []
+    commonest = pd.Series(sizes).groupby(merged).idxmax().tolist()
+    renamed = [label for code, label in enumerate(labels) if code not in set(commonest)]
+    note = f"{names(renamed)} was taken as another spelling of the system with the same letters."
+    return merged[codes], [labels[code] for code in commonest], [note]
+
+
+def replication_numbers(table: Table, replication: str) -> Ints:
+    """Whole numbers, also from `#0`, `Rep 3` or `1,000`; other labels are numbered as they appear."""
+    codes, labels = table.codes(replication)
+    numbers = _whole_numbers(labels)
+    if numbers is None:
+        if table.is_numeric(replication):
+            row = int(np.argmax(~(rough_numbers(table.columns[replication]) % 1 == 0)))
+            raise InputError(
+                f"{table.place(row)}: {quote(table.columns[replication][row])} in {quote(replication)} is not a "
+                "replication number. Correct it, or give another replication column."
+            )
+        return codes + 1
+    return np.asarray(numbers[codes])
+
+
+def _whole_numbers(labels: Cells) -> Ints | None:
+    plain = pc.if_else(matches(labels, _GROUPED_WHOLE), pc.replace_substring_regex(labels, r"\D", ""), labels)
+    parts = pc.extract_regex(plain, r"^(?P<prefix>[^\d\-]*|\pL+-)(?P<number>-?\d{1,18})(?:[.,]0*)?$")
+    if (
+        parts.null_count
+        or len({folded(prefix) for prefix in pc.struct_field(parts, 0).unique().to_pylist()}) > 1
+    ):
+        return None
+    return np.asarray(pc.struct_field(parts, 1).cast("int64").to_numpy())
+
+
+def numbers_by_position(table: Table, codes: Ints) -> Ints:
+    """1, 2, 3... within each system, by run number if there is one and otherwise as the rows come."""
+    runs = [rough_numbers(table.columns[name]) for name in table.named(RUN)[:1]]
+    order = np.lexsort((*runs, table.source))
+    numbers = np.empty(len(codes), dtype=np.int64)
+    numbers[order] = pd.Series(codes[order]).groupby(codes[order]).cumcount().to_numpy() + 1
+    return numbers
+
+
+def sorted_rows(table: Table, codes: Ints, labels: list[str], numbers: Ints) -> Ints:
+    """The order by system and then number. Refuses a replication that occurs twice."""
+    span = int(numbers.max()) - int(numbers.min()) + 1
+    if span * len(labels) < 2**62:
+        order = np.argsort(codes * span + (numbers - numbers.min()), kind="stable")
+    else:
+        order = np.lexsort((numbers, codes))
+    twice = (np.diff(codes[order]) == 0) & (np.diff(numbers[order]) == 0)
+    if twice.any():
+        one, other = order[int(twice.argmax()) :][:2]
+        raise InputError(
+            f"Replication {numbers[one]} of {quote(labels[codes[one]])} occurs twice ({table.place(one)} and "
+            f"{table.place(other)}); {count(twice.sum(), 'row')} in all repeat a system and replication. If "
+            "another factor tells them apart, add it to the system columns; otherwise remove the duplicates."
+        )
+    return order

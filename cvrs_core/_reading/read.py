@@ -1,0 +1,101 @@
+"""`read`, `add_rows` and `reread`: the one reader behind the library, the command line and the dashboard."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import count, listing
+from cvrs_core._reading.assemble import assemble
+from cvrs_core._reading.known_means import KnownMean
+from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
+from cvrs_core._replications.appending import appended
+from cvrs_core._replications.reading import Reading
+from cvrs_core._replications.table import Replications
+
+_COLUMN_ARGUMENTS = ("system", "replication", "output", "controls", "crn", "unit")
+
+
+def read(
+    source: object,
+    *,
+    system: str | Sequence[str] | None = None,
+    replication: str | None = None,
+    output: str | None = None,
+    controls: Mapping[str, KnownMean] | None = None,
+    crn: bool = False,
+    unit: str | None = None,
+    layout: str | None = None,
+    sheet: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Replications:
+    """Read replications from a path, an open file, a DataFrame, or a list of them.
+
+    What is not given is worked out, unless that is ambiguous; the result's ``reading`` says how.
+    ``controls`` maps each control to its known mean: a number, a mapping by system, or a column's name.
+    ``crn`` says that replication j of every system used the same random numbers.
+    """
+    upload = parse(source, layout=layout, sheet=sheet, header=header, encoding=encoding, decimal=decimal)
+    return assemble(
+        upload, system=system, replication=replication, output=output, controls=controls, crn=crn, unit=unit
+    )
+
+
+def add_rows(data: Replications, source: object) -> Replications:
+    """``data`` with further replications. ``source`` holds either the new rows or the whole longer table."""
+    arguments = data.reading.arguments if data.reading else {}
+    formats = {name: arguments[name] for name in FORMAT_ARGUMENTS if name in arguments}
+    try:
+        return with_upload(data, parse(source, **formats))
+    except InputError:
+        if not formats:
+            raise
+    # A filled-in run plan is not in the first file's format.
+    return with_upload(data, parse(source))
+
+
+def reread(data: Replications, **changes: Any) -> Replications:
+    """The same files with another ``output``, ``controls``, ``system``, ``replication``, ``crn`` or ``unit``."""
+    if unknown := [name for name in changes if name not in _COLUMN_ARGUMENTS]:
+        raise InputError(
+            f"reread cannot change {listing(unknown)}. Give {listing(_COLUMN_ARGUMENTS, last='or')}."
+        )
+    if data.reading is None or not data._origin:
+        raise InputError("These replications do not come straight from a file. Use read on the file instead.")
+    first, *later = data._origin
+    arguments = {name: value for name, value in data.reading.arguments.items() if name in _COLUMN_ARGUMENTS}
+    data = assemble(first, **arguments | changes)
+    for upload in later:
+        data = with_upload(data, upload)
+    return data
+
+
+def with_upload(data: Replications, upload: Upload) -> Replications:
+    """`add_rows` for an upload that is already parsed."""
+    reading = data.reading or Reading()
+    system, replication = reading.arguments.get("system"), reading.arguments.get("replication")
+    if all(name in upload.table.columns for name in data._headers):
+        system, replication = data._headers
+    means = {
+        control: {name: None if pd.isna(mean) else mean for name, mean in known.items()}
+        for control, known in data.known_means.items()
+    }
+    columns: dict[str, Any] = {
+        "system": system,
+        "replication": replication,
+        "output": data.output,
+        "controls": means,
+    }
+    later = assemble(upload, **columns, partial=True)
+    assert later.reading is not None
+    longer = appended(data, later, numbered=later.reading.replication is not None)
+    added = count(len(longer._numbers) - len(data._numbers), "new replication")
+    notes = dict.fromkeys(
+        [*reading.notes, *later.reading.notes, f"Added {added} from {listing(later.reading.files)}."]
+    )
+    reading = replace(reading, left_out=reading.left_out + later.reading.left_out, notes=tuple(notes))
+    return replace(longer, reading=data.reading and reading, _origin=data._origin and (*data._origin, upload))

@@ -1,0 +1,190 @@
+"""Working out which columns number the replications, name the systems and could be the output."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._base.errors import AmbiguityError
+from cvrs_core._base.text import names
+from cvrs_core._reading.grid import factorize, is_filled
+from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.table import Table
+from cvrs_core._reading.upload import FILE_COLUMN
+from cvrs_core._reading.vocabulary import INDEX, REPLICATION, RUN, SEED, STEP, SYSTEM, fits
+
+_BOOKKEEPING = "|".join((REPLICATION, RUN, SEED, STEP))
+
+
+def replication_column(table: Table, taken: Collection[str]) -> str | None:
+    """A run number or a seed counts only if the systems share its values."""
+    if table.replication:
+        return table.replication
+    named = [name for name in table.named(REPLICATION) if name not in taken]
+    varying = [name for name in named if table.distinct(name) > 1]
+    shared = [
+        name
+        for name in table.named(RUN) + table.named(SEED)
+        if name not in taken
+        and 1 < table.distinct(name) <= 0.75 * len(table)
+        and not _is_run_with_steps(table, name)
+    ]
+    return next(iter(varying + shared + named), None)
+
+
+def _is_run_with_steps(table: Table, name: str) -> bool:
+    steps = table.named(STEP)
+    return bool(steps) and _is_unique(table, [name, steps[0]])
+
+
+def counting_column(table: Table, system: Sequence[str], taken: Collection[str]) -> str | None:
+    """A column under any name that counts 1, 2, 3... (or from 0) within each of several systems."""
+    group = table.groups(system)
+    for name in table.columns:
+        if name in taken or name in system or _mostly_distinct(table, name) or not table.is_numeric(name):
+            continue
+        values = np.sort(rough_numbers(table.codes(name)[1]))
+        counts = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
+        if counts and group.max() > 0 and _is_unique(table, [*system, name]):
+            return name
+    return None
+
+
+def system_columns(table: Table, replication: str | None, taken: Collection[str]) -> tuple[str, ...]:
+    """The fewest columns that tell the systems apart: named ones first, then text, then parameters."""
+    free = [
+        name
+        for name in table.columns
+        if name not in taken and name != replication and not fits(name, _BOOKKEEPING)
+    ]
+    named = [name for name in free if name in table.system or (not table.system and fits(name, SYSTEM))]
+    others = [name for name in free if name not in named and name != FILE_COLUMN and not table.system]
+    text = [name for name in others if not table.is_numeric(name)]
+    labels = [name for name in [*sorted(named, key=table.is_numeric), *text] if _repeats(table, name)]
+    parameters = [name for name in others if name not in text and _is_parameter(table, name, replication)]
+    by_file = [FILE_COLUMN] if FILE_COLUMN in free and len(table.sources) > 1 else []
+    chosen: list[str] = []
+    if replication:
+        for name in [*labels, *parameters, *by_file]:
+            if chosen and _is_unique(table, [*chosen, replication]):
+                break
+            if _splits(table, chosen, name, replication):
+                chosen.append(name)
+    elif table.system:
+        chosen = labels or by_file
+    else:
+        chosen = _without_replication_numbers(table, named, labels, parameters) or by_file
+    if chosen or (chosen := named[:1] or [name for name in text if table.distinct(name) == 1][:1]):
+        return tuple(chosen)
+    raise AmbiguityError(
+        f"No column of {table.sources[0]} clearly names the systems. Give the system column: one or more of "
+        f"{names(table.columns, 15, 'or')}. If each system has a file of its own, give all the files.",
+        "system",
+        table.columns,
+    )
+
+
+def _without_replication_numbers(
+    table: Table, named: list[str], labels: list[str], parameters: list[str]
+) -> list[str]:
+    """Nothing confirms a choice here, so columns that group the rows differently are the user's to judge."""
+    candidates = [name for name in labels if name in named] or labels
+    if not candidates:
+        chosen: list[str] = []
+        for name in parameters:
+            chosen += [name] if _splits(table, chosen, name, None) else []
+        return chosen
+    if any(_splits(table, candidates[:1], name, None) for name in labels):
+        raise AmbiguityError(
+            f"{names(labels)} group the rows in different ways. Give the system column, or several.",
+            "system",
+            labels,
+        )
+    return candidates[:1]
+
+
+def output_columns(table: Table, system: Sequence[str], replication: str | None) -> list[str]:
+    """The numeric columns that are not bookkeeping."""
+    first = next(iter(table.columns))
+    return [
+        name
+        for name in table.columns
+        if name not in (*system, *table.system, replication, FILE_COLUMN)
+        and not fits(name, _BOOKKEEPING)
+        and not (name == first and fits(name, INDEX) and _is_row_number(table, name))
+        and table.is_numeric(name)
+        and not (fits(name, INDEX) and not is_filled(table.columns[name]).any())
+    ]
+
+
+def only_output(table: Table, system: Sequence[str], candidates: list[str]) -> str:
+    """The one candidate that varies within systems."""
+    varying = candidates
+    if len(candidates) > 1:
+        varying = [
+            n for n in candidates if _mostly_distinct(table, n) or _splits(table, system, n, None, True)
+        ]
+    if len(varying) == 1:
+        return varying[0]
+    if not candidates:
+        raise AmbiguityError(
+            f"{table.sources[0]} has no column of numbers for the output. Its columns are {names(table.columns, 15)}.",
+            "output",
+        )
+    choices = varying or candidates
+    raise AmbiguityError(
+        f"There are several outputs: {names(choices, 15)}. Give the output to compare.", "output", choices
+    )
+
+
+def _is_row_number(table: Table, name: str) -> bool:
+    return not (rough_numbers(table.spread(name)) % 1).any()
+
+
+def _mostly_distinct(table: Table, name: str) -> bool:
+    """A quick way to pass over the measurements of a large table."""
+    cells = table.spread(name)
+    return len(cells) < len(table) and (
+        len(factorize(cells)[1]) > 0.9 * len(cells) and bool((rough_numbers(cells) % 1 > 0).any())
+    )
+
+
+def _repeats(table: Table, name: str) -> bool:
+    return 1 < table.distinct(name) <= len(table) / 2
+
+
+def _is_parameter(table: Table, name: str, replication: str | None) -> bool:
+    """A setting has few values: all present in one replication or, without numbers, each as often."""
+    if _mostly_distinct(table, name) or not _repeats(table, name):
+        return False
+    if replication:
+        return _groups_seen_together(table, [name], replication)
+    sizes = np.bincount(table.codes(name)[0])
+    return bool(sizes.min() == sizes.max() >= 3)
+
+
+def _splits(
+    table: Table, chosen: Sequence[str], name: str, replication: str | None, anyhow: bool = False
+) -> bool:
+    """Whether ``name`` divides the groups further, into what could still be systems."""
+    finer = table.groups([*chosen, name])
+    if finer.max() == table.groups(chosen).max():
+        return False
+    if anyhow or not chosen:
+        return True
+    return (
+        _groups_seen_together(table, [*chosen, name], replication)
+        if replication
+        else np.bincount(finer).min() > 1
+    )
+
+
+def _groups_seen_together(table: Table, columns: list[str], replication: str) -> bool:
+    """Whether the groups recur in replication after replication, as systems do and results do not."""
+    group, number = table.groups(columns), table.groups([replication])
+    seen = pd.unique(number * (group.max() + 1) + group) // (group.max() + 1)
+    return bool(np.sort(np.bincount(seen))[-2:].min() > group.max())
+
+
+def _is_unique(table: Table, columns: list[str]) -> bool:
+    return bool(table.groups(columns).max() + 1 == len(table))

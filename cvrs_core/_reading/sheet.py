@@ -1,0 +1,19 @@
+"""One table's worth of input, whatever file it came from."""
+
+from dataclasses import dataclass
+
+from cvrs_core._reading.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A text file, a workbook's sheet, a Parquet file or a DataFrame."""
+
+    name: str
+    """For messages."""
+    label: str
+    """Names the system when each sheet holds one."""
+    grid: Grid
+    delimiter: str | None = None
+    """None if numbers were stored as numbers."""
+    notes: tuple[str, ...] = ()

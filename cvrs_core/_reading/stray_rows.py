@@ -1,0 +1,72 @@
+"""Rows of a table that are not replications: totals, repeated headers, notes and earlier time steps."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from cvrs_core._base.arrays import Bools
+from cvrs_core._base.text import quote
+from cvrs_core._reading.grid import is_filled, mask, matches
+from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.table import Table
+from cvrs_core._reading.vocabulary import MISSING, RUN, STEP, SUMMARY
+
+
+def without_stray_rows(table: Table, replication: str | None) -> Table:
+    """Done before the systems are looked for, because a total row would pass for one more of them."""
+    first, *others = table.columns
+    repeats = mask(pc.equal(table.columns[first], first))
+    for name in others[-1:]:
+        repeats = repeats & mask(pc.equal(table.columns[name], name))
+    table = table.without(repeats, "the header again")
+    if replication:
+        table = table.without(_fitting(table, replication, SUMMARY), "a summary, not a replication")
+        numbered = ~_fitting(table, replication, MISSING)
+        if 2 * numbered.sum() > len(table) or table.distinct(replication) > 2:
+            table = table.without(~numbered, f"no number in {quote(replication)}, as in a summary or a note")
+    return _last_steps(table)
+
+
+def without_unnamed_rows(table: Table, system: tuple[str, ...], numbered: bool) -> Table:
+    """Leaves out rows that name no system, or that name a total instead."""
+    for column in system:
+        table = _filled_down(table, column) if numbered else table
+        codes, labels = table.codes(column)
+        if (is_summary := matches(labels, SUMMARY)).any():
+            # A system may well be called "Max"; it then has replications like the others.
+            sizes = np.bincount(codes)
+            is_summary &= (sizes == 1) | (2 * sizes < np.median(sizes))
+            table = table.without(is_summary[codes], "a summary, not a replication")
+    named = np.any([is_filled(table.codes(column)[1])[table.codes(column)[0]] for column in system], axis=0)
+    return table.without(~named, "names no system")
+
+
+def _fitting(table: Table, column: str, pattern: str) -> Bools:
+    codes, labels = table.codes(column)
+    return np.asarray(matches(labels, pattern)[codes])
+
+
+def _filled_down(table: Table, column: str) -> Table:
+    """Merged cells name a system in its first row only."""
+    codes, labels = table.codes(column)
+    filled = is_filled(labels)[codes]
+    if not filled[0] or 2 * filled.sum() > len(table):
+        return table
+    above = np.maximum.accumulate(np.where(filled, np.arange(len(table)), 0))
+    columns = table.columns | {column: table.columns[column].take(above)}
+    return replace(table, columns=columns).noting(f"Empty cells of {quote(column)} took the name above them.")
+
+
+def _last_steps(table: Table) -> Table:
+    """Agent-based tools can write a row at every time step; a run's result is its last."""
+    steps, runs = table.named(STEP), table.named(RUN)
+    if not steps or not runs or table.distinct(runs[0]) == len(table):
+        return table
+    step = rough_numbers(table.columns[steps[0]])
+    run = table.groups(runs[:1]) * len(table.sources) + table.source
+    if pd.MultiIndex.from_arrays([run, step]).has_duplicates:
+        return table
+    last = pd.Series(step).groupby(run).transform("max").to_numpy()
+    return table.without(step < last, "not the last step of its run")

@@ -1,0 +1,143 @@
+"""What every layout produces: named columns with one row for each replication."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from cvrs_core._base.arrays import Bools, Ints
+from cvrs_core._base.errors import AmbiguityError
+from cvrs_core._base.text import names, quote
+from cvrs_core._reading.block import Block, rows_left_out
+from cvrs_core._reading.grid import Cells, factorize, matches
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
+from cvrs_core._replications.reading import LeftOut
+
+PART_SEPARATOR = " / "
+_ROWS_EXAMINED = 1000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Table:
+    """The cells are still text. A layout that knows the system or replication columns says so."""
+
+    layout: str
+    columns: dict[str, Cells]
+    sources: tuple[str, ...]
+    source: Ints
+    line: Ints
+    """With ``source``: where the user finds each row."""
+    system: tuple[str, ...] = ()
+    replication: str | None = None
+    responses: bool = False
+    """Whether any part of a column's name may stand for it."""
+    left_out: tuple[LeftOut, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, block: Block, layout: str, columns: dict[str, Cells] | None = None, line: Ints | None = None
+    ) -> Self:
+        """The block as it stands, or other ``columns`` made from it."""
+        if columns is None:
+            columns = {name: block.body.column(index) for index, name in enumerate(block.names)}
+        line = block.body.lines() if line is None else line
+        return cls(
+            layout=layout,
+            columns=columns,
+            sources=(block.sheet.name,),
+            source=np.zeros(len(line), dtype=np.int32),
+            line=line,
+            left_out=block.left_out,
+            notes=block.sheet.notes,
+        )
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    def place(self, row: int) -> str:
+        return f"{self.sources[self.source[row]]}, row {self.line[row]}"
+
+    def omissions(self, rows: Bools, reason: str) -> tuple[LeftOut, ...]:
+        sources = np.unique(self.source[rows])
+        entries = (
+            rows_left_out(self.sources[s], self.line[rows & (self.source == s)], reason) for s in sources
+        )
+        return sum(entries, ())
+
+    def without(self, rows: Bools, reason: str) -> Self:
+        """With these rows left out, and the reason on record."""
+        if not rows.any():
+            return self
+        return replace(
+            self.take(np.flatnonzero(~rows)), left_out=self.left_out + self.omissions(rows, reason)
+        )
+
+    def take(self, rows: Ints) -> Self:
+        columns = {name: cells.take(rows) for name, cells in self.columns.items()}
+        return replace(self, columns=columns, source=self.source[rows], line=self.line[rows])
+
+    def noting(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
+
+    def named(self, pattern: str) -> list[str]:
+        """The columns whose name fits."""
+        return [name for name in self.columns if fits(name, pattern)]
+
+    def find(self, wanted: object, argument: str) -> str:
+        """The column that the user means."""
+        text = folded(str(wanted))
+        attempts = [lambda name: name == str(wanted), lambda name: folded(name) == text]
+        if self.responses:
+            attempts += [
+                lambda name: text in folded(name).split(PART_SEPARATOR),
+                lambda name: text in folded(name),
+            ]
+        for attempt in attempts:
+            found: list[str] = list(filter(attempt, self.columns))
+            if len(found) == 1:
+                return found[0]
+            if found:
+                message = f"{quote(wanted)} fits {names(found)}. Give the {argument} by more of its name."
+                raise AmbiguityError(message, argument, found)
+        raise AmbiguityError(
+            f"{self.sources[0]} has no column {quote(wanted)} for the {argument}. Choose from "
+            f"{names(self.columns, 15, 'or')}.",
+            argument,
+            self.columns,
+        )
+
+    def codes(self, column: str) -> tuple[Ints, Cells]:
+        """`factorize` of a column, remembered."""
+        if column not in self._codes:
+            self._codes[column] = factorize(self.columns[column])
+        return self._codes[column]
+
+    def distinct(self, column: str) -> int:
+        return len(self.codes(column)[1])
+
+    def groups(self, columns: Sequence[str]) -> Ints:
+        """A code for each combination of values, in order of appearance."""
+        codes: Ints = self.codes(columns[0])[0] if columns else np.zeros(len(self), dtype=np.int64)
+        for column in columns[1:]:
+            codes = pd.factorize(codes * self.distinct(column) + self.codes(column)[0])[0]
+        return codes
+
+    def is_numeric(self, column: str) -> bool:
+        """Whether most of the values are numbers. A column without any value counts too."""
+        cells = self.spread(column)
+        return bool(2 * matches(cells, NUMBER).sum() >= (~matches(cells, MISSING)).sum())
+
+    def spread(self, column: str) -> Cells:
+        """Cells from all through the column, few enough to examine quickly."""
+        if len(self) <= _ROWS_EXAMINED:
+            return self.columns[column]
+        return self.columns[column].take(pa.array(np.linspace(0, len(self) - 1, _ROWS_EXAMINED).astype(int)))
+
+    @cached_property
+    def _codes(self) -> dict[str, tuple[Ints, Cells]]:
+        return {}

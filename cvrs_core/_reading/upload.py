@@ -1,0 +1,100 @@
+"""One or more files, parsed once into a single table from which any columns can be chosen."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from cvrs_core._base import checks
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.limits import MAX_ROWS
+from cvrs_core._base.text import names
+from cvrs_core._reading.block import find_block
+from cvrs_core._reading.files import File, gather, sheets_of
+from cvrs_core._reading.grid import cells_of
+from cvrs_core._reading.layouts import LAYOUTS
+from cvrs_core._reading.numbers import DECIMAL_MARKS, NumberStyle, marks_shown
+from cvrs_core._reading.sheet import Sheet
+from cvrs_core._reading.table import Table
+from cvrs_core._reading.vocabulary import folded
+
+FILE_COLUMN = "file"
+FORMAT_ARGUMENTS = ("layout", "sheet", "header", "encoding", "decimal")
+
+
+@dataclass(frozen=True, eq=False)
+class Upload:
+    """The files as given, and as parsed."""
+
+    files: tuple[File | pd.DataFrame, ...]
+    table: Table
+    style: NumberStyle
+    arguments: dict[str, Any]
+    """Those of `FORMAT_ARGUMENTS` that were given."""
+
+
+def parse(
+    source: object,
+    *,
+    layout: str | None = None,
+    sheet: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Upload:
+    """Open the files and recognize their layout."""
+    for name, value, choices in (("layout", layout, LAYOUTS), ("decimal", decimal, DECIMAL_MARKS)):
+        if value is not None:
+            checks.choice(name, value, choices)
+    files = gather(source)
+    sheets = [one for file in files for one in sheets_of(file, sheet, encoding)]
+    tables = [_table(one, layout, True if isinstance(files[0], pd.DataFrame) else header) for one in sheets]
+    table = tables[0] if len(tables) == 1 else _stacked(tables, [one.label for one in sheets])
+    if len(table) > MAX_ROWS:
+        raise InputError(
+            f"The table has {len(table):,} replications, and the limit is {MAX_ROWS:,}. Give fewer."
+        )
+    shown = marks_shown(pa.concat_arrays([table.spread(name) for name in list(table.columns)[:200]]))
+    given = zip(FORMAT_ARGUMENTS, (layout, sheet, header, encoding, decimal), strict=True)
+    style = NumberStyle(decimal, frozenset(shown), sheets[0].delimiter)
+    return Upload(files, table, style, {name: value for name, value in given if value is not None})
+
+
+def _table(sheet: Sheet, layout: str | None, header: bool | None) -> Table:
+    block = find_block(sheet, header)
+    for recognize in [LAYOUTS[layout]] if layout else LAYOUTS.values():
+        if (table := recognize(block, layout is not None)) is not None:
+            return table
+    raise InputError(
+        f"{sheet.name} does not have the layout {layout!r}. Leave layout out, or choose another."
+    )
+
+
+def _stacked(tables: list[Table], labels: list[str]) -> Table:
+    """The tables one below the other, with a column that says where each row came from."""
+    spelling: dict[str, str] = {}
+    for table in tables:
+        for name in table.columns:
+            spelling.setdefault(folded(name), name)
+    by_key = [{folded(name): cells for name, cells in table.columns.items()} for table in tables]
+    if not set(spelling).intersection(*by_key):
+        sources = names(table.sources[0] for table in tables)
+        raise InputError(f"{sources} have no column in common. Give files with the same header.")
+    source = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    if len(set(labels)) < len(labels):
+        labels = [f"{label} ({place})" for place, label in enumerate(labels, 1)]
+    columns = {FILE_COLUMN: cells_of(labels).take(source)}
+    for key, name in spelling.items():
+        parts = [own.get(key, cells_of([""] * len(table))) for own, table in zip(by_key, tables, strict=True)]
+        columns[name] = pa.concat_arrays(parts)
+    return replace(
+        tables[0],
+        columns=columns,
+        sources=tuple(table.sources[0] for table in tables),
+        source=source,
+        line=np.concatenate([table.line for table in tables]),
+        left_out=sum((table.left_out for table in tables), ()),
+        notes=tuple(dict.fromkeys(note for table in tables for note in table.notes)),
+    )

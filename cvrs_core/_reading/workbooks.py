@@ -1,0 +1,89 @@
+"""Excel and OpenDocument workbooks, Parquet files and DataFrames as grids."""
+
+import datetime
+import io
+import zipfile
+
+import pandas as pd
+import pyarrow as pa
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.limits import MAX_UNPACKED_BYTES
+from cvrs_core._reading.grid import TEXT, Cells, Grid, cells_of, check_size
+
+
+def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
+    """The sheets that hold anything, by name."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if content.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                _check_unpacked(name, sum(member.file_size for member in archive.infolist()))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        grids = {}
+        for title in book.sheet_names:
+            sheet = book.get_sheet_by_name(title)
+            if sheet.end is not None:
+                check_size(sheet.end[0] + 1, sheet.end[1] + 1)
+                rows = sheet.to_python(skip_empty_area=False)
+                grids[title] = Grid.from_rows([[_as_text(cell) for cell in row] for row in rows])
+    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise InputError(
+            f"{name} cannot be opened as a workbook ({error}). If it is damaged or has a password, save it "
+            "again as xlsx or CSV."
+        ) from None
+    return grids
+
+
+def parquet_frame(name: str, content: bytes) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        check_size(file.metadata.num_rows, file.metadata.num_columns)
+        groups = range(file.metadata.num_row_groups)
+        _check_unpacked(name, sum(file.metadata.row_group(group).total_byte_size for group in groups))
+        frame: pd.DataFrame = file.read().to_pandas()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{name} cannot be opened as Parquet ({error}). Export it again.") from None
+    return frame
+
+
+def frame_grid(frame: pd.DataFrame) -> Grid:
+    """The header, then the rows. An index is kept if it is named or holds text."""
+    if any(frame.index.names) or not pd.api.types.is_numeric_dtype(frame.index):
+        frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+    check_size(*frame.shape)
+    return Grid.from_columns(
+        [
+            pa.chunked_array([cells_of([_as_text(name)]), *_column_cells(column)])
+            for name, column in frame.items()
+        ]
+    )
+
+
+def _column_cells(column: pd.Series) -> list[Cells]:
+    try:
+        if column.dtype.kind != "M":
+            cells = pa.array(column).cast(TEXT)
+            return list(getattr(cells, "chunks", [cells]))
+    except (pa.ArrowException, OverflowError):
+        pass  # Mixed types: fall back to one cell at a time.
+    return [cells_of(map(_as_text, column))]
+
+
+def _as_text(cell: object) -> str:
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return ""
+    if isinstance(cell, float):
+        return repr(float(cell)).removesuffix(".0") if cell == cell else ""
+    return str(cell).removesuffix(" 00:00:00") if isinstance(cell, datetime.datetime) else str(cell)
+
+
+def _check_unpacked(name: str, size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{name} unpacks to {size / 2**20:,.0f} MB, and the limit is {MAX_UNPACKED_BYTES // 2**20:,} MB. "
+            "Save the one sheet that you need as CSV."
+        )

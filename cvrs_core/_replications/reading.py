@@ -1,0 +1,48 @@
+"""The record of how a file was understood."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from cvrs_core._base.text import count, listing, names, quote
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Rows or columns that were not used, and why."""
+
+    place: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The layout found, the columns used, and everything left out or assumed."""
+
+    files: tuple[str, ...] = ()
+    layout: str = ""
+    system: tuple[str, ...] = ()
+    replication: str | None = None
+    outputs: tuple[str, ...] = ()
+    """Every column that could serve as the output."""
+    left_out: tuple[LeftOut, ...] = ()
+    notes: tuple[str, ...] = ()
+    systems_left_out: tuple[str, ...] = ()
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    """Keywords with which `read` gives the same replications again."""
+
+    def lines(self, most: int = 10) -> list[str]:
+        """One statement a line, with at most ``most`` of the omissions."""
+        numbering = f"from {quote(self.replication)}" if self.replication else "in the order given"
+        lines = [
+            f"Read {listing(self.files)} as {self.layout}.",
+            f"Systems from {names(self.system)}; replications numbered {numbering}.",
+            *self.notes,
+            *(f"Left out {item.place}: {item.reason}." for item in self.left_out[:most]),
+        ]
+        if len(self.left_out) > most:
+            lines.append(f"{count(len(self.left_out) - most, 'further omission')} not shown here.")
+        return lines
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())

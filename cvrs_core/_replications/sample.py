@@ -1,0 +1,71 @@
+"""The numbers that a rule works on: replications of k systems, in any number of trials at once."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cvrs_core._base.arrays import Floats, Ints, segment_rows, segment_starts
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Ragged rows, ordered by trial, then system, then replication. A user's table is one trial."""
+
+    values: Floats
+    """(controls + 1, rows): the controls, then the output. A control that a system lacks is 0."""
+    counts: Ints
+    """(trials, systems): the replications of each."""
+    known_means: Floats
+    """(controls, systems): ξ."""
+
+    @classmethod
+    def empty(cls, trials: int, known_means: Floats) -> Self:
+        """No replications yet."""
+        controls, systems = known_means.shape
+        return cls(np.empty((controls + 1, 0)), np.zeros((trials, systems), dtype=np.int64), known_means)
+
+    @cached_property
+    def starts(self) -> Ints:
+        """(trials, systems): the row of each first replication."""
+        return segment_starts(self.counts)
+
+    def head(self, counts: Ints) -> Self:
+        """The first ``counts`` replications of each system, or all that it has."""
+        counts = np.minimum(counts, self.counts)
+        if np.array_equal(counts, self.counts):
+            return self
+        return replace(self, values=self.values.take(segment_rows(self.starts, counts), 1), counts=counts)
+
+    def window(self, start: int, stop: int, trials: Ints | slice = slice(None)) -> Floats:
+        """(controls + 1, trials, systems, stop − start). A system that is short repeats its last row."""
+        within = np.minimum(np.arange(start, stop), self.counts[trials, :, None] - 1)
+        return self.values.take(self.starts[trials, :, None] + within, 1)
+
+    def extended(self, values: Floats, counts: Ints) -> Self:
+        """With ``counts`` further replications of each system, given in the same order."""
+        total = self.counts + counts
+        starts = segment_starts(total)
+        merged = np.empty((len(values), int(total.sum())))
+        merged[:, segment_rows(starts, self.counts)] = self.values
+        merged[:, segment_rows(starts + self.counts, counts)] = values
+        return replace(self, values=merged, counts=total)
+
+    def with_controls(self, controls: list[int]) -> Self:
+        """With only these controls."""
+        return replace(self, values=self.values[[*controls, -1]], known_means=self.known_means[controls])
+
+    def negated(self) -> Self:
+        """With the output's sign changed, so that rules need only maximize."""
+        values = self.values.copy()
+        values[-1] *= -1
+        return replace(self, values=values)
+
+    def batched(self, size: int) -> Self:
+        """Averages of ``size`` consecutive replications; an unfinished batch is left out."""
+        if size == 1:
+            return self
+        counts = self.counts // size
+        values = self.head(counts * size).values
+        return replace(self, values=values.reshape(len(values), -1, size).mean(axis=-1), counts=counts)

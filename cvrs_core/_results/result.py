@@ -1,0 +1,118 @@
+"""What all results share."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._base.text import exact, number, percent
+from cvrs_core._procedures.guarantee import Guarantee
+from cvrs_core._procedures.methods import METHODS
+from cvrs_core._replications.table import Replications
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_ROWS_PRINTED = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """A table by system, with one sentence that sums it up."""
+
+    _derived: ClassVar[tuple[str, ...]] = ()
+    """Properties that `to_dict` includes."""
+
+    table: pd.DataFrame
+
+    @property
+    def sentence(self) -> str:
+        """The answer in plain words."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that `json.dumps` accepts. Missing and infinite numbers become None."""
+        stored = [item.name for item in fields(self) if item.name != "data" and item.name[0] != "_"]
+        return {name: plain(getattr(self, name)) for name in ("sentence", *self._derived, *stored)}
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """The result's main picture as a Plotly figure, or another ``kind`` from docs/reference.md."""
+        from cvrs_core._plots.catalogue import figure
+
+        return figure(self, kind)
+
+    def _details(self) -> list[str]:
+        return []
+
+    def __str__(self) -> str:
+        table = self.table.to_string(
+            float_format=lambda value: number(value, 6), na_rep="", max_rows=_ROWS_PRINTED
+        )
+        return "\n".join([self.sentence, *self._details(), "", table])
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.sentence}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ProcedureResult(Result):
+    """The result of a method that makes a promise."""
+
+    data: Replications
+    """The replications that the method was given, or that it had the model produce."""
+    method: str
+    best: str
+    confidence: float
+    guarantee: Guarantee
+    constants: dict[str, float | dict[str, float]]
+    """Critical values and the α split. One that differs between systems is a mapping."""
+    settings: dict[str, Any]
+    """Keywords that repeat this analysis."""
+    seed: int | None
+    replications: int
+    """The total that the answer rests on."""
+    notes: tuple[str, ...]
+
+    @property
+    def _extreme(self) -> str:
+        return "highest" if self.best == "max" else "lowest"
+
+    def _amount(self, text: str) -> str:
+        return f"{text} {self.data.unit}".strip()
+
+    def _claim(self, statement: str) -> str:
+        """``statement`` with no more confidence than is established for these data."""
+        level = percent(self.confidence)
+        if self.guarantee.status == "proved":
+            return f"with {level} confidence, {statement}"
+        if self.guarantee.status == "heuristic":
+            return f"{self.method} is a heuristic, so there is no guarantee that {statement}"
+        return f"the method aims for {level} confidence that {statement}, though that is not proved for these runs"
+
+    def _details(self) -> list[str]:
+        shared = [f"{name} = {number(v, 6)}" for name, v in self.constants.items() if isinstance(v, float)]
+        seed = "" if self.seed is None else f", seed {self.seed}"
+        return [
+            str(self.guarantee),
+            *self.notes,
+            f"Method: {METHODS[self.method].label}; {exact(self.replications)} replications used{seed}.",
+            *([f"Constants: {', '.join(shared)}."] if shared else []),
+        ]
+
+
+def plain(value: Any) -> Any:
+    """``value`` in the types of JSON."""
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("index") if value.index.name == "system" else value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if is_dataclass(value):
+        return {item.name: plain(getattr(value, item.name)) for item in fields(value) if item.name[0] != "_"}
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value

@@ -1,0 +1,37 @@
+"""The result of `screen`."""
+
+from dataclasses import dataclass
+
+from cvrs_core._base.text import names
+from cvrs_core._results.result import ProcedureResult
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SubsetResult(ProcedureResult):
+    """A result whose table says which systems are ``kept``."""
+
+    _derived = ("subset",)
+
+    @property
+    def subset(self) -> tuple[str, ...]:
+        """The systems that could be the best, in the order of the input."""
+        return tuple(self.table.index[self.table["kept"]])
+
+    @property
+    def sentence(self) -> str:
+        subset, k = self.subset, len(self.table)
+        if len(subset) == k:
+            return f"None of the {k:,} systems can be ruled out at this confidence."
+        which = names(subset) if len(subset) == 1 else f"one of {names(subset, last='or')}"
+        claim = self._claim(f"the system with the {self._extreme} mean {self.data.output} is {which}")
+        return f"Ruled out {k - len(subset):,} of {k:,} systems: {claim}."
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Screening(SubsetResult):
+    """``table``: n, estimate, threshold, kept, and the hardest comparison: rival, difference, allowance."""
+
+    @property
+    def eliminated_by(self) -> dict[str, str]:
+        """Each dropped system, with the one that beat it most clearly."""
+        return {str(system): rival for system, rival in self.table["rival"][~self.table["kept"]].items()}

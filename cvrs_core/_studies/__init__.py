@@ -1,0 +1,1 @@
+"""A selection in progress, from its first stage to its verdict."""

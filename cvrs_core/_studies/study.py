@@ -1,0 +1,154 @@
+"""`Study`: data or a model, its settings, and the plan that those settings made."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+from cvrs_core._analyses.job import OPTION_DEFAULTS, Job, make_job
+from cvrs_core._analyses.select import select
+from cvrs_core._base.errors import InputError
+from cvrs_core._procedures.methods import Method, find_method
+from cvrs_core._reading.read import add_rows
+from cvrs_core._replications.table import Replications
+from cvrs_core._results.selection import Selection
+from cvrs_core.models._model import Model
+
+# Neither changes which replications a plan asks for, nor what it proves.
+_HARMLESS_SETTINGS = {"budget"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a run plan was made from."""
+
+    settings: dict[str, Any]
+    first_stage: str
+    """The fingerprint of the first-stage data."""
+    rows: int
+    """The replications that there were at the time."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study:
+    """A selection that remembers how it was planned, so that it can be finished later."""
+
+    source: Replications | Model
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Keywords of `select`."""
+    seed: int = 1
+    finished: bool = True
+    """For a model: whether it runs past the first stage."""
+    _plan: Plan | None = None
+
+    @cached_property
+    def result(self) -> Selection:
+        """The selection as it stands. It claims no guarantee for a plan that was changed after the fact."""
+        running = isinstance(self.source, Model) and self.finished
+        source = self.source if running else self._table
+        settings = self._keywords if running else {"best": self._best, **self._keywords}
+        result = select(source, **settings, seed=self.seed)
+        if isinstance(self.source, Model):
+            return replace(result, seed=self.seed)
+        if self._extended and self._changes and result.guarantee.status != "heuristic":
+            caveat = f"The plan was changed after its runs were added ({'; '.join(self._changes)})."
+            return replace(result, guarantee=replace(result.guarantee, status="unproved", caveat=caveat))
+        return result
+
+    def add_rows(self, source: object) -> Self:
+        """With further replications, from the new rows alone or the whole longer table. The plan is kept."""
+        if isinstance(self.source, Model):
+            raise InputError(
+                "This study runs a built-in model, which makes its own rows. Start one from your file."
+            )
+        planned = self if self._plan else self._planned()
+        return replace(planned, source=add_rows(self.source, source))
+
+    def _with_settings(self, **changes: Any) -> Self:
+        settings = {name: value for name, value in {**self.settings, **changes}.items() if value is not None}
+        return replace(self, settings=settings)
+
+    def _planned(self) -> Self:
+        """With the present settings on record as the ones that made the plan, and n₀ fixed."""
+        if self._extended:
+            return self
+        job = self._job
+        plan = Plan(job.settings, self._first_stage.fingerprint, len(self._table._numbers))
+        return replace(self._with_settings(n0=job.settings["n0"], method=job.method.name), _plan=plan)
+
+    def _as_planned(self) -> Self:
+        assert self._plan is not None
+        return replace(self, settings=self._plan.settings)
+
+    def _with_data(self, data: Replications) -> Self:
+        """The same study if ``data`` is its table remapped or made longer, and otherwise a new one."""
+        if isinstance(self.source, Replications):
+            if self.source._origin[:1] == data._origin[:1]:
+                return replace(self, source=data)
+            if (
+                data.systems == self.source.systems
+                and data.head(self.source.counts).fingerprint == self.source.fingerprint
+            ):
+                try:
+                    return replace(self if self._plan else self._planned(), source=data)
+                except InputError:
+                    return replace(self, source=data)  # Its settings never made a plan.
+        return type(self)(source=data)
+
+    @property
+    def _extended(self) -> bool:
+        return self._plan is not None and len(self._table._numbers) > self._plan.rows
+
+    @cached_property
+    def _changes(self) -> list[str]:
+        """How the study now differs from its plan."""
+        if self._plan is None:
+            return []
+        then, now = self._plan.settings, self._job.settings
+        changes = [
+            f"{name} was {then.get(name, 'the default')} and is now {now.get(name, 'the default')}"
+            for name in dict.fromkeys([*then, *now])
+            if then.get(name) != now.get(name) and name not in _HARMLESS_SETTINGS
+        ]
+        if not changes and self._first_stage.fingerprint != self._plan.first_stage:
+            changes.append("the first stage's rows, columns or known means are not the same")
+        return changes
+
+    @property
+    def _method(self) -> Method:
+        return find_method("select", self.settings.get("method"), self._crn)
+
+    @property
+    def _crn(self) -> bool:
+        return self.source._common if isinstance(self.source, Model) else self.source.crn
+
+    @property
+    def _best(self) -> str | None:
+        return self.settings.get("best") or (self.source.best if isinstance(self.source, Model) else None)
+
+    @property
+    def _keywords(self) -> dict[str, Any]:
+        """The settings less the options of other methods, which stay for when the user switches back."""
+        own = self._method.options
+        return {
+            name: value for name, value in self.settings.items() if name not in OPTION_DEFAULTS or name in own
+        }
+
+    @cached_property
+    def _job(self) -> Job:
+        return make_job("select", self.source, **self._keywords)
+
+    @cached_property
+    def _first_stage(self) -> Replications:
+        counts = dict(
+            zip(self.source.systems, (self._job.options.n0 * self._job.batch).tolist(), strict=True)
+        )
+        source = self._job.source
+        return (
+            source.head(counts) if isinstance(source, Replications) else source.sample(counts, seed=self.seed)
+        )
+
+    @property
+    def _table(self) -> Replications:
+        """The user's table, or a model's first stage."""
+        return self.source if isinstance(self.source, Replications) else self._first_stage

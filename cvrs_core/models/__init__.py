@@ -1,0 +1,6 @@
+"""Built-in simulation models whose true means are known exactly."""
+
+from cvrs_core.models._inventory import Inventory
+from cvrs_core.models._queue import Queue
+
+__all__ = ["Inventory", "Queue"]

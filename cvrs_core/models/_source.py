@@ -1,0 +1,78 @@
+"""What the driver needs of anything that can produce replications on request."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from cvrs_core._base.arrays import Floats, Ints, segment_rows
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.limits import MAX_ROWS
+from cvrs_core._replications.sample import Sample
+from cvrs_core._replications.table import Replications, per_system
+from cvrs_core.models._streams import Request, checked_seed, system_key
+
+
+class Source(ABC):
+    """A simulation of several systems."""
+
+    output: str
+    _headers = ("system", "replication")
+
+    @property
+    @abstractmethod
+    def systems(self) -> tuple[str, ...]:
+        """The systems' names."""
+
+    @property
+    @abstractmethod
+    def controls(self) -> tuple[str, ...]:
+        """The controls' names."""
+
+    @property
+    @abstractmethod
+    def _common(self) -> bool:
+        """Whether the systems share any random numbers."""
+
+    @property
+    @abstractmethod
+    def _known_means(self) -> Floats:
+        """(controls, systems)."""
+
+    @abstractmethod
+    def _simulate(self, request: Request) -> Floats:
+        """(controls + 1, rows), the output last."""
+
+    def sample(self, n: int | Mapping[str, int], *, seed: int | None = None) -> Replications:
+        """The first ``n`` replications of each system."""
+        counts = per_system("n", n, self.systems)[None]
+        return self._as_table(self._fill(Sample.empty(1, self._known_means), counts, checked_seed(seed)))
+
+    def _fill(self, sample: Sample, wanted: Ints, seed: int, first_trial: int = 0) -> Sample:
+        """``sample`` with whatever it lacks of the ``wanted`` (trials, systems) replications."""
+        more = np.maximum(wanted - sample.counts, 0)
+        if (total := int((sample.counts + more).sum())) > MAX_ROWS:
+            raise InputError(
+                f"That takes {total:,} replications, and at most {MAX_ROWS:,} are held at once. "
+                "Ask for fewer, or for less precision."
+            )
+        trial, system = np.nonzero(more)
+        start, count = sample.counts[trial, system], more[trial, system]
+        request = Request(seed, trial + first_trial, system, self._keys[system], start, count)
+        return sample.extended(self._simulate(request), more)
+
+    def _as_table(self, sample: Sample) -> Replications:
+        return Replications(
+            systems=self.systems,
+            output=self.output,
+            controls=self.controls,
+            crn=self._common,
+            _sample=sample,
+            _numbers=segment_rows(np.ones_like(sample.counts), sample.counts),
+            _headers=self._headers,
+        )
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return np.array([system_key(name) for name in self.systems])

@@ -1,0 +1,53 @@
+"""Which systems the first stage rules out."""
+
+import pandas as pd
+import streamlit as st
+
+from cvrs_core._analyses.planning import screening_of, screening_variants
+from cvrs_core._base.text import percent
+from cvrs_core._dashboard import settings, show, state
+from cvrs_core._dashboard.frame import next_step, page
+from cvrs_core._procedures.methods import METHODS
+
+with page("Screening") as study:
+    st.write("Systems that are clearly behind after the first stage need no more runs.")
+    settings.ready(study)
+    selection = study.result
+    result = state.cached(("screening", study), lambda: screening_of(selection))
+    show.answer(result)
+    if selection.screening is None:
+        st.caption(f"{study._method.label} does not use this step; it is shown for comparison.")
+    else:
+        st.caption(
+            f"This step works at {percent(result.confidence)}, so that the whole study keeps "
+            f"{percent(selection.confidence)}: the rest of the risk is saved for the final pick."
+        )
+    show.chart(result.plot(), "screening")
+    st.caption(
+        "A system stays if its estimate is on the better side of its threshold, which its hardest rival sets."
+    )
+
+    st.subheader("Who eliminated whom", anchor=False)
+    table = result.table.assign(status=result.table["kept"].map({True: "✓ Kept", False: "✗ Ruled out"}))
+    headings = {"status": "Status", "rival": "Hardest rival", "difference": "Difference from rival"}
+    show.table(table, headings | {"allowance": "May trail by", "estimate": "Estimate"}, "screening")
+    st.caption(
+        "A system that is ruled out was eliminated by its hardest rival: it trails by more than it may."
+    )
+
+    st.subheader("The variants side by side", anchor=False)
+    variants = state.cached(("variants", study), lambda: screening_variants(result))
+    titles = {name: METHODS[name].title for name in variants}
+    rows = [
+        (titles[name], len(variant.subset), variant.guarantee.status.capitalize(), METHODS[name].summary)
+        for name, variant in variants.items()
+    ]
+    show.table(pd.DataFrame(rows, columns=["Variant", "Systems kept", "Guarantee here", "How it works"]))
+    kept = {
+        titles[name]: v.table["kept"].map({True: "✓ Kept", False: "✗ Out"}) for name, v in variants.items()
+    }
+    show.table(pd.DataFrame(kept))
+    st.caption(
+        "For comparison only: picking the variant with the smallest subset afterwards voids its guarantee."
+    )
+    next_step("See how many more runs the survivors need.", "Sample sizes")

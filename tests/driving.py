@@ -1,0 +1,75 @@
+"""Steps that a visitor takes in the browser."""
+
+from playwright.sync_api import expect
+
+
+def settle(page):
+    """Wait until the script has run and nothing on the page is stale."""
+    page.wait_for_timeout(250)
+    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+    expect(page.locator('[data-stale="true"], [data-testid="stSkeleton"]')).to_have_count(0)
+    expect(page.get_by_test_id("stException")).to_have_count(0)
+
+
+def visit(page, address):
+    page.goto(address)
+    expect(page.locator("h1")).to_be_visible()
+    settle(page)
+
+
+def go(page, label):
+    page.locator(".st-key-navigation").get_by_role("link", name=label, exact=True).click()
+    settle(page)
+
+
+def press(page, label):
+    page.get_by_role("button", name=label).first.click()
+    settle(page)
+
+
+def choose(page, label, option):
+    page.get_by_role("combobox", name=label).first.click()
+    page.get_by_role("option", name=option).first.click()
+    page.locator("h1").click()
+    settle(page)
+
+
+def enter(page, label, value):
+    field = page.get_by_role("spinbutton", name=label).last
+    field.fill(str(value))
+    field.press("Enter")
+    settle(page)
+
+
+def tick(page, label):
+    page.get_by_text(label, exact=True).first.click()
+    settle(page)
+
+
+def upload(page, path):
+    with page.expect_response(lambda response: "upload_file" in response.url):
+        page.locator("input[type=file]").last.set_input_files(path)
+    page.wait_for_timeout(300)
+    settle(page)
+
+
+def download(page, label, folder):
+    with page.expect_download() as started:
+        page.get_by_role("button", name=label).first.click()
+    path = folder / started.value.suggested_filename
+    started.value.save_as(path)
+    settle(page)
+    return path
+
+
+def load_inventory(page, address, path):
+    """From a fresh visit to the inventory file loaded, with its control, at δ = 1."""
+    visit(page, f"{address}/Data")
+    upload(page, path)
+    choose(page, "Output", "cost")
+    tick(page, "Smaller is better")
+    tick(page, "Common")
+    choose(page, "Controls", "demand")
+    enter(page, "Known mean of demand", 25)
+    enter(page, "Smallest difference", 1)
+    press(page, "Use this data")

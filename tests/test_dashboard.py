@@ -1,0 +1,109 @@
+import pytest
+from helpers import SAMPLES, inventory_file, random_systems, table_of
+from visits import checked, labelled, open_page, said, show
+
+from cvrs_core._dashboard.frame import PAGES
+from cvrs_core._procedures.methods import methods_for
+from cvrs_core._studies.study import Study
+from cvrs_core.models._catalogue import MODELS
+
+
+def own_study(stage="first_stage", **settings):
+    return Study(source=inventory_file(stage), settings={"best": "min", "delta": 1.0} | settings)
+
+
+def send(app, name, content):
+    return checked(app.file_uploader[0].set_value([(name, content, "text/csv")]))
+
+
+def test_it_opens_on_an_example_whose_second_stage_is_one_click():
+    app = open_page("Start")
+    assert "Not decided yet" in said(app)
+    assert "“s=20, S=80” is the pick" in said(checked(labelled(app.button, "Run the second stage").click()))
+
+
+@pytest.mark.parametrize("method", methods_for("select"))
+def test_every_page_works_with_every_method(method):
+    app = open_page("Start", own_study(method=method))
+    for label in PAGES:
+        assert not show(app, label).error
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_example_can_be_picked(name):
+    app = checked(labelled(open_page("Data").radio, "Where do").set_value("Pick an example"))
+    checked(labelled(app.selectbox, "Example").set_value(name))
+    checked(labelled(app.button, "Use this example").click())
+    assert app.session_state["study"].source == MODELS[name]()
+    for label in PAGES:
+        assert not show(app, label).error
+
+
+def test_settings_hold_across_pages():
+    app = open_page("Screening")
+    checked(labelled(app.number_input, "Smallest difference").set_value(2.5))
+    checked(labelled(app.selectbox, "Method").set_value("nsgs"))
+    checked(labelled(app.checkbox, "Split the risk").check())
+    checked(labelled(app.number_input, "dropping the best").set_value(0.01))
+    show(app, "Selection")
+    assert labelled(app.number_input, "Smallest difference").value == 2.5
+    assert app.session_state["study"].result.constants["alpha_screening"] == 0.01
+
+
+@pytest.mark.parametrize(
+    ("label", "value"),
+    [("Smallest", -1.0), ("Smallest", 1e-9), ("Confidence", 100.0), ("First-stage", 2), ("batches", 0)],
+)
+def test_bad_settings_give_a_message_and_lose_nothing(label, value):
+    study = own_study()
+    app = checked(labelled(open_page("Selection", study).number_input, label).set_value(value))
+    assert app.error
+    for page in PAGES:
+        show(app, page)
+    assert app.session_state["study"].source is study.source
+
+
+def test_a_bad_file_loses_nothing():
+    study = own_study()
+    for page in ("Data", "Selection"):
+        app = send(open_page(page, study), "broken.xlsx", b"PK\x03\x04 broken")
+        assert "cannot be opened" in said(app)
+        assert app.session_state["study"] is study
+
+
+def test_pasted_text_is_loaded_and_delta_is_asked_for():
+    app = checked(labelled(open_page("Data").radio, "Where do").set_value("Paste a table"))
+    app.text_area[0].set_value(
+        table_of(random_systems(1, 3, 10, 0)[0]).to_frame().to_csv(sep="\t", index=False)
+    )
+    checked(labelled(app.button, "Read the table").click())
+    assert "smaller or larger" in said(checked(labelled(app.button, "Use this data").click()))
+    labelled(app.radio, "Direction").set_value("max")
+    assert "3 systems with 10 replications each" in said(
+        checked(labelled(app.button, "Use this data").click())
+    )
+    assert "One thing is missing" in said(show(app, "Selection"))
+
+
+@pytest.mark.parametrize("button", ["Add them to the study", "Use this data"])
+def test_the_longer_file_on_the_data_page_keeps_the_first_stage(button):
+    app = send(
+        open_page("Data", own_study()), "longer.csv", (SAMPLES / "inventory_completed.csv").read_bytes()
+    )
+    checked(labelled(app.button, button).click())
+    assert "“s=20, S=80” is the pick" in said(show(app, "Selection"))
+    assert app.session_state["study"].settings["n0"] == 10
+
+
+def test_a_completed_file_asks_for_its_first_stage():
+    app = open_page("Selection", own_study("completed"))
+    assert "is the pick" not in said(app)
+    assert "is the pick" in said(checked(labelled(app.button, "Use the first 10").click()))
+
+
+def test_a_changed_plan_loses_its_guarantee():
+    data = table_of(*random_systems(1, 3, 600, 1, spread=0.1))
+    first = Study(source=data.head(10), settings={"best": "max", "delta": 1.0})
+    study = first.add_rows(data.to_frame())
+    assert study.result.guarantee.status == "proved"
+    assert study._with_settings(delta=2.0).result.guarantee.status == "unproved"
