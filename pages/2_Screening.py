@@ -36,8 +36,8 @@ with page("Screening") as study:
     )
 
     st.subheader("The variants side by side", anchor=False)
-    variants = state.cached(("variants", study), lambda: screening_variants(result))
-    titles = {name: METHODS[name].title for name in variants}
+    variants = state.cached(("variants", study), lambda: screening_variants(result, selection.delta))
+    titles = {name: METHODS[name].short_label for name in variants}
     rows = [
         (titles[name], len(variant.subset), variant.guarantee.status.capitalize(), METHODS[name].summary)
         for name, variant in variants.items()

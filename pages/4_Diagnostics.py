@@ -9,6 +9,9 @@ with page("Diagnostics") as study:
     data = study._table
     st.subheader("What the controls explain", anchor=False)
     diagnostic_views.control_view(data)
+    if data.controls:
+        st.subheader("Are the controls worth it?", anchor=False)
+        diagnostic_views.choice_view(study)
     st.subheader("Correlation across systems", anchor=False)
     diagnostic_views.correlation_view(data, study._best)
     next_step("Get the verdict, or the plan of what to run.", "Selection")

@@ -63,7 +63,7 @@ def paired(outputs, controls, alpha, best_bet, model="separate"):
 @functools.cache
 def rinott(k, confidence, df):
     """Another rule than the product's: tanh-sinh nodes on the probability scale."""
-    t = np.linspace(-3.3, 3.3, 1401 if df < 4 and k > 1000 else 301)
+    t = np.linspace(-3.3, 3.3, 901 if df < 4 and k > 1000 else 301)
     tail = 1 / (1 + np.exp(np.pi * np.sinh(np.abs(t))))
     weights = np.cosh(t) * tail * (1 - tail)
     weights /= weights.sum()

@@ -41,6 +41,21 @@ def test_the_commands_give_the_librarys_results(capsys):
     )
 
 
+def test_the_other_analyses_have_commands(capsys):
+    assert as_json(capsys, "compare", FIRST, *READING, "--best", "min", "--method", "nap")["method"] == "nap"
+    assert as_json(capsys, "estimate-best", FIRST, *READING, "--best", "max", "--width", "1")["needed"]
+    assert as_json(capsys, "choose-controls", "--model", "machine-repair", "--seed", "1")["pairs"]
+    assert as_json(capsys, "reproduce", "ns-1")[0]["table"][0]["printed"] == 114.18
+    lab = ["evaluate", "--model", "normal", "--delta", "1", "--trials", "20", "--seed", "1"]
+    assert as_json(capsys, *lab)["pcs"] == cv.evaluate(cv.models.Normal(), delta=1, trials=20, seed=1).pcs
+    assert (
+        len(
+            as_json(capsys, *lab, "--methods", "nsgs", "etss", "--factor", "k", "--values", "2", "3")["table"]
+        )
+        == 4
+    )
+
+
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -107,3 +107,28 @@ def test_a_changed_plan_loses_its_guarantee():
     study = first.add_rows(data.to_frame())
     assert study.result.guarantee.status == "proved"
     assert study._with_settings(delta=2.0).result.guarantee.status == "unproved"
+
+
+def test_the_best_mean_from_a_plan_to_an_interval():
+    data = table_of(*random_systems(1, 3, 600, 1))
+    app = open_page("Best mean", Study(source=data.head(10), settings={"best": "max", "delta": 1.0}))
+    assert "No interval yet" in said(app)
+    assert "is between" in said(send(app, "longer.csv", data.to_frame().to_csv(index=False).encode()))
+    assert "is between" in said(checked(labelled(open_page("Best mean").button, "second stage").click()))
+
+
+def test_compare_gives_naps_reason_for_refusing():
+    app = open_page("Compare", Study(source=table_of(*random_systems(1, 3, 10, 1)), settings={"best": "max"}))
+    assert "identical across systems" in said(
+        checked(labelled(app.selectbox, "Method for this page").set_value("nap"))
+    )
+
+
+def test_the_lab_sweeps_and_reproduces():
+    app = checked(labelled(open_page("Lab").selectbox, "Model").set_value("normal"))
+    checked(labelled(app.selectbox, "Vary").set_value("r_squared"))
+    labelled(app.multiselect, "Methods").set_value(["tns-i", "best-bet", "best-mean"])
+    assert "3 methods at 3 values" in said(checked(labelled(app.button, "Run").click()))
+    checked(labelled(app.radio, "View").set_value("The papers' tables"))
+    labelled(app.selectbox, "Table").set_value("tns-4")
+    assert "5 of 5 figures differ" in said(checked(labelled(app.button, "Run").click()))

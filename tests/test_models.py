@@ -2,17 +2,21 @@ import numpy as np
 import pytest
 
 import cvrs_core as cv
-from cvrs_core.models import Inventory, Queue
+from cvrs_core.models import Inventory, MachineRepair, Normal, Queue
 
 PUBLISHED = [
     (Inventory(), [114.1763, 112.7424, 130.5498, 130.6992, 147.3821]),
     (Queue(), [0.8906, 0.9936, 1.1191, 1.2558, 1.3994]),
+    (MachineRepair(), [9.4488, 9.3833, 9.2894, 9.1645, 8.7794]),
 ]
 VARIED = [
     Inventory(),
     Inventory(crn=False, policies=[(0, 9), (9, 9)], mean_demand=4, periods=7, order_cost=5, shortage_cost=2),
     Queue(),
     Queue(crn=False, designs=[(1, 2.0), (3, 1.0)], arrival_rate=5, capacity=3, customers=4),
+    MachineRepair(crn="failures", crews=[(1, 12), (6, 2)]),
+    Normal(means=[1, 2], residual_sd=[1, 3], control_correlation=0.5, residuals="exponential"),
+    Normal(means=[1, 2], control_sd=0, autocorrelation=-0.5, residuals="heavy-tailed"),
 ]
 
 
@@ -72,3 +76,39 @@ def test_the_switch_makes_the_controls_common(kind):
 def test_bad_parameters_are_refused(kind, parameters):
     with pytest.raises(cv.InputError):
         kind(**parameters)
+
+
+@pytest.mark.parametrize(
+    ("crn", "common"), [(False, []), ("failures", ["lifetime"]), (True, ["lifetime", "repair"])]
+)
+def test_machine_repair_has_three_kinds_of_common_numbers(crn, common):
+    data = MachineRepair(crn=crn).sample(3, seed=1)
+    relative = (
+        data.to_frame()[list(data.controls)].to_numpy().reshape(5, 3, 2)
+        / data.known_means.to_numpy()[:, None]
+    )
+    assert [
+        name
+        for name, same in zip(data.controls, np.ptp(relative, axis=0).max(axis=0) < 1e-12, strict=True)
+        if same
+    ] == common
+
+
+def test_the_normal_model_has_the_moments_asked_for():
+    model = Normal(
+        means=[0, 0],
+        control_sd=4,
+        residual_sd=[1, 2],
+        control_correlation=0.3,
+        residual_correlation=0.8,
+        autocorrelation=0.5,
+    )
+    frame = model.sample(40_000, seed=1).to_frame()
+    controls, residuals = (
+        column.to_numpy().reshape(2, -1) for column in (frame["control"], frame["output"] - frame["control"])
+    )
+    assert [*controls.std(axis=1), *residuals.std(axis=1)] == pytest.approx([4, 4, 1, 2], rel=0.03)
+    lagged = np.corrcoef(residuals[0, 1:], residuals[0, :-1])
+    assert [
+        matrix[0, 1] for matrix in (np.corrcoef(controls), np.corrcoef(residuals), lagged)
+    ] == pytest.approx([0.3, 0.8, 0.5], abs=0.02)

@@ -1,6 +1,6 @@
 """A method with checked settings, ready to be applied to replications."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,14 +20,15 @@ from cvrs_core._procedures.tns import PAIRED_SCREENS
 from cvrs_core._replications.pairing import aligned
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications, per_system
-from cvrs_core.models._model import Model
 from cvrs_core.models._source import Source
 
 DEFAULT_N0 = 10
+_PRECISIONS = {"delta": "the smallest difference that matters to you", "width": "the interval's full width"}
 CHOICES: dict[str, tuple[str, ...]] = {
     "sample_size": SAMPLE_SIZE_RULES,
     "screening": tuple(PAIRED_SCREENS),
     "paired_model": PAIRED_MODELS,
+    "critical_value": ("exact", "bound"),
 }
 OPTION_DEFAULTS: dict[str, object] = {
     **{name: choices[0] for name, choices in CHOICES.items()},
@@ -47,6 +48,8 @@ class Job:
     best: str
     confidence: float
     batch: int
+    controls: list[int]
+    """The places of the controls in use."""
     notes: tuple[str, ...]
     settings: dict[str, Any]
     """Keywords that repeat the analysis, with the defaults that depend on the data filled in."""
@@ -57,8 +60,8 @@ class Job:
 
     def prepared(self, sample: Sample) -> Sample:
         """The sample as the rule sees it."""
-        if not self.method.controls:
-            sample = sample.with_controls([])
+        if len(self.controls) < len(sample.known_means):
+            sample = sample.with_controls(self.controls)
         sample = sample.batched(self.batch)
         return sample if self.best == "max" else sample.negated()
 
@@ -76,7 +79,9 @@ def make_job(
     n0: int | Mapping[str, int] | None = None,
     batch: int = 1,
     budget: int | None = None,
+    controls: Sequence[str] | None = None,
     delta: float | None = None,
+    width: float | None = None,
     **chosen: object,
 ) -> Job:
     """Check every setting against the method and the data."""
@@ -96,12 +101,14 @@ def make_job(
     settings["n0"] = _compact(first_stage, source.systems)
     if batch > 1:
         settings["batch"] = batch
-    if analysis == "select":
-        if delta is None:
-            raise InputError(
-                "delta is missing. Give the smallest difference in the output that matters to you."
-            )
-        settings["delta"] = chosen["delta"] = checks.positive("delta", delta)
+    if row.needs:
+        precision = delta if row.needs == "delta" else width
+        if precision is None:
+            raise InputError(f"{row.needs} is missing. Give {_PRECISIONS[row.needs]}, in the output's units.")
+        settings[row.needs] = chosen[row.needs] = checks.positive(row.needs, precision)
+    used = _controls_in_use(source, controls)
+    if controls is not None:
+        settings["controls"] = [source.controls[place] for place in used]
     if budget is not None:
         settings["budget"] = budget = checks.whole("budget", budget, int(first_stage.sum()) * batch)
     given_split = chosen.pop("alpha_split", None)
@@ -117,7 +124,7 @@ def make_job(
         budget=(budget or max(10**6, 1000 * k, int(first_stage.sum()) * batch)) // batch,
         **chosen,  # type: ignore[arg-type]
     )
-    return Job(source, row, options, best, confidence, batch, notes, settings)
+    return Job(source, row, options, best, confidence, batch, used if row.controls else [], notes, settings)
 
 
 def check_source(source: object) -> bool:
@@ -135,12 +142,20 @@ def check_source(source: object) -> bool:
 def _direction(source: Replications | Source, best: str | None) -> str:
     if best is not None:
         return checks.choice("best", best, ("min", "max"))
-    if isinstance(source, Model):
+    if isinstance(source, Source) and source.best:
         return source.best
     raise InputError(
         f'best is missing. Say whether a smaller {quote(source.output)} is better (best="min") or a larger one '
         '(best="max").'
     )
+
+
+def _controls_in_use(source: Replications | Source, wanted: object) -> list[int]:
+    if wanted is None:
+        return list(range(len(source.controls)))
+    if not isinstance(wanted, list | tuple) or not all(name in source.controls for name in wanted):
+        raise InputError(f"controls is {wanted!r}. Give a list of names from {list(source.controls)!r}.")
+    return [place for place, name in enumerate(source.controls) if name in wanted]
 
 
 def _checked_options(method: Method, chosen: dict[str, object]) -> dict[str, object]:
@@ -171,7 +186,7 @@ def _first_stage(source: Replications | Source, method: Method, n0: object, batc
     unit = "replication" if batch == 1 else f"whole {batch}-replication average"
     if n0 is not None:
         wanted = per_system("n0", n0, source.systems)
-    elif method.analysis != "select":
+    elif method.analysis in ("screen", "compare"):
         wanted = np.full_like(held, held.min()) if method.paired else held
     elif held.min() == held.max():
         wanted = held

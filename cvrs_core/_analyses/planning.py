@@ -86,18 +86,18 @@ def screening_of(result: Selection) -> Screening:
     alone = screen(result.data, **settings, method=name, confidence=1 - error)
     if result.settings.get("shrink"):
         caveat = "The threshold is lowered by δ, so it holds only if the best leads by that much."
-        alone = replace(alone, guarantee=replace(alone.guarantee, status="unproved", caveat=caveat))
+        alone = alone._unproved(caveat)
     return replace(alone, table=result.screening)
 
 
-def screening_variants(result: Screening) -> dict[str, Screening]:
+def screening_variants(result: Screening, delta: float) -> dict[str, Screening]:
     """Every screening method that can run on these data, at the same confidence."""
     variants = {}
     for name, method in methods_for("screen").items():
         settings = _shared_settings(result, "confidence", *method.options)
         if name != "all-pair" or len(result.table) <= _MOST_FOR_ALL_PAIRS:
             with suppress(InputError):
-                variants[name] = screen(result.data, **settings, method=name)
+                variants[name] = screen(result.data, **settings, method=name, delta=delta)
     return variants
 
 
@@ -107,4 +107,8 @@ def _plain_counterpart(result: Selection) -> Method:
 
 
 def _shared_settings(result: Selection | Screening, *more: str) -> dict[str, Any]:
-    return {name: result.settings[name] for name in ("best", "n0", "batch", *more) if name in result.settings}
+    return {
+        name: result.settings[name]
+        for name in ("best", "n0", "batch", "controls", *more)
+        if name in result.settings
+    }

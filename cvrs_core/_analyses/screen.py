@@ -1,6 +1,6 @@
 """`screen`: the systems that could still be the best."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,13 +22,15 @@ def screen(
     confidence: float = 0.95,
     n0: int | Mapping[str, int] | None = None,
     batch: int = 1,
+    controls: Sequence[str] | None = None,
+    delta: float | None = None,
     paired_model: str = "separate",
     seed: int | None = None,
 ) -> Screening:
     """A subset that holds the best system at the given confidence.
 
     ``method`` defaults to ``best-bet`` under common random numbers and ``individual`` otherwise.
-    ``n0`` limits the replications used; by default a table's are all used.
+    ``n0`` limits the replications used; by default a table's are all used. Only ``ssps`` takes ``delta``.
     """
     job = make_job(
         "screen",
@@ -38,6 +40,8 @@ def screen(
         confidence=confidence,
         n0=n0,
         batch=batch,
+        controls=controls,
+        delta=delta,
         paired_model=paired_model,
     )
     table, outcome, seed = run(job, seed)

@@ -8,7 +8,7 @@ import pandas as pd
 from cvrs_core._analyses.driver import run
 from cvrs_core._analyses.job import Job, make_job
 from cvrs_core._analyses.screen import screening_table
-from cvrs_core._analyses.shared import common_fields, still_needed
+from cvrs_core._analyses.shared import common_fields, planning_fields, progress_table, user_limits
 from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._results.selection import Selection
@@ -24,6 +24,7 @@ def select(
     confidence: float = 0.95,
     n0: int | Mapping[str, int] | None = None,
     batch: int = 1,
+    controls: Sequence[str] | None = None,
     budget: int | None = None,
     alpha_split: Sequence[float] | Mapping[str, float] | None = None,
     sample_size: str = "exact",
@@ -47,6 +48,7 @@ def select(
         confidence=confidence,
         n0=n0,
         batch=batch,
+        controls=controls,
         budget=budget,
         alpha_split=alpha_split,
         sample_size=sample_size,
@@ -61,28 +63,17 @@ def select(
 
 def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | None) -> Selection:
     """The rule's arrays in the user's names and sign."""
-    required, selected = outcome.required[0], int(outcome.selected[0])
-    needed = still_needed(job, data, required, "delta")
-    lower, upper = outcome.lower[0], outcome.upper[0]
-    table = pd.DataFrame(
-        {
-            "n": np.minimum(required * job.batch, data._sample.counts[0]),
-            "estimate": job.sign * outcome.estimate[0],
-            "kept": outcome.kept[0],
-            "needed": [needed.get(system, 0) for system in data.systems],
-            "lower": lower if job.sign > 0 else 0.0 - upper,
-            "upper": upper if job.sign > 0 else 0.0 - lower,
-        },
-        index=system_index(data.systems),
+    planning, selected = planning_fields(job, data, outcome.required[0]), int(outcome.selected[0])
+    lower, upper = user_limits(job, outcome.lower[0], outcome.upper[0])
+    table = progress_table(job, data, outcome, planning["needed"]).assign(
+        kept=outcome.kept[0], lower=lower, upper=upper
     )
     return Selection(
+        **planning,
         **common_fields(job, data, outcome, seed),
         table=table,
         delta=job.options.delta,
         selected=data.systems[selected] if selected >= 0 else None,
-        needed=needed,
-        budget=job.options.budget * job.batch,
-        over_budget=bool(needed) and int(required.sum()) > job.options.budget,
         screening=screening_table(job, outcome.screened) if outcome.screened else None,
         sizes=_sizes_table(job, outcome),
     )

@@ -1,7 +1,9 @@
 """Numbers and lists as they read in a sentence."""
 
+import json
 import math
 from collections.abc import Iterable
+from typing import Any
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -49,3 +51,19 @@ def quote(name: object) -> str:
 def names(items: Iterable[object], most: int = 6, last: str = "and") -> str:
     """A listing of quoted names."""
     return listing(map(quote, items), most, last)
+
+
+def parsed(text: str) -> Any:
+    """A number or other JSON value, or else the text itself."""
+    for parse in (json.loads, float):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return text
+
+
+def span(low: float, high: float) -> str:
+    """``a and b``, with enough digits to show the width, and rounded outward."""
+    step = 10.0 ** (math.floor(math.log10(high - low)) - 2) if high > low else 1e-12
+    return f"{number(math.floor(low / step) * step, 15)} and {number(math.ceil(high / step) * step, 15)}"

@@ -7,20 +7,27 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from cvrs_core._analyses.choose_controls import choose_controls
+from cvrs_core._analyses.compare import compare
 from cvrs_core._analyses.estimate import estimate
+from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.job import DEFAULT_N0
 from cvrs_core._analyses.screen import screen
 from cvrs_core._analyses.select import select
 from cvrs_core._cli import flags, inputs
 from cvrs_core._documents.tables import csv_bytes, workbook_bytes
 from cvrs_core._documents.writing import write_atomically
+from cvrs_core._procedures.methods import methods_for
 from cvrs_core._results.result import Result, plain
-from cvrs_core._results.selection import Selection
+from cvrs_core._results.run_plan import Planning
 from cvrs_core.models._source import Source
 
 ANALYSES: dict[str, tuple[Callable[..., Any], str]] = {
     "select": (select, "select the best system, or plan the replications that it takes"),
     "screen": (screen, "rule out the systems that cannot be the best"),
+    "compare": (compare, "say how far from the best each system can be, from all the data there is"),
+    "estimate-best": (estimate_best, "estimate the best mean to a fixed width"),
+    "choose-controls": (choose_controls, "show what each control is worth"),
     "estimate": (estimate, "estimate each system's mean with its controls"),
 }
 
@@ -28,16 +35,16 @@ ANALYSES: dict[str, tuple[Callable[..., Any], str]] = {
 def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any]) -> None:
     inputs.add_file_arguments(parser)
     inputs.add_model_arguments(parser)
-    flags.add_flags(parser, function)
+    flags.add_flags(parser, flags.keywords(function), methods_for(function.__name__).values())
     if not _runs_models(function):
         parser.add_argument("--n", type=int, default=DEFAULT_N0, help="replications of a model's systems")
-    if function is select:
+    if function in (select, estimate_best):
         parser.add_argument("--plan", metavar="FILE", help="write the run plan here (.csv or .xlsx)")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
 def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
-    source, keywords = inputs.source_from(arguments), flags.given(arguments, function)
+    source, keywords = inputs.source_from(arguments), flags.given(arguments, flags.keywords(function))
     if _runs_models(function):
         keywords["seed"] = arguments.seed
     elif isinstance(source, Source):
@@ -60,7 +67,7 @@ def _runs_models(function: Callable[..., Any]) -> bool:
 
 
 def _next_runs(result: Result) -> str | None:
-    if not isinstance(result, Selection) or not result.needed:
+    if not isinstance(result, Planning) or not result.needed:
         return None
     n0 = json.dumps(result.settings["n0"])
     return f"Run next:\n{result.plan.to_string(max_rows=40)}\nThen repeat this command with the new rows and --n0 {n0}."

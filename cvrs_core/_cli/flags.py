@@ -2,12 +2,12 @@
 
 import argparse
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from cvrs_core._analyses.job import CHOICES
-from cvrs_core._cli.inputs import parsed
-from cvrs_core._procedures.methods import methods_for
+from cvrs_core._base.text import parsed
+from cvrs_core._procedures.methods import Method
 
 
 def numbers(text: str) -> list[float]:
@@ -17,7 +17,10 @@ def numbers(text: str) -> list[float]:
 FLAGS: dict[str, dict[str, Any]] = {
     "best": {"choices": ("min", "max"), "help": "whether smaller or larger is better"},
     "delta": {"type": float, "help": "the smallest difference that matters, in the output's units"},
+    "width": {"type": float, "help": "the interval's full width, in the output's units"},
     "method": {},
+    "controls": {"nargs": "*", "metavar": "NAME", "help": "use only these of the controls"},
+    "critical_value": {"choices": CHOICES["critical_value"], "help": "exact, or the bound of Theorem 4.7"},
     "confidence": {"type": float, "help": "default: 0.95"},
     "n0": {"type": parsed, "help": 'first-stage replications of each system: a number or {"system": n, ...}'},
     "batch": {"type": int, "help": "average this many consecutive replications; n0 then counts averages"},
@@ -40,20 +43,21 @@ FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
-def add_flags(parser: argparse.ArgumentParser, function: Callable[..., Any]) -> None:
-    """The flags for the keywords that ``function`` takes."""
+def add_flags(parser: argparse.ArgumentParser, names: Iterable[str], methods: Iterable[Method]) -> None:
+    """The flags for these keywords."""
     group = parser.add_argument_group("settings")
-    for name in _keywords(function):
-        settings = FLAGS[name]
-        if name == "method":
-            settings = {"help": "; ".join(method.label for method in methods_for(function.__name__).values())}
+    for name in names:
+        settings = (
+            {"help": "; ".join(method.label for method in methods)} if name == "method" else FLAGS[name]
+        )
         group.add_argument(f"--{name.replace('_', '-')}", **settings)
 
 
-def given(arguments: argparse.Namespace, function: Callable[..., Any]) -> dict[str, Any]:
-    """The keywords for ``function`` that the user set."""
-    return {name: value for name in _keywords(function) if (value := getattr(arguments, name)) is not None}
+def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Those of the keywords that the user set."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _keywords(function: Callable[..., Any]) -> list[str]:
+def keywords(function: Callable[..., Any]) -> list[str]:
+    """The function's keywords that have flags."""
     return [name for name in FLAGS if name in inspect.signature(function).parameters]

@@ -1,11 +1,10 @@
 """The flags that say what to analyse: files and their columns, or a model."""
 
 import argparse
-import json
 from typing import Any
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import listing, quote
+from cvrs_core._base.text import listing, parsed, quote
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.read import add_rows, read
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS
@@ -83,13 +82,3 @@ def assignment(flag: str, text: str) -> tuple[str, Any]:
     if not name:
         raise InputError(f"{flag} {quote(text)} has no value. Write it as NAME=VALUE, such as demand=25.")
     return name, parsed(equals[1:] + value)
-
-
-def parsed(text: str) -> Any:
-    """A number or other JSON value, or else the text itself."""
-    for parse in (json.loads, float):
-        try:
-            return parse(text)
-        except ValueError:
-            continue
-    return text

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.version import __version__
-from cvrs_core._cli import analyses, app
+from cvrs_core._cli import analyses, app, lab
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,6 +36,10 @@ def make_parser() -> argparse.ArgumentParser:
     app.add_arguments(command("app", "open the dashboard", app.run))
     for name, (function, summary) in analyses.ANALYSES.items():
         analyses.add_arguments(command(name, summary, partial(analyses.run, function=function)), function)
+    lab.add_evaluate_arguments(
+        command("evaluate", "repeat a method on a model and measure it", lab.run_evaluate)
+    )
+    lab.add_reproduce_arguments(command("reproduce", "recompute the papers' tables", lab.run_reproduce))
     return parser
 
 

@@ -20,3 +20,8 @@ def t_upper(tail: float, df: Ints | int) -> Floats:
 def error_for_each(error: float, events: int) -> float:
     """1 − (1 − error)^(1/events), without losing the digits of a small result."""
     return -math.expm1(math.log1p(-error) / events)
+
+
+def error_for_controls(error: float, k: int, crn: bool) -> float:
+    """1 − γ, each system's share: by Bonferroni under common random numbers, else by independence."""
+    return error / k if crn else error_for_each(error, k)

@@ -24,7 +24,7 @@ def rinott_constant(k: int, confidence: float, df: float) -> float:
 def rinott_h(k: int, error: float, df: float) -> float:
     """Solve E_Y[(E_X Φ(h / √(ν/X + ν/Y)))^(k−1)] = 1 − error, for X and Y independent χ²_ν."""
     each = error_for_each(error, k - 1)
-    ratio, weights = variance_ratio_nodes(df, 1e-13 * each, 0.55 / (1 + math.log10(k) / 8))
+    ratio, weights = variance_ratio_nodes(df, 1e-13 * each, 0.55 / (1 + math.log10(k) / 3))
     reach = 1 / np.sqrt(1 / ratio[:, None] + 1 / ratio)
 
     def miss(h: Floats) -> tuple[Floats, Floats]:

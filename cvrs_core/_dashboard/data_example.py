@@ -7,10 +7,11 @@ import pandas as pd
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import parsed
 from cvrs_core._dashboard import show, state
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, model_name
-from cvrs_core.models._model import Choice, Model, Number, Parameter
+from cvrs_core.models._model import Choice, Model, Number, Parameter, PerSystem
 
 
 def example_picker(study: Study) -> None:
@@ -46,6 +47,14 @@ def _input(name: str, spec: Parameter, value: Any) -> Any:
         return st.radio(
             spec.help, spec.labels, list(spec.labels).index(value), spec.labels.__getitem__, horizontal=True
         )
+    if isinstance(spec, PerSystem):
+        typed = st.text_input(
+            spec.each.help,
+            " ".join(f"{v:.12g}" for v in np.ravel(value)),
+            help="One number, or one for each system with spaces between.",
+        )
+        numbers = [parsed(word) for word in typed.split()]
+        return numbers[0] if len(numbers) == 1 else numbers
     if isinstance(spec, Number):
         return st.number_input(spec.help, value=value, format="%g" if isinstance(value, float) else None)
     st.caption(f"{spec.help}: one row for each system. Add or delete rows as you like.")

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from cvrs_core._analyses.choose_controls import choose_controls
 from cvrs_core._dashboard import show, state
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
 from cvrs_core._estimators.systems import fit_systems
@@ -9,6 +10,7 @@ from cvrs_core._plots.estimates import control_figure, correlation_figure
 from cvrs_core._plots.rows import contenders
 from cvrs_core._replications.pairing import aligned
 from cvrs_core._replications.table import Replications
+from cvrs_core._studies.study import Study
 
 _MOST_CORRELATED = 8
 
@@ -73,3 +75,31 @@ def correlation_view(data: Replications, best: str | None) -> None:
         f"±{min(1, 2 / outputs.shape[1] ** 0.5):.2f}. Common random numbers should make these positive. Where "
         f"much is left after the controls, a paired method does better.{subset}"
     )
+
+
+def choice_view(study: Study) -> None:
+    keywords = {
+        name: study.settings[name] for name in ("confidence", "delta", "batch") if name in study.settings
+    }
+    result = state.cached(("controls", study), lambda: choose_controls(study._table, **keywords))
+    st.write(
+        f"{result.sentence} Each control costs a little precision, so it must explain more than its break-even share."
+    )
+    show.chart(result.plot(), "worth")
+    st.caption(result.caution)
+    with st.expander("Each control's worth, and the best subsets"):
+        show.table(
+            result.worth,
+            {"system": "System", "control": "Control", "alone": "R² alone", "adds": "R² added to the others"},
+        )
+        ratio = {"threshold_ratio": "Threshold, relative to no control"}
+        show.table(result.table, {"best_subset": "Best subset"} | ratio, "controls")
+        if result.pairs is not None:
+            headings = {
+                "system": "System",
+                "rival": "Paired with",
+                "best_subset": "Own controls",
+                "rival_subset": "The other's",
+            }
+            show.table(result.pairs, headings | ratio)
+        show.chart(result.plot("break-even"), "break-even")

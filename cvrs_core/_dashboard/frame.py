@@ -18,6 +18,9 @@ PAGES = {
     "Sample sizes": "pages/3_Sample_sizes.py",
     "Diagnostics": "pages/4_Diagnostics.py",
     "Selection": "pages/5_Selection.py",
+    "Compare": "pages/6_Compare.py",
+    "Best mean": "pages/7_Best_mean.py",
+    "Lab": "pages/8_Lab.py",
 }
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 3.2rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 72rem}

@@ -1,5 +1,6 @@
 """Getting the replications that a result still needs: at a click, or by a run plan and an upload."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import pandas as pd
@@ -33,12 +34,12 @@ def second_stage(study: Study) -> None:
             )
         return
     st.subheader("Run plan", anchor=False)
-    plan_panel(result.data, result.plan)
-    rows_uploader()
+    plan_panel(result.data, result.plan, lambda: state.store(state.current()._planned()))
+    rows_uploader(Study.add_rows)
 
 
-def plan_panel(data: Replications, plan: pd.DataFrame, *, remember: bool = True) -> None:
-    """The plan and its downloads. ``remember`` records the study's settings as those that made it."""
+def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], None]) -> None:
+    """The plan and its downloads; ``on_click`` records what made it."""
     seeds = (
         "Give each replication number the same seed in every system, as before."
         if data.crn
@@ -46,7 +47,6 @@ def plan_panel(data: Replications, plan: pd.DataFrame, *, remember: bool = True)
     )
     st.write(f"Run these replications in your simulation tool. {seeds}")
     show.table(plan, _PLAN_HEADINGS)
-    on_click = (lambda: state.store(state.current()._planned())) if remember else "ignore"
     with st.container(horizontal=True):
         show.save("Run plan (CSV)", csv_bytes(plan), "run_plan.csv", on_click=on_click)
         if plan["replications"].sum() <= EXCEL_ROWS:
@@ -58,7 +58,7 @@ def plan_panel(data: Replications, plan: pd.DataFrame, *, remember: bool = True)
             )
 
 
-def rows_uploader() -> None:
+def rows_uploader(add: Callable[[Study, object], Study]) -> None:
     # A new key after each success empties the uploader.
     key = f"more-rows-{st.session_state.setdefault('additions', 0)}"
     files = st.file_uploader(
@@ -66,7 +66,7 @@ def rows_uploader() -> None:
     )
     if files:
         try:
-            state.store(state.current().add_rows(files))
+            state.store(add(state.current(), files))
         except InputError as error:
             show.problem(f"{error} Nothing was changed.")
             return

@@ -165,6 +165,10 @@ def ask_for_missing(study: Study) -> None:
         st.info(f"One thing is missing: how small a difference matters to you? {DELTA_HELP}")
         delta_input(study, "asked")
         st.stop()
+    ask_for_first_stage(study)
+
+
+def ask_for_first_stage(study: Study) -> None:
     data = study.source
     if isinstance(data, Replications) and "n0" not in study.settings and len(set(data.counts.values())) > 1:
         fewest = min(data.counts.values()) // max(study.settings.get("batch", 1), 1)
@@ -196,3 +200,17 @@ def ready(study: Study) -> None:
 def offer_plan_settings(study: Study, key: str = "restore") -> None:
     if study._plan and study._plan.settings != study.settings:
         st.button("Restore the plan's settings", key=key, on_click=lambda: state.store(study._as_planned()))
+
+
+def method_input(analysis: str) -> Method:
+    """For a page whose methods are its own."""
+    methods = methods_for(analysis)
+    name = st.selectbox(
+        "Method for this page",
+        methods,
+        format_func=lambda name: methods[name].label,
+        help=_method_help(methods),
+        key=f"method-{analysis}",
+        persist_state="session",
+    )
+    return methods[name]

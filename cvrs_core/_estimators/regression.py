@@ -27,10 +27,10 @@ class Moments:
     scale: list[Floats]
     """The sum of squares against which each variable's rounding error is judged."""
 
-    def map(self, change: Callable[[Floats], Floats]) -> "Moments":
-        """With every array indexed or reshaped alike. The count must be a single number."""
+    def map(self, change: Callable[[Floats], Floats], count: int | None = None) -> "Moments":
+        """With every array indexed or reduced alike. A count that varies must be replaced by ``count``."""
         cross = [[change(entry) for entry in row] for row in self.cross]
-        return Moments(self.count, [*map(change, self.mean)], cross, [*map(change, self.scale)])
+        return Moments(count or self.count, [*map(change, self.mean)], cross, [*map(change, self.scale)])
 
 
 def make_moments(count: Ints | int, mean: Floats, cross: list[list[Floats]], known_means: Floats) -> Moments:

@@ -6,10 +6,17 @@ from functools import partial
 import plotly.graph_objects as go
 
 from cvrs_core._base import checks
+from cvrs_core._plots.controls import break_even_figure, worth_figure
 from cvrs_core._plots.estimates import estimate_figure
+from cvrs_core._plots.lab import agreement_figure, effort_figure, sweep_figure
 from cvrs_core._plots.screening import threshold_figure
-from cvrs_core._plots.selection import interval_figure, size_figure, verdict_figure
+from cvrs_core._plots.selection import best_mean_figure, interval_figure, size_figure, verdict_figure
+from cvrs_core._results.best_mean import BestMean
+from cvrs_core._results.comparison import Comparison
+from cvrs_core._results.control_choice import ControlChoice
 from cvrs_core._results.estimates import Estimates
+from cvrs_core._results.evaluation import Evaluation, Sweep
+from cvrs_core._results.reproduction import Reproduction
 from cvrs_core._results.result import Result
 from cvrs_core._results.screening import Screening
 from cvrs_core._results.selection import Selection
@@ -23,6 +30,18 @@ def drawings(result: Result) -> Drawings:
             return _selection_drawings(result)
         case Screening():
             return {"screening": partial(threshold_figure, result, result.table)}
+        case Comparison():
+            return {"intervals": partial(interval_figure, result), "verdict": partial(verdict_figure, result)}
+        case BestMean():
+            return {"interval": partial(best_mean_figure, result), "sizes": partial(size_figure, result)}
+        case ControlChoice():
+            return {"worth": partial(worth_figure, result), "break-even": partial(break_even_figure, result)}
+        case Evaluation():
+            return {"replications": partial(effort_figure, result)}
+        case Sweep():
+            return {measure: partial(sweep_figure, result, measure) for measure in result.measures}
+        case Reproduction():
+            return {"agreement": partial(agreement_figure, result)}
         case Estimates():
             return {"estimates": partial(estimate_figure, result)}
     raise TypeError(f"No figure is defined for {type(result).__name__}.")

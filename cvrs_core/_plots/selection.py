@@ -8,7 +8,8 @@ import plotly.graph_objects as go
 from cvrs_core._base.text import exact
 from cvrs_core._plots.rows import Rows, contenders
 from cvrs_core._plots.screening import CHOSEN, KEPT, RULED_OUT, mean_title, rows_for
-from cvrs_core._plots.style import NEUTRAL, PALETTE, axis, key, literal, make_figure, rule_at
+from cvrs_core._plots.style import NEUTRAL, PALETTE, SHADE, axis, key, literal, make_figure, rule_at
+from cvrs_core._results.best_mean import BestMean
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.selection import Selection
 
@@ -52,7 +53,18 @@ def interval_figure(result: ProcedureResult, delta: float | None = None) -> go.F
     )
 
 
-def size_figure(result: Selection) -> go.Figure:
+def best_mean_figure(result: BestMean) -> go.Figure:
+    """The estimates, over a band for the best mean's interval once there is one."""
+    rows, estimate = rows_for(result, result.table.assign(kept=True)), result.table["estimate"].to_numpy()
+    traces, shapes = [rows.points(estimate)], []
+    if result.interval:
+        low, high = result.interval
+        shapes = [rule_at(low) | {"type": "rect", "x1": high, "fillcolor": SHADE}]
+        traces.append(key("Interval for the best mean", "square-open"))
+    return rows.figure(traces, mean_title(result), estimate, shapes=shapes)
+
+
+def size_figure(result: Selection | BestMean) -> go.Figure:
     """The replications that each system has had, and those it still needs."""
     used, needed = result.table["n"].to_numpy(), result.table["needed"].to_numpy()
     total = used + needed

@@ -23,7 +23,7 @@ class Guarantee:
             return f"The guarantee is proved if {self.assumes}."
         if self.status == "heuristic":
             return "This method is a heuristic: it carries no guarantee."
-        return f"The guarantee is not proved here. {self.caveat} It also assumes that {self.assumes}."
+        return f"The guarantee is not proved here. {self.caveat} It also requires that {self.assumes}."
 
 
 def guarantee_for(method: Method, options: Options, has_controls: bool) -> Guarantee:
@@ -34,6 +34,8 @@ def guarantee_for(method: Method, options: Options, has_controls: bool) -> Guara
             "replications are independent, the controls' known means are right, and output and controls "
             "are close to jointly normal"
         )
+    if method.also_assumes:
+        assumes += f", and if {method.also_assumes}"
     if method.promise is None:
         return Guarantee("heuristic", None, assumes)
     caveats = []

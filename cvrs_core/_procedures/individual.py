@@ -18,17 +18,16 @@ def individual(sample: Sample, options: Options) -> Screened:
     t = t_upper(error_for_each(options.error, options.k - 1), fit.df)
     estimate, spread = fit.estimate, (t * fit.std_error) ** 2
 
-    def allowance_for(spreads: Floats) -> Floats:
-        return np.maximum(np.sqrt(spreads) - options.shrink * options.delta, 0)
-
     rivals = _possible_hardest_rivals(estimate, spread)
     rival = np.empty(estimate.shape, dtype=np.int64)
     for own in blocks(options.k, _PAIRS_AT_ONCE // (len(estimate) * len(rivals))):
-        bar = estimate[:, None, rivals] - allowance_for(spread[:, own, None] + spread[:, None, rivals])
+        bar = estimate[:, None, rivals] - options.allowance(
+            np.sqrt(spread[:, own, None] + spread[:, None, rivals])
+        )
         bar[:, np.arange(options.k)[own, None] == rivals] = -np.inf
         rival[:, own] = rivals[bar.argmax(axis=-1)]
     difference = estimate - np.take_along_axis(estimate, rival, 1)
-    allowance = allowance_for(spread + np.take_along_axis(spread, rival, 1))
+    allowance = options.allowance(np.sqrt(spread + np.take_along_axis(spread, rival, 1)))
     return Screened(
         required=np.broadcast_to(options.n0, estimate.shape),
         estimate=estimate,

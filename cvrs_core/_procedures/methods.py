@@ -4,20 +4,29 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cvrs_core._base import checks
+from cvrs_core._procedures.best_mean import best_mean
+from cvrs_core._procedures.comparisons import nap, yang_nelson
 from cvrs_core._procedures.error_split import SplitRule
+from cvrs_core._procedures.etss import etss
 from cvrs_core._procedures.individual import individual
 from cvrs_core._procedures.nelson_staum import nelson_staum
 from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._procedures.paired import all_pair, best_bet
+from cvrs_core._procedures.ssps import ssps
 from cvrs_core._procedures.tns import tns_i, tns_p
 
 KEEPS_BEST = "The subset holds the best system."
 WITHIN_DELTA = "The selected system is within δ of the best, and is the best if that leads by δ."
+COVERS_GAPS = "Every system's interval holds its true distance from the best of the others."
+COVERS_BEST_MEAN = "The interval holds the best system's true mean."
 IF_AHEAD = "The selected system is the best if that leads by at least δ."
 
 _NEEDS_INDEPENDENT_SYSTEMS = "Its proof needs systems that are simulated independently."
 _NEEDS_INDEPENDENT_RESIDUALS = "Its proof needs the controls to explain all the dependence between systems."
 
+_EQUAL_VARIANCE = "all systems have the same residual variance"
+
+NH = "Nelson and Hsu (1993)"
 TNS = "Tsai, Nelson and Staum (2006)"
 NS = "Nelson and Staum (2006)"
 
@@ -36,10 +45,17 @@ class Method:
     """What holds at the chosen confidence; None for a heuristic."""
     crn_caveat: str | None = None
     """Why the promise is not proved under common random numbers, if it is not."""
+    also_assumes: str | None = None
     controls: bool = True
     paired: bool = False
+    needs: str | None = None
+    """The precision that must be given, if any: ``"delta"`` or ``"width"``."""
     options: tuple[str, ...] = ()
     split: SplitRule | None = None
+
+    @property
+    def short_label(self) -> str:
+        return self.title if self.promise else f"{self.title} (heuristic)"
 
     @property
     def label(self) -> str:
@@ -93,6 +109,7 @@ _ROWS = (
     Method(
         name="tns-i",
         analysis="select",
+        needs="delta",
         title="Screen, then select",
         rule=tns_i,
         summary="Drops clear losers, then plans one more stage for the rest. Uses the controls in both.",
@@ -109,6 +126,7 @@ _ROWS = (
     Method(
         name="tns-p",
         analysis="select",
+        needs="delta",
         title="Paired screen, then select",
         rule=tns_p,
         paired=True,
@@ -123,6 +141,7 @@ _ROWS = (
     Method(
         name="nelson-staum",
         analysis="select",
+        needs="delta",
         title="Select with controls",
         rule=nelson_staum,
         summary="Plans one more stage for every system, with the controls and without screening.",
@@ -135,6 +154,7 @@ _ROWS = (
     Method(
         name="rinott",
         analysis="select",
+        needs="delta",
         title="Rinott",
         rule=nelson_staum,
         controls=False,
@@ -147,6 +167,7 @@ _ROWS = (
     Method(
         name="nsgs",
         analysis="select",
+        needs="delta",
         title="Screen, then Rinott",
         rule=tns_i,
         controls=False,
@@ -157,9 +178,96 @@ _ROWS = (
         options=("alpha_split", "shrink"),
         split=SplitRule(("screening", "selection"), lambda alpha: (alpha / 2,) * 2),
     ),
+    Method(
+        name="etss",
+        analysis="select",
+        title="Enhanced two-stage",
+        rule=etss,
+        controls=False,
+        needs="delta",
+        summary="Rinott's procedure with fewer runs for systems that look far behind. It can miss its confidence.",
+        source="Chen, section 2.4",
+        promise=None,
+    ),
+    Method(
+        name="ssps",
+        analysis="screen",
+        title="Subset pre-selection",
+        rule=ssps,
+        controls=False,
+        paired=True,
+        needs="delta",
+        summary="Paired plain averages with a lowered threshold. It can drop a best system that leads by little.",
+        source="Chen, section 2.3",
+        promise=None,
+    ),
+    Method(
+        name="yang-nelson",
+        analysis="compare",
+        title="Yang–Nelson",
+        rule=yang_nelson,
+        summary="Fits each system's own controls, and pools the variance that they leave.",
+        source=f"{NH}, section 4.1",
+        promise=COVERS_GAPS,
+        crn_caveat=_NEEDS_INDEPENDENT_RESIDUALS,
+        also_assumes=_EQUAL_VARIANCE,
+        options=("critical_value",),
+    ),
+    Method(
+        name="one-way",
+        analysis="compare",
+        title="One-way",
+        rule=yang_nelson,
+        controls=False,
+        summary="Plain averages with one pooled variance.",
+        source=f"{NH}, section 3",
+        promise=COVERS_GAPS,
+        crn_caveat=_NEEDS_INDEPENDENT_SYSTEMS,
+        also_assumes="all systems have the same variance",
+        options=("critical_value",),
+    ),
+    Method(
+        name="nap",
+        analysis="compare",
+        title="Nozari–Arnold–Pegden",
+        rule=nap,
+        paired=True,
+        summary="One control effect for all systems. The controls must be identical across them.",
+        source=f"{NH}, section 4.2",
+        promise=COVERS_GAPS,
+        crn_caveat=_NEEDS_INDEPENDENT_RESIDUALS,
+        also_assumes=f"{_EQUAL_VARIANCE} and respond alike to the controls",
+    ),
+    Method(
+        name="best-mean",
+        analysis="estimate_best",
+        title="With controls",
+        rule=best_mean,
+        needs="width",
+        summary="Plans one more stage so that the interval has the width asked for.",
+        source=f"{NS}, Procedure 4",
+        promise=COVERS_BEST_MEAN,
+        options=("sample_size",),
+    ),
+    Method(
+        name="best-sample-mean",
+        analysis="estimate_best",
+        title="Without controls",
+        rule=best_mean,
+        controls=False,
+        needs="width",
+        summary="The same on plain averages.",
+        source=f"{NS}, section 6",
+        promise=COVERS_BEST_MEAN,
+    ),
 )
 METHODS = {method.name: method for method in _ROWS}
-_DEFAULTS = {"screen": ("individual", "best-bet"), "select": ("tns-i", "tns-p")}
+_DEFAULTS = {
+    "screen": ("individual", "best-bet"),
+    "select": ("tns-i", "tns-p"),
+    "compare": ("yang-nelson",) * 2,
+    "estimate_best": ("best-mean",) * 2,
+}
 
 
 def methods_for(analysis: str) -> dict[str, Method]:

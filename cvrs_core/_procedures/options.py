@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from cvrs_core._base.arrays import Ints
+import numpy as np
+
+from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._procedures.error_split import AlphaSplit
 
 
@@ -18,6 +20,8 @@ class Options:
     split: AlphaSplit
     budget: int
     delta: float = 0.0
+    width: float = 0.0
+    critical_value: str = "exact"
     sample_size: str = "exact"
     screening: str = "best-bet"
     paired_model: str = "separate"
@@ -26,3 +30,7 @@ class Options:
     @property
     def k(self) -> int:
         return len(self.systems)
+
+    def allowance(self, margin: Floats) -> Floats:
+        """How far a system may trail and stay: W, or max(0, W − δ) in the textbook forms."""
+        return np.maximum(margin - self.delta, 0) if self.shrink else margin

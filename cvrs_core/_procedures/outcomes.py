@@ -43,6 +43,24 @@ class Selected(Outcome):
     lower: Floats
     upper: Floats
     """Limits for the system's mean less the best of the other kept systems; NaN where there are none."""
+    has_intervals: bool = True
     screened: Screened | None = None
     basic_size: Floats | None = None
     """h²τ̂²/δ²: the total before rounding and the allowance for the controls."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Compared(Outcome):
+    """Limits for each system's mean less the best of all the others."""
+
+    kept: Bools
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BestMeanLimits(Outcome):
+    """(trials,) limits for the best mean; NaN until the required rows exist."""
+
+    lower: Floats
+    upper: Floats

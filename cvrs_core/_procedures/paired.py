@@ -20,18 +20,17 @@ _PAIRS_AT_ONCE = 2**14
 def all_pair(sample: Sample, options: Options) -> Screened:
     """Keep a system unless any other is significantly ahead of it."""
     first = fit_first_stage(sample, options)
-    return _screen_against(
-        np.broadcast_to(np.arange(options.k), first.estimate.shape), first, sample, options
-    )
+    return screen_against(np.broadcast_to(np.arange(options.k), first.estimate.shape), first, sample, options)
 
 
 def best_bet(sample: Sample, options: Options) -> Screened:
     """Keep a system unless K*, the one with the best estimate, is significantly ahead of it."""
     first = fit_first_stage(sample, options)
-    return _screen_against(first.estimate.argmax(axis=1)[:, None], first, sample, options)
+    return screen_against(first.estimate.argmax(axis=1)[:, None], first, sample, options)
 
 
-def _screen_against(rivals: Ints, first: Fit, sample: Sample, options: Options) -> Screened:
+def screen_against(rivals: Ints, first: Fit, sample: Sample, options: Options) -> Screened:
+    """Test every system against its trial's ``rivals``, each pair at error α/(k − 1)."""
     n, shape = int(options.n0.min()), first.estimate.shape
     rows = PairedRows.first(n, sample)
     rival, df = np.empty(shape, dtype=np.int64), np.empty(shape, dtype=np.int64)
@@ -45,7 +44,7 @@ def _screen_against(rivals: Ints, first: Fit, sample: Sample, options: Options) 
                 f"{count(controls, 'control')}, so give each system at least {controls + MIN_DF + 1}."
             )
         t = t_upper(options.error / (options.k - 1), fit.df)
-        margin = t * fit.std_error
+        margin = options.allowance(t * fit.std_error)
         itself = np.arange(options.k)[own, None] == rivals[:, None]
         hardest = np.where(itself, np.inf, fit.estimate + margin).argmin(axis=-1)
         rival[:, own] = np.take_along_axis(rivals, hardest, 1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._constants.quantiles import error_for_each
+from cvrs_core._constants.quantiles import error_for_controls, error_for_each
 from cvrs_core._constants.rinott import rinott_h
 from cvrs_core._constants.sample_size import total_sample_size
 from cvrs_core._estimators.regression import Fit
@@ -20,7 +20,7 @@ def rinott_stage(sample: Sample, options: Options, first: Fit, screened: Screene
     split = options.split if first.rank.any() else options.split.without_controls()
     kept = screened.kept if screened else np.ones(first.estimate.shape, dtype=bool)
     h = constant_for(first.df, split.selection)
-    tail = split.controls / options.k if options.crn else error_for_each(split.controls, options.k)
+    tail = error_for_controls(split.controls, options.k, options.crn)
     sampled = kept & (kept.sum(axis=1, keepdims=True) > 1)
     basic = np.where(sampled, (h / options.delta) ** 2 * first.residual_variance, 0)
     required = total_sample_size(basic, options.n0, first.rank, tail, options.sample_size)
@@ -47,19 +47,24 @@ def conclude(sample: Sample, first: Fit, kept: Bools, required: Ints, delta: flo
     """Select the best estimate where the ``required`` rows exist, with the intervals of NS (12)."""
     done = (sample.counts >= required).all(axis=1, keepdims=True)
     estimate = final_estimate(sample, first, required)
-    contest = np.where(kept, estimate, -np.inf)
-    top = np.sort(contest, axis=1)[:, -2:]
-    lead = estimate - np.where(contest == top[:, 1:], top[:, :1], top[:, 1:])
-    lead = np.where(done & kept & np.isfinite(lead), lead, np.nan)
+    lead = np.where(done, lead_over_others(estimate, kept), np.nan)
     return Selected(
         required=required,
         estimate=estimate,
         first=first,
         kept=kept,
-        selected=np.where(done.ravel(), contest.argmax(axis=1), -1),
+        selected=np.where(done.ravel(), np.where(kept, estimate, -np.inf).argmax(axis=1), -1),
         lower=np.minimum(0, lead - delta),
         upper=np.maximum(0, lead + delta),
     )
+
+
+def lead_over_others(values: Floats, among: Bools) -> Floats:
+    """Each value less the largest of the others ``among`` them; NaN outside, or if it is alone."""
+    contest = np.where(among, values, -np.inf)
+    top = np.sort(contest, axis=1)[:, -2:]
+    lead = values - np.where(contest == top[:, 1:], top[:, :1], top[:, 1:])
+    return np.where(among & np.isfinite(lead), lead, np.nan)
 
 
 def final_estimate(sample: Sample, first: Fit, required: Ints) -> Floats:
@@ -74,4 +79,4 @@ def final_estimate(sample: Sample, first: Fit, required: Ints) -> Floats:
 def without_intervals(outcome: Selected) -> Selected:
     """For a rule whose proof does not give the intervals."""
     nothing = np.full(outcome.kept.shape, np.nan)
-    return replace(outcome, lower=nothing, upper=nothing)
+    return replace(outcome, lower=nothing, upper=nothing, has_intervals=False)

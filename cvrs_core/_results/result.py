@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -49,7 +49,10 @@ class Result:
 
     def __str__(self) -> str:
         table = self.table.to_string(
-            float_format=lambda value: number(value, 6), na_rep="", max_rows=_ROWS_PRINTED
+            float_format=lambda value: number(value, 6),
+            na_rep="",
+            max_rows=_ROWS_PRINTED if self.table.index.name else None,
+            index=bool(self.table.index.name),
         )
         return "\n".join([self.sentence, *self._details(), "", table])
 
@@ -79,6 +82,12 @@ class ProcedureResult(Result):
     @property
     def _extreme(self) -> str:
         return "highest" if self.best == "max" else "lowest"
+
+    def _unproved(self, caveat: str) -> Self:
+        """The same answer without the claim of a proof."""
+        if self.guarantee.status == "heuristic":
+            return self
+        return replace(self, guarantee=replace(self.guarantee, status="unproved", caveat=caveat))
 
     def _amount(self, text: str) -> str:
         return f"{text} {self.data.unit}".strip()

@@ -1,18 +1,37 @@
 """The replications to run next, by the user's own numbers."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import segment_rows
 from cvrs_core._replications.table import Replications, system_index
+from cvrs_core._results.result import ProcedureResult
 
 
-def run_plan(data: Replications, needed: dict[str, int]) -> pd.DataFrame:
-    """For each system in ``needed``: the first and last replication number, and how many that is."""
-    last_run = dict(zip(data.systems, data._last_numbers.tolist(), strict=True))
-    rows = [(last_run[system] + 1, last_run[system] + more, more) for system, more in needed.items()]
-    columns = ["first_replication", "last_replication", "replications"]
-    return pd.DataFrame(rows, index=system_index(tuple(needed)), columns=columns, dtype="int64")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Planning(ProcedureResult):
+    """The result of a method that can ask for more replications."""
+
+    needed: dict[str, int]
+    """The further replications of each system; empty once the method has its answer."""
+    budget: int
+    over_budget: bool
+    """Whether going on would take more than ``budget`` replications in all."""
+
+    @property
+    def plan(self) -> pd.DataFrame:
+        """For each system in ``needed``: the first and last replication number, and how many that is."""
+        last_run = dict(zip(self.data.systems, self.data._last_numbers.tolist(), strict=True))
+        rows = [(last_run[system] + 1, last_run[system] + more, more) for system, more in self.needed.items()]
+        columns = ["first_replication", "last_replication", "replications"]
+        return pd.DataFrame(rows, index=system_index(tuple(self.needed)), columns=columns, dtype="int64")
+
+    @property
+    def planned(self) -> int:
+        """The replications used, and those still needed."""
+        return self.replications + sum(self.needed.values())
 
 
 def blank_rows(data: Replications, plan: pd.DataFrame) -> pd.DataFrame:

@@ -6,36 +6,21 @@ import pandas as pd
 
 from cvrs_core._base.text import count, exact, quote
 from cvrs_core._procedures.methods import IF_AHEAD
-from cvrs_core._results.run_plan import run_plan
+from cvrs_core._results.run_plan import Planning
 from cvrs_core._results.screening import SubsetResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Selection(SubsetResult):
+class Selection(SubsetResult, Planning):
     """``table``: n, estimate, kept, needed, and limits for the mean less the best other kept system's."""
 
     delta: float
     selected: str | None
     """None until the method has decided."""
-    needed: dict[str, int]
-    """The further replications of each system; empty once the method has decided."""
-    budget: int
-    over_budget: bool
-    """Whether going on would take more than ``budget`` replications in all."""
     screening: pd.DataFrame | None
     """The first-stage screening, as in `Screening.table`, if the method screens."""
     sizes: pd.DataFrame | None
     """The sample-size calculation of a two-stage method."""
-
-    @property
-    def plan(self) -> pd.DataFrame:
-        """The replication numbers to run next, by system."""
-        return run_plan(self.data, self.needed)
-
-    @property
-    def planned(self) -> int:
-        """The replications used, and those still needed."""
-        return self.replications + sum(self.needed.values())
 
     @property
     def sentence(self) -> str:

@@ -40,6 +40,8 @@ class Study:
     finished: bool = True
     """For a model: whether it runs past the first stage."""
     _plan: Plan | None = None
+    _width: float | None = None
+    """Of the interval for the best mean, which shares the study's data and first stage."""
 
     @cached_property
     def result(self) -> Selection:
@@ -50,9 +52,9 @@ class Study:
         result = select(source, **settings, seed=self.seed)
         if isinstance(self.source, Model):
             return replace(result, seed=self.seed)
-        if self._extended and self._changes and result.guarantee.status != "heuristic":
+        if self._extended and self._changes:
             caveat = f"The plan was changed after its runs were added ({'; '.join(self._changes)})."
-            return replace(result, guarantee=replace(result.guarantee, status="unproved", caveat=caveat))
+            return result._unproved(caveat)
         return result
 
     def add_rows(self, source: object) -> Self:
@@ -125,6 +127,11 @@ class Study:
     @property
     def _best(self) -> str | None:
         return self.settings.get("best") or (self.source.best if isinstance(self.source, Model) else None)
+
+    def _shared_settings(self, **more: Any) -> dict[str, Any]:
+        """What the other analyses take over from the selection."""
+        shared = ("best", "confidence", "batch", "controls")
+        return {name: self.settings[name] for name in shared if name in self.settings} | more
 
     @property
     def _keywords(self) -> dict[str, Any]:

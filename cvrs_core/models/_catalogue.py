@@ -8,10 +8,17 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
 from cvrs_core.models._inventory import Inventory
+from cvrs_core.models._machine_repair import MachineRepair
 from cvrs_core.models._model import Model
+from cvrs_core.models._normal import Normal
 from cvrs_core.models._queue import Queue
 
-MODELS: dict[str, type[Model]] = {"inventory": Inventory, "queue": Queue}
+MODELS: dict[str, type[Model]] = {
+    "inventory": Inventory,
+    "queue": Queue,
+    "machine-repair": MachineRepair,
+    "normal": Normal,
+}
 
 
 def build_model(name: str, parameters: Mapping[str, Any]) -> Model:

@@ -27,6 +27,7 @@ class Inventory(Model):
     _delta = 1.0
     _headers = ("policy", "rep")
     output = "cost"
+    best = "min"
 
     policies: Sequence[tuple[int, int]] = parameter(
         ((20, 40), (20, 80), (40, 60), (40, 100), (60, 100)), _POLICIES
@@ -52,10 +53,6 @@ class Inventory(Model):
     @property
     def controls(self) -> tuple[str, ...]:
         return ("demand",)
-
-    @property
-    def best(self) -> str:
-        return "min"
 
     @property
     def _common(self) -> bool:

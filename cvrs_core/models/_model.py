@@ -71,7 +71,19 @@ class Rows:
         return tuple(c.check(f"{name}, {c.help}", cell) for c, cell in zip(self.columns, cells, strict=True))
 
 
-Parameter = Number | Choice | Rows
+@dataclass(frozen=True)
+class PerSystem:
+    """A number that is the same for all systems, or a list with one for each."""
+
+    each: Number
+
+    def check(self, name: str, value: object) -> object:
+        if isinstance(value, Iterable) and not isinstance(value, str):
+            return tuple(self.each.check(name, entry) for entry in value)
+        return self.each.check(name, value)
+
+
+Parameter = Number | Choice | Rows | PerSystem
 COMMON_NUMBERS = Choice("Random numbers", {True: "Common to all systems", False: "Independent"})
 
 
@@ -92,7 +104,11 @@ class Model(Source):
 
     def __post_init__(self) -> None:
         for name, kind in self._parameters().items():
-            object.__setattr__(self, name, kind.check(name, getattr(self, name)))
+            object.__setattr__(self, name, value := kind.check(name, getattr(self, name)))
+            if isinstance(kind, PerSystem) and isinstance(value, tuple) and len(value) != len(self.systems):
+                raise InputError(
+                    f"{name} has {len(value)} values for {len(self.systems)} systems. Give one, or one each."
+                )
         if twice := [name for name, times in Counter(self.systems).items() if times > 1]:
             raise InputError(f"The system {names(twice)} is listed twice. Remove one of them.")
 
@@ -106,9 +122,8 @@ class Model(Source):
         return dict(zip(self.systems, self._true_means.tolist(), strict=True))
 
     @property
-    @abstractmethod
-    def best(self) -> str:
-        """``"min"`` or ``"max"``."""
+    def _truth(self) -> Floats:
+        return self._true_means
 
     @cached_property
     def _true_means(self) -> Floats:

@@ -30,6 +30,7 @@ class Queue(Model):
     _seed = 3
     _headers = ("design", "rep")
     output = "time in system"
+    best = "min"
 
     designs: Sequence[tuple[int, float]] = parameter(tuple((s, 5 / s) for s in range(1, 6)), _DESIGNS)
     crn: bool = parameter(True, COMMON_NUMBERS)
@@ -51,10 +52,6 @@ class Queue(Model):
     @property
     def controls(self) -> tuple[str, ...]:
         return ("service",)
-
-    @property
-    def best(self) -> str:
-        return "min"
 
     @property
     def _common(self) -> bool:

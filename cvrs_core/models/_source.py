@@ -18,7 +18,11 @@ class Source(ABC):
     """A simulation of several systems."""
 
     output: str
+    best: str | None = None
+    """``"min"`` or ``"max"``, if the source knows its own direction."""
     _headers = ("system", "replication")
+    _rows_at_once = 250_000
+    """About how many replications the lab asks for between reports of its progress."""
 
     @property
     @abstractmethod
@@ -39,6 +43,11 @@ class Source(ABC):
     @abstractmethod
     def _known_means(self) -> Floats:
         """(controls, systems)."""
+
+    @property
+    def _truth(self) -> Floats | None:
+        """The true means, if they are known."""
+        return None
 
     @abstractmethod
     def _simulate(self, request: Request) -> Floats:

@@ -1,0 +1,131 @@
+"""`choose_controls`: what each control is worth, after TNS section 6."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cvrs_core._analyses.estimate import batched_sample
+from cvrs_core._base import checks
+from cvrs_core._base.arrays import Bools, Floats
+from cvrs_core._base.errors import InputError
+from cvrs_core._constants.break_even import screening_break_even, screening_cost
+from cvrs_core._constants.quantiles import error_for_controls, error_for_each
+from cvrs_core._constants.rinott import rinott_h
+from cvrs_core._estimators.pairs import PairedRows
+from cvrs_core._estimators.regression import Fit, Moments, regress
+from cvrs_core._estimators.systems import system_moments
+from cvrs_core._procedures.first_stage import MIN_DF
+from cvrs_core._procedures.methods import METHODS
+from cvrs_core._replications.pairing import aligned
+from cvrs_core._replications.table import Replications, system_index
+from cvrs_core._results.control_choice import ControlChoice
+
+MOST_SEARCHED_FULLY = 8
+MOST_SYSTEMS_PAIRED = 50
+
+
+def choose_controls(
+    data: Replications, *, confidence: float = 0.95, delta: float | None = None, batch: int = 1
+) -> ControlChoice:
+    """Each control's worth, the best subset for each system and pair, and the R² at which controls break even.
+
+    The best subset has the smallest expected screening threshold, which charges for lost degrees of
+    freedom. The break-even for selection needs ``delta``.
+    """
+    level, sample = checks.confidence_level(confidence), batched_sample(data, batch)
+    k, n = len(data.systems), sample.counts[0]
+    if not data.controls or k < 2 or n.min() <= MIN_DF:
+        raise InputError(
+            "Choosing controls takes a control, two systems and three replications of each. Give more."
+        )
+    moments, tail = system_moments(sample), error_for_each(1 - level, k - 1)
+    fit = regress(moments)
+    subset, ratio = _best_subset(moments, tail)
+    table = pd.DataFrame({"n": n, "r_squared": fit.r_squared[0]}, index=system_index(data.systems))
+    table["screening_break_even"] = screening_break_even(n, fit.rank[0], tail)
+    if delta is not None:
+        table["selection_break_even"] = _selection_break_even(
+            fit, 1 - level, checks.positive("delta", delta), data.crn
+        )
+    table["best_subset"] = [_chosen(data.controls, used) for used in subset[:, 0].T]
+    table["threshold_ratio"] = ratio[0]
+    pairs = _pairs(data, batch, 1 - level) if data.crn and k <= MOST_SYSTEMS_PAIRED else None
+    sizes = np.arange(len(data.controls) + MIN_DF + 1, len(data.controls) + 60)
+    curve = pd.DataFrame(
+        {"n": sizes, "screening_break_even": screening_break_even(sizes, len(data.controls), tail)}
+    )
+    return ControlChoice(
+        curve=curve, data=data, confidence=level, table=table, worth=_worth(data, fit), pairs=pairs
+    )
+
+
+def _selection_break_even(fit: Fit, error: float, delta: float, crn: bool) -> Floats:
+    """The R² at which nelson-staum's approximate size equals Rinott's.
+
+    NS section 4 takes the two constants h as equal, which leaves χ²/N; here each has its own.
+    """
+    rule = METHODS["nelson-staum"].split
+    assert rule is not None
+    split, rank, df, k = rule.split(error), fit.rank[0], fit.df[0], fit.rank.size
+    with_controls = np.array([rinott_h(k, split.selection, max(nu, MIN_DF)) for nu in df.tolist()])
+    plain = np.array([rinott_h(k, error, nu) for nu in (df + rank).tolist()])
+    variance = np.maximum(fit.moments.cross[-1][-1][0] / (df + rank), 1e-100)
+    allowance = special.chdtri(np.maximum(rank, 1), error_for_controls(split.controls, k, crn))
+    needed = 1 - (plain**2 - allowance * delta**2 / variance) / with_controls**2
+    return np.where(rank > 0, np.minimum(needed, 1), 0)
+
+
+def _worth(data: Replications, fit: Fit) -> pd.DataFrame:
+    tables = []
+    for control, only in zip(data.controls, np.eye(len(data.controls), dtype=bool), strict=True):
+        alone, without = (regress(fit.moments, list(usable)).r_squared[0] for usable in (only, ~only))
+        adds = np.maximum(fit.r_squared[0] - without, 0)
+        tables.append(
+            pd.DataFrame({"system": data.systems, "control": control, "alone": alone, "adds": adds})
+        )
+    return pd.concat(tables, ignore_index=True)
+
+
+def _pairs(data: Replications, batch: int, error: float) -> pd.DataFrame | None:
+    sample, k = batched_sample(aligned(data)[0], batch), len(data.systems)
+    if (n := int(sample.counts.min())) <= MIN_DF:
+        return None
+    fit = PairedRows.first(n, sample).fit(slice(None), np.arange(k)[None])
+    subset, ratio = _best_subset(fit.moments, error / (k - 1))
+    rows = []
+    for one, other in combinations(range(k), 2):
+        own, theirs = (_chosen(data.controls, used) for used in np.split(subset[:, 0, one, other], 2))
+        rows.append((data.systems[one], data.systems[other], own, theirs, ratio[0, one, other]))
+    return pd.DataFrame(rows, columns=["system", "rival", "best_subset", "rival_subset", "threshold_ratio"])
+
+
+def _best_subset(moments: Moments, tail: float) -> tuple[Bools, Floats]:
+    """(controls, ...) flags, and the threshold that they give relative to using no control."""
+    controls, shape = len(moments.mean) - 1, moments.cross[-1][-1].shape
+
+    def squared_threshold(usable: Bools) -> Floats:
+        fit = regress(moments, list(usable))
+        return screening_cost(moments.count, fit.rank, tail) * np.maximum(fit.residual_variance, 1e-300)
+
+    def flags(chosen: Sequence[int]) -> Bools:
+        return np.isin(np.arange(controls), chosen).reshape(-1, *[1] * len(shape))
+
+    best = np.zeros((controls, *shape), dtype=bool)
+    lowest = plain = squared_threshold(best)
+    for size in range(1, controls + 1):
+        if controls <= MOST_SEARCHED_FULLY:
+            candidates = [flags(chosen) for chosen in combinations(range(controls), size)]
+        else:
+            candidates = [best | flags([added]) for added in range(controls)]
+        for candidate in candidates:
+            value = squared_threshold(candidate)
+            better = value < lowest * (1 - 1e-9)
+            best, lowest = np.where(better, candidate, best), np.where(better, value, lowest)
+    return best, np.sqrt(lowest / plain)
+
+
+def _chosen(controls: tuple[str, ...], used: Bools) -> tuple[str, ...]:
+    return tuple(name for name, chosen in zip(controls, used, strict=True) if chosen)

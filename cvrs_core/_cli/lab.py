@@ -1,0 +1,64 @@
+"""``cvrs evaluate`` and ``cvrs reproduce``."""
+
+import argparse
+import json
+
+from cvrs_core._base import checks
+from cvrs_core._base.text import listing, parsed
+from cvrs_core._cli import flags, inputs
+from cvrs_core._cli.progress import progress_bar
+from cvrs_core._lab.evaluate import evaluate
+from cvrs_core._lab.experiments import TABLES
+from cvrs_core._lab.reproduce import reproduce
+from cvrs_core._lab.sweep import FACTORS, sweep
+from cvrs_core._procedures.methods import METHODS
+from cvrs_core._results.result import Result
+from cvrs_core.models._source import Source
+
+
+def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_model_arguments(parser)
+    flags.add_flags(parser, flags.FLAGS, METHODS.values())
+    parser.add_argument("--methods", nargs="+", metavar="METHOD", help="several methods, side by side")
+    parser.add_argument("--factor", choices=FACTORS, help="a factor to vary")
+    parser.add_argument("--values", nargs="+", type=parsed, default=(), help="its values")
+    parser.add_argument("--trials", type=int, default=1000)
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def run_evaluate(arguments: argparse.Namespace) -> None:
+    model, settings = inputs.source_from(arguments), flags.given(arguments, flags.FLAGS)
+    assert isinstance(model, Source)
+    result: Result
+    with progress_bar("trials") as progress:
+        settings |= {"trials": arguments.trials, "seed": arguments.seed, "progress": progress}
+        if arguments.methods or arguments.factor or arguments.values:
+            one = settings.pop("method", None)
+            methods = [*filter(None, [one]), *(arguments.methods or ())]
+            result = sweep(
+                model, methods=methods, factor=arguments.factor, values=arguments.values, **settings
+            )
+        else:
+            result = evaluate(model, **settings)
+    print(json.dumps(result.to_dict(), indent=2) if arguments.json else result)
+
+
+def add_reproduce_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"default: all of {listing(TABLES, 99)}")
+    parser.add_argument("--trials", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=1)
+    output = parser.add_mutually_exclusive_group()
+    output.add_argument("--json", action="store_true", help="print the results as JSON")
+    output.add_argument("--markdown", action="store_true", help="print them as compact Markdown tables")
+
+
+def run_reproduce(arguments: argparse.Namespace) -> None:
+    results = []
+    for name in [checks.choice("table", name, TABLES) for name in arguments.tables or TABLES]:
+        with progress_bar(f"trials of {name}") as progress:
+            result = reproduce(name, trials=arguments.trials, seed=arguments.seed, progress=progress)
+        results.append(result.to_dict())
+        if not arguments.json:
+            print(result._markdown() if arguments.markdown else f"{result}\n", flush=True)
+    if arguments.json:
+        print(json.dumps(results, indent=2))

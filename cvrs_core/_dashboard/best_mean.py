@@ -1,0 +1,78 @@
+"""The Best mean page, whose run plan is separate from the selection's."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from cvrs_core._analyses.estimate_best import estimate_best
+from cvrs_core._dashboard import second_stage, settings, show, state
+from cvrs_core._reading.read import add_rows
+from cvrs_core._studies.study import Study
+from cvrs_core.models._model import Model
+
+
+def view(study: Study) -> None:
+    example = isinstance(study.source, Model)
+    left, middle, right = st.columns(3)
+    with left:
+        method = settings.method_input("estimate_best")
+    width = middle.number_input(
+        "Width of the interval",
+        value=None,
+        step=0.1,
+        format="%g",
+        placeholder="In the output's units",
+        **state.synced(
+            "width",
+            study._width or study.settings.get("delta"),
+            lambda width: state.store(replace(study, _width=width)),
+        ),
+    )
+    words = {"min": "Lowest mean", "max": "Highest mean"}
+    best = right.radio(
+        "Of interest", words, list(words).index(study._best or "max"), words.__getitem__, horizontal=True
+    )
+    if width is None:
+        st.info("Give the width: the full length of the interval that you want.")
+        return
+    settings.ask_for_first_stage(study)
+    keywords = study._shared_settings(method=method.name, width=width, best=best)
+    keywords |= {name: study.settings[name] for name in ("n0", "budget") if name in study.settings}
+    source = (
+        study.source
+        if not example or st.session_state.get("best-mean-runs") == study.source
+        else study._table
+    )
+    result = state.cached(
+        ("best-mean", source, study.seed, repr(keywords)),
+        lambda: estimate_best(source, **keywords, seed=study.seed),
+    )
+    show.answer(result, settled=not result.needed)
+    if result.needed and not example:
+        st.subheader("Run plan", anchor=False)
+        second_stage.plan_panel(result.data, result.plan, _keep_first_stage)
+        second_stage.rows_uploader(
+            lambda study, files: replace(_with_first_stage(study), source=add_rows(result.data, files))
+        )
+    elif result.needed and not result.over_budget:
+        st.button(
+            "Run the second stage",
+            type="primary",
+            on_click=lambda: st.session_state.update({"best-mean-runs": study.source}),
+        )
+    elif not example:
+        st.caption("The guarantee is for a width that was chosen before the second stage was seen.")
+    show.chart(result.plot(), "best-mean")
+    show.table(
+        result.table, {"n": "Replications", "needed": "Still to run", "estimate": "Estimate"}, "best_mean"
+    )
+
+
+def _with_first_stage(study: Study) -> Study:
+    """With n₀ fixed at what the table holds now, so that added rows are a second stage."""
+    rows = min(study._table.counts.values()) // study.settings.get("batch", 1)
+    return study._with_settings(n0=study.settings.get("n0", rows))
+
+
+def _keep_first_stage() -> None:
+    state.store(_with_first_stage(state.current()))

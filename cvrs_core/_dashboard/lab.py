@@ -1,0 +1,159 @@
+"""The two halves of the Lab page. Results are stored as they grow, so stopping keeps what is done."""
+
+from typing import Any
+
+import streamlit as st
+
+from cvrs_core._base.text import count, parsed
+from cvrs_core._dashboard import show
+from cvrs_core._lab.experiments import TABLES
+from cvrs_core._lab.reproduce import reproduce
+from cvrs_core._lab.sweep import FACTORS, SETTING_FACTORS, sweeps
+from cvrs_core._procedures.methods import METHODS
+from cvrs_core._results.evaluation import MEASURES, Evaluation, Sweep
+from cvrs_core._studies.study import Study
+from cvrs_core.models import Normal
+from cvrs_core.models._catalogue import MODELS, model_name
+from cvrs_core.models._model import Model
+
+_USUAL_VALUES = {"k": "2 5 10 25", "r_squared": "0.2 0.5 0.8", "correlation": "0 0.4 0.8", "n0": "10 20 40"}
+_KEPT: dict[str, Any] = {"persist_state": "session"}
+
+
+def experiment_view(study: Study) -> None:
+    st.write(
+        "Repeat a whole study many times on a model whose true means are known, and count how often it is right."
+    )
+    model, settings = _model_and_settings(study)
+    methods = st.multiselect(
+        "Methods", METHODS, ["tns-i", "nsgs"], lambda name: METHODS[name].label, key="lab-methods", **_KEPT
+    )
+    left, middle, right = st.columns(3)
+    factors = list(FACTORS) if isinstance(model, Normal) else list(SETTING_FACTORS)
+    factor = left.selectbox(
+        "Vary",
+        factors,
+        None,
+        FACTORS.__getitem__,
+        placeholder="Nothing",
+        key="lab-factor",
+        help="The normal systems can also vary their number, their control's strength and their correlation.",
+        **_KEPT,
+    )
+    usual = _USUAL_VALUES.get(factor or "", " ".join(f"{settings['delta'] * times:g}" for times in (1, 2, 4)))
+    typed = middle.text_input(
+        "Its values", usual if factor else "", disabled=not factor, key=f"lab-values-{factor}-{model._title}"
+    )
+    trials = right.number_input("Trials", 2, 10**6, 200, 100, key="lab-trials", **_KEPT)
+    if _run_and_stop("experiment"):
+        values = [parsed(word.rstrip(",")) for word in typed.split()]
+        bar = st.progress(0.0, "Starting…")
+        st.session_state.pop("lab-result", None)
+        for so_far in sweeps(model, methods, factor, values, trials, study.seed, settings):
+            st.session_state["lab-result"] = (model._title, *so_far)
+            done, total = so_far[2:]
+            bar.progress(done / total, f"{done:,} of {total:,} trials")
+        st.rerun()
+    if "lab-result" in st.session_state:
+        _show_experiment(*st.session_state["lab-result"])
+
+
+def _model_and_settings(study: Study) -> tuple[Model, dict[str, Any]]:
+    loaded = study.source if isinstance(study.source, Model) else None
+    index = list(MODELS).index(model_name(loaded)) if loaded else 0
+    kind = MODELS[
+        st.selectbox(
+            "Model",
+            MODELS,
+            index,
+            lambda name: MODELS[name]._title,
+            help="Edit its parameters on the Data page.",
+        )
+    ]
+    model = loaded if isinstance(loaded, kind) else kind()
+    settings = {
+        name: value
+        for name, value in study.settings.items()
+        if name not in ("method", "alpha_split", "best", "controls")
+    }
+    if model is not loaded or "delta" not in settings:
+        settings |= {"delta": model._delta, "n0": 10}
+    st.caption(
+        f"The smallest difference that matters (δ), and the width for the best mean, is {settings['delta']:g}. "
+        "The other settings are those of the sidebar."
+    )
+    return model, settings | {"width": settings["delta"]}
+
+
+def _run_and_stop(name: str) -> bool:
+    """Pressing any button ends the running script, so Stop need do nothing else."""
+    with st.container(horizontal=True):
+        running = st.button("Run", type="primary", key=f"run-{name}")
+        st.button("Stop", key=f"stop-{name}", disabled=not running)
+    return running
+
+
+def _show_experiment(title: str, result: Sweep, rows: list[Evaluation], done: int, total: int) -> None:
+    if done < total:
+        st.warning(f"Stopped after {done:,} of {count(total, 'trial')}. These are the results so far.")
+    st.subheader(title, anchor=False)
+    st.write(result.sentence)
+    quality = [name for name in result.measures if name != "replications"]
+    measure = st.selectbox("Measure", quality, format_func=MEASURES.__getitem__)
+    show.chart(result.plot(measure), "lab-quality")
+    show.chart(result.plot("replications"), "lab-effort")
+    table = result.table.assign(method=[METHODS[name].label for name in result.table["method"]])
+    headings = ({result.factor: FACTORS[result.factor]} if result.factor else {}) | {
+        "method": "Method",
+        "guarantee": "Guarantee",
+    }
+    for name in result.measures:
+        headings |= {name: MEASURES[name], f"{name}_se": f"± ({MEASURES[name].lower()})"}
+    show.table(table.round(3), headings, "lab")
+    st.caption(
+        "± is one standard error. The promise is for “Selection within δ”; a closer runner-up may be picked."
+    )
+    with st.expander("By system"):
+        labels = [
+            f"{row.method}{f', {getattr(row, result.factor)}' if result.factor else ''}"
+            for row in table.itertuples()
+        ]
+        chosen = rows[st.selectbox("Run", range(len(rows)), format_func=labels.__getitem__)]
+        show.table(chosen.table.round(3), download="lab_by_system")
+        st.caption(
+            "Subset sizes: "
+            + ", ".join(f"{size} in {share:.1%}" for size, share in chosen.subset_sizes.items())
+        )
+
+
+def papers_view() -> None:
+    st.write("Recompute a results table of the source papers, and see the printed figures beside ours.")
+    left, right = st.columns([3, 1])
+    name = left.selectbox(
+        "Table", TABLES, format_func=lambda name: TABLES[name].title, key="paper-table", **_KEPT
+    )
+    trials = right.number_input("Trials", 2, 10**5, 200, 100, key="paper-trials", **_KEPT)
+    if _run_and_stop("paper"):
+        bar = st.progress(0.0, "Starting…")
+        st.session_state["paper-result"] = reproduce(
+            name,
+            trials=trials,
+            progress=lambda done, total: bar.progress(done / total, f"{done:,} of {total:,} trials"),
+        )
+        st.rerun()
+    result = st.session_state.get("paper-result")
+    if result is not None and result.name == name:
+        (st.warning if result.table["differ"].any() else st.success)(f"{result.sentence} {result.note}")
+        table = result.table.assign(differ=result.table["differ"].map({True: "✗ Differs", False: "✓ Agrees"}))
+        headings = {
+            "row": "Case",
+            "measure": "Measure",
+            "printed": "Printed",
+            "ours": "Ours",
+            "std_error": "Standard error",
+            "differ": "Verdict",
+        }
+        show.table(table.round(3), headings, name)
+        st.caption(
+            f"From {result.trials:,} trials. “Differs” means by more than rounding and three standard errors."
+        )

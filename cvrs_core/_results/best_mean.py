@@ -1,0 +1,27 @@
+"""The result of `estimate_best`."""
+
+from dataclasses import dataclass
+
+from cvrs_core._base.text import count, exact, number, span
+from cvrs_core._results.run_plan import Planning
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BestMean(Planning):
+    """``table``: n, estimate, needed."""
+
+    width: float
+    interval: tuple[float, float] | None
+    """None while replications are ``needed``."""
+
+    @property
+    def sentence(self) -> str:
+        if self.interval is None:
+            more = count(sum(self.needed.values()), "more replication")
+            stage = f"within the budget of {number(self.budget)} replications" if self.over_budget else "yet"
+            return f"No interval {stage}: a width of {self._amount(exact(self.width))} takes {more}."
+        where = self._amount(span(*self.interval))
+        claim = self._claim(
+            f"the {self._extreme} mean {self.data.output} of the {len(self.table):,} systems is between {where}"
+        )
+        return f"{claim[0].upper()}{claim[1:]}."

@@ -1,0 +1,17 @@
+"""The result of `compare`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cvrs_core._results.screening import SubsetResult
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(SubsetResult):
+    """``table``: n, estimate, kept, and ``lower`` and ``upper`` for the mean less the best other system's."""
+
+    @property
+    def worst_gap(self) -> "pd.Series[float]":
+        """How far behind the best each system can be, at most."""
+        return self.table["lower" if self.best == "max" else "upper"].abs()

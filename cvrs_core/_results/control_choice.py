@@ -1,0 +1,46 @@
+"""The result of `choose_controls`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cvrs_core._base.text import count
+from cvrs_core._replications.table import Replications
+from cvrs_core._results.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ControlChoice(Result):
+    """``table``: n, r_squared, the break-even values of R², best_subset, and its threshold_ratio."""
+
+    _derived = ("caution",)
+
+    data: Replications
+    confidence: float
+    worth: pd.DataFrame
+    """For each system and control: the R² that it gives ``alone``, and that it ``adds`` to the others."""
+    curve: pd.DataFrame
+    """The break-even R² for screening against the replications of each system: NS Figure 1."""
+    pairs: pd.DataFrame | None
+    """The best subset for each pair under common random numbers."""
+
+    @property
+    def caution(self) -> str:
+        return (
+            "Choosing controls on the same data that you then analyse weakens the guarantee, because the choice "
+            "favours lucky fits. Choose on a pilot run, and analyse fresh replications."
+        )
+
+    @property
+    def sentence(self) -> str:
+        paying = int((self.table["r_squared"] > self.table["screening_break_even"]).sum())
+        return f"Here the controls pay for themselves in {paying:,} of {count(len(self.table), 'system')}."
+
+    def _details(self) -> list[str]:
+        return [self.caution]
+
+    def __str__(self) -> str:
+        more = [self.worth] if self.pairs is None else [self.worth, self.pairs]
+        return "\n\n".join(
+            [super().__str__(), *(table.round(3).to_string(index=False, max_rows=40) for table in more)]
+        )

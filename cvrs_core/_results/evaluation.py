@@ -1,0 +1,88 @@
+"""The results of `evaluate` and `sweep`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cvrs_core._base.text import count, number, percent
+from cvrs_core._procedures.guarantee import Guarantee
+from cvrs_core._procedures.methods import METHODS
+from cvrs_core._results.result import Result
+
+MEASURES = {
+    "pcs": "Correct selection",
+    "pgs": "Selection within δ",
+    "coverage": "Intervals cover",
+    "useful": "Correct and useful",
+    "best_kept": "Best system kept",
+    "decided": "Finished within budget",
+    "replications": "Total replications",
+    "subset_size": "Subset size",
+    "second_stage": "Share with further runs",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Evaluation(Result):
+    """Means over the trials; None where a measure does not apply. ``table`` has them by system."""
+
+    method: str
+    settings: dict[str, Any]
+    guarantee: Guarantee
+    trials: int
+    seed: int
+    replications: float
+    decided: float
+    second_stage: float
+    pcs: float | None = None
+    """A truly best system was selected or, for a method that selects none, kept."""
+    pgs: float | None = None
+    coverage: float | None = None
+    useful: float | None = None
+    """The intervals covered, and ruled out all but the best."""
+    best_kept: float | None = None
+    subset_size: float | None = None
+    std_errors: dict[str, float]
+    subset_sizes: dict[int, float]
+    """The share of trials that ended with each size."""
+
+    @property
+    def sentence(self) -> str:
+        facts = [f"{number(self.replications)} replications on average"]
+        name = "coverage" if self.pcs is None or METHODS[self.method].analysis == "compare" else "pcs"
+        if (rate := getattr(self, name)) is not None:
+            target = percent(self.settings["confidence"])
+            facts.insert(
+                0, f"{MEASURES[name].lower()} in {round(rate * self.trials):,} of them (confidence {target})"
+            )
+        return f"{METHODS[self.method].label}, {count(self.trials, 'trial')}: {', with '.join(facts)}."
+
+    def _details(self) -> list[str]:
+        lines = [
+            f"  {label}: {number(getattr(self, name))} ± {number(self.std_errors[name], 2)}"
+            for name, label in MEASURES.items()
+            if name in self.std_errors
+        ]
+        return [*lines, f"± is one standard error. Seed {self.seed}. {self.guarantee}"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Result):
+    """``table``: a row for each value of the factor and each method, with every measure and its ``_se``."""
+
+    factor: str | None
+    confidence: float
+    seed: int
+
+    @property
+    def measures(self) -> list[str]:
+        return sorted(
+            (name for name in MEASURES if name in self.table), key=lambda name: name != "replications"
+        )
+
+    @property
+    def sentence(self) -> str:
+        methods = count(self.table["method"].nunique(), "method")
+        over = (
+            f" at {count(self.table[self.factor].nunique(), 'value')} of {self.factor}" if self.factor else ""
+        )
+        return f"{methods}{over}, up to {count(self.table['trials'].max(), 'trial')} each, seed {self.seed}."

@@ -1,0 +1,52 @@
+"""For all the data there will ever be: what is ruled out, and how far from the best each system can be."""
+
+import streamlit as st
+
+from cvrs_core._analyses.compare import compare
+from cvrs_core._base.text import percent
+from cvrs_core._dashboard import settings, show, state
+from cvrs_core._dashboard.frame import next_step, page
+from cvrs_core.models._model import Model
+
+with page("Compare") as study:
+    st.write(
+        "No more runs to come? This says which systems are ruled out, and how far from the best each can be."
+    )
+    left, right = st.columns(2, vertical_alignment="bottom")
+    with left:
+        method = settings.method_input("compare")
+    keywords = study._shared_settings(method=method.name)
+    if isinstance(study.source, Model):
+        keywords["n0"] = right.number_input(
+            "Replications of each system", 2, 10_000, 60, key="compare-n", persist_state="session"
+        )
+        keywords["seed"] = study.seed
+    if "critical_value" in method.options:
+        with st.expander("Expert option"):
+            bound = st.checkbox(
+                "Use the conservative critical value of Theorem 4.7", key="bound", persist_state="session"
+            )
+        keywords |= {"critical_value": "bound"} if bound else {}
+    result = state.cached(
+        ("compare", study.source, repr(keywords)), lambda: compare(study.source, **keywords)
+    )
+    if study._extended:
+        result = result._unproved(
+            "How many runs were added depended on the first stage, but this method needs a fixed number."
+        )
+    show.answer(result)
+    show.chart(result.plot(), "comparison")
+    st.caption(
+        f"The intervals share one {percent(result.confidence)} level. "
+        "One that lies wholly on the worse side of 0 rules its system out."
+    )
+    status = result.table["kept"].map({True: "✓ Could be the best", False: "✗ Ruled out"})
+    headings = {
+        "status": "Status",
+        "worst_gap": "Behind the best by at most",
+        "estimate": "Estimate",
+        "n": "Replications",
+    }
+    table = result.table.assign(status=status, worst_gap=result.worst_gap)
+    show.table(table, headings | {"lower": "Gap from", "upper": "Gap to"}, "comparison")
+    next_step("If you can run more after all, get a plan that ends in one system.", "Selection")
