@@ -4,6 +4,7 @@ import streamlit as st
 
 from cvrs_core._analyses.planning import cost_curve, saving
 from cvrs_core._dashboard import settings, show, state
+from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._plots.selection import cost_curve_figure
 
@@ -11,8 +12,13 @@ with page("Sample sizes") as study:
     settings.ready(study)
     result = study.result
     total, to_run, saved = st.columns(3)
-    total.metric("Replications in all", f"{result.planned:,}")
-    to_run.metric("Still to run", f"{sum(result.needed.values()):,}")
+    total.metric(
+        "Forecast of the total" if result.forecast else "Replications in all",
+        f"{result.forecast or result.planned:,}",
+    )
+    to_run.metric(
+        "Suggested next batch" if result.forecast else "Still to run", f"{sum(result.needed.values()):,}"
+    )
     if comparison := state.cached(("saving", study), lambda: saving(result)):
         saved.metric("Saved over plain averages", f"{comparison.saved:,}")
         st.write(comparison.sentence)
@@ -20,14 +26,13 @@ with page("Sample sizes") as study:
 
     if result.sizes is not None:
         st.subheader("The calculation", anchor=False)
-        st.write(
-            "A surviving system needs (h ÷ δ)² times the variance that its controls leave, plus a few runs because "
-            "the controls' effect is itself estimated. δ is the smallest difference that matters, and "
-            f"h = {result.constants['h']:.4f} is the constant for this confidence and number of systems."
-        )
+        st.write(f"{study._method.size_rule} δ is the smallest difference that matters.")
+        st.caption(result._constants_line)
         headings = {"n0": "First stage", "controls": "Controls", "residual_variance": "Variance left"}
         show.table(
-            result.sizes, headings | {"basic_size": "(h ÷ δ)² × variance", "total": "Total"}, "sample_sizes"
+            result.sizes,
+            headings | {"basic_size": "Before rounding and controls", "total": "Total"},
+            "sample_sizes",
         )
         if study._job.batch > 1:
             st.caption(f"This table counts batches of {study._job.batch} replications.")
@@ -35,4 +40,6 @@ with page("Sample sizes") as study:
         st.subheader("What precision costs", anchor=False)
         deltas, totals = state.cached(("cost", study), lambda: cost_curve(result))
         show.chart(cost_curve_figure(deltas, totals, result.delta), "cost")
+    st.subheader("What other methods would cost", anchor=False)
+    advice_view(study)
     next_step("Check that the data suits the method.", "Diagnostics")

@@ -4,6 +4,7 @@ import streamlit as st
 
 from cvrs_core._base.text import percent
 from cvrs_core._dashboard import settings, show
+from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._dashboard.second_stage import second_stage
 
@@ -12,7 +13,13 @@ with page("Selection") as study:
     result = study.result
     show.answer(result, settled=not result.needed)
     second_stage(study)
-    if result.table["lower"].notna().any():
+    if result.race is not None:
+        st.subheader("The race", anchor=False)
+        show.chart(result.plot("race"), "race")
+        st.caption(
+            "Each line is the most by which a system could still beat the others. Below 0 it drops out."
+        )
+    if result.worst_gap is not None:
         st.subheader("How far each survivor is from the best of the others", anchor=False)
         show.chart(result.plot("intervals"), "intervals")
         st.caption(
@@ -28,4 +35,7 @@ with page("Selection") as study:
         "upper": "Gap to",
     }
     show.table(result.table, headings, "selection")
+    with show.folded("Which method suits this data?") as unfolded:
+        if unfolded:
+            advice_view(study)
     next_step("Try other columns, or other data.", "Data")

@@ -5,7 +5,7 @@ import math
 from types import SimpleNamespace
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 
 
 def fit(output, controls):
@@ -122,3 +122,67 @@ def two_stage(method, outputs, controls, n0, delta, alpha, crn, exact=True):
         totals[i] = sample_size(h**2 * fits[i].variance / delta**2, n0[i], fits[i].q, gamma, exact)
     final = {i: fit(outputs[i][: totals[i]], controls[i][: totals[i]]).estimate for i in subset}
     return SimpleNamespace(subset=subset, totals=totals, final=final, selected=max(final, key=final.get))
+
+
+def evidence(t, factor, df):
+    """The ratio of the noncentral to the central t density, averaged over a half-normal effect size."""
+
+    def ratio(effect):
+        noncentrality = effect / math.sqrt(factor)
+
+        # Integrate the sample standard deviation out of the joint density.
+        def joint(s, shift):
+            return s**df * math.exp(-df * s * s / 2 - (t * s - shift) ** 2 / 2)
+
+        return np.divide(*(integrate.quad(joint, 0, 6, (shift,), epsabs=0, points=[1, 2])[0] for shift in (noncentrality, 0)))
+
+    return integrate.quad(
+        lambda effect: 2 * stats.norm.pdf(effect) * ratio(effect), 0, min(8, 25 * factor**0.5), points=[0.1, 0.5, 1]
+    )[0]
+
+
+def anytime_boundary(factor, df, error):
+    r = factor / (1 + factor)
+
+    def excess(t):
+        growth = ((1 + t * t / df) / (1 + r * t * t / df)) ** ((df + 1) / 2)
+        return (
+            2 * r**0.5 * growth * special.stdtr(df + 1, t * ((1 - r) * (df + 1) / (df + r * t * t)) ** 0.5)
+            - 1 / error
+        )
+
+    return optimize.brentq(excess, 0, 1e4) if excess(1e4) > 0 else math.inf
+
+
+def anytime(outputs, controls, n0, delta, alpha):
+    """The selected system, or None, and the replications used of each."""
+    k = len(outputs)
+    alive, used, bound = set(range(k)), [0] * k, np.full((k, k), np.inf)
+    for n in range(n0, outputs.shape[1] + 1):
+        for i in alive:
+            used[i] = n
+            for j in alive - {i}:
+                f = pair(outputs[:, :n], controls[:, :n], i, j)
+                bound[i, j] = min(
+                    bound[i, j], f.estimate + anytime_boundary(f.factor, f.df, alpha / (k - 1)) * f.se
+                )
+        alive = {i for i in alive if all(bound[i, j] >= 0 for j in alive - {i})}
+        if proven := [b for b in alive if all(bound[j, b] < delta for j in alive - {b})]:
+            return max(proven, key=lambda b: fit(outputs[b, :n], controls[b, :n]).estimate), used
+    return None, used
+
+
+def kn(outputs, n0, delta, alpha):
+    k = len(outputs)
+    h2 = (n0 - 1) * ((2 * alpha / (k - 1)) ** (-2 / (n0 - 1)) - 1)
+    variance = (outputs[:, None, :n0] - outputs[:, :n0]).var(axis=-1, ddof=1)
+    alive, used = set(range(k)), [0] * k
+    for r in range(n0, outputs.shape[1] + 1):
+        means = outputs[:, :r].mean(axis=1)
+        for i in alive:
+            used[i] = r
+        margin = np.maximum(0, (h2 * variance / delta**2 - r) * delta / (2 * r))
+        alive = {i for i in alive if all(means[i] >= means[j] - margin[i, j] for j in alive)}
+        if len(alive) == 1:
+            return alive.pop(), used
+    return None, used

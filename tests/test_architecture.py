@@ -12,6 +12,7 @@ LAYERS = [
     "_replications",
     "_reading",
     "models",
+    "_simulators",
     "_estimators",
     "_constants",
     "_procedures",
@@ -24,6 +25,7 @@ LAYERS = [
     "_documents",
     "_cli",
     "_dashboard",
+    "examples",
 ]
 DRAWING = {"plotly": {"_plots", "_documents", "_dashboard"}, "streamlit": {"_dashboard"}}
 

@@ -5,7 +5,16 @@ import math
 import pytest
 
 import cvrs_core as cv
-from cvrs_core._procedures import best_mean, comparisons, individual, paired, second_stage
+from cvrs_core._procedures import (
+    anytime,
+    best_mean,
+    comparisons,
+    individual,
+    kn,
+    nelson_matejcik,
+    paired,
+    second_stage,
+)
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core.models import Normal
 
@@ -25,7 +34,10 @@ CASES = {
         ["tns-i", "tns-p", "nelson-staum", "rinott", "nsgs"],
         (Normal(means=SLIPPAGE, residual_sd=UNEQUAL), "pcs", (second_stage, "rinott_h")),
     ),
-    "one-way": (Normal(means=TIED), "coverage", (comparisons, "critical_values")),
+    "anytime": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (anytime, "boundary")),
+    "kn": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (kn, "kn_constant")),
+    "nelson-matejcik": (Normal(means=SLIPPAGE, **COMMON), "pcs", (nelson_matejcik, "t_upper")),
+    "one-way": (Normal(means=TIED, control_sd=0), "coverage", (comparisons, "critical_values")),
     "yang-nelson": (Normal(means=TIED, control_correlation=1), "coverage", (comparisons, "critical_values")),
     "nap": (Normal(means=TIED, control_correlation=1), "coverage", (comparisons, "critical_values")),
     "best-mean": (Normal(means=TIED, residual_sd=UNEQUAL), "coverage", (best_mean, "t_upper")),

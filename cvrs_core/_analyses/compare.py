@@ -1,6 +1,7 @@
 """`compare`: multiple comparisons with the best."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from cvrs_core._analyses.shared import common_fields, user_limits
 from cvrs_core._procedures.outcomes import Compared
 from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._results.comparison import Comparison
+from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress
 from cvrs_core.models._source import Source
 
 
@@ -24,6 +26,10 @@ def compare(
     controls: Sequence[str] | None = None,
     critical_value: str = "exact",
     seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
 ) -> Comparison:
     """Simultaneous intervals for each system's mean less the best of the others.
 
@@ -41,7 +47,7 @@ def compare(
         controls=controls,
         critical_value=critical_value,
     )
-    used, outcome, seed = run(job, seed)
+    used, outcome, seed = run(job, seed, Execution(workers, executor, checkpoint, progress))
     assert isinstance(outcome, Compared)
     lower, upper = user_limits(job, outcome.lower[0], outcome.upper[0])
     columns = {

@@ -1,33 +1,55 @@
 """Feeds a model to a rule until the rule has what it needs."""
 
+from collections import deque
+from collections.abc import Iterator
+
 import numpy as np
 
 from cvrs_core._analyses.job import Job
 from cvrs_core._procedures.outcomes import Outcome
+from cvrs_core._procedures.race import Raced
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications
+from cvrs_core._simulators.execution import Execution, running
 from cvrs_core.models._source import Source
-from cvrs_core.models._streams import checked_seed
 
 
-def drive(job: Job, source: Source, seed: int, trials: range = range(1)) -> tuple[Sample, Outcome]:
+def rounds(job: Job, source: Source, seed: int, trials: range = range(1)) -> Iterator[tuple[Sample, Outcome]]:
     """Run the ``trials`` side by side. One whose next step would break the budget stops undecided."""
-    sample = Sample.empty(len(trials), source._known_means)
+    sample, race = Sample.empty(len(trials), source._known_means), None
     wanted = np.broadcast_to(job.options.n0, sample.counts.shape)
     while True:
         sample = source._fill(sample, wanted * job.batch, seed, trials.start)
-        outcome = job.apply(sample)
-        affordable = outcome.required.sum(axis=1, keepdims=True) <= job.options.budget
-        lacking = affordable & (outcome.required * job.batch > sample.counts)
+        outcome = job.apply(sample, race)
+        yield sample, outcome
+        spare = job.options.budget - outcome.required.sum(axis=1, keepdims=True)
+        lacking = (spare >= 0) & (outcome.required * job.batch > sample.counts)
         if not lacking.any():
-            return sample, outcome
+            return
         wanted = np.where(lacking, outcome.required, 0)
+        if isinstance(outcome, Raced):
+            # Rows beyond the next look change no result; they only save round trips.
+            race, racers = outcome.race, np.maximum(lacking.sum(axis=1, keepdims=True), 1)
+            wanted += lacking * np.minimum(
+                source._lookahead(int(wanted.max()), int(racers.min())), spare // racers
+            )
 
 
-def run(job: Job, seed: int | None) -> tuple[Replications, Outcome, int | None]:
+def drive(job: Job, source: Source, seed: int, trials: range = range(1)) -> tuple[Sample, Outcome]:
+    """The last of the `rounds`."""
+    return deque(rounds(job, source, seed, trials), maxlen=1)[0]
+
+
+def table_used(job: Job, source: Source, sample: Sample, outcome: Outcome) -> Replications:
+    """A model's replications, less any that were run ahead and not needed."""
+    return source._as_table(sample.head(outcome.used(sample.counts // job.batch) * job.batch))
+
+
+def run(job: Job, seed: int | None, execution: Execution) -> tuple[Replications, Outcome, int | None]:
     """The data, the rule's answer to it, and the seed if a model produced it."""
     if isinstance(job.source, Replications):
+        execution.refuse_checkpoint()
         return job.source, job.apply(job.source._sample), None
-    seed = checked_seed(seed)
-    sample, outcome = drive(job, job.source, seed)
-    return job.source._as_table(sample), outcome, seed
+    with running(job.source, seed, execution) as (source, seed):
+        sample, outcome = drive(job, source, seed)
+    return table_used(job, source, sample, outcome), outcome, seed

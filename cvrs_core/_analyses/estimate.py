@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from cvrs_core._analyses.job import check_batch
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import count, quote
 from cvrs_core._constants.quantiles import t_upper
 from cvrs_core._estimators.systems import fit_systems
 from cvrs_core._replications.sample import Sample
@@ -44,11 +44,6 @@ def batched_sample(data: Replications, batch: int) -> Sample:
         raise InputError(
             f"The data is a {type(data).__name__}. Give the result of cv.read(...) or model.sample(...)."
         )
-    sample = data._sample.batched(checks.whole("batch", batch, 1))
-    if not sample.counts.all():
-        system = data.systems[int(sample.counts.argmin())]
-        raise InputError(
-            f"batch is {batch}, but {quote(system)} has only {count(data.counts[system], 'replication')}. "
-            "Lower batch."
-        )
-    return sample
+    batch = checks.whole("batch", batch, 1)
+    check_batch(data, batch)
+    return data._sample.batched(batch)

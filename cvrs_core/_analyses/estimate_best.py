@@ -1,6 +1,7 @@
 """`estimate_best`: how good the best system is, whichever it may be."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 
 from cvrs_core._analyses.driver import run
 from cvrs_core._analyses.job import make_job
@@ -8,6 +9,7 @@ from cvrs_core._analyses.shared import common_fields, planning_fields, progress_
 from cvrs_core._procedures.outcomes import BestMeanLimits
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.best_mean import BestMean
+from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress
 from cvrs_core.models._source import Source
 
 
@@ -24,6 +26,10 @@ def estimate_best(
     budget: int | None = None,
     sample_size: str = "exact",
     seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
 ) -> BestMean:
     """An interval of the given full ``width`` for the largest (or smallest) true mean, in two stages.
 
@@ -42,7 +48,7 @@ def estimate_best(
         budget=budget,
         sample_size=sample_size,
     )
-    used, outcome, seed = run(job, seed)
+    used, outcome, seed = run(job, seed, Execution(workers, executor, checkpoint, progress))
     assert isinstance(outcome, BestMeanLimits)
     planning = planning_fields(job, used, outcome.required[0])
     lower, upper = user_limits(job, outcome.lower, outcome.upper)

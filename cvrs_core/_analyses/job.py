@@ -16,6 +16,7 @@ from cvrs_core._procedures.error_split import AlphaSplit
 from cvrs_core._procedures.methods import METHODS, Method, find_method
 from cvrs_core._procedures.options import Options
 from cvrs_core._procedures.outcomes import Outcome
+from cvrs_core._procedures.race import Race
 from cvrs_core._procedures.tns import PAIRED_SCREENS
 from cvrs_core._replications.pairing import aligned
 from cvrs_core._replications.sample import Sample
@@ -65,8 +66,9 @@ class Job:
         sample = sample.batched(self.batch)
         return sample if self.best == "max" else sample.negated()
 
-    def apply(self, sample: Sample) -> Outcome:
-        return self.method.rule(self.prepared(sample), self.options)
+    def apply(self, sample: Sample, race: Race | None = None) -> Outcome:
+        """``race`` is a sequential rule's state after the earlier rows of this sample."""
+        return self.method.rule(self.prepared(sample), self.options, *filter(None, [race]))
 
 
 def make_job(
@@ -97,6 +99,8 @@ def make_job(
     if isinstance(source, Replications) and row.paired:
         source, notes = aligned(source)
     first_stage = _first_stage(source, row, n0, batch)
+    if row.same_n0 and np.ptp(first_stage):
+        raise InputError(f"{row.name} needs the same first stage for every system. Give one number as n0.")
     settings = {"best": best, "method": row.name, "confidence": confidence, **chosen}
     settings["n0"] = _compact(first_stage, source.systems)
     if batch > 1:
@@ -137,6 +141,15 @@ def check_source(source: object) -> bool:
         f"The data is a {type(source).__name__}. Give the result of cv.read(...), a model from cv.models "
         "or a cv.Simulator."
     )
+
+
+def check_batch(data: Replications, batch: int) -> None:
+    """Every system must fill one batch at least."""
+    if (fewest := data._sample.counts.min()) < batch:
+        system = data.systems[int(data._sample.counts.argmin())]
+        raise InputError(
+            f"batch is {batch}, but {quote(system)} has only {count(fewest, 'replication')}. Lower batch."
+        )
 
 
 def _direction(source: Replications | Source, best: str | None) -> str:
@@ -180,7 +193,9 @@ def _checked_options(method: Method, chosen: dict[str, object]) -> dict[str, obj
 
 
 def _first_stage(source: Replications | Source, method: Method, n0: object, batch: int) -> Ints:
-    if isinstance(source, Source):
+    if isinstance(source, Replications):
+        check_batch(source, batch)
+    if isinstance(source, Source) or method.sequential:
         return per_system("n0", DEFAULT_N0 if n0 is None else n0, source.systems)
     held = source._sample.counts[0] // batch
     unit = "replication" if batch == 1 else f"whole {batch}-replication average"
@@ -195,7 +210,6 @@ def _first_stage(source: Replications | Source, method: Method, n0: object, batc
             f"The systems have from {held.min():,} to {count(held.max(), unit)}, so the first stage is not "
             f"clear. Give n0, the number that each system had when the plan was made (at most {held.min():,})."
         )
-    wanted = np.maximum(wanted, 1)
     if (short := held < wanted).any():
         system = int(short.argmax())
         raise InputError(

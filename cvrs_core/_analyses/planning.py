@@ -27,6 +27,7 @@ class Saving:
     total: int
     plain_total: int
     plain_method: Method
+    is_forecast: bool
 
     @property
     def saved(self) -> int:
@@ -39,15 +40,20 @@ class Saving:
         if self.saved == 0:
             return f"{plain}, just as many."
         change = "fewer" if self.saved > 0 else "more"
-        return f"{plain}; this method takes {self.total:,}, which is {abs(self.saved) / self.plain_total:.0%} {change}."
+        takes, share = (
+            "is forecast to take" if self.is_forecast else "takes",
+            abs(self.saved) / self.plain_total,
+        )
+        return f"{plain}; this method {takes} {self.total:,}, which is {share:.0%} {change}."
 
 
 def saving(result: Selection) -> Saving | None:
     """None if the method is itself the plain one."""
     plain = _plain_counterpart(result)
-    if plain.name == result.method:
+    if plain.name == result.method or (METHODS[result.method].sequential and result.race is None):
         return None
-    return Saving(result.planned, totals_by_delta(result, plain, [result.delta])[0], plain)
+    plain_total = totals_by_delta(result, plain, [result.delta])[0]
+    return Saving(result.forecast or result.planned, plain_total, plain, result.forecast is not None)
 
 
 def cost_curve(result: Selection) -> tuple[list[float], dict[str, list[int]]]:

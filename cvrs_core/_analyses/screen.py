@@ -1,6 +1,7 @@
 """`screen`: the systems that could still be the best."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from cvrs_core._analyses.shared import common_fields
 from cvrs_core._procedures.outcomes import Screened
 from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._results.screening import Screening
+from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress
 from cvrs_core.models._source import Source
 
 
@@ -26,6 +28,10 @@ def screen(
     delta: float | None = None,
     paired_model: str = "separate",
     seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
 ) -> Screening:
     """A subset that holds the best system at the given confidence.
 
@@ -44,7 +50,7 @@ def screen(
         delta=delta,
         paired_model=paired_model,
     )
-    table, outcome, seed = run(job, seed)
+    table, outcome, seed = run(job, seed, Execution(workers, executor, checkpoint, progress))
     assert isinstance(outcome, Screened)
     return Screening(**common_fields(job, table, outcome, seed), table=screening_table(job, outcome))
 

@@ -1,17 +1,21 @@
 """`select`: one system, or the replications that it still takes to name one."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.driver import run
 from cvrs_core._analyses.job import Job, make_job
+from cvrs_core._analyses.racing import next_batch, race_table
 from cvrs_core._analyses.screen import screening_table
 from cvrs_core._analyses.shared import common_fields, planning_fields, progress_table, user_limits
 from cvrs_core._procedures.outcomes import Selected
+from cvrs_core._procedures.race import Raced
 from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._results.selection import Selection
+from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress
 from cvrs_core.models._source import Source
 
 
@@ -32,6 +36,10 @@ def select(
     paired_model: str = "separate",
     shrink: bool = False,
     seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
 ) -> Selection:
     """Select a system within ``delta`` of the best, at the given confidence.
 
@@ -56,14 +64,16 @@ def select(
         paired_model=paired_model,
         shrink=shrink,
     )
-    table, outcome, seed = run(job, seed)
+    table, outcome, seed = run(job, seed, Execution(workers, executor, checkpoint, progress))
     assert isinstance(outcome, Selected)
     return selection_from(job, table, outcome, seed)
 
 
 def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | None) -> Selection:
     """The rule's arrays in the user's names and sign."""
-    planning, selected = planning_fields(job, data, outcome.required[0]), int(outcome.selected[0])
+    selected, raced = int(outcome.selected[0]), outcome if isinstance(outcome, Raced) else None
+    wanted, forecast = next_batch(job, raced) if raced else (outcome.required[0], None)
+    planning = planning_fields(job, data, wanted)
     lower, upper = user_limits(job, outcome.lower[0], outcome.upper[0])
     table = progress_table(job, data, outcome, planning["needed"]).assign(
         kept=outcome.kept[0], lower=lower, upper=upper
@@ -75,6 +85,8 @@ def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | 
         delta=job.options.delta,
         selected=data.systems[selected] if selected >= 0 else None,
         screening=screening_table(job, outcome.screened) if outcome.screened else None,
+        forecast=forecast,
+        race=race_table(job, data, raced) if raced else None,
         sizes=_sizes_table(job, outcome),
     )
 

@@ -26,7 +26,7 @@ def common_fields(job: Job, data: Replications, outcome: Outcome, seed: int | No
         "constants": {name: _constant(value, data.systems) for name, value in outcome.constants.items()},
         "settings": job.settings,
         "seed": seed,
-        "replications": int(np.minimum(outcome.required * job.batch, data._sample.counts).sum()),
+        "replications": int(_used(job, data, outcome).sum()),
         "notes": (*job.notes, *_notes(job, data, outcome)),
     }
 
@@ -49,7 +49,7 @@ def planning_fields(job: Job, data: Replications, required: Ints) -> dict[str, A
 def progress_table(job: Job, data: Replications, outcome: Outcome, needed: dict[str, int]) -> pd.DataFrame:
     """The columns n, estimate and needed."""
     columns = {
-        "n": np.minimum(outcome.required[0] * job.batch, data._sample.counts[0]),
+        "n": _used(job, data, outcome),
         "estimate": job.sign * outcome.estimate[0],
         "needed": [needed.get(system, 0) for system in data.systems],
     }
@@ -59,6 +59,10 @@ def progress_table(job: Job, data: Replications, outcome: Outcome, needed: dict[
 def user_limits(job: Job, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """An interval in the user's own sign. Subtracting from 0.0 avoids a negative zero."""
     return (lower, upper) if job.sign > 0 else (0.0 - upper, 0.0 - lower)
+
+
+def _used(job: Job, data: Replications, outcome: Outcome) -> Ints:
+    return outcome.used(data._sample.counts // job.batch).ravel() * job.batch
 
 
 def _constant(value: object, systems: tuple[str, ...]) -> float | dict[str, float]:

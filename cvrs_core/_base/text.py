@@ -67,3 +67,9 @@ def span(low: float, high: float) -> str:
     """``a and b``, with enough digits to show the width, and rounded outward."""
     step = 10.0 ** (math.floor(math.log10(high - low)) - 2) if high > low else 1e-12
     return f"{number(math.floor(low / step) * step, 15)} and {number(math.ceil(high / step) * step, 15)}"
+
+
+def at_most(value: float, digits: int = 3) -> str:
+    """A positive limit, rounded up so that it stays true."""
+    step = 10.0 ** (math.floor(math.log10(value)) + 1 - digits) if value > 0 else 1
+    return number(math.ceil(value / step - 1e-9) * step, digits + 1)

@@ -19,6 +19,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "delta": {"type": float, "help": "the smallest difference that matters, in the output's units"},
     "width": {"type": float, "help": "the interval's full width, in the output's units"},
     "method": {},
+    "one_round": {"action": "store_true", "default": None, "help": "you can run more only once"},
     "controls": {"nargs": "*", "metavar": "NAME", "help": "use only these of the controls"},
     "critical_value": {"choices": CHOICES["critical_value"], "help": "exact, or the bound of Theorem 4.7"},
     "confidence": {"type": float, "help": "default: 0.95"},

@@ -5,6 +5,7 @@ from typing import Any
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing, parsed, quote
+from cvrs_core._cli import simulators
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.read import add_rows, read
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS
@@ -48,7 +49,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--crn", action=argparse.BooleanOptionalAction, help="the systems share random numbers"
     )
     group = parser.add_argument_group("running a model")
-    group.add_argument("--model", help=listing(MODELS, last="or"))
+    group.add_argument("--model", help=f"{listing(MODELS)}, or your own as package.module:name")
     group.add_argument(
         "--parameter", action="append", default=[], metavar="NAME=VALUE", help="a model parameter, in JSON"
     )
@@ -65,6 +66,12 @@ def source_from(arguments: argparse.Namespace) -> Replications | Source:
             raise InputError(
                 "A model has its own output and controls. Leave out the flags for reading files."
             )
+        if ":" in arguments.model:
+            if arguments.parameter or arguments.crn is not None:
+                raise InputError(
+                    "A simulator sets its own parameters and random numbers. Leave out --parameter and --crn."
+                )
+            return simulators.load(arguments.model)
         parameters = dict(assignment("--parameter", text) for text in arguments.parameter)
         return build_model(
             arguments.model, parameters | ({} if arguments.crn is None else {"crn": arguments.crn})

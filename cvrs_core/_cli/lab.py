@@ -5,7 +5,7 @@ import json
 
 from cvrs_core._base import checks
 from cvrs_core._base.text import listing, parsed
-from cvrs_core._cli import flags, inputs
+from cvrs_core._cli import flags, inputs, simulators
 from cvrs_core._cli.progress import progress_bar
 from cvrs_core._lab.evaluate import evaluate
 from cvrs_core._lab.experiments import TABLES
@@ -15,10 +15,13 @@ from cvrs_core._procedures.methods import METHODS
 from cvrs_core._results.result import Result
 from cvrs_core.models._source import Source
 
+_SETTINGS = [name for name in flags.FLAGS if name != "one_round"]
+
 
 def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_model_arguments(parser)
-    flags.add_flags(parser, flags.FLAGS, METHODS.values())
+    simulators.add_arguments(parser)
+    flags.add_flags(parser, _SETTINGS, METHODS.values())
     parser.add_argument("--methods", nargs="+", metavar="METHOD", help="several methods, side by side")
     parser.add_argument("--factor", choices=FACTORS, help="a factor to vary")
     parser.add_argument("--values", nargs="+", type=parsed, default=(), help="its values")
@@ -27,11 +30,11 @@ def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run_evaluate(arguments: argparse.Namespace) -> None:
-    model, settings = inputs.source_from(arguments), flags.given(arguments, flags.FLAGS)
+    model, settings = inputs.source_from(arguments), flags.given(arguments, _SETTINGS)
     assert isinstance(model, Source)
     result: Result
-    with progress_bar("trials") as progress:
-        settings |= {"trials": arguments.trials, "seed": arguments.seed, "progress": progress}
+    with progress_bar("trials") as progress, simulators.execution(arguments, model) as execution:
+        settings |= {**execution, "trials": arguments.trials, "seed": arguments.seed, "progress": progress}
         if arguments.methods or arguments.factor or arguments.values:
             one = settings.pop("method", None)
             methods = [*filter(None, [one]), *(arguments.methods or ())]

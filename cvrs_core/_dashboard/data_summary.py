@@ -41,7 +41,6 @@ def summary(study: Study) -> None:
             headings | {"true_mean": "True mean"},
         )
     show.table(table, headings, "estimates")
-    rows = st.expander("The replications", key="rows", on_change="rerun")
-    if rows.open:
-        with rows:
+    with show.folded("The replications") as unfolded:
+        if unfolded:
             show.table(data.to_frame(), download="replications")

@@ -26,7 +26,12 @@ def experiment_view(study: Study) -> None:
     )
     model, settings = _model_and_settings(study)
     methods = st.multiselect(
-        "Methods", METHODS, ["tns-i", "nsgs"], lambda name: METHODS[name].label, key="lab-methods", **_KEPT
+        "Methods",
+        METHODS,
+        ["anytime", "tns-p", "nsgs"],
+        lambda name: METHODS[name].label,
+        key="lab-methods",
+        **_KEPT,
     )
     left, middle, right = st.columns(3)
     factors = list(FACTORS) if isinstance(model, Normal) else list(SETTING_FACTORS)

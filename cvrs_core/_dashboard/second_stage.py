@@ -1,19 +1,25 @@
 """Getting the replications that a result still needs: at a click, or by a run plan and an upload."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
 import pandas as pd
 import streamlit as st
 
+from cvrs_core._analyses.driver import rounds, table_used
+from cvrs_core._analyses.job import Job
+from cvrs_core._analyses.select import selection_from
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import show, state
 from cvrs_core._documents.tables import EXCEL_ROWS, csv_bytes, workbook_bytes
+from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.run_plan import blank_rows
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
+_SECONDS_PER_FRAME = 0.35
 _PLAN_HEADINGS = {"first_replication": "From replication", "last_replication": "To", "replications": "Runs"}
 
 
@@ -26,12 +32,12 @@ def second_stage(study: Study) -> None:
             "To go on, raise the budget under Expert options, or accept a larger difference that matters."
         )
     if isinstance(study.source, Model):
-        if not result.over_budget:
-            st.button(
-                "Run the second stage",
-                type="primary",
-                on_click=lambda: state.store(replace(study, finished=True)),
-            )
+        label = "Run the race" if study._method.sequential else "Run the second stage"
+        if not result.over_budget and st.button(label, type="primary"):
+            if study._method.sequential:
+                _watch_race(study._job, study.source, study.seed)
+            state.store(replace(study, finished=True))
+            st.rerun()
         return
     st.subheader("Run plan", anchor=False)
     plan_panel(result.data, result.plan, lambda: state.store(state.current()._planned()))
@@ -72,3 +78,17 @@ def rows_uploader(add: Callable[[Study, object], Study]) -> None:
             return
         st.session_state["additions"] += 1
         st.rerun()
+
+
+def _watch_race(job: Job, model: Model, seed: int) -> None:
+    """Redraw the race after each round, slowly enough to follow."""
+    sentence, picture = st.empty(), st.empty()
+    for frame, (sample, outcome) in enumerate(rounds(job, model, seed)):
+        assert isinstance(outcome, Selected)
+        result = selection_from(job, table_used(job, model, sample, outcome), outcome, seed)
+        sentence.write(
+            f"{result.replications:,} replications so far; {len(result.subset):,} still in the race."
+        )
+        with picture:
+            show.chart(result.plot("race"), f"race-{frame}")
+        time.sleep(_SECONDS_PER_FRAME)

@@ -165,7 +165,8 @@ def ask_for_missing(study: Study) -> None:
         st.info(f"One thing is missing: how small a difference matters to you? {DELTA_HELP}")
         delta_input(study, "asked")
         st.stop()
-    ask_for_first_stage(study)
+    if not study._method.sequential:
+        ask_for_first_stage(study)
 
 
 def ask_for_first_stage(study: Study) -> None:

@@ -1,7 +1,8 @@
 """Putting text, tables and figures on a page so that the user's own words stay as typed."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -45,6 +46,14 @@ def answer(result: ProcedureResult, settled: bool = True) -> None:
     st.caption(literal(result.guarantee))
     for note in result.notes:
         st.warning(literal(note), icon=":material/warning:")
+
+
+@contextmanager
+def folded(label: str) -> Iterator[bool]:
+    """An expander that says whether it is open, so that its content is computed only then."""
+    section = st.expander(label, key=f"folded-{label}", on_change="rerun")
+    with section:
+        yield bool(section.open)
 
 
 def chart(figure: go.Figure, name: str) -> None:

@@ -1,15 +1,18 @@
 """The difference between two systems regressed on their controls: TNS Models (5) and (6)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.arrays import Floats, Ints, blocks
 from cvrs_core._estimators.regression import Fit, Moments, make_moments, regress
 from cvrs_core._replications.sample import Sample
 
 PAIRED_MODELS = ("separate", "differenced")
+# Few enough for a block's arrays to stay in the processor's cache.
+PAIRS_AT_ONCE = 2**14
 
 
 def pair_moments(own: Moments, rival: Moments, between: Floats, model: str = "separate") -> Moments:
@@ -76,3 +79,11 @@ class PairedRows:
         mine = self.moments.map(lambda values: values[:, own, None])
         theirs = self.moments.map(lambda values: values[trial, rivals][:, None])
         return regress(pair_moments(mine, theirs, between, model))
+
+
+def difference_variances(n: int, sample: Sample) -> Iterator[tuple[slice, Floats]]:
+    """S²ᵢₗ from the first ``n`` replications, a block of systems i at a time: (trials, block, systems)."""
+    rows, (trials, k) = PairedRows.first(n, sample), sample.counts.shape
+    everyone = np.broadcast_to(np.arange(k), (trials, k))
+    for own in blocks(k, PAIRS_AT_ONCE // everyone.size):
+        yield own, rows.fit(own, everyone).residual_variance

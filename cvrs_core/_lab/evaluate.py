@@ -1,7 +1,8 @@
 """`evaluate`: a procedure repeated on a model, in chunks of trials so that memory does not grow."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,8 +19,8 @@ from cvrs_core._procedures.guarantee import guarantee_for
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._replications.table import system_index
 from cvrs_core._results.evaluation import Evaluation
+from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running
 from cvrs_core.models._source import Source
-from cvrs_core.models._streams import checked_seed
 
 _FIRST_CHUNK, _CHUNK_GROWTH = 4, 8
 
@@ -30,7 +31,10 @@ def evaluate(
     method: str | None = None,
     trials: int = 1000,
     seed: int | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> Evaluation:
     """Run ``method`` in independent ``trials``, and measure how often it is right and what it costs.
@@ -38,9 +42,10 @@ def evaluate(
     ``settings`` are the keywords of the method's own function. ``progress`` is called with the trials
     done and their total. Trial 1 is the run that the method's function makes with the same seed.
     """
-    for result in evaluations(model, method, trials, checked_seed(seed), settings):
-        if progress:
-            progress(result.trials, trials)
+    with running(model, seed, Execution(workers, executor, checkpoint)) as (model, seed):
+        for result in evaluations(model, method, trials, seed, settings):
+            if progress:
+                progress(result.trials, trials)
     return result
 
 

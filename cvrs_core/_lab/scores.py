@@ -14,8 +14,10 @@ Scores = dict[str, Floats | Ints | Bools]
 def score(job: Job, outcome: Outcome, available: Ints, true_means: Floats | None) -> Scores:
     """Without ``true_means``, only effort and subsets. A trial that did not finish counts as a miss."""
     required = outcome.required * job.batch
-    used, further = np.minimum(required, available), outcome.required > job.options.n0
+    used, further = outcome.used(available // job.batch) * job.batch, outcome.required > job.options.n0
     decided = np.asarray((required <= available).all(axis=1))
+    if isinstance(outcome, Selected):
+        decided = outcome.selected >= 0
     scores: Scores = {
         "replications": used.sum(axis=1),
         "decided": decided,

@@ -1,6 +1,7 @@
 """`sweep`: several procedures side by side, over the values of one factor."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import cycle, islice, product
 from typing import Any
@@ -15,9 +16,9 @@ from cvrs_core._base.limits import MAX_SYSTEMS
 from cvrs_core._lab.evaluate import evaluations
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._results.evaluation import MEASURES, Evaluation, Sweep
+from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running
 from cvrs_core.models import Normal
 from cvrs_core.models._source import Source
-from cvrs_core.models._streams import checked_seed
 
 FACTORS = {
     "k": "Number of systems",
@@ -37,16 +38,20 @@ def sweep(
     values: Sequence[float] = (),
     trials: int = 1000,
     seed: int | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> Sweep:
     """`evaluate` for each method, at each of the ``values`` of ``factor`` if one is given.
 
     ``delta`` and ``n0`` can vary on any model; ``k``, ``r_squared`` and ``correlation`` on `models.Normal`.
     """
-    for so_far in sweeps(model, methods, factor, values, trials, checked_seed(seed), settings):
-        if progress:
-            progress(*so_far[2:])
+    with running(model, seed, Execution(workers, executor, checkpoint)) as (model, seed):
+        for so_far in sweeps(model, methods, factor, values, trials, seed, settings):
+            if progress:
+                progress(*so_far[2:])
     return so_far[0]
 
 

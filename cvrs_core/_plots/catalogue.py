@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import plotly.graph_objects as go
 
 from cvrs_core._base import checks
 from cvrs_core._plots.controls import break_even_figure, worth_figure
 from cvrs_core._plots.estimates import estimate_figure
-from cvrs_core._plots.lab import agreement_figure, effort_figure, sweep_figure
+from cvrs_core._plots.lab import advice_figure, agreement_figure, effort_figure, sweep_figure
+from cvrs_core._plots.race import race_figure
 from cvrs_core._plots.screening import threshold_figure
 from cvrs_core._plots.selection import best_mean_figure, interval_figure, size_figure, verdict_figure
+from cvrs_core._results.advice import Advice
 from cvrs_core._results.best_mean import BestMean
 from cvrs_core._results.comparison import Comparison
 from cvrs_core._results.control_choice import ControlChoice
@@ -42,6 +45,8 @@ def drawings(result: Result) -> Drawings:
             return {measure: partial(sweep_figure, result, measure) for measure in result.measures}
         case Reproduction():
             return {"agreement": partial(agreement_figure, result)}
+        case Advice():
+            return {"costs": partial(advice_figure, result)}
         case Estimates():
             return {"estimates": partial(estimate_figure, result)}
     raise TypeError(f"No figure is defined for {type(result).__name__}.")
@@ -54,7 +59,9 @@ def figure(result: Result, kind: str | None) -> go.Figure:
 
 def _selection_drawings(result: Selection) -> Drawings:
     available: Drawings = {"verdict": partial(verdict_figure, result, result.selected)}
-    if result.table["lower"].notna().any():
+    if result.race is not None:
+        available["race"] = partial(race_figure, result)
+    if np.isfinite(result.table[["lower", "upper"]]).all(axis=1).any():
         available["intervals"] = partial(interval_figure, result, result.delta)
     if result.screening is not None:
         available["screening"] = partial(threshold_figure, result, result.screening)

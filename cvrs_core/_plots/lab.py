@@ -8,6 +8,7 @@ from cvrs_core._plots.estimates import line
 from cvrs_core._plots.rows import Rows
 from cvrs_core._plots.style import PALETTE, axis, colour, key, literal, make_figure, rule_at
 from cvrs_core._procedures.methods import METHODS
+from cvrs_core._results.advice import Advice
 from cvrs_core._results.evaluation import MEASURES, Evaluation, Sweep
 from cvrs_core._results.reproduction import Reproduction
 
@@ -83,3 +84,13 @@ def agreement_figure(result: Reproduction) -> go.Figure:
             }
         )
     return make_figure(traces, axis("Printed", type="log"), axis("Ours", type="log"))
+
+
+def advice_figure(result: Advice) -> go.Figure:
+    table = result.table.dropna(subset="further")
+    labels = [
+        f"{METHODS[name].label}{'' if valid else ', not proved'}"
+        for name, valid in zip(table["method"], table["valid"], strict=True)
+    ]
+    further, rows = table["further"].to_numpy(dtype=float), Rows(labels, np.arange(len(table)))
+    return rows.figure([rows.spans(0 * further, further, 0.6, 0.9)], "Replications still needed")

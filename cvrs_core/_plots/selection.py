@@ -37,7 +37,7 @@ def interval_figure(result: ProcedureResult, delta: float | None = None) -> go.F
     """Each system's limits for its distance from the best of the others."""
     table, sign = result.table, 1 if result.best == "max" else -1
     lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
-    defined = np.flatnonzero(~np.isnan(lower))
+    defined = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
     rows = Rows(result.data.systems, defined[contenders(sign * table["estimate"].to_numpy()[defined])])
     ends = [rows.points(end, "line-ns", 14) for end in (lower, upper)]
     traces, shapes = (

@@ -38,10 +38,6 @@ def nap(sample: Sample, options: Options) -> Compared:
 
 
 def _check_identical_controls(sample: Sample, n: int, options: Options) -> None:
-    if np.ptp(options.n0):
-        raise InputError(
-            "nap needs the same replications of every system. Give one n0 for all, or use yang-nelson."
-        )
     offsets = sample.window(0, n)[:-1] - sample.known_means[:, None, :, None]
     differs = np.abs(offsets - offsets[:, :, :1]) > 1e-6 * np.abs(offsets).max(axis=(2, 3), keepdims=True)
     if differs.any():

@@ -4,11 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cvrs_core._base import checks
+from cvrs_core._procedures.anytime import anytime
 from cvrs_core._procedures.best_mean import best_mean
 from cvrs_core._procedures.comparisons import nap, yang_nelson
 from cvrs_core._procedures.error_split import SplitRule
 from cvrs_core._procedures.etss import etss
 from cvrs_core._procedures.individual import individual
+from cvrs_core._procedures.kn import kn
+from cvrs_core._procedures.nelson_matejcik import nelson_matejcik
 from cvrs_core._procedures.nelson_staum import nelson_staum
 from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._procedures.paired import all_pair, best_bet
@@ -48,10 +51,18 @@ class Method:
     also_assumes: str | None = None
     controls: bool = True
     paired: bool = False
+    sequential: bool = False
+    same_n0: bool = False
+    """Whether the first stage must be equally long for all systems."""
     needs: str | None = None
     """The precision that must be given, if any: ``"delta"`` or ``"width"``."""
     options: tuple[str, ...] = ()
     split: SplitRule | None = None
+    size_rule: str = (
+        "A surviving system needs (h ÷ δ)² times the variance that its controls leave, plus a few runs because "
+        "their effect is itself estimated. The constant h grows with the confidence and the number of systems."
+    )
+    """How a two-stage selection sizes its second stage, in words."""
 
     @property
     def short_label(self) -> str:
@@ -179,10 +190,53 @@ _ROWS = (
         split=SplitRule(("screening", "selection"), lambda alpha: (alpha / 2,) * 2),
     ),
     Method(
+        name="anytime",
+        analysis="select",
+        title="Look at any time",
+        rule=anytime,
+        needs="delta",
+        paired=True,
+        sequential=True,
+        same_n0=True,
+        summary="Run some, look, run some more. Drops systems as it goes and stops as soon as it can.",
+        source="docs/anytime.md",
+        promise=WITHIN_DELTA,
+        options=("paired_model",),
+    ),
+    Method(
+        name="kn",
+        analysis="select",
+        title="Kim–Nelson",
+        rule=kn,
+        needs="delta",
+        paired=True,
+        sequential=True,
+        same_n0=True,
+        controls=False,
+        summary="The standard sequential procedure, on paired plain averages.",
+        source="Kim and Nelson (2001)",
+        promise=IF_AHEAD,
+    ),
+    Method(
+        name="nelson-matejcik",
+        analysis="select",
+        title="Nelson–Matejcik",
+        rule=nelson_matejcik,
+        size_rule="Every system needs (t ÷ δ)² times the largest variance of any paired difference.",
+        needs="delta",
+        paired=True,
+        same_n0=True,
+        controls=False,
+        summary="Two stages on paired plain averages, with the same number of runs for every system.",
+        source="Nelson and Matejcik (1995), Bonferroni form",
+        promise=WITHIN_DELTA,
+    ),
+    Method(
         name="etss",
         analysis="select",
         title="Enhanced two-stage",
         rule=etss,
+        size_rule="A system needs (h ÷ g)² times its variance, where g is its gap to the leader, but at least δ.",
         controls=False,
         needs="delta",
         summary="Rinott's procedure with fewer runs for systems that look far behind. It can miss its confidence.",
@@ -231,6 +285,7 @@ _ROWS = (
         analysis="compare",
         title="Nozari–Arnold–Pegden",
         rule=nap,
+        same_n0=True,
         paired=True,
         summary="One control effect for all systems. The controls must be identical across them.",
         source=f"{NH}, section 4.2",

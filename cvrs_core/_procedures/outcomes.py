@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._estimators.regression import Fit
 
@@ -19,6 +21,10 @@ class Outcome:
     constants: Constants = field(default_factory=dict)
     first: Fit | None = None
     """The first-stage fit."""
+
+    def used(self, available: Ints) -> Ints:
+        """The observations that have been taken into account."""
+        return np.minimum(self.required, available)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,15 +6,12 @@ from cvrs_core._base.arrays import Ints, blocks, pick
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count
 from cvrs_core._constants.quantiles import t_upper
-from cvrs_core._estimators.pairs import PairedRows
+from cvrs_core._estimators.pairs import PAIRS_AT_ONCE, PairedRows
 from cvrs_core._estimators.regression import Fit
 from cvrs_core._procedures.first_stage import MIN_DF, fit_first_stage
 from cvrs_core._procedures.options import Options
 from cvrs_core._procedures.outcomes import Screened
 from cvrs_core._replications.sample import Sample
-
-# Small enough for a block's arrays to stay in the processor's cache.
-_PAIRS_AT_ONCE = 2**14
 
 
 def all_pair(sample: Sample, options: Options) -> Screened:
@@ -35,7 +32,7 @@ def screen_against(rivals: Ints, first: Fit, sample: Sample, options: Options) -
     rows = PairedRows.first(n, sample)
     rival, df = np.empty(shape, dtype=np.int64), np.empty(shape, dtype=np.int64)
     difference, allowance, critical = np.empty((3, *shape))
-    for own in blocks(options.k, _PAIRS_AT_ONCE // rivals.size):
+    for own in blocks(options.k, PAIRS_AT_ONCE // rivals.size):
         fit = rows.fit(own, rivals, options.paired_model)
         if fit.df.min() < MIN_DF:
             controls = len(fit.kept)

@@ -38,10 +38,13 @@ class Sample:
             return self
         return replace(self, values=self.values.take(segment_rows(self.starts, counts), 1), counts=counts)
 
-    def window(self, start: int, stop: int, trials: Ints | slice = slice(None)) -> Floats:
-        """(controls + 1, trials, systems, stop − start). A system that is short repeats its last row."""
-        within = np.minimum(np.arange(start, stop), self.counts[trials, :, None] - 1)
-        return self.values.take(self.starts[trials, :, None] + within, 1)
+    def window(self, start: int, stop: int, place: tuple[Ints, ...] = ()) -> Floats:
+        """(controls + 1, trials, systems, stop − start), for all or for the ``np.ix_`` of trials and systems.
+
+        A system that is short repeats its last row.
+        """
+        within = np.minimum(np.arange(start, stop), self.counts[place][..., None] - 1)
+        return self.values.take(self.starts[place][..., None] + within, 1)
 
     def extended(self, values: Floats, counts: Ints) -> Self:
         """With ``counts`` further replications of each system, given in the same order."""

@@ -101,14 +101,18 @@ class ProcedureResult(Result):
             return f"{self.method} is a heuristic, so there is no guarantee that {statement}"
         return f"the method aims for {level} confidence that {statement}, though that is not proved for these runs"
 
-    def _details(self) -> list[str]:
+    @property
+    def _constants_line(self) -> str:
         shared = [f"{name} = {number(v, 6)}" for name, v in self.constants.items() if isinstance(v, float)]
+        return f"Constants: {', '.join(shared) or 'they differ by system'}."
+
+    def _details(self) -> list[str]:
         seed = "" if self.seed is None else f", seed {self.seed}"
         return [
             str(self.guarantee),
             *self.notes,
             f"Method: {METHODS[self.method].label}; {exact(self.replications)} replications used{seed}.",
-            *([f"Constants: {', '.join(shared)}."] if shared else []),
+            self._constants_line,
         ]
 
 

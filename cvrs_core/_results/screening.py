@@ -1,6 +1,7 @@
 """The result of `screen`."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from cvrs_core._base.text import names
 from cvrs_core._results.result import ProcedureResult
@@ -10,7 +11,7 @@ from cvrs_core._results.result import ProcedureResult
 class SubsetResult(ProcedureResult):
     """A result whose table says which systems are ``kept``."""
 
-    _derived = ("subset",)
+    _derived: ClassVar[tuple[str, ...]] = ("subset",)
 
     @property
     def subset(self) -> tuple[str, ...]:

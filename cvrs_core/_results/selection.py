@@ -1,10 +1,11 @@
 """The result of `select`."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
 
-from cvrs_core._base.text import count, exact, quote
+from cvrs_core._base.text import at_most, count, exact, quote
 from cvrs_core._procedures.methods import IF_AHEAD
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._results.screening import SubsetResult
@@ -14,6 +15,8 @@ from cvrs_core._results.screening import SubsetResult
 class Selection(SubsetResult, Planning):
     """``table``: n, estimate, kept, needed, and limits for the mean less the best other kept system's."""
 
+    _derived = ("subset", "leader", "worst_gap")
+
     delta: float
     selected: str | None
     """None until the method has decided."""
@@ -21,6 +24,22 @@ class Selection(SubsetResult, Planning):
     """The first-stage screening, as in `Screening.table`, if the method screens."""
     sizes: pd.DataFrame | None
     """The sample-size calculation of a two-stage method."""
+    forecast: int | None
+    """A sequential method's forecast of the total replications, while it is undecided. Not a promise."""
+    race: pd.DataFrame | None
+    """A sequential method's bounds at each look, for the ten systems that lasted longest."""
+
+    @property
+    def leader(self) -> str:
+        """The selected system or, until there is one, the survivor with the best estimate."""
+        estimates = self.table["estimate"][self.table["kept"]]
+        return self.selected or str(estimates.idxmax() if self.best == "max" else estimates.idxmin())
+
+    @property
+    def worst_gap(self) -> float | None:
+        """How far from the best the leader can be at worst, if the method says so at this point."""
+        limit = abs(float(self.table["lower" if self.best == "max" else "upper"][self.leader]))
+        return limit if math.isfinite(limit) else None
 
     @property
     def sentence(self) -> str:
@@ -37,10 +56,19 @@ class Selection(SubsetResult, Planning):
         return f"{opening}: {self._claim(statement)}."
 
     def _undecided(self) -> str:
-        race = f"{len(self.subset):,} of {len(self.table):,} systems could still be the best"
+        known = f"{len(self.subset):,} of {len(self.table):,} systems are still in the race."
+        if self.worst_gap is not None:
+            gap = self._amount(at_most(self.worst_gap))
+            known += f" {quote(self.leader)} leads: {self._claim(f'it is within {gap} of the best')}."
         more = (
             f"{count(sum(self.needed.values()), 'more replication')} of {count(len(self.needed), 'system')}"
         )
+        forecast = (
+            f" Forecast, not a promise: about {at_most(self.forecast, 2)} replications in all."
+            if self.forecast
+            else ""
+        )
         if self.over_budget:
-            return f"Not decided within the budget of {self.budget:,} replications: {race}, and going on takes {more}."
-        return f"Not decided yet: {race}. Run {more}."
+            beyond = forecast or f" Going on takes {more}."
+            return f"Not decided within the budget of {self.budget:,} replications: {known}{beyond}"
+        return f"Not decided yet: {known} Run {more}{', then look again' if self.race is not None else ''}.{forecast}"

@@ -14,9 +14,6 @@ from cvrs_core._replications.table import Replications
 from cvrs_core._results.selection import Selection
 from cvrs_core.models._model import Model
 
-# Neither changes which replications a plan asks for, nor what it proves.
-_HARMLESS_SETTINGS = {"budget"}
-
 
 @dataclass(frozen=True)
 class Plan:
@@ -107,10 +104,12 @@ class Study:
         if self._plan is None:
             return []
         then, now = self._plan.settings, self._job.settings
+        # The anytime bounds do not depend on δ, so it may be chosen late.
+        harmless = {"budget", "delta"} if then["method"] == now["method"] == "anytime" else {"budget"}
         changes = [
             f"{name} was {then.get(name, 'the default')} and is now {now.get(name, 'the default')}"
             for name in dict.fromkeys([*then, *now])
-            if then.get(name) != now.get(name) and name not in _HARMLESS_SETTINGS
+            if then.get(name) != now.get(name) and name not in harmless
         ]
         if not changes and self._first_stage.fingerprint != self._plan.first_stage:
             changes.append("the first stage's rows, columns or known means are not the same")

@@ -44,6 +44,10 @@ class Source(ABC):
     def _known_means(self) -> Floats:
         """(controls, systems)."""
 
+    def _lookahead(self, n: int, systems: int) -> int:
+        """How many rows of each of ``systems`` to run beyond a sequential rule's next look, at ``n``."""
+        return 2 + n // 4
+
     @property
     def _truth(self) -> Floats | None:
         """The true means, if they are known."""

@@ -6,7 +6,7 @@ def test_a_long_run_shows_progress_and_can_be_stopped(page, server):
     visit(page, f"{server}/Lab")
     enter(page, "Trials", 1_000_000)
     page.get_by_role("button", name="Run", exact=True).click()
-    expect(page.get_by_text("of 2,000,000 trials")).to_be_visible()
+    expect(page.get_by_text("of 3,000,000 trials")).to_be_visible()
     press(page, "Stop")
     settle(page)
     expect(page.get_by_text("Stopped after")).to_be_visible()

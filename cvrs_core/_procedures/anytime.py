@@ -1,0 +1,139 @@
+"""Selection with bounds that hold at every sample size at once. docs/anytime.md has the proof."""
+
+import numpy as np
+
+from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._constants.evidence import boundary
+from cvrs_core._estimators.regression import Fit, regress
+from cvrs_core._estimators.running import RunningSums
+from cvrs_core._procedures.options import Options
+from cvrs_core._procedures.race import Race, Raced, Trace
+from cvrs_core._replications.sample import Sample
+
+ALL_PAIRS_UP_TO = 12
+LEADERS = 4
+LOOKS_PER_E_FOLD = 100
+
+
+def anytime(sample: Sample, options: Options, race: Race | None = None) -> Raced:
+    """Drop a system whose bound against a survivor is below 0; stop when one trails none by δ."""
+    return (race if race and race.n else AnytimeRace(sample, options)).run(sample)
+
+
+class AnytimeRace(Race):
+    gives_intervals = True
+
+    def __init__(self, sample: Sample, options: Options) -> None:
+        super().__init__(sample, options)
+        self.error = options.error / (options.k - 1)
+        self.sums = RunningSums.start(sample, options.k if options.k <= ALL_PAIRS_UP_TO else LEADERS)
+        self.bounds = np.full(self.sums.between.shape[2:], np.inf)
+        """U: the running minimum of the upper bound on each system's mean less each leader's."""
+        self.constants = {"evidence_threshold": 1 / self.error}
+        self.history: list[tuple[int, Ints, Floats, float]] = []
+        self.latest: tuple[Fit, Bools, int] | None = None
+        """The first trial's last look: the pairs, who survived it, and the leader's slot."""
+
+    def look_after(self, n: int) -> int:
+        # Every row at first and every 1% later on: skipping looks costs at most that 1%, and no confidence.
+        return n + max(1, n // LOOKS_PER_E_FOLD)
+
+    def advance(self, sample: Sample, available: int) -> None:
+        self.n = self.look_after(self.n) if self.n else available
+        self._forget_the_finished()
+        sums = self.sums
+        sums.advance(sample, self.n)
+        place = np.ix_(sums.trials, sums.systems)
+        racing, moments = self.alive[place], sums.moments(sample)
+        estimate = np.where(racing, regress(moments).estimate, -np.inf)
+        self.estimate[place] = np.where(racing, estimate, self.estimate[place])
+        self.used[place] = np.where(racing, self.n, self.used[place])
+        if self.options.k > ALL_PAIRS_UP_TO:
+            self._refresh_leaders(sample, estimate)
+        fit, compared = sums.fit_pairs(moments, self.options.paired_model), self._pairs_among(racing)
+        t = boundary(fit.variance_factor[compared], fit.df[compared], self.error)
+        finite = np.isfinite(t)
+        bound = np.where(
+            finite, fit.estimate[compared] + np.where(finite, t, 0) * fit.std_error[compared], np.inf
+        )
+        self.bounds[compared] = np.minimum(self.bounds[compared], bound)
+
+        lead = np.where(compared, self.bounds, np.inf).min(axis=2)
+        alive = racing & (lead >= 0)
+        # Bounds can contradict each other only when one has failed; the best estimate then stays.
+        alive |= ~alive.any(axis=1, keepdims=True) & (estimate == estimate.max(axis=1, keepdims=True))
+        self.alive[place] = alive
+        slot, gap = self._conclude(alive, np.where(alive, estimate, -np.inf), place)
+        if len(self.alive) == 1:
+            self.history.append((self.n, sums.systems[racing[0]], lead[racing], gap))
+            self.latest = (fit, alive[0], slot)
+
+    def _conclude(self, alive: Bools, estimate: Floats, place: tuple[Ints, ...]) -> tuple[int, float]:
+        """Set the intervals and any selection. Gives the first trial's leading slot and its worst gap."""
+        sums, trial = self.sums, np.arange(len(alive))[:, None]
+        compared, standing = self._pairs_among(alive), estimate[trial, sums.leaders]
+        worst_gap = np.where(compared, self.bounds, 0).max(axis=1, initial=0)
+        lower = np.full(alive.shape, -np.inf)
+        lower[trial, sums.leaders] = -worst_gap
+        upper = np.maximum(np.where(compared, self.bounds, np.inf).min(axis=2), 0)
+        contested = alive & (alive.sum(axis=1, keepdims=True) > 1)
+        self.lower[place], self.upper[place] = np.where(contested, [lower, upper], np.nan)
+        proven = np.where(worst_gap < self.options.delta, standing, -np.inf)
+        done = proven.max(axis=1) > -np.inf
+        self.selected[sums.trials[done]] = sums.systems[sums.leaders[done, proven[done].argmax(axis=1)]]
+        slot = int((proven if done[0] else standing)[0].argmax())
+        return slot, float(worst_gap[0, slot])
+
+    def _pairs_among(self, systems: Bools) -> Bools:
+        leaders = self.sums.leaders
+        distinct = np.arange(systems.shape[1])[:, None] != leaders[:, None]
+        return np.asarray(systems[:, :, None] & np.take_along_axis(systems, leaders, 1)[:, None] & distinct)
+
+    def _refresh_leaders(self, sample: Sample, estimate: Floats) -> None:
+        """Replace leaders that are out, and make room for the best estimate. Any choice keeps the promise."""
+        leaders, in_race = self.sums.leaders, estimate > -np.inf
+        standing = np.take_along_axis(estimate, leaders, 1)
+        vacant = (standing == -np.inf) | (self.n == self.options.n0[0])
+        overtaken = standing.max(axis=1) < estimate.max(axis=1)
+        vacant[overtaken, standing[overtaken].argmin(axis=1)] = True
+        for trial in np.flatnonzero(vacant.any(axis=1) & (in_race.sum(axis=1) > (~vacant).sum(axis=1))):
+            slots, staying = np.flatnonzero(vacant[trial]), leaders[trial, ~vacant[trial]]
+            ranking = np.argsort(-estimate[trial], kind="stable")[: leaders.shape[1]]
+            # Those already out may fill a slot, so that no system holds two.
+            self.sums.appoint(sample, int(trial), slots, ranking[~np.isin(ranking, staying)][: len(slots)])
+            self.bounds[trial][:, slots] = np.inf
+
+    def _forget_the_finished(self) -> None:
+        sums = self.sums
+        trials = self.running[sums.trials]
+        systems = np.asarray(self.alive[np.ix_(sums.trials[trials], sums.systems)].any(axis=0))
+        systems[sums.leaders[trials]] = True
+        if not trials.all() or systems.mean() < 0.9:
+            sums.keep(trials, systems)
+            self.bounds = self.bounds[trials][:, systems]
+
+    def forecast_stops(self) -> Floats:
+        assert self.latest is not None
+        fit, alive, slot = self.latest
+        sizes = np.unique(np.geomspace(self.n + 1, 1e12, 600).astype(np.int64))
+        reach = boundary(1 / sizes, sizes - 1 - fit.rank.max(), self.error) / np.sqrt(sizes)
+        behind, spread = (
+            np.maximum(-fit.estimate[0, alive, slot], 0),
+            np.sqrt(fit.residual_variance[0, alive, slot]),
+        )
+
+        def size_to_show(margin: Floats) -> Floats:
+            place = np.searchsorted(-reach, -margin / np.maximum(spread, 1e-300))
+            return np.asarray(sizes[np.minimum(place, len(sizes) - 1)], dtype=float)
+
+        is_leader = np.flatnonzero(alive) == self.sums.leaders[0, slot]
+        finish = float(size_to_show(behind + self.options.delta)[~is_leader].max())
+        return np.asarray(np.where(is_leader, finish, np.minimum(size_to_show(behind), finish)))
+
+    def trace(self, sample: Sample) -> Trace:
+        shown = self.longest_lasting()
+        bounds = np.full((len(shown), len(self.history)), np.nan)
+        for look, (_, systems, leads, _) in enumerate(self.history):
+            bounds[np.isin(shown, systems), look] = leads[np.isin(systems, shown)]
+        looks, _, _, gaps = zip(*self.history, strict=True)
+        return Trace(np.array(looks), shown, bounds, np.array(gaps))

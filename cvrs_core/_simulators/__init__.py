@@ -1,0 +1,1 @@
+"""The user's own simulator, run here, in local processes or on a cluster."""

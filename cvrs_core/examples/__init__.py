@@ -1,0 +1,1 @@
+"""Simulators to copy from. They need the ``simpy`` extra."""
