@@ -2,6 +2,7 @@ from . import models as models
 from ._analyses.advise import advise as advise
 from ._analyses.choose_controls import choose_controls as choose_controls
 from ._analyses.compare import compare as compare
+from ._analyses.diagnose import diagnose as diagnose
 from ._analyses.estimate import estimate as estimate
 from ._analyses.estimate_best import estimate_best as estimate_best
 from ._analyses.screen import screen as screen
@@ -10,6 +11,7 @@ from ._base.errors import InputError as InputError
 from ._base.version import __version__ as __version__
 from ._constants.dunnett import dunnett_constant as dunnett_constant
 from ._constants.rinott import rinott_constant as rinott_constant
+from ._diagnostics.finding import Finding as Finding
 from ._lab.evaluate import evaluate as evaluate
 from ._lab.reproduce import reproduce as reproduce
 from ._lab.sweep import sweep as sweep
@@ -21,6 +23,7 @@ from ._results.advice import Advice as Advice
 from ._results.best_mean import BestMean as BestMean
 from ._results.comparison import Comparison as Comparison
 from ._results.control_choice import ControlChoice as ControlChoice
+from ._results.diagnosis import Diagnosis as Diagnosis
 from ._results.estimates import Estimates as Estimates
 from ._results.evaluation import Evaluation as Evaluation
 from ._results.evaluation import Sweep as Sweep

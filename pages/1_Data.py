@@ -26,7 +26,7 @@ with page("Data", sidebar=False) as study:
         example_picker(study)
     else:
         (data_upload.file_input if way == UPLOAD else data_upload.paste_input)()
-        if draft := st.session_state.get("draft"):
+        if draft := data_upload.current_draft(study):
             column_form(study, draft)
             if draft.upload not in getattr(study.source, "_origin", ()):
                 st.caption(

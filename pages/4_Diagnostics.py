@@ -6,7 +6,8 @@ from cvrs_core._dashboard import diagnostic_views
 from cvrs_core._dashboard.frame import next_step, page
 
 with page("Diagnostics") as study:
-    data = study._table
+    data = study._data
+    diagnostic_views.findings_view(study)
     st.subheader("What the controls explain", anchor=False)
     diagnostic_views.control_view(data)
     if data.controls:

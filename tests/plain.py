@@ -134,10 +134,18 @@ def evidence(t, factor, df):
         def joint(s, shift):
             return s**df * math.exp(-df * s * s / 2 - (t * s - shift) ** 2 / 2)
 
-        return np.divide(*(integrate.quad(joint, 0, 6, (shift,), epsabs=0, points=[1, 2])[0] for shift in (noncentrality, 0)))
+        return np.divide(
+            *(
+                integrate.quad(joint, 0, 6, (shift,), epsabs=0, points=[1, 2])[0]
+                for shift in (noncentrality, 0)
+            )
+        )
 
     return integrate.quad(
-        lambda effect: 2 * stats.norm.pdf(effect) * ratio(effect), 0, min(8, 25 * factor**0.5), points=[0.1, 0.5, 1]
+        lambda effect: 2 * stats.norm.pdf(effect) * ratio(effect),
+        0,
+        min(8, 25 * factor**0.5),
+        points=[0.1, 0.5, 1],
     )[0]
 
 

@@ -2,6 +2,7 @@ import pytest
 from helpers import SAMPLES, inventory_file, random_systems, table_of
 from visits import checked, labelled, open_page, said, show
 
+import cvrs_core as cv
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._procedures.methods import methods_for
 from cvrs_core._studies.study import Study
@@ -132,3 +133,29 @@ def test_the_lab_sweeps_and_reproduces():
     checked(labelled(app.radio, "View").set_value("The papers' tables"))
     labelled(app.selectbox, "Table").set_value("tns-4")
     assert "5 of 5 figures differ" in said(checked(labelled(app.button, "Run").click()))
+
+
+def test_an_ambiguous_file_offers_the_choice_and_outputs_can_be_switched():
+    rows = "".join(f'{name},{n},"{n},{n}0{n}",{n * n}\n' for name in "ab" for n in range(1, 7))
+    app = send(open_page("Data"), "runs.csv", f"system,rep,cost,wait\n{rows}".encode())
+    for attempt in range(2):
+        checked(labelled(app.selectbox, "Output").set_value("cost"))
+        labelled(app.radio, "Direction").set_value("min")
+        checked(labelled(app.button, "Use this data").click())
+        if not attempt:
+            assert "thousands separator" in said(app)
+            checked(app.selectbox(key=f"asked-decimal-{app.session_state['draft'].key}").set_value(","))
+    assert app.session_state["study"].source.to_frame()["cost"][0] == 1.101
+    show(show(app, "Diagnostics"), "Data")
+    checked(labelled(app.selectbox, "Output").set_value("wait"))
+    labelled(app.radio, "Direction").set_value("min")
+    checked(labelled(app.button, "Apply the changes").click())
+    assert app.session_state["study"].source.output == "wait"
+
+
+@pytest.mark.parametrize("label", ["Selection", "Diagnostics", "Screening", "Compare"])
+def test_warnings_stand_next_to_the_answer(label):
+    study = Study(
+        source=cv.reread(inventory_file(), controls={"demand": 20}), settings={"best": "min", "delta": 1.0}
+    )
+    assert any("known mean" in box.value for box in open_page(label, study).warning)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from cvrs_core._analyses.diagnose import diagnose
 from cvrs_core._analyses.estimate import batched_sample
 from cvrs_core._analyses.job import make_job
 from cvrs_core._analyses.select import select
@@ -39,6 +40,12 @@ def advise(
     ]
     table = pd.DataFrame(rows).astype({"further": "Int64"})
     method, reason = _recommend(data, checks.flag("one_round", one_round))
+    doubts = [
+        found
+        for found in diagnose(data, method=method, best=best, batch=batch).warnings
+        if found.code != "crn-ineffective"
+    ]
+    reason = " ".join([reason, *(f"But first: {found.message} {found.advice}" for found in doubts)])
     return Advice(data=data, table=table, method=method, reason=reason)
 
 

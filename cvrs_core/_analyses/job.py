@@ -110,7 +110,7 @@ def make_job(
         if precision is None:
             raise InputError(f"{row.needs} is missing. Give {_PRECISIONS[row.needs]}, in the output's units.")
         settings[row.needs] = chosen[row.needs] = checks.positive(row.needs, precision)
-    used = _controls_in_use(source, controls)
+    used = controls_in_use(source, controls)
     if controls is not None:
         settings["controls"] = [source.controls[place] for place in used]
     if budget is not None:
@@ -163,7 +163,7 @@ def _direction(source: Replications | Source, best: str | None) -> str:
     )
 
 
-def _controls_in_use(source: Replications | Source, wanted: object) -> list[int]:
+def controls_in_use(source: Replications | Source, wanted: object) -> list[int]:
     if wanted is None:
         return list(range(len(source.controls)))
     if not isinstance(wanted, list | tuple) or not all(name in source.controls for name in wanted):

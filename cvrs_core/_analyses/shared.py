@@ -87,8 +87,5 @@ def _notes(job: Job, data: Replications, outcome: Outcome) -> list[str]:
                 "constant, or repeats other controls."
             )
     if (constant := outcome.first.moments.cross[-1][-1][0] == 0).any():
-        notes.append(
-            f"The output of {names(systems[constant])} does not vary, so it is taken as exact. If the "
-            "model is random, check for a fixed seed."
-        )
+        notes.append(f"The output of {names(systems[constant])} did not vary, so it was taken as exact.")
     return notes

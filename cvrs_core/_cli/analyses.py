@@ -11,6 +11,7 @@ from typing import Any
 from cvrs_core._analyses.advise import advise
 from cvrs_core._analyses.choose_controls import choose_controls
 from cvrs_core._analyses.compare import compare
+from cvrs_core._analyses.diagnose import diagnose, diagnosis_of
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.job import DEFAULT_N0
@@ -20,8 +21,8 @@ from cvrs_core._cli import flags, inputs, simulators
 from cvrs_core._cli.progress import progress_bar
 from cvrs_core._documents.tables import csv_bytes, workbook_bytes
 from cvrs_core._documents.writing import write_atomically
-from cvrs_core._procedures.methods import methods_for
-from cvrs_core._results.result import Result, plain
+from cvrs_core._procedures.methods import METHODS, methods_for
+from cvrs_core._results.result import ProcedureResult, Result, plain
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._source import Source
@@ -33,6 +34,7 @@ ANALYSES: dict[str, tuple[Callable[..., Any], str]] = {
     "compare": (compare, "say how far from the best each system can be, from all the data there is"),
     "estimate-best": (estimate_best, "estimate the best mean to a fixed width"),
     "choose-controls": (choose_controls, "show what each control is worth"),
+    "diagnose": (diagnose, "check the data against what the methods assume"),
     "estimate": (estimate, "estimate each system's mean with its controls"),
 }
 
@@ -40,7 +42,7 @@ ANALYSES: dict[str, tuple[Callable[..., Any], str]] = {
 def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any]) -> None:
     inputs.add_file_arguments(parser)
     inputs.add_model_arguments(parser)
-    flags.add_flags(parser, flags.keywords(function), methods_for(function.__name__).values())
+    flags.add_flags(parser, flags.keywords(function), (methods_for(function.__name__) or METHODS).values())
     if _runs_models(function):
         simulators.add_arguments(parser)
     else:
@@ -69,10 +71,13 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
             arguments.plan, workbook_bytes({"Plan": result.plan}) if excel else csv_bytes(result.plan)
         )
     reading = result.data.reading
+    findings = diagnosis_of(result).findings if isinstance(result, ProcedureResult) else ()
     if arguments.json:
-        print(json.dumps(result.to_dict() | {"reading": plain(reading)}, indent=2))
+        print(
+            json.dumps({"findings": plain(findings), "reading": plain(reading)} | result.to_dict(), indent=2)
+        )
     else:
-        print(*filter(None, [result, _next_runs(result), reading]), sep="\n\n")
+        print(*filter(None, [result, *findings, _next_runs(result), reading]), sep="\n\n")
 
 
 def _runs_models(function: Callable[..., Any]) -> bool:

@@ -70,7 +70,9 @@ def _form(study: Study, draft: Draft, upload: Upload) -> None:
         help="The result by which the systems are judged.",
     )
     left, middle, right = st.columns(3)
-    best = study.settings.get("best") if earlier.get("output") == output and "crn" in earlier else None
+    # Direction and δ belong to one output, so another output asks for them again.
+    kept = study.settings if earlier.get("output") == output and "crn" in earlier else {}
+    best = kept.get("best")
     best = left.radio(
         "Direction",
         _DIRECTIONS,
@@ -93,11 +95,11 @@ def _form(study: Study, draft: Draft, upload: Upload) -> None:
     controls = _control_inputs(found, output, earlier.get("controls", {}), key)
     delta = st.number_input(
         settings.DELTA_LABEL,
-        value=study.settings.get("delta") if "crn" in earlier else None,
+        value=kept.get("delta"),
         step=0.1,
         format="%g",
         help=settings.DELTA_HELP,
-        key=f"delta-{key}-{study.settings.get('delta')}",
+        key=f"delta-{key}-{output}-{kept.get('delta')}",
         placeholder="In the output's units; you can set it later",
     )
     if not st.button("Apply the changes" if is_loaded else "Use this data", type="primary"):

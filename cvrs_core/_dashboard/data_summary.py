@@ -17,9 +17,7 @@ def summary(study: Study) -> None:
         for line in reading.lines(most=0)[: -1 if reading.left_out else None]:
             st.caption(show.literal(line))
         if reading.left_out:
-            st.warning(
-                "Some of the file was left out. Check that this is what you want.", icon=":material/warning:"
-            )
+            st.write("**Left out of the file.** Check that this is what you want.")
             show.table(
                 pd.DataFrame(
                     [(item.place, item.reason) for item in reading.left_out], columns=["Left out", "Why"]

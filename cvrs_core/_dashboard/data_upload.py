@@ -13,6 +13,8 @@ from cvrs_core._reading.files import File, gather
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.numbers import DECIMAL_MARKS
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
+from cvrs_core._replications.table import Replications
+from cvrs_core._studies.study import Study
 
 _FORMATS: dict[str, tuple[str, tuple[Any, ...]]] = {
     "layout": ("Layout", tuple(LAYOUTS)),
@@ -42,6 +44,15 @@ class Draft:
 
     def set_format(self, name: str, value: object) -> None:
         self.formats[name], self.upload, self.key = value, None, secrets.token_hex(4)
+
+
+def current_draft(study: Study) -> Draft | None:
+    """The latest files given or, failing that, the study's own, so that its columns can be chosen again."""
+    if "draft" not in st.session_state and isinstance(study.source, Replications) and study.source._origin:
+        upload = study.source._origin[0]
+        st.session_state["draft"] = Draft(upload.files, dict(upload.arguments), upload=upload)
+    draft: Draft | None = st.session_state.get("draft")
+    return draft
 
 
 def file_input() -> None:

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from cvrs_core._analyses.choose_controls import choose_controls
+from cvrs_core._analyses.diagnose import diagnose
 from cvrs_core._dashboard import show, state
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
 from cvrs_core._estimators.systems import fit_systems
@@ -52,7 +53,7 @@ def correlation_view(data: Replications, best: str | None) -> None:
     fit = state.cached(("fit", data), lambda: fit_systems(data._sample))
     shown = contenders(fit.estimate[0] * (1 if best == "max" else -1), most=_MOST_CORRELATED)
     outputs, residuals = state.cached(
-        ("residuals", data), lambda: outputs_and_residuals(aligned(data)[0]._sample)
+        ("residuals", data), lambda: outputs_and_residuals(aligned(data, strict=False)[0]._sample)
     )
     panels = (
         {"Before the controls": outputs, "After the controls": residuals}
@@ -103,3 +104,16 @@ def choice_view(study: Study) -> None:
             }
             show.table(result.pairs, headings | ratio)
         show.chart(result.plot("break-even"), "break-even")
+
+
+def findings_view(study: Study) -> None:
+    keywords = {name: study.settings[name] for name in ("batch", "controls") if name in study.settings}
+    result = state.cached(
+        ("findings", study),
+        lambda: diagnose(study._data, method=study._method.name, best=study._best, **keywords),
+    )
+    if not result.warnings:
+        st.success(result.sentence, icon=":material/check_circle:")
+    st.caption(f"Checked against what {study._method.label} assumes.")
+    for place, found in enumerate(result.findings):
+        show.finding(found, place, fold_plot=False)

@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from cvrs_core._analyses.diagnose import diagnosis_of
+from cvrs_core._dashboard import state
+from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._documents.tables import csv_bytes
 from cvrs_core._plots.style import CONFIG
+from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.result import ProcedureResult
 
 # Streamlit turns these into emoji, arrows, dashes and links even when they are escaped.
@@ -34,9 +38,23 @@ def problem(error: Exception | str) -> None:
     st.error(literal(error), icon=":material/error:")
 
 
+def diagnosis(result: ProcedureResult) -> Diagnosis:
+    key = (result.data.fingerprint, result.method, result.best, result.settings.get("batch"))
+    return state.cached(("diagnosis", key), lambda: diagnosis_of(result))
+
+
+def finding(found: Finding, place: int, *, fold_plot: bool = True) -> None:
+    box = st.warning if found.severity == "warning" else st.info
+    box(f"**{literal(found.message)}** {literal(found.advice)}", icon=f":material/{found.severity}:")
+    with folded(f"See the evidence ({found.code})", place) if fold_plot else nullcontext(True) as shown:
+        if shown:
+            chart(found.plot(), f"{found.code}-{place}")
+
+
 def answer(result: ProcedureResult, settled: bool = True) -> None:
     """The result's sentence, then what it rests on."""
-    if settled and result.guarantee.status == "proved":
+    warnings = diagnosis(result).warnings
+    if settled and result.guarantee.status == "proved" and not warnings:
         st.success(f"**{literal(result.sentence)}**", icon=":material/check_circle:")
     else:
         st.info(
@@ -46,12 +64,14 @@ def answer(result: ProcedureResult, settled: bool = True) -> None:
     st.caption(literal(result.guarantee))
     for note in result.notes:
         st.warning(literal(note), icon=":material/warning:")
+    for place, found in enumerate(warnings):
+        finding(found, place)
 
 
 @contextmanager
-def folded(label: str) -> Iterator[bool]:
+def folded(label: str, place: int = 0) -> Iterator[bool]:
     """An expander that says whether it is open, so that its content is computed only then."""
-    section = st.expander(label, key=f"folded-{label}", on_change="rerun")
+    section = st.expander(label, key=f"folded-{label}-{place}", on_change="rerun")
     with section:
         yield bool(section.open)
 

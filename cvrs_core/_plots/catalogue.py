@@ -17,6 +17,7 @@ from cvrs_core._results.advice import Advice
 from cvrs_core._results.best_mean import BestMean
 from cvrs_core._results.comparison import Comparison
 from cvrs_core._results.control_choice import ControlChoice
+from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.estimates import Estimates
 from cvrs_core._results.evaluation import Evaluation, Sweep
 from cvrs_core._results.reproduction import Reproduction
@@ -47,6 +48,9 @@ def drawings(result: Result) -> Drawings:
             return {"agreement": partial(agreement_figure, result)}
         case Advice():
             return {"costs": partial(advice_figure, result)}
+        case Diagnosis():
+            found: Drawings = {finding.code: finding.plot for finding in reversed(result.findings)}
+            return dict(reversed(found.items())) | drawings(result._estimates)
         case Estimates():
             return {"estimates": partial(estimate_figure, result)}
     raise TypeError(f"No figure is defined for {type(result).__name__}.")

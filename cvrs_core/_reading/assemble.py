@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.errors import InputError
+from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import identity, roles
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
+from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.numbers import parse_numbers
 from cvrs_core._reading.stray_rows import without_stray_rows, without_unnamed_rows
 from cvrs_core._reading.table import Table
@@ -56,8 +58,8 @@ def structure_of(
     if infer_replication and not replication:
         replication = roles.counting_column(table, columns, taken)
     numbers = identity.replication_numbers(table, replication) if replication else None
-    codes, labels, notes = identity.merge_spellings(*identity.system_of_rows(table, columns), numbers)
-    table = table.noting(*notes) if notes else table
+    table = identity.with_spellings_merged(table, columns, numbers)
+    codes, labels = identity.system_of_rows(table, columns)
     numbers = identity.numbers_by_position(table, codes) if numbers is None else numbers
     order = identity.sorted_rows(table, codes, labels, numbers)
     outputs = roles.output_columns(table, columns, replication)
@@ -92,6 +94,8 @@ def assemble(
         *([output] if output else []),
     ]
     found = structure_of(upload.table, system, replication, taken)
+    if not partial:
+        _check_replicated(found)
     output = output or roles.only_output(
         found.table, found.system, [n for n in found.outputs if n not in taken]
     )
@@ -106,9 +110,10 @@ def assemble(
     values, known, usable, left_out, notes = _usable_rows(found, numbers, output, means, partial)
     counts = np.bincount(found.codes[usable], minlength=len(found.labels))
     present = counts > 0
-    systems = tuple(label for label, ok in zip(found.labels, present, strict=True) if ok)
-    absent = tuple(label for label, ok in zip(found.labels, present, strict=True) if not ok)
-    _check_replicated(found, output, counts, partial)
+    systems, absent = tuple(compress(found.labels, present)), tuple(compress(found.labels, ~present))
+    if not systems:
+        wanted = names([output, *means])
+        raise InputError(f"No row of {found.table.sources[0]} has a value of {wanted}. Choose other columns.")
     rows = found.order[usable[found.order]]
     arguments: dict[str, Any] = {"system": list(found.system), "replication": found.replication or ROW_ORDER}
     arguments |= {"output": output, "controls": _plain(means), "crn": checks.flag("crn", crn)}
@@ -149,7 +154,15 @@ def _usable_rows(
     """The values, the known means, which rows are complete, and what to say of the others."""
     table, codes, labels = found.table, found.codes, found.labels
     usable = ~np.isnan(numbers[output])
-    left_out, notes = list(table.omissions(~usable, f"no value of {quote(output)}")), []
+
+    def omissions(rows: Bools, what: str) -> list[LeftOut]:
+        return list(
+            table.omissions(
+                rows, f"no value of {what} for {names(labels[code] for code in np.unique(codes[rows]))}"
+            )
+        )
+
+    left_out, notes = omissions(~usable, quote(output)), []
     values, known = np.zeros((len(means) + 1, len(table))), np.zeros((len(means), len(labels)))
     values[-1] = numbers[output]
     for index, (control, stated) in enumerate(means.items()):
@@ -160,11 +173,7 @@ def _usable_rows(
         recorded = ~np.isnan(numbers[control])
         has_values = np.bincount(codes[recorded], minlength=len(labels)) > 0
         declined = [str(s) for s, m in stated.items() if m is None] if isinstance(stated, Mapping) else []
-        unknown = [
-            s
-            for s, lacks in zip(labels, has_values & np.isnan(mean), strict=True)
-            if lacks and s not in declined
-        ]
+        unknown = [s for s in compress(labels, has_values & np.isnan(mean)) if s not in declined]
         if unknown and not partial:
             raise InputError(
                 f"The control {quote(control)} has no known mean for {names(unknown)}. Give one for each."
@@ -176,7 +185,7 @@ def _usable_rows(
         if not used.all():
             notes.append(f"{names(np.array(labels)[~used])} has no control {quote(control)}.")
         lacking = usable & used[codes] & ~recorded
-        left_out += table.omissions(lacking, f"no value of the control {quote(control)}")
+        left_out += omissions(lacking, f"the control {quote(control)}")
         usable &= ~lacking
         values[index], known[index] = np.where(used[codes], numbers[control], 0), np.where(used, mean, 0)
     return values, known, usable, left_out, notes
@@ -198,16 +207,14 @@ def _check_one_job_each(columns: list[str]) -> None:
         )
 
 
-def _check_replicated(found: Structure, output: str, counts: Ints, partial: bool) -> None:
-    source = found.table.sources[0]
-    if not counts.any():
-        raise InputError(
-            f"No row of {source} has a value of {quote(output)} and of every control. Choose other columns."
-        )
-    if counts.max() == 1 and not partial:
-        raise InputError(
-            f"{source} has one row for each value of {names(found.system)}, so nothing shows how much results vary. "
-            "Give a row for every replication, or another system column."
+def _check_replicated(found: Structure) -> None:
+    if len(found.labels) == len(found.table):
+        raise AmbiguityError(
+            f"{found.table.sources[0]} has one row for each value of {names(found.system)}, so nothing "
+            "shows how much results vary. Give a row for every replication or, if the columns are "
+            'replications, the layout "transposed".',
+            "layout",
+            LAYOUTS,
         )
 
 

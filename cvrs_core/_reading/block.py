@@ -26,6 +26,8 @@ class Block:
     header: list[str] | None
     body: Grid
     left_out: tuple[LeftOut, ...] = ()
+    names_its_columns: bool = False
+    """Whether the header is known to name outputs and controls, and so not systems."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -73,6 +75,10 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         sheet.name, blank, "empty"
     )
     body = grid.view(slice(start, None))
+    tail = np.asarray(body.view(slice(-_ROWS_EXAMINED, None)).matching(NUMBER).any(axis=1))
+    if notes := int(tail[::-1].argmax()) if tail.any() else 0:
+        left_out += rows_left_out(sheet.name, body.lines()[-notes:], "below the table, with no number")
+        body = body.view(slice(-notes))
     if not body.shape[0]:
         raise InputError(f"{sheet.name} has a header but no rows. Give one row for each replication.")
     in_use = np.asarray(filled[body.lines() - 1].any(axis=0))[filled.any(axis=0)]
@@ -109,15 +115,21 @@ def _header_and_first_row(source: str, top: Grid) -> tuple[int | None, int]:
     worded = words[:, numeric].sum(axis=1)
     is_data = number[:, numeric].any(axis=1) & (worded == 0)
     is_header = ~number[:, numeric].any(axis=1) & (worded > 0) & (widths >= max(usual - 1, min(usual, 2)))
-    for row in np.flatnonzero(is_header[:-1] & is_data[1:]):
-        if is_data[:row].sum() < is_data[row:].sum() and widths[row] >= widths[:row].max(initial=0):
+    for row in np.flatnonzero(is_header):
+        # A row of units may stand between the header and the data.
+        leads_data = is_data[row + 1 : row + 4].any() and is_data[:row].sum() < is_data[row:].sum()
+        if leads_data and widths[row] >= max(
+            widths[:row].max(initial=0), (widths * is_header)[row : row + 3].max()
+        ):
             return int(row), int(row) + 1
+    # Systems may have numbers for names; a word over the column that counts the rows then marks the header.
     first = int(np.argmax(is_data & (widths >= 0.75 * usual)))
-    above = np.where(worded[:first] > 0, widths[:first], 0) + (widths[:first] >= usual) * len(numeric)
-    above = np.where(2 * widths[:first] > usual, above, 0)
+    whole = ~(rough_numbers(top.cells()).reshape(top.shape)[first:] % 1 > 0).any(axis=0)
+    heading = (2 * worded >= max(numeric.sum(), 1)) | words[:, numeric & whole].any(axis=1) | ~with_numbers
+    above = np.where(heading & (2 * widths > usual), widths, 0)[:first]
     if not above.any():
-        return None, int(np.argmax(with_numbers))
-    return first - 1 - int(above[::-1].argmax()), first
+        return None, int(np.argmax(with_numbers & (2 * widths >= usual)))
+    return int(above.argmax()), first
 
 
 def _numbers_as_header(top: Grid) -> bool:

@@ -33,24 +33,20 @@ def system_of_rows(table: Table, system: tuple[str, ...]) -> tuple[Ints, list[st
     return codes, [", ".join(map("{}={}".format, system, values)) for values in zip(*parts, strict=True)]
 
 
-def merge_spellings(
-    codes: Ints, labels: list[str], numbers: Ints | None
-) -> tuple[Ints, list[str], list[str]]:
+def with_spellings_merged(table: Table, system: tuple[str, ...], numbers: Ints | None) -> Table:
     """Names that differ only in case or spacing are one system, unless each has replications of its own."""
-    merged, keys = pd.factorize(np.array([folded(label) for label in labels], dtype=object))
-    if len(keys) == len(labels):
-        return codes, labels, []
-    sizes = np.bincount(codes)
-    if (
-        pd.MultiIndex.from_arrays([merged[codes], numbers]).has_duplicates
-        if numbers is not None
-        else np.ptp(sizes) == 0
-    ):
-        return codes, labels, []
-    commonest = pd.Series(sizes).groupby(merged).idxmax().tolist()
-    renamed = [label for code, label in enumerate(labels) if code not in set(commonest)]
-    note = f"{names(renamed)} was taken as another spelling of the system with the same letters."
-    return merged[codes], [labels[code] for code in commonest], [note]
+    merged = table.respelled(system)
+    if merged is table:
+        return table
+    if numbers is None:
+        distinct = np.ptp(np.bincount(table.groups(system))) == 0
+    else:
+        distinct = pd.MultiIndex.from_arrays([merged.groups(system), numbers]).has_duplicates
+    return (
+        table
+        if distinct
+        else merged.noting("System names that differ only in case or spacing were taken as one.")
+    )
 
 
 def replication_numbers(table: Table, replication: str) -> Ints:

@@ -39,7 +39,16 @@ def read(
     ``controls`` maps each control to its known mean: a number, a mapping by system, or a column's name.
     ``crn`` says that replication j of every system used the same random numbers.
     """
-    upload = parse(source, layout=layout, sheet=sheet, header=header, encoding=encoding, decimal=decimal)
+    upload = parse(
+        source,
+        layout=layout,
+        sheet=sheet,
+        header=header,
+        encoding=encoding,
+        decimal=decimal,
+        output=output,
+        controls=controls if isinstance(controls, Mapping) else (),
+    )
     return assemble(
         upload, system=system, replication=replication, output=output, controls=controls, crn=crn, unit=unit
     )
@@ -50,12 +59,12 @@ def add_rows(data: Replications, source: object) -> Replications:
     arguments = data.reading.arguments if data.reading else {}
     formats = {name: arguments[name] for name in FORMAT_ARGUMENTS if name in arguments}
     try:
-        return with_upload(data, parse(source, **formats))
+        return with_upload(data, parse(source, **formats, output=data.output))
     except InputError:
         if not formats:
             raise
     # A filled-in run plan is not in the first file's format.
-    return with_upload(data, parse(source))
+    return with_upload(data, parse(source, output=data.output))
 
 
 def reread(data: Replications, **changes: Any) -> Replications:
@@ -92,7 +101,7 @@ def with_upload(data: Replications, upload: Upload) -> Replications:
     }
     later = assemble(upload, **columns, partial=True)
     assert later.reading is not None
-    longer = appended(data, later, numbered=later.reading.replication is not None)
+    longer = appended(data, later, numbered=upload.table.numbered and bool(later.reading.replication))
     added = count(len(longer._numbers) - len(data._numbers), "new replication")
     notes = dict.fromkeys(
         [*reading.notes, *later.reading.notes, f"Added {added} from {listing(later.reading.files)}."]

@@ -45,13 +45,19 @@ def counting_column(table: Table, system: Sequence[str], taken: Collection[str])
             continue
         values = np.sort(rough_numbers(table.codes(name)[1]))
         counts = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
-        if counts and group.max() > 0 and _is_unique(table, [*system, name]):
+        if (
+            counts
+            and group.max() > 0
+            and len(values) <= 0.75 * len(table)
+            and _is_unique(table, [*system, name])
+        ):
             return name
     return None
 
 
 def system_columns(table: Table, replication: str | None, taken: Collection[str]) -> tuple[str, ...]:
     """The fewest columns that tell the systems apart: named ones first, then text, then parameters."""
+    taken = {*taken, *table.responses}
     free = [
         name
         for name in table.columns

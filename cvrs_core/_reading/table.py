@@ -1,7 +1,7 @@
 """What every layout produces: named columns with one row for each replication."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -17,6 +17,7 @@ from cvrs_core._reading.grid import Cells, factorize, matches
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
 from cvrs_core._replications.reading import LeftOut
 
+UNNAMED_OUTPUT = "value"
 PART_SEPARATOR = " / "
 _ROWS_EXAMINED = 1000
 
@@ -33,8 +34,10 @@ class Table:
     """With ``source``: where the user finds each row."""
     system: tuple[str, ...] = ()
     replication: str | None = None
-    responses: bool = False
-    """Whether any part of a column's name may stand for it."""
+    numbered: bool = True
+    """False if the replication column only counts positions."""
+    responses: dict[str, str] = field(default_factory=dict)
+    """The full names of columns that were rows; any part of one may stand for it."""
     left_out: tuple[LeftOut, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -92,11 +95,11 @@ class Table:
         """The column that the user means."""
         text = folded(str(wanted))
         attempts = [lambda name: name == str(wanted), lambda name: folded(name) == text]
-        if self.responses:
-            attempts += [
-                lambda name: text in folded(name).split(PART_SEPARATOR),
-                lambda name: text in folded(name),
-            ]
+        parts = {name: folded(full).split(PART_SEPARATOR) for name, full in self.responses.items()}
+        attempts += [
+            lambda name: set(text.split(PART_SEPARATOR)) <= set(parts.get(name, ())),
+            lambda name: text in PART_SEPARATOR.join(parts.get(name, ())),
+        ]
         for attempt in attempts:
             found: list[str] = list(filter(attempt, self.columns))
             if len(found) == 1:
@@ -126,6 +129,17 @@ class Table:
         for column in columns[1:]:
             codes = pd.factorize(codes * self.distinct(column) + self.codes(column)[0])[0]
         return codes
+
+    def respelled(self, columns: Sequence[str]) -> Self:
+        """With one spelling, the commonest, for values of these columns that differ only in case or spacing."""
+        changed = {}
+        for column in columns:
+            codes, labels = self.codes(column)
+            alike = pd.factorize(np.array([folded(label) for label in labels.to_pylist()], dtype=object))[0]
+            commonest = pd.Series(np.bincount(codes)).groupby(alike).idxmax().to_numpy()
+            if len(commonest) < len(labels):
+                changed[column] = labels.take(commonest[alike][codes])
+        return replace(self, columns=self.columns | changed) if changed else self
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of the values are numbers. A column without any value counts too."""

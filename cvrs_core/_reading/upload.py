@@ -1,5 +1,6 @@
 """One or more files, parsed once into a single table from which any columns can be chosen."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,13 +12,12 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_ROWS
 from cvrs_core._base.text import names
-from cvrs_core._reading.block import find_block
+from cvrs_core._reading.block import Block, find_block
 from cvrs_core._reading.files import File, gather, sheets_of
 from cvrs_core._reading.grid import cells_of
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.numbers import DECIMAL_MARKS, NumberStyle, marks_shown
-from cvrs_core._reading.sheet import Sheet
-from cvrs_core._reading.table import Table
+from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 from cvrs_core._reading.vocabulary import folded
 
 FILE_COLUMN = "file"
@@ -43,14 +43,27 @@ def parse(
     header: bool | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    output: str | None = None,
+    controls: Iterable[object] = (),
 ) -> Upload:
-    """Open the files and recognize their layout."""
+    """Open the files and recognize their layout. An ``output`` or ``controls`` in the header are a clue to it."""
     for name, value, choices in (("layout", layout, LAYOUTS), ("decimal", decimal, DECIMAL_MARKS)):
         if value is not None:
             checks.choice(name, value, choices)
     files = gather(source)
     sheets = [one for file in files for one in sheets_of(file, sheet, encoding)]
-    tables = [_table(one, layout, True if isinstance(files[0], pd.DataFrame) else header) for one in sheets]
+    blocks = [
+        find_block(one, True if isinstance(files[0], pd.DataFrame) and header is None else header)
+        for one in sheets
+    ]
+    headers = [frozenset(map(folded, block.names)) for block in blocks]
+    mentioned = {folded(str(name)) for name in (output, *controls) if name is not None}
+    # Files with the same header hold a system each, rather than the same systems over again.
+    alike = len(blocks) > 1 and len(set(headers)) == 1
+    tables = [
+        _table(replace(block, names_its_columns=alike or bool(mentioned & own)), layout, output)
+        for block, own in zip(blocks, headers, strict=True)
+    ]
     table = tables[0] if len(tables) == 1 else _stacked(tables, [one.label for one in sheets])
     if len(table) > MAX_ROWS:
         raise InputError(
@@ -62,13 +75,17 @@ def parse(
     return Upload(files, table, style, {name: value for name, value in given if value is not None})
 
 
-def _table(sheet: Sheet, layout: str | None, header: bool | None) -> Table:
-    block = find_block(sheet, header)
+def _table(block: Block, layout: str | None, output: str | None) -> Table:
     for recognize in [LAYOUTS[layout]] if layout else LAYOUTS.values():
-        if (table := recognize(block, layout is not None)) is not None:
-            return table
+        if (table := recognize(block, layout is not None)) is None:
+            continue
+        if output and table.system and list(table.columns)[2:] == [UNNAMED_OUTPUT]:
+            # A rectangle of numbers does not say what they measure, so the user's word names them.
+            headings = [*list(table.columns)[:2], str(output)]
+            return replace(table, columns=dict(zip(headings, table.columns.values(), strict=True)))
+        return table
     raise InputError(
-        f"{sheet.name} does not have the layout {layout!r}. Leave layout out, or choose another."
+        f"{block.sheet.name} does not have the layout {layout!r}. Leave layout out, or choose another."
     )
 
 
@@ -94,6 +111,7 @@ def _stacked(tables: list[Table], labels: list[str]) -> Table:
         columns=columns,
         sources=tuple(table.sources[0] for table in tables),
         source=source,
+        responses={name: full for table in tables for name, full in table.responses.items()},
         line=np.concatenate([table.line for table in tables]),
         left_out=sum((table.left_out for table in tables), ()),
         notes=tuple(dict.fromkeys(note for table in tables for note in table.notes)),

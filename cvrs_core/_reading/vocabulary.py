@@ -1,6 +1,7 @@
 """The words by which columns and rows are known, as patterns that a whole cell must fit."""
 
 import re
+import unicodedata
 
 _GAP = r"[ _.\-]*"
 _NUMBERING = rf"(?:{_GAP}(?:number|num|no|nr|n[º°]|id|index|idx|#)\.?)?"
@@ -27,12 +28,12 @@ _TOTALS = (
 SUMMARY = rf"(?:{_TOTALS}|min|max|minimum|maximum|median|count|n|all|overall)[.:]?"
 TOTAL = rf"(?:{_TOTALS})[.:]?"
 MISSING = (
-    r"|na|n/a|n\.a\.|<na>|[+\-]?nan|null|none|missing|[.?\-–—]|--|\(?insuf\w*\)?|\(?corr\w*\)?|#[a-z/0]+[!?]?|"
+    r"|na|n/a|n\.a\.|<na>|[+\-]?nan|null|none|missing|[.?\-–—]|--|\(?insuf\w*\)?|\(?corr\w*\)?|#[a-z][a-z/0]+[!?]?|"
     r"[+\-]?(?:inf|infinity|∞)"
 )
 
 _CURRENCY = r"[$€£¥]"
-_DIGITS = r"(?:\d[\d.,'’ \xa0\x{202f}\x{2009}]*|[.,]\d+)(?:e[+\-−]?\d+)?"
+_DIGITS = "(?:\\d[\\d.,'’ \xa0\u202f\u2009]*|[.,]\\d+)(?:e[+\\-−]?\\d+)?"
 UNIT = rf"\[[^\]]*\]|%|{_CURRENCY}"
 NUMBER = rf"\(?[+\-−–]?(?:{_CURRENCY} ?)?[\-−]?{_DIGITS}[ \xa0]?(?:{UNIT})?\)?"
 
@@ -44,4 +45,4 @@ def fits(text: str, pattern: str) -> bool:
 
 def folded(text: str) -> str:
     """A name without the differences of case and spacing that people do not mean."""
-    return " ".join(text.split()).casefold()
+    return " ".join(unicodedata.normalize("NFC", text).split()).casefold()

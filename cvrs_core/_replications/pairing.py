@@ -7,10 +7,11 @@ from cvrs_core._base.text import listing
 from cvrs_core._replications.table import Replications
 
 
-def aligned(data: Replications) -> tuple[Replications, tuple[str, ...]]:
+def aligned(data: Replications, *, strict: bool = True) -> tuple[Replications, tuple[str, ...]]:
     """The data with row j of every system on the same replication number, and a note on any loss.
 
-    A number is dropped everywhere if some system skips it. A system may simply end early.
+    A number is dropped everywhere if some system skips it. A system may simply end early. Unless
+    ``strict``, numbers that hardly overlap are ignored even under common random numbers.
     """
     numbers, position, holders = np.unique(data._numbers, return_inverse=True, return_counts=True)
     systems_that_reach = len(data.systems) - np.searchsorted(np.sort(data._last_numbers), numbers)
@@ -18,7 +19,7 @@ def aligned(data: Replications) -> tuple[Replications, tuple[str, ...]]:
     if complete.all():
         return data, ()
     shared = int((holders == len(data.systems)).sum())
-    if 2 * shared < data._sample.counts.min() and not data.crn:
+    if 2 * shared < data._sample.counts.min() and not (data.crn and strict):
         # Independent systems may be paired in any fixed way, so unrelated numbering does no harm.
         return data, ()
     if not shared:

@@ -155,6 +155,11 @@ class Study:
         )
 
     @property
+    def _data(self) -> Replications:
+        """Every replication that there is so far."""
+        return self.result.data if isinstance(self.source, Model) and self.finished else self._table
+
+    @property
     def _table(self) -> Replications:
         """The user's table, or a model's first stage."""
         return self.source if isinstance(self.source, Replications) else self._first_stage

@@ -1,0 +1,131 @@
+"""Checks of the controls: their known means, their strength, and the straightness of their effect."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.text import count, exact, number, quote
+from cvrs_core._constants.break_even import screening_break_even
+from cvrs_core._constants.quantiles import error_for_each
+from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding
+from cvrs_core._diagnostics.subject import Series, Subject
+from cvrs_core._estimators.regression import regress
+from cvrs_core._estimators.systems import fit_systems
+from cvrs_core._replications.sample import Sample
+
+_CURVATURE_THAT_MATTERS = 0.03
+
+
+def control_mean(subject: Subject) -> Iterator[Finding]:
+    """A t test in each system, and one of the systems' average, which sees a small error that all share."""
+    sample, moments, n = subject.sample, subject.fit.moments, subject.sample.counts[0]
+    shared = sample.window(0, int(n.min()))[:, 0]
+    for control, name in enumerate(subject.controls):
+        known, offset = sample.known_means[control], moments.mean[control][0]
+        each = _two_sided(offset, moments.cross[control][control][0], n, known)
+        average = (shared[control] - known[:, None]).mean(axis=0)
+        pooled = _two_sided(average.mean(), len(average) * average.var(), len(average), np.abs(known).mean())
+        level = FALSE_ALARM / len(subject.controls) / 2
+        if each.min() >= level / len(each) and pooled >= level:
+            continue
+        system, off = int(each.argmin()), int((each < level / len(each)).sum())
+        extent = (
+            f" (off in {count(off, 'system')})"
+            if off > 1
+            else " (the systems together confirm it)" * (not off)
+        )
+        values = subject.rows(system)[control]
+        yield Finding(
+            "control-mean",
+            "warning",
+            f"The control {quote(name)} averages {number(known[system] + offset[system], 5)} in "
+            f"{quote(subject.data.systems[system])}, too far from its known mean of "
+            f"{exact(known[system])} to be chance{extent}.",
+            "A wrong known mean biases every estimate. Check its value and units against the "
+            "model, or drop this control.",
+            Evidence(
+                np.arange(len(values)) + 1,
+                values,
+                ("Replication", name),
+                system,
+                (known[system], 0, "Known mean"),
+            ),
+        )
+
+
+def _two_sided(offset: Floats, squares: Floats, n: Ints | int, size: Floats) -> Floats:
+    error = np.sqrt(squares / np.maximum(n * (n - 1), 1)) + 1e-9 * np.abs(size) + 1e-150
+    return np.where(n > 1, 2 * special.stdtr(np.maximum(n - 1, 1), -np.abs(offset) / error), 1)
+
+
+def weak_control(subject: Subject) -> Iterator[Finding]:
+    """What each control adds to the others, corrected for chance and averaged, against NS (8)."""
+    fit, n = subject.fit, subject.sample.counts[0]
+    tail = error_for_each(0.05, max(len(n) - 1, 1))
+    for control, name in enumerate(subject.controls):
+        without = regress(fit.moments, [kept & (place != control) for place, kept in enumerate(fit.kept)])
+        judged = fit.kept[control][0] & (fit.df[0] >= 2) & (without.residual_variance[0] > 0)
+        if not judged.any():
+            continue
+        explained = float(
+            np.mean(1 - fit.residual_variance[0, judged] / without.residual_variance[0, judged])
+        )
+        needed = float(screening_break_even(without.df[0, judged] + 1, 1, tail).mean())
+        if explained < needed:
+            system = int(judged.argmax())
+            rows = subject.rows(system)
+            yield Finding(
+                "weak-control",
+                "info",
+                f"The control {quote(name)} explains about {max(explained, 0):.0%} of the noise, "
+                f"under the {needed:.0%} at which it pays.",
+                "It does not harm the guarantee, but it costs a few runs. Leave it out of your next study.",
+                Evidence(rows[control], rows[-1], (name, subject.data.output), system),
+            )
+
+
+def non_linear(subject: Subject) -> Iterator[Finding]:
+    """Whether a control's square explains what the straight line leaves."""
+    cases = [
+        (series, control)
+        for series in subject.used
+        if series.varies
+        for control in range(len(series.controls))
+    ]
+    if not cases:
+        return
+    shares, df = _curvature(cases)
+    chance = np.where(shares > _CURVATURE_THAT_MATTERS, special.betainc(df / 2, 0.5, 1 - shares), 1)
+    if chance.min() < FALSE_ALARM / len(cases):
+        series, control = cases[int(chance.argmin())]
+        name = subject.controls[control % len(subject.controls)]
+        yield Finding(
+            "non-linear",
+            "warning",
+            f"The effect of the control {quote(name)} on {series.label} is curved, but the method "
+            f"fits a straight line.",
+            f"That biases estimates from few runs. Average replications in batches "
+            f"(batch={5 * subject.batch}), or drop this control.",
+            Evidence(
+                series.controls[control],
+                series.residuals,
+                (name, "Residual"),
+                series.system,
+                (0, 0, "No curvature"),
+            ),
+        )
+
+
+def _curvature(cases: list[tuple[Series, int]]) -> tuple[Floats, Floats]:
+    """The share of the residual variation that each square explains, and the degrees of freedom left."""
+    blocks = [
+        np.vstack([s.controls, (s.controls[c] - s.controls[c].mean()) ** 2, s.residuals]) for s, c in cases
+    ]
+    height = max(map(len, blocks))
+    values = np.hstack([np.pad(block, ((height - len(block), 0), (0, 0))) for block in blocks])
+    fit = fit_systems(
+        Sample(values, np.array([[block.shape[1] for block in blocks]]), np.zeros((height - 1, len(blocks))))
+    )
+    return fit.r_squared[0], fit.df[0].astype(float)

@@ -1,0 +1,176 @@
+"""Checks within each system: shape, order, spread, and whether there is any variation at all."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from cvrs_core._base.arrays import Floats
+from cvrs_core._base.text import names, number, quote
+from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding
+from cvrs_core._diagnostics.subject import Subject
+
+# With thousands of rows any departure is significant, so each must also be large enough to matter.
+SKEW_THAT_MATTERS, KURTOSIS_THAT_MATTERS = 0.6, 1.5
+AUTOCORRELATION_THAT_MATTERS, VARIANCE_RATIO_THAT_MATTERS = 0.1, 1.5
+_FEWEST_FOR_SHAPE = 8
+
+
+def non_normal(subject: Subject) -> Iterator[Finding]:
+    """The Anderson–Darling test, and Grubbs's for a single outlier."""
+    judged = [
+        series for series in subject.used if series.varies and len(series.residuals) >= _FEWEST_FOR_SHAPE
+    ]
+    worst = None
+    for series in judged:
+        z = np.sort(series.residuals) / series.residuals.std()
+        skew, kurtosis = float(np.mean(z**3)), float(np.mean(z**4)) - 3
+        # Averaging b replications divides the skewness by √b and the excess kurtosis by b.
+        batch = max((skew / SKEW_THAT_MATTERS) ** 2, kurtosis / KURTOSIS_THAT_MATTERS)
+        if (
+            batch > 1
+            and min(_anderson_darling(z), _grubbs(z)) < FALSE_ALARM / len(judged)
+            and (not worst or batch > worst[0])
+        ):
+            worst = (batch, skew, kurtosis, z, series)
+    if worst:
+        batch, skew, kurtosis, z, series = worst
+        shape = (
+            f"is skewed (skewness {skew:.1f})" if kurtosis < 3 * skew**2 else "has outliers or heavy tails"
+        )
+        expected = special.ndtri((np.arange(len(z)) + 0.5) / len(z))
+        shown = np.linspace(0, len(z) - 1, min(len(z), 500)).astype(int)
+        yield Finding(
+            "non-normal",
+            "warning",
+            f"The noise in {series.label} {shape}, so the stated confidence may be too high.",
+            "Check for failed runs. If the values are real, average replications in batches: "
+            f"batch={subject.batch * min(math.ceil(batch), 20)} should bring them close to normal.",
+            Evidence(
+                expected[shown],
+                z[shown],
+                ("Expected if normal", "Residual, standardized"),
+                series.system,
+                (0, 1, "Normal"),
+            ),
+        )
+
+
+def _anderson_darling(z: Floats) -> float:
+    """An upper-tail p-value for sorted, standardized values, by Stephens's approximation."""
+    n = len(z)
+    z = z * math.sqrt((n - 1) / n)
+    statistic = -n - float((2 * np.arange(n) + 1) @ (special.log_ndtr(z) + special.log_ndtr(-z[::-1]))) / n
+    adjusted = min(statistic * (1 + 0.75 / n + 2.25 / n**2), 100)
+    return math.exp(1.2937 - 5.709 * adjusted + 0.0186 * adjusted**2)
+
+
+def _grubbs(z: Floats) -> float:
+    n = len(z)
+    return float(n * special.betainc((n - 2) / 2, 0.5, max(1 - max(-z[0], z[-1]) ** 2 / (n - 1), 0)))
+
+
+def autocorrelation(subject: Subject) -> Iterator[Finding]:
+    """The lag-one correlation of each system's residuals, and of its outputs."""
+    judged = [series for series in subject.systems if series.varies]
+    paths = [(s, s.residuals) for s in judged] + [
+        (s, s.outputs - s.outputs.mean()) for s in judged if subject.controls
+    ]
+    if not paths:
+        return
+    n = np.array([len(path) for _, path in paths])
+    lagged = np.array([path[1:] @ path[:-1] / (path @ path) for _, path in paths])
+    z = (
+        np.abs(lagged + 1 / n)
+        * n
+        * np.sqrt(n - 1)
+        / (n - 2)
+        * (np.abs(lagged) > AUTOCORRELATION_THAT_MATTERS)
+    )
+    if 2 * special.ndtr(-z.max()) < FALSE_ALARM / len(paths):
+        series, _ = paths[int(z.argmax())]
+        yield Finding(
+            "autocorrelation",
+            "warning",
+            f"In {series.label} each row depends on the one before (correlation {lagged[z.argmax()]:.2f}), so the rows "
+            "are not independent replications.",
+            "Each row should be a whole run with its own seed. Check for sorted rows, or for time steps of one "
+            f"run; for those, average them in batches of {10 * subject.batch} or more.",
+            Evidence(
+                np.arange(len(series.outputs)) + 1,
+                series.outputs,
+                ("Replication", subject.data.output),
+                series.system,
+                (series.outputs.mean(), 0, "Mean"),
+            ),
+        )
+
+
+def unequal_variance(subject: Subject) -> Iterator[Finding]:
+    """Bartlett's test. Only `compare` pools the variances."""
+    matters = subject.method.analysis == "compare"
+    judged = np.flatnonzero((subject.fit.df[0] >= 2) & (subject.fit.residual_variance[0] > 0))
+    if len(judged) < 2 or (subject.method_given and not matters):
+        return
+    df, variance = subject.fit.df[0, judged], subject.fit.residual_variance[0, judged]
+    pooled = df @ variance / df.sum()
+    statistic = df @ np.log(pooled / variance) / (1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (len(df) - 1)))
+    ratio, noisiest, calmest = (
+        variance.max() / variance.min(),
+        judged[variance.argmax()],
+        judged[variance.argmin()],
+    )
+    if ratio > VARIANCE_RATIO_THAT_MATTERS and special.chdtrc(len(df) - 1, statistic) < FALSE_ALARM:
+        systems = subject.data.systems
+        yield Finding(
+            "unequal-variance",
+            "warning" if matters else "info",
+            f"The noise in {quote(systems[noisiest])} is {number(ratio**0.5, 2)} times as large as "
+            f"in {quote(systems[calmest])}.",
+            "Compare assumes equal noise, so its intervals may be too narrow for the noisy systems. Screening and "
+            "selection do not assume it.",
+            Evidence(
+                judged + 1,
+                np.sqrt(variance),
+                ("System, in the order of the input", "Residual standard deviation"),
+                noisiest,
+                (pooled**0.5, 0, "Pooled"),
+            ),
+        )
+
+
+def no_variation(subject: Subject) -> Iterator[Finding]:
+    """Identical replications, or later ones that repeat the first."""
+    systems = subject.data.systems
+    constant = np.flatnonzero(
+        (subject.fit.moments.cross[-1][-1][0] == 0) & (subject.sample.counts[0] > 1)
+    ).tolist()
+    repeating = [series.system for series in subject.systems if _starts_over(series.outputs)]
+    messages = (
+        (constant, "Every replication of {} has the same output."),
+        (repeating, "The later replications of {} repeat the first ones exactly."),
+    )
+    for affected, message in messages:
+        if affected:
+            values = subject.rows(affected[0])[-1]
+            yield Finding(
+                "no-variation",
+                "warning",
+                message.format(names(systems[system] for system in affected)),
+                "That usually means a fixed or reused seed, and makes the answer look surer than it is. Give each "
+                "replication its own seed and run again.",
+                Evidence(
+                    np.arange(len(values)) + 1, values, ("Replication", subject.data.output), affected[0]
+                ),
+            )
+
+
+def _starts_over(outputs: Floats) -> bool:
+    opening = outputs[:4]
+    if len(set(opening)) < 4 or not (opening % 1).any():
+        return False
+    return any(
+        np.array_equal(outputs[again : again + 4], opening)
+        for again in np.flatnonzero(outputs == outputs[0])[1:]
+    )

@@ -1,0 +1,106 @@
+"""The series that the checks examine: the residuals that a method really uses."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.text import quote
+from cvrs_core._estimators.regression import Fit
+from cvrs_core._estimators.systems import adjusted_outputs, fit_systems
+from cvrs_core._procedures.methods import Method
+from cvrs_core._replications.sample import Sample
+from cvrs_core._replications.table import Replications
+
+# Tests of shape are not accurate far enough into their tails to be shared among more systems.
+MOST_EXAMINED = 50
+MOST_ROWS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One system, or the difference between two."""
+
+    label: str
+    system: int
+    controls: Floats
+    outputs: Floats
+    residuals: Floats
+    df: int
+
+    @property
+    def varies(self) -> bool:
+        """Whether there is noise left beyond rounding, and enough of it to judge."""
+        return (
+            self.df >= 4
+            and self.residuals.std() > 1e-7 * self.outputs.std() + 1e-14 * np.abs(self.outputs).max()
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    data: Replications
+    sample: Sample
+    """Lined up across systems, batched, and with only the controls in use."""
+    controls: tuple[str, ...]
+    method: Method
+    method_given: bool
+    best: str | None
+    batch: int
+
+    @cached_property
+    def fit(self) -> Fit:
+        return fit_systems(self.sample)
+
+    @cached_property
+    def examined(self) -> Ints:
+        """The systems looked at closely, the apparent best first if the direction is known."""
+        k, estimate = len(self.data.systems), self.fit.estimate[0]
+        if self.best is None:
+            return np.linspace(0, k - 1, min(k, MOST_EXAMINED)).round().astype(np.int64)
+        return np.argsort(estimate if self.best == "min" else -estimate, kind="stable")[:MOST_EXAMINED]
+
+    def rows(self, system: int) -> Floats:
+        """(controls + 1, n)."""
+        return self.sample.values[:, self.sample.starts[0, system] :][:, : self.sample.counts[0, system]]
+
+    @cached_property
+    def systems(self) -> list[Series]:
+        return _series(
+            [(quote(self.data.systems[s]), s, self.rows(s)[:, :MOST_ROWS]) for s in self.examined.tolist()]
+        )
+
+    @cached_property
+    def used(self) -> list[Series]:
+        """A paired method sees differences; one that sizes a second stage by system sees those too."""
+        if not self.method.paired or self.method.analysis == "compare":
+            return self.systems
+        leader, *others = self.systems
+        parts = []
+        for other in others:
+            n = min(len(leader.outputs), len(other.outputs))
+            rows = np.vstack(
+                [other.controls[:, :n], leader.controls[:, :n], other.outputs[:n] - leader.outputs[:n]]
+            )
+            size = np.abs(leader.outputs).max()
+            if np.ptp(rows[-1]) > 1e-13 * size:
+                parts.append((f"the difference between {other.label} and {leader.label}", other.system, rows))
+        return (self.systems if self.method.split else []) + _series(parts)
+
+
+def _series(parts: list[tuple[str, int, Floats]]) -> list[Series]:
+    if not parts:
+        return []
+    counts = np.array([[rows.shape[1] for *_, rows in parts]])
+    values = np.hstack([rows for *_, rows in parts])
+    sample = Sample(values, counts, np.zeros((len(values) - 1, len(parts))))
+    sample = replace(
+        sample, known_means=values[:-1, sample.starts[0]]
+    )  # Any origin gives the same residuals.
+    fit = fit_systems(sample)
+    adjusted = np.split(adjusted_outputs(sample, fit), sample.starts[0, 1:])
+    return [
+        Series(label, system, rows[:-1], rows[-1], own - own.mean(), int(df))
+        for (label, system, rows), own, df in zip(parts, adjusted, fit.df[0], strict=True)
+    ]

@@ -1,0 +1,233 @@
+"""One output as a rectangle: a column for each system (wide), or a row for each (transposed)."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cvrs_core._base.arrays import Bools, Floats
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import names, quote
+from cvrs_core._reading.block import Block
+from cvrs_core._reading.grid import Grid, cells_of, factorize
+from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
+from cvrs_core._reading.vocabulary import (
+    INDEX,
+    MISSING,
+    NUMBER,
+    REPLICATION,
+    RUN,
+    SEED,
+    STEP,
+    SUMMARY,
+    SYSTEM,
+    TOTAL,
+    fits,
+)
+from cvrs_core._replications.reading import LeftOut
+
+_NUMBERING = f"{REPLICATION}|{RUN}|{SEED}"
+_ROWS_EXAMINED = 200
+
+
+def wide_table(block: Block, asked: bool) -> Table | None:
+    header, top = block.header or [""] * block.body.shape[1], block.body.view(slice(_ROWS_EXAMINED))
+    first = 0
+    while first < min(2, len(header) - 2) and _numbers_the_rows(header[first], top.column(first).to_pylist()):
+        first += 1
+    if not asked and (
+        block.names_its_columns or not _all_results(header[first:], top.view(columns=slice(first, None)))
+    ):
+        return None
+    numbers = block.body.column(first - 1).to_pylist() if first else None
+    return _Matrix(
+        block, block.body.view(columns=slice(first, None)), header[first:], numbers, "column", "row"
+    ).melted()
+
+
+def transposed_table(block: Block, asked: bool) -> Table | None:
+    header, body = block.header, block.body
+    labels = body.view(slice(_ROWS_EXAMINED)).column(0).to_pylist()
+    prefix = _common_prefix(header[1:]) if header else ""
+    says_replication = prefix is not None and fits(prefix, f"{_NUMBERING}|r")
+    words = sum(not fits(label, f"{NUMBER}|{MISSING}|{SUMMARY}") for label in labels)
+    has_names = 2 * words >= len(labels) and not _numbers_the_rows("", labels)
+    has_names |= bool(header and fits(header[0], SYSTEM))
+    plausible = (
+        prefix is not None
+        and body.shape[1] > 2
+        and (says_replication or (has_names and len(set(labels)) == len(labels)))
+    )
+    if not asked and (
+        block.names_its_columns or not plausible or (has_names and len(set(labels)) < len(labels))
+    ):
+        return None
+    first = int(has_names or bool(header and _common_prefix(header) is None))
+    systems = body.column(0).to_pylist() if first else [""] * body.shape[0]
+    values = body.view(columns=slice(first, None)).transposed()
+    return _Matrix(
+        block, values, systems, header[first:] if header and prefix is not None else None, "row", "column"
+    ).melted()
+
+
+def _common_prefix(labels: list[str]) -> str | None:
+    """What comes before the number in labels such as ``Rep 1``; None unless all are like that."""
+    found = [
+        re.fullmatch(r"(\D*?)[ _.#\-]*\d+", label) for label in labels if label and not fits(label, SUMMARY)
+    ]
+    prefixes = {match[1].casefold() if match else None for match in found}
+    return prefixes.pop() if len(prefixes) == 1 else None
+
+
+def _numbers_the_rows(heading: str, cells: list[str]) -> bool:
+    labels = [cell for cell in cells if cell and cell != heading and not fits(cell, SUMMARY)]
+    if len(set(labels)) < len(labels):
+        return False
+    if fits(heading, _NUMBERING):
+        return True
+    prefix = _common_prefix(labels)
+    if prefix is None or (prefix and not fits(prefix, f"{_NUMBERING}|r")):
+        return False
+    if prefix or fits(heading, INDEX):
+        return True
+    numbers = [int(re.sub(r"\D", "", label)) for label in labels]
+    return (
+        len(numbers) > 2
+        and numbers[0] in (0, 1)
+        and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    )
+
+
+def _all_results(header: list[str], top: Grid) -> bool:
+    """Whether every column could be one system's results, and none a name, a counter or a parameter."""
+    if len(header) < 2 or any(fits(name, f"{SYSTEM}|{_NUMBERING}|{STEP}") for name in header):
+        return False
+    if (2 * (~top.matching(f"{NUMBER}|{MISSING}")).sum(axis=0) > top.shape[0]).any():
+        return False
+    if len(header) > 50:
+        return True
+    distinct = np.array([len(factorize(top.column(column))[1]) for column in range(len(header))])
+    full = ~np.asarray(top.matching(MISSING).any(axis=0))
+    fractional = (rough_numbers(top.cells()).reshape(top.shape) % 1 > 0).any(axis=0)
+    like_a_parameter = full & (distinct > 1) & (3 * distinct <= top.shape[0])
+    return not (like_a_parameter.any() and (fractional & (3 * distinct > 2 * top.shape[0])).any())
+
+
+@dataclass(frozen=True, eq=False)
+class _Matrix:
+    """``values`` has a row for each replication and a column for each system, whichever way the sheet lies."""
+
+    block: Block
+    values: Grid
+    systems: list[str]
+    numbers: list[str] | None
+    system_word: str
+    replication_word: str
+    left_out: tuple[LeftOut, ...] = ()
+
+    def melted(self) -> Table:
+        matrix = self._without_summaries()._without_padding()
+        values, count = matrix.values, matrix.values.shape[0]
+        if 0 in values.shape:
+            raise InputError(
+                f"{self.block.sheet.name} holds only totals. Give a value for each replication of each system."
+            )
+        systems = [name or str(place) for place, name in enumerate(matrix.systems, 1)]
+        if twice := [
+            name
+            for name in dict.fromkeys(systems)
+            if len(set(systems)) < len(systems) and systems.count(name) > 1
+        ]:
+            raise InputError(
+                f"{self.block.sheet.name} has more than one {self.system_word} named {names(twice)}. Rename them."
+            )
+        # Empty cells after a system's last value only mean that it has fewer replications.
+        lengths = np.maximum((values.filled() * np.arange(1, count + 1)[:, None]).max(axis=0), 1)
+        system, row = np.nonzero(np.arange(count) < lengths[:, None])
+        positions = values.rows[row] + values.columns[system]
+        columns = {"system": cells_of(systems).take(system)}
+        columns["replication"] = cells_of(matrix.numbers or map(str, range(1, count + 1))).take(row)
+        columns[UNNAMED_OUTPUT] = values.flat.take(positions)
+        table = Table.of(
+            self.block, f"one {self.system_word} per system", columns, positions % values.height + 1
+        )
+        table = replace(
+            table,
+            system=("system",),
+            replication="replication",
+            numbered=matrix.numbers is not None,
+            left_out=table.left_out + matrix.left_out,
+        )
+        return table if all(matrix.systems) else table.noting("Systems without a name are numbered from 1.")
+
+    def _numeric(self) -> Floats:
+        return rough_numbers(self.values.cells()).reshape(self.values.shape)
+
+    def _without_summaries(self) -> Self:
+        if self.numbers is None:
+            summaries = _unlabelled_summaries(self._numeric())
+        else:
+            summaries = np.array([not label or fits(label, SUMMARY) for label in self.numbers])
+        if self.numbers and (heading := (self.block.header or [""])[0]):
+            summaries |= np.array(self.numbers) == heading
+        matrix = self._without(0, summaries, "a summary, not a replication")
+        numeric, totals = matrix._numeric(), np.array([fits(name, TOTAL) for name in matrix.systems])
+        doubtful = np.array([fits(name, SUMMARY) for name in matrix.systems]) & ~totals
+        if doubtful.any() and (others := numeric[:, ~doubtful & ~totals]).size:
+            # A policy may be called "Max", so such a name counts only if the numbers bear it out.
+            extremes = [statistic(others, axis=1) for statistic in (np.min, np.max, np.median)]
+            totals |= doubtful & np.any(
+                [np.isclose(numeric, e[:, None], rtol=1e-3).all(axis=0) for e in extremes], axis=0
+            )
+        if not matrix.systems[-1]:
+            totals |= _unlabelled_summaries(numeric.T)
+        return matrix._without(1, totals, "a summary, not a system")
+
+    def _without_padding(self) -> Self:
+        """An array made one too large leaves zeros along its edge, and they would win any minimization."""
+        zero = self._numeric() == 0
+        if min(zero.shape) < 3 or zero[1:-1, 1:-1].all():
+            return self
+        rows, columns = (np.asarray(zero.all(axis=axis)) for axis in (1, 0))
+        rows[1:-1] = columns[1:-1] = False
+        if not rows.any():
+            columns &= np.array(self.systems) == ""
+        if not columns.any() and zero[~rows].any():
+            return self
+        return self._without(0, rows, "all zeros, like padding")._without(
+            1, columns, "all zeros, like padding"
+        )
+
+    def _without(self, axis: int, dropped: Bools, reason: str) -> Self:
+        if not dropped.any():
+            return self
+        grid, word = self.values, (self.replication_word, self.system_word)[axis]
+        labels = (self.numbers or [""] * len(dropped), self.systems)[axis]
+        positions = (grid.rows + grid.columns[0], grid.columns + grid.rows[0])[axis]
+        places = positions % grid.height + 1 if word == "row" else positions // grid.height + 1
+        left_out = self.left_out + tuple(
+            LeftOut(
+                f"{self.block.sheet.name}, {word} {places[i]}{f' ({quote(labels[i])})' if labels[i] else ''}",
+                reason,
+            )
+            for i in np.flatnonzero(dropped)
+        )
+        kept = [label for label, gone in zip(labels, dropped, strict=True) if not gone]
+        if axis == 1:
+            return replace(self, values=grid.view(columns=~dropped), systems=kept, left_out=left_out)
+        return replace(self, values=grid.view(~dropped), numbers=self.numbers and kept, left_out=left_out)
+
+
+def _unlabelled_summaries(values: Floats) -> Bools:
+    """The last rows, from one that is the mean or the sum of all above it."""
+    for first in range(max(3, len(values) - 4), len(values)):
+        above = values[:first]
+        tolerance = 0.01 * above.std(axis=0)
+        if any(
+            (np.abs(values[first] - summary) < tolerance).all()
+            for summary in (above.mean(axis=0), above.sum(axis=0))
+        ):
+            return np.arange(len(values)) >= first
+    return np.zeros(len(values), dtype=bool)

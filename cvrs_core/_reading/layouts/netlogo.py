@@ -1,0 +1,67 @@
+"""NetLogo's BehaviorSpace: its table, and its spreadsheet with a column for each run and reporter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._reading.block import Block, rows_left_out
+from cvrs_core._reading.grid import Grid, cells_of, matches
+from cvrs_core._reading.layouts.responses import pivoted
+from cvrs_core._reading.table import Table
+from cvrs_core._reading.vocabulary import NUMBER, STEP, fits
+
+_RUN = "[run number]"
+
+
+def netlogo_table(block: Block, asked: bool) -> Table | None:
+    sheet, filled = block.sheet, block.sheet.grid.view(slice(30)).filled()
+    grid = sheet.grid.view(columns=slice(int(np.argmax(filled.any(axis=0))), None))
+    starts = matches(grid.view(slice(30)).column(0), r"\[run number\]")
+    if not starts.any():
+        return None
+    start = int(starts.argmax())
+    header, body = grid.row(start), grid.view(slice(start + 1, None))
+    left_out = rows_left_out(sheet.name, grid.lines()[:start], "NetLogo's heading")
+    if header[1:2] and header[1].isdigit():
+        return _spreadsheet(Block(sheet, header, body, left_out))
+    used = np.array(header) != ""
+    table = Table.of(
+        Block(sheet, [name for name in header if name], body.view(body.filled().any(axis=1), used), left_out),
+        "a NetLogo table",
+    )
+    table = table.without(~matches(table.columns[header[0]], NUMBER), "not a run")
+    steps = [place for place, name in enumerate(table.columns) if fits(name, STEP)]
+    return replace(table, system=tuple(list(table.columns)[1 : steps[0]]) if steps else ())
+
+
+def _spreadsheet(block: Block) -> Table:
+    body, runs = block.body, (block.header or [])[1:]
+    labels = [label.casefold() for label in body.column(0).to_pylist()]
+    # With a value at every step there is a [final] row; otherwise the values follow their reporters' names.
+    names_row = next(
+        (row for row, label in enumerate(labels) if label == "[reporter]" or "final value" in label), None
+    )
+    values_row = labels.index("[final]") if "[final]" in labels else (names_row or 0) + 1
+    if names_row is None or values_row >= len(labels):
+        raise InputError(
+            f"{block.sheet.name} has no final values. Export BehaviorSpace's table output instead."
+        )
+    columns = np.flatnonzero([bool(run) for run in runs])
+    # A run's parameters stand only over its first reporter.
+    first_column = {runs[column]: column for column in columns[::-1]}
+    firsts = np.array([first_column[runs[column]] for column in columns])
+    grid: Grid = body.view(columns=slice(1, None)).transposed()
+    parameters = {
+        body.row(row)[0]: grid.column(row).take(firsts)
+        for row in range(names_row)
+        if labels[row] and labels[row][0] != "["
+    }
+    cells = {_RUN: cells_of(runs).take(columns), **parameters}
+    cells |= {
+        "[reporter]": grid.column(names_row).take(columns),
+        "[final]": grid.column(values_row).take(columns),
+    }
+    table = Table.of(block, "a NetLogo spreadsheet", cells, np.full(len(columns), body.lines()[values_row]))
+    table = pivoted(table, [_RUN, *parameters], ["[reporter]"], "[reporter]", "[final]")
+    return replace(table, system=tuple(parameters)).noting("Each run's final values were used.")

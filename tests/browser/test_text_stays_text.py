@@ -1,0 +1,31 @@
+from driving import choose, enter, go, press, tick, upload, visit
+from helpers import AWKWARD_NAMES, random_systems, table_of
+from playwright.sync_api import expect
+
+NAMES = [*AWKWARD_NAMES, ":smile: -> www.example.invalid"]
+
+
+def test_names_appear_as_typed_on_every_page(page, server, tmp_path):
+    frame = table_of(*random_systems(1, len(NAMES), 10, 1, spread=0), names=NAMES).to_frame()
+    frame.rename(columns={"y": "$<i>y</i>$", "c0": "*c*"}).to_csv(tmp_path / "_runs_.csv", index=False)
+    visit(page, f"{server}/Data")
+    upload(page, tmp_path / "_runs_.csv")
+    choose(page, "Output", "$<i>y</i>$")
+    tick(page, "Larger is better")
+    choose(page, "Controls", "*c*")
+    enter(page, "Known mean of", 3)
+    enter(page, "Smallest difference", 1)
+    press(page, "Use this data")
+    expect(page.get_by_text("output “$<i>y</i>$”; controls “*c*”")).to_be_visible()
+    for label in ("Start", "Screening", "Sample sizes", "Selection", "Compare", "Best mean"):
+        go(page, label)
+        ticks = page.locator(".js-plotly-plot").first.locator(".ytick text")
+        expect(ticks).to_have_count(len(NAMES))
+        assert [text.replace(" ", "") for text in ticks.all_text_contents()] == [
+            name.replace(" ", "") for name in NAMES
+        ]
+        expect(
+            page.locator('.katex, a[href="b"], a[href*="example.invalid"], [data-testid="stAlert"] em')
+        ).to_have_count(0)
+    go(page, "Selection")
+    expect(page.get_by_text("The control “*c*” averages")).to_be_visible()
