@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from cvrs_core._dashboard import settings, show
+from cvrs_core._dashboard import behind, settings, show
 from cvrs_core._dashboard.frame import PAGES, next_step, page
 from cvrs_core._dashboard.second_stage import second_stage
 from cvrs_core.models._model import Model
@@ -21,4 +21,5 @@ with page("Which design is best, and how sure can you be?") as study:
     show.answer(result, settled=not result.needed)
     second_stage(study)
     show.chart(result.plot(), "verdict")
+    behind.result_views(result)
     next_step("Follow the steps that lead to this answer.", "Screening")

@@ -12,6 +12,7 @@ from ._base.version import __version__ as __version__
 from ._constants.dunnett import dunnett_constant as dunnett_constant
 from ._constants.rinott import rinott_constant as rinott_constant
 from ._diagnostics.finding import Finding as Finding
+from ._documents.report import report as report
 from ._lab.evaluate import evaluate as evaluate
 from ._lab.reproduce import reproduce as reproduce
 from ._lab.sweep import sweep as sweep
@@ -32,3 +33,5 @@ from ._results.screening import Screening as Screening
 from ._results.selection import Selection as Selection
 from ._simulators.runner import SimulatorError as SimulatorError
 from ._simulators.simulator import Simulator as Simulator
+from ._studies.archive import load as load
+from ._studies.study import Study as Study

@@ -7,23 +7,25 @@ from cvrs_core._dashboard.data_columns import column_form
 from cvrs_core._dashboard.data_example import example_picker
 from cvrs_core._dashboard.data_summary import summary
 from cvrs_core._dashboard.frame import next_step, page, source_title
-from cvrs_core._replications.table import Replications
 
-UPLOAD, PASTE, EXAMPLE = "Upload a file", "Paste a table", "Pick an example"
+UPLOAD, PASTE, EXAMPLE, SAVED = "Upload a file", "Paste a table", "Pick an example", "Open a saved study"
 
 with page("Data", sidebar=False) as study:
     way = st.radio(
         "Where do the replications come from?",
-        (UPLOAD, PASTE, EXAMPLE),
+        (UPLOAD, PASTE, EXAMPLE, SAVED),
         horizontal=True,
         key="way",
         persist_state="session",
     )
-    own = isinstance(study.source, Replications)
-    if not own and (earlier := st.session_state.get("set-aside")):
-        st.button(f"Go back to: {show.literal(source_title(earlier))}", on_click=state.store, args=(earlier,))
+    if earlier := st.session_state.get("set-aside"):
+        st.button(
+            f"Go back to: {show.literal(source_title(earlier))}", on_click=state.switch_to, args=(earlier,)
+        )
     if way == EXAMPLE:
         example_picker(study)
+    elif way == SAVED:
+        data_upload.file_input(saved=True)
     else:
         (data_upload.file_input if way == UPLOAD else data_upload.paste_input)()
         if draft := data_upload.current_draft(study):

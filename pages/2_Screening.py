@@ -5,9 +5,10 @@ import streamlit as st
 
 from cvrs_core._analyses.planning import screening_of, screening_variants
 from cvrs_core._base.text import percent
-from cvrs_core._dashboard import settings, show, state
+from cvrs_core._dashboard import behind, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._procedures.methods import METHODS
+from cvrs_core._working.result import ESTIMATE, SCREENING
 
 with page("Screening") as study:
     st.write("Systems that are clearly behind after the first stage need no more runs.")
@@ -42,7 +43,7 @@ with page("Screening") as study:
         (titles[name], len(variant.subset), variant.guarantee.status.capitalize(), METHODS[name].summary)
         for name, variant in variants.items()
     ]
-    show.table(pd.DataFrame(rows, columns=["Variant", "Systems kept", "Guarantee here", "How it works"]))
+    show.prose_table(rows, ["Variant", "Systems kept", "Guarantee here", "How it works"])
     kept = {
         titles[name]: v.table["kept"].map({True: "✓ Kept", False: "✗ Out"}) for name, v in variants.items()
     }
@@ -50,4 +51,6 @@ with page("Screening") as study:
     st.caption(
         "For comparison only: picking the variant with the smallest subset afterwards voids its guarantee."
     )
+    # The selection's own lowered threshold is no option of `screen`.
+    behind.result_views(selection if selection.settings.get("shrink") else result, ESTIMATE, SCREENING)
     next_step("See how many more runs the survivors need.", "Sample sizes")

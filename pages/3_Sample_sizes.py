@@ -3,10 +3,11 @@
 import streamlit as st
 
 from cvrs_core._analyses.planning import cost_curve, saving
-from cvrs_core._dashboard import settings, show, state
+from cvrs_core._dashboard import behind, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._plots.selection import cost_curve_figure
+from cvrs_core._working.result import ESTIMATE, RACE, SIZES
 
 with page("Sample sizes") as study:
     settings.ready(study)
@@ -20,14 +21,17 @@ with page("Sample sizes") as study:
         "Suggested next batch" if result.forecast else "Still to run", f"{sum(result.needed.values()):,}"
     )
     if comparison := state.cached(("saving", study), lambda: saving(result)):
-        saved.metric("Saved over plain averages", f"{comparison.saved:,}")
+        saved.metric(
+            "Forecast saving" if result.forecast else "Saved over plain averages", f"{comparison.saved:,}"
+        )
         st.write(comparison.sentence)
     show.chart(result.plot("sizes"), "sizes")
 
     if result.sizes is not None:
         st.subheader("The calculation", anchor=False)
         st.write(f"{study._method.size_rule} δ is the smallest difference that matters.")
-        st.caption(result._constants_line)
+        name = "h" if "h" in result.constants else "t"
+        st.caption(f"Here {name} = {result.constants[name]:.4g}. “Show the working”, below, has every step.")
         headings = {"n0": "First stage", "controls": "Controls", "residual_variance": "Variance left"}
         show.table(
             result.sizes,
@@ -42,4 +46,5 @@ with page("Sample sizes") as study:
         show.chart(cost_curve_figure(deltas, totals, result.delta), "cost")
     st.subheader("What other methods would cost", anchor=False)
     advice_view(study)
+    behind.result_views(result, ESTIMATE, SIZES, RACE)
     next_step("Check that the data suits the method.", "Diagnostics")

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from cvrs_core._base.text import percent
-from cvrs_core._dashboard import settings, show
+from cvrs_core._dashboard import behind, settings, show
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._dashboard.second_stage import second_stage
@@ -38,4 +38,5 @@ with page("Selection") as study:
     with show.folded("Which method suits this data?") as unfolded:
         if unfolded:
             advice_view(study)
-    next_step("Try other columns, or other data.", "Data")
+    behind.result_views(result)
+    next_step("Show the answer, or download the report.", "Present")

@@ -53,12 +53,13 @@ def upload(page, path):
     settle(page)
 
 
-def download(page, label, folder):
+def download(page, label, folder, in_app=True):
     with page.expect_download() as started:
         page.get_by_role("button", name=label).first.click()
     path = folder / started.value.suggested_filename
     started.value.save_as(path)
-    settle(page)
+    if in_app:
+        settle(page)
     return path
 
 

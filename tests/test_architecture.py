@@ -20,6 +20,7 @@ LAYERS = [
     "_results",
     "_analyses",
     "_lab",
+    "_working",
     "_plots",
     "_studies",
     "_documents",

@@ -107,7 +107,7 @@ def test_a_changed_plan_loses_its_guarantee():
     first = Study(source=data.head(10), settings={"best": "max", "delta": 1.0})
     study = first.add_rows(data.to_frame())
     assert study.result.guarantee.status == "proved"
-    assert study._with_settings(delta=2.0).result.guarantee.status == "unproved"
+    assert study.with_settings(delta=2.0).result.guarantee.status == "unproved"
 
 
 def test_the_best_mean_from_a_plan_to_an_interval():

@@ -30,5 +30,10 @@ def labelled(widgets, words):
 
 def said(app):
     """All of the page's prose."""
-    parts = (app.success, app.info, app.warning, app.error, app.caption, app.markdown)
+    parts = (app.success, app.info, app.warning, app.error, app.caption, app.markdown, app.title)
     return " ".join(item.value for part in parts for item in part).replace("\\", "")
+
+
+def unfolded(app, label):
+    app.session_state[f"folded-{label}-0"] = True
+    return checked(app)

@@ -58,9 +58,11 @@ def _assess(data: Replications, method: Method, settings: dict[str, Any]) -> dic
     guarantee, further = result.guarantee, sum(result.needed.values())
     if result.forecast is not None:
         further = max(result.forecast - result.replications, 0)
-    why = guarantee.caveat or ("A heuristic, with no guarantee." if guarantee.promise is None else "Proved.")
+    why = guarantee.plain_caveat or (
+        "A heuristic, with no guarantee." if guarantee.promise is None else "Proved."
+    )
     if guarantee.status == "proved" and guarantee.promise != WITHIN_DELTA:
-        why = "Proved only if the best leads by at least δ."
+        why = "Proved only if the best leads by at least the difference that matters."
     return row | {
         "valid": guarantee.status == "proved",
         "further": further,

@@ -7,6 +7,7 @@ import numpy as np
 from cvrs_core._analyses.estimate import batched_sample, estimate
 from cvrs_core._analyses.job import controls_in_use
 from cvrs_core._base import checks
+from cvrs_core._base.mappings import only
 from cvrs_core._diagnostics import across_systems, residuals
 from cvrs_core._diagnostics import controls as control_checks
 from cvrs_core._diagnostics.subject import Subject
@@ -64,9 +65,4 @@ def diagnose(
 
 def diagnosis_of(result: ProcedureResult) -> Diagnosis:
     """The checks that bear on this result."""
-    shared = {
-        name: result.settings[name]
-        for name in ("method", "best", "batch", "controls")
-        if name in result.settings
-    }
-    return diagnose(result.data, **shared)
+    return diagnose(result.data, **only(result.settings, "method", "best", "batch", "controls"))

@@ -40,9 +40,11 @@ def drive(job: Job, source: Source, seed: int, trials: range = range(1)) -> tupl
     return deque(rounds(job, source, seed, trials), maxlen=1)[0]
 
 
-def table_used(job: Job, source: Source, sample: Sample, outcome: Outcome) -> Replications:
+def table_used(job: Job, source: Source, sample: Sample, outcome: Outcome, seed: int) -> Replications:
     """A model's replications, less any that were run ahead and not needed."""
-    return source._as_table(sample.head(outcome.used(sample.counts // job.batch) * job.batch))
+    return source._as_table(
+        sample.head(outcome.used(sample.counts // job.batch) * job.batch), seed, driven=True
+    )
 
 
 def run(job: Job, seed: int | None, execution: Execution) -> tuple[Replications, Outcome, int | None]:
@@ -52,4 +54,4 @@ def run(job: Job, seed: int | None, execution: Execution) -> tuple[Replications,
         return job.source, job.apply(job.source._sample), None
     with running(job.source, seed, execution) as (source, seed):
         sample, outcome = drive(job, source, seed)
-    return table_used(job, source, sample, outcome), outcome, seed
+    return table_used(job, source, sample, outcome, seed), outcome, seed

@@ -10,6 +10,7 @@ import numpy as np
 from cvrs_core._analyses.job import make_job
 from cvrs_core._analyses.screen import screen
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import only
 from cvrs_core._base.text import count
 from cvrs_core._procedures.methods import METHODS, Method, methods_for
 from cvrs_core._replications.table import Replications
@@ -113,8 +114,4 @@ def _plain_counterpart(result: Selection) -> Method:
 
 
 def _shared_settings(result: Selection | Screening, *more: str) -> dict[str, Any]:
-    return {
-        name: result.settings[name]
-        for name in ("best", "n0", "batch", "controls", *more)
-        if name in result.settings
-    }
+    return only(result.settings, "best", "n0", "batch", "controls", *more)

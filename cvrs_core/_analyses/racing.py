@@ -20,11 +20,12 @@ def next_batch(job: Job, outcome: Raced) -> tuple[Ints, int | None]:
     if outcome.selected[0] >= 0 or not race.n:
         return required, None
     stops, spent = race.forecast_stops(), int(required[~alive].sum())
-    wished = min(max(stops.max(), LEAST_GROWTH * race.n), MOST_GROWTH * race.n)
+    wished = min(max(stops.mean(), LEAST_GROWTH * race.n), MOST_GROWTH * race.n)
     look, affordable = int(required[alive][0]), (job.options.budget - spent) // alive.sum()
     while look < wished and race.look_after(look) <= affordable:
         look = race.look_after(look)
-    return np.where(alive, look, required), (spent + math.ceil(stops.sum())) * job.batch
+    forecast = spent + max(math.ceil(stops.sum()), look * int(alive.sum()))
+    return np.where(alive, look, required), forecast * job.batch
 
 
 def race_table(job: Job, data: Replications, outcome: Raced) -> pd.DataFrame | None:

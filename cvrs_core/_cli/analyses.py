@@ -17,14 +17,19 @@ from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.job import DEFAULT_N0
 from cvrs_core._analyses.screen import screen
 from cvrs_core._analyses.select import select
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import only
+from cvrs_core._base.text import parsed
+from cvrs_core._base.writing import write_atomically
 from cvrs_core._cli import flags, inputs, simulators
 from cvrs_core._cli.progress import progress_bar
 from cvrs_core._documents.tables import csv_bytes, workbook_bytes
-from cvrs_core._documents.writing import write_atomically
 from cvrs_core._procedures.methods import METHODS, methods_for
+from cvrs_core._replications.table import Replications
 from cvrs_core._results.result import ProcedureResult, Result, plain
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._simulators.simulator import Simulator
+from cvrs_core._studies.study import Study
 from cvrs_core.models._source import Source
 
 ANALYSES: dict[str, tuple[Callable[..., Any], str]] = {
@@ -43,33 +48,78 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
     inputs.add_file_arguments(parser)
     inputs.add_model_arguments(parser)
     flags.add_flags(parser, flags.keywords(function), (methods_for(function.__name__) or METHODS).values())
+    parser.add_argument(
+        "--n",
+        type=parsed,
+        help='analyse this many replications of a model as a table: a number or {"system": n, ...}',
+    )
     if _runs_models(function):
         simulators.add_arguments(parser)
-    else:
-        parser.add_argument("--n", type=int, default=DEFAULT_N0, help="replications of a model's systems")
+        parser.add_argument(
+            "--report", metavar="FILE", help="write a report here (.html, or .xlsx for its tables)"
+        )
+    if function is select:
+        parser.add_argument(
+            "--save", metavar="FILE", help="save the study here, to be finished or opened later"
+        )
     if function in (select, estimate_best):
         parser.add_argument("--plan", metavar="FILE", help="write the run plan here (.csv or .xlsx)")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
 def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
-    source, keywords = inputs.source_from(arguments), flags.given(arguments, flags.keywords(function))
+    keywords, saved = flags.given(arguments, flags.keywords(function)), inputs.saved_study(arguments)
+    if saved is None:
+        result = _analyse(inputs.source_from(arguments), arguments, function, keywords)
+    elif function is select:
+        saved = saved.with_settings(**keywords)
+        result = saved.result
+    elif function is compare:
+        result = saved._compare(**keywords)
+    else:
+        inherited = ("n0", "budget") if function is estimate_best else ("delta",)
+        shared = saved._shared_settings(best=saved._best, **only(saved.settings, *inherited))
+        result = function(saved.data, **only(shared, *flags.keywords(function)) | keywords)
+    _write_files(arguments, result, saved)
+    _print(arguments, result)
+
+
+def _analyse(
+    source: Replications | Source,
+    arguments: argparse.Namespace,
+    function: Callable[..., Any],
+    keywords: dict[str, Any],
+) -> Any:
+    if not isinstance(source, Source):
+        if arguments.n is not None:
+            raise InputError("--n applies to a model. To use fewer of a file's rows, give --n0.")
+    elif arguments.n is not None or not _runs_models(function):
+        keywords = only({"best": source.best}, *flags.keywords(function)) | keywords
+        source = source.sample(DEFAULT_N0 if arguments.n is None else arguments.n, seed=arguments.seed)
+    if not _runs_models(function):
+        return function(source, **keywords)
     with ExitStack() as stack:
-        if _runs_models(function):
-            keywords |= {
-                "seed": arguments.seed,
-                **stack.enter_context(simulators.execution(arguments, source)),
-            }
-            if isinstance(source, Simulator):
-                keywords["progress"] = stack.enter_context(progress_bar("replications", always=True))
-        elif isinstance(source, Source):
-            source = source.sample(arguments.n, seed=arguments.seed)
-        result = function(source, **keywords)
+        execution = stack.enter_context(simulators.execution(arguments, source))
+        if isinstance(source, Simulator):
+            execution["progress"] = stack.enter_context(progress_bar("replications", always=True))
+        return function(source, **keywords, **execution, seed=arguments.seed)
+
+
+def _write_files(arguments: argparse.Namespace, result: Any, saved: Study | None) -> None:
+    if getattr(arguments, "save", None):
+        (saved or Study._behind(result)).save(arguments.save)
+    if getattr(arguments, "report", None):
+        from cvrs_core._documents.report import report
+
+        report(result, arguments.report)
     if getattr(arguments, "plan", None):
         excel = Path(arguments.plan).suffix.lower() == ".xlsx"
         write_atomically(
             arguments.plan, workbook_bytes({"Plan": result.plan}) if excel else csv_bytes(result.plan)
         )
+
+
+def _print(arguments: argparse.Namespace, result: Any) -> None:
     reading = result.data.reading
     findings = diagnosis_of(result).findings if isinstance(result, ProcedureResult) else ()
     if arguments.json:
@@ -77,15 +127,20 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
             json.dumps({"findings": plain(findings), "reading": plain(reading)} | result.to_dict(), indent=2)
         )
     else:
-        print(*filter(None, [result, *findings, _next_runs(result), reading]), sep="\n\n")
+        print(
+            *filter(None, [result, *findings, _next_runs(result, getattr(arguments, "save", None)), reading]),
+            sep="\n\n",
+        )
 
 
 def _runs_models(function: Callable[..., Any]) -> bool:
     return "seed" in inspect.signature(function).parameters
 
 
-def _next_runs(result: Result) -> str | None:
+def _next_runs(result: Result, study: str | None) -> str | None:
     if not isinstance(result, Planning) or not result.needed:
         return None
-    n0 = json.dumps(result.settings["n0"])
-    return f"Run next:\n{result.plan.to_string(max_rows=40)}\nThen repeat this command with the new rows and --n0 {n0}."
+    then = f"repeat this command with the new rows and --n0 {json.dumps(result.settings['n0'])}."
+    if study and not result.data._made:
+        then = f"add the new rows: cvrs select {study} --add FILE --save {study}"
+    return f"Run next:\n{result.plan.to_string(max_rows=40)}\nThen {then}"

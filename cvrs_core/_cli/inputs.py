@@ -10,6 +10,8 @@ from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.read import add_rows, read
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS
 from cvrs_core._replications.table import Replications
+from cvrs_core._studies.archive import is_study_path, load
+from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, build_model
 from cvrs_core.models._source import Source
 
@@ -17,7 +19,9 @@ _FILE_FLAGS = ("system", "replication", "output", "unit", *FORMAT_ARGUMENTS)
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", metavar="FILE", help="CSV, TSV, Excel, ods or Parquet")
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="CSV, TSV, Excel, ods, Parquet, or a saved study"
+    )
     group = parser.add_argument_group("reading the files")
     group.add_argument(
         "--system", action="append", metavar="COLUMN", help="names the systems; repeat for several"
@@ -54,6 +58,22 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--parameter", action="append", default=[], metavar="NAME=VALUE", help="a model parameter, in JSON"
     )
     group.add_argument("--seed", type=int, help="default: a fresh one, which is reported")
+
+
+def saved_study(arguments: argparse.Namespace) -> Study | None:
+    """The study, with any added rows, if the file given is one."""
+    if not any(is_study_path(path) for path in arguments.files):
+        return None
+    others = (*_FILE_FLAGS, "crn", "model", "seed", "n")
+    fixed = [name for name in others if getattr(arguments, name) is not None]
+    if len(arguments.files) > 1 or fixed or arguments.control or arguments.parameter:
+        raise InputError(
+            "A saved study has its own data, columns and seed. Give it alone, with --add for further rows."
+        )
+    study = load(arguments.files[0])
+    for later in arguments.add:
+        study = study.add_rows(later)
+    return study
 
 
 def source_from(arguments: argparse.Namespace) -> Replications | Source:

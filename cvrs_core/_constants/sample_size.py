@@ -32,11 +32,15 @@ def total_sample_size(basic: Floats, n0: Ints, controls: Ints, tail: Floats | fl
     return size
 
 
+def chance_of_straying(n: Ints, controls: Ints, basic: Floats) -> Floats:
+    """P[Δ²(n) > 1/``basic``], from the F distribution of NS (11)."""
+    statistic = (n - controls) / controls * np.maximum(n / basic - 1, 0)
+    return np.asarray(special.fdtrc(controls, n - controls, statistic))
+
+
 def _smallest_enough(basic: Floats, controls: Ints, tail: Floats, lowest: Ints, guess: Ints) -> Ints:
     def enough(n: Ints, where: Bools) -> Bools:
-        q = controls[where]
-        statistic = (n - q) / q * np.maximum(n / basic[where] - 1, 0)
-        return np.asarray(special.fdtrc(q, n - q, statistic) <= tail[where])
+        return np.asarray(chance_of_straying(n, controls[where], basic[where]) <= tail[where])
 
     low, high = lowest - 1, guess.copy()
     open_ = np.ones(len(basic), dtype=bool)

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from cvrs_core._analyses.advise import advise
+from cvrs_core._base.mappings import only
 from cvrs_core._dashboard import show, state
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._studies.study import Study
@@ -12,11 +13,7 @@ def advice_view(study: Study) -> None:
     one_round = st.checkbox(
         "I can go back to my simulation only once", key="one-round", persist_state="session"
     )
-    keywords = {
-        name: study.settings[name]
-        for name in ("delta", "confidence", "n0", "batch")
-        if name in study.settings
-    }
+    keywords = only(study.settings, "delta", "confidence", "n0", "batch")
     advice = state.cached(
         ("advice", study, one_round),
         lambda: advise(study._table, **keywords, best=study._best, one_round=one_round),
@@ -25,22 +22,14 @@ def advice_view(study: Study) -> None:
     if study._extended:
         st.caption("You have already added runs for a plan, so stay with its method.")
     elif advice.method != study._method.name:
-        st.button(
-            f"Use {advice.method}", on_click=lambda: state.change(method=advice.method, alpha_split=None)
+        st.button(f"Use {advice.method}", on_click=lambda: state.change(method=advice.method))
+    rows = [
+        (
+            METHODS[row["method"]].label,
+            "" if row["further"] is None else f"{row['further']:,}{' (forecast)' * row['forecast']}",
+            f"{'✓' if row['valid'] else '✗'} {row['why']}",
         )
-    table = advice.table.assign(
-        method=[METHODS[name].label for name in advice.table["method"]],
-        valid=advice.table["valid"].map({True: "✓ Proved", False: "✗ No"}),
-        forecast=advice.table["forecast"].map({True: "forecast", False: ""}),
-    )
-    show.table(
-        table,
-        {
-            "method": "Method",
-            "valid": "Valid here",
-            "further": "Runs still needed",
-            "forecast": "Kind",
-            "why": "Why",
-        },
-    )
+        for row in advice.to_dict()["table"]
+    ]
+    show.prose_table(rows, ["Method", "Runs still needed", "Valid here?"])
     st.caption(advice.caution)

@@ -5,7 +5,8 @@ from dataclasses import replace
 import streamlit as st
 
 from cvrs_core._analyses.estimate_best import estimate_best
-from cvrs_core._dashboard import second_stage, settings, show, state
+from cvrs_core._base.mappings import only
+from cvrs_core._dashboard import behind, second_stage, settings, show, state
 from cvrs_core._reading.read import add_rows
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
@@ -37,7 +38,7 @@ def view(study: Study) -> None:
         return
     settings.ask_for_first_stage(study)
     keywords = study._shared_settings(method=method.name, width=width, best=best)
-    keywords |= {name: study.settings[name] for name in ("n0", "budget") if name in study.settings}
+    keywords |= only(study.settings, "n0", "budget")
     source = (
         study.source
         if not example or st.session_state.get("best-mean-runs") == study.source
@@ -66,12 +67,13 @@ def view(study: Study) -> None:
     show.table(
         result.table, {"n": "Replications", "needed": "Still to run", "estimate": "Estimate"}, "best_mean"
     )
+    behind.result_views(result)
 
 
 def _with_first_stage(study: Study) -> Study:
     """With n₀ fixed at what the table holds now, so that added rows are a second stage."""
     rows = min(study._table.counts.values()) // study.settings.get("batch", 1)
-    return study._with_settings(n0=study.settings.get("n0", rows))
+    return study.with_settings(n0=study.settings.get("n0", rows))
 
 
 def _keep_first_stage() -> None:

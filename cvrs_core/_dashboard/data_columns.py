@@ -111,7 +111,11 @@ def _form(study: Study, draft: Draft, upload: Upload) -> None:
     arguments: dict[str, Any] = {"system": list(found.system), "replication": replication, "output": output}
     arguments |= {"controls": controls, "crn": crn, "unit": unit.strip() or None}
     data = reread(loaded, **arguments) if loaded and is_loaded else assemble(upload, **arguments)
-    state.store(study._with_data(data)._with_settings(best=best, delta=delta))
+    chosen = study._with_data(data)
+    if chosen.settings or not loaded:
+        state.store(chosen.with_settings(best=best, delta=delta))
+    else:
+        state.switch_to(chosen.with_settings(best=best, delta=delta))
     st.session_state["just-loaded"] = True
     st.rerun()
 

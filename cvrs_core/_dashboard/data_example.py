@@ -9,6 +9,7 @@ import streamlit as st
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import parsed
 from cvrs_core._dashboard import show, state
+from cvrs_core._studies.links import example_study
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, model_name
 from cvrs_core.models._model import Choice, Model, Number, Parameter, PerSystem
@@ -28,17 +29,17 @@ def example_picker(study: Study) -> None:
             seed = st.number_input(
                 "Seed",
                 0,
-                value=study.seed if model is loaded else model._seed,
+                value=min(study.seed, 2**53 - 1) if model is loaded else model._seed,
                 help="The same seed gives the same replications.",
             )
         submitted = st.form_submit_button("Use this example", type="primary")
     if submitted:
         try:
-            chosen = state.example_study(kind(**values), seed)
+            chosen = example_study(kind(**values), seed)
         except InputError as error:
             show.problem(error)
             return
-        state.store(chosen._with_settings(**study.settings) if model is loaded else chosen)
+        state.switch_to(chosen.with_settings(**study.settings) if model is loaded else chosen)
         st.rerun()
 
 

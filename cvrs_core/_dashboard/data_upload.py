@@ -7,13 +7,14 @@ from typing import Any
 import streamlit as st
 
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._dashboard import show
+from cvrs_core._dashboard import show, state
 from cvrs_core._reading.decoding import COMMON_ENCODINGS
-from cvrs_core._reading.files import File, gather
+from cvrs_core._reading.files import PASTED, File
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.numbers import DECIMAL_MARKS
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
 from cvrs_core._replications.table import Replications
+from cvrs_core._studies.archive import SUFFIX, is_study, study_from
 from cvrs_core._studies.study import Study
 
 _FORMATS: dict[str, tuple[str, tuple[Any, ...]]] = {
@@ -55,18 +56,38 @@ def current_draft(study: Study) -> Draft | None:
     return draft
 
 
-def file_input() -> None:
-    def take() -> None:
-        if files := st.session_state["files"]:
-            st.session_state["draft"] = Draft(gather(files))
+def file_input(*, saved: bool = False) -> None:
+    """A saved study opens whichever uploader it is given to."""
 
+    def take() -> None:
+        files = [File(file.name, file.getvalue()) for file in st.session_state[key]]
+        if files and (saved or is_study(files[-1])):
+            _open(files[-1])
+        elif files:
+            st.session_state["draft"] = Draft(tuple(files))
+
+    key = "study-file" if saved else "files"
     st.file_uploader(
-        "Your replications: CSV, TSV, Excel, ods, Parquet, or a simulation tool's export",
-        key="files",
+        f"A study that you saved ({SUFFIX})"
+        if saved
+        else "Your runs: CSV, TSV, Excel, ods, Parquet, or a simulation tool's export",
+        key=key,
         accept_multiple_files=True,
         on_change=take,
-        help="Usually one row per replication, with the system's name and its result. Several files may be given.",
+        help=None
+        if saved
+        else "Usually one row per run, with the system's name and its result. Several files may be given.",
     )
+    if error := st.session_state.pop("not-opened", None):
+        show.problem(f"{error} Nothing was changed.")
+
+
+def _open(file: File) -> None:
+    try:
+        state.switch_to(study_from(file))
+        st.session_state["just-loaded"] = True
+    except InputError as error:
+        st.session_state["not-opened"] = str(error)
 
 
 def paste_input() -> None:
@@ -75,7 +96,7 @@ def paste_input() -> None:
             "Paste a table, with its header row", height=180, placeholder="policy,rep,cost\nA,1,114.2"
         )
         if st.form_submit_button("Read the table"):
-            st.session_state["draft"] = Draft((File("the pasted table", text.encode()),))
+            st.session_state["draft"] = Draft((File(PASTED, text.encode()),))
 
 
 def parsed(draft: Draft) -> Upload | None:

@@ -1,9 +1,12 @@
 """The pictures of the Diagnostics page."""
 
+from typing import Any
+
 import streamlit as st
 
 from cvrs_core._analyses.choose_controls import choose_controls
 from cvrs_core._analyses.diagnose import diagnose
+from cvrs_core._base.mappings import only
 from cvrs_core._dashboard import show, state
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
 from cvrs_core._estimators.systems import fit_systems
@@ -79,9 +82,7 @@ def correlation_view(data: Replications, best: str | None) -> None:
 
 
 def choice_view(study: Study) -> None:
-    keywords = {
-        name: study.settings[name] for name in ("confidence", "delta", "batch") if name in study.settings
-    }
+    keywords = only(study.settings, "confidence", "delta", "batch")
     result = state.cached(("controls", study), lambda: choose_controls(study._table, **keywords))
     st.write(
         f"{result.sentence} Each control costs a little precision, so it must explain more than its break-even share."
@@ -106,12 +107,12 @@ def choice_view(study: Study) -> None:
         show.chart(result.plot("break-even"), "break-even")
 
 
+def diagnose_keywords(study: Study) -> dict[str, Any]:
+    return {"method": study._method.name, "best": study._best, **only(study.settings, "batch", "controls")}
+
+
 def findings_view(study: Study) -> None:
-    keywords = {name: study.settings[name] for name in ("batch", "controls") if name in study.settings}
-    result = state.cached(
-        ("findings", study),
-        lambda: diagnose(study._data, method=study._method.name, best=study._best, **keywords),
-    )
+    result = state.cached(("findings", study), lambda: diagnose(study.data, **diagnose_keywords(study)))
     if not result.warnings:
         st.success(result.sentence, icon=":material/check_circle:")
     st.caption(f"Checked against what {study._method.label} assumes.")

@@ -7,7 +7,7 @@ import streamlit as st
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
-from cvrs_core._dashboard import settings, show, state
+from cvrs_core._dashboard import settings, sharing, show, state
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
@@ -18,9 +18,11 @@ PAGES = {
     "Sample sizes": "pages/3_Sample_sizes.py",
     "Diagnostics": "pages/4_Diagnostics.py",
     "Selection": "pages/5_Selection.py",
-    "Compare": "pages/6_Compare.py",
-    "Best mean": "pages/7_Best_mean.py",
-    "Lab": "pages/8_Lab.py",
+    "Present": "pages/6_Present.py",
+    "Compare": "pages/7_Compare.py",
+    "Best mean": "pages/8_Best_mean.py",
+    "Learn": "pages/9_Learn.py",
+    "Lab": "pages/10_Lab.py",
 }
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 3.2rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 72rem}
@@ -30,12 +32,14 @@ _STYLE = """<style>
 [data-testid="stSidebarHeader"] {height: 2rem; margin-bottom: 0}
 [data-testid="stAlert"] p, [data-testid="stCaptionContainer"] p {overflow-wrap: anywhere}
 [data-testid="stCaptionContainer"] {opacity: 0.85}
+.st-key-headline h1 {font-size: clamp(1.2rem, 2.3vw, 2.2rem) !important; overflow-wrap: anywhere}
+[data-testid="stPageLink-NavLink"] :is(span, p) {white-space: normal}
 .st-key-navigation {gap: 0 0.1rem; border-bottom: 1px solid rgba(128, 132, 149, 0.35); padding-bottom: 0.3rem}
 </style>"""
 
 
 @contextmanager
-def page(title: str, *, sidebar: bool = True) -> Iterator[Study]:
+def page(title: str, *, sidebar: bool = True, heading: bool = True) -> Iterator[Study]:
     """Bad input inside the block becomes a message, and the study stays as it was."""
     st.set_page_config(page_title=f"{title} · cvrs", page_icon=_ICON, layout="wide")
     st.html(_STYLE)
@@ -47,13 +51,18 @@ def page(title: str, *, sidebar: bool = True) -> Iterator[Study]:
         with st.sidebar:
             st.caption(show.literal(source_title(study)))
             settings.sidebar(study)
-    st.title(title, anchor=False)
+            sharing.sidebar(study)
+    if heading:
+        st.title(title, anchor=False)
+    if bad_link := st.session_state.pop("bad-link", None):
+        show.problem(bad_link)
     try:
         yield study
     except InputError as error:
         show.problem(error)
+        place = "in the sidebar" if sidebar else "on the Selection page"
         st.caption(
-            "Your data is still loaded. Change the settings in the sidebar, or the columns on the Data page."
+            f"Your data is still loaded. Change the settings {place}, or the columns on the Data page."
         )
         settings.offer_plan_settings(study, "restore-after-error")
 

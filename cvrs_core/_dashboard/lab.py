@@ -5,12 +5,13 @@ from typing import Any
 import streamlit as st
 
 from cvrs_core._base.text import count, parsed
-from cvrs_core._dashboard import show
+from cvrs_core._dashboard import behind, show
 from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
 from cvrs_core._lab.sweep import FACTORS, SETTING_FACTORS, sweeps
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._results.evaluation import MEASURES, Evaluation, Sweep
+from cvrs_core._studies.recipes import Recipe, model_recipe, paper_recipe
 from cvrs_core._studies.study import Study
 from cvrs_core.models import Normal
 from cvrs_core.models._catalogue import MODELS, model_name
@@ -54,8 +55,11 @@ def experiment_view(study: Study) -> None:
         values = [parsed(word.rstrip(",")) for word in typed.split()]
         bar = st.progress(0.0, "Starting…")
         st.session_state.pop("lab-result", None)
+        varied = {"factor": factor, "values": values} if factor else {}
+        keywords = {"methods": methods, **varied, **settings, "trials": trials, "seed": study.seed}
+        recipe = model_recipe("sweep", model, keywords)
         for so_far in sweeps(model, methods, factor, values, trials, study.seed, settings):
-            st.session_state["lab-result"] = (model._title, *so_far)
+            st.session_state["lab-result"] = (model._title, recipe, *so_far)
             done, total = so_far[2:]
             bar.progress(done / total, f"{done:,} of {total:,} trials")
         st.rerun()
@@ -98,12 +102,15 @@ def _run_and_stop(name: str) -> bool:
     return running
 
 
-def _show_experiment(title: str, result: Sweep, rows: list[Evaluation], done: int, total: int) -> None:
+def _show_experiment(
+    title: str, recipe: Recipe, result: Sweep, rows: list[Evaluation], done: int, total: int
+) -> None:
     if done < total:
         st.warning(f"Stopped after {done:,} of {count(total, 'trial')}. These are the results so far.")
     st.subheader(title, anchor=False)
     st.write(result.sentence)
     quality = [name for name in result.measures if name != "replications"]
+    quality.sort(key=lambda name: name != "pgs")  # What is promised comes first.
     measure = st.selectbox("Measure", quality, format_func=MEASURES.__getitem__)
     show.chart(result.plot(measure), "lab-quality")
     show.chart(result.plot("replications"), "lab-effort")
@@ -129,6 +136,7 @@ def _show_experiment(title: str, result: Sweep, rows: list[Evaluation], done: in
             "Subset sizes: "
             + ", ".join(f"{size} in {share:.1%}" for size, share in chosen.subset_sizes.items())
         )
+    behind.recipe_view(lambda: recipe)
 
 
 def papers_view() -> None:
@@ -162,3 +170,4 @@ def papers_view() -> None:
         st.caption(
             f"From {result.trials:,} trials. “Differs” means by more than rounding and three standard errors."
         )
+        behind.recipe_view(lambda: paper_recipe(name, result.trials))

@@ -11,7 +11,7 @@ from cvrs_core._analyses.driver import rounds, table_used
 from cvrs_core._analyses.job import Job
 from cvrs_core._analyses.select import selection_from
 from cvrs_core._base.errors import InputError
-from cvrs_core._dashboard import show, state
+from cvrs_core._dashboard import sharing, show, state
 from cvrs_core._documents.tables import EXCEL_ROWS, csv_bytes, workbook_bytes
 from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._replications.table import Replications
@@ -31,6 +31,13 @@ def second_stage(study: Study) -> None:
         st.caption(
             "To go on, raise the budget under Expert options, or accept a larger difference that matters."
         )
+    elif result.guarantee.status == "unproved" and study._crn and not study._extended:
+        st.button(
+            "For a proved guarantee, switch to the method “Look at any time”",
+            type="tertiary",
+            icon=":material/verified:",
+            on_click=lambda: state.change(method="anytime"),
+        )
     if isinstance(study.source, Model):
         label = "Run the race" if study._method.sequential else "Run the second stage"
         if not result.over_budget and st.button(label, type="primary"):
@@ -41,6 +48,7 @@ def second_stage(study: Study) -> None:
         return
     st.subheader("Run plan", anchor=False)
     plan_panel(result.data, result.plan, lambda: state.store(state.current()._planned()))
+    sharing.save_study(study, "Save the study, to finish it later")
     rows_uploader(Study.add_rows)
 
 
@@ -85,7 +93,7 @@ def _watch_race(job: Job, model: Model, seed: int) -> None:
     sentence, picture = st.empty(), st.empty()
     for frame, (sample, outcome) in enumerate(rounds(job, model, seed)):
         assert isinstance(outcome, Selected)
-        result = selection_from(job, table_used(job, model, sample, outcome), outcome, seed)
+        result = selection_from(job, table_used(job, model, sample, outcome, seed), outcome, seed)
         sentence.write(
             f"{result.replications:,} replications so far; {len(result.subset):,} still in the race."
         )

@@ -57,9 +57,7 @@ def sidebar(study: Study) -> None:
         methods,
         format_func=lambda name: methods[name].label,
         help=_method_help(methods),
-        **state.synced(
-            "setting-method", method.name, lambda name: state.change(method=name, alpha_split=None)
-        ),
+        **state.synced("setting-method", method.name, lambda name: state.change(method=name)),
     )
     n0_input(study, "setting")
     with st.expander("Expert options"):

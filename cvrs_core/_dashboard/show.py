@@ -1,7 +1,8 @@
 """Putting text, tables and figures on a page so that the user's own words stay as typed."""
 
+import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -77,9 +78,8 @@ def folded(label: str, place: int = 0) -> Iterator[bool]:
 
 
 def chart(figure: go.Figure, name: str) -> None:
-    st.plotly_chart(
-        figure, key=f"chart-{name}", config=CONFIG | {"toImageButtonOptions": {"filename": name, "scale": 2}}
-    )
+    image = {"filename": name, "scale": 2, "format": st.session_state.get("chart-format", "PNG").lower()}
+    st.plotly_chart(figure, key=f"chart-{name}", config=CONFIG | {"toImageButtonOptions": image})
 
 
 def table(
@@ -89,6 +89,7 @@ def table(
     shown = frame if headings is None else frame[list(headings)].rename(columns=dict(headings))
     shown = shown.dropna(axis=1, how="all") if headings else shown
     shown = shown.rename_axis("System").reset_index() if shown.index.name else shown
+    shown = shown.replace([math.inf, -math.inf], math.nan)
     formats: dict[str, Any] = {
         str(name): st.column_config.NumberColumn(format="%.6g") for name in shown.select_dtypes(float)
     }
@@ -99,9 +100,14 @@ def table(
         save("Download as CSV", lambda: csv_bytes(frame), f"{download}.csv", type="tertiary")
 
 
+def prose_table(rows: Sequence[Sequence[object]], headings: Sequence[str]) -> None:
+    """For a few rows of sentences, which the grid would cut off."""
+    st.table(pd.DataFrame(rows, columns=list(headings)).map(literal), hide_index=True)
+
+
 def save(label: str, content: Any, file_name: str, **settings: Any) -> None:
     """A download button. ``content`` is called only when it is pressed."""
     settings.setdefault("on_click", "ignore")
     st.download_button(
-        label, content, file_name, key=f"save-{file_name}", icon=":material/download:", **settings
+        label, content, file_name, key=f"save-{label}-{file_name}", icon=":material/download:", **settings
     )

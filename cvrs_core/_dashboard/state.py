@@ -5,25 +5,29 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
-from cvrs_core._analyses.job import DEFAULT_N0
+from cvrs_core._base.errors import InputError
 from cvrs_core._replications.table import Replications
+from cvrs_core._studies.links import example_study, study_from_query
 from cvrs_core._studies.study import Study
 from cvrs_core.models import Inventory
-from cvrs_core.models._model import Model
 
 Value = TypeVar("Value")
-EXAMPLE_BUDGET = 200_000
+
 CACHE_ENTRIES = 12
 
 
-def example_study(model: Model, seed: int | None = None) -> Study:
-    settings = {"delta": model._delta, "n0": DEFAULT_N0, "budget": EXAMPLE_BUDGET}
-    return Study(source=model, settings=settings, seed=model._seed if seed is None else seed, finished=False)
+def _first_study() -> Study:
+    if "example" in st.query_params:
+        try:
+            return study_from_query(st.query_params.to_dict())
+        except InputError as error:
+            st.session_state["bad-link"] = f"This link cannot be used, so the usual example is shown. {error}"
+    return example_study(Inventory())
 
 
 def current() -> Study:
     if "study" not in st.session_state:
-        st.session_state["study"] = example_study(Inventory())
+        st.session_state["study"] = _first_study()
     study: Study = st.session_state["study"]
     return study
 
@@ -32,13 +36,23 @@ def store(study: Study) -> None:
     earlier = current()
     if study.source is not earlier.source:
         st.session_state.pop("cache", None)
-        if isinstance(earlier.source, Replications) and isinstance(study.source, Model):
-            st.session_state["set-aside"] = earlier
+
     st.session_state["study"] = study
 
 
+def switch_to(study: Study) -> None:
+    """Open another study. One with the visitor's own data is set aside, not lost."""
+    earlier = current()
+    st.session_state.pop("draft", None)
+    if st.session_state.get("set-aside") is study:
+        del st.session_state["set-aside"]
+    if isinstance(earlier.source, Replications):
+        st.session_state["set-aside"] = earlier
+    store(study)
+
+
 def change(**settings: Any) -> None:
-    store(current()._with_settings(**settings))
+    store(current().with_settings(**settings))
 
 
 def cached(key: Hashable, compute: Callable[[], Value]) -> Value:

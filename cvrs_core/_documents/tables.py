@@ -14,7 +14,7 @@ EXCEL_ROWS = 1_048_575
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """UTF-8 with the mark that Excel needs to see it as such."""
-    table = _flat(table).rename(columns=lambda name: escaped(str(name)))
+    table = flat(table).rename(columns=lambda name: escaped(str(name)))
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(lambda cell: escaped(cell) if isinstance(cell, str) else cell)
     return table.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
@@ -32,9 +32,9 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
                 raise InputError(
                     f"The table {title} has {len(table):,} rows, more than Excel holds. Take it as CSV."
                 )
-            sheet, flat = book.add_worksheet(title), _flat(table)
+            sheet, cells_by_column = book.add_worksheet(title), flat(table)
             sheet.freeze_panes(1, 0)
-            for column, (name, cells) in enumerate(flat.items()):
+            for column, (name, cells) in enumerate(cells_by_column.items()):
                 sheet.write_string(0, column, str(name), heading)
                 for row, cell in enumerate(cells.tolist(), 1):
                     if isinstance(cell, str):
@@ -45,5 +45,6 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     return content.getvalue()
 
 
-def _flat(table: pd.DataFrame) -> pd.DataFrame:
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """With a named index as the first column."""
     return table.reset_index() if table.index.name else table

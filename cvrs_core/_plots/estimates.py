@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.text import percent
 from cvrs_core._plots.rows import Rows
-from cvrs_core._plots.style import NEUTRAL, Spec, axis, colour, key, literal, make_figure, wrapped
+from cvrs_core._plots.style import NEUTRAL, Spec, axis, colour, key, labels_for, literal, make_figure
 from cvrs_core._results.estimates import Estimates
 
 MOST_POINTS = 2000
@@ -104,7 +104,7 @@ def correlation_figure(matrix: Floats, systems: Sequence[str]) -> go.Figure:
         "text": [[f"{literal(a)} with {literal(b)}" for b in systems] for a in systems],
         "hoverinfo": "text+z",
     }
-    labels = [f"{wrapped(name, 18, 2)} [{place}]" for place, name in zip(places, systems, strict=True)]
+    labels = [f"{label} [{place}]" for place, label in enumerate(labels_for(systems, 18, 2), 1)]
     x = {
         "tickvals": places,
         "ticktext": [f"[{place}]" for place in places],

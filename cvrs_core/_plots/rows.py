@@ -9,9 +9,10 @@ import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.text import number
-from cvrs_core._plots.style import NEUTRAL, Spec, axis, colour, literal, make_figure, wrapped
+from cvrs_core._plots.style import NEUTRAL, Spec, axis, colour, labels_for, literal, make_figure
 
 MOST_ROWS = 15
+ROWS_AT_A_GLANCE = 8
 
 
 def contenders(merit: Floats, kept: Bools | None = None, most: int = MOST_ROWS) -> Ints:
@@ -29,8 +30,11 @@ class Rows:
     shown: Ints
 
     @classmethod
-    def of(cls, systems: Sequence[str], merit: Floats, kept: Bools | None = None) -> Self:
-        return cls(systems, contenders(merit, kept))
+    def of(
+        cls, systems: Sequence[str], merit: Floats, kept: Bools | None = None, most: int = MOST_ROWS
+    ) -> Self:
+        """Past `MOST_ROWS` systems, the ``most`` best."""
+        return cls(systems, contenders(merit, kept, most if len(systems) > MOST_ROWS else MOST_ROWS))
 
     @property
     def hidden(self) -> Ints:
@@ -47,6 +51,7 @@ class Rows:
             "marker": {
                 "symbol": symbol,
                 "size": size,
+                "opacity": 1,
                 "color": colours,
                 "line": {"width": 2, "color": colours},
             },
@@ -76,7 +81,7 @@ class Rows:
         self, traces: Sequence[Spec], title: str, rest: Floats | None = None, **layout: Any
     ) -> go.Figure:
         """``rest`` gives the values whose range stands for the systems not shown."""
-        labels = [wrapped(self.systems[system], 22) for system in self.shown]
+        labels = labels_for([self.systems[system] for system in self.shown], 22)
         if rest is not None and len(hidden := self.hidden):
             ends = np.quantile(rest[hidden], [0, 0.5, 1]).tolist()
             summary = {
@@ -103,5 +108,6 @@ class Rows:
             "zeroline": False,
             "fixedrange": True,
         }
-        height = 140 + len(labels) * max(36, 8 + 16 * lines)
-        return make_figure(traces, axis(title, showgrid=True), y, height, barmode="overlay", **layout)
+        x = axis(title, showgrid=True)
+        height = 125 + 18 * x["title"]["text"].count("<br>") + len(labels) * max(34, 8 + 16 * lines)
+        return make_figure(traces, x, y, height, barmode="overlay", **layout)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from cvrs_core._plots.rows import Rows
+from cvrs_core._plots.rows import MOST_ROWS, Rows
 from cvrs_core._plots.style import key
 from cvrs_core._results.result import ProcedureResult
 
@@ -16,9 +16,9 @@ def mean_title(result: ProcedureResult) -> str:
     return f"Estimated mean {result.data.output}{unit}\n({'higher' if result.best == 'max' else 'lower'} is better)"
 
 
-def rows_for(result: ProcedureResult, table: pd.DataFrame) -> Rows:
+def rows_for(result: ProcedureResult, table: pd.DataFrame, most: int = MOST_ROWS) -> Rows:
     merit = table["estimate"].to_numpy() * (1 if result.best == "max" else -1)
-    return Rows.of(result.data.systems, merit, table["kept"].to_numpy())
+    return Rows.of(result.data.systems, merit, table["kept"].to_numpy(), most)
 
 
 def threshold_figure(result: ProcedureResult, table: pd.DataFrame) -> go.Figure:

@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from cvrs_core._base.text import exact
-from cvrs_core._plots.rows import Rows, contenders
+from cvrs_core._plots.rows import ROWS_AT_A_GLANCE, Rows, contenders
 from cvrs_core._plots.screening import CHOSEN, KEPT, RULED_OUT, mean_title, rows_for
 from cvrs_core._plots.style import NEUTRAL, PALETTE, SHADE, axis, key, literal, make_figure, rule_at
 from cvrs_core._results.best_mean import BestMean
@@ -16,7 +16,7 @@ from cvrs_core._results.selection import Selection
 
 def verdict_figure(result: ProcedureResult, selected: str | None = None) -> go.Figure:
     """Every system's estimate, marked with its fate."""
-    table, rows = result.table, rows_for(result, result.table)
+    table, rows = result.table, rows_for(result, result.table, ROWS_AT_A_GLANCE)
     chosen, kept, estimate = (
         np.asarray(table.index == selected),
         table["kept"].to_numpy(),
@@ -29,7 +29,7 @@ def verdict_figure(result: ProcedureResult, selected: str | None = None) -> go.F
         RULED_OUT: "Ruled out",
     }
     traces = [rows.points(estimate, symbols, np.where(chosen, 18, 11))]
-    traces += [key(meaning, symbol) for symbol, meaning in meanings.items() if symbol in symbols]
+    traces += [key(meaning, symbol) for symbol, meaning in meanings.items() if symbol in symbols[rows.shown]]
     return rows.figure(traces, mean_title(result), estimate)
 
 
@@ -79,7 +79,7 @@ def size_figure(result: Selection | BestMean) -> go.Figure:
             "name": name,
             "marker": {"color": NEUTRAL, "pattern": {"shape": shape}},
         }
-        for name, shape in (("Done", ""), ("Still to run", "/"))
+        for name, shape in (("Done", ""), ("Still to run", "/"))[: 1 + bool(needed.any())]
     ]
     return rows.figure([rows.spans(0 * used, used, 0.6, 0.9), to_run, *legend], "Replications", total)
 

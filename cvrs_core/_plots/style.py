@@ -3,6 +3,7 @@
 import html
 import textwrap
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 import plotly.graph_objects as go
@@ -36,6 +37,25 @@ def wrapped(text: object, width: int = 32, most: int = 3) -> str:
     if len(lines) > most:
         lines = [*lines[: most - 1], "…" + str(text)[1 - width :]]
     return "<br>".join(map(literal, lines))
+
+
+def labels_for(names: Sequence[str], width: int, most: int = 3) -> list[str]:
+    """Whole if all fit. Otherwise the words that all names share give way first."""
+    if len(names) > 1 and any(
+        len(textwrap.wrap(name, width, break_on_hyphens=False)) > most for name in names
+    ):
+        words = [name.split() for name in names]
+        # One shared word stays on each side, as in "… layout 7".
+        start, end = (
+            max(len(list(takewhile(lambda same: len(set(same)) == 1, zip(*lists, strict=False)))) - 1, 0)
+            for lists in (words, [own[::-1] for own in words])
+        )
+        if start + end < min(map(len, words)):
+            names = [
+                " ".join(["…"] * (start > 0) + own[start : len(own) - end] + ["…"] * (end > 0))
+                for own in words
+            ]
+    return [wrapped(name, width, most) for name in names]
 
 
 def axis(title: str, **settings: Any) -> Spec:
@@ -91,3 +111,10 @@ def make_figure(traces: Sequence[Spec], x: Spec, y: Spec, height: int = 380, **l
     return go.Figure(
         {"data": list(traces), "layout": {**frame, "xaxis": x, "yaxis": y, **layout}}, _validate=False
     )
+
+
+def for_projecting(figure: go.Figure) -> go.Figure:
+    """With type that can be read from the back of the room."""
+    large = {"tickfont": {"size": 14}}
+    height = max(420, 1.1 * figure.layout.height)
+    return figure.update_layout(height=height, xaxis=large, yaxis=large, legend={"font": {"size": 14}})

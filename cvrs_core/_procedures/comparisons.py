@@ -6,7 +6,7 @@ from cvrs_core._base.arrays import Floats, Ints, blocks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import quote
 from cvrs_core._constants.dunnett import critical_values
-from cvrs_core._estimators.regression import regress
+from cvrs_core._estimators.regression import Fit, regress
 from cvrs_core._estimators.systems import fit_systems, system_moments
 from cvrs_core._procedures.options import Options
 from cvrs_core._procedures.outcomes import Compared
@@ -18,9 +18,8 @@ _PAIRS_AT_ONCE = 2**18
 def yang_nelson(sample: Sample, options: Options) -> Compared:
     """Each system has its own control effect (NH 4.1). Without controls this is the one-way model."""
     fit = fit_systems(sample.head(options.n0))
-    return _intervals(
-        fit.estimate, fit.variance_factor, fit.residual_squares.sum(axis=1), fit.df.sum(axis=1), options
-    )
+    squares, df = fit.residual_squares.sum(axis=1), fit.df.sum(axis=1)
+    return _intervals(fit, fit.estimate, fit.variance_factor, squares, df, options)
 
 
 def nap(sample: Sample, options: Options) -> Compared:
@@ -33,7 +32,7 @@ def nap(sample: Sample, options: Options) -> Compared:
     df = options.k * (n - 1) - fit.rank[:, 0]
     # The shared control effect cancels in every difference, which leaves 1/n for each system.
     return _intervals(
-        estimate, np.full(estimate.shape, 1 / n), options.k * fit.residual_squares[:, 0], df, options
+        fit, estimate, np.full(estimate.shape, 1 / n), options.k * fit.residual_squares[:, 0], df, options
     )
 
 
@@ -49,7 +48,9 @@ def _check_identical_controls(sample: Sample, n: int, options: Options) -> None:
         )
 
 
-def _intervals(estimate: Floats, factor: Floats, squares: Floats, df: Ints, options: Options) -> Compared:
+def _intervals(
+    fit: Fit, estimate: Floats, factor: Floats, squares: Floats, df: Ints, options: Options
+) -> Compared:
     """NH (10), with the rival's critical value in the lower limit."""
     if df.min() < 1:
         raise InputError(
@@ -80,6 +81,8 @@ def _intervals(estimate: Floats, factor: Floats, squares: Floats, df: Ints, opti
         difference, error = against_all(own)
         lower[:, own] = np.where(kept[:, None], difference - d[:, None] * error, np.inf).min(axis=-1)
     return Compared(
+        variance_factor=factor,
+        fit=fit,
         required=np.broadcast_to(options.n0, estimate.shape),
         estimate=estimate,
         kept=kept,

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from cvrs_core._procedures.methods import IF_AHEAD, Method
 from cvrs_core._procedures.options import Options
 
+_SHARED_NUMBERS = "The systems share random numbers."
+
 
 @dataclass(frozen=True)
 class Guarantee:
@@ -17,6 +19,13 @@ class Guarantee:
     assumes: str
     caveat: str | None = None
     """Why it is not proved here."""
+
+    @property
+    def plain_caveat(self) -> str:
+        """The caveat for a reader who is no statistician."""
+        if self.caveat and self.caveat.startswith(_SHARED_NUMBERS):
+            return "Its proof does not cover runs that share random numbers, as these do."
+        return self.caveat or ""
 
     def __str__(self) -> str:
         if self.status == "proved":
@@ -40,7 +49,7 @@ def guarantee_for(method: Method, options: Options, has_controls: bool) -> Guara
         return Guarantee("heuristic", None, assumes)
     caveats = []
     if options.crn and method.crn_caveat:
-        caveats.append(f"The systems share random numbers. {method.crn_caveat}")
+        caveats.append(f"{_SHARED_NUMBERS} {method.crn_caveat}")
     if has_controls and options.sample_size == "approximate":
         caveats.append("The sample sizes come from a large-sample approximation.")
     promise = IF_AHEAD if options.shrink else method.promise

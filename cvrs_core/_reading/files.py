@@ -16,6 +16,7 @@ from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.workbooks import frame_grid, parquet_frame, workbook_grids
 
 ALL_SHEETS = "*"
+PASTED = "the pasted table"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -32,30 +33,33 @@ def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
     items = list(source) if isinstance(source, list | tuple) else [source]
     if not items:
         raise InputError("No file was given. Give at least one.")
-    return tuple(item if isinstance(item, File | pd.DataFrame) else _file(item) for item in items)
+    return tuple(
+        item if isinstance(item, File | pd.DataFrame) else named_bytes(item, MAX_FILE_BYTES) for item in items
+    )
 
 
-def _file(item: object) -> File:
+def named_bytes(item: object, most: int) -> File:
+    """From a path or an open file of at most ``most`` bytes."""
     if isinstance(item, str | os.PathLike):
-        return _from_path(Path(item))
+        return _from_path(Path(item), most)
     if not hasattr(item, "read"):
         raise InputError(f"A {type(item).__name__} cannot be read. Give a path, an open file or a DataFrame.")
     name = PureWindowsPath(str(getattr(item, "name", "the table"))).name
     try:
-        content = item.getvalue() if hasattr(item, "getvalue") else item.read(MAX_FILE_BYTES + 1)
+        content = item.getvalue() if hasattr(item, "getvalue") else item.read(most + 1)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{name} cannot be read ({error}). Give its path, or open it in binary mode."
         ) from None
-    _check_bytes(name, len(content))
+    _check_bytes(name, len(content), most)
     return File(name, content.encode() if isinstance(content, str) else bytes(content))
 
 
-def _from_path(path: Path) -> File:
+def _from_path(path: Path, most: int) -> File:
     try:
         if path.parent.name == "sample_data" and len(path.parts) == 2 and not path.exists():
             path = product_folder() / path
-        _check_bytes(path.name, path.stat().st_size)
+        _check_bytes(path.name, path.stat().st_size, most)
         return File(path.name, path.read_bytes())
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -65,10 +69,10 @@ def _from_path(path: Path) -> File:
         ) from None
 
 
-def _check_bytes(name: str, size: int) -> None:
-    if size > MAX_FILE_BYTES:
+def _check_bytes(name: str, size: int, most: int) -> None:
+    if size > most:
         raise InputError(
-            f"{name} is larger than the limit of {MAX_FILE_BYTES // 2**20} MB. Export fewer columns, and only "
+            f"{name} is larger than the limit of {most // 2**20} MB. Export fewer columns, and only "
             "the last step of each run."
         )
 

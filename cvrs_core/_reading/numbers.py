@@ -122,10 +122,17 @@ def _decimal_mark(cells: Cells, style: NumberStyle, column: str) -> tuple[str, s
     shown = own or (set() if style.delimiter is None else style.shown)
     if len(shown) == 1:
         mark = next(iter(shown))
-        return mark, "Numbers were read with a decimal comma." if mark == "," else None
+        if own or typed_comma == (mark == ","):
+            return mark, "Numbers were read with a decimal comma." if mark == "," else None
+        # Semicolons suggest decimal commas, whatever another column shows.
+        if not (typed_comma and style.delimiter == ";"):
+            return (
+                mark,
+                f"{quote(doubtful[0])} and the like were read as thousands, going by the other columns.",
+            )
     example, mark = doubtful[0].as_py(), "," if typed_comma else "."
     # With semicolons, 987 beside 1.234 hints at thousands; otherwise the one mark in use is the decimal one.
-    if (len(doubtful) == len(cells) and style.delimiter == ";") or (mark == "." and style.delimiter != ";"):
+    if (len(doubtful) == len(cells) and not shown) if style.delimiter == ";" else mark == ".":
         return mark, f"{quote(example)} and the like were read with {quote(mark)} as the decimal mark."
     raise AmbiguityError(
         f"{quote(example)} in {quote(column)} could have a decimal mark or a thousands separator, and nothing "

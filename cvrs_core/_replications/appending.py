@@ -47,7 +47,7 @@ def appended(data: Replications, later: Replications, *, numbered: bool) -> Repl
     order = np.lexsort((numbers, owner))
     values = np.concatenate([data._sample.values, values[:, ~repeated]], axis=1).take(order, 1)
     sample = replace(data._sample, values=values, counts=np.bincount(owner)[None])
-    return replace(data, _sample=sample, _numbers=numbers[order])
+    return replace(data, _sample=sample, _numbers=numbers[order], _made=None)
 
 
 def _continued_numbers(data: Replications, later: Replications) -> np.ndarray:

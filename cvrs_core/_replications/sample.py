@@ -59,6 +59,12 @@ class Sample:
         """With only these controls."""
         return replace(self, values=self.values[[*controls, -1]], known_means=self.known_means[controls])
 
+    def of_systems(self, systems: list[int]) -> Self:
+        """With only these systems, in this order."""
+        counts = self.counts[:, systems]
+        values = self.values.take(segment_rows(self.starts[:, systems], counts), 1)
+        return type(self)(values, counts, self.known_means[:, systems])
+
     def negated(self) -> Self:
         """With the output's sign changed, so that rules need only maximize."""
         values = self.values.copy()

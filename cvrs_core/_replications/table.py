@@ -18,6 +18,15 @@ from cvrs_core._replications.reading import Reading
 from cvrs_core._replications.sample import Sample
 
 
+@dataclass(frozen=True)
+class Made:
+    """The built-in model and the seed behind a table, and whether a procedure chose the counts."""
+
+    model: Any
+    seed: int
+    driven: bool
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Replications:
     """The output and controls of each replication of each system. Get one from `read` or a model."""
@@ -34,6 +43,7 @@ class Replications:
     _headers: tuple[str, str] = ("system", "replication")
     _origin: tuple[Any, ...] = ()
     """The parsed uploads that the rows came from, kept so that other columns can be chosen."""
+    _made: Made | None = None
 
     @property
     def counts(self) -> dict[str, int]:
@@ -69,7 +79,7 @@ class Replications:
         counts = np.minimum(per_system("n", n, self.systems), self._sample.counts)
         keep = np.zeros(len(self._numbers), dtype=bool)
         keep[segment_rows(self._sample.starts, counts)] = True
-        return replace(self._rows(keep), _origin=())
+        return replace(self._rows(keep), _origin=(), _made=self._made and replace(self._made, driven=False))
 
     def _rows(self, keep: Bools) -> Self:
         counts = np.bincount(self._owner[keep], minlength=len(self.systems))[None]

@@ -78,16 +78,26 @@ class ProcedureResult(Result):
     replications: int
     """The total that the answer rests on."""
     notes: tuple[str, ...]
+    _doubted: bool = False
+    """Whether the guarantee was withdrawn for a reason that the data and settings do not show."""
 
     @property
     def _extreme(self) -> str:
         return "highest" if self.best == "max" else "lowest"
 
+    @property
+    def _front_runner(self) -> str:
+        estimates = self.table["estimate"]
+        estimates = estimates[self.table["kept"]] if "kept" in self.table else estimates
+        return str(estimates.idxmax() if self.best == "max" else estimates.idxmin())
+
     def _unproved(self, caveat: str) -> Self:
         """The same answer without the claim of a proof."""
         if self.guarantee.status == "heuristic":
             return self
-        return replace(self, guarantee=replace(self.guarantee, status="unproved", caveat=caveat))
+        return replace(
+            self, guarantee=replace(self.guarantee, status="unproved", caveat=caveat), _doubted=True
+        )
 
     def _amount(self, text: str) -> str:
         return f"{text} {self.data.unit}".strip()
@@ -101,18 +111,15 @@ class ProcedureResult(Result):
             return f"{self.method} is a heuristic, so there is no guarantee that {statement}"
         return f"the method aims for {level} confidence that {statement}, though that is not proved for these runs"
 
-    @property
-    def _constants_line(self) -> str:
-        shared = [f"{name} = {number(v, 6)}" for name, v in self.constants.items() if isinstance(v, float)]
-        return f"Constants: {', '.join(shared) or 'they differ by system'}."
-
     def _details(self) -> list[str]:
+        shared = [f"{name} = {number(v, 6)}" for name, v in self.constants.items() if isinstance(v, float)]
+
         seed = "" if self.seed is None else f", seed {self.seed}"
         return [
             str(self.guarantee),
             *self.notes,
             f"Method: {METHODS[self.method].label}; {exact(self.replications)} replications used{seed}.",
-            self._constants_line,
+            f"Constants: {', '.join(shared) or 'they differ by system'}.",
         ]
 
 

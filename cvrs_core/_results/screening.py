@@ -6,6 +6,8 @@ from typing import ClassVar
 from cvrs_core._base.text import names
 from cvrs_core._results.result import ProcedureResult
 
+_MOST_NAMED = 6
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SubsetResult(ProcedureResult):
@@ -24,6 +26,7 @@ class SubsetResult(ProcedureResult):
         if len(subset) == k:
             return f"None of the {k:,} systems can be ruled out at this confidence."
         which = names(subset) if len(subset) == 1 else f"one of {names(subset, last='or')}"
+        which = which if len(subset) <= _MOST_NAMED else f"among the other {len(subset):,}"
         claim = self._claim(f"the system with the {self._extreme} mean {self.data.output} is {which}")
         return f"Ruled out {k - len(subset):,} of {k:,} systems: {claim}."
 

@@ -32,8 +32,7 @@ class Selection(SubsetResult, Planning):
     @property
     def leader(self) -> str:
         """The selected system or, until there is one, the survivor with the best estimate."""
-        estimates = self.table["estimate"][self.table["kept"]]
-        return self.selected or str(estimates.idxmax() if self.best == "max" else estimates.idxmin())
+        return self.selected or self._front_runner
 
     @property
     def worst_gap(self) -> float | None:

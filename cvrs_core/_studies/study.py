@@ -1,18 +1,26 @@
 """`Study`: data or a model, its settings, and the plan that those settings made."""
 
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
+from cvrs_core._analyses.compare import compare
 from cvrs_core._analyses.job import OPTION_DEFAULTS, Job, make_job
 from cvrs_core._analyses.select import select
+from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import only
+from cvrs_core._base.writing import write_atomically
 from cvrs_core._procedures.methods import Method, find_method
 from cvrs_core._reading.read import add_rows
 from cvrs_core._replications.table import Replications
+from cvrs_core._results.comparison import Comparison
 from cvrs_core._results.selection import Selection
+from cvrs_core._studies.settings import typed_settings
 from cvrs_core.models._model import Model
+from cvrs_core.models._streams import MAX_SEED
 
 
 @dataclass(frozen=True)
@@ -26,11 +34,12 @@ class Plan:
     """The replications that there were at the time."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Study:
     """A selection that remembers how it was planned, so that it can be finished later."""
 
     source: Replications | Model
+    _: KW_ONLY
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Keywords of `select`."""
     seed: int = 1
@@ -39,6 +48,16 @@ class Study:
     _plan: Plan | None = None
     _width: float | None = None
     """Of the interval for the best mean, which shares the study's data and first stage."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.source, Replications | Model):
+            raise InputError(
+                f"A study cannot hold a {type(self.source).__name__}. Give the result of cv.read(...), a model from "
+                "cv.models or, for your own simulator, a result's data."
+            )
+        object.__setattr__(self, "settings", typed_settings(self.settings, self._crn))
+        object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, MAX_SEED))
+        object.__setattr__(self, "finished", checks.flag("finished", self.finished))
 
     @cached_property
     def result(self) -> Selection:
@@ -63,9 +82,29 @@ class Study:
         planned = self if self._plan else self._planned()
         return replace(planned, source=add_rows(self.source, source))
 
-    def _with_settings(self, **changes: Any) -> Self:
-        settings = {name: value for name, value in {**self.settings, **changes}.items() if value is not None}
-        return replace(self, settings=settings)
+    def with_settings(self, **changes: Any) -> Self:
+        """With these settings changed; None restores a default. The plan is kept, so a late change shows."""
+        if changes.get("method") not in (None, self._method.name):
+            changes.setdefault("alpha_split", None)  # Its parts belong to one method.
+        return replace(self, settings={**self.settings, **changes})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file that `load` opens. A failure leaves any earlier file as it was."""
+        from cvrs_core._studies.archive import study_bytes
+
+        write_atomically(path, study_bytes(self))
+
+    @classmethod
+    def _behind(cls, result: Selection) -> Self:
+        """The study that gives this result."""
+        if (made := result.data._made) and made.driven:
+            return cls(made.model, settings=result.settings, seed=made.seed)
+        return cls(result.data, settings=result.settings, seed=1 if result.seed is None else result.seed)
+
+    def _compare(self, **keywords: Any) -> Comparison:
+        result = compare(self.source, **self._shared_settings(seed=self.seed) | keywords)
+        caveat = "How many runs were added depended on the first stage, but this method needs a fixed number."
+        return result._unproved(caveat) if self._extended else result
 
     def _planned(self) -> Self:
         """With the present settings on record as the ones that made the plan, and n₀ fixed."""
@@ -73,7 +112,7 @@ class Study:
             return self
         job = self._job
         plan = Plan(job.settings, self._first_stage.fingerprint, len(self._table._numbers))
-        return replace(self._with_settings(n0=job.settings["n0"], method=job.method.name), _plan=plan)
+        return replace(self.with_settings(n0=job.settings["n0"], method=job.method.name), _plan=plan)
 
     def _as_planned(self) -> Self:
         assert self._plan is not None
@@ -129,8 +168,7 @@ class Study:
 
     def _shared_settings(self, **more: Any) -> dict[str, Any]:
         """What the other analyses take over from the selection."""
-        shared = ("best", "confidence", "batch", "controls")
-        return {name: self.settings[name] for name in shared if name in self.settings} | more
+        return only(self.settings, "best", "confidence", "batch", "controls") | more
 
     @property
     def _keywords(self) -> dict[str, Any]:
@@ -155,7 +193,7 @@ class Study:
         )
 
     @property
-    def _data(self) -> Replications:
+    def data(self) -> Replications:
         """Every replication that there is so far."""
         return self.result.data if isinstance(self.source, Model) and self.finished else self._table
 

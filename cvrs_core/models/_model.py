@@ -14,6 +14,7 @@ from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_SYSTEMS
 from cvrs_core._base.text import listing, names
+from cvrs_core._replications.table import Made
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request
 
@@ -124,6 +125,9 @@ class Model(Source):
     @property
     def _truth(self) -> Floats:
         return self._true_means
+
+    def _made(self, seed: int, driven: bool) -> Made:
+        return Made(self, seed, driven)
 
     @cached_property
     def _true_means(self) -> Floats:

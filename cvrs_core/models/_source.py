@@ -10,7 +10,7 @@ from cvrs_core._base.arrays import Floats, Ints, segment_rows
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_ROWS
 from cvrs_core._replications.sample import Sample
-from cvrs_core._replications.table import Replications, per_system
+from cvrs_core._replications.table import Made, Replications, per_system
 from cvrs_core.models._streams import Request, checked_seed, system_key
 
 
@@ -59,8 +59,10 @@ class Source(ABC):
 
     def sample(self, n: int | Mapping[str, int], *, seed: int | None = None) -> Replications:
         """The first ``n`` replications of each system."""
-        counts = per_system("n", n, self.systems)[None]
-        return self._as_table(self._fill(Sample.empty(1, self._known_means), counts, checked_seed(seed)))
+        counts, seed = per_system("n", n, self.systems)[None], checked_seed(seed)
+        return self._as_table(
+            self._fill(Sample.empty(1, self._known_means), counts, seed), seed, driven=False
+        )
 
     def _fill(self, sample: Sample, wanted: Ints, seed: int, first_trial: int = 0) -> Sample:
         """``sample`` with whatever it lacks of the ``wanted`` (trials, systems) replications."""
@@ -75,7 +77,11 @@ class Source(ABC):
         request = Request(seed, trial + first_trial, system, self._keys[system], start, count)
         return sample.extended(self._simulate(request), more)
 
-    def _as_table(self, sample: Sample) -> Replications:
+    def _made(self, seed: int, driven: bool) -> Made | None:
+        """What a table must remember to be made again, if it can be."""
+        return None
+
+    def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
         return Replications(
             systems=self.systems,
             output=self.output,
@@ -84,6 +90,7 @@ class Source(ABC):
             _sample=sample,
             _numbers=segment_rows(np.ones_like(sample.counts), sample.counts),
             _headers=self._headers,
+            _made=self._made(seed, driven),
         )
 
     @cached_property

@@ -12,12 +12,13 @@ from scipy import special
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints, blocks, segment_starts
 
+MAX_SEED = 2**128
 _NUMBERS_PER_COUNT = 4
 
 
 def checked_seed(seed: object) -> int:
     """The seed given, or a fresh one that the result can report."""
-    return secrets.randbelow(2**31) if seed is None else checks.whole("seed", seed, 0, 2**128)
+    return secrets.randbelow(2**31) if seed is None else checks.whole("seed", seed, 0, MAX_SEED)
 
 
 def system_key(name: str) -> int:

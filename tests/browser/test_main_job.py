@@ -10,6 +10,9 @@ import cvrs_core as cv
 ROUTES = [path.stem.split("_", 1)[1] for path in sorted((ROOT / "pages").glob("*.py"))]
 
 
+HEADINGS = {"": "Which design is best", "Present": "Not decided yet"}
+
+
 def test_upload_plan_more_rows_verdict(page, server, tmp_path):
     load_inventory(page, server, SAMPLES / "inventory_first_stage.csv")
     go(page, "Selection")
@@ -39,6 +42,6 @@ def test_upload_plan_more_rows_verdict(page, server, tmp_path):
 def test_a_link_straight_to_each_page_on_a_fresh_server(page, route):
     with dashboard() as address:
         visit(page, f"{address}/{route}")
-        expect(page.locator("h1")).to_contain_text(route.replace("_", " ") or "Which design is best")
+        expect(page.locator("h1")).to_contain_text(HEADINGS.get(route, route.replace("_", " ")))
         expect(page.get_by_text("Next:").last).to_be_attached()
         expect(page.get_by_test_id("stAlertContentError")).to_have_count(0)

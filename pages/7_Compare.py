@@ -2,9 +2,8 @@
 
 import streamlit as st
 
-from cvrs_core._analyses.compare import compare
 from cvrs_core._base.text import percent
-from cvrs_core._dashboard import settings, show, state
+from cvrs_core._dashboard import behind, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core.models._model import Model
 
@@ -15,25 +14,19 @@ with page("Compare") as study:
     left, right = st.columns(2, vertical_alignment="bottom")
     with left:
         method = settings.method_input("compare")
-    keywords = study._shared_settings(method=method.name)
+    keywords: dict[str, object] = {"method": method.name}
     if isinstance(study.source, Model):
         keywords["n0"] = right.number_input(
             "Replications of each system", 2, 10_000, 60, key="compare-n", persist_state="session"
         )
-        keywords["seed"] = study.seed
+
     if "critical_value" in method.options:
         with st.expander("Expert option"):
             bound = st.checkbox(
                 "Use the conservative critical value of Theorem 4.7", key="bound", persist_state="session"
             )
         keywords |= {"critical_value": "bound"} if bound else {}
-    result = state.cached(
-        ("compare", study.source, repr(keywords)), lambda: compare(study.source, **keywords)
-    )
-    if study._extended:
-        result = result._unproved(
-            "How many runs were added depended on the first stage, but this method needs a fixed number."
-        )
+    result = state.cached(("compare", study, repr(keywords)), lambda: study._compare(**keywords))
     show.answer(result)
     show.chart(result.plot(), "comparison")
     st.caption(
@@ -49,4 +42,5 @@ with page("Compare") as study:
     }
     table = result.table.assign(status=status, worst_gap=result.worst_gap)
     show.table(table, headings | {"lower": "Gap from", "upper": "Gap to"}, "comparison")
+    behind.result_views(result)
     next_step("If you can run more after all, get a plan that ends in one system.", "Selection")

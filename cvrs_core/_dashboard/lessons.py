@@ -1,0 +1,180 @@
+"""The lessons: for each, the words, the one control, and what moving it shows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import plotly.graph_objects as go
+
+from cvrs_core._lab import demonstrations as demo
+from cvrs_core._plots import lessons as pictures
+from cvrs_core._plots.estimates import control_figure
+
+Shown = tuple[go.Figure, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lesson:
+    topic: str
+    title: str
+    idea: str
+    control: str
+    values: Sequence[float]
+    start: float
+    shown: str = "{:g}"
+    show: Callable[[Any, int], Shown]
+    """From the control's value and a seed."""
+    question: str
+    answer: str
+
+
+def _luck(n: int, seed: int) -> Shown:
+    shares = demo.apparent_winners(n, seed)
+    sentence = (
+        f"The best average belonged to the wrong system in {1 - shares[-1]:.0%} of {demo.TRIALS:,} studies."
+    )
+    return pictures.winners_figure(shares, demo.CLOSE_SYSTEMS.means), sentence
+
+
+def _control(r_squared: float, seed: int) -> Shown:
+    (control, output), fit = demo.controlled_runs(r_squared, seed)
+    estimate, titles = fit.estimate.item(), ("Control (known mean 0)", "Output (true mean 10)")
+    figure = control_figure(
+        control, output, system=0, known_mean=0, estimate=estimate, slope=fit.slopes[0].item(), titles=titles
+    )
+    plain = f"{output.mean():.2f} ± {output.std(ddof=1) / len(output) ** 0.5:.2f}"
+    controlled = f"{estimate:.2f} ± {fit.std_error.item():.2f}"
+    sentence = f"Plain average: {plain}. With the control: {controlled} (± one standard error)."
+    return figure.update_layout(height=340), sentence
+
+
+def _common(correlation: float, seed: int) -> Shown:
+    found = demo.paired_differences(correlation, seed)
+    rows = {
+        "Independent runs": found.independent,
+        "Common random numbers": found.common,
+        "Common numbers and controls": found.controlled,
+    }
+    spreads = ", ".join(f"{values.std(ddof=1):.2f}" for values in rows.values())
+    sentence = (
+        f"Standard deviations: {spreads}. After the controls the systems are still correlated by "
+        f"{found.correlation_left:.2f}."
+    )
+    return pictures.spread_figure(rows, 1), sentence
+
+
+def _promise(lead: float, seed: int) -> Shown:
+    outcomes = demo.promise_trials(lead, seed)
+    sentence = (
+        f"The promise held in {(outcomes > 0).mean():.0%} of {len(outcomes)} studies. "
+        f"The very best was picked in {(outcomes == 2).mean():.0%}."
+    )
+    return pictures.tally_figure(outcomes), sentence
+
+
+def _split(share: float, seed: int) -> Shown:
+    labs = demo.risk_splits(seed)
+    sentence = (
+        f"On average {labs[share].subset_size:.1f} of {len(demo.MANY_SYSTEMS.means)} systems survive, and the "
+        f"study takes {labs[share].replications:,.0f} runs."
+    )
+    return pictures.split_figure({each: lab.replications for each, lab in labs.items()}, share), sentence
+
+
+def _peeking(last: int, seed: int) -> Shown:
+    looks, ordinary, anytime = demo.false_winners(seed)
+    place = last - demo.FIRST_LOOK
+    sentence = (
+        f"Of {demo.TRIALS:,} studies, {ordinary[place]:.1%} found a false winner with the ordinary bound, and "
+        f"{anytime[place]:.1%} with the anytime bound."
+    )
+    return pictures.peeking_figure(looks, ordinary, anytime, last, demo.RISK), sentence
+
+
+LESSONS = (
+    Lesson(
+        topic="Luck",
+        title="The best average is often not the best system",
+        idea="Five systems have known true means. We run each a few times and pick the best average, then repeat "
+        "that whole study a thousand times. The best system has four rivals, and only one needs to be lucky.",
+        control="Runs of each system",
+        values=(2, 5, 10, 20, 50, 100, 200),
+        start=10,
+        show=_luck,
+        question="You halve the gaps between the systems. How many runs keep the same chance of being right?",
+        answer="Four times as many. The noise in an average falls with the square root of the number of runs.",
+    ),
+    Lesson(
+        topic="Controls",
+        title="A control variate removes luck that you can see",
+        idea="A control is a random input whose true mean you know, such as a run's average demand. If it came out "
+        "high, the output probably did too. Fit a line through the runs, and read it at the known mean.",
+        control="Share of the noise that the control explains (R²)",
+        values=(0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99),
+        start=0.8,
+        shown="{:.0%}",
+        show=_control,
+        question="What if the “known” mean that you give is wrong?",
+        answer="The line is read at the wrong place, so the estimate is off by the slope times your mistake. More "
+        "runs do not cure that: they only make the wrong answer look surer. The Diagnostics page checks for it.",
+    ),
+    Lesson(
+        topic="Common numbers",
+        title="Common random numbers make the contest fair",
+        idea="Give two systems the same customers, and their shared luck cancels in the difference. Controls "
+        "remove the part of the luck that you recorded. The part that you did not record still ties the "
+        "systems together.",
+        control="Share of the luck that the systems have in common",
+        values=(0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.99),
+        start=0.8,
+        shown="{:.0%}",
+        show=_common,
+        question="Correlation is left after the controls. Should you estimate each system alone, or their difference?",
+        answer="Their difference, run by run. Estimating each alone counts the shared luck twice although it "
+        "cancels, and its proof assumes that no correlation is left. That is what the paired methods are for.",
+    ),
+    Lesson(
+        topic="The promise",
+        title="What δ and 1 − α promise",
+        idea="δ (delta) is the smallest difference that matters, and α (alpha) is the risk that you accept. The "
+        "promise is that a share 1 − α of studies, or more, pick a system within δ of the best. Each mark is a "
+        f"whole study of five systems, at only {demo.PROMISE_CONFIDENCE:.0%} confidence so that misses show.",
+        control="Lead of the best over the runner-up",
+        values=(0.05, 0.25, 0.5, 0.75, 1.01, 1.5, 2),
+        start=0.25,
+        shown="{:g} × δ",
+        show=_promise,
+        question="A study picks B at 95% confidence. Is there a 95% chance that B is the best?",
+        answer="No, twice over. The promise is only “within δ of the best”, so a close runner-up may win often. "
+        "And 95% describes the method over many studies: this one either hit or missed, and you cannot tell which.",
+    ),
+    Lesson(
+        topic="Two steps",
+        title="Screen, then select: what each part of the risk buys",
+        idea=f"The risk α (alpha), here {demo.RISK:.0%}, is a budget. Spent on screening, it drops more systems "
+        "after the first ten runs. Spent on the final pick, it lets each survivor stop sooner. The "
+        "guarantee is the same.",
+        control="Share of the risk spent on screening",
+        values=demo.SCREENING_SHARES,
+        start=0.5,
+        shown="{:.0%}",
+        show=_split,
+        question="Why not try every split on your own data, and keep the cheapest?",
+        answer="The guarantee is for a split chosen before the data is seen. Picking afterwards favours lucky "
+        "screenings. There is little to gain anyway: the curve is flat in the middle.",
+    ),
+    Lesson(
+        topic="Peeking",
+        title="Peeking breaks an ordinary interval",
+        idea="Two systems are exactly equal. From the tenth run on we look after every run, and stop as soon as a "
+        "95% bound says that the second is better. Each look is one more chance to be fooled. The anytime bound "
+        "spreads one 5% risk over all the looks there could ever be.",
+        control="Keep looking until run",
+        values=(demo.FIRST_LOOK, 15, 25, 50, 100, 200, demo.LAST_LOOK),
+        start=200,
+        show=_peeking,
+        question="What does the anytime bound pay for this freedom?",
+        answer="It is wider at any one look, so it needs more runs than a single look planned with perfect "
+        "foresight. In return it may stop as soon as the answer is clear, which usually saves far more.",
+    ),
+)

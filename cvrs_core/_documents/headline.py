@@ -1,0 +1,79 @@
+"""The answer for someone who has never heard of α: the report's first screen, and the Present page."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+from cvrs_core._analyses.planning import saving
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import count, listing, percent, quote
+from cvrs_core._results.diagnosis import Diagnosis
+from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.run_plan import Planning
+from cvrs_core._results.selection import Selection
+
+
+@dataclass(frozen=True)
+class Fact:
+    label: str
+    figure: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Headline:
+    sentence: str
+    facts: tuple[Fact, ...]
+    warnings: tuple[str, ...]
+
+
+def headline(result: ProcedureResult, diagnosis: Diagnosis) -> Headline:
+    doubts = [found.message for found in diagnosis.warnings]
+    facts = [_sureness(result, bool(doubts)), _effort(result)]
+    if isinstance(result, Planning) and result.needed:
+        facts.insert(0, _to_run(result))
+    return Headline(result.sentence, tuple(facts), (*doubts, *result.notes))
+
+
+def _sureness(result: ProcedureResult, doubted: bool) -> Fact:
+    level, status = percent(result.confidence), result.guarantee.status
+    if status == "heuristic":
+        return Fact(
+            "How sure",
+            "No guarantee",
+            "This method is a rule of thumb, with no proven chance of being right.",
+        )
+    studies = 10 ** max(2, math.ceil(-math.log10(1 - result.confidence) - 1e-9))
+    odds = f"at least {math.floor(result.confidence * studies + 1e-6):,} of {studies:,} studies like this one"
+    waiting = " once decided" * (isinstance(result, Planning) and bool(result.needed))
+    if status == "unproved":
+        text = f"The method is meant to be right in {odds}. {result.guarantee.plain_caveat}"
+        return Fact("How sure", f"{level}{waiting}, not proved", text)
+    if doubted:
+        text = f"The method is right in {odds} when its assumptions hold. The warning here questions them."
+        return Fact("How sure", f"{level}{waiting}, in doubt", text)
+    text = f"The method is right in {odds}, if the runs are independent and their noise is bell-shaped"
+    text += ", and the inputs' stated means are right." if "known means" in result.guarantee.assumes else "."
+    return Fact("How sure", f"{level}{waiting}", text)
+
+
+def _effort(result: ProcedureResult) -> Fact:
+    used = Fact(
+        "Simulation runs used", f"{result.replications:,}", f"Across {count(len(result.table), 'system')}."
+    )
+    with suppress(InputError):  # The plain method may need a longer first stage.
+        if isinstance(result, Selection) and (gain := saving(result)) and gain.saved:
+            takes = "is forecast to need" if gain.is_forecast else "needs" if result.needed else "needed"
+            text = (
+                f"This study {takes} {count(gain.total, 'run')}. The usual method, on plain averages, would "
+                f"take {gain.plain_total:,}."
+            )
+            label = "Runs saved" if gain.saved > 0 else "Extra runs"
+            return Fact(label, f"{'about ' * gain.is_forecast}{abs(gain.saved):,}", text)
+    return used
+
+
+def _to_run(result: Planning) -> Fact:
+    runs = listing((f"{more:,} of {quote(system)}" for system, more in result.needed.items()), 3)
+    over = " That is more than the budget allows." * result.over_budget
+    return Fact("What to run next", count(sum(result.needed.values()), "more run"), f"{runs}.{over}")

@@ -1,0 +1,105 @@
+"""`report`: one HTML file that needs no network and prints cleanly."""
+
+import base64
+import datetime
+import json
+import os
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from cvrs_core._analyses.diagnose import diagnosis_of
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.version import __version__
+from cvrs_core._base.writing import write_atomically
+from cvrs_core._documents.headline import headline
+from cvrs_core._documents.result_tables import cell_text, result_tables, result_workbook
+from cvrs_core._documents.tables import csv_bytes, flat
+from cvrs_core._plots.catalogue import drawings
+from cvrs_core._plots.style import CONFIG
+from cvrs_core._procedures.methods import METHODS
+from cvrs_core._procedures.references import references_for
+from cvrs_core._results.result import ProcedureResult, plain
+from cvrs_core._studies.recipes import recipe_of
+from cvrs_core._studies.study import Study
+from cvrs_core._working.result import working
+
+# The file must stay small enough to mail.
+_ROWS_SHOWN, _ROWS_EMBEDDED = 40, 50_000
+_CHART_TITLES = {
+    "race": "The race",
+    "intervals": "How far each can be from the best of the others",
+    "screening": "Each system against its screening threshold",
+    "sizes": "Replications of each system",
+    "verdict": "The estimates",
+}
+
+
+def report(result: ProcedureResult | Study, path: str | os.PathLike[str]) -> None:
+    """Write the HTML report of a study or a result; or, if ``path`` ends in .xlsx, its tables as a workbook."""
+    result = result.result if isinstance(result, Study) else result
+    if not isinstance(result, ProcedureResult):
+        raise InputError(
+            f"There is no report for a {type(result).__name__}. Give a study, or the result of select, screen, "
+            "compare or estimate_best."
+        )
+    excel = Path(path).suffix.lower() == ".xlsx"
+    write_atomically(path, result_workbook(result, diagnosis_of(result)) if excel else report_bytes(result))
+
+
+def report_bytes(result: ProcedureResult) -> bytes:
+    diagnosis, method = diagnosis_of(result), METHODS[result.method]
+    (main, draw), *others = drawings(result).items()
+
+    tables = result_tables(result, diagnosis)
+    fits = len(result.data._numbers) <= _ROWS_EMBEDDED
+    text = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(text)
+    return template.render(
+        result=result,
+        method=method,
+        headline=headline(result, diagnosis),
+        main_chart=_chart(main, "", draw()),
+        charts=[_chart(kind, _CHART_TITLES.get(kind, ""), draw()) for kind, draw in others],
+        diagnosis=diagnosis,
+        evidence=[_chart(found.code, "", found.plot()) for found in diagnosis.findings],
+        tables={title: _table(title, table) for title, table in tables.items()},
+        replications=_download(csv_bytes(result.data.to_frame())) if fits else None,
+        workbook=_download(result_workbook(result, diagnosis, _ROWS_EMBEDDED)),
+        leader=result._front_runner,
+        working=working(result, result._front_runner),
+        recipe=recipe_of(result),
+        references=references_for(method),
+        version=__version__,
+        today=datetime.date.today().isoformat(),
+        config=CONFIG,
+        plotly=get_plotlyjs(),
+    ).encode()
+
+
+def _chart(name: str, title: str, figure: Any) -> dict[str, str]:
+    spec = {part: figure.to_dict()[part] for part in ("data", "layout")}
+    spec["layout"].pop("template", None)
+    return {"name": name, "title": title, "spec": json.dumps(plain(spec))}
+
+
+def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
+    shown = table.dropna(axis=1, how="all")
+    if len(table) > _ROWS_SHOWN and "kept" in table:
+        shown = shown.sort_values("kept", ascending=False, kind="stable")
+    shown = flat(shown.head(_ROWS_SHOWN))
+    return {
+        "file": f"{title.lower().replace(' ', '_')}.csv",
+        "columns": [(str(name).replace("_", " "), shown[name].dtype.kind in "iuf") for name in shown],
+        "rows": [[*map(cell_text, row)] for row in shown.to_dict("split")["data"]],
+        "hidden": len(table) - len(shown),
+        "csv": _download(csv_bytes(table)),
+    }
+
+
+def _download(content: bytes) -> str:
+    return f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"

@@ -1,0 +1,88 @@
+"""The tables that let an expert redo a result: the report shows them, and the workbook holds them."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from cvrs_core._base.text import count, number
+from cvrs_core._base.version import __version__
+from cvrs_core._documents.tables import EXCEL_ROWS, workbook_bytes
+from cvrs_core._procedures.methods import METHODS
+from cvrs_core._results.diagnosis import Diagnosis
+from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.run_plan import Planning
+from cvrs_core._results.selection import Selection
+
+
+def result_tables(result: ProcedureResult, diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
+    tables = {"Result": result.table}
+    if isinstance(result, Planning) and result.needed:
+        tables["Run plan"] = result.plan
+    if isinstance(result, Selection):
+        stages = {"Screening": result.screening, "Sample sizes": result.sizes}
+        tables |= {title: table for title, table in stages.items() if table is not None}
+    tables["Settings"] = _pairs("setting", _facts(result))
+    tables["Constants"] = _constants(result)
+    tables["Diagnostics"] = diagnosis.table
+    if diagnosis.findings:
+        rows = [(found.code, found.severity, found.message, found.advice) for found in diagnosis.findings]
+        tables["Findings"] = pd.DataFrame(rows, columns=["code", "severity", "message", "advice"])
+    if result.data.controls:
+        tables["Known means"] = result.data.known_means.add_prefix("mean of ")
+    return tables
+
+
+def result_workbook(result: ProcedureResult, diagnosis: Diagnosis, most_rows: int = EXCEL_ROWS) -> bytes:
+    """With the replications too, unless they are more than ``most_rows``."""
+    answer = {"answer": result.sentence, "guarantee": str(result.guarantee)}
+    answer |= {f"note {place}": note for place, note in enumerate(result.notes, 1)}
+    answer |= {f"warning {place}": found.message for place, found in enumerate(diagnosis.warnings, 1)}
+    tables = result_tables(result, diagnosis)
+    if (rows := len(result.data._numbers)) <= most_rows:
+        tables["Replications"] = result.data.to_frame()
+    else:
+        answer["data"] = (
+            f"The {count(rows, 'replication')} are too many for this workbook. The saved study has them."
+        )
+    return workbook_bytes({"Answer": _pairs("item", answer), **tables})
+
+
+def _facts(result: ProcedureResult) -> dict[str, str]:
+    data = result.data
+    seed = data._made.seed if data._made else result.seed
+    facts: dict[str, Any] = {**result.settings, "method": METHODS[result.method].label, "seed": seed}
+    facts |= {
+        "model": data._made and repr(data._made.model),
+        "output": data.output,
+        "unit": data.unit or None,
+        "random numbers": "common" if data.crn else "independent",
+        "data fingerprint (SHA-256)": data.fingerprint,
+        "cvrs version": __version__,
+    }
+    return {
+        name: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        for name, value in facts.items()
+        if value is not None
+    }
+
+
+def _constants(result: ProcedureResult) -> pd.DataFrame:
+    rows = [
+        (name, system, value)
+        for name, constant in result.constants.items()
+        for system, value in (constant if isinstance(constant, dict) else {"(all)": constant}).items()
+    ]
+    return pd.DataFrame(rows, columns=["constant", "system", "value"])
+
+
+def _pairs(heading: str, entries: dict[str, str]) -> pd.DataFrame:
+    return pd.DataFrame(entries.items(), columns=[heading, "value"])
+
+
+def cell_text(cell: object) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, float):
+        return "" if cell != cell else number(cell, 6)
+    return f"{cell:,}" if isinstance(cell, int) else str(cell)

@@ -1,0 +1,109 @@
+"""The small seeded experiments behind the lessons. They use the models and rules that users run."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from cvrs_core._analyses.driver import drive
+from cvrs_core._analyses.job import make_job
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._constants.evidence import boundary
+from cvrs_core._constants.quantiles import t_upper
+from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
+from cvrs_core._estimators.regression import Fit
+from cvrs_core._estimators.systems import fit_systems
+from cvrs_core._lab.evaluate import evaluate
+from cvrs_core._lab.scores import score
+from cvrs_core._replications.sample import Sample
+from cvrs_core._results.evaluation import Evaluation
+from cvrs_core.models import Normal
+
+TRIALS = 1000
+CLOSE_SYSTEMS = Normal(means=(10, 10.2, 10.4, 10.6, 11), control_sd=0, residual_sd=2)
+CONTROL_RUNS, PAIRED_RUNS = 10, 200
+PROMISE_TRIALS, PROMISE_CONFIDENCE = 200, 0.8
+MANY_SYSTEMS = Normal(means=[step / 8 for step in range(30)], control_sd=0, residual_sd=1)
+SCREENING_SHARES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+FIRST_LOOK, LAST_LOOK, RISK = 10, 500, 0.05
+
+
+def _outputs(model: Normal, n: int, seed: int) -> Floats:
+    """(trials, systems, n)."""
+    empty = Sample.empty(TRIALS, model._known_means)
+    return np.reshape(model._fill(empty, empty.counts + n, seed).values[-1], (TRIALS, -1, n))
+
+
+def apparent_winners(n: int, seed: int) -> Floats:
+    """The share of the trials in which each system has the best average of ``n`` runs."""
+    winners = _outputs(CLOSE_SYSTEMS, n, seed).mean(axis=-1).argmax(axis=1)
+    return np.bincount(winners, minlength=len(CLOSE_SYSTEMS.means)) / TRIALS
+
+
+def controlled_runs(r_squared: float, seed: int) -> tuple[Floats, Fit]:
+    """The control and the output of one system whose true mean is 10 and whose noise is always 1."""
+    model = Normal(means=(10, 10), control_sd=1, residual_sd=(1 - r_squared) ** 0.5)
+    sample = model.sample(CONTROL_RUNS, seed=seed)._sample.of_systems([0])
+    sample.values[-1] -= (1 - r_squared**0.5) * sample.values[0]
+    return sample.values, fit_systems(sample)
+
+
+@dataclass(frozen=True)
+class Differences:
+    """Of two systems, run by run. The true difference is 1."""
+
+    independent: Floats
+    common: Floats
+    controlled: Floats
+    correlation_left: float
+
+
+def paired_differences(correlation: float, seed: int) -> Differences:
+    independent, common = (
+        Normal(means=(0, 1), control_correlation=shared, residual_correlation=shared)
+        .sample(PAIRED_RUNS, seed=seed)
+        ._sample
+        for shared in (0.0, correlation)
+    )
+    residuals = outputs_and_residuals(common)[1]
+    first, second = (np.diff(sample.values[-1].reshape(2, -1), axis=0)[0] for sample in (independent, common))
+    controlled = np.diff(residuals + fit_systems(common).estimate.T, axis=0)[0]
+    return Differences(first, second, controlled, float(correlations(residuals)[0, 1]))
+
+
+def promise_trials(lead: float, seed: int) -> Ints:
+    """For each study: 2 if it picked the best, 1 if another within δ = 1, and 0 if it missed.
+
+    The runner-up trails by ``lead``, and three more by just over δ.
+    """
+    model = Normal(means=(-1.01, -1.01, -1.01, -lead, 0), control_sd=0, residual_sd=3)
+    job = make_job("select", model, method="rinott", delta=1, confidence=PROMISE_CONFIDENCE, n0=10)
+    sample, outcome = drive(job, model, seed, range(PROMISE_TRIALS))
+    scores = score(job, outcome, sample.counts, model._true_means)
+    return scores["pcs"].astype(np.int64) + scores["pgs"].astype(np.int64)
+
+
+@lru_cache(maxsize=8)
+def risk_splits(seed: int) -> dict[float, Evaluation]:
+    """Screening then selecting, for each share of the risk that screening gets."""
+    splits = {share: (share * RISK, (1 - share) * RISK) for share in SCREENING_SHARES}
+    return {
+        share: evaluate(
+            MANY_SYSTEMS, method="nsgs", delta=0.5, n0=10, alpha_split=split, trials=50, seed=seed
+        )
+        for share, split in splits.items()
+    }
+
+
+@lru_cache(maxsize=8)
+def false_winners(seed: int) -> tuple[Ints, Floats, Floats]:
+    """At each look: the share of trials in which an ordinary, and the anytime, bound has erred so far."""
+    differences = np.diff(_outputs(Normal(means=(0, 0), control_sd=0), LAST_LOOK, seed), axis=1)[:, 0]
+    looks = np.arange(FIRST_LOOK, LAST_LOOK + 1)
+    mean, square = (np.cumsum(differences**power, axis=1)[:, looks - 1] / looks for power in (1, 2))
+    t = mean / np.sqrt((square - mean**2) / (looks - 1))
+    ordinary, anytime = (
+        np.logical_or.accumulate(t > limit, axis=1).mean(axis=0)
+        for limit in (t_upper(RISK, looks - 1), boundary(1 / looks, looks - 1, RISK))
+    )
+    return looks, ordinary, anytime

@@ -1,0 +1,44 @@
+"""A study of a built-in example as the query string of a link."""
+
+import json
+from collections.abc import Mapping
+from urllib.parse import urlencode
+
+from cvrs_core._analyses.job import DEFAULT_N0
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import parsed
+from cvrs_core._studies.settings import SETTINGS
+from cvrs_core._studies.study import Study
+from cvrs_core.models._catalogue import build_model, changed_parameters, model_name
+from cvrs_core.models._model import Model
+
+EXAMPLE_BUDGET = 200_000
+
+
+def example_study(model: Model, seed: int | None = None) -> Study:
+    """The model at its first stage, with the settings that show it well."""
+    settings = {"delta": model._delta, "n0": DEFAULT_N0, "budget": EXAMPLE_BUDGET}
+    return Study(model, settings=settings, seed=model._seed if seed is None else seed, finished=False)
+
+
+def query_of(study: Study) -> str:
+    assert isinstance(study.source, Model)
+    entries = {"example": model_name(study.source), "seed": study.seed, **study.settings}
+    entries |= {"parameters": changed} if (changed := changed_parameters(study.source)) else {}
+    entries |= {"finished": True} if study.finished else {}
+    return urlencode(
+        {
+            name: v if isinstance(v, str) else json.dumps(v, separators=(",", ":"))
+            for name, v in entries.items()
+        }
+    )
+
+
+def study_from_query(query: Mapping[str, str]) -> Study:
+    """What the link leaves out is the example's own. Mail programs add entries, so unknown ones are ignored."""
+    values = {name: parsed(text) for name, text in query.items()}
+    if not isinstance(parameters := values.get("parameters", {}), dict):
+        raise InputError("Its parameters are cut short or mistyped. Ask for the link again.")
+    usual = example_study(build_model(values["example"], parameters), values.get("seed"))
+    settings = {**usual.settings, **{name: values[name] for name in SETTINGS if name in values}}
+    return Study(usual.source, settings=settings, seed=usual.seed, finished=values.get("finished", False))

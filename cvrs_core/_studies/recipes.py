@@ -1,0 +1,146 @@
+"""The Python lines and the command that reproduce a result."""
+
+import json
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cvrs_core._base.text import listing
+from cvrs_core._procedures.methods import METHODS
+from cvrs_core._reading.files import PASTED, File
+from cvrs_core._replications.table import Replications
+from cvrs_core._results.result import ProcedureResult
+from cvrs_core._studies.archive import DEFAULT_NAME
+from cvrs_core.models._catalogue import changed_parameters, model_name
+from cvrs_core.models._model import Model
+
+_LISTS_WITH_SPACES = ("controls", "methods", "values")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Both forms give the same result, in a folder that holds ``files``."""
+
+    lines: tuple[str, ...]
+    words: tuple[str, ...]
+    files: tuple[str, ...] = ()
+
+    @property
+    def python(self) -> str:
+        return "\n".join(["import cvrs_core as cv", "", *self.lines, "print(result)"])
+
+    @property
+    def command(self) -> str:
+        """Quoted for the shell of this computer."""
+        return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["cvrs", *self.words])
+
+    @property
+    def needs(self) -> str:
+        if self.files == (DEFAULT_NAME,):
+            return f"Save the study as {DEFAULT_NAME}, and run either in its folder."
+        return (
+            f"Run either in the folder that holds {listing(self.files)}."
+            if self.files
+            else "Run either anywhere."
+        )
+
+
+def recipe_of(result: ProcedureResult) -> Recipe:
+    analysis, made = METHODS[result.method].analysis, result.data._made
+    if result._doubted and analysis == "select":
+        # Only the saved study remembers the plan that was departed from.
+        return Recipe(
+            (f'result = cv.load("{DEFAULT_NAME}").result',), ("select", DEFAULT_NAME), (DEFAULT_NAME,)
+        )
+    if made and made.driven:
+        return model_recipe(analysis, made.model, result.settings | {"seed": made.seed})
+    return table_recipe(analysis, result.data, result.settings)
+
+
+def table_recipe(analysis: str, data: Replications, keywords: Mapping[str, Any]) -> Recipe:
+    return _analysed(analysis, "data", _table(data), keywords)
+
+
+def model_recipe(analysis: str, model: Model, keywords: Mapping[str, Any]) -> Recipe:
+    return _analysed(analysis, "model", _model(model), keywords)
+
+
+def paper_recipe(name: str, trials: int) -> Recipe:
+    line = f"result = {_call('cv.reproduce', name, trials=trials)}"
+    return Recipe((line,), ("reproduce", name, *_flags({"trials": trials})))
+
+
+def _analysed(analysis: str, variable: str, source: Recipe, keywords: Mapping[str, Any]) -> Recipe:
+    arguments = ", ".join([variable, *_keywords(keywords)])
+    line = f"result = cv.{analysis}({arguments})"
+    command = "evaluate" if analysis == "sweep" else analysis.replace("_", "-")
+    return Recipe((*source.lines, line), (command, *source.words, *_flags(keywords)), source.files)
+
+
+def _model(model: Model) -> Recipe:
+    changed = changed_parameters(model)
+    words = [word for name, value in changed.items() for word in ("--parameter", f"{name}={_json(value)}")]
+    line = f"model = {_call(f'cv.models.{type(model).__name__}', **changed)}"
+    return Recipe((line,), ("--model", model_name(model), *words))
+
+
+def _table(data: Replications) -> Recipe:
+    if made := data._made:
+        sizes = set(data.counts.values())
+        n, model = sizes.pop() if len(sizes) == 1 else data.counts, _model(made.model)
+        line = f"data = {_call('model.sample', n, seed=made.seed)}"
+        return Recipe((*model.lines, line), (*model.words, *_flags({"n": n, "seed": made.seed})))
+    files = [file for upload in data._origin for file in upload.files]
+    names = tuple(file.name for file in files if isinstance(file, File) and file.name != PASTED)
+    distinct = len(set(names)) == len(files) > 0 and not any(name.startswith("-") for name in names)
+    if not distinct or data.reading is None or any(len(upload.files) > 1 for upload in data._origin[1:]):
+        return Recipe((f'data = cv.load("{DEFAULT_NAME}").data',), (DEFAULT_NAME,), (DEFAULT_NAME,))
+    first, later = names[: len(data._origin[0].files)], names[len(data._origin[0].files) :]
+    arguments = dict(data.reading.arguments)
+    lines = [f"data = {_call('cv.read', first[0] if len(first) == 1 else list(first), **arguments)}"]
+    lines += [f"data = cv.add_rows(data, {_python(name)})" for name in later]
+    repeated = [
+        *(("system", column) for column in arguments.pop("system")),
+        *(("control", f"{name}={_json(mean)}") for name, mean in arguments.pop("controls").items()),
+        *(("add", name) for name in later),
+    ]
+    words = [word for name, value in repeated for word in _flags({name: value})]
+    return Recipe(tuple(lines), (*first, *words, *_flags(arguments)), names)
+
+
+def _call(function: str, *arguments: object, **keywords: object) -> str:
+    return f"{function}({', '.join([*map(_python, arguments), *_keywords(keywords)])})"
+
+
+def _keywords(keywords: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={_python(value)}" for name, value in keywords.items()]
+
+
+def _python(value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{_python(name)}: {_python(item)}' for name, item in value.items())}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_python, value))}]"
+    return _json(value) if isinstance(value, str) else repr(value)
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def _flags(keywords: Mapping[str, Any]) -> list[str]:
+    words = []
+    for name, value in keywords.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif name in _LISTS_WITH_SPACES:
+            words += [f"--{flag}", *map(str, value)]
+        else:
+            text = value if isinstance(value, str) else _json(value).strip("[]")
+            # Joined where the value would pass for a flag, or PowerShell would drop it.
+            words += [f"--{flag}={text}"] if text[:1] in ("", "-") else [f"--{flag}", text]
+    return words

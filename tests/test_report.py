@@ -1,0 +1,82 @@
+import io
+import re
+
+import openpyxl
+import plotly.graph_objects as go
+import pytest
+from helpers import AWKWARD_NAMES, inventory_file, random_systems, table_of
+
+import cvrs_core as cv
+from cvrs_core._cli.main import main
+from cvrs_core._documents.report import report_bytes
+from cvrs_core._plots.catalogue import drawings
+from cvrs_core._procedures.methods import METHODS
+
+
+def first_screen(result):
+    page = report_bytes(result).decode()
+    return re.sub(r"<[^>]*>", " ", page[page.index('<section id="answer">') : page.index("</section>")])
+
+
+def result_of(name):
+    method = METHODS[name]
+    precision = {method.needs: 2.0} if method.needs else {}
+    return getattr(cv, method.analysis)(cv.models.Inventory(), method=name, seed=1, **precision)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_the_first_screen_has_no_greek_and_claims_no_more_than_the_result(name):
+    result = result_of(name)
+    text = first_screen(result)
+    assert result.sentence in text and not re.search("[Α-ω]", text)
+    assert ("No guarantee" in text) == (result.guarantee.status == "heuristic")
+    assert ("not proved" in text) == (result.guarantee.status == "unproved")
+
+
+def test_an_undecided_study_says_what_to_run():
+    data = cv.reread(inventory_file(), unit="dollars")
+    result = cv.select(data, best="min", delta=1)
+    plain = cv.select(data, best="min", delta=1, method="nsgs")
+    text = first_screen(result)
+    assert "Not decided yet" in text and "220 of “s=20, S=80”" in text
+    assert f"Runs saved {plain.planned - result.planned:,}" in text
+    assert data.fingerprint.encode() in report_bytes(result)
+
+
+def test_a_warning_weakens_the_first_screen():
+    data = table_of(*random_systems(1, 3, 60, 1), known=2)
+    text = first_screen(cv.select(data, best="max", delta=5))
+    assert "too far from its known mean" in text and "95%, in doubt" in text
+
+
+def test_the_workbook_holds_every_table_and_no_formula(tmp_path):
+    result = cv.select(table_of(*random_systems(1, 6, 10, 1), names=AWKWARD_NAMES), best="max", delta=0.1)
+    cv.report(result, tmp_path / "out.xlsx")
+    book = openpyxl.load_workbook(io.BytesIO((tmp_path / "out.xlsx").read_bytes()))
+    assert {"Answer", "Result", "Run plan", "Settings", "Constants", "Replications"} <= set(book.sheetnames)
+    assert [cell.value for cell in book["Result"]["A"][1:]] == AWKWARD_NAMES
+    assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
+
+
+def test_the_command_line_writes_a_report(tmp_path, capsys):
+    command = ["select", "--model", "queue", "--delta", "1", "--report"]
+    assert main([*command, str(tmp_path / "out.html")]) == 0
+    assert capsys.readouterr().out.splitlines()[0] in (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert main([*command, str(tmp_path / "absent" / "out.html")]) == 2
+
+
+def test_every_kind_of_figure_is_valid_plotly():
+    data, model = cv.reread(inventory_file(), controls={"demand": 30}), cv.models.Normal(means=range(40))
+    results = [
+        *map(result_of, ("tns-p", "anytime", "best-bet", "nap", "best-mean")),
+        cv.select(model, delta=0.1, seed=1),
+        *(analysis(data) for analysis in (cv.estimate, cv.diagnose, cv.choose_controls)),
+        cv.advise(data, best="min", delta=1),
+        cv.evaluate(model, delta=1, trials=2, seed=1),
+        cv.sweep(model, methods=["nsgs"], delta=1, trials=2, seed=1),
+        cv.sweep(model, methods=["nsgs"], factor="delta", values=[1, 2], trials=2, seed=1),
+        cv.reproduce("ns-2", trials=2),
+    ]
+    for result in results:
+        for kind in drawings(result):
+            assert go.Figure(result.plot(kind).to_dict()).data
