@@ -66,7 +66,7 @@ def _effort(result: ProcedureResult) -> Fact:
             takes = "is forecast to need" if gain.is_forecast else "needs" if result.needed else "needed"
             text = (
                 f"This study {takes} {count(gain.total, 'run')}. The usual method, on plain averages, would "
-                f"take {gain.plain_total:,}."
+                f"need {gain.plain_total:,}."
             )
             label = "Runs saved" if gain.saved > 0 else "Extra runs"
             return Fact(label, f"{'about ' * gain.is_forecast}{abs(gain.saved):,}", text)

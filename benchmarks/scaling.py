@@ -1,0 +1,84 @@
+"""cvrs against itself: ten times the size, two workers, and the lab against bare simulation."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from measuring import Row, at_most, faster, peak_megabytes, side_by_side, under_a_gigabyte
+
+import cvrs_core as cv
+from cvrs_core._constants.rinott import rinott_h
+from cvrs_core.models import Inventory, Normal
+
+
+def _spread(k: int, n: int) -> cv.Replications:
+    return Normal(means=np.linspace(0, 3, k).tolist()).sample(n, seed=1)
+
+
+def _tied(k: int, n: int) -> cv.Replications:
+    """Nobody drops out, so every row is worked on."""
+    return Normal(means=[0] * k).sample(n, seed=1)
+
+
+def _memory(work: str, large: Callable[[], object], small: Callable[[], object], target: float) -> Row:
+    more, less = peak_megabytes(large), peak_megabytes(small)
+    figures = f"{more:.3g} MB against {less:.3g} MB: {more / less:.2f}× the memory"
+    return Row(work, figures, f"at most {target:g}×", more / less <= target)
+
+
+def many_systems() -> Iterator[Row]:
+    def tns_p(data: cv.Replications) -> None:
+        rinott_h.cache_clear()
+        cv.select(data, best="max", delta=0.5, method="tns-p")
+
+    tables = _spread(10_000, 30), _spread(1000, 30)
+    for name, analysis in (("best-bet", partial(cv.screen, best="max", method="best-bet")), ("tns-p", tns_p)):
+        large, small = (partial(analysis, table) for table in tables)
+        yield at_most(f"`{name}`, 10,000 against 1,000 systems", side_by_side(large, small, 21), 12)
+        yield _memory("The same, memory", large, small, 12)
+
+
+def anytime() -> Iterator[Row]:
+    race = partial(cv.select, best="max", delta=0.01, method="anytime", budget=10**7)
+    for title, tables in (
+        ("1,000 against 100 systems, 100 replications", (_tied(1000, 100), _tied(100, 100))),
+        ("10,000 against 1,000 replications, 10 systems", (_tied(10, 10_000), _tied(10, 1000))),
+    ):
+        large, small = (partial(race, table) for table in tables)
+        assert large().selected is None
+        yield at_most(f"`anytime`, {title}", side_by_side(large, small), 15)
+        yield _memory("The same, memory", large, small, 15)
+
+
+def comparisons() -> Iterator[Row]:
+    large, small = (partial(cv.compare, _spread(k, 30), best="max", method="yang-nelson") for k in (200, 20))
+    yield at_most("`yang-nelson`, 200 against 20 systems", side_by_side(large, small), 30)
+
+
+def lab() -> Iterator[Row]:
+    model = Inventory()
+    trials = partial(cv.evaluate, model, method="tns-i", delta=1, seed=1)
+    each = round(trials(trials=1000).replications * 1000 / len(model.systems))
+    times = side_by_side(partial(trials, trials=1000), partial(model.sample, each, seed=1), 5)
+    yield at_most("1,000 lab trials, against simulating as many replications", times, 3)
+    yield under_a_gigabyte("20,000 lab trials, memory", peak_megabytes(partial(trials, trials=20_000)))
+
+
+def _busy_for_20_ms(mean: float, rng: np.random.Generator) -> Any:
+    end = time.process_time() + 0.02
+    while time.process_time() < end:
+        pass
+    return rng.normal(mean, 1.5)
+
+
+def workers() -> Iterator[Row]:
+    simulator = cv.Simulator(_busy_for_20_ms, systems={"a": 0, "b": 0, "c": 0.5})
+    for method in ("nsgs", "anytime"):
+        two, one = (
+            partial(cv.select, simulator, best="max", delta=0.5, method=method, seed=1, workers=n)
+            for n in (2, 1)
+        )
+        title = f"`{method}` on a 20 ms simulator, {two().replications} replications, two workers against one"
+        yield faster(title, side_by_side(two, one, 1), 1.7)

@@ -1,0 +1,136 @@
+"""A dashboard user who speaks the browser's protocol, so that timings are the server's and not a browser's."""
+
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import requests
+from streamlit.proto.BackMsg_pb2 import BackMsg
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
+from streamlit.proto.WidgetStates_pb2 import WidgetState
+from websockets.sync.client import connect
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@contextmanager
+def serving(script: Path = ROOT / "app.py") -> Iterator[tuple[str, int]]:
+    """The address and process of a server on loopback. Any script gets the dashboard's configuration."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [
+        sys.executable,
+        "-m",
+        "streamlit",
+        "run",
+        str(script),
+        f"--server.port={port}",
+        "--server.headless=true",
+    ]
+    server = subprocess.Popen(command, cwd=ROOT, stdout=subprocess.DEVNULL)
+    try:
+        while server.poll() is None:
+            with socket.socket() as probe:
+                if not probe.connect_ex(("127.0.0.1", port)):
+                    break
+            time.sleep(0.1)
+        yield f"127.0.0.1:{port}", server.pid
+    finally:
+        server.kill()
+        server.wait()
+
+
+class Visitor:
+    """Each action returns when the page is complete. ``elements`` and ``received`` are then that page's."""
+
+    def __init__(self, address: str) -> None:
+        self._address, self._page, self._session = address, "", ""
+        self._socket = connect(
+            f"ws://{address}/_stcore/stream", max_size=None, proxy=None, compression=None, open_timeout=60
+        )
+        self.elements: list[Any] = []
+        self.received = b""
+
+    def open(self, page: str) -> None:
+        self._page = page
+        self.rerun()
+
+    def enter(self, label: str, value: float) -> None:
+        field = self._widget("number_input", label)
+        self.rerun(WidgetState(id=field.id, double_value=value))
+
+    def press(self, label: str) -> None:
+        self.rerun(WidgetState(id=self._widget("button", label).id, trigger_value=True))
+
+    def upload(self, name: str, content: bytes) -> None:
+        request = BackMsg()
+        request.file_urls_request.request_id, request.file_urls_request.session_id = name, self._session
+        request.file_urls_request.file_names.append(name)
+        self._socket.send(request.SerializeToString())
+        while not (message := self._next()).HasField("file_urls_response"):
+            pass
+        urls = message.file_urls_response.file_urls[0]
+        with requests.Session() as web:
+            web.trust_env = False
+            token = web.get(f"http://{self._address}/_stcore/health").cookies["_streamlit_xsrf"] or ""
+            target = f"http://{self._address}{urls.upload_url}"
+            web.put(
+                target, files={"file": (name, content)}, headers={"X-Xsrftoken": token}
+            ).raise_for_status()
+        state = WidgetState(id=self._widget("file_uploader", "").id)
+        state.file_uploader_state_value.uploaded_file_info.add(
+            name=name, size=len(content), file_id=urls.file_id, file_urls=urls
+        )
+        self.rerun(state)
+
+    def rerun(self, *changes: WidgetState) -> None:
+        request = BackMsg()
+        request.rerun_script.page_name = self._page
+        request.rerun_script.widget_states.widgets.extend(changes)
+        self.received = b""
+        self._socket.send(request.SerializeToString())
+        while True:
+            message = self._next()
+            if message.HasField("new_session"):
+                self._session, self.elements = message.new_session.initialize.session_id, []
+            elif message.delta.HasField("new_element"):
+                self.elements.append(message.delta.new_element)
+            elif (
+                message.HasField("script_finished")
+                and message.script_finished != ForwardMsg.FINISHED_EARLY_FOR_RERUN
+            ):
+                return
+
+    @property
+    def errors(self) -> list[str]:
+        return [
+            str(element)
+            for element in self.elements
+            if element.HasField("exception") or element.alert.format == element.alert.ERROR
+        ]
+
+    @property
+    def text(self) -> str:
+        parts = (
+            element.alert.body + element.heading.body + element.markdown.body for element in self.elements
+        )
+        return " ".join(parts).replace("\\", "")
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _next(self) -> ForwardMsg:
+        content = self._socket.recv(timeout=300)
+        assert isinstance(content, bytes)
+        self.received += content
+        return ForwardMsg.FromString(content)
+
+    def _widget(self, kind: str, label: str) -> Any:
+        widgets = (getattr(element, kind) for element in self.elements if element.HasField(kind))
+        return next(widget for widget in widgets if label in widget.label)
