@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import cvrs_core as cv
 from cvrs_core._documents.tables import csv_bytes, workbook_bytes
-from cvrs_core._reading import delimited, files, workbooks
+from cvrs_core._reading import delimited, files, grid, workbooks
 from cvrs_core._results.run_plan import blank_rows
 
 VALUES = np.random.default_rng(2).normal(1500, 600, size=(2, 11)).round(2)
@@ -72,14 +72,24 @@ def test_a_truly_ambiguous_mark_is_asked_about():
     assert [cv.read(text_file(text), decimal=mark).to_frame()["y"][0] for mark in ".,"] == [1234, 1.234]
 
 
-def test_the_parser_for_large_files_agrees_with_the_plain_one(monkeypatch):
-    text = (
-        "A title\n\n"
-        + table_of(*random_systems(1, 3, 9, 0), names=["a,b", 'c"d', "e"]).to_frame().to_csv(index=False)
-        + "Total,,3,extra\n"
-    )
+def test_with_semicolons_a_point_in_another_column_does_not_settle_a_comma():
+    text = "system;rep;y;load\na;1;20,691;1.0\na;2;987;1.5\nb;1;21,100;1.0\nb;2;22,050;2.5\n"
+    with pytest.raises(cv.InputError, match="decimal mark or a thousands separator"):
+        cv.read(text_file(text), output="y")
+
+
+@pytest.mark.parametrize(
+    "retyped",
+    [str, "A title\n\n{}Total,,3,extra\n".format, lambda text: text.replace("\n", "\xa0 \r\n")],
+    ids=["clean", "ragged", "spaces"],
+)
+def test_the_parser_for_large_files_agrees_with_the_plain_one(monkeypatch, retyped):
+    data = table_of(*random_systems(1, 3, 9, 0), names=["a,b", 'c"d', "é"])
+    text = retyped(data.to_frame().to_csv(index=False, lineterminator="\n"))
     plain = cv.read(text_file(text), output="y")
+    assert plain.fingerprint == data.fingerprint
     monkeypatch.setattr(delimited, "_LARGE_TEXT", 0)
+    monkeypatch.setattr(grid, "_CELLS_PER_THREAD", 4)
     monkeypatch.setattr(delimited.Grid, "from_rows", None)
     quick = cv.read(text_file(text), output="y")
     assert (quick.fingerprint, quick.reading) == (plain.fingerprint, plain.reading)

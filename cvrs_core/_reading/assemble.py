@@ -37,7 +37,7 @@ class Structure:
     labels: list[str]
     codes: Ints
     numbers: Ints
-    order: Ints
+    order: Ints | slice
     outputs: list[str]
 
 
@@ -108,13 +108,14 @@ def assemble(
     }
     numbers = {name: column.values for name, column in parsed.items()}
     values, known, usable, left_out, notes = _usable_rows(found, numbers, output, means, partial)
-    counts = np.bincount(found.codes[usable], minlength=len(found.labels))
+    whole = usable.all()
+    counts = np.bincount(found.codes if whole else found.codes[usable], minlength=len(found.labels))
     present = counts > 0
     systems, absent = tuple(compress(found.labels, present)), tuple(compress(found.labels, ~present))
     if not systems:
         wanted = names([output, *means])
         raise InputError(f"No row of {found.table.sources[0]} has a value of {wanted}. Choose other columns.")
-    rows = found.order[usable[found.order]]
+    rows = found.order if whole else np.arange(len(usable))[found.order][usable[found.order]]
     arguments: dict[str, Any] = {"system": list(found.system), "replication": found.replication or ROW_ORDER}
     arguments |= {"output": output, "controls": _plain(means), "crn": checks.flag("crn", crn)}
     reading = Reading(
@@ -141,7 +142,7 @@ def assemble(
         crn=bool(crn),
         unit=str(unit or parsed[output].unit),
         reading=reading,
-        _sample=Sample(values.take(rows, 1), counts[None, present], known[:, present]),
+        _sample=Sample(np.ascontiguousarray(values[:, rows]), counts[None, present], known[:, present]),
         _numbers=found.numbers[rows],
         _headers=_headers(found, [output, *means]),
         _origin=(upload,),
@@ -156,6 +157,8 @@ def _usable_rows(
     usable = ~np.isnan(numbers[output])
 
     def omissions(rows: Bools, what: str) -> list[LeftOut]:
+        if not rows.any():
+            return []
         return list(
             table.omissions(
                 rows, f"no value of {what} for {names(labels[code] for code in np.unique(codes[rows]))}"
@@ -171,7 +174,11 @@ def _usable_rows(
         else:
             mean = stated_means(control, stated, labels, strict=not partial)
         recorded = ~np.isnan(numbers[control])
-        has_values = np.bincount(codes[recorded], minlength=len(labels)) > 0
+        has_values = (
+            np.ones(len(labels), bool)
+            if recorded.all()
+            else np.bincount(codes[recorded], minlength=len(labels)) > 0
+        )
         declined = [str(s) for s, m in stated.items() if m is None] if isinstance(stated, Mapping) else []
         unknown = [s for s in compress(labels, has_values & np.isnan(mean)) if s not in declined]
         if unknown and not partial:
@@ -184,10 +191,12 @@ def _usable_rows(
         used = ~np.isnan(mean) & (has_values | partial)
         if not used.all():
             notes.append(f"{names(np.array(labels)[~used])} has no control {quote(control)}.")
-        lacking = usable & used[codes] & ~recorded
+        in_use = np.True_ if used.all() else used[codes]
+        lacking = usable & in_use & ~recorded
         left_out += omissions(lacking, f"the control {quote(control)}")
         usable &= ~lacking
-        values[index], known[index] = np.where(used[codes], numbers[control], 0), np.where(used, mean, 0)
+        np.copyto(values[index], numbers[control], where=in_use)
+        known[index] = np.where(used, mean, 0)
     return values, known, usable, left_out, notes
 
 

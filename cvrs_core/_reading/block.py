@@ -59,7 +59,7 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
     used = np.asarray(filled.any(axis=1))
     if not used.any():
         raise InputError(f"{sheet.name} is empty. Give a file with one row for each replication.")
-    grid = sheet.grid.view(used, filled.any(axis=0))
+    grid = sheet.grid.view(slice(None) if used.all() else used, filled.any(axis=0))
     top = grid.view(slice(_ROWS_EXAMINED))
     header_row, first_row = _header_and_first_row(sheet.name, top)
     if header_row is None and (
@@ -69,8 +69,8 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
     elif header is False:
         header_row = None
     start = first_row if header_row is None else header_row + 1
-    titles = grid.lines()[: first_row if header_row is None else header_row]
-    blank = np.flatnonzero(~used[: np.flatnonzero(used)[-1]]) + 1
+    titles = top.lines()[: first_row if header_row is None else header_row]
+    blank = np.flatnonzero(~used[: grid.rows[-1]]) + 1
     left_out = rows_left_out(sheet.name, titles, "above the table") + rows_left_out(
         sheet.name, blank, "empty"
     )
@@ -81,7 +81,7 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         body = body.view(slice(-notes))
     if not body.shape[0]:
         raise InputError(f"{sheet.name} has a header but no rows. Give one row for each replication.")
-    in_use = np.asarray(filled[body.lines() - 1].any(axis=0))[filled.any(axis=0)]
+    in_use = np.asarray(filled[body.rows[0] : body.rows[-1] + 1].any(axis=0))[filled.any(axis=0)]
     if header_row is None:
         return Block(sheet, None, body.view(columns=in_use), left_out)
     names = grid.row(header_row)

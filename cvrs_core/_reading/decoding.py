@@ -29,8 +29,19 @@ _LEGACY = [*COMMON_ENCODINGS[1:-1], "cp1253", "cp1254", "cp932", "big5", "cp949"
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[A-Za-z][ƒ†‡ˆ‰‹‚„¢¤¥¦¨¯¸¹¿]|[a-z]Ž|[a-z][³£][a-z]")
 
 
-def decode(name: str, content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+def as_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     """The text, with a note if the encoding had to be inferred."""
+    if (
+        not encoding
+        and content.isascii()
+        and not re.search(rb"[\x00-\x08\x1a]", content[:4000] + content[-1:])
+    ):
+        return content, []
+    text, notes = _decode(name, content, encoding)
+    return text.encode(errors="replace"), notes
+
+
+def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
     if stated := marked or encoding or _wide_encoding(content[:2000]):
         try:

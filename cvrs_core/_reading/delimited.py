@@ -3,7 +3,8 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,25 +16,25 @@ from cvrs_core._reading.grid import TEXT, Grid, check_size
 
 # In order of preference: a decimal comma splits rows evenly too, but a tab or semicolon is no accident.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_SNIFFED_CHARACTERS = 2**17
+_SNIFFED_BYTES = 2**17
 _LARGE_TEXT = 2**19
 _RAGGED_ROWS = 1000
 
 
-def split_text(name: str, text: str) -> tuple[Grid, str]:
-    """The cells, and the delimiter that separated them."""
-    declared = re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text, flags=re.IGNORECASE)
+def split_text(name: str, text: bytes) -> tuple[Grid, str]:
+    """The cells of UTF-8 text, and the delimiter that separated them."""
+    declared = re.match(rb'"?sep=(.)"?[ \t]*(?=[\r\n])', text, flags=re.IGNORECASE)
     text = text[declared.end() :] if declared else text
-    end = text.find("\n", _SNIFFED_CHARACTERS)
+    end = text.find(b"\n", _SNIFFED_BYTES)
     head = [line for line in _lines(text[:end] if end > 0 else text) if line.strip()][:200]
     try:
-        delimiter, width = _likeliest(head, [declared[1]] if declared else _DELIMITERS)
+        delimiter, width = _likeliest(head, [declared[1].decode("latin-1")] if declared else _DELIMITERS)
         if width == 1:
             # A CSV opened with the wrong delimiter and saved again has each whole row inside quotes.
             if 2 * sum(bool(re.fullmatch(r'".*[,;\t].*"\s*', line)) for line in head) > len(head) and not all(
                 re.fullmatch(r'"[-\d.,]+"\s*', line) for line in head[1:]
             ):
-                return split_text(name, "\n".join(",".join(row) for row in _rows(_lines(text), ",")))
+                return split_text(name, "\n".join(",".join(row) for row in _rows(_lines(text), ",")).encode())
             delimiter = "\t"
         grid = (
             _split_quickly(text, delimiter, width) if len(text) > _LARGE_TEXT and delimiter != " " else None
@@ -45,8 +46,8 @@ def split_text(name: str, text: str) -> tuple[Grid, str]:
         ) from None
 
 
-def _lines(text: str) -> list[str]:
-    return re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text)
+def _lines(text: bytes) -> list[str]:
+    return [line.decode() for line in text.splitlines(keepends=True)]
 
 
 def _rows(lines: Iterable[str], delimiter: str, name: str | None = None) -> list[list[str]]:
@@ -69,9 +70,9 @@ def _likeliest(lines: list[str], delimiters: Iterable[str]) -> tuple[str, int]:
     return best
 
 
-def _split_quickly(text: str, delimiter: str, width: int) -> Grid | None:
+def _split_quickly(text: bytes, delimiter: str, width: int) -> Grid | None:
     """pyarrow's parser, for large files in which nearly all rows are equally long."""
-    if f'{delimiter} "' in text[:_SNIFFED_CHARACTERS]:
+    if f'{delimiter} "'.encode() in text[:_SNIFFED_BYTES]:
         return None
     ragged: dict[int, list[str]] = {}
 
@@ -80,19 +81,25 @@ def _split_quickly(text: str, delimiter: str, width: int) -> Grid | None:
         return "skip" if len(ragged) <= _RAGGED_ROWS and row.text.count("\n") < 2 else "error"
 
     names = [str(column) for column in range(width)]
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
-            pyarrow.csv.ParseOptions(
-                delimiter=delimiter,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT), check_utf8=False),
-        )
-    except pa.ArrowInvalid:
+
+    def attempt(handler: Callable[[Any], str] | None) -> Any:
+        with suppress(pa.ArrowInvalid):
+            return pyarrow.csv.read_csv(
+                pa.BufferReader(text),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=not handler, block_size=2**24 if handler else 2**20
+                ),
+                pyarrow.csv.ParseOptions(
+                    delimiter=delimiter,
+                    newlines_in_values=b'"' in text,
+                    ignore_empty_lines=False,
+                    invalid_row_handler=handler,
+                ),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT), check_utf8=False),
+            )
+
+    # Threads cannot tell a ragged row's number, so such a file is read again without them.
+    if (table := attempt(None)) is None and (table := attempt(set_aside)) is None:
         return None
     columns = table.columns
     if ragged:

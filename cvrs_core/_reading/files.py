@@ -10,7 +10,7 @@ from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.limits import MAX_FILE_BYTES
 from cvrs_core._base.paths import product_folder
 from cvrs_core._base.text import names, quote
-from cvrs_core._reading.decoding import decode
+from cvrs_core._reading.decoding import as_utf8
 from cvrs_core._reading.delimited import split_text
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.workbooks import frame_grid, parquet_frame, workbook_grids
@@ -86,7 +86,7 @@ def sheets_of(file: File | pd.DataFrame, sheet: str | None, encoding: str | None
         return [Sheet(file.name, label, frame_grid(parquet_frame(file.name, file.content)))]
     if file.content.startswith(_WORKBOOK_MARKS):
         return _workbook_sheets(file, label, sheet)
-    text, notes = decode(file.name, file.content, encoding)
+    text, notes = as_utf8(file.name, file.content, encoding)
     return [Sheet(file.name, label, *split_text(file.name, text), tuple(notes))]
 
 

@@ -1,21 +1,25 @@
 """A rectangle of text cells, large or small, and views of it."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from cvrs_core._base.arrays import Bools, Ints
+from cvrs_core._base.arrays import Bools, Ints, blocks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_CELLS
 
 Cells = Any
 """A pyarrow array of trimmed strings, with "" for an empty cell."""
 TEXT = pa.large_string()
+_CELLS_PER_THREAD = 2**17
 
 
 def cells_of(texts: Iterable[str]) -> Cells:
@@ -28,7 +32,8 @@ def mask(condition: Any) -> Bools:
 
 
 def is_filled(cells: Cells) -> Bools:
-    return mask(pc.not_equal(cells, ""))
+    offsets = _offsets(cells)
+    return offsets[1:] > offsets[:-1]
 
 
 def matches(cells: Cells, pattern: str) -> Bools:
@@ -40,6 +45,54 @@ def factorize(cells: Cells) -> tuple[Ints, Cells]:
     """A code for each cell, and the distinct cells in order of appearance."""
     encoded = cells.dictionary_encode()
     return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary
+
+
+def plain_whole_numbers(cells: Cells) -> Ints | None:
+    """The values if every cell is only digits, which large files allow to be seen quickly."""
+    letters = _bytes(cells)
+    if not len(letters) or letters.min() < ord("0") or letters.max() > ord("9"):
+        return None
+    try:
+        return converted(cells, pa.int64())
+    except pa.ArrowInvalid:
+        return None
+
+
+def converted(cells: Cells, kind: Any) -> NDArray[Any]:
+    """The cells as numbers; a long column in parts, side by side. Raises ``pa.ArrowInvalid`` for other text."""
+
+    def convert(part: slice) -> NDArray[Any]:
+        return np.asarray(cells[part].cast(kind).to_numpy(zero_copy_only=False))
+
+    if len(cells) <= _CELLS_PER_THREAD:
+        return convert(slice(None))
+    with ThreadPoolExecutor(pa.cpu_count()) as threads:
+        return np.concatenate(list(threads.map(convert, blocks(len(cells), _CELLS_PER_THREAD))))
+
+
+def _offsets(cells: Cells) -> Ints:
+    return np.frombuffer(cells.buffers()[1], np.int64)[cells.offset :][: len(cells) + 1]
+
+
+def _bytes(cells: Cells) -> NDArray[np.uint8]:
+    """All cells' text, end to end, without a copy."""
+    if not len(cells):
+        return np.empty(0, np.uint8)
+    offsets = _offsets(cells)
+    return np.frombuffer(cells.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+
+def _trimmed(cells: Cells) -> Cells:
+    cells = cells.fill_null("") if cells.null_count else cells
+    # As signed bytes, all white space starts and ends at or below the blank.
+    letters = _bytes(cells).view(np.int8)
+    if not len(letters) or letters.min() > ord(" "):
+        return cells
+    offsets = _offsets(cells) - _offsets(cells)[0]
+    edge = min(
+        letters.take(offsets[:-1], mode="clip").min(), letters.take(offsets[1:] - 1, mode="clip").min()
+    )
+    return cells if edge > ord(" ") else pc.utf8_trim_whitespace(cells)
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -64,8 +117,10 @@ class Grid:
     def from_columns(cls, columns: Sequence[Any]) -> Self:
         """From pyarrow arrays of equal length."""
         height = len(columns[0]) if columns else 0
-        chunks = [chunk.cast(TEXT) for column in columns for chunk in getattr(column, "chunks", [column])]
-        flat = pc.utf8_trim_whitespace(pa.chunked_array(chunks, TEXT).fill_null("")).combine_chunks()
+        chunks = [
+            _trimmed(chunk.cast(TEXT)) for column in columns for chunk in getattr(column, "chunks", [column])
+        ]
+        flat = pa.concat_arrays(chunks) if chunks else cells_of([])
         return cls(flat, np.arange(height), np.arange(len(columns)) * height, height)
 
     @classmethod
@@ -94,10 +149,14 @@ class Grid:
         return self.flat.take(self.positions.ravel())
 
     def column(self, index: int) -> Cells:
-        rows = self.rows
-        if len(rows) and rows[-1] - rows[0] == len(rows) - 1 and (np.diff(rows) == 1).all():
-            return self.flat.slice(rows[0] + self.columns[index], len(rows))
-        return self.flat.take(rows + self.columns[index])
+        if self._is_consecutive:
+            return self.flat.slice(self.rows[0] + self.columns[index], len(self.rows))
+        return self.flat.take(self.rows + self.columns[index])
+
+    @cached_property
+    def _is_consecutive(self) -> bool:
+        # Views keep the rows in rising order, so the ends settle it.
+        return bool(len(self.rows)) and bool(self.rows[-1] - self.rows[0] == len(self.rows) - 1)
 
     def row(self, index: int) -> list[str]:
         texts: list[str] = self.flat.take(self.rows[index] + self.columns).to_pylist()
@@ -105,14 +164,17 @@ class Grid:
 
     def filled(self) -> Bools:
         """(rows, columns): whether each cell holds anything."""
-        everywhere = is_filled(self.flat)
-        return (
-            np.array([everywhere[self.rows + column] for column in self.columns]).reshape(self.shape[::-1]).T
-        )
+        if self.shape[0] < self.shape[1]:
+            return is_filled(self.cells()).reshape(self.shape)
+        by_column = [is_filled(self.column(index)) for index in range(self.shape[1])]
+        return np.array(by_column, dtype=bool).reshape(self.shape[::-1]).T
 
     def matching(self, pattern: str) -> Bools:
         return matches(self.cells(), pattern).reshape(self.shape)
 
     def lines(self) -> Ints:
         """The user's row number of each row."""
-        return np.asarray((self.rows + self.columns[0]) % self.height + 1)
+        first = self.columns[0] % self.height
+        # Unless transposed, the rows are already row numbers, and dividing a million of them is slow.
+        within = self.rows if not len(self.rows) or self.rows[-1] < self.height else self.rows % self.height
+        return np.asarray(within + (first + 1))

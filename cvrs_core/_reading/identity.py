@@ -25,11 +25,11 @@ def system_of_rows(table: Table, system: tuple[str, ...]) -> tuple[Ints, list[st
             f"{names(system)} gives {codes.max() + 1:,} systems, and the limit is {MAX_SYSTEMS:,}. Check that "
             "it is the right system column."
         )
+    if len(system) == 1:
+        return codes, [*map(unescaped, table.codes(system[0])[1].to_pylist())]
     first_row = np.empty(codes.max() + 1, dtype=np.int64)
     first_row[codes[::-1]] = np.arange(len(codes))[::-1]
     parts = [map(unescaped, table.columns[column].take(first_row).to_pylist()) for column in system]
-    if len(system) == 1:
-        return codes, list(parts[0])
     return codes, [", ".join(map("{}={}".format, system, values)) for values in zip(*parts, strict=True)]
 
 
@@ -51,6 +51,8 @@ def with_spellings_merged(table: Table, system: tuple[str, ...], numbers: Ints |
 
 def replication_numbers(table: Table, replication: str) -> Ints:
     """Whole numbers, also from `#0`, `Rep 3` or `1,000`; other labels are numbered as they appear."""
+    if (plain := table.whole_numbers(replication)) is not None:
+        return plain
     codes, labels = table.codes(replication)
     numbers = _whole_numbers(labels)
     if numbers is None:
@@ -84,8 +86,10 @@ def numbers_by_position(table: Table, codes: Ints) -> Ints:
     return numbers
 
 
-def sorted_rows(table: Table, codes: Ints, labels: list[str], numbers: Ints) -> Ints:
+def sorted_rows(table: Table, codes: Ints, labels: list[str], numbers: Ints) -> Ints | slice:
     """The order by system and then number. Refuses a replication that occurs twice."""
+    if ((codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (numbers[1:] > numbers[:-1]))).all():
+        return slice(None)
     span = int(numbers.max()) - int(numbers.min()) + 1
     if span * len(labels) < 2**62:
         order = np.argsort(codes * span + (numbers - numbers.min()), kind="stable")

@@ -11,7 +11,7 @@ from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.limits import MAX_MAGNITUDE
 from cvrs_core._base.text import names, quote
-from cvrs_core._reading.grid import TEXT, Cells, mask, matches
+from cvrs_core._reading.grid import TEXT, Cells, converted, mask, matches
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, UNIT
 
 DECIMAL_MARKS = (".", ",")
@@ -60,6 +60,8 @@ def rough_numbers(cells: Cells) -> Floats:
 def parse_numbers(cells: Cells, style: NumberStyle, column: str, place: Callable[[int], str]) -> Numbers:
     """Refuses text that is neither a number nor a known mark for a missing one."""
     numbers = _parse_plain(cells, style) or _parse_decorated(cells, style, column, place)
+    if -MAX_MAGNITUDE <= numbers.values.min(initial=0) <= numbers.values.max(initial=0) <= MAX_MAGNITUDE:
+        return numbers
     values = np.where(np.isfinite(numbers.values), numbers.values, np.nan)
     if (huge := np.abs(values) > MAX_MAGNITUDE).any():
         row = int(huge.argmax())
@@ -143,4 +145,4 @@ def _decimal_mark(cells: Cells, style: NumberStyle, column: str) -> tuple[str, s
 
 
 def _floats(cells: Cells) -> Floats:
-    return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
+    return converted(cells, pa.float64())

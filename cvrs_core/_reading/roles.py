@@ -21,7 +21,7 @@ def replication_column(table: Table, taken: Collection[str]) -> str | None:
     if table.replication:
         return table.replication
     named = [name for name in table.named(REPLICATION) if name not in taken]
-    varying = [name for name in named if table.distinct(name) > 1]
+    varying = [name for name in named if table.varies(name)]
     shared = [
         name
         for name in table.named(RUN) + table.named(SEED)
@@ -173,10 +173,12 @@ def _splits(
     table: Table, chosen: Sequence[str], name: str, replication: str | None, anyhow: bool = False
 ) -> bool:
     """Whether ``name`` divides the groups further, into what could still be systems."""
+    if not chosen:
+        return table.varies(name)
     finer = table.groups([*chosen, name])
     if finer.max() == table.groups(chosen).max():
         return False
-    if anyhow or not chosen:
+    if anyhow:
         return True
     return (
         _groups_seen_together(table, [*chosen, name], replication)

@@ -18,10 +18,10 @@ def without_stray_rows(table: Table, replication: str | None) -> Table:
     """Done before the systems are looked for, because a total row would pass for one more of them."""
     first, *others = table.columns
     repeats = mask(pc.equal(table.columns[first], first))
-    for name in others[-1:]:
+    for name in others[-1:] if repeats.any() else ():
         repeats = repeats & mask(pc.equal(table.columns[name], name))
     table = table.without(repeats, "the header again")
-    if replication:
+    if replication and table.whole_numbers(replication) is None:
         table = table.without(_fitting(table, replication, SUMMARY), "a summary, not a replication")
         numbered = ~_fitting(table, replication, MISSING)
         if 2 * numbered.sum() > len(table) or table.distinct(replication) > 2:
@@ -39,7 +39,7 @@ def without_unnamed_rows(table: Table, system: tuple[str, ...], numbered: bool) 
             sizes = np.bincount(codes)
             is_summary &= (sizes == 1) | (2 * sizes < np.median(sizes))
             table = table.without(is_summary[codes], "a summary, not a replication")
-    named = np.any([is_filled(table.codes(column)[1])[table.codes(column)[0]] for column in system], axis=0)
+    named = np.any([is_filled(table.columns[column]) for column in system], axis=0)
     return table.without(~named, "names no system")
 
 
@@ -50,9 +50,8 @@ def _fitting(table: Table, column: str, pattern: str) -> Bools:
 
 def _filled_down(table: Table, column: str) -> Table:
     """Merged cells name a system in its first row only."""
-    codes, labels = table.codes(column)
-    filled = is_filled(labels)[codes]
-    if not filled[0] or 2 * filled.sum() > len(table):
+    filled = is_filled(table.columns[column])
+    if not filled[0] or 2 * np.count_nonzero(filled) > len(table):
         return table
     above = np.maximum.accumulate(np.where(filled, np.arange(len(table)), 0))
     columns = table.columns | {column: table.columns[column].take(above)}

@@ -13,7 +13,7 @@ from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block, rows_left_out
-from cvrs_core._reading.grid import Cells, factorize, matches
+from cvrs_core._reading.grid import Cells, factorize, matches, plain_whole_numbers
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
 from cvrs_core._replications.reading import LeftOut
 
@@ -120,6 +120,15 @@ class Table:
             self._codes[column] = factorize(self.columns[column])
         return self._codes[column]
 
+    def whole_numbers(self, column: str) -> Ints | None:
+        """`plain_whole_numbers` of a column, remembered."""
+        if column not in self._whole_numbers:
+            self._whole_numbers[column] = plain_whole_numbers(self.columns[column])
+        return self._whole_numbers[column]
+
+    def varies(self, column: str) -> bool:
+        return len(factorize(self.spread(column))[1]) > 1 or self.distinct(column) > 1
+
     def distinct(self, column: str) -> int:
         return len(self.codes(column)[1])
 
@@ -136,8 +145,8 @@ class Table:
         for column in columns:
             codes, labels = self.codes(column)
             alike = pd.factorize(np.array([folded(label) for label in labels.to_pylist()], dtype=object))[0]
-            commonest = pd.Series(np.bincount(codes)).groupby(alike).idxmax().to_numpy()
-            if len(commonest) < len(labels):
+            if alike.max(initial=-1) + 1 < len(labels):
+                commonest = pd.Series(np.bincount(codes)).groupby(alike).idxmax().to_numpy()
                 changed[column] = labels.take(commonest[alike][codes])
         return replace(self, columns=self.columns | changed) if changed else self
 
@@ -154,4 +163,8 @@ class Table:
 
     @cached_property
     def _codes(self) -> dict[str, tuple[Ints, Cells]]:
+        return {}
+
+    @cached_property
+    def _whole_numbers(self) -> dict[str, Ints | None]:
         return {}
