@@ -4,6 +4,7 @@ from visits import checked, labelled, open_page, said, show
 
 import cvrs_core as cv
 from cvrs_core._dashboard.frame import PAGES
+from cvrs_core._dashboard.state import CACHE_ENTRIES
 from cvrs_core._procedures.methods import methods_for
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS
@@ -159,3 +160,10 @@ def test_warnings_stand_next_to_the_answer(label):
         source=cv.reread(inventory_file(), controls={"demand": 20}), settings={"best": "min", "delta": 1.0}
     )
     assert any("known mean" in box.value for box in open_page(label, study).warning)
+
+
+def test_a_visitors_cache_is_bounded():
+    app = open_page("Sample sizes", own_study())
+    for step in range(1, CACHE_ENTRIES + 3):
+        app = checked(labelled(app.number_input, "Smallest difference").set_value(1 + step / 10))
+    assert len(app.session_state["cache"]) == CACHE_ENTRIES
