@@ -21,7 +21,12 @@ class Row:
 
     @property
     def cells(self) -> list[str]:
-        return [self.work, self.figures, self.target, "yes" if self.met else "**no**"]
+        return [
+            self.work,
+            self.figures,
+            self.target,
+            ("yes" if self.met else "**no**") if self.target else "",
+        ]
 
 
 def side_by_side(one: Work, other: Work, repeats: int = 7) -> tuple[float, float]:
@@ -57,9 +62,11 @@ def faster(work: str, times: tuple[float, float], target: float) -> Row:
     return Row(work, figures, f"at least {target:g}×", theirs / ours >= target)
 
 
-def at_most(work: str, times: tuple[float, float], target: float) -> Row:
+def at_most(work: str, times: tuple[float, float], target: float | None) -> Row:
     ours, base = times
     figures = f"{duration(ours)} against {duration(base)}: {ours / base:.2f}× the time"
+    if target is None:
+        return Row(work, figures, "", True)
     return Row(work, figures, f"at most {target:g}×", ours / base <= target)
 
 

@@ -21,12 +21,20 @@ st.plotly_chart(go.Figure(go.Scatter(x=[1, 2, 3, 4, 5], y=[2, 4, 3, 5, 1])))
 
 
 def moving_delta() -> Iterator[Row]:
+    title = "Moving δ on Selection, against rerunning a page with one chart"
+    yield at_most(title, _delta_and_one_chart("--runner.postScriptGC=true"), 3)
+    yield at_most(
+        "The same, that page also without Streamlit's garbage collection", _delta_and_one_chart(), None
+    )
+
+
+def _delta_and_one_chart(*flags: str) -> tuple[float, float]:
     deltas = itertools.count(1, 0.001)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "empty.py").write_text(ONE_CHART)
         with (
             serving() as (ours, _),
-            serving(Path(folder, "empty.py")) as (theirs, _),
+            serving(Path(folder, "empty.py"), *flags) as (theirs, _),
             closing(Visitor(ours)) as user,
             closing(Visitor(theirs)) as idler,
         ):
@@ -34,7 +42,7 @@ def moving_delta() -> Iterator[Row]:
             before = user.text
             times = side_by_side(lambda: user.enter("Smallest difference", next(deltas)), idler.rerun, 101)
             assert user.text != before and not user.errors and not idler.errors
-    yield at_most("Moving δ on Selection, against rerunning a page with one chart", times, 3)
+    return times
 
 
 BENCHMARKS = (

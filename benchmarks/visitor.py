@@ -19,8 +19,8 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 @contextmanager
-def serving(script: Path = ROOT / "app.py") -> Iterator[tuple[str, int]]:
-    """The address and process of a server on loopback. Any script gets the dashboard's configuration."""
+def serving(script: Path = ROOT / "app.py", *flags: str) -> Iterator[tuple[str, int]]:
+    """The address and process of a server on loopback, with the dashboard's configuration and then ``flags``."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -32,6 +32,8 @@ def serving(script: Path = ROOT / "app.py") -> Iterator[tuple[str, int]]:
         str(script),
         f"--server.port={port}",
         "--server.headless=true",
+        "--logger.level=warning",
+        *flags,
     ]
     server = subprocess.Popen(command, cwd=ROOT, stdout=subprocess.DEVNULL)
     try:
@@ -46,13 +48,26 @@ def serving(script: Path = ROOT / "app.py") -> Iterator[tuple[str, int]]:
         server.wait()
 
 
+class _PromptSocket(socket.socket):
+    """Acknowledges at once. Otherwise Linux holds the end of every response back for 40 ms."""
+
+    def recv(self, size: int, flags: int = 0) -> bytes:
+        content = super().recv(size, flags)
+        if hasattr(socket, "TCP_QUICKACK"):
+            self.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        return content
+
+
 class Visitor:
     """Each action returns when the page is complete. ``elements`` and ``received`` are then that page's."""
 
     def __init__(self, address: str) -> None:
         self._address, self._page, self._session = address, "", ""
+        host, port = address.split(":")
+        line = _PromptSocket()
+        line.connect((host, int(port)))
         self._socket = connect(
-            f"ws://{address}/_stcore/stream", max_size=None, proxy=None, compression=None, open_timeout=60
+            f"ws://{address}/_stcore/stream", sock=line, max_size=None, compression=None, open_timeout=60
         )
         self.elements: list[Any] = []
         self.received = b""

@@ -1,5 +1,6 @@
 """One visitor's study, and what has been computed from it. Nothing here is shared between visitors."""
 
+import gc
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -33,11 +34,12 @@ def current() -> Study:
 
 
 def store(study: Study) -> None:
-    earlier = current()
-    if study.source is not earlier.source:
-        st.session_state.pop("cache", None)
-
+    other_data = study.source is not current().source
     st.session_state["study"] = study
+    if other_data:
+        st.session_state.pop("cache", None)
+        # The collection after each rerun is off, and Python's own counts objects, not the size of tables.
+        gc.collect()
 
 
 def switch_to(study: Study) -> None:
