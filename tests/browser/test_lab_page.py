@@ -1,4 +1,4 @@
-from driving import enter, press, settle, visit
+from driving import enter, settle, visit
 from playwright.sync_api import expect
 
 
@@ -7,7 +7,8 @@ def test_a_long_run_shows_progress_and_can_be_stopped(page, server):
     enter(page, "Trials", 1_000_000)
     page.get_by_role("button", name="Run", exact=True).click()
     expect(page.get_by_text("of 3,000,000 trials")).to_be_visible()
-    press(page, "Stop")
+    # Not the "Stop" that Streamlit puts in its header once a script has run for a while.
+    page.get_by_test_id("stMain").get_by_role("button", name="Stop").click()
     settle(page)
     expect(page.get_by_text("Stopped after")).to_be_visible()
     expect(page.locator(".js-plotly-plot")).to_have_count(2)
