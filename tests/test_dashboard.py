@@ -167,3 +167,10 @@ def test_a_visitors_cache_is_bounded():
     for step in range(1, CACHE_ENTRIES + 3):
         app = checked(labelled(app.number_input, "Smallest difference").set_value(1 + step / 10))
     assert len(app.session_state["cache"]) == CACHE_ENTRIES
+
+
+def test_with_thousands_of_systems_the_advice_waits_to_be_asked():
+    data = cv.models.Normal(means=range(2001)).sample(10, seed=1)
+    app = open_page("Sample sizes", Study(data, settings={"best": "max", "delta": 1}))
+    assert "Recommended" not in said(app)
+    assert "Recommended" in said(checked(labelled(app.toggle, "Work it out").set_value(True)))

@@ -3,6 +3,9 @@ import tomllib
 
 import pandas as pd
 from helpers import ROOT, SAMPLES
+from streamlit.config import get_config_options
+
+CONFIG = tomllib.loads((ROOT / ".streamlit" / "config.toml").read_text(encoding="utf-8"))
 
 
 def test_the_script_remakes_the_sample_data(tmp_path):
@@ -15,6 +18,11 @@ def test_the_script_remakes_the_sample_data(tmp_path):
 
 
 def test_the_server_is_private_by_default():
-    config = tomllib.loads((ROOT / ".streamlit" / "config.toml").read_text(encoding="utf-8"))
-    assert config["server"]["address"] == "127.0.0.1"
-    assert config["browser"]["gatherUsageStats"] is False
+    assert CONFIG["server"]["address"] == "127.0.0.1"
+    assert CONFIG["browser"]["gatherUsageStats"] is False
+
+
+def test_streamlit_knows_each_option():
+    """It would ignore one that a release has dropped."""
+    options = pd.json_normalize(CONFIG).columns
+    assert set(options) <= set(get_config_options())

@@ -17,8 +17,8 @@ from cvrs_core._replications.table import Replications
 from cvrs_core._results.screening import Screening
 from cvrs_core._results.selection import Selection
 
-# All-Pair takes time in the square of the number of systems.
-_MOST_FOR_ALL_PAIRS = 2000
+# Comparing all pairs takes time in the square of the number of systems.
+MOST_FOR_ALL_PAIRS = 2000
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def screening_variants(result: Screening, delta: float) -> dict[str, Screening]:
     variants = {}
     for name, method in methods_for("screen").items():
         settings = _shared_settings(result, "confidence", *method.options)
-        if name != "all-pair" or len(result.table) <= _MOST_FOR_ALL_PAIRS:
+        if name != "all-pair" or len(result.table) <= MOST_FOR_ALL_PAIRS:
             with suppress(InputError):
                 variants[name] = screen(result.data, **settings, method=name, delta=delta)
     return variants

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from cvrs_core._analyses.advise import advise
+from cvrs_core._analyses.planning import MOST_FOR_ALL_PAIRS
 from cvrs_core._base.mappings import only
 from cvrs_core._dashboard import show, state
 from cvrs_core._procedures.methods import METHODS
@@ -10,6 +11,11 @@ from cvrs_core._studies.study import Study
 
 
 def advice_view(study: Study) -> None:
+    # Some methods compare every pair of systems, which the rest of the page should not wait for.
+    if len(study.source.systems) > MOST_FOR_ALL_PAIRS and not st.toggle(
+        "Work it out; with this many systems it takes a while"
+    ):
+        return
     one_round = st.checkbox(
         "I can go back to my simulation only once", key="one-round", persist_state="session"
     )
