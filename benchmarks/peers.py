@@ -102,15 +102,20 @@ def all_pair() -> Iterator[Row]:
 
 def reading() -> Iterator[Row]:
     frame = cv.models.Normal(means=range(10)).sample(100_000, seed=1).to_frame().round(6)
-    with tempfile.TemporaryDirectory() as folder:
-        frame.assign(system="design " + frame["system"]).to_csv(path := Path(folder, "runs.csv"), index=False)
-        ours = partial(cv.read, path, controls={"control": 0})
-        assert np.array_equal(ours().to_frame()["output"], frame["output"])
-        yield at_most(
-            "Reading a million rows, against `pandas.read_csv`",
-            side_by_side(ours, partial(pd.read_csv, path)),
-            3,
-        )
+    frame["system"] = "design " + frame["system"]
+    for title, rows, target in (
+        ("Reading a million rows, against `pandas.read_csv`", frame, 3),
+        (
+            "The same, with the systems' rows interleaved",
+            frame.sort_values("replication", kind="stable"),
+            None,
+        ),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            rows.to_csv(path := Path(folder, "runs.csv"), index=False)
+            ours = partial(cv.read, path, controls={"control": 0})
+            assert np.array_equal(ours().to_frame()["output"], frame["output"])
+            yield at_most(title, side_by_side(ours, partial(pd.read_csv, path), 15), target)
 
 
 def start_up() -> Iterator[Row]:

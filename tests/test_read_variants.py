@@ -95,6 +95,21 @@ def test_the_parser_for_large_files_agrees_with_the_plain_one(monkeypatch, retyp
     assert (quick.fingerprint, quick.reading) == (plain.fingerprint, plain.reading)
 
 
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("notes", [{2: '"oops'}, {38: '"oops'}, {20: '"oops', 25: '5" pipe'}])
+def test_a_stray_quote_never_swallows_rows(monkeypatch, large, notes):
+    if large:
+        monkeypatch.setattr(delimited, "_LARGE_TEXT", 0)
+
+    def read(notes):
+        rows = [f"{'ab'[n % 2]},{n},{n % 7}.5,{notes.get(n, 'fine')}" for n in range(40)]
+        return cv.read(text_file("\n".join(["system,rep,y,note", *rows])), system="system")
+
+    with pytest.raises(cv.InputError, match=f"row {min(notes) + 2}: a quote"):
+        read(notes)
+    assert read({39: '"one,\ntwo, 3\nlines"', 5: '5" pipe'}).counts == {"a": 20, "b": 20}
+
+
 @pytest.mark.parametrize("mark", ["", "NA", "NaN", "(Insuf)", "#DIV/0!", "inf"])
 def test_a_missing_value_is_reported_and_does_not_shift_the_pairs(mark):
     frame = table_of(*random_systems(1, 3, 12, 1)).to_frame()

@@ -142,7 +142,11 @@ def assemble(
         crn=bool(crn),
         unit=str(unit or parsed[output].unit),
         reading=reading,
-        _sample=Sample(np.ascontiguousarray(values[:, rows]), counts[None, present], known[:, present]),
+        _sample=Sample(
+            values[:, rows] if isinstance(rows, slice) else values.take(rows, 1),
+            counts[None, present],
+            known[:, present],
+        ),
         _numbers=found.numbers[rows],
         _headers=_headers(found, [output, *means]),
         _origin=(upload,),

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._reading.grid import TEXT, Grid, check_size
+from cvrs_core._reading.grid import TEXT, Grid, check_size, with_line_breaks
 
 # In order of preference: a decimal comma splits rows evenly too, but a tab or semicolon is no accident.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -39,32 +39,44 @@ def split_text(name: str, text: bytes) -> tuple[Grid, str]:
         grid = (
             _split_quickly(text, delimiter, width) if len(text) > _LARGE_TEXT and delimiter != " " else None
         )
-        return grid or Grid.from_rows(_rows(_lines(text), delimiter, name)), delimiter
+        grid = grid or Grid.from_rows(_rows(_lines(text), delimiter))
     except csv.Error as error:
         raise InputError(
             f"{name} is not a readable table ({error}). Check for a quote that is never closed."
         ) from None
+    if b'"' in text:
+        _refuse_swallowed_rows(name, grid, delimiter, width)
+    return grid, delimiter
+
+
+def _refuse_swallowed_rows(name: str, grid: Grid, delimiter: str, width: int) -> None:
+    """After a stray quote, either parser takes the rows that follow for the rest of one cell."""
+    for place in with_line_breaks(grid.flat):
+        lines = grid.flat[place].as_py().splitlines()[1:]
+        if any(line.count(delimiter) >= width - 1 and re.search(r"\d", line) for line in lines):
+            raise InputError(
+                f"{name}, row {place % grid.height + 1}: a quote is opened and never closed in that row. "
+                "Close or remove it."
+            )
 
 
 def _lines(text: bytes) -> list[str]:
     return [line.decode() for line in text.splitlines(keepends=True)]
 
 
-def _rows(lines: Iterable[str], delimiter: str, name: str | None = None) -> list[list[str]]:
+def _rows(lines: Iterable[str], delimiter: str) -> list[list[str]]:
     if delimiter == " ":
         lines = (line.strip() for line in lines)
-    rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    if name and rows and rows[-1] and rows[-1][-1].count("\n") > 1:
-        raise InputError(f"{name}, row {len(rows)}: a quote is opened and never closed. Close or remove it.")
-    return rows
+    return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
 
 
 def _likeliest(lines: list[str], delimiters: Iterable[str]) -> tuple[str, int]:
     """The delimiter that gives most rows the same number of cells, and that number."""
     best, best_share = (",", 1), 0.0
     for delimiter in delimiters:
-        widths = Counter(len(row) for row in _rows(lines, delimiter) if len(row) > 1)
-        share = widths.total() / max(len(lines), 1)
+        rows = _rows(lines, delimiter)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        share = widths.total() / max(len(rows), 1)
         if share > max(0.4, 1.6 * best_share) and not (delimiter == " " and best_share):
             best, best_share = (delimiter, widths.most_common(1)[0][0]), share
     return best
@@ -77,8 +89,10 @@ def _split_quickly(text: bytes, delimiter: str, width: int) -> Grid | None:
     ragged: dict[int, list[str]] = {}
 
     def set_aside(row: Any) -> str:
+        if len(ragged) >= _RAGGED_ROWS or len(row.text) > csv.field_size_limit():
+            return "error"
         ragged[row.number - 1] = _rows([row.text], delimiter)[0]
-        return "skip" if len(ragged) <= _RAGGED_ROWS and row.text.count("\n") < 2 else "error"
+        return "skip"
 
     names = [str(column) for column in range(width)]
 

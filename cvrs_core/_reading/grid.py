@@ -41,6 +41,13 @@ def matches(cells: Cells, pattern: str) -> Bools:
     return mask(pc.match_substring_regex(cells, f"^(?:{pattern})$", ignore_case=True))
 
 
+def with_line_breaks(cells: Cells) -> Ints:
+    """The places of the cells that span lines."""
+    if _bytes(cells).min(initial=255) > ord("\r"):
+        return np.empty(0, np.int64)
+    return np.flatnonzero(mask(pc.match_substring_regex(cells, r"[\r\n]")))
+
+
 def factorize(cells: Cells) -> tuple[Ints, Cells]:
     """A code for each cell, and the distinct cells in order of appearance."""
     encoded = cells.dictionary_encode()

@@ -88,13 +88,13 @@ def numbers_by_position(table: Table, codes: Ints) -> Ints:
 
 def sorted_rows(table: Table, codes: Ints, labels: list[str], numbers: Ints) -> Ints | slice:
     """The order by system and then number. Refuses a replication that occurs twice."""
-    if ((codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (numbers[1:] > numbers[:-1]))).all():
+    if _in_order(codes, numbers):
         return slice(None)
-    span = int(numbers.max()) - int(numbers.min()) + 1
-    if span * len(labels) < 2**62:
-        order = np.argsort(codes * span + (numbers - numbers.min()), kind="stable")
-    else:
-        order = np.lexsort((numbers, codes))
+    # Most other files list one replication after another, and small integers sort in linear time.
+    order = np.argsort(codes.astype(np.min_scalar_type(len(labels))), kind="stable")
+    if _in_order(codes[order], numbers[order]):
+        return order
+    order = np.lexsort((numbers, codes))
     twice = (np.diff(codes[order]) == 0) & (np.diff(numbers[order]) == 0)
     if twice.any():
         one, other = order[int(twice.argmax()) :][:2]
@@ -104,3 +104,7 @@ def sorted_rows(table: Table, codes: Ints, labels: list[str], numbers: Ints) -> 
             "another factor tells them apart, add it to the system columns; otherwise remove the duplicates."
         )
     return order
+
+
+def _in_order(codes: Ints, numbers: Ints) -> bool:
+    return bool(((codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (numbers[1:] > numbers[:-1]))).all())
