@@ -8,6 +8,9 @@ from scipy import special
 
 from cvrs_core._base.arrays import Floats
 
+# Newton's method squares the error, so what remains after such a step is about 1e-10.
+_LAST_STEP = 1e-5
+
 
 def variance_ratio_nodes(df: float, negligible: float, spacing: float) -> tuple[Floats, Floats]:
     """Nodes and weights for χ²/df: the trapezoid rule in its logarithm, which converges geometrically.
@@ -18,7 +21,8 @@ def variance_ratio_nodes(df: float, negligible: float, spacing: float) -> tuple[
     low = math.log(special.gammaincinv(shape, negligible) / shape)
     high = math.log(special.gammainccinv(shape, negligible) / shape)
     step = spacing / math.sqrt(shape + 2)
-    logs = np.linspace(low, high, max(2 + int((high - low) / step), round(14 / spacing)))
+    nodes = max(2 + int((high - low) / step), round(14 / spacing))
+    logs = low + (high - low) / (nodes - 1) * np.arange(nodes)
     weights = np.exp(shape * (logs - np.expm1(logs)))
     return np.exp(logs), weights / weights.sum()
 
@@ -29,15 +33,15 @@ def solve_miss(miss: Callable[[Floats], tuple[Floats, Floats]], target: float, s
     ``miss`` gives the probability and its slope. Newton's method on logarithms, kept inside a bracket.
     """
     x = np.log(start)
-    low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
+    low, high = x - math.inf, x + math.inf
     for _ in range(200):
-        value, slope = miss(np.exp(x))
+        point = np.exp(x)
+        value, slope = miss(point)
         value = np.maximum(value, 1e-300)
-        excess = np.log(value / target)
-        low, high = np.where(excess > 0, x, low), np.where(excess > 0, high, x)
-        step = np.clip(excess / np.maximum(-slope * np.exp(x) / value, 1e-12), -1, 1)
-        if np.abs(step).max() < 1e-6:
+        step = np.log(value / target) / np.maximum(-slope * point / value, 1e-12)
+        if abs(step).max() < _LAST_STEP:
             return np.asarray(np.exp(x + step))
-        inside = (low <= x + step) & (x + step <= high)
-        x = np.where(inside, x + step, (np.maximum(low, x - 1) + np.minimum(high, x + 1)) / 2)
+        low, high = np.where(step > 0, x, low), np.where(step > 0, high, x)
+        floor, ceiling, x = np.maximum(low, x - 1), np.minimum(high, x + 1), x + step
+        x = np.where((floor <= x) & (x <= ceiling), x, (floor + ceiling) / 2)
     raise ArithmeticError("The search for a critical constant did not converge.")
