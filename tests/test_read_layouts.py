@@ -147,6 +147,12 @@ def test_a_thousand_systems_of_whole_numbers_without_a_header():
     np.testing.assert_array_equal(outputs(cv.read(csv(pd.DataFrame(counts.T), header=False))), counts)
 
 
+def test_ten_thousand_named_systems_side_by_side():
+    values = np.random.default_rng(1).normal(size=(10_000, 5)).round(4)
+    frame = pd.DataFrame(values.T).add_prefix("night shift ").add_suffix("b")
+    np.testing.assert_array_equal(outputs(cv.read(csv(frame))), values)
+
+
 def test_three_replications_are_enough():
     assert cv.select(cv.read(WIDE[:3]), best="min", delta=1).needed
 

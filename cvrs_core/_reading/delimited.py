@@ -74,7 +74,10 @@ def _likeliest(lines: list[str], delimiters: Iterable[str]) -> tuple[str, int]:
     """The delimiter that gives most rows the same number of cells, and that number."""
     best, best_share = (",", 1), 0.0
     for delimiter in delimiters:
-        rows = _rows(lines, delimiter)
+        try:
+            rows = _rows(lines, delimiter)
+        except csv.Error:
+            continue  # The wrong delimiter makes a very wide row one overlong cell.
         widths = Counter(len(row) for row in rows if len(row) > 1)
         share = widths.total() / max(len(rows), 1)
         if share > max(0.4, 1.6 * best_share) and not (delimiter == " " and best_share):
