@@ -19,5 +19,5 @@ with page("Diagnostics") as study:
     diagnostic_views.correlation_view(data, study._best)
     confidence = study.settings.get("confidence", 0.95)
     behind.working_view(data.systems, lambda system: diagnostic_working(data, system, confidence))
-    behind.recipe_view(lambda: table_recipe("diagnose", data, diagnostic_views.diagnose_keywords(study)))
+    behind.recipe_view(lambda: table_recipe("diagnose", data, diagnostic_views.checked_settings(study)))
     next_step("Get the verdict, or the plan of what to run.", "Selection")

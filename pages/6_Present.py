@@ -10,7 +10,9 @@ from cvrs_core._plots.style import for_projecting
 with page("Present", sidebar=False, heading=False) as study:
     settings.ready(study)
     result = study.result
-    summary = state.cached(("headline", study), lambda: headline(result, show.diagnosis(result)))
+    summary = state.cached(
+        ("headline", study), lambda: headline(result, show.diagnosis(result.data, result.settings))
+    )
     with st.container(key="headline"):
         st.title(show.literal(summary.sentence), anchor=False)
     for warning in summary.warnings:

@@ -1,6 +1,7 @@
 """`diagnose`: warnings before a wrong answer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,11 @@ def diagnose(
     return Diagnosis(data=data, table=table, findings=tuple(findings), _estimates=estimates)
 
 
+def diagnose_keywords(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of an analysis's settings on which the checks depend."""
+    return only(settings, "method", "best", "batch", "controls")
+
+
 def diagnosis_of(result: ProcedureResult) -> Diagnosis:
     """The checks that bear on this result."""
-    return diagnose(result.data, **only(result.settings, "method", "best", "batch", "controls"))
+    return diagnose(result.data, **diagnose_keywords(result.settings))

@@ -9,3 +9,5 @@ MAX_ROWS = 20_000_000
 MAX_PLANNED_REPLICATIONS = 1_000_000_000
 # Squares of larger values would overflow.
 MAX_MAGNITUDE = 1e100
+# The dashboard's number fields hold no more than this.
+MAX_WHOLE_FIELD = 2**53 - 1

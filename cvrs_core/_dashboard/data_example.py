@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.limits import MAX_WHOLE_FIELD
 from cvrs_core._base.text import parsed
 from cvrs_core._dashboard import show, state
 from cvrs_core._studies.links import example_study
@@ -29,7 +30,7 @@ def example_picker(study: Study) -> None:
             seed = st.number_input(
                 "Seed",
                 0,
-                value=min(study.seed, 2**53 - 1) if model is loaded else model._seed,
+                value=min(study.seed, MAX_WHOLE_FIELD) if model is loaded else model._seed,
                 help="The same seed gives the same replications.",
             )
         submitted = st.form_submit_button("Use this example", type="primary")

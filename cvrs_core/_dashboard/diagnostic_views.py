@@ -5,7 +5,7 @@ from typing import Any
 import streamlit as st
 
 from cvrs_core._analyses.choose_controls import choose_controls
-from cvrs_core._analyses.diagnose import diagnose
+from cvrs_core._analyses.diagnose import diagnose_keywords
 from cvrs_core._base.mappings import only
 from cvrs_core._dashboard import show, state
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
@@ -107,12 +107,12 @@ def choice_view(study: Study) -> None:
         show.chart(result.plot("break-even"), "break-even")
 
 
-def diagnose_keywords(study: Study) -> dict[str, Any]:
-    return {"method": study._method.name, "best": study._best, **only(study.settings, "batch", "controls")}
+def checked_settings(study: Study) -> dict[str, Any]:
+    return diagnose_keywords({**study.settings, "method": study._method.name, "best": study._best})
 
 
 def findings_view(study: Study) -> None:
-    result = state.cached(("findings", study), lambda: diagnose(study.data, **diagnose_keywords(study)))
+    result = show.diagnosis(study.data, checked_settings(study))
     if not result.warnings:
         st.success(result.sentence, icon=":material/check_circle:")
     st.caption(f"Checked against what {study._method.label} assumes.")

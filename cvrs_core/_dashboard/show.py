@@ -10,11 +10,12 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from cvrs_core._analyses.diagnose import diagnosis_of
+from cvrs_core._analyses.diagnose import diagnose, diagnose_keywords
 from cvrs_core._dashboard import state
 from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._documents.tables import csv_bytes
 from cvrs_core._plots.style import CONFIG
+from cvrs_core._replications.table import Replications
 from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.result import ProcedureResult
 
@@ -39,9 +40,10 @@ def problem(error: Exception | str) -> None:
     st.error(literal(error), icon=":material/error:")
 
 
-def diagnosis(result: ProcedureResult) -> Diagnosis:
-    key = (result.data.fingerprint, result.method, result.best, result.settings.get("batch"))
-    return state.cached(("diagnosis", key), lambda: diagnosis_of(result))
+def diagnosis(data: Replications, settings: Mapping[str, Any]) -> Diagnosis:
+    """One for all pages, and for every δ."""
+    keywords = diagnose_keywords(settings)
+    return state.cached(("diagnosis", data.fingerprint, repr(keywords)), lambda: diagnose(data, **keywords))
 
 
 def finding(found: Finding, place: int, *, fold_plot: bool = True) -> None:
@@ -54,7 +56,7 @@ def finding(found: Finding, place: int, *, fold_plot: bool = True) -> None:
 
 def answer(result: ProcedureResult, settled: bool = True) -> None:
     """The result's sentence, then what it rests on."""
-    warnings = diagnosis(result).warnings
+    warnings = diagnosis(result.data, result.settings).warnings
     if settled and result.guarantee.status == "proved" and not warnings:
         st.success(f"**{literal(result.sentence)}**", icon=":material/check_circle:")
     else:

@@ -20,7 +20,7 @@ CACHE_ENTRIES = 12
 def _first_study() -> Study:
     if "example" in st.query_params:
         try:
-            return study_from_query(st.query_params.to_dict())
+            return study_from_query(dict(st.query_params))
         except InputError as error:
             st.session_state["bad-link"] = f"This link cannot be used, so the usual example is shown. {error}"
     return example_study(Inventory())

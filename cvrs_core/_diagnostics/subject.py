@@ -1,6 +1,6 @@
 """The series that the checks examine: the residuals that a method really uses."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -94,10 +94,8 @@ def _series(parts: list[tuple[str, int, Floats]]) -> list[Series]:
         return []
     counts = np.array([[rows.shape[1] for *_, rows in parts]])
     values = np.hstack([rows for *_, rows in parts])
-    sample = Sample(values, counts, np.zeros((len(values) - 1, len(parts))))
-    sample = replace(
-        sample, known_means=values[:-1, sample.starts[0]]
-    )  # Any origin gives the same residuals.
+    origins = np.array([rows[:-1, 0] for *_, rows in parts]).T  # Any origin gives the same residuals.
+    sample = Sample(values, counts, origins)
     fit = fit_systems(sample)
     adjusted = np.split(adjusted_outputs(sample, fit), sample.starts[0, 1:])
     return [

@@ -14,6 +14,7 @@ from plotly.offline import get_plotlyjs
 
 from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import only
 from cvrs_core._base.version import __version__
 from cvrs_core._base.writing import write_atomically
 from cvrs_core._documents.headline import headline
@@ -82,7 +83,7 @@ def report_bytes(result: ProcedureResult) -> bytes:
 
 
 def _chart(name: str, title: str, figure: Any) -> dict[str, str]:
-    spec = {part: figure.to_dict()[part] for part in ("data", "layout")}
+    spec = only(figure.to_dict(), "data", "layout")
     spec["layout"].pop("template", None)
     return {"name": name, "title": title, "spec": json.dumps(plain(spec))}
 

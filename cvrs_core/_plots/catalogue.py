@@ -49,8 +49,10 @@ def drawings(result: Result) -> Drawings:
         case Advice():
             return {"costs": partial(advice_figure, result)}
         case Diagnosis():
-            found: Drawings = {finding.code: finding.plot for finding in reversed(result.findings)}
-            return dict(reversed(found.items())) | drawings(result._estimates)
+            found: Drawings = {}
+            for finding in result.findings:
+                found.setdefault(finding.code, finding.plot)
+            return found | drawings(result._estimates)
         case Estimates():
             return {"estimates": partial(estimate_figure, result)}
     raise TypeError(f"No figure is defined for {type(result).__name__}.")

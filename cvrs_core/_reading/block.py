@@ -10,7 +10,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.formulas import unescaped
 from cvrs_core._base.text import listing
 from cvrs_core._reading.grid import Grid
-from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.numbers import rough_grid, rough_numbers
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.vocabulary import MISSING, NUMBER
 from cvrs_core._replications.reading import LeftOut
@@ -124,7 +124,7 @@ def _header_and_first_row(source: str, top: Grid) -> tuple[int | None, int]:
             return int(row), int(row) + 1
     # Systems may have numbers for names; a word over the column that counts the rows then marks the header.
     first = int(np.argmax(is_data & (widths >= 0.75 * usual)))
-    whole = ~(rough_numbers(top.cells()).reshape(top.shape)[first:] % 1 > 0).any(axis=0)
+    whole = ~(rough_grid(top)[first:] % 1 > 0).any(axis=0)
     heading = (2 * worded >= max(numeric.sum(), 1)) | words[:, numeric & whole].any(axis=1) | ~with_numbers
     above = np.where(heading & (2 * widths > usual), widths, 0)[:first]
     if not above.any():
@@ -134,7 +134,7 @@ def _header_and_first_row(source: str, top: Grid) -> tuple[int | None, int]:
 
 def _numbers_as_header(top: Grid) -> bool:
     """A first row of whole numbers that count up, or that stand over columns of fractions."""
-    values = rough_numbers(top.cells()).reshape(top.shape)
+    values = rough_grid(top)
     numeric = ~np.isnan(values[0])
     first, rest = values[0, numeric], values[1:, numeric]
     if len(first) < 2 or len(rest) < 2 or (first % 1).any() or len(set(first)) < len(first):

@@ -11,7 +11,7 @@ from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.limits import MAX_MAGNITUDE
 from cvrs_core._base.text import names, quote
-from cvrs_core._reading.grid import TEXT, Cells, converted, mask, matches
+from cvrs_core._reading.grid import TEXT, Cells, Grid, converted, mask, matches
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, UNIT
 
 DECIMAL_MARKS = (".", ",")
@@ -55,6 +55,11 @@ def rough_numbers(cells: Cells) -> Floats:
     """Values good enough to recognize a layout by; NaN for anything that is not plainly a number."""
     plain = pc.replace_substring(cells, ",", ".")
     return _floats(pc.if_else(matches(plain, r"[+\-]?(?:\d+\.?\d*|\.\d+)(?:e[+\-]?\d+)?"), plain, _NOTHING))
+
+
+def rough_grid(grid: Grid) -> Floats:
+    """`rough_numbers` as (rows, columns)."""
+    return rough_numbers(grid.cells()).reshape(grid.shape)
 
 
 def parse_numbers(cells: Cells, style: NumberStyle, column: str, place: Callable[[int], str]) -> Numbers:

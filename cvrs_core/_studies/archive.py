@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -114,13 +114,11 @@ def _study(index: dict[str, Any], member: Callable[[str], bytes]) -> Study:
     source = (
         build_model(model["name"], model["parameters"]) if model else unpack_table(index["table"], member)
     )
-    crn = source._common if isinstance(source, Model) else source.crn
-    return Study(
-        source,
-        settings=index["settings"],
-        seed=index["seed"],
-        finished=index["finished"],
-        _plan=plan
-        and Plan(typed_settings(plan["settings"], crn), str(plan["first_stage"]), int(plan["rows"])),
-        _width=None if width is None else checks.real("width", width),
+    width = None if width is None else checks.real("width", width)
+    study = Study(
+        source, settings=index["settings"], seed=index["seed"], finished=index["finished"], _width=width
     )
+    if not plan:
+        return study
+    settings = typed_settings(plan["settings"], study._crn)
+    return replace(study, _plan=Plan(settings, str(plan["first_stage"]), int(plan["rows"])))

@@ -6,12 +6,11 @@ from typing import Any
 from cvrs_core._analyses.job import CHOICES
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.limits import MAX_WHOLE_FIELD
 from cvrs_core._base.text import listing
 from cvrs_core._procedures.methods import Method, find_method
 
 _WORDS = {"best": ("min", "max"), **CHOICES}
-# The dashboard's number fields hold no more than this.
-_LARGEST_WHOLE = 2**53 - 1
 SETTINGS = (
     *("method", "best", "delta", "confidence", "n0", "batch", "controls", "budget"),
     *("alpha_split", "sample_size", "screening", "paired_model", "shrink"),
@@ -48,7 +47,7 @@ def _typed(name: str, value: Any, method: Method) -> Any:
 
 
 def _whole(name: str, value: object) -> int:
-    return checks.whole(name, value, -_LARGEST_WHOLE, _LARGEST_WHOLE)
+    return checks.whole(name, value, -MAX_WHOLE_FIELD, MAX_WHOLE_FIELD)
 
 
 def _items(name: str, value: object) -> list[Any]:

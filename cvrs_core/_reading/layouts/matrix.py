@@ -1,7 +1,9 @@
 """One output as a rectangle: a column for each system (wide), or a row for each (transposed)."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,7 +13,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import Grid, cells_of, factorize
-from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.numbers import rough_grid
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 from cvrs_core._reading.vocabulary import (
     INDEX,
@@ -110,7 +112,7 @@ def _all_results(header: list[str], top: Grid) -> bool:
         return True
     distinct = np.array([len(factorize(top.column(column))[1]) for column in range(len(header))])
     full = ~np.asarray(top.matching(MISSING).any(axis=0))
-    fractional = (rough_numbers(top.cells()).reshape(top.shape) % 1 > 0).any(axis=0)
+    fractional = (rough_grid(top) % 1 > 0).any(axis=0)
     like_a_parameter = full & (distinct > 1) & (3 * distinct <= top.shape[0])
     return not (like_a_parameter.any() and (fractional & (3 * distinct > 2 * top.shape[0])).any())
 
@@ -135,11 +137,7 @@ class _Matrix:
                 f"{self.block.sheet.name} holds only totals. Give a value for each replication of each system."
             )
         systems = [name or str(place) for place, name in enumerate(matrix.systems, 1)]
-        if twice := [
-            name
-            for name in dict.fromkeys(systems)
-            if len(set(systems)) < len(systems) and systems.count(name) > 1
-        ]:
+        if twice := [name for name, uses in Counter(systems).items() if uses > 1]:
             raise InputError(
                 f"{self.block.sheet.name} has more than one {self.system_word} named {names(twice)}. Rename them."
             )
@@ -162,18 +160,19 @@ class _Matrix:
         )
         return table if all(matrix.systems) else table.noting("Systems without a name are numbered from 1.")
 
+    @cached_property
     def _numeric(self) -> Floats:
-        return rough_numbers(self.values.cells()).reshape(self.values.shape)
+        return rough_grid(self.values)
 
     def _without_summaries(self) -> Self:
         if self.numbers is None:
-            summaries = _unlabelled_summaries(self._numeric())
+            summaries = _unlabelled_summaries(self._numeric)
         else:
             summaries = np.array([not label or fits(label, SUMMARY) for label in self.numbers])
         if self.numbers and (heading := (self.block.header or [""])[0]):
             summaries |= np.array(self.numbers) == heading
         matrix = self._without(0, summaries, "a summary, not a replication")
-        numeric, totals = matrix._numeric(), np.array([fits(name, TOTAL) for name in matrix.systems])
+        numeric, totals = matrix._numeric, np.array([fits(name, TOTAL) for name in matrix.systems])
         doubtful = np.array([fits(name, SUMMARY) for name in matrix.systems]) & ~totals
         if doubtful.any() and (others := numeric[:, ~doubtful & ~totals]).size:
             # A policy may be called "Max", so such a name counts only if the numbers bear it out.
@@ -187,7 +186,7 @@ class _Matrix:
 
     def _without_padding(self) -> Self:
         """An array made one too large leaves zeros along its edge, and they would win any minimization."""
-        zero = self._numeric() == 0
+        zero = self._numeric == 0
         if min(zero.shape) < 3 or zero[1:-1, 1:-1].all():
             return self
         rows, columns = (np.asarray(zero.all(axis=axis)) for axis in (1, 0))
