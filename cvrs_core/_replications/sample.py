@@ -1,6 +1,7 @@
 """The numbers that a rule works on: replications of k systems, in any number of trials at once."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -19,6 +20,8 @@ class Sample:
     """(trials, systems): the replications of each."""
     known_means: Floats
     """(controls, systems): ξ."""
+    others: Mapping[str, Floats] = field(default_factory=dict)
+    """A simulator's further outputs for the same rows, NaN where it gave none. No rule looks at them."""
 
     @classmethod
     def empty(cls, trials: int, known_means: Floats) -> Self:
@@ -36,7 +39,9 @@ class Sample:
         counts = np.minimum(counts, self.counts)
         if np.array_equal(counts, self.counts):
             return self
-        return replace(self, values=self.values.take(segment_rows(self.starts, counts), 1), counts=counts)
+        rows = segment_rows(self.starts, counts)
+        others = {name: column[rows] for name, column in self.others.items()}
+        return replace(self, values=self.values.take(rows, 1), counts=counts, others=others)
 
     def window(self, start: int, stop: int, place: tuple[Ints, ...] = ()) -> Floats:
         """(controls + 1, trials, systems, stop − start), for all or for the ``np.ix_`` of trials and systems.
@@ -46,14 +51,17 @@ class Sample:
         within = np.minimum(np.arange(start, stop), self.counts[place][..., None] - 1)
         return self.values.take(self.starts[place][..., None] + within, 1)
 
-    def extended(self, values: Floats, counts: Ints) -> Self:
+    def extended(self, values: Floats, others: Mapping[str, Floats], counts: Ints) -> Self:
         """With ``counts`` further replications of each system, given in the same order."""
         total = self.counts + counts
         starts = segment_starts(total)
         merged = np.empty((len(values), int(total.sum())))
-        merged[:, segment_rows(starts, self.counts)] = self.values
-        merged[:, segment_rows(starts + self.counts, counts)] = values
-        return replace(self, values=merged, counts=total)
+        old, new = segment_rows(starts, self.counts), segment_rows(starts + self.counts, counts)
+        merged[:, old], merged[:, new] = self.values, values
+        further = {name: np.empty(merged.shape[1]) for name in (*self.others, *others)}
+        for name, column in further.items():
+            column[old], column[new] = self.others.get(name, np.nan), others.get(name, np.nan)
+        return replace(self, values=merged, counts=total, others=further)
 
     def with_controls(self, controls: list[int]) -> Self:
         """With only these controls."""
@@ -77,4 +85,4 @@ class Sample:
             return self
         counts = self.counts // size
         values = self.head(counts * size).values
-        return replace(self, values=values.reshape(len(values), -1, size).mean(axis=-1), counts=counts)
+        return type(self)(values.reshape(len(values), -1, size).mean(axis=-1), counts, self.known_means)

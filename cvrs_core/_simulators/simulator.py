@@ -106,7 +106,7 @@ class Simulator(Source):
             (*wanted, self.output),
         )
 
-    def _simulate(self, request: Request) -> Floats:
+    def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
         systems = self.systems
         rows = np.column_stack(
             [
@@ -119,4 +119,4 @@ class Simulator(Source):
             self._task(request.seed, trial, place, systems[place], number)
             for trial, place, number in rows.tolist()
         ]
-        return np.array(self._runner.run(tasks, (*self.controls, self.output))).reshape(len(tasks), -1).T
+        return np.array(self._runner.run(tasks, (*self.controls, self.output))).reshape(len(tasks), -1).T, {}

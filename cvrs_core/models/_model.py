@@ -144,8 +144,8 @@ class Model(Source):
     def _run(self, request: Request) -> list[Floats]:
         """The controls and then the output, for all rows of the request at once."""
 
-    def _simulate(self, request: Request) -> Floats:
+    def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
         values = np.empty((len(self.controls) + 1, int(request.count.sum())))
         for rows, piece in request.pieces(max(2048, _NUMBERS_AT_ONCE // self._numbers_per_replication)):
             values[:, rows] = self._run(piece)
-        return values
+        return values, {}

@@ -54,8 +54,8 @@ class Source(ABC):
         return None
 
     @abstractmethod
-    def _simulate(self, request: Request) -> Floats:
-        """(controls + 1, rows), the output last."""
+    def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
+        """(controls + 1, rows) with the output last, and any further outputs by name."""
 
     def sample(self, n: int | Mapping[str, int], *, seed: int | None = None) -> Replications:
         """The first ``n`` replications of each system."""
@@ -75,7 +75,7 @@ class Source(ABC):
         trial, system = np.nonzero(more)
         start, count = sample.counts[trial, system], more[trial, system]
         request = Request(seed, trial + first_trial, system, self._keys[system], start, count)
-        return sample.extended(self._simulate(request), more)
+        return sample.extended(*self._simulate(request), more)
 
     def _made(self, seed: int, driven: bool) -> Made | None:
         """What a table must remember to be made again, if it can be."""
