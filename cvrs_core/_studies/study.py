@@ -48,6 +48,8 @@ class Study:
     _plan: Plan | None = None
     _width: float | None = None
     """Of the interval for the best mean, which shares the study's data and first stage."""
+    _notes: tuple[str, ...] = ()
+    """What opening the study brought to light. They end the result's notes."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.source, Replications | Model):
@@ -66,6 +68,7 @@ class Study:
         source = self.source if running else self._table
         settings = self._keywords if running else {"best": self._best, **self._keywords}
         result = select(source, **settings, seed=self.seed)
+        result = replace(result, notes=(*result.notes, *self._notes))
         if isinstance(self.source, Model):
             return replace(result, seed=self.seed)
         if self._extended and self._changes:
