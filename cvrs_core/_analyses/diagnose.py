@@ -9,7 +9,7 @@ from cvrs_core._analyses.estimate import batched_sample, estimate
 from cvrs_core._analyses.job import controls_in_use
 from cvrs_core._base import checks
 from cvrs_core._base.mappings import only
-from cvrs_core._diagnostics import across_systems, residuals
+from cvrs_core._diagnostics import across_systems, missing, residuals
 from cvrs_core._diagnostics import controls as control_checks
 from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._procedures.methods import METHODS, find_method
@@ -19,6 +19,7 @@ from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.result import ProcedureResult
 
 CHECKS = (
+    missing.missing_runs,
     control_checks.control_mean,
     residuals.no_variation,
     across_systems.declared_random_numbers,

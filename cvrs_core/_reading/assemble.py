@@ -1,7 +1,8 @@
 """A parsed upload and a choice of columns to `Replications`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial as deferred
 from itertools import compress
 from typing import Any
 
@@ -14,13 +15,13 @@ from cvrs_core._base.text import names, quote
 from cvrs_core._reading import identity, roles
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
 from cvrs_core._reading.layouts import LAYOUTS
-from cvrs_core._reading.numbers import parse_numbers
+from cvrs_core._reading.numbers import NumberStyle, parse_numbers
 from cvrs_core._reading.stray_rows import without_stray_rows, without_unnamed_rows
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.upload import Upload
 from cvrs_core._reading.vocabulary import fits
 from cvrs_core._replications.reading import LeftOut, Reading
-from cvrs_core._replications.sample import Sample
+from cvrs_core._replications.runs import Column, Runs
 from cvrs_core._replications.table import Replications
 
 ROW_ORDER = ""
@@ -101,21 +102,28 @@ def assemble(
     )
     _check_one_job_each([*found.system, *filter(None, [found.replication]), output, *means])
 
-    columns = dict.fromkeys([*taken, output])
     parsed = {
         name: parse_numbers(found.table.columns[name], upload.style, name, found.table.place)
-        for name in columns
+        for name in taken
+        if name != output
     }
-    numbers = {name: column.values for name, column in parsed.items()}
-    values, known, usable, left_out, notes = _usable_rows(found, numbers, output, means, partial)
-    whole = usable.all()
-    counts = np.bincount(found.codes if whole else found.codes[usable], minlength=len(found.labels))
-    present = counts > 0
-    systems, absent = tuple(compress(found.labels, present)), tuple(compress(found.labels, ~present))
-    if not systems:
+    values, known, notes = _controls(found, {name: p.values for name, p in parsed.items()}, means, partial)
+    read_column = deferred(_output, found, upload.style, dict(zip(means, np.isnan(values), strict=True)))
+    results = {output, *found.outputs} - parsed.keys()
+    counts = np.bincount(found.codes, minlength=len(found.labels))
+    runs = Runs(
+        tuple(found.labels),
+        counts,
+        found.numbers[found.order],
+        values[:, found.order],
+        known,
+        {name: deferred(read_column, name) for name in found.table.columns if name in results},
+    )
+    column = read_column(output, strict=True)
+    runs.outputs[output] = replace(column, unit=str(unit or column.unit))
+    if not runs.usable(output).any():
         wanted = names([output, *means])
         raise InputError(f"No row of {found.table.sources[0]} has a value of {wanted}. Choose other columns.")
-    rows = found.order if whole else np.arange(len(usable))[found.order][usable[found.order]]
     arguments: dict[str, Any] = {"system": list(found.system), "replication": found.replication or ROW_ORDER}
     arguments |= {"output": output, "controls": _plain(means), "crn": checks.flag("crn", crn)}
     reading = Reading(
@@ -124,54 +132,48 @@ def assemble(
         system=found.system,
         replication=found.replication,
         outputs=tuple(found.outputs),
-        left_out=(
-            *found.table.left_out,
-            *left_out,
-            *(LeftOut(f"the system {quote(s)}", "no usable rows") for s in absent),
-        ),
+        left_out=(*found.table.left_out, *column.left_out),
         notes=tuple(
-            dict.fromkeys([*found.table.notes, *notes, *(p.note for p in parsed.values() if p.note)])
+            dict.fromkeys(
+                [*found.table.notes, *notes, *(p.note for p in parsed.values() if p.note), *column.notes]
+            )
         ),
-        systems_left_out=absent,
         arguments=arguments | upload.arguments | ({"unit": unit} if unit else {}),
     )
-    return Replications(
-        systems=systems,
-        output=output,
-        controls=tuple(means),
-        crn=bool(crn),
-        unit=str(unit or parsed[output].unit),
-        reading=reading,
-        _sample=Sample(
-            values[:, rows] if isinstance(rows, slice) else values.take(rows, 1),
-            counts[None, present],
-            known[:, present],
-        ),
-        _numbers=found.numbers[rows],
-        _headers=_headers(found, [output, *means]),
-        _origin=(upload,),
-    )
+    headers = _headers(found, [output, *means])
+    data = Replications._of(runs, output, controls=tuple(means), crn=bool(crn), _headers=headers)
+    return replace(data, reading=reading.without_systems(runs.systems, data.systems), _origin=(upload,))
 
 
-def _usable_rows(
-    found: Structure, numbers: dict[str, Floats], output: str, means: Mapping[str, KnownMean], partial: bool
-) -> tuple[Floats, Floats, Bools, list[LeftOut], list[str]]:
-    """The values, the known means, which rows are complete, and what to say of the others."""
-    table, codes, labels = found.table, found.codes, found.labels
-    usable = ~np.isnan(numbers[output])
+def _output(
+    found: Structure, style: NumberStyle, lacking: Mapping[str, Bools], name: str, *, strict: bool = False
+) -> Column:
+    """``lacking`` has the rows that miss each control."""
+    table = found.table
+    try:
+        parsed = parse_numbers(table.columns[name], style, name, table.place)
+    except InputError as error:
+        if strict:
+            raise
+        return Column(np.full(len(table), np.nan), problem=str(error))
+    gaps = {quote(name): np.isnan(parsed.values)}
+    gaps |= {f"the control {quote(control)}": rows for control, rows in lacking.items()}
+    gone, left_out = np.zeros(len(table), dtype=bool), list[LeftOut]()
+    for what, rows in gaps.items():
+        if (rows := rows & ~gone).any():
+            systems = names(found.labels[code] for code in np.unique(found.codes[rows]))
+            left_out += table.omissions(rows, f"no value of {what} for {systems}")
+            gone |= rows
+    notes = (parsed.note,) if parsed.note else ()
+    return Column(parsed.values[found.order], parsed.unit, notes, tuple(left_out))
 
-    def omissions(rows: Bools, what: str) -> list[LeftOut]:
-        if not rows.any():
-            return []
-        return list(
-            table.omissions(
-                rows, f"no value of {what} for {names(labels[code] for code in np.unique(codes[rows]))}"
-            )
-        )
 
-    left_out, notes = omissions(~usable, quote(output)), []
-    values, known = np.zeros((len(means) + 1, len(table))), np.zeros((len(means), len(labels)))
-    values[-1] = numbers[output]
+def _controls(
+    found: Structure, numbers: dict[str, Floats], means: Mapping[str, KnownMean], partial: bool
+) -> tuple[Floats, Floats, list[str]]:
+    """The values, the known means, and notes on systems that lack a control."""
+    codes, labels, notes = found.codes, found.labels, []
+    values, known = np.zeros((len(means), len(codes))), np.zeros((len(means), len(labels)))
     for index, (control, stated) in enumerate(means.items()):
         if isinstance(stated, str):
             mean = means_from_column(stated, numbers[stated], codes, labels)
@@ -195,13 +197,9 @@ def _usable_rows(
         used = ~np.isnan(mean) & (has_values | partial)
         if not used.all():
             notes.append(f"{names(np.array(labels)[~used])} has no control {quote(control)}.")
-        in_use = np.True_ if used.all() else used[codes]
-        lacking = usable & in_use & ~recorded
-        left_out += omissions(lacking, f"the control {quote(control)}")
-        usable &= ~lacking
-        np.copyto(values[index], numbers[control], where=in_use)
+        np.copyto(values[index], numbers[control], where=np.True_ if used.all() else used[codes])
         known[index] = np.where(used, mean, 0)
-    return values, known, usable, left_out, notes
+    return values, known, notes
 
 
 def _not_empty(table: Table) -> Table:

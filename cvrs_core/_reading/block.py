@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._base.errors import InputError
@@ -75,8 +76,7 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         sheet.name, blank, "empty"
     )
     body = grid.view(slice(start, None))
-    tail = np.asarray(body.view(slice(-_ROWS_EXAMINED, None)).matching(NUMBER).any(axis=1))
-    if notes := int(tail[::-1].argmax()) if tail.any() else 0:
+    if notes := _notes_below(body.view(slice(-_ROWS_EXAMINED, None))):
         left_out += rows_left_out(sheet.name, body.lines()[-notes:], "below the table, with no number")
         body = body.view(slice(-notes))
     if not body.shape[0]:
@@ -99,6 +99,17 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         body.view(columns=in_use),
         left_out,
     )
+
+
+def _notes_below(tail: Grid) -> int:
+    """How many of the last rows hold no number, and are not failed runs either."""
+    is_run = np.asarray(tail.matching(NUMBER).any(axis=1))
+    if not is_run.any() or is_run[-1]:
+        return 0
+    missing, cells = tail.matching(MISSING), pd.DataFrame(np.reshape(tail.cells().to_pylist(), tail.shape))
+    recurs = cells.apply(lambda column: column.duplicated(keep=False)).to_numpy()
+    is_run |= (missing | recurs).all(axis=1) | ((missing & tail.filled()).sum(axis=1) > 1)
+    return int(is_run[::-1].argmax())
 
 
 def _header_and_first_row(source: str, top: Grid) -> tuple[int | None, int]:

@@ -4,15 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing
 from cvrs_core._reading.assemble import assemble
+from cvrs_core._reading.grid import is_filled
 from cvrs_core._reading.known_means import KnownMean
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
+from cvrs_core._reading.vocabulary import folded
 from cvrs_core._replications.appending import appended
 from cvrs_core._replications.reading import Reading
+from cvrs_core._replications.runs import Runs
 from cvrs_core._replications.table import Replications
 
 _COLUMN_ARGUMENTS = ("system", "replication", "output", "controls", "crn", "unit")
@@ -76,10 +79,26 @@ def reread(data: Replications, **changes: Any) -> Replications:
     if data.reading is None or not data._origin:
         raise InputError("These replications do not come straight from a file. Use read on the file instead.")
     first, *later = data._origin
-    arguments = {name: value for name, value in data.reading.arguments.items() if name in _COLUMN_ARGUMENTS}
-    data = assemble(first, **arguments | changes)
+    arguments = dict(data.reading.arguments)
+    if changes.get("output", data.output) != data.output:
+        arguments.pop("unit", None)
+    return from_uploads(first, later, arguments | changes)
+
+
+def from_uploads(first: Upload, later: Sequence[Upload], arguments: Mapping[str, Any]) -> Replications:
+    """`read` and then `add_rows`, for uploads that are already parsed."""
+    data = assemble(first, **{name: v for name, v in arguments.items() if name in _COLUMN_ARGUMENTS})
     for upload in later:
-        data = with_upload(data, upload)
+        # These rows may have been added while another output was in use, and hold only that.
+        errors = []
+        for output in dict.fromkeys([data.output, *data.outputs]):
+            try:
+                data = with_upload(data.with_output(output), upload).with_output(data.output)
+                break
+            except InputError as error:
+                errors.append(error)
+        else:
+            raise errors[0]
     return data
 
 
@@ -89,9 +108,11 @@ def with_upload(data: Replications, upload: Upload) -> Replications:
     system, replication = reading.arguments.get("system"), reading.arguments.get("replication")
     if all(name in upload.table.columns for name in data._headers):
         system, replication = data._headers
+    runs = data._runs
+    known = np.where(runs.has_control, runs.known_means, None).tolist()  # type: ignore[call-overload]
     means = {
-        control: {name: None if pd.isna(mean) else mean for name, mean in known.items()}
-        for control, known in data.known_means.items()
+        control: dict(zip(runs.systems, own, strict=True))
+        for control, own in zip(data.controls, known, strict=True)
     }
     columns: dict[str, Any] = {
         "system": system,
@@ -101,10 +122,36 @@ def with_upload(data: Replications, upload: Upload) -> Replications:
     }
     later = assemble(upload, **columns, partial=True)
     assert later.reading is not None
-    longer = appended(data, later, numbered=upload.table.numbered and bool(later.reading.replication))
-    added = count(len(longer._numbers) - len(data._numbers), "new replication")
-    notes = dict.fromkeys(
-        [*reading.notes, *later.reading.notes, f"Added {added} from {listing(later.reading.files)}."]
+    numbered = upload.table.numbered and bool(later.reading.replication)
+    longer = data._with_runs(
+        appended(runs, _named_alike(data, later), data.output, numbered=numbered), data.output
     )
-    reading = replace(reading, left_out=reading.left_out + later.reading.left_out, notes=tuple(notes))
-    return replace(longer, reading=data.reading and reading, _origin=data._origin and (*data._origin, upload))
+    if longer.reading:
+        added = count(len(longer._numbers) - len(data._numbers), "new replication")
+        notes = [
+            *longer.reading.notes,
+            *later.reading.notes,
+            f"Added {added} from {listing(later.reading.files)}.",
+        ]
+        left_out = longer.reading.left_out + later.reading.without_systems((), ()).left_out
+        reading = replace(
+            longer.reading, left_out=tuple(dict.fromkeys(left_out)), notes=tuple(dict.fromkeys(notes))
+        )
+    return replace(
+        longer, reading=data.reading and reading, _origin=data._origin and (*data._origin, upload), _made=None
+    )
+
+
+def _named_alike(data: Replications, later: Replications) -> Runs:
+    """The later runs with their outputs spelled as in ``data``, less columns that are empty or have another job."""
+    arguments = data.reading.arguments if data.reading else {}
+    jobs = [*arguments.get("system", ()), *arguments.get("controls", {}).values()]
+    taken = {folded(job) for job in jobs if isinstance(job, str)}
+    spelling = {folded(name): name for name in data.outputs}
+    cells, outputs = later._origin[0].table.columns, later._runs.outputs
+    others = {
+        name if name in data.outputs else spelling.get(folded(name), name): column
+        for name, column in outputs.items()
+        if name != later.output and folded(name) not in taken and is_filled(cells[name]).any()
+    }
+    return replace(later._runs, outputs=others | {data.output: outputs[later.output]})

@@ -5,63 +5,109 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cvrs_core._base.arrays import Bools, Floats, Ints, segment_starts
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import exact, names, quote
-from cvrs_core._replications.table import Replications
+from cvrs_core._replications.runs import UNRECORDED, Column, Runs
 
 # A longer export may print the same run with fewer digits.
 SAME_VALUE_TOLERANCE = 1e-5
 
 
-def appended(data: Replications, later: Replications, *, numbered: bool) -> Replications:
-    """``data`` with the new rows of ``later``, which holds either those alone or the whole longer table.
+def appended(runs: Runs, later: Runs, output: str, *, numbered: bool) -> Runs:
+    """``runs`` with the new rows of ``later``, which holds either those alone or the whole longer table.
 
     Rows that are not ``numbered`` follow on from the earlier ones, unless they repeat them.
     """
-    if unknown := [system for system in later.systems if system not in set(data.systems)]:
+    system = pd.Index(runs.systems).get_indexer(pd.Index(later.systems))
+    if (unknown := (system < 0) & (later.by_system(later.usable(output)) > 0)).any():
         raise InputError(
-            f"The new rows name {names(unknown)}, which the loaded data does not have; its systems are "
-            f"{names(data.systems)}. Correct the names, or load the file as a new study."
+            f"The new rows name {names(np.array(later.systems)[unknown])}, which the loaded data does not have; "
+            f"its systems are {names(runs.systems)}. Correct the names, or load the file as a new study."
         )
-    owner = pd.Index(data.systems).get_indexer(pd.Index(later.systems))[later._owner]
-    numbers, values = later._numbers, later._sample.values
-    if not numbered:
-        numbers = _continued_numbers(data, later)
-    earlier_row = pd.MultiIndex.from_arrays([data._owner, data._numbers]).get_indexer(
-        pd.MultiIndex.from_arrays([owner, numbers])
-    )
-    repeated = earlier_row >= 0
-    before = data._sample.values[:, earlier_row]
-    differs = repeated & ~np.isclose(values, before, rtol=SAME_VALUE_TOLERANCE, atol=0).all(axis=0)
-    if differs.any():
+    later = later.only(system[later.owner] >= 0)
+    numbers = later.numbers if numbered else _continued_numbers(runs, later, system, output)
+    owner, numbers = np.append(runs.owner, system[later.owner]), np.append(runs.numbers, numbers)
+    order = np.lexsort((numbers, owner))
+    distinct = np.append(True, (np.diff(owner[order]) != 0) | (np.diff(numbers[order]) != 0))
+    place = np.empty_like(order)
+    place[order] = np.cumsum(distinct) - 1
+    owner, numbers = owner[order][distinct], numbers[order][distinct]
+
+    def spread(earlier: Floats | float, added: Floats | float) -> Floats:
+        """Each side's values on the rows of the longer table."""
+        both = np.full((2, len(numbers)), UNRECORDED)
+        both[0, place[: len(runs.numbers)]], both[1, place[len(runs.numbers) :]] = earlier, added
+        return both
+
+    def conflict(name: str, values: Floats, differs: Bools) -> str:
         row = int(differs.argmax())
-        raise InputError(
-            f"Replication {numbers[row]} of {quote(data.systems[owner[row]])} is already loaded with other "
-            f"values ({data.output} {exact(before[-1, row])}, now {exact(values[-1, row])}). New runs need "
+        return (
+            f"Replication {numbers[row]} of {quote(runs.systems[owner[row]])} is already loaded with other "
+            f"values ({name} {exact(values[0, row])}, now {exact(values[1, row])}). New runs need "
             "new replication numbers, as in the run plan."
         )
-    if repeated.all():
+
+    main = spread(runs.column(output).values, later.column(output).values)
+    held = np.array([*map(spread, runs.controls, later.controls), main])
+    had, has = np.isfinite(held).all(axis=0)
+    differs = _differ(held[:, 0], held[:, 1]).any(axis=0)
+    if (had & has & differs).any():
+        raise InputError(conflict(output, main, had & has & differs))
+    if not (has & ~had).any():
         raise InputError("Every one of these rows is already loaded. Add the file that holds the new runs.")
-    owner = np.concatenate([data._owner, owner[~repeated]])
-    numbers = np.concatenate([data._numbers, numbers[~repeated]])
-    order = np.lexsort((numbers, owner))
-    values = np.concatenate([data._sample.values, values[:, ~repeated]], axis=1).take(order, 1)
-    sample = replace(data._sample, values=values, counts=np.bincount(owner)[None])
-    return replace(data, _sample=sample, _numbers=numbers[order], _made=None)
 
+    def merged(values: Floats) -> Floats:
+        old, new = values
+        filled = np.where(np.isfinite(old) & (had | ~np.isfinite(new)) | (new == UNRECORDED), old, new)
+        # Values that disagree come from different runs, which must not be mixed.
+        return np.where(differs, np.where(has, new, old), filled)
 
-def _continued_numbers(data: Replications, later: Replications) -> np.ndarray:
-    system = pd.Index(data.systems).get_indexer(pd.Index(later.systems))
-    first, later_first = data._sample.starts[0, system], later._sample.starts[0]
-    held = data._sample.counts[0, system]
-    repeats_all = (later._sample.counts[0] >= held).all() and all(
-        np.allclose(
-            later._sample.values[:, new : new + n],
-            data._sample.values[:, old : old + n],
-            rtol=SAME_VALUE_TOLERANCE,
-            atol=0,
+    def column(name: str) -> Column:
+        sides = [side.column(name) if name in side.outputs else None for side in (runs, later)]
+        old, new = (side.values if side else UNRECORDED for side in sides)
+        first, last = (given := [side for side in sides if side])[0], given[-1]
+        values = spread(old, new)
+        clash = had & has & _differ(*values)
+        return replace(
+            first,
+            values=merged(values),
+            notes=tuple(dict.fromkeys(first.notes + last.notes)),
+            left_out=tuple(dict.fromkeys(first.left_out + last.left_out)),
+            problem=first.problem or last.problem or (conflict(name, values, clash) if clash.any() else ""),
         )
-        for old, new, n in zip(first, later_first, held, strict=True)
+
+    return replace(
+        runs,
+        counts=np.bincount(owner, minlength=len(runs.systems)),
+        numbers=numbers,
+        controls=np.reshape([*map(merged, held[:-1])], (len(held) - 1, len(numbers))),
+        outputs={name: column(name) for name in runs.outputs | later.outputs},
     )
-    shift = data._numbers[first] - later._numbers[later_first] if repeats_all else data._last_numbers[system]
-    return np.asarray(later._numbers + shift[later._owner])
+
+
+def _differ(old: Floats, new: Floats) -> Bools:
+    both = np.isfinite(old) & np.isfinite(new)
+    return np.asarray(both & ~np.isclose(new, old, rtol=SAME_VALUE_TOLERANCE, atol=0))
+
+
+def _continued_numbers(runs: Runs, later: Runs, system: Ints, output: str) -> Ints:
+    def by_system(side: Runs) -> list[tuple[Ints, Bools, Floats]]:
+        values = np.column_stack([*side.controls, side.column(output).values])
+        parts = (side.numbers, side.usable(output), values)
+        return list(zip(*(np.split(part, segment_starts(side.counts)[1:]) for part in parts), strict=True))
+
+    earlier, repeats_all = by_system(runs), True
+    first, last = np.zeros((2, len(system)), dtype=np.int64)
+    for index, (new_numbers, new_usable, new) in enumerate(by_system(later)):
+        numbers, usable, old = earlier[system[index]]
+        if len(new) and len(old):
+            first[index] = numbers[0] - new_numbers[0]
+            last[index] = numbers[usable][-1] if usable.any() else 0
+            old, rows = old[usable], np.flatnonzero(usable)
+            # The longer table may have its gaps as they were, or filled in.
+            repeats_all &= not new_usable.any() or any(
+                len(again) == len(old) and np.allclose(again, old, rtol=SAME_VALUE_TOLERANCE, atol=0)
+                for again in (new[new_usable][: len(old)], new[rows[rows < len(new)]])
+            )
+    return np.asarray(later.numbers + (first if repeats_all else last)[later.owner])

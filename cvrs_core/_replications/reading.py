@@ -1,10 +1,12 @@
 """The record of how a file was understood."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from cvrs_core._base.text import count, listing, names, quote
+
+_NO_ROWS = "no usable rows"
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,14 @@ class Reading:
     systems_left_out: tuple[str, ...] = ()
     arguments: Mapping[str, Any] = field(default_factory=dict)
     """Keywords with which `read` gives the same replications again."""
+
+    def without_systems(self, named: tuple[str, ...], present: tuple[str, ...]) -> Self:
+        """With those of the ``named`` systems that are not ``present`` on record as left out."""
+        kept = set(present)
+        absent = tuple(system for system in named if system not in kept)
+        left_out = [item for item in self.left_out if item.reason != _NO_ROWS]
+        left_out += [LeftOut(f"the system {quote(system)}", _NO_ROWS) for system in absent]
+        return replace(self, left_out=tuple(left_out), systems_left_out=absent)
 
     def lines(self, most: int = 10) -> list[str]:
         """One statement a line, with at most ``most`` of the omissions."""

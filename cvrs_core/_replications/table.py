@@ -5,16 +5,18 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base import checks
-from cvrs_core._base.arrays import Bools, Ints, segment_rows
+from cvrs_core._base.arrays import Bools, Ints, segment_starts
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._replications.reading import Reading
+from cvrs_core._replications.runs import Runs
 from cvrs_core._replications.sample import Sample
 
 
@@ -29,7 +31,7 @@ class Made:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Replications:
-    """The output and controls of each replication of each system. Get one from `read` or a model."""
+    """The outputs and controls of each replication of each system. Get one from `read` or a model."""
 
     systems: tuple[str, ...]
     output: str
@@ -37,13 +39,48 @@ class Replications:
     crn: bool
     unit: str = ""
     reading: Reading | None = None
+    _runs: Runs
     _sample: Sample
+    """The runs that have the output in use and every control."""
     _numbers: Ints
     """The user's number for each row, rising within a system."""
     _headers: tuple[str, str] = ("system", "replication")
     _origin: tuple[Any, ...] = ()
     """The parsed uploads that the rows came from, kept so that other columns can be chosen."""
     _made: Made | None = None
+
+    @classmethod
+    def _of(cls, runs: Runs, output: str, **fields: Any) -> Self:
+        return cls(**fields, **_seen_through(runs, output))
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """Every result column. ``output`` is the one in use."""
+        return tuple(self._runs.outputs)
+
+    def with_output(self, name: str) -> Self:
+        """The same runs with another of ``outputs`` in use, less those that have no value of it."""
+        if checks.choice("output", name, self.outputs) == self.output:
+            return self
+        return self._with_runs(self._runs, name)
+
+    def _with_runs(self, runs: Runs, output: str) -> Self:
+        """With the reading brought up to date."""
+        data = replace(self, **_seen_through(runs, output))
+        if self.reading is None:
+            return data
+        old, new = self._runs.column(self.output), runs.column(output)
+        arguments = dict(self.reading.arguments)
+        if output != self.output:
+            arguments.pop("unit", None)
+            arguments |= {"output": output} | ({"unit": new.unit} if new.unit else {})
+        reading = replace(
+            self.reading,
+            left_out=(*(item for item in self.reading.left_out if item not in old.left_out), *new.left_out),
+            notes=tuple(dict.fromkeys([*(n for n in self.reading.notes if n not in old.notes), *new.notes])),
+            arguments=arguments,
+        )
+        return replace(data, reading=reading.without_systems(runs.systems, data.systems))
 
     @property
     def counts(self) -> dict[str, int]:
@@ -76,15 +113,23 @@ class Replications:
 
     def head(self, n: int | Mapping[str, int]) -> Self:
         """The first ``n`` replications of each system, or all that it has."""
-        counts = np.minimum(per_system("n", n, self.systems), self._sample.counts)
-        keep = np.zeros(len(self._numbers), dtype=bool)
-        keep[segment_rows(self._sample.starts, counts)] = True
-        return replace(self._rows(keep), _origin=(), _made=self._made and replace(self._made, driven=False))
+        runs, owner = self._runs, self._runs.owner
+        wanted = pd.Series(per_system("n", n, self.systems), self.systems)
+        usable = runs.usable(self.output)
+        held = runs.by_system(usable)
+        most = wanted.reindex(runs.systems, fill_value=wanted.max()).to_numpy()
+        # Failed runs on the way stay on record. A system with nothing else keeps its first ones.
+        counted = usable | (held == 0)[owner]
+        before = np.cumsum(counted) - counted - segment_starts(runs.by_system(counted))[owner]
+        keep = (before < most[owner]) | ((held > 0) & (held <= most))[owner]
+        made = self._made and replace(self._made, driven=False)
+        return replace(self, **_seen_through(runs.only(keep), self.output), _origin=(), _made=made)
 
     def _rows(self, keep: Bools) -> Self:
-        counts = np.bincount(self._owner[keep], minlength=len(self.systems))[None]
-        sample = replace(self._sample, values=self._sample.values.compress(keep, 1), counts=counts)
-        return replace(self, _sample=sample, _numbers=self._numbers[keep])
+        """With only these of the rows in use. Failed runs stay on record."""
+        rows = ~self._runs.usable(self.output)
+        rows[~rows] = keep
+        return replace(self, **_seen_through(self._runs.only(rows), self.output))
 
     @property
     def _owner(self) -> Ints:
@@ -95,12 +140,10 @@ class Replications:
     def _last_numbers(self) -> Ints:
         return self._numbers[(self._sample.starts + self._sample.counts - 1).ravel()]
 
-    @property
+    @cached_property
     def _has_control(self) -> Bools:
-        """(controls, systems). A control that a system lacks is stored as all zeros with mean zero."""
-        sample = self._sample
-        nonzero: Bools = np.logical_or.reduceat(sample.values[:-1] != 0, sample.starts[0], axis=1)
-        return np.asarray(nonzero | (sample.known_means != 0))
+        """(controls, systems)."""
+        return self._runs.has_control[:, self._runs.by_system(self._runs.usable(self.output)) > 0]
 
     def __repr__(self) -> str:
         fewest, most = self._sample.counts.min(), self._sample.counts.max()
@@ -111,6 +154,28 @@ class Replications:
             f"{f'controls {names(self.controls)}' if self.controls else 'no controls'}; "
             f"{'common' if self.crn else 'independent'} random numbers."
         )
+
+
+def _seen_through(runs: Runs, output: str) -> dict[str, Any]:
+    """The fields of `Replications` that depend on the output in use."""
+    column, usable = runs.column(output), runs.usable(output)
+    if column.problem or not usable.any():
+        raise InputError(
+            column.problem
+            or f"No row has a value of {quote(output)} and of every control. Choose other columns."
+        )
+    values, numbers, counts = np.vstack([runs.controls, column.values]), runs.numbers, runs.by_system(usable)
+    if not usable.all():
+        values, numbers = values.compress(usable, 1), numbers[usable]
+    present = counts > 0
+    return {
+        "systems": tuple(compress(runs.systems, present)),
+        "output": output,
+        "unit": column.unit,
+        "_runs": runs,
+        "_sample": Sample(values, counts[None, present], runs.known_means[:, present]),
+        "_numbers": numbers,
+    }
 
 
 def system_index(systems: tuple[str, ...]) -> "pd.Index[str]":

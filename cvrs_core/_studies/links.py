@@ -2,13 +2,16 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from urllib.parse import urlencode
 
 from cvrs_core._analyses.job import DEFAULT_N0
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import parsed
+from cvrs_core._studies.redrawing import drawn_values, redrawing_notes
 from cvrs_core._studies.settings import SETTINGS
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.upgrading import unknown_name
 from cvrs_core.models._catalogue import build_model, changed_parameters, model_name
 from cvrs_core.models._model import Model
 
@@ -26,6 +29,8 @@ def query_of(study: Study) -> str:
     entries = {"example": model_name(study.source), "seed": study.seed, **study.settings}
     entries |= {"parameters": changed} if (changed := changed_parameters(study.source)) else {}
     entries |= {"finished": True} if study.finished else {}
+    entries["drawn"] = drawn_values(study.source, study.seed)
+    entries |= {"uses": ",".join(study.settings)} if study.settings else {}
     return urlencode(
         {
             name: v if isinstance(v, str) else json.dumps(v, separators=(",", ":"))
@@ -39,6 +44,15 @@ def study_from_query(query: Mapping[str, str]) -> Study:
     values = {name: parsed(text) for name, text in query.items()}
     if not isinstance(parameters := values.get("parameters", {}), dict):
         raise InputError("Its parameters are cut short or mistyped. Ask for the link again.")
-    usual = example_study(build_model(values["example"], parameters), values.get("seed"))
-    settings = {**usual.settings, **{name: values[name] for name in SETTINGS if name in values}}
-    return Study(usual.source, settings=settings, seed=usual.seed, finished=values.get("finished", False))
+    # The link lists its settings, which tells one that is unknown here from an entry of a mail program.
+    named = {*SETTINGS, *query.get("uses", "").split(",")}
+    given = {name: value for name, value in values.items() if name in named}
+    if unknown := unknown_name(given, {"name": values["example"], "parameters": parameters}):
+        raise InputError(
+            f"It names {unknown}. Upgrade cvrs to open it or, if it was typed, check the spelling."
+        )
+    usual = example_study(model := build_model(values["example"], parameters), values.get("seed"))
+    notes = redrawing_notes(model, usual.seed, values.get("drawn"))
+    return replace(
+        usual, settings={**usual.settings, **given}, finished=values.get("finished", False), _notes=notes
+    )

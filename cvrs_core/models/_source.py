@@ -8,7 +8,8 @@ import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints, segment_rows
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.limits import MAX_ROWS
+from cvrs_core._base.limits import MAX_MAGNITUDE, MAX_ROWS
+from cvrs_core._replications.runs import Column, Runs
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Made, Replications, per_system
 from cvrs_core.models._streams import Request, checked_seed, system_key
@@ -82,17 +83,26 @@ class Source(ABC):
         return None
 
     def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
-        return Replications(
-            systems=self.systems,
-            output=self.output,
-            controls=self.controls,
-            crn=self._common,
-            _sample=sample,
-            _numbers=segment_rows(np.ones_like(sample.counts), sample.counts),
-            _headers=self._headers,
-            _made=self._made(seed, driven),
+        others = {name: _further_output(name, values) for name, values in sample.others.items()}
+        runs = Runs(
+            self.systems,
+            sample.counts[0],
+            segment_rows(np.ones_like(sample.counts), sample.counts),
+            sample.values[:-1],
+            sample.known_means,
+            {self.output: Column(sample.values[-1]), **others},
+        )
+        made = self._made(seed, driven)
+        return Replications._of(
+            runs, self.output, controls=self.controls, crn=self._common, _headers=self._headers, _made=made
         )
 
     @cached_property
     def _keys(self) -> Ints:
         return np.array([system_key(name) for name in self.systems])
+
+
+def _further_output(name: str, values: Floats) -> Column:
+    values = np.where(np.isfinite(values), values, np.nan)
+    problem = f"The output {name!r} goes beyond {MAX_MAGNITUDE:g}. Return it in larger units."
+    return Column(values, problem=problem if (np.abs(values) > MAX_MAGNITUDE).any() else "")

@@ -219,6 +219,7 @@ class _Matrix:
         return replace(self, values=grid.view(~dropped), numbers=self.numbers and kept, left_out=left_out)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # Huge values are refused later, with their row.
 def _unlabelled_summaries(values: Floats) -> Bools:
     """The last rows, from one that is the mean or the sum of all above it."""
     for first in range(max(3, len(values) - 4), len(values)):

@@ -1,0 +1,87 @@
+"""The study file: a zip archive of JSON, CSV and the original uploads. docs/formats.md describes it."""
+
+import io
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, Protocol
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.limits import MAX_INDEX_BYTES, MAX_STUDY_BYTES
+from cvrs_core._base.unpacking import unpacked_size
+from cvrs_core._base.version import __version__
+from cvrs_core._replications.table import Replications
+from cvrs_core._studies.redrawing import drawn_values
+from cvrs_core._studies.stored_table import pack_table
+from cvrs_core.models._catalogue import model_name
+from cvrs_core.models._model import Model
+
+FORMAT, VERSION, INDEX = "cvrs-study", 2, "study.json"
+_ALWAYS_OPENED = 32 * 2**20
+_MOST_PACKING = 25
+
+
+class Saved(Protocol):
+    """What the file holds of a study."""
+
+    @property
+    def source(self) -> Replications | Model: ...
+    @property
+    def settings(self) -> Mapping[str, Any]: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def finished(self) -> bool: ...
+    @property
+    def _plan(self) -> Any: ...
+    @property
+    def _width(self) -> float | None: ...
+
+
+def packed(study: Saved) -> bytes:
+    """The file for the study just as it is."""
+    index: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"cvrs {__version__}",
+        "settings": study.settings,
+        "seed": study.seed,
+        "finished": study.finished,
+        "plan": study._plan and asdict(study._plan),
+        "width": study._width,
+    }
+    members: dict[str, bytes] = {}
+    if isinstance(model := study.source, Model):
+        parameters = {name: getattr(model, name) for name in model._parameters()}
+        index["model"] = {"name": model_name(model), "parameters": parameters}
+        index["drawn"] = drawn_values(model, study.seed)
+    else:
+        index["table"], members = pack_table(model)
+    members = {INDEX: json.dumps(index, indent=1).encode(), **members}
+    size = sum(map(len, members.values()))
+    if size <= MAX_STUDY_BYTES and len(members[INDEX]) <= MAX_INDEX_BYTES:
+        # Numbers that pack too well would look like a file made to exhaust memory.
+        for compression in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
+            content = io.BytesIO()
+            with zipfile.ZipFile(content, "w", compression, compresslevel=1) as archive:
+                for name, member in members.items():
+                    archive.writestr(name, member)
+            if size <= _most_unpacked(content.tell()) and content.tell() <= MAX_STUDY_BYTES:
+                return content.getvalue()
+    raise InputError("This study is too large to be opened again. Read a file with fewer rows or columns.")
+
+
+def opened(content: bytes) -> tuple[dict[str, Any], zipfile.ZipFile]:
+    """The index and the archive, once it is known to be safe to unpack. Raises as a damaged zip file does."""
+    archive, most = zipfile.ZipFile(io.BytesIO(content)), _most_unpacked(len(content))
+    if unpacked_size(archive, most) > most or archive.getinfo(INDEX).file_size > MAX_INDEX_BYTES:
+        raise ValueError("it unpacks to more than any study of its size does")
+    index = json.loads(archive.read(INDEX))
+    if index["format"] != FORMAT:
+        raise ValueError("it has another format")
+    return index, archive
+
+
+def _most_unpacked(size: int) -> int:
+    return min(_ALWAYS_OPENED + _MOST_PACKING * size, 5 * MAX_STUDY_BYTES)
