@@ -17,7 +17,7 @@ with page("Screening") as study:
     result = state.cached(("screening", study), lambda: screening_of(selection))
     show.answer(result)
     if selection.screening is None:
-        st.caption(f"{study._method.label} does not use this step; it is shown for comparison.")
+        st.caption(f"{study.method.label} does not use this step; it is shown for comparison.")
     else:
         st.caption(
             f"This step works at {percent(result.confidence)}, so that the whole study keeps "
@@ -31,7 +31,11 @@ with page("Screening") as study:
     st.subheader("Who eliminated whom", anchor=False)
     table = result.table.assign(status=result.table["kept"].map({True: "✓ Kept", False: "✗ Ruled out"}))
     headings = {"status": "Status", "rival": "Hardest rival", "difference": "Difference from rival"}
-    show.table(table, headings | {"allowance": "May trail by", "estimate": "Estimate"}, "screening")
+    show.table(
+        table,
+        headings | {"allowance": "May trail by", "estimate": "Estimate", "n": "Replications"},
+        "screening",
+    )
     st.caption(
         "A system that is ruled out was eliminated by its hardest rival: it trails by more than it may."
     )

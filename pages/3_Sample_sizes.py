@@ -29,7 +29,7 @@ with page("Sample sizes") as study:
 
     if result.sizes is not None:
         st.subheader("The calculation", anchor=False)
-        st.write(f"{study._method.size_rule} δ is the smallest difference that matters.")
+        st.write(f"{study.method.size_rule} δ is the smallest difference that matters.")
         name = "h" if "h" in result.constants else "t"
         st.caption(f"Here {name} = {result.constants[name]:.4g}. “Show the working”, below, has every step.")
         headings = {"n0": "First stage", "controls": "Controls", "residual_variance": "Variance left"}
@@ -38,8 +38,8 @@ with page("Sample sizes") as study:
             headings | {"basic_size": "Before rounding and controls", "total": "Total"},
             "sample_sizes",
         )
-        if study._job.batch > 1:
-            st.caption(f"This table counts batches of {study._job.batch} replications.")
+        if batch := result.settings.get("batch"):
+            st.caption(f"This table counts batches of {batch} replications.")
 
         st.subheader("What precision costs", anchor=False)
         deltas, totals = state.cached(("cost", study), lambda: cost_curve(result))

@@ -16,7 +16,7 @@ with page("Diagnostics") as study:
         st.subheader("Are the controls worth it?", anchor=False)
         diagnostic_views.choice_view(study)
     st.subheader("Correlation across systems", anchor=False)
-    diagnostic_views.correlation_view(data, study._best)
+    diagnostic_views.correlation_view(data, study.best)
     confidence = study.settings.get("confidence", 0.95)
     behind.working_view(data.systems, lambda system: diagnostic_working(data, system, confidence))
     behind.recipe_view(lambda: table_recipe("diagnose", data, diagnostic_views.checked_settings(study)))

@@ -27,14 +27,7 @@ with page("Selection") as study:
         )
     else:
         show.chart(result.plot(), "verdict")
-    headings = {
-        "kept": "Survived",
-        "n": "Replications",
-        "estimate": "Estimate",
-        "lower": "Gap from",
-        "upper": "Gap to",
-    }
-    show.table(result.table, headings, "selection")
+    show.progress_table(result, {"kept": "Survived", "lower": "Gap from", "upper": "Gap to"}, "selection")
     with show.folded("Which method suits this data?") as unfolded:
         if unfolded:
             advice_view(study)

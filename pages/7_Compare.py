@@ -5,6 +5,7 @@ import streamlit as st
 from cvrs_core._base.text import percent
 from cvrs_core._dashboard import behind, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
+from cvrs_core._studies.questions import comparison_of
 from cvrs_core.models._model import Model
 
 with page("Compare") as study:
@@ -26,7 +27,7 @@ with page("Compare") as study:
                 "Use the conservative critical value of Theorem 4.7", key="bound", persist_state="session"
             )
         keywords |= {"critical_value": "bound"} if bound else {}
-    result = state.cached(("compare", study, repr(keywords)), lambda: study._compare(**keywords))
+    result = state.cached(("compare", study, repr(keywords)), lambda: comparison_of(study, **keywords))
     show.answer(result)
     show.chart(result.plot(), "comparison")
     st.caption(

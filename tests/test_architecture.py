@@ -1,8 +1,9 @@
-"""Data flows one way, and pages hold no statistics."""
+"""Data flows one way, and the pages and the command hold no statistics and touch nothing private."""
 
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 from helpers import ROOT
@@ -16,47 +17,88 @@ LAYERS = [
     "_estimators",
     "_constants",
     "_procedures",
+    "_plots",
     "_diagnostics",
     "_results",
     "_analyses",
     "_lab",
     "_working",
-    "_plots",
     "_studies",
     "_documents",
     "_cli",
     "_dashboard",
     "examples",
 ]
-DRAWING = {"plotly": {"_plots", "_documents", "_dashboard"}, "streamlit": {"_dashboard"}}
+DRAWING = {
+    "plotly": {"_plots", "_diagnostics", "_results", "_documents", "_dashboard"},
+    "streamlit": {"_cli", "_dashboard"},
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "cvrs_core").glob("*/**/*.py")
+}
+PAGES = [ROOT / "app.py", *sorted((ROOT / "pages").glob("*.py"))]
 
 
-def top_level_imports(path):
-    for node in ast.parse(path.read_text(encoding="utf-8")).body:
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
+def imports(path):
+    """Wherever they stand: also inside functions and under TYPE_CHECKING."""
+    for node in nodes(path):
         if isinstance(node, ast.ImportFrom):
-            yield node.module
+            assert not node.level, f"{path} has a relative import"
+            for alias in node.names:
+                yield inner if (inner := f"{node.module}.{alias.name}") in MODULES else node.module
         elif isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
 
 
 def test_each_layer_imports_only_earlier_ones():
-    paths = list((ROOT / "cvrs_core").glob("*/**/*.py"))
-    assert paths
-    for path in paths:
-        layer = path.relative_to(ROOT).parts[1]
-        for module in top_level_imports(path):
+    assert MODULES
+    for name, path in MODULES.items():
+        layer = name.split(".")[1]
+        for module in imports(path):
             package, *inner = module.split(".")
             assert layer in DRAWING.get(package, {layer}), f"{path} imports {module}"
-            if package == "cvrs_core" and inner:
-                assert LAYERS.index(inner[0]) <= LAYERS.index(layer), f"{path} imports {module}"
+            if package == "cvrs_core":
+                # The package's own names lead to every layer that the examples follow.
+                place = LAYERS.index(inner[0] if inner else "examples")
+                assert place <= LAYERS.index(layer), f"{path} imports {module}"
 
 
-@pytest.mark.parametrize(
-    "path", [ROOT / "app.py", *sorted((ROOT / "pages").glob("*.py"))], ids=lambda path: path.name
-)
+def test_no_module_imports_itself_in_a_circle():
+    graph = {name: set(imports(path)) & MODULES.keys() for name, path in MODULES.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def names_touched(node):
+    match node:
+        case ast.Attribute(attr=name) | ast.keyword(arg=str(name)):
+            yield name
+        case ast.Call(func=ast.Name(id="getattr" | "setattr" | "hasattr"), args=[_, ast.Constant(name), *_]):
+            yield name
+        case ast.ImportFrom():
+            yield from (alias.name for alias in node.names)
+
+
+def test_the_pages_and_the_command_touch_nothing_private():
+    fronts = [path for name, path in MODULES.items() if name.split(".")[1] in ("_cli", "_dashboard")]
+    assert fronts
+    assert not [
+        f"{path.name}:{node.lineno} {name}"
+        for path in [*fronts, *PAGES]
+        for node in nodes(path)
+        for name in names_touched(node)
+        if name.startswith("_") and not name.endswith("__")
+    ]
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_pages_hold_no_statistics(path):
     forbidden = ("numpy", "scipy", "math", "cvrs_core._estimators", "cvrs_core._constants")
-    assert not [module for module in top_level_imports(path) if module.startswith(forbidden)]
+    assert not [module for module in imports(path) if module.startswith(forbidden)]
 
 
 def test_the_statistics_load_no_drawing_library():

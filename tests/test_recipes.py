@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+from types import SimpleNamespace
 
 import pytest
 from helpers import AWKWARD_NAMES, SAMPLES, inventory_file, random_systems, table_of
@@ -30,7 +31,7 @@ RESULT_PAGES = [
 def folder(tmp_path, monkeypatch):
     shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("subprocess.list2cmdline", shlex.join)
+    monkeypatch.setattr("cvrs_core._base.shells.os", SimpleNamespace(name="posix"))
 
 
 def result_of_both(python, command, capsys):

@@ -9,7 +9,6 @@ from helpers import AWKWARD_NAMES, inventory_file, random_systems, table_of
 import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core._documents.report import report_bytes
-from cvrs_core._plots.catalogue import drawings
 from cvrs_core._procedures.methods import METHODS
 
 
@@ -78,5 +77,5 @@ def test_every_kind_of_figure_is_valid_plotly():
         cv.reproduce("ns-2", trials=2),
     ]
     for result in results:
-        for kind in drawings(result):
+        for kind in result._drawings():
             assert go.Figure(result.plot(kind).to_dict()).data

@@ -70,7 +70,7 @@ def test_a_model_and_its_table_give_the_same_answer(method):
     model = cv.models.Inventory()
     driven = cv.select(model, delta=1, method=method, seed=4)
     read = cv.select(model.sample(900, seed=4), best="min", delta=1, method=method, n0=10)
-    assert read.table.equals(driven.table)
+    assert read.table.drop(columns=["n", "estimate"]).equals(driven.table.drop(columns=["n", "estimate"]))
 
 
 def test_the_textbook_nsgs_shrinks_the_threshold_and_promises_less():

@@ -49,7 +49,7 @@ def test_the_boundary_inverts_the_evidence(factor, df, error):
 
 
 def outcome(result):
-    return None if result.selected is None else int(result.selected[1:]), result.table["n"].tolist()
+    return None if result.selected is None else int(result.selected[1:]), result.table["used"].tolist()
 
 
 @settings(max_examples=15)
@@ -90,7 +90,7 @@ def test_any_batches_give_the_verdict_of_all_rows_at_once(method, seed, k):
     driven = cv.select(model, **arguments, seed=seed)
     for result in (so_far, driven):
         assert (result.selected, result.replications) == (at_once.selected, at_once.replications)
-        assert result.table["n"].equals(at_once.table["n"])
+        assert result.table["used"].equals(at_once.table["used"])
 
 
 @pytest.mark.parametrize("method", SEQUENTIAL)
@@ -184,7 +184,8 @@ def test_batch_equals_averaging_beforehand(function, arguments):
     averaged = table_of(outputs.reshape(3, -1, 5).mean(axis=2), controls.reshape(3, -1, 5, 1).mean(axis=2))
     batched = function(table_of(outputs, controls), best="max", n0=10, batch=5, **arguments)
     expected = function(averaged, best="max", n0=10, **arguments)
-    np.testing.assert_allclose(batched.table["estimate"], expected.table["estimate"])
+    column = "estimate_used" if "used" in batched.table else "estimate"
+    np.testing.assert_allclose(batched.table[column], expected.table[column])
     assert batched.replications == 5 * expected.replications
 
 

@@ -10,6 +10,7 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_PLANNED_REPLICATIONS
 from cvrs_core._base.text import exact, names
+from cvrs_core._estimators.systems import fit_systems
 from cvrs_core._procedures.guarantee import guarantee_for
 from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._replications.table import Replications, system_index
@@ -18,7 +19,7 @@ from cvrs_core._replications.table import Replications, system_index
 def common_fields(job: Job, data: Replications, outcome: Outcome, seed: int | None) -> dict[str, Any]:
     """The fields of `ProcedureResult`, but for the table."""
     return {
-        "data": data,
+        "data": _loaded(job, data),
         "method": job.method.name,
         "best": job.best,
         "confidence": job.confidence,
@@ -47,10 +48,20 @@ def planning_fields(job: Job, data: Replications, required: Ints) -> dict[str, A
 
 
 def progress_table(job: Job, data: Replications, outcome: Outcome, needed: dict[str, int]) -> pd.DataFrame:
-    """The columns n, estimate and needed."""
+    """The columns that `Planning` describes."""
+    loaded, held = _loaded(job, data)._sample, data._sample.counts[0] // job.batch
+    used, first_stage = _used(job, data, outcome), np.minimum(job.options.n0, held) * job.batch
+    # Until a second stage is whole, or a race has had its first look, the estimates are the first stage's.
+    if not used.any() or (needed and not job.method.sequential):
+        used = first_stage
+    estimate = estimate_used = job.sign * outcome.estimate[0]
+    if (unused := used < loaded.counts[0]).any():
+        estimate = np.where(unused, fit_systems(loaded.with_controls(job.controls)).estimate[0], estimate)
     columns = {
-        "n": _used(job, data, outcome),
-        "estimate": job.sign * outcome.estimate[0],
+        "n": loaded.counts[0],
+        "estimate": estimate,
+        "used": used,
+        "estimate_used": estimate_used,
         "needed": [needed.get(system, 0) for system in data.systems],
     }
     return pd.DataFrame(columns, index=system_index(data.systems))
@@ -59,6 +70,11 @@ def progress_table(job: Job, data: Replications, outcome: Outcome, needed: dict[
 def user_limits(job: Job, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """An interval in the user's own sign. Subtracting from 0.0 avoids a negative zero."""
     return (lower, upper) if job.sign > 0 else (0.0 - upper, 0.0 - lower)
+
+
+def _loaded(job: Job, data: Replications) -> Replications:
+    """``data`` with any rows that pairing left out."""
+    return job.source if isinstance(job.source, Replications) else data
 
 
 def _used(job: Job, data: Replications, outcome: Outcome) -> Ints:
@@ -78,6 +94,11 @@ def _notes(job: Job, data: Replications, outcome: Outcome) -> list[str]:
     notes, systems = [], np.array(data.systems, dtype=object)
     if data.reading and (absent := data.reading.systems_left_out):
         notes.append(f"The answer says nothing of {names(absent)}: the file has no usable values there.")
+    used, loaded = _used(job, data, outcome).sum(), len(_loaded(job, data)._numbers)
+    if job.method.analysis in ("screen", "compare") and used < loaded:
+        notes.append(
+            f"The answer, its table and its charts use {used:,} of the {loaded:,} replications loaded."
+        )
     if outcome.first is None:
         return notes
     for control, kept in zip(job.controls, outcome.first.kept, strict=True):

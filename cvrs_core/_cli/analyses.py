@@ -19,6 +19,7 @@ from cvrs_core._analyses.screen import screen
 from cvrs_core._analyses.select import select
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
+from cvrs_core._base.shells import spellings
 from cvrs_core._base.text import parsed
 from cvrs_core._base.writing import write_atomically
 from cvrs_core._cli import flags, inputs, simulators
@@ -29,6 +30,8 @@ from cvrs_core._replications.table import Replications
 from cvrs_core._results.result import ProcedureResult, Result, plain
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._simulators.simulator import Simulator
+from cvrs_core._studies.questions import comparison_of, shared_settings, study_behind
+from cvrs_core._studies.recipes import flag_words
 from cvrs_core._studies.study import Study
 from cvrs_core.models._source import Source
 
@@ -68,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
 
 
 def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
+    inputs.check_outputs(arguments)
     keywords, saved = flags.given(arguments, flags.keywords(function)), inputs.saved_study(arguments)
     if saved is None:
         result = _analyse(inputs.source_from(arguments), arguments, function, keywords)
@@ -75,13 +79,15 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
         saved = saved.with_settings(**keywords)
         result = saved.result
     elif function is compare:
-        result = saved._compare(**keywords)
+        result = comparison_of(saved, **keywords)
     else:
         inherited = ("n0", "budget") if function is estimate_best else ("delta",)
-        shared = saved._shared_settings(best=saved._best, **only(saved.settings, *inherited))
+        shared = shared_settings(saved, *inherited)
         result = function(saved.data, **only(shared, *flags.keywords(function)) | keywords)
-    _write_files(arguments, result, saved)
-    _print(arguments, result)
+    try:
+        _print(arguments, result)
+    finally:  # Also when the reader of a pipe has left.
+        _write_files(arguments, result, saved)
 
 
 def _analyse(
@@ -107,7 +113,7 @@ def _analyse(
 
 def _write_files(arguments: argparse.Namespace, result: Any, saved: Study | None) -> None:
     if getattr(arguments, "save", None):
-        (saved or Study._behind(result)).save(arguments.save)
+        (saved or study_behind(result)).save(arguments.save)
     if getattr(arguments, "report", None):
         from cvrs_core._documents.report import report
 
@@ -123,24 +129,47 @@ def _print(arguments: argparse.Namespace, result: Any) -> None:
     reading = result.data.reading
     findings = diagnosis_of(result).findings if isinstance(result, ProcedureResult) else ()
     if arguments.json:
-        print(
-            json.dumps({"findings": plain(findings), "reading": plain(reading)} | result.to_dict(), indent=2)
+        text = json.dumps(
+            {"findings": plain(findings), "reading": plain(reading)} | result.to_dict(), indent=2
         )
     else:
-        print(
-            *filter(None, [result, *findings, _next_runs(result, getattr(arguments, "save", None)), reading]),
-            sep="\n\n",
+        text = "\n\n".join(
+            str(part) for part in (result, *findings, _next_runs(arguments, result), reading) if part
         )
+    print(text, flush=True)
 
 
 def _runs_models(function: Callable[..., Any]) -> bool:
     return "seed" in inspect.signature(function).parameters
 
 
-def _next_runs(result: Result, study: str | None) -> str | None:
+def _next_runs(arguments: argparse.Namespace, result: Result) -> str | None:
     if not isinstance(result, Planning) or not result.needed:
         return None
-    then = f"repeat this command with the new rows and --n0 {json.dumps(result.settings['n0'])}."
-    if study and not result.data._made:
-        then = f"add the new rows: cvrs select {study} --add FILE --save {study}"
-    return f"Run next:\n{result.plan.to_string(max_rows=40)}\nThen {then}"
+    plan = f"Run next:\n{result.plan.to_string(max_rows=40)}"
+    if arguments.model and arguments.n is None:
+        return f"{plan}\nTo go on, repeat this command with a larger --budget."
+    if arguments.model:
+        return f"{plan}\nTo run them, repeat this command with --n0 in place of --n."
+    commands = spellings(["cvrs", *_continuation(arguments, result)], here=True)
+    lines = (
+        f"In {shell}:\n  {line}" if len(commands) > 1 else f"  {line}" for shell, line in commands.items()
+    )
+    return "\n".join([plan, "Then add the new rows, with their file in place of FILE:", *lines])
+
+
+def _continuation(arguments: argparse.Namespace, result: Planning) -> list[str]:
+    """The command that takes the new rows: on the saved study, or else this one with its first stage fixed."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    if study := given.get("save"):
+        given = {"files": [study], "add": [], "save": study}
+    else:
+        given["n0"] = result.settings["n0"]
+    words = [METHODS[result.method].analysis.replace("_", "-")]
+    words += [f"./{path}" if path.startswith("-") else path for path in given.pop("files")]
+    given["add"] = [*given["add"], "FILE"]
+    for name, value in given.items():
+        if name not in ("run", "json"):
+            for each in value if name in ("system", "control", "add", "parameter") else [value]:
+                words += flag_words({name: each})
+    return words

@@ -5,6 +5,7 @@ from typing import Any
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing, parsed, quote
+from cvrs_core._base.writing import check_writable, same_file
 from cvrs_core._cli import simulators
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.read import add_rows, read
@@ -58,6 +59,26 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--parameter", action="append", default=[], metavar="NAME=VALUE", help="a model parameter, in JSON"
     )
     group.add_argument("--seed", type=int, help="default: a fresh one, which is reported")
+
+
+def check_outputs(arguments: argparse.Namespace) -> None:
+    """Before any work: every file to be written can be, and is neither an input nor another output."""
+    given = vars(arguments)
+    taken = [("an input", path) for path in (*given.get("files", ()), *given.get("add", ()))]
+    if ":" in (arguments.model or ""):
+        taken.append(("the simulator", f"{arguments.model.partition(':')[0].replace('.', '/')}.py"))
+    for flag in ("save", "checkpoint", "report", "plan"):
+        if not (path := given.get(flag)):
+            continue
+        check_writable(path)
+        # A study may be saved over the one that was opened.
+        opened = flag == "save" and len(arguments.files) == 1 and is_study_path(arguments.files[0])
+        for role, other in taken[opened:]:
+            if same_file(path, other):
+                raise InputError(
+                    f"--{flag} {quote(path)} would overwrite {role}, {quote(other)}. Choose another name."
+                )
+        taken.append((f"the file of --{flag}", path))
 
 
 def saved_study(arguments: argparse.Namespace) -> Study | None:

@@ -30,6 +30,7 @@ def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run_evaluate(arguments: argparse.Namespace) -> None:
+    inputs.check_outputs(arguments)
     model, settings = inputs.source_from(arguments), flags.given(arguments, _SETTINGS)
     assert isinstance(model, Source)
     result: Result
@@ -62,6 +63,6 @@ def run_reproduce(arguments: argparse.Namespace) -> None:
             result = reproduce(name, trials=arguments.trials, seed=arguments.seed, progress=progress)
         results.append(result.to_dict())
         if not arguments.json:
-            print(result._markdown() if arguments.markdown else f"{result}\n", flush=True)
+            print(result.to_markdown() if arguments.markdown else f"{result}\n", flush=True)
     if arguments.json:
         print(json.dumps(results, indent=2))

@@ -22,12 +22,12 @@ def advice_view(study: Study) -> None:
     keywords = only(study.settings, "delta", "confidence", "n0", "batch")
     advice = state.cached(
         ("advice", study, one_round),
-        lambda: advise(study._table, **keywords, best=study._best, one_round=one_round),
+        lambda: advise(study.base_data, **keywords, best=study.best, one_round=one_round),
     )
     st.write(advice.sentence)
-    if study._extended:
+    if study.extended:
         st.caption("You have already added runs for a plan, so stay with its method.")
-    elif advice.method != study._method.name:
+    elif advice.method != study.method.name:
         st.button(f"Use {advice.method}", on_click=lambda: state.change(method=advice.method))
     rows = [
         (

@@ -25,7 +25,7 @@ def working_view(
     with show.folded("Show the working") as unfolded:
         if not unfolded:
             return
-        first = systems.index(result._front_runner) if result else 0
+        first = systems.index(result.leader) if result else 0
         sections = sections_for(st.selectbox("For the system", systems, first, key="working-system"))
         batches = result and result.settings.get("batch")
         unit = f"average of {batches} replications" if batches else "replication"
@@ -45,4 +45,6 @@ def recipe_view(make: Callable[[], Recipe]) -> None:
             recipe = make()
             st.caption(show.literal(recipe.needs))
             st.code(recipe.python, language="python", wrap_lines=True)
-            st.code(recipe.command, language="bash", wrap_lines=True)
+            commands = recipe.commands
+            shell = st.radio("Shell", commands, horizontal=True) if len(commands) > 1 else None
+            st.code(commands[shell] if shell else recipe.command, language="bash", wrap_lines=True)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import streamlit as st
 
 from cvrs_core._analyses.estimate_best import estimate_best
-from cvrs_core._base.mappings import only
 from cvrs_core._dashboard import behind, second_stage, settings, show, state
 from cvrs_core._reading.read import add_rows
+from cvrs_core._studies.questions import shared_settings, width_of, with_first_stage, with_width
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
@@ -25,24 +25,24 @@ def view(study: Study) -> None:
         placeholder="In the output's units",
         **state.synced(
             "width",
-            study._width or study.settings.get("delta"),
-            lambda width: state.store(replace(study, _width=width)),
+            width_of(study),
+            lambda width: state.store(with_width(study, width)),
         ),
     )
     words = {"min": "Lowest mean", "max": "Highest mean"}
     best = right.radio(
-        "Of interest", words, list(words).index(study._best or "max"), words.__getitem__, horizontal=True
+        "Of interest", words, list(words).index(study.best or "max"), words.__getitem__, horizontal=True
     )
     if width is None:
         st.info("Give the width: the full length of the interval that you want.")
         return
     settings.ask_for_first_stage(study)
-    keywords = study._shared_settings(method=method.name, width=width, best=best)
-    keywords |= only(study.settings, "n0", "budget")
+    keywords = shared_settings(study, "n0", "budget")
+    keywords.update(method=method.name, width=width, best=best)
     source = (
         study.source
         if not example or st.session_state.get("best-mean-runs") == study.source
-        else study._table
+        else study.base_data
     )
     result = state.cached(
         ("best-mean", source, study.seed, repr(keywords)),
@@ -51,9 +51,11 @@ def view(study: Study) -> None:
     show.answer(result, settled=not result.needed)
     if result.needed and not example:
         st.subheader("Run plan", anchor=False)
-        second_stage.plan_panel(result.data, result.plan, _keep_first_stage)
+        second_stage.plan_panel(
+            result.data, result.plan, lambda: state.store(with_first_stage(state.current()))
+        )
         second_stage.rows_uploader(
-            lambda study, files: replace(_with_first_stage(study), source=add_rows(result.data, files))
+            lambda study, files: replace(with_first_stage(study), source=add_rows(result.data, files))
         )
     elif result.needed and not result.over_budget:
         st.button(
@@ -64,17 +66,5 @@ def view(study: Study) -> None:
     elif not example:
         st.caption("The guarantee is for a width that was chosen before the second stage was seen.")
     show.chart(result.plot(), "best-mean")
-    show.table(
-        result.table, {"n": "Replications", "needed": "Still to run", "estimate": "Estimate"}, "best_mean"
-    )
+    show.progress_table(result, {"needed": "Still to run"}, "best_mean")
     behind.result_views(result)
-
-
-def _with_first_stage(study: Study) -> Study:
-    """With n₀ fixed at what the table holds now, so that added rows are a second stage."""
-    rows = min(study._table.counts.values()) // study.settings.get("batch", 1)
-    return study.with_settings(n0=study.settings.get("n0", rows))
-
-
-def _keep_first_stage() -> None:
-    state.store(_with_first_stage(state.current()))

@@ -14,6 +14,7 @@ from cvrs_core._reading.assemble import ROW_ORDER, Structure, assemble, structur
 from cvrs_core._reading.read import reread, with_upload
 from cvrs_core._reading.upload import Upload
 from cvrs_core._replications.table import Replications
+from cvrs_core._studies.questions import uploads_of
 from cvrs_core._studies.study import Study
 
 _MEAN_FORMS = ("One value", "One per system", "From a column")
@@ -33,10 +34,10 @@ def column_form(study: Study, draft: Draft) -> None:
 
 def _form(study: Study, draft: Draft, upload: Upload) -> None:
     loaded = study.source if isinstance(study.source, Replications) else None
-    is_loaded = loaded is not None and loaded._origin[:1] == (upload,)
-    if loaded and upload not in loaded._origin:
+    is_loaded = uploads_of(study)[:1] == (upload,)
+    if loaded and upload not in uploads_of(study):
         _offer_to_continue(study, loaded, upload)
-    earlier = _earlier_arguments(loaded, upload) or _guess(upload)
+    earlier = _earlier_arguments(study, upload) or _guess(upload)
     st.subheader("Which column is which?", anchor=False)
     columns, key = list(upload.table.columns), draft.key
     left, middle, right = st.columns(3)
@@ -111,7 +112,7 @@ def _form(study: Study, draft: Draft, upload: Upload) -> None:
     arguments: dict[str, Any] = {"system": list(found.system), "replication": replication, "output": output}
     arguments |= {"controls": controls, "crn": crn, "unit": unit.strip() or None}
     data = reread(loaded, **arguments) if loaded and is_loaded else assemble(upload, **arguments)
-    chosen = study._with_data(data)
+    chosen = study.with_data(data)
     if chosen.settings or not loaded:
         state.store(chosen.with_settings(best=best, delta=delta))
     else:
@@ -136,10 +137,11 @@ def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> No
             st.rerun()
 
 
-def _earlier_arguments(loaded: Replications | None, upload: Upload) -> Mapping[str, Any]:
+def _earlier_arguments(study: Study, upload: Upload) -> Mapping[str, Any]:
     """The loaded data's mapping, if this table has the same columns."""
-    same = loaded and loaded._origin and list(loaded._origin[0].table.columns) == list(upload.table.columns)
-    return loaded.reading.arguments if loaded and loaded.reading and same else {}
+    same = any(list(first.table.columns) == list(upload.table.columns) for first in uploads_of(study)[:1])
+    reading = study.base_data.reading if same else None
+    return reading.arguments if reading else {}
 
 
 def _guess(upload: Upload) -> Mapping[str, Any]:

@@ -12,7 +12,7 @@ from cvrs_core._base.text import parsed
 from cvrs_core._dashboard import show, state
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.study import Study
-from cvrs_core.models._catalogue import MODELS, model_name
+from cvrs_core.models._catalogue import MODELS, model_name, parameters_of
 from cvrs_core.models._model import Choice, Model, Number, Parameter, PerSystem
 
 
@@ -25,12 +25,12 @@ def example_picker(study: Study) -> None:
     with st.form(f"example-{hash(model)}", border=False):
         with st.expander("Edit the systems, parameters and seed"):
             values = {
-                name: _input(name, spec, getattr(model, name)) for name, spec in kind._parameters().items()
+                name: _input(name, spec, getattr(model, name)) for name, spec in parameters_of(kind).items()
             }
             seed = st.number_input(
                 "Seed",
                 0,
-                value=min(study.seed, MAX_WHOLE_FIELD) if model is loaded else model._seed,
+                value=min(study.seed, MAX_WHOLE_FIELD) if model is loaded else example_study(model).seed,
                 help="The same seed gives the same replications.",
             )
         submitted = st.form_submit_button("Use this example", type="primary")

@@ -10,9 +10,9 @@ from cvrs_core.models._model import Model
 
 
 def summary(study: Study) -> None:
-    data = study._table
+    data = study.base_data
     st.subheader("What is loaded", anchor=False)
-    st.write(show.literal(f"{data!r} {'Larger' if study._best == 'max' else 'Smaller'} is better."))
+    st.write(show.literal(f"{data!r} {'Larger' if study.best == 'max' else 'Smaller'} is better."))
     if reading := data.reading:
         for line in reading.lines(most=0)[: -1 if reading.left_out else None]:
             st.caption(show.literal(line))
@@ -35,7 +35,7 @@ def summary(study: Study) -> None:
         )
     if isinstance(study.source, Model):
         table, headings = (
-            table.assign(true_mean=study.source._true_means),
+            table.assign(true_mean=pd.Series(study.source.true_means)),
             headings | {"true_mean": "True mean"},
         )
     show.table(table, headings, "estimates")

@@ -13,8 +13,8 @@ from cvrs_core._reading.files import PASTED, File
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.numbers import DECIMAL_MARKS
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
-from cvrs_core._replications.table import Replications
 from cvrs_core._studies.archive import SUFFIX, is_study, study_from
+from cvrs_core._studies.questions import uploads_of
 from cvrs_core._studies.study import Study
 
 _FORMATS: dict[str, tuple[str, tuple[Any, ...]]] = {
@@ -49,8 +49,8 @@ class Draft:
 
 def current_draft(study: Study) -> Draft | None:
     """The latest files given or, failing that, the study's own, so that its columns can be chosen again."""
-    if "draft" not in st.session_state and isinstance(study.source, Replications) and study.source._origin:
-        upload = study.source._origin[0]
+    if "draft" not in st.session_state and uploads_of(study):
+        upload = uploads_of(study)[0]
         st.session_state["draft"] = Draft(upload.files, dict(upload.arguments), upload=upload)
     draft: Draft | None = st.session_state.get("draft")
     return draft

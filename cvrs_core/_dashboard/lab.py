@@ -11,6 +11,7 @@ from cvrs_core._lab.reproduce import reproduce
 from cvrs_core._lab.sweep import FACTORS, SETTING_FACTORS, sweeps
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._results.evaluation import MEASURES, Evaluation, Sweep
+from cvrs_core._studies.links import example_study
 from cvrs_core._studies.recipes import Recipe, model_recipe, paper_recipe
 from cvrs_core._studies.study import Study
 from cvrs_core.models import Normal
@@ -86,7 +87,7 @@ def _model_and_settings(study: Study) -> tuple[Model, dict[str, Any]]:
         if name not in ("method", "alpha_split", "best", "controls")
     }
     if model is not loaded or "delta" not in settings:
-        settings |= {"delta": model._delta, "n0": 10}
+        settings |= {"delta": example_study(model).settings["delta"], "n0": 10}
     st.caption(
         f"The smallest difference that matters (δ), and the width for the best mean, is {settings['delta']:g}. "
         "The other settings are those of the sidebar."

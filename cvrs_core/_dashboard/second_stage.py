@@ -7,15 +7,12 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
-from cvrs_core._analyses.driver import rounds, table_used
-from cvrs_core._analyses.job import Job
-from cvrs_core._analyses.select import selection_from
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import sharing, show, state
 from cvrs_core._documents.tables import EXCEL_ROWS, csv_bytes, workbook_bytes
-from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.run_plan import blank_rows
+from cvrs_core._studies.questions import race_rounds
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
@@ -31,7 +28,7 @@ def second_stage(study: Study) -> None:
         st.caption(
             "To go on, raise the budget under Expert options, or accept a larger difference that matters."
         )
-    elif result.guarantee.status == "unproved" and study._crn and not study._extended:
+    elif result.guarantee.status == "unproved" and result.data.crn and not study.extended:
         st.button(
             "For a proved guarantee, switch to the method “Look at any time”",
             type="tertiary",
@@ -39,15 +36,15 @@ def second_stage(study: Study) -> None:
             on_click=lambda: state.change(method="anytime"),
         )
     if isinstance(study.source, Model):
-        label = "Run the race" if study._method.sequential else "Run the second stage"
+        label = "Run the race" if study.method.sequential else "Run the second stage"
         if not result.over_budget and st.button(label, type="primary"):
-            if study._method.sequential:
-                _watch_race(study._job, study.source, study.seed)
+            if study.method.sequential:
+                _watch_race(study)
             state.store(replace(study, finished=True))
             st.rerun()
         return
     st.subheader("Run plan", anchor=False)
-    plan_panel(result.data, result.plan, lambda: state.store(state.current()._planned()))
+    plan_panel(result.data, result.plan, lambda: state.store(state.current().planned()))
     sharing.save_study(study, "Save the study, to finish it later")
     rows_uploader(Study.add_rows)
 
@@ -88,12 +85,10 @@ def rows_uploader(add: Callable[[Study, object], Study]) -> None:
         st.rerun()
 
 
-def _watch_race(job: Job, model: Model, seed: int) -> None:
+def _watch_race(study: Study) -> None:
     """Redraw the race after each round, slowly enough to follow."""
     sentence, picture = st.empty(), st.empty()
-    for frame, (sample, outcome) in enumerate(rounds(job, model, seed)):
-        assert isinstance(outcome, Selected)
-        result = selection_from(job, table_used(job, model, sample, outcome, seed), outcome, seed)
+    for frame, result in enumerate(race_rounds(study)):
         sentence.write(
             f"{result.replications:,} replications so far; {len(result.subset):,} still in the race."
         )

@@ -1,6 +1,6 @@
 """Taking things away: the saved study, a link, the report and the tables."""
 
-from urllib.parse import urlsplit
+from urllib.parse import urljoin
 
 import streamlit as st
 
@@ -23,8 +23,7 @@ def sidebar(study: Study) -> None:
         st.caption("One file with the data and the settings. Open it on the Data page.")
         if isinstance(study.source, Model):
             st.write("A link to this page, with this example, its settings and its seed:")
-            address = urlsplit(st.context.url or "")._replace(query=query_of(study), fragment="")
-            st.code(address.geturl(), language=None, wrap_lines=True)
+            st.code(urljoin(st.context.url or "", f"?{query_of(study)}"), language=None, wrap_lines=True)
         st.radio(
             "The camera above each chart saves it as",
             ("PNG", "SVG"),

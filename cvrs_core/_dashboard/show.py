@@ -18,6 +18,7 @@ from cvrs_core._plots.style import CONFIG
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.run_plan import Planning
 
 # Streamlit turns these into emoji, arrows, dashes and links even when they are escaped.
 _REWRITTEN = re.compile(r":[\w+\-/]+:|:\w+\[|^(?:<->|->|<-|--|>=|<=|~=)$|://|www\.|\w@\w", re.IGNORECASE)
@@ -100,6 +101,14 @@ def table(
         st.caption(f"The first {_MOST_ROWS:,} of {len(shown):,} rows.")
     if download:
         save("Download as CSV", lambda: csv_bytes(frame), f"{download}.csv", type="tertiary")
+
+
+def progress_table(result: Planning, more: Mapping[str, str], download: str) -> None:
+    """Each system's count and estimate and, where they differ, those that the answer rests on."""
+    used = {"used": "Replications used", "estimate_used": "Estimate used"} if result.legend else {}
+    table(result.table, {"n": "Replications", "estimate": "Estimate", **used, **more}, download)
+    if result.legend:
+        st.caption(result.legend)
 
 
 def prose_table(rows: Sequence[Sequence[object]], headings: Sequence[str]) -> None:

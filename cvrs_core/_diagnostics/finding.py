@@ -37,9 +37,10 @@ class Finding:
 
     def plot(self) -> "Figure":
         """The data that led to the finding."""
-        from cvrs_core._plots.findings import finding_figure
+        from cvrs_core._plots.estimates import evidence_figure
 
-        return finding_figure(self)
+        shown = self._evidence
+        return evidence_figure(shown.x.astype(float), shown.y, shown.system, shown.titles, shown.line)
 
     def __str__(self) -> str:
         return f"{'Warning' if self.severity == 'warning' else 'Note'} ({self.code}): {self.message} {self.advice}"

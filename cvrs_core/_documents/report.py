@@ -20,11 +20,11 @@ from cvrs_core._base.writing import write_atomically
 from cvrs_core._documents.headline import headline
 from cvrs_core._documents.result_tables import cell_text, result_tables, result_workbook
 from cvrs_core._documents.tables import csv_bytes, flat
-from cvrs_core._plots.catalogue import drawings
 from cvrs_core._plots.style import CONFIG
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._procedures.references import references_for
 from cvrs_core._results.result import ProcedureResult, plain
+from cvrs_core._results.run_plan import Planning
 from cvrs_core._studies.recipes import recipe_of
 from cvrs_core._studies.study import Study
 from cvrs_core._working.result import working
@@ -54,7 +54,7 @@ def report(result: ProcedureResult | Study, path: str | os.PathLike[str]) -> Non
 
 def report_bytes(result: ProcedureResult) -> bytes:
     diagnosis, method = diagnosis_of(result), METHODS[result.method]
-    (main, draw), *others = drawings(result).items()
+    (main, draw), *others = result._drawings().items()
 
     tables = result_tables(result, diagnosis)
     fits = len(result.data._numbers) <= _ROWS_EMBEDDED
@@ -69,10 +69,10 @@ def report_bytes(result: ProcedureResult) -> bytes:
         diagnosis=diagnosis,
         evidence=[_chart(found.code, "", found.plot()) for found in diagnosis.findings],
         tables={title: _table(title, table) for title, table in tables.items()},
+        captions=_captions(result),
         replications=_download(csv_bytes(result.data.to_frame())) if fits else None,
         workbook=_download(result_workbook(result, diagnosis, _ROWS_EMBEDDED)),
-        leader=result._front_runner,
-        working=working(result, result._front_runner),
+        working=working(result, result.leader),
         recipe=recipe_of(result),
         references=references_for(method),
         version=__version__,
@@ -80,6 +80,18 @@ def report_bytes(result: ProcedureResult) -> bytes:
         config=CONFIG,
         plotly=get_plotlyjs(),
     ).encode()
+
+
+def _captions(result: ProcedureResult) -> dict[str, str]:
+    """For the tables that do not simply count all replications."""
+    batch = result.settings.get("batch")
+    batches = f"This table counts batches of {batch} replications." if batch else ""
+    return {
+        "Result": result.legend if isinstance(result, Planning) else "",
+        "Screening": "From the first stage only.",
+        "Sample sizes": f"From the first stage only. {batches}",
+        "Diagnostics": batches,
+    }
 
 
 def _chart(name: str, title: str, figure: Any) -> dict[str, str]:

@@ -1,12 +1,12 @@
 """What the controls explain, against what they must."""
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._plots.estimates import line
 from cvrs_core._plots.rows import Rows
 from cvrs_core._plots.style import PALETTE, axis, key, make_figure
-from cvrs_core._results.control_choice import ControlChoice
 
 _BREAK_EVEN = {
     "screening_break_even": ("Break-even for screening", "line-ns"),
@@ -14,19 +14,19 @@ _BREAK_EVEN = {
 }
 
 
-def worth_figure(result: ControlChoice) -> go.Figure:
-    explained = result.table["r_squared"].to_numpy()
-    rows = Rows.of(result.data.systems, -explained)
+def worth_figure(table: pd.DataFrame) -> go.Figure:
+    explained = table["r_squared"].to_numpy()
+    rows = Rows.of(list(table.index), -explained)
     traces = [rows.spans(0 * explained, explained, 0.4)]
     for column, (name, symbol) in _BREAK_EVEN.items():
-        if column in result.table:
-            traces += [rows.points(result.table[column].to_numpy(), symbol, 16), key(name, symbol)]
+        if column in table:
+            traces += [rows.points(table[column].to_numpy(), symbol, 16), key(name, symbol)]
     return rows.figure(traces, "Share of the noise explained (R²)", explained)
 
 
-def break_even_figure(result: ControlChoice) -> go.Figure:
+def break_even_figure(curve: pd.DataFrame) -> go.Figure:
     """NS Figure 1 for this many systems and controls."""
-    n, needed = result.curve["n"].to_numpy(), result.curve["screening_break_even"].to_numpy()
+    n, needed = curve["n"].to_numpy(), curve["screening_break_even"].to_numpy()
     traces = [line(n, needed, "R²", tint=PALETTE[0]), line(n, np.sqrt(needed), "Correlation |R|", "dot")]
     return make_figure(
         traces, axis("Replications of each system"), axis("Needed to break even", range=[0, 1]), 320

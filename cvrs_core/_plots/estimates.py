@@ -3,30 +3,28 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.text import percent
 from cvrs_core._plots.rows import Rows
 from cvrs_core._plots.style import NEUTRAL, Spec, axis, colour, key, labels_for, literal, make_figure
-from cvrs_core._results.estimates import Estimates
 
 MOST_POINTS = 2000
 
 
-def estimate_figure(result: Estimates) -> go.Figure:
-    mean, estimate, lower, upper = (
-        result.table[c].to_numpy() for c in ("mean", "estimate", "lower", "upper")
-    )
-    rows = Rows.of(result.data.systems, np.abs(estimate - np.median(estimate)))
+def estimate_figure(table: pd.DataFrame, output: str, confidence: float, adjusted: bool) -> go.Figure:
+    mean, estimate, lower, upper = (table[c].to_numpy() for c in ("mean", "estimate", "lower", "upper"))
+    rows = Rows.of(list(table.index), np.abs(estimate - np.median(estimate)))
     traces = [
         rows.spans(lower, upper),
         rows.points(estimate),
-        key(f"Estimate, {percent(result.confidence)} interval", "circle"),
+        key(f"Estimate, {percent(confidence)} interval", "circle"),
     ]
-    if result.data.controls:
+    if adjusted:
         traces += [rows.points(mean, "diamond-open", 9), key("Plain average", "diamond-open")]
-    return rows.figure(traces, f"Mean {result.data.output}", estimate)
+    return rows.figure(traces, f"Mean {output}", estimate)
 
 
 def dots(x: Floats, y: Floats, system: int) -> Spec:
@@ -59,6 +57,18 @@ def line(
         "line": {"color": tint, "dash": dash},
         "showlegend": True,
     }
+
+
+def evidence_figure(
+    x: Floats, y: Floats, system: int, titles: tuple[str, str], sound: tuple[float, float, str] | None
+) -> go.Figure:
+    """``sound`` is the intercept, slope and name of the line on which sound data would lie."""
+    traces = [dots(x, y, system)]
+    if sound:
+        intercept, slope, name = sound
+        ends = np.array([x[:MOST_POINTS].min(), x[:MOST_POINTS].max()])
+        traces.append(line(ends, intercept + slope * ends, name, "dash"))
+    return make_figure(traces, axis(titles[0]), axis(titles[1]), 320)
 
 
 def control_figure(

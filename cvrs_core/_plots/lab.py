@@ -1,36 +1,37 @@
 """What the lab measured."""
 
+from collections.abc import Mapping
+
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
-from cvrs_core._lab.sweep import FACTORS
 from cvrs_core._plots.estimates import line
 from cvrs_core._plots.rows import Rows
 from cvrs_core._plots.style import PALETTE, axis, colour, key, literal, make_figure, rule_at
 from cvrs_core._procedures.methods import METHODS
-from cvrs_core._results.advice import Advice
-from cvrs_core._results.evaluation import MEASURES, Evaluation, Sweep
-from cvrs_core._results.reproduction import Reproduction
 
 _PROMISED = ("pcs", "pgs", "coverage", "best_kept")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "star", "x")
 
 
-def effort_figure(result: Evaluation) -> go.Figure:
-    effort = result.table["replications"].to_numpy()
-    rows = Rows.of(list(result.table.index), effort)
+def effort_figure(table: pd.DataFrame) -> go.Figure:
+    effort = table["replications"].to_numpy()
+    rows = Rows.of(list(table.index), effort)
     return rows.figure([rows.spans(0 * effort, effort, 0.6, 0.9)], "Mean replications", effort)
 
 
-def sweep_figure(result: Sweep, measure: str) -> go.Figure:
-    """One measure for every method, with bars of two standard errors."""
-    table, title = result.table.dropna(subset=measure), f"{MEASURES[measure]}\n(± 2 standard errors)"
+def sweep_figure(
+    table: pd.DataFrame, measure: str, factor: str | None, labels: Mapping[str, str], confidence: float
+) -> go.Figure:
+    """One measure for every method, with bars of two standard errors. ``labels`` name the columns."""
+    table, title = table.dropna(subset=measure), f"{labels[measure]}\n(± 2 standard errors)"
     target = [key("Confidence asked for", dash="dash")] if measure in _PROMISED else []
-    if result.factor is None:
+    if factor is None:
         rows = Rows([METHODS[name].label for name in table["method"]], np.arange(len(table)))
         value, reach = table[measure].to_numpy(), 2 * table[f"{measure}_se"].to_numpy()
         marks = [rows.points(value)] if target else [rows.spans(0 * value, value, 0.6)]
-        shapes = [rule_at(result.confidence, "dash")] * len(target)
+        shapes = [rule_at(confidence, "dash")] * len(target)
         return rows.figure(
             [*marks, rows.spans(value - reach, value + reach, 0.1, 1), *target], title, shapes=shapes
         )
@@ -40,7 +41,7 @@ def sweep_figure(result: Sweep, measure: str) -> go.Figure:
             "mode": "lines+markers",
             "name": METHODS[str(name)].label,
             "showlegend": True,
-            "x": part[result.factor].tolist(),
+            "x": part[factor].tolist(),
             "y": part[measure].tolist(),
             "error_y": {"array": (2 * part[f"{measure}_se"]).tolist()},
             "marker": {"color": colour(place), "symbol": _SYMBOLS[place % len(_SYMBOLS)], "size": 9},
@@ -50,18 +51,18 @@ def sweep_figure(result: Sweep, measure: str) -> go.Figure:
     if target:
         traces.append(
             line(
-                table[result.factor].agg(["min", "max"]).to_numpy(),
-                [result.confidence] * 2,
+                table[factor].agg(["min", "max"]).to_numpy(),
+                [confidence] * 2,
                 "Confidence asked for",
                 "dash",
             )
         )
-    return make_figure(traces, axis(FACTORS[result.factor]), axis(title), 420)
+    return make_figure(traces, axis(labels[factor]), axis(title), 420)
 
 
-def agreement_figure(result: Reproduction) -> go.Figure:
+def agreement_figure(table: pd.DataFrame) -> go.Figure:
     """Our figures against the printed ones; those that agree lie on the diagonal."""
-    table = result.table[(result.table["printed"] > 0) & (result.table["ours"] > 0)]
+    table = table[(table["printed"] > 0) & (table["ours"] > 0)]
     ends = table["printed"].agg(["min", "max"]).to_numpy()
     traces = [line(ends, ends, "Equal", "dot")]
     for differ, name, symbol, tint in (
@@ -86,8 +87,8 @@ def agreement_figure(result: Reproduction) -> go.Figure:
     return make_figure(traces, axis("Printed", type="log"), axis("Ours", type="log"))
 
 
-def advice_figure(result: Advice) -> go.Figure:
-    table = result.table.dropna(subset="further")
+def advice_figure(table: pd.DataFrame) -> go.Figure:
+    table = table.dropna(subset="further")
     labels = [
         f"{METHODS[name].label}{'' if valid else ', not proved'}"
         for name, valid in zip(table["method"], table["valid"], strict=True)

@@ -1,28 +1,31 @@
 """Bounds narrowing, and systems dropping out."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.text import exact
 from cvrs_core._plots.estimates import line
-from cvrs_core._plots.screening import CHOSEN, KEPT, RULED_OUT
+from cvrs_core._plots.standing import CHOSEN, KEPT, RULED_OUT
 from cvrs_core._plots.style import NEUTRAL, PALETTE, axis, colour, key, labels_for, make_figure
-from cvrs_core._results.selection import Selection
 
 _DASHES = ("solid", "dashdot", "longdash")
 
 
-def race_figure(result: Selection) -> go.Figure:
-    assert result.race is not None
-    race = result.race.replace(np.inf, np.nan)
+def race_figure(
+    race: pd.DataFrame, systems: Sequence[str], kept: Sequence[str], selected: str | None, delta: float
+) -> go.Figure:
+    race = race.replace(np.inf, np.nan)
     first, last = race["n"].min(), race["n"].max()
     # A system that is hopelessly behind is drawn at the floor, so that it does not flatten the rest.
-    top = float(np.nanmax([*race["bound"], result.delta]))
+    top = float(np.nanmax([*race["bound"], delta]))
     race, traces = race.assign(bound=race["bound"].clip(lower=-0.25 * top)), []
     labels = labels_for(race["system"].unique().tolist(), 30, 2)
     for label, (name, path) in zip(labels, race.groupby("system", sort=False), strict=True):
-        place = result.data.systems.index(str(name))
-        fate = CHOSEN if name == result.selected else KEPT if name in result.subset else RULED_OUT
+        place = systems.index(str(name))
+        fate = CHOSEN if name == selected else KEPT if name in kept else RULED_OUT
         marker = {
             "symbol": fate,
             "size": [0] * (len(path) - 1) + [13],
@@ -44,7 +47,7 @@ def race_figure(result: Selection) -> go.Figure:
                 "dot",
             )
         )
-        traces.append(line(ends, [result.delta] * 2, f"Finish at {exact(result.delta)}", "dash"))
+        traces.append(line(ends, [delta] * 2, f"Finish at {exact(delta)}", "dash"))
     return make_figure(
         [*traces, key("Dropped out", RULED_OUT)],
         axis("Replications of each system", tickformat=",d"),

@@ -3,20 +3,18 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.text import exact
 from cvrs_core._plots.rows import ROWS_AT_A_GLANCE, Rows, contenders
-from cvrs_core._plots.screening import CHOSEN, KEPT, RULED_OUT, mean_title, rows_for
+from cvrs_core._plots.standing import CHOSEN, KEPT, RULED_OUT, Standing
 from cvrs_core._plots.style import NEUTRAL, PALETTE, SHADE, axis, key, literal, make_figure, rule_at
-from cvrs_core._results.best_mean import BestMean
-from cvrs_core._results.result import ProcedureResult
-from cvrs_core._results.selection import Selection
 
 
-def verdict_figure(result: ProcedureResult, selected: str | None = None) -> go.Figure:
+def verdict_figure(standing: Standing, selected: str | None = None) -> go.Figure:
     """Every system's estimate, marked with its fate."""
-    table, rows = result.table, rows_for(result, result.table, ROWS_AT_A_GLANCE)
+    table, rows = standing.table, standing.rows(ROWS_AT_A_GLANCE, selected)
     chosen, kept, estimate = (
         np.asarray(table.index == selected),
         table["kept"].to_numpy(),
@@ -30,15 +28,15 @@ def verdict_figure(result: ProcedureResult, selected: str | None = None) -> go.F
     }
     traces = [rows.points(estimate, symbols, np.where(chosen, 18, 11))]
     traces += [key(meaning, symbol) for symbol, meaning in meanings.items() if symbol in symbols[rows.shown]]
-    return rows.figure(traces, mean_title(result), estimate)
+    return rows.figure(traces, standing.mean_title, estimate)
 
 
-def interval_figure(result: ProcedureResult, delta: float | None = None) -> go.Figure:
+def interval_figure(standing: Standing, delta: float | None = None) -> go.Figure:
     """Each system's limits for its distance from the best of the others."""
-    table, sign = result.table, 1 if result.best == "max" else -1
+    table, sign = standing.table, standing.sign
     lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
     defined = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
-    rows = Rows(result.data.systems, defined[contenders(sign * table["estimate"].to_numpy()[defined])])
+    rows = Rows(list(table.index), defined[contenders(sign * table["estimate"].to_numpy()[defined])])
     ends = [rows.points(end, "line-ns", 14) for end in (lower, upper)]
     traces, shapes = (
         [rows.spans(lower, upper, 0.25), *ends, key("Level with the best other", dash="solid")],
@@ -47,28 +45,31 @@ def interval_figure(result: ProcedureResult, delta: float | None = None) -> go.F
     if delta is not None:
         traces.append(key(f"Worse by {literal(exact(delta))}", dash="dash"))
         shapes.append(rule_at(-sign * delta, "dash"))
-    title = f"Mean {result.data.output} minus the best other's\n({'right' if sign > 0 else 'left'} is better)"
+    title = f"Mean {standing.output} minus the best other's\n({'right' if sign > 0 else 'left'} is better)"
     return rows.figure(
-        traces, title, (lower + upper) / 2 if len(defined) == len(table) else None, shapes=shapes
+        traces,
+        title + standing.scope,
+        (lower + upper) / 2 if len(defined) == len(table) else None,
+        shapes=shapes,
     )
 
 
-def best_mean_figure(result: BestMean) -> go.Figure:
+def best_mean_figure(standing: Standing, interval: tuple[float, float] | None) -> go.Figure:
     """The estimates, over a band for the best mean's interval once there is one."""
-    rows, estimate = rows_for(result, result.table.assign(kept=True)), result.table["estimate"].to_numpy()
+    rows, estimate = standing.rows(), standing.table["estimate"].to_numpy()
     traces, shapes = [rows.points(estimate)], []
-    if result.interval:
-        low, high = result.interval
+    if interval:
+        low, high = interval
         shapes = [rule_at(low) | {"type": "rect", "x1": high, "fillcolor": SHADE}]
         traces.append(key("Interval for the best mean", "square-open"))
-    return rows.figure(traces, mean_title(result), estimate, shapes=shapes)
+    return rows.figure(traces, standing.mean_title, estimate, shapes=shapes)
 
 
-def size_figure(result: Selection | BestMean) -> go.Figure:
+def size_figure(table: pd.DataFrame) -> go.Figure:
     """The replications that each system has had, and those it still needs."""
-    used, needed = result.table["n"].to_numpy(), result.table["needed"].to_numpy()
+    used, needed = table["n"].to_numpy(), table["needed"].to_numpy()
     total = used + needed
-    rows = Rows.of(result.data.systems, total)
+    rows = Rows.of(list(table.index), total)
     to_run = rows.spans(used, total, 0.6, 0.9)
     to_run["marker"]["pattern"] = {"shape": "/"}
     legend = [

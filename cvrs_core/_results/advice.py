@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.result import Result
+from cvrs_core._results.result import Drawings, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,3 +29,8 @@ class Advice(Result):
 
     def _details(self) -> list[str]:
         return [self.caution]
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.lab import advice_figure
+
+        return {"costs": lambda: advice_figure(self.table)}

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from cvrs_core._base.text import count, exact, number, span
+from cvrs_core._results.result import Drawings
 from cvrs_core._results.run_plan import Planning
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BestMean(Planning):
-    """``table``: n, estimate, needed."""
+    """``table``: the columns of `Planning`."""
 
     width: float
     interval: tuple[float, float] | None
@@ -25,3 +26,11 @@ class BestMean(Planning):
             f"the {self._extreme} mean {self.data.output} of the {len(self.table):,} systems is between {where}"
         )
         return f"{claim[0].upper()}{claim[1:]}."
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.selection import best_mean_figure, size_figure
+
+        return {
+            "interval": lambda: best_mean_figure(self._standing(self.table), self.interval),
+            "sizes": lambda: size_figure(self.table),
+        }

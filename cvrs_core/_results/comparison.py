@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from cvrs_core._results.result import Drawings
 from cvrs_core._results.screening import SubsetResult
 
 
@@ -15,3 +16,9 @@ class Comparison(SubsetResult):
     def worst_gap(self) -> "pd.Series[float]":
         """How far behind the best each system can be, at most."""
         return self.table["lower" if self.best == "max" else "upper"].abs()
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.selection import interval_figure, verdict_figure
+
+        standing = self._standing(self.table)
+        return {"intervals": lambda: interval_figure(standing), "verdict": lambda: verdict_figure(standing)}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from cvrs_core._base.text import count
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.result import Result
+from cvrs_core._results.result import Drawings, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,6 +38,14 @@ class ControlChoice(Result):
 
     def _details(self) -> list[str]:
         return [self.caution]
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.controls import break_even_figure, worth_figure
+
+        return {
+            "worth": lambda: worth_figure(self.table),
+            "break-even": lambda: break_even_figure(self.curve),
+        }
 
     def __str__(self) -> str:
         more = [self.worth] if self.pairs is None else [self.worth, self.pairs]

@@ -6,7 +6,7 @@ from cvrs_core._base.text import count, listing
 from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.estimates import Estimates
-from cvrs_core._results.result import Result
+from cvrs_core._results.result import Drawings, Result
 
 _FEW_REPLICATIONS = 20
 
@@ -34,3 +34,9 @@ class Diagnosis(Result):
 
     def _details(self) -> list[str]:
         return [str(finding) for finding in self.findings]
+
+    def _drawings(self) -> Drawings:
+        drawings: Drawings = {}
+        for finding in self.findings:
+            drawings.setdefault(finding.code, finding.plot)
+        return drawings | self._estimates._drawings()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cvrs_core._base.text import count, names, percent
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.result import Result
+from cvrs_core._results.result import Drawings, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,3 +21,9 @@ class Estimates(Result):
             f"Mean {self.data.output} of {count(len(self.table), 'system')}{adjusted}. Each "
             f"{percent(self.confidence)} interval speaks of its own system only, not of which is best."
         )
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.estimates import estimate_figure
+
+        adjusted = bool(self.data.controls)
+        return {"estimates": lambda: estimate_figure(self.table, self.data.output, self.confidence, adjusted)}

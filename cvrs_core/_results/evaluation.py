@@ -1,12 +1,13 @@
 """The results of `evaluate` and `sweep`."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from cvrs_core._base.text import count, number, percent
 from cvrs_core._procedures.guarantee import Guarantee
 from cvrs_core._procedures.methods import METHODS
-from cvrs_core._results.result import Result
+from cvrs_core._results.result import Drawings, Result
 
 MEASURES = {
     "pcs": "Correct selection",
@@ -18,6 +19,13 @@ MEASURES = {
     "replications": "Total replications",
     "subset_size": "Subset size",
     "second_stage": "Share with further runs",
+}
+FACTORS = {
+    "k": "Number of systems",
+    "r_squared": "Noise that the control explains (R²)",
+    "correlation": "Correlation of the residuals",
+    "delta": "Smallest difference that matters (δ)",
+    "n0": "First-stage replications (n₀)",
 }
 
 
@@ -64,6 +72,11 @@ class Evaluation(Result):
         ]
         return [*lines, f"± is one standard error. Seed {self.seed}. {self.guarantee}"]
 
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.lab import effort_figure
+
+        return {"replications": lambda: effort_figure(self.table)}
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep(Result):
@@ -86,3 +99,13 @@ class Sweep(Result):
             f" at {count(self.table[self.factor].nunique(), 'value')} of {self.factor}" if self.factor else ""
         )
         return f"{methods}{over}, up to {count(self.table['trials'].max(), 'trial')} each, seed {self.seed}."
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.lab import sweep_figure
+
+        return {
+            measure: partial(
+                sweep_figure, self.table, measure, self.factor, MEASURES | FACTORS, self.confidence
+            )
+            for measure in self.measures
+        }

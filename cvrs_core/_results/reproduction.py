@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cvrs_core._base.text import count, number
-from cvrs_core._results.result import Result
+from cvrs_core._results.result import Drawings, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,7 +29,7 @@ class Reproduction(Result):
     def _details(self) -> list[str]:
         return [self.note] if self.note else []
 
-    def _markdown(self) -> str:
+    def to_markdown(self) -> str:
         """A grid of "printed / ours", for the docs."""
         shown = [
             f"{number(printed, 6)} / {number(round(ours, 3))}"
@@ -49,3 +49,8 @@ class Reproduction(Result):
         ]
         rows = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         return f"## {self.name}\n\n{' '.join([self.sentence, *self._details()])}\n\n{rows}\n"
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.lab import agreement_figure
+
+        return {"agreement": lambda: agreement_figure(self.table)}

@@ -1,13 +1,14 @@
 """What all results share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
+from cvrs_core._base import checks
 from cvrs_core._base.text import exact, number, percent
 from cvrs_core._procedures.guarantee import Guarantee
 from cvrs_core._procedures.methods import METHODS
@@ -16,6 +17,9 @@ from cvrs_core._replications.table import Replications
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+    from cvrs_core._plots.standing import Standing
+
+Drawings = dict[str, Callable[[], "Figure"]]
 _ROWS_PRINTED = 40
 
 
@@ -40,9 +44,12 @@ class Result:
 
     def plot(self, kind: str | None = None) -> "Figure":
         """The result's main picture as a Plotly figure, or another ``kind`` from docs/reference.md."""
-        from cvrs_core._plots.catalogue import figure
+        drawings = self._drawings()
+        return drawings[next(iter(drawings)) if kind is None else checks.choice("kind", kind, drawings)]()
 
-        return figure(self, kind)
+    def _drawings(self) -> Drawings:
+        """By kind, the main one first. Each class imports its figures here, so that Plotly loads only to draw."""
+        raise NotImplementedError
 
     def _details(self) -> list[str]:
         return []
@@ -65,7 +72,7 @@ class ProcedureResult(Result):
     """The result of a method that makes a promise."""
 
     data: Replications
-    """The replications that the method was given, or that it had the model produce."""
+    """All the replications that were loaded, or that the method had the model produce."""
     method: str
     best: str
     confidence: float
@@ -86,10 +93,21 @@ class ProcedureResult(Result):
         return "highest" if self.best == "max" else "lowest"
 
     @property
-    def _front_runner(self) -> str:
-        estimates = self.table["estimate"]
-        estimates = estimates[self.table["kept"]] if "kept" in self.table else estimates
+    def leader(self) -> str:
+        """The surviving system with the best estimate, on the replications that the answer rests on."""
+        table = self._basis
+        estimates = table["estimate"][table["kept"]] if "kept" in table else table["estimate"]
         return str(estimates.idxmax() if self.best == "max" else estimates.idxmin())
+
+    @property
+    def _basis(self) -> pd.DataFrame:
+        """The table, with the n and the estimate that the answer rests on."""
+        return self.table
+
+    def _standing(self, table: pd.DataFrame) -> "Standing":
+        from cvrs_core._plots.standing import Standing
+
+        return Standing(table, self.data.output, self.data.unit, self.best, sum(self.data.counts.values()))
 
     def _unproved(self, caveat: str) -> Self:
         """The same answer without the claim of a proof."""

@@ -12,7 +12,11 @@ from cvrs_core._results.result import ProcedureResult
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Planning(ProcedureResult):
-    """The result of a method that can ask for more replications."""
+    """The result of a method that can ask for more replications.
+
+    In ``table``, n and estimate cover all loaded replications, and used and estimate_used those that the
+    answer rests on; needed is what is still to run.
+    """
 
     needed: dict[str, int]
     """The further replications of each system; empty once the method has its answer."""
@@ -32,6 +36,24 @@ class Planning(ProcedureResult):
     def planned(self) -> int:
         """The replications used, and those still needed."""
         return self.replications + sum(self.needed.values())
+
+    @property
+    def legend(self) -> str:
+        """What tells the table's two estimates apart; empty if they are the same."""
+        loaded, used = self.table[["n", "used"]].sum()
+        if used == loaded:
+            return ""
+        return (
+            f"The estimates cover all {loaded:,} replications loaded. The answer rests on {used:,} of them, "
+            "which the columns marked “used” show."
+        )
+
+    @property
+    def _basis(self) -> pd.DataFrame:
+        return self.table.assign(n=self.table["used"], estimate=self.table["estimate_used"])
+
+    def _details(self) -> list[str]:
+        return [*super()._details(), *filter(None, [self.legend])]
 
 
 def blank_rows(data: Replications, plan: pd.DataFrame) -> pd.DataFrame:

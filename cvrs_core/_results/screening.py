@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from cvrs_core._base.text import names
-from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.result import Drawings, ProcedureResult
 
 _MOST_NAMED = 6
 
@@ -39,3 +39,8 @@ class Screening(SubsetResult):
     def eliminated_by(self) -> dict[str, str]:
         """Each dropped system, with the one that beat it most clearly."""
         return {str(system): rival for system, rival in self.table["rival"][~self.table["kept"]].items()}
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.screening import threshold_figure
+
+        return {"screening": lambda: threshold_figure(self._standing(self.table))}

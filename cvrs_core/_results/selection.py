@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
 from cvrs_core._base.text import at_most, count, exact, quote
 from cvrs_core._procedures.methods import IF_AHEAD
+from cvrs_core._results.result import Drawings
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._results.screening import SubsetResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Selection(SubsetResult, Planning):
-    """``table``: n, estimate, kept, needed, and limits for the mean less the best other kept system's."""
+    """``table``: the columns of `Planning`, kept, and limits for the mean less the best other kept system's."""
 
     _derived = ("subset", "leader", "worst_gap")
 
@@ -32,7 +34,7 @@ class Selection(SubsetResult, Planning):
     @property
     def leader(self) -> str:
         """The selected system or, until there is one, the survivor with the best estimate."""
-        return self.selected or self._front_runner
+        return self.selected or super().leader
 
     @property
     def worst_gap(self) -> float | None:
@@ -71,3 +73,19 @@ class Selection(SubsetResult, Planning):
             beyond = forecast or f" Going on takes {more}."
             return f"Not decided within the budget of {self.budget:,} replications: {known}{beyond}"
         return f"Not decided yet: {known} Run {more}{', then look again' if self.race is not None else ''}.{forecast}"
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.race import race_figure
+        from cvrs_core._plots.screening import threshold_figure
+        from cvrs_core._plots.selection import interval_figure, size_figure, verdict_figure
+
+        drawings: Drawings = {"verdict": partial(verdict_figure, self._standing(self.table), self.selected)}
+        if self.race is not None:
+            drawings["race"] = partial(
+                race_figure, self.race, self.data.systems, self.subset, self.selected, self.delta
+            )
+        if (self.table["upper"] - self.table["lower"] < math.inf).any():
+            drawings["intervals"] = partial(interval_figure, self._standing(self._basis), self.delta)
+        if self.screening is not None:
+            drawings["screening"] = partial(threshold_figure, self._standing(self.screening))
+        return drawings | {"sizes": partial(size_figure, self.table)}

@@ -1,13 +1,11 @@
 """The Python lines and the command that reproduce a result."""
 
 import json
-import os
-import shlex
-import subprocess
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cvrs_core._base.shells import spellings
 from cvrs_core._base.text import listing
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._reading.files import PASTED, File
@@ -35,7 +33,12 @@ class Recipe:
     @property
     def command(self) -> str:
         """Quoted for the shell of this computer."""
-        return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["cvrs", *self.words])
+        return next(iter(self.commands.values()))
+
+    @property
+    def commands(self) -> dict[str, str]:
+        """By shell, since a page or a report may be read on another kind of computer."""
+        return spellings(["cvrs", *self.words])
 
     @property
     def needs(self) -> str:
@@ -70,14 +73,14 @@ def model_recipe(analysis: str, model: Model, keywords: Mapping[str, Any]) -> Re
 
 def paper_recipe(name: str, trials: int) -> Recipe:
     line = f"result = {_call('cv.reproduce', name, trials=trials)}"
-    return Recipe((line,), ("reproduce", name, *_flags({"trials": trials})))
+    return Recipe((line,), ("reproduce", name, *flag_words({"trials": trials})))
 
 
 def _analysed(analysis: str, variable: str, source: Recipe, keywords: Mapping[str, Any]) -> Recipe:
     arguments = ", ".join([variable, *_keywords(keywords)])
     line = f"result = cv.{analysis}({arguments})"
     command = "evaluate" if analysis == "sweep" else analysis.replace("_", "-")
-    return Recipe((*source.lines, line), (command, *source.words, *_flags(keywords)), source.files)
+    return Recipe((*source.lines, line), (command, *source.words, *flag_words(keywords)), source.files)
 
 
 def _model(model: Model) -> Recipe:
@@ -92,7 +95,7 @@ def _table(data: Replications) -> Recipe:
         sizes = set(data.counts.values())
         n, model = sizes.pop() if len(sizes) == 1 else data.counts, _model(made.model)
         line = f"data = {_call('model.sample', n, seed=made.seed)}"
-        return Recipe((*model.lines, line), (*model.words, *_flags({"n": n, "seed": made.seed})))
+        return Recipe((*model.lines, line), (*model.words, *flag_words({"n": n, "seed": made.seed})))
     files = [file for upload in data._origin for file in upload.files]
     names = tuple(file.name for file in files if isinstance(file, File) and file.name != PASTED)
     distinct = len(set(names)) == len(files) > 0 and not any(name.startswith("-") for name in names)
@@ -107,8 +110,8 @@ def _table(data: Replications) -> Recipe:
         *(("control", f"{name}={_json(mean)}") for name, mean in arguments.pop("controls").items()),
         *(("add", name) for name in later),
     ]
-    words = [word for name, value in repeated for word in _flags({name: value})]
-    return Recipe(tuple(lines), (*first, *words, *_flags(arguments)), names)
+    words = [word for name, value in repeated for word in flag_words({name: value})]
+    return Recipe(tuple(lines), (*first, *words, *flag_words(arguments)), names)
 
 
 def _call(function: str, *arguments: object, **keywords: object) -> str:
@@ -131,7 +134,8 @@ def _json(value: object) -> str:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
 
-def _flags(keywords: Mapping[str, Any]) -> list[str]:
+def flag_words(keywords: Mapping[str, Any]) -> list[str]:
+    """Keywords as the command takes them."""
     words = []
     for name, value in keywords.items():
         flag = name.replace("_", "-")

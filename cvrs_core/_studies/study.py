@@ -6,18 +6,16 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from cvrs_core._analyses.compare import compare
 from cvrs_core._analyses.job import OPTION_DEFAULTS, Job, make_job
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only
 from cvrs_core._base.writing import write_atomically
 from cvrs_core._procedures.methods import Method, find_method
 from cvrs_core._reading.read import add_rows
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.comparison import Comparison
 from cvrs_core._results.selection import Selection
+from cvrs_core._studies.container import packed
 from cvrs_core._studies.settings import typed_settings
 from cvrs_core.models._model import Model
 from cvrs_core.models._streams import MAX_SEED
@@ -65,14 +63,14 @@ class Study:
     def result(self) -> Selection:
         """The selection as it stands. It claims no guarantee for a plan that was changed after the fact."""
         running = isinstance(self.source, Model) and self.finished
-        source = self.source if running else self._table
-        settings = self._keywords if running else {"best": self._best, **self._keywords}
+        source = self.source if running else self.base_data
+        settings = self._keywords if running else {"best": self.best, **self._keywords}
         result = select(source, **settings, seed=self.seed)
         result = replace(result, notes=(*result.notes, *self._notes))
         if isinstance(self.source, Model):
             return replace(result, seed=self.seed)
-        if self._extended and self._changes:
-            caveat = f"The plan was changed after its runs were added ({'; '.join(self._changes)})."
+        if self.extended and self.changes:
+            caveat = f"The plan was changed after its runs were added ({'; '.join(self.changes)})."
             return result._unproved(caveat)
         return result
 
@@ -82,46 +80,34 @@ class Study:
             raise InputError(
                 "This study runs a built-in model, which makes its own rows. Start one from your file."
             )
-        planned = self if self._plan else self._planned()
+        planned = self if self._plan else self.planned()
         return replace(planned, source=add_rows(self.source, source))
 
     def with_settings(self, **changes: Any) -> Self:
         """With these settings changed; None restores a default. The plan is kept, so a late change shows."""
-        if changes.get("method") not in (None, self._method.name):
+        if changes.get("method") not in (None, self.method.name):
             changes.setdefault("alpha_split", None)  # Its parts belong to one method.
         return replace(self, settings={**self.settings, **changes})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `load` opens. A failure leaves any earlier file as it was."""
-        from cvrs_core._studies.archive import study_bytes
+        write_atomically(path, packed(self))
 
-        write_atomically(path, study_bytes(self))
-
-    @classmethod
-    def _behind(cls, result: Selection) -> Self:
-        """The study that gives this result."""
-        if (made := result.data._made) and made.driven:
-            return cls(made.model, settings=result.settings, seed=made.seed)
-        return cls(result.data, settings=result.settings, seed=1 if result.seed is None else result.seed)
-
-    def _compare(self, **keywords: Any) -> Comparison:
-        result = compare(self.source, **self._shared_settings(seed=self.seed) | keywords)
-        caveat = "How many runs were added depended on the first stage, but this method needs a fixed number."
-        return result._unproved(caveat) if self._extended else result
-
-    def _planned(self) -> Self:
+    def planned(self) -> Self:
         """With the present settings on record as the ones that made the plan, and n₀ fixed."""
-        if self._extended:
+        if self.extended:
             return self
         job = self._job
-        plan = Plan(job.settings, self._first_stage.fingerprint, len(self._table._numbers))
+        plan = Plan(job.settings, self._first_stage.fingerprint, len(self.base_data._numbers))
         return replace(self.with_settings(n0=job.settings["n0"], method=job.method.name), _plan=plan)
 
-    def _as_planned(self) -> Self:
-        assert self._plan is not None
+    def as_planned(self) -> Self:
+        """With the plan's settings restored; the study itself if there is no plan, or no difference."""
+        if self._plan is None or self._plan.settings == self.settings:
+            return self
         return replace(self, settings=self._plan.settings)
 
-    def _with_data(self, data: Replications) -> Self:
+    def with_data(self, data: Replications) -> Self:
         """The same study if ``data`` is its table remapped or made longer, and otherwise a new one."""
         if isinstance(self.source, Replications):
             if self.source._origin[:1] == data._origin[:1]:
@@ -131,17 +117,18 @@ class Study:
                 and data.head(self.source.counts).fingerprint == self.source.fingerprint
             ):
                 try:
-                    return replace(self if self._plan else self._planned(), source=data)
+                    return replace(self if self._plan else self.planned(), source=data)
                 except InputError:
                     return replace(self, source=data)  # Its settings never made a plan.
         return type(self)(source=data)
 
     @property
-    def _extended(self) -> bool:
-        return self._plan is not None and len(self._table._numbers) > self._plan.rows
+    def extended(self) -> bool:
+        """Whether rows were added since the plan was made."""
+        return self._plan is not None and len(self.base_data._numbers) > self._plan.rows
 
     @cached_property
-    def _changes(self) -> list[str]:
+    def changes(self) -> list[str]:
         """How the study now differs from its plan."""
         if self._plan is None:
             return []
@@ -158,7 +145,8 @@ class Study:
         return changes
 
     @property
-    def _method(self) -> Method:
+    def method(self) -> Method:
+        """The method in use, with its ``name`` and ``label``."""
         return find_method("select", self.settings.get("method"), self._crn)
 
     @property
@@ -166,17 +154,14 @@ class Study:
         return self.source._common if isinstance(self.source, Model) else self.source.crn
 
     @property
-    def _best(self) -> str | None:
+    def best(self) -> str | None:
+        """The direction: the setting, or else the model's own."""
         return self.settings.get("best") or (self.source.best if isinstance(self.source, Model) else None)
-
-    def _shared_settings(self, **more: Any) -> dict[str, Any]:
-        """What the other analyses take over from the selection."""
-        return only(self.settings, "best", "confidence", "batch", "controls") | more
 
     @property
     def _keywords(self) -> dict[str, Any]:
         """The settings less the options of other methods, which stay for when the user switches back."""
-        own = self._method.options
+        own = self.method.options
         return {
             name: value for name, value in self.settings.items() if name not in OPTION_DEFAULTS or name in own
         }
@@ -198,9 +183,12 @@ class Study:
     @property
     def data(self) -> Replications:
         """Every replication that there is so far."""
-        return self.result.data if isinstance(self.source, Model) and self.finished else self._table
+        return self.result.data if isinstance(self.source, Model) and self.finished else self.base_data
 
     @property
-    def _table(self) -> Replications:
+    def base_data(self) -> Replications:
         """The user's table, or a model's first stage."""
         return self.source if isinstance(self.source, Replications) else self._first_stage
+
+    _method, _extended, _planned, _as_planned = method, extended, planned, as_planned
+    _changes = property(lambda self: self.changes)

@@ -9,7 +9,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
 from cvrs_core.models._inventory import Inventory
 from cvrs_core.models._machine_repair import MachineRepair
-from cvrs_core.models._model import Model
+from cvrs_core.models._model import Model, Parameter
 from cvrs_core.models._normal import Normal
 from cvrs_core.models._queue import Queue
 
@@ -29,6 +29,11 @@ def build_model(name: str, parameters: Mapping[str, Any]) -> Model:
             f"{name} has no parameter {listing(unknown)}. It has {listing(kind._parameters(), 20)}."
         )
     return kind(**parameters)
+
+
+def parameters_of(kind: type[Model]) -> dict[str, Parameter]:
+    """Each parameter's bounds and help, for a form."""
+    return kind._parameters()
 
 
 def model_name(model: Model) -> str:

@@ -1,0 +1,56 @@
+"""A command quoted so that it runs when pasted. No one spelling suits every shell."""
+
+import os
+import re
+import shlex
+from collections.abc import Sequence
+
+_PLAIN = re.compile(r"(--|(?!-))[\w./:=\\-]+", re.ASCII)
+# PowerShell reads curly quotes as straight ones.
+_LIVE_IN_POWERSHELL = re.compile('[$`"\u201c-\u201e]')
+_APOSTROPHE = re.compile("['\u2018-\u201b]")
+
+
+def spellings(words: Sequence[str], *, here: bool = False) -> dict[str, str]:
+    """The command by the shells that take it, this computer's first; with ``here``, only those."""
+    posix, windows = {"Linux and macOS": shlex.join(words)}, {"Windows": for_cmd(words)}
+    if (powershell := for_powershell(words)) != windows["Windows"]:
+        windows = {"Windows Command Prompt": windows["Windows"], "PowerShell": powershell}
+    own, other = (windows, posix) if os.name == "nt" else (posix, windows)
+    if list(own.values()) == list(other.values()):
+        return {"Any shell": shlex.join(words)}
+    return own if here else own | other
+
+
+def for_cmd(words: Sequence[str]) -> str:
+    """Quotes do not stop cmd from expanding %NAME%, so such signs are escaped outside them."""
+    expands = _may_expand(words)
+    return " ".join(
+        word if _PLAIN.fullmatch(word) else "^%".join(map(_quoted, word.split("%") if expands else [word]))
+        for word in words
+    )
+
+
+def for_powershell(words: Sequence[str]) -> str:
+    awkward = [word for word in words if '"' in word or not word or word.endswith("\\")]
+    if not (awkward or _may_expand(words) or any(map(_LIVE_IN_POWERSHELL.search, words))):
+        return for_cmd(words)
+    line = " ".join(
+        word if _PLAIN.fullmatch(word) else _literal(_quoted(word) if word in awkward else word)
+        for word in words
+    )
+    # Versions differ in how they hand such words to a program, unless all are told to do it the old way.
+    return f"& {{ $PSNativeCommandArgumentPassing = 'Legacy'; {line} }}" if awkward else line
+
+
+def _may_expand(words: Sequence[str]) -> bool:
+    return "".join(words).count("%") > 1
+
+
+def _quoted(word: str) -> str:
+    """As a Windows program reads it. A doubled quote, unlike an escaped one, keeps cmd inside the quotes."""
+    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'
+
+
+def _literal(word: str) -> str:
+    return "'" + _APOSTROPHE.sub(r"\g<0>\g<0>", word) + "'"

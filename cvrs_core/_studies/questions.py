@@ -1,0 +1,64 @@
+"""What the pages and the command ask of a study, beyond its selection."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from cvrs_core._analyses.compare import compare
+from cvrs_core._analyses.driver import rounds, table_used
+from cvrs_core._analyses.select import selection_from
+from cvrs_core._base.mappings import only
+from cvrs_core._procedures.outcomes import Selected
+from cvrs_core._reading.upload import Upload
+from cvrs_core._replications.table import Replications
+from cvrs_core._results.comparison import Comparison
+from cvrs_core._results.selection import Selection
+from cvrs_core._studies.study import Study
+from cvrs_core.models._model import Model
+
+
+def study_behind(result: Selection) -> Study:
+    """The study that gives this result."""
+    if (made := result.data._made) and made.driven:
+        return Study(made.model, settings=result.settings, seed=made.seed)
+    return Study(result.data, settings=result.settings, seed=1 if result.seed is None else result.seed)
+
+
+def shared_settings(study: Study, *more: str) -> dict[str, Any]:
+    """What the other analyses take over from the selection."""
+    return only(study.settings, "confidence", "batch", "controls", *more) | {"best": study.best}
+
+
+def comparison_of(study: Study, **keywords: Any) -> Comparison:
+    result = compare(study.source, **shared_settings(study) | keywords, seed=study.seed)
+    caveat = "How many runs were added depended on the first stage, but this method needs a fixed number."
+    return result._unproved(caveat) if study.extended else result
+
+
+def race_rounds(study: Study) -> Iterator[Selection]:
+    """A model's selection as it stands after each round."""
+    job, model, seed = study._job, study.source, study.seed
+    assert isinstance(model, Model)
+    for sample, outcome in rounds(job, model, seed):
+        assert isinstance(outcome, Selected)
+        yield selection_from(job, table_used(job, model, sample, outcome, seed), outcome, seed)
+
+
+def uploads_of(study: Study) -> tuple[Upload, ...]:
+    """The parsed files that its rows came from, in the order in which they were added."""
+    return study.source._origin if isinstance(study.source, Replications) else ()
+
+
+def width_of(study: Study) -> float | None:
+    """Of the interval for the best mean; δ until one is chosen."""
+    return study._width or study.settings.get("delta")
+
+
+def with_width(study: Study, width: float | None) -> Study:
+    return replace(study, _width=width)
+
+
+def with_first_stage(study: Study) -> Study:
+    """With n₀ fixed at what the table holds now, so that added rows are a second stage."""
+    rows = min(study.base_data.counts.values()) // study.settings.get("batch", 1)
+    return study.with_settings(n0=study.settings.get("n0", rows))
