@@ -9,7 +9,7 @@ from cvrs_core._dashboard import show
 from cvrs_core._documents.report import report_bytes
 from cvrs_core._documents.result_tables import result_workbook
 from cvrs_core._results.result import ProcedureResult
-from cvrs_core._studies.archive import DEFAULT_NAME, study_bytes
+from cvrs_core._studies.archive import DEFAULT_NAME
 from cvrs_core._studies.links import query_of
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
@@ -34,7 +34,7 @@ def sidebar(study: Study) -> None:
 
 
 def save_study(study: Study, label: str) -> None:
-    show.save(label, lambda: study_bytes(study), DEFAULT_NAME)
+    show.save(label, study.to_bytes, DEFAULT_NAME)
 
 
 def report_buttons(result: ProcedureResult) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -91,7 +92,15 @@ class Study:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `load` opens. A failure leaves any earlier file as it was."""
-        write_atomically(path, packed(self))
+        write_atomically(path, self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        """What `save` writes. A study that awaits runs is saved with its present settings as the plan."""
+        study = self
+        with suppress(InputError):  # Unfinished settings are worth saving too.
+            if not isinstance(self.source, Model) and self.result.needed:
+                study = self.planned()
+        return packed(study)
 
     def planned(self) -> Self:
         """With the present settings on record as the ones that made the plan, and n₀ fixed."""
