@@ -4,6 +4,8 @@ python run.py [options of "cvrs app"]
 python run.py test [options of pytest]
 """
 
+from __future__ import annotations  # so that an old Python gets as far as the message
+
 import hashlib
 import os
 import subprocess

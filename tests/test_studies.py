@@ -122,6 +122,11 @@ def test_a_file_of_every_format_version_opens_whole():
             lambda: edited(lambda content: content.replace(b"106.7", b"106.8"), "replications.csv"),
             "fingerprint",
         ),
+        (lambda: with_entries(settings={"method": "future"}), "^(?!.*damaged).*method “future”.*Upgrade"),
+        (lambda: with_entries(settings={"novel": 1}), "^(?!.*damaged).*setting “novel”.*Upgrade"),
+        (lambda: with_entries(plan={"settings": {"method": "future"}}), "Upgrade"),
+        (lambda: with_entries(model={"name": "port", "parameters": {}}), "model “port”.*Upgrade"),
+        (lambda: with_entries(model={"name": "queue", "parameters": {"x": 1}}), "parameter “x”.*Upgrade"),
         (lambda: Path("absent.cvrs"), "cannot be opened"),
     ],
 )
@@ -150,6 +155,47 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
     with pytest.raises(cv.InputError, match="No space left"):
         waiting_study().save(path)
     assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "earlier")]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_version_has_all_its_outputs(version):
+    data = reopened(cv.load(FORMATS / f"study_{version}_outputs.cvrs")).data
+    assert (data.outputs, data.unit, data.counts) == (("cost", "wait"), "dollars", {"a": 8, "b": 8})
+    wait = data.with_output("wait")
+    assert (wait.unit, wait.counts) == ("min", {"a": 8, "b": 7})
+    assert wait.to_frame()["wait"].tolist()[7:10] == [4, 2.125, 2.375]
+    assert cv.diagnose(wait).warnings[0].code == "missing-runs"
+
+
+def test_originals_that_give_other_numbers_are_not_trusted():
+    def changed(content):
+        return content.replace(b"106.7", b"106.8").replace(b"\n", b",1.5\n").replace(b"1.5", b"more", 1)
+
+    data = cv.load(edited(changed, "originals/1")).data
+    assert (data.outputs, data.fingerprint) == (("cost",), inventory_file().fingerprint)
+
+
+def test_a_seed_that_draws_other_values_is_noted(monkeypatch):
+    study = cv.load(FORMATS / "study_2_model.cvrs")
+    content, link = study_bytes(study), dict(parse_qsl(query_of(study)))
+
+    def noted():
+        both = cv.load(io.BytesIO(content)), study_from_query(link)
+        return [any("differ from those drawn" in note for note in one.result.notes) for one in both]
+
+    assert noted() == [False, False]
+    run = cv.models.Inventory._run
+    monkeypatch.setattr(cv.models.Inventory, "_run", lambda *given: [1.001 * row for row in run(*given)])
+    assert noted() == [True, True]
+
+
+@pytest.mark.parametrize(
+    "entries", [{"example": "port"}, {"method": "future"}, {"novel": "1", "uses": "novel"}]
+)
+def test_a_link_of_a_newer_release_asks_for_an_upgrade(entries):
+    assert study_from_query({"example": "queue", "utm_source": "mail"}).source == cv.models.Queue()
+    with pytest.raises(cv.InputError, match="Upgrade"):
+        study_from_query({"example": "queue"} | entries)
 
 
 def test_unfinished_settings_can_be_saved():

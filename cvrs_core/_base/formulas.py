@@ -2,14 +2,17 @@
 
 import re
 
-_FORMULA = r"'*[=+\-@]"
+# A spreadsheet may split on another separator than ours, so a cell can begin after any of these.
+_SEPARATOR = r"[;,|\t\r\n]"
+_FORMULA = r"""(?=['"\s]*[=+\-@])"""
+_LEADING_SPACE = r"(?='*\s)"  # The reader would trim it.
 
 
 def escaped(text: str) -> str:
-    """With a leading apostrophe if a spreadsheet would evaluate it."""
-    return f"'{text}" if re.match(_FORMULA, text) else text
+    """With an apostrophe wherever a spreadsheet could begin to evaluate it."""
+    return re.sub(rf"(?:^|(?<={_SEPARATOR})){_FORMULA}|^{_LEADING_SPACE}", "'", text)
 
 
 def unescaped(text: str) -> str:
     """The inverse of `escaped`."""
-    return re.sub(rf"^'(?={_FORMULA})", "", text)
+    return re.sub(rf"(?:^|(?<={_SEPARATOR}))'{_FORMULA}|^'{_LEADING_SPACE}", "", text)

@@ -1,7 +1,9 @@
 """Tables as CSV and Excel files in which text stays text."""
 
+import csv
 import io
 import math
+import re
 from collections.abc import Mapping
 
 import pandas as pd
@@ -9,15 +11,22 @@ import pandas as pd
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.formulas import escaped
 
-EXCEL_ROWS = 1_048_575
+# Excel holds ten times as many, but writing them would take minutes.
+EXCEL_ROWS = 100_000
+_ROWS_MEASURED, _WIDEST_COLUMN = 1000, 100
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """UTF-8 with the mark that Excel needs to see it as such."""
     table = flat(table).rename(columns=lambda name: escaped(str(name)))
+    texts = set(table.columns)
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(lambda cell: escaped(cell) if isinstance(cell, str) else cell)
-    return table.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
+        safe = {cell: escaped(cell) for cell in table[name].unique() if isinstance(cell, str)}
+        table[name] = table[name].map(lambda cell, safe=safe: safe.get(cell, cell))
+        texts.update(safe)
+    # Unless quoted, such a character could pass for the file's separator.
+    quoting = csv.QUOTE_NONNUMERIC if re.search(r"[;|\t]", "".join(texts)) else csv.QUOTE_MINIMAL
+    return table.to_csv(index=False, lineterminator="\r\n", quoting=quoting).encode("utf-8-sig")
 
 
 def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
@@ -30,7 +39,8 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
         for title, table in tables.items():
             if len(table) > EXCEL_ROWS:
                 raise InputError(
-                    f"The table {title} has {len(table):,} rows, more than Excel holds. Take it as CSV."
+                    f"The table {title} has {len(table):,} rows, and a workbook is written with at most "
+                    f"{EXCEL_ROWS:,}. Take it as CSV."
                 )
             sheet, cells_by_column = book.add_worksheet(title), flat(table)
             sheet.freeze_panes(1, 0)
@@ -41,7 +51,9 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
                         sheet.write_string(row, column, cell, text)
                     elif isinstance(cell, int | float) and math.isfinite(cell):
                         sheet.write(row, column, cell)
-            sheet.autofit()
+                shown = [name, *cells[:_ROWS_MEASURED].tolist()]
+                width = max(11 if isinstance(cell, float) else len(str(cell)) for cell in shown)
+                sheet.set_column(column, column, min(width + 2, _WIDEST_COLUMN))
     return content.getvalue()
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from cvrs_core._base.arrays import Bools, Ints, blocks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.limits import MAX_CELLS
+from cvrs_core._base.limits import MAX_CELLS, MAX_EMPTY_CELLS
 
 Cells = Any
 """A pyarrow array of trimmed strings, with "" for an empty cell."""
@@ -110,6 +110,16 @@ def check_size(rows: int, columns: int) -> None:
         )
 
 
+def check_filled(source: str, spans: Sequence[tuple[int, int, int]]) -> None:
+    """Refuses sheets of (rows, columns, filled cells) that a stray cell has made vast."""
+    if sum(rows * columns - 10 * filled for rows, columns, filled in spans) > MAX_EMPTY_CELLS:
+        rows, columns, filled = max(spans, key=lambda span: span[0] * span[1])
+        raise InputError(
+            f"{source} reaches row {rows:,} and column {columns:,}, but only {filled:,} cells hold anything. "
+            "Delete the stray cells far from the table (Ctrl+End finds the last), or copy the table to a new file."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Cell (r, c) is ``flat[rows[r] + columns[c]]``, so a view or a transposition copies no text."""
@@ -133,7 +143,8 @@ class Grid:
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[str]]) -> Self:
         """From rows of any lengths."""
-        check_size(len(rows), max(map(len, rows), default=0))
+        check_size(len(rows), width := max(map(len, rows), default=0))
+        check_filled("The table", [(len(rows), width, sum(map(len, rows)))])
         return cls.from_columns([cells_of(column) for column in zip_longest(*rows, fillvalue="")])
 
     @property

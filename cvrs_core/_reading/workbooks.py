@@ -3,6 +3,9 @@
 import datetime
 import io
 import zipfile
+import zlib
+from contextlib import suppress
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -10,6 +13,7 @@ import pyarrow as pa
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_UNPACKED_BYTES
 from cvrs_core._reading.grid import TEXT, Cells, Grid, cells_of, check_size
+from cvrs_core._reading.unpacking import checked_workbook, stated_size
 
 
 def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
@@ -19,7 +23,8 @@ def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
     try:
         if content.startswith(b"PK"):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                _check_unpacked(name, sum(member.file_size for member in archive.infolist()))
+                _check_unpacked(name, stated_size(archive))
+                content = checked_workbook(name, archive)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         grids = {}
         for title in book.sheet_names:
@@ -28,7 +33,7 @@ def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
                 check_size(sheet.end[0] + 1, sheet.end[1] + 1)
                 rows = sheet.to_python(skip_empty_area=False)
                 grids[title] = Grid.from_rows([[_as_text(cell) for cell in row] for row in rows])
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError) as error:
         raise InputError(
             f"{name} cannot be opened as a workbook ({error}). If it is damaged or has a password, save it "
             "again as xlsx or CSV."
@@ -42,12 +47,28 @@ def parquet_frame(name: str, content: bytes) -> pd.DataFrame:
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
         check_size(file.metadata.num_rows, file.metadata.num_columns)
-        groups = range(file.metadata.num_row_groups)
-        _check_unpacked(name, sum(file.metadata.row_group(group).total_byte_size for group in groups))
+        _check_unpacked(name, _parquet_size(file.metadata))
         frame: pd.DataFrame = file.read().to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} cannot be opened as Parquet ({error}). Export it again.") from None
     return frame
+
+
+def _parquet_size(metadata: Any) -> int:
+    return sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+
+
+def unpacked_size(content: bytes) -> int:
+    """About how many bytes a file takes once opened, going by what it says of itself."""
+    import pyarrow.parquet
+
+    with suppress(zipfile.BadZipFile, pa.ArrowException, OSError):
+        if content.startswith(b"PK"):
+            return stated_size(zipfile.ZipFile(io.BytesIO(content)))
+        if content.startswith(b"PAR1"):
+            metadata = pyarrow.parquet.read_metadata(pa.BufferReader(content))
+            return max(_parquet_size(metadata), int(8 * metadata.num_rows * metadata.num_columns))
+    return len(content)
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:

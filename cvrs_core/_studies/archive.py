@@ -13,7 +13,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_STUDY_BYTES
 from cvrs_core._reading.files import File, named_bytes
-from cvrs_core._studies.container import INDEX, opened, packed
+from cvrs_core._studies.container import INDEX, Opened, packed
 from cvrs_core._studies.container import VERSION as VERSION
 from cvrs_core._studies.redrawing import redrawing_notes
 from cvrs_core._studies.settings import typed_settings
@@ -67,14 +67,14 @@ def load(source: str | os.PathLike[str] | IO[bytes]) -> Study:
 
 def study_from(file: File) -> Study:
     try:
-        index, archive = opened(file.content)
+        index = (archive := Opened(file.content)).index
         if index["version"] > VERSION:
             newer = f"format {index['version']}; this one reads up to format {VERSION}"
         else:
             planned = index["plan"]["settings"] if index["plan"] else {}
             newer = unknown_name(index["settings"], index.get("model")) or unknown_name(planned)
         if not newer:
-            return _study(index, archive.read)
+            return _study(index, archive.member)
     except _DAMAGE as error:
         raise InputError(
             f"{file.name} is damaged, or is not a cvrs study ({str(error).rstrip('.')[:200]}). Open another copy, "

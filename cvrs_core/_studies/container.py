@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -9,8 +10,9 @@ from typing import Any, Protocol
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_INDEX_BYTES, MAX_STUDY_BYTES
-from cvrs_core._base.unpacking import unpacked_size
 from cvrs_core._base.version import __version__
+from cvrs_core._reading.unpacking import member_bytes
+from cvrs_core._reading.workbooks import unpacked_size
 from cvrs_core._replications.table import Replications
 from cvrs_core._studies.redrawing import drawn_values
 from cvrs_core._studies.stored_table import pack_table
@@ -59,28 +61,37 @@ def packed(study: Saved) -> bytes:
     else:
         index["table"], members = pack_table(model)
     members = {INDEX: json.dumps(index, indent=1).encode(), **members}
-    size = sum(map(len, members.values()))
-    if size <= MAX_STUDY_BYTES and len(members[INDEX]) <= MAX_INDEX_BYTES:
+    size = sum(map(unpacked_size, members.values()))
+    if len(members[INDEX]) <= MAX_INDEX_BYTES:
         # Numbers that pack too well would look like a file made to exhaust memory.
         for compression in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
             content = io.BytesIO()
             with zipfile.ZipFile(content, "w", compression, compresslevel=1) as archive:
                 for name, member in members.items():
                     archive.writestr(name, member)
-            if size <= _most_unpacked(content.tell()) and content.tell() <= MAX_STUDY_BYTES:
-                return content.getvalue()
+            if size <= _most_unpacked(content.tell()):
+                break
+        if content.tell() <= MAX_STUDY_BYTES:
+            return content.getvalue()
     raise InputError("This study is too large to be opened again. Read a file with fewer rows or columns.")
 
 
-def opened(content: bytes) -> tuple[dict[str, Any], zipfile.ZipFile]:
-    """The index and the archive, once it is known to be safe to unpack. Raises as a damaged zip file does."""
-    archive, most = zipfile.ZipFile(io.BytesIO(content)), _most_unpacked(len(content))
-    if unpacked_size(archive, most) > most or archive.getinfo(INDEX).file_size > MAX_INDEX_BYTES:
-        raise ValueError("it unpacks to more than any study of its size does")
-    index = json.loads(archive.read(INDEX))
-    if index["format"] != FORMAT:
-        raise ValueError("it has another format")
-    return index, archive
+class Opened:
+    """A study file that gives out no more than a study of its size can hold. Raises as a damaged zip does."""
+
+    def __init__(self, content: bytes) -> None:
+        self._archive, self._spare = zipfile.ZipFile(io.BytesIO(content)), _most_unpacked(len(content))
+        self.index: dict[str, Any] = json.loads(self.member(INDEX, MAX_INDEX_BYTES))
+        if self.index["format"] != FORMAT:
+            raise ValueError("it has another format")
+
+    def member(self, name: str, most: float = math.inf) -> bytes:
+        if self._archive.getinfo(name).file_size <= min(most, self._spare):
+            content = member_bytes(self._archive, name)
+            self._spare -= max(len(content), unpacked_size(content))
+            if self._spare >= 0:
+                return content
+        raise InputError("it unpacks to more than any study of its size does")
 
 
 def _most_unpacked(size: int) -> int:

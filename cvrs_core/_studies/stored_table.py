@@ -98,15 +98,20 @@ def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], ve
     )
     if data.fingerprint != description["fingerprint"]:
         raise ValueError("its replications do not match their fingerprint")
-    originals = [
-        ([File(str(file["name"]), member(file["member"])) for file in upload["files"]], upload["format"])
-        for upload in description["uploads"]
-    ]
-    with suppress(InputError):  # The study stands without its originals; only the choice of columns is lost.
+    try:
+        originals = [
+            ([File(str(file["name"]), member(file["member"])) for file in upload["files"]], upload["format"])
+            for upload in description["uploads"]
+        ]
         uploads = [parse(files, **formats, output=output, controls=controls) for files, formats in originals]
-        data = replace(data, _origin=tuple(uploads))
-        if version == 1:
-            return _with_other_outputs(data)
+    except InputError:
+        note = "The original files in this study could not be read, so the columns cannot be chosen anew."
+        return replace(
+            data, reading=data.reading and replace(data.reading, notes=(*data.reading.notes, note))
+        )
+    data = replace(data, _origin=tuple(uploads))
+    with suppress(InputError):
+        return _with_other_outputs(data) if version == 1 else data
     return data
 
 
