@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -25,7 +26,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
         table[name] = table[name].map(lambda cell, safe=safe: safe.get(cell, cell))
         texts.update(safe)
     # Unless quoted, such a character could pass for the file's separator.
-    quoting = csv.QUOTE_NONNUMERIC if re.search(r"[;|\t]", "".join(texts)) else csv.QUOTE_MINIMAL
+    quoting: Any = csv.QUOTE_NONNUMERIC if re.search(r"[;|\t]", "".join(texts)) else csv.QUOTE_MINIMAL
     return table.to_csv(index=False, lineterminator="\r\n", quoting=quoting).encode("utf-8-sig")
 
 

@@ -50,7 +50,7 @@ def appended(runs: Runs, later: Runs, output: str, *, numbered: bool) -> Runs:
 
     main = spread(runs.column(output).values, later.column(output).values)
     held = np.array([*map(spread, runs.controls, later.controls), main])
-    had, has = np.isfinite(held).all(axis=0)
+    had, has = np.asarray(np.isfinite(held).all(axis=0))
     differs = _differ(held[:, 0], held[:, 1]).any(axis=0)
     if (had & has & differs).any():
         raise InputError(conflict(output, main, had & has & differs))
@@ -61,7 +61,7 @@ def appended(runs: Runs, later: Runs, output: str, *, numbered: bool) -> Runs:
         old, new = values
         filled = np.where(np.isfinite(old) & (had | ~np.isfinite(new)) | (new == UNRECORDED), old, new)
         # Values that disagree come from different runs, which must not be mixed.
-        return np.where(differs, np.where(has, new, old), filled)
+        return np.asarray(np.where(differs, np.where(has, new, old), filled))
 
     def column(name: str) -> Column:
         sides = [side.column(name) if name in side.outputs else None for side in (runs, later)]
