@@ -11,6 +11,7 @@ from cvrs_core._procedures.race import Raced
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications
 from cvrs_core._simulators.execution import Execution, running
+from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._source import Source
 
 
@@ -30,9 +31,14 @@ def rounds(job: Job, source: Source, seed: int, trials: range = range(1)) -> Ite
         if isinstance(outcome, Raced):
             # Rows beyond the next look change no result; they only save round trips.
             race, racers = outcome.race, np.maximum(lacking.sum(axis=1, keepdims=True), 1)
-            wanted += lacking * np.minimum(
+            ahead = lacking * np.minimum(
                 source._lookahead(int(wanted.max()), int(racers.min())), spare // racers
             )
+            if isinstance(source, Simulator):
+                # Its runs can fail or hang, so it is only told of rows that may never be needed.
+                source._ahead = int(ahead[lacking].min()) * job.batch
+            else:
+                wanted += ahead
 
 
 def drive(job: Job, source: Source, seed: int, trials: range = range(1)) -> tuple[Sample, Outcome]:

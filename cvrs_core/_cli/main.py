@@ -55,8 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"cvrs: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("cvrs: interrupted.", file=sys.stderr)
+    except KeyboardInterrupt as interrupt:
+        print(f"cvrs: {str(interrupt) or 'interrupted.'}", file=sys.stderr)
         return 130
     except BrokenPipeError:
         # The reader has all it wants; keep Python from complaining as it exits.

@@ -17,6 +17,7 @@ from cvrs_core.models._source import Source
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("running your own simulator")
     group.add_argument("--workers", type=int, help="local processes")
+    group.add_argument("--timeout", type=float, metavar="SECONDS", help="the longest that one run may take")
     group.add_argument("--dask", metavar="ADDRESS", help="a Dask scheduler; needs the dask extra")
     group.add_argument(
         "--checkpoint", metavar="FILE", help="save replications here as they finish, and resume from it"
@@ -45,6 +46,8 @@ def load(reference: str) -> Source:
 def execution(arguments: argparse.Namespace, source: object) -> Iterator[dict[str, Any]]:
     """The keywords that say where the replications run."""
     keywords = {"workers": arguments.workers, "checkpoint": arguments.checkpoint}
+    if arguments.timeout is not None:
+        keywords["timeout"] = arguments.timeout
     with ExitStack() as stack:
         if arguments.dask and isinstance(source, Simulator):
             client = stack.enter_context(_dask_client(arguments.dask))

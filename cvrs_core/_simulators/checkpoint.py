@@ -3,95 +3,222 @@
 import json
 import os
 import re
+import sys
 import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, is_dataclass
+from io import FileIO
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import quote
-from cvrs_core._simulators.worker import Address
+from cvrs_core._base.text import names, quote
+from cvrs_core._simulators.fingerprint import fingerprint
+from cvrs_core._simulators.worker import Address, Result
 from cvrs_core.models._streams import checked_seed
 
-FORMAT, VERSION = "cvrs-checkpoint", 1
+FORMAT, VERSION = "cvrs-checkpoint", 2
 _SECONDS_BETWEEN_SYNCS = 1.0
+_RUNS_REPEATED = 5
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock(file: FileIO) -> None:
+        file.seek(2**31 - 2)  # Windows lets nobody else read a locked byte, so take one far out.
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+
+else:
+    import fcntl
+
+    _locked = WeakSet[FileIO]()
+    # A forked child would keep the lock after this process has gone.
+    os.register_at_fork(after_in_child=lambda: [file.close() for file in _locked])  # type: ignore[func-returns-value]
+
+    def _lock(file: FileIO) -> None:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        _locked.add(file)
 
 
 class Checkpoint:
-    """Opens or creates the file. Without a seed, an existing file supplies its own."""
+    """Opens or creates the file, and locks it until it is closed or the process ends."""
 
-    def __init__(self, path: str | os.PathLike[str], seed: int | None, identity: dict[str, Any]) -> None:
-        self.path, self._synced = Path(path), 0.0
-        self.saved: dict[Address, list[float]] = {}
-        header = json.loads(json.dumps({"format": FORMAT, "version": VERSION, **identity}, default=_describe))
+    def __init__(self, path: str | os.PathLike[str], identity: dict[str, Any]) -> None:
+        self.path, self._synced, self._parameters = Path(path), 0.0, identity["systems"]
+        self._identity = identity | {"systems": {name: self._digest(name) for name in self._parameters}}
+        self._key = fingerprint(self._identity)[:12]
         try:
-            content = self.path.read_bytes() if self.path.exists() else b""
-            self.seed = self._resume(content, seed, header) if content else checked_seed(seed)
-            self._file = self.path.open("ab")
+            self._file = self.path.open("a+b", buffering=0)
         except OSError as error:
             raise InputError(
                 f"The checkpoint {quote(path)} cannot be opened: {error.strerror}. Choose another path."
             ) from None
-        if content:
-            # A killed run can leave half a line.
-            self._file.truncate(content.rfind(b"\n") + 1)
-        else:
-            self._write(header | {"seed": self.seed})
-
-    def _resume(self, content: bytes, seed: int | None, header: dict[str, Any]) -> int:
         try:
-            stored, *rows = map(json.loads, content.split(b"\n")[:-1])
-            if stored["format"] != FORMAT:
+            _lock(self._file)
+        except (BlockingIOError, PermissionError):
+            self.close()
+            raise self._refusal(
+                "is in use by another run. Wait for that to end, or use another path"
+            ) from None
+        except OSError:
+            warnings.warn(f"The disk cannot lock {self.path}. Let only one run use it.", stacklevel=1)
+
+    def resume(
+        self, seed: int | None, repeat: Callable[[int, Address], list[float]]
+    ) -> tuple[int, dict[Address, Result]]:
+        """The seed, which an existing file can supply, and every intact replication."""
+        self._file.seek(0)
+        content = self._file.readall()
+        records = list(_records(content))
+        headers = [item for item in records if isinstance(item, dict) and item.get("format") == FORMAT]
+        rows = [item for item in records if self._is_row(item)]
+        stamps = [row[5:] for row in rows if len(row) == 7]
+        start, opening = content.strip(b"\0\r\n "), json.dumps({"format": FORMAT}).encode()[:-1]
+        self._unfinished_line = content[-1:] not in (b"", b"\n")
+        try:
+            if headers:
+                stored = headers[-1]
+            elif stamps:
+                if stamps[0][1] != self._key:
+                    raise self._another_run("its systems, parameters or controls")
+                stored = self._header(stamps[0][0])
+            elif not records and opening.startswith(start[: len(opening)]):
+                stored = self._header(checked_seed(seed))
+            else:
                 raise ValueError
-            if stored["version"] > VERSION:
-                raise InputError(
-                    f"The checkpoint {self.path} comes from a newer cvrs. Upgrade cvrs to resume it."
-                )
-            stored_seed = int(stored["seed"])
-            expected = header | {"seed": stored_seed if seed is None else seed}
-            if differing := [
-                name for name, value in expected.items() if name != "version" and stored[name] != value
-            ]:
-                raise InputError(
-                    f"The checkpoint {self.path} belongs to another run: it differs in {differing[0]}. Restore that, "
-                    "or "
-                    "use a new checkpoint file."
-                )
-            for trial, system, replication, values in rows:
-                if len(values) != len(header["controls"]) + 1:
-                    raise ValueError
-                self.saved[trial, system, replication] = [float(value) for value in values]
+            self.seed = checked_seed(int(stored["seed"]))
+            self._check(stored, seed)
         except InputError:
             raise
         except (ValueError, TypeError, KeyError):
-            raise InputError(
-                f"{self.path} is not a cvrs checkpoint, or is damaged. It was left as it is; use another path."
+            raise self._refusal(
+                "is not a cvrs checkpoint, or is damaged. It was left as it is; use another path"
             ) from None
-        return stored_seed
+        saved = {tuple(row[:3]): Result(*row[3:5]) for row in rows if row[5:] == [self.seed, self._key]}
+        if stored["version"] == 1:
+            saved = {tuple(row[:3]): Result(row[3], {}) for row in rows}
+            self._check_by_repeating(saved, repeat)
+            # Appended, with the header last, so that a kill at any moment loses nothing.
+            for address, result in saved.items():
+                self.save(address, result)
+        if stored["version"] == 1 or not headers:
+            self._write(self._header(self.seed))
+        return self.seed, saved
 
-    def save(self, address: Address, values: list[float]) -> None:
-        self._write([*address, values])
-
-    def _write(self, record: object) -> None:
-        try:
-            self._file.write(json.dumps(record).encode() + b"\n")
-            self._file.flush()
-            if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
-                os.fsync(self._file.fileno())
-                self._synced = time.monotonic()
-        except OSError as error:
-            raise InputError(
-                f"The checkpoint {self.path} cannot be written: {error.strerror}. Make room, then resume."
-            ) from None
+    def save(self, address: Address, result: Result) -> None:
+        self._write([*address, *result, self.seed, self._key])
 
     def close(self) -> None:
         self._file.close()
 
+    def _digest(self, system: str) -> str:
+        try:
+            return fingerprint(self._parameters[system])
+        except Exception as error:
+            raise self._refusal(
+                f"could not tell if the parameters of system {quote(system)} change, as they cannot be compared "
+                f"({type(error).__name__}: {error}). Give plain values, and build the rest inside your function"
+            ) from None
 
-def _describe(value: Any) -> Any:
-    """A parameter in a form that is the same in the next process."""
-    if is_dataclass(value) and not isinstance(value, type):
-        return asdict(value)
-    if isinstance(value, set | frozenset):
-        return sorted(map(repr, value))
-    return value.tolist() if hasattr(value, "tolist") else re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+    def _header(self, seed: int) -> dict[str, Any]:
+        return {"format": FORMAT, "version": VERSION, **self._identity, "seed": seed}
+
+    def _is_row(self, record: Any) -> bool:
+        match record:
+            case [int(), str(), int(), list(values)]:
+                numbers = values
+            case [int(), str(), int(), list(values), dict(others), int(), str()]:
+                numbers = [*values, *others.values()]
+            case _:
+                return False
+        return len(values) == len(self._identity["controls"]) + 1 and all(
+            type(number) in (int, float) and abs(number) <= sys.float_info.max for number in numbers
+        )
+
+    def _check(self, stored: dict[str, Any], seed: int | None) -> None:
+        if stored["version"] > VERSION:
+            raise self._refusal("comes from a newer cvrs. Upgrade cvrs to resume it")
+        expected: dict[str, Any] = self._identity | {"seed": self.seed if seed is None else seed}
+        if stored["version"] == 1:
+            del expected["known_means"]
+            expected["systems"] = {name: _as_version_1(value) for name, value in self._parameters.items()}
+        for name, value in expected.items():
+            if stored[name] == value:
+                continue
+            if name == "systems" and set(stored[name]) == set(value):
+                changed = [system for system in value if stored[name][system] != value[system]]
+                raise self._another_run(f"systems: the parameters of {names(changed)}")
+            raise self._another_run(name.replace("_", " "))
+
+    def _check_by_repeating(
+        self, saved: dict[Address, Result], repeat: Callable[[int, Address], list[float]]
+    ) -> None:
+        """Version 1 kept only the printed form of objects, and wrote 0 for a control with no known mean."""
+        by_system: dict[str, list[Address]] = {}
+        for address in saved:
+            by_system.setdefault(address[1], []).append(address)
+        unproven = []
+        for system, addresses in by_system.items():
+            try:
+                json.dumps(self._parameters[system])
+            except TypeError:
+                unproven.append(system)
+            means = self._identity["known_means"][system]
+            if system in unproven or any(
+                mean is not None and not any(saved[address].values[place] for address in addresses)
+                for place, mean in enumerate(means)
+            ):
+                for address in addresses[:: -(-len(addresses) // _RUNS_REPEATED)]:
+                    if repeat(self.seed, address) != saved[address].values:
+                        raise self._another_run(f"what replication {address[2]} of {quote(system)} returns")
+        if unproven:
+            warnings.warn(
+                f"The checkpoint {self.path} is of version 1, which cannot prove that the parameters of "
+                f"{names(unproven)} are unchanged. A few saved replications were repeated and gave the same "
+                "values, so all are used. If you did change the parameters, use a new checkpoint file.",
+                stacklevel=1,
+            )
+
+    def _write(self, record: object) -> None:
+        line = b"\n" * self._unfinished_line + json.dumps(record).encode() + b"\n"
+        try:
+            while line:
+                line = line[self._file.write(line) :]
+            self._unfinished_line = False
+            if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            raise self._refusal(f"cannot be written: {error.strerror}. Make room, then resume") from None
+
+    def _another_run(self, difference: str) -> InputError:
+        return self._refusal(
+            f"belongs to another run: it differs in {difference}. Restore that, or use a new checkpoint file"
+        )
+
+    def _refusal(self, words: str) -> InputError:
+        return InputError(f"The checkpoint {self.path} {words}.")
+
+
+def _records(content: bytes) -> Iterator[Any]:
+    """A kill can leave half a line, and a power cut a block of zeros."""
+    for line in re.finditer(rb"[^\0\r\n]+", content):
+        with suppress(ValueError, RecursionError):
+            yield json.loads(line[0])
+
+
+def _as_version_1(parameters: Any) -> Any:
+    def describe(value: Any) -> Any:
+        if is_dataclass(value) and not isinstance(value, type):
+            return asdict(value)
+        if isinstance(value, set | frozenset):
+            return sorted(map(repr, value))
+        return value.tolist() if hasattr(value, "tolist") else re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+
+    try:
+        return json.loads(json.dumps(parameters, default=describe))
+    except (TypeError, ValueError):
+        return NotImplemented  # Version 1 could not have stored these, so they equal nothing in it.

@@ -1,19 +1,29 @@
 """`Simulator`: a plain Python function as a source of replications."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cvrs_core._base import checks
-from cvrs_core._base.arrays import Floats, segment_rows
+from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
 from cvrs_core._reading.known_means import stated_means
-from cvrs_core._simulators.runner import Runner
-from cvrs_core._simulators.worker import Task
+from cvrs_core._simulators.runner import Runner, started
+from cvrs_core._simulators.worker import Address, Task
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request, checked_seed, system_key
+
+_MOST_RUNS_AT_ONCE = 2_000_000
+_RUNS_AHEAD_PER_WORKER = 12
+
+
+def checked_timeout(timeout: object) -> float | None:
+    # Windows cannot wait for much longer than this.
+    return None if timeout is None else min(checks.positive("timeout", timeout), 4e6)
 
 
 class Simulator(Source):
@@ -22,6 +32,7 @@ class Simulator(Source):
     ``run`` returns a mapping with the output and each control, or just the output. ``systems`` maps each
     name to its parameters. ``controls`` maps each control to its known mean, one value or one by system.
     With ``crn``, replication j of every system gets the same ``rng``. ``true_means`` lets the lab score it.
+    Further numbers in the mapping are kept as outputs. A run that takes over ``timeout`` seconds fails.
     """
 
     _rows_at_once = 2000
@@ -35,6 +46,7 @@ class Simulator(Source):
         crn: bool = False,
         output: str = "output",
         true_means: Mapping[str, float] | None = None,
+        timeout: float | None = None,
     ) -> None:
         if not callable(run):
             raise InputError(f"run is {run!r}. Give a function of (parameters, rng).")
@@ -55,7 +67,16 @@ class Simulator(Source):
         self._true_means = (
             None if true_means is None else self._complete("true_means", self.output, true_means)
         )
-        self._runner = Runner()
+        self.timeout = checked_timeout(timeout)
+        self._lacking = {
+            system: frozenset(
+                name for name, mean in zip(self.controls, column, strict=True) if np.isnan(mean)
+            )
+            for system, column in zip(self.systems, self._means.T, strict=True)
+        }
+        self._runner: Runner | None = None
+        self._ahead = 0
+        """Rows of each system, beyond the next request, that idle workers may start on."""
 
     def _complete(self, what: str, column: str, stated: object) -> Floats:
         if isinstance(stated, Mapping) and (missing := set(self.systems) - set(map(str, stated))):
@@ -72,9 +93,9 @@ class Simulator(Source):
 
     def replicate(self, system: str, replication: int, *, seed: int, trial: int = 1) -> Any:
         """Call ``run`` just as a study with this seed does, so that a failure can be debugged."""
-        place = self.systems.index(checks.choice("system", system, self.systems))
+        checks.choice("system", system, self.systems)
         trial, replication = checks.whole("trial", trial, 1), checks.whole("replication", replication, 1)
-        return self._task(checked_seed(seed), trial - 1, place, system, replication).call()
+        return self._task(checked_seed(seed), (trial - 1, system, replication)).call()
 
     @property
     def _common(self) -> bool:
@@ -88,35 +109,56 @@ class Simulator(Source):
     def _truth(self) -> Floats | None:
         return self._true_means
 
-    def _lookahead(self, n: int, systems: int) -> int:
-        return self._runner.lookahead(systems)
+    @property
+    def _identity(self) -> dict[str, Any]:
+        """What a checkpoint's replications depend on, apart from the seed and the code."""
+        means = [[None if np.isnan(mean) else mean for mean in column] for column in self._means.T.tolist()]
+        return {
+            "output": self.output,
+            "controls": list(self.controls),
+            "crn": self.crn,
+            "systems": self._parameters,
+            "known_means": dict(zip(self.systems, means, strict=True)),
+        }
 
-    def _task(self, seed: int, trial: int, place: int, system: str, replication: int) -> Task:
-        wanted = [
-            None if np.isnan(mean) else name
-            for name, mean in zip(self.controls, self._means[:, place], strict=True)
-        ]
+    def _lookahead(self, n: int, systems: int) -> int:
+        runner = self._runner
+        return _RUNS_AHEAD_PER_WORKER * runner.workers // systems if runner and runner.runs_ahead else 0
+
+    def _task(self, seed: int, address: Address) -> Task:
+        system, columns = address[1], (*self.controls, self.output)
         stream = 0 if self.crn else system_key(system)
         return Task(
-            (trial, system, replication),
-            self._run,
-            self._parameters[system],
-            seed,
-            stream,
-            (*wanted, self.output),
+            address, self._run, self._parameters[system], seed, stream, columns, self._lacking[system]
         )
 
+    def _repeat(self, seed: int, address: Address) -> list[float]:
+        """One replication's values, run afresh where the study runs."""
+        runner = Runner(self._runner.submit if self._runner else None)
+        return runner.run([address], iter(()), partial(self._task, seed))[0].values
+
     def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
+        if (total := int(request.count.sum())) > _MOST_RUNS_AT_ONCE:
+            raise InputError(
+                f"That takes {total:,} replications, and a simulator is asked for at most "
+                f"{_MOST_RUNS_AT_ONCE:,} at once. Ask for fewer, or for less precision."
+            )
         systems = self.systems
-        rows = np.column_stack(
-            [
-                np.repeat(request.trial, request.count),
-                request.row_system,
-                segment_rows(request.start + 1, request.count),
-            ]
-        )
-        tasks = [
-            self._task(request.seed, trial, place, systems[place], number)
-            for trial, place, number in rows.tolist()
+        segments = np.column_stack([request.trial, request.system, request.start, request.count]).tolist()
+        needed = [
+            (trial, systems[place], number + 1)
+            for trial, place, start, count in segments
+            for number in range(start, start + count)
         ]
-        return np.array(self._runner.run(tasks, (*self.controls, self.output))).reshape(len(tasks), -1).T, {}
+        rows_ahead, self._ahead = self._ahead, 0
+        ahead = (
+            (trial, systems[place], start + count + step + 1)
+            for step in range(rows_ahead)
+            for trial, place, start, count in segments
+        )
+        with nullcontext(self._runner) if self._runner else started(None, None, self.timeout) as runner:
+            results = runner.run(needed, ahead, partial(self._task, request.seed))
+        further = dict.fromkeys(name for result in results for name in result.others)
+        return np.reshape([result.values for result in results], (total, len(self.controls) + 1)).T, {
+            name: np.array([result.others.get(name, np.nan) for result in results]) for name in further
+        }

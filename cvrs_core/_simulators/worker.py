@@ -2,14 +2,23 @@
 
 import copy
 import math
+import os
+import pickle
+import sys
+import threading
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from cvrs_core._base.limits import MAX_MAGNITUDE
+
+PLACE_COLUMNS = ("trial", "system", "replication")
 Address = tuple[int, str, int]
 """Trial (from 0), system, and replication (from 1)."""
 
@@ -22,8 +31,10 @@ class Task:
     seed: int
     stream: int
     """The system's own key, or 0 under common random numbers."""
-    wanted: tuple[str | None, ...]
-    """The controls and then the output; None for a control that the system lacks."""
+    columns: tuple[str, ...]
+    """The controls and then the output."""
+    lacking: frozenset[str]
+    """The controls that this system does not have."""
 
     def call(self) -> Any:
         trial, _, replication = self.address
@@ -34,34 +45,99 @@ class Task:
         return self.run(copy.deepcopy(self.parameters), rng)
 
 
-@dataclass(frozen=True)
-class Failure:
+class Result(NamedTuple):
+    values: list[float]
+    """The task's columns, with 0 for a control that the system lacks."""
+    others: dict[str, float]
+    """The further numbers that the run returned."""
+
+
+class Failure(NamedTuple):
     """Text only: the user's exception may not survive the trip from a worker."""
 
     cause: str
     traceback: str = ""
+    suspects: tuple[Address, ...] = ()
+    """The runs that were under way, if there is no telling which of them failed."""
+
+    @classmethod
+    def late(cls, timeout: float) -> Self:
+        return cls(f"took longer than the timeout of {timeout:g} s")
+
+    @classmethod
+    def lost(cls, error: BaseException) -> Self:
+        summary = str(error).strip().partition("\n")[0]
+        return cls(f"could not be sent to a worker, or took it down ({type(error).__name__}: {summary})")
 
 
-def replicate(task: Task) -> tuple[Address, list[float] | Failure]:
+def replicate(task: Task) -> Result | Failure:
     try:
         returned = task.call()
     except (Exception, SystemExit) as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        cause = f"raised {type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
-        return task.address, Failure(cause, traceback.format_exc())
-    values = returned if isinstance(returned, Mapping) else {task.wanted[-1]: returned}
-    for name in filter(None, task.wanted):
+        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+        # Code that was sent to a worker can lose its own file name.
+        file = Path(frame.f_globals.get("__file__") or frame.f_code.co_filename).name
+        cause = f"raised {type(error).__name__}: {error} ({file}, line {line})"
+        return Failure(cause, traceback.format_exc())
+    values = returned if isinstance(returned, Mapping) else {task.columns[-1]: returned}
+    for name in task.columns:
+        if name in task.lacking:
+            continue
         if name not in values:
-            return task.address, Failure(f"returned no {name!r}, only {list(values)!r}")
+            return Failure(f"returned no {name!r}, only {list(values)!r}")
         if not _is_usable(values[name]):
-            return task.address, Failure(
-                f"returned {values[name]!r:.80} for {name!r}, which is not a finite number"
+            return Failure(
+                f"returned {values[name]!r:.80} for {name!r}, which is not a finite number "
+                f"within ±{MAX_MAGNITUDE:g}"
             )
-    return task.address, [0.0 if name is None else float(values[name]) for name in task.wanted]
+    others = {
+        f"{name} (returned)" if name in PLACE_COLUMNS else str(name): float(value)
+        for name, value in values.items()
+        if str(name) not in task.columns and _is_number(value) and _is_usable(value)
+    }
+    return Result([0.0 if name in task.lacking else float(values[name]) for name in task.columns], others)
+
+
+def replicate_within(task: Task, timeout: float | None) -> Result | Failure:
+    """For an executor, whose workers are not ours to end: a late run is abandoned."""
+    if timeout is None:
+        return replicate(task)
+    results: list[Result | Failure] = []
+    thread = threading.Thread(target=lambda: results.append(replicate(task)), daemon=True)
+    thread.start()
+    thread.join(timeout)
+    return results[0] if results else Failure.late(timeout)
+
+
+def serve() -> None:
+    """A local worker's life: for each task, say that it has arrived, and then how it went."""
+    tasks, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # The simulator may read, print or fork, and must not get at these two.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    if sys.platform != "win32":
+        os.register_at_fork(after_in_child=answers.close)
+
+    def answer(message: object) -> None:
+        sys.stdout.flush()
+        pickle.dump(message, answers)
+        answers.flush()
+
+    while tasks.peek(1):
+        try:
+            task = pickle.loads(pickle.load(tasks))
+        except Exception as error:
+            task = Failure.lost(error)
+        answer(None)
+        answer(task if isinstance(task, Failure) else replicate(task))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value[()] if isinstance(value, np.ndarray) else value, Real | Decimal | np.bool_)
 
 
 def _is_usable(value: Any) -> bool:
     try:
-        return math.isfinite(value)
+        return math.fabs(value) <= MAX_MAGNITUDE
     except (TypeError, ValueError, OverflowError):
         return False

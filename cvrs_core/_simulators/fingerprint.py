@@ -1,0 +1,126 @@
+"""A digest of a system's parameters that depends on their content, and is the same in the next process."""
+
+import copyreg
+import hashlib
+import sys
+import sysconfig
+from collections.abc import Iterator
+from functools import cached_property
+from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_PLAIN = {type(None), bool, int, float, complex, str, bytes}
+
+
+def fingerprint(parameters: object) -> str:
+    """Raises whatever an object raises that will not show its content."""
+    # Holding each object keeps its id from being used again.
+    seen: dict[int, tuple[object, str]] = {}
+
+    def digest(value: Any) -> str:
+        if type(value) in _PLAIN:
+            return repr(value)
+        if id(value) not in seen:
+            seen[id(value)] = value, f"cycle to {len(seen)}"
+            if type(value) in (dict, MappingProxyType):
+                keys = sorted(value, key=_rank)
+                parts = sorted(f"{digest(key)}: {digest(value[key])}" for key in keys)
+            elif type(value) in (set, frozenset):
+                parts = sorted(map(digest, sorted(value, key=_rank)))
+            else:
+                parts = list(map(digest, _content(value)))
+            seen[id(value)] = value, hashlib.sha256(repr((type(value).__name__, parts)).encode()).hexdigest()
+        return seen[id(value)][1]
+
+    return digest([parameters])[:32]
+
+
+def _rank(member: Any) -> str:
+    """An order to visit members in that owes nothing to hashes or addresses, for the sake of cycles."""
+    parts = member if isinstance(member, tuple) else [member, *getattr(member, "__dict__", {}).values()]
+    return repr([part for part in parts if type(part) in _PLAIN])
+
+
+def _content(value: Any) -> Any:
+    """The parts that make ``value`` what it is."""
+    match value:
+        case list() | tuple() if type(value) in (list, tuple):
+            return value
+        case set() | frozenset():
+            return type(value), set(value), value.__getstate__()
+        case np.ndarray() | np.generic() if not isinstance(value, np.ma.MaskedArray):
+            boxed = value.dtype.kind in "OVT"
+            content = value.tolist() if boxed else hashlib.sha256(value.tobytes()).hexdigest()
+            return str(value.dtype), value.shape, content, getattr(value, "__dict__", None)
+        case pd.DataFrame():
+            return value.columns, value.index, value.attrs, *(column.array for _, column in value.items())
+        case pd.Series():
+            return value.name, value.index, value.attrs, value.array
+        case pd.Index():
+            return list(value.names), repr(value.dtype), value.to_numpy()
+        case pd.api.extensions.ExtensionArray():
+            return repr(value.dtype), value.to_numpy()
+        case ModuleType():
+            return [value.__name__]
+        case type() if _is_installed(value.__module__):
+            return value.__module__.partition(".")[0], value.__qualname__
+        case type():
+            members = {
+                name: member
+                for name, member in vars(value).items()
+                if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
+            }
+            return value.__qualname__, value.__bases__, members
+        case FunctionType() if _is_installed(module := value.__globals__.get("__name__", "")):
+            return module, value.__qualname__, value.__code__.co_name, value.__closure__
+        case FunctionType():
+            used = set(_names(value.__code__))
+            read = {name: value.__globals__[name] for name in used & value.__globals__.keys()}
+            for name, found in list(read.items()):
+                if isinstance(found, ModuleType) and not _is_installed(found.__name__):
+                    read[name] = {key: vars(found)[key] for key in used & vars(found).keys()}
+            defaults = value.__defaults__, value.__kwdefaults__
+            return value.__code__, defaults, value.__closure__, vars(value), read
+        case CodeType():
+            return value.co_code, value.co_consts, value.co_names, value.co_varnames
+        case CellType():
+            return [value.cell_contents]
+        case property():
+            return value.fget, value.fset
+        case cached_property():
+            return [value.func]
+        case staticmethod() | classmethod():
+            return [value.__func__]
+    return _as_pickled(value)
+
+
+def _as_pickled(value: Any) -> Any:
+    reducer: Any = copyreg.dispatch_table.get(type(value))
+    reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+    if isinstance(reduced, str):
+        return getattr(value, "__module__", None), reduced, getattr(value, "__wrapped__", None)
+    parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
+    if len(parts) > 2 and isinstance(parts[2], dict) and hasattr(value, "random_state"):
+        # SciPy's distributions hold NumPy's global generator, which every process seeds anew.
+        parts[2] = {name: part for name, part in parts[2].items() if name != "_random_state"}
+    return parts
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _is_installed(module: str) -> bool:
+    """A library's code is known by its name; the user's own is read."""
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    return (
+        module in sys.builtin_module_names
+        or file.startswith(sysconfig.get_path("stdlib"))
+        or any(folder in file for folder in ("site-packages", "dist-packages"))
+    )
