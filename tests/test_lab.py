@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,3 +114,11 @@ def test_each_factor_moves_the_cost_the_right_way(factor, values):
 def test_a_table_cannot_be_evaluated():
     with pytest.raises(cv.InputError, match="Give a model"):
         cv.evaluate(Normal().sample(10), delta=1)
+
+
+@pytest.mark.parametrize(
+    "run", [lambda **n: cv.evaluate(cv.models.Queue(), delta=1, **n), partial(cv.reproduce, "ns-2")]
+)
+def test_a_billion_trials_are_refused_at_once(run):
+    with pytest.raises(cv.InputError, match="at most 1,000,000"):
+        run(trials=10**9)

@@ -37,11 +37,15 @@ def test_the_arithmetic_holds_and_ends_in_the_result(name, seed, controls, best)
         found = checked_steps(working(result, system))
         assert ("μ" if controls and method.controls else "X̄") in found
         if method.analysis == "estimate_best" or getattr(result, "sizes", None) is not None:
-            assert found["N"] == row["n"] + row["needed"]
+            assert max(found["N"] - row["n"], 0) == row["needed"]
+            assert result.needed or found["N"] == row["used"]
         if method.analysis == "compare":
             assert found["upper"] == (row["upper"] if best == "max" else -row["lower"])
         if name == "anytime" and not row["kept"]:
-            assert "U" in found
+            looks = result.race[result.race["system"] == system]
+            assert found["U"] == looks["bound"].min() < 0
+        if name == "kn" and not row["kept"]:
+            assert found["D"] < -found["W"]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,9 @@ from cvrs_core._analyses.job import make_job
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._procedures.methods import WITHIN_DELTA, Method, methods_for
+from cvrs_core._procedures.guarantee import WITHIN_DELTA
+from cvrs_core._procedures.method import Method
+from cvrs_core._procedures.methods import methods_for
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.advice import Advice
 

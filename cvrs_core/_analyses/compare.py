@@ -1,57 +1,30 @@
 """`compare`: multiple comparisons with the best."""
 
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
+from typing import Any
 
 import pandas as pd
 
-from cvrs_core._analyses.driver import run
-from cvrs_core._analyses.job import make_job
+from cvrs_core._analyses.keywords import with_keywords
+from cvrs_core._analyses.running import analyse
 from cvrs_core._analyses.shared import common_fields, user_limits
 from cvrs_core._procedures.outcomes import Compared
 from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._results.comparison import Comparison
-from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress
 from cvrs_core.models._source import Source
 
 
-def compare(
-    data: Replications | Source,
-    *,
-    best: str | None = None,
-    method: str | None = None,
-    confidence: float = 0.95,
-    n0: int | Mapping[str, int] | None = None,
-    batch: int = 1,
-    controls: Sequence[str] | None = None,
-    critical_value: str = "exact",
-    seed: int | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: CheckpointPath | None = None,
-    progress: Progress | None = None,
-) -> Comparison:
+@with_keywords()
+def compare(data: Replications | Source, **keywords: Any) -> Comparison:
     """Simultaneous intervals for each system's mean less the best of the others.
 
     For data that is all there will be: its amount must not have been chosen by looking at the results.
     ``method`` defaults to ``yang-nelson``. ``n0`` is the replications to use; by default all of a table's.
     """
-    job = make_job(
-        "compare",
-        data,
-        best=best,
-        method=method,
-        confidence=confidence,
-        n0=n0,
-        batch=batch,
-        controls=controls,
-        critical_value=critical_value,
-    )
-    used, outcome, seed = run(job, seed, Execution(workers, executor, checkpoint, progress))
+    job, used, outcome, seed = analyse("compare", data, keywords)
     assert isinstance(outcome, Compared)
     lower, upper = user_limits(job, outcome.lower[0], outcome.upper[0])
     columns = {
-        "n": outcome.required[0] * batch,
+        "n": outcome.required[0] * job.batch,
         "estimate": job.sign * outcome.estimate[0],
         "kept": outcome.kept[0],
     }

@@ -10,14 +10,13 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, names, quote
-from cvrs_core._constants.sample_size import SAMPLE_SIZE_RULES
-from cvrs_core._estimators.pairs import PAIRED_MODELS
 from cvrs_core._procedures.error_split import AlphaSplit
-from cvrs_core._procedures.methods import METHODS, Method, find_method
+from cvrs_core._procedures.guarantee import Guarantee
+from cvrs_core._procedures.method import Method
+from cvrs_core._procedures.methods import METHODS, OPTIONS, find_method
 from cvrs_core._procedures.options import Options
 from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._procedures.race import Race
-from cvrs_core._procedures.tns import PAIRED_SCREENS
 from cvrs_core._replications.pairing import aligned
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications, per_system
@@ -25,17 +24,7 @@ from cvrs_core.models._source import Source
 
 DEFAULT_N0 = 10
 _PRECISIONS = {"delta": "the smallest difference that matters to you", "width": "the interval's full width"}
-CHOICES: dict[str, tuple[str, ...]] = {
-    "sample_size": SAMPLE_SIZE_RULES,
-    "screening": tuple(PAIRED_SCREENS),
-    "paired_model": PAIRED_MODELS,
-    "critical_value": ("exact", "bound"),
-}
-OPTION_DEFAULTS: dict[str, object] = {
-    **{name: choices[0] for name, choices in CHOICES.items()},
-    "alpha_split": None,
-    "shrink": False,
-}
+OPTION_DEFAULTS = OPTIONS
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +33,8 @@ class Job:
 
     source: Replications | Source
     """A table here is already lined up, if the method pairs systems."""
+    loaded: Replications | Source
+    """As it was given."""
     method: Method
     options: Options
     best: str
@@ -58,6 +49,10 @@ class Job:
     @property
     def sign(self) -> int:
         return 1 if self.best == "max" else -1
+
+    @property
+    def guarantee(self) -> Guarantee:
+        return self.method.guarantee(self.options, bool(self.controls))
 
     def prepared(self, sample: Sample) -> Sample:
         """The sample as the rule sees it."""
@@ -95,13 +90,13 @@ def make_job(
     confidence = checks.confidence_level(confidence)
     batch = checks.whole("batch", batch, 1, 10**6)
     chosen = _checked_options(row, chosen)
-    notes: tuple[str, ...] = ()
+    loaded, notes = source, tuple[str, ...]()
     if isinstance(source, Replications) and row.paired:
         source, notes = aligned(source)
     first_stage = _first_stage(source, row, n0, batch)
     if row.same_n0 and np.ptp(first_stage):
         raise InputError(f"{row.name} needs the same first stage for every system. Give one number as n0.")
-    settings = {"best": best, "method": row.name, "confidence": confidence, **chosen}
+    settings: dict[str, Any] = {"best": best, "method": row.name, "confidence": confidence, **chosen}
     settings["n0"] = _compact(first_stage, source.systems)
     if batch > 1:
         settings["batch"] = batch
@@ -109,13 +104,13 @@ def make_job(
         precision = delta if row.needs == "delta" else width
         if precision is None:
             raise InputError(f"{row.needs} is missing. Give {_PRECISIONS[row.needs]}, in the output's units.")
-        settings[row.needs] = chosen[row.needs] = checks.positive(row.needs, precision)
+        settings[row.needs] = checks.positive(row.needs, precision)
     used = controls_in_use(source, controls)
     if controls is not None:
         settings["controls"] = [source.controls[place] for place in used]
     if budget is not None:
         settings["budget"] = budget = checks.whole("budget", budget, int(first_stage.sum()) * batch)
-    given_split = chosen.pop("alpha_split", None)
+    given_split = chosen.get("alpha_split")
     split = row.split.split(1 - confidence, given_split) if row.split else AlphaSplit()
     if row.split and given_split is not None:
         settings["alpha_split"] = [getattr(split, part) for part in row.split.parts]
@@ -126,9 +121,13 @@ def make_job(
         error=1 - confidence,
         split=split,
         budget=(budget or max(10**6, 1000 * k, int(first_stage.sum()) * batch)) // batch,
-        **chosen,  # type: ignore[arg-type]
+        delta=settings.get("delta", 0.0),
+        width=settings.get("width", 0.0),
+        chosen=chosen,
     )
-    return Job(source, row, options, best, confidence, batch, used if row.controls else [], notes, settings)
+    return Job(
+        source, loaded, row, options, best, confidence, batch, used if row.controls else [], notes, settings
+    )
 
 
 def check_source(source: object) -> bool:
@@ -175,13 +174,9 @@ def _checked_options(method: Method, chosen: dict[str, object]) -> dict[str, obj
     """The options that differ from their defaults."""
     changed = {}
     for name, value in chosen.items():
-        if name not in OPTION_DEFAULTS:
-            raise InputError(f"There is no option {name!r}. The options are {listing(OPTION_DEFAULTS, 20)}.")
-        if name in CHOICES:
-            checks.choice(name, value, CHOICES[name])
-        elif isinstance(OPTION_DEFAULTS[name], bool):
-            value = checks.flag(name, value)
-        if value is None or (isinstance(value, str | bool) and value == OPTION_DEFAULTS[name]):
+        if (option := method.options.get(name) or OPTIONS.get(name)) is None:
+            raise InputError(f"There is no option {name!r}. The options are {listing(OPTIONS, 20)}.")
+        if value is None or (value := option.kind.check(name, value)) == option.default:
             continue
         if name not in method.options:
             users = [row.name for row in METHODS.values() if name in row.options]

@@ -1,56 +1,28 @@
 """`screen`: the systems that could still be the best."""
 
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.driver import run
-from cvrs_core._analyses.job import Job, make_job
+from cvrs_core._analyses.job import Job
+from cvrs_core._analyses.keywords import with_keywords
+from cvrs_core._analyses.running import analyse
 from cvrs_core._analyses.shared import common_fields
 from cvrs_core._procedures.outcomes import Screened
 from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._results.screening import Screening
-from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress
 from cvrs_core.models._source import Source
 
 
-def screen(
-    data: Replications | Source,
-    *,
-    best: str | None = None,
-    method: str | None = None,
-    confidence: float = 0.95,
-    n0: int | Mapping[str, int] | None = None,
-    batch: int = 1,
-    controls: Sequence[str] | None = None,
-    delta: float | None = None,
-    paired_model: str = "separate",
-    seed: int | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: CheckpointPath | None = None,
-    progress: Progress | None = None,
-) -> Screening:
+@with_keywords("delta")
+def screen(data: Replications | Source, **keywords: Any) -> Screening:
     """A subset that holds the best system at the given confidence.
 
     ``method`` defaults to ``best-bet`` under common random numbers and ``individual`` otherwise.
     ``n0`` limits the replications used; by default a table's are all used. Only ``ssps`` takes ``delta``.
     """
-    job = make_job(
-        "screen",
-        data,
-        best=best,
-        method=method,
-        confidence=confidence,
-        n0=n0,
-        batch=batch,
-        controls=controls,
-        delta=delta,
-        paired_model=paired_model,
-    )
-    table, outcome, seed = run(job, seed, Execution(workers, executor, checkpoint, progress))
+    job, table, outcome, seed = analyse("screen", data, keywords)
     assert isinstance(outcome, Screened)
     return Screening(**common_fields(job, table, outcome, seed), table=screening_table(job, outcome))
 

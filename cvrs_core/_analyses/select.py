@@ -1,70 +1,32 @@
 """`select`: one system, or the replications that it still takes to name one."""
 
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.driver import run
-from cvrs_core._analyses.job import Job, make_job
+from cvrs_core._analyses.job import Job
+from cvrs_core._analyses.keywords import with_keywords
 from cvrs_core._analyses.racing import next_batch, race_table
+from cvrs_core._analyses.running import analyse
 from cvrs_core._analyses.screen import screening_table
 from cvrs_core._analyses.shared import common_fields, planning_fields, progress_table, user_limits
 from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._procedures.race import Raced
 from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._results.selection import Selection
-from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress
 from cvrs_core.models._source import Source
 
 
-def select(
-    data: Replications | Source,
-    *,
-    delta: float | None = None,
-    best: str | None = None,
-    method: str | None = None,
-    confidence: float = 0.95,
-    n0: int | Mapping[str, int] | None = None,
-    batch: int = 1,
-    controls: Sequence[str] | None = None,
-    budget: int | None = None,
-    alpha_split: Sequence[float] | Mapping[str, float] | None = None,
-    sample_size: str = "exact",
-    screening: str = "best-bet",
-    paired_model: str = "separate",
-    shrink: bool = False,
-    seed: int | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: CheckpointPath | None = None,
-    progress: Progress | None = None,
-) -> Selection:
+@with_keywords("delta", "budget")
+def select(data: Replications | Source, **keywords: Any) -> Selection:
     """Select a system within ``delta`` of the best, at the given confidence.
 
     A model is run until the method decides. On a table the first ``n0`` replications of each system are
     the first stage; if the rest do not suffice, ``needed`` says what to run. ``method`` defaults to
     ``tns-p`` under common random numbers and ``tns-i`` otherwise. docs/reference.md has every option.
     """
-    job = make_job(
-        "select",
-        data,
-        delta=delta,
-        best=best,
-        method=method,
-        confidence=confidence,
-        n0=n0,
-        batch=batch,
-        controls=controls,
-        budget=budget,
-        alpha_split=alpha_split,
-        sample_size=sample_size,
-        screening=screening,
-        paired_model=paired_model,
-        shrink=shrink,
-    )
-    table, outcome, seed = run(job, seed, Execution(workers, executor, checkpoint, progress))
+    job, table, outcome, seed = analyse("select", data, keywords)
     assert isinstance(outcome, Selected)
     return selection_from(job, table, outcome, seed)
 

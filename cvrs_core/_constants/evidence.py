@@ -5,6 +5,8 @@ from scipy import special
 
 from cvrs_core._base.arrays import Floats, Ints
 
+EVIDENCE = "2√r × [(1 + t²/ν) / (1 + r t²/ν)]^((ν+1)/2) × T(t √((1−r)(ν+1) / (ν + r t²)))"
+
 
 def evidence(t: Floats, variance_factor: Floats, df: Ints) -> Floats:
     """The likelihood ratio of a t statistic under a standard half-normal prior on the effect size."""

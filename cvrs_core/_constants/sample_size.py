@@ -5,7 +5,6 @@ from scipy import special
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 
-SAMPLE_SIZE_RULES = ("exact", "approximate")
 # Far past any plan that is accepted, and small enough for sums to stay whole numbers.
 _CAP = 1e13
 

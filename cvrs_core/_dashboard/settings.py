@@ -6,39 +6,21 @@ from typing import Any
 
 import streamlit as st
 
-from cvrs_core._analyses.job import CHOICES, OPTION_DEFAULTS
+from cvrs_core._analyses.keywords import SETTINGS
+from cvrs_core._base.parameters import ByName, Choice, Flag, Number
 from cvrs_core._dashboard import show, state
-from cvrs_core._procedures.methods import Method, methods_for
+from cvrs_core._procedures.method import Method
+from cvrs_core._procedures.methods import methods_for
+from cvrs_core._procedures.options import ALPHA_SPLIT, Option
 from cvrs_core._replications.table import Replications
 from cvrs_core._studies.study import Study
 
-DELTA_LABEL = "Smallest difference that matters (δ)"
-DELTA_HELP = (
-    "In the output's own units. If two systems are closer than this, you would be happy with either. "
-    "Halving it takes about four times the replications."
-)
-_OPTIONS = {
-    "sample_size": (
-        "Sample-size rule",
-        "Exact uses the F distribution; approximate adds a chi-squared quantile.",
-    ),
-    "screening": ("Paired screening", "Compare with the apparent best only, or with every system (slower)."),
-    "paired_model": (
-        "Controls of a pair",
-        "Separate fits both systems' controls; differenced fits their difference.",
-    ),
-}
+DELTA_LABEL, DELTA_HELP = SETTINGS["delta"].kind.help, SETTINGS["delta"].help
 _SHARES = {
     "screening": "Risk of dropping the best",
     "selection": "Risk of a poor final pick",
     "controls": "Risk of stray controls",
 }
-
-
-def _bound(study: Study, name: str, default: Any = None, place: str = "setting") -> dict[str, Any]:
-    return state.synced(
-        f"{place}-{name}", study.settings.get(name, default), lambda v: state.change(**{name: v})
-    )
 
 
 def sidebar(study: Study) -> None:
@@ -59,7 +41,7 @@ def sidebar(study: Study) -> None:
         help=_method_help(methods),
         **state.synced("setting-method", method.name, lambda name: state.change(method=name)),
     )
-    n0_input(study, "setting")
+    option_input(study, SETTINGS["n0"])
     with st.expander("Expert options"):
         _expert_options(study, method)
 
@@ -88,47 +70,28 @@ def delta_input(study: Study, place: str) -> None:
     )
 
 
-def n0_input(study: Study, place: str) -> None:
-    n0 = study.settings.get("n0")
-    by_system = isinstance(n0, Mapping)
-    st.number_input(
-        "First-stage replications (n₀)",
-        value=None,
-        step=1,
-        placeholder="Set by system" if by_system else "Automatic",
-        help="How many replications of each system count as the first look. Fix it before you run more.",
-        **state.synced(f"{place}-n0", None if by_system else n0, lambda value: state.change(n0=value)),
+def option_input(study: Study, option: Option[Any], place: str = "setting") -> None:
+    """The widget for one declared setting."""
+    value, kind = study.settings.get(option.name, option.default), option.kind
+    by_system = isinstance(value, Mapping)
+    bound: dict[str, Any] = {"help": option.help} | state.synced(
+        f"{place}-{option.name}", None if by_system else value, lambda v: state.change(**{option.name: v})
     )
+    match kind.each if isinstance(kind, ByName) else kind:
+        case Choice(label, labels):
+            st.selectbox(label, list(labels), format_func=labels.__getitem__, **bound)
+        case Flag(label):
+            st.checkbox(label, **bound)
+        case Number(label, low, high):
+            empty = "Set by system" if by_system else "Automatic"
+            digits = "%d" if isinstance(low, int) else "%g"
+            st.number_input(label, low, high, None, format=digits, placeholder=empty, **bound)
 
 
 def _expert_options(study: Study, method: Method) -> None:
-    st.number_input(
-        "Average replications in batches of",
-        step=1,
-        help="Averages are closer to normal, which helps with skewed output. The first stage then counts batches.",
-        **_bound(study, "batch", 1),
-    )
-    st.number_input(
-        "Budget of replications",
-        value=None,
-        step=1000,
-        placeholder="Automatic",
-        help="The most that you would run in all. Past it the answer is “not decided”.",
-        **_bound(study, "budget"),
-    )
-    for name, (label, help_text) in _OPTIONS.items():
-        if name in method.options:
-            st.selectbox(label, CHOICES[name], help=help_text, **_bound(study, name, OPTION_DEFAULTS[name]))
-    if "shrink" in method.options:
-        help_text = (
-            "The textbook form. It screens harder, but promises nothing unless the best leads by that much."
-        )
-        st.checkbox(
-            "Lower the threshold by the difference that matters",
-            help=help_text,
-            **_bound(study, "shrink", False),
-        )
-    if "alpha_split" in method.options:
+    for option in (SETTINGS["batch"], SETTINGS["budget"], *method.takes):
+        option_input(study, option)
+    if ALPHA_SPLIT in method.takes:
         _split_inputs(study, method)
 
 
@@ -139,7 +102,7 @@ def _split_inputs(study: Study, method: Method) -> None:
         math.floor(share * 1e6) / 1e6 for share in rule.default(1 - study.settings.get("confidence", 0.95))
     ]
     st.checkbox(
-        "Split the risk (α) myself",
+        ALPHA_SPLIT.kind.help,
         help=f"The risk α is 1 − confidence. It must cover {rule.formula}.",
         **state.synced(
             "setting-own-split", own is not None, lambda on: state.change(alpha_split=usual if on else None)
@@ -178,7 +141,7 @@ def ask_for_first_stage(study: Study) -> None:
         st.button(
             f"Use the first {fewest:,} of each", type="primary", on_click=lambda: state.change(n0=fewest)
         )
-        n0_input(study, "asked")
+        option_input(study, SETTINGS["n0"], "asked")
         st.stop()
 
 

@@ -10,7 +10,6 @@ from cvrs_core._base.arrays import Floats, Ints, blocks
 from cvrs_core._estimators.regression import Fit, Moments, make_moments, regress
 from cvrs_core._replications.sample import Sample
 
-PAIRED_MODELS = ("separate", "differenced")
 # Few enough for a block's arrays to stay in the processor's cache.
 PAIRS_AT_ONCE = 2**14
 

@@ -15,13 +15,13 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._lab.scores import Scores, score
-from cvrs_core._procedures.guarantee import guarantee_for
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._replications.table import system_index
 from cvrs_core._results.evaluation import Evaluation
 from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running
 from cvrs_core.models._source import Source
 
+MAX_TRIALS = 10**6
 _FIRST_CHUNK, _CHUNK_GROWTH = 4, 8
 
 
@@ -35,6 +35,7 @@ def evaluate(
     executor: Executor | None = None,
     checkpoint: CheckpointPath | None = None,
     progress: Progress | None = None,
+    timeout: float | None = None,
     **settings: Any,
 ) -> Evaluation:
     """Run ``method`` in independent ``trials``, and measure how often it is right and what it costs.
@@ -42,7 +43,10 @@ def evaluate(
     ``settings`` are the keywords of the method's own function. ``progress`` is called with the trials
     done and their total. Trial 1 is the run that the method's function makes with the same seed.
     """
-    with running(model, seed, Execution(workers, executor, checkpoint)) as (model, seed):
+    with running(model, seed, Execution(workers, executor, checkpoint)) as (
+        model,
+        seed,
+    ):
         for result in evaluations(model, method, trials, seed, settings):
             if progress:
                 progress(result.trials, trials)
@@ -58,7 +62,10 @@ def evaluations(
             "The lab repeats a simulation, which a table cannot do. Give a model or a cv.Simulator."
         )
     analysis = "select" if method is None else METHODS[checks.choice("method", method, METHODS)].analysis
-    job, trials = make_job(analysis, model, method=method, **settings), checks.whole("trials", trials, 1)
+    job, trials = (
+        make_job(analysis, model, method=method, **settings),
+        checks.whole("trials", trials, 1, MAX_TRIALS),
+    )
     tally, size = _Tally(), _FIRST_CHUNK
     rows = max(int(job.options.n0.sum()) * job.batch, job.options.k**2 // 4)
     while tally.trials < trials:
@@ -105,7 +112,7 @@ def _evaluation(job: Job, model: Source, tally: _Tally, seed: int) -> Evaluation
         table=pd.DataFrame(columns, index=system_index(model.systems)),
         method=job.method.name,
         settings=job.settings,
-        guarantee=guarantee_for(job.method, job.options, bool(job.controls)),
+        guarantee=job.guarantee,
         trials=tally.trials,
         seed=seed,
         std_errors=errors,

@@ -7,7 +7,7 @@ from importlib import resources
 import pandas as pd
 
 from cvrs_core._base import checks
-from cvrs_core._lab.evaluate import evaluate
+from cvrs_core._lab.evaluate import MAX_TRIALS, evaluate
 from cvrs_core._lab.experiments import TABLES, Experiment
 from cvrs_core._results.evaluation import Evaluation
 from cvrs_core._results.reproduction import Reproduction
@@ -31,7 +31,7 @@ def reproduce(
     Figures differ if they are further apart than rounding and three standard errors of both studies.
     """
     paper = TABLES[checks.choice("table", table, TABLES)]
-    trials = checks.whole("trials", trials, 2)
+    trials = checks.whole("trials", trials, 2, MAX_TRIALS)
     with resources.files(__package__).joinpath("printed.csv").open(encoding="utf-8") as file:
         printed = pd.read_csv(file, dtype=str)
     printed, experiments, rows = printed[printed["table"] == table], list(paper.experiments()), []

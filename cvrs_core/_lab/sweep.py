@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.job import OPTION_DEFAULTS
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_SYSTEMS
 from cvrs_core._lab.evaluate import evaluations
-from cvrs_core._procedures.methods import METHODS
+from cvrs_core._procedures.methods import METHODS, OPTIONS
 from cvrs_core._results.evaluation import MEASURES, Evaluation, Sweep
 from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running
 from cvrs_core.models import Normal
@@ -42,13 +41,17 @@ def sweep(
     executor: Executor | None = None,
     checkpoint: CheckpointPath | None = None,
     progress: Progress | None = None,
+    timeout: float | None = None,
     **settings: Any,
 ) -> Sweep:
     """`evaluate` for each method, at each of the ``values`` of ``factor`` if one is given.
 
     ``delta`` and ``n0`` can vary on any model; ``k``, ``r_squared`` and ``correlation`` on `models.Normal`.
     """
-    with running(model, seed, Execution(workers, executor, checkpoint)) as (model, seed):
+    with running(model, seed, Execution(workers, executor, checkpoint)) as (
+        model,
+        seed,
+    ):
         for so_far in sweeps(model, methods, factor, values, trials, seed, settings):
             if progress:
                 progress(*so_far[2:])
@@ -72,7 +75,7 @@ def sweeps(
     rows: dict[int, dict[str, Any]] = {}
     results: dict[int, Evaluation] = {}
     for place, ((value, varied, given), method) in enumerate(runs):
-        own = {name: v for name, v in given.items() if name not in OPTION_DEFAULTS or name in method.options}
+        own = {name: v for name, v in given.items() if name not in OPTIONS or name in method.options}
         for result in evaluations(varied, method.name, trials, seed, own):
             row = ({factor: value} if factor else {}) | {
                 "method": method.name,

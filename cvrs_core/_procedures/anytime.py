@@ -3,11 +3,16 @@
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._constants.evidence import boundary
+from cvrs_core._constants.evidence import EVIDENCE, boundary
 from cvrs_core._estimators.regression import Fit, regress
 from cvrs_core._estimators.running import RunningSums
-from cvrs_core._procedures.options import Options
+from cvrs_core._procedures.guarantee import (
+    WITHIN_DELTA,
+)
+from cvrs_core._procedures.method import Method
+from cvrs_core._procedures.options import PAIRED_MODEL, Options
 from cvrs_core._procedures.race import Race, Raced, Trace
+from cvrs_core._procedures.working import ABOUT_DELTA, Working
 from cvrs_core._replications.sample import Sample
 
 ALL_PAIRS_UP_TO = 12
@@ -33,6 +38,8 @@ class AnytimeRace(Race):
         self.history: list[tuple[int, Ints, Floats, float]] = []
         self.latest: tuple[Fit, Bools, int] | None = None
         """The first trial's last look: the pairs, who survived it, and the leader's slot."""
+        self.lowest: dict[int, tuple[float, float, Fit, tuple[int, ...]]] = {}
+        """For the working, by rival: the lowest bound, its t*, and the fit that it came from."""
 
     def look_after(self, n: int) -> int:
         # Every row at first and every 1% later on: skipping looks costs at most that 1%, and no confidence.
@@ -50,12 +57,19 @@ class AnytimeRace(Race):
         self.used[place] = np.where(racing, self.n, self.used[place])
         if self.options.k > ALL_PAIRS_UP_TO:
             self._refresh_leaders(sample, estimate)
-        fit, compared = sums.fit_pairs(moments, self.options.paired_model), self._pairs_among(racing)
+        fit, compared = sums.fit_pairs(moments, self.options[PAIRED_MODEL]), self._pairs_among(racing)
         t = boundary(fit.variance_factor[compared], fit.df[compared], self.error)
         finite = np.isfinite(t)
         bound = np.where(
             finite, fit.estimate[compared] + np.where(finite, t, 0) * fit.std_error[compared], np.inf
         )
+        if show := self.options.working:
+            places = np.argwhere(compared)
+            for at in np.flatnonzero(
+                (sums.systems[places[:, 1]] == show.system) & (bound <= self.bounds[compared])
+            ):
+                rival = int(sums.systems[sums.leaders[0, places[at, 2]]])
+                self.lowest[rival] = (bound[at], t[at], fit, tuple(places[at]))
         self.bounds[compared] = np.minimum(self.bounds[compared], bound)
 
         lead = np.where(compared, self.bounds, np.inf).min(axis=2)
@@ -137,3 +151,37 @@ class AnytimeRace(Race):
             bounds[np.isin(shown, systems), look] = leads[np.isin(systems, shown)]
         looks, _, _, gaps = zip(*self.history, strict=True)
         return Trace(np.array(looks), shown, bounds, np.array(gaps))
+
+    def show(self, show: Working, sample: Sample) -> None:
+        if not self.lowest:
+            return
+        rival, (bound, t, fit, place) = min(self.lowest.items(), key=lambda entry: entry[1][0])
+        show.pair_fit(fit, place, rival)
+        show_boundary(show, self.options.k - 1, self.options.error, t)
+        note = (
+            f"This is its lowest bound, against {show.name(rival)} after {fit.moments.count:,} observations. "
+            f"Below 0 it is out; below δ it no longer holds up its rival's selection. {ABOUT_DELTA}"
+        )
+        terms = {"estimated lead": fit.estimate[place], "t*": t, "s": fit.std_error[place]}
+        show.add("Most it could be ahead by", "U = {estimated lead} + {t*} × {s}", bound, terms, note)
+
+
+def show_boundary(show: Working, bounds: int, risk: float, t: float) -> None:
+    terms = {"bounds that must hold": bounds, "risk": risk}
+    show.add("Evidence required", "E* = {bounds that must hold} / {risk}", bounds / risk, terms)
+    note = "r = Δ² / (1 + Δ²), and T is Student's distribution function with ν + 1 degrees of freedom."
+    show.add("Critical value", f"t* = the t at which {EVIDENCE} = E*", t, note=note)
+
+
+ANYTIME = Method(
+    name="anytime",
+    title="Look at any time",
+    summary="Run some, look, run some more. Drops systems as it goes and stops as soon as it can.",
+    source="docs/anytime.md",
+    rule=anytime,
+    promise=WITHIN_DELTA,
+    paired=True,
+    sequential=True,
+    same_n0=True,
+    takes=(PAIRED_MODEL,),
+)

@@ -4,20 +4,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvrs_core._constants.sample_size import total_sample_size
 from cvrs_core._procedures.first_stage import fit_first_stage
+from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import Options
 from cvrs_core._procedures.outcomes import Selected
-from cvrs_core._procedures.second_stage import conclude, constant_for, without_intervals
+from cvrs_core._procedures.second_stage import conclude, constant_for, total_for
 from cvrs_core._replications.sample import Sample
 
 
 def etss(sample: Sample, options: Options) -> Selected:
     """Rinott's sizes, with δ replaced by a system's first-stage gap to the leader where that is larger."""
     first = fit_first_stage(sample, options)
-    h = constant_for(first.df, options.error)
+    h = constant_for(options, first.df, options.error)
     gap = np.maximum(first.estimate.max(axis=1, keepdims=True) - first.estimate, options.delta)
     basic = (h / gap) ** 2 * first.residual_variance
-    required = total_sample_size(basic, options.n0, first.rank, 0.0, options.sample_size)
-    outcome = conclude(sample, first, np.ones(gap.shape, dtype=bool), required, options.delta)
-    return without_intervals(replace(outcome, constants={"h": h}, basic_size=basic))
+    terms = {"h": h, "max(δ, its gap to the leader)": gap, "τ²": first.residual_variance}
+    required = total_for(options, first, basic, "({h} / {max(δ, its gap to the leader)})² × {τ²}", terms)
+    outcome = conclude(sample, options, first, np.ones(gap.shape, dtype=bool), required, intervals=False)
+    return replace(outcome, constants={"h": h}, basic_size=basic)
+
+
+ETSS = Method(
+    name="etss",
+    title="Enhanced two-stage",
+    summary="Rinott's procedure with fewer runs for systems that look far behind. It can miss its confidence.",
+    source="Chen, section 2.4",
+    rule=etss,
+    promise=None,
+    controls=False,
+    size_rule="A system needs (h ÷ g)² times its variance, where g is its gap to the leader, but at least δ.",
+)

@@ -5,6 +5,7 @@ from cvrs_core._base.text import count, quote
 from cvrs_core._estimators.regression import Fit
 from cvrs_core._estimators.systems import fit_systems
 from cvrs_core._procedures.options import Options
+from cvrs_core._procedures.working import ESTIMATE
 from cvrs_core._replications.sample import Sample
 
 # The papers ask for n > q + 2.
@@ -21,4 +22,7 @@ def fit_first_stage(sample: Sample, options: Options) -> Fit:
             f"{quote(options.systems[system])}. With {count(controls, 'control')}, give each system at "
             f"least {controls + MIN_DF + 1}; 10 or more is usual."
         )
+    if show := options.working:
+        show.begin(ESTIMATE)
+        show.own_fit(fit)
     return fit

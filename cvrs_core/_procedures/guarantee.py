@@ -1,11 +1,33 @@
 """Which promise a method carries for the data at hand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from cvrs_core._procedures.methods import IF_AHEAD, Method
-from cvrs_core._procedures.options import Options
+KEEPS_BEST = "The subset holds the best system."
+WITHIN_DELTA = "The selected system is within δ of the best, and is the best if that leads by δ."
+IF_AHEAD = "The selected system is the best if that leads by at least δ."
 
-_SHARED_NUMBERS = "The systems share random numbers."
+
+@dataclass(frozen=True)
+class Caveat:
+    """A reason why a promise is not proved."""
+
+    code: str
+    text: str
+    plain: str = ""
+    """For a reader who is no statistician, if ``text`` will not do."""
+
+
+def shared_numbers(why: str) -> Caveat:
+    """For a method whose proof does not cover common random numbers."""
+    plain = "Its proof does not cover runs that share random numbers, as these do."
+    return Caveat("shared-numbers", f"The systems share random numbers. {why}", plain)
+
+
+NEEDS_INDEPENDENT_SYSTEMS = shared_numbers("Its proof needs systems that are simulated independently.")
+NEEDS_INDEPENDENT_RESIDUALS = shared_numbers(
+    "Its proof needs the controls to explain all the dependence between systems."
+)
 
 
 @dataclass(frozen=True)
@@ -18,14 +40,21 @@ class Guarantee:
     """What holds at the chosen confidence."""
     assumes: str
     caveat: str | None = None
-    """Why it is not proved here."""
+    """Why it is not proved here: the ``caveats`` as one text."""
+    caveats: tuple[Caveat, ...] = ()
+    uses_controls: bool = False
 
     @property
     def plain_caveat(self) -> str:
         """The caveat for a reader who is no statistician."""
-        if self.caveat and self.caveat.startswith(_SHARED_NUMBERS):
-            return "Its proof does not cover runs that share random numbers, as these do."
-        return self.caveat or ""
+        return " ".join(caveat.plain or caveat.text for caveat in self.caveats)
+
+    def doubted(self, caveat: Caveat) -> Self:
+        """Without the claim of a proof. A heuristic has none to lose."""
+        if self.status == "heuristic":
+            return self
+        caveats = (*self.caveats, caveat)
+        return replace(self, status="unproved", caveat=" ".join(c.text for c in caveats), caveats=caveats)
 
     def __str__(self) -> str:
         if self.status == "proved":
@@ -35,22 +64,6 @@ class Guarantee:
         return f"The guarantee is not proved here. {self.caveat} It also requires that {self.assumes}."
 
 
-def guarantee_for(method: Method, options: Options, has_controls: bool) -> Guarantee:
-    """Read the method's row in the light of the data and the options."""
-    assumes = "replications are independent and the output is close to normal"
-    if has_controls:
-        assumes = (
-            "replications are independent, the controls' known means are right, and output and controls "
-            "are close to jointly normal"
-        )
-    if method.also_assumes:
-        assumes += f", and if {method.also_assumes}"
-    if method.promise is None:
-        return Guarantee("heuristic", None, assumes)
-    caveats = []
-    if options.crn and method.crn_caveat:
-        caveats.append(f"{_SHARED_NUMBERS} {method.crn_caveat}")
-    if has_controls and options.sample_size == "approximate":
-        caveats.append("The sample sizes come from a large-sample approximation.")
-    promise = IF_AHEAD if options.shrink else method.promise
-    return Guarantee("unproved" if caveats else "proved", promise, assumes, " ".join(caveats) or None)
+def guarantee_for(method: Any, options: Any, has_controls: bool) -> Guarantee:
+    found: Guarantee = method.guarantee(options, has_controls)
+    return found

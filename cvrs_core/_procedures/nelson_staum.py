@@ -1,12 +1,46 @@
 """Selection without screening: NS Procedure 3, which is Rinott's procedure when there are no controls."""
 
+from dataclasses import replace
+
+from cvrs_core._procedures.error_split import SplitRule
 from cvrs_core._procedures.first_stage import fit_first_stage
-from cvrs_core._procedures.options import Options
+from cvrs_core._procedures.guarantee import (
+    NEEDS_INDEPENDENT_RESIDUALS,
+    NEEDS_INDEPENDENT_SYSTEMS,
+    WITHIN_DELTA,
+)
+from cvrs_core._procedures.method import NS, Method
+from cvrs_core._procedures.options import ALPHA_SPLIT, Options
 from cvrs_core._procedures.outcomes import Selected
-from cvrs_core._procedures.second_stage import rinott_stage
+from cvrs_core._procedures.second_stage import RINOTT_SIZES, SAMPLE_SIZE, rinott_stage
 from cvrs_core._replications.sample import Sample
 
 
 def nelson_staum(sample: Sample, options: Options) -> Selected:
     """Every system gets a second stage."""
     return rinott_stage(sample, options, fit_first_stage(sample, options))
+
+
+NELSON_STAUM = Method(
+    name="nelson-staum",
+    title="Select with controls",
+    summary="Plans one more stage for every system, with the controls and without screening.",
+    source=f"{NS}, Procedure 3",
+    rule=nelson_staum,
+    promise=WITHIN_DELTA,
+    crn_caveat=NEEDS_INDEPENDENT_RESIDUALS,
+    takes=(ALPHA_SPLIT, SAMPLE_SIZE),
+    split=SplitRule(("controls", "selection"), lambda alpha: (0.04 * alpha, 0.96 * alpha)),
+    size_rule=RINOTT_SIZES,
+)
+RINOTT = replace(
+    NELSON_STAUM,
+    name="rinott",
+    title="Rinott",
+    summary="The textbook two-stage procedure on plain averages, without screening.",
+    source="Rinott (1978), as stated by Chen, section 2.2",
+    crn_caveat=NEEDS_INDEPENDENT_SYSTEMS,
+    controls=False,
+    takes=(),
+    split=SplitRule(("selection",), lambda alpha: (alpha,)),
+)

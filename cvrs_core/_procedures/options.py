@@ -1,16 +1,44 @@
-"""The checked settings that a rule is given."""
+"""How a setting is declared, and the checked settings that a rule is given."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
-import numpy as np
-
-from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.arrays import Ints
+from cvrs_core._base.parameters import ByName, Choice, Flag, Names, Number, Numbers
 from cvrs_core._procedures.error_split import AlphaSplit
+from cvrs_core._procedures.guarantee import Guarantee
+from cvrs_core._procedures.working import Working
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Option(Generic[Value]):
+    """Its keyword, validation, flag, widget, and entry in links and saved studies all derive from this."""
+
+    name: str
+    default: Value
+    kind: Number | Choice | Flag | Names | Numbers | ByName
+    help: str
+    effect: Callable[[Guarantee], Guarantee] | None = None
+    """What any other value than the default does to the guarantee."""
+
+
+ALPHA_SPLIT = Option(
+    "alpha_split", None, Numbers("Split the risk (α) myself"), "Your own shares of the allowed error."
+)
+PAIRED_MODEL = Option(
+    "paired_model",
+    "separate",
+    Choice("Controls of a pair", {"separate": "Separate", "differenced": "Differenced"}),
+    "Separate fits both systems' controls; differenced fits their difference.",
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
-    """Counts are in observations: replications, or batches of them."""
+    """Counts are in observations: replications, or batches of them. ``options[X]`` is an option's value."""
 
     systems: tuple[str, ...]
     crn: bool
@@ -21,16 +49,15 @@ class Options:
     budget: int
     delta: float = 0.0
     width: float = 0.0
-    critical_value: str = "exact"
-    sample_size: str = "exact"
-    screening: str = "best-bet"
-    paired_model: str = "separate"
-    shrink: bool = False
+    chosen: Mapping[str, Any]
+    """The options that differ from their defaults."""
+    working: Working | None = None
+    """Where the rule writes down its numbers, if anyone wants to see them."""
 
     @property
     def k(self) -> int:
         return len(self.systems)
 
-    def allowance(self, margin: Floats) -> Floats:
-        """How far a system may trail and stay: W, or max(0, W − δ) in the textbook forms."""
-        return np.maximum(margin - self.delta, 0) if self.shrink else margin
+    def __getitem__(self, option: Option[Value]) -> Value:
+        value: Value = self.chosen.get(option.name, option.default)
+        return value

@@ -59,10 +59,6 @@ class Selected(Outcome):
 class Compared(Outcome):
     """Limits for each system's mean less the best of all the others."""
 
-    fit: Fit
-    """Of each system, or one of their average if they share a control effect."""
-    variance_factor: Floats
-
     kept: Bools
     lower: Floats
     upper: Floats

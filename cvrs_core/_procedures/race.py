@@ -9,6 +9,7 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._estimators.systems import fit_systems
 from cvrs_core._procedures.options import Options
 from cvrs_core._procedures.outcomes import Constants, Selected
+from cvrs_core._procedures.working import ESTIMATE, RACE, Working
 from cvrs_core._replications.sample import Sample
 
 MOST_TRACED = 10
@@ -57,6 +58,10 @@ class Race(ABC):
     @abstractmethod
     def trace(self, sample: Sample) -> Trace: ...
 
+    @abstractmethod
+    def show(self, show: Working, sample: Sample) -> None:
+        """Write down the comparison that comes closest to ruling the system out."""
+
     def longest_lasting(self) -> Ints:
         return np.sort(np.lexsort((-self.estimate[0], ~self.alive[0], -self.used[0]))[:MOST_TRACED])
 
@@ -74,6 +79,11 @@ class Race(ABC):
             if not racing.any() or (available := int(sample.counts[racing].min())) < look:
                 break
             self.advance(sample, available if self.n else look)
+        if (show := self.options.working) and self.n:
+            show.begin(ESTIMATE)
+            show.own_fit(self.first)
+            show.begin(RACE)
+            self.show(show, sample)
         return Raced(
             required=required,
             estimate=self.estimate,

@@ -1,6 +1,6 @@
 """The works that the table of methods cites."""
 
-from cvrs_core._procedures.methods import Method
+from cvrs_core._procedures.method import Method
 
 REFERENCES = {
     "Tsai, Nelson and Staum (2006)": "Combined screening and selection of the best with control variates.",

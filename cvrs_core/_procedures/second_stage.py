@@ -1,61 +1,131 @@
 """The stage that all two-stage selections share: sizes from Rinott's constant, then the best estimate."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._base.parameters import Choice
 from cvrs_core._constants.quantiles import error_for_controls, error_for_each
 from cvrs_core._constants.rinott import rinott_h
-from cvrs_core._constants.sample_size import total_sample_size
+from cvrs_core._constants.sample_size import chance_of_straying, total_sample_size
 from cvrs_core._estimators.regression import Fit
 from cvrs_core._estimators.systems import fit_systems
-from cvrs_core._procedures.options import Options
+from cvrs_core._procedures.guarantee import (
+    Caveat,
+)
+from cvrs_core._procedures.options import Option, Options
 from cvrs_core._procedures.outcomes import Constants, Screened, Selected
+from cvrs_core._procedures.working import ABOUT_DELTA, SIZES, VERDICT, shown
 from cvrs_core._replications.sample import Sample
 
+_APPROXIMATE = Caveat("approximate-sizes", "The sample sizes come from a large-sample approximation.")
+SAMPLE_SIZE = Option(
+    "sample_size",
+    "exact",
+    Choice("Sample-size rule", {"exact": "Exact", "approximate": "Approximate"}),
+    "Exact uses the F distribution; approximate adds a chi-squared quantile.",
+    lambda guarantee: guarantee.doubted(_APPROXIMATE) if guarantee.uses_controls else guarantee,
+)
+RINOTT_SIZES = (
+    "A surviving system needs (h ÷ δ)² times the variance that its controls leave, plus a few runs because "
+    "their effect is itself estimated. The constant h grows with the confidence and the number of systems."
+)
 
-def rinott_stage(sample: Sample, options: Options, first: Fit, screened: Screened | None = None) -> Selected:
+
+def rinott_stage(
+    sample: Sample, options: Options, first: Fit, screened: Screened | None = None, *, intervals: bool = True
+) -> Selected:
     """TNS Procedure 5, steps 3 to 5, for the systems that ``screened`` kept, or for all."""
     split = options.split if first.rank.any() else options.split.without_controls()
     kept = screened.kept if screened else np.ones(first.estimate.shape, dtype=bool)
-    h = constant_for(first.df, split.selection)
+    h = constant_for(options, first.df, split.selection)
     tail = error_for_controls(split.controls, options.k, options.crn)
     sampled = kept & (kept.sum(axis=1, keepdims=True) > 1)
     basic = np.where(sampled, (h / options.delta) ** 2 * first.residual_variance, 0)
-    required = total_sample_size(basic, options.n0, first.rank, tail, options.sample_size)
+    terms = {"h": h, "δ": options.delta, "τ²": first.residual_variance}
+    required = total_for(options, first, basic, "({h} / {δ})² × {τ²}", terms, tail)
+    if (show := options.working) and not show.at(sampled):
+        why = "It is the only survivor" if show.at(kept) else "It was ruled out"
+        show.begin(SIZES)
+        show.add("Total", "N = n₀", required, note=f"{why}, so the first stage is all it needs.")
     constants: Constants = {f"alpha_{part}": share for part, share in vars(split).items() if share}
     constants |= {**(screened.constants if screened else {}), "h": h}
     if split.controls:
         constants["gamma"] = 1 - tail
-    outcome = conclude(sample, first, kept, required, options.delta)
+    outcome = conclude(sample, options, first, kept, required, intervals=intervals)
     return replace(outcome, constants=constants, screened=screened, basic_size=basic)
 
 
-def constant_for(df: Ints, error: float) -> Floats:
+def constant_for(options: Options, df: Ints, error: float) -> Floats:
     """(trials, 1): Rinott's h for the original k, or TNS Remark 7.1's when degrees of freedom differ."""
     k, fewest = df.shape[1], df.min(axis=1)
     equal = df.max(axis=1) == fewest
     h = np.empty(len(df))
     for same, least in set(zip(equal.tolist(), fewest.tolist(), strict=True)):
-        constant = rinott_h(k, error, least) if same else rinott_h(2, error_for_each(error, k - 1), least)
-        h[(equal == same) & (fewest == least)] = constant
+        systems, miss = (k, error) if same else (2, error_for_each(error, k - 1))
+        h[(equal == same) & (fewest == least)] = rinott_h(systems, miss, least)
+    if show := options.working:
+        integral = f"h = the h at which E[(E[Φ(h / √(ν/X + ν/Y)) | Y])^{systems - 1}] = 1 − {shown(miss)}"
+        note = f"Φ is the normal distribution function; X and Y are chi-squared with ν = {least} degrees of freedom."
+        show.begin(SIZES)
+        show.add("Rinott's constant", integral, h, note=note)
     return h[:, None]
 
 
-def conclude(sample: Sample, first: Fit, kept: Bools, required: Ints, delta: float) -> Selected:
-    """Select the best estimate where the ``required`` rows exist, with the intervals of NS (12)."""
+def total_for(
+    options: Options, first: Fit, basic: Floats, formula: str, terms: dict[str, Any], tail: float = 0.0
+) -> Ints:
+    """Each system's total from its ``basic`` size, which the rule got by ``formula``."""
+    total = total_sample_size(basic, options.n0, first.rank, tail, options[SAMPLE_SIZE])
+    if not (show := options.working):
+        return total
+    show.add(
+        "Size before rounding and controls", f"B = {formula}", basic, terms, ABOUT_DELTA * ("δ" in terms)
+    )
+    size, q, n0 = show.at(basic), int(show.at(first.rank)), int(options.n0[show.system])
+    note = "The extra runs pay for having to estimate the controls' effect."
+    if not q or not size:
+        terms = {"n₀": n0, "B": shown(size, 12)}
+        show.add("Total", "N = max({n₀}, ⌈{B}⌉)", total, terms, "n₀ is the first stage.")
+    elif options[SAMPLE_SIZE] == "approximate":
+        quantile = f"chi-squared with {q} degrees of freedom and upper tail {shown(tail)}"
+        show.add("Total", f"N = max({n0}, ⌈B + {quantile}⌉)", total, note=note)
+    else:
+        chance = shown(show.at(chance_of_straying(total[0, show.system], np.array(q), np.array(size))))
+        event = f"F({q}, n − {q}) > (n − {q}) / {q} × (n / B − 1)"
+        equation = f"N = the least n ≥ {n0} with P[{event}] ≤ {shown(tail)}"
+        show.add("Total", equation, total, note=f"{note} At N that chance is {chance}.")
+    return total
+
+
+def conclude(
+    sample: Sample, options: Options, first: Fit, kept: Bools, required: Ints, *, intervals: bool = True
+) -> Selected:
+    """Select the best estimate where the ``required`` rows exist, with the intervals of NS (12) if they hold."""
     done = (sample.counts >= required).all(axis=1, keepdims=True)
     estimate = final_estimate(sample, first, required)
     lead = np.where(done, lead_over_others(estimate, kept), np.nan)
+    reach = options.delta if intervals else np.nan
+    lower, upper = np.minimum(0, lead - reach), np.maximum(0, lead + reach)
+    if (show := options.working) and np.isfinite(show.at(lead)):
+        others = kept[0] & (np.arange(options.k) != show.system)
+        note = "The estimates are refitted on all N observations. The survivor with the best one is selected."
+        show.begin(VERDICT)
+        show.lead(estimate, int(np.where(others, estimate[0], -np.inf).argmax()), lead, note)
+        if intervals:
+            show.add("Least true lead", "lower = min(0, {D} − {δ})", lower, {"D": lead, "δ": reach})
+            show.add("Most true lead", "upper = max(0, {D} + {δ})", upper, {"D": lead, "δ": reach})
     return Selected(
         required=required,
         estimate=estimate,
         first=first,
         kept=kept,
         selected=np.where(done.ravel(), np.where(kept, estimate, -np.inf).argmax(axis=1), -1),
-        lower=np.minimum(0, lead - delta),
-        upper=np.maximum(0, lead + delta),
+        lower=lower,
+        upper=upper,
+        has_intervals=intervals,
     )
 
 
@@ -74,9 +144,3 @@ def final_estimate(sample: Sample, first: Fit, required: Ints) -> Floats:
         return first.estimate
     # The sizes allow only for the controls that varied in the first stage.
     return np.where(done, fit_systems(sample.head(required), first.kept).estimate, first.estimate)
-
-
-def without_intervals(outcome: Selected) -> Selected:
-    """For a rule whose proof does not give the intervals."""
-    nothing = np.full(outcome.kept.shape, np.nan)
-    return replace(outcome, lower=nothing, upper=nothing, has_intervals=False)

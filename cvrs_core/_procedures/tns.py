@@ -3,26 +3,41 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from cvrs_core._base.parameters import Choice
+from cvrs_core._procedures.error_split import SplitRule
+from cvrs_core._procedures.guarantee import (
+    NEEDS_INDEPENDENT_RESIDUALS,
+    NEEDS_INDEPENDENT_SYSTEMS,
+    WITHIN_DELTA,
+    shared_numbers,
+)
 from cvrs_core._procedures.individual import individual
-from cvrs_core._procedures.options import Options
+from cvrs_core._procedures.method import TNS, Method
+from cvrs_core._procedures.options import ALPHA_SPLIT, PAIRED_MODEL, Option, Options
 from cvrs_core._procedures.outcomes import Screened, Selected
 from cvrs_core._procedures.paired import all_pair, best_bet
-from cvrs_core._procedures.second_stage import rinott_stage, without_intervals
+from cvrs_core._procedures.screening import SHRINK
+from cvrs_core._procedures.second_stage import RINOTT_SIZES, SAMPLE_SIZE, rinott_stage
 from cvrs_core._replications.sample import Sample
 
-PAIRED_SCREENS = {"best-bet": best_bet, "all-pair": all_pair}
+PAIRED_SCREEN = Option(
+    "screening",
+    "best-bet",
+    Choice("Paired screening", {"best-bet": "Best bet", "all-pair": "All pairs"}),
+    "Compare with the apparent best only, or with every system (slower).",
+)
 
 
 def tns_i(sample: Sample, options: Options) -> Selected:
     """With individual screening. Without controls this is NSGS."""
-    outcome = _screen_then_select(individual, sample, options)
-    # A threshold shrunk by δ may drop a best system that leads by less, which the intervals rule out.
-    return without_intervals(outcome) if options.shrink else outcome
+    return _screen_then_select(individual, sample, options)
 
 
 def tns_p(sample: Sample, options: Options) -> Selected:
     """With paired screening."""
-    return _screen_then_select(PAIRED_SCREENS[options.screening], sample, options)
+    return _screen_then_select(
+        all_pair if options[PAIRED_SCREEN] == "all-pair" else best_bet, sample, options
+    )
 
 
 def _screen_then_select(
@@ -30,4 +45,49 @@ def _screen_then_select(
 ) -> Selected:
     screened = screen(sample, replace(options, error=options.split.screening))
     assert screened.first is not None
-    return rinott_stage(sample, options, screened.first, screened)
+    # A threshold shrunk by δ may drop a best system that leads by less, which the intervals rule out.
+    return rinott_stage(sample, options, screened.first, screened, intervals=not options[SHRINK])
+
+
+TNS_I = Method(
+    name="tns-i",
+    title="Screen, then select",
+    summary="Drops clear losers, then plans one more stage for the rest. Uses the controls in both.",
+    source=f"{TNS}, Procedure 5",
+    rule=tns_i,
+    promise=WITHIN_DELTA,
+    crn_caveat=NEEDS_INDEPENDENT_RESIDUALS,
+    takes=(ALPHA_SPLIT, SAMPLE_SIZE),
+    split=SplitRule(
+        ("screening", "selection", "controls"),
+        lambda alpha: (alpha / 3, alpha / (3 - alpha), alpha / (3 - alpha)),
+        multiplicative=True,
+    ),
+    size_rule=RINOTT_SIZES,
+)
+TNS_P = replace(
+    TNS_I,
+    name="tns-p",
+    title="Paired screen, then select",
+    summary="Drops clear losers by paired comparisons, then plans one more stage. Uses the controls in both.",
+    source=f"{TNS}, Remark 7.2",
+    rule=tns_p,
+    crn_caveat=shared_numbers(
+        "Its second stage is proved only if the controls explain all the dependence between systems; with "
+        "positive dependence left over it has held in experiments."
+    ),
+    paired=True,
+    takes=(ALPHA_SPLIT, SAMPLE_SIZE, PAIRED_SCREEN, PAIRED_MODEL),
+    split=SplitRule(("screening", "selection", "controls"), lambda alpha: (alpha / 3,) * 3),
+)
+NSGS = replace(
+    TNS_I,
+    name="nsgs",
+    title="Screen, then Rinott",
+    summary="Drops clear losers, then plans one more stage, all on plain averages.",
+    source="Nelson, Swann, Goldsman and Song (2001)",
+    crn_caveat=NEEDS_INDEPENDENT_SYSTEMS,
+    controls=False,
+    takes=(ALPHA_SPLIT, SHRINK),
+    split=SplitRule(("screening", "selection"), lambda alpha: (alpha / 2,) * 2),
+)

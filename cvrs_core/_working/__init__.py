@@ -1,1 +1,1 @@
-"""Every formula behind a result, with the data's own numbers put in. It restates what the rules computed."""
+"""The formulas behind a result, with the numbers that were computed for it."""

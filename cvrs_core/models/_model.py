@@ -2,86 +2,22 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.limits import MAX_SYSTEMS
-from cvrs_core._base.text import listing, names
+from cvrs_core._base.parameters import Choice, Number, PerSystem, Rows
+from cvrs_core._base.text import names
 from cvrs_core._replications.table import Made
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request
 
 Value = TypeVar("Value")
 _NUMBERS_AT_ONCE = 2**17
-
-
-@dataclass(frozen=True)
-class Number:
-    """A numeric parameter. It is a whole number if its bounds are."""
-
-    help: str
-    low: float
-    high: float
-
-    def check(self, name: str, value: object) -> float:
-        if isinstance(self.low, int):
-            return checks.whole(name, value, self.low, self.high)
-        return checks.real(name, value, self.low, self.high)
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A parameter with a few values, each with its label."""
-
-    help: str
-    labels: dict[object, str]
-
-    def check(self, name: str, value: object) -> object:
-        if not isinstance(value, bool | str) or value not in self.labels:
-            raise InputError(f"{name} is {value!r}. Choose {listing(map(repr, self.labels), last='or')}.")
-        return value
-
-
-@dataclass(frozen=True)
-class Rows:
-    """A parameter with one row for each system. Rows of one column are plain numbers."""
-
-    help: str
-    columns: tuple[Number, ...]
-
-    def check(self, name: str, value: object) -> tuple[Any, ...]:
-        if isinstance(value, str) or not isinstance(value, Iterable):
-            raise InputError(f"{name} is {value!r}. Give a list with one entry for each system.")
-        rows = tuple(self._row(f"{name}, entry {place}", row) for place, row in enumerate(value, 1))
-        checks.whole(f"The number of systems in {name}", len(rows), 2, MAX_SYSTEMS)
-        return rows
-
-    def _row(self, name: str, row: object) -> object:
-        if len(self.columns) == 1:
-            return self.columns[0].check(name, row)
-        cells = list(row) if isinstance(row, Iterable) else []
-        if len(cells) != len(self.columns):
-            raise InputError(f"{name} is {row!r}. Give ({', '.join(c.help for c in self.columns)}).")
-        return tuple(c.check(f"{name}, {c.help}", cell) for c, cell in zip(self.columns, cells, strict=True))
-
-
-@dataclass(frozen=True)
-class PerSystem:
-    """A number that is the same for all systems, or a list with one for each."""
-
-    each: Number
-
-    def check(self, name: str, value: object) -> object:
-        if isinstance(value, Iterable) and not isinstance(value, str):
-            return tuple(self.each.check(name, entry) for entry in value)
-        return self.each.check(name, value)
 
 
 Parameter = Number | Choice | Rows | PerSystem

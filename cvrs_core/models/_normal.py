@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Floats, segment_rows, segment_starts
-from cvrs_core.models._model import Choice, Model, Number, PerSystem, Rows, parameter
+from cvrs_core._base.parameters import Choice, Number, PerSystem, Rows
+from cvrs_core.models._model import Model, parameter
 from cvrs_core.models._streams import Request
 
 _SHAPES: dict[str, Callable[[Floats], Floats]] = {

@@ -8,9 +8,10 @@ import numpy as np
 
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.parameters import Number, Rows
 from cvrs_core._base.text import count, number
 from cvrs_core.models._birth_death import steady_state
-from cvrs_core.models._model import COMMON_NUMBERS, Model, Number, Rows, parameter
+from cvrs_core.models._model import COMMON_NUMBERS, Model, parameter
 from cvrs_core.models._streams import Request
 
 _DESIGNS = Rows("Designs", (Number("Servers", 1, 200), Number("Rate of each server", 1e-6, 1e6)))
