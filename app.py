@@ -14,8 +14,8 @@ with page("Which design is best, and how sure can you be?") as study:
     )
     st.page_link(PAGES["Data"], label="**Bring your own file**", icon=":material/upload_file:")
     if isinstance(study.source, Model):
-        st.subheader(f"A worked example: {study.source._title.lower()}", anchor=False)
-        st.write(study.source._story)
+        st.subheader(f"A worked example: {study.source.title.lower()}", anchor=False)
+        st.write(study.source.story)
     settings.ready(study)
     result = study.result
     show.answer(result, settled=not result.needed)

@@ -68,10 +68,10 @@ def test_fewer_rows_than_loaded_are_labelled(analysis):
     assert "from" not in whole.plot().layout.xaxis.title.text
 
 
-def overtaken(delta):
-    """s0 leads by 1 in the first ten rows, and s1 by far in the rest."""
+def overtaken(delta, lead=0.5):
+    """s0 leads in the first ten rows, and s1 by far in the rest."""
     noise = np.tile([-1.0, 1.0], 15)
-    outputs = [noise + 1, noise + np.repeat([0, 9], [10, 20])]
+    outputs = [noise + lead, noise + np.repeat([0, 9], [10, 20])]
     return cv.Study(table_of(outputs), settings={"best": "max", "delta": delta, "n0": 10})
 
 
@@ -84,6 +84,8 @@ def test_a_note_says_why_the_best_looking_system_was_not_selected():
     result = overtaken(5).result
     assert result.selected == "s0"
     assert any("“s1” looks better than “s0”" in note for note in result.notes)
+    assert any("it asked for, 10 and 10" in note for note in result.notes)
+    assert any("ruled out after 10" in note for note in overtaken(5, lead=3).result.notes)
     assert not cv.select(result.data, best="max", delta=5).notes
 
 

@@ -12,6 +12,7 @@ from cvrs_core._analyses.screen import screen
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
 from cvrs_core._base.text import count
+from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.methods import METHODS, Method, methods_for
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.screening import Screening
@@ -93,7 +94,7 @@ def screening_of(result: Selection) -> Screening:
     alone = screen(result.data, **settings, method=name, confidence=1 - error)
     if result.settings.get("shrink"):
         caveat = "The threshold is lowered by δ, so it holds only if the best leads by that much."
-        alone = alone._unproved(caveat)
+        alone = alone._unproved(Caveat("lowered-threshold", caveat))
     return replace(alone, table=result.screening)
 
 

@@ -33,7 +33,7 @@ def screening_table(job: Job, outcome: Screened) -> pd.DataFrame:
     estimate, difference, allowance = outcome.estimate[0], outcome.difference[0], outcome.allowance[0]
     return pd.DataFrame(
         {
-            "n": outcome.required[0],
+            "n": outcome.required[0] * job.batch,
             "estimate": job.sign * estimate,
             "threshold": job.sign * (estimate - difference - allowance),
             "kept": outcome.kept[0],

@@ -11,6 +11,7 @@ from cvrs_core._analyses.racing import next_batch, race_table
 from cvrs_core._analyses.running import analyse
 from cvrs_core._analyses.screen import screening_table
 from cvrs_core._analyses.shared import common_fields, planning_fields, progress_table, user_limits
+from cvrs_core._base.text import count, number, quote
 from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._procedures.race import Raced
 from cvrs_core._replications.table import Replications, system_index
@@ -40,9 +41,12 @@ def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | 
     table = progress_table(job, data, outcome, planning["needed"]).assign(
         kept=outcome.kept[0], lower=lower, upper=upper
     )
+    fields = common_fields(job, data, outcome, seed)
+    if selected >= 0 and (note := _why_not_the_best_looking(table, selected, job.sign)):
+        fields["notes"] += (note,)
     return Selection(
         **planning,
-        **common_fields(job, data, outcome, seed),
+        **fields,
         table=table,
         delta=job.options.delta,
         selected=data.systems[selected] if selected >= 0 else None,
@@ -50,6 +54,25 @@ def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | 
         forecast=forecast,
         race=race_table(job, data, raced) if raced else None,
         sizes=_sizes_table(job, outcome),
+    )
+
+
+def _why_not_the_best_looking(table: pd.DataFrame, selected: int, sign: int) -> str | None:
+    chosen, rival = table.iloc[selected], table.iloc[int((sign * table["estimate"]).argmax())]
+    if rival["estimate"] == chosen["estimate"]:
+        return None
+    if not rival["kept"]:
+        why = f"It was ruled out after {count(rival['used'], 'replication')}, and the method never takes a system back."
+    elif sign * rival["estimate_used"] <= sign * chosen["estimate_used"]:
+        why = (
+            f"The method decides on the replications that it asked for, {rival['used']:,} and "
+            f"{chosen['used']:,} of them, because its promise is for those."
+        )
+    else:
+        why = "The method stops as soon as one system is shown to be close enough to the best."
+    return (
+        f"On all the replications loaded, {quote(rival.name)} looks better than {quote(chosen.name)}: "
+        f"{number(rival['estimate'], 6)} against {number(chosen['estimate'], 6)}. {why}"
     )
 
 

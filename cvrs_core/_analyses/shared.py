@@ -11,7 +11,6 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_PLANNED_REPLICATIONS
 from cvrs_core._base.text import exact, names
 from cvrs_core._estimators.systems import fit_systems
-from cvrs_core._procedures.guarantee import guarantee_for
 from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._replications.table import Replications, system_index
 
@@ -23,7 +22,7 @@ def common_fields(job: Job, data: Replications, outcome: Outcome, seed: int | No
         "method": job.method.name,
         "best": job.best,
         "confidence": job.confidence,
-        "guarantee": guarantee_for(job.method, job.options, bool(job.controls)),
+        "guarantee": job.method.guarantee(job.options, bool(job.controls)),
         "constants": {name: _constant(value, data.systems) for name, value in outcome.constants.items()},
         "settings": job.settings,
         "seed": seed,
@@ -74,7 +73,7 @@ def user_limits(job: Job, lower: Floats, upper: Floats) -> tuple[Floats, Floats]
 
 def _loaded(job: Job, data: Replications) -> Replications:
     """``data`` with any rows that pairing left out."""
-    return job.source if isinstance(job.source, Replications) else data
+    return job.loaded if isinstance(job.loaded, Replications) else data
 
 
 def _used(job: Job, data: Replications, outcome: Outcome) -> Ints:

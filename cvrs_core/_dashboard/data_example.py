@@ -19,8 +19,8 @@ from cvrs_core.models._model import Choice, Model, Number, Parameter, PerSystem
 def example_picker(study: Study) -> None:
     loaded = study.source if isinstance(study.source, Model) else None
     index = list(MODELS).index(model_name(loaded)) if loaded else 0
-    kind = MODELS[st.selectbox("Example", MODELS, index, format_func=lambda name: MODELS[name]._title)]
-    st.write(kind._story)
+    kind = MODELS[st.selectbox("Example", MODELS, index, format_func=lambda name: MODELS[name].title)]
+    st.write(kind.story)
     model = loaded if isinstance(loaded, kind) else kind()
     with st.form(f"example-{hash(model)}", border=False):
         with st.expander("Edit the systems, parameters and seed"):

@@ -69,7 +69,7 @@ def page(title: str, *, sidebar: bool = True, heading: bool = True) -> Iterator[
 
 def source_title(study: Study) -> str:
     if isinstance(study.source, Model):
-        return f"Example: {study.source._title}, seed {study.seed}"
+        return f"Example: {study.source.title}, seed {study.seed}"
     return f"Your data: {listing(study.source.reading.files, 2) if study.source.reading else study.source.output}"
 
 

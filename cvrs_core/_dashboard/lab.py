@@ -49,7 +49,7 @@ def experiment_view(study: Study) -> None:
     )
     usual = _USUAL_VALUES.get(factor or "", " ".join(f"{settings['delta'] * times:g}" for times in (1, 2, 4)))
     typed = middle.text_input(
-        "Its values", usual if factor else "", disabled=not factor, key=f"lab-values-{factor}-{model._title}"
+        "Its values", usual if factor else "", disabled=not factor, key=f"lab-values-{factor}-{model.title}"
     )
     trials = right.number_input("Trials", 2, 10**6, 200, 100, key="lab-trials", **_KEPT)
     if _run_and_stop("experiment"):
@@ -60,7 +60,7 @@ def experiment_view(study: Study) -> None:
         keywords = {"methods": methods, **varied, **settings, "trials": trials, "seed": study.seed}
         recipe = model_recipe("sweep", model, keywords)
         for so_far in sweeps(model, methods, factor, values, trials, study.seed, settings):
-            st.session_state["lab-result"] = (model._title, recipe, *so_far)
+            st.session_state["lab-result"] = (model.title, recipe, *so_far)
             done, total = so_far[2:]
             bar.progress(done / total, f"{done:,} of {total:,} trials")
         st.rerun()
@@ -76,7 +76,7 @@ def _model_and_settings(study: Study) -> tuple[Model, dict[str, Any]]:
             "Model",
             MODELS,
             index,
-            lambda name: MODELS[name]._title,
+            lambda name: MODELS[name].title,
             help="Edit its parameters on the Data page.",
         )
     ]

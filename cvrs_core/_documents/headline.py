@@ -53,7 +53,7 @@ def _sureness(result: ProcedureResult, doubted: bool) -> Fact:
         text = f"The method is right in {odds} when its assumptions hold. The warning here questions them."
         return Fact("How sure", f"{level}{waiting}, in doubt", text)
     text = f"The method is right in {odds}, if the runs are independent and their noise is bell-shaped"
-    text += ", and the inputs' stated means are right." if "known means" in result.guarantee.assumes else "."
+    text += ", and the inputs' stated means are right." if result.guarantee.uses_controls else "."
     return Fact("How sure", f"{level}{waiting}", text)
 
 

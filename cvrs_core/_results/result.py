@@ -10,7 +10,7 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.text import exact, number, percent
-from cvrs_core._procedures.guarantee import Guarantee
+from cvrs_core._procedures.guarantee import Caveat, Guarantee
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._replications.table import Replications
 
@@ -109,13 +109,11 @@ class ProcedureResult(Result):
 
         return Standing(table, self.data.output, self.data.unit, self.best, sum(self.data.counts.values()))
 
-    def _unproved(self, caveat: str) -> Self:
+    def _unproved(self, caveat: Caveat) -> Self:
         """The same answer without the claim of a proof."""
         if self.guarantee.status == "heuristic":
             return self
-        return replace(
-            self, guarantee=replace(self.guarantee, status="unproved", caveat=caveat), _doubted=True
-        )
+        return replace(self, guarantee=self.guarantee.doubted(caveat), _doubted=True)
 
     def _amount(self, text: str) -> str:
         return f"{text} {self.data.unit}".strip()

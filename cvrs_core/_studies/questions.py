@@ -8,6 +8,7 @@ from cvrs_core._analyses.compare import compare
 from cvrs_core._analyses.driver import rounds, table_used
 from cvrs_core._analyses.select import selection_from
 from cvrs_core._base.mappings import only
+from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._reading.upload import Upload
 from cvrs_core._replications.table import Replications
@@ -32,7 +33,7 @@ def shared_settings(study: Study, *more: str) -> dict[str, Any]:
 def comparison_of(study: Study, **keywords: Any) -> Comparison:
     result = compare(study.source, **shared_settings(study) | keywords, seed=study.seed)
     caveat = "How many runs were added depended on the first stage, but this method needs a fixed number."
-    return result._unproved(caveat) if study.extended else result
+    return result._unproved(Caveat("runs-chosen-by-data", caveat)) if study.extended else result
 
 
 def race_rounds(study: Study) -> Iterator[Selection]:

@@ -7,12 +7,13 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from cvrs_core._analyses.job import OPTION_DEFAULTS, Job, make_job
+from cvrs_core._analyses.job import Job, make_job
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.writing import write_atomically
-from cvrs_core._procedures.methods import Method, find_method
+from cvrs_core._procedures.guarantee import Caveat
+from cvrs_core._procedures.methods import OPTIONS, Method, find_method
 from cvrs_core._reading.read import add_rows
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.selection import Selection
@@ -72,7 +73,7 @@ class Study:
             return replace(result, seed=self.seed)
         if self.extended and self.changes:
             caveat = f"The plan was changed after its runs were added ({'; '.join(self.changes)})."
-            return result._unproved(caveat)
+            return result._unproved(Caveat("plan-changed", caveat))
         return result
 
     def add_rows(self, source: object) -> Self:
@@ -171,9 +172,7 @@ class Study:
     def _keywords(self) -> dict[str, Any]:
         """The settings less the options of other methods, which stay for when the user switches back."""
         own = self.method.options
-        return {
-            name: value for name, value in self.settings.items() if name not in OPTION_DEFAULTS or name in own
-        }
+        return {name: value for name, value in self.settings.items() if name not in OPTIONS or name in own}
 
     @cached_property
     def _job(self) -> Job:

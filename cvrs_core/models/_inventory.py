@@ -20,8 +20,8 @@ _POLICIES = Rows("Policies", (Number("Reorder below s", 0, 5000), Number("Order 
 class Inventory(Model):
     """Mean cost per period of (s,S) policies; the control is the mean demand. Smaller is better."""
 
-    _title = "Inventory policies"
-    _story = (
+    title = "Inventory policies"
+    story = (
         "A shop orders up to S units whenever its stock is below s. Which policy has the lowest cost per "
         "period? The control is the run's average demand, whose true mean is known."
     )

@@ -26,8 +26,8 @@ class MachineRepair(Model):
     ``true_means`` are those of the steady state, which a finite run approaches.
     """
 
-    _title = "Machine repair"
-    _story = (
+    title = "Machine repair"
+    story = (
         "A shop runs ten machines and holds four spares. One fast repairer, or several slower ones? Which crew "
         "keeps the most machines in use? The controls are a run's average lifetime and average repair time."
     )

@@ -33,8 +33,8 @@ def parameter(default: Value, kind: Parameter) -> Value:
 class Model(Source):
     """A built-in simulation that knows its direction and its true means."""
 
-    _title: ClassVar[str]
-    _story: ClassVar[str]
+    title: ClassVar[str]
+    story: ClassVar[str]
     _delta: ClassVar[float]
     _seed: ClassVar[int] = 1
     """The δ and the seed with which the example is shown: one whose first stage does not decide."""

@@ -26,8 +26,8 @@ _RESIDUAL_STREAMS, _CONTROL_STREAMS = 0, 2
 class Normal(Model):
     """output = mean + control + residual. ``control_sd=0`` means no control; correlations are across systems."""
 
-    _title = "Normal systems"
-    _story = (
+    title = "Normal systems"
+    story = (
         "Artificial systems whose means, noise and correlations you set yourself. Each output is the true mean "
         "plus a control of mean 0 plus a residual."
     )
