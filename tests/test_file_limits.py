@@ -73,7 +73,9 @@ def test_a_study_that_unpacks_to_too_much_is_refused(name):
         cv.load(io.BytesIO(content))
 
 
-@pytest.mark.parametrize("pack", [bytes, lambda content: zipped({"xl/workbook.xml": content})])
+@pytest.mark.parametrize(
+    "pack", [bytes, lambda content: content[: 2**22], lambda content: zipped({"xl/workbook.xml": content})]
+)
 def test_a_study_stands_without_an_original_that_unpacks_to_too_much(pack, monkeypatch):
     fingerprint = inventory_file().fingerprint
     monkeypatch.setattr("cvrs_core._studies.stored_table.parse", None)

@@ -68,7 +68,8 @@ def unpacked_size(content: bytes) -> int:
         if content.startswith(b"PAR1"):
             metadata = pyarrow.parquet.read_metadata(pa.BufferReader(content))
             return max(_parquet_size(metadata), int(8 * metadata.num_rows * metadata.num_columns))
-    return len(content)
+    lines = max(map(content.count, b"\r\n"))
+    return len(content) + 64 * lines + 8 * sum(map(content.count, b",;|\t "))
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:

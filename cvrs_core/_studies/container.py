@@ -6,6 +6,7 @@ import math
 import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict
+from itertools import starmap
 from typing import Any, Protocol
 
 from cvrs_core._base.errors import InputError
@@ -15,7 +16,7 @@ from cvrs_core._reading.unpacking import member_bytes
 from cvrs_core._reading.workbooks import unpacked_size
 from cvrs_core._replications.table import Replications
 from cvrs_core._studies.redrawing import drawn_values
-from cvrs_core._studies.stored_table import pack_table
+from cvrs_core._studies.stored_table import NUMBERS, pack_table
 from cvrs_core.models._catalogue import model_name
 from cvrs_core.models._model import Model
 
@@ -61,7 +62,7 @@ def packed(study: Saved) -> bytes:
     else:
         index["table"], members = pack_table(model)
     members = {INDEX: json.dumps(index, indent=1).encode(), **members}
-    size = sum(map(unpacked_size, members.values()))
+    size = sum(starmap(_weight, members.items()))
     if len(members[INDEX]) <= MAX_INDEX_BYTES:
         # Numbers that pack too well would look like a file made to exhaust memory.
         for compression in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
@@ -88,10 +89,15 @@ class Opened:
     def member(self, name: str, most: float = math.inf) -> bytes:
         if self._archive.getinfo(name).file_size <= min(most, self._spare):
             content = member_bytes(self._archive, name)
-            self._spare -= max(len(content), unpacked_size(content))
+            self._spare -= _weight(name, content)
             if self._spare >= 0:
                 return content
         raise InputError("it unpacks to more than any study of its size does")
+
+
+def _weight(name: str, content: bytes) -> int:
+    """An original counts for what it takes once read."""
+    return max(len(content), 0 if name in (INDEX, NUMBERS) else unpacked_size(content))
 
 
 def _most_unpacked(size: int) -> int:
