@@ -1,4 +1,4 @@
-"""Saving and opening a `Study`."""
+"""Opening a saved `Study`."""
 
 import os
 import zipfile
@@ -13,7 +13,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_STUDY_BYTES
 from cvrs_core._reading.files import File, named_bytes
-from cvrs_core._studies.container import INDEX, Opened, packed
+from cvrs_core._studies.container import INDEX, Opened
 from cvrs_core._studies.container import VERSION as VERSION
 from cvrs_core._studies.redrawing import redrawing_notes
 from cvrs_core._studies.settings import typed_settings
@@ -25,6 +25,7 @@ from cvrs_core.models._model import Model
 
 SUFFIX = ".cvrs"
 DEFAULT_NAME = f"study{SUFFIX}"
+study_bytes = Study.to_bytes
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -36,14 +37,6 @@ _DAMAGE = (
     LookupError,
     AttributeError,
 )
-
-
-def study_bytes(study: Study) -> bytes:
-    """A study that awaits runs is saved with its present settings as the plan."""
-    with suppress(InputError):  # Unfinished settings are worth saving too.
-        if not isinstance(study.source, Model) and study.result.needed:
-            study = study._planned()
-    return packed(study)
 
 
 def is_study(file: File) -> bool:
