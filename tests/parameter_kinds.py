@@ -86,6 +86,7 @@ KINDS = {
     "closure": lambda value: lambda: value,
     "default": lambda value: lambda x=value: x,
     "global": lambda value: eval("lambda: [rate for _ in 'a']", {"rate": value}),
+    "installed lambda": lambda value: eval(f"lambda: {value}", {"__name__": "numpy"}),
     "cached": lambda value: functools.cache(lambda: value),
     "partial": lambda value: functools.partial(np.clip, a_max=value),
     "method": lambda value: Plain(value).draw,

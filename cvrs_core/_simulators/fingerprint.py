@@ -74,15 +74,17 @@ def _content(value: Any) -> Any:
                 if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
             }
             return value.__qualname__, value.__bases__, members
-        case FunctionType() if _is_installed(module := value.__globals__.get("__name__", "")):
-            return module, value.__qualname__, value.__code__.co_name, value.__closure__
         case FunctionType():
+            defaults = value.__defaults__, value.__kwdefaults__
+            # A lambda or an inner function has no name to be known by.
+            if _is_installed(module := value.__globals__.get("__name__", "")):
+                unnamed = "<" in value.__qualname__ and (value.__code__, defaults)
+                return module, value.__qualname__, value.__closure__, unnamed
             used = set(_names(value.__code__))
             read = {name: value.__globals__[name] for name in used & value.__globals__.keys()}
             for name, found in list(read.items()):
                 if isinstance(found, ModuleType) and not _is_installed(found.__name__):
                     read[name] = {key: vars(found)[key] for key in used & vars(found).keys()}
-            defaults = value.__defaults__, value.__kwdefaults__
             return value.__code__, defaults, value.__closure__, vars(value), read
         case CodeType():
             return value.co_code, value.co_consts, value.co_names, value.co_varnames
@@ -102,10 +104,11 @@ def _as_pickled(value: Any) -> Any:
     reduced = reducer(value) if reducer else value.__reduce_ex__(4)
     if isinstance(reduced, str):
         return getattr(value, "__module__", None), reduced, getattr(value, "__wrapped__", None)
-    parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
-    if len(parts) > 2 and isinstance(parts[2], dict) and hasattr(value, "random_state"):
+    parts = [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
+    state = parts[2] if len(parts) > 2 else None
+    if isinstance(state, dict) and isinstance(state.get("_random_state"), np.random.RandomState):
         # SciPy's distributions hold NumPy's global generator, which every process seeds anew.
-        parts[2] = {name: part for name, part in parts[2].items() if name != "_random_state"}
+        parts[2] = {name: part for name, part in state.items() if name != "_random_state"}
     return parts
 
 
