@@ -141,14 +141,14 @@ def test_two_runs_cannot_share_a_file(path):
 
 
 def test_further_numbers_are_outputs_and_survive_a_checkpoint(path):
-    def sample(function):
-        return cv.screen(make(function), best="max", seed=1, checkpoint=path).data._sample
-
-    for found in sample(simulators.with_more), sample(lambda parameters, rng: 1 / 0):
-        shock, output = found.values
-        assert list(found.others) == ["late", "wait"]
-        np.testing.assert_array_equal(found.others["late"], output > 0)
-        np.testing.assert_array_equal(found.others["wait"], np.where(shock > 0, shock, np.nan))
+    for function in simulators.with_more, lambda parameters, rng: 1 / 0:
+        data = cv.screen(make(function), best="max", seed=1, checkpoint=path).data
+        rows = data.to_frame()
+        assert data.outputs == ("output", "late", "wait")
+        np.testing.assert_array_equal(data.with_output("late").to_frame()["late"], rows["output"] > 0)
+        np.testing.assert_array_equal(
+            data.with_output("wait").to_frame()["wait"], rows.query("shock > 0")["shock"]
+        )
     with pytest.raises(cv.SimulatorError) as caught:
         cv.screen(make(lambda parameters, rng: 1 / 0), best="max", n0=11, checkpoint=path)
-    np.testing.assert_array_equal(caught.value.finished["wait"], found.others["wait"])
+    np.testing.assert_array_equal(caught.value.finished["wait"], rows["shock"].where(rows["shock"] > 0))

@@ -18,6 +18,7 @@ from helpers import ROOT
 from simulators import make
 
 import cvrs_core as cv
+from cvrs_core._cli.main import main
 
 ARGUMENTS = {"best": "max", "delta": 0.4, "method": "anytime", "seed": 1}
 
@@ -103,6 +104,13 @@ def test_a_timeout_names_the_run_and_leaves_no_process(workers, tmp_path, monkey
     assert len(caught.value.finished) == 20
     assert have_ended(tmp_path / "pids")
     assert set(psutil.Process().children()) <= before
+
+
+def test_the_timeout_flag(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("CALL_LOG", str(tmp_path / "pids"))
+    flags = "--model simulators:stuck_simulator --best max --delta 1 --timeout 0.5"
+    assert main(["select", *flags.split()]) == 2
+    assert "timeout of 0.5 s in replication 1 of system “c”" in capsys.readouterr().err
 
 
 def test_a_timeout_leaves_out_the_start_of_a_worker():

@@ -85,7 +85,7 @@ def replicate(task: Task) -> Result | Failure:
             continue
         if name not in values:
             return Failure(f"returned no {name!r}, only {list(values)!r}")
-        if not _is_usable(values[name]):
+        if not _is_within(values[name], MAX_MAGNITUDE):
             return Failure(
                 f"returned {values[name]!r:.80} for {name!r}, which is not a finite number "
                 f"within ±{MAX_MAGNITUDE:g}"
@@ -93,7 +93,7 @@ def replicate(task: Task) -> Result | Failure:
     others = {
         f"{name} (returned)" if name in PLACE_COLUMNS else str(name): float(value)
         for name, value in values.items()
-        if str(name) not in task.columns and _is_number(value) and _is_usable(value)
+        if str(name) not in task.columns and _is_number(value) and _is_within(value, sys.float_info.max)
     }
     return Result([0.0 if name in task.lacking else float(values[name]) for name in task.columns], others)
 
@@ -136,8 +136,8 @@ def _is_number(value: Any) -> bool:
     return isinstance(value[()] if isinstance(value, np.ndarray) else value, Real | Decimal | np.bool_)
 
 
-def _is_usable(value: Any) -> bool:
+def _is_within(value: Any, limit: float) -> bool:
     try:
-        return math.fabs(value) <= MAX_MAGNITUDE
+        return math.fabs(value) <= limit
     except (TypeError, ValueError, OverflowError):
         return False
