@@ -8,12 +8,13 @@ import streamlit as st
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_WHOLE_FIELD
+from cvrs_core._base.parameters import Choice, Number, PerSystem
 from cvrs_core._base.text import parsed
 from cvrs_core._dashboard import show, state
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, model_name, parameters_of
-from cvrs_core.models._model import Choice, Model, Number, Parameter, PerSystem
+from cvrs_core.models._model import Model, Parameter
 
 
 def example_picker(study: Study) -> None:
