@@ -16,7 +16,6 @@ from printing import print_table
 from visitor import Visitor, serving
 
 import cvrs_core as cv
-from cvrs_core._studies.archive import study_bytes
 
 USERS, ROUNDS = 30, 8
 METHODS = ("tns-p", "anytime", "nsgs", "tns-i", "kn")
@@ -36,7 +35,7 @@ class Student:
         self.visitor = Visitor(address)
 
     def arrive(self) -> list[float]:
-        content = study_bytes(self.study)
+        content = self.study.to_bytes()
         actions = partial(self.visitor.open, "Data"), partial(self.visitor.upload, "mine.cvrs", content)
         return [self._timed(action, 0) for action in actions]
 

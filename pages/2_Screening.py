@@ -8,7 +8,7 @@ from cvrs_core._base.text import percent
 from cvrs_core._dashboard import behind, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._procedures.methods import METHODS
-from cvrs_core._working.result import ESTIMATE, SCREENING
+from cvrs_core._procedures.working import ESTIMATE, SCREENING
 
 with page("Screening") as study:
     st.write("Systems that are clearly behind after the first stage need no more runs.")

@@ -7,7 +7,7 @@ from cvrs_core._dashboard import behind, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._plots.selection import cost_curve_figure
-from cvrs_core._working.result import ESTIMATE, RACE, SIZES
+from cvrs_core._procedures.working import ESTIMATE, RACE, SIZES
 
 with page("Sample sizes") as study:
     settings.ready(study)
@@ -30,8 +30,7 @@ with page("Sample sizes") as study:
     if result.sizes is not None:
         st.subheader("The calculation", anchor=False)
         st.write(f"{study.method.size_rule} δ is the smallest difference that matters.")
-        name = "h" if "h" in result.constants else "t"
-        st.caption(f"Here {name} = {result.constants[name]:.4g}. “Show the working”, below, has every step.")
+        st.caption("“Show the working”, below, has the constant and every step.")
         headings = {"n0": "First stage", "controls": "Controls", "residual_variance": "Variance left"}
         show.table(
             result.sizes,

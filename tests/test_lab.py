@@ -1,3 +1,4 @@
+import time
 from functools import partial
 
 import numpy as np
@@ -122,3 +123,13 @@ def test_a_table_cannot_be_evaluated():
 def test_a_billion_trials_are_refused_at_once(run):
     with pytest.raises(cv.InputError, match="at most 1,000,000"):
         run(trials=10**9)
+
+
+def _stuck(parameters, rng):
+    time.sleep(60)
+
+
+@pytest.mark.parametrize("analysis", [cv.select, cv.evaluate, partial(cv.sweep, methods=["kn"])])
+def test_a_timeout_reaches_the_simulator(analysis):
+    with pytest.raises(cv.SimulatorError, match="timeout"):
+        analysis(cv.Simulator(_stuck, systems={"a": 0, "b": 1}), best="max", delta=1, timeout=0.2)

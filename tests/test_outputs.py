@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 import cvrs_core as cv
 from cvrs_core._replications.pairing import aligned
 from cvrs_core._replications.sample import Sample
-from cvrs_core._studies.archive import study_bytes
 
 COLUMNS = {"system": "system", "replication": "rep", "controls": {"luck": "usual"}}
 
@@ -33,7 +32,7 @@ def read(frame, output="cost", **more):
 
 
 def saved(data):
-    return cv.load(io.BytesIO(study_bytes(cv.Study(data)))).data
+    return cv.load(io.BytesIO(cv.Study(data).to_bytes())).data
 
 
 def missing(data):

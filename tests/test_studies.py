@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core._procedures.methods import methods_for
-from cvrs_core._studies.archive import VERSION, study_bytes
+from cvrs_core._studies.archive import VERSION
 from cvrs_core._studies.links import query_of, study_from_query
 from cvrs_core.models._catalogue import MODELS
 
@@ -26,7 +26,7 @@ def waiting_study():
 
 
 def reopened(study):
-    return cv.load(io.BytesIO(study_bytes(study)))
+    return cv.load(io.BytesIO(study.to_bytes()))
 
 
 def edited(change, member="study.json"):
@@ -100,7 +100,7 @@ def test_a_file_of_every_format_version_opens_whole():
     )
     table = cv.load(FORMATS / "study_1_table.cvrs")
     assert table.result.needed == {"s=20, S=40": 37, "s=20, S=80": 220}
-    assert (table.data.unit, table.data.crn, table._changes) == ("dollars", True, [])
+    assert (table.data.unit, table.data.crn, table.changes) == ("dollars", True, [])
     assert cv.reread(table.data, output="demand", controls={}).output == "demand"
     assert table.add_rows(COMPLETED).result.selected == "s=20, S=80"
     model = cv.load(FORMATS / "study_1_model.cvrs")
@@ -177,7 +177,7 @@ def test_originals_that_give_other_numbers_are_not_trusted():
 
 def test_a_seed_that_draws_other_values_is_noted(monkeypatch):
     study = cv.load(FORMATS / "study_2_model.cvrs")
-    content, link = study_bytes(study), dict(parse_qsl(query_of(study)))
+    content, link = study.to_bytes(), dict(parse_qsl(query_of(study)))
 
     def noted():
         both = cv.load(io.BytesIO(content)), study_from_query(link)

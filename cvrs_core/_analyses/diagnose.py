@@ -60,7 +60,9 @@ def diagnose(
         (found for check in CHECKS for found in check(subject)), key=lambda found: found.severity != "warning"
     )
     table = estimates.table[["n"]].assign(
-        r_squared=subject.fit.r_squared[0], residual_sd=np.sqrt(subject.fit.residual_variance[0])
+        n=sample.counts[0],
+        r_squared=subject.fit.r_squared[0],
+        residual_sd=np.sqrt(subject.fit.residual_variance[0]),
     )
     return Diagnosis(data=data, table=table, findings=tuple(findings), _estimates=estimates)
 

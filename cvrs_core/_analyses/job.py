@@ -24,7 +24,6 @@ from cvrs_core.models._source import Source
 
 DEFAULT_N0 = 10
 _PRECISIONS = {"delta": "the smallest difference that matters to you", "width": "the interval's full width"}
-OPTION_DEFAULTS = OPTIONS
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
 from cvrs_core._base.text import count
 from cvrs_core._procedures.guarantee import Caveat
-from cvrs_core._procedures.methods import METHODS, Method, methods_for
+from cvrs_core._procedures.method import Method
+from cvrs_core._procedures.methods import METHODS, methods_for
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.screening import Screening
 from cvrs_core._results.selection import Selection

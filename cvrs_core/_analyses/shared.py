@@ -22,7 +22,7 @@ def common_fields(job: Job, data: Replications, outcome: Outcome, seed: int | No
         "method": job.method.name,
         "best": job.best,
         "confidence": job.confidence,
-        "guarantee": job.method.guarantee(job.options, bool(job.controls)),
+        "guarantee": job.guarantee,
         "constants": {name: _constant(value, data.systems) for name, value in outcome.constants.items()},
         "settings": job.settings,
         "seed": seed,

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import streamlit as st
 
 from cvrs_core._dashboard import sharing, show
+from cvrs_core._procedures.working import Step
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._studies.recipes import Recipe, recipe_of
 from cvrs_core._working.result import working
-from cvrs_core._working.step import Step
 
 
 def result_views(result: ProcedureResult, *sections: str) -> None:

@@ -33,7 +33,7 @@ def sidebar(study: Study) -> None:
         help="How often the method must be right if the whole study were repeated many times. Written 1 − α.",
         **state.synced("setting-confidence", confidence, _set_confidence),
     )
-    methods, method = methods_for("select"), study._method
+    methods, method = methods_for("select"), study.method
     st.selectbox(
         "Method",
         methods,
@@ -126,7 +126,7 @@ def ask_for_missing(study: Study) -> None:
         st.info(f"One thing is missing: how small a difference matters to you? {DELTA_HELP}")
         delta_input(study, "asked")
         st.stop()
-    if not study._method.sequential:
+    if not study.method.sequential:
         ask_for_first_stage(study)
 
 
@@ -148,20 +148,20 @@ def ask_for_first_stage(study: Study) -> None:
 def ready(study: Study) -> None:
     """What a page that plans or selects does first."""
     ask_for_missing(study)
-    if study._changes:
+    if study.changes:
         consequence = (
             "Choosing settings after seeing the added runs voids the guarantee."
-            if study._extended
+            if study.extended
             else "The plan that you downloaded no longer applies; download it again."
         )
-        changes = show.literal("; ".join(study._changes))
+        changes = show.literal("; ".join(study.changes))
         st.warning(f"**This differs from the run plan:** {changes}. {consequence}", icon=":material/warning:")
         offer_plan_settings(study)
 
 
 def offer_plan_settings(study: Study, key: str = "restore") -> None:
-    if study._plan and study._plan.settings != study.settings:
-        st.button("Restore the plan's settings", key=key, on_click=lambda: state.store(study._as_planned()))
+    if study.as_planned() is not study:
+        st.button("Restore the plan's settings", key=key, on_click=lambda: state.store(study.as_planned()))
 
 
 def method_input(analysis: str) -> Method:

@@ -9,7 +9,7 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.text import quote
 from cvrs_core._estimators.regression import Fit
 from cvrs_core._estimators.systems import adjusted_outputs, fit_systems
-from cvrs_core._procedures.methods import Method
+from cvrs_core._procedures.method import Method
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications
 

@@ -39,6 +39,10 @@ def result_workbook(result: ProcedureResult, diagnosis: Diagnosis, most_rows: in
     answer |= {f"note {place}": note for place, note in enumerate(result.notes, 1)}
     answer |= {f"warning {place}": found.message for place, found in enumerate(diagnosis.warnings, 1)}
     tables = result_tables(result, diagnosis)
+    if isinstance(result, Planning) and result.legend:
+        answer["rows"] = result.legend
+    if "Screening" in tables:
+        answer["screening"] = "The sheet “Screening” uses the first stage only."
     if (rows := len(result.data._numbers)) <= most_rows:
         tables["Replications"] = result.data.to_frame()
     else:

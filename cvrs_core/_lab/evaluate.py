@@ -43,7 +43,7 @@ def evaluate(
     ``settings`` are the keywords of the method's own function. ``progress`` is called with the trials
     done and their total. Trial 1 is the run that the method's function makes with the same seed.
     """
-    with running(model, seed, Execution(workers, executor, checkpoint)) as (
+    with running(model, seed, Execution(workers, executor, checkpoint, timeout=timeout)) as (
         model,
         seed,
     ):

@@ -14,18 +14,11 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_SYSTEMS
 from cvrs_core._lab.evaluate import evaluations
 from cvrs_core._procedures.methods import METHODS, OPTIONS
-from cvrs_core._results.evaluation import MEASURES, Evaluation, Sweep
+from cvrs_core._results.evaluation import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running
 from cvrs_core.models import Normal
 from cvrs_core.models._source import Source
 
-FACTORS = {
-    "k": "Number of systems",
-    "r_squared": "Noise that the control explains (R²)",
-    "correlation": "Correlation of the residuals",
-    "delta": "Smallest difference that matters (δ)",
-    "n0": "First-stage replications (n₀)",
-}
 SETTING_FACTORS = ("delta", "n0")
 
 
@@ -48,7 +41,7 @@ def sweep(
 
     ``delta`` and ``n0`` can vary on any model; ``k``, ``r_squared`` and ``correlation`` on `models.Normal`.
     """
-    with running(model, seed, Execution(workers, executor, checkpoint)) as (
+    with running(model, seed, Execution(workers, executor, checkpoint, timeout=timeout)) as (
         model,
         seed,
     ):

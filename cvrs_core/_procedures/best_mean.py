@@ -37,7 +37,7 @@ def best_mean(sample: Sample, options: Options) -> BestMeanLimits:
     top = np.where((sample.counts >= required).all(axis=1), estimate.max(axis=1), np.nan)
     lower, upper = top - (below / c)[:, 0], top + (above / c)[:, 0]
     if show and np.isfinite(top[0]):
-        worse, better = "−+"[:: show.sign]
+        worse, better = ("−", "+")[:: show.sign]
         terms["the best estimate"] = show.sign * top
         show.begin(VERDICT)
         for title, reach, end in (

@@ -1,7 +1,7 @@
 """Which promise a method carries for the data at hand."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 KEEPS_BEST = "The subset holds the best system."
 WITHIN_DELTA = "The selected system is within δ of the best, and is the best if that leads by δ."
@@ -62,8 +62,3 @@ class Guarantee:
         if self.status == "heuristic":
             return "This method is a heuristic: it carries no guarantee."
         return f"The guarantee is not proved here. {self.caveat} It also requires that {self.assumes}."
-
-
-def guarantee_for(method: Any, options: Any, has_controls: bool) -> Guarantee:
-    found: Guarantee = method.guarantee(options, has_controls)
-    return found

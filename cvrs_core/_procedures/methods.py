@@ -5,10 +5,9 @@ from cvrs_core._procedures.anytime import ANYTIME
 from cvrs_core._procedures.best_mean import BEST_MEAN, BEST_SAMPLE_MEAN
 from cvrs_core._procedures.comparisons import NAP, ONE_WAY, YANG_NELSON
 from cvrs_core._procedures.etss import ETSS
-from cvrs_core._procedures.guarantee import IF_AHEAD as IF_AHEAD
 from cvrs_core._procedures.individual import INDIVIDUAL, SAMPLE_MEAN
 from cvrs_core._procedures.kn import KN
-from cvrs_core._procedures.method import Method as Method
+from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.nelson_matejcik import NELSON_MATEJCIK
 from cvrs_core._procedures.nelson_staum import NELSON_STAUM, RINOTT
 from cvrs_core._procedures.paired import ALL_PAIR, BEST_BET, SSPS

@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from cvrs_core._base.text import at_most, count, exact, quote
-from cvrs_core._procedures.methods import IF_AHEAD
+from cvrs_core._procedures.guarantee import IF_AHEAD
 from cvrs_core._results.result import Drawings
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._results.screening import SubsetResult

@@ -25,7 +25,6 @@ from cvrs_core.models._model import Model
 
 SUFFIX = ".cvrs"
 DEFAULT_NAME = f"study{SUFFIX}"
-study_bytes = Study.to_bytes
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,

@@ -99,7 +99,10 @@ def _table(data: Replications) -> Recipe:
     files = [file for upload in data._origin for file in upload.files]
     names = tuple(file.name for file in files if isinstance(file, File) and file.name != PASTED)
     distinct = len(set(names)) == len(files) > 0 and not any(name.startswith("-") for name in names)
-    if not distinct or data.reading is None or any(len(upload.files) > 1 for upload in data._origin[1:]):
+    addable = all(
+        len(upload.files) == 1 and data.output in upload.table.columns for upload in data._origin[1:]
+    )
+    if not distinct or data.reading is None or not addable:
         return Recipe((f'data = cv.load("{DEFAULT_NAME}").data',), (DEFAULT_NAME,), (DEFAULT_NAME,))
     first, later = names[: len(data._origin[0].files)], names[len(data._origin[0].files) :]
     arguments = dict(data.reading.arguments)

@@ -13,7 +13,8 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.writing import write_atomically
 from cvrs_core._procedures.guarantee import Caveat
-from cvrs_core._procedures.methods import OPTIONS, Method, find_method
+from cvrs_core._procedures.method import Method
+from cvrs_core._procedures.methods import OPTIONS, find_method
 from cvrs_core._reading.read import add_rows
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.selection import Selection
@@ -197,6 +198,3 @@ class Study:
     def base_data(self) -> Replications:
         """The user's table, or a model's first stage."""
         return self.source if isinstance(self.source, Replications) else self._first_stage
-
-    _method, _extended, _planned, _as_planned = method, extended, planned, as_planned
-    _changes = property(lambda self: self.changes)

@@ -4,10 +4,6 @@ from dataclasses import replace
 
 from cvrs_core._analyses.job import make_job
 from cvrs_core._procedures.methods import METHODS
-from cvrs_core._procedures.working import ESTIMATE as ESTIMATE
-from cvrs_core._procedures.working import RACE as RACE
-from cvrs_core._procedures.working import SCREENING as SCREENING
-from cvrs_core._procedures.working import SIZES as SIZES
 from cvrs_core._procedures.working import Step, Working
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.result import ProcedureResult

@@ -1,1 +1,0 @@
-from cvrs_core._procedures.working import Step as Step
