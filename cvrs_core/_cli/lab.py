@@ -10,8 +10,9 @@ from cvrs_core._cli.progress import progress_bar
 from cvrs_core._lab.evaluate import evaluate
 from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
-from cvrs_core._lab.sweep import FACTORS, sweep
+from cvrs_core._lab.sweep import sweep
 from cvrs_core._procedures.methods import METHODS
+from cvrs_core._results.evaluation import FACTORS
 from cvrs_core._results.result import Result
 from cvrs_core.models._source import Source
 

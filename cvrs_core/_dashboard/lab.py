@@ -8,9 +8,9 @@ from cvrs_core._base.text import count, parsed
 from cvrs_core._dashboard import behind, show
 from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
-from cvrs_core._lab.sweep import FACTORS, SETTING_FACTORS, sweeps
+from cvrs_core._lab.sweep import SETTING_FACTORS, sweeps
 from cvrs_core._procedures.methods import METHODS
-from cvrs_core._results.evaluation import MEASURES, Evaluation, Sweep
+from cvrs_core._results.evaluation import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.recipes import Recipe, model_recipe, paper_recipe
 from cvrs_core._studies.study import Study
