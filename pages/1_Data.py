@@ -7,6 +7,7 @@ from cvrs_core._dashboard.data_columns import column_form
 from cvrs_core._dashboard.data_example import example_picker
 from cvrs_core._dashboard.data_summary import summary
 from cvrs_core._dashboard.frame import next_step, page, source_title
+from cvrs_core._studies.questions import uploads_of
 
 UPLOAD, PASTE, EXAMPLE, SAVED = "Upload a file", "Paste a table", "Pick an example", "Open a saved study"
 
@@ -30,7 +31,7 @@ with page("Data", sidebar=False) as study:
         (data_upload.file_input if way == UPLOAD else data_upload.paste_input)()
         if draft := data_upload.current_draft(study):
             column_form(study, draft)
-            if draft.upload not in getattr(study.source, "_origin", ()):
+            if draft.upload not in uploads_of(study):
                 st.caption(
                     show.literal(f"Not loaded yet. The other pages still show: {source_title(study)}.")
                 )

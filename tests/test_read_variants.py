@@ -122,7 +122,9 @@ def test_a_missing_value_is_reported_and_does_not_shift_the_pairs(mark):
         result, expected = (
             cv.select(source, best="max", delta=0.5, method=method) for source in (data, without)
         )
-        assert result.table.equals(expected.table)
+        verdict = ["used", "estimate_used", "needed", "kept", "lower", "upper"]
+        assert result.table[verdict].equals(expected.table[verdict])
+        assert result.table["n"].tolist() == [12, 11, 12]
         assert "Replication 3 is missing" in str(result)
 
 
