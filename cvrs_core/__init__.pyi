@@ -2,6 +2,7 @@ from . import models as models
 from ._analyses.advise import advise as advise
 from ._analyses.choose_controls import choose_controls as choose_controls
 from ._analyses.compare import compare as compare
+from ._analyses.decide import decide as decide
 from ._analyses.diagnose import diagnose as diagnose
 from ._analyses.estimate import estimate as estimate
 from ._analyses.estimate_best import estimate_best as estimate_best
@@ -24,6 +25,7 @@ from ._results.advice import Advice as Advice
 from ._results.best_mean import BestMean as BestMean
 from ._results.comparison import Comparison as Comparison
 from ._results.control_choice import ControlChoice as ControlChoice
+from ._results.decision import Decision as Decision
 from ._results.diagnosis import Diagnosis as Diagnosis
 from ._results.estimates import Estimates as Estimates
 from ._results.evaluation import Evaluation as Evaluation

@@ -7,7 +7,6 @@ import numpy as np
 
 from cvrs_core._analyses.job import Job
 from cvrs_core._procedures.outcomes import Outcome
-from cvrs_core._procedures.race import Raced
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications
 from cvrs_core._simulators.execution import Execution, running
@@ -17,20 +16,20 @@ from cvrs_core.models._source import Source
 
 def rounds(job: Job, source: Source, seed: int, trials: range = range(1)) -> Iterator[tuple[Sample, Outcome]]:
     """Run the ``trials`` side by side. One whose next step would break the budget stops undecided."""
-    sample, race = Sample.empty(len(trials), source._known_means), None
+    sample, state = Sample.empty(len(trials), source._known_means), None
     wanted = np.broadcast_to(job.options.n0, sample.counts.shape)
     while True:
         sample = source._fill(sample, wanted * job.batch, seed, trials.start)
-        outcome = job.apply(sample, race)
+        outcome = job.apply(sample, state)
         yield sample, outcome
         spare = job.options.budget - outcome.required.sum(axis=1, keepdims=True)
         lacking = (spare >= 0) & (outcome.required * job.batch > sample.counts)
         if not lacking.any():
             return
         wanted = np.where(lacking, outcome.required, 0)
-        if isinstance(outcome, Raced):
+        if state := outcome.state:
             # Rows beyond the next look change no result; they only save round trips.
-            race, racers = outcome.race, np.maximum(lacking.sum(axis=1, keepdims=True), 1)
+            racers = np.maximum(lacking.sum(axis=1, keepdims=True), 1)
             ahead = lacking * np.minimum(
                 source._lookahead(int(wanted.max()), int(racers.min())), spare // racers
             )

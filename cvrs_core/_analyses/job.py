@@ -16,8 +16,7 @@ from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.methods import METHODS, OPTIONS, find_method
 from cvrs_core._procedures.options import Options
 from cvrs_core._procedures.outcomes import Outcome
-from cvrs_core._procedures.race import Race
-from cvrs_core._replications.pairing import aligned
+from cvrs_core._replications.pairing import aligned, numbers_to_pair_by
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications, per_system
 from cvrs_core.models._source import Source
@@ -47,7 +46,7 @@ class Job:
 
     @property
     def sign(self) -> int:
-        return 1 if self.best == "max" else -1
+        return self.options.sign
 
     @property
     def guarantee(self) -> Guarantee:
@@ -60,9 +59,9 @@ class Job:
         sample = sample.batched(self.batch)
         return sample if self.best == "max" else sample.negated()
 
-    def apply(self, sample: Sample, race: Race | None = None) -> Outcome:
-        """``race`` is a sequential rule's state after the earlier rows of this sample."""
-        return self.method.rule(self.prepared(sample), self.options, *filter(None, [race]))
+    def apply(self, sample: Sample, state: object = None) -> Outcome:
+        """``state`` is a sequential rule's own after the earlier rows of this sample."""
+        return self.method.rule(self.prepared(sample), self.options, *filter(None, [state]))
 
 
 def make_job(
@@ -76,7 +75,7 @@ def make_job(
     batch: int = 1,
     budget: int | None = None,
     controls: Sequence[str] | None = None,
-    delta: float | None = None,
+    delta: float | str | None = None,
     width: float | None = None,
     **chosen: object,
 ) -> Job:
@@ -90,8 +89,11 @@ def make_job(
     batch = checks.whole("batch", batch, 1, 10**6)
     chosen = _checked_options(row, chosen)
     loaded, notes = source, tuple[str, ...]()
-    if isinstance(source, Replications) and row.paired:
-        source, notes = aligned(source)
+    numbers, whole, in_hand = None, analysis == "decide", isinstance(source, Replications)
+    if isinstance(source, Replications) and whole and batch == 1:
+        numbers = numbers_to_pair_by(source)
+    elif isinstance(source, Replications) and row.paired:
+        source, notes = aligned(source, strict=not whole)
     first_stage = _first_stage(source, row, n0, batch)
     if row.same_n0 and np.ptp(first_stage):
         raise InputError(f"{row.name} needs the same first stage for every system. Give one number as n0.")
@@ -99,6 +101,12 @@ def make_job(
     settings["n0"] = _compact(first_stage, source.systems)
     if batch > 1:
         settings["batch"] = batch
+    relative = False
+    if whole and delta is not None:
+        amount, relative = checks.amount_or_share("delta", delta)
+        settings["delta"] = delta if relative else amount
+    if whole and in_hand:
+        del settings["n0"]
     if row.needs:
         precision = delta if row.needs == "delta" else width
         if precision is None:
@@ -108,7 +116,9 @@ def make_job(
     if controls is not None:
         settings["controls"] = [source.controls[place] for place in used]
     if budget is not None:
-        settings["budget"] = budget = checks.whole("budget", budget, int(first_stage.sum()) * batch)
+        settings["budget"] = budget = checks.whole(
+            "budget", budget, 1 if whole and in_hand else int(first_stage.sum()) * batch
+        )
     given_split = chosen.get("alpha_split")
     split = row.split.split(1 - confidence, given_split) if row.split else AlphaSplit()
     if row.split and given_split is not None:
@@ -120,7 +130,10 @@ def make_job(
         error=1 - confidence,
         split=split,
         budget=(budget or max(10**6, 1000 * k, int(first_stage.sum()) * batch)) // batch,
-        delta=settings.get("delta", 0.0),
+        sign=1 if best == "max" else -1,
+        delta=amount if relative else settings.get("delta", 0.0),
+        relative=relative,
+        numbers=numbers,
         width=settings.get("width", 0.0),
         chosen=chosen,
     )
@@ -189,6 +202,8 @@ def _checked_options(method: Method, chosen: dict[str, object]) -> dict[str, obj
 def _first_stage(source: Replications | Source, method: Method, n0: object, batch: int) -> Ints:
     if isinstance(source, Replications):
         check_batch(source, batch)
+        if method.analysis == "decide":
+            return np.asarray(source._sample.counts[0] // batch)
     if isinstance(source, Source) or method.sequential:
         return per_system("n0", DEFAULT_N0 if n0 is None else n0, source.systems)
     held = source._sample.counts[0] // batch

@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any, TypeVar, cast
 
 from cvrs_core._base.limits import MAX_WHOLE_FIELD
-from cvrs_core._base.parameters import ByName, Choice, Names, Number
+from cvrs_core._base.parameters import Amount, ByName, Choice, Names, Number
 from cvrs_core._procedures.methods import METHODS, OPTIONS, methods_for
 from cvrs_core._procedures.options import Option
 from cvrs_core._simulators.execution import Execution
@@ -31,9 +31,9 @@ _SHARED: tuple[Option[Any], ...] = (
     Option(
         "delta",
         None,
-        Number("Smallest difference that matters (δ)"),
-        "In the output's own units. If two systems are closer than this, you would be happy with either. "
-        "Halving it takes about four times the replications.",
+        Amount("Smallest difference that matters (δ)"),
+        "In the output's own units or, for decide, a percentage. If two systems are closer than this, you "
+        "would be happy with either. Halving it takes about four times the replications.",
     ),
     Option(
         "width", None, Number("Width of the interval"), "The interval's full width, in the output's units."

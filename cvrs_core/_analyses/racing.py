@@ -16,7 +16,7 @@ LEAST_GROWTH, MOST_GROWTH = 1.25, 3
 
 def next_batch(job: Job, outcome: Raced) -> tuple[Ints, int | None]:
     """The suggested totals for each system, and the forecast of the whole study's total."""
-    race, required, alive = outcome.race, outcome.required[0], outcome.kept[0]
+    race, required, alive = outcome.state, outcome.required[0], outcome.kept[0]
     if outcome.selected[0] >= 0 or not race.n:
         return required, None
     stops, spent = race.forecast_stops(), int(required[~alive].sum())
@@ -30,9 +30,9 @@ def next_batch(job: Job, outcome: Raced) -> tuple[Ints, int | None]:
 
 def race_table(job: Job, data: Replications, outcome: Raced) -> pd.DataFrame | None:
     """For the systems that lasted longest: at each look, the most by which each could lead the others."""
-    if not outcome.race.n:
+    if not outcome.state.n:
         return None
-    trace = outcome.race.trace(job.prepared(data._sample))
+    trace = outcome.state.trace(job.prepared(data._sample))
     system, look = np.nonzero(~np.isnan(trace.bounds))
     columns = {
         "system": np.array(data.systems, dtype=object)[trace.systems[system]],

@@ -29,6 +29,19 @@ def positive(name: str, value: object) -> float:
     return real(name, checked, low=1 / MAX_MAGNITUDE)
 
 
+def amount_or_share(name: str, value: object) -> tuple[float, bool]:
+    """A number above zero, or text such as ``"2%"`` as a share; and whether it is the latter."""
+    if not isinstance(value, str):
+        return positive(name, value), False
+    try:
+        share = float(value.strip()[:-1]) / 100 if value.strip().endswith("%") else math.nan
+    except ValueError:
+        share = math.nan
+    if not 1 / MAX_MAGNITUDE < share < MAX_MAGNITUDE:
+        raise InputError(f'{name} is {value!r}. Give a number above 0, or a percentage such as "2%".')
+    return share, True
+
+
 def whole(name: str, value: object, low: int = 0, high: float = MAX_MAGNITUDE) -> int:
     """A whole number from ``low`` to ``high``."""
     checked = real(name, value, low, high)

@@ -119,6 +119,32 @@ class ByName:
         return self.each.check(name, value)
 
 
+@dataclass(frozen=True)
+class Range:
+    """A least and a greatest value."""
+
+    help: str
+
+    def check(self, name: str, value: object) -> list[float]:
+        ends = [checks.real(f"An end of {name}", end) for end in _items(name, value, "(least, most)")]
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise InputError(f"{name} is {value!r}. Give (least, most), such as (0, 100).")
+        return ends
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A number in the output's units, or a percentage such as ``"2%"``."""
+
+    help: str
+
+    def check(self, name: str, value: object) -> float | str:
+        if not isinstance(value, str):
+            return checks.real(name, value)
+        checks.amount_or_share(name, value)
+        return value
+
+
 def _items(name: str, value: object, wanted: str) -> Iterable[object]:
     if isinstance(value, str) or not isinstance(value, Iterable):
         raise InputError(f"{name} is {value!r}. Give {wanted}.")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from cvrs_core._analyses.keywords import SETTINGS
-from cvrs_core._base.parameters import ByName, Choice, Flag, Names, Number, Numbers
+from cvrs_core._base.parameters import Amount, ByName, Choice, Flag, Names, Number, Numbers, Range
 from cvrs_core._base.text import parsed
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import Option
@@ -30,6 +30,10 @@ def _form(option: Option[Any]) -> dict[str, Any]:
             return {"nargs": "*", "metavar": "NAME"}
         case Numbers():
             return {"type": numbers, "metavar": "A,B,..."}
+        case Range():
+            return {"type": numbers, "metavar": "LEAST,MOST"}
+        case Amount():
+            return {"type": lambda text: text if text.endswith("%") else float(text), "metavar": "AMOUNT"}
         case ByName():
             return {"type": parsed, "metavar": "N_OR_JSON"}
 

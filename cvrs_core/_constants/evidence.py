@@ -41,3 +41,12 @@ def _log_growth(s: Floats, m: Floats) -> tuple[Floats, Floats]:
     """log(E/2√r), which depends on t and r only through T's argument s; and T itself."""
     below = special.stdtr(m, s)
     return m / 2 * np.log1p(s * s / m) + np.log(below), below
+
+
+SKEW_GUARD = "{t*} + max(0, 4 × {γ} + 4 / √({n})) × (2 × {t*}² + 1) / (6 × √({n}))"
+
+
+def guarded(t: Floats, skew: Floats, n: Floats | Ints) -> Floats:
+    """t* widened by the first Cornish–Fisher term of the t statistic, for a skewness well above the one seen."""
+    finite = np.where(np.isfinite(t), t, 0)
+    return np.asarray(t + np.maximum(4 * skew + 4 / np.sqrt(n), 0) * (2 * finite**2 + 1) / (6 * np.sqrt(n)))

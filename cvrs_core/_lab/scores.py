@@ -4,6 +4,7 @@ import numpy as np
 
 from cvrs_core._analyses.job import Job
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
+from cvrs_core._procedures.decide import Decided
 from cvrs_core._procedures.outcomes import BestMeanLimits, Compared, Outcome, Screened, Selected
 from cvrs_core._procedures.second_stage import lead_over_others
 
@@ -53,5 +54,9 @@ def _correctness(job: Job, outcome: Outcome, decided: Bools, truth: Floats) -> S
     if isinstance(outcome, Compared):
         return scores | {"coverage": covered, "useful": covered & (outcome.kept.sum(axis=1) == 1)}
     shortfall = np.where(decided, pick(np.broadcast_to(gap, among.shape), outcome.selected), np.inf)
-    scores |= {"pcs": shortfall <= rounding, "pgs": shortfall <= job.options.delta + rounding}
+    scores |= {
+        "pcs": shortfall <= rounding,
+        "pgs": shortfall
+        <= (outcome.state.delta if isinstance(outcome, Decided) else job.options.delta) + rounding,
+    }
     return scores | ({"coverage": covered & decided} if outcome.has_intervals else {})

@@ -157,7 +157,7 @@ class AnytimeRace(Race):
             return
         rival, (bound, t, fit, place) = min(self.lowest.items(), key=lambda entry: entry[1][0])
         show.pair_fit(fit, place, rival)
-        show_boundary(show, self.options.k - 1, self.options.error, t)
+        show_boundary(show, self.error, t)
         note = (
             f"This is its lowest bound, against {show.name(rival)} after {fit.moments.count:,} observations. "
             f"Below 0 it is out; below δ it no longer holds up its rival's selection. {ABOUT_DELTA}"
@@ -166,9 +166,9 @@ class AnytimeRace(Race):
         show.add("Most it could be ahead by", "U = {estimated lead} + {t*} × {s}", bound, terms, note)
 
 
-def show_boundary(show: Working, bounds: int, risk: float, t: float) -> None:
-    terms = {"bounds that must hold": bounds, "risk": risk}
-    show.add("Evidence required", "E* = {bounds that must hold} / {risk}", bounds / risk, terms)
+def show_boundary(show: Working, error: float, t: float) -> None:
+    note = "ε is this bound's equal share of the risk."
+    show.add("Evidence required", "E* = 1 / {ε}", 1 / error, {"ε": error}, note)
     note = "r = Δ² / (1 + Δ²), and T is Student's distribution function with ν + 1 degrees of freedom."
     show.add("Critical value", f"t* = the t at which {EVIDENCE} = E*", t, note=note)
 

@@ -35,7 +35,7 @@ class Guarantee:
     """A promise, and how far it is established."""
 
     status: str
-    """``"proved"``, ``"unproved"`` (for these data or settings) or ``"heuristic"``."""
+    """``"proved"``, ``"measured"`` (in trials), ``"unproved"`` (for these data or settings) or ``"heuristic"``."""
     promise: str | None
     """What holds at the chosen confidence."""
     assumes: str
@@ -43,6 +43,8 @@ class Guarantee:
     """Why it is not proved here: the ``caveats`` as one text."""
     caveats: tuple[Caveat, ...] = ()
     uses_controls: bool = False
+    blind_spot: str = ""
+    """What the runs could have missed."""
 
     @property
     def plain_caveat(self) -> str:
@@ -57,8 +59,11 @@ class Guarantee:
         return replace(self, status="unproved", caveat=" ".join(c.text for c in caveats), caveats=caveats)
 
     def __str__(self) -> str:
+        missed = f"; {self.blind_spot}" if self.blind_spot else ""
         if self.status == "proved":
-            return f"The guarantee is proved if {self.assumes}."
+            return f"The guarantee is proved if {self.assumes}{missed}."
+        if self.status == "measured":
+            return f"The guarantee is proved for normal noise and measured for skewed noise, if {self.assumes}{missed}."
         if self.status == "heuristic":
             return "This method is a heuristic: it carries no guarantee."
         return f"The guarantee is not proved here. {self.caveat} It also requires that {self.assumes}."

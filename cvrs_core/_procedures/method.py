@@ -29,6 +29,8 @@ class Method:
     crn_caveat: Caveat | None = None
     """Why the promise is not proved under common random numbers, if it is not."""
     also_assumes: str | None = None
+    amend: Callable[[Guarantee, Options], Guarantee] | None = None
+    """For a rule that does not rest on normal noise."""
     controls: bool = True
     paired: bool = False
     sequential: bool = False
@@ -71,4 +73,4 @@ class Method:
         for option in self.takes:
             if self.promise and option.effect and option.name in options.chosen:
                 found = option.effect(found)
-        return found
+        return self.amend(found, options) if self.amend else found

@@ -4,6 +4,7 @@ from cvrs_core._base import checks
 from cvrs_core._procedures.anytime import ANYTIME
 from cvrs_core._procedures.best_mean import BEST_MEAN, BEST_SAMPLE_MEAN
 from cvrs_core._procedures.comparisons import NAP, ONE_WAY, YANG_NELSON
+from cvrs_core._procedures.decide import DECIDE
 from cvrs_core._procedures.etss import ETSS
 from cvrs_core._procedures.individual import INDIVIDUAL, SAMPLE_MEAN
 from cvrs_core._procedures.kn import KN
@@ -14,6 +15,7 @@ from cvrs_core._procedures.paired import ALL_PAIR, BEST_BET, SSPS
 from cvrs_core._procedures.tns import NSGS, TNS_I, TNS_P
 
 _ROWS = (
+    DECIDE,
     *(INDIVIDUAL, ALL_PAIR, BEST_BET, SAMPLE_MEAN, SSPS),
     *(TNS_I, TNS_P, NELSON_STAUM, RINOTT, NSGS, ANYTIME, KN, NELSON_MATEJCIK, ETSS),
     *(YANG_NELSON, ONE_WAY, NAP),
@@ -22,6 +24,7 @@ _ROWS = (
 METHODS = {method.name: method for method in _ROWS}
 OPTIONS = {option.name: option for method in _ROWS for option in method.takes}
 _DEFAULTS = {
+    "decide": ("decide",) * 2,
     "screen": ("individual", "best-bet"),
     "select": ("tns-i", "tns-p"),
     "compare": ("yang-nelson",) * 2,

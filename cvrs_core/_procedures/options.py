@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from cvrs_core._base.arrays import Ints
-from cvrs_core._base.parameters import ByName, Choice, Flag, Names, Number, Numbers
+from cvrs_core._base.parameters import Amount, ByName, Choice, Flag, Names, Number, Numbers, Range
 from cvrs_core._procedures.error_split import AlphaSplit
 from cvrs_core._procedures.guarantee import Guarantee
 from cvrs_core._procedures.working import Working
@@ -19,7 +19,7 @@ class Option(Generic[Value]):
 
     name: str
     default: Value
-    kind: Number | Choice | Flag | Names | Numbers | ByName
+    kind: Number | Choice | Flag | Names | Numbers | ByName | Range | Amount
     help: str
     effect: Callable[[Guarantee], Guarantee] | None = None
     """What any other value than the default does to the guarantee."""
@@ -47,7 +47,13 @@ class Options:
     """α."""
     split: AlphaSplit
     budget: int
+    sign: int
+    """−1 if the output was negated, so that larger is better."""
     delta: float = 0.0
+    relative: bool = False
+    """Whether ``delta`` is a share of the leader's first estimate."""
+    numbers: Ints | None = None
+    """Each row's replication number, if a table's rows cannot simply be paired in order."""
     width: float = 0.0
     chosen: Mapping[str, Any]
     """The options that differ from their defaults."""

@@ -1,6 +1,7 @@
 """What the rules return. Arrays are (trials, systems) unless noted."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class Outcome:
     constants: Constants = field(default_factory=dict)
     first: Fit | None = None
     """The first-stage fit."""
+    state: Any = None
+    """What a sequential rule wants handed back with the next rows."""
 
     def used(self, available: Ints) -> Ints:
         """The observations that have been taken into account."""

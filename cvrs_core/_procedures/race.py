@@ -94,7 +94,7 @@ class Race(ABC):
             upper=self.upper,
             has_intervals=self.gives_intervals,
             constants=self.constants,
-            race=self,
+            state=self,
         )
 
 
@@ -102,7 +102,7 @@ class Race(ABC):
 class Raced(Selected):
     """``required`` is the least that allows another look."""
 
-    race: Race
+    state: Race
 
     def used(self, available: Ints) -> Ints:
-        return self.race.used
+        return self.state.used

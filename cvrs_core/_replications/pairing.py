@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
 from cvrs_core._replications.table import Replications
@@ -33,3 +34,12 @@ def aligned(data: Replications, *, strict: bool = True) -> tuple[Replications, t
         "which pairs the systems, leaves it out for all of them."
     )
     return data._rows(complete[position]), (note,)
+
+
+def numbers_to_pair_by(data: Replications) -> Ints | None:
+    """The rows' numbers; None if row j of every system is its replication j."""
+    return (
+        None
+        if (data._last_numbers == data._sample.counts[0]).all() and data._numbers.min() == 1
+        else data._numbers
+    )

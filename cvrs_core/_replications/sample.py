@@ -73,6 +73,14 @@ class Sample:
         values = self.values.take(segment_rows(self.starts[:, systems], counts), 1)
         return type(self)(values, counts, self.known_means[:, systems])
 
+    def of_trials(self, trials: Ints, counts: Ints) -> Self:
+        """With only these trials, and the first ``counts`` replications of each system."""
+        if np.array_equal(counts, self.counts):
+            return self
+        return type(self)(
+            self.values.take(segment_rows(self.starts[trials], counts), 1), counts, self.known_means
+        )
+
     def negated(self) -> Self:
         """With the output's sign changed, so that rules need only maximize."""
         values = self.values.copy()

@@ -121,7 +121,7 @@ class ProcedureResult(Result):
     def _claim(self, statement: str) -> str:
         """``statement`` with no more confidence than is established for these data."""
         level = percent(self.confidence)
-        if self.guarantee.status == "proved":
+        if self.guarantee.status in ("proved", "measured"):
             return f"with {level} confidence, {statement}"
         if self.guarantee.status == "heuristic":
             return f"{self.method} is a heuristic, so there is no guarantee that {statement}"

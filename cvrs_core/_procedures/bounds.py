@@ -1,0 +1,247 @@
+"""Upper bounds on means and on differences that hold at every sample size at once. See docs/decide.md."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from cvrs_core._base.arrays import Bools, Floats, Ints, pick
+from cvrs_core._constants.betting import betting_room
+from cvrs_core._constants.evidence import SKEW_GUARD, boundary, guarded
+from cvrs_core._estimators.regression import Fit
+from cvrs_core._estimators.shared_rows import differences
+from cvrs_core._estimators.systems import adjusted_outputs, fit_systems
+from cvrs_core._procedures.anytime import show_boundary
+from cvrs_core._procedures.first_stage import MIN_DF
+from cvrs_core._procedures.working import Working, shown
+from cvrs_core._replications.sample import Sample
+
+OTHER_VALUES, RUNS_INSTEAD = 5, 100
+"""A system with mostly one value proves nothing until it has shown so many others, or has so many runs."""
+RUNS_WITHOUT_VARIATION = 1000
+"""If no run differs from any other by then, more of them are not asked for."""
+RUNS_FOR_A_FIXED_FIGURE = 5
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Arrays of one shape, with an entry for each mean or difference."""
+
+    n: Ints
+    estimate: Floats
+    upper: Floats
+    variance: Floats
+    rank: Ints
+    skew: Floats
+    """−∞ where the skew guard is off."""
+    ceiling: Floats
+    """NaN where the bound is not by betting."""
+    unseen: Floats
+    """The size of a value that may yet show in a series that has hardly varied; otherwise 0."""
+    least: Ints
+    """The rows before which the bound may stay infinite, whatever they show."""
+    spare: Ints
+    spare_of_rival: Ints
+    """The rows of each system that wait for a partner."""
+
+    def map(self, change: Any, *others: Self) -> Self:
+        """``change`` applied to each array, together with the same one of the ``others``."""
+        return type(self)(
+            *(change(*(getattr(b, item.name) for b in (self, *others))) for item in fields(self))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """One output's rows, and the kind of bound that they get in each trial."""
+
+    sample: Sample
+    limits: tuple[float, float] | None
+    """The declared range, in the sample's sign."""
+    normal: bool
+    sign: int = 1
+    """−1 if the sample is the user's output negated."""
+    numbers: Ints | None = None
+
+    @cached_property
+    def _extremes(self) -> tuple[Floats, Floats]:
+        """(trials, systems): the least and the greatest value."""
+        values, starts, shape = self.sample.values[-1], self.sample.starts.ravel(), self.sample.counts.shape
+        return np.minimum.reduceat(values, starts).reshape(shape), np.maximum.reduceat(
+            values, starts
+        ).reshape(shape)
+
+    @cached_property
+    def seen(self) -> tuple[Floats, Floats]:
+        """(trials,): the least and the greatest value of any system."""
+        return self._extremes[0].min(axis=1), self._extremes[1].max(axis=1)
+
+    @cached_property
+    def _rounding(self) -> Floats:
+        return np.asarray(_ROUNDING * np.abs(self._extremes).max(axis=0))
+
+    @cached_property
+    def range(self) -> tuple[Floats, Floats]:
+        """(trials,): what the output cannot pass; NaN if that is not known. Zeros alone are not yes/no."""
+        low, high = self.seen
+        if self.limits:
+            return np.full_like(low, self.limits[0]), np.full_like(low, self.limits[1])
+        yes_no = (low == min(0, self.sign)) & (high == low + 1)
+        if yes_no.any():
+            yes_no &= ~np.logical_or.reduceat(self.sample.values[-1] % 1 != 0, self.sample.starts[:, 0])
+        return np.where(yes_no, low, np.nan), np.where(yes_no, high, np.nan)
+
+    @cached_property
+    def betting(self) -> Bools:
+        return ~np.isnan(self.range[0])
+
+    @cached_property
+    def flat(self) -> Bools:
+        """(trials,): no run differs from any other, and no range says how much one could."""
+        return np.asarray((self.seen[1] - self.seen[0] <= self._rounding.max(axis=1)) & ~self.betting)
+
+    @cached_property
+    def fixed(self) -> Bools:
+        """(trials,): constant within every system and not between them, as a price is."""
+        constant = self._extremes[1] - self._extremes[0] <= self._rounding
+        enough = self.sample.counts >= RUNS_FOR_A_FIXED_FIGURE
+        return np.asarray((constant & enough).all(axis=1) & ~self.flat & ~self.betting)
+
+    @cached_property
+    def unsettled(self) -> Bools:
+        """(trials, systems): mostly one value, and too few runs to trust that."""
+        steady = _hardly_varies(self.sample, self._rounding) & (self.sample.counts < RUNS_INSTEAD)
+        return np.asarray(steady & ~(self.betting | self.fixed)[:, None])
+
+    @cached_property
+    def fit(self) -> Fit:
+        """Each system's own. Betting uses no controls, and nor does a system with too few rows for them."""
+        controls = len(self.sample.known_means)
+        usable = ~self.betting[:, None] & (self.sample.counts > controls + MIN_DF)
+        return fit_systems(self.sample, [usable] * controls)
+
+    def means(self, error: float) -> Bounds:
+        """(trials, systems): a bound on each system's own mean."""
+        trial = np.indices(self.sample.counts.shape)[0]
+        least = RUNS_INSTEAD * self.unsettled
+        least = np.maximum(least, (len(self.sample.known_means) + MIN_DF + 1) * ~self.betting[trial])
+        return self._bounds(self.sample, self.fit, trial, self.range[1][trial], self._rounding, least, error)
+
+    def negated(self) -> Self:
+        """Its upper bounds are this output's lower ones."""
+        limits = self.limits and (-self.limits[1], -self.limits[0])
+        return replace(self, sample=self.sample.negated(), limits=limits, sign=-self.sign)
+
+    def leads(self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None) -> Bounds:
+        """A bound on the mean of each of ``own`` less its ``rival``'s. The three arrays broadcast."""
+        shape, k = np.broadcast_shapes(trial.shape, own.shape, rival.shape), self.sample.counts.shape[1]
+        trial, own, rival = (np.broadcast_to(places, shape).reshape(1, -1) for places in (trial, own, rival))
+        series, spare, spare_of_rival = differences(
+            self.sample, (trial * k + own)[0], (trial * k + rival)[0], self.numbers
+        )
+        fit = fit_systems(series, [~self.betting[trial]] * len(series.known_means))
+        if show:
+            show.pair_fit(fit, (0, 0), int(rival[0, 0]))
+        rounding = np.maximum(self._rounding[trial, own], self._rounding[trial, rival])
+        waiting = self.unsettled[trial, own] | self.unsettled[trial, rival]
+        width = (self.range[1] - self.range[0])[trial]
+        found = self._bounds(series, fit, trial, width, rounding, RUNS_INSTEAD * waiting, error, show)
+        return replace(found, spare=spare, spare_of_rival=spare_of_rival).map(lambda a: a.reshape(shape))
+
+    def _bounds(
+        self,
+        series: Sample,
+        fit: Fit,
+        trial: Ints,
+        ceiling: Floats,
+        rounding: Floats,
+        least: Ints,
+        error: float,
+        show: Working | None = None,
+    ) -> Bounds:
+        n, betting, fixed = series.counts, self.betting[trial], self.fixed[trial]
+        t = boundary(fit.variance_factor.ravel(), fit.df.ravel(), error).reshape(n.shape)
+        skew = np.full(n.shape, -np.inf) if self.normal else _skewness(series, fit, rounding)
+        multiplier = guarded(t, skew, n)
+        finite = np.isfinite(multiplier)
+        reach = np.where(finite, np.where(finite, multiplier, 0) * fit.std_error, np.inf)
+        unseen = (self.seen[1] - self.seen[0])[trial] * (_hardly_varies(series, rounding) & ~betting & ~fixed)
+        allowance = -unseen * np.expm1(np.log(error) / n)
+        least = np.where(self.flat[trial], RUNS_WITHOUT_VARIATION, least)
+        upper = np.where((n < least) | self.flat[trial], np.inf, fit.estimate + np.maximum(reach, allowance))
+        upper[fixed] = fit.estimate[fixed]
+        if betting.any():
+            rows, counts = np.repeat(betting, n.ravel()), n[betting]
+            room = np.repeat(ceiling[betting], counts) - series.values[-1, rows]
+            upper[betting] = ceiling[betting] - betting_room(np.maximum(room, 0), counts, error)
+        found = Bounds(
+            n,
+            fit.estimate,
+            upper,
+            fit.residual_variance,
+            fit.rank,
+            skew,
+            ceiling,
+            unseen,
+            least,
+            0 * n,
+            0 * n,
+        )
+        if show:
+            steps = {"t*": t, "M": multiplier, "s": fit.std_error, "A": allowance, "fixed": fixed}
+            _show(show, found.map(lambda a: a[0, 0]), error, {name: a[0, 0] for name, a in steps.items()})
+        return found
+
+
+def _skewness(series: Sample, fit: Fit, rounding: Floats) -> Floats:
+    """Of the residuals; 0 where there are none."""
+    counts, starts = series.counts.ravel(), series.starts.ravel()
+    deviation = np.sqrt(fit.residual_squares / series.counts)
+    residuals = adjusted_outputs(series, fit) - np.repeat(fit.estimate, counts)
+    residuals /= np.repeat(np.where(deviation > rounding, deviation, np.inf), counts)
+    return np.asarray(np.add.reduceat(residuals * residuals * residuals, starts) / counts).reshape(
+        deviation.shape
+    )
+
+
+def _hardly_varies(series: Sample, rounding: Floats) -> Bools:
+    """Half or more of the rows have one value, and fewer than `OTHER_VALUES` have another."""
+    n, values, enough = series.counts, series.values[-1], 2 * OTHER_VALUES - 1
+    # Such a value is the median of the first few rows.
+    first = values[np.minimum(series.starts[..., None] + np.arange(enough), len(values) - 1)]
+    first, held = np.sort(np.where(np.arange(enough) < n[..., None], first, np.inf)), np.minimum(n, enough)
+    lower, upper = pick(first, (held - 1) // 2), pick(first, held // 2)
+    usual = np.where(first[..., 0] == lower, lower, upper)
+    if not ((2 * (np.abs(first - usual[..., None]) <= rounding[..., None]).sum(axis=-1)) >= held).any():
+        return np.zeros(n.shape, dtype=bool)
+    differs = np.abs(values - np.repeat(usual, n.ravel())) > np.repeat(rounding, n.ravel())
+    others = np.add.reduceat(differs, series.starts.ravel()).reshape(n.shape)
+    return np.asarray((others < OTHER_VALUES) & (2 * others <= n) & (n - others > 1))
+
+
+def _show(show: Working, bound: Any, error: float, terms: dict[str, Any]) -> None:
+    terms |= {"estimate": bound.estimate, "γ": bound.skew, "n": bound.n, "R": bound.unseen, "ε": error}
+    if terms["fixed"]:
+        show.add("Upper bound", "U = {estimate}", bound.upper, terms, "A fixed figure is taken as exact.")
+    elif not np.isnan(bound.ceiling):
+        wealth = f"the mean over j of Π[1 − c_j + c_j × (b − d) / (b − u)] reaches 1 / {shown(error)}"
+        note = f"d is a row, at most b = {shown(bound.ceiling)}; c_j = 0.9 / 2^j for j from 0 to 9."
+        show.add("Upper bound, by betting", f"U = the u at which {wealth}", bound.upper, note=note)
+    elif bound.upper == np.inf:
+        show.add(
+            "Upper bound", "U", bound.upper, note="These rows are too few, or vary too little, to give one."
+        )
+    else:
+        show_boundary(show, error, terms["t*"])
+        reach = "{t*} × {s}"
+        if np.isfinite(bound.skew):
+            show.add("Skewness of the residuals e", "γ = mean of e³ / (mean of e²)^1.5", bound.skew)
+            show.add("With the skew guard", f"M = {SKEW_GUARD}", terms["M"], terms)
+            reach = "{M} × {s}"
+        if bound.unseen:
+            note = "The rows have hardly varied. R is the range of all the values seen."
+            show.add("Allowance for a rare value", "A = {R} × (1 − {ε}^(1 / {n}))", terms["A"], terms, note)
+            reach = f"max({reach}, {{A}})"
+        show.add("Upper bound", f"U = {{estimate}} + {reach}", bound.upper, terms)
