@@ -22,4 +22,7 @@ with page("Which design is best, and how sure can you be?") as study:
     second_stage(study)
     show.chart(result.plot(), "verdict")
     behind.result_views(result)
-    next_step("Follow the steps that lead to this answer.", "Screening")
+    if study.method.analysis == "decide":
+        next_step("See the figures behind this answer.", "Selection")
+    else:
+        next_step("Follow the steps that lead to this answer.", "Screening")

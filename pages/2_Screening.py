@@ -12,8 +12,7 @@ from cvrs_core._procedures.working import ESTIMATE, SCREENING
 
 with page("Screening") as study:
     st.write("Systems that are clearly behind after the first stage need no more runs.")
-    settings.ready(study)
-    selection = study.result
+    selection = settings.selection(study)
     result = state.cached(("screening", study), lambda: screening_of(selection))
     show.answer(result)
     if selection.screening is None:

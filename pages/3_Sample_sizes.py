@@ -10,8 +10,7 @@ from cvrs_core._plots.selection import cost_curve_figure
 from cvrs_core._procedures.working import ESTIMATE, RACE, SIZES
 
 with page("Sample sizes") as study:
-    settings.ready(study)
-    result = study.result
+    result = settings.selection(study)
     total, to_run, saved = st.columns(3)
     total.metric(
         "Forecast of the total" if result.forecast else "Replications in all",

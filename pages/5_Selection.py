@@ -7,19 +7,20 @@ from cvrs_core._dashboard import behind, settings, show
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._dashboard.second_stage import second_stage
+from cvrs_core._results.decision import Decision
 
 with page("Selection") as study:
     settings.ready(study)
     result = study.result
     show.answer(result, settled=not result.needed)
     second_stage(study)
-    if result.race is not None:
+    if not isinstance(result, Decision) and result.race is not None:
         st.subheader("The race", anchor=False)
         show.chart(result.plot("race"), "race")
         st.caption(
             "Each line is the most by which a system could still beat the others. Below 0 it drops out."
         )
-    if result.worst_gap is not None:
+    if not isinstance(result, Decision) and result.worst_gap is not None:
         st.subheader("How far each survivor is from the best of the others", anchor=False)
         show.chart(result.plot("intervals"), "intervals")
         st.caption(
@@ -27,7 +28,12 @@ with page("Selection") as study:
         )
     else:
         show.chart(result.plot(), "verdict")
-    show.progress_table(result, {"kept": "Survived", "lower": "Gap from", "upper": "Gap to"}, "selection")
+    if isinstance(result, Decision):
+        headings = {"status": "Status", "n": "Replications", "estimate": "Estimate", "lower": "Mean from"}
+        show.table(result.table, headings | {"upper": "Mean to", "ahead_by": "Could be ahead by"}, "decision")
+        st.caption(result.legend)
+    else:
+        show.progress_table(result, {"kept": "Survived", "lower": "Gap from", "upper": "Gap to"}, "selection")
     with show.folded("Which method suits this data?") as unfolded:
         if unfolded:
             advice_view(study)

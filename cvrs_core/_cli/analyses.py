@@ -5,12 +5,14 @@ import inspect
 import json
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from cvrs_core._analyses.advise import advise
 from cvrs_core._analyses.choose_controls import choose_controls
 from cvrs_core._analyses.compare import compare
+from cvrs_core._analyses.decide import decide
 from cvrs_core._analyses.diagnose import diagnose, diagnosis_of
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._analyses.estimate_best import estimate_best
@@ -27,15 +29,18 @@ from cvrs_core._cli.progress import progress_bar
 from cvrs_core._documents.tables import csv_bytes, workbook_bytes
 from cvrs_core._procedures.methods import METHODS, methods_for
 from cvrs_core._replications.table import Replications
+from cvrs_core._results.decision import Decision
 from cvrs_core._results.result import ProcedureResult, Result, plain
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._simulators.simulator import Simulator
-from cvrs_core._studies.questions import comparison_of, shared_settings, study_behind
-from cvrs_core._studies.recipes import flag_words
+from cvrs_core._studies.questions import comparison_of, for_analysis, shared_settings, study_behind
+from cvrs_core._studies.recipes import flag_words, model_recipe
 from cvrs_core._studies.study import Study
+from cvrs_core.models._model import Model
 from cvrs_core.models._source import Source
 
 ANALYSES: dict[str, tuple[Callable[..., Any], str]] = {
+    "decide": (decide, "say what the runs in hand prove, and what to run next"),
     "select": (select, "select the best system, or plan the replications that it takes"),
     "advise": (advise, "say which methods are valid for a table, and what each would cost"),
     "screen": (screen, "rule out the systems that cannot be the best"),
@@ -61,11 +66,11 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
         parser.add_argument(
             "--report", metavar="FILE", help="write a report here (.html, or .xlsx for its tables)"
         )
-    if function is select:
+    if function in (decide, select):
         parser.add_argument(
             "--save", metavar="FILE", help="save the study here, to be finished or opened later"
         )
-    if function in (select, estimate_best):
+    if function in (decide, select, estimate_best):
         parser.add_argument("--plan", metavar="FILE", help="write the run plan here (.csv or .xlsx)")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
@@ -73,10 +78,13 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
 def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
     inputs.check_outputs(arguments)
     keywords, saved = flags.given(arguments, flags.keywords(function)), inputs.saved_study(arguments)
+    if saved and function is decide:  # First, since its own method may be unable to plan for added rows.
+        saved = for_analysis(saved, "decide", keywords.get("method"))
+    saved = saved and reduce(Study.add_rows, arguments.add, saved)
     if saved is None:
         result = _analyse(inputs.source_from(arguments), arguments, function, keywords)
-    elif function is select:
-        saved = saved.with_settings(**keywords)
+    elif function in (decide, select):
+        saved = for_analysis(saved, function.__name__, keywords.get("method")).with_settings(**keywords)
         result = saved.result
     elif function is compare:
         result = comparison_of(saved, **keywords)
@@ -85,7 +93,7 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
         shared = shared_settings(saved, *inherited)
         result = function(saved.data, **only(shared, *flags.keywords(function)) | keywords)
     try:
-        _print(arguments, result)
+        _print(arguments, result, saved)
     finally:  # Also when the reader of a pipe has left.
         _write_files(arguments, result, saved)
 
@@ -125,7 +133,7 @@ def _write_files(arguments: argparse.Namespace, result: Any, saved: Study | None
         )
 
 
-def _print(arguments: argparse.Namespace, result: Any) -> None:
+def _print(arguments: argparse.Namespace, result: Any, saved: Study | None) -> None:
     reading = result.data.reading
     findings = diagnosis_of(result).findings if isinstance(result, ProcedureResult) else ()
     if arguments.json:
@@ -133,9 +141,11 @@ def _print(arguments: argparse.Namespace, result: Any) -> None:
             {"findings": plain(findings), "reading": plain(reading)} | result.to_dict(), indent=2
         )
     else:
-        text = "\n\n".join(
-            str(part) for part in (result, *findings, _next_runs(arguments, result), reading) if part
-        )
+        parts = [result, *findings, _next_runs(arguments, result, saved), reading]
+        if isinstance(result, Decision):
+            answer, _, table = str(result).rpartition("\n\n")
+            parts = [answer, *findings, table, reading, _next_runs(arguments, result, saved)]
+        text = "\n\n".join(str(part) for part in parts if part)
     print(text, flush=True)
 
 
@@ -143,28 +153,39 @@ def _runs_models(function: Callable[..., Any]) -> bool:
     return "seed" in inspect.signature(function).parameters
 
 
-def _next_runs(arguments: argparse.Namespace, result: Result) -> str | None:
+def _next_runs(arguments: argparse.Namespace, result: Result, saved: Study | None) -> str | None:
+    if isinstance(result, Decision) and not result.needed and not result.delta and result.worst_gap:
+        return "For a choice or a run plan, add --delta: the smallest difference that matters, such as 2%."
     if not isinstance(result, Planning) or not result.needed:
         return None
     plan = f"Run next:\n{result.plan.to_string(max_rows=40)}"
-    if arguments.model and arguments.n is None:
+    model = saved.source if saved and isinstance(saved.source, Model) else None
+    if (arguments.model and arguments.n is None) or (model and result.over_budget):
         return f"{plan}\nTo go on, repeat this command with a larger --budget."
     if arguments.model:
         return f"{plan}\nTo run them, repeat this command with --n0 in place of --n."
-    commands = spellings(["cvrs", *_continuation(arguments, result)], here=True)
+    if saved and model:
+        keywords = result.settings | only(saved.settings, "n0") | {"seed": saved.seed}
+        step, words = "To run them:", [*model_recipe(METHODS[result.method].analysis, model, keywords).words]
+    else:
+        step, words = (
+            "Then add the new rows, with their file in place of FILE:",
+            _continuation(arguments, result),
+        )
+    commands = spellings(["cvrs", *words], here=True)
     lines = (
         f"In {shell}:\n  {line}" if len(commands) > 1 else f"  {line}" for shell, line in commands.items()
     )
-    return "\n".join([plan, "Then add the new rows, with their file in place of FILE:", *lines])
+    return "\n".join([plan, step, *lines])
 
 
 def _continuation(arguments: argparse.Namespace, result: Planning) -> list[str]:
-    """The command that takes the new rows: on the saved study, or else this one with its first stage fixed."""
+    """The command that takes the new rows: on the saved study, or else this one with n₀ or δ fixed."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     if study := given.get("save"):
         given = {"files": [study], "add": [], "save": study}
     else:
-        given["n0"] = result.settings["n0"]
+        given |= only(result.settings, "delta" if isinstance(result, Decision) else "n0")
     words = [METHODS[result.method].analysis.replace("_", "-")]
     words += [f"./{path}" if path.startswith("-") else path for path in given.pop("files")]
     given["add"] = [*given["add"], "FILE"]

@@ -2,7 +2,8 @@
 
 import argparse
 import inspect
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from cvrs_core._analyses.keywords import SETTINGS
@@ -16,6 +17,14 @@ FLAGS = SETTINGS | {"one_round": Option("one_round", False, Flag(""), "You can r
 
 def numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
+
+
+def with_ranges_joined(words: Sequence[str]) -> list[str]:
+    """``--bounds -1 1`` and ``--bounds -1,1`` as ``--bounds=-1,1``, lest an end pass for a flag or a file."""
+    ranges = "|".join(name.replace("_", "-") for name, flag in FLAGS.items() if isinstance(flag.kind, Range))
+    end = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
+    pattern = rf"\0--({ranges})[=\0]({end})[\0, ]+({end})(?=\0|$)"
+    return re.sub(pattern, r"\0--\1=\2,\3", "".join(f"\0{word}" for word in words)).split("\0")[1:]
 
 
 def _form(option: Option[Any]) -> dict[str, Any]:

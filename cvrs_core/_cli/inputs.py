@@ -82,7 +82,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
 
 
 def saved_study(arguments: argparse.Namespace) -> Study | None:
-    """The study, with any added rows, if the file given is one."""
+    """The study, if the file given is one."""
     if not any(is_study_path(path) for path in arguments.files):
         return None
     others = (*_FILE_FLAGS, "crn", "model", "seed", "n")
@@ -91,10 +91,7 @@ def saved_study(arguments: argparse.Namespace) -> Study | None:
         raise InputError(
             "A saved study has its own data, columns and seed. Give it alone, with --add for further rows."
         )
-    study = load(arguments.files[0])
-    for later in arguments.add:
-        study = study.add_rows(later)
-    return study
+    return load(arguments.files[0])
 
 
 def source_from(arguments: argparse.Namespace) -> Replications | Source:

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.version import __version__
-from cvrs_core._cli import analyses, app, lab
+from cvrs_core._cli import analyses, app, flags, lab
 
 
 class _Parser(argparse.ArgumentParser):
@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        arguments = make_parser().parse_args(argv)
+        arguments = make_parser().parse_args(flags.with_ranges_joined(sys.argv[1:] if argv is None else argv))
         arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:

@@ -7,6 +7,7 @@ from cvrs_core._analyses.planning import MOST_FOR_ALL_PAIRS
 from cvrs_core._base.mappings import only
 from cvrs_core._dashboard import show, state
 from cvrs_core._procedures.methods import METHODS
+from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.study import Study
 
 
@@ -19,13 +20,13 @@ def advice_view(study: Study) -> None:
     one_round = st.checkbox(
         "I can go back to my simulation only once", key="one-round", persist_state="session"
     )
-    keywords = only(study.settings, "delta", "confidence", "n0", "batch")
+    keywords = only(study.settings, "confidence", "n0", "batch") | {"delta": delta_of(study)}
     advice = state.cached(
         ("advice", study, one_round),
         lambda: advise(study.base_data, **keywords, best=study.best, one_round=one_round),
     )
     st.write(advice.sentence)
-    if study.extended:
+    if study.extended and METHODS[advice.method].analysis != "decide":
         st.caption("You have already added runs for a plan, so stay with its method.")
     elif advice.method != study.method.name:
         st.button(f"Use {advice.method}", on_click=lambda: state.change(method=advice.method))

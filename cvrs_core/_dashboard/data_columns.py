@@ -14,7 +14,7 @@ from cvrs_core._reading.assemble import ROW_ORDER, Structure, assemble, structur
 from cvrs_core._reading.read import reread, with_upload
 from cvrs_core._reading.upload import Upload
 from cvrs_core._replications.table import Replications
-from cvrs_core._studies.questions import uploads_of
+from cvrs_core._studies.questions import delta_of, uploads_of
 from cvrs_core._studies.study import Study
 
 _MEAN_FORMS = ("One value", "One per system", "From a column")
@@ -96,7 +96,7 @@ def _form(study: Study, draft: Draft, upload: Upload) -> None:
     controls = _control_inputs(found, output, earlier.get("controls", {}), key)
     delta = st.number_input(
         settings.DELTA_LABEL,
-        value=kept.get("delta"),
+        value=delta_of(state.current()) if "delta" in kept else None,
         step=0.1,
         format="%g",
         help=settings.DELTA_HELP,

@@ -10,6 +10,7 @@ from cvrs_core._base.mappings import only
 from cvrs_core._dashboard import show, state
 from cvrs_core._documents.pictures import control_picture, correlation_panels
 from cvrs_core._replications.table import Replications
+from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.study import Study
 
 
@@ -42,7 +43,7 @@ def correlation_view(data: Replications, best: str | None) -> None:
 
 
 def choice_view(study: Study) -> None:
-    keywords = only(study.settings, "confidence", "delta", "batch")
+    keywords = only(study.settings, "confidence", "batch") | {"delta": delta_of(study)}
     result = state.cached(("controls", study), lambda: choose_controls(study.data, **keywords))
     st.write(
         f"{result.sentence} Each control costs a little precision, so it must explain more than its break-even share."

@@ -12,6 +12,7 @@ from cvrs_core._lab.sweep import SETTING_FACTORS, sweeps
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._results.evaluation import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._studies.links import example_study
+from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.recipes import Recipe, model_recipe, paper_recipe
 from cvrs_core._studies.study import Study
 from cvrs_core.models import Normal
@@ -86,7 +87,10 @@ def _model_and_settings(study: Study) -> tuple[Model, dict[str, Any]]:
         for name, value in study.settings.items()
         if name not in ("method", "alpha_split", "best", "controls")
     }
-    if model is not loaded or "delta" not in settings:
+    settings["delta"] = delta_of(study)
+    if model is not loaded:
+        settings.pop("bounds", None)  # They are the range of another output.
+    if model is not loaded or settings["delta"] is None:
         settings |= {"delta": example_study(model).settings["delta"], "n0": 10}
     st.caption(
         f"The smallest difference that matters (δ), and the width for the best mean, is {settings['delta']:g}. "

@@ -21,14 +21,14 @@ _PLAN_HEADINGS = {"first_replication": "From replication", "last_replication": "
 
 
 def second_stage(study: Study) -> None:
-    result = study.result
+    result, selects = study.result, study.method.analysis == "select"
     if not result.needed:
         return
     if result.over_budget:
         st.caption(
             "To go on, raise the budget under Expert options, or accept a larger difference that matters."
         )
-    elif result.guarantee.status == "unproved" and result.data.crn and not study.extended:
+    elif selects and result.guarantee.status == "unproved" and result.data.crn and not study.extended:
         st.button(
             "For a proved guarantee, switch to the method “Look at any time”",
             type="tertiary",
@@ -37,8 +37,9 @@ def second_stage(study: Study) -> None:
         )
     if isinstance(study.source, Model):
         label = "Run the race" if study.method.sequential else "Run the second stage"
+        label = label if selects else "Run until it is decided"
         if not result.over_budget and st.button(label, type="primary"):
-            if study.method.sequential:
+            if selects and study.method.sequential:
                 _watch_race(study)
             state.store(replace(study, finished=True))
             st.rerun()

@@ -7,12 +7,15 @@ from typing import Any
 import streamlit as st
 
 from cvrs_core._analyses.keywords import SETTINGS
-from cvrs_core._base.parameters import ByName, Choice, Flag, Number
+from cvrs_core._base.parameters import ByName, Choice, Flag, Number, Range
 from cvrs_core._dashboard import show, state
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.methods import methods_for
 from cvrs_core._procedures.options import ALPHA_SPLIT, Option
 from cvrs_core._replications.table import Replications
+from cvrs_core._results.selection import Selection
+from cvrs_core._studies.questions import delta_of, for_analysis
+from cvrs_core._studies.settings import STUDY_METHODS
 from cvrs_core._studies.study import Study
 
 DELTA_LABEL, DELTA_HELP = SETTINGS["delta"].kind.help, SETTINGS["delta"].help
@@ -33,7 +36,7 @@ def sidebar(study: Study) -> None:
         help="How often the method must be right if the whole study were repeated many times. Written 1 − α.",
         **state.synced("setting-confidence", confidence, _set_confidence),
     )
-    methods, method = methods_for("select"), study.method
+    methods, method = STUDY_METHODS, study.method
     st.selectbox(
         "Method",
         methods,
@@ -41,7 +44,8 @@ def sidebar(study: Study) -> None:
         help=_method_help(methods),
         **state.synced("setting-method", method.name, lambda name: state.change(method=name)),
     )
-    option_input(study, SETTINGS["n0"])
+    if method.analysis == "select" or not isinstance(study.source, Replications):
+        option_input(study, SETTINGS["n0"])
     with st.expander("Expert options"):
         _expert_options(study, method)
 
@@ -55,7 +59,7 @@ def _method_help(methods: Mapping[str, Method]) -> str:
 
 
 def delta_input(study: Study, place: str) -> None:
-    delta = study.settings.get("delta")
+    delta = delta_of(study)
     step = 10.0 ** math.floor(math.log10(delta / 2)) if delta and delta > 0 else 0.1
     st.number_input(
         DELTA_LABEL,
@@ -63,7 +67,7 @@ def delta_input(study: Study, place: str) -> None:
         step=step,
         format="%g",
         help=DELTA_HELP,
-        placeholder="Required",
+        placeholder="Required" if study.method.needs else "Optional",
         **state.synced(
             f"{place}-delta", None if delta is None else float(delta), lambda v: state.change(delta=v)
         ),
@@ -86,6 +90,8 @@ def option_input(study: Study, option: Option[Any], place: str = "setting") -> N
             empty = "Set by system" if by_system else "Automatic"
             digits = "%d" if isinstance(low, int) else "%g"
             st.number_input(label, low, high, None, format=digits, placeholder=empty, **bound)
+        case Range(label) if value:
+            st.caption(f"{label}: {value[0]:g} to {value[1]:g}")
 
 
 def _expert_options(study: Study, method: Method) -> None:
@@ -122,7 +128,7 @@ def _split_inputs(study: Study, method: Method) -> None:
 
 def ask_for_missing(study: Study) -> None:
     """Stop the page at a setting that only the user can supply, and ask for it in place."""
-    if "delta" not in study.settings:
+    if study.method.needs and "delta" not in study.settings:
         st.info(f"One thing is missing: how small a difference matters to you? {DELTA_HELP}")
         delta_input(study, "asked")
         st.stop()
@@ -157,6 +163,21 @@ def ready(study: Study) -> None:
         changes = show.literal("; ".join(study.changes))
         st.warning(f"**This differs from the run plan:** {changes}. {consequence}", icon=":material/warning:")
         offer_plan_settings(study)
+
+
+def selection(study: Study) -> Selection:
+    """For a page that shows a step of the papers' methods. With `decide` it stops, and offers to switch."""
+    if study.method.analysis == "decide":
+        other = for_analysis(study, "select", None).with_settings(delta=delta_of(study))
+        st.info(
+            f"This page shows a step of the papers' methods, which “{study.method.title}” does not take. Its "
+            "answer and its run plan are on the Selection page."
+        )
+        st.button(f"Switch to {other.method.label}", on_click=lambda: state.store(other))
+        st.stop()
+    ready(study)
+    assert isinstance(study.result, Selection)
+    return study.result
 
 
 def offer_plan_settings(study: Study, key: str = "restore") -> None:

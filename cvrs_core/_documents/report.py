@@ -18,7 +18,7 @@ from cvrs_core._base.mappings import only
 from cvrs_core._base.version import __version__
 from cvrs_core._base.writing import write_atomically
 from cvrs_core._documents.headline import headline
-from cvrs_core._documents.result_tables import cell_text, result_tables, result_workbook
+from cvrs_core._documents.result_tables import cell_text, columns_explained, result_tables, result_workbook
 from cvrs_core._documents.tables import csv_bytes, flat
 from cvrs_core._plots.style import CONFIG
 from cvrs_core._procedures.methods import METHODS
@@ -45,8 +45,8 @@ def report(result: ProcedureResult | Study, path: str | os.PathLike[str]) -> Non
     result = result.result if isinstance(result, Study) else result
     if not isinstance(result, ProcedureResult):
         raise InputError(
-            f"There is no report for a {type(result).__name__}. Give a study, or the result of select, screen, "
-            "compare or estimate_best."
+            f"There is no report for a {type(result).__name__}. Give a study, or the result of decide, select, "
+            "screen, compare or estimate_best."
         )
     excel = Path(path).suffix.lower() == ".xlsx"
     write_atomically(path, result_workbook(result, diagnosis_of(result)) if excel else report_bytes(result))
@@ -69,6 +69,7 @@ def report_bytes(result: ProcedureResult) -> bytes:
         diagnosis=diagnosis,
         evidence=[_chart(found.code, "", found.plot()) for found in diagnosis.findings],
         tables={title: _table(title, table) for title, table in tables.items()},
+        columns=columns_explained(result),
         captions=_captions(result),
         replications=_download(csv_bytes(result.data.to_frame())) if fits else None,
         workbook=_download(result_workbook(result, diagnosis, _ROWS_EMBEDDED)),
@@ -104,6 +105,8 @@ def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
     shown = table.dropna(axis=1, how="all")
     if len(table) > _ROWS_SHOWN and "kept" in table:
         shown = shown.sort_values("kept", ascending=False, kind="stable")
+    if len(table) > _ROWS_SHOWN and "ahead_by" in table:
+        shown = shown.sort_values("ahead_by", ascending=False, kind="stable", na_position="first")
     shown = flat(shown.head(_ROWS_SHOWN))
     return {
         "file": f"{title.lower().replace(' ', '_')}.csv",

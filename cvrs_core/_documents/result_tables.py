@@ -9,6 +9,7 @@ from cvrs_core._base.text import count, number
 from cvrs_core._base.version import __version__
 from cvrs_core._documents.tables import EXCEL_ROWS, workbook_bytes
 from cvrs_core._procedures.methods import METHODS
+from cvrs_core._results.decision import Decision
 from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.run_plan import Planning
@@ -33,6 +34,15 @@ def result_tables(result: ProcedureResult, diagnosis: Diagnosis) -> dict[str, pd
     return tables
 
 
+def columns_explained(result: ProcedureResult) -> str:
+    if isinstance(result, Decision):
+        return (
+            "“lower” and “upper” bound a system's own true mean, and “ahead by” is the most by which it could "
+            "be better than the leader."
+        )
+    return "“lower” and “upper” bound a system's true mean less that of the best of the others compared."
+
+
 def result_workbook(result: ProcedureResult, diagnosis: Diagnosis, most_rows: int = EXCEL_ROWS) -> bytes:
     """With the replications too, unless they are more than ``most_rows``."""
     answer = {"answer": result.sentence, "guarantee": str(result.guarantee)}
@@ -41,6 +51,8 @@ def result_workbook(result: ProcedureResult, diagnosis: Diagnosis, most_rows: in
     tables = result_tables(result, diagnosis)
     if isinstance(result, Planning) and result.legend:
         answer["rows"] = result.legend
+    if isinstance(result, Decision):
+        answer["columns"] = columns_explained(result)
     if "Screening" in tables:
         answer["screening"] = "The sheet “Screening” uses the first stage only."
     if (rows := len(result.data._numbers)) <= most_rows:

@@ -66,6 +66,8 @@ def evaluations(
         make_job(analysis, model, method=method, **settings),
         checks.whole("trials", trials, 1, MAX_TRIALS),
     )
+    if analysis == "decide" and not job.options.delta:
+        raise InputError("delta is missing. The lab counts right choices, and decide makes none without it.")
     tally, size = _Tally(), _FIRST_CHUNK
     rows = max(int(job.options.n0.sum()) * job.batch, job.options.k**2 // 4)
     while tally.trials < trials:

@@ -53,6 +53,9 @@ def study_from_query(query: Mapping[str, str]) -> Study:
         )
     usual = example_study(model := build_model(values["example"], parameters), values.get("seed"))
     notes = redrawing_notes(model, usual.seed, values.get("drawn"))
-    return replace(
+    study = replace(
         usual, settings={**usual.settings, **given}, finished=values.get("finished", False), _notes=notes
     )
+    if "uses" in query and "delta" not in given and not study.method.needs:
+        return study.with_settings(delta=None)  # Having none is part of the question.
+    return study

@@ -1,33 +1,60 @@
 """What the pages and the command ask of a study, beyond its selection."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from cvrs_core._analyses.compare import compare
 from cvrs_core._analyses.driver import rounds, table_used
 from cvrs_core._analyses.select import selection_from
+from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
 from cvrs_core._procedures.guarantee import Caveat
+from cvrs_core._procedures.methods import find_method
 from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._reading.upload import Upload
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.comparison import Comparison
+from cvrs_core._results.decision import Decision
 from cvrs_core._results.selection import Selection
-from cvrs_core._studies.study import Study
+from cvrs_core._studies.study import Plan, Study
 from cvrs_core.models._model import Model
 
 
-def study_behind(result: Selection) -> Study:
+def study_behind(result: Selection | Decision) -> Study:
     """The study that gives this result."""
     if (made := result.data._made) and made.driven:
         return Study(made.model, settings=result.settings, seed=made.seed)
-    return Study(result.data, settings=result.settings, seed=1 if result.seed is None else result.seed)
+    study = Study(result.data, settings=result.settings, seed=1 if result.seed is None else result.seed)
+    if isinstance(result, Decision) and (result.seed is not None or len(result.data._origin) > 1):
+        # How many rows there are depended on what they showed, so they are no first stage for another method.
+        return replace(study, _plan=Plan(dict(study.settings), "", 0))
+    return study
+
+
+def for_analysis(study: Study, analysis: str, method: str | None) -> Study:
+    """With a method of ``analysis``: the one named, or else the study's own, its plan's or the default."""
+    if method is None and study.method.analysis == analysis:
+        return study
+    if method is None and analysis == "select" and study._plan and study._plan.first_stage:
+        method = study._plan.settings["method"]
+    return study.with_settings(method=find_method(analysis, method, study._crn).name)
+
+
+def delta_of(study: Study) -> float | None:
+    """In the output's units; None for a percentage that the study cannot work out."""
+    if not isinstance(delta := study.settings.get("delta"), str):
+        return delta
+    with suppress(InputError):
+        return study.result.delta
+    return None
 
 
 def shared_settings(study: Study, *more: str) -> dict[str, Any]:
     """What the other analyses take over from the selection."""
-    return only(study.settings, "confidence", "batch", "controls", *more) | {"best": study.best}
+    shared = only(study.settings, "confidence", "batch", "controls", *more) | {"best": study.best}
+    return shared | ({"delta": delta_of(study)} if "delta" in shared else {})
 
 
 def comparison_of(study: Study, **keywords: Any) -> Comparison:
@@ -52,7 +79,7 @@ def uploads_of(study: Study) -> tuple[Upload, ...]:
 
 def width_of(study: Study) -> float | None:
     """Of the interval for the best mean; δ until one is chosen."""
-    return study._width or study.settings.get("delta")
+    return study._width or delta_of(study)
 
 
 def with_width(study: Study, width: float | None) -> Study:

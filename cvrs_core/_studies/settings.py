@@ -4,19 +4,29 @@ from collections.abc import Mapping
 from typing import Any
 
 from cvrs_core._analyses import keywords
+from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
+from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.methods import OPTIONS, find_method, methods_for
 
-_OWN = {name for method in methods_for("select").values() for name in method.options}
+STUDY_METHODS = methods_for("decide") | methods_for("select")
+_OWN = {name for method in STUDY_METHODS.values() for name in method.options}
 SETTINGS = tuple(name for name in keywords.SETTINGS if name in _OWN or name not in (*OPTIONS, "width"))
+
+
+def study_method(name: str | None, crn: bool) -> Method:
+    """The named method, or the default of `select`."""
+    if name is None:
+        return find_method("select", None, crn)
+    return STUDY_METHODS[checks.choice("method", name, STUDY_METHODS)]
 
 
 def typed_settings(settings: object, crn: bool) -> dict[str, Any]:
     """In the types of JSON. Whether the values suit the data is for the analysis to say."""
     if not isinstance(settings, Mapping):
-        raise InputError(f"settings is {settings!r}. Give a mapping of the keywords of select.")
-    method, given = find_method("select", settings.get("method"), crn), dict(settings)
+        raise InputError(f"settings is {settings!r}. Give a mapping of the keywords of decide or select.")
+    method, given = study_method(settings.get("method"), crn), dict(settings)
     if unknown := [name for name, value in given.items() if name not in SETTINGS and value is not None]:
         raise InputError(f"A study has no setting {unknown[0]!r}. Its settings are {listing(SETTINGS, 20)}.")
     if isinstance(shares := given.get("alpha_split"), Mapping) and method.split:

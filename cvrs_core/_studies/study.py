@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
+from cvrs_core._analyses.decide import decide
 from cvrs_core._analyses.job import Job, make_job
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
@@ -14,12 +15,13 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.writing import write_atomically
 from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.methods import OPTIONS, find_method
+from cvrs_core._procedures.methods import OPTIONS
 from cvrs_core._reading.read import add_rows
 from cvrs_core._replications.table import Replications
+from cvrs_core._results.decision import Decision
 from cvrs_core._results.selection import Selection
 from cvrs_core._studies.container import packed
-from cvrs_core._studies.settings import typed_settings
+from cvrs_core._studies.settings import study_method, typed_settings
 from cvrs_core.models._model import Model
 from cvrs_core.models._streams import MAX_SEED
 
@@ -30,19 +32,19 @@ class Plan:
 
     settings: dict[str, Any]
     first_stage: str
-    """The fingerprint of the first-stage data."""
+    """The fingerprint of the first-stage data; empty for `decide`, whose plan only shows that rows were added."""
     rows: int
     """The replications that there were at the time."""
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A selection that remembers how it was planned, so that it can be finished later."""
+    """A decision, or a selection that remembers how it was planned, so that it can be finished later."""
 
     source: Replications | Model
     _: KW_ONLY
     settings: Mapping[str, Any] = field(default_factory=dict)
-    """Keywords of `select`."""
+    """Keywords of `select` or, with the method ``"decide"``, of `decide`."""
     seed: int = 1
     finished: bool = True
     """For a model: whether it runs past the first stage."""
@@ -63,12 +65,14 @@ class Study:
         object.__setattr__(self, "finished", checks.flag("finished", self.finished))
 
     @cached_property
-    def result(self) -> Selection:
-        """The selection as it stands. It claims no guarantee for a plan that was changed after the fact."""
+    def result(self) -> Selection | Decision:
+        """The answer as it stands. A selection claims no guarantee for a plan that was changed after the fact."""
         running = isinstance(self.source, Model) and self.finished
         source = self.source if running else self.base_data
         settings = self._keywords if running else {"best": self.best, **self._keywords}
-        result = select(source, **settings, seed=self.seed)
+        result: Selection | Decision = (decide if self._decides else select)(
+            source, **settings, seed=self.seed
+        )
         result = replace(result, notes=(*result.notes, *self._notes))
         if isinstance(self.source, Model):
             return replace(result, seed=self.seed)
@@ -83,8 +87,10 @@ class Study:
             raise InputError(
                 "This study runs a built-in model, which makes its own rows. Start one from your file."
             )
-        planned = self if self._plan else self.planned()
-        return replace(planned, source=add_rows(self.source, source))
+        return replace(self._awaiting_rows(), source=add_rows(self.source, source))
+
+    def _awaiting_rows(self) -> Self:
+        return self if self._plan and not self._decides else self.planned()
 
     def with_settings(self, **changes: Any) -> Self:
         """With these settings changed; None restores a default. The plan is kept, so a late change shows."""
@@ -100,12 +106,19 @@ class Study:
         """What `save` writes. A study that awaits runs is saved with its present settings as the plan."""
         study = self
         with suppress(InputError):  # Unfinished settings are worth saving too.
-            if not isinstance(self.source, Model) and self.result.needed:
+            if not isinstance(self.source, Model) and not self._decides and self.result.needed:
                 study = self.planned()
         return packed(study)
 
     def planned(self) -> Self:
-        """With the present settings on record as the ones that made the plan, and n₀ fixed."""
+        """With the present settings on record as the ones that made the plan, and n₀ or a percentage δ fixed."""
+        if self._decides:
+            study = self
+            with suppress(InputError):  # Rows may be added before the question is complete.
+                if isinstance(self.settings.get("delta"), str):
+                    study = self.with_settings(delta=self.result.delta)
+            plan = self._plan or Plan(dict(study.settings), "", len(self.base_data._numbers))
+            return replace(study, _plan=plan)
         if self.extended:
             return self
         job = self._job
@@ -114,7 +127,7 @@ class Study:
 
     def as_planned(self) -> Self:
         """With the plan's settings restored; the study itself if there is no plan, or no difference."""
-        if self._plan is None or self._plan.settings == self.settings:
+        if self._plan is None or self._decides or self._plan.settings == self.settings:
             return self
         return replace(self, settings=self._plan.settings)
 
@@ -122,13 +135,14 @@ class Study:
         """The same study if ``data`` is its table remapped or made longer, and otherwise a new one."""
         if isinstance(self.source, Replications):
             if self.source._origin[:1] == data._origin[:1]:
-                return replace(self, source=data)
+                added = self._decides and len(data._origin) > len(self.source._origin)
+                return replace(self.planned() if added else self, source=data)
             if (
                 data.systems == self.source.systems
                 and data.head(self.source.counts).fingerprint == self.source.fingerprint
             ):
                 try:
-                    return replace(self if self._plan else self.planned(), source=data)
+                    return replace(self._awaiting_rows(), source=data)
                 except InputError:
                     return replace(self, source=data)  # Its settings never made a plan.
         return type(self)(source=data)
@@ -140,9 +154,11 @@ class Study:
 
     @cached_property
     def changes(self) -> list[str]:
-        """How the study now differs from its plan."""
-        if self._plan is None:
+        """How the study now differs from its plan. `decide` is bound by none."""
+        if self._plan is None or self._decides:
             return []
+        if not self._plan.first_stage:
+            return [f"method was {self._plan.settings.get('method')} and is now {self.method.name}"]
         then, now = self._plan.settings, self._job.settings
         # The anytime bounds do not depend on δ, so it may be chosen late.
         harmless = {"budget", "delta"} if then["method"] == now["method"] == "anytime" else {"budget"}
@@ -158,7 +174,11 @@ class Study:
     @property
     def method(self) -> Method:
         """The method in use, with its ``name`` and ``label``."""
-        return find_method("select", self.settings.get("method"), self._crn)
+        return study_method(self.settings.get("method"), self._crn)
+
+    @property
+    def _decides(self) -> bool:
+        return self.method.analysis == "decide"
 
     @property
     def _crn(self) -> bool:
@@ -172,12 +192,17 @@ class Study:
     @property
     def _keywords(self) -> dict[str, Any]:
         """The settings less the options of other methods, which stay for when the user switches back."""
+        if isinstance(delta := self.settings.get("delta"), str) and not self._decides:
+            raise InputError(
+                f"delta is {delta}, but only decide takes a percentage. Give it in the output's units for "
+                f"{self.method.name}, or use decide."
+            )
         own = self.method.options
         return {name: value for name, value in self.settings.items() if name not in OPTIONS or name in own}
 
     @cached_property
     def _job(self) -> Job:
-        return make_job("select", self.source, **self._keywords)
+        return make_job(self.method.analysis, self.source, **self._keywords)
 
     @cached_property
     def _first_stage(self) -> Replications:
