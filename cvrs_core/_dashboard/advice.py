@@ -20,7 +20,8 @@ def advice_view(study: Study) -> None:
     one_round = st.checkbox(
         "I can go back to my simulation only once", key="one-round", persist_state="session"
     )
-    keywords = only(study.settings, "confidence", "n0", "batch") | {"delta": delta_of(study)}
+    keywords = only(study.settings, "confidence", "n0", "batch")
+    keywords["delta"] = delta_of(study)
     advice = state.cached(
         ("advice", study, one_round),
         lambda: advise(study.base_data, **keywords, best=study.best, one_round=one_round),

@@ -43,7 +43,8 @@ def correlation_view(data: Replications, best: str | None) -> None:
 
 
 def choice_view(study: Study) -> None:
-    keywords = only(study.settings, "confidence", "batch") | {"delta": delta_of(study)}
+    keywords = only(study.settings, "confidence", "batch")
+    keywords["delta"] = delta_of(study)
     result = state.cached(("controls", study), lambda: choose_controls(study.data, **keywords))
     st.write(
         f"{result.sentence} Each control costs a little precision, so it must explain more than its break-even share."
