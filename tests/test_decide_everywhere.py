@@ -5,6 +5,7 @@ import io
 import json
 import shlex
 import shutil
+from dataclasses import replace
 from types import SimpleNamespace
 from urllib.parse import parse_qsl
 
@@ -197,3 +198,11 @@ def test_an_example_runs_until_it_is_decided():
     assert not unfolded(app, "Which method suits this data?").error
     checked(labelled(app.number_input, "Smallest difference").set_value(0.5))
     assert "Choose “s=20, S=80”" in said(checked(labelled(app.button, "Run until").click()))
+
+
+def test_advice_to_decide_can_be_taken_after_runs_were_added(monkeypatch):
+    advice = replace(cv.advise(inventory_file(), best="min", delta=1), method="decide")
+    monkeypatch.setattr("cvrs_core._dashboard.advice.advise", lambda *_, **__: advice)
+    app = open_page("Sample sizes", study_of(method="tns-p", delta=1).add_rows(COMPLETED))
+    checked(labelled(app.button, "Use decide").click())
+    assert isinstance(app.session_state["study"].result, cv.Decision)
