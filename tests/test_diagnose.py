@@ -1,11 +1,11 @@
 import dataclasses
-import math
 
 import numpy as np
 import pytest
 from helpers import SAMPLES, table_of
 
 import cvrs_core as cv
+from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._cli.main import main
 from cvrs_core.models import Normal
 
@@ -81,7 +81,7 @@ def only(code, data, **options):
 def test_curvature_negative_correlation_and_an_outlier():
     rng = np.random.default_rng(1)
     controls, noise = rng.normal(size=(3, 50, 1)), rng.normal(size=(3, 50))
-    assert "batch=" in only("non-linear", table_of(controls[..., 0] ** 2 + 0.5 * noise, controls)).advice
+    assert "use decide" in only("non-linear", table_of(controls[..., 0] ** 2 + 0.5 * noise, controls)).advice
     assert (
         "backfire" in only("crn-ineffective", table_of([noise[0], noise[1] - 2 * noise[0]], crn=True)).message
     )
@@ -95,16 +95,52 @@ def test_a_fixed_or_reused_seed():
     assert "repeat" in only("no-variation", table_of(np.tile(noise, 2))).message
 
 
-def test_the_advised_batch_size_removes_most_of_the_skew():
-    data = Normal(residuals="exponential").sample(4000, seed=1)
-    batch = int(only("non-normal", data).advice.split("batch=")[1].split()[0])
-    assert 2 / math.sqrt(batch) < 0.7
+def codes(diagnosis):
+    return {found.code: found.severity for found in diagnosis.findings}
+
+
+@pytest.mark.parametrize("rows", [[[0] * 10] * 2, [[1] * 10, [0, 1] * 5], [[9.99] * 10, [12.5] * 10]])
+def test_a_count_or_a_price_is_not_blamed_on_the_seed(rows):
+    advice = only("no-variation", table_of(rows)).advice
+    assert "seed" not in advice and "bounds" in advice
+    assert not cv.diagnose(table_of(rows), method="decide").warnings
+
+
+def test_skew_points_to_decide_and_warns_it_only_if_normal_noise_is_assumed():
+    data = Normal(residuals="exponential").sample(200, seed=1)
+    advice = only("non-normal", data).advice
+    assert "use decide" in advice and "batch" not in advice
+    assert only("non-normal", data, method="decide").severity == "info"
+    assert codes(diagnosis_of(cv.decide(data, best="max", assume="normal")))["non-normal"] == "warning"
+    wrong = known_mean_off([1] * 5)(data)
+    assert only("control-mean", wrong, method="decide").severity == "warning"
+    assert not diagnosis_of(cv.decide(wrong, best="max", bounds=(-99, 99))).findings
+
+
+def test_decide_minds_dependence_between_rows_but_not_between_systems():
+    shared = declared(False)(Normal(residual_correlation=0.8).sample(50, seed=1))
+    assert "undeclared-crn" in codes(cv.diagnose(shared))
+    assert not cv.diagnose(shared, method="decide").warnings
+    for n in (50, 100):
+        found = only("autocorrelation", Normal(autocorrelation=0.8).sample(n, seed=1), method="decide")
+        assert found.severity == "warning" and ("batch=10" in found.advice) == (n == 100)
+
+
+@pytest.mark.parametrize("share", [1, 0.1])
+def test_skew_is_not_taken_for_shared_random_numbers(share):
+    def make(seed, common=0):
+        rng = np.random.default_rng(seed)
+        noise = common * rng.normal(size=100) + rng.normal(size=(5, 100))
+        return table_of(np.exp(1.5 * noise) * (noise > np.quantile(noise, 1 - share)))
+
+    assert share_found(make, "undeclared-crn") <= 0.03
+    assert share_found(lambda seed: make(seed, 3), "undeclared-crn", 50) >= 0.9
 
 
 def test_findings_follow_the_method():
     data = Normal(residual_sd=[1, 1, 1, 1, 3], residual_correlation=0.8).sample(50, seed=1)
     assert only("unequal-variance", data, method="yang-nelson").severity == "warning"
-    assert "anytime" in only("residual-correlation", data, method="tns-i").advice
+    assert "decide" in only("residual-correlation", data, method="tns-i").advice
     assert not {"unequal-variance", "residual-correlation"} & {
         found.code for found in cv.diagnose(data, method="anytime").findings
     }

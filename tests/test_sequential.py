@@ -195,5 +195,5 @@ def test_advice_lists_the_valid_methods_and_recommends_one_of_them():
         advice = cv.advise(data, best="min", delta=1, one_round=one_round)
         assert advice.method == method
     table = advice.table.set_index("method")
-    assert list(table.index[table["valid"]]) == ["anytime", "kn", "nelson-matejcik"]
+    assert list(table.index[table["valid"]]) == ["anytime", "kn", "nelson-matejcik", "decide"]
     assert table.loc["tns-p", "further"] == sum(cv.select(data, best="min", delta=1).needed.values())

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.diagnose import diagnose
@@ -11,37 +12,58 @@ from cvrs_core._analyses.job import make_job
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
+from cvrs_core._procedures.decide import DECIDE
 from cvrs_core._procedures.guarantee import WITHIN_DELTA
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.methods import methods_for
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.advice import Advice
 
+_DECIDE_IN_ONE_ROUND = (
+    "No method can promise a choice after one more round here. The plan of decide may be enough; if it is not, "
+    "you still learn which system leads and how far from the best it can be."
+)
+
 
 def advise(
     data: Replications,
     *,
-    delta: float | None = None,
+    delta: float | str | None = None,
     best: str | None = None,
     confidence: float = 0.95,
     n0: int | Mapping[str, int] | None = None,
     batch: int = 1,
     one_round: bool = False,
 ) -> Advice:
-    """Judge every method of `select`. ``one_round`` says that you can go back to the simulator only once.
+    """Judge `decide` and every method of `select`. ``one_round``: you can go back to the simulator only once.
 
     The recommendation ignores which systems are ahead: a method picked because it happens to have
     finished already would not keep its confidence.
     """
     batched_sample(data, batch)
     settings: dict[str, Any] = {"delta": delta, "best": best, "confidence": confidence, "batch": batch}
-    make_job("select", data, **settings, method="anytime")
-    rows = [
-        _assess(data, method, settings | {"n0": None if method.sequential else n0})
-        for method in methods_for("select").values()
-    ]
-    table = pd.DataFrame(rows).astype({"further": "Int64"})
-    method, reason = _recommend(data, checks.flag("one_round", one_round))
+    make_job("decide", data, **settings)
+    shape = _not_normal(data, best, batch)
+    rows = {
+        method.name: _assess(data, method, settings | {"n0": None if method.sequential else n0}, shape)
+        for method in (*methods_for("select").values(), DECIDE)
+    }
+    table = pd.DataFrame(list(rows.values())).astype({"further": "Int64"})
+    method, reason = _for_normal_noise(data, checks.flag("one_round", one_round))
+    if shape:
+        obstacle = f"{shape}, and the other methods rest on normal noise."
+    elif delta is None:
+        obstacle = "It alone needs no δ."
+    elif np.ptp(data._sample.counts) and not (one_round and n0):
+        obstacle = "The systems have unequal numbers of runs, which it takes as they are."
+    else:
+        obstacle = f"{method} cannot run on these rows and settings." * (rows[method]["further"] is None)
+    if obstacle:
+        method, reason = DECIDE.name, f"{obstacle} {_DECIDE_IN_ONE_ROUND if one_round else DECIDE.summary}"
+    else:
+        reason += (
+            " If the output may be skewed or have rare large values, use decide, which guards against skew."
+        )
     doubts = [
         found
         for found in diagnose(data, method=method, best=best, batch=batch).warnings
@@ -51,7 +73,20 @@ def advise(
     return Advice(data=data, table=table, method=method, reason=reason)
 
 
-def _assess(data: Replications, method: Method, settings: dict[str, Any]) -> dict[str, Any]:
+def _not_normal(data: Replications, best: str | None, batch: int) -> str:
+    """What speaks against normal noise, if anything does."""
+    sample = batched_sample(data, batch)
+    if np.array_equal(np.unique(sample.values[-1]), [0, 1]):
+        return "The output is yes or no"
+    for rows in np.split(sample.values[-1], sample.starts[0, 1:]):
+        if np.unique(rows, return_counts=True)[1].max() > max(len(rows) / 2, 1):
+            return "Most runs of a system give one and the same value"
+    # tns-p is checked on each system's noise and on the differences.
+    codes = [found.code for found in diagnose(data, method="tns-p", best=best, batch=batch).warnings]
+    return "The noise is skewed or has outliers" * ("non-normal" in codes)
+
+
+def _assess(data: Replications, method: Method, settings: dict[str, Any], shape: str) -> dict[str, Any]:
     row = {"method": method.name, "valid": False, "further": None, "forecast": False}
     try:
         result = select(data, method=method.name, **settings)
@@ -65,15 +100,20 @@ def _assess(data: Replications, method: Method, settings: dict[str, Any]) -> dic
     )
     if guarantee.status == "proved" and guarantee.promise != WITHIN_DELTA:
         why = "Proved only if the best leads by at least the difference that matters."
+    valid = guarantee.status in ("proved", "measured")
+    if valid and method is DECIDE:
+        why = str(guarantee)
+    elif valid and shape:
+        valid, why = False, f"{shape}, but its proof needs normal noise."
     return row | {
-        "valid": guarantee.status == "proved",
+        "valid": valid,
         "further": further,
         "forecast": method.sequential and bool(further),
         "why": why,
     }
 
 
-def _recommend(data: Replications, one_round: bool) -> tuple[str, str]:
+def _for_normal_noise(data: Replications, one_round: bool) -> tuple[str, str]:
     if not one_round:
         kind = "common" if data.crn else "independent"
         return "anytime", (

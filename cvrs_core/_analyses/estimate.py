@@ -7,6 +7,7 @@ from cvrs_core._analyses.job import check_batch
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._constants.quantiles import t_upper
+from cvrs_core._diagnostics.variation import constant_systems
 from cvrs_core._estimators.systems import fit_systems
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications, system_index
@@ -35,7 +36,9 @@ def estimate(data: Replications, *, confidence: float = 0.95, batch: int = 1) ->
         },
         index=system_index(data.systems),
     )
-    return Estimates(data=data, table=table, confidence=level)
+    return Estimates(
+        data=data, table=table, confidence=level, _constant=tuple(table.index[constant_systems(sample)])
+    )
 
 
 def batched_sample(data: Replications, batch: int) -> Sample:

@@ -1,10 +1,12 @@
 """`select`: one system, or the replications that it still takes to name one."""
 
-from typing import Any
+import inspect
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from cvrs_core._analyses.decide import decide
 from cvrs_core._analyses.job import Job
 from cvrs_core._analyses.keywords import with_keywords
 from cvrs_core._analyses.racing import next_batch, race_table
@@ -26,7 +28,13 @@ def select(data: Replications | Source, **keywords: Any) -> Selection:
     A model is run until the method decides. On a table the first ``n0`` replications of each system are
     the first stage; if the rest do not suffice, ``needed`` says what to run. ``method`` defaults to
     ``tns-p`` under common random numbers and ``tns-i`` otherwise. docs/reference.md has every option.
+
+    ``method="decide"``, which `advise` may recommend, hands over to `decide` and returns its `Decision`.
     """
+    if keywords.get("method") == "decide":
+        return cast(
+            Selection, inspect.unwrap(decide)(data, **keywords)
+        )  # Other methods' options are judged there.
     job, table, outcome, seed = analyse("select", data, keywords)
     assert isinstance(outcome, Selected)
     return selection_from(job, table, outcome, seed)

@@ -9,9 +9,13 @@ from cvrs_core._analyses.job import Job
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_PLANNED_REPLICATIONS
-from cvrs_core._base.text import exact, names
+from cvrs_core._base.text import exact, names, quote
+from cvrs_core._diagnostics.variation import constant_pair, constant_systems
 from cvrs_core._estimators.systems import fit_systems
-from cvrs_core._procedures.outcomes import Outcome
+from cvrs_core._procedures.anytime import ANYTIME
+from cvrs_core._procedures.guarantee import Caveat, Guarantee
+from cvrs_core._procedures.outcomes import Outcome, Screened, Selected
+from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications, system_index
 
 
@@ -22,7 +26,7 @@ def common_fields(job: Job, data: Replications, outcome: Outcome, seed: int | No
         "method": job.method.name,
         "best": job.best,
         "confidence": job.confidence,
-        "guarantee": job.guarantee,
+        "guarantee": _guarantee(job, data, outcome),
         "constants": {name: _constant(value, data.systems) for name, value in outcome.constants.items()},
         "settings": job.settings,
         "seed": seed,
@@ -69,6 +73,42 @@ def progress_table(job: Job, data: Replications, outcome: Outcome, needed: dict[
 def user_limits(job: Job, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """An interval in the user's own sign. Subtracting from 0.0 avoids a negative zero."""
     return (lower, upper) if job.sign > 0 else (0.0 - upper, 0.0 - lower)
+
+
+def _guarantee(job: Job, data: Replications, outcome: Outcome) -> Guarantee:
+    """Withdrawn if the method took a variance of 0 at its word. `decide` never does."""
+    if job.method.analysis == "decide":
+        return job.guarantee
+    sample, first_stage = job.prepared(data._sample), job.options.n0
+    renews = job.method is ANYTIME  # The others keep the first stage's variances to the end.
+    sample = sample.head(np.maximum(first_stage, outcome.used(sample.counts) * renews))
+    if (constant := constant_systems(sample)).any():
+        what = f"The output of {names(np.array(data.systems, dtype=object)[constant])}"
+    elif job.method.paired and (pair := _pair_taken_as_exact(sample, int(first_stage.min()), outcome)):
+        what = f"The difference between {quote(data.systems[pair[0]])} and {quote(data.systems[pair[1]])}"
+    else:
+        return job.guarantee
+    why = (
+        f"{what} never varied in the runs from which the method judges the noise, so it cannot allow for a "
+        "rarer value. Use decide, with the output's range as bounds."
+    )
+    return job.guarantee.doubted(Caveat("no-variation", why))
+
+
+def _pair_taken_as_exact(sample: Sample, first_stage: int, outcome: Outcome) -> tuple[int, int] | None:
+    """A constant difference that bears on the verdict: a survivor's with a loser, or the leader's with anyone."""
+    if not isinstance(outcome, Screened | Selected):
+        return None
+    kept = outcome.kept[0]
+    pair = constant_pair(sample, first_stage, np.flatnonzero(kept), ~kept)
+    if pair or isinstance(outcome, Screened):
+        return pair
+    leader = (
+        outcome.selected
+        if outcome.selected[0] >= 0
+        else np.where(kept, outcome.estimate, -np.inf).argmax(axis=1)
+    )
+    return constant_pair(sample, first_stage, leader, kept)
 
 
 def _loaded(job: Job, data: Replications) -> Replications:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Floats
-from cvrs_core._diagnostics.dependence import unit_rows
+from cvrs_core._diagnostics.dependence import correlations
 from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding
 from cvrs_core._diagnostics.subject import Series, Subject
 
@@ -21,18 +21,24 @@ class _Correlations:
     df: int
     pairs: Floats
     """The correlation of each pair, in the order of ``np.triu_indices``."""
+    ranked: Floats
+    """The same of the normal scores, which a few large values that meet by chance cannot sway."""
 
     def significant(self, sign: int, level: float) -> bool:
-        """Whether one pair, or the average of all, is beyond chance in this direction."""
-        k, extreme, mean = len(self.series), (sign * self.pairs).max(), self.pairs.mean()
-        by_pair = special.betainc(self.df / 2, 0.5, max(1 - extreme**2, 0)) / 2 * len(self.pairs)
+        """Whether the values and their ranks both show it."""
+        return all(self.beyond_chance(pairs, sign, level) for pairs in (self.pairs, self.ranked))
+
+    def beyond_chance(self, pairs: Floats, sign: int, level: float) -> bool:
+        """Whether one pair, or the average of all, is so in this direction."""
+        k, extreme, mean = len(self.series), (sign * pairs).max(), pairs.mean()
+        by_pair = special.betainc(self.df / 2, 0.5, max(1 - extreme**2, 0)) / 2 * len(pairs)
         # Without dependence, the sum of k standardized rows has k times their variance.
         below = special.chdtr(self.df + 1, (self.df + 1) * max(1 + (k - 1) * mean, 0))
         on_average = 1 - below if sign > 0 else below
         return bool(extreme > CORRELATION_THAT_MATTERS and min(by_pair, on_average) < level / 2)
 
     def extreme_pair(self, sign: int) -> tuple[str, Evidence]:
-        place = int((sign * self.pairs).argmax())
+        place = int(np.minimum(sign * self.pairs, sign * self.ranked).argmax())
         one, other = (int(index[place]) for index in np.triu_indices(len(self.series), 1))
         labels = self.series[one].label, self.series[other].label
         text = f"{labels[0]} and {labels[1]} have a correlation of {self.pairs[place]:.2f}"
@@ -46,13 +52,26 @@ def _correlations(subject: Subject, *, residuals: bool) -> _Correlations | None:
     if len(series) < 2 or df < 3:
         return None
     rows = np.array([(one.residuals if residuals else one.outputs)[:n] for one in series])
-    unit = unit_rows(rows - rows.mean(axis=1, keepdims=True))
-    return _Correlations(series, rows, df, (unit @ unit.T)[np.triu_indices(len(series), 1)])
+    pairs, ranked = (
+        correlations(values - values.mean(axis=1, keepdims=True))[np.triu_indices(len(series), 1)]
+        for values in (rows, _normal_scores(rows))
+    )
+    return _Correlations(series, rows, df, pairs, ranked)
+
+
+def _normal_scores(rows: Floats) -> Floats:
+    """Ties are broken by a fixed lottery: shared ranks would leave mostly-zero rows as skewed as they were."""
+    ranks = np.lexsort((np.random.default_rng(0).random(rows.shape), rows)).argsort(axis=1)
+    return np.asarray(special.ndtri((ranks + 0.5) / rows.shape[1]))
 
 
 def declared_random_numbers(subject: Subject) -> Iterator[Finding]:
+    """`decide` holds whatever was declared: to it, poor common numbers cost only runs."""
+    if subject.deciding and not subject.data.crn:
+        return
     if (found := _correlations(subject, residuals=False)) is None:
         return
+    severity = "info" if subject.deciding else "warning"
     negative = found.significant(-1, FALSE_ALARM / 4)
     if not subject.data.crn:
         if (positive := found.significant(1, 3 * FALSE_ALARM / 4)) or negative:
@@ -74,12 +93,12 @@ def declared_random_numbers(subject: Subject) -> Iterator[Finding]:
     if negative:
         yield Finding(
             "crn-ineffective",
-            "warning",
+            severity,
             f"Common random numbers backfire here: {pair}, which adds noise.",
             advice,
             evidence,
         )
-    elif not found.significant(1, 0.1):
+    elif not any(found.beyond_chance(pairs, 1, 0.1) for pairs in (found.pairs, found.ranked)):
         mean = found.pairs.mean()
         clearly = (
             mean - special.ndtri(FALSE_ALARM) / np.sqrt(found.df * (len(found.series) - 1))
@@ -89,7 +108,7 @@ def declared_random_numbers(subject: Subject) -> Iterator[Finding]:
             f"Random numbers are declared common, but the systems show little sign of it (average "
             f"correlation {mean:.2f})."
         )
-        yield Finding("crn-ineffective", "warning" if clearly else "info", message, advice, evidence)
+        yield Finding("crn-ineffective", severity if clearly else "info", message, advice, evidence)
 
 
 def residual_correlation(subject: Subject) -> Iterator[Finding]:
@@ -101,11 +120,10 @@ def residual_correlation(subject: Subject) -> Iterator[Finding]:
     if found is None or not (signs := [sign for sign in (1, -1) if found.significant(sign, FALSE_ALARM / 2)]):
         return
     pair, evidence = found.extreme_pair(signs[0])
-    paired = "anytime or nelson-matejcik" if method.analysis == "select" else "best-bet screening"
     yield Finding(
         "residual-correlation",
         "warning",
         f"{'After the controls' if subject.controls else 'With no control to explain it'}, {pair}.",
-        f"The proof of {method.name} does not allow for that. Use a fully paired method: {paired}.",
+        f"The proof of {method.name} does not allow for that. Use decide, which is fully paired.",
         evidence,
     )

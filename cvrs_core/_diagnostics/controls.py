@@ -101,13 +101,13 @@ def non_linear(subject: Subject) -> Iterator[Finding]:
     if chance.min() < FALSE_ALARM / len(cases):
         series, control = cases[int(chance.argmin())]
         name = subject.controls[control % len(subject.controls)]
+        otherwise = " if there are few" if subject.guarded else f", or {subject.to_the_guard}"
         yield Finding(
             "non-linear",
-            "warning",
+            "info" if subject.guarded else "warning",
             f"The effect of the control {quote(name)} on {series.label} is curved, but the method "
             f"fits a straight line.",
-            f"That biases estimates from few runs. Average replications in batches "
-            f"(batch={5 * subject.batch}), or drop this control.",
+            f"That biases estimates from few runs. Drop this control{otherwise}.",
             Evidence(
                 series.controls[control],
                 series.residuals,

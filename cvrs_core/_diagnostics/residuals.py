@@ -1,4 +1,4 @@
-"""Checks within each system: shape, order, spread, and whether there is any variation at all."""
+"""Checks within each system: shape, order and spread."""
 
 import math
 from collections.abc import Iterator
@@ -7,18 +7,20 @@ import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Floats
-from cvrs_core._base.text import names, number, quote
+from cvrs_core._base.text import number, quote
 from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding
 from cvrs_core._diagnostics.subject import Subject
 
 # With thousands of rows any departure is significant, so each must also be large enough to matter.
 SKEW_THAT_MATTERS, KURTOSIS_THAT_MATTERS = 0.6, 1.5
 AUTOCORRELATION_THAT_MATTERS, VARIANCE_RATIO_THAT_MATTERS = 0.1, 1.5
-_FEWEST_FOR_SHAPE = 8
+_FEWEST_FOR_SHAPE, _FEWEST_BATCHES = 8, 10
 
 
 def non_normal(subject: Subject) -> Iterator[Finding]:
     """The Anderson–Darling test, and Grubbs's for a single outlier."""
+    if subject.betting:
+        return
     judged = [
         series for series in subject.used if series.varies and len(series.residuals) >= _FEWEST_FOR_SHAPE
     ]
@@ -26,27 +28,34 @@ def non_normal(subject: Subject) -> Iterator[Finding]:
     for series in judged:
         z = np.sort(series.residuals) / series.residuals.std()
         skew, kurtosis = float(np.mean(z**3)), float(np.mean(z**4)) - 3
-        # Averaging b replications divides the skewness by √b and the excess kurtosis by b.
-        batch = max((skew / SKEW_THAT_MATTERS) ** 2, kurtosis / KURTOSIS_THAT_MATTERS)
+        excess = max((skew / SKEW_THAT_MATTERS) ** 2, kurtosis / KURTOSIS_THAT_MATTERS)
         if (
-            batch > 1
+            excess > 1
             and min(_anderson_darling(z), _grubbs(z)) < FALSE_ALARM / len(judged)
-            and (not worst or batch > worst[0])
+            and (not worst or excess > worst[0])
         ):
-            worst = (batch, skew, kurtosis, z, series)
+            worst = (excess, skew, kurtosis, z, series)
     if worst:
-        batch, skew, kurtosis, z, series = worst
+        _, skew, kurtosis, z, series = worst
         shape = (
             f"is skewed (skewness {skew:.1f})" if kurtosis < 3 * skew**2 else "has outliers or heavy tails"
         )
         expected = special.ndtri((np.arange(len(z)) + 0.5) / len(z))
         shown = np.linspace(0, len(z) - 1, min(len(z), 500)).astype(int)
+        effect, remedy = (
+            ", so the stated confidence may be too high",
+            f"If the values are real, {subject.to_the_guard}.",
+        )
+        if subject.guarded:
+            effect, remedy = (
+                "",
+                "The skew guard is there for this. If the output has a known range, give it as bounds for a proof.",
+            )
         yield Finding(
             "non-normal",
-            "warning",
-            f"The noise in {series.label} {shape}, so the stated confidence may be too high.",
-            "Check for failed runs. If the values are real, average replications in batches: "
-            f"batch={subject.batch * min(math.ceil(batch), 20)} should bring them close to normal.",
+            "info" if subject.guarded else "warning",
+            f"The noise in {series.label} {shape}{effect}.",
+            f"Check for failed runs. {remedy}",
             Evidence(
                 expected[shown],
                 z[shown],
@@ -90,13 +99,16 @@ def autocorrelation(subject: Subject) -> Iterator[Finding]:
     )
     if 2 * special.ndtr(-z.max()) < FALSE_ALARM / len(paths):
         series, _ = paths[int(z.argmax())]
+        remedy = "make separate runs and give one row for each"
+        if subject.sample.counts.min() >= 10 * _FEWEST_BATCHES:
+            remedy = f"average them in batches (batch={10 * subject.batch})"
         yield Finding(
             "autocorrelation",
             "warning",
             f"In {series.label} each row depends on the one before (correlation {lagged[z.argmax()]:.2f}), so the rows "
             "are not independent replications.",
             "Each row should be a whole run with its own seed. Check for sorted rows, or for time steps of one "
-            f"run; for those, average them in batches of {10 * subject.batch} or more.",
+            f"run; for those, {remedy}.",
             Evidence(
                 np.arange(len(series.outputs)) + 1,
                 series.outputs,
@@ -138,39 +150,3 @@ def unequal_variance(subject: Subject) -> Iterator[Finding]:
                 (pooled**0.5, 0, "Pooled"),
             ),
         )
-
-
-def no_variation(subject: Subject) -> Iterator[Finding]:
-    """Identical replications, or later ones that repeat the first."""
-    systems = subject.data.systems
-    constant = np.flatnonzero(
-        (subject.fit.moments.cross[-1][-1][0] == 0) & (subject.sample.counts[0] > 1)
-    ).tolist()
-    repeating = [series.system for series in subject.systems if _starts_over(series.outputs)]
-    messages = (
-        (constant, "Every replication of {} has the same output."),
-        (repeating, "The later replications of {} repeat the first ones exactly."),
-    )
-    for affected, message in messages:
-        if affected:
-            values = subject.rows(affected[0])[-1]
-            yield Finding(
-                "no-variation",
-                "warning",
-                message.format(names(systems[system] for system in affected)),
-                "That usually means a fixed or reused seed, and makes the answer look surer than it is. Give each "
-                "replication its own seed and run again.",
-                Evidence(
-                    np.arange(len(values)) + 1, values, ("Replication", subject.data.output), affected[0]
-                ),
-            )
-
-
-def _starts_over(outputs: Floats) -> bool:
-    opening = outputs[:4]
-    if len(set(opening)) < 4 or not (opening % 1).any():
-        return False
-    return any(
-        np.array_equal(outputs[again : again + 4], opening)
-        for again in np.flatnonzero(outputs == outputs[0])[1:]
-    )

@@ -48,6 +48,21 @@ class Subject:
     method_given: bool
     best: str | None
     batch: int
+    betting: bool = False
+    """Whether `decide` bounds these rows by betting, which holds for any distribution."""
+    guarded: bool = False
+    """Whether `decide` allows for skew, as it does unless told that the noise is normal."""
+
+    @property
+    def deciding(self) -> bool:
+        return self.method.analysis == "decide"
+
+    @property
+    def to_the_guard(self) -> str:
+        """How to get an answer that allows for skew."""
+        if self.deciding:
+            return "stop assuming normal noise: decide then guards against skew"
+        return "use decide, which guards against skew and works on these same rows"
 
     @cached_property
     def fit(self) -> Fit:

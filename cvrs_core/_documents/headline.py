@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from cvrs_core._analyses.planning import saving
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, percent, quote
+from cvrs_core._results.decision import Decision
 from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.run_plan import Planning
@@ -43,17 +44,35 @@ def _sureness(result: ProcedureResult, doubted: bool) -> Fact:
             "No guarantee",
             "This method is a rule of thumb, with no proven chance of being right.",
         )
+    if any(caveat.code in ("no-variation", "fixed-figure") for caveat in result.guarantee.caveats):
+        fixed = isinstance(result, Decision) and result.bound == "fixed"
+        return Fact("How sure", "Taken as exact" if fixed else "Not known", result.guarantee.plain_caveat)
+    if isinstance(result, Decision) and result.worst_gap == math.inf:
+        return Fact(
+            "How sure", "Not known yet", "These runs are too few, or vary too little, to prove anything."
+        )
     studies = 10 ** max(2, math.ceil(-math.log10(1 - result.confidence) - 1e-9))
     odds = f"at least {math.floor(result.confidence * studies + 1e-6):,} of {studies:,} studies like this one"
-    waiting = " once decided" * (isinstance(result, Planning) and bool(result.needed))
+    # What a decision says of its leader holds already.
+    waiting = " once decided" * (
+        isinstance(result, Planning) and bool(result.needed) and not isinstance(result, Decision)
+    )
     if status == "unproved":
         text = f"The method is meant to be right in {odds}. {result.guarantee.plain_caveat}"
         return Fact("How sure", f"{level}{waiting}, not proved", text)
     if doubted:
         text = f"The method is right in {odds} when its assumptions hold. The warning here questions them."
         return Fact("How sure", f"{level}{waiting}, in doubt", text)
-    text = f"The method is right in {odds}, if the runs are independent and their noise is bell-shaped"
-    text += ", and the inputs' stated means are right." if result.guarantee.uses_controls else "."
+    means = ", and the inputs' stated means are right" * result.guarantee.uses_controls
+    text = (
+        f"The method is right in {odds}, if the runs are independent and their noise is bell-shaped{means}."
+    )
+    if isinstance(result, Decision) and result.bound == "betting":
+        text = f"The method is right in {odds}, if {result.guarantee.assumes}."
+    if status == "measured":
+        text += " For skewed noise that is measured in trials, not proved."
+    if missed := result.guarantee.blind_spot:
+        text += f" {missed[0].upper()}{missed[1:]}."
     return Fact("How sure", f"{level}{waiting}", text)
 
 

@@ -13,14 +13,21 @@ class Estimates(Result):
 
     data: Replications
     confidence: float
+    _constant: tuple[str, ...] = ()
+    """The systems whose output never varied."""
 
     @property
     def sentence(self) -> str:
         adjusted = f", adjusted for {names(self.data.controls)}" if self.data.controls else ""
-        return (
-            f"Mean {self.data.output} of {count(len(self.table), 'system')}{adjusted}. Each "
-            f"{percent(self.confidence)} interval speaks of its own system only, not of which is best."
+        limits = (
+            f"Each {percent(self.confidence)} interval speaks of its own system only, not of which is best."
         )
+        if self._constant:
+            limits = (
+                f"The output of {names(self._constant)} never varied, so an interval of no width there does not "
+                "say how sure the mean is. No interval speaks of which is best."
+            )
+        return f"Mean {self.data.output} of {count(len(self.table), 'system')}{adjusted}. {limits}"
 
     def _drawings(self) -> Drawings:
         from cvrs_core._plots.estimates import estimate_figure

@@ -115,6 +115,10 @@ class ProcedureResult(Result):
             return self
         return replace(self, guarantee=self.guarantee.doubted(caveat), _doubted=True)
 
+    @property
+    def _never_varied(self) -> bool:
+        return any(caveat.code == "no-variation" for caveat in self.guarantee.caveats)
+
     def _amount(self, text: str) -> str:
         return f"{text} {self.data.unit}".strip()
 
@@ -125,6 +129,8 @@ class ProcedureResult(Result):
             return f"with {level} confidence, {statement}"
         if self.guarantee.status == "heuristic":
             return f"{self.method} is a heuristic, so there is no guarantee that {statement}"
+        if self._never_varied:
+            return f"it looks as if {statement}, but runs that never varied cannot say how sure that is"
         return f"the method aims for {level} confidence that {statement}, though that is not proved for these runs"
 
     def _details(self) -> list[str]:

@@ -24,7 +24,7 @@ class SubsetResult(ProcedureResult):
     def sentence(self) -> str:
         subset, k = self.subset, len(self.table)
         if len(subset) == k:
-            return f"None of the {k:,} systems can be ruled out at this confidence."
+            return f"None of the {k:,} systems can be ruled out{' at this confidence' * (not self._never_varied)}."
         which = names(subset) if len(subset) == 1 else f"one of {names(subset, last='or')}"
         which = which if len(subset) <= _MOST_NAMED else f"among the other {len(subset):,}"
         claim = self._claim(f"the system with the {self._extreme} mean {self.data.output} is {which}")
