@@ -99,7 +99,9 @@ def codes(diagnosis):
     return {found.code: found.severity for found in diagnosis.findings}
 
 
-@pytest.mark.parametrize("rows", [[[0] * 10] * 2, [[1] * 10, [0, 1] * 5], [[9.99] * 10, [12.5] * 10]])
+@pytest.mark.parametrize(
+    "rows", [[[0] * 10] * 2, [[1] * 10, [0, 1, 1, 0, 1] * 2], [[9.99] * 10, [12.5] * 10]]
+)
 def test_a_count_or_a_price_is_not_blamed_on_the_seed(rows):
     advice = only("no-variation", table_of(rows)).advice
     assert "seed" not in advice and "bounds" in advice
@@ -127,13 +129,14 @@ def test_decide_minds_dependence_between_rows_but_not_between_systems():
 
 
 @pytest.mark.parametrize("share", [1, 0.1])
-def test_skew_is_not_taken_for_shared_random_numbers(share):
+def test_skew_is_not_taken_for_dependence(share):
     def make(seed, common=0):
         rng = np.random.default_rng(seed)
         noise = common * rng.normal(size=100) + rng.normal(size=(5, 100))
         return table_of(np.exp(1.5 * noise) * (noise > np.quantile(noise, 1 - share)))
 
     assert share_found(make, "undeclared-crn") <= 0.03
+    assert share_found(make, method="decide") <= 0.02
     assert share_found(lambda seed: make(seed, 3), "undeclared-crn", 50) >= 0.9
 
 

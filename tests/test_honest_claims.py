@@ -55,7 +55,7 @@ def test_a_constant_difference_counts_if_it_bears_on_the_verdict(name):
 @pytest.mark.parametrize(
     ("rows", "figure", "words"),
     [
-        (NOISE, "95%", "measured in trials, not proved. 40 runs would probably miss"),
+        (NOISE, "95%", "measured in trials. 40 runs would probably miss"),
         (YES_NO, "95%", "any distribution"),
         ([[3.5] * 10, [4] * 10], "Taken as exact", "fixed figure"),
         (np.zeros((2, 10)), "Not known", "No run's"),
@@ -86,6 +86,6 @@ def test_decide_is_advised_without_delta_or_with_unequal_counts():
 
 
 def test_the_command_line_hands_over_to_decide(capsys):
-    flags = ["--output", "cost", "--best", "min", "--delta", "0.2", "--method", "decide"]
+    flags = ["--output", "cost", "--best", "min", "--delta", "50", "--method", "decide"]
     assert main(["select", str(SAMPLES / "inventory_first_stage.csv"), *flags]) == 0
     assert "(decide)" in capsys.readouterr().out

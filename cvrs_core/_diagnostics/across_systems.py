@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Floats
-from cvrs_core._diagnostics.dependence import correlations
+from cvrs_core._diagnostics.dependence import correlations, normal_scores
 from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding
 from cvrs_core._diagnostics.subject import Series, Subject
 
@@ -54,15 +54,9 @@ def _correlations(subject: Subject, *, residuals: bool) -> _Correlations | None:
     rows = np.array([(one.residuals if residuals else one.outputs)[:n] for one in series])
     pairs, ranked = (
         correlations(values - values.mean(axis=1, keepdims=True))[np.triu_indices(len(series), 1)]
-        for values in (rows, _normal_scores(rows))
+        for values in (rows, normal_scores(rows))
     )
     return _Correlations(series, rows, df, pairs, ranked)
-
-
-def _normal_scores(rows: Floats) -> Floats:
-    """Ties are broken by a fixed lottery: shared ranks would leave mostly-zero rows as skewed as they were."""
-    ranks = np.lexsort((np.random.default_rng(0).random(rows.shape), rows)).argsort(axis=1)
-    return np.asarray(special.ndtri((ranks + 0.5) / rows.shape[1]))
 
 
 def declared_random_numbers(subject: Subject) -> Iterator[Finding]:
@@ -98,7 +92,7 @@ def declared_random_numbers(subject: Subject) -> Iterator[Finding]:
             advice,
             evidence,
         )
-    elif not any(found.beyond_chance(pairs, 1, 0.1) for pairs in (found.pairs, found.ranked)):
+    elif not any(found.beyond_chance(pairs, 1, 0.1 / 2) for pairs in (found.pairs, found.ranked)):
         mean = found.pairs.mean()
         clearly = (
             mean - special.ndtri(FALSE_ALARM) / np.sqrt(found.df * (len(found.series) - 1))

@@ -1,6 +1,7 @@
 """Correlation across systems, replication by replication, before and after the controls."""
 
 import numpy as np
+from scipy import special
 
 from cvrs_core._base.arrays import Floats
 from cvrs_core._estimators.systems import adjusted_outputs, fit_systems
@@ -19,6 +20,12 @@ def unit_rows(centred: Floats) -> Floats:
     """Rows scaled so that their products are correlations; NaN for a row that does not vary."""
     varies = np.ptp(centred, axis=-1, keepdims=True) > 0
     return np.asarray(centred / np.where(varies, np.linalg.norm(centred, axis=-1, keepdims=True), np.nan))
+
+
+def normal_scores(rows: Floats) -> Floats:
+    """Ties are broken by a fixed lottery: shared ranks would leave mostly-zero rows as skewed as they were."""
+    ranks = np.lexsort((np.random.default_rng(0).random(rows.shape), rows)).argsort(axis=1)
+    return np.asarray(special.ndtri((ranks + 0.5) / rows.shape[1]))
 
 
 def correlations(centred: Floats) -> Floats:

@@ -8,6 +8,7 @@ from scipy import special
 
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.text import number, quote
+from cvrs_core._diagnostics.dependence import normal_scores
 from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding
 from cvrs_core._diagnostics.subject import Subject
 
@@ -88,15 +89,11 @@ def autocorrelation(subject: Subject) -> Iterator[Finding]:
     ]
     if not paths:
         return
-    n = np.array([len(path) for _, path in paths])
-    lagged = np.array([path[1:] @ path[:-1] / (path @ path) for _, path in paths])
-    z = (
-        np.abs(lagged + 1 / n)
-        * n
-        * np.sqrt(n - 1)
-        / (n - 2)
-        * (np.abs(lagged) > AUTOCORRELATION_THAT_MATTERS)
-    )
+    lagged, z = np.array([_lag_one(path) for _, path in paths]).T
+    z *= np.abs(lagged) > AUTOCORRELATION_THAT_MATTERS
+    for place in np.flatnonzero(2 * special.ndtr(-z) < FALSE_ALARM / len(paths)):
+        # In skewed rows two large values may be neighbours by chance, so the ranks must show some of it too.
+        z[place] *= _lag_one(normal_scores(paths[place][1][None])[0])[1] > 2
     if 2 * special.ndtr(-z.max()) < FALSE_ALARM / len(paths):
         series, _ = paths[int(z.argmax())]
         remedy = "make separate runs and give one row for each"
@@ -117,6 +114,12 @@ def autocorrelation(subject: Subject) -> Iterator[Finding]:
                 (series.outputs.mean(), 0, "Mean"),
             ),
         )
+
+
+def _lag_one(centred: Floats) -> tuple[float, float]:
+    """The correlation, and its distance from chance in standard errors."""
+    n, lagged = len(centred), float(centred[1:] @ centred[:-1] / (centred @ centred))
+    return lagged, abs(lagged + 1 / n) * n * math.sqrt(n - 1) / (n - 2)
 
 
 def unequal_variance(subject: Subject) -> Iterator[Finding]:

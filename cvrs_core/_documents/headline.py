@@ -70,7 +70,7 @@ def _sureness(result: ProcedureResult, doubted: bool) -> Fact:
     if isinstance(result, Decision) and result.bound == "betting":
         text = f"The method is right in {odds}, if {result.guarantee.assumes}."
     if status == "measured":
-        text += " For skewed noise that is measured in trials, not proved."
+        text += " For skewed noise that has only been measured in trials."
     if missed := result.guarantee.blind_spot:
         text += f" {missed[0].upper()}{missed[1:]}."
     return Fact("How sure", f"{level}{waiting}", text)
