@@ -86,6 +86,6 @@ def test_decide_is_advised_without_delta_or_with_unequal_counts():
 
 
 def test_the_command_line_hands_over_to_decide(capsys):
-    flags = ["--output", "cost", "--best", "min", "--delta", "50", "--method", "decide"]
+    flags = ["--output", "cost", "--best", "min", "--delta", "0.2", "--method", "decide"]
     assert main(["select", str(SAMPLES / "inventory_first_stage.csv"), *flags]) == 0
     assert "(decide)" in capsys.readouterr().out
