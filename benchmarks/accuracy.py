@@ -5,9 +5,10 @@ from itertools import product
 
 import numpy as np
 from printing import print_table
+from shapes import PROBLEMS
 
 import cvrs_core as cv
-from cvrs_core.models import Inventory, MachineRepair, Normal, Queue
+from cvrs_core.models import Normal
 
 SEED, DATA_SETS = 1, 1000
 DEVIATIONS = {"equal": [1.0] * 5, "best 10×": [0.2] * 4 + [2.0], "one rival 10×": [2.0] + [0.2] * 4}
@@ -16,18 +17,7 @@ ROBUST_METHODS = ("anytime", "kn", "tns-p")
 
 
 def effort() -> Iterator[list[str]]:
-    first, second = 1.7**0.5, 1.6**0.5
-    problems = {
-        "Inventory, δ = 1": (Inventory(), 1.0),
-        "Queue, δ = 0.1": (Queue(), 0.1),
-        "Machine repair, δ = 0.05": (MachineRepair(), 0.05),
-        "Tsai, Nelson and Staum's Table 1, k = 10": (Normal(means=[0] * 9 + [first], control_sd=4), first),
-        "Their Table 2, R² = 0.4": (
-            Normal(means=[0] * 9 + [second], control_sd=6.4**0.5, residual_sd=9.6**0.5),
-            second,
-        ),
-    }
-    for title, (model, delta) in problems.items():
+    for title, (model, delta) in PROBLEMS.items():
         labs = (
             cv.evaluate(model, method=name, delta=delta, trials=1000, seed=SEED) for name in EFFORT_METHODS
         )

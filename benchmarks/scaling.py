@@ -38,6 +38,11 @@ def many_systems() -> Iterator[Row]:
         large, small = (partial(analysis, table) for table in tables)
         yield at_most(f"`{name}`, 10,000 against 1,000 systems", side_by_side(large, small, 21), 12)
         yield _memory("The same, memory", large, small, 12)
+    large, small = (partial(cv.decide, table, best="max", delta=0.5) for table in tables)
+    yield at_most("`decide`, 10,000 against 1,000 systems", side_by_side(large, small, 21), 12)
+    yield at_most(
+        "`decide` against `tns-p`, 10,000 systems", side_by_side(large, partial(tns_p, tables[0]), 21), 5
+    )
 
 
 def anytime() -> Iterator[Row]:

@@ -194,3 +194,29 @@ def kn(outputs, n0, delta, alpha):
         if len(alive) == 1:
             return alive.pop(), used
     return None, used
+
+
+def guarded_bound(values, controls, error, guard=True):
+    """On the mean of ``values``."""
+    n, found = len(values), fit(values, controls)
+    t = anytime_boundary(found.factor, found.df, error)
+    design = np.column_stack([np.ones(n), controls])
+    fitted = design @ np.linalg.lstsq(design, values, rcond=None)[0]
+    e = stats.zscore(values - fitted)
+    skew = np.mean(e**3)
+    if controls.size:
+        z = stats.zscore(fitted)
+        skew += 1.5 * fitted.std() / values.std() * np.mean(e * z * z + e * e * z)
+    if guard and t < math.inf:
+        t += max(0, 4 * skew + 4 / n**0.5) * (2 * t * t + 1) / (6 * n**0.5)
+    return found.estimate + t * (found.factor * found.variance) ** 0.5
+
+
+def betting_bound(values, ceiling, error):
+    def excess(u):
+        stakes = [0.9 / 2**j for j in range(10)]
+        logs = [sum(math.log(1 - c + c * (ceiling - d) / (ceiling - u)) for d in values) for c in stakes]
+        return special.logsumexp(logs) - math.log(10 / error)
+
+    top = ceiling - 1e-12
+    return optimize.brentq(excess, min(values), top, xtol=1e-13) if excess(top) > 0 else ceiling

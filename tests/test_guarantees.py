@@ -8,6 +8,7 @@ import cvrs_core as cv
 from cvrs_core._procedures import (
     anytime,
     best_mean,
+    bounds,
     comparisons,
     individual,
     kn,
@@ -35,6 +36,7 @@ CASES = {
         (Normal(means=SLIPPAGE, residual_sd=UNEQUAL), "pcs", (second_stage, "rinott_h")),
     ),
     "anytime": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (anytime, "boundary")),
+    "decide": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (bounds, "boundary")),
     "kn": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (kn, "kn_constant")),
     "nelson-matejcik": (Normal(means=SLIPPAGE, **COMMON), "pcs", (nelson_matejcik, "t_upper")),
     "one-way": (Normal(means=TIED, control_sd=0), "coverage", (comparisons, "critical_values")),

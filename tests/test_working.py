@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from helpers import random_systems, table_of
 from hypothesis import given, settings
@@ -44,6 +45,10 @@ def test_the_arithmetic_holds_and_ends_in_the_result(name, seed, controls, best)
         if name == "anytime" and not row["kept"]:
             looks = result.race[result.race["system"] == system]
             assert found["U"] == looks["bound"].min() < 0
+        if name == "decide":
+            assert found["U"] == pytest.approx(
+                result.table["ahead_by"].fillna(result.table["ahead_by"].max())[system]
+            )
         if name == "kn" and not row["kept"]:
             assert found["D"] < -found["W"]
 
@@ -70,3 +75,9 @@ def test_every_analysis_page_shows_its_working():
             "μ = X̄ − β × (C̄ − ξ)" in block.value
             for block in unfolded(show(app, label), "Show the working").code
         )
+
+
+@pytest.mark.parametrize("rival", [[0, 1] * 10, [0] * 20, [2.5] + [0] * 19, np.arange(20) ** 2 + 1])
+def test_the_working_shows_every_kind_of_bound(rival):
+    result = cv.decide(table_of([rival, np.arange(20) ** 2 if max(rival) > 1 else [1] * 20]), best="max")
+    assert checked_steps(working(result, result.leader))["U"] == result.table["ahead_by"].max()

@@ -41,7 +41,7 @@ def decision_from(job: Job, data: Replications, outcome: Decided, seed: int | No
     planning = planning_fields(job, data, (looks.used + further_rows(found, looks.delta, ROUNDS))[0])
     fields = common_fields(job, data, outcome, seed)
     fields["guarantee"] = _guarantee(job, found, data.output)
-    fields["notes"] += tuple(_notes(job, found, data, delta))
+    fields["notes"] += tuple(_notes(job, found, data))
     fields["settings"] = job.settings | ({"delta": delta} if delta else {})
     each_side = job.options.error / 2
     lower, upper = user_limits(
@@ -72,6 +72,7 @@ def decision_from(job: Job, data: Replications, outcome: Decided, seed: int | No
         **fields,
         table=pd.DataFrame(columns, index=system_index(data.systems)),
         delta=delta,
+        delta_share=job.options.delta if job.options.relative else None,
         selected=data.systems[leader] if outcome.selected[0] >= 0 else None,
         worst_gap=float(found.worst_gap[0]),
         forecast=forecast,
@@ -97,11 +98,8 @@ def _guarantee(job: Job, found: Certificate, name: str) -> Guarantee:
     return replace(guarantee, blind_spot=f"{missed}, unless you give the output's range as bounds")
 
 
-def _notes(job: Job, found: Certificate, data: Replications, delta: float | None) -> list[str]:
+def _notes(job: Job, found: Certificate, data: Replications) -> list[str]:
     output, systems, notes = found.output, np.array(data.systems, dtype=object), []
-    if delta and job.options.relative:
-        base = f"the leader's estimate, {number(delta / job.options.delta)}"
-        notes.append(f"δ is {job.settings['delta']} of {base}: {f'{number(delta)} {data.unit}'.strip()}.")
     if output.betting[0] and job.controls:
         notes.append(
             "The controls are not used: the bound for an output with a known range has no place for them."

@@ -101,17 +101,19 @@ def make_job(
     settings["n0"] = _compact(first_stage, source.systems)
     if batch > 1:
         settings["batch"] = batch
-    relative = False
-    if whole and delta is not None:
-        amount, relative = checks.amount_or_share("delta", delta)
-        settings["delta"] = delta if relative else amount
     if whole and in_hand:
         del settings["n0"]
-    if row.needs:
-        precision = delta if row.needs == "delta" else width
-        if precision is None:
-            raise InputError(f"{row.needs} is missing. Give {_PRECISIONS[row.needs]}, in the output's units.")
-        settings[row.needs] = checks.positive(row.needs, precision)
+    amount, relative = 0.0, False
+    if name := row.needs or ("delta" if whole and delta is not None else None):
+        if (precision := delta if name == "delta" else width) is None:
+            raise InputError(f"{name} is missing. Give {_PRECISIONS[name]}, in the output's units.")
+        amount, relative = checks.amount_or_share(name, precision)
+        if relative and not whole:
+            raise InputError(
+                f"{name} is {precision}, but only decide takes a percentage. Give it in the output's units for "
+                f"{row.name}, or use decide."
+            )
+        settings[name] = precision if relative else amount
     used = controls_in_use(source, controls)
     if controls is not None:
         settings["controls"] = [source.controls[place] for place in used]
@@ -131,7 +133,7 @@ def make_job(
         split=split,
         budget=(budget or max(10**6, 1000 * k, int(first_stage.sum()) * batch)) // batch,
         sign=1 if best == "max" else -1,
-        delta=amount if relative else settings.get("delta", 0.0),
+        delta=amount if "delta" in settings else 0.0,
         relative=relative,
         numbers=numbers,
         width=settings.get("width", 0.0),

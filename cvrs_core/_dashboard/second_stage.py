@@ -28,7 +28,12 @@ def second_stage(study: Study) -> None:
         st.caption(
             "To go on, raise the budget under Expert options, or accept a larger difference that matters."
         )
-    elif selects and result.guarantee.status == "unproved" and result.data.crn and not study.extended:
+    elif (
+        selects
+        and [caveat.code for caveat in result.guarantee.caveats] == ["shared-numbers"]
+        and result.data.crn
+        and not study.extended
+    ):
         st.button(
             "For a proved guarantee, switch to the method “Look at any time”",
             type="tertiary",

@@ -196,14 +196,24 @@ class Output:
 
 
 def _skewness(series: Sample, fit: Fit, rounding: Floats) -> Floats:
-    """Of the residuals; 0 where there are none."""
+    """γ: the residuals' skewness, and their two mixed third moments with the controls' fitted effect.
+
+    A straight line through a curved effect leaves residuals that look milder than the estimate's error is.
+    """
     counts, starts = series.counts.ravel(), series.starts.ravel()
-    deviation = np.sqrt(fit.residual_squares / series.counts)
+
+    def standardized(centred: Floats, squares: Floats) -> Floats:
+        deviation = np.sqrt(np.maximum(squares, 0) / series.counts)
+        return np.asarray(centred / np.repeat(np.where(deviation > rounding, deviation, np.inf), counts))
+
     residuals = adjusted_outputs(series, fit) - np.repeat(fit.estimate, counts)
-    residuals /= np.repeat(np.where(deviation > rounding, deviation, np.inf), counts)
-    return np.asarray(np.add.reduceat(residuals * residuals * residuals, starts) / counts).reshape(
-        deviation.shape
-    )
+    e = standardized(residuals, fit.residual_squares)
+    factor = e * e
+    if fit.rank.any():
+        effect = series.values[-1] - np.repeat(fit.moments.mean[-1], counts) - residuals
+        z = standardized(effect, fit.moments.cross[-1][-1] - fit.residual_squares)
+        factor += 1.5 * np.repeat(np.sqrt(fit.r_squared), counts) * z * (e + z)
+    return np.asarray(np.add.reduceat(e * factor, starts) / counts).reshape(series.counts.shape)
 
 
 def _hardly_varies(series: Sample, rounding: Floats) -> Bools:
@@ -237,7 +247,11 @@ def _show(show: Working, bound: Any, error: float, terms: dict[str, Any]) -> Non
         show_boundary(show, error, terms["t*"])
         reach = "{t*} × {s}"
         if np.isfinite(bound.skew):
-            show.add("Skewness of the residuals e", "γ = mean of e³ / (mean of e²)^1.5", bound.skew)
+            note = "e is a standardized residual" + ", and z the controls' standardized effect" * bool(
+                bound.rank
+            )
+            moments = "e³" + " + 1.5 × √R² × e × z × (e + z)" * bool(bound.rank)
+            show.add("Skewness", f"γ = mean of {moments}", bound.skew, note=f"{note}.")
             show.add("With the skew guard", f"M = {SKEW_GUARD}", terms["M"], terms)
             reach = "{M} × {s}"
         if bound.unseen:

@@ -36,6 +36,7 @@ class Certificate:
         )
         ahead = pick(found.rivals, found.leads.estimate.argmax(axis=1))
         found._challenge(np.where(found.leads.estimate.max(axis=1) > 0, ahead, found.leader))
+        found._try_the_runner_up()
         return found
 
     @property
@@ -43,16 +44,23 @@ class Certificate:
         return rivals_of(self.leader, self.tried.shape[1])
 
     @property
-    def worst_gap(self) -> Floats:
-        return np.asarray(self.leads.upper.max(axis=1, initial=0))
+    def threats(self) -> Floats:
+        """(trials, k − 1): the rivals' bounds, less those of rivals that are surely not the best."""
+        return np.where(np.take_along_axis(self.beaten, self.rivals, 1), -np.inf, self.leads.upper)
 
-    def contenders(self, trials: Ints) -> Bools:
-        """Those that could be the best in these trials. The runner-up may rule out more than a noisy leader."""
-        second = np.where(self.tried, -np.inf, self.output.fit.estimate).argmax(axis=1)[trials]
-        self._note(trials, second, _against(self.output, trials, second, self.error))
-        return np.asarray(
-            ~self.beaten[trials] | (np.arange(self.tried.shape[1]) == self.leader[trials, None])
+    @property
+    def worst_gap(self) -> Floats:
+        return np.asarray(self.threats.max(axis=1, initial=0))
+
+    def _try_the_runner_up(self) -> None:
+        """It may rule out what a noisy leader cannot. The leader always stays in."""
+        second = np.where(self.tried, -np.inf, self.output.fit.estimate).argmax(axis=1)
+        trial, own = np.nonzero(
+            ~self.tried & ~self.beaten & (np.arange(self.tried.shape[1]) != second[:, None])
         )
+        if len(trial):
+            self.beaten[trial, own] = self.output.leads(trial, own, second[trial], self.error).upper < 0
+        self.beaten[np.arange(len(second)), self.leader] = False
 
     def _note(self, trials: Ints, tried: Ints, leads: Bounds) -> None:
         self.tried[trials, tried] = True
@@ -65,7 +73,10 @@ class Certificate:
         challengers = challengers[trials]
         leads = _against(self.output, trials, challengers, self.error)
         self._note(trials, challengers, leads)
-        closer = leads.upper.max(axis=1, initial=0) < self.worst_gap[trials]
+        threats = np.where(
+            self.beaten[trials[:, None], rivals_of(challengers, self.tried.shape[1])], 0, leads.upper
+        )
+        closer = threats.max(axis=1, initial=0) < self.worst_gap[trials]
         wins = ~self.beaten[trials, challengers] & (closer | self.beaten[trials, self.leader[trials]])
         self.leader[trials[wins]] = challengers[wins]
 

@@ -47,7 +47,7 @@ class Pace:
 
 STEPS = Pace(share=0.3, luck=0, least=0.02, most=0.2)
 """For a model, where a look costs next to nothing."""
-ROUNDS = Pace(share=1, luck=1, least=0.25, most=3)
+ROUNDS = Pace(share=1, luck=1.3, least=0.25, most=3)
 """For a table, where each look is a trip to the simulator."""
 ALL_THE_WAY = Pace(share=1, luck=0, least=0, most=1e13)
 _FIRST_ROUND = 10
@@ -79,7 +79,7 @@ def output_of(sample: Sample, options: Options) -> Output:
 def further_rows(certificate: Certificate, delta: Floats, pace: Pace) -> Ints:
     """(trials, systems): for the leader and the rivals whose bound is open. Without δ, only to get bounds at all."""
     leads, error = certificate.leads, certificate.error
-    open_ = leads.upper >= np.where(delta > 0, delta, np.inf)[:, None]
+    open_ = certificate.threats >= np.where(delta > 0, delta, np.inf)[:, None]
     steps = np.zeros_like(leads.n)
     if open_.any():
         pairs, margin = leads.map(lambda a: a[open_]), (delta[:, None] - np.minimum(leads.estimate, 0))[open_]
@@ -110,7 +110,6 @@ class Looks:
         self.wanted, self.used = np.broadcast_to(options.n0, shape).copy(), np.zeros(shape, dtype=np.int64)
         self.running, self.selected = np.ones(shape[0], dtype=bool), np.full(shape[0], -1)
         self.estimate, self.kept = np.zeros(shape), np.ones(shape, dtype=bool)
-        self.leader, self.worst_gap = np.zeros(shape[0], dtype=np.int64), np.zeros(shape[0])
         self.delta = np.full(shape[0], options.delta)
 
     def run(self, sample: Sample) -> "Decided":
@@ -137,19 +136,17 @@ class Looks:
         found = self.certificate = Certificate.of(
             output_of(sample.of_trials(trials, used), options), self.error
         )
-        self.estimate[trials], self.leader[trials] = found.output.fit.estimate, found.leader
+        self.estimate[trials] = found.output.fit.estimate
         if first and options.relative:
-            self.delta *= np.abs(pick(self.estimate, self.leader))
+            self.delta *= np.abs(pick(self.estimate, found.leader))
             if not self.delta.all():
                 raise InputError(
                     "delta is a percentage of the leader's estimate, which is 0. Give it as a number."
                 )
-        self.worst_gap[trials] = found.worst_gap
+        self.kept[trials] = ~found.beaten
         self.selected[trials] = np.where(found.worst_gap < self.delta[trials], found.leader, -1)
         self.wanted[trials] += (more := further_rows(found, self.delta[trials], STEPS))
         self.running[trials] = more.any(axis=1) & (self.wanted[trials].sum(axis=1) <= options.budget)
-        if len(last := np.flatnonzero(~self.running[trials] | (first and len(trials) == 1))):
-            self.kept[trials[last]] = found.contenders(last)
 
     def _show(self, show: Working) -> None:
         found, system = self.certificate, np.array([show.system])

@@ -25,6 +25,8 @@ class Decision(Planning):
 
     delta: float | None
     """In the output's units, also if it was given as a percentage."""
+    delta_share: float | None
+    """If it was: its share of the leader's estimate when it was first looked at."""
     selected: str | None
     """None without ``delta``, and until the leader is shown to be within it of the best."""
     worst_gap: float
@@ -102,6 +104,12 @@ class Decision(Planning):
         if self.over_budget and self.forecast:
             return f" Forecast, not a promise: about {at_most(self.forecast, 2)} replications in all."
         return f" Run {more}, then look again."
+
+    def _details(self) -> list[str]:
+        if self.delta is None or self.delta_share is None:
+            return super()._details()
+        base = f"{exact(100 * self.delta_share)}% of the leader's estimate of {number(self.delta / self.delta_share)}"
+        return [f"δ = {self._amount(self._delta_shown)}, which is {base}.", *super()._details()]
 
     def _drawings(self) -> Drawings:
         from cvrs_core._plots.selection import size_figure, verdict_figure

@@ -192,11 +192,6 @@ class Study:
     @property
     def _keywords(self) -> dict[str, Any]:
         """The settings less the options of other methods, which stay for when the user switches back."""
-        if isinstance(delta := self.settings.get("delta"), str) and not self._decides:
-            raise InputError(
-                f"delta is {delta}, but only decide takes a percentage. Give it in the output's units for "
-                f"{self.method.name}, or use decide."
-            )
         own = self.method.options
         return {name: value for name, value in self.settings.items() if name not in OPTIONS or name in own}
 
