@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from cvrs_core._base.doubts import Candidate
+
 
 class InputError(ValueError):
     """Bad data or settings. The message names the cause, the place and the remedy."""
@@ -10,6 +12,13 @@ class InputError(ValueError):
 class AmbiguityError(InputError):
     """A file that can be read in several ways. Giving ``argument`` one of ``choices`` settles it."""
 
-    def __init__(self, message: str, argument: str = "", choices: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        message: str,
+        argument: str = "",
+        choices: Iterable[str] = (),
+        candidates: Iterable[Candidate] = (),
+    ) -> None:
         super().__init__(message)
         self.argument, self.choices = argument, tuple(choices)
+        self.candidates = tuple(candidates) or tuple(Candidate(c, {argument: c}) for c in self.choices)

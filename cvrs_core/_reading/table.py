@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from cvrs_core._base.arrays import Bools, Ints
+from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block, rows_left_out
@@ -40,6 +41,7 @@ class Table:
     """The full names of columns that were rows; any part of one may stand for it."""
     left_out: tuple[LeftOut, ...] = ()
     notes: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     @classmethod
     def of(

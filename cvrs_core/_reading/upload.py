@@ -113,6 +113,7 @@ def _stacked(tables: list[Table], labels: list[str]) -> Table:
         source=source,
         responses={name: full for table in tables for name, full in table.responses.items()},
         line=np.concatenate([table.line for table in tables]),
+        doubts=sum((table.doubts for table in tables), ()),
         left_out=sum((table.left_out for table in tables), ()),
         notes=tuple(dict.fromkeys(note for table in tables for note in table.notes)),
     )
