@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from cvrs_core._reading.block import Block, find_block
 from cvrs_core._reading.files import File, gather, sheets_of
 from cvrs_core._reading.grid import cells_of
 from cvrs_core._reading.layouts import LAYOUTS
+from cvrs_core._reading.layouts.tools import whole_files
 from cvrs_core._reading.numbers import DECIMAL_MARKS, NumberStyle, marks_shown
+from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 from cvrs_core._reading.vocabulary import folded
 
@@ -33,6 +36,8 @@ class Upload:
     style: NumberStyle
     arguments: dict[str, Any]
     """Those of `FORMAT_ARGUMENTS` that were given."""
+    sheets: tuple[Sheet, ...] = ()
+    """Whole, as they stand in the files; none for an export that is not a grid."""
 
 
 def parse(
@@ -51,28 +56,33 @@ def parse(
         if value is not None:
             checks.choice(name, value, choices)
     files = gather(source)
-    sheets = [one for file in files for one in sheets_of(file, sheet, encoding)]
-    blocks = [
-        find_block(one, True if isinstance(files[0], pd.DataFrame) and header is None else header)
-        for one in sheets
-    ]
-    headers = [frozenset(map(folded, block.names)) for block in blocks]
-    mentioned = {folded(str(name)) for name in (output, *controls) if name is not None}
-    # Files with the same header hold a system each, rather than the same systems over again.
-    alike = len(blocks) > 1 and len(set(headers)) == 1
-    tables = [
-        _table(replace(block, names_its_columns=alike or bool(mentioned & own)), layout, output)
-        for block, own in zip(blocks, headers, strict=True)
-    ]
-    table = tables[0] if len(tables) == 1 else _stacked(tables, [one.label for one in sheets])
+    sheets: list[Sheet] = []
+    if (tables := whole_files(files, sheet, output)) is None:
+        sheets = [one for file in files for one in sheets_of(file, sheet, encoding)]
+        blocks = [
+            find_block(one, True if isinstance(files[0], pd.DataFrame) and header is None else header)
+            for one in sheets
+        ]
+        headers = [frozenset(map(folded, block.names)) for block in blocks]
+        mentioned = {folded(str(name)) for name in (output, *controls) if name is not None}
+        # Files with the same header hold a system each, rather than the same systems over again.
+        alike = len(blocks) > 1 and len(set(headers)) == 1
+        tables = [
+            _table(replace(block, names_its_columns=alike or bool(mentioned & own)), layout, output)
+            for block, own in zip(blocks, headers, strict=True)
+        ]
+    labels = [one.label for one in sheets] or [Path(table.sources[0]).stem for table in tables]
+    table = tables[0] if len(tables) == 1 else _stacked(tables, labels)
     if len(table) > MAX_ROWS:
         raise InputError(
             f"The table has {len(table):,} replications, and the limit is {MAX_ROWS:,}. Give fewer."
         )
     shown = marks_shown(pa.concat_arrays([table.spread(name) for name in list(table.columns)[:200]]))
     given = zip(FORMAT_ARGUMENTS, (layout, sheet, header, encoding, decimal), strict=True)
-    style = NumberStyle(decimal, frozenset(shown), sheets[0].delimiter)
-    return Upload(files, table, style, {name: value for name, value in given if value is not None})
+    style = NumberStyle(decimal, frozenset(shown), sheets[0].delimiter if sheets else None)
+    return Upload(
+        files, table, style, {name: value for name, value in given if value is not None}, tuple(sheets)
+    )
 
 
 def _table(block: Block, layout: str | None, output: str | None) -> Table:
