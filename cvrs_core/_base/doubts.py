@@ -1,8 +1,9 @@
 """A question about how a file should be read, with the answers that would settle it."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,13 @@ class Candidate:
     arguments: Mapping[str, Any]
     """The keywords of `read` that choose it."""
 
+    def __str__(self) -> str:
+        written = (
+            f"{name}={json.dumps(value, ensure_ascii=False) if isinstance(value, str | list) else value}"
+            for name, value in self.arguments.items()
+        )
+        return f"{self.label}: {', '.join(written)}"
+
 
 @dataclass(frozen=True)
 class Doubt:
@@ -21,4 +29,16 @@ class Doubt:
     """What the reading does not explain, in a sentence or two."""
     candidates: tuple[Candidate, ...] = ()
     settled_by: tuple[str, ...] = ()
-    """Giving any of these keywords of `read` removes the doubt."""
+    """Giving any of these keywords of `read` removes the doubt. So does its code in ``accept``."""
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        candidates = tuple(Candidate(str(c["label"]), dict(c["arguments"])) for c in stored["candidates"])
+        return cls(str(stored["code"]), str(stored["message"]), candidates, tuple(stored["settled_by"]))
+
+    @property
+    def remedy(self) -> str:
+        return f"Say which is meant. {'; '.join(map(str, self.candidates))}."
+
+    def __str__(self) -> str:
+        return f"{self.message} {self.remedy}"

@@ -76,6 +76,8 @@ def assemble(
     controls: Mapping[str, KnownMean] | None = None,
     crn: bool = False,
     unit: str | None = None,
+    ignore: str | Sequence[str] = (),
+    accept: str | Sequence[str] = (),
     partial: bool = False,
 ) -> Replications:
     """A ``partial`` upload adds to another, so it may hold only some of the systems."""
@@ -138,6 +140,7 @@ def assemble(
                 [*found.table.notes, *notes, *(p.note for p in parsed.values() if p.note), *column.notes]
             )
         ),
+        questions=found.table.doubts,
         arguments=arguments | upload.arguments | ({"unit": unit} if unit else {}),
     )
     headers = _headers(found, [output, *means])

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, segment_starts
-from cvrs_core._base.errors import InputError
+from cvrs_core._base.doubts import Candidate
+from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import exact, names, quote
 from cvrs_core._replications.runs import UNRECORDED, Column, Runs
 
@@ -14,10 +15,11 @@ from cvrs_core._replications.runs import UNRECORDED, Column, Runs
 SAME_VALUE_TOLERANCE = 1e-5
 
 
-def appended(runs: Runs, later: Runs, output: str, *, numbered: bool) -> Runs:
+def appended(runs: Runs, later: Runs, output: str, *, numbered: bool, append: bool = False) -> Runs:
     """``runs`` with the new rows of ``later``, which holds either those alone or the whole longer table.
 
-    Rows that are not ``numbered`` follow on from the earlier ones, unless they repeat them.
+    Rows that are not ``numbered`` follow on from the earlier ones, unless they repeat them. With
+    ``append``, so do rows whose numbers are in use.
     """
     system = pd.Index(runs.systems).get_indexer(pd.Index(later.systems))
     if (unknown := (system < 0) & (later.by_system(later.usable(output)) > 0)).any():
@@ -27,6 +29,11 @@ def appended(runs: Runs, later: Runs, output: str, *, numbered: bool) -> Runs:
         )
     later = later.only(system[later.owner] >= 0)
     numbers = later.numbers if numbered else _continued_numbers(runs, later, system, output)
+    if append and (copied := _copied(runs, later, system, output)):
+        raise InputError(f"{copied} Run the model with other seeds; to add a longer table, leave append out.")
+    if append and numbered and len(numbers):
+        # One shift for all systems keeps the new runs paired.
+        numbers = numbers + max(0, runs.numbers.max() + 1 - numbers.min())
     owner, numbers = np.append(runs.owner, system[later.owner]), np.append(runs.numbers, numbers)
     order = np.lexsort((numbers, owner))
     distinct = np.append(True, (np.diff(owner[order]) != 0) | (np.diff(numbers[order]) != 0))
@@ -53,7 +60,14 @@ def appended(runs: Runs, later: Runs, output: str, *, numbered: bool) -> Runs:
     had, has = np.asarray(np.isfinite(held).all(axis=0))
     differs = _differ(held[:, 0], held[:, 1]).any(axis=0)
     if (had & has & differs).any():
-        raise InputError(conflict(output, main, had & has & differs))
+        message = conflict(output, main, had & has & differs)
+        if copied := _copied(runs, later, system, output):
+            raise InputError(f"{message} {copied}")
+        raise AmbiguityError(
+            f"{message} If these are new runs with other seeds, add them with append=True (--append).",
+            "append",
+            candidates=[Candidate("Add them as new runs", {"append": True})],
+        )
     if not (has & ~had).any():
         raise InputError("Every one of these rows is already loaded. Add the file that holds the new runs.")
 
@@ -84,6 +98,37 @@ def appended(runs: Runs, later: Runs, output: str, *, numbered: bool) -> Runs:
         controls=np.reshape([*map(merged, held[:-1])], (len(held) - 1, len(numbers))),
         outputs={name: column(name) for name in runs.outputs | later.outputs},
     )
+
+
+def _copied(runs: Runs, later: Runs, system: Ints, output: str) -> str:
+    """A sentence if the later values repeat earlier ones more often than new runs would."""
+    old, new = (
+        np.split(side.column(output).values, segment_starts(side.counts)[1:]) for side in (runs, later)
+    )
+    luck, repeating, nothing_else = 0.0, [], True
+    for name, place, added in zip(later.systems, system, new, strict=True):
+        held, added = old[place][np.isfinite(old[place])], added[np.isfinite(added)]
+        if not (both := min(len(held), len(added))):
+            continue
+        levels, sizes = np.unique(held, return_counts=True)
+        in_step = not _differ(held[:both], added[:both]).any()
+        reordered = len(held) == len(added) and not _differ(np.sort(held), np.sort(added)).any()
+        nothing_else &= in_step
+        if len(levels) == 1:
+            continue
+        if in_step:
+            luck += both * np.log(np.sum((sizes / len(held)) ** 2))
+        elif len(levels) > 0.9 * len(held) and (
+            reordered or 2 * np.isin(added, levels[levels % 1 > 0]).sum() > both
+        ):
+            luck = -np.inf
+        else:
+            continue
+        repeating.append(name)
+    # Counts and yes/no outputs repeat by chance.
+    if repeating and (nothing_else or luck < np.log(1e-3)):
+        return f"The values of {names(repeating)} repeat those already loaded, so they are not new runs."
+    return ""
 
 
 def _differ(old: Floats, new: Floats) -> Bools:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.text import count, listing, names, quote
 
 _NO_ROWS = "no usable rows"
@@ -31,7 +32,31 @@ class Reading:
     notes: tuple[str, ...] = ()
     systems_left_out: tuple[str, ...] = ()
     arguments: Mapping[str, Any] = field(default_factory=dict)
-    """Keywords with which `read` gives the same replications again."""
+    """Keywords with which `read` gives the same replications again, and the same doubts."""
+    questions: tuple[Doubt, ...] = ()
+    """What the reading does not explain, each with the readings to choose from."""
+    parameters: Mapping[str, Mapping[str, float | str | None]] = field(default_factory=dict)
+    """By column and then system: see `Replications.parameters`."""
+
+    def __post_init__(self) -> None:
+        asked = (q if isinstance(q, Doubt) else Doubt.from_json(q) for q in self.questions)
+        object.__setattr__(self, "questions", tuple(asked))
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The questions as sentences, each ending with the arguments that settle it."""
+        return tuple(map(str, self.questions))
+
+    def followed_by(self, later: Self) -> Self:
+        """With the doubts about added rows, and without parameters that those rows contradict."""
+        asked = {question.code for question in self.questions}
+        parameters = {
+            name: own
+            for name, own in self.parameters.items()
+            if all(own.get(system, v) == v for system, v in later.parameters.get(name, {}).items())
+        }
+        questions = (*self.questions, *(q for q in later.questions if q.code not in asked))
+        return replace(self, questions=questions, parameters=parameters)
 
     def without_systems(self, named: tuple[str, ...], present: tuple[str, ...]) -> Self:
         """With those of the ``named`` systems that are not ``present`` on record as left out."""
@@ -44,9 +69,10 @@ class Reading:
     def lines(self, most: int = 10) -> list[str]:
         """One statement a line, with at most ``most`` of the omissions."""
         numbering = f"from {quote(self.replication)}" if self.replication else "in the order given"
+        systems = f"Systems from {names(self.system)}" if self.system else "One system"
         lines = [
             f"Read {listing(self.files)} as {self.layout}.",
-            f"Systems from {names(self.system)}; replications numbered {numbering}.",
+            f"{systems}; replications numbered {numbering}.",
             *self.notes,
             *(f"Left out {item.place}: {item.reason}." for item in self.left_out[:most]),
         ]
