@@ -1,7 +1,9 @@
 """The shapes that exports come in. A layout is one module here and one entry in `LAYOUTS`."""
 
-from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
 
+from cvrs_core._base.errors import InputError
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.layouts.arena import arena_report
 from cvrs_core._reading.layouts.long import long_table
@@ -9,10 +11,13 @@ from cvrs_core._reading.layouts.matrix import transposed_table, wide_table
 from cvrs_core._reading.layouts.netlogo import netlogo_table
 from cvrs_core._reading.layouts.omnetpp import omnetpp_records
 from cvrs_core._reading.layouts.responses import response_table
-from cvrs_core._reading.table import Table
+from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 
-Layout = Callable[[Block, bool], Table | None]
-"""Takes the block and whether the user asked for this layout; gives None if the block is not of its kind."""
+
+class Layout(Protocol):
+    def __call__(self, block: Block, asked: bool, output: str | None = None) -> Table | None:
+        """None if the block is not of this kind. ``asked`` says that the user chose this layout."""
+
 
 LAYOUTS: dict[str, Layout] = {
     "arena": arena_report,
@@ -24,3 +29,19 @@ LAYOUTS: dict[str, Layout] = {
     "long": long_table,
 }
 """Tried in this order. The last takes anything."""
+
+
+def recognized(block: Block, layout: str | None, output: str | None) -> Table:
+    """The block in the given layout, or in the first that explains it."""
+    output = None if output is None else str(output)
+    for recognize in [LAYOUTS[layout]] if layout else LAYOUTS.values():
+        if (table := recognize(block, layout is not None, output)) is None:
+            continue
+        if output and table.system and list(table.columns)[len(table.system) + 1 :] == [UNNAMED_OUTPUT]:
+            # A rectangle of numbers does not say what they measure, so the user's word names them.
+            headings = [*list(table.columns)[:-1], output]
+            return replace(table, columns=dict(zip(headings, table.columns.values(), strict=True)))
+        return table
+    raise InputError(
+        f"{block.sheet.name} does not have the layout {layout!r}. Leave layout out, or choose another."
+    )

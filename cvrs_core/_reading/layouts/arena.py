@@ -15,7 +15,7 @@ _PAGE = re.compile(r"Summary for Replication (\d+)", re.IGNORECASE)
 _TWO_WORD_HEADING = re.compile(r"Half[ -]Width|Final Value", re.IGNORECASE)
 
 
-def arena_report(block: Block, asked: bool) -> Table | None:
+def arena_report(block: Block, asked: bool, output: str | None = None) -> Table | None:
     sheet = block.sheet
 
     def line(row: int) -> str:

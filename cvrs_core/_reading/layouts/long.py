@@ -7,7 +7,7 @@ from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import REPLICATION, RUN, SUMMARY
 
 
-def long_table(block: Block, asked: bool) -> Table:
+def long_table(block: Block, asked: bool, output: str | None = None) -> Table:
     table = Table.of(block, "one row per replication")
     if not asked:
         _refuse_a_summary(table)

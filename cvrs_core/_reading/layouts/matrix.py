@@ -34,7 +34,7 @@ _NUMBERING = f"{REPLICATION}|{RUN}|{SEED}"
 _ROWS_EXAMINED = 200
 
 
-def wide_table(block: Block, asked: bool) -> Table | None:
+def wide_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
     header, top = block.header or [""] * block.body.shape[1], block.body.view(slice(_ROWS_EXAMINED))
     first = 0
     while first < min(2, len(header) - 2) and _numbers_the_rows(header[first], top.column(first).to_pylist()):
@@ -49,7 +49,7 @@ def wide_table(block: Block, asked: bool) -> Table | None:
     ).melted()
 
 
-def transposed_table(block: Block, asked: bool) -> Table | None:
+def transposed_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
     header, body = block.header, block.body
     labels = body.view(slice(_ROWS_EXAMINED)).column(0).to_pylist()
     prefix = _common_prefix(header[1:]) if header else ""

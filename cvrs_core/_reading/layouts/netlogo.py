@@ -14,7 +14,7 @@ from cvrs_core._reading.vocabulary import NUMBER, STEP, fits
 _RUN = "[run number]"
 
 
-def netlogo_table(block: Block, asked: bool) -> Table | None:
+def netlogo_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
     sheet, filled = block.sheet, block.sheet.grid.view(slice(30)).filled()
     grid = sheet.grid.view(columns=slice(int(np.argmax(filled.any(axis=0))), None))
     starts = matches(grid.view(slice(30)).column(0), r"\[run number\]")

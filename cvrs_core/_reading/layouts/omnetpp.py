@@ -14,7 +14,7 @@ _HEADER = ["run", "type", "module", "name", "attrname", "attrvalue"]
 _ATTRIBUTES = ("configname", "measurement", "repetition")
 
 
-def omnetpp_records(block: Block, asked: bool) -> Table | None:
+def omnetpp_records(block: Block, asked: bool, output: str | None = None) -> Table | None:
     grid = block.sheet.grid
     if grid.row(0)[: len(_HEADER)] != _HEADER or "value" not in grid.row(0):
         return None

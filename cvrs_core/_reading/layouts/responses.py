@@ -20,7 +20,7 @@ _MAYBE_RESPONSE = r"name|variable|measure|statistic|key"
 _QUALIFIER = r"object ?(?:name|type)|data ?source|category|statistic ?type|module"
 
 
-def response_table(block: Block, asked: bool) -> Table | None:
+def response_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
     table = Table.of(block, "one row per response")
     values, numbering = table.named(_VALUE), table.named(f"{REPLICATION}|{RUN}|{SEED}")
     if not values or not (numbering or asked):
