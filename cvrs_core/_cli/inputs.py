@@ -41,7 +41,10 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
         "--add", action="append", default=[], metavar="FILE", help="a file of further replications"
     )
     group.add_argument("--layout", help=f"{listing(LAYOUTS, 20, 'or')} (default: recognized)")
-    group.add_argument("--sheet", help="a workbook's sheet, or * for all")
+    group.add_argument(
+        "--sheet", action="append", help="a workbook's sheet; repeat for several, or * for all"
+    )
+    group.add_argument("--cells", metavar="RANGE", help="the table's place, such as B2:K17, B2:K or Runs!B:K")
     group.add_argument(
         "--header", action=argparse.BooleanOptionalAction, help="whether the table has a header row"
     )
@@ -114,6 +117,8 @@ def source_from(arguments: argparse.Namespace) -> Replications | Source:
         return build_model(
             arguments.model, parameters | ({} if arguments.crn is None else {"crn": arguments.crn})
         )
+    if len(given.get("sheet", ())) == 1:
+        given["sheet"] = given["sheet"][0]
     controls = dict(assignment("--control", text) for text in arguments.control)
     data = read(files, **given, controls=controls, crn=bool(arguments.crn))
     for later in arguments.add:

@@ -71,7 +71,8 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         header_row = None
     start = first_row if header_row is None else header_row + 1
     titles = top.lines()[: first_row if header_row is None else header_row]
-    blank = np.flatnonzero(~used[: grid.rows[-1]]) + 1
+    blank = sheet.grid.rows[: len(used) - used[::-1].argmax()]
+    blank = blank[~used[: len(blank)]] + 1
     left_out = rows_left_out(sheet.name, titles, "above the table") + rows_left_out(
         sheet.name, blank, "empty"
     )

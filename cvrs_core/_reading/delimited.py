@@ -23,6 +23,8 @@ _RAGGED_ROWS = 1000
 
 def split_text(name: str, text: bytes) -> tuple[Grid, str]:
     """The cells of UTF-8 text, and the delimiter that separated them."""
+    # The csv module's limit on a cell is shared by all threads, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
     declared = re.match(rb'"?sep=(.)"?[ \t]*(?=[\r\n])', text, flags=re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     end = text.find(b"\n", _SNIFFED_BYTES)
@@ -74,10 +76,7 @@ def _likeliest(lines: list[str], delimiters: Iterable[str]) -> tuple[str, int]:
     """The delimiter that gives most rows the same number of cells, and that number."""
     best, best_share = (",", 1), 0.0
     for delimiter in delimiters:
-        try:
-            rows = _rows(lines, delimiter)
-        except csv.Error:
-            continue  # The wrong delimiter makes a very wide row one overlong cell.
+        rows = _rows(lines, delimiter)
         widths = Counter(len(row) for row in rows if len(row) > 1)
         share = widths.total() / max(len(rows), 1)
         if share > max(0.4, 1.6 * best_share) and not (delimiter == " " and best_share):
@@ -92,7 +91,7 @@ def _split_quickly(text: bytes, delimiter: str, width: int) -> Grid | None:
     ragged: dict[int, list[str]] = {}
 
     def set_aside(row: Any) -> str:
-        if len(ragged) >= _RAGGED_ROWS or len(row.text) > csv.field_size_limit():
+        if len(ragged) >= _RAGGED_ROWS:
             return "error"
         ragged[row.number - 1] = _rows([row.text], delimiter)[0]
         return "skip"

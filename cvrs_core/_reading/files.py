@@ -1,21 +1,22 @@
 """Whatever the user hands over, as named bytes and then as sheets."""
 
 import os
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
 import pandas as pd
 
-from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_FILE_BYTES
 from cvrs_core._base.paths import product_folder
-from cvrs_core._base.text import names, quote
+from cvrs_core._base.text import quote
 from cvrs_core._reading.decoding import as_utf8
 from cvrs_core._reading.delimited import split_text
+from cvrs_core._reading.run_files import NAMED_RUN
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.workbooks import frame_grid, parquet_frame, workbook_grids
 
-ALL_SHEETS = "*"
 PASTED = "the pasted table"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -33,9 +34,29 @@ def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
     items = list(source) if isinstance(source, list | tuple) else [source]
     if not items:
         raise InputError("No file was given. Give at least one.")
-    return tuple(
+    files = [
         item if isinstance(item, File | pd.DataFrame) else named_bytes(item, MAX_FILE_BYTES) for item in items
+    ]
+    if all(isinstance(item, str | os.PathLike) for item in items) and (longer := _with_folders(items)):
+        return tuple(
+            replace(file, name=name)
+            for file, name in zip(files, longer, strict=True)
+            if isinstance(file, File)
+        )
+    return tuple(files)
+
+
+def _with_folders(items: list[str]) -> list[str]:
+    """The paths below their common folder, if the files' own names do not tell the scenarios apart."""
+    paths = [Path(os.path.abspath(item)) for item in items]
+    repeated = len({path.name for path in paths}) < len(set(paths))
+    only_runs = len({re.sub(r"\d+", "", path.name) for path in paths}) == 1 and NAMED_RUN.search(
+        paths[0].stem
     )
+    if not (repeated or only_runs):
+        return []
+    shared = len(os.path.commonprefix([path.parent.parts for path in paths]))
+    return ["/".join(path.parts[shared:]) for path in paths]
 
 
 def named_bytes(item: object, most: int) -> File:
@@ -77,39 +98,16 @@ def _check_bytes(name: str, size: int, most: int) -> None:
         )
 
 
-def sheets_of(file: File | pd.DataFrame, sheet: str | None, encoding: str | None) -> list[Sheet]:
-    """The file's table, or the chosen sheets of a workbook. The content decides the format, not the name."""
+def sheets_of(file: File | pd.DataFrame, encoding: str | None) -> list[Sheet]:
+    """The file's table, or every sheet of a workbook. The content decides the format, not the name."""
     if isinstance(file, pd.DataFrame):
         return [Sheet("the DataFrame", "table", frame_grid(file))]
-    label = Path(file.name).stem
+    label = file.name.removesuffix(Path(file.name).suffix)
     if file.content.startswith(b"PAR1"):
         return [Sheet(file.name, label, frame_grid(parquet_frame(file.name, file.content)))]
     if file.content.startswith(_WORKBOOK_MARKS):
-        return _workbook_sheets(file, label, sheet)
+        if not (grids := workbook_grids(file.name, file.content)):
+            raise InputError(f"{file.name} is empty. Give a file with one row for each replication.")
+        return [Sheet(file.name, label, grid, title=title) for title, grid in grids.items()]
     text, notes = as_utf8(file.name, file.content, encoding)
     return [Sheet(file.name, label, *split_text(file.name, text), tuple(notes))]
-
-
-def _workbook_sheets(file: File, label: str, wanted: str | None) -> list[Sheet]:
-    grids = workbook_grids(file.name, file.content)
-    if not grids:
-        raise InputError(f"{file.name} is empty. Give a file with one row for each replication.")
-    if wanted is None or len(grids) == 1:
-        with_numbers = [
-            title for title, grid in grids.items() if grid.view(slice(200)).matching(r"-?\d.*").sum() > 3
-        ]
-        chosen = with_numbers or list(grids)[:1]
-    else:
-        chosen = [
-            title for title in grids if wanted == ALL_SHEETS or title.casefold() == str(wanted).casefold()
-        ]
-    if len(chosen) != 1 and wanted != ALL_SHEETS:
-        raise AmbiguityError(
-            f"{file.name} has the sheets {names(grids)}. Give the sheet to read, or {quote(ALL_SHEETS)} for all.",
-            "sheet",
-            [*grids, ALL_SHEETS],
-        )
-    if len(chosen) > 1:
-        return [Sheet(f"{file.name}, sheet {quote(title)}", title, grids[title]) for title in chosen]
-    notes = (f"Only the sheet {quote(chosen[0])} was read.",) if len(grids) > 1 else ()
-    return [Sheet(file.name, label, grids[chosen[0]], None, notes)]

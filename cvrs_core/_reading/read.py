@@ -31,7 +31,8 @@ def read(
     crn: bool = False,
     unit: str | None = None,
     layout: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
+    cells: str | None = None,
     header: bool | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -41,11 +42,13 @@ def read(
     What is not given is worked out, unless that is ambiguous; the result's ``reading`` says how.
     ``controls`` maps each control to its known mean: a number, a mapping by system, or a column's name.
     ``crn`` says that replication j of every system used the same random numbers.
+    ``sheet`` is a name, a list of names or "*"; ``cells`` is a range such as "B2:K17", "B2:K" or "Runs!B:K".
     """
     upload = parse(
         source,
         layout=layout,
         sheet=sheet,
+        cells=cells,
         header=header,
         encoding=encoding,
         decimal=decimal,

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from cvrs_core._base.doubts import Doubt
 from cvrs_core._reading.grid import Grid
+from cvrs_core._replications.reading import LeftOut
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,3 +19,9 @@ class Sheet:
     delimiter: str | None = None
     """None if numbers were stored as numbers."""
     notes: tuple[str, ...] = ()
+    title: str = ""
+    """The name on its tab, in a workbook."""
+    within: str = ""
+    """For one of several blocks, the label of their sheet."""
+    left_out: tuple[LeftOut, ...] = ()
+    doubts: tuple[Doubt, ...] = ()

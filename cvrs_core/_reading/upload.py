@@ -1,6 +1,6 @@
 """One or more files, parsed once into a single table from which any columns can be chosen."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,16 +15,18 @@ from cvrs_core._base.limits import MAX_ROWS
 from cvrs_core._base.text import names
 from cvrs_core._reading.block import Block, find_block
 from cvrs_core._reading.files import File, gather, sheets_of
+from cvrs_core._reading.finding import tables_in
 from cvrs_core._reading.grid import cells_of
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.layouts.tools import whole_files
 from cvrs_core._reading.numbers import DECIMAL_MARKS, NumberStyle, marks_shown
+from cvrs_core._reading.run_files import run_tables, runs_taken_for_systems
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 from cvrs_core._reading.vocabulary import folded
 
 FILE_COLUMN = "file"
-FORMAT_ARGUMENTS = ("layout", "sheet", "header", "encoding", "decimal")
+FORMAT_ARGUMENTS = ("layout", "sheet", "cells", "header", "encoding", "decimal")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,8 @@ def parse(
     source: object,
     *,
     layout: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
+    cells: str | None = None,
     header: bool | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -56,13 +59,41 @@ def parse(
         if value is not None:
             checks.choice(name, value, choices)
     files = gather(source)
+    sheet = [*map(str, sheet)] if isinstance(sheet, list | tuple) else sheet
     sheets: list[Sheet] = []
-    if (tables := whole_files(files, sheet, output)) is None:
-        sheets = [one for file in files for one in sheets_of(file, sheet, encoding)]
-        blocks = [
-            find_block(one, True if isinstance(files[0], pd.DataFrame) and header is None else header)
-            for one in sheets
-        ]
+    if cells is None and (tables := whole_files(files, sheet, output)) is not None:
+        table = _stacked(tables, [Path(table.sources[0]).stem for table in tables])
+    else:
+        found = []
+        for file in files:
+            own = sheets_of(file, encoding)
+            # A DataFrame is a table already.
+            is_table = isinstance(file, pd.DataFrame) and cells is None
+            found += own if is_table else tables_in(own, sheet, cells, output)
+            sheets += [one for one in own if one.title in {read.title for read in found}]
+        has_header = True if isinstance(files[0], pd.DataFrame) and header is None else header
+        table = _from_blocks([find_block(one, has_header) for one in found], layout, output, controls)
+    if len(table) > MAX_ROWS:
+        raise InputError(
+            f"The table has {len(table):,} replications, and the limit is {MAX_ROWS:,}. Give fewer."
+        )
+    shown = marks_shown(pa.concat_arrays([table.spread(name) for name in list(table.columns)[:200]]))
+    given = zip(FORMAT_ARGUMENTS, (layout, sheet, cells, header, encoding, decimal), strict=True)
+    style = NumberStyle(decimal, frozenset(shown), sheets[0].delimiter if sheets else None)
+    return Upload(
+        files, table, style, {name: value for name, value in given if value is not None}, tuple(sheets)
+    )
+
+
+def _from_blocks(
+    blocks: list[Block], layout: str | None, output: str | None, controls: Iterable[object]
+) -> Table:
+    sheets = [block.sheet for block in blocks]
+    labels = _labels(sheets)
+    doubts = tuple({doubt.message: doubt for one in sheets for doubt in one.doubts}.values())
+    if layout is None and (runs := run_tables(blocks, labels, output)):
+        table = _stacked(*runs, shared_labels=True)
+    else:
         headers = [frozenset(map(folded, block.names)) for block in blocks]
         mentioned = {folded(str(name)) for name in (output, *controls) if name is not None}
         # Files with the same header hold a system each, rather than the same systems over again.
@@ -71,18 +102,19 @@ def parse(
             _table(replace(block, names_its_columns=alike or bool(mentioned & own)), layout, output)
             for block, own in zip(blocks, headers, strict=True)
         ]
-    labels = [one.label for one in sheets] or [Path(table.sources[0]).stem for table in tables]
-    table = tables[0] if len(tables) == 1 else _stacked(tables, labels)
-    if len(table) > MAX_ROWS:
-        raise InputError(
-            f"The table has {len(table):,} replications, and the limit is {MAX_ROWS:,}. Give fewer."
-        )
-    shown = marks_shown(pa.concat_arrays([table.spread(name) for name in list(table.columns)[:200]]))
-    given = zip(FORMAT_ARGUMENTS, (layout, sheet, header, encoding, decimal), strict=True)
-    style = NumberStyle(decimal, frozenset(shown), sheets[0].delimiter if sheets else None)
-    return Upload(
-        files, table, style, {name: value for name, value in given if value is not None}, tuple(sheets)
-    )
+        table = _stacked(tables, labels)
+        doubts += runs_taken_for_systems(tables, labels)
+    left_out = tuple(entry for one in sheets for entry in one.left_out)
+    return replace(table, doubts=table.doubts + doubts, left_out=table.left_out + left_out)
+
+
+def _labels(sheets: list[Sheet]) -> list[str]:
+    """A block is named with its sheet only where needed, and a folder without the file name that all share."""
+    labels = [one.label for one in sheets]
+    if len(set(labels)) < len(labels):
+        return [f"{one.within}, {one.label}" if one.within else one.label for one in sheets]
+    folders, _, files = zip(*(label.rpartition("/") for label in labels), strict=True)
+    return list(folders) if all(folders) and len(set(files)) == 1 and not sheets[0].within else labels
 
 
 def _table(block: Block, layout: str | None, output: str | None) -> Table:
@@ -99,8 +131,10 @@ def _table(block: Block, layout: str | None, output: str | None) -> Table:
     )
 
 
-def _stacked(tables: list[Table], labels: list[str]) -> Table:
+def _stacked(tables: list[Table], labels: list[str], shared_labels: bool = False) -> Table:
     """The tables one below the other, with a column that says where each row came from."""
+    if len(tables) == 1:
+        return tables[0]
     spelling: dict[str, str] = {}
     for table in tables:
         for name in table.columns:
@@ -110,7 +144,7 @@ def _stacked(tables: list[Table], labels: list[str]) -> Table:
         sources = names(table.sources[0] for table in tables)
         raise InputError(f"{sources} have no column in common. Give files with the same header.")
     source = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-    if len(set(labels)) < len(labels):
+    if len(set(labels)) < len(labels) and not shared_labels:
         labels = [f"{label} ({place})" for place, label in enumerate(labels, 1)]
     columns = {FILE_COLUMN: cells_of(labels).take(source)}
     for key, name in spelling.items():

@@ -17,7 +17,7 @@ from cvrs_core._reading.unpacking import checked_workbook, stated_size
 
 
 def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
-    """The sheets that hold anything, by name."""
+    """The sheets by name."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -29,6 +29,7 @@ def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
         grids = {}
         for title in book.sheet_names:
             sheet = book.get_sheet_by_name(title)
+            grids[title] = Grid.from_rows([])
             if sheet.end is not None:
                 check_size(sheet.end[0] + 1, sheet.end[1] + 1)
                 rows = sheet.to_python(skip_empty_area=False)

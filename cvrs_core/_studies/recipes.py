@@ -144,6 +144,8 @@ def flag_words(keywords: Mapping[str, Any]) -> list[str]:
         flag = name.replace("_", "-")
         if isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif name == "sheet" and isinstance(value, list | tuple):
+            words += [word for title in value for word in flag_words({name: title})]
         elif name in _LISTS_WITH_SPACES:
             words += [f"--{flag}", *map(str, value)]
         else:

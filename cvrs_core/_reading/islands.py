@@ -1,0 +1,237 @@
+"""Cutting a sheet into islands of cells: apart at every gap, then together where a table only had a gap in it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from cvrs_core._reading.grid import Grid, is_filled
+from cvrs_core._reading.island import NUMBERED, NUMBERING, STATISTIC, Chart, Island, Kind
+from cvrs_core._reading.vocabulary import SUMMARY, fits, folded
+
+_MOST_PIECES = 600
+_CELLS_EXAMINED = 50_000
+
+
+def islands_of(grid: Grid) -> list[Island]:
+    """In reading order. A large sheet that is one table gives one island, of a sample of its rows."""
+    height, width = grid.shape
+    if (
+        height > 3 * (few := max(20, _CELLS_EXAMINED // (10 * max(width, 1))))
+        and height * width > _CELLS_EXAMINED
+    ):
+        gaps = np.flatnonzero(~(is_filled(grid.column(0)) & is_filled(grid.column(width - 1))))[:few]
+        near = (gaps[:, None] + np.arange(-3, 5)).clip(0, height - 1).ravel()
+        sample = _islands(grid.view(np.unique(np.r_[:few, near, height - few : height])))
+        if len(sample) == 1:
+            return sample
+    return _islands(grid)
+
+
+def _islands(grid: Grid) -> list[Island]:
+    if 0 in grid.shape or not (chart := Chart.of(grid)).filled.any():
+        return []
+    whole = Island(chart, *map(np.arange, grid.shape)).trimmed()
+    pieces = []
+    for piece in _apart(whole):
+        pieces.append(piece)
+        if len(pieces) > _MOST_PIECES:
+            return [whole]
+    pieces = [part for piece in pieces for part in _without_side_workings(piece)]
+    pieces = _joined_down([part for piece in pieces for part in _at_headers(piece)])
+    pieces = _joined_across([part for piece in pieces for part in _without_foot_workings(piece)])
+    pieces = [part for piece in pieces for part in _under_merged_titles(piece)]
+    return _titled(_in_order(pieces))
+
+
+def _in_order(pieces: list[Island]) -> list[Island]:
+    return sorted(pieces, key=lambda piece: (piece.rows[0], piece.columns[0]))
+
+
+def _apart(island: Island) -> Iterator[Island]:
+    """At empty rows and columns, again and again. Double spacing is no gap."""
+    steps = np.diff(island.rows)
+    spacing = 2 if len(steps) > 3 and steps.min() == 2 and np.median(steps) == 2 else 1
+    for axis, gaps in ((1, np.diff(island.columns) > 1), (0, steps > spacing)):
+        if gaps.any():
+            for start, stop in pairwise([0, *(np.flatnonzero(gaps) + 1), None]):
+                span = slice(start, stop)
+                yield from _apart((island.part(columns=span) if axis else island.part(span)).trimmed())
+            return
+    yield island
+
+
+def _without_side_workings(island: Island) -> list[Island]:
+    """Short columns at the right that name statistics."""
+    heights = island.filled.sum(axis=0)
+    short = np.maximum.accumulate(heights[::-1])[::-1] <= 0.7 * heights.max()
+    for column in np.flatnonzero(short)[:20]:
+        side = island.part(columns=slice(column, column + 1)).trimmed()
+        named = side.grid.matching(STATISTIC)[:, 0]
+        labels_numbers = side.word.all() and island.number[:, column + 1 :].any()
+        if (named[1:].any() and (labels_numbers or side.size)) or (named[0] and heights[column] <= 2):
+            return [island.part(columns=span).trimmed() for span in (slice(column), slice(column, None))]
+    return [island]
+
+
+def _at_headers(island: Island) -> list[Island]:
+    """Blocks that touch: each starts at the titles above a repeat of the header."""
+    if island.header is None:
+        return [island]
+    worded = ~island.number.any(axis=1) & (island.filled == island.filled[island.header]).all(axis=1)
+    starts, widths = [0], island.filled.sum(axis=1)
+    for row in np.flatnonzero(worded[:-1])[:_MOST_PIECES].tolist():
+        if row > island.header + 1 and tuple(map(folded, island.grid.row(row))) == island.headings:
+            is_title = widths[row - 1] < widths[row] or not island.number[row - 1].any()
+            starts += [row - 1] if is_title and row - 1 > starts[-1] else []
+    return [island.part(slice(*span)).trimmed() for span in pairwise([*starts, None])]
+
+
+def _joined_down(pieces: list[Island]) -> list[Island]:
+    joined: list[Island] = []
+    for piece in _in_order(pieces):
+        above = [place for place, other in enumerate(joined) if _share_columns(other, piece)]
+        place = max(above, key=lambda place: joined[place].rows[-1], default=None)
+        if place is not None and _continues(joined[place], piece):
+            joined[place] = _union(joined[place], piece)
+        else:
+            joined.append(piece)
+    return joined
+
+
+def _share_columns(one: Island, other: Island) -> bool:
+    return bool(one.columns[0] <= other.columns[-1] and other.columns[0] <= one.columns[-1])
+
+
+def _union(one: Island, other: Island) -> Island:
+    return replace(one, rows=np.union1d(one.rows, other.rows), columns=np.union1d(one.columns, other.columns))
+
+
+def _continues(upper: Island, lower: Island) -> bool:
+    """Whether ``lower`` is further rows of ``upper``, or the rows under a header that stands alone."""
+    if not lower.number[0].any() or lower.header is not None:
+        return False
+    if not upper.size:
+        return bool(upper.filled[-1].sum() >= max(len(lower.columns) - 1, min(2, len(lower.columns))))
+    if not np.isin(lower.columns, upper.columns).all() or lower.is_workings != upper.is_workings:
+        return False
+    above = replace(upper.body, columns=lower.columns)
+    alike = not (lower.word[0] & ~above.word.any(axis=0)).any()
+    return alike and (upper.kind > Kind.ASIDE or len(lower.columns) == len(upper.columns))
+
+
+def _without_foot_workings(island: Island) -> list[Island]:
+    """The last rows, if they have labels where the rows above have their numbers or nothing."""
+    body = island.body
+    labelled = body.word[:, 0] & ~body.grid.view(columns=slice(1)).matching(NUMBERED)[:, 0]
+    first = int(labelled.argmax())
+    if first < 2 or len(island.columns) < 2 or not (labelled | ~body.filled[:, 0])[first:].all():
+        return [island]
+    numbered = island.counted == first or fits((*island.headings, "")[0], NUMBERING)
+    if body.filled[:first, 0].any() and not numbered:
+        return [island]
+    if body.grid.view(slice(first, None), slice(1)).matching(SUMMARY).all() and numbered:
+        return [island]  # The layouts name each such row as they leave it out.
+    cut = len(island.rows) - len(body.rows) + first
+    return [island.part(slice(cut)).trimmed(), island.part(slice(cut, None)).trimmed()]
+
+
+def _joined_across(pieces: list[Island]) -> list[Island]:
+    repeats = Counter(piece.headings for piece in pieces if piece.headings)
+    blocks = {
+        headings
+        for headings, uses in repeats.items()
+        if uses > 1 and not all(fits(name, NUMBERING) for name in headings)
+    }
+    joined: list[Island] = []
+    for piece in sorted(pieces, key=lambda piece: piece.columns[0]):
+        for place, left in enumerate(joined):
+            if blocks.isdisjoint((left.headings, piece.headings)) and (wider := _widened(left, piece)):
+                joined[place] = wider
+                break
+        else:
+            joined.append(piece)
+    return joined
+
+
+def _widened(left: Island, right: Island) -> Island | None:
+    """The two as one table, if their rows are level."""
+    if left.columns[-1] >= right.columns[0] or not (left.size or right.size):
+        return None
+    if any(side.is_workings and not side.headings for side in (left, right)):
+        return None
+    one, other = (
+        side.body if side.size else side.part(slice(len(side.rows) > 1, None)) for side in (left, right)
+    )
+    if abs(one.rows[0] - other.rows[0]) > (not (left.headings and right.headings)):
+        return None
+    if left.headings and right.counted > 2 and len(right.columns) > 1:
+        # It has a numbering of its own, and so belongs here only if that is the same and the rest is new.
+        if left.headings[:1] != right.headings[:1] or left.counted != right.counted:
+            return None
+        shared = set(left.headings[1:]) & set(right.headings)
+        return None if shared else _union(left, right.part(columns=slice(1, None)))
+    level = one.rows[-1] == other.rows[-1] and len(one.rows) > 1
+    if right.is_workings or left.is_workings or (right.labels and right.size and left.kind > Kind.LABELLED):
+        return None
+    # Systems may have unequal numbers of replications, and only the first columns a label for their totals.
+    ragged = (
+        right.headings and left.headings and not other.word.any() and len(other.rows) > 2 and not left.labels
+    )
+    return _union(left, right) if level or ragged else None
+
+
+def _under_merged_titles(island: Island) -> list[Island]:
+    """A header that repeats under a row of titles is one block for each title. Columns before them go to all."""
+    headings, header = island.headings, island.header
+    if not header:
+        return [island]
+    first = next((place for place, name in enumerate(headings) if name and headings.count(name) > 1), None)
+    if first is None:
+        return [island]
+    starts = [place for place, name in enumerate(headings) if name == headings[first]]
+    width, above = starts[1] - first, island.grid.row(header - 1)
+    titles = [" ".join(dict.fromkeys(filter(None, above[start : start + width]))) for start in starts]
+    alike = len({headings[start : start + width] for start in starts}) == 1
+    if not alike or not all(titles) or len(set(titles)) < len(titles):
+        return [island]
+    blocks = [
+        replace(island.part(slice(header, None), np.r_[:first, start : start + width]), title=title)
+        for start, title in zip(starts, titles, strict=True)
+    ]
+    rest = island.part(columns=slice(starts[-1] + width, None))
+    return [*blocks, rest] if len(rest.columns) else blocks
+
+
+def _titled(pieces: list[Island]) -> list[Island]:
+    """Alike blocks take the nearest line above them that tells them apart."""
+    if len(pieces) == 1:
+        return pieces
+    lines = {piece: _lines_above(piece, pieces) for piece in pieces if piece.kind and not piece.title}
+    titles = {}
+    for headings in {piece.headings for piece in lines}:
+        alike = [piece for piece in lines if piece.headings == headings]
+        levels = list(zip(*(lines[piece] for piece in alike), strict=False))
+        for texts in [*levels, tuple(", ".join(lines[piece][: len(levels)][::-1]) for piece in alike)]:
+            if len(set(texts)) == len(alike):
+                titles |= dict(zip(alike, texts, strict=True))
+                break
+    return [replace(piece, title=titles[piece]) if piece in titles else piece for piece in pieces]
+
+
+def _lines_above(island: Island, pieces: list[Island]) -> list[str]:
+    top = island.body.rows[0] if island.header is None else island.rows[island.header]
+    tables = (other for other in pieces if other.rows[-1] < top and _share_columns(island, other))
+    ends = [
+        other.rows[-1] + 1
+        for other in tables
+        if other.kind > Kind.LABELLED or other.headings == island.headings
+    ]
+    grid, lines = island.chart.grid.view(columns=island.columns), []
+    for row in range(top - 1, max(top - 7, max(ends, default=0) - 1), -1):
+        cells = list(dict.fromkeys(filter(None, grid.row(row))))
+        if cells and not (len(cells) > 1 and fits(cells[0], STATISTIC)):
+            lines.append(" ".join(cells).rstrip(":"))
+    return lines

@@ -1,0 +1,105 @@
+"""A file for each run, with the scenario and the seed in its name."""
+
+import re
+from dataclasses import replace
+
+from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.text import quote
+from cvrs_core._reading.block import Block
+from cvrs_core._reading.grid import cells_of, factorize, matches
+from cvrs_core._reading.island import NUMBERING
+from cvrs_core._reading.table import Table
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, STEP, SYSTEM, fits, folded
+
+NAMED_RUN = re.compile(
+    rf"(?:(?<![a-z])|(?-i:(?=[A-Z])))(?:{NUMBERING}|r|#)[ _.=#\-]*(\d{{1,18}})(?!\d)", re.IGNORECASE
+)
+_LAST_NUMBER = re.compile(r"(?:(?<![a-z])s)?(?<!\d)(?<!\d\.)(\d{1,18})(?=\D*$)", re.IGNORECASE)
+_QUANTITY = r"metrics?|kpi|name|key|stat(?:istic)?|measure|variable|output|response|indicator|parameter|"
+
+
+def run_tables(
+    blocks: list[Block], labels: list[str], output: str | None
+) -> tuple[list[Table], list[str]] | None:
+    """Each file as a numbered run, and its scenario. None unless names and contents both say so."""
+    if len(blocks) < 2:
+        return None
+    tables = [Table.of(_as_one_row(block, output), "a file for each run") for block in blocks]
+    one_row = all(len(table) == 1 for table in tables)
+    split = _split(labels, NAMED_RUN) or (_split(labels, _LAST_NUMBER) if one_row else None)
+    if split is None or any(table.varies(name) for table in tables for name in table.named(NUMBERING)):
+        return None
+    scenarios, numbers = split
+    if not all(map(_is_one_run, tables)):
+        return None
+    if tables[0].named(f"{REPLICATION}|{RUN}"):
+        return tables, scenarios
+    note = f"Each file is one run: {quote(labels[0])} is run {numbers[0]} of {quote(scenarios[0])}."
+    return [
+        replace(
+            table, columns={"run": cells_of([number] * len(table))} | table.columns, replication="run"
+        ).noting(note)
+        for table, number in zip(tables, numbers, strict=True)
+    ], scenarios
+
+
+def runs_taken_for_systems(tables: list[Table], labels: list[str]) -> tuple[Doubt, ...]:
+    """For files that are named like runs, but have many rows that nothing numbers."""
+    if not _split(labels, NAMED_RUN) or any(table.system for table in tables):
+        return ()
+    if any(table.varies(name) for table in tables for name in table.named(f"{NUMBERING}|{SYSTEM}")):
+        return ()
+    message = (
+        f"{quote(labels[0])} and the others are named like single runs, so their rows may be customers or steps "
+        "rather than replications. Give one result for each run or, if each row is a run, "
+        'layout="long".'
+    )
+    return (
+        Doubt("files_are_runs", message, (Candidate("Each row is a run", {"layout": "long"}),), ("layout",)),
+    )
+
+
+def _split(labels: list[str], pattern: re.Pattern[str]) -> tuple[list[str], list[str]] | None:
+    """The scenario and the run's number in each label, if some scenario has several runs."""
+    found = [list(pattern.finditer(label)) for label in labels]
+    if not all(found):
+        return None
+    # A name may have both a run's number and its seed; the scenario is what remains without either.
+    for remove in (lambda own: own[-1:], lambda own: own):
+        scenarios = [_without(label, remove(own)) for label, own in zip(labels, found, strict=True)]
+        numbers = [remove(own)[0][1] for own in found]
+        if len(set(scenarios)) < len(labels) == len(set(zip(scenarios, numbers, strict=True))):
+            return scenarios, numbers
+    return None
+
+
+def _without(label: str, parts: list[re.Match[str]]) -> str:
+    for part in reversed(parts):
+        label = label[: part.start()].rstrip(" _-.,/(") + label[part.end() :].removeprefix(")")
+    return label.strip(" _-.,/") or "all runs"
+
+
+def _as_one_row(block: Block, output: str | None) -> Block:
+    """A list of names and values, turned on its side."""
+    body, heading = block.body, (block.header or [""])[0]
+    if body.shape[1] < 2 or body.shape[0] > 1000 or matches(body.column(0), f"{NUMBER}|{MISSING}").any():
+        return block
+    names = body.column(0).to_pylist()
+    listed = body.shape[1] == 2 and fits(heading, _QUANTITY)
+    if output and folded(str(output)) in map(folded, block.names):
+        return block
+    named = bool(output) and folded(str(output)) in map(folded, names)
+    values = [place for place in range(body.shape[1]) if matches(body.column(place), NUMBER).any()]
+    if len(set(names)) < len(names) or len(values) != 1 or not (listed or named):
+        return block
+    return replace(block, header=names, body=body.view(columns=values).transposed())
+
+
+def _is_one_run(table: Table) -> bool:
+    """One row, a row for each step, or a row for each system."""
+    first = next(iter(table.columns))
+    keys = [
+        *table.named(f"{STEP}|{SYSTEM}"),
+        *([] if table.is_numeric(first) or len(table) > 20 else [first]),
+    ]
+    return len(table) == 1 or any(len(factorize(table.columns[key])[1]) == len(table) for key in keys)
