@@ -16,7 +16,7 @@ from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, build_model
 from cvrs_core.models._source import Source
 
-_FILE_FLAGS = ("system", "replication", "output", "unit", *FORMAT_ARGUMENTS)
+_FILE_FLAGS = ("system", "replication", "output", "unit", "ignore", "accept", *FORMAT_ARGUMENTS)
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +40,11 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--add", action="append", default=[], metavar="FILE", help="a file of further replications"
     )
+    group.add_argument(
+        "--append", action="store_true", help="the added rows are new runs, whatever their numbers"
+    )
+    group.add_argument("--ignore", action="append", metavar="COLUMN", help="a column that is no factor")
+    group.add_argument("--accept", action="append", metavar="CODE", help="a doubt that you have checked")
     group.add_argument("--layout", help=f"{listing(LAYOUTS, 20, 'or')} (default: recognized)")
     group.add_argument(
         "--sheet", action="append", help="a workbook's sheet; repeat for several, or * for all"
@@ -117,12 +122,14 @@ def source_from(arguments: argparse.Namespace) -> Replications | Source:
         return build_model(
             arguments.model, parameters | ({} if arguments.crn is None else {"crn": arguments.crn})
         )
+    if given.get("system") == [""]:
+        given["system"] = ""
     if len(given.get("sheet", ())) == 1:
         given["sheet"] = given["sheet"][0]
     controls = dict(assignment("--control", text) for text in arguments.control)
     data = read(files, **given, controls=controls, crn=bool(arguments.crn))
     for later in arguments.add:
-        data = add_rows(data, later)
+        data = add_rows(data, later, append=arguments.append)
     return data
 
 

@@ -50,7 +50,7 @@ def rows_left_out(source: str, lines: Ints, reason: str) -> tuple[LeftOut, ...]:
     lines = np.unique(lines)
     breaks = np.flatnonzero(np.diff(lines) > 1)
     spans = zip(lines[np.append(0, breaks + 1)].tolist(), lines[np.append(breaks, -1)].tolist(), strict=True)
-    ranges = listing((str(low) if low == high else f"{low}-{high}" for low, high in spans), 200)
+    ranges = listing((str(low) if low == high else f"{low}-{high}" for low, high in spans), 8)
     return (LeftOut(f"{source}, {'row' if len(lines) == 1 else 'rows'} {ranges}", reason),)
 
 

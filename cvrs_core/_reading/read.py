@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing
 from cvrs_core._reading.assemble import assemble
@@ -18,7 +19,7 @@ from cvrs_core._replications.reading import Reading
 from cvrs_core._replications.runs import Runs
 from cvrs_core._replications.table import Replications
 
-_COLUMN_ARGUMENTS = ("system", "replication", "output", "controls", "crn", "unit")
+_COLUMN_ARGUMENTS = ("system", "replication", "output", "controls", "crn", "unit", "ignore", "accept")
 
 
 def read(
@@ -36,6 +37,8 @@ def read(
     header: bool | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    ignore: str | Sequence[str] = (),
+    accept: str | Sequence[str] = (),
 ) -> Replications:
     """Read replications from a path, an open file, a DataFrame, or a list of them.
 
@@ -43,6 +46,7 @@ def read(
     ``controls`` maps each control to its known mean: a number, a mapping by system, or a column's name.
     ``crn`` says that replication j of every system used the same random numbers.
     ``sheet`` is a name, a list of names or "*"; ``cells`` is a range such as "B2:K17", "B2:K" or "Runs!B:K".
+    ``ignore`` names columns that are no factor, and ``accept`` the codes of doubts that you have checked.
     """
     upload = parse(
         source,
@@ -56,21 +60,32 @@ def read(
         controls=controls if isinstance(controls, Mapping) else (),
     )
     return assemble(
-        upload, system=system, replication=replication, output=output, controls=controls, crn=crn, unit=unit
+        upload,
+        system=system,
+        replication=replication,
+        output=output,
+        controls=controls,
+        crn=crn,
+        unit=unit,
+        ignore=ignore,
+        accept=accept,
     )
 
 
-def add_rows(data: Replications, source: object) -> Replications:
-    """``data`` with further replications. ``source`` holds either the new rows or the whole longer table."""
+def add_rows(data: Replications, source: object, *, append: bool = False) -> Replications:
+    """``data`` with further replications. ``source`` holds either the new rows or the whole longer table.
+
+    With ``append``, rows whose numbers are already in use are new runs, and are numbered on.
+    """
     arguments = data.reading.arguments if data.reading else {}
     formats = {name: arguments[name] for name in FORMAT_ARGUMENTS if name in arguments}
     try:
-        return with_upload(data, parse(source, **formats, output=data.output))
+        return with_upload(data, parse(source, **formats, output=data.output), append=append)
     except InputError:
         if not formats:
             raise
     # A filled-in run plan is not in the first file's format.
-    return with_upload(data, parse(source, output=data.output))
+    return with_upload(data, parse(source, output=data.output), append=append)
 
 
 def reread(data: Replications, **changes: Any) -> Replications:
@@ -105,10 +120,12 @@ def from_uploads(first: Upload, later: Sequence[Upload], arguments: Mapping[str,
     return data
 
 
-def with_upload(data: Replications, upload: Upload) -> Replications:
+def with_upload(data: Replications, upload: Upload, *, append: bool = False) -> Replications:
     """`add_rows` for an upload that is already parsed."""
     reading = data.reading or Reading()
-    system, replication = reading.arguments.get("system"), reading.arguments.get("replication")
+    upload = replace(upload, append=True) if checks.flag("append", append) else upload
+    system: str | Sequence[str] | None = (list(reading.system) or "") if data.reading else None
+    replication = (reading.replication or "") if data.reading else None
     if all(name in upload.table.columns for name in data._headers):
         system, replication = data._headers
     runs = data._runs
@@ -122,12 +139,13 @@ def with_upload(data: Replications, upload: Upload) -> Replications:
         "replication": replication,
         "output": data.output,
         "controls": means,
-    }
+    } | {name: reading.arguments.get(name, ()) for name in ("ignore", "accept")}
     later = assemble(upload, **columns, partial=True)
     assert later.reading is not None
     numbered = upload.table.numbered and bool(later.reading.replication)
     longer = data._with_runs(
-        appended(runs, _named_alike(data, later), data.output, numbered=numbered), data.output
+        appended(runs, _named_alike(data, later), data.output, numbered=numbered, append=upload.append),
+        data.output,
     )
     if longer.reading:
         added = count(len(longer._numbers) - len(data._numbers), "new replication")
@@ -138,7 +156,9 @@ def with_upload(data: Replications, upload: Upload) -> Replications:
         ]
         left_out = longer.reading.left_out + later.reading.without_systems((), ()).left_out
         reading = replace(
-            longer.reading, left_out=tuple(dict.fromkeys(left_out)), notes=tuple(dict.fromkeys(notes))
+            longer.reading.followed_by(later.reading),
+            left_out=tuple(dict.fromkeys(left_out)),
+            notes=tuple(dict.fromkeys(notes)),
         )
     return replace(
         longer, reading=data.reading and reading, _origin=data._origin and (*data._origin, upload), _made=None
@@ -148,7 +168,7 @@ def with_upload(data: Replications, upload: Upload) -> Replications:
 def _named_alike(data: Replications, later: Replications) -> Runs:
     """The later runs with their outputs spelled as in ``data``, less columns that are empty or have another job."""
     arguments = data.reading.arguments if data.reading else {}
-    jobs = [*arguments.get("system", ()), *arguments.get("controls", {}).values()]
+    jobs = [*(data.reading.system if data.reading else ()), *arguments.get("controls", {}).values()]
     taken = {folded(job) for job in jobs if isinstance(job, str)}
     spelling = {folded(name): name for name in data.outputs}
     cells, outputs = later._origin[0].table.columns, later._runs.outputs

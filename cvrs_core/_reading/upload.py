@@ -40,6 +40,8 @@ class Upload:
     """Those of `FORMAT_ARGUMENTS` that were given."""
     sheets: tuple[Sheet, ...] = ()
     """Whole, as they stand in the files; none for an export that is not a grid."""
+    append: bool = False
+    """Whether its rows were added as new runs, whatever their numbers."""
 
 
 def parse(

@@ -102,19 +102,23 @@ def _table(data: Replications) -> Recipe:
     addable = all(
         len(upload.files) == 1 and data.output in upload.table.columns for upload in data._origin[1:]
     )
-    if not distinct or data.reading is None or not addable:
+    appends = {upload.append for upload in data._origin[1:]}
+    if not distinct or data.reading is None or not addable or len(appends) > 1:
         return Recipe((f'data = cv.load("{DEFAULT_NAME}").data',), (DEFAULT_NAME,), (DEFAULT_NAME,))
     first, later = names[: len(data._origin[0].files)], names[len(data._origin[0].files) :]
     arguments = dict(data.reading.arguments)
     lines = [f"data = {_call('cv.read', first[0] if len(first) == 1 else list(first), **arguments)}"]
-    lines += [f"data = cv.add_rows(data, {_python(name)})" for name in later]
+    append = {"append": True} if any(appends) else {}
+    lines += [f"data = cv.add_rows(data, {', '.join([_python(name), *_keywords(append)])})" for name in later]
+    system = arguments.pop("system", ())
     repeated = [
-        *(("system", column) for column in arguments.pop("system")),
+        *(("system", column) for column in ([system] if isinstance(system, str) else system)),
+        *((name, value) for name in ("ignore", "accept") for value in arguments.pop(name, ())),
         *(("control", f"{name}={_json(mean)}") for name, mean in arguments.pop("controls").items()),
         *(("add", name) for name in later),
     ]
     words = [word for name, value in repeated for word in flag_words({name: value})]
-    return Recipe(tuple(lines), (*first, *words, *flag_words(arguments)), names)
+    return Recipe(tuple(lines), (*first, *words, *flag_words(arguments | append)), names)
 
 
 def _call(function: str, *arguments: object, **keywords: object) -> str:

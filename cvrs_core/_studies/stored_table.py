@@ -41,7 +41,7 @@ def pack_table(data: Replications) -> tuple[dict[str, Any], dict[str, bytes]]:
             for file in upload.files:
                 files.append({"name": file.name, "member": f"originals/{len(members)}"})
                 members[files[-1]["member"]] = file.content
-            uploads.append({"files": files, "format": upload.arguments})
+            uploads.append({"files": files, "format": upload.arguments, "append": upload.append})
     description = {
         "systems": runs.systems,
         "output": data.output,
@@ -99,11 +99,11 @@ def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], ve
     if data.fingerprint != description["fingerprint"]:
         raise ValueError("its replications do not match their fingerprint")
     try:
-        originals = [
-            ([File(str(file["name"]), member(file["member"])) for file in upload["files"]], upload["format"])
-            for upload in description["uploads"]
-        ]
-        uploads = [parse(files, **formats, output=output, controls=controls) for files, formats in originals]
+        uploads = []
+        for stored in description["uploads"]:
+            files = [File(str(file["name"]), member(file["member"])) for file in stored["files"]]
+            upload = parse(files, **stored["format"], output=output, controls=controls)
+            uploads.append(replace(upload, append=bool(stored.get("append"))))
     except InputError:
         note = "The original files in this study could not be read, so the columns cannot be chosen anew."
         return replace(
