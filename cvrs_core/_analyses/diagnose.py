@@ -9,7 +9,7 @@ from cvrs_core._analyses.estimate import batched_sample, estimate
 from cvrs_core._analyses.job import controls_in_use
 from cvrs_core._base import checks
 from cvrs_core._base.mappings import only
-from cvrs_core._diagnostics import across_systems, missing, residuals, variation
+from cvrs_core._diagnostics import across_systems, missing, reading, residuals, variation
 from cvrs_core._diagnostics import controls as control_checks
 from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._procedures.bounds import Output
@@ -21,6 +21,7 @@ from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.result import ProcedureResult
 
 CHECKS = (
+    reading.doubtful_reading,
     missing.missing_runs,
     control_checks.control_mean,
     variation.no_variation,

@@ -137,10 +137,10 @@ def _print(arguments: argparse.Namespace, result: Any, saved: Study | None) -> N
     reading = result.data.reading
     findings = diagnosis_of(result).findings if isinstance(result, ProcedureResult) else ()
     if arguments.json:
-        text = json.dumps(
-            {"findings": plain(findings), "reading": plain(reading)} | result.to_dict(), indent=2
-        )
+        record = reading and plain(reading) | {"doubts": reading.doubts}
+        text = json.dumps({"findings": plain(findings), "reading": record} | result.to_dict(), indent=2)
     else:
+        findings = tuple(found for found in findings if found.code != "reading")  # The result states them.
         parts = [result, *findings, _next_runs(arguments, result, saved), reading]
         if isinstance(result, Decision):
             answer, _, table = str(result).rpartition("\n\n")
@@ -191,6 +191,8 @@ def _continuation(arguments: argparse.Namespace, result: Planning) -> list[str]:
     given["add"] = [*given["add"], "FILE"]
     for name, value in given.items():
         if name not in ("run", "json"):
-            for each in value if name in ("system", "control", "add", "parameter") else [value]:
+            for each in (
+                value if name in ("system", "control", "add", "parameter", "ignore", "accept") else [value]
+            ):
                 words += flag_words({name: each})
     return words

@@ -1,7 +1,7 @@
 """A parsed upload and a choice of columns to `Replications`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial as deferred
 from itertools import compress
 from typing import Any
@@ -9,62 +9,21 @@ from typing import Any
 import numpy as np
 
 from cvrs_core._base import checks
-from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import names, quote
-from cvrs_core._reading import identity, roles
+from cvrs_core._reading import roles
+from cvrs_core._reading.accounting import open_doubts
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.numbers import NumberStyle, parse_numbers
-from cvrs_core._reading.stray_rows import without_stray_rows, without_unnamed_rows
-from cvrs_core._reading.table import Table
+from cvrs_core._reading.parameters import parameters_of
+from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, structure_of
 from cvrs_core._reading.upload import Upload
 from cvrs_core._reading.vocabulary import fits
 from cvrs_core._replications.reading import LeftOut, Reading
 from cvrs_core._replications.runs import Column, Runs
 from cvrs_core._replications.table import Replications
-
-ROW_ORDER = ""
-"""As ``replication``: number the rows as they come."""
-
-
-@dataclass(frozen=True, eq=False)
-class Structure:
-    """The rows that are replications, with the system and number of each."""
-
-    table: Table
-    system: tuple[str, ...]
-    replication: str | None
-    labels: list[str]
-    codes: Ints
-    numbers: Ints
-    order: Ints | slice
-    outputs: list[str]
-
-
-def structure_of(
-    table: Table, system: str | Sequence[str] | None, replication: str | None, taken: Sequence[str] = ()
-) -> Structure:
-    """Work out what is not given. ``taken`` are columns that have another job."""
-    given = [system] if isinstance(system, str | int) else list(system or ())
-    columns = tuple(table.find(name, "system") for name in given)
-    infer_replication = replication is None
-    if infer_replication:
-        replication = roles.replication_column(table, [*taken, *columns])
-    else:
-        replication = table.find(replication, "replication") if replication else None
-    table = _not_empty(without_stray_rows(table, replication))
-    columns = columns or roles.system_columns(table, replication, taken)
-    table = _not_empty(without_unnamed_rows(table, columns, replication is not None))
-    if infer_replication and not replication:
-        replication = roles.counting_column(table, columns, taken)
-    numbers = identity.replication_numbers(table, replication) if replication else None
-    table = identity.with_spellings_merged(table, columns, numbers)
-    codes, labels = identity.system_of_rows(table, columns)
-    numbers = identity.numbers_by_position(table, codes) if numbers is None else numbers
-    order = identity.sorted_rows(table, codes, labels, numbers)
-    outputs = roles.output_columns(table, columns, replication)
-    return Structure(table, columns, replication, labels, codes, numbers, order, outputs)
 
 
 def assemble(
@@ -96,11 +55,14 @@ def assemble(
         *(mean for mean in means.values() if isinstance(mean, str)),
         *([output] if output else []),
     ]
-    found = structure_of(upload.table, system, replication, taken)
+    ignored, accepted = [find(name, "ignore") for name in _texts("ignore", ignore)], _texts("accept", accept)
+    stated = {"system": system or system == ONE_SYSTEM or None, "replication": replication, "output": output}
+    given = {name for name, value in stated.items() if value is not None} | upload.arguments.keys()
+    found = structure_of(upload.table, system, replication, [*taken, *ignored])
     if not partial:
         _check_replicated(found)
     output = output or roles.only_output(
-        found.table, found.system, [n for n in found.outputs if n not in taken]
+        found.table, found.system, [n for n in found.outputs if n not in (*taken, *ignored)]
     )
     _check_one_job_each([*found.system, *filter(None, [found.replication]), output, *means])
 
@@ -126,8 +88,16 @@ def assemble(
     if not runs.usable(output).any():
         wanted = names([output, *means])
         raise InputError(f"No row of {found.table.sources[0]} has a value of {wanted}. Choose other columns.")
-    arguments: dict[str, Any] = {"system": list(found.system), "replication": found.replication or ROW_ORDER}
+    doubts = open_doubts(found, output, taken, given, ignored, accepted)
+    arguments: dict[str, Any] = {
+        "system": list(found.system) or [ONE_SYSTEM],
+        "replication": found.replication or ROW_ORDER,
+    }
     arguments |= {"output": output, "controls": _plain(means), "crn": checks.flag("crn", crn)}
+    # A guess must not come back as the user's own word, and so settle a doubt about it.
+    guessed = {name for doubt in doubts for name in doubt.settled_by}
+    arguments = {"system": []} | {name: value for name, value in arguments.items() if name not in guessed}
+    arguments |= {name: own for name, own in (("ignore", ignored), ("accept", accepted)) if own}
     reading = Reading(
         files=found.table.sources,
         layout=found.table.layout,
@@ -140,7 +110,8 @@ def assemble(
                 [*found.table.notes, *notes, *(p.note for p in parsed.values() if p.note), *column.notes]
             )
         ),
-        questions=found.table.doubts,
+        questions=doubts,
+        parameters=parameters_of(found, upload.style),
         arguments=arguments | upload.arguments | ({"unit": unit} if unit else {}),
     )
     headers = _headers(found, [output, *means])
@@ -205,13 +176,10 @@ def _controls(
     return values, known, notes
 
 
-def _not_empty(table: Table) -> Table:
-    if not len(table):
-        reasons = "; ".join(dict.fromkeys(item.reason for item in table.left_out))
-        raise InputError(
-            f"No row of {table.sources[0]} is a replication ({reasons}). Check the columns chosen."
-        )
-    return table
+def _texts(argument: str, value: object) -> list[str]:
+    if value is not None and not isinstance(value, Sequence):
+        raise InputError(f"{argument} is {value!r}. Give a name, or a list of names.")
+    return [value] if isinstance(value, str) else [str(item) for item in value or ()]
 
 
 def _check_one_job_each(columns: list[str]) -> None:
@@ -223,8 +191,9 @@ def _check_one_job_each(columns: list[str]) -> None:
 
 def _check_replicated(found: Structure) -> None:
     if len(found.labels) == len(found.table):
+        each = f" for each value of {names(found.system)}" * bool(found.system)
         raise AmbiguityError(
-            f"{found.table.sources[0]} has one row for each value of {names(found.system)}, so nothing "
+            f"{found.table.sources[0]} has one row{each}, so nothing "
             "shows how much results vary. Give a row for every replication or, if the columns are "
             'replications, the layout "transposed".',
             "layout",

@@ -14,12 +14,15 @@ from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import RUN, folded
 
+_ONLY_SYSTEM = "all runs"
 _GROUPED_WHOLE = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+"
 
 
 def system_of_rows(table: Table, system: tuple[str, ...]) -> tuple[Ints, list[str]]:
     """A code for each row, and the names in order of appearance."""
     codes = table.groups(system)
+    if not system:
+        return codes, [_ONLY_SYSTEM]
     if codes.max() >= MAX_SYSTEMS:
         raise InputError(
             f"{names(system)} gives {codes.max() + 1:,} systems, and the limit is {MAX_SYSTEMS:,}. Check that "
@@ -27,10 +30,14 @@ def system_of_rows(table: Table, system: tuple[str, ...]) -> tuple[Ints, list[st
         )
     if len(system) == 1:
         return codes, [*map(unescaped, table.codes(system[0])[1].to_pylist())]
-    first_row = np.empty(codes.max() + 1, dtype=np.int64)
-    first_row[codes[::-1]] = np.arange(len(codes))[::-1]
+    first_row = first_rows(codes)
     parts = [map(unescaped, table.columns[column].take(first_row).to_pylist()) for column in system]
     return codes, [", ".join(map("{}={}".format, system, values)) for values in zip(*parts, strict=True)]
+
+
+def first_rows(codes: Ints) -> Ints:
+    """Where each code first occurs, given that they are numbered in order of appearance."""
+    return np.searchsorted(np.maximum.accumulate(codes), np.arange(codes.max() + 1))
 
 
 def with_spellings_merged(table: Table, system: tuple[str, ...], numbers: Ints | None) -> Table:

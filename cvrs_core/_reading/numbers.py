@@ -12,7 +12,7 @@ from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.limits import MAX_MAGNITUDE
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.grid import TEXT, Cells, Grid, converted, mask, matches
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, UNIT
+from cvrs_core._reading.vocabulary import FULL_WIDTH, MISSING, NUMBER, UNIT, YES, YES_NO
 
 DECIMAL_MARKS = (".", ",")
 _NOTHING = pa.scalar(None, TEXT)
@@ -53,7 +53,7 @@ class Numbers:
 
 def rough_numbers(cells: Cells) -> Floats:
     """Values good enough to recognize a layout by; NaN for anything that is not plainly a number."""
-    plain = pc.replace_substring(cells, ",", ".")
+    plain = pc.replace_substring(_narrow(cells), ",", ".")
     return _floats(pc.if_else(matches(plain, r"[+\-]?(?:\d+\.?\d*|\.\d+)(?:e[+\-]?\d+)?"), plain, _NOTHING))
 
 
@@ -64,7 +64,11 @@ def rough_grid(grid: Grid) -> Floats:
 
 def parse_numbers(cells: Cells, style: NumberStyle, column: str, place: Callable[[int], str]) -> Numbers:
     """Refuses text that is neither a number nor a known mark for a missing one."""
-    numbers = _parse_plain(cells, style) or _parse_decorated(cells, style, column, place)
+    numbers = (
+        _parse_plain(cells, style)
+        or _parse_yes_no(cells)
+        or _parse_decorated(_narrow(cells), style, column, place)
+    )
     if -MAX_MAGNITUDE <= numbers.values.min(initial=0) <= numbers.values.max(initial=0) <= MAX_MAGNITUDE:
         return numbers
     values = np.where(np.isfinite(numbers.values), numbers.values, np.nan)
@@ -84,6 +88,29 @@ def _parse_plain(cells: Cells, style: NumberStyle) -> Numbers | None:
         return Numbers(_floats(cells))
     except pa.ArrowInvalid:
         return None
+
+
+def is_yes_no(cells: Cells) -> bool:
+    answers = matches(cells, YES_NO)
+    return bool(answers.any() and (answers | matches(cells, f"{MISSING}|[01]")).all())
+
+
+def _parse_yes_no(cells: Cells) -> Numbers | None:
+    if not matches(cells[:100], f"{YES_NO}|{MISSING}|[01]").all() or not is_yes_no(cells):
+        return None
+    values = np.where(matches(cells, MISSING), np.nan, matches(cells, f"{YES}|1"))
+    return Numbers(
+        values, note="Yes or true was read as 1 and no or false as 0, so a mean is the share of yes."
+    )
+
+
+def _narrow(cells: Cells) -> Cells:
+    """With ordinary digits for the full-width ones of East Asian keyboards."""
+    if pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        return cells
+    for wide, narrow in FULL_WIDTH.items():
+        cells = pc.replace_substring(cells, wide, narrow)
+    return cells
 
 
 def _parse_decorated(cells: Cells, style: NumberStyle, column: str, place: Callable[[int], str]) -> Numbers:

@@ -5,15 +5,27 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names
-from cvrs_core._reading.grid import factorize, is_filled
+from cvrs_core._reading.grid import factorize, is_filled, matches
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.upload import FILE_COLUMN
-from cvrs_core._reading.vocabulary import INDEX, REPLICATION, RUN, SEED, STEP, SYSTEM, fits
-
-_BOOKKEEPING = "|".join((REPLICATION, RUN, SEED, STEP))
+from cvrs_core._reading.vocabulary import (
+    BOOKKEEPING,
+    IDENTIFIER,
+    INDEX,
+    MISSING,
+    REPLICATION,
+    RUN,
+    SEED,
+    STATUS,
+    STEP,
+    SUMMARY,
+    SYSTEM,
+    fits,
+)
 
 
 def replication_column(table: Table, taken: Collection[str]) -> str | None:
@@ -55,17 +67,46 @@ def counting_column(table: Table, system: Sequence[str], taken: Collection[str])
     return None
 
 
+def shared_id(table: Table, system: Sequence[str], taken: Collection[str]) -> str | None:
+    """A column of ids that each system has once, where the order of the rows would pair other runs."""
+    group = table.groups(system)
+    for name in table.columns:
+        if name in (*taken, *system, FILE_COLUMN) or not _is_id(table, name):
+            continue
+        ids = table.codes(name)[0]
+        shared = group.max() > 0 and table.distinct(name) * (group.max() + 1) <= 1.5 * len(table)
+        if shared and _is_unique(table, [*system, name]):
+            return None if (pd.Series(ids).groupby(group).cumcount() == ids).all() else name
+    return None
+
+
+def _is_id(table: Table, name: str) -> bool:
+    """Under common random numbers the systems share some results too, so a number needs a telling name."""
+    cells = table.spread(name)
+    if table.is_numeric(name):
+        return fits(name, IDENTIFIER) and bool((rough_numbers(cells) % 1 == 0).all())
+    return bool(is_filled(cells).all()) and not table.is_yes_no(name) and not _is_status(table, name)
+
+
+def _is_status(table: Table, name: str) -> bool:
+    return bool(matches(table.spread(name), f"{STATUS}|{MISSING}").all())
+
+
 def system_columns(table: Table, replication: str | None, taken: Collection[str]) -> tuple[str, ...]:
     """The fewest columns that tell the systems apart: named ones first, then text, then parameters."""
     taken = {*taken, *table.responses}
     free = [
         name
         for name in table.columns
-        if name not in taken and name != replication and not fits(name, _BOOKKEEPING)
+        if name not in taken and name != replication and not fits(name, BOOKKEEPING)
     ]
     named = [name for name in free if name in table.system or (not table.system and fits(name, SYSTEM))]
     others = [name for name in free if name not in named and name != FILE_COLUMN and not table.system]
     text = [name for name in others if not table.is_numeric(name)]
+    others = [name for name in others if name not in text or not _is_status(table, name)]
+    if not taken and all(name in text for name in others):  # The result can only be a yes or no.
+        others = [name for name in others if not table.is_yes_no(name)]
+    text = [name for name in text if name in others]
     labels = [name for name in [*sorted(named, key=table.is_numeric), *text] if _repeats(table, name)]
     parameters = [name for name in others if name not in text and _is_parameter(table, name, replication)]
     by_file = [FILE_COLUMN] if FILE_COLUMN in free and len(table.sources) > 1 else []
@@ -82,12 +123,26 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
         chosen = _without_replication_numbers(table, named, labels, parameters) or by_file
     if chosen or (chosen := named[:1] or [name for name in text if table.distinct(name) == 1][:1]):
         return tuple(chosen)
+    if _is_one_system(table, replication, labels, text):
+        return ()
     raise AmbiguityError(
         f"No column of {table.sources[0]} clearly names the systems. Give the system column: one or more of "
-        f"{names(table.columns, 15, 'or')}. If each system has a file of its own, give all the files.",
+        f"{names(table.columns, 15, 'or')}. If each system has a file of its own, give all the files; if "
+        'every row is a run of the same system, give system="".',
         "system",
         table.columns,
+        [
+            *(Candidate(name, {"system": name}) for name in table.columns),
+            Candidate("One system", {"system": ""}),
+        ],
     )
+
+
+def _is_one_system(table: Table, replication: str | None, labels: list[str], text: list[str]) -> bool:
+    if replication:
+        return _is_unique(table, [replication])
+    # Words that differ from row to row may name systems with one run each.
+    return not labels and all(matches(table.spread(name), rf".*\d.*|{SUMMARY}|").all() for name in text)
 
 
 def _without_replication_numbers(
@@ -100,6 +155,11 @@ def _without_replication_numbers(
         for name in parameters:
             chosen += [name] if _splits(table, chosen, name, None) else []
         return chosen
+    # Beside a policy, a scenario that each policy meets once is an id: it has more values, or is a code.
+    if len(candidates) == 2 and _is_unique(table, candidates):
+        candidates.sort(
+            key=lambda name: (matches(table.codes(name)[1], r".*\d.*").all(), table.distinct(name))
+        )
     if any(_splits(table, candidates[:1], name, None) for name in labels):
         raise AmbiguityError(
             f"{names(labels)} group the rows in different ways. Give the system column, or several.",
@@ -110,26 +170,34 @@ def _without_replication_numbers(
 
 
 def output_columns(table: Table, system: Sequence[str], replication: str | None) -> list[str]:
-    """The numeric columns that are not bookkeeping."""
+    """The numeric and yes/no columns that are not bookkeeping; failing those, how long each run lasted."""
     first = next(iter(table.columns))
-    return [
+    results = [
         name
         for name in table.columns
         if name not in (*system, *table.system, replication, FILE_COLUMN)
-        and not fits(name, _BOOKKEEPING)
+        and not fits(name, BOOKKEEPING)
         and not (name == first and fits(name, INDEX) and _is_row_number(table, name))
-        and table.is_numeric(name)
+        and (table.is_numeric(name) or table.is_yes_no(name))
         and not (fits(name, INDEX) and not is_filled(table.columns[name]).any())
     ]
+    return (
+        results
+        or [name for name in table.named(STEP) if name not in (*system, replication) and table.varies(name)][
+            -1:
+        ]
+    )
 
 
 def only_output(table: Table, system: Sequence[str], candidates: list[str]) -> str:
     """The one candidate that varies within systems."""
+    numeric = [name for name in candidates if table.is_numeric(name)]
     varying = candidates
     if len(candidates) > 1:
         varying = [
             n for n in candidates if _mostly_distinct(table, n) or _splits(table, system, n, None, True)
         ]
+    varying = [name for name in varying if name in numeric] or varying
     if len(varying) == 1:
         return varying[0]
     if not candidates:

@@ -7,7 +7,8 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from cvrs_core._base.arrays import Bools
-from cvrs_core._base.text import quote
+from cvrs_core._base.doubts import Doubt
+from cvrs_core._base.text import count, exact, quote
 from cvrs_core._reading.grid import is_filled, mask, matches
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.table import Table
@@ -26,11 +27,16 @@ def without_stray_rows(table: Table, replication: str | None) -> Table:
         numbered = ~_fitting(table, replication, MISSING)
         if 2 * numbered.sum() > len(table) or table.distinct(replication) > 2:
             table = table.without(~numbered, f"no number in {quote(replication)}, as in a summary or a note")
-    return _last_steps(table)
+    return table
 
 
 def without_unnamed_rows(table: Table, system: tuple[str, ...], numbered: bool) -> Table:
     """Leaves out rows that name no system, or that name a total instead."""
+    if not system:
+        # Totals then have their name in whichever column comes first.
+        return table.without(
+            _fitting(table, next(iter(table.columns)), SUMMARY), "a summary, not a replication"
+        )
     for column in system:
         table = _filled_down(table, column) if numbered else table
         codes, labels = table.codes(column)
@@ -58,7 +64,7 @@ def _filled_down(table: Table, column: str) -> Table:
     return replace(table, columns=columns).noting(f"Empty cells of {quote(column)} took the name above them.")
 
 
-def _last_steps(table: Table) -> Table:
+def last_steps(table: Table) -> Table:
     """Agent-based tools can write a row at every time step; a run's result is its last."""
     steps, runs = table.named(STEP), table.named(RUN)
     if not steps or not runs or table.distinct(runs[0]) == len(table):
@@ -68,4 +74,11 @@ def _last_steps(table: Table) -> Table:
     if pd.MultiIndex.from_arrays([run, step]).has_duplicates:
         return table
     last = pd.Series(step).groupby(run).transform("max").to_numpy()
+    if (short := last < np.nanmax(step, initial=-np.inf)).any():
+        message = (
+            f"{len(np.unique(run[short])):,} of {count(len(np.unique(run)), 'run')} end before step "
+            f"{exact(np.nanmax(step))}, the earliest at step {exact(np.nanmin(last))}. Unless the model stops by "
+            "itself, the export was cut short: remove those runs, or run them again."
+        )
+        table = replace(table, doubts=(*table.doubts, Doubt("uneven-ends", message)))
     return table.without(step < last, "not the last step of its run")

@@ -15,6 +15,7 @@ from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block, rows_left_out
 from cvrs_core._reading.grid import Cells, factorize, matches, plain_whole_numbers
+from cvrs_core._reading.numbers import is_yes_no
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
 from cvrs_core._replications.reading import LeftOut
 
@@ -156,6 +157,9 @@ class Table:
         """Whether most of the values are numbers. A column without any value counts too."""
         cells = self.spread(column)
         return bool(2 * matches(cells, NUMBER).sum() >= (~matches(cells, MISSING)).sum())
+
+    def is_yes_no(self, column: str) -> bool:
+        return is_yes_no(self.spread(column))
 
     def spread(self, column: str) -> Cells:
         """Cells from all through the column, few enough to examine quickly."""

@@ -20,6 +20,38 @@ SYSTEM = (
     r"variant|measurement|sistema|escenario|cen[áa]rio|sc[ée]nario|szenario|alternativa|pol[íi]tica|dise[ñn]o|"
     rf"syst[èe]me)(?:{_GAP}(?:name|label|id|number|no))?"
 )
+BOOKKEEPING = "|".join((REPLICATION, RUN, SEED, STEP))
+IDENTIFIER = (
+    rf"{INDEX}|{SYSTEM}|.*(?:seed|semilla|[ _.]id|(?-i:[a-z]I[dD]))|[ijknr]|no\.?|nr\.?|n[º°]|number|"
+    rf"(?:instance|instancia|instanz|case|problem|stream|fold|split|path|draw|sim|simulation|experiment|world){_NUMBERING}"
+)
+SEARCH_STEP = rf"(?:iterations?|iteraci[óo]n|iter|trial){_NUMBERING}"
+_IN_UNITS = r"(?: ?[(\[].*[)\]]|_(?:s|ms|sec|min|h))?"
+CLOCK = (
+    rf"{STEP}|(?:(?:sim|simulation|model|global){_GAP})?(?:t|time|time{_GAP}step|step|clock|now|day|week|month|year|"
+    r"hour|minute|period|epoch|generation|round|tiempo|d[íi]a|semana|mes|per[íi]odo|zeit|tag|woche|temps|jour|tempo)"
+    rf"{_NUMBERING}{_IN_UNITS}"
+)
+EVENT_TIME = r".*(?:arriv|depart|llegada|ankunft|chegada).*"
+ENTITY = (
+    r"(?:customer|client|entity|patient|job|order|agent|part|item|packet|vehicle|passenger|call|request|person|"
+    rf"cliente|paciente|kunde|auftrag){_NUMBERING}"
+)
+PARAMETER = (
+    r"(?:params?|parameters?|config|hparams?|hp|factor)[._/:](?!.*(?:seed|rep|run|dir|path|name|id\b)).+"
+)
+_WORD = r"(?:.*[ _.\-(])?(?:{})(?:[ _.\-)].*)?"
+MEAN = _WORD.format("mean|avg|average|m[ée]dia|promedio|mittelwert|moyenne")
+SPREAD = _WORD.format(
+    r"std|sd|stdev|stddev|sem|se|stderr|variance|deviation|half[ _\-]?width|ci(?:95)?|desv\w*"
+)
+UNFINISHED = (
+    r"fail(?:ed|ure)?|error|crashed|killed|aborted|cancell?ed|running|pending|scheduled|pruned|time[ _]?out"
+)
+STATUS = rf"{UNFINISHED}|ok|success(?:ful)?|succeeded|finished|completed?|done|terminated|idle"
+YES = r"true|yes|y|t|wahr|ja|verdadero|verdadeiro|s[íìi]|sim|vrai|oui|vero|waar|tak|prawda|да|истина|是|はい"
+NO = r"false|no|n|f|falsch|nein|nee|nej|falso|n[ãa]o|faux|non|onwaar|nie|fałsz|нет|ложь|否|いいえ"
+YES_NO = f"{YES}|{NO}"
 _TOTALS = (
     r"(?:grand |sub ?|overall )?totals?|sum|summe|suma|gesamt|averages?|avg|means?|media|promedio|mittelwert|"
     r"moyenne|std|sd|st(?:d|andard)?[ ._]*(?:dev(?:iation)?|err(?:or)?)|variance|var|half[ _\-]?width|"
@@ -33,7 +65,8 @@ MISSING = (
 )
 
 _CURRENCY = r"[$€£¥]"
-_DIGITS = "(?:\\d[\\d.,'’ \xa0\u202f\u2009]*|[.,]\\d+)(?:e[+\\-−]?\\d+)?"
+FULL_WIDTH = dict(zip("０１２３４５６７８９．，－＋", "0123456789.,-+", strict=True))
+_DIGITS = "(?:[－＋]?[\\d０-９][\\d０-９．，.,'’ \xa0\u202f\u2009]*|[.,]\\d+)(?:e[+\\-−]?\\d+)?"
 UNIT = rf"\[[^\]]*\]|%|{_CURRENCY}"
 NUMBER = rf"\(?[+\-−–]?(?:{_CURRENCY} ?)?[\-−]?{_DIGITS}[ \xa0]?(?:{UNIT})?\)?"
 

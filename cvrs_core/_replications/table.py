@@ -16,7 +16,7 @@ from cvrs_core._base.arrays import Bools, Ints, segment_starts
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._replications.reading import Reading
-from cvrs_core._replications.runs import Runs
+from cvrs_core._replications.runs import Column, Runs
 from cvrs_core._replications.sample import Sample
 
 
@@ -58,8 +58,20 @@ class Replications:
         """Every result column. ``output`` is the one in use."""
         return tuple(self._runs.outputs)
 
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """By system, the file's columns that are constant within every system and differ between them."""
+        stored = self.reading.parameters if self.reading else {}
+        columns = {name: [own.get(system) for system in self.systems] for name, own in stored.items()}
+        return pd.DataFrame(columns, index=system_index(self.systems))
+
     def with_output(self, name: str) -> Self:
-        """The same runs with another of ``outputs`` in use, less those that have no value of it."""
+        """The same runs with another of ``outputs``, or a numeric parameter, in use; less those without it."""
+        if name not in self.outputs and name in (fixed := self.parameters.select_dtypes("number")):
+            values = fixed[name].reindex(self._runs.systems).to_numpy()[self._runs.owner]
+            runs = replace(self._runs, outputs=self._runs.outputs | {name: Column(values)})
+            # A column that names the systems cannot be read again as their output.
+            return replace(self._with_runs(runs, name), _origin=())
         if checks.choice("output", name, self.outputs) == self.output:
             return self
         return self._with_runs(self._runs, name)
@@ -70,8 +82,9 @@ class Replications:
         if self.reading is None:
             return data
         old, new = self._runs.column(self.output), runs.column(output)
-        arguments = dict(self.reading.arguments)
+        arguments, questions = dict(self.reading.arguments), self.reading.questions
         if output != self.output:
+            questions = tuple(doubt for doubt in questions if "output" not in doubt.settled_by)
             arguments.pop("unit", None)
             arguments |= {"output": output} | ({"unit": new.unit} if new.unit else {})
         reading = replace(
@@ -79,6 +92,7 @@ class Replications:
             left_out=(*(item for item in self.reading.left_out if item not in old.left_out), *new.left_out),
             notes=tuple(dict.fromkeys([*(n for n in self.reading.notes if n not in old.notes), *new.notes])),
             arguments=arguments,
+            questions=questions,
         )
         return replace(data, reading=reading.without_systems(runs.systems, data.systems))
 

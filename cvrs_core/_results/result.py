@@ -61,7 +61,11 @@ class Result:
             max_rows=_ROWS_PRINTED if self.table.index.name else None,
             index=bool(self.table.index.name),
         )
-        return "\n".join([self.sentence, *self._details(), "", table])
+        said = "\n".join(details := [self.sentence, *self._details()])
+        reading = getattr(getattr(self, "data", None), "reading", None)
+        doubts = [doubt for doubt in (reading.questions if reading else ()) if doubt.message not in said]
+        details[1:1] = [f"Warning (reading): {doubt}" for doubt in doubts]
+        return "\n".join([*details, "", table])
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.sentence}>"

@@ -1,0 +1,285 @@
+"""Accounting for the file: whether a reading explains what is there, and the doubts if it does not."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.text import count, names, quote
+from cvrs_core._reading import patterns
+from cvrs_core._reading import vocabulary as words
+from cvrs_core._reading.grid import is_filled, matches
+from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.structure import Structure
+from cvrs_core._reading.table import Table
+from cvrs_core._reading.upload import FILE_COLUMN
+from cvrs_core._reading.vocabulary import fits
+
+_SYSTEMS_EXAMINED = 12
+_ROWS_EXAMINED = 5000
+_COLUMNS_EXAMINED = 100
+_ONE_ROW_A_RUN = "The methods need one row for each independent run."
+
+
+@dataclass(frozen=True, eq=False)
+class _Evidence:
+    """Some systems' rows, in the file's order."""
+
+    found: Structure
+    table: Table
+    system: Ints
+    output: str
+    spare: list[str]
+    """The columns that the reading gives no job."""
+
+    def numbers(self, column: str) -> Floats:
+        return rough_numbers(self.table.columns[column])
+
+    def level(self, column: str) -> Ints:
+        return self.table.codes(column)[0]
+
+    def cells(self, column: str) -> int:
+        """How many combinations of system and value there are."""
+        return len(np.unique(self.system * len(self.table) + self.level(column)))
+
+    @cached_property
+    def systems(self) -> int:
+        return int(self.system.max()) + 1
+
+    @cached_property
+    def results(self) -> dict[str, Floats]:
+        """Not the output in use alone, since another can be chosen without reading again."""
+        return {name: self.numbers(name) for name in dict.fromkeys([self.output, *self.found.outputs[:8]])}
+
+    @cached_property
+    def runs_are_named(self) -> bool:
+        """Whether the file itself says that each row is a run."""
+        numbering = self.table.named(f"{words.REPLICATION}|{words.RUN}|{words.SEED}")
+        numbering += filter(None, [self.table.replication])
+        return len(self.found.table.sources) == len(self.found.table) or any(
+            self.cells(name) == len(self.table) for name in numbering
+        )
+
+
+def open_doubts(
+    found: Structure,
+    output: str,
+    taken: Collection[str],
+    given: Collection[str],
+    ignore: Sequence[str],
+    accept: Sequence[str],
+) -> tuple[Doubt, ...]:
+    """The doubts of every stage, less those settled. ``given`` are the keywords that the user gave."""
+    evidence = _evidence(found, output, taken)
+    doubts = [
+        *found.table.doubts,
+        *_rows_left_out(found, output),
+        *_unfinished(evidence),
+        *_systems_along_an_axis(evidence),
+        *_replication_as_factor(evidence),
+    ]
+    # One cause is enough: a clock or a list of cases would pass for a factor as well.
+    doubts += list(_not_runs(evidence))[:1] or _ignored_factors(evidence, ignore)
+    still_open: dict[tuple[str, str], Doubt] = {}
+    for doubt in doubts:
+        if doubt.code not in accept and not set(doubt.settled_by) & set(given):
+            if not any("ignore" in candidate.arguments for candidate in doubt.candidates):
+                as_read = Candidate("It is right as read", {"accept": [*accept, doubt.code]})
+                doubt = replace(doubt, candidates=(*doubt.candidates, as_read))
+            still_open.setdefault((doubt.code, doubt.message), doubt)
+    return tuple(still_open.values())
+
+
+def _evidence(found: Structure, output: str, taken: Collection[str]) -> _Evidence:
+    examined = np.zeros(len(found.labels), dtype=bool)
+    examined[np.linspace(0, len(examined) - 1, _SYSTEMS_EXAMINED).astype(int)] = True
+    rows = np.flatnonzero(examined[found.codes])
+    if len(rows) > _ROWS_EXAMINED:
+        rows = rows[np.sort(np.random.default_rng(0).choice(len(rows), _ROWS_EXAMINED, replace=False))]
+    jobs = {*found.system, found.replication, output, *taken, *found.table.responses}
+    spare = [name for name in found.table.columns if name not in jobs][:_COLUMNS_EXAMINED]
+    return _Evidence(found, found.table.take(rows), pd.factorize(found.codes[rows])[0], output, spare)
+
+
+def _rows_left_out(found: Structure, output: str) -> Iterator[Doubt]:
+    table = found.table
+    if found.strays > max(len(table), 10):
+        yield Doubt(
+            "most-left-out",
+            f"Only {len(table):,} of {count(len(table) + found.strays, 'row')} were used. The others name no "
+            "system or replication, so the wrong columns may have been taken for those.",
+        )
+
+    def filled(name: str) -> float:
+        return float((~matches(table.spread(name), words.MISSING)).mean())
+
+    if filled(output) < 0.5 and (fuller := [name for name in found.outputs if filled(name) > 0.5]):
+        yield Doubt(
+            "sparse-output",
+            f"{quote(output)} was taken for the result, but most rows have no value of it.",
+            tuple(Candidate(f"Compare {quote(name)}", {"output": name}) for name in fuller[:3]),
+            ("output",),
+        )
+
+
+def _unfinished(seen: _Evidence) -> Iterator[Doubt]:
+    table = seen.found.table
+    for name in seen.spare:
+        if matches(seen.table.spread(name), words.STATUS).all():
+            failed = matches(table.columns[name], words.UNFINISHED)
+            if (failed := failed & ~matches(table.columns[seen.output], words.MISSING)).any():
+                yield Doubt(
+                    "unfinished-runs",
+                    f"{quote(name)} marks {count(failed.sum(), 'run')} as failed or unfinished (first "
+                    f"{table.place(int(failed.argmax()))}), yet their values were used. Empty those cells to "
+                    "leave them out.",
+                )
+
+
+def _systems_along_an_axis(seen: _Evidence) -> Iterator[Doubt]:
+    for name in seen.found.system:
+        if fits(name, f"{words.CLOCK}|{words.ENTITY}") and name not in seen.table.system:
+            levels = np.unique(rough_numbers(seen.found.table.codes(name)[1]))
+            if len(levels) > 4 and patterns.is_progression(levels):
+                yield Doubt(
+                    "axis-as-system",
+                    f"Each value of {quote(name)} was taken for a system, but they look like steps or items "
+                    f"within a run. {_ONE_ROW_A_RUN}",
+                    (Candidate("They are systems", {"system": list(seen.found.system)}),),
+                    ("system",),
+                )
+
+
+def _replication_as_factor(seen: _Evidence) -> Iterator[Doubt]:
+    name, table = seen.found.replication, seen.table
+    if not name or name == table.replication or fits(name, f"{words.SEED}|{words.CLOCK}|{words.ENTITY}"):
+        return
+    values = seen.numbers(name)
+    scenarios = [c for c in seen.spare if fits(c, words.SYSTEM) and table.distinct(c) == len(table)]
+    if (
+        patterns.is_progression(values)
+        and np.diff(np.unique(values)).max() > 2
+        and not fits(name, words.IDENTIFIER)
+    ):
+        why = "its values are spaced like the levels of a factor"
+    elif fits(name, f"{words.REPLICATION}|{words.RUN}") and not fits(name, words.SEARCH_STEP):
+        return
+    elif scenarios and not fits(name, f"{words.REPLICATION}|{words.RUN}"):
+        why = f"{quote(scenarios[0])} makes every row a scenario of its own, with a single run"
+    elif any(patterns.trends(result, seen.system, values) for result in seen.results.values()):
+        why = "the results rise or fall with it, as with a factor, a clock or the steps of a search"
+    elif not fits(name, f"{words.REPLICATION}|{words.RUN}|{words.IDENTIFIER}") and (
+        len(np.unique(values)) < 6
+        and patterns.moves(seen.results[seen.output], seen.system, seen.level(name))
+    ):
+        why = "it has few values and the results depend on it, as on a factor"
+    else:
+        return
+    yield Doubt(
+        "replication-as-factor",
+        f"{quote(name)} was taken to number the replications, but {why}. {_ONE_ROW_A_RUN}",
+        (Candidate("It numbers independent runs", {"replication": name}),),
+        ("replication",),
+    )
+
+
+def _not_runs(seen: _Evidence) -> Iterator[Doubt]:
+    """Rows that look like summaries, steps in time or single customers."""
+    if seen.runs_are_named:
+        return
+    table, numbering = seen.table, seen.found.replication
+    means, spreads = ([c for c in table.named(w) if table.is_numeric(c)] for w in (words.MEAN, words.SPREAD))
+    if means and spreads and not numbering:
+        yield Doubt(
+            "summaries",
+            f"With {names([means[0], spreads[0]])}, each row looks like a summary of several runs, such as one "
+            f"for each case or setting. {_ONE_ROW_A_RUN}",
+        )
+    for name in [*filter(None, [numbering]), *seen.spare]:
+        if seen.cells(name) < len(table):
+            continue
+        values = seen.numbers(name)
+        rising = patterns.rises(values, seen.system)
+        # A time stamp rises too, but does not start again with each system.
+        restarts = seen.systems > 1 and np.sort(values).tolist() != values.tolist() and values.max() < 1e9
+        if fits(name, words.ENTITY) and (rising or not table.is_numeric(name) or name == numbering):
+            like = "single customers or items of one run"
+        elif fits(name, words.CLOCK) and (rising or patterns.is_progression(values)):
+            like = "steps in time within one run"
+        elif (
+            rising
+            and (restarts or fits(name, words.EVENT_TIME))
+            and not patterns.is_progression(values)
+            and (values % 1).any()
+        ):
+            like = "successive events within one run"
+        else:
+            continue
+        yield Doubt(
+            "not-runs",
+            f"Going by {quote(name)}, the rows look like {like}, which depend on one another. {_ONE_ROW_A_RUN}",
+            (Candidate("Each of its values is an independent run", {"replication": name}),)
+            * (name == numbering),
+            ("replication",) * (name == numbering),
+        )
+
+
+def _ignored_factors(seen: _Evidence, ignore: Sequence[str]) -> list[Doubt]:
+    factors = [name for name in seen.spare if name not in ignore and _varies_like_a_factor(seen, name)]
+    if not factors:
+        return []
+    table, system = seen.found.table, list(seen.found.system)
+    for name in factors:
+        system += [name] * bool(table.groups([*system, name]).max() > table.groups(system).max())
+    replicated = 2 * (table.groups(system).max() + 1) <= len(table)
+    candidates = [Candidate("Each combination is a system", {"system": system})] * bool(replicated)
+    candidates.append(Candidate("The rows are runs of the same system", {"ignore": [*ignore, *factors]}))
+    single = "" if replicated else f" Each setting has one row, as in a search or a sweep. {_ONE_ROW_A_RUN}"
+    message = (
+        f"{names(factors)} {'varies like a factor' if len(factors) == 1 else 'vary like factors'}, yet rows "
+        f"that differ there were pooled as runs of one system.{single}"
+    )
+    return [Doubt("ignored-factor", message, tuple(candidates))]
+
+
+def _varies_like_a_factor(seen: _Evidence, name: str) -> bool:
+    table, cells = seen.table, seen.cells(name)
+    if cells == seen.systems or name == FILE_COLUMN or fits(name, f"{words.BOOKKEEPING}|{words.INDEX}"):
+        return False
+    labels, level, numeric = table.codes(name)[1], seen.level(name), table.is_numeric(name)
+    if is_filled(labels).sum() < 2 or matches(labels, f"{words.STATUS}|{words.MISSING}").all():
+        return False
+    if fits(name, words.PARAMETER) or name in table.system:
+        return True
+    others = [values for result, values in seen.results.items() if result != name]
+    if cells == len(table):  # One row for each value.
+        shared = seen.systems > 1 and len(labels) * seen.systems <= 1.25 * len(table)
+        if seen.runs_are_named or fits(name, words.IDENTIFIER):
+            return False
+        if not numeric:
+            return shared and not matches(labels, r".*\d.*").all()
+        values = seen.numbers(name)
+        if not patterns.is_progression(values) or not (shared or (seen.systems == 1 and len(labels) > 3)):
+            return False
+        counts = np.allclose(np.diff(np.unique(values)), 1)
+        return not counts or any(patterns.trends(result, seen.system, values) for result in others)
+    if 2 * cells > len(table):
+        return False
+    designed = patterns.chance_of_design(seen.system, level) < patterns.UNLIKELY
+    if designed and not seen.runs_are_named:
+        return True
+    # A result that is a count or a yes/no goes with the other results too.
+    settable = not (numeric or table.is_yes_no(name)) or (numeric and _has_gaps(seen.numbers(name)))
+    return (designed or (settable and not seen.runs_are_named)) and any(
+        patterns.moves(result, seen.system, level) for result in others
+    )
+
+
+def _has_gaps(values: Floats) -> bool:
+    """Levels such as 10, 20, 40, which no count or rounded measurement would have."""
+    gaps = np.diff(np.unique(values))
+    return patterns.is_progression(values) and gaps.max() > 1.5 * gaps.min() and gaps.min() != 1

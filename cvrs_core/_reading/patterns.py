@@ -1,0 +1,87 @@
+"""Signs that a column's values were set by an experimenter or a clock, rather than drawn by a model."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc, gammaln
+
+from cvrs_core._base.arrays import Floats, Ints
+
+UNLIKELY = 1e-3
+"""A pattern that results would show less often than this is taken as intended."""
+
+
+def is_progression(values: Floats) -> bool:
+    """Whether the distinct values are spaced as people choose levels: evenly, by a ratio, or 1, 2, 5, 10."""
+    levels = np.unique(values)
+    if len(levels) < 3 or np.isnan(levels).any():
+        return False
+    if np.allclose(np.diff(levels), levels[1] - levels[0], atol=0):
+        return True
+    if not len(levels := levels[levels > 0]) or levels[-1] < 4 * levels[0]:
+        return False
+    ratios, leading = levels[1:] / levels[:-1], levels / 10 ** np.floor(np.log10(levels))
+    is_round = np.isin(leading.round(9), [1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 8]).all() and ratios.min() > 1.2
+    return bool(np.allclose(ratios, ratios[0]) or is_round)
+
+
+def chance_of_design(system: Ints, level: Ints) -> float:
+    """How often results would be as regular: each value as frequent, and in blocks or in a cycle."""
+    chance = 0.0
+    for code in np.unique(system):
+        own = pd.factorize(level[system == code])[0]
+        sizes = np.bincount(own)
+        orders = gammaln(len(own) + 1) - gammaln(sizes + 1).sum()
+        if sizes.min() < 2:
+            return 1.0
+        if not np.ptp(sizes):
+            chance += orders - len(own) * math.log(len(sizes))
+        block = int(np.argmax(own != 0)) or 1
+        if (np.diff(own) >= 0).all() or (own == np.arange(len(own)) // block % len(sizes)).all():
+            chance += gammaln(len(sizes) + 1) - orders
+        elif np.ptp(sizes):
+            return 1.0
+    return math.exp(chance)
+
+
+def moves(values: Floats, system: Ints, level: Ints) -> bool:
+    """Whether the values differ between levels within systems, by an F test."""
+    rows = np.isfinite(values)
+    system, level = system[rows], level[rows]
+    within = centred(values[rows], system)
+    cell = pd.factorize(system * (level.max(initial=0) + 1) + level)[0]
+    # With one row in each cell, only an effect that the systems share can be told from noise.
+    repeated = len(np.unique(cell)) < len(cell)
+    explained = len(np.unique(cell)) - len(np.unique(system)) if repeated else len(np.unique(level)) - 1
+    free = len(cell) - len(np.unique(system)) - explained
+    total, left = (within**2).sum(), (centred(within, cell if repeated else level) ** 2).sum()
+    if min(explained, free) < 1 or total <= left:
+        return False
+    return bool(not left or fdtrc(explained, free, (total - left) / explained / (left / free)) < UNLIKELY)
+
+
+def trends(values: Floats, system: Ints, level: Floats) -> bool:
+    """Whether the values rise or fall with the level, too closely and too steadily for chance."""
+    rows = np.isfinite(values) & np.isfinite(level)
+    x, y = (
+        centred(pd.Series(v[rows]).groupby(system[rows]).rank().to_numpy(), system[rows])
+        for v in (level, values)
+    )
+    spread = math.sqrt((x @ x) * (y @ y))
+    # Under common random numbers the systems move together, so only the levels count as evidence.
+    free = len(np.unique(level[rows])) - 2
+    if free < 4 or not spread:
+        return False
+    share = min((x @ y / spread) ** 2, 1 - 1e-12)
+    return bool(share > 0.7 and fdtrc(1, free, free * share / (1 - share)) < UNLIKELY)
+
+
+def rises(values: Floats, system: Ints) -> bool:
+    """Whether the values go up from row to row in every system, in more rows than chance would allow."""
+    steps = pd.Series(values).groupby(system).diff()[pd.Series(system).duplicated()]
+    return bool((steps > 0).all() and gammaln(np.bincount(system).max() + 1) > -math.log(UNLIKELY))
+
+
+def centred(values: Floats, groups: Ints) -> Floats:
+    return np.asarray(values - pd.Series(values).groupby(groups).transform("mean").to_numpy())

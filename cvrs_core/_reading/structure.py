@@ -1,0 +1,74 @@
+"""Which rows of a table are replications, and the system and number of each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cvrs_core._base.arrays import Ints
+from cvrs_core._base.errors import InputError
+from cvrs_core._reading import identity, roles
+from cvrs_core._reading.stray_rows import last_steps, without_stray_rows, without_unnamed_rows
+from cvrs_core._reading.table import Table
+
+ROW_ORDER = ""
+"""As ``replication``: number the rows as they come."""
+ONE_SYSTEM = ""
+"""As ``system``: every row is a run of the same system."""
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The rows that are replications, with the system and number of each."""
+
+    table: Table
+    system: tuple[str, ...]
+    replication: str | None
+    labels: list[str]
+    codes: Ints
+    numbers: Ints
+    order: Ints | slice
+    outputs: list[str]
+    strays: int
+    """How many rows were left out as neither a run nor a step of one."""
+
+    @property
+    def first_rows(self) -> Ints:
+        return identity.first_rows(self.codes)
+
+
+def structure_of(
+    table: Table, system: str | Sequence[str] | None, replication: str | None, taken: Sequence[str] = ()
+) -> Structure:
+    """Work out what is not given. ``taken`` are columns that have another job."""
+    given = [system] if isinstance(system, str | int) else list(system or ())
+    columns = tuple(table.find(name, "system") for name in given if name != ONE_SYSTEM)
+    infer_replication = replication is None
+    if infer_replication:
+        replication = roles.replication_column(table, [*taken, *columns])
+    else:
+        replication = table.find(replication, "replication") if replication else None
+    rows = len(table)
+    table = _not_empty(without_stray_rows(table, replication))
+    strays = rows - len(table)
+    table = last_steps(table)
+    columns = columns if given else roles.system_columns(table, replication, taken)
+    rows = len(table)
+    table = _not_empty(without_unnamed_rows(table, columns, replication is not None))
+    strays += rows - len(table)
+    if infer_replication and not replication:
+        replication = roles.counting_column(table, columns, taken) or roles.shared_id(table, columns, taken)
+    numbers = identity.replication_numbers(table, replication) if replication else None
+    table = identity.with_spellings_merged(table, columns, numbers)
+    codes, labels = identity.system_of_rows(table, columns)
+    numbers = identity.numbers_by_position(table, codes) if numbers is None else numbers
+    order = identity.sorted_rows(table, codes, labels, numbers)
+    outputs = roles.output_columns(table, columns, replication)
+    return Structure(table, columns, replication, labels, codes, numbers, order, outputs, strays)
+
+
+def _not_empty(table: Table) -> Table:
+    if not len(table):
+        reasons = "; ".join(dict.fromkeys(item.reason for item in table.left_out))
+        raise InputError(
+            f"No row of {table.sources[0]} is a replication ({reasons}). Check the columns chosen."
+        )
+    return table
