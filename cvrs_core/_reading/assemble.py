@@ -25,6 +25,8 @@ from cvrs_core._replications.reading import LeftOut, Reading
 from cvrs_core._replications.runs import Column, Runs
 from cvrs_core._replications.table import Replications
 
+__all__ = ["ROW_ORDER", "Structure", "assemble", "structure_of"]
+
 
 def assemble(
     upload: Upload,

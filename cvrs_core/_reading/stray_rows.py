@@ -16,6 +16,10 @@ from cvrs_core._reading.vocabulary import MISSING, RUN, STEP, SUMMARY
 
 
 def without_stray_rows(table: Table, replication: str | None) -> Table:
+    return last_steps(without_summaries(table, replication))
+
+
+def without_summaries(table: Table, replication: str | None) -> Table:
     """Done before the systems are looked for, because a total row would pass for one more of them."""
     first, *others = table.columns
     repeats = mask(pc.equal(table.columns[first], first))

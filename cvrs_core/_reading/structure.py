@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._reading import identity, roles
-from cvrs_core._reading.stray_rows import last_steps, without_stray_rows, without_unnamed_rows
+from cvrs_core._reading.stray_rows import last_steps, without_summaries, without_unnamed_rows
 from cvrs_core._reading.table import Table
 
 ROW_ORDER = ""
@@ -47,7 +47,7 @@ def structure_of(
     else:
         replication = table.find(replication, "replication") if replication else None
     rows = len(table)
-    table = _not_empty(without_stray_rows(table, replication))
+    table = _not_empty(without_summaries(table, replication))
     strays = rows - len(table)
     table = last_steps(table)
     columns = columns if given else roles.system_columns(table, replication, taken)
