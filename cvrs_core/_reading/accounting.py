@@ -53,7 +53,10 @@ class _Evidence:
     @cached_property
     def results(self) -> dict[str, Floats]:
         """Not the output in use alone, since another can be chosen without reading again."""
-        return {name: self.numbers(name) for name in dict.fromkeys([self.output, *self.found.outputs[:8]])}
+        others = {name: self.numbers(name) for name in self.found.outputs[:8]}
+        # What rises all through the file is a time stamp or a row number.
+        results = {name: values for name, values in others.items() if not (np.diff(values) > 0).all()}
+        return results | {self.output: self.numbers(self.output)}
 
     @cached_property
     def runs_are_named(self) -> bool:
@@ -82,16 +85,18 @@ def open_doubts(
         *_systems_along_an_axis(evidence),
         *_replication_as_factor(evidence),
     ]
-    # One cause is enough: a clock or a list of cases would pass for a factor as well.
-    doubts += list(_not_runs(evidence))[:1] or _ignored_factors(evidence, ignore)
-    still_open: dict[tuple[str, str], Doubt] = {}
-    for doubt in doubts:
-        if doubt.code not in accept and not set(doubt.settled_by) & set(given):
-            if not any("ignore" in candidate.arguments for candidate in doubt.candidates):
-                as_read = Candidate("It is right as read", {"accept": [*accept, doubt.code]})
-                doubt = replace(doubt, candidates=(*doubt.candidates, as_read))
-            still_open.setdefault((doubt.code, doubt.message), doubt)
-    return tuple(still_open.values())
+
+    def is_open(doubt: Doubt) -> bool:
+        return doubt.code not in accept and not set(doubt.settled_by) & set(given)
+
+    def answerable(doubt: Doubt) -> Doubt:
+        as_read = Candidate("It is right as read", {"accept": [*accept, doubt.code]})
+        confirms = any("ignore" in candidate.arguments for candidate in doubt.candidates)
+        return doubt if confirms else replace(doubt, candidates=(*doubt.candidates, as_read))
+
+    # One cause at a time: a clock or a list of cases would pass for a factor as well.
+    doubts += [*filter(is_open, _not_runs(evidence)), *_ignored_factors(evidence, ignore)][:1]
+    return tuple({doubt.message: answerable(doubt) for doubt in doubts if is_open(doubt)}.values())
 
 
 def _evidence(found: Structure, output: str, taken: Collection[str]) -> _Evidence:

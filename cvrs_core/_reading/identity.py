@@ -10,7 +10,7 @@ from cvrs_core._base.formulas import unescaped
 from cvrs_core._base.limits import MAX_SYSTEMS
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._reading.grid import Cells, matches
-from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.numbers import narrow_digits, rough_numbers
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import RUN, folded
 
@@ -61,7 +61,7 @@ def replication_numbers(table: Table, replication: str) -> Ints:
     if (plain := table.whole_numbers(replication)) is not None:
         return plain
     codes, labels = table.codes(replication)
-    numbers = _whole_numbers(labels)
+    numbers = _whole_numbers(narrow_digits(labels))
     if numbers is None:
         if table.is_numeric(replication):
             row = int(np.argmax(~(rough_numbers(table.columns[replication]) % 1 == 0)))

@@ -53,7 +53,7 @@ class Numbers:
 
 def rough_numbers(cells: Cells) -> Floats:
     """Values good enough to recognize a layout by; NaN for anything that is not plainly a number."""
-    plain = pc.replace_substring(_narrow(cells), ",", ".")
+    plain = pc.replace_substring(narrow_digits(cells), ",", ".")
     return _floats(pc.if_else(matches(plain, r"[+\-]?(?:\d+\.?\d*|\.\d+)(?:e[+\-]?\d+)?"), plain, _NOTHING))
 
 
@@ -67,7 +67,7 @@ def parse_numbers(cells: Cells, style: NumberStyle, column: str, place: Callable
     numbers = (
         _parse_plain(cells, style)
         or _parse_yes_no(cells)
-        or _parse_decorated(_narrow(cells), style, column, place)
+        or _parse_decorated(narrow_digits(cells), style, column, place)
     )
     if -MAX_MAGNITUDE <= numbers.values.min(initial=0) <= numbers.values.max(initial=0) <= MAX_MAGNITUDE:
         return numbers
@@ -104,7 +104,7 @@ def _parse_yes_no(cells: Cells) -> Numbers | None:
     )
 
 
-def _narrow(cells: Cells) -> Cells:
+def narrow_digits(cells: Cells) -> Cells:
     """With ordinary digits for the full-width ones of East Asian keyboards."""
     if pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
         return cells

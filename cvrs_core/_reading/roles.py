@@ -176,7 +176,7 @@ def output_columns(table: Table, system: Sequence[str], replication: str | None)
         name
         for name in table.columns
         if name not in (*system, *table.system, replication, FILE_COLUMN)
-        and not fits(name, BOOKKEEPING)
+        and (name in table.responses or not fits(name, BOOKKEEPING))
         and not (name == first and fits(name, INDEX) and _is_row_number(table, name))
         and (table.is_numeric(name) or table.is_yes_no(name))
         and not (fits(name, INDEX) and not is_filled(table.columns[name]).any())

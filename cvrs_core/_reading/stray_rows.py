@@ -78,11 +78,12 @@ def last_steps(table: Table) -> Table:
     if pd.MultiIndex.from_arrays([run, step]).has_duplicates:
         return table
     last = pd.Series(step).groupby(run).transform("max").to_numpy()
-    if (short := last < np.nanmax(step, initial=-np.inf)).any():
+    short = last < np.nanmax(step, initial=-np.inf)
+    if short.any() and not any(doubt.code == "ends" for doubt in table.doubts):
         message = (
             f"{len(np.unique(run[short])):,} of {count(len(np.unique(run)), 'run')} end before step "
             f"{exact(np.nanmax(step))}, the earliest at step {exact(np.nanmin(last))}. Unless the model stops by "
             "itself, the export was cut short: remove those runs, or run them again."
         )
-        table = replace(table, doubts=(*table.doubts, Doubt("uneven-ends", message)))
+        table = replace(table, doubts=(*table.doubts, Doubt("ends", message)))
     return table.without(step < last, "not the last step of its run")

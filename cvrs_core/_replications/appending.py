@@ -116,12 +116,13 @@ def _copied(runs: Runs, later: Runs, system: Ints, output: str) -> str:
         nothing_else &= in_step
         if len(levels) == 1:
             continue
-        if in_step:
-            luck += both * np.log(np.sum((sizes / len(held)) ** 2))
-        elif len(levels) > 0.9 * len(held) and (
-            reordered or 2 * np.isin(added, levels[levels % 1 > 0]).sum() > both
+        fractions = levels[levels % 1 > 0]
+        if len(levels) > 0.9 * len(held) and (
+            2 * np.isin(added, fractions).sum() > both or (reordered and both > 4)
         ):
             luck = -np.inf
+        elif in_step:
+            luck += both * np.log(np.sum((sizes / len(held)) ** 2))
         else:
             continue
         repeating.append(name)
