@@ -1,17 +1,26 @@
-"""Arena's summary report (.out): a page of statistics for each replication."""
+"""Arena's reports: as text (.out), a page for each replication; as a workbook, a sheet for each kind of statistic."""
 
+import io
 import re
+import zipfile
+import zlib
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from cvrs_core._reading.block import Block
-from cvrs_core._reading.grid import cells_of
+from cvrs_core._reading.files import File
+from cvrs_core._reading.grid import Grid, cells_of
 from cvrs_core._reading.layouts.responses import pivoted
-from cvrs_core._reading.table import Table
+from cvrs_core._reading.table import PART_SEPARATOR, Table
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits
+from cvrs_core._reading.workbooks import workbook_grids
 
 _PAGE = re.compile(r"Summary for Replication (\d+)", re.IGNORECASE)
+_LABELS = ("replication", "name", "type", "source")
+_FIGURES = ("average", "recordedvalue", "count", "value")
+_NO_VALUE = r"-?2e\+?0?20"
 _TWO_WORD_HEADING = re.compile(r"Half[ -]Width|Final Value", re.IGNORECASE)
 
 
@@ -22,7 +31,8 @@ def arena_report(block: Block, asked: bool, output: str | None = None) -> Table 
         return (sheet.delimiter or " ").join(filter(None, sheet.grid.row(row)))
 
     if not any(_PAGE.search(line(row)) for row in range(min(30, sheet.grid.shape[0]))):
-        return None
+        is_sheet = any(fits(name, "project ?(?:name|rundatetime)") for name in block.names[:2])
+        return _by_replication(sheet.name, [sheet.grid]) if is_sheet else None
     records, replication, figures = [], "", 0
     for row in range(sheet.grid.shape[0]):
         text = line(row)
@@ -48,3 +58,44 @@ def arena_report(block: Block, asked: bool, output: str | None = None) -> Table 
     table = Table.of(replace(block, left_out=()), "an Arena report", columns, np.array(lines))
     table = pivoted(table, ["replication"], ["identifier"], "identifier", "value")
     return table.noting("Each statistic's first figure (its average, count or value) was used.")
+
+
+def arena_workbook(file: File, sheet: str | Sequence[str] | None) -> Table | None:
+    """The statistics of all sheets by replication, or of those asked for."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(file.content)) as archive, archive.open("xl/workbook.xml") as titles:
+            if b"StatsByRep" not in titles.read(2**16):
+                return None
+    except (zipfile.BadZipFile, zlib.error, KeyError, EOFError, OSError, RuntimeError, ValueError):
+        return None  # The general reader says what is wrong with it.
+    grids = {title.casefold(): grid for title, grid in workbook_grids(file.name, file.content).items()}
+    reports = [title for title in grids if title.endswith("statsbyrep")]
+    given = sheet if isinstance(sheet, list | tuple) else [sheet]
+    wanted = reports if sheet in (None, "*") else [str(title).casefold() for title in given]
+    return _by_replication(file.name, [grids[t] for t in wanted]) if set(wanted) <= set(reports) else None
+
+
+def _by_replication(source: str, grids: list[Grid]) -> Table | None:
+    records = []
+    for grid in grids:
+        header = [heading.casefold().replace(" ", "") for heading in grid.row(0)]
+        figures = [name for name in _FIGURES if name in header]
+        if figures and set(_LABELS) <= set(header):
+            columns = [grid.column(header.index(name)).to_pylist()[1:] for name in (*_LABELS, figures[0])]
+            records += [
+                (number, name + PART_SEPARATOR + kind, origin, "" if fits(value, _NO_VALUE) else value, line)
+                for number, name, kind, origin, value, line in zip(*columns, grid.lines()[1:], strict=True)
+                if fits(number, NUMBER)
+            ]
+    if not records:
+        return None
+    *texts, lines = zip(*records, strict=True)
+    table = Table(
+        layout="an Arena report",
+        columns=dict(zip(("replication", "statistic", "source", "value"), map(cells_of, texts), strict=True)),
+        sources=(source,),
+        source=np.zeros(len(lines), dtype=np.int32),
+        line=np.array(lines),
+    )
+    table = pivoted(table, ["replication"], ["statistic", "source"], "statistic", "value")
+    return table.noting("Each statistic's average or recorded value in each replication was used.")

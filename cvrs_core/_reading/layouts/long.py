@@ -1,17 +1,21 @@
 """One row for each replication: Simio's ResponseDetail, JaamSim, Mesa, R, pandas."""
 
+from dataclasses import replace
+
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
 from cvrs_core._reading.block import Block
+from cvrs_core._reading.layouts.responses import melted_doubts
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import REPLICATION, RUN, SUMMARY
 
 
 def long_table(block: Block, asked: bool, output: str | None = None) -> Table:
     table = Table.of(block, "one row per replication")
-    if not asked:
-        _refuse_a_summary(table)
-    return table
+    if asked:
+        return table
+    _refuse_a_summary(table)
+    return replace(table, doubts=table.doubts + melted_doubts(table))
 
 
 def _refuse_a_summary(table: Table) -> None:

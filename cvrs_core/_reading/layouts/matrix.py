@@ -8,20 +8,20 @@ from typing import Self
 
 import numpy as np
 
-from cvrs_core._base.arrays import Bools, Floats
+from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import Grid, cells_of, factorize
+from cvrs_core._reading.layouts.likeness import AXIS, unlike_systems
+from cvrs_core._reading.layouts.repeats import NUMBERING, repeated_columns
 from cvrs_core._reading.numbers import rough_grid
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 from cvrs_core._reading.vocabulary import (
     INDEX,
     MISSING,
     NUMBER,
-    REPLICATION,
-    RUN,
-    SEED,
     STEP,
     SUMMARY,
     SYSTEM,
@@ -30,8 +30,8 @@ from cvrs_core._reading.vocabulary import (
 )
 from cvrs_core._replications.reading import LeftOut
 
-_NUMBERING = f"{REPLICATION}|{RUN}|{SEED}"
 _ROWS_EXAMINED = 200
+_MEAN = "averages?|avg|means?|media|promedio|mittelwert|moyenne"
 
 
 def wide_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
@@ -39,21 +39,30 @@ def wide_table(block: Block, asked: bool, output: str | None = None) -> Table | 
     first = 0
     while first < min(2, len(header) - 2) and _numbers_the_rows(header[first], top.column(first).to_pylist()):
         first += 1
+    if (
+        asked
+        and not first
+        and len(header) > 1
+        and 2 * top.matching(f"{NUMBER}|{MISSING}")[:, 0].sum() < top.shape[0]
+    ):
+        first = 1  # Names of test problems, days or the like stand for the replications.
     if not asked and (
         block.names_its_columns or not _all_results(header[first:], top.view(columns=slice(first, None)))
     ):
         return None
     numbers = block.body.column(first - 1).to_pylist() if first else None
+    if numbers and not asked and 2 * numbers.count("") > len(numbers):
+        return None  # Most rows would be left out.
     return _Matrix(
         block, block.body.view(columns=slice(first, None)), header[first:], numbers, "column", "row"
-    ).melted()
+    ).melted(asked, output)
 
 
 def transposed_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
     header, body = block.header, block.body
     labels = body.view(slice(_ROWS_EXAMINED)).column(0).to_pylist()
     prefix = _common_prefix(header[1:]) if header else ""
-    says_replication = prefix is not None and fits(prefix, f"{_NUMBERING}|r")
+    says_replication = prefix is not None and fits(prefix, f"{NUMBERING}|r")
     words = sum(not fits(label, f"{NUMBER}|{MISSING}|{SUMMARY}") for label in labels)
     has_names = 2 * words >= len(labels) and not _numbers_the_rows("", labels)
     has_names |= bool(header and fits(header[0], SYSTEM))
@@ -62,6 +71,9 @@ def transposed_table(block: Block, asked: bool, output: str | None = None) -> Ta
         and body.shape[1] > 2
         and (says_replication or (has_names and len(set(labels)) == len(labels)))
     )
+    plain = prefix is not None and (plausible or asked) and (not has_names or len(set(labels)) == len(labels))
+    if (table := repeated_columns(block, asked, output, plain)) is not None:
+        return table
     if not asked and (
         block.names_its_columns or not plausible or (has_names and len(set(labels)) < len(labels))
     ):
@@ -71,7 +83,7 @@ def transposed_table(block: Block, asked: bool, output: str | None = None) -> Ta
     values = body.view(columns=slice(first, None)).transposed()
     return _Matrix(
         block, values, systems, header[first:] if header and prefix is not None else None, "row", "column"
-    ).melted()
+    ).melted(asked, output)
 
 
 def _common_prefix(labels: list[str]) -> str | None:
@@ -87,10 +99,10 @@ def _numbers_the_rows(heading: str, cells: list[str]) -> bool:
     labels = [cell for cell in cells if cell and cell != heading and not fits(cell, SUMMARY)]
     if len(set(labels)) < len(labels):
         return False
-    if fits(heading, _NUMBERING):
+    if fits(heading, NUMBERING):
         return True
     prefix = _common_prefix(labels)
-    if prefix is None or (prefix and not fits(prefix, f"{_NUMBERING}|r")):
+    if prefix is None or (prefix and not fits(prefix, f"{NUMBERING}|r")):
         return False
     if prefix or fits(heading, INDEX):
         return True
@@ -104,7 +116,7 @@ def _numbers_the_rows(heading: str, cells: list[str]) -> bool:
 
 def _all_results(header: list[str], top: Grid) -> bool:
     """Whether every column could be one system's results, and none a name, a counter or a parameter."""
-    if len(header) < 2 or any(fits(name, f"{SYSTEM}|{_NUMBERING}|{STEP}") for name in header):
+    if len(header) < 2 or any(fits(name, f"{SYSTEM}|{NUMBERING}|{STEP}") for name in header):
         return False
     if (2 * (~top.matching(f"{NUMBER}|{MISSING}")).sum(axis=0) > top.shape[0]).any():
         return False
@@ -114,7 +126,19 @@ def _all_results(header: list[str], top: Grid) -> bool:
     full = ~np.asarray(top.matching(MISSING).any(axis=0))
     fractional = (rough_grid(top) % 1 > 0).any(axis=0)
     like_a_parameter = full & (distinct > 1) & (3 * distinct <= top.shape[0])
+    if any(_is_swept(factorize(top.column(int(column)))[0]) for column in np.flatnonzero(like_a_parameter)):
+        return False
     return not (like_a_parameter.any() and (fractional & (3 * distinct > 2 * top.shape[0])).any())
+
+
+def _is_swept(codes: Ints) -> bool:
+    """Whether the values come in equal blocks or in a cycle, as settings do and results do not."""
+    block = int(np.argmax(codes > 0))
+    return (
+        len(codes) >= 10
+        and bool((codes == np.arange(len(codes)) // block % (codes.max() + 1)).all())
+        and (np.bincount(codes)[:-1] >= 3).all().item()
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +153,7 @@ class _Matrix:
     replication_word: str
     left_out: tuple[LeftOut, ...] = ()
 
-    def melted(self) -> Table:
+    def melted(self, asked: bool, output: str | None) -> Table:
         matrix = self._without_summaries()._without_padding()
         values, count = matrix.values, matrix.values.shape[0]
         if 0 in values.shape:
@@ -157,8 +181,55 @@ class _Matrix:
             replication="replication",
             numbered=matrix.numbers is not None,
             left_out=table.left_out + matrix.left_out,
+            doubts=table.doubts + (() if asked else matrix._doubts(self, output)),
         )
         return table if all(matrix.systems) else table.noting("Systems without a name are numbered from 1.")
+
+    def _doubts(self, whole: Self, output: str | None) -> tuple[Doubt, ...]:
+        """``whole`` still has the summaries."""
+        label = None if output == UNNAMED_OUTPUT else output
+        reason = (
+            self._unexplained_mean(whole)
+            or unlike_systems(self.systems, self._numeric[:_ROWS_EXAMINED], label)
+            or self._unlike_replications()
+        )
+        if not reason:
+            return ()
+        message = f"Each {self.system_word} of {self.block.sheet.name} was read as a system, but {reason}."
+        if label:
+            message += f" No {self.system_word} is called {quote(label)}, which serves only as a label."
+        is_wide = self.system_word == "column"
+        headings = self.block.names[-len(whole.systems) :] if is_wide else filter(None, whole.systems)
+        candidates = [
+            Candidate(f"Each {self.system_word} is a system", {"layout": "wide" if is_wide else "transposed"})
+        ]
+        candidates += [
+            Candidate(
+                f"{name} is the output", {"layout": "long" if is_wide else "transposed", "output": name}
+            )
+            for name in list(headings)[:6]
+        ]
+        return (Doubt("not-systems", message, tuple(candidates), ("layout",)),)
+
+    @np.errstate(all="ignore")
+    def _unexplained_mean(self, whole: Self) -> str | None:
+        """A mean that was left out should be the mean of the systems, and they not its bounds."""
+        means = [name for name in whole.systems if fits(name, _MEAN) and name not in self.systems]
+        if means and (len(self.systems) < 2 or any(fits(name, SUMMARY) for name in self.systems)):
+            return f"beside {quote(means[0])} they look like statistics, not results"
+        if not means:
+            return None
+        stated = whole._numeric[np.isin(whole.values.rows, self.values.rows), whole.systems.index(means[0])]
+        gap = np.abs(stated - self._numeric.mean(axis=1)) > 0.5 * self._numeric.std(axis=1) + 0.01 * np.abs(
+            stated
+        )
+        return f"{quote(means[0])}, which was left out, is not their mean" if gap.mean() > 0.5 else None
+
+    def _unlike_replications(self) -> str | None:
+        prefix = _common_prefix(self.numbers[:_ROWS_EXAMINED]) if self.numbers else None
+        if self.numbers and prefix and prefix != "x" and fits(prefix, f"{AXIS}|{SYSTEM}"):
+            return f"{names(self.numbers, 3)} do not sound like replications"
+        return None
 
     @cached_property
     def _numeric(self) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._reading.block import Block, rows_left_out
+from cvrs_core._reading.endings import early_ends
 from cvrs_core._reading.grid import Grid, cells_of, matches
 from cvrs_core._reading.layouts.responses import pivoted
 from cvrs_core._reading.table import Table
@@ -24,15 +25,27 @@ def netlogo_table(block: Block, asked: bool, output: str | None = None) -> Table
     header, body = grid.row(start), grid.view(slice(start + 1, None))
     left_out = rows_left_out(sheet.name, grid.lines()[:start], "NetLogo's heading")
     if header[1:2] and header[1].isdigit():
-        return _spreadsheet(Block(sheet, header, body, left_out))
+        return _with_endings(_spreadsheet(Block(sheet, header, body, left_out)), output)
     used = np.array(header) != ""
     table = Table.of(
         Block(sheet, [name for name in header if name], body.view(body.filled().any(axis=1), used), left_out),
         "a NetLogo table",
     )
     table = table.without(~matches(table.columns[header[0]], NUMBER), "not a run")
-    steps = [place for place, name in enumerate(table.columns) if fits(name, STEP)]
-    return replace(table, system=tuple(list(table.columns)[1 : steps[0]]) if steps else ())
+    steps = [place for place, name in enumerate(table.columns) if fits(name, r"\[steps?\]")] or [
+        place for place, name in enumerate(table.columns) if fits(name, STEP)
+    ]
+    table = replace(table, system=tuple(list(table.columns)[1 : steps[0]]) if steps else ())
+    return _with_endings(table, output)
+
+
+def _with_endings(table: Table, output: str | None) -> Table:
+    """A run's length is the result if nothing else is reported; otherwise runs should be equally long."""
+    run, *reported = (name for name in table.columns if name not in table.system)
+    steps = [name for name in reported if fits(name, STEP)]
+    if not steps or not len(table) or steps == reported or (output and fits(output, STEP)):
+        return table
+    return replace(table, doubts=early_ends(table, run, steps[0], "netlogo"))
 
 
 def _spreadsheet(block: Block) -> Table:
@@ -58,10 +71,13 @@ def _spreadsheet(block: Block) -> Table:
         if labels[row] and labels[row][0] != "["
     }
     cells = {_RUN: cells_of(runs).take(columns), **parameters}
+    step_rows = [row for row in range(names_row) if labels[row] in ("[steps]", "[total steps]")]
+    lengths = {"[step]": grid.column(step_rows[0]).take(firsts)} if step_rows else {}
     cells |= {
+        **lengths,
         "[reporter]": grid.column(names_row).take(columns),
         "[final]": grid.column(values_row).take(columns),
     }
     table = Table.of(block, "a NetLogo spreadsheet", cells, np.full(len(columns), body.lines()[values_row]))
-    table = pivoted(table, [_RUN, *parameters], ["[reporter]"], "[reporter]", "[final]")
+    table = pivoted(table, [_RUN, *parameters, *lengths], ["[reporter]"], "[reporter]", "[final]")
     return replace(table, system=tuple(parameters)).noting("Each run's final values were used.")

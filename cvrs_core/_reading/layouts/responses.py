@@ -1,29 +1,137 @@
 """One row for each response of each replication: Simio's ResultsDetail, OMNeT++, melted data frames."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import quote
 from cvrs_core._reading.block import Block
-from cvrs_core._reading.grid import check_size
+from cvrs_core._reading.grid import cells_of, check_size, factorize
+from cvrs_core._reading.layouts.likeness import unlike_by_name, unlike_by_value
+from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.stray_rows import without_stray_rows
 from cvrs_core._reading.table import PART_SEPARATOR, Table
-from cvrs_core._reading.vocabulary import INDEX, REPLICATION, RUN, SEED
+from cvrs_core._reading.vocabulary import INDEX, REPLICATION, RUN, SEED, STEP, SUMMARY, SYSTEM, fits, folded
 
 _VALUE = r"values?|results?|valor|wert|valeur"
 _RESPONSE = r"data ?item|responses?(?: name)?|metric|kpi|output|respuesta"
+RESPONSE = (
+    rf"(?:{_RESPONSE}|indicat?[deo]+u?r|indikator|m[ée]tri(?:ca|que|k)|kennzahl|quantity)s?(?:[ _.]?name)?"
+)
+_ANY_VALUE = (
+    r"(?:.*[ _.]|indicator|metric|kpi|recorded)?"
+    rf"(?:{_VALUE}|valore|waarde|v[äæ]rd[ei]|warto[śs][ćc]|значение|值)"
+)
+_MOST_COLUMNS = 60
 _MAYBE_RESPONSE = r"name|variable|measure|statistic|key"
 _QUALIFIER = r"object ?(?:name|type)|data ?source|category|statistic ?type|module"
 
 
 def response_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
     table = Table.of(block, "one row per response")
+    if (known := _by_headings(table, asked)) is not None:
+        return known
+    if len(table.columns) > _MOST_COLUMNS or (output and folded(output) in map(folded, table.columns)):
+        return None
+    text = [name for name in table.columns if not table.is_numeric(name) and not fits(name, SYSTEM)]
+    named = [name for name in text if fits(name, RESPONSE) and table.named(_ANY_VALUE)]
+    if response := holding(table, text, output) or next(iter(named), None):
+        return _by_structure(table, response)
+    if asked and table.named(_VALUE) and not table.named(f"{REPLICATION}|{RUN}|{SEED}"):
+        raise InputError(
+            f"{block.sheet.name} has no column that numbers the replications. Add one named replication."
+        )
+    return None
+
+
+def holding(table: Table, columns: list[str], output: str | None) -> str | None:
+    """The column in which ``output`` is a cell or, failing that, whole words of just one."""
+    if not output:
+        return None
+    wanted = folded(output)
+    cells = {name: {*map(folded, table.codes(name)[1][:5000].to_pylist())} for name in columns}
+    words = re.compile(rf"(?<![^\W_]){re.escape(wanted)}(?![^\W_])")
+    found = [name for name, own in cells.items() if wanted in own] or [
+        name for name, own in cells.items() if sum(bool(words.search(cell)) for cell in own) == 1
+    ]
+    return next(iter(found), None)
+
+
+def _by_structure(table: Table, response: str) -> Table | None:
+    """What describes a run recurs with every response; the value does not."""
+    table = table.respelled([response])
+    responses = table.distinct(response)
+    rest = [name for name in table.columns if name != response]
+    counters = table.named(f"{REPLICATION}|{RUN}|{SEED}|{STEP}")
+    pairs = {name: int(table.groups([response, name]).max()) + 1 for name in rest}
+    recurring = [name for name in rest if pairs[name] > 0.75 * responses * table.distinct(name)]
+    numeric = [name for name in rest if name not in counters and table.is_numeric(name)]
+    values = (
+        [name for name in numeric if fits(name, _ANY_VALUE)]
+        or [name for name in numeric if fits(name, "mean|average|avg")]
+        or [name for name in numeric if name not in recurring and not fits(name, INDEX)]
+        or [name for name in numeric if table.distinct(name) > len(table) / 2 and not fits(name, INDEX)]
+        or numeric
+    )
+    if len(values) != 1:
+        return None
+    parts = [name for name in table.named(_QUALIFIER) if name in rest and name not in numeric]
+    others = [
+        name
+        for name in rest
+        if name not in (*values, *parts)
+        and not (pairs[name] == responses and table.distinct(name) > 1)
+        and not (fits(name, INDEX) and table.distinct(name) == len(table))
+        and not fits(name, SUMMARY)
+    ]
+    keys = [name for name in others if name in (*recurring, *counters) or name not in numeric]
+    group = table.groups([*keys, *parts, response])
+    if keys == others and not counters and group.max() + 1 < len(table):
+        position = pd.Series(group).groupby(group).cumcount() + 1
+        table = replace(
+            table, columns=table.columns | {"replication": cells_of(map(str, position))}, numbered=False
+        )
+        keys.append("replication")
+    return pivoted(table, keys, [*parts, response], response, values[0])
+
+
+def melted_doubts(table: Table) -> tuple[Doubt, ...]:
+    """For a table with one column of results: text that seems to say which quantity each row holds."""
+    if len(table.columns) > _MOST_COLUMNS:
+        return ()
+    sample = {
+        name: factorize(table.spread(name))
+        for name in table.columns
+        if not fits(name, f"{REPLICATION}|{RUN}|{SEED}|{STEP}|{INDEX}")
+    }
+    text = [name for name in sample if not table.is_numeric(name) and len(sample[name][1]) > 1]
+    results = table.named(_ANY_VALUE) or [
+        name for name, (codes, cells) in sample.items() if name not in text and 2 * len(cells) > len(codes)
+    ]
+    for name in text if len(results) == 1 else ():
+        codes, labels = sample[name][0], sample[name][1].to_pylist()
+        if fits(name, SYSTEM) or len(labels) > min(30, len(codes) / 2):
+            continue
+        values = rough_numbers(table.spread(results[0]))
+        reason = "its heading speaks of outputs" if fits(name, RESPONSE) else unlike_by_name(labels)
+        if len(text) > 1 or fits(name, _MAYBE_RESPONSE):
+            reason = reason or unlike_by_value(labels, [values[codes == i] for i in range(len(labels))], 10)
+        if reason:
+            message = f"{quote(name)} may say which output each row holds: {reason}."
+            candidates = [Candidate(f"{label} is the output", {"output": label}) for label in labels[:6]]
+            candidates.append(Candidate("All rows hold the same output", {"layout": "long"}))
+            return (Doubt("quantities", message, tuple(candidates), ("layout",)),)
+    return ()
+
+
+def _by_headings(table: Table, asked: bool) -> Table | None:
     values, numbering = table.named(_VALUE), table.named(f"{REPLICATION}|{RUN}|{SEED}")
-    if not values or not (numbering or asked):
+    if not values or not numbering:
         return None
     certain, possible = (
         [name for name in table.named(words) if not table.is_numeric(name)]
@@ -38,10 +146,6 @@ def response_table(block: Block, asked: bool, output: str | None = None) -> Tabl
         possible and (asked or len(parts) > 1 or any(table.distinct(name) > 1 for name in rest))
     ):
         return None
-    if not numbering:
-        raise InputError(
-            f"{block.sheet.name} has no column that numbers the replications. Add one named replication."
-        )
     table = without_stray_rows(table, numbering[0]).respelled(
         [*parts, *(name for name in rest if not table.is_numeric(name))]
     )

@@ -1,0 +1,150 @@
+"""Replications side by side (y1…y10, "Rep 1"…) after columns that name a system's factors, or an output."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.text import names
+from cvrs_core._reading.block import Block
+from cvrs_core._reading.grid import Cells, cells_of, is_filled, matches
+from cvrs_core._reading.layouts.likeness import unlike_by_name, unlike_by_value
+from cvrs_core._reading.layouts.responses import RESPONSE, holding, pivoted
+from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
+from cvrs_core._reading.vocabulary import INDEX, REPLICATION, RUN, SEED, SUMMARY, SYSTEM, fits, folded
+
+NUMBERING = f"{REPLICATION}|{RUN}|{SEED}"
+_REPEAT = re.compile(
+    rf"(?:(?P<stem>.*?)[ _.\-]+)??(?P<word>{NUMBERING}|fold|[ry]|)[ _.#\-]*(?P<number>\d{{1,9}})",
+    re.IGNORECASE,
+)
+_MOST_LABELS = 30
+
+
+def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool) -> Table | None:
+    """A ``plain`` table has one column of labels, and is left alone unless they name outputs."""
+    series = _series(block)
+    if not series or (output and not asked and folded(output) in map(folded, block.names)):
+        return None
+    table = Table.of(block, "replications side by side")
+    repeats = [name for own in series.values() for name in own.values()]
+    labels = [n for n in block.names[: block.names.index(repeats[0])] if not fits(n, SUMMARY)]
+    if not 0 < len(labels) <= _MOST_LABELS or not all(map(table.is_numeric, repeats[:20])):
+        return None
+    table = table.without(~np.any([is_filled(table.columns[name]) for name in repeats], axis=0), "no results")
+    if not plain:
+        totals = np.logical_and.accumulate(matches(table.columns[labels[0]], SUMMARY)[::-1])[::-1]
+        table = table.without(totals, "a summary, not a system")
+    if not len(table):
+        return None
+    response = _response(table, labels, output, block.names_its_columns) if len(series) == 1 else None
+    if plain and not response:
+        return None
+    table = replace(
+        table, columns=table.columns | {name: _filled_down(table.columns[name]) for name in labels}
+    )
+    factors = _factors(table, [name for name in labels if name != response], response)
+    if factors is None:
+        return None
+    melted = _melted(table, series, [*factors, *filter(None, [response])])
+    if response:
+        melted = pivoted(melted, [*factors, "replication"], [response], response, list(melted.columns)[-1])
+    doubts = () if asked or response else _doubts(table, list(next(iter(series.values())).values()))
+    return replace(melted, system=tuple(factors), replication="replication", doubts=table.doubts + doubts)
+
+
+def _series(block: Block) -> dict[str, dict[int, str]]:
+    """For each output, its columns by replication number."""
+    found: dict[tuple[str, str], dict[int, str]] = {}
+    for heading, name in zip(block.header or (), block.names, strict=False):
+        match = _REPEAT.fullmatch(heading) if len(heading) < 100 else None
+        if match and (len(match["word"]) > 1 or not match["stem"]):
+            own = found.setdefault((match["stem"] or "", match["word"].casefold()), {})
+            if own.setdefault(int(match["number"]), name) != name:
+                return {}
+    counting = [
+        (stem or UNNAMED_OUTPUT, own)
+        for (stem, word), own in found.items()
+        if (len(own) > 1 and len(word) > 1) or (len(own) > 2 and min(own) < 2 and np.ptp([*own]) < len(own))
+    ]
+    series = dict(counting)
+    return series if len(series) == len(counting) and len({(*own,) for own in series.values()}) == 1 else {}
+
+
+def _response(table: Table, labels: list[str], output: str | None, alike: bool) -> str | None:
+    """The column whose cells name outputs."""
+    text = [name for name in labels if not table.is_numeric(name) and not fits(name, SYSTEM)]
+    if found := holding(table, text, output):
+        return found
+    for name in text:
+        # Files with the same header are a scenario each, so their rows are not.
+        if fits(name, RESPONSE) or (alike and len(labels) == 1):
+            return name
+        if len(labels) > 1 and unlike_by_name(table.codes(name)[1][:50].to_pylist()):
+            return name
+    return None
+
+
+def _filled_down(cells: Cells) -> Cells:
+    return cells.take(np.maximum.accumulate(np.where(is_filled(cells), np.arange(len(cells)), 0)))
+
+
+def _factors(table: Table, labels: list[str], response: str | None) -> list[str] | None:
+    """The fewest labels that tell the rows apart; None if the rows are not systems."""
+    chosen = [response] if response else []
+
+    def is_measured(name: str) -> bool:
+        digits = table.is_numeric(name) and matches(table.spread(name), r".*[.,]\d{3,}").mean() > 0.5
+        return bool(digits and table.distinct(name) == len(table))
+
+    def only_counts(name: str) -> bool:
+        steps = np.diff(rough_numbers(table.columns[name]))
+        return table.distinct(name) == len(table) > 2 and bool((steps == 1).all()) and not fits(name, SYSTEM)
+
+    counters = [n for n in labels if fits(n, NUMBERING) or (fits(n, INDEX) and table.is_numeric(n))]
+    if any(1 < table.distinct(name) < len(table) for name in counters if fits(name, NUMBERING)):
+        return None
+    settings = [name for name in labels if name not in counters and not is_measured(name)]
+    if len(settings) == 1 and only_counts(settings[0]):
+        return None
+    for name in sorted(settings, key=only_counts):
+        if table.groups([*chosen, name]).max() > table.groups(chosen).max():
+            chosen.append(name)
+    if table.groups(chosen).max() + 1 < len(table) or "replication" in chosen:
+        return None
+    return [name for name in chosen if name != response] if chosen else None
+
+
+def _melted(table: Table, series: dict[str, dict[int, str]], labels: list[str]) -> Table:
+    numbers = list(next(iter(series.values())))
+    row, place = np.divmod(np.arange(len(table) * len(numbers)), len(numbers))
+    melted = replace(table, columns={name: table.columns[name] for name in labels}).take(row)
+    results = {
+        stem: pa.concat_arrays([table.columns[name] for name in own.values()]).take(place * len(table) + row)
+        for stem, own in series.items()
+    }
+    columns = melted.columns | {"replication": cells_of(map(str, numbers)).take(place)} | results
+    # Empty cells only mean that a system has fewer replications.
+    filled = np.any([is_filled(cells) for cells in results.values()], axis=0)
+    return replace(melted, columns=columns).take(np.flatnonzero(filled))
+
+
+def _doubts(table: Table, repeats: list[str]) -> tuple[Doubt, ...]:
+    """y1, y2, y3 may as well be three outputs. Replications are in no order of size, system after system."""
+    values = np.array([rough_numbers(table.spread(name)) for name in repeats[:50]])
+    ranks = pd.DataFrame(values).rank().to_numpy()
+    reason = unlike_by_value(repeats[:50], list(values), 10)
+    if ranks.size >= 15 and ranks.shape[1] > 2 and ranks.std(axis=1).mean() < 0.3 * ranks.std():
+        reason = reason or "they are in much the same order of size in every row"
+    if not reason:
+        return ()
+    message = f"{names(repeats, 3)} were read as replications, but {reason}."
+    candidates = [Candidate("They are replications", {"layout": "transposed"})]
+    candidates += [
+        Candidate(f"{name} is an output", {"layout": "long", "output": name}) for name in repeats[:4]
+    ]
+    return (Doubt("repeats", message, tuple(candidates), ("layout",)),)
