@@ -54,6 +54,12 @@ def unlike_systems(labels: Sequence[str], values: Floats, output: str | None = N
         )
 
 
+def along_an_axis(headings: Sequence[str]) -> str | None:
+    """For the headings over the systems' names."""
+    axes = [name for name in headings if name.casefold() != "x" and fits(name, rf"(?:{AXIS})(?: ?[(\[].*)?")]
+    return f"the rows follow {quote(axes[0])}, like points in time" if axes else None
+
+
 def unlike_by_name(labels: Sequence[str]) -> str | None:
     """Names that speak of different units, statistics or quantities."""
     if len({unit for label in labels for unit in re.findall(_UNIT, label.casefold())}) > 1:
@@ -163,6 +169,6 @@ def _resembling(labels: Sequence[str], output: str | None) -> str | None:
     if 0 < len(like) < len(labels):
         return f"{quote(output)} resembles {names(like, 3)}"
     quantities = _words(labels, _QUANTITY)
-    if len(set(quantities)) > 1 and 2 * sum(map(bool, quantities)) > len(labels):
+    if len(set(filter(None, quantities))) > 1 and 2 * sum(map(bool, quantities)) > len(labels):
         return f"{names(labels, 4)} could be outputs"
     return None

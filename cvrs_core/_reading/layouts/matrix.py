@@ -14,7 +14,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import Grid, cells_of, factorize
-from cvrs_core._reading.layouts.likeness import AXIS, unlike_systems
+from cvrs_core._reading.layouts.likeness import AXIS, along_an_axis, unlike_systems
 from cvrs_core._reading.layouts.repeats import NUMBERING, repeated_columns
 from cvrs_core._reading.numbers import rough_grid
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
@@ -229,7 +229,7 @@ class _Matrix:
         prefix = _common_prefix(self.numbers[:_ROWS_EXAMINED]) if self.numbers else None
         if self.numbers and prefix and prefix != "x" and fits(prefix, f"{AXIS}|{SYSTEM}"):
             return f"{names(self.numbers, 3)} do not sound like replications"
-        return None
+        return along_an_axis(self.block.names[:1]) if self.system_word == "row" else None
 
     @cached_property
     def _numeric(self) -> Floats:

@@ -11,7 +11,7 @@ from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.text import names
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import Cells, cells_of, is_filled, matches
-from cvrs_core._reading.layouts.likeness import unlike_by_name, unlike_by_value
+from cvrs_core._reading.layouts.likeness import along_an_axis, unlike_by_name, unlike_by_value
 from cvrs_core._reading.layouts.responses import RESPONSE, holding, pivoted
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
@@ -27,6 +27,7 @@ _MOST_LABELS = 30
 
 def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool) -> Table | None:
     """A ``plain`` table has one column of labels, and is left alone unless they name outputs."""
+    block = _headed(block) if block.header is None and plain else block
     series = _series(block)
     if not series or (output and not asked and folded(output) in map(folded, block.names)):
         return None
@@ -53,8 +54,17 @@ def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool)
     melted = _melted(table, series, [*factors, *filter(None, [response])])
     if response:
         melted = pivoted(melted, [*factors, "replication"], [response], response, list(melted.columns)[-1])
-    doubts = () if asked or response else _doubts(table, list(next(iter(series.values())).values()))
+    doubts = () if asked or response else _doubts(table, factors, list(next(iter(series.values())).values()))
     return replace(melted, system=tuple(factors), replication="replication", doubts=table.doubts + doubts)
+
+
+def _headed(block: Block) -> Block:
+    """Numbers for a header: those of the first row if it only counts, or else by position."""
+    first = block.body.row(0)
+    counts = [[str(number + start) for number in range(len(first) - 1)] for start in (0, 1)]
+    if first[1:] in counts and block.body.shape[0] > 1:
+        return replace(block, header=first, body=block.body.view(slice(1, None)))
+    return replace(block, header=["", *counts[1]], names_its_columns=False)
 
 
 def _series(block: Block) -> dict[str, dict[int, str]]:
@@ -102,8 +112,9 @@ def _factors(table: Table, labels: list[str], response: str | None) -> list[str]
         return bool(digits and table.distinct(name) == len(table))
 
     def only_counts(name: str) -> bool:
-        steps = np.diff(rough_numbers(table.columns[name]))
-        return table.distinct(name) == len(table) > 2 and bool((steps == 1).all()) and not fits(name, SYSTEM)
+        numbers = rough_numbers(table.columns[name])
+        counts = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+        return table.distinct(name) == len(table) > 2 and bool(counts) and not fits(name, SYSTEM)
 
     counters = [n for n in labels if fits(n, NUMBERING) or (fits(n, INDEX) and table.is_numeric(n))]
     if any(1 < table.distinct(name) < len(table) for name in counters if fits(name, NUMBERING)):
@@ -133,17 +144,18 @@ def _melted(table: Table, series: dict[str, dict[int, str]], labels: list[str]) 
     return replace(melted, columns=columns).take(np.flatnonzero(filled))
 
 
-def _doubts(table: Table, repeats: list[str]) -> tuple[Doubt, ...]:
+def _doubts(table: Table, factors: list[str], repeats: list[str]) -> tuple[Doubt, ...]:
     """y1, y2, y3 may as well be three outputs. Replications are in no order of size, system after system."""
     values = np.array([rough_numbers(table.spread(name)) for name in repeats[:50]])
     ranks = pd.DataFrame(values).rank().to_numpy()
     reason = unlike_by_value(repeats[:50], list(values), 10)
     if ranks.size >= 15 and ranks.shape[1] > 2 and ranks.std(axis=1).mean() < 0.3 * ranks.std():
         reason = reason or "they are in much the same order of size in every row"
-    if not reason:
+    if not (reason := reason or along_an_axis(factors)):
         return ()
     message = f"{names(repeats, 3)} were read as replications, but {reason}."
     candidates = [Candidate("They are replications", {"layout": "transposed"})]
+    candidates.append(Candidate("They are systems", {"layout": "wide"}))
     candidates += [
         Candidate(f"{name} is an output", {"layout": "long", "output": name}) for name in repeats[:4]
     ]

@@ -71,11 +71,12 @@ def _by_structure(table: Table, response: str) -> Table | None:
     pairs = {name: int(table.groups([response, name]).max()) + 1 for name in rest}
     recurring = [name for name in rest if pairs[name] > 0.75 * responses * table.distinct(name)]
     numeric = [name for name in rest if name not in counters and table.is_numeric(name)]
+    index = [name for name in numeric if fits(name, INDEX) and _counts_up(table, name)]
     values = (
         [name for name in numeric if fits(name, _ANY_VALUE)]
         or [name for name in numeric if fits(name, "mean|average|avg")]
-        or [name for name in numeric if name not in recurring and not fits(name, INDEX)]
-        or [name for name in numeric if table.distinct(name) > len(table) / 2 and not fits(name, INDEX)]
+        or [name for name in numeric if name not in recurring and name not in index]
+        or [name for name in numeric if table.distinct(name) > len(table) / 2 and name not in index]
         or numeric
     )
     if len(values) != 1:
@@ -86,7 +87,7 @@ def _by_structure(table: Table, response: str) -> Table | None:
         for name in rest
         if name not in (*values, *parts)
         and not (pairs[name] == responses and table.distinct(name) > 1)
-        and not (fits(name, INDEX) and table.distinct(name) == len(table))
+        and name not in index
         and not fits(name, SUMMARY)
     ]
     keys = [name for name in others if name in (*recurring, *counters) or name not in numeric]
@@ -98,6 +99,11 @@ def _by_structure(table: Table, response: str) -> Table | None:
         )
         keys.append("replication")
     return pivoted(table, keys, [*parts, response], response, values[0])
+
+
+def _counts_up(table: Table, name: str) -> bool:
+    numbers = table.whole_numbers(name)
+    return numbers is not None and bool(np.ptp(numbers) + 1 == table.distinct(name) == len(table))
 
 
 def melted_doubts(table: Table) -> tuple[Doubt, ...]:
