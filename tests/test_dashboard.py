@@ -139,13 +139,10 @@ def test_the_lab_sweeps_and_reproduces():
 def test_an_ambiguous_file_offers_the_choice_and_outputs_can_be_switched():
     rows = "".join(f'{name},{n},"{n},{n}0{n}",{n * n}\n' for name in "ab" for n in range(1, 7))
     app = send(open_page("Data"), "runs.csv", f"system,rep,cost,wait\n{rows}".encode())
-    for attempt in range(2):
-        checked(labelled(app.selectbox, "Output").set_value("cost"))
-        labelled(app.radio, "Direction").set_value("min")
-        checked(labelled(app.button, "Use this data").click())
-        if not attempt:
-            assert "thousands separator" in said(app)
-            checked(app.selectbox(key=f"asked-decimal-{app.session_state['draft'].key}").set_value(","))
+    assert "thousands separator" in said(checked(labelled(app.button, "cost").click()))
+    checked(labelled(app.button, "Comma").click())
+    labelled(app.radio, "Direction").set_value("min")
+    checked(labelled(app.button, "Use this data").click())
     assert app.session_state["study"].source.to_frame()["cost"][0] == 1.101
     show(show(app, "Diagnostics"), "Data")
     checked(labelled(app.selectbox, "Output").set_value("wait"))

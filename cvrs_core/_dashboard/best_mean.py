@@ -55,7 +55,9 @@ def view(study: Study) -> None:
             result.data, result.plan, lambda: state.store(with_first_stage(state.current()))
         )
         second_stage.rows_uploader(
-            lambda study, files: replace(with_first_stage(study), source=add_rows(result.data, files))
+            lambda study, files, append: replace(
+                with_first_stage(study), source=add_rows(result.data, files, append=append)
+            )
         )
     elif result.needed and not result.over_budget:
         st.button(

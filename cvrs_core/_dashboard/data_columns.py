@@ -1,4 +1,4 @@
-"""Mapping a draft's columns, and accepting it as the study's data."""
+"""What a draft's file does not say, and accepting it as the study's data."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,12 +6,14 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._dashboard import data_upload, settings, show, state
-from cvrs_core._dashboard.data_upload import Draft
-from cvrs_core._reading import roles
-from cvrs_core._reading.assemble import ROW_ORDER, Structure, assemble, structure_of
-from cvrs_core._reading.read import reread, with_upload
+from cvrs_core._base.errors import InputError
+from cvrs_core._dashboard import settings, show, state
+from cvrs_core._dashboard.draft import Draft
+from cvrs_core._dashboard.file_view import file_view
+from cvrs_core._dashboard.frame import PAGES
+from cvrs_core._dashboard.second_stage import APPEND, RENUMBERED
+from cvrs_core._reading.assemble import Structure, assemble
+from cvrs_core._reading.read import from_uploads, with_upload
 from cvrs_core._reading.upload import Upload
 from cvrs_core._replications.table import Replications
 from cvrs_core._studies.questions import delta_of, uploads_of
@@ -23,56 +25,37 @@ _RANDOM_NUMBERS = {False: "Independent", True: "Common"}
 
 
 def column_form(study: Study, draft: Draft) -> None:
-    upload = data_upload.parsed(draft)
-    if upload is not None:
+    if draft.upload is None and not draft.answers:
+        _start_from(study, draft)
+    if isinstance(study.source, Replications) and draft.upload and draft.upload not in uploads_of(study):
+        _offer_to_continue(study, study.source, draft.upload)
+    found = file_view(draft, st.session_state.get(f"controls-{draft.key}", ()))
+    if draft.upload and found.structure and found.data:
         try:
-            _form(study, draft, upload)
+            _form(study, draft, draft.upload, found.structure, found.data.output)
         except InputError as error:
-            data_upload.explain(draft, error)
-    data_upload.format_options(draft)
+            show.problem(error)
 
 
-def _form(study: Study, draft: Draft, upload: Upload) -> None:
-    loaded = study.source if isinstance(study.source, Replications) else None
-    is_loaded = uploads_of(study)[:1] == (upload,)
-    if loaded and upload not in uploads_of(study):
-        _offer_to_continue(study, loaded, upload)
-    earlier = _earlier_arguments(study, upload) or _guess(upload)
-    st.subheader("Which column is which?", anchor=False)
-    columns, key = list(upload.table.columns), draft.key
-    left, middle, right = st.columns(3)
-    system = left.multiselect(
-        "System",
-        columns,
-        earlier.get("system"),
-        key=f"system-{key}",
-        help="The column, or columns, that name the designs you compare.",
-    )
-    numberings = [ROW_ORDER, *columns]
-    replication = middle.selectbox(
-        "Replication",
-        numberings,
-        numberings.index(earlier.get("replication") or ROW_ORDER),
-        lambda name: name or "In the order of the rows",
-        key=f"replication-{key}",
-        help="The column that numbers each system's runs.",
-    )
-    found = state.cached(
-        ("structure", upload, tuple(system), replication),
-        lambda: structure_of(upload.table, system, replication),
-    )
-    outputs = found.outputs or columns
-    output = right.selectbox(
-        "Output",
-        outputs,
-        outputs.index(earlier["output"]) if earlier.get("output") in outputs else None,
-        key=f"output-{key}",
-        placeholder="Choose the result",
-        help="The result by which the systems are judged.",
-    )
+def _start_from(study: Study, draft: Draft) -> None:
+    """A new file with the loaded one's columns takes its output, and the roles that would not be guessed."""
+    try:
+        upload = draft.parsed()
+        if earlier := _earlier_arguments(study, upload):
+            draft.answer({name: earlier.get(name) for name in ("system", "replication", "output")})
+            guess = assemble(upload, output=earlier.get("output")).reading
+            if guess and all(guess.arguments.get(name) == value for name, value in draft.roles.items()):
+                draft.answer({"system": None, "replication": None})
+    except InputError:
+        pass  # The view of the file explains it.
+
+
+def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: str) -> None:
+    is_loaded, key = uploads_of(study)[:1] == (upload,), draft.key
+    earlier = _earlier_arguments(study, upload)
     left, middle, right = st.columns(3)
     # Direction and δ belong to one output, so another output asks for them again.
-    kept = study.settings if earlier.get("output") == output and "crn" in earlier else {}
+    kept = study.settings if earlier and study.base_data.output == output else {}
     best = kept.get("best")
     best = left.radio(
         "Direction",
@@ -103,38 +86,52 @@ def _form(study: Study, draft: Draft, upload: Upload) -> None:
         key=f"delta-{key}-{output}-{kept.get('delta')}",
         placeholder="In the output's units; you can set it later",
     )
-    if not st.button("Apply the changes" if is_loaded else "Use this data", type="primary"):
-        return
-    if output is None or best is None:
-        raise InputError("Choose the output, and say whether smaller or larger is better.")
+    with st.container(horizontal=True):
+        to_answer = st.button("Show the answer", type="primary")
+        if not st.button("Apply the changes" if is_loaded else "Use this data") and not to_answer:
+            return
+    if best is None:
+        raise InputError("Say whether smaller or larger is better.")
     if unknown := [name for name, mean in controls.items() if mean is None]:
         raise InputError(f"Give the known mean of {unknown[0]}, or remove that control.")
-    arguments: dict[str, Any] = {"system": list(found.system), "replication": replication, "output": output}
-    arguments |= {"controls": controls, "crn": crn, "unit": unit.strip() or None}
-    data = reread(loaded, **arguments) if loaded and is_loaded else assemble(upload, **arguments)
-    chosen = study.with_data(data)
-    if chosen.settings or not loaded:
-        state.store(chosen.with_settings(best=best, delta=delta))
-    else:
-        state.switch_to(chosen.with_settings(best=best, delta=delta))
+    arguments = draft.roles | {
+        "output": output,
+        "controls": controls,
+        "crn": crn,
+        "unit": unit.strip() or None,
+    }
+    chosen = study.with_data(from_uploads(upload, uploads_of(study)[1:] if is_loaded else (), arguments))
+    keep = state.store if chosen.settings or not isinstance(study.source, Replications) else state.switch_to
+    chosen = chosen.with_settings(best=best, delta=delta)
+    # The other methods have no answer without δ.
+    keep(chosen.with_settings(method="decide") if to_answer and delta is None else chosen)
+    if to_answer:
+        st.switch_page(PAGES["Selection"])
     st.session_state["just-loaded"] = True
     st.rerun()
 
 
 def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> None:
-    def longer() -> Replications | None:
+    def fits(append: bool) -> bool:
         try:
-            return with_upload(loaded, upload)
+            with_upload(loaded, upload, append=append)
         except InputError:
-            return None
+            return False
+        return True
 
-    if state.cached(("continues", loaded, upload), longer) is not None:
-        st.info("These rows continue the loaded study. Adding them keeps its first stage and its settings.")
-        if st.button("Add them to the study", type="primary"):
-            state.store(study.add_rows(list(upload.files)))
-            del st.session_state["draft"]
-            st.session_state["just-loaded"] = True
-            st.rerun()
+    append = state.cached(("continues", loaded, upload), lambda: next(filter(fits, (False, True)), None))
+    if append is None:
+        return
+    st.info(
+        RENUMBERED
+        if append
+        else "These rows continue the loaded study. Adding them keeps its first stage and its settings."
+    )
+    if st.button(APPEND if append else "Add them to the study", type="primary"):
+        state.store(study.add_rows(list(upload.files), append=append))
+        del st.session_state["draft"]
+        st.session_state["just-loaded"] = True
+        st.rerun()
 
 
 def _earlier_arguments(study: Study, upload: Upload) -> Mapping[str, Any]:
@@ -142,21 +139,6 @@ def _earlier_arguments(study: Study, upload: Upload) -> Mapping[str, Any]:
     same = any(list(first.table.columns) == list(upload.table.columns) for first in uploads_of(study)[:1])
     reading = study.base_data.reading if same else None
     return reading.arguments if reading else {}
-
-
-def _guess(upload: Upload) -> Mapping[str, Any]:
-    def guess() -> dict[str, Any]:
-        try:
-            found = structure_of(upload.table, None, None)
-        except InputError:
-            return {"replication": roles.replication_column(upload.table, ())}
-        try:
-            output = roles.only_output(found.table, found.system, found.outputs)
-        except AmbiguityError:
-            output = None
-        return {"system": list(found.system), "replication": found.replication, "output": output}
-
-    return state.cached(("guess", upload), guess)
 
 
 def _control_inputs(

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
-from cvrs_core._base.errors import InputError
+from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._dashboard import sharing, show, state
 from cvrs_core._documents.tables import EXCEL_ROWS, csv_bytes, workbook_bytes
 from cvrs_core._replications.table import Replications
@@ -16,6 +16,11 @@ from cvrs_core._studies.questions import race_rounds
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
+RENUMBERED = (
+    "These rows have the numbers of runs that are already loaded, but other values. "
+    "If they were run with other seeds, they can follow on as new runs."
+)
+APPEND = "Append them as new runs"
 _SECONDS_PER_FRAME = 0.35
 _PLAN_HEADINGS = {"first_replication": "From replication", "last_replication": "To", "replications": "Runs"}
 
@@ -52,7 +57,7 @@ def second_stage(study: Study) -> None:
     st.subheader("Run plan", anchor=False)
     plan_panel(result.data, result.plan, lambda: state.store(state.current().planned()))
     sharing.save_study(study, "Save the study, to finish it later")
-    rows_uploader(Study.add_rows)
+    rows_uploader(lambda study, files, append: study.add_rows(files, append=append))
 
 
 def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], None]) -> None:
@@ -75,7 +80,7 @@ def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], No
             )
 
 
-def rows_uploader(add: Callable[[Study, object], Study]) -> None:
+def rows_uploader(add: Callable[[Study, object, bool], Study]) -> None:
     # A new key after each success empties the uploader.
     key = f"more-rows-{st.session_state.setdefault('additions', 0)}"
     files = st.file_uploader(
@@ -83,9 +88,13 @@ def rows_uploader(add: Callable[[Study, object], Study]) -> None:
     )
     if files:
         try:
-            state.store(add(state.current(), files))
+            state.store(add(state.current(), files, bool(st.session_state.get(f"append-{key}"))))
         except InputError as error:
-            show.problem(f"{error} Nothing was changed.")
+            if isinstance(error, AmbiguityError) and error.argument == "append":
+                st.info(RENUMBERED)
+                st.button(APPEND, key=f"append-{key}", type="primary")
+            else:
+                show.problem(f"{error} Nothing was changed.")
             return
         st.session_state["additions"] += 1
         st.rerun()

@@ -81,13 +81,13 @@ class Study:
             return result._unproved(Caveat("plan-changed", caveat))
         return result
 
-    def add_rows(self, source: object) -> Self:
+    def add_rows(self, source: object, *, append: bool = False) -> Self:
         """With further replications, from the new rows alone or the whole longer table. The plan is kept."""
         if isinstance(self.source, Model):
             raise InputError(
                 "This study runs a built-in model, which makes its own rows. Start one from your file."
             )
-        return replace(self._awaiting_rows(), source=add_rows(self.source, source))
+        return replace(self._awaiting_rows(), source=add_rows(self.source, source, append=append))
 
     def _awaiting_rows(self) -> Self:
         return self if self._plan and not self._decides else self.planned()

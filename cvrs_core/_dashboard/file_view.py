@@ -1,0 +1,246 @@
+"""A draft's cells beside what was understood of them, the reader's questions, and ways to correct it."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from cvrs_core._base.doubts import Candidate
+from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.text import count
+from cvrs_core._dashboard import cell_view, show, state
+from cvrs_core._dashboard.draft import Draft
+from cvrs_core._reading.assemble import ROW_ORDER, Structure, assemble, structure_of
+from cvrs_core._reading.decoding import COMMON_ENCODINGS
+from cvrs_core._reading.files import sheets_of
+from cvrs_core._reading.finding import ALL_SHEETS
+from cvrs_core._reading.layouts import LAYOUTS
+from cvrs_core._reading.numbers import DECIMAL_MARKS
+from cvrs_core._reading.sheet import Sheet
+from cvrs_core._replications.table import Replications
+
+_FORMATS: dict[str, tuple[str, tuple[Any, ...]]] = {
+    "layout": ("Layout", tuple(LAYOUTS)),
+    "header": ("Header row", (True, False)),
+    "decimal": ("Decimal mark", DECIMAL_MARKS),
+    "encoding": ("Encoding", COMMON_ENCODINGS),
+}
+_LABELS: dict[object, str] = {
+    True: "Yes",
+    False: "No",
+    ".": "Point, as in 1,234.5",
+    ",": "Comma, as in 1.234,5",
+    ALL_SHEETS: "All sheets",
+}
+_MOST_BUTTONS = 8
+
+
+@dataclass(frozen=True)
+class Understood:
+    """As far as the reader got."""
+
+    structure: Structure | None = None
+    data: Replications | None = None
+    error: InputError | None = None
+
+
+def file_view(draft: Draft, controls: Sequence[str] = ()) -> Understood:
+    """Draws the whole view and changes only ``draft``. The columns in ``controls`` get that colour."""
+    found = _understood(draft)
+    _questions(draft, found)
+    left, right = st.columns([3, 2])
+    with right:
+        st.subheader("What was understood", anchor=False)
+        _systems(found)
+    if draft.upload:
+        _role_inputs(draft, list(draft.upload.table.columns), found)
+    with show.folded("Not read as you meant? Set the cells, sheets or format") as unfolded:
+        if unfolded:
+            _format_inputs(draft)
+    with left:
+        st.subheader("Your file", anchor=False)
+        _cells(draft, found, controls, every_sheet=unfolded)
+    if draft.answers:
+        st.button("Forget my choices", on_click=draft.start_over, type="tertiary", icon=":material/undo:")
+    return found
+
+
+def _understood(draft: Draft) -> Understood:
+    try:
+        with st.spinner("Reading…"):
+            upload, roles = draft.parsed(), draft.roles
+    except InputError as error:
+        return Understood(error=error)
+
+    def read() -> Understood:
+        structure = None
+        try:
+            named = filter(None, [roles.get("output"), *roles.get("ignore", ())])
+            taken = [upload.table.find(name, "output") for name in named]
+            structure = structure_of(upload.table, roles.get("system"), roles.get("replication"), taken)
+            return Understood(structure, assemble(upload, **roles))
+        except InputError as error:
+            return Understood(structure, error=error)
+
+    return state.cached(("understood", upload, repr(roles)), read)
+
+
+def _cells(draft: Draft, found: Understood, controls: Sequence[str], *, every_sheet: bool) -> None:
+    sheets = list(draft.upload.sheets) if draft.upload else []
+    table = found.structure.table if found.structure else None
+    tables = dict.fromkeys(sheets, table)
+    if every_sheet or not sheets:
+        shown = {(one.name, one.title) for one in sheets}
+        others = [one for one in _all_sheets(draft) if (one.name, one.title) not in shown]
+        tables |= dict.fromkeys(others, None if sheets else table)
+    if tables:
+        cell_view.cell_view(tables, _roles(found, controls), draft.key)
+    else:
+        st.caption("This file has no cells to show.")
+
+
+def _all_sheets(draft: Draft) -> list[Sheet]:
+    """Also of files that could not be understood, so that the user can point at the table."""
+
+    def opened() -> list[Sheet]:
+        sheets = []
+        for file in draft.files:
+            with suppress(InputError):
+                sheets += sheets_of(file, draft.answers.get("encoding"))
+        return sheets
+
+    return state.cached(("sheets", draft.key, draft.answers.get("encoding")), opened)
+
+
+def _questions(draft: Draft, found: Understood) -> None:
+    if isinstance(found.error, AmbiguityError) and found.error.candidates:
+        st.info(show.literal(found.error), icon=":material/help:")
+        _choices(draft, found.error.candidates, "ambiguity")
+    elif found.error:
+        show.problem(found.error)
+    elif found.data and found.data.reading:
+        for place, doubt in enumerate(found.data.reading.questions):
+            st.warning(f"{show.literal(doubt.message)} **Which do you mean?**", icon=":material/help:")
+            _choices(draft, doubt.candidates, f"doubt-{place}")
+
+
+def _choices(draft: Draft, candidates: Sequence[Candidate], key: str) -> None:
+    labels = [_LABELS.get(candidate.label, candidate.label) for candidate in candidates]
+    if len(candidates) > _MOST_BUTTONS:
+        chosen = state.synced(key, None, lambda at: draft.answer(candidates[at].arguments))
+        st.selectbox("Your answer", range(len(labels)), None, labels.__getitem__, **chosen)
+        return
+    with st.container(horizontal=True):
+        for at, (label, candidate) in enumerate(zip(labels, candidates, strict=True)):
+            st.button(show.literal(label), f"{key}-{at}", on_click=draft.answer, args=(candidate.arguments,))
+
+
+def _roles(found: Understood, controls: Sequence[str]) -> dict[str, str]:
+    if (structure := found.structure) is None:
+        return {}
+    roles = dict.fromkeys(structure.system, cell_view.SYSTEM)
+    if structure.replication and structure.table.numbered:
+        roles[structure.replication] = cell_view.REPLICATION
+    if found.data:
+        roles[found.data.output] = cell_view.OUTPUT
+    for name in [*controls, *structure.outputs[:30]]:
+        roles.setdefault(name, cell_view.CONTROL if name in controls else cell_view.OTHER)
+    return {name: role for name, role in roles.items() if name in structure.table.columns}
+
+
+def _systems(found: Understood) -> None:
+    if data := found.data:
+        runs = state.cached(("means", data), lambda: _runs_and_means(data))
+        st.write(
+            show.literal(
+                f"{count(len(runs), 'system')} and {count(runs['Runs'].sum(), 'run')}; means of “{data.output}”."
+            )
+        )
+        show.table(runs)
+        for line in data.reading.lines(most=3)[2:] if data.reading else ():
+            st.caption(show.literal(line))
+    elif found.structure:
+        sizes = pd.Series(found.structure.codes).value_counts().sort_index()
+        show.table(
+            pd.DataFrame({"System": [found.structure.labels[at] for at in sizes.index], "Runs": sizes})
+        )
+    else:
+        st.caption("Nothing yet. See the message above.")
+
+
+def _runs_and_means(data: Replications) -> pd.DataFrame:
+    frame = data.to_frame()
+    values = frame[data.output].groupby(frame.iloc[:, 0], sort=False, observed=True)
+    return values.agg(Runs="size", Mean="mean").rename_axis("System").reset_index()
+
+
+def _bound(draft: Draft, name: str, value: object) -> Mapping[str, Any]:
+    """Keywords for a widget that shows ``value``, and whose change is an answer."""
+
+    def answer(chosen: Any) -> None:
+        is_empty = chosen in ([], "") and name != "replication"
+        draft.answer({name: None if is_empty else chosen})
+
+    return state.synced(f"{name}-{draft.key}", value, answer)
+
+
+def _role_inputs(draft: Draft, columns: list[str], found: Understood) -> None:
+    structure = found.structure
+    system = structure.system if structure else draft.answers.get("system", ())
+    replication = structure.replication if structure else draft.answers.get("replication")
+    output = found.data.output if found.data else draft.answers.get("output")
+    left, middle, right = st.columns(3)
+    left.multiselect(
+        "System",
+        columns,
+        help="The column, or columns, that name the designs you compare.",
+        **_bound(draft, "system", [name for name in system if name in columns]),
+    )
+    middle.selectbox(
+        "Replication",
+        [ROW_ORDER, *columns],
+        format_func=lambda name: name or "In the order of the rows",
+        help="The column that numbers each system's runs.",
+        **_bound(draft, "replication", replication if replication in columns else ROW_ORDER),
+    )
+    outputs = list(dict.fromkeys([*(structure.outputs if structure else ()), *columns]))
+    right.selectbox(
+        "Output",
+        outputs,
+        None,
+        placeholder="Choose the result",
+        help="The result by which the systems are judged.",
+        **_bound(draft, "output", output if output in outputs else None),
+    )
+
+
+def _format_inputs(draft: Draft) -> None:
+    left, right = st.columns(2)
+    left.text_input(
+        "Cells",
+        placeholder="All, or a range such as B2:K17",
+        help="The table with its header row, without titles and workings.",
+        **_bound(draft, "cells", draft.answers.get("cells", "")),
+    )
+    titles = list(dict.fromkeys(one.title for one in _all_sheets(draft) if one.title))
+    if len(titles) > 1:
+        given = draft.answers.get("sheet", ())
+        chosen = [
+            title
+            for title in titles
+            if given == ALL_SHEETS or title in ([given] if isinstance(given, str) else given)
+        ]
+        right.multiselect("Sheets", titles, placeholder="Automatic", **_bound(draft, "sheet", chosen))
+    for column, (name, (label, choices)) in zip(st.columns(len(_FORMATS)), _FORMATS.items(), strict=True):
+        value = draft.answers.get(name)
+        column.selectbox(
+            label,
+            choices,
+            None,
+            lambda item: _LABELS.get(item, str(item)),
+            placeholder="Automatic",
+            **_bound(draft, name, value if value in choices else None),
+        )
