@@ -10,7 +10,9 @@ import pytest
 import cvrs_core as cv
 from cvrs_core._studies.recipes import table_recipe
 
-VALUES = dict(zip("ABC", np.random.default_rng(5).normal([[20], [30], [40]], 2, (3, 8)).round(2).tolist(), strict=True))
+VALUES = dict(
+    zip("ABC", np.random.default_rng(5).normal([[20], [30], [40]], 2, (3, 8)).round(2).tolist(), strict=True)
+)
 A, B, C = VALUES.values()
 LONG = [["Policy", "Rep", "Wait"], *([s, j, v] for s in VALUES for j, v in enumerate(VALUES[s], 1))]
 WIDE = [["Rep", *VALUES], *([j, *row] for j, row in enumerate(zip(A, B, C, strict=True), 1))]
@@ -28,7 +30,9 @@ def runs(system, *above):
 
 def placed(*parts):
     """Rows of cells from (row, column, rows) parts, counted from 0."""
-    cells = {(r + i, c + j): v for r, c, rows in parts for i, row in enumerate(rows) for j, v in enumerate(row)}
+    cells = {
+        (r + i, c + j): v for r, c, rows in parts for i, row in enumerate(rows) for j, v in enumerate(row)
+    }
     height, width = (max(axis) + 1 for axis in zip(*cells, strict=True))
     return [[cells.get((r, c), "") for c in range(width)] for r in range(height)]
 
@@ -94,7 +98,9 @@ SHEETS = {
     "blank columns in wide": [(0, 2 * c, [[r[c]] for r in WIDE]) for c in range(4)],
     "blank rows": [(0, 0, LONG[:9]), (10, 0, LONG[9:17]), (19, 0, LONG[17:]), (1, 5, WORKINGS)],
     "a blank row under the header": [(0, 0, WIDE[:1]), (2, 0, WIDE[1:]), (3, 6, WORKINGS)],
-    "a blank row and column": [(r + (r > 4), c + (c > 1), [[WIDE[r][c]]]) for r in range(9) for c in range(4)],
+    "a blank row and column": [
+        (r + (r > 4), c + (c > 1), [[WIDE[r][c]]]) for r in range(9) for c in range(4)
+    ],
     "the header again": [(0, 0, LONG[:9]), (10, 0, [LONG[0], *LONG[9:]])],
     "a numbering for each system": [(0, 3 * c, [[r[0], r[c + 1]] for r in WIDE]) for c in range(3)],
     "blocks across": blocks(0, 4),
@@ -118,7 +124,10 @@ SHEETS = {
         *((0, 1 + 2 * i, [[s], *(r[1:] for r in runs(s))]) for i, s in enumerate(VALUES)),
     ],
     "titles in the corner": [(0, 4 * i, [[s, "Wait", "Served"], *runs(s)[1:]]) for i, s in enumerate(VALUES)],
-    "a block for each output": [(0, 0, [["Wait"], *WIDE]), (11, 0, [["Cost"], WIDE[0], *([r[0], *r[:0:-1]] for r in WIDE[1:])])],
+    "a block for each output": [
+        (0, 0, [["Wait"], *WIDE]),
+        (11, 0, [["Cost"], WIDE[0], *([r[0], *r[:0:-1]] for r in WIDE[1:])]),
+    ],
 }
 
 
@@ -129,7 +138,9 @@ def test_the_table_is_found(kind, save):
 
 
 def test_blocks_are_found_far_down_a_large_file():
-    rows = [row for s in "AB" for row in ([s], ["Rep", "Wait"], *([j, j % 7 + 0.5] for j in range(1, 20001)), [])]
+    rows = [
+        row for s in "AB" for row in ([s], ["Rep", "Wait"], *([j, j % 7 + 0.5] for j in range(1, 20001)), [])
+    ]
     assert cv.read(as_csv(rows)).counts == {"A": 20000, "B": 20000}
 
 
@@ -147,7 +158,9 @@ def test_most_numbers_left_unread_are_a_doubt_until_cells_are_given():
     assert_true_values(cv.read(as_csv(rows), cells="A1:D9"))
 
 
-@pytest.mark.parametrize("cells", ["B3:E11", "b3:e", "B:E", "$B$3:$E$11", "E11:B3", "Runs!B3:E11", "'Runs'!B:E"])
+@pytest.mark.parametrize(
+    "cells", ["B3:E11", "b3:e", "B:E", "$B$3:$E$11", "E11:B3", "Runs!B3:E11", "'Runs'!B:E"]
+)
 def test_any_rectangle_can_be_read(cells):
     assert_true_values(cv.read(workbook(Inputs=INPUTS, Runs=placed((2, 1, WIDE), (0, 5, LONG))), cells=cells))
 
@@ -175,19 +188,25 @@ def test_a_list_of_sheets_and_a_range_reach_the_recipe_and_the_study(tmp_path):
     assert_true_values(cv.reread(cv.load(tmp_path / "study.cvrs").data, output="Wait"), "AC")
 
 
-@pytest.mark.parametrize("name", ["{s}_seed{j}", "{s}-{j}", "run{j}_{s}", "{s}/rep_{j}", "{s}/seed={j}/out", "{s} ({j})"])
+@pytest.mark.parametrize(
+    "name", ["{s}_seed{j}", "{s}-{j}", "run{j}_{s}", "{s}/rep_{j}", "{s}/seed={j}/out", "{s} ({j})"]
+)
 @pytest.mark.parametrize("listed", [False, True])
 def test_a_file_for_each_run(tmp_path, name, listed):
     paths = []
     for s, j, value in LONG[1:]:
         paths.append(tmp_path / f"{name.format(s=s, j=j)}.csv")
         paths[-1].parent.mkdir(parents=True, exist_ok=True)
-        paths[-1].write_text(f"Wait,{value}\nServed,{j * j}\n" if listed else f"Wait,Served\n{value},{j * j}\n")
+        paths[-1].write_text(
+            f"Wait,{value}\nServed,{j * j}\n" if listed else f"Wait,Served\n{value},{j * j}\n"
+        )
     assert_true_values(cv.read(paths[::-1], output="Wait"))
 
 
 def test_a_file_for_each_seed_holds_every_system():
-    files = [as_csv([["Policy", "Wait"], *([s, VALUES[s][j]] for s in VALUES)], f"seed{j}.csv") for j in range(8)]
+    files = [
+        as_csv([["Policy", "Wait"], *([s, VALUES[s][j]] for s in VALUES)], f"seed{j}.csv") for j in range(8)
+    ]
     assert_true_values(cv.read(files))
 
 
@@ -199,7 +218,9 @@ def test_folders_name_the_systems_when_file_names_repeat(tmp_path):
 
 
 def test_many_rows_in_the_file_of_one_run_are_a_doubt():
-    files = [as_csv([["Wait"], *([v + j] for v in VALUES[s])], f"{s}_seed{j}.csv") for s in "AB" for j in (1, 2)]
+    files = [
+        as_csv([["Wait"], *([v + j] for v in VALUES[s])], f"{s}_seed{j}.csv") for s in "AB" for j in (1, 2)
+    ]
     assert any("single runs" in doubt for doubt in cv.read(files).reading.doubts)
 
 

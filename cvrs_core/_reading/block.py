@@ -13,7 +13,7 @@ from cvrs_core._base.text import listing
 from cvrs_core._reading.grid import Grid
 from cvrs_core._reading.numbers import rough_grid, rough_numbers
 from cvrs_core._reading.sheet import Sheet
-from cvrs_core._reading.vocabulary import MISSING, NUMBER
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, SEED, SYSTEM, fits
 from cvrs_core._replications.reading import LeftOut
 
 _ROWS_EXAMINED = 200
@@ -86,6 +86,12 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
     if header_row is None:
         return Block(sheet, None, body.view(columns=in_use), left_out)
     names = grid.row(header_row)
+    if header_row and not all(names):
+        # A heading that is merged over two rows stands in the upper one.
+        above = [
+            text * fits(text, f"{REPLICATION}|{RUN}|{SEED}|{SYSTEM}") for text in grid.row(header_row - 1)
+        ]
+        names = [name or text for name, text in zip(names, above, strict=True)]
     if (
         sheet.delimiter
         and not names[-1]

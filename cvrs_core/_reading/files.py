@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 
 import pandas as pd
@@ -48,14 +49,15 @@ def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
 
 def _with_folders(items: list[str]) -> list[str]:
     """The paths below their common folder, if the files' own names do not tell the scenarios apart."""
-    paths = [Path(os.path.abspath(item)) for item in items]
+    paths = [Path(item).parent.resolve() / Path(item).name for item in items]
     repeated = len({path.name for path in paths}) < len(set(paths))
     only_runs = len({re.sub(r"\d+", "", path.name) for path in paths}) == 1 and NAMED_RUN.search(
         paths[0].stem
     )
     if not (repeated or only_runs):
         return []
-    shared = len(os.path.commonprefix([path.parent.parts for path in paths]))
+    levels = zip(*(path.parent.parts for path in paths), strict=False)
+    shared = len(list(takewhile(lambda folders: len(set(folders)) == 1, levels)))
     return ["/".join(path.parts[shared:]) for path in paths]
 
 

@@ -188,7 +188,7 @@ def _ways(candidates: Sequence[Candidate]) -> str:
 
 def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook: bool) -> list[Sheet]:
     """The sheet's one table, or its alike blocks."""
-    if len(islands) < 2 or not any(island.kind for island in islands) or _is_report(sheet):
+    if _is_whole(islands) or not any(island.kind for island in islands) or _is_report(sheet):
         return [sheet]
 
     def option_of(alike: list[Island]) -> _Option:
@@ -227,13 +227,6 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
             doubts += (Doubt("untitled_blocks", f"{message}{_ways(candidates)}.", tuple(candidates)),)
         if stacked:
             blocks = [replace(blocks[0], rows=np.concatenate([block.rows for block in blocks]))]
-    if (
-        len(blocks) == len(best[0].islands) == 1
-        and not any(other.size or np.isin(other.rows, blocks[0].rows).any() for other in others)
-        and np.ptp(blocks[0].columns) < len(blocks[0].columns)
-        and len(others) < 2
-    ):
-        return [sheet]
     places = listing((range_of(other.grid) for other in others), 8)
     left_out = (LeftOut(f"{sheet.name}, cells {places}", "outside the table"),) if others else ()
     sheet = replace(sheet, doubts=doubts, left_out=left_out)
@@ -253,13 +246,26 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
     ]
 
 
+def _is_whole(islands: list[Island]) -> bool:
+    """Whether there is one table, with at most lines of text above and below, which any layout passes over."""
+    tables = [island for island in islands if island.size]
+    if len(tables) != 1:
+        return not tables
+    table = tables[0]
+    beside = table.chart.filled[table.rows].sum() > table.filled.sum()
+    return not beside and all(len(one.columns) == 1 for one in islands if one is not table)
+
+
 def _header(island: Island) -> list[str]:
     return [] if island.header is None else island.grid.row(island.header)
 
 
 def _around(islands: list[Island], gaps: bool = True) -> Island:
     """Everything in the islands' span, or only their own cells; either way less the titles."""
-    tables = [one.part(slice(one.header if one.title else 0, None)) for one in islands]
+    # A heading may be merged upwards into the row of titles.
+    tables = [
+        one.part(slice(one.header, None)) if one.title and all(one.headings) else one for one in islands
+    ]
     rows, columns = (
         np.unique(np.concatenate([getattr(one, axis) for one in tables])) for axis in ("rows", "columns")
     )

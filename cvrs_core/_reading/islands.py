@@ -9,7 +9,8 @@ import numpy as np
 
 from cvrs_core._reading.grid import Grid, is_filled
 from cvrs_core._reading.island import NUMBERED, NUMBERING, STATISTIC, Chart, Island, Kind
-from cvrs_core._reading.vocabulary import SUMMARY, fits, folded
+from cvrs_core._reading.numbers import rough_grid
+from cvrs_core._reading.vocabulary import NUMBER, SUMMARY, fits, folded
 
 _MOST_PIECES = 600
 _CELLS_EXAMINED = 50_000
@@ -43,7 +44,7 @@ def _islands(grid: Grid) -> list[Island]:
     pieces = _joined_down([part for piece in pieces for part in _at_headers(piece)])
     pieces = _joined_across([part for piece in pieces for part in _without_foot_workings(piece)])
     pieces = [part for piece in pieces for part in _under_merged_titles(piece)]
-    return _titled(_in_order(pieces))
+    return _titled(_titled_in_the_corner(_in_order(pieces)))
 
 
 def _in_order(pieces: list[Island]) -> list[Island]:
@@ -77,15 +78,20 @@ def _without_side_workings(island: Island) -> list[Island]:
 
 
 def _at_headers(island: Island) -> list[Island]:
-    """Blocks that touch: each starts at the titles above a repeat of the header."""
+    """Blocks that touch: each starts at the title above a repeat of the header, and a summary at its own."""
     if island.header is None:
         return [island]
-    worded = ~island.number.any(axis=1) & (island.filled == island.filled[island.header]).all(axis=1)
-    starts, widths = [0], island.filled.sum(axis=1)
-    for row in np.flatnonzero(worded[:-1])[:_MOST_PIECES].tolist():
-        if row > island.header + 1 and tuple(map(folded, island.grid.row(row))) == island.headings:
-            is_title = widths[row - 1] < widths[row] or not island.number[row - 1].any()
+    starts, widths, numbers = [0], island.filled.sum(axis=1), island.number.any(axis=1)
+    for row in np.flatnonzero(~numbers[:-1] & numbers[1:])[:_MOST_PIECES].tolist():
+        if row <= island.header + 1:
+            continue
+        cells = island.grid.row(row)
+        if tuple(map(folded, cells)) == island.headings:
+            is_title = widths[row - 1] < widths[row] or not numbers[row - 1]
+            is_title &= not fits(island.grid.row(row - 1)[0], f"{SUMMARY}|{NUMBER}")
             starts += [row - 1] if is_title and row - 1 > starts[-1] else []
+        elif any(fits(cell, STATISTIC) for cell in cells) and island.part(slice(row, None)).is_workings:
+            starts.append(row)
     return [island.part(slice(*span)).trimmed() for span in pairwise([*starts, None])]
 
 
@@ -180,7 +186,17 @@ def _widened(left: Island, right: Island) -> Island | None:
     ragged = (
         right.headings and left.headings and not other.word.any() and len(other.rows) > 2 and not left.labels
     )
-    return _union(left, right) if level or ragged else None
+    return _union(left, right) if level or (ragged and _of_like_size(left, other)) else None
+
+
+def _of_like_size(table: Island, more: Island) -> bool:
+    """Whether further columns could hold the same quantity as the table's."""
+    results = table.body.part(columns=slice(table.counted > 2, None))
+    own, theirs = (np.abs(rough_grid(side.grid.view(slice(200)))) for side in (results, more))
+    if np.isnan(own).all() or np.isnan(theirs).all(axis=0).any():
+        return True
+    typical = np.nanmedian(theirs, axis=0)
+    return bool(((np.nanmin(own) / 10 <= typical) & (typical / 10 <= np.nanmax(own))).all())
 
 
 def _under_merged_titles(island: Island) -> list[Island]:
@@ -198,11 +214,24 @@ def _under_merged_titles(island: Island) -> list[Island]:
     if not alike or not all(titles) or len(set(titles)) < len(titles):
         return [island]
     blocks = [
-        replace(island.part(slice(header, None), np.r_[:first, start : start + width]), title=title)
+        replace(island.part(slice(header - 1, None), np.r_[:first, start : start + width]), title=title)
         for start, title in zip(starts, titles, strict=True)
     ]
     rest = island.part(columns=slice(starts[-1] + width, None))
     return [*blocks, rest] if len(rest.columns) else blocks
+
+
+def _titled_in_the_corner(pieces: list[Island]) -> list[Island]:
+    """Blocks that differ only in what stands over their numbering."""
+    numbered = [piece for piece in pieces if len(piece.headings) > 1 and piece.counted > 2]
+    titled = {}
+    for rest in {piece.headings[1:] for piece in numbered}:
+        alike = [piece for piece in numbered if piece.headings[1:] == rest]
+        corners = {piece.headings[0] for piece in alike if not fits(piece.headings[0], f"{NUMBERING}|")}
+        for piece in alike if len(corners) == len(alike) > 1 else ():
+            table = piece.part(slice(piece.header, len(piece.rows) - len(piece.body.rows) + piece.counted))
+            titled[piece] = replace(table.part(columns=slice(1, None)), title=table.grid.row(0)[0])
+    return [titled.get(piece, piece) for piece in pieces]
 
 
 def _titled(pieces: list[Island]) -> list[Island]:
