@@ -114,6 +114,16 @@ SHEETS = {
     "blocks down with subtitles": blocks(13, 0, above=lambda s: [[s], ["in minutes"]]),
     "blocks down with workings": [*blocks(12, 0), *((12 * i + 1, 4, WORKINGS) for i in range(3))],
     "blocks in a square": [(12 * (i // 2), 4 * (i % 2), runs(s, [s])) for i, s in enumerate(VALUES)],
+    "foot labelled at the right": [(0, 0, BARE), (9, 0, [[20.1, 30.2, 39.9, "mean"], [1, 2, 3, "sd"]])],
+    "inputs touching at the right": [(0, 0, WIDE), (0, 4, INPUTS)],
+    "titles in the margin": [
+        *((10 * i, 1, runs(s)) for i, s in enumerate(VALUES)),
+        *((10 * i, 0, [[s]]) for i, s in enumerate(VALUES)),
+    ],
+    "blocks of one column": [(0, 2 * i, [[s], *(r[1:2] for r in runs(s))]) for i, s in enumerate(VALUES)],
+    "blocks with an unnamed index": [
+        (12 * i, 0, [[s], ["", "Wait"], *enumerate(VALUES[s])]) for i, s in enumerate(VALUES)
+    ],
     "blocks and inputs": [*blocks(0, 4), (12, 0, INPUTS)],
     "a merged header": [
         (1, 0, [r[:1] for r in WIDE]),
@@ -229,3 +239,9 @@ def test_many_rows_in_the_file_of_one_run_are_a_doubt():
 def test_a_very_long_cell(row, length):
     rows = [[*cells, "log" if not r else "x, " * (length // 3) * (r == row)] for r, cells in enumerate(LONG)]
     assert_true_values(cv.read(as_csv(rows), output="Wait"))
+
+
+def test_a_number_in_the_name_that_may_be_a_setting_is_a_doubt():
+    files = [as_csv([["Wait"], [v]], f"{s}_servers_{j}.csv") for s in "AB" for j, v in enumerate(VALUES[s])]
+    assert "number_in_name" in [doubt.code for doubt in cv.read(files).reading.questions]
+    assert not cv.read(files, accept="number_in_name").reading.doubts

@@ -13,7 +13,7 @@ from cvrs_core._base.text import listing
 from cvrs_core._reading.grid import Grid
 from cvrs_core._reading.numbers import rough_grid, rough_numbers
 from cvrs_core._reading.sheet import Sheet
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, SEED, SYSTEM, fits
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, SEED, SYSTEM, YES_NO, fits
 from cvrs_core._replications.reading import LeftOut
 
 _ROWS_EXAMINED = 200
@@ -99,6 +99,8 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         and _has_row_numbers(top.view(slice(start, None)))
     ):
         names = ["", *names[:-1]]  # R's write.table gives its row names no heading.
+    if sheet.within and names[0] in ("", sheet.label) and _has_row_numbers(body.view(slice(3))):
+        names[0] = "replication"  # A block's corner may hold its title, or nothing.
     in_use |= np.array(names) != ""
     return Block(
         sheet,
@@ -123,7 +125,7 @@ def _header_and_first_row(source: str, top: Grid) -> tuple[int | None, int]:
     filled, number = ~top.matching(""), top.matching(NUMBER)
     words = ~number & ~top.matching(MISSING)
     if not number.any():
-        if len(filled) == 1 or (~words[1:]).any():
+        if len(filled) == 1 or (~words[1:]).any() or top.matching(YES_NO)[1:].all(axis=0).any():
             return 0, 1
         raise InputError(f"{source} holds no numbers. Give a table with each replication's result in it.")
     with_numbers = number.any(axis=1)

@@ -200,7 +200,8 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
     groups: dict[object, list[Island]] = {}
     for island in islands:
         if island.size:
-            groups.setdefault(island.headings or island, []).append(island)
+            headings = tuple("" if name == folded(island.title) else name for name in island.headings)
+            groups.setdefault(headings or island, []).append(island)
     options = [option_of(alike) for alike in groups.values()]
     best = _best(options, output)
     blocks = best[0].islands

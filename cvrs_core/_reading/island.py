@@ -10,7 +10,17 @@ import numpy as np
 from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._reading.grid import Grid, factorize, matches
 from cvrs_core._reading.numbers import rough_numbers
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, SEED, SUMMARY, fits, folded
+from cvrs_core._reading.vocabulary import (
+    MISSING,
+    NUMBER,
+    REPLICATION,
+    RUN,
+    SEED,
+    SUMMARY,
+    SYSTEM,
+    fits,
+    folded,
+)
 
 NUMBERING = f"{REPLICATION}|{RUN}|{SEED}"
 NUMBERED = rf"(?:{NUMBERING}|r)[ _.#\-]*\d+"
@@ -19,6 +29,14 @@ STATISTIC = (
     r"varianza|deviation|half.?width|ci|confidence|confianza|interval|intervalo|t.?(?:value|stat|crit\w*)|p.?value)"
     r"(?:[ _.:=()].*)?"
 )
+
+
+_UNIT = r"|[(\[].*|in .*|s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|[%$€£]"
+
+
+def _counts_up(cells: list[str]) -> bool:
+    """Whether a word, or nothing, is followed by 1, 2, 3, 4."""
+    return cells[1:5] == list("1234") and not fits(cells[0], NUMBER)
 
 
 class Kind(IntEnum):
@@ -84,19 +102,26 @@ class Island:
 
     @cached_property
     def header(self) -> int | None:
-        """The widest row of words above the numbers, or a first full row that names the numbering."""
-        widths, numbers = self.filled[:30].sum(axis=1), self.number[:30].sum(axis=1)
-        is_data = (numbers > 0) & (2 * numbers >= numbers.max())
-        for row in range(min(len(widths) - 1, 12)):
-            if widths[row] < widths.max() and widths[row + 1] > widths[row] and not numbers[row + 1]:
-                continue
-            worded = (self.word[row] & self.number[row + 1 : row + 3].any(axis=0)).any()
-            if worded and (
-                (not numbers[row] and 2 * widths[row] >= widths.max() and widths[row] >= min(2, widths.max()))
-                or (fits(self.grid.row(row)[0], NUMBERING) and widths[row] == widths.max() > 2)
-            ):
+        """The row that names the numbering, or else the fullest row of words above the numbers."""
+        top = self.part(slice(14))
+        widths, numbers = top.filled.sum(axis=1), top.number.sum(axis=1)
+        width, rows = widths.max(), range(len(widths) - 1)
+        cells = [top.grid.view(columns=slice(40)).row(row) for row in range(len(widths))]
+        for row in rows:
+            numbers_rows = any(fits(cell, NUMBERING) for cell in cells[row][:3]) and (
+                width > 2 or not numbers[row]
+            )
+            if widths[row] == width and numbers[row + 1] and (numbers_rows or _counts_up(cells[row])):
                 return row
-            if is_data[row] and widths[row] == widths.max() and is_data[row + 1] and not self.word[row, 0]:
+        for row in rows:
+            is_units = all(fits(cell, _UNIT) for cell in cells[row + 1])
+            if not numbers[row + 1] and widths[row + 1] >= widths[row] and not is_units:
+                continue
+            worded = (top.word[row] & top.number[row + 1 : row + 3].any(axis=0)).any()
+            wide = 2 * widths[row] >= width and widths[row] >= min(2, width - (not cells[row][0]))
+            if worded and wide and not numbers[row]:
+                return row
+            if numbers[row] and widths[row] == width and not top.word[row, 0]:
                 break
         return None
 
@@ -127,7 +152,7 @@ class Island:
     @cached_property
     def is_workings(self) -> bool:
         """Whether it names statistics, down its side or along its top."""
-        if self.counted > 2 or not self.size:
+        if self.counted > 2 or not self.size or _counts_up(list(self.headings)):
             return False
         with_numbers = self.body.number.any(axis=1)
         named = self.body.grid.matching(STATISTIC)
@@ -145,6 +170,8 @@ class Island:
             return Kind.ASIDE
         if sum(fits(name, NUMBERED) for name in self.headings) > 2:
             return Kind.RUNS
+        if _counts_up(list(self.headings)):
+            return Kind.RUNS if fits(self.headings[0], f"{SYSTEM}|{NUMBERING}|") else Kind.LABELLED
         if rows < 2 or self.is_workings:
             return Kind.ASIDE
         if any(fits(name, NUMBERING) for name in self.headings) or (self.counted and self.body.word[0, 0]):

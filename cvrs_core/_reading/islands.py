@@ -72,7 +72,14 @@ def _without_side_workings(island: Island) -> list[Island]:
         side = island.part(columns=slice(column, column + 1)).trimmed()
         named = side.grid.matching(STATISTIC)[:, 0]
         labels_numbers = side.word.all() and island.number[:, column + 1 :].any()
-        if (named[1:].any() and (labels_numbers or side.size)) or (named[0] and heights[column] <= 2):
+        is_list = (
+            labels_numbers and column == len(heights) - 2 and len(side.labels) == np.ptp(side.rows) + 1 > 2
+        )
+        if (
+            is_list
+            or (named[1:].any() and (labels_numbers or side.size))
+            or (named[0] and heights[column] <= 2)
+        ):
             return [island.part(columns=span).trimmed() for span in (slice(column), slice(column, None))]
     return [island]
 
@@ -131,6 +138,13 @@ def _continues(upper: Island, lower: Island) -> bool:
 def _without_foot_workings(island: Island) -> list[Island]:
     """The last rows, if they have labels where the rows above have their numbers or nothing."""
     body = island.body
+    at_right = body.grid.view(columns=slice(-1, None)).matching(STATISTIC)[:, 0]
+    if (
+        (first := int(at_right.argmax())) > 2
+        and not body.filled[:first, -1].any()
+        and body.word[first:, -1].all()
+    ):
+        return _cut(island, len(body.rows) - first)
     labelled = body.word[:, 0] & ~body.grid.view(columns=slice(1)).matching(NUMBERED)[:, 0]
     first = int(labelled.argmax())
     if first < 2 or len(island.columns) < 2 or not (labelled | ~body.filled[:, 0])[first:].all():
@@ -140,8 +154,11 @@ def _without_foot_workings(island: Island) -> list[Island]:
         return [island]
     if body.grid.view(slice(first, None), slice(1)).matching(SUMMARY).all() and numbered:
         return [island]  # The layouts name each such row as they leave it out.
-    cut = len(island.rows) - len(body.rows) + first
-    return [island.part(slice(cut)).trimmed(), island.part(slice(cut, None)).trimmed()]
+    return _cut(island, len(body.rows) - first)
+
+
+def _cut(island: Island, last_rows: int) -> list[Island]:
+    return [island.part(rows).trimmed() for rows in (slice(-last_rows), slice(-last_rows, None))]
 
 
 def _joined_across(pieces: list[Island]) -> list[Island]:
@@ -222,15 +239,16 @@ def _under_merged_titles(island: Island) -> list[Island]:
 
 
 def _titled_in_the_corner(pieces: list[Island]) -> list[Island]:
-    """Blocks that differ only in what stands over their numbering."""
-    numbered = [piece for piece in pieces if len(piece.headings) > 1 and piece.counted > 2]
+    """Blocks that differ only in their first heading, which stands over their numbering or over nothing."""
+    cornered = [p for p in pieces if len(p.headings) > 1 and (p.counted > 2 or not p.body.filled[:, 0].any())]
     titled = {}
-    for rest in {piece.headings[1:] for piece in numbered}:
-        alike = [piece for piece in numbered if piece.headings[1:] == rest]
+    for rest in {piece.headings[1:] for piece in cornered}:
+        alike = [piece for piece in cornered if piece.headings[1:] == rest]
         corners = {piece.headings[0] for piece in alike if not fits(piece.headings[0], f"{NUMBERING}|")}
         for piece in alike if len(corners) == len(alike) > 1 else ():
-            table = piece.part(slice(piece.header, len(piece.rows) - len(piece.body.rows) + piece.counted))
-            titled[piece] = replace(table.part(columns=slice(1, None)), title=table.grid.row(0)[0])
+            table = piece.part(slice(piece.header, None))
+            title = table.grid.row(0)[0]
+            titled[piece] = replace(table.part(columns=slice(not piece.counted, None)), title=title)
     return [titled.get(piece, piece) for piece in pieces]
 
 

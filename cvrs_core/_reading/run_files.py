@@ -35,6 +35,8 @@ def run_tables(
     if tables[0].named(f"{REPLICATION}|{RUN}"):
         return tables, scenarios
     note = f"Each file is one run: {quote(labels[0])} is run {numbers[0]} of {quote(scenarios[0])}."
+    doubts = () if _split(labels, NAMED_RUN) else _number_may_be_a_setting(labels[0], scenarios)
+    tables[0] = replace(tables[0], doubts=doubts)
     return [
         replace(
             table, columns={"run": cells_of([number] * len(table))} | table.columns, replication="run"
@@ -56,6 +58,19 @@ def runs_taken_for_systems(tables: list[Table], labels: list[str]) -> tuple[Doub
     )
     return (
         Doubt("files_are_runs", message, (Candidate("Each row is a run", {"layout": "long"}),), ("layout",)),
+    )
+
+
+def _number_may_be_a_setting(label: str, scenarios: list[str]) -> tuple[Doubt, ...]:
+    """A number after a word that all names share may be that word's value, as in servers_3."""
+    if len({re.split(r"[ _.,/\-]", scenario)[-1] for scenario in scenarios}) > 1:
+        return ()
+    message = (
+        f"The last number in names such as {quote(label)} was taken for the run's number. If it is a setting, "
+        'each system has only one run. If it is the run, give accept="number_in_name".'
+    )
+    return (
+        Doubt("number_in_name", message, (Candidate("It numbers the runs", {"accept": ["number_in_name"]}),)),
     )
 
 

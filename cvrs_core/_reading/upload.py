@@ -17,12 +17,12 @@ from cvrs_core._reading.block import Block, find_block
 from cvrs_core._reading.files import File, gather, sheets_of
 from cvrs_core._reading.finding import tables_in
 from cvrs_core._reading.grid import cells_of
-from cvrs_core._reading.layouts import LAYOUTS
+from cvrs_core._reading.layouts import LAYOUTS, recognized
 from cvrs_core._reading.layouts.tools import whole_files
 from cvrs_core._reading.numbers import DECIMAL_MARKS, NumberStyle, marks_shown
 from cvrs_core._reading.run_files import run_tables, runs_taken_for_systems
 from cvrs_core._reading.sheet import Sheet
-from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
+from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import folded
 
 FILE_COLUMN = "file"
@@ -101,7 +101,7 @@ def _from_blocks(
         # Files with the same header hold a system each, rather than the same systems over again.
         alike = len(blocks) > 1 and len(set(headers)) == 1
         tables = [
-            _table(replace(block, names_its_columns=alike or bool(mentioned & own)), layout, output)
+            recognized(replace(block, names_its_columns=alike or bool(mentioned & own)), layout, output)
             for block, own in zip(blocks, headers, strict=True)
         ]
         table = _stacked(tables, labels)
@@ -117,20 +117,6 @@ def _labels(sheets: list[Sheet]) -> list[str]:
         return [f"{one.within}, {one.label}" if one.within else one.label for one in sheets]
     folders, _, files = zip(*(label.rpartition("/") for label in labels), strict=True)
     return list(folders) if all(folders) and len(set(files)) == 1 and not sheets[0].within else labels
-
-
-def _table(block: Block, layout: str | None, output: str | None) -> Table:
-    for recognize in [LAYOUTS[layout]] if layout else LAYOUTS.values():
-        if (table := recognize(block, layout is not None)) is None:
-            continue
-        if output and table.system and list(table.columns)[2:] == [UNNAMED_OUTPUT]:
-            # A rectangle of numbers does not say what they measure, so the user's word names them.
-            headings = [*list(table.columns)[:2], str(output)]
-            return replace(table, columns=dict(zip(headings, table.columns.values(), strict=True)))
-        return table
-    raise InputError(
-        f"{block.sheet.name} does not have the layout {layout!r}. Leave layout out, or choose another."
-    )
 
 
 def _stacked(tables: list[Table], labels: list[str], shared_labels: bool = False) -> Table:
