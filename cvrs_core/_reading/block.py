@@ -62,7 +62,7 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         raise InputError(f"{sheet.name} is empty. Give a file with one row for each replication.")
     grid = sheet.grid.view(slice(None) if used.all() else used, filled.any(axis=0))
     top = grid.view(slice(_ROWS_EXAMINED))
-    header_row, first_row = _header_and_first_row(sheet.name, top)
+    header_row, first_row = (0, 1) if sheet.headings else _header_and_first_row(sheet.name, top)
     if header_row is None and (
         header or (header is None and _numbers_as_header(top.view(slice(first_row, None))))
     ):
@@ -82,10 +82,11 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         body = body.view(slice(-notes))
     if not body.shape[0]:
         raise InputError(f"{sheet.name} has a header but no rows. Give one row for each replication.")
-    in_use = np.asarray(filled[body.rows[0] : body.rows[-1] + 1].any(axis=0))[filled.any(axis=0)]
+    places = np.flatnonzero(used)[[start, start + body.shape[0] - 1]]
+    in_use = np.asarray(filled[places[0] : places[1] + 1].any(axis=0))[filled.any(axis=0)]
     if header_row is None:
         return Block(sheet, None, body.view(columns=in_use), left_out)
-    names = grid.row(header_row)
+    names = list(sheet.headings) or grid.row(header_row)
     if header_row and not all(names):
         # A heading that is merged over two rows stands in the upper one.
         above = [
@@ -99,8 +100,6 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         and _has_row_numbers(top.view(slice(start, None)))
     ):
         names = ["", *names[:-1]]  # R's write.table gives its row names no heading.
-    if sheet.within and names[0] in ("", sheet.label) and _has_row_numbers(body.view(slice(3))):
-        names[0] = "replication"  # A block's corner may hold its title, or nothing.
     in_use |= np.array(names) != ""
     return Block(
         sheet,

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -239,7 +240,8 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
             name=f"{sheet.name}, block {quote(label)}",
             label=label,
             within=sheet.label,
-            grid=_around([block], gaps=False).grid,
+            headings=_headings(block),
+            grid=block.part(slice(block.header, None)).trimmed().grid,
             left_out=left_out if block is blocks[0] else (),
         )
         for block in blocks
@@ -257,16 +259,27 @@ def _is_whole(islands: list[Island]) -> bool:
     return not beside and all(len(one.columns) == 1 for one in islands if one is not table)
 
 
+def _headings(block: Island) -> tuple[str, ...]:
+    """A heading may be merged upwards, and the numbering may stand under the title or under nothing."""
+    if block.header is None:
+        return ()
+    above = block.grid.row(max(block.header - 1, 0))
+    names = [
+        name or text * fits(text, f"{NUMBERING}|{SYSTEM}")
+        for name, text in zip(_header(block), above, strict=True)
+    ]
+    if block.counted > 2 and names[0] in ("", block.title):
+        names[0] = "replication"
+    return tuple(compress(names, block.filled[block.header :].any(axis=0)))
+
+
 def _header(island: Island) -> list[str]:
     return [] if island.header is None else island.grid.row(island.header)
 
 
 def _around(islands: list[Island], gaps: bool = True) -> Island:
     """Everything in the islands' span, or only their own cells; either way less the titles."""
-    # A heading may be merged upwards into the row of titles.
-    tables = [
-        one.part(slice(one.header, None)) if one.title and all(one.headings) else one for one in islands
-    ]
+    tables = [one.part(slice(one.header, None)) if one.title or len(islands) > 1 else one for one in islands]
     rows, columns = (
         np.unique(np.concatenate([getattr(one, axis) for one in tables])) for axis in ("rows", "columns")
     )

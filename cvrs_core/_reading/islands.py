@@ -65,7 +65,12 @@ def _apart(island: Island) -> Iterator[Island]:
 
 
 def _without_side_workings(island: Island) -> list[Island]:
-    """Short columns at the right that name statistics."""
+    """Short columns at the right that name statistics, or that label the last rows as such."""
+    margin = island.part(columns=slice(-1, None))
+    first = int(margin.filled.argmax())
+    if first > 3 and margin.word[first:].all() and island.number[first:].any(axis=1).all():
+        if 2 * margin.part(slice(first, None)).grid.matching(STATISTIC).sum() >= len(island.rows) - first:
+            return _cut(island, len(island.rows) - first)
     heights = island.filled.sum(axis=0)
     short = np.maximum.accumulate(heights[::-1])[::-1] <= 0.7 * heights.max()
     for column in np.flatnonzero(short)[:20]:
@@ -138,13 +143,6 @@ def _continues(upper: Island, lower: Island) -> bool:
 def _without_foot_workings(island: Island) -> list[Island]:
     """The last rows, if they have labels where the rows above have their numbers or nothing."""
     body = island.body
-    at_right = body.grid.view(columns=slice(-1, None)).matching(STATISTIC)[:, 0]
-    if (
-        (first := int(at_right.argmax())) > 2
-        and not body.filled[:first, -1].any()
-        and body.word[first:, -1].all()
-    ):
-        return _cut(island, len(body.rows) - first)
     labelled = body.word[:, 0] & ~body.grid.view(columns=slice(1)).matching(NUMBERED)[:, 0]
     first = int(labelled.argmax())
     if first < 2 or len(island.columns) < 2 or not (labelled | ~body.filled[:, 0])[first:].all():

@@ -23,5 +23,7 @@ class Sheet:
     """The name on its tab, in a workbook."""
     within: str = ""
     """For one of several blocks, the label of their sheet."""
+    headings: tuple[str, ...] = ()
+    """For a block, what its first row says, with the gaps filled."""
     left_out: tuple[LeftOut, ...] = ()
     doubts: tuple[Doubt, ...] = ()
