@@ -42,6 +42,7 @@ DOUBTFUL = {
     "days": (table(["policy", "day"], [AB, range(1, 15)]), "not-runs"),
     "customers": (table(["policy", "customer"], [AB, range(1, 15)]), "not-runs"),
     "events": (QUEUE.assign(x=np.random.default_rng(1).random((2, 30)).cumsum(axis=1).ravel()), "not-runs"),
+    "a series": (QUEUE.assign(cost=np.sin(np.arange(60) / 3)), "not-runs"),
     "summaries": (QUEUE.assign(mean_wait=QUEUE.cost * 2, sd_wait=QUEUE.cost / 9), "summaries"),
     "servers counted": (table(["policy", "servers"], [AB, range(1, 9)], effect=5), "replication-as-factor"),
     "iterations set": (table(["policy", "iterations"], [AB, [100, 200, 500]]), "replication-as-factor"),

@@ -95,7 +95,8 @@ def open_doubts(
         return doubt if confirms else replace(doubt, candidates=(*doubt.candidates, as_read))
 
     # One cause at a time: a clock or a list of cases would pass for a factor as well.
-    doubts += [*filter(is_open, _not_runs(evidence)), *_ignored_factors(evidence, ignore)][:1]
+    causes = [*_not_runs(evidence), *_ignored_factors(evidence, ignore)]
+    doubts += [*filter(is_open, causes if causes or ignore else _a_series(evidence))][:1]
     return tuple({doubt.message: answerable(doubt) for doubt in doubts if is_open(doubt)}.values())
 
 
@@ -230,6 +231,19 @@ def _not_runs(seen: _Evidence) -> Iterator[Doubt]:
             (Candidate("Each of its values is an independent run", {"replication": name}),)
             * (name == numbering),
             ("replication",) * (name == numbering),
+        )
+
+
+def _a_series(seen: _Evidence) -> Iterator[Doubt]:
+    """With no column to go by, the order of the values may still show a clock."""
+    if seen.runs_are_named or seen.found.replication:
+        return
+    rows = np.flatnonzero(seen.found.codes == 0)[:_ROWS_EXAMINED]
+    if patterns.follows_on(rough_numbers(seen.found.table.columns[seen.output].take(rows))):
+        yield Doubt(
+            "not-runs",
+            f"Each value of {quote(seen.output)} follows on from the one above, as steps in time or the trials "
+            f"of a search do. {_ONE_ROW_A_RUN}",
         )
 
 

@@ -83,5 +83,14 @@ def rises(values: Floats, system: Ints) -> bool:
     return bool((steps > 0).all() and gammaln(np.bincount(system).max() + 1) > -math.log(UNLIKELY))
 
 
+def follows_on(values: Floats) -> bool:
+    """Whether each value is close to the one before, far beyond chance. A sorted list does not count."""
+    values = values[np.isfinite(values)]
+    if len(values) < 3 or (np.diff(values) >= 0).all() or (np.diff(values) <= 0).all():
+        return False
+    ranks = pd.Series(values).rank().to_numpy() - (len(values) + 1) / 2
+    return bool(ranks[1:] @ ranks[:-1] / (ranks @ ranks) > max(0.5, 4 / math.sqrt(len(values))))
+
+
 def centred(values: Floats, groups: Ints) -> Floats:
     return np.asarray(values - pd.Series(values).groupby(groups).transform("mean").to_numpy())
