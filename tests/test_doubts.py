@@ -172,3 +172,20 @@ def test_each_system_keeps_its_parameters(tmp_path):
     factors = cv.read(frame, system=["price", "rule"], output="cost")
     for priced in (data, factors):
         assert cv.estimate(priced.with_output("price")).table["mean"].tolist() == [2.5, 5]
+
+
+def test_named_rows_with_one_result_each_are_not_taken_for_a_single_scenario():
+    with pytest.raises(cv.InputError, match='system=""'):
+        cv.read(io.StringIO("model,cost\nM1,4.5\nM2,6.1\nM3,5.2\n"), output="cost")
+
+
+def test_a_row_index_in_each_file_is_not_the_system(tmp_path):
+    for seed, name in enumerate("abc"):
+        table(["policy", "_"], [["x"], range(4)], seed)[["cost"]].to_csv(tmp_path / f"{name}.csv")
+    assert cv.read(sorted(tmp_path.iterdir()), output="cost").counts == {"a": 4, "b": 4, "c": 4}
+
+
+def test_most_rows_left_out_is_a_doubt():
+    frame = table(["policy", "rep"], [[*AB, "", " ", "  "], range(1, 9)]).sample(frac=1, random_state=0)
+    frame = pd.concat([frame[frame.policy.str.strip() == ""], frame[frame.policy.isin(AB)]])
+    assert codes(cv.read(frame, system="policy", output="cost")) == ["most-left-out"]

@@ -5,7 +5,7 @@ import inspect
 import json
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
     keywords, saved = flags.given(arguments, flags.keywords(function)), inputs.saved_study(arguments)
     if saved and function is decide:  # First, since its own method may be unable to plan for added rows.
         saved = for_analysis(saved, "decide", keywords.get("method"))
-    saved = saved and reduce(Study.add_rows, arguments.add, saved)
+    saved = saved and reduce(partial(Study.add_rows, append=arguments.append), arguments.add, saved)
     if saved is None:
         result = _analyse(inputs.source_from(arguments), arguments, function, keywords)
     elif function in (decide, select):
@@ -190,9 +190,11 @@ def _continuation(arguments: argparse.Namespace, result: Planning) -> list[str]:
     words += [f"./{path}" if path.startswith("-") else path for path in given.pop("files")]
     given["add"] = [*given["add"], "FILE"]
     for name, value in given.items():
-        if name not in ("run", "json"):
+        if name not in ("run", "json") and (value or name != "append"):
             for each in (
-                value if name in ("system", "control", "add", "parameter", "ignore", "accept") else [value]
+                value
+                if name in ("system", "control", "add", "parameter", "ignore", "accept", "sheet")
+                else [value]
             ):
                 words += flag_words({name: each})
     return words

@@ -10,6 +10,7 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats
+from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import roles
@@ -197,9 +198,13 @@ def _check_replicated(found: Structure) -> None:
         raise AmbiguityError(
             f"{found.table.sources[0]} has one row{each}, so nothing "
             "shows how much results vary. Give a row for every replication or, if the columns are "
-            'replications, the layout "transposed".',
+            'replications, the layout "transposed"; if they are systems, "wide".',
             "layout",
             LAYOUTS,
+            [
+                Candidate("Each column is a replication", {"layout": "transposed"}),
+                Candidate("Each column is a system", {"layout": "wide"}),
+            ],
         )
 
 

@@ -65,7 +65,7 @@ def trends(values: Floats, system: Ints, level: Floats) -> bool:
     """Whether the values rise or fall with the level, too closely and too steadily for chance."""
     rows = np.isfinite(values) & np.isfinite(level)
     x, y = (
-        centred(pd.Series(v[rows]).groupby(system[rows]).rank().to_numpy(), system[rows])
+        centred(pd.Series(v[rows]).groupby(system[rows]).rank().to_numpy(np.float64), system[rows])
         for v in (level, values)
     )
     spread = math.sqrt((x @ x) * (y @ y))
@@ -73,7 +73,7 @@ def trends(values: Floats, system: Ints, level: Floats) -> bool:
     free = len(np.unique(level[rows])) - 2
     if free < 4 or not spread:
         return False
-    share = min((x @ y / spread) ** 2, 1 - 1e-12)
+    share = min(float(x @ y / spread) ** 2, 1 - 1e-12)
     return bool(share > 0.7 and fdtrc(1, free, free * share / (1 - share)) < UNLIKELY)
 
 

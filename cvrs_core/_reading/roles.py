@@ -1,6 +1,7 @@
 """Working out which columns number the replications, name the systems and could be the output."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from cvrs_core._reading.table import Table
 from cvrs_core._reading.upload import FILE_COLUMN
 from cvrs_core._reading.vocabulary import (
     BOOKKEEPING,
+    CLOCK,
+    ENTITY,
     IDENTIFIER,
     INDEX,
     MISSING,
@@ -108,15 +111,24 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
         others = [name for name in others if not table.is_yes_no(name)]
     text = [name for name in text if name in others]
     labels = [name for name in [*sorted(named, key=table.is_numeric), *text] if _repeats(table, name)]
-    parameters = [name for name in others if name not in text and _is_parameter(table, name, replication)]
     by_file = [FILE_COLUMN] if FILE_COLUMN in free and len(table.sources) > 1 else []
+    # Examined only if the labels fall short. A counter that starts again in each file is no setting.
+    parameters = (
+        name
+        for name in others
+        if name not in text
+        and not (
+            by_file and fits(name, f"{IDENTIFIER}|{CLOCK}|{ENTITY}") and _is_unique(table, [*by_file, name])
+        )
+        and _is_parameter(table, name, replication)
+    )
     chosen: list[str] = []
     if replication:
-        for name in [*labels, *parameters, *by_file]:
-            if chosen and _is_unique(table, [*chosen, replication]):
-                break
+        for name in chain(labels, parameters, by_file):
             if _splits(table, chosen, name, replication):
                 chosen.append(name)
+                if _is_unique(table, [*chosen, replication]):
+                    break
     elif table.system:
         chosen = labels or by_file
     else:
@@ -142,11 +154,15 @@ def _is_one_system(table: Table, replication: str | None, labels: list[str], tex
     if replication:
         return _is_unique(table, [replication])
     # Words that differ from row to row may name systems with one run each.
-    return not labels and all(matches(table.spread(name), rf".*\d.*|{SUMMARY}|").all() for name in text)
+    return not labels and all(
+        (fits(name, f"{IDENTIFIER}|{CLOCK}|{ENTITY}|date") and not fits(name, INDEX))
+        or matches(table.spread(name), rf"(?:{REPLICATION}|{RUN}|{SEED})[ _\-]*\d+|{SUMMARY}|").all()
+        for name in text
+    )
 
 
 def _without_replication_numbers(
-    table: Table, named: list[str], labels: list[str], parameters: list[str]
+    table: Table, named: list[str], labels: list[str], parameters: Iterable[str]
 ) -> list[str]:
     """Nothing confirms a choice here, so columns that group the rows differently are the user's to judge."""
     candidates = [name for name in labels if name in named] or labels

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from cvrs_core._base.arrays import Bools
-from cvrs_core._base.doubts import Doubt
-from cvrs_core._base.text import count, exact, quote
+from cvrs_core._base.text import quote
+from cvrs_core._reading.endings import early_ends
 from cvrs_core._reading.grid import is_filled, mask, matches
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.table import Table
@@ -78,12 +78,6 @@ def last_steps(table: Table) -> Table:
     if pd.MultiIndex.from_arrays([run, step]).has_duplicates:
         return table
     last = pd.Series(step).groupby(run).transform("max").to_numpy()
-    short = last < np.nanmax(step, initial=-np.inf)
-    if short.any() and not any(doubt.code == "ends" for doubt in table.doubts):
-        message = (
-            f"{len(np.unique(run[short])):,} of {count(len(np.unique(run)), 'run')} end before step "
-            f"{exact(np.nanmax(step))}, the earliest at step {exact(np.nanmin(last))}. Unless the model stops by "
-            "itself, the export was cut short: remove those runs, or run them again."
-        )
-        table = replace(table, doubts=(*table.doubts, Doubt("ends", message)))
+    if not any(doubt.code == "ends" for doubt in table.doubts):
+        table = replace(table, doubts=table.doubts + early_ends(table, runs[0], steps[0], "long"))
     return table.without(step < last, "not the last step of its run")

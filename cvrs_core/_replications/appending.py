@@ -31,9 +31,10 @@ def appended(runs: Runs, later: Runs, output: str, *, numbered: bool, append: bo
     numbers = later.numbers if numbered else _continued_numbers(runs, later, system, output)
     if append and (copied := _copied(runs, later, system, output)):
         raise InputError(f"{copied} Run the model with other seeds; to add a longer table, leave append out.")
-    if append and numbered and len(numbers):
+    pairs = pd.MultiIndex.from_arrays
+    if append and pairs([system[later.owner], numbers]).isin(pairs([runs.owner, runs.numbers])).any():
         # One shift for all systems keeps the new runs paired.
-        numbers = numbers + max(0, runs.numbers.max() + 1 - numbers.min())
+        numbers = numbers + runs.numbers.max() + 1 - numbers.min()
     owner, numbers = np.append(runs.owner, system[later.owner]), np.append(runs.numbers, numbers)
     order = np.lexsort((numbers, owner))
     distinct = np.append(True, (np.diff(owner[order]) != 0) | (np.diff(numbers[order]) != 0))
