@@ -181,7 +181,7 @@ def test_named_rows_with_one_result_each_are_not_taken_for_a_single_scenario():
 
 def test_a_row_index_in_each_file_is_not_the_system(tmp_path):
     for seed, name in enumerate("abc"):
-        table(["policy", "_"], [["x"], range(4)], seed)[["cost"]].to_csv(tmp_path / f"{name}.csv")
+        table(["policy", "_"], [["x"], range(4)], seed)[["cost"]].assign(hours=8).to_csv(tmp_path / f"{name}.csv")
     assert cv.read(sorted(tmp_path.iterdir()), output="cost").counts == {"a": 4, "b": 4, "c": 4}
 
 
@@ -189,3 +189,10 @@ def test_most_rows_left_out_is_a_doubt():
     frame = table(["policy", "rep"], [[*AB, "", " ", "  "], range(1, 9)]).sample(frac=1, random_state=0)
     frame = pd.concat([frame[frame.policy.str.strip() == ""], frame[frame.policy.isin(AB)]])
     assert codes(cv.read(frame, system="policy", output="cost")) == ["most-left-out"]
+
+
+def test_days_taken_for_systems_are_a_doubt_until_they_are_named():
+    frame = table(["rep", "day"], [[1, 2, 3], range(1, 9)])
+    data = cv.read(frame, output="cost")
+    assert codes(data) == codes(cv.reread(data, unit="€")) == ["axis-as-system"]
+    assert codes(cv.reread(data, system="day")) == []
