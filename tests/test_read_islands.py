@@ -124,6 +124,7 @@ SHEETS = {
     "blocks with an unnamed index": [
         (12 * i, 0, [[s], ["", "Wait"], *enumerate(VALUES[s])]) for i, s in enumerate(VALUES)
     ],
+    "a remark after a blank row": [(0, 0, LONG[:23]), (24, 0, LONG[23:]), (24, 3, [["run again"]])],
     "blocks and inputs": [*blocks(0, 4), (12, 0, INPUTS)],
     "a merged header": [
         (1, 0, [r[:1] for r in WIDE]),
@@ -245,3 +246,23 @@ def test_a_number_in_the_name_that_may_be_a_setting_is_a_doubt():
     files = [as_csv([["Wait"], [v]], f"{s}_servers_{j}.csv") for s in "AB" for j, v in enumerate(VALUES[s])]
     assert "number_in_name" in [doubt.code for doubt in cv.read(files).reading.questions]
     assert not cv.read(files, accept="number_in_name").reading.doubts
+
+
+def test_a_large_sheet_that_is_cut_keeps_every_row():
+    rows = [["Rep", "A", "", "Rep", "B"], *([j, j / 7, "", j, j / 9] for j in range(1, 12001))]
+    assert cv.read(as_csv(rows)).counts == {"A": 12000, "B": 12000}
+
+
+def test_a_heading_beside_an_unnamed_index_is_the_header():
+    assert (
+        cv.read(
+            [as_csv([["", "cost"], *enumerate(VALUES[s])], f"{s}.csv") for s in "AB"], output="cost"
+        ).output
+        == "cost"
+    )
+
+
+def test_a_workbook_that_lost_a_byte_is_refused():
+    content = workbook(Runs=WIDE).getvalue()
+    with pytest.raises(cv.InputError, match="cannot be opened"):
+        cv.read(named(content[:100] + content[101:], "runs.xlsx"))

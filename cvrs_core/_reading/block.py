@@ -145,7 +145,9 @@ def _header_and_first_row(source: str, top: Grid) -> tuple[int | None, int]:
     first = int(np.argmax(is_data & (widths >= 0.75 * usual)))
     whole = ~(rough_grid(top)[first:] % 1 > 0).any(axis=0)
     heading = (2 * worded >= max(numeric.sum(), 1)) | words[:, numeric & whole].any(axis=1) | ~with_numbers
-    above = np.where(heading & (2 * widths > usual), widths, 0)[:first]
+    above = np.where(heading & ((2 * widths > usual) | (~filled[:, 0] & (widths == usual - 1))), widths, 0)[
+        :first
+    ]
     if not above.any():
         return None, int(np.argmax(with_numbers & (2 * widths >= usual)))
     return int(above.argmax()), first

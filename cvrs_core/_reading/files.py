@@ -38,7 +38,9 @@ def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
     files = [
         item if isinstance(item, File | pd.DataFrame) else named_bytes(item, MAX_FILE_BYTES) for item in items
     ]
-    if all(isinstance(item, str | os.PathLike) for item in items) and (longer := _with_folders(items)):
+    if all(isinstance(item, str | os.PathLike) for item in items) and (
+        longer := _with_folders([*map(str, items)])
+    ):
         return tuple(
             replace(file, name=name)
             for file, name in zip(files, longer, strict=True)

@@ -12,7 +12,7 @@ from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import listing, names, quote
 from cvrs_core._reading.island import NUMBERING, Island, Kind
-from cvrs_core._reading.islands import islands_of
+from cvrs_core._reading.islands import is_whole, islands_of
 from cvrs_core._reading.ranges import parse_range, range_of
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.vocabulary import SYSTEM, fits, folded
@@ -51,11 +51,11 @@ def tables_in(
     """One file's sheets, narrowed to the tables to read."""
     output = None if output is None else str(output)
     if cells is None:
-        found = {sheet: islands_of(sheet.grid) for sheet in _named(sheets, wanted)}
+        found = {sheet: islands_of(sheet.grid, _is_report(sheet)) for sheet in _named(sheets, wanted)}
     else:
         title, rows, columns = parse_range(cells)
         cut = [replace(one, grid=one.grid.view(rows, columns)) for one in _named(sheets, title or wanted)]
-        found = {one: islands_of(one.grid) for one in cut}
+        found = {one: islands_of(one.grid, uncut=True) for one in cut}
         found = {one: islands for one, islands in found.items() if islands}
         if not found:
             raise InputError(f"{sheets[0].name} has nothing in the cells {quote(cells)}. Give another range.")
@@ -77,7 +77,7 @@ def tables_in(
         notes = (f"Only the {read} read.", *_skipped(skipped, found, sheets))
     doubts = (
         _unexplained(chosen[0].name, *_sheet_options(found, chosen), "sheet")
-        if len(found) > len(chosen)
+        if len(found) > len(chosen) and cells is None
         else ()
     )
     tables = [
@@ -163,10 +163,20 @@ def _best(options: list[_Option], output: str | None) -> list[_Option]:
 
 
 def _unexplained(source: str, read: list[_Option], others: list[_Option], argument: str) -> tuple[Doubt, ...]:
-    """A doubt if more numbers are left than read, or a table about as large."""
+    """A doubt if more numbers are left than read, or a table that could as well be meant."""
     size = sum(option.size for option in read)
     others = [option for option in others if option.kind or option.size > _FEW_NUMBERS]
-    rivals = [option for option in others if option.kind >= Kind.TABLE and 2 * option.size >= size]
+    # Rows without a header, or with a numbering, may be more of the same, however few.
+    rivals = [
+        option
+        for option in others
+        if option.kind >= Kind.TABLE
+        and (
+            2 * option.size >= size
+            or option.kind == Kind.RUNS
+            or not any(one.headings for one in option.islands)
+        )
+    ]
     if not rivals and sum(option.size for option in others) <= size:
         return ()
     candidates = [option.candidate for option in [*read, *others]]
@@ -174,7 +184,7 @@ def _unexplained(source: str, read: list[_Option], others: list[_Option], argume
         titles = [option.candidate.label for option in read]
         candidates[: len(read)] = [Candidate(listing(titles), {argument: titles})]
     left = listing(option.candidate.label for option in others)
-    message = f"Many of the numbers in {source} were not read: {left}. Say what to read: {_ways(candidates)}."
+    message = f"{source} has further numbers that were not read: {left}."
     return (Doubt("numbers_unexplained", message, tuple(candidates)),)
 
 
@@ -189,7 +199,7 @@ def _ways(candidates: Sequence[Candidate]) -> str:
 
 def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook: bool) -> list[Sheet]:
     """The sheet's one table, or its alike blocks."""
-    if _is_whole(islands) or not any(island.kind for island in islands) or _is_report(sheet):
+    if is_whole(islands) or not any(island.kind for island in islands):
         return [sheet]
 
     def option_of(alike: list[Island]) -> _Option:
@@ -225,8 +235,10 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
         if not stacked or not any(block.kind == Kind.RUNS or block.body.word.any() for block in blocks):
             candidates = [option_of([block]).candidate for block in blocks]
             taken = "as one table" if stacked else "as a system each"
-            message = f"{sheet.name} has alike blocks without titles, read {taken}. Give each a title, or read one: "
-            doubts += (Doubt("untitled_blocks", f"{message}{_ways(candidates)}.", tuple(candidates)),)
+            message = (
+                f"{sheet.name} has alike blocks without titles, read {taken}. Give each a title, or read one."
+            )
+            doubts += (Doubt("untitled_blocks", message, tuple(candidates)),)
         if stacked:
             blocks = [replace(blocks[0], rows=np.concatenate([block.rows for block in blocks]))]
     places = listing((range_of(other.grid) for other in others), 8)
@@ -249,16 +261,6 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
     ]
 
 
-def _is_whole(islands: list[Island]) -> bool:
-    """Whether there is one table, with at most lines of text above and below, which any layout passes over."""
-    tables = [island for island in islands if island.size]
-    if len(tables) != 1:
-        return not tables
-    table = tables[0]
-    beside = table.chart.filled[table.rows].sum() > table.filled.sum()
-    return not beside and all(len(one.columns) == 1 for one in islands if one is not table)
-
-
 def _headings(block: Island) -> tuple[str, ...]:
     """A heading may be merged upwards, and the numbering may stand under the title or under nothing."""
     if block.header is None:
@@ -270,7 +272,7 @@ def _headings(block: Island) -> tuple[str, ...]:
     ]
     if block.counted > 2 and names[0] in ("", block.title):
         names[0] = "replication"
-    return tuple(compress(names, block.filled[block.header :].any(axis=0)))
+    return tuple(compress(names, np.asarray(block.filled[block.header :].any(axis=0))))
 
 
 def _header(island: Island) -> list[str]:

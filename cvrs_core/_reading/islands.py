@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cvrs_core._reading.grid import Grid, is_filled
+from cvrs_core._reading.grid import Grid, is_filled, matches
 from cvrs_core._reading.island import NUMBERED, NUMBERING, STATISTIC, Chart, Island, Kind
 from cvrs_core._reading.numbers import rough_grid
 from cvrs_core._reading.vocabulary import NUMBER, SUMMARY, fits, folded
@@ -16,8 +16,8 @@ _MOST_PIECES = 600
 _CELLS_EXAMINED = 50_000
 
 
-def islands_of(grid: Grid) -> list[Island]:
-    """In reading order. A large sheet that is one table gives one island, of a sample of its rows."""
+def islands_of(grid: Grid, uncut: bool = False) -> list[Island]:
+    """In reading order. A large sheet that is one table gives the islands of a sample of its rows."""
     height, width = grid.shape
     if (
         height > 3 * (few := max(20, _CELLS_EXAMINED // (10 * max(width, 1))))
@@ -25,20 +25,30 @@ def islands_of(grid: Grid) -> list[Island]:
     ):
         gaps = np.flatnonzero(~(is_filled(grid.column(0)) & is_filled(grid.column(width - 1))))[:few]
         near = (gaps[:, None] + np.arange(-3, 5)).clip(0, height - 1).ravel()
-        sample = _islands(grid.view(np.unique(np.r_[:few, near, height - few : height])))
-        if len(sample) == 1:
+        sample = _islands(grid.view(np.unique(np.r_[:few, near, height - few : height])), uncut)
+        if is_whole(sample):
             return sample
-    return _islands(grid)
+    return _islands(grid, uncut)
 
 
-def _islands(grid: Grid) -> list[Island]:
+def is_whole(islands: list[Island]) -> bool:
+    """Whether there is one table, with at most lines of text above and below, which any layout passes over."""
+    tables = [island for island in islands if island.size]
+    if len(tables) != 1:
+        return not tables
+    table = tables[0]
+    beside = table.chart.filled[table.rows].sum() > table.filled.sum()
+    return not beside and all(len(one.columns) == 1 for one in islands if one is not table)
+
+
+def _islands(grid: Grid, uncut: bool) -> list[Island]:
     if 0 in grid.shape or not (chart := Chart.of(grid)).filled.any():
         return []
-    whole = Island(chart, *map(np.arange, grid.shape)).trimmed()
+    whole = Island(chart, np.arange(grid.shape[0]), np.arange(grid.shape[1])).trimmed()
     pieces = []
     for piece in _apart(whole):
         pieces.append(piece)
-        if len(pieces) > _MOST_PIECES:
+        if uncut or len(pieces) > _MOST_PIECES:
             return [whole]
     pieces = [part for piece in pieces for part in _without_side_workings(piece)]
     pieces = _joined_down([part for piece in pieces for part in _at_headers(piece)])
@@ -66,11 +76,11 @@ def _apart(island: Island) -> Iterator[Island]:
 
 def _without_side_workings(island: Island) -> list[Island]:
     """Short columns at the right that name statistics, or that label the last rows as such."""
-    margin = island.part(columns=slice(-1, None))
-    first = int(margin.filled.argmax())
-    if first > 3 and margin.word[first:].all() and island.number[first:].any(axis=1).all():
-        if 2 * margin.part(slice(first, None)).grid.matching(STATISTIC).sum() >= len(island.rows) - first:
-            return _cut(island, len(island.rows) - first)
+    first = int(island.filled[:, -1].argmax())
+    foot = island.part(slice(first, None))
+    labelled = first > 3 and foot.word[:, -1].all() and foot.number.any(axis=1).all()
+    if labelled and matches(foot.grid.column(-1), STATISTIC).mean() >= 0.5:
+        return _cut(island, len(foot.rows))
     heights = island.filled.sum(axis=0)
     short = np.maximum.accumulate(heights[::-1])[::-1] <= 0.7 * heights.max()
     for column in np.flatnonzero(short)[:20]:
@@ -93,7 +103,7 @@ def _at_headers(island: Island) -> list[Island]:
     """Blocks that touch: each starts at the title above a repeat of the header, and a summary at its own."""
     if island.header is None:
         return [island]
-    starts, widths, numbers = [0], island.filled.sum(axis=1), island.number.any(axis=1)
+    starts, widths, numbers = [0], island.filled.sum(axis=1), np.asarray(island.number.any(axis=1))
     for row in np.flatnonzero(~numbers[:-1] & numbers[1:])[:_MOST_PIECES].tolist():
         if row <= island.header + 1:
             continue
@@ -133,10 +143,11 @@ def _continues(upper: Island, lower: Island) -> bool:
         return False
     if not upper.size:
         return bool(upper.filled[-1].sum() >= max(len(lower.columns) - 1, min(2, len(lower.columns))))
-    if not np.isin(lower.columns, upper.columns).all() or lower.is_workings != upper.is_workings:
+    inside = lower.columns[0] == upper.columns[0] or np.isin(lower.columns, upper.columns).all()
+    if not inside or lower.is_workings or upper.is_workings:
         return False
     above = replace(upper.body, columns=lower.columns)
-    alike = not (lower.word[0] & ~above.word.any(axis=0)).any()
+    alike = not (lower.word[0] & above.number.any(axis=0) & ~above.word.any(axis=0)).any()
     return alike and (upper.kind > Kind.ASIDE or len(lower.columns) == len(upper.columns))
 
 
@@ -255,7 +266,7 @@ def _titled(pieces: list[Island]) -> list[Island]:
     if len(pieces) == 1:
         return pieces
     lines = {piece: _lines_above(piece, pieces) for piece in pieces if piece.kind and not piece.title}
-    titles = {}
+    titles: dict[Island, str] = {}
     for headings in {piece.headings for piece in lines}:
         alike = [piece for piece in lines if piece.headings == headings]
         levels = list(zip(*(lines[piece] for piece in alike), strict=False))

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.text import quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import cells_of, factorize, matches
@@ -53,12 +53,9 @@ def runs_taken_for_systems(tables: list[Table], labels: list[str]) -> tuple[Doub
         return ()
     message = (
         f"{quote(labels[0])} and the others are named like single runs, so their rows may be customers or steps "
-        "rather than replications. Give one result for each run or, if each row is a run, "
-        'layout="long".'
+        "rather than replications. If so, give one result for each run."
     )
-    return (
-        Doubt("files_are_runs", message, (Candidate("Each row is a run", {"layout": "long"}),), ("layout",)),
-    )
+    return (Doubt("files_are_runs", message),)
 
 
 def _number_may_be_a_setting(label: str, scenarios: list[str]) -> tuple[Doubt, ...]:
@@ -67,11 +64,9 @@ def _number_may_be_a_setting(label: str, scenarios: list[str]) -> tuple[Doubt, .
         return ()
     message = (
         f"The last number in names such as {quote(label)} was taken for the run's number. If it is a setting, "
-        'each system has only one run. If it is the run, give accept="number_in_name".'
+        "each system has only one run."
     )
-    return (
-        Doubt("number_in_name", message, (Candidate("It numbers the runs", {"accept": ["number_in_name"]}),)),
-    )
+    return (Doubt("number_in_name", message),)
 
 
 def _split(labels: list[str], pattern: re.Pattern[str]) -> tuple[list[str], list[str]] | None:
@@ -80,9 +75,9 @@ def _split(labels: list[str], pattern: re.Pattern[str]) -> tuple[list[str], list
     if not all(found):
         return None
     # A name may have both a run's number and its seed; the scenario is what remains without either.
-    for remove in (lambda own: own[-1:], lambda own: own):
-        scenarios = [_without(label, remove(own)) for label, own in zip(labels, found, strict=True)]
-        numbers = [remove(own)[0][1] for own in found]
+    for first in (-1, 0):
+        scenarios = [_without(label, own[first:]) for label, own in zip(labels, found, strict=True)]
+        numbers = [own[first][1] for own in found]
         if len(set(scenarios)) < len(labels) == len(set(zip(scenarios, numbers, strict=True))):
             return scenarios, numbers
     return None

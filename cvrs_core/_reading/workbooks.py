@@ -34,7 +34,17 @@ def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
                 check_size(sheet.end[0] + 1, sheet.end[1] + 1)
                 rows = sheet.to_python(skip_empty_area=False)
                 grids[title] = Grid.from_rows([[_as_text(cell) for cell in row] for row in rows])
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError) as error:
+    except InputError:
+        raise
+    except (
+        CalamineError,
+        ValueError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        NotImplementedError,
+    ) as error:
         raise InputError(
             f"{name} cannot be opened as a workbook ({error}). If it is damaged or has a password, save it "
             "again as xlsx or CSV."
