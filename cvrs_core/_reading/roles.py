@@ -279,4 +279,10 @@ def _groups_seen_together(table: Table, columns: list[str], replication: str) ->
 
 
 def _is_unique(table: Table, columns: list[str]) -> bool:
+    # Small whole numbers, as replications have, need no hashing.
+    numbers, group = table.whole_numbers(columns[-1]), table.groups(columns[:-1])
+    if numbers is not None and numbers.min() >= 0:
+        span = int(numbers.max()) + 1
+        if span * (int(group.max()) + 1) <= 4 * len(table):
+            return bool(np.bincount(group * span + numbers).max() == 1)
     return bool(table.groups(columns).max() + 1 == len(table))
