@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.text import count, names, quote
@@ -19,6 +20,11 @@ from cvrs_core._reading.table import Table
 from cvrs_core._reading.upload import FILE_COLUMN
 from cvrs_core._reading.vocabulary import fits
 
+DOUBT_CODES = (
+    *("axis-as-system", "ends", "files_are_runs", "ignored-factor", "most-left-out", "not-runs"),
+    *("not-systems", "number_in_name", "numbers_unexplained", "quantities", "repeats"),
+    *("replication-as-factor", "sparse-output", "summaries", "unfinished-runs", "untitled_blocks"),
+)
 _SYSTEMS_EXAMINED = 12
 _ROWS_EXAMINED = 5000
 _COLUMNS_EXAMINED = 100
@@ -77,6 +83,8 @@ def open_doubts(
     accept: Sequence[str],
 ) -> tuple[Doubt, ...]:
     """The doubts of every stage, less those settled. ``given`` are the keywords that the user gave."""
+    for code in accept:
+        checks.choice("accept", code, DOUBT_CODES)
     evidence = _evidence(found, output, taken)
     doubts = [
         *found.table.doubts,

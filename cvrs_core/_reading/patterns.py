@@ -65,7 +65,7 @@ def trends(values: Floats, system: Ints, level: Floats) -> bool:
     """Whether the values rise or fall with the level, too closely and too steadily for chance."""
     rows = np.isfinite(values) & np.isfinite(level)
     x, y = (
-        centred(pd.Series(v[rows]).groupby(system[rows]).rank().to_numpy(np.float64), system[rows])
+        centred(pd.Series(v[rows]).groupby(system[rows]).rank().to_numpy().astype(np.float64), system[rows])
         for v in (level, values)
     )
     spread = math.sqrt((x @ x) * (y @ y))

@@ -22,6 +22,7 @@ from cvrs_core._reading.vocabulary import (
     MISSING,
     REPLICATION,
     RUN,
+    SEARCH_STEP,
     SEED,
     STATUS,
     STEP,
@@ -37,6 +38,9 @@ def replication_column(table: Table, taken: Collection[str]) -> str | None:
         return table.replication
     named = [name for name in table.named(REPLICATION) if name not in taken]
     varying = [name for name in named if table.varies(name)]
+    # Beside replications that recur, an iteration or a trial numbers the scenarios, as in AnyLogic.
+    if len(varying) > 1:
+        varying.sort(key=lambda name: fits(name, SEARCH_STEP) or table.distinct(name) == len(table))
     shared = [
         name
         for name in table.named(RUN) + table.named(SEED)
@@ -137,13 +141,21 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
         return tuple(chosen)
     if _is_one_system(table, replication, labels, text):
         return ()
+    # Named problems down the side, and a column of results for each algorithm.
+    first, *rest = table.columns
+    wide = (
+        len(rest) > 1 and text == [first] and table.distinct(first) == len(table) and len(table.sources) == 1
+    )
     raise AmbiguityError(
         f"No column of {table.sources[0]} clearly names the systems. Give the system column: one or more of "
         f"{names(table.columns, 15, 'or')}. If each system has a file of its own, give all the files; if "
-        'every row is a run of the same system, give system="".',
+        'every row is a run of the same system, give system="".'
+        + ' If each column is a system, give layout="wide".'
+        * wide,
         "system",
         table.columns,
         [
+            *[Candidate("Each column is a system", {"layout": "wide"})] * wide,
             *(Candidate(name, {"system": name}) for name in table.columns),
             Candidate("One system", {"system": ""}),
         ],
@@ -177,10 +189,14 @@ def _without_replication_numbers(
             key=lambda name: (matches(table.codes(name)[1], r".*\d.*").all(), table.distinct(name))
         )
     if any(_splits(table, candidates[:1], name, None) for name in labels):
+        replicated = bool(np.bincount(table.groups(labels)).min() > 1)
+        together = [Candidate("Each combination is a system", {"system": labels})] * replicated
         raise AmbiguityError(
-            f"{names(labels)} group the rows in different ways. Give the system column, or several.",
+            f"{names(labels)} group the rows in different ways. Give the system column, or several."
+            + "".join(f" {candidate}." for candidate in together),
             "system",
             labels,
+            [*together, *(Candidate(name, {"system": name}) for name in labels)],
         )
     return candidates[:1]
 

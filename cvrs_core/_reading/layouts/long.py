@@ -2,20 +2,44 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
 from cvrs_core._reading.block import Block
+from cvrs_core._reading.grid import is_filled, matches
+from cvrs_core._reading.layouts.likeness import unlike_by_name
 from cvrs_core._reading.layouts.responses import melted_doubts
 from cvrs_core._reading.table import Table
-from cvrs_core._reading.vocabulary import REPLICATION, RUN, SUMMARY
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, SUMMARY, SYSTEM
 
 
 def long_table(block: Block, asked: bool, output: str | None = None) -> Table:
-    table = Table.of(block, "one row per replication")
+    table = _under_subtitles(Table.of(block, "one row per replication"))
     if asked:
         return table
     _refuse_a_summary(table)
     return replace(table, doubts=table.doubts + melted_doubts(table))
+
+
+def _under_subtitles(table: Table) -> Table:
+    """Rows that hold only a name, from the first row on, give the system of the rows below them."""
+    used = [cells for cells in table.columns.values() if is_filled(cells[:1]).any()]
+    if len(used) != 1 or table.named(SYSTEM):
+        return table
+    alone = np.sum([is_filled(cells) for cells in table.columns.values()], axis=0) == 1
+    words = ~matches(used[0], f"{NUMBER}|{MISSING}|{SUMMARY}")
+    rows = np.flatnonzero(titled := alone & words)
+    if len(rows) < 2 or rows[0] or np.diff([*rows, len(table)]).min() < 3:
+        return table
+    titles = used[0].take(rows)
+    table = replace(table, columns={"system": titles.take(np.cumsum(titled) - 1)} | table.columns)
+    if reason := unlike_by_name(titles.to_pylist()):
+        table = replace(
+            table, doubts=(Doubt("not-systems", f"Each subtitle was read as a system, but {reason}."),)
+        )
+    return table.without(titled, "a subtitle, which names the system below it")
 
 
 def _refuse_a_summary(table: Table) -> None:

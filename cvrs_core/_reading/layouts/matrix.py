@@ -15,6 +15,7 @@ from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import Grid, cells_of, factorize
 from cvrs_core._reading.layouts.likeness import AXIS, along_an_axis, unlike_systems
+from cvrs_core._reading.layouts.prefixed import prefixed_columns
 from cvrs_core._reading.layouts.repeats import NUMBERING, repeated_columns
 from cvrs_core._reading.numbers import rough_grid
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
@@ -32,6 +33,9 @@ from cvrs_core._replications.reading import LeftOut
 
 _ROWS_EXAMINED = 200
 _MEAN = "averages?|avg|means?|media|promedio|mittelwert|moyenne"
+_SYSTEM_STEM = rf"{SYSTEM}|sys|alt|alg|algo|algorithm|method|model|solver|heuristic|rule"
+_REPLICATION_STEM = rf"(?:.*[ _.\-])?(?:{NUMBERING}|fold|split|resample|sim|simulation)|[rxy]|"
+_FEW_COLUMNS = 5
 
 
 def wide_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
@@ -39,13 +43,18 @@ def wide_table(block: Block, asked: bool, output: str | None = None) -> Table | 
     first = 0
     while first < min(2, len(header) - 2) and _numbers_the_rows(header[first], top.column(first).to_pylist()):
         first += 1
+    indexed = len(header) == 2 and header[1] and fits(header[0], f"{INDEX}|")
+    if indexed and not asked and _numbers_the_rows(header[0], top.column(0).to_pylist()):
+        return None  # One column of results beside its index, as pandas writes a Series.
     if (
-        asked
+        (asked or (_numbers_systems(header) and len(factorize(top.column(0))[1]) == top.shape[0]))
         and not first
         and len(header) > 1
         and 2 * top.matching(f"{NUMBER}|{MISSING}")[:, 0].sum() < top.shape[0]
     ):
         first = 1  # Names of test problems, days or the like stand for the replications.
+    if output and (table := prefixed_columns(block, first, asked, output)) is not None:
+        return table
     if not asked and (
         block.names_its_columns or not _all_results(header[first:], top.view(columns=slice(first, None)))
     ):
@@ -69,6 +78,7 @@ def transposed_table(block: Block, asked: bool, output: str | None = None) -> Ta
     plausible = (
         prefix is not None
         and body.shape[1] > 2
+        and not (header and _numbers_systems(header))
         and (says_replication or (has_names and len(set(labels)) == len(labels)))
     )
     plain = prefix is not None and (plausible or asked) and (not has_names or len(set(labels)) == len(labels))
@@ -93,6 +103,11 @@ def _common_prefix(labels: list[str]) -> str | None:
     ]
     prefixes = {match[1].casefold() if match else None for match in found}
     return prefixes.pop() if len(prefixes) == 1 else None
+
+
+def _numbers_systems(header: list[str]) -> bool:
+    """Whether the headings are like ``alg1``, ``alg2``, after one that does not claim the systems itself."""
+    return fits(_common_prefix(header[1:]) or "", _SYSTEM_STEM) and not fits(header[0], _SYSTEM_STEM)
 
 
 def _numbers_the_rows(heading: str, cells: list[str]) -> bool:
@@ -192,6 +207,7 @@ class _Matrix:
             self._unexplained_mean(whole)
             or unlike_systems(self.systems, self._numeric[:_ROWS_EXAMINED], label)
             or self._unlike_replications()
+            or self._in_blocks()
         )
         if not reason:
             return ()
@@ -203,6 +219,7 @@ class _Matrix:
         candidates = [
             Candidate(f"Each {self.system_word} is a system", {"layout": "wide" if is_wide else "transposed"})
         ]
+        candidates += [Candidate("Each column is a system", {"layout": "wide"})] * (not is_wide)
         candidates += [
             Candidate(
                 f"{name} is the output", {"layout": "long" if is_wide else "transposed", "output": name}
@@ -227,9 +244,22 @@ class _Matrix:
 
     def _unlike_replications(self) -> str | None:
         prefix = _common_prefix(self.numbers[:_ROWS_EXAMINED]) if self.numbers else None
-        if self.numbers and prefix and prefix != "x" and fits(prefix, f"{AXIS}|{SYSTEM}"):
+        in_rows = self.system_word == "row"
+        unlike = (
+            prefix and not fits(prefix, _REPLICATION_STEM) and (in_rows or fits(prefix, f"{AXIS}|{SYSTEM}"))
+        )
+        if self.numbers and unlike:
             return f"{names(self.numbers, 3)} do not sound like replications"
-        return along_an_axis(self.block.names[:1]) if self.system_word == "row" else None
+        return along_an_axis(self.block.names[:1]) if in_rows else None
+
+    def _in_blocks(self) -> str | None:
+        """With nothing named or numbered, empty rows may be all that separates runs or systems."""
+        if self.block.header or self.numbers or self.system_word == "row" or len(self.systems) > _FEW_COLUMNS:
+            return None
+        gaps = np.diff(self.values.lines()) > 1
+        if gaps.any() and not gaps.all():
+            return f"empty rows split it into {gaps.sum() + 1} blocks, which may be runs or systems"
+        return None
 
     @cached_property
     def _numeric(self) -> Floats:

@@ -12,7 +12,7 @@ from cvrs_core._base.text import names
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import Cells, cells_of, is_filled, matches
 from cvrs_core._reading.layouts.likeness import along_an_axis, unlike_by_name, unlike_by_value
-from cvrs_core._reading.layouts.responses import RESPONSE, holding, pivoted
+from cvrs_core._reading.layouts.responses import QUALIFIER, RESPONSE, holding, pivoted
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 from cvrs_core._reading.vocabulary import INDEX, REPLICATION, RUN, SEED, SUMMARY, SYSTEM, fits, folded
@@ -48,12 +48,13 @@ def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool)
     table = replace(
         table, columns=table.columns | {name: _filled_down(table.columns[name]) for name in labels}
     )
-    factors = _factors(table, [name for name in labels if name != response], response)
+    parts = [name for name in labels if response and (name == response or fits(name, QUALIFIER))]
+    factors = _factors(table, [name for name in labels if name not in parts], parts)
     if factors is None:
         return None
-    melted = _melted(table, series, [*factors, *filter(None, [response])])
+    melted = _melted(table, series, [*factors, *parts])
     if response:
-        melted = pivoted(melted, [*factors, "replication"], [response], response, list(melted.columns)[-1])
+        melted = pivoted(melted, [*factors, "replication"], parts, response, list(melted.columns)[-1])
     doubts = () if asked or response else _doubts(table, factors, list(next(iter(series.values())).values()))
     return replace(melted, system=tuple(factors), replication="replication", doubts=table.doubts + doubts)
 
@@ -103,9 +104,9 @@ def _filled_down(cells: Cells) -> Cells:
     return cells.take(np.maximum.accumulate(np.where(is_filled(cells), np.arange(len(cells)), 0)))
 
 
-def _factors(table: Table, labels: list[str], response: str | None) -> list[str] | None:
-    """The fewest labels that tell the rows apart; None if the rows are not systems."""
-    chosen = [response] if response else []
+def _factors(table: Table, labels: list[str], parts: list[str]) -> list[str] | None:
+    """The fewest labels that tell the rows apart; None if the rows are not systems. ``parts`` name outputs."""
+    chosen = list(parts)
 
     def is_measured(name: str) -> bool:
         digits = table.is_numeric(name) and matches(table.spread(name), r".*[.,]\d{3,}").mean() > 0.5
@@ -127,7 +128,7 @@ def _factors(table: Table, labels: list[str], response: str | None) -> list[str]
             chosen.append(name)
     if table.groups(chosen).max() + 1 < len(table) or "replication" in chosen:
         return None
-    return [name for name in chosen if name != response] if chosen else None
+    return [name for name in chosen if name not in parts] if chosen else None
 
 
 def _melted(table: Table, series: dict[str, dict[int, str]], labels: list[str]) -> Table:

@@ -12,6 +12,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import cells_of, check_size, factorize
+from cvrs_core._reading.island import NUMBERED
 from cvrs_core._reading.layouts.likeness import unlike_by_name, unlike_by_value
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.stray_rows import without_stray_rows
@@ -19,7 +20,7 @@ from cvrs_core._reading.table import PART_SEPARATOR, Table
 from cvrs_core._reading.vocabulary import INDEX, REPLICATION, RUN, SEED, STEP, SUMMARY, SYSTEM, fits, folded
 
 _VALUE = r"values?|results?|valor|wert|valeur"
-_RESPONSE = r"data ?item|responses?(?: name)?|metric|kpi|output|respuesta"
+_RESPONSE = r"data ?item|responses?(?: name)?|metric|kpi|output|respuesta|performance ?measure"
 RESPONSE = (
     rf"(?:{_RESPONSE}|indicat?[deo]+u?r|indikator|m[ée]tri(?:ca|que|k)|kennzahl|quantity)s?(?:[ _.]?name)?"
 )
@@ -29,7 +30,7 @@ _ANY_VALUE = (
 )
 _MOST_COLUMNS = 60
 _MAYBE_RESPONSE = r"name|variable|measure|statistic|key"
-_QUALIFIER = r"object ?(?:name|type)|data ?source|category|statistic ?type|module"
+QUALIFIER = r"simulation ?object|object ?(?:name|type)|data ?source|category|statistic ?type|module"
 
 
 def response_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
@@ -38,6 +39,8 @@ def response_table(block: Block, asked: bool, output: str | None = None) -> Tabl
         return known
     if len(table.columns) > _MOST_COLUMNS or (output and folded(output) in map(folded, table.columns)):
         return None
+    if not asked and len(table.named(NUMBERED)) > 1:
+        return None  # The replications stand side by side.
     text = [name for name in table.columns if not table.is_numeric(name) and not fits(name, SYSTEM)]
     named = [name for name in text if fits(name, RESPONSE) and table.named(_ANY_VALUE)]
     if response := holding(table, text, output) or next(iter(named), None):
@@ -81,7 +84,7 @@ def _by_structure(table: Table, response: str) -> Table | None:
     )
     if len(values) != 1:
         return None
-    parts = [name for name in table.named(_QUALIFIER) if name in rest and name not in numeric]
+    parts = [name for name in table.named(QUALIFIER) if name in rest and name not in numeric]
     others = [
         name
         for name in rest
@@ -143,7 +146,7 @@ def _by_headings(table: Table, asked: bool) -> Table | None:
         [name for name in table.named(words) if not table.is_numeric(name)]
         for words in (_RESPONSE, _MAYBE_RESPONSE)
     )
-    parts = [name for name in table.columns if name in (*certain, *possible, *table.named(_QUALIFIER))]
+    parts = [name for name in table.columns if name in (*certain, *possible, *table.named(QUALIFIER))]
     rest = [
         name for name in table.columns if name not in (values[0], *parts, *numbering, *table.named(INDEX))
     ]
