@@ -105,8 +105,12 @@ class Shaped(Source):
     def _known_means(self) -> Floats:
         return np.zeros((len(self.controls), self.k))
 
+    @property
+    def _truths(self) -> dict[str, Floats]:
+        return {self.output: self._means}
+
     @cached_property
-    def _truth(self) -> Floats:
+    def _means(self) -> Floats:
         lead = np.append(np.zeros(self.k - 1), 1.001 * self.delta * (1 if self.best == "max" else -1))
         if self.shape != "0/1":
             return lead
@@ -115,7 +119,7 @@ class Shaped(Source):
 
     def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
         u, other = request.uniforms(0, 2, common=False).T
-        mean, is_best = self._truth[request.row_system], request.row_system == self.k - 1
+        mean, is_best = self._means[request.row_system], request.row_system == self.k - 1
         # The control is one of the inputs, so its effect is curved unless the noise is normal.
         control = special.ndtri(u) + special.ndtri(other)
         if self.shape == "0/1":

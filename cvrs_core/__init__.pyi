@@ -9,6 +9,8 @@ from ._analyses.estimate_best import estimate_best as estimate_best
 from ._analyses.screen import screen as screen
 from ._analyses.select import select as select
 from ._base.errors import InputError as InputError
+from ._base.requirements import AtLeast as AtLeast
+from ._base.requirements import AtMost as AtMost
 from ._base.version import __version__ as __version__
 from ._constants.dunnett import dunnett_constant as dunnett_constant
 from ._constants.rinott import rinott_constant as rinott_constant

@@ -175,8 +175,7 @@ def test_the_lab_runs_it_beside_other_methods(cvrs):
     lab = "evaluate --model normal --delta 1 --trials 10 --seed 1 --assume normal --json"
     rows = cvrs(f"{lab} --methods decide tns-p best-mean --width 2 --shrink")["table"]
     assert rows[0]["replications"] == cvrs(f"{lab} --method decide")["replications"]
-    with pytest.raises(cv.InputError, match="delta is missing"):
-        cv.evaluate(MODEL, method="decide")
+    assert cv.evaluate(MODEL, method="decide", trials=5, seed=1).replications == 10 * len(MODEL.systems)
 
 
 @pytest.mark.parametrize("settings", [{}, {"delta": "0.5%", "bounds": (0, 500)}])

@@ -181,7 +181,9 @@ def test_named_rows_with_one_result_each_are_not_taken_for_a_single_scenario():
 
 def test_a_row_index_in_each_file_is_not_the_system(tmp_path):
     for seed, name in enumerate("abc"):
-        table(["policy", "_"], [["x"], range(4)], seed)[["cost"]].assign(hours=8).to_csv(tmp_path / f"{name}.csv")
+        table(["policy", "_"], [["x"], range(4)], seed)[["cost"]].assign(hours=8).to_csv(
+            tmp_path / f"{name}.csv"
+        )
     assert cv.read(sorted(tmp_path.iterdir()), output="cost").counts == {"a": 4, "b": 4, "c": 4}
 
 

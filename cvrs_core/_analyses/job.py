@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from cvrs_core._analyses.narrowing import narrowed, through
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.requirements import limits_from
 from cvrs_core._base.text import count, listing, names, quote
 from cvrs_core._procedures.error_split import AlphaSplit
 from cvrs_core._procedures.guarantee import Guarantee
@@ -19,6 +21,7 @@ from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._replications.pairing import aligned, numbers_to_pair_by
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications, per_system
+from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._source import Source
 
 DEFAULT_N0 = 10
@@ -80,7 +83,8 @@ def make_job(
     **chosen: object,
 ) -> Job:
     """Check every setting against the method and the data."""
-    crn, k = check_source(source), len(source.systems)
+    crn, source = check_source(source), narrowed(source, chosen if analysis == "decide" else {})
+    k = len(source.systems)
     if k < 2:
         raise InputError(f"There is only one system, {names(source.systems)}. Give at least two to compare.")
     row = find_method(analysis, method, crn)
@@ -103,6 +107,7 @@ def make_job(
         settings["batch"] = batch
     if whole and in_hand:
         del settings["n0"]
+        settings.pop("output", None)
     amount, relative = 0.0, False
     if name := row.needs or ("delta" if whole and delta is not None else None):
         if (precision := delta if name == "delta" else width) is None:
@@ -136,12 +141,34 @@ def make_job(
         delta=amount if "delta" in settings else 0.0,
         relative=relative,
         numbers=numbers,
+        limited=_limited(source, chosen.get("limits"), used, batch),
+        output=source.output,
+        spend=whole and budget is not None and not amount,
         width=settings.get("width", 0.0),
         chosen=chosen,
     )
     return Job(
         source, loaded, row, options, best, confidence, batch, used if row.controls else [], notes, settings
     )
+
+
+def _limited(
+    source: Replications | Source, limits: Any, controls: list[int], batch: int
+) -> dict[str, tuple[Sample, Ints | None]]:
+    if limits and batch > 1:
+        raise InputError(
+            "Limits cannot be combined with batch. Leave batch out: decide allows for skew without it."
+        )
+    outputs = [name for name, _ in limits_from(limits)]
+    if not isinstance(source, Replications):
+        for name in outputs if not isinstance(source, Simulator) else ():
+            checks.choice("The limited output", name, source._truths)
+        return {}
+    tables = {name: through(source, name) for name in outputs}
+    return {
+        name: (seen._sample.with_controls(controls), numbers_to_pair_by(seen))
+        for name, seen in tables.items()
+    }
 
 
 def check_source(source: object) -> bool:
@@ -190,7 +217,7 @@ def _checked_options(method: Method, chosen: dict[str, object]) -> dict[str, obj
     for name, value in chosen.items():
         if (option := method.options.get(name) or OPTIONS.get(name)) is None:
             raise InputError(f"There is no option {name!r}. The options are {listing(OPTIONS, 20)}.")
-        if value is None or (value := option.kind.check(name, value)) == option.default:
+        if value is None or (value := option.kind.check(name, value)) in (option.default, []):
             continue
         if name not in method.options:
             users = [row.name for row in METHODS.values() if name in row.options]

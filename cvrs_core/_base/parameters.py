@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from cvrs_core._base import checks
@@ -82,13 +83,28 @@ class Flag:
 
 
 @dataclass(frozen=True)
+class Name:
+    """The name of a system or an output. A number stands for a name such as "3"."""
+
+    help: str
+
+    def check(self, name: str, value: object) -> str:
+        if not isinstance(value, str | Real):
+            raise InputError(f"{name} is {value!r}. Give a name.")
+        return str(value)
+
+
+@dataclass(frozen=True)
 class Names:
     """A list of names."""
 
     help: str
 
     def check(self, name: str, value: object) -> list[str]:
-        return [str(item) for item in _items(name, value, "a list of names")]
+        return [
+            str(item)
+            for item in _items(name, [value] if isinstance(value, str) else value, "a list of names")
+        ]
 
 
 @dataclass(frozen=True)

@@ -73,3 +73,9 @@ def at_most(value: float, digits: int = 3) -> str:
     """A positive limit, rounded up so that it stays true."""
     step = 10.0 ** (math.floor(math.log10(value)) + 1 - digits) if value > 0 else 1
     return number(math.ceil(value / step - 1e-9) * step, digits + 1)
+
+
+def at_least(value: float, digits: int = 3) -> str:
+    """A positive limit, rounded down so that it stays true."""
+    step = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
+    return number(math.floor(value / step + 1e-9) * step, digits + 1)

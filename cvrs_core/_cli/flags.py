@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from cvrs_core._analyses.keywords import SETTINGS
-from cvrs_core._base.parameters import Amount, ByName, Choice, Flag, Names, Number, Numbers, Range
+from cvrs_core._base.parameters import Amount, ByName, Choice, Flag, Name, Names, Number, Numbers, Range
+from cvrs_core._base.requirements import Limits
 from cvrs_core._base.text import parsed
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import Option
@@ -35,6 +36,10 @@ def _form(option: Option[Any]) -> dict[str, Any]:
             return {"choices": tuple(labels)}
         case Flag():
             return {"action": argparse.BooleanOptionalAction}
+        case Name():
+            return {"metavar": "NAME"}
+        case Limits():
+            return {"action": "append", "metavar": "OUTPUT<=LIMIT"}
         case Names():
             return {"nargs": "*", "metavar": "NAME"}
         case Numbers():
@@ -53,14 +58,15 @@ def add_flags(parser: argparse.ArgumentParser, names: Iterable[str], methods: It
     for name in names:
         if name == "method":
             group.add_argument("--method", help="; ".join(method.label for method in methods))
-        else:
+        elif name != "output":  # It is among the flags that say what to analyse.
             explained = FLAGS[name].help.replace("%", "%%")
-            group.add_argument(f"--{name.replace('_', '-')}", help=explained, **_form(FLAGS[name]))
+            spellings = [f"--{name.replace('_', '-')}", *["--limit"] * (name == "limits")]
+            group.add_argument(*spellings, help=explained, **_form(FLAGS[name]))
 
 
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Those of the keywords that the user set."""
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
 def keywords(function: Callable[..., Any]) -> list[str]:

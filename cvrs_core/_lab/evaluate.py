@@ -11,6 +11,7 @@ import pandas as pd
 
 from cvrs_core._analyses.driver import drive
 from cvrs_core._analyses.job import Job, make_job
+from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
@@ -43,7 +44,9 @@ def evaluate(
     ``settings`` are the keywords of the method's own function. ``progress`` is called with the trials
     done and their total. Trial 1 is the run that the method's function makes with the same seed.
     """
-    with running(model, seed, Execution(workers, executor, checkpoint, timeout=timeout)) as (
+    with running(
+        narrowed(model, settings), seed, Execution(workers, executor, checkpoint, timeout=timeout)
+    ) as (
         model,
         seed,
     ):
@@ -66,15 +69,13 @@ def evaluations(
         make_job(analysis, model, method=method, **settings),
         checks.whole("trials", trials, 1, MAX_TRIALS),
     )
-    if analysis == "decide" and not job.options.delta:
-        raise InputError("delta is missing. The lab counts right choices, and decide makes none without it.")
     tally, size = _Tally(), _FIRST_CHUNK
     rows = max(int(job.options.n0.sum()) * job.batch, job.options.k**2 // 4)
     while tally.trials < trials:
         size = max(1, min(size, model._rows_at_once // rows))
         chunk = range(tally.trials, min(tally.trials + size, trials))
         sample, outcome = drive(job, model, seed, chunk)
-        tally.add(score(job, outcome, sample.counts, model._truth), len(chunk))
+        tally.add(score(job, outcome, sample.counts, model._truths), len(chunk))
         rows, size = max(rows, int(sample.counts.sum()) // len(chunk)), size * _CHUNK_GROWTH
         yield _evaluation(job, model, tally, seed)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_SYSTEMS
@@ -41,7 +42,9 @@ def sweep(
 
     ``delta`` and ``n0`` can vary on any model; ``k``, ``r_squared`` and ``correlation`` on `models.Normal`.
     """
-    with running(model, seed, Execution(workers, executor, checkpoint, timeout=timeout)) as (
+    with running(
+        narrowed(model, settings), seed, Execution(workers, executor, checkpoint, timeout=timeout)
+    ) as (
         model,
         seed,
     ):

@@ -34,6 +34,8 @@ class Bounds:
     upper: Floats
     variance: Floats
     rank: Ints
+    controls: Ints
+    """The most that the rank could become."""
     skew: Floats
     """−∞ where the skew guard is off."""
     ceiling: Floats
@@ -58,8 +60,8 @@ class Output:
     """One output's rows, and the kind of bound that they get in each trial."""
 
     sample: Sample
-    limits: tuple[float, float] | None
-    """The declared range, in the sample's sign."""
+    declared: tuple[float, float] | None
+    """Its range, in the sample's sign."""
     normal: bool
     sign: int = 1
     """−1 if the sample is the user's output negated."""
@@ -86,8 +88,8 @@ class Output:
     def range(self) -> tuple[Floats, Floats]:
         """(trials,): what the output cannot pass; NaN if that is not known. Zeros alone are not yes/no."""
         low, high = self.seen
-        if self.limits:
-            return np.full_like(low, self.limits[0]), np.full_like(low, self.limits[1])
+        if self.declared:
+            return np.full_like(low, self.declared[0]), np.full_like(low, self.declared[1])
         yes_no = (low == min(0, self.sign)) & (high == low + 1)
         if yes_no.any():
             yes_no &= ~np.logical_or.reduceat(self.sample.values[-1] % 1 != 0, self.sample.starts[:, 0])
@@ -103,17 +105,26 @@ class Output:
         return np.asarray((self.seen[1] - self.seen[0] <= self._rounding.max(axis=1)) & ~self.betting)
 
     @cached_property
-    def fixed(self) -> Bools:
+    def _constant(self) -> Bools:
         """(trials,): constant within every system and not between them, as a price is."""
-        constant = self._extremes[1] - self._extremes[0] <= self._rounding
-        enough = self.sample.counts >= RUNS_FOR_A_FIXED_FIGURE
-        return np.asarray((constant & enough).all(axis=1) & ~self.flat & ~self.betting)
+        constant = (self._extremes[1] - self._extremes[0] <= self._rounding).all(axis=1)
+        return np.asarray(constant & ~self.flat & ~self.betting)
+
+    @cached_property
+    def fixed(self) -> Bools:
+        return np.asarray(self._constant & (self.sample.counts >= RUNS_FOR_A_FIXED_FIGURE).all(axis=1))
+
+    @cached_property
+    def _least(self) -> Ints:
+        """(trials, systems): the rows without which a system has no bound."""
+        fixed_soon = (self._constant & ~self.fixed)[:, None]
+        return np.where(fixed_soon, RUNS_FOR_A_FIXED_FIGURE, RUNS_INSTEAD * self.unsettled)
 
     @cached_property
     def unsettled(self) -> Bools:
         """(trials, systems): mostly one value, and too few runs to trust that."""
         steady = _hardly_varies(self.sample, self._rounding) & (self.sample.counts < RUNS_INSTEAD)
-        return np.asarray(steady & ~(self.betting | self.fixed)[:, None])
+        return np.asarray(steady & ~(self.betting | self._constant)[:, None])
 
     @cached_property
     def fit(self) -> Fit:
@@ -122,17 +133,31 @@ class Output:
         usable = ~self.betting[:, None] & (self.sample.counts > controls + MIN_DF)
         return fit_systems(self.sample, [usable] * controls)
 
-    def means(self, error: float) -> Bounds:
+    def means(self, error: float, show: Working | None = None) -> Bounds:
         """(trials, systems): a bound on each system's own mean."""
         trial = np.indices(self.sample.counts.shape)[0]
-        least = RUNS_INSTEAD * self.unsettled
-        least = np.maximum(least, (len(self.sample.known_means) + MIN_DF + 1) * ~self.betting[trial])
-        return self._bounds(self.sample, self.fit, trial, self.range[1][trial], self._rounding, least, error)
+        least = np.maximum(self._least, (len(self.sample.known_means) + MIN_DF + 1) * ~self.betting[trial])
+        if show:
+            show.own_fit(self.fit)
+        return self._bounds(
+            self.sample, self.fit, trial, self.range[1][trial], self._rounding, least, error, show
+        )
+
+    @property
+    def kind(self) -> str:
+        """Of the first trial's bounds."""
+        kinds = {
+            "betting": self.betting[0],
+            "fixed": self.fixed[0],
+            "none": self.flat[0],
+            "normal": self.normal,
+        }
+        return next((kind for kind, applies in kinds.items() if applies), "skew guard")
 
     def negated(self) -> Self:
         """Its upper bounds are this output's lower ones."""
-        limits = self.limits and (-self.limits[1], -self.limits[0])
-        return replace(self, sample=self.sample.negated(), limits=limits, sign=-self.sign)
+        declared = self.declared and (-self.declared[1], -self.declared[0])
+        return replace(self, sample=self.sample.negated(), declared=declared, sign=-self.sign)
 
     def leads(self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None) -> Bounds:
         """A bound on the mean of each of ``own`` less its ``rival``'s. The three arrays broadcast."""
@@ -141,13 +166,13 @@ class Output:
         series, spare, spare_of_rival = differences(
             self.sample, (trial * k + own)[0], (trial * k + rival)[0], self.numbers
         )
-        fit = fit_systems(series, [~self.betting[trial]] * len(series.known_means))
+        fit = fit_systems(series, [~(self.betting | self.fixed)[trial]] * len(series.known_means))
         if show:
             show.pair_fit(fit, (0, 0), int(rival[0, 0]))
         rounding = np.maximum(self._rounding[trial, own], self._rounding[trial, rival])
-        waiting = self.unsettled[trial, own] | self.unsettled[trial, rival]
+        least = np.maximum(self._least[trial, own], self._least[trial, rival])
         width = (self.range[1] - self.range[0])[trial]
-        found = self._bounds(series, fit, trial, width, rounding, RUNS_INSTEAD * waiting, error, show)
+        found = self._bounds(series, fit, trial, width, rounding, least, error, show)
         return replace(found, spare=spare, spare_of_rival=spare_of_rival).map(lambda a: a.reshape(shape))
 
     def _bounds(
@@ -170,7 +195,11 @@ class Output:
         unseen = (self.seen[1] - self.seen[0])[trial] * (_hardly_varies(series, rounding) & ~betting & ~fixed)
         allowance = -unseen * np.expm1(np.log(error) / n)
         least = np.where(self.flat[trial], RUNS_WITHOUT_VARIATION, least)
-        upper = np.where((n < least) | self.flat[trial], np.inf, fit.estimate + np.maximum(reach, allowance))
+        upper = np.where(
+            (n < least) | (self.flat | self._constant)[trial],
+            np.inf,
+            fit.estimate + np.maximum(reach, allowance),
+        )
         upper[fixed] = fit.estimate[fixed]
         if betting.any():
             rows, counts = np.repeat(betting, n.ravel()), n[betting]
@@ -182,6 +211,7 @@ class Output:
             upper,
             fit.residual_variance,
             fit.rank,
+            np.full_like(n, len(series.known_means)),
             skew,
             ceiling,
             unseen,
@@ -191,7 +221,7 @@ class Output:
         )
         if show:
             steps = {"t*": t, "M": multiplier, "s": fit.std_error, "A": allowance, "fixed": fixed}
-            _show(show, found.map(lambda a: a[0, 0]), error, {name: a[0, 0] for name, a in steps.items()})
+            _show(show, found.map(show.at), error, {name: show.at(values) for name, values in steps.items()})
         return found
 
 

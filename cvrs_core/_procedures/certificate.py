@@ -1,4 +1,4 @@
-"""What the rows in hand prove about which system is best, however they were gathered."""
+"""What the rows in hand prove about which systems are best, however they were gathered."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,92 +7,124 @@ import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
 from cvrs_core._procedures.bounds import Bounds, Output
+from cvrs_core._procedures.forecast import Stepping
 
 
 @dataclass(eq=False)
 class Certificate:
-    """It rests on the true best system's k − 1 bounds alone, so any number of leaders may be tried."""
+    """Bounds on how far each of the ``rivals`` could be ahead of each of the ``leaders``."""
 
     output: Output
     error: float
     """Of each bound."""
-    leader: Ints
+    leaders: Ints
+    """(trials, m), the best estimate first."""
     leads: Bounds
-    """(trials, k − 1): of the leader's `rivals` over it."""
-    tried: Bools
-    beaten: Bools
-    """(trials, systems): surely worse than one that was tried."""
+    """(trials, m, k − m)."""
+    out: Bools
+    """(trials, systems): surely not what is sought."""
 
     @classmethod
-    def of(cls, output: Output, error: float) -> Self:
-        estimate, counts = output.fit.estimate, output.sample.counts
-        trials, leader = np.arange(len(counts)), estimate.argmax(axis=1)
-        nothing = np.zeros(counts.shape, dtype=bool)
-        found = cls(output, error, leader, _against(output, trials, leader, error), nothing, nothing.copy())
-        found._note(trials, leader, found.leads)
-        # A system with few rows may only look best, and a pair's shared rows may tell another story.
-        found._challenge(
-            np.where(counts == counts.max(axis=1, keepdims=True), estimate, -np.inf).argmax(axis=1)
+    def for_leaders(cls, output: Output, error: float, leaders: Ints) -> Self:
+        """A system is out once it is surely behind every leader."""
+        trials = np.arange(len(leaders))
+        leads, out = (
+            _against(output, trials, leaders, error),
+            np.zeros(output.sample.counts.shape, dtype=bool),
         )
-        ahead = pick(found.rivals, found.leads.estimate.argmax(axis=1))
-        found._challenge(np.where(found.leads.estimate.max(axis=1) > 0, ahead, found.leader))
-        found._try_the_runner_up()
-        return found
+        out[trials[:, None], others_than(leaders, len(out[0]))] = (leads.upper < 0).all(axis=1)
+        return cls(output, error, leaders, leads, out)
+
+    @classmethod
+    def shortlist(cls, output: Output, error: float, m: int) -> Self:
+        """It rests on the m(k − m) bounds of the truly best m systems against the others."""
+        return cls.for_leaders(output, error, np.argsort(-output.fit.estimate, axis=1, kind="stable")[:, :m])
 
     @property
     def rivals(self) -> Ints:
-        return rivals_of(self.leader, self.tried.shape[1])
+        return others_than(self.leaders, self.out.shape[1])
 
     @property
     def threats(self) -> Floats:
-        """(trials, k − 1): the rivals' bounds, less those of rivals that are surely not the best."""
-        return np.where(np.take_along_axis(self.beaten, self.rivals, 1), -np.inf, self.leads.upper)
+        """The bounds of the rivals that are not out."""
+        return np.where(np.take_along_axis(self.out, self.rivals, 1)[:, None], -np.inf, self.leads.upper)
 
     @property
     def worst_gap(self) -> Floats:
-        return np.asarray(self.threats.max(axis=1, initial=0))
+        return np.asarray(self.threats.max(axis=(1, 2), initial=0))
 
-    def _try_the_runner_up(self) -> None:
-        """It may rule out what a noisy leader cannot. The leader always stays in."""
-        second = np.where(self.tried, -np.inf, self.output.fit.estimate).argmax(axis=1)
-        trial, own = np.nonzero(
-            ~self.tried & ~self.beaten & (np.arange(self.tried.shape[1]) != second[:, None])
-        )
-        if len(trial):
-            self.beaten[trial, own] = self.output.leads(trial, own, second[trial], self.error).upper < 0
-        self.beaten[np.arange(len(second)), self.leader] = False
+    def further_rows(self, delta: Floats, pace: Stepping) -> Ints:
+        """(trials, systems): for the pairs whose bound is open. Without δ, only to get bounds at all."""
+        return self.rows_for(self.threats >= threshold(delta)[:, None, None], delta, pace)
 
-    def _note(self, trials: Ints, tried: Ints, leads: Bounds) -> None:
-        self.tried[trials, tried] = True
-        self.beaten[trials[:, None], rivals_of(tried, self.tried.shape[1])] |= leads.upper < 0
-
-    def _challenge(self, challengers: Ints) -> None:
-        """Each takes the lead if it is shown to be closer to the best, or if the leader is surely not the best."""
-        if not len(trials := np.flatnonzero(~pick(self.tried, challengers))):
-            return
-        challengers = challengers[trials]
-        leads = _against(self.output, trials, challengers, self.error)
-        self._note(trials, challengers, leads)
-        threats = np.where(
-            self.beaten[trials[:, None], rivals_of(challengers, self.tried.shape[1])], 0, leads.upper
-        )
-        closer = threats.max(axis=1, initial=0) < self.worst_gap[trials]
-        wins = ~self.beaten[trials, challengers] & (closer | self.beaten[trials, self.leader[trials]])
-        self.leader[trials[wins]] = challengers[wins]
-
-        def merged(mine: Floats, theirs: Floats) -> Floats:
-            mine = mine.copy()
-            mine[trials[wins]] = theirs[wins]
-            return mine
-
-        self.leads = self.leads.map(merged, leads)
+    def rows_for(self, open_: Bools, delta: Floats, pace: Stepping) -> Ints:
+        leads, trials = self.leads, np.arange(len(self.out))[:, None]
+        steps = pace.steps(leads, open_, delta[:, None, None] - np.minimum(leads.estimate, 0), self.error)
+        more = np.zeros(self.out.shape, dtype=np.int64)
+        more[trials, self.rivals] = (steps - leads.spare).max(axis=1, initial=0)
+        more[trials, self.leaders] = (steps - leads.spare_of_rival).max(axis=2, initial=0)
+        return more
 
 
-def rivals_of(leader: Ints, k: int) -> Ints:
-    """(trials, k − 1): all the others."""
-    return np.arange(k - 1) + (np.arange(k - 1) >= leader[:, None])
+def the_best(output: Output, error: float) -> Certificate:
+    """It rests on the truly best system's k − 1 bounds alone, so any number of leaders may be tried."""
+    estimate, counts = output.fit.estimate, output.sample.counts
+    found = Certificate.shortlist(output, error, 1)
+    tried = np.arange(counts.shape[1]) == found.leaders
+    # A system with few rows may only look best, and a pair's shared rows may tell another story.
+    _challenge(
+        found, tried, np.where(counts == counts.max(axis=1, keepdims=True), estimate, -np.inf).argmax(axis=1)
+    )
+    leads = found.leads.estimate[:, 0]
+    _challenge(
+        found,
+        tried,
+        np.where(leads.max(axis=1) > 0, pick(found.rivals, leads.argmax(axis=1)), found.leaders[:, 0]),
+    )
+    # The runner-up may rule out what a noisy leader cannot.
+    second = np.where(tried, -np.inf, estimate).argmax(axis=1)
+    trial, own = np.nonzero(~tried & ~found.out & (np.arange(counts.shape[1]) != second[:, None]))
+    if len(trial):
+        found.out[trial, own] = output.leads(trial, own, second[trial], error).upper < 0
+    np.put_along_axis(found.out, found.leaders, False, 1)
+    return found
 
 
-def _against(output: Output, trials: Ints, leader: Ints, error: float) -> Bounds:
-    rivals = rivals_of(leader, output.sample.counts.shape[1])
-    return output.leads(trials[:, None], rivals, leader[:, None], error)
+def _challenge(found: Certificate, tried: Bools, challengers: Ints) -> None:
+    """Each takes the lead if it is shown to be closer to the best, or if the leader is surely not the best."""
+    if not len(trials := np.flatnonzero(~pick(tried, challengers))):
+        return
+    challengers = challengers[trials]
+    leads = _against(found.output, trials, challengers[:, None], found.error)
+    rivals = trials[:, None], others_than(challengers[:, None], tried.shape[1])
+    tried[trials, challengers] = True
+    found.out[rivals] |= leads.upper[:, 0] < 0
+    closer = (
+        np.where(found.out[rivals], 0, leads.upper[:, 0]).max(axis=1, initial=0) < found.worst_gap[trials]
+    )
+    wins = ~found.out[trials, challengers] & (closer | found.out[trials, found.leaders[trials, 0]])
+    found.leaders[trials[wins], 0] = challengers[wins]
+
+    def merged(mine: Floats, theirs: Floats) -> Floats:
+        mine = mine.copy()
+        mine[trials[wins]] = theirs[wins]
+        return mine
+
+    found.leads = found.leads.map(merged, leads)
+
+
+def threshold(delta: Floats) -> Floats:
+    """What a bound must fall under. Without δ, any finite one will do."""
+    return np.where(delta > 0, delta, np.inf)
+
+
+def others_than(leaders: Ints, k: int) -> Ints:
+    """(trials, k − m)."""
+    others = np.ones((len(leaders), k), dtype=bool)
+    np.put_along_axis(others, leaders, False, 1)
+    return np.nonzero(others)[1].reshape(len(leaders), -1)
+
+
+def _against(output: Output, trials: Ints, leaders: Ints, error: float) -> Bounds:
+    rivals = others_than(leaders, output.sample.counts.shape[1])
+    return output.leads(trials[:, None, None], rivals[:, None], leaders[..., None], error)

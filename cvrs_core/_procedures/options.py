@@ -1,14 +1,16 @@
 """How a setting is declared, and the checked settings that a rule is given."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from cvrs_core._base.arrays import Ints
-from cvrs_core._base.parameters import Amount, ByName, Choice, Flag, Names, Number, Numbers, Range
+from cvrs_core._base.parameters import Amount, ByName, Choice, Flag, Name, Names, Number, Numbers, Range
+from cvrs_core._base.requirements import Limits
 from cvrs_core._procedures.error_split import AlphaSplit
 from cvrs_core._procedures.guarantee import Guarantee
 from cvrs_core._procedures.working import Working
+from cvrs_core._replications.sample import Sample
 
 Value = TypeVar("Value")
 
@@ -19,7 +21,7 @@ class Option(Generic[Value]):
 
     name: str
     default: Value
-    kind: Number | Choice | Flag | Names | Numbers | ByName | Range | Amount
+    kind: Number | Choice | Flag | Names | Numbers | ByName | Range | Amount | Name | Limits
     help: str
     effect: Callable[[Guarantee], Guarantee] | None = None
     """What any other value than the default does to the guarantee."""
@@ -54,6 +56,11 @@ class Options:
     """Whether ``delta`` is a share of the leader's first estimate."""
     numbers: Ints | None = None
     """Each row's replication number, if a table's rows cannot simply be paired in order."""
+    limited: Mapping[str, tuple[Sample, Ints | None]] = field(default_factory=dict)
+    """A table's limited outputs, each with its own rows and their numbers."""
+    output: str = ""
+    spend: bool = False
+    """Whether the budget is there to be used up."""
     width: float = 0.0
     chosen: Mapping[str, Any]
     """The options that differ from their defaults."""

@@ -39,7 +39,9 @@ class Sample:
         counts = np.minimum(counts, self.counts)
         if np.array_equal(counts, self.counts):
             return self
-        rows = segment_rows(self.starts, counts)
+        return self._only(segment_rows(self.starts, counts), counts)
+
+    def _only(self, rows: Ints, counts: Ints) -> Self:
         others = {name: column[rows] for name, column in self.others.items()}
         return replace(self, values=self.values.take(rows, 1), counts=counts, others=others)
 
@@ -77,9 +79,7 @@ class Sample:
         """With only these trials, and the first ``counts`` replications of each system."""
         if np.array_equal(counts, self.counts):
             return self
-        return type(self)(
-            self.values.take(segment_rows(self.starts[trials], counts), 1), counts, self.known_means
-        )
+        return self._only(segment_rows(self.starts[trials], counts), counts)
 
     def negated(self) -> Self:
         """With the output's sign changed, so that rules need only maximize."""

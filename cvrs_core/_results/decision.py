@@ -1,16 +1,19 @@
 """The result of `decide`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
 
-from cvrs_core._base.text import at_most, count, exact, names, number, quote
-from cvrs_core._results.result import Drawings
+from cvrs_core._base.text import at_least, at_most, count, exact, listing, names, number, quote
+from cvrs_core._replications.table import Replications
+from cvrs_core._results.result import Drawings, printed
 from cvrs_core._results.run_plan import Planning
 
 CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "ruled out"
+MEETS, FAILS, OPEN = "meets", "fails", "open"
 _MOST_NAMED = 4
 
 
@@ -18,28 +21,47 @@ _MOST_NAMED = 4
 class Decision(Planning):
     """``table``: n, estimate, lower and upper for the system's own mean, status, ahead_by and needed.
 
-    ``ahead_by`` is the most by which the system could be better than the leader.
+    ``ahead_by`` is the most by which the system could be better than the leader. With limits, the column
+    ``limits`` says whether it surely meets them all, surely fails one, or is open.
     """
 
-    _derived = ("subset", "leader")
+    _derived = ("subset", "leader", "selected")
 
     delta: float | None
     """In the output's units, also if it was given as a percentage."""
     delta_share: float | None
     """If it was: its share of the leader's estimate when it was first looked at."""
-    selected: str | None
-    """None without ``delta``, and until the leader is shown to be within it of the best."""
+    leaders: tuple[str, ...]
+    """The leader or, with ``top``, the shortlist as it stands."""
+    chosen: tuple[str, ...]
+    """The ``leaders`` once they are shown to be within ``delta`` of the best; until then, and without it, empty."""
     worst_gap: float
     """How much worse than the best the leader can be; infinite while the rows prove nothing."""
+    expected_gap: float | None
+    """With a budget and no ``delta``: the ``worst_gap`` to expect after the plan. Not a promise."""
     forecast: int | None
     """The total replications that a choice is likely to take. Not a promise."""
     bound: str
     """``"skew guard"``, ``"normal"``, ``"betting"``, ``"fixed"`` for a fixed figure, or ``"none"``."""
+    limits: pd.DataFrame | None
+    """A row for each limit and system: estimate, lower, upper, and whether it meets, fails or is open."""
+    baseline: str | None
+    versus_baseline: pd.DataFrame | None
+    """Each system less the baseline: difference, lower and upper, and the same in percent of the baseline."""
+    other_outputs: pd.DataFrame | None
+    """The same for the other outputs, outside the guarantee."""
+    _given: Replications | None = None
+    """The table with any systems that the question left out."""
 
     @property
     def leader(self) -> str:
-        """The system that is shown to be closest to the best; as a rule, the one with the best estimate."""
-        return str(self.table["status"].isin([CHOSEN, LEADER]).idxmax())
+        """The system shown to be closest to the best; as a rule, the best estimate among those within the limits."""
+        return self.leaders[0]
+
+    @property
+    def selected(self) -> str | None:
+        """The one system chosen; None until then, and for a shortlist."""
+        return self.chosen[0] if len(self.chosen) == 1 else None
 
     @property
     def subset(self) -> tuple[str, ...]:
@@ -59,33 +81,106 @@ class Decision(Planning):
 
     @property
     def sentence(self) -> str:
-        leader, output, k = quote(self.leader), self.data.output, len(self.table)
-        if self.bound == "fixed":
-            figure = self._amount(number(self.table["estimate"][self.leader], 6))
+        return " ".join(filter(None, [self._verdict, self._against_baseline, self._next]))
+
+    @property
+    def _verdict(self) -> str:
+        leaders, output, many = names(self.leaders), self.data.output, len(self.leaders) > 1
+        if not self.subset:
             return (
-                f"{leader} has the {self._extreme} {output}, {figure}: a fixed figure, the same in every run."
+                f"None of the {len(self.table):,} systems meets the {self._limits_named}: "
+                f"{self._claim(self._closest)}."
             )
         if self.bound == "none":
             value = self._amount(number(self.table["estimate"].iloc[0], 6))
-            return (
-                f"Every run gave the same {output}, {value}, so nothing tells the systems apart.{self._next}"
-            )
-        if self.worst_gap == math.inf:
-            return f"These runs prove nothing yet about which is best, though {leader} looks best so far.{self._next}"
-        if self.worst_gap == 0:
-            known = self._claim(f"it has the {self._extreme} mean {output} of the {k:,} systems")
-            return f"Choose {leader}: {known}."
-        gap = at_most(self.worst_gap) if self.delta is None or not self.selected else self._delta_shown
-        known = self._claim(
-            f"its mean {output} is within {self._amount(gap)} of the {self._extreme} among the {k:,} systems"
-        )
-        if self.selected:
-            return f"Choose {leader}: {known}."
-        others = [system for system in self.subset if system != self.leader]
-        open_ = names(others) if len(others) <= _MOST_NAMED else f"{len(others):,} others"
-        still = f" {open_} could still be the best." if others else ""
+            return f"Every run gave the same {output}, {value}, so nothing tells the systems apart."
         stage = f"within the budget of {self.budget:,} replications" if self.over_budget else "yet"
-        return f"{f'Not decided {stage}. ' * bool(self.delta)}{leader} leads: {known}.{still}{self._next}"
+        undecided = f"Not decided {stage}. " * bool(self.delta)
+        if self.limits is not None and self.table["limits"][self.leader] != MEETS:
+            which = f"{self._some(self.subset)} may"
+            return f"{undecided}No system is shown to meet the {self._limits_named} so far, though {which}."
+        if self.worst_gap == math.inf:
+            return (
+                f"These runs prove nothing yet about which is best, though {leaders} "
+                f"look{'' if many else 's'} best so far."
+            )
+        if self.bound == "fixed" and self.limits is None and not many:
+            figure = self._amount(number(self.table["estimate"][self.leader], 6))
+            return f"{leaders} has the {self._extreme} {output}, {figure}: a fixed figure, the same in every run."
+        if self.chosen or self.worst_gap == 0:
+            return f"Choose {leaders}: {self._claim(self._known)}."
+        others = [system for system in self.subset if system not in self.leaders]
+        still = f" {self._some(others)} could still be {'among ' * many}the best." if others else ""
+        return f"{undecided}{leaders} lead{'' if many else 's'}: {self._claim(self._known)}.{still}"
+
+    def _claim(self, statement: str) -> str:
+        if any(caveat.code == "fixed-figure" for caveat in self.guarantee.caveats):
+            return f"taking the figures as fixed, {statement}"
+        return super()._claim(statement)
+
+    @property
+    def _known(self) -> str:
+        """What the certificate says of the leaders."""
+        output, k = f"{'mean ' * (self.bound != 'fixed')}{self.data.output}", len(self.table)
+        gap = self._amount(self._delta_shown if self.chosen else at_most(self.worst_gap))
+        better = f"a {'higher' if self.best == 'max' else 'lower'} {output}"
+        margin = f" by more than {gap}" * (self.worst_gap > 0)
+        if self.limits is not None:
+            kept = []
+            for row in self.limits[self.limits["system"] == self.leader].to_dict("records"):
+                allowed = row["limit"] + row["tolerance"] * (1 if row["kind"] == "at most" else -1)
+                what = f"{'mean ' * (row['bound'] != 'fixed')}{row['output']}"
+                kept.append(f"its {what} is {row['kind']} {exact(allowed)} {row['unit']}".strip())
+            return (
+                f"{', '.join(kept)}, and no system that meets the {self._limits_named} has {better}{margin}"
+            )
+        if len(self.leaders) > 1:
+            return f"none of the other {k - len(self.leaders):,} has {better} than any of these{margin}"
+        if self.worst_gap == 0:
+            return f"it has the {self._extreme} {output} of the {k:,} systems"
+        return f"its {output} is within {gap} of the {self._extreme} among the {k:,} systems"
+
+    @property
+    def _limits_named(self) -> str:
+        assert self.limits is not None
+        rows = self.limits[self.limits["system"] == self.leader].to_dict("records")
+        each = (f"{row['output']} {row['kind']} {exact(row['limit'])} {row['unit']}".strip() for row in rows)
+        return f"limit{'s' * (len(rows) > 1)} ({listing(each)})"
+
+    @property
+    def _closest(self) -> str:
+        assert self.limits is not None
+        return (
+            f"each is beyond {'it' if len(self.limits) == len(self.table) else 'one'}; "
+            f"{quote(self.leader)} looks closest"
+        )
+
+    @staticmethod
+    def _some(systems: Sequence[str]) -> str:
+        return names(systems) if len(systems) <= _MOST_NAMED else f"{len(systems):,} systems"
+
+    @property
+    def _against_baseline(self) -> str:
+        if self.versus_baseline is None or not self.subset:
+            return ""
+        table, baseline, sign = self.versus_baseline, quote(self.baseline), 1 if self.best == "max" else -1
+        least = sign * table["lower" if sign > 0 else "upper"]
+        if self.limits is not None:
+            least = least[self.table["limits"] == MEETS]
+        row, name = table.to_dict("index")[self.leader], quote(self.leader)
+        size = self._amount(number(abs(row["difference"]), 3))
+        size += f" ({number(abs(row['percent']), 2)}%)" * math.isfinite(row["percent"])
+        if least.get(self.leader, 0) > 0:
+            surely = f", and by at least {self._amount(at_least(least[self.leader]))} at the same confidence"
+            return f"{name} beats {baseline} by {size}{surely * (self.bound != 'fixed')}."
+        if self.leader in least and sign * row["upper" if sign > 0 else "lower"] < 0:
+            return (
+                f"On {self.data.output} alone, {name} is worse than {baseline}, by "
+                f"{'about ' * (self.bound != 'fixed')}{size}."
+            )
+        if (least > 0).any():
+            return f"{name} is not shown to beat {baseline}."
+        return f"Nothing{' within the limits' * (self.limits is not None)} is shown to beat {baseline}."
 
     @property
     def _delta_shown(self) -> str:
@@ -99,11 +194,29 @@ class Decision(Planning):
         more = (
             f"{count(sum(self.needed.values()), 'more replication')} of {count(len(self.needed), 'system')}"
         )
-        if self.worst_gap == math.inf:
-            return f" Run {more}: that {'may' if self.bound == 'none' else 'would start to'} show something."
+        if self.expected_gap is not None and self.expected_gap < math.inf:
+            gap = f"a gap of about {self._amount(at_most(self.expected_gap, 2))}"
+            return (
+                f"The best use of the budget is {more}; expect "
+                f"{gap if self.expected_gap else 'a clear winner'} then."
+            )
+        if self.worst_gap == math.inf and self.forecast is None:
+            return f"Run {more}: that {'may' if self.bound == 'none' else 'would start to'} show something."
+        forecast = f"Forecast, not a promise: about {at_most(self.forecast or 1, 2)} replications in all."
         if self.over_budget and self.forecast:
-            return f" Forecast, not a promise: about {at_most(self.forecast, 2)} replications in all."
-        return f" Run {more}, then look again."
+            return forecast
+        return f"Run {more}, then look again." + f" {forecast}" * ((self.forecast or 0) > self.budget)
+
+    def __str__(self) -> str:
+        parts = {
+            "The limits:": None if self.limits is None else self.limits.drop(columns=["unit", "bound"]),
+            f"Each system less {quote(self.baseline)}:": self.versus_baseline,
+            "The same for other outputs, outside the guarantee:": self.other_outputs,
+        }
+        more = (
+            f"{title}\n{printed(table)}" for title, table in parts.items() if table is not None and len(table)
+        )
+        return "\n\n".join([super().__str__(), *more])
 
     def _details(self) -> list[str]:
         if self.delta is None or self.delta_share is None:

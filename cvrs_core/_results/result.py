@@ -55,17 +55,11 @@ class Result:
         return []
 
     def __str__(self) -> str:
-        table = self.table.to_string(
-            float_format=lambda value: number(value, 6),
-            na_rep="",
-            max_rows=_ROWS_PRINTED if self.table.index.name else None,
-            index=bool(self.table.index.name),
-        )
         said = "\n".join(details := [self.sentence, *self._details()])
         reading = getattr(getattr(self, "data", None), "reading", None)
         doubts = [doubt for doubt in (reading.questions if reading else ()) if doubt.message not in said]
         details[1:1] = [f"Warning (reading): {doubt}" for doubt in doubts]
-        return "\n".join([*details, "", table])
+        return "\n".join([*details, "", printed(self.table)])
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.sentence}>"
@@ -147,6 +141,14 @@ class ProcedureResult(Result):
             f"Method: {METHODS[self.method].label}; {exact(self.replications)} replications used{seed}.",
             f"Constants: {', '.join(shared) or 'they differ by system'}.",
         ]
+
+
+def printed(table: pd.DataFrame) -> str:
+    by_system = bool(table.index.name)
+    most = _ROWS_PRINTED if by_system or "system" in table else None
+    return table.to_string(
+        float_format=lambda value: number(value, 6), na_rep="", max_rows=most, index=by_system
+    )
 
 
 def plain(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """`Simulator`: a plain Python function as a source of replications."""
 
+import copy
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cvrs_core._base import checks
-from cvrs_core._base.arrays import Floats
+from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
 from cvrs_core._reading.known_means import stated_means
@@ -31,11 +32,13 @@ class Simulator(Source):
 
     ``run`` returns a mapping with the output and each control, or just the output. ``systems`` maps each
     name to its parameters. ``controls`` maps each control to its known mean, one value or one by system.
-    With ``crn``, replication j of every system gets the same ``rng``. ``true_means`` lets the lab score it.
+    With ``crn``, replication j of every system gets the same ``rng``. ``true_means`` lets the lab score it:
+    a number for each system, or a mapping by output.
     Further numbers in the mapping are kept as outputs. A run that takes over ``timeout`` seconds fails.
     """
 
     _rows_at_once = 2000
+    _left_out: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -45,7 +48,7 @@ class Simulator(Source):
         controls: Mapping[str, float | Mapping[str, float | None]] | None = None,
         crn: bool = False,
         output: str = "output",
-        true_means: Mapping[str, float] | None = None,
+        true_means: Mapping[str, Any] | None = None,
         timeout: float | None = None,
     ) -> None:
         if not callable(run):
@@ -64,9 +67,7 @@ class Simulator(Source):
             for name, mean in (controls or {}).items()
         ]
         self._means = np.reshape(means, (-1, len(systems)))
-        self._true_means = (
-            None if true_means is None else self._complete("true_means", self.output, true_means)
-        )
+        self._true_means = self._by_output(true_means or {})
         self.timeout = checked_timeout(timeout)
         self._lacking = {
             system: frozenset(
@@ -77,6 +78,34 @@ class Simulator(Source):
         self._runner: Runner | None = None
         self._ahead = 0
         """Rows of each system, beyond the next request, that idle workers may start on."""
+
+    def _by_output(self, stated: Mapping[Any, Any]) -> dict[str, Floats]:
+        """From means by system, by system and then output, or by output and then system."""
+        if not isinstance(stated, Mapping) or not all(
+            isinstance(entry, Mapping) for entry in stated.values()
+        ):
+            stated = {self.output: stated}
+        elif set(map(str, stated)) <= set(self.systems):
+            outputs = dict.fromkeys(name for means in stated.values() for name in means)
+            stated = {
+                name: {s: means[name] for s, means in stated.items() if name in means} for name in outputs
+            }
+        return {str(name): self._complete("true_means", name, means) for name, means in stated.items()}
+
+    def _narrowed(self, output: str, kept: Ints) -> "Simulator":
+        """With this output in use, and only these systems."""
+        narrow = copy.copy(self)
+        vars(narrow).pop("_keys", None)
+        narrow.output, narrow._means = output, self._means[:, kept]
+        narrow._parameters = {
+            name: self._parameters[name] for name in np.array(self.systems, dtype=object)[kept]
+        }
+        narrow._true_means = {name: means[kept] for name, means in self._true_means.items()}
+        narrow._left_out = (
+            *self._left_out,
+            *(name for name in self.systems if name not in narrow._parameters),
+        )
+        return narrow
 
     def _complete(self, what: str, column: str, stated: object) -> Floats:
         if isinstance(stated, Mapping) and (missing := set(self.systems) - set(map(str, stated))):
@@ -106,7 +135,7 @@ class Simulator(Source):
         return np.nan_to_num(self._means)
 
     @property
-    def _truth(self) -> Floats | None:
+    def _truths(self) -> dict[str, Floats]:
         return self._true_means
 
     @property

@@ -57,5 +57,7 @@ def study_from_query(query: Mapping[str, str]) -> Study:
         usual, settings={**usual.settings, **given}, finished=values.get("finished", False), _notes=notes
     )
     if "uses" in query and "delta" not in given and not study.method.needs:
-        return study.with_settings(delta=None)  # Having none is part of the question.
+        return study.with_settings(
+            delta=None, budget=given.get("budget")
+        )  # Having none is part of the question.
     return study

@@ -26,7 +26,12 @@ def study_behind(result: Selection | Decision) -> Study:
     """The study that gives this result."""
     if (made := result.data._made) and made.driven:
         return Study(made.model, settings=result.settings, seed=made.seed)
-    study = Study(result.data, settings=result.settings, seed=1 if result.seed is None else result.seed)
+    data = (isinstance(result, Decision) and result._given) or result.data
+    study = Study(
+        data.with_output(result.data.output),
+        settings=result.settings,
+        seed=1 if result.seed is None else result.seed,
+    )
     if isinstance(result, Decision) and (result.seed is not None or len(result.data._origin) > 1):
         # How many rows there are depended on what they showed, so they are no first stage for another method.
         return replace(study, _plan=Plan(dict(study.settings), "", 0))

@@ -59,8 +59,8 @@ class Model(Source):
         return dict(zip(self.systems, self._true_means.tolist(), strict=True))
 
     @property
-    def _truth(self) -> Floats:
-        return self._true_means
+    def _truths(self) -> dict[str, Floats]:
+        return {self.output: self._true_means}
 
     def _made(self, seed: int, driven: bool) -> Made:
         return Made(self, seed, driven)

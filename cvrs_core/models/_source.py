@@ -51,8 +51,13 @@ class Source(ABC):
 
     @property
     def _truth(self) -> Floats | None:
-        """The true means, if they are known."""
-        return None
+        """The output's true means, if they are known."""
+        return self._truths.get(self.output)
+
+    @property
+    def _truths(self) -> dict[str, Floats]:
+        """The true means of each output for which they are known."""
+        return {}
 
     @abstractmethod
     def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:

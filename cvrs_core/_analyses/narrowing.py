@@ -1,0 +1,65 @@
+"""A table or a model with the output in use, and the systems, that a question names."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from cvrs_core._base import checks
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import names, quote
+from cvrs_core._procedures.decide import EXCLUDE, OUTPUT
+from cvrs_core._replications.table import Replications
+from cvrs_core._simulators.simulator import Simulator
+from cvrs_core.models._narrowed import Narrowed
+from cvrs_core.models._source import Source
+
+Data = TypeVar("Data", bound=Replications | Source)
+
+
+def narrowed(source: Data, settings: Mapping[str, Any]) -> Data:
+    """Doing so twice changes nothing more."""
+    output, exclude = (
+        None if settings.get(option.name) is None else option.kind.check(option.name, settings[option.name])
+        for option in (OUTPUT, EXCLUDE)
+    )
+    if (
+        (not output and not exclude)
+        or not isinstance(source, Replications | Source)
+        or isinstance(source, Narrowed)
+    ):
+        return source
+    return cast(Data, _narrowed(source, str(output or source.output), cast(list[str], exclude or [])))
+
+
+def _narrowed(source: Replications | Source, output: str, exclude: list[str]) -> Replications | Source:
+    known = source._runs.systems if isinstance(source, Replications) else source.systems
+    known += source._left_out if isinstance(source, Simulator) else ()
+    if unknown := [name for name in exclude if name not in known]:
+        raise InputError(f"exclude names {names(unknown)}, but the systems are {names(known, 12)}.")
+    source = source.with_output(output) if isinstance(source, Replications) else source
+    kept = np.flatnonzero(~np.isin(np.array(source.systems, dtype=object), exclude))
+    if not len(kept):
+        raise InputError("exclude leaves out every system. Keep at least two.")
+    if isinstance(source, Replications):
+        runs = source._runs
+        wanted = ~np.isin(np.array(runs.systems, dtype=object), exclude)
+        fewer = source._with_runs(runs.only(wanted[runs.owner]), output) if exclude else source
+        absent = source.reading and tuple(s for s in source.reading.systems_left_out if s not in exclude)
+        return replace(
+            fewer, reading=source.reading and replace(source.reading, systems_left_out=absent or ())
+        )
+    if isinstance(source, Simulator):
+        return source._narrowed(output, kept)
+    checks.choice("output", output, source._truths)
+    return Narrowed(source, output, kept, source.best if output == source.output else None)
+
+
+def through(data: Replications, output: str) -> Replications:
+    """The same systems, seen through another output."""
+    seen = data.with_output(output)
+    held = set(seen.systems)
+    if lacking := [system for system in data.systems if system not in held]:
+        raise InputError(f"{names(lacking)} has no value of {quote(output)}. Add its runs, or exclude it.")
+    return narrowed(seen, {"exclude": sorted(held - set(data.systems))})
