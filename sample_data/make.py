@@ -3,11 +3,29 @@
 import sys
 from pathlib import Path
 
+import pandas as pd
+
 import cvrs_core as cv
 
 N0 = 10
+SHIFTS = 80
 # With these seeds the first stage does not decide, so the files show both stages.
 EXAMPLES = {"inventory": (cv.models.Inventory(), 1.0, 1), "queue": (cv.models.Queue(), 0.1, 3)}
+
+
+def staffing() -> pd.DataFrame:
+    """As a simulation tool would export it, with each plan's settings on every row."""
+    model = cv.models.Staffing()
+    data = model.sample(SHIFTS, seed=1)
+    plans = pd.DataFrame(model.plans, index=model.systems, columns=["pickers", "pick time", "cost"])
+    plans["pooled wait mean"] = data.known_means["pooled wait"]
+    table = data.to_frame().round(3).join(plans, on="plan")
+    settings = ["plan", "replication", *plans.columns[:-1]]
+    return table[[*settings, "wait", "pooled wait", "pooled wait mean"]]
+
+
+def write(table: pd.DataFrame, path: Path) -> None:
+    table.to_csv(path, index=False, float_format="%.9g", lineterminator="\n")
 
 
 def main(folder: Path) -> None:
@@ -18,9 +36,8 @@ def main(folder: Path) -> None:
             for control, means in data.known_means.items():
                 if means.nunique() > 1:
                     table[f"{control} mean"] = table.iloc[:, 0].map(means)
-            table.to_csv(
-                folder / f"{name}_{stage}.csv", index=False, float_format="%.9g", lineterminator="\n"
-            )
+            write(table, folder / f"{name}_{stage}.csv")
+    write(staffing(), folder / "staffing.csv")
 
 
 if __name__ == "__main__":

@@ -4,5 +4,6 @@ from cvrs_core.models._inventory import Inventory
 from cvrs_core.models._machine_repair import MachineRepair
 from cvrs_core.models._normal import Normal
 from cvrs_core.models._queue import Queue
+from cvrs_core.models._staffing import Staffing
 
-__all__ = ["Inventory", "MachineRepair", "Normal", "Queue"]
+__all__ = ["Inventory", "MachineRepair", "Normal", "Queue", "Staffing"]

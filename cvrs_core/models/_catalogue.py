@@ -12,12 +12,14 @@ from cvrs_core.models._machine_repair import MachineRepair
 from cvrs_core.models._model import Model, Parameter
 from cvrs_core.models._normal import Normal
 from cvrs_core.models._queue import Queue
+from cvrs_core.models._staffing import Staffing
 
 MODELS: dict[str, type[Model]] = {
     "inventory": Inventory,
     "queue": Queue,
     "machine-repair": MachineRepair,
     "normal": Normal,
+    "staffing": Staffing,
 }
 
 

@@ -60,7 +60,12 @@ class Model(Source):
 
     @property
     def _truths(self) -> dict[str, Floats]:
-        return {self.output: self._true_means}
+        return {self.output: self._true_means, **self._fixed_outputs}
+
+    @property
+    def _fixed_outputs(self) -> dict[str, Floats]:
+        """Further outputs that are the same in every replication, such as a price, by system."""
+        return {}
 
     def _made(self, seed: int, driven: bool) -> Made:
         return Made(self, seed, driven)
@@ -84,4 +89,4 @@ class Model(Source):
         values = np.empty((len(self.controls) + 1, int(request.count.sum())))
         for rows, piece in request.pieces(max(2048, _NUMBERS_AT_ONCE // self._numbers_per_replication)):
             values[:, rows] = self._run(piece)
-        return values, {}
+        return values, {name: fixed[request.row_system] for name, fixed in self._fixed_outputs.items()}

@@ -22,6 +22,8 @@ class Source(ABC):
     best: str | None = None
     """``"min"`` or ``"max"``, if the source knows its own direction."""
     _headers = ("system", "replication")
+    _unit = ""
+    """That of ``output``."""
     _rows_at_once = 250_000
     """About how many replications the lab asks for between reports of its progress."""
 
@@ -95,7 +97,7 @@ class Source(ABC):
             segment_rows(np.ones_like(sample.counts), sample.counts),
             sample.values[:-1],
             sample.known_means,
-            {self.output: Column(sample.values[-1]), **others},
+            {self.output: Column(sample.values[-1], self._unit), **others},
         )
         made = self._made(seed, driven)
         return Replications._of(
