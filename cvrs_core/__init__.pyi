@@ -8,6 +8,7 @@ from ._analyses.estimate import estimate as estimate
 from ._analyses.estimate_best import estimate_best as estimate_best
 from ._analyses.screen import screen as screen
 from ._analyses.select import select as select
+from ._analyses.trade_off import trade_off as trade_off
 from ._base.errors import InputError as InputError
 from ._base.requirements import AtLeast as AtLeast
 from ._base.requirements import AtMost as AtMost
@@ -35,6 +36,7 @@ from ._results.evaluation import Sweep as Sweep
 from ._results.reproduction import Reproduction as Reproduction
 from ._results.screening import Screening as Screening
 from ._results.selection import Selection as Selection
+from ._results.trade_off import TradeOff as TradeOff
 from ._simulators.runner import SimulatorError as SimulatorError
 from ._simulators.simulator import Simulator as Simulator
 from ._studies.archive import load as load

@@ -38,6 +38,12 @@ _SHARED: tuple[Option[Any], ...] = (
     Option(
         "width", None, Number("Width of the interval"), "The interval's full width, in the output's units."
     ),
+    Option(
+        "half_width",
+        None,
+        Amount("Precision wanted (±)"),
+        "How closely to know each mean, in the output's units or as a percentage of it, such as 5%.",
+    ),
     Option("confidence", 0.95, Number("Confidence"), "How often the method must be right; 0.95 by default."),
     Option(
         "n0",

@@ -226,9 +226,16 @@ class Decision(Planning):
 
     def _drawings(self) -> Drawings:
         from cvrs_core._plots.selection import size_figure, verdict_figure
+        from cvrs_core._plots.trade_off import decision_trade_off
 
         table = self.table.assign(kept=self.table["status"] != RULED_OUT)
-        return {
+        drawings: Drawings = {
             "verdict": partial(verdict_figure, self._standing(table), self.selected),
             "sizes": partial(size_figure, self.table),
         }
+        if self.limits is not None and (self.limits["output"] != self.data.output).any():
+            fails = (self.table["limits"] == FAILS).to_numpy()
+            drawings["trade-off"] = partial(
+                decision_trade_off, self._standing(table), self.limits, fails, self.leader
+            )
+        return drawings

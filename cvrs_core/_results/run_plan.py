@@ -27,10 +27,7 @@ class Planning(ProcedureResult):
     @property
     def plan(self) -> pd.DataFrame:
         """For each system in ``needed``: the first and last replication number, and how many that is."""
-        last_run = dict(zip(self.data.systems, self.data._last_numbers.tolist(), strict=True))
-        rows = [(last_run[system] + 1, last_run[system] + more, more) for system, more in self.needed.items()]
-        columns = ["first_replication", "last_replication", "replications"]
-        return pd.DataFrame(rows, index=system_index(tuple(self.needed)), columns=columns, dtype="int64")
+        return run_plan(self.data, self.needed)
 
     @property
     def planned(self) -> int:
@@ -54,6 +51,14 @@ class Planning(ProcedureResult):
 
     def _details(self) -> list[str]:
         return [*super()._details(), *filter(None, [self.legend])]
+
+
+def run_plan(data: Replications, needed: dict[str, int]) -> pd.DataFrame:
+    """Each system's numbers go on from its last run."""
+    last_run = dict(zip(data.systems, data._last_numbers.tolist(), strict=True))
+    rows = [(last_run[system] + 1, last_run[system] + more, more) for system, more in needed.items()]
+    columns = ["first_replication", "last_replication", "replications"]
+    return pd.DataFrame(rows, index=system_index(tuple(needed)), columns=columns, dtype="int64")
 
 
 def blank_rows(data: Replications, plan: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,9 @@ from cvrs_core._procedures.methods import OPTIONS, find_method, methods_for
 
 STUDY_METHODS = methods_for("decide") | methods_for("select")
 _OWN = {name for method in STUDY_METHODS.values() for name in method.options}
-SETTINGS = tuple(name for name in keywords.SETTINGS if name in _OWN or name not in (*OPTIONS, "width"))
+SETTINGS = tuple(
+    name for name in keywords.SETTINGS if name in _OWN or name not in (*OPTIONS, "width", "half_width")
+)
 
 
 def study_method(name: str | None, crn: bool) -> Method:

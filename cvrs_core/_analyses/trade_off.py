@@ -1,0 +1,80 @@
+"""`trade_off`: two outputs against each other."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._analyses.estimate import batched_sample
+from cvrs_core._base import checks
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.requirements import Limit, Limits, limits_from
+from cvrs_core._base.text import names, quote
+from cvrs_core._procedures.bounds import Output
+from cvrs_core._replications.table import Replications, system_index
+from cvrs_core._results.front import Measure, efficient
+from cvrs_core._results.trade_off import TradeOff
+
+
+def trade_off(
+    data: Replications,
+    x: str,
+    y: str,
+    *,
+    best: str | Mapping[str, str],
+    limits: object = None,
+    confidence: float = 0.95,
+) -> TradeOff:
+    """Two outputs of each system, with intervals, and the systems that no other beats on both.
+
+    ``best`` is ``"min"`` or ``"max"`` for both, or a mapping by output. ``limits`` are as in `decide`, on
+    these two outputs. The front goes by the estimates and carries no guarantee.
+    """
+    level = checks.confidence_level(confidence)
+    batched_sample(data, 1)
+    if x == y:
+        raise InputError(f"x and y are both {quote(x)}. Give two of {names(data.outputs)}.")
+    views = [data.with_output(name) for name in (x, y)]
+    given = best if isinstance(best, Mapping) else {x: best, y: best}
+    directions = {n: checks.choice(f"best for {quote(n)}", given.get(n), ("min", "max")) for n in (x, y)}
+    limited = limits_from(None if limits is None else Limits("").check("limits", limits))
+    if others := [name for name, _ in limited if name not in (x, y)]:
+        raise InputError(
+            f"There is a limit on {names(others)}, but the chart shows {names([x, y])}. Leave it out, or "
+            "give it to decide."
+        )
+    measures = [
+        _measure(view, directions[view.output], [lim for n, lim in limited if n == view.output], level)
+        for view in views
+    ]
+    systems = measures[0].table.index.intersection(measures[1].table.index, sort=False)
+    if systems.empty:
+        raise InputError(f"No system has both {names([x, y])}. Choose other outputs.")
+    across, up = (replace(measure, table=measure.table.loc[systems]) for measure in measures)
+    table = across.table.add_prefix("x_").join(up.table.add_prefix("y_"))
+    beyond = np.zeros(len(table), dtype=bool)
+    for name, limit in limited:
+        estimate = (across if name == x else up).table["estimate"].to_numpy()
+        beyond |= limit._side * (estimate - limit.limit) > 1e-13 * abs(limit.limit)
+    return TradeOff(
+        data=data,
+        table=table.assign(efficient=efficient(across, up), beyond_limit=beyond),
+        x=x,
+        y=y,
+        best=directions,
+        confidence=level,
+        _measures=(across, up),
+        _left_out=tuple(system for system in data._runs.systems if system not in systems),
+    )
+
+
+def _measure(data: Replications, best: str, limits: list[Limit], level: float) -> Measure:
+    bounds = next((limit.bounds for limit in limits if limit.bounds), None)
+    output = Output(data._sample, bounds, any(limit.assume == "normal" for limit in limits))
+    if bounds and not bounds[0] <= output.seen[0][0] <= output.seen[1][0] <= bounds[1]:
+        raise InputError(f"Some runs' {quote(data.output)} is outside its bounds. Widen them or drop them.")
+    above, below = (side.means((1 - level) / 2) for side in (output, output.negated()))
+    ends = {"estimate": above.estimate[0], "lower": 0.0 - below.upper[0], "upper": above.upper[0]}
+    lines = [("at most" if limit._side > 0 else "at least", limit.limit) for limit in limits]
+    return Measure(data.output, data.unit, best, pd.DataFrame(ends, system_index(data.systems)), lines)
