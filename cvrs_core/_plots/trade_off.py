@@ -9,7 +9,7 @@ from cvrs_core._base.text import exact, number
 from cvrs_core._plots.labels import point_labels
 from cvrs_core._plots.standing import Standing
 from cvrs_core._plots.style import NEUTRAL, PALETTE, Spec, axis, labels_for, make_figure, wrapped
-from cvrs_core._results.front import ENDS, Measure, efficient
+from cvrs_core._procedures.front import ENDS, Measure, efficient
 
 _MOST_NAMED = 25
 _FRONT, _BEYOND = "#1C8AD1", PALETTE[5]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from cvrs_core._base.text import count, names, percent
+from cvrs_core._procedures.front import Measure
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.front import Measure
 from cvrs_core._results.result import Drawings, Result
 
 
