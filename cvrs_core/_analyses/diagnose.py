@@ -1,19 +1,24 @@
 """`diagnose`: warnings before a wrong answer."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
 from cvrs_core._analyses.estimate import batched_sample, estimate
 from cvrs_core._analyses.job import controls_in_use
+from cvrs_core._analyses.narrowing import narrowed, through
 from cvrs_core._base import checks
 from cvrs_core._base.mappings import only
+from cvrs_core._base.requirements import limits_from
+from cvrs_core._base.text import quote
 from cvrs_core._diagnostics import across_systems, missing, reading, residuals, variation
 from cvrs_core._diagnostics import controls as control_checks
+from cvrs_core._diagnostics.finding import Evidence, Finding
 from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._procedures.bounds import Output
-from cvrs_core._procedures.decide import ASSUME, BOUNDS, DECIDE
+from cvrs_core._procedures.decide import ASSUME, BOUNDS, DECIDE, LIMITS
 from cvrs_core._procedures.methods import METHODS, find_method
 from cvrs_core._replications.pairing import aligned
 from cvrs_core._replications.table import Replications
@@ -33,6 +38,7 @@ CHECKS = (
     residuals.unequal_variance,
     control_checks.weak_control,
 )
+_OF_A_FIXED_FIGURE = (reading.doubtful_reading, missing.missing_runs)
 
 
 def diagnose(
@@ -44,12 +50,59 @@ def diagnose(
     controls: Sequence[str] | None = None,
     assume: str | None = ASSUME.default,
     bounds: Sequence[float] | None = None,
+    limits: Any = None,
+    exclude: Sequence[str] | None = None,
 ) -> Diagnosis:
     """Check the data against what ``method`` assumes; by default, the method that `select` would use.
 
-    With many systems, ``best`` lets the checks concentrate on the contenders. ``assume`` and ``bounds``
-    are those of `decide`, and bear on no other method.
+    With many systems, ``best`` lets the checks concentrate on the contenders. ``assume``, ``bounds`` and
+    ``limits`` are those of `decide`, and bear on no other method. The limited outputs are checked too.
     """
+    data = narrowed(data, {"exclude": exclude})
+    method = DECIDE.name if limits and method is None else method
+    own = _diagnosis(data, method, best, batch, controls, assume, bounds)
+    found = {finding.message: finding for finding in own.findings}
+    records = LIMITS.kind.check("limits", limits) if limits and method == DECIDE.name else None
+    for name, limit in limits_from(cast(Any, records)):
+        seen = through(data, name)
+        if name == data.output or Output(seen._sample, limit.bounds, False).fixed[0]:
+            continue
+        for finding in _diagnosis(seen, method, None, batch, controls, limit.assume, limit.bounds).warnings:
+            if finding.code != "reading":
+                message = f"For the limit on {quote(name)}: {finding.message}"
+                found.setdefault(
+                    finding.message if finding.code == "control-mean" else message,
+                    replace(finding, message=message),
+                )
+        found |= {finding.message: finding for finding in _mostly_empty(seen)}
+    return replace(own, findings=_warnings_first(found.values()))
+
+
+def _mostly_empty(data: Replications) -> list[Finding]:
+    held, runs, first = len(data._numbers), len(data._runs.numbers), data._owner == 0
+    if 2 * held >= runs:
+        return []
+    message = f"Only {held:,} of the {runs:,} runs have a value of {quote(data.output)}, which is limited."
+    titles = (f"Replication of {quote(data.systems[0])}", data.output)
+    evidence = Evidence(data._numbers[first], data._sample.values[-1, first], titles, 0)
+    advice = "Check that it is the column you mean, and that an empty cell does not stand for 0."
+    return [Finding("sparse-output", "warning", message, advice, evidence)]
+
+
+def _warnings_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    return tuple(sorted(findings, key=lambda found: found.severity != "warning"))
+
+
+def _diagnosis(
+    data: Replications,
+    method: str | None,
+    best: str | None,
+    batch: int,
+    controls: Sequence[str] | None,
+    assume: str | None,
+    bounds: Sequence[float] | None,
+) -> Diagnosis:
+    """Of the output in use."""
     estimates = estimate(data, batch=batch)
     row = (
         find_method("select", None, data.crn)
@@ -78,9 +131,8 @@ def diagnose(
         betting,
         guarded,
     )
-    findings = sorted(
-        (found for check in CHECKS for found in check(subject)), key=lambda found: found.severity != "warning"
-    )
+    fixed = row is DECIDE and not declared and Output(sample, None, False).fixed[0]
+    findings = [found for check in (_OF_A_FIXED_FIGURE if fixed else CHECKS) for found in check(subject)]
     table = estimates.table[["n"]].assign(
         n=sample.counts[0],
         r_squared=subject.fit.r_squared[0],
@@ -91,7 +143,7 @@ def diagnose(
 
 def diagnose_keywords(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those of an analysis's settings on which the checks depend."""
-    return only(settings, "method", "best", "batch", "controls", "assume", "bounds")
+    return only(settings, "method", "best", "batch", "controls", "assume", "bounds", "limits", "exclude")
 
 
 def diagnosis_of(result: ProcedureResult) -> Diagnosis:

@@ -24,18 +24,17 @@ def narrowed(source: Data, settings: Mapping[str, Any]) -> Data:
         None if settings.get(option.name) is None else option.kind.check(option.name, settings[option.name])
         for option in (OUTPUT, EXCLUDE)
     )
-    if (
-        (not output and not exclude)
-        or not isinstance(source, Replications | Source)
-        or isinstance(source, Narrowed)
-    ):
+    if not isinstance(source, Replications | Source) or (output in (None, "", source.output) and not exclude):
         return source
     return cast(Data, _narrowed(source, str(output or source.output), cast(list[str], exclude or [])))
 
 
 def _narrowed(source: Replications | Source, output: str, exclude: list[str]) -> Replications | Source:
+    if isinstance(source, Narrowed):
+        gone = set(source.model.systems) - set(source.systems)
+        return _narrowed(source.model, output, [*exclude, *gone])
     known = source._runs.systems if isinstance(source, Replications) else source.systems
-    known += source._left_out if isinstance(source, Simulator) else ()
+    known += tuple(source._left_out) if isinstance(source, Simulator) else ()
     if unknown := [name for name in exclude if name not in known]:
         raise InputError(f"exclude names {names(unknown)}, but the systems are {names(known, 12)}.")
     source = source.with_output(output) if isinstance(source, Replications) else source
@@ -46,10 +45,9 @@ def _narrowed(source: Replications | Source, output: str, exclude: list[str]) ->
         runs = source._runs
         wanted = ~np.isin(np.array(runs.systems, dtype=object), exclude)
         fewer = source._with_runs(runs.only(wanted[runs.owner]), output) if exclude else source
-        absent = source.reading and tuple(s for s in source.reading.systems_left_out if s not in exclude)
-        return replace(
-            fewer, reading=source.reading and replace(source.reading, systems_left_out=absent or ())
-        )
+        absent = tuple(s for s in runs.systems if s not in exclude)
+        reading = source.reading and source.reading.without_systems(absent, fewer.systems)
+        return replace(fewer, reading=reading, _excluded=(*source._excluded, *exclude))
     if isinstance(source, Simulator):
         return source._narrowed(output, kept)
     checks.choice("output", output, source._truths)

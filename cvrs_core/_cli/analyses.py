@@ -33,7 +33,13 @@ from cvrs_core._results.decision import Decision
 from cvrs_core._results.result import ProcedureResult, Result, plain
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._simulators.simulator import Simulator
-from cvrs_core._studies.questions import comparison_of, for_analysis, shared_settings, study_behind
+from cvrs_core._studies.questions import (
+    analysis_of,
+    comparison_of,
+    for_analysis,
+    shared_settings,
+    study_behind,
+)
 from cvrs_core._studies.recipes import flag_words, model_recipe
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
@@ -91,7 +97,7 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
     else:
         inherited = ("n0", "budget") if function is estimate_best else ("delta",)
         shared = shared_settings(saved, *inherited)
-        result = function(saved.data, **only(shared, *flags.keywords(function)) | keywords)
+        result = analysis_of(saved, function, only(shared, *flags.keywords(function)) | keywords)
     try:
         _print(arguments, result, saved)
     finally:  # Also when the reader of a pipe has left.
@@ -143,7 +149,7 @@ def _print(arguments: argparse.Namespace, result: Any, saved: Study | None) -> N
         findings = tuple(found for found in findings if found.code != "reading")  # The result states them.
         parts = [result, *findings, _next_runs(arguments, result, saved), reading]
         if isinstance(result, Decision):
-            answer, _, table = str(result).rpartition("\n\n")
+            answer, _, table = str(result).partition("\n\n")
             parts = [answer, *findings, table, reading, _next_runs(arguments, result, saved)]
         text = "\n\n".join(str(part) for part in parts if part)
     print(text, flush=True)
@@ -154,7 +160,13 @@ def _runs_models(function: Callable[..., Any]) -> bool:
 
 
 def _next_runs(arguments: argparse.Namespace, result: Result, saved: Study | None) -> str | None:
-    if isinstance(result, Decision) and not result.needed and not result.delta and result.worst_gap:
+    if (
+        isinstance(result, Decision)
+        and not result.needed
+        and not result.delta
+        and result.worst_gap
+        and result.subset
+    ):
         return "For a choice or a run plan, add --delta: the smallest difference that matters, such as 2%."
     if not isinstance(result, Planning) or not result.needed:
         return None

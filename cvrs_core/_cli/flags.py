@@ -40,6 +40,8 @@ def _form(option: Option[Any]) -> dict[str, Any]:
             return {"metavar": "NAME"}
         case Limits():
             return {"action": "append", "metavar": "OUTPUT<=LIMIT"}
+        case Names() if option.name == "exclude":
+            return {"action": "append", "metavar": "SYSTEM"}
         case Names():
             return {"nargs": "*", "metavar": "NAME"}
         case Numbers():

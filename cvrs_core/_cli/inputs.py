@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing, parsed, quote
 from cvrs_core._base.writing import check_writable, same_file
@@ -16,7 +17,7 @@ from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, build_model
 from cvrs_core.models._source import Source
 
-_FILE_FLAGS = ("system", "replication", "output", "unit", "ignore", "accept", *FORMAT_ARGUMENTS)
+_FILE_FLAGS = ("system", "replication", "unit", "ignore", "accept", *FORMAT_ARGUMENTS)
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
@@ -99,7 +100,8 @@ def saved_study(arguments: argparse.Namespace) -> Study | None:
         raise InputError(
             "A saved study has its own data, columns and seed. Give it alone, with --add for further rows."
         )
-    return load(arguments.files[0])
+    study = load(arguments.files[0])
+    return study if arguments.output is None else study.with_settings(output=arguments.output)
 
 
 def source_from(arguments: argparse.Namespace) -> Replications | Source:
@@ -110,24 +112,25 @@ def source_from(arguments: argparse.Namespace) -> Replications | Source:
     if arguments.model:
         if given or getattr(arguments, "control", None) or getattr(arguments, "add", None):
             raise InputError(
-                "A model has its own output and controls. Leave out the flags for reading files."
+                "A model has its own systems and controls. Leave out the flags for reading files."
             )
         if ":" in arguments.model:
             if arguments.parameter or arguments.crn is not None:
                 raise InputError(
                     "A simulator sets its own parameters and random numbers. Leave out --parameter and --crn."
                 )
-            return simulators.load(arguments.model)
+            return narrowed(simulators.load(arguments.model), {"output": arguments.output})
         parameters = dict(assignment("--parameter", text) for text in arguments.parameter)
-        return build_model(
+        model = build_model(
             arguments.model, parameters | ({} if arguments.crn is None else {"crn": arguments.crn})
         )
+        return narrowed(model, {"output": arguments.output})
     if given.get("system") == [""]:
         given["system"] = ""
     if len(given.get("sheet", ())) == 1:
         given["sheet"] = given["sheet"][0]
     controls = dict(assignment("--control", text) for text in arguments.control)
-    data = read(files, **given, controls=controls, crn=bool(arguments.crn))
+    data = read(files, **given, output=arguments.output, controls=controls, crn=bool(arguments.crn))
     for later in arguments.add:
         data = add_rows(data, later, append=arguments.append)
     return data

@@ -16,12 +16,13 @@ from cvrs_core._results.evaluation import FACTORS
 from cvrs_core._results.result import Result
 from cvrs_core.models._source import Source
 
-_SETTINGS = [name for name in flags.FLAGS if name != "one_round"]
+_SETTINGS = [name for name in flags.FLAGS if name not in ("one_round", "output")]
 
 
 def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_model_arguments(parser)
     simulators.add_arguments(parser)
+    parser.add_argument("--output", metavar="NAME", help="the result to compare")
     flags.add_flags(parser, _SETTINGS, METHODS.values())
     parser.add_argument("--methods", nargs="+", metavar="METHOD", help="several methods, side by side")
     parser.add_argument("--factor", choices=FACTORS, help="a factor to vary")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from cvrs_core._analyses.planning import saving
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import count, listing, percent, quote
+from cvrs_core._base.text import count, listing, names, percent, quote
 from cvrs_core._results.decision import Decision
 from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.result import ProcedureResult
@@ -47,7 +47,11 @@ def _sureness(result: ProcedureResult, doubted: bool) -> Fact:
     if any(caveat.code in ("no-variation", "fixed-figure") for caveat in result.guarantee.caveats):
         fixed = isinstance(result, Decision) and result.bound == "fixed"
         return Fact("How sure", "Taken as exact" if fixed else "Not known", result.guarantee.plain_caveat)
-    if isinstance(result, Decision) and result.worst_gap == math.inf:
+    if isinstance(result, Decision) and result.worst_gap == math.inf and result.subset:
+        if result.limits is not None:
+            return Fact(
+                "How sure", "Not known yet", "These runs do not yet show which is best within the limits."
+            )
         return Fact(
             "How sure", "Not known yet", "These runs are too few, or vary too little, to prove anything."
         )
@@ -67,8 +71,14 @@ def _sureness(result: ProcedureResult, doubted: bool) -> Fact:
     text = (
         f"The method is right in {odds}, if the runs are independent and their noise is bell-shaped{means}."
     )
-    if isinstance(result, Decision) and result.bound == "betting":
-        text = f"The method is right in {odds}, if {result.guarantee.assumes}."
+    if isinstance(result, Decision):
+        bounds = {result.data.output: result.bound}
+        if result.limits is not None:
+            bounds |= dict(zip(result.limits["output"], result.limits["bound"], strict=True))
+        if set(bounds.values()) <= {"betting", "fixed"}:
+            text = f"The method is right in {odds}, if {result.guarantee.assumes}."
+        elif fixed_figures := [name for name, bound in bounds.items() if bound == "fixed"]:
+            text += f" It takes {names(fixed_figures)} as fixed: the same in every run of a system."
     if status == "measured":
         text += " For skewed noise that has only been measured in trials."
     if missed := result.guarantee.blind_spot:

@@ -18,7 +18,13 @@ from cvrs_core._base.mappings import only
 from cvrs_core._base.version import __version__
 from cvrs_core._base.writing import write_atomically
 from cvrs_core._documents.headline import headline
-from cvrs_core._documents.result_tables import cell_text, columns_explained, result_tables, result_workbook
+from cvrs_core._documents.result_tables import (
+    CAPTIONS,
+    cell_text,
+    columns_explained,
+    result_tables,
+    result_workbook,
+)
 from cvrs_core._documents.tables import csv_bytes, flat
 from cvrs_core._plots.style import CONFIG
 from cvrs_core._procedures.methods import METHODS
@@ -87,7 +93,7 @@ def _captions(result: ProcedureResult) -> dict[str, str]:
     """For the tables that do not simply count all replications."""
     batch = result.settings.get("batch")
     batches = f"This table counts batches of {batch} replications." if batch else ""
-    return {
+    return CAPTIONS | {
         "Result": result.legend if isinstance(result, Planning) else "",
         "Screening": "From the first stage only.",
         "Sample sizes": f"From the first stage only. {batches}",

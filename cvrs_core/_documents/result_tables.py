@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from cvrs_core._base.requirements import typed_form
 from cvrs_core._base.text import count, number
 from cvrs_core._base.version import __version__
 from cvrs_core._documents.tables import EXCEL_ROWS, workbook_bytes
@@ -15,9 +16,27 @@ from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._results.selection import Selection
 
+CAPTIONS = {
+    "Limits": "“lower” and “upper” bound the output's true mean. A system meets a limit if it is shown to be within "
+    "the tolerance, fails if it is shown to be beyond the limit, and is open otherwise.",
+    "Against the baseline": "Each system's mean less the baseline's. The guarantee covers these intervals. "
+    "Percentages are of the baseline's estimate, and leave out its uncertainty.",
+    "Other outputs": "Each system's mean less the baseline's. These intervals are outside the guarantee: each has "
+    "the chosen confidence by itself only.",
+}
+
 
 def result_tables(result: ProcedureResult, diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
     tables = {"Result": result.table}
+    if isinstance(result, Decision):
+        more = {
+            "Limits": result.limits,
+            "Against the baseline": result.versus_baseline,
+            "Other outputs": result.other_outputs,
+            "System settings": result.data.parameters,
+        }
+        tables["Result"] = result._table_shown
+        tables |= {title: table for title, table in more.items() if table is not None and not table.empty}
     if isinstance(result, Planning) and result.needed:
         tables["Run plan"] = result.plan
     if isinstance(result, Selection):
@@ -53,6 +72,7 @@ def result_workbook(result: ProcedureResult, diagnosis: Diagnosis, most_rows: in
         answer["rows"] = result.legend
     if isinstance(result, Decision):
         answer["columns"] = columns_explained(result)
+    answer |= {title.lower(): caption for title, caption in CAPTIONS.items() if title in tables}
     if "Screening" in tables:
         answer["screening"] = "The sheet “Screening” uses the first stage only."
     if (rows := len(result.data._numbers)) <= most_rows:
@@ -69,6 +89,7 @@ def _facts(result: ProcedureResult) -> dict[str, str]:
     seed = data._made.seed if data._made else result.seed
     facts: dict[str, Any] = {**result.settings, "method": METHODS[result.method].label, "seed": seed}
     facts |= {
+        "limits": "; ".join(map(typed_form, result.settings.get("limits", ()))) or None,
         "model": data._made and repr(data._made.model),
         "output": data.output,
         "unit": data.unit or None,
@@ -101,4 +122,6 @@ def cell_text(cell: object) -> str:
         return "yes" if cell else "no"
     if isinstance(cell, float):
         return "" if cell != cell else number(cell, 6)
+    if cell is None:
+        return ""
     return f"{cell:,}" if isinstance(cell, int) else str(cell)

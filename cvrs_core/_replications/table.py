@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, Self
@@ -48,6 +48,10 @@ class Replications:
     _origin: tuple[Any, ...] = ()
     """The parsed uploads that the rows came from, kept so that other columns can be chosen."""
     _made: Made | None = None
+    _parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """A simulator's, by name and then system. A file's are in its reading."""
+    _excluded: tuple[str, ...] = ()
+    """The systems whose rows a question has taken out."""
 
     @classmethod
     def _of(cls, runs: Runs, output: str, **fields: Any) -> Self:
@@ -60,8 +64,8 @@ class Replications:
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """By system, the file's columns that are constant within every system and differ between them."""
-        stored = self.reading.parameters if self.reading else {}
+        """By system, a simulator's parameters or a file's columns that differ between systems only."""
+        stored = self.reading.parameters if self.reading else self._parameters
         columns = {name: [own.get(system) for system in self.systems] for name, own in stored.items()}
         return pd.DataFrame(columns, index=system_index(self.systems))
 

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import pandas as pd
 
 from cvrs_core._base.text import at_least, at_most, count, exact, listing, names, number, quote
+from cvrs_core._replications.settings import in_words, unsaid_settings
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.result import Drawings, printed
 from cvrs_core._results.run_plan import Planning
@@ -75,6 +76,23 @@ class Decision(Planning):
             "can tell them apart where their intervals overlap."
         )
 
+    @cached_property
+    def _system_settings(self) -> pd.DataFrame:
+        limited = () if self.limits is None else self.limits["output"].unique()
+        return unsaid_settings(self.data, [self.data.output, *limited])
+
+    @property
+    def _leaders_named(self) -> str:
+        """A single leader comes with its settings."""
+        if len(self.leaders) > 1 or not (words := in_words(self._system_settings.T[self.leader])):
+            return names(self.leaders)
+        return f"{quote(self.leader)} ({words})"
+
+    @property
+    def _table_shown(self) -> pd.DataFrame:
+        settings = self._system_settings
+        return self.table if settings.empty else self.table.assign(settings=settings.apply(in_words, axis=1))
+
     @property
     def _basis(self) -> pd.DataFrame:
         return self.table
@@ -85,7 +103,7 @@ class Decision(Planning):
 
     @property
     def _verdict(self) -> str:
-        leaders, output, many = names(self.leaders), self.data.output, len(self.leaders) > 1
+        leaders, output, many = self._leaders_named, self.data.output, len(self.leaders) > 1
         if not self.subset:
             return (
                 f"None of the {len(self.table):,} systems meets the {self._limits_named}: "
@@ -93,7 +111,7 @@ class Decision(Planning):
             )
         if self.bound == "none":
             value = self._amount(number(self.table["estimate"].iloc[0], 6))
-            return f"Every run gave the same {output}, {value}, so nothing tells the systems apart."
+            return f"Every run gave the same {output}, {value}, so {'nothing tells' if self.limits is None else 'that does not tell'} the systems apart."
         stage = f"within the budget of {self.budget:,} replications" if self.over_budget else "yet"
         undecided = f"Not decided {stage}. " * bool(self.delta)
         if self.limits is not None and self.table["limits"][self.leader] != MEETS:
@@ -152,7 +170,7 @@ class Decision(Planning):
         assert self.limits is not None
         return (
             f"each is beyond {'it' if len(self.limits) == len(self.table) else 'one'}; "
-            f"{quote(self.leader)} looks closest"
+            f"{self._leaders_named} looks closest"
         )
 
     @staticmethod
@@ -172,14 +190,17 @@ class Decision(Planning):
         size += f" ({number(abs(row['percent']), 2)}%)" * math.isfinite(row["percent"])
         if least.get(self.leader, 0) > 0:
             surely = f", and by at least {self._amount(at_least(least[self.leader]))} at the same confidence"
-            return f"{name} beats {baseline} by {size}{surely * (self.bound != 'fixed')}."
+            return f"{name} beats {baseline} by {'about ' * (self.bound != 'fixed')}{size}{surely * (self.bound != 'fixed')}."
         if self.leader in least and sign * row["upper" if sign > 0 else "lower"] < 0:
+            broken = self.limits is not None and self.table["limits"][self.baseline or ""] == FAILS
             return (
                 f"On {self.data.output} alone, {name} is worse than {baseline}, by "
-                f"{'about ' * (self.bound != 'fixed')}{size}."
+                f"{'about ' * (self.bound != 'fixed')}{size}{f', but {baseline} breaks a limit' * broken}."
             )
-        if (least > 0).any():
+        if (least > 0).any() and self.leader != self.baseline:
             return f"{name} is not shown to beat {baseline}."
+        if (least > 0).any():
+            return f"{self._some(list(least.index[least > 0]))} did better than {baseline} in the runs they share."
         return f"Nothing{' within the limits' * (self.limits is not None)} is shown to beat {baseline}."
 
     @property
@@ -216,7 +237,7 @@ class Decision(Planning):
         more = (
             f"{title}\n{printed(table)}" for title, table in parts.items() if table is not None and len(table)
         )
-        return "\n\n".join([super().__str__(), *more])
+        return "\n\n".join([super().__str__().partition("\n\n")[0], printed(self._table_shown), *more])
 
     def _details(self) -> list[str]:
         if self.delta is None or self.delta_share is None:

@@ -57,12 +57,36 @@ class Evaluation(Result):
     def sentence(self) -> str:
         facts = [f"{number(self.replications)} replications on average"]
         name = "coverage" if self.pcs is None or METHODS[self.method].analysis == "compare" else "pcs"
+        target = percent(self.settings["confidence"])
+        if self.pgs is not None and (counted := self._counted):
+            right = f"{round(self.pgs * self.trials):,} of them (confidence {target})"
+            facts = [f"the whole answer was right in {right}", *facts]
+            return f"{METHODS[self.method].label}, {count(self.trials, 'trial')}: {', with '.join(facts)}. {counted}"
         if (rate := getattr(self, name)) is not None:
-            target = percent(self.settings["confidence"])
             facts.insert(
                 0, f"{MEASURES[name].lower()} in {round(rate * self.trials):,} of them (confidence {target})"
             )
         return f"{METHODS[self.method].label}, {count(self.trials, 'trial')}: {', with '.join(facts)}."
+
+    @property
+    def _counted(self) -> str:
+        """What a right answer is, for the questions of `decide` that go beyond the best system."""
+        asked = self.settings
+        gap = "δ" if "delta" in asked else "the gap stated"
+        spent = self.method == "decide" and "budget" in asked and "delta" not in asked
+        if "limits" in asked:
+            right = (
+                f"the choice is within tolerance of every limit and no system that meets them beats it by more than "
+                f"{gap}, or none meets them and the answer says so"
+            )
+        elif "top" in asked:
+            right = f"no system left off the shortlist of {asked['top']} beats one on it by more than {gap}"
+        elif spent or "baseline" in asked:
+            right = f"the leader is within {gap} of the best"
+        else:
+            return ""
+        baseline = "; and every interval against the baseline holds" * ("baseline" in asked)
+        return f"Right means that {right}{baseline}."
 
     def _details(self) -> list[str]:
         lines = [

@@ -1,8 +1,10 @@
 """`Simulator`: a plain Python function as a source of replications."""
 
 import copy
+import math
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +15,8 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
 from cvrs_core._reading.known_means import stated_means
+from cvrs_core._replications.sample import Sample
+from cvrs_core._replications.table import Replications
 from cvrs_core._simulators.runner import Runner, started
 from cvrs_core._simulators.worker import Address, Task
 from cvrs_core.models._source import Source
@@ -27,6 +31,21 @@ def checked_timeout(timeout: object) -> float | None:
     return None if timeout is None else min(checks.positive("timeout", timeout), 4e6)
 
 
+def _scalars(given: Any) -> dict[str, Any]:
+    """The plain numbers and texts among one system's parameters, by name."""
+    if is_dataclass(given):
+        given = {item.name: getattr(given, item.name, None) for item in fields(given)}
+    elif isinstance(given, tuple) and hasattr(given, "_asdict"):
+        given = given._asdict()
+    named = given.items() if isinstance(given, Mapping) else [("parameter", given)]
+    plain = {str(name): value.item() if isinstance(value, np.generic) else value for name, value in named}
+    return {
+        name: value
+        for name, value in plain.items()
+        if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    }
+
+
 class Simulator(Source):
     """Wraps ``run(parameters, rng)``, which does one replication and draws only from ``rng``.
 
@@ -38,7 +57,6 @@ class Simulator(Source):
     """
 
     _rows_at_once = 2000
-    _left_out: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -75,6 +93,8 @@ class Simulator(Source):
             )
             for system, column in zip(self.systems, self._means.T, strict=True)
         }
+        self._left_out: dict[str, Floats] = {}
+        """The known means of the systems that a question excludes."""
         self._runner: Runner | None = None
         self._ahead = 0
         """Rows of each system, beyond the next request, that idle workers may start on."""
@@ -101,11 +121,29 @@ class Simulator(Source):
             name: self._parameters[name] for name in np.array(self.systems, dtype=object)[kept]
         }
         narrow._true_means = {name: means[kept] for name, means in self._true_means.items()}
-        narrow._left_out = (
-            *self._left_out,
-            *(name for name in self.systems if name not in narrow._parameters),
-        )
+        narrow._left_out = self._left_out | {
+            name: means
+            for name, means in zip(self.systems, self._known_means.T, strict=True)
+            if name not in narrow._parameters
+        }
         return narrow
+
+    def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
+        """With the systems' parameters. Excluded systems have no rows, but may still be named."""
+        data = super()._as_table(sample, seed, driven=driven)
+        runs = replace(
+            data._runs,
+            systems=(*self.systems, *self._left_out),
+            counts=np.pad(data._runs.counts, (0, len(self._left_out))),
+            known_means=np.column_stack([data._runs.known_means, *self._left_out.values()]),
+        )
+        own = {system: _scalars(given) for system, given in self._parameters.items()}
+        columns = {
+            name: {system: values.get(name) for system, values in own.items()}
+            for name in dict.fromkeys(name for values in own.values() for name in values)
+        }
+        differing = {name: column for name, column in columns.items() if len(set(column.values())) > 1}
+        return replace(data, _runs=runs, _parameters=differing)
 
     def _complete(self, what: str, column: str, stated: object) -> Floats:
         if isinstance(stated, Mapping) and (missing := set(self.systems) - set(map(str, stated))):

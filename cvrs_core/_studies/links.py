@@ -41,7 +41,7 @@ def query_of(study: Study) -> str:
 
 def study_from_query(query: Mapping[str, str]) -> Study:
     """What the link leaves out is the example's own. Mail programs add entries, so unknown ones are ignored."""
-    values = {name: parsed(text) for name, text in query.items()}
+    values = {name: text if name in ("baseline", "output") else parsed(text) for name, text in query.items()}
     if not isinstance(parameters := values.get("parameters", {}), dict):
         raise InputError("Its parameters are cut short or mistyped. Ask for the link again.")
     # The link lists its settings, which tells one that is unknown here from an entry of a mail program.

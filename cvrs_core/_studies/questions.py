@@ -1,6 +1,6 @@
 """What the pages and the command ask of a study, beyond its selection."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -17,9 +17,10 @@ from cvrs_core._reading.upload import Upload
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.comparison import Comparison
 from cvrs_core._results.decision import Decision
+from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.selection import Selection
 from cvrs_core._studies.study import Plan, Study
-from cvrs_core.models._model import Model
+from cvrs_core.models._source import Source
 
 
 def study_behind(result: Selection | Decision) -> Study:
@@ -62,16 +63,25 @@ def shared_settings(study: Study, *more: str) -> dict[str, Any]:
     return shared | ({"delta": delta_of(study)} if "delta" in shared else {})
 
 
+def analysis_of(study: Study, function: Callable[..., Any], keywords: dict[str, Any]) -> Any:
+    """Another analysis of the study's rows, less the systems that it excludes."""
+    result = function(study._without_excluded(study.data), **keywords)
+    return study._with_unanswered_noted(result) if isinstance(result, ProcedureResult) else result
+
+
 def comparison_of(study: Study, **keywords: Any) -> Comparison:
-    result = compare(study.source, **shared_settings(study) | keywords, seed=study.seed)
+    source = study._without_excluded(study.source)
+    result = study._with_unanswered_noted(
+        compare(source, **shared_settings(study) | keywords, seed=study.seed)
+    )
     caveat = "How many runs were added depended on the first stage, but this method needs a fixed number."
     return result._unproved(Caveat("runs-chosen-by-data", caveat)) if study.extended else result
 
 
 def race_rounds(study: Study) -> Iterator[Selection]:
     """A model's selection as it stands after each round."""
-    job, model, seed = study._job, study.source, study.seed
-    assert isinstance(model, Model)
+    job, model, seed = study._job, study._job.source, study.seed
+    assert isinstance(model, Source)
     for sample, outcome in rounds(job, model, seed):
         assert isinstance(outcome, Selected)
         yield selection_from(job, table_used(job, model, sample, outcome, seed), outcome, seed)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cvrs_core._base.requirements import Limit, limits_from, typed_form
 from cvrs_core._base.shells import spellings
 from cvrs_core._base.text import listing
 from cvrs_core._procedures.methods import METHODS
@@ -53,8 +54,9 @@ class Recipe:
 
 def recipe_of(result: ProcedureResult) -> Recipe:
     analysis, made = METHODS[result.method].analysis, result.data._made
-    if result._doubted and analysis == "select":
-        # Only the saved study remembers the plan that was departed from.
+    fewer = result.data._excluded or (made and made.model.systems != result.data.systems)
+    if analysis == "select" and (result._doubted or fewer):
+        # Only the saved study remembers the plan that was departed from, or whom `select` is to leave out.
         return Recipe(
             (f'result = cv.load("{DEFAULT_NAME}").result',), ("select", DEFAULT_NAME), (DEFAULT_NAME,)
         )
@@ -93,7 +95,8 @@ def _model(model: Model) -> Recipe:
 def _table(data: Replications) -> Recipe:
     if made := data._made:
         sizes = set(data.counts.values())
-        n, model = sizes.pop() if len(sizes) == 1 else data.counts, _model(made.model)
+        counts = dict.fromkeys(made.model.systems, min(sizes)) | data.counts
+        n, model = sizes.pop() if len(sizes) == 1 else counts, _model(made.model)
         line = f"data = {_call('model.sample', n, seed=made.seed)}"
         return Recipe((*model.lines, line), (*model.words, *flag_words({"n": n, "seed": made.seed})))
     files = [file for upload in data._origin for file in upload.files]
@@ -126,10 +129,23 @@ def _call(function: str, *arguments: object, **keywords: object) -> str:
 
 
 def _keywords(keywords: Mapping[str, Any]) -> list[str]:
-    return [f"{name}={_python(value)}" for name, value in keywords.items()]
+    return [
+        f"{name}={_python(_by_output(value) if name == 'limits' else value)}"
+        for name, value in keywords.items()
+    ]
+
+
+def _by_output(records: list[dict[str, Any]]) -> dict[str, Limit | list[Limit]]:
+    limits: dict[str, list[Limit]] = {}
+    for output, limit in limits_from(records):
+        limits.setdefault(output, []).append(limit)
+    return {output: own if len(own) > 1 else own[0] for output, own in limits.items()}
 
 
 def _python(value: object) -> str:
+    if isinstance(value, Limit):
+        more = {name: given for name, given in vars(value).items() if given and name != "limit"}
+        return _call(f"cv.{type(value).__name__}", value.limit, **more)
     if isinstance(value, Mapping):
         return f"{{{', '.join(f'{_python(name)}: {_python(item)}' for name, item in value.items())}}}"
     if isinstance(value, list | tuple):
@@ -148,7 +164,10 @@ def flag_words(keywords: Mapping[str, Any]) -> list[str]:
         flag = name.replace("_", "-")
         if isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
-        elif name == "sheet" and isinstance(value, list | tuple):
+        elif name == "limits":
+            typed = (limit if isinstance(limit, str) else typed_form(limit) for limit in value)
+            words += [word for text in typed for word in flag_words({"limit": text})]
+        elif name in ("sheet", "exclude") and isinstance(value, list | tuple):
             words += [word for title in value for word in flag_words({name: title})]
         elif name in _LISTS_WITH_SPACES:
             words += [f"--{flag}", *map(str, value)]

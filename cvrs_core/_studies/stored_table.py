@@ -59,7 +59,7 @@ def pack_table(data: Replications) -> tuple[dict[str, Any], dict[str, bytes]]:
         "checksum": hashlib.sha256(members[NUMBERS]).hexdigest(),
         "reading": data.reading and asdict(data.reading),
         "uploads": uploads,
-    }
+    } | ({"parameters": data._parameters} if data._parameters else {})
     return description, members
 
 
@@ -95,6 +95,7 @@ def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], ve
         crn=checks.flag("crn", description["crn"]),
         reading=description["reading"] and Reading(**_fields(**description["reading"])),
         _headers=(system_header, replication_header),
+        _parameters={str(name): dict(own) for name, own in description.get("parameters", {}).items()},
     )
     if data.fingerprint != description["fingerprint"]:
         raise ValueError("its replications do not match their fingerprint")

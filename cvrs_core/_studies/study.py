@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from cvrs_core._analyses.decide import decide
 from cvrs_core._analyses.job import Job, make_job
+from cvrs_core._analyses.narrowing import Data, narrowed
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import only
+from cvrs_core._base.text import listing, names
 from cvrs_core._base.writing import write_atomically
 from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.method import Method
@@ -19,11 +22,16 @@ from cvrs_core._procedures.methods import OPTIONS
 from cvrs_core._reading.read import add_rows
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.decision import Decision
+from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.selection import Selection
 from cvrs_core._studies.container import packed
 from cvrs_core._studies.settings import study_method, typed_settings
 from cvrs_core.models._model import Model
+from cvrs_core.models._source import Source
 from cvrs_core.models._streams import MAX_SEED
+
+Answer = TypeVar("Answer", bound=ProcedureResult)
+_FOR_DECIDE_ALONE = {"limits": "the limits", "baseline": "the baseline", "top": "the shortlist"}
 
 
 @dataclass(frozen=True)
@@ -60,7 +68,11 @@ class Study:
                 f"A study cannot hold a {type(self.source).__name__}. Give the result of cv.read(...), a model from "
                 "cv.models or, for your own simulator, a result's data."
             )
-        object.__setattr__(self, "settings", typed_settings(self.settings, self._crn))
+        settings = typed_settings(self.settings, self._crn)
+        if isinstance(self.source, Replications) and "output" in settings:
+            # The table itself holds the choice, so that every method and page sees the same output.
+            object.__setattr__(self, "source", self.source.with_output(settings.pop("output")))
+        object.__setattr__(self, "settings", settings)
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, MAX_SEED))
         object.__setattr__(self, "finished", checks.flag("finished", self.finished))
 
@@ -68,18 +80,35 @@ class Study:
     def result(self) -> Selection | Decision:
         """The answer as it stands. A selection claims no guarantee for a plan that was changed after the fact."""
         running = isinstance(self.source, Model) and self.finished
-        source = self.source if running else self.base_data
+        source: Replications | Source = self.source if running else self.base_data
+        source = source if self._decides else self._without_excluded(source)
         settings = self._keywords if running else {"best": self.best, **self._keywords}
         result: Selection | Decision = (decide if self._decides else select)(
             source, **settings, seed=self.seed
         )
         result = replace(result, notes=(*result.notes, *self._notes))
+        result = result if self._decides else self._with_unanswered_noted(result)
         if isinstance(self.source, Model):
             return replace(result, seed=self.seed)
         if self.extended and self.changes:
             caveat = f"The plan was changed after its runs were added ({'; '.join(self.changes)})."
             return result._unproved(Caveat("plan-changed", caveat))
         return result
+
+    def _without_excluded(self, source: Data) -> Data:
+        """For the analyses that have no such keywords of their own."""
+        return narrowed(source, only(self.settings, "output", "exclude"))
+
+    def _with_unanswered_noted(self, result: Answer) -> Answer:
+        """Says what another analysis than `decide` makes of the study's question."""
+        notes = [f"The study leaves out {names(gone)}."] if (gone := self.settings.get("exclude")) else []
+        if ignored := [
+            text for name, text in _FOR_DECIDE_ALONE.items() if self.settings.get(name) not in (None, [], 1)
+        ]:
+            notes.append(
+                f"This method ignores {listing(ignored)}. Use decide for an answer to the whole question."
+            )
+        return replace(result, notes=(*result.notes, *notes))
 
     def add_rows(self, source: object, *, append: bool = False) -> Self:
         """With further replications, from the new rows alone or the whole longer table. The plan is kept."""
@@ -197,14 +226,12 @@ class Study:
 
     @cached_property
     def _job(self) -> Job:
-        return make_job(self.method.analysis, self.source, **self._keywords)
+        return make_job(self.method.analysis, self._without_excluded(self.source), **self._keywords)
 
     @cached_property
     def _first_stage(self) -> Replications:
-        counts = dict(
-            zip(self.source.systems, (self._job.options.n0 * self._job.batch).tolist(), strict=True)
-        )
         source = self._job.source
+        counts = dict(zip(source.systems, (self._job.options.n0 * self._job.batch).tolist(), strict=True))
         return (
             source.head(counts) if isinstance(source, Replications) else source.sample(counts, seed=self.seed)
         )
