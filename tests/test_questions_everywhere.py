@@ -1,15 +1,19 @@
 """Limits, a baseline, a shortlist and exclusions in the command, studies, reports, checks and the lab."""
 
 import json
+from dataclasses import replace
+from urllib.parse import parse_qsl
 
 import numpy as np
 import pandas as pd
 import pytest
 from test_questions import plans, read
+from visits import open_page, show
 
 import cvrs_core as cv
 from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._cli.main import main
+from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._documents.headline import headline
 from cvrs_core._studies.links import query_of, study_from_query
 from cvrs_core._studies.questions import study_behind
@@ -79,8 +83,6 @@ def test_a_paper_s_method_heeds_output_and_exclude_and_says_that_it_ignores_limi
 @pytest.mark.parametrize("finished", [False, True])
 @pytest.mark.parametrize("method", ["decide", None])
 def test_a_model_s_study_leaves_a_system_out_and_can_be_linked(method, finished):
-    from urllib.parse import parse_qsl
-
     model = cv.models.Normal(means=[0, 1, 2, 3])
     asked = {
         "method": method,
@@ -100,7 +102,7 @@ def test_reports_hold_the_further_tables(tmp_path):
     cv.report(result, tmp_path / "r.xlsx")
     cv.report(result, tmp_path / "r.html")
     sheets, page = (
-        pd.read_excel(tmp_path / "r.xlsx", sheet_name=None),
+        pd.read_excel(tmp_path / "r.xlsx", sheet_name=None, engine="openpyxl"),
         (tmp_path / "r.html").read_text("utf-8"),
     )
     assert sheets["Limits"]["status"].tolist() == ["fails", "meets", "meets"]
@@ -125,10 +127,36 @@ def test_the_checks_cover_limited_outputs_but_no_excluded_system_or_fixed_figure
 @pytest.mark.parametrize("limit", [5, 0.5])
 def test_the_headline_is_as_sure_as_the_noisy_limit(limit):
     result = cv.decide(read(plans(cost_sd=0)[0]), best="min", delta=1, limits={"wait": cv.AtMost(limit)})
-    sure = headline(result, diagnosis_of(result)).facts[0]
+    sure = headline(result, replace(diagnosis_of(result), findings=())).facts[0]
     assert (sure.figure, "takes “cost” as fixed" in sure.text) == ("95%", True)
 
 
 def test_the_lab_says_what_it_counted(cvrs):
     words = ["--model", "normal", "--method", "decide", "--delta", "1", "--top", "2", "--exclude", "1"]
     assert "left off the shortlist of 2" in cvrs("evaluate", *words, "--trials", "5")["sentence"]
+
+
+@pytest.mark.parametrize("finished", [False, True])
+def test_a_model_s_other_output_is_in_the_recipe(cvrs, finished):
+    model = cv.models.Staffing()
+    asked = {"method": "decide", "output": "cost", "best": "min", "delta": 1, "limits": WAIT}
+    result = cv.Study(model, settings=asked | {"exclude": model.systems[-1:]}, finished=finished).result
+    assert result.data.output == "cost"
+    assert cvrs(*recipe_of(result).words)["sentence"] == result.sentence
+
+
+@pytest.mark.parametrize(
+    ("source", "asked"),
+    [
+        (read(plans()[0]), ASKED | {"method": "decide", "limits": {"wait": cv.AtMost(0.5)}}),
+        (read(plans()[0]), ASKED),
+        (
+            cv.models.Normal(means=[0, 1, 2, 3]),
+            {"method": "decide", "top": 2, "exclude": ["1"], "budget": 90},
+        ),
+    ],
+)
+def test_every_page_opens_such_a_study(source, asked):
+    app = open_page("Selection", cv.Study(source, settings=asked, finished=False))
+    for label in PAGES:
+        assert show(app, label).title

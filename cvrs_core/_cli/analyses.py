@@ -30,7 +30,7 @@ from cvrs_core._documents.tables import csv_bytes, workbook_bytes
 from cvrs_core._procedures.methods import METHODS, methods_for
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.decision import Decision
-from cvrs_core._results.result import ProcedureResult, Result, plain
+from cvrs_core._results.result import ProcedureResult, plain
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core._studies.questions import (
@@ -76,7 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
         parser.add_argument(
             "--save", metavar="FILE", help="save the study here, to be finished or opened later"
         )
-    if function in (decide, select, estimate_best):
+    if function in (decide, select, estimate_best) or "half_width" in flags.keywords(function):
         parser.add_argument("--plan", metavar="FILE", help="write the run plan here (.csv or .xlsx)")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
@@ -159,7 +159,7 @@ def _runs_models(function: Callable[..., Any]) -> bool:
     return "seed" in inspect.signature(function).parameters
 
 
-def _next_runs(arguments: argparse.Namespace, result: Result, saved: Study | None) -> str | None:
+def _next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) -> str | None:
     if (
         isinstance(result, Decision)
         and not result.needed
@@ -168,17 +168,23 @@ def _next_runs(arguments: argparse.Namespace, result: Result, saved: Study | Non
         and result.subset
     ):
         return "For a choice or a run plan, add --delta: the smallest difference that matters, such as 2%."
-    if not isinstance(result, Planning) or not result.needed:
+    if not getattr(result, "needed", None):
         return None
     plan = f"Run next:\n{result.plan.to_string(max_rows=40)}"
+    if not isinstance(result, Planning):
+        more = "a larger --n" if arguments.model else "--add FILE, the file of the new rows"
+        return f"{plan}\nThen repeat this command with {more}."
     model = saved.source if saved and isinstance(saved.source, Model) else None
     if (arguments.model and arguments.n is None) or (model and result.over_budget):
         return f"{plan}\nTo go on, repeat this command with a larger --budget."
     if arguments.model:
         return f"{plan}\nTo run them, repeat this command with --n0 in place of --n."
     if saved and model:
-        keywords = result.settings | only(saved.settings, "n0") | {"seed": saved.seed}
-        step, words = "To run them:", [*model_recipe(METHODS[result.method].analysis, model, keywords).words]
+        analysis = METHODS[result.method].analysis
+        if analysis != "decide" and only(saved.settings, "exclude", "output"):
+            return f"{plan}\nTo run them, open the study in the dashboard."
+        keywords = result.settings | only(saved.settings, "n0", "output") | {"seed": saved.seed}
+        step, words = "To run them:", [*model_recipe(analysis, model, keywords).words]
     else:
         step, words = (
             "Then add the new rows, with their file in place of FILE:",

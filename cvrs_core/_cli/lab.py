@@ -16,7 +16,7 @@ from cvrs_core._results.evaluation import FACTORS
 from cvrs_core._results.result import Result
 from cvrs_core.models._source import Source
 
-_SETTINGS = [name for name in flags.FLAGS if name not in ("one_round", "output")]
+_SETTINGS = [name for name in flags.FLAGS if name not in ("one_round", "output", "half_width")]
 
 
 def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:

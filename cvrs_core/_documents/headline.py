@@ -71,16 +71,19 @@ def _sureness(result: ProcedureResult, doubted: bool) -> Fact:
     text = (
         f"The method is right in {odds}, if the runs are independent and their noise is bell-shaped{means}."
     )
+    figures = []
     if isinstance(result, Decision):
         bounds = {result.data.output: result.bound}
         if result.limits is not None:
             bounds |= dict(zip(result.limits["output"], result.limits["bound"], strict=True))
         if set(bounds.values()) <= {"betting", "fixed"}:
             text = f"The method is right in {odds}, if {result.guarantee.assumes}."
-        elif fixed_figures := [name for name, bound in bounds.items() if bound == "fixed"]:
-            text += f" It takes {names(fixed_figures)} as fixed: the same in every run of a system."
+        else:
+            figures = [name for name, bound in bounds.items() if bound == "fixed"]
     if status == "measured":
         text += " For skewed noise that has only been measured in trials."
+    if figures:
+        text += f" It takes {names(figures)} as fixed: the same in every run of a system."
     if missed := result.guarantee.blind_spot:
         text += f" {missed[0].upper()}{missed[1:]}."
     return Fact("How sure", f"{level}{waiting}", text)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cvrs_core._base.requirements import typed_form
-from cvrs_core._base.text import count, number
+from cvrs_core._base.text import count, exact, number
 from cvrs_core._base.version import __version__
 from cvrs_core._documents.tables import EXCEL_ROWS, workbook_bytes
 from cvrs_core._procedures.methods import METHODS
@@ -30,7 +30,7 @@ def result_tables(result: ProcedureResult, diagnosis: Diagnosis) -> dict[str, pd
     tables = {"Result": result.table}
     if isinstance(result, Decision):
         more = {
-            "Limits": result.limits,
+            "Limits": None if result.limits is None else _limits(result.limits),
             "Against the baseline": result.versus_baseline,
             "Other outputs": result.other_outputs,
             "System settings": result.data.parameters,
@@ -51,6 +51,15 @@ def result_tables(result: ProcedureResult, diagnosis: Diagnosis) -> dict[str, pd
     if result.data.controls:
         tables["Known means"] = result.data.known_means.add_prefix("mean of ")
     return tables
+
+
+def _limits(table: pd.DataFrame) -> pd.DataFrame:
+    """Narrow enough for a page, with the verdict first."""
+    rows = table.to_dict("records")
+    stated = [f"{row['output']} {row['kind']} {exact(row['limit'])} {row['unit']}".strip() for row in rows]
+    return table.assign(limit=stated)[
+        ["system", "limit", "tolerance", "status", "n", "estimate", "lower", "upper"]
+    ]
 
 
 def columns_explained(result: ProcedureResult) -> str:

@@ -111,7 +111,8 @@ class Decision(Planning):
             )
         if self.bound == "none":
             value = self._amount(number(self.table["estimate"].iloc[0], 6))
-            return f"Every run gave the same {output}, {value}, so {'nothing tells' if self.limits is None else 'that does not tell'} the systems apart."
+            tells = "nothing tells" if self.limits is None else "that does not tell"
+            return f"Every run gave the same {output}, {value}, so {tells} the systems apart."
         stage = f"within the budget of {self.budget:,} replications" if self.over_budget else "yet"
         undecided = f"Not decided {stage}. " * bool(self.delta)
         if self.limits is not None and self.table["limits"][self.leader] != MEETS:
@@ -188,14 +189,16 @@ class Decision(Planning):
         row, name = table.to_dict("index")[self.leader], quote(self.leader)
         size = self._amount(number(abs(row["difference"]), 3))
         size += f" ({number(abs(row['percent']), 2)}%)" * math.isfinite(row["percent"])
+        size = "about " * (self.bound != "fixed") + size
         if least.get(self.leader, 0) > 0:
+            on = f" on {self.data.output}" * (self.limits is not None)
             surely = f", and by at least {self._amount(at_least(least[self.leader]))} at the same confidence"
-            return f"{name} beats {baseline} by {'about ' * (self.bound != 'fixed')}{size}{surely * (self.bound != 'fixed')}."
+            return f"{name} beats {baseline} by {size}{on}{surely * (self.bound != 'fixed')}."
         if self.leader in least and sign * row["upper" if sign > 0 else "lower"] < 0:
             broken = self.limits is not None and self.table["limits"][self.baseline or ""] == FAILS
             return (
                 f"On {self.data.output} alone, {name} is worse than {baseline}, by "
-                f"{'about ' * (self.bound != 'fixed')}{size}{f', but {baseline} breaks a limit' * broken}."
+                f"{size}{f', but {baseline} appears to break a limit' * broken}."
             )
         if (least > 0).any() and self.leader != self.baseline:
             return f"{name} is not shown to beat {baseline}."

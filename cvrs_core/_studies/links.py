@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 from urllib.parse import urlencode
 
 from cvrs_core._analyses.job import DEFAULT_N0
@@ -41,7 +42,9 @@ def query_of(study: Study) -> str:
 
 def study_from_query(query: Mapping[str, str]) -> Study:
     """What the link leaves out is the example's own. Mail programs add entries, so unknown ones are ignored."""
-    values = {name: text if name in ("baseline", "output") else parsed(text) for name, text in query.items()}
+    values: dict[str, Any] = {
+        name: text if name in ("baseline", "output") else parsed(text) for name, text in query.items()
+    }
     if not isinstance(parameters := values.get("parameters", {}), dict):
         raise InputError("Its parameters are cut short or mistyped. Ask for the link again.")
     # The link lists its settings, which tells one that is unknown here from an entry of a mail program.

@@ -26,7 +26,8 @@ from cvrs_core.models._source import Source
 def study_behind(result: Selection | Decision) -> Study:
     """The study that gives this result."""
     if (made := result.data._made) and made.driven:
-        return Study(made.model, settings=result.settings, seed=made.seed)
+        output = {"output": result.data.output} if result.data.output != made.model.output else {}
+        return Study(made.model, settings=result.settings | output, seed=made.seed)
     data = (isinstance(result, Decision) and result._given) or result.data
     study = Study(
         data.with_output(result.data.output),

@@ -60,7 +60,10 @@ def recipe_of(result: ProcedureResult) -> Recipe:
         return Recipe(
             (f'result = cv.load("{DEFAULT_NAME}").result',), ("select", DEFAULT_NAME), (DEFAULT_NAME,)
         )
-    if made and made.driven:
+    if fewer and analysis != "decide":
+        rows = Recipe((f'data = cv.load("{DEFAULT_NAME}").result.data',), (DEFAULT_NAME,), (DEFAULT_NAME,))
+        return _analysed(analysis, "data", rows, result.settings)
+    if made and made.driven and (analysis == "decide" or result.data.output == made.model.output):
         return model_recipe(analysis, made.model, result.settings | {"seed": made.seed})
     return table_recipe(analysis, result.data, result.settings)
 
@@ -98,7 +101,10 @@ def _table(data: Replications) -> Recipe:
         counts = dict.fromkeys(made.model.systems, min(sizes)) | data.counts
         n, model = sizes.pop() if len(sizes) == 1 else counts, _model(made.model)
         line = f"data = {_call('model.sample', n, seed=made.seed)}"
-        return Recipe((*model.lines, line), (*model.words, *flag_words({"n": n, "seed": made.seed})))
+        keywords = {"n": n, "seed": made.seed}
+        if data.output != made.model.output:
+            line, keywords["output"] = f"{line}.{_call('with_output', data.output)}", data.output
+        return Recipe((*model.lines, line), (*model.words, *flag_words(keywords)))
     files = [file for upload in data._origin for file in upload.files]
     names = tuple(file.name for file in files if isinstance(file, File) and file.name != PASTED)
     distinct = len(set(names)) == len(files) > 0 and not any(name.startswith("-") for name in names)
