@@ -90,7 +90,7 @@ def test_the_command_line_saves_and_finishes_a_study(tmp_path, capsys):
     assert cv.load(path).result.selected == "s=20, S=80"
     for command in ("screen", "compare", "diagnose", "estimate", "advise", "choose-controls"):
         assert main([command, path]) == 0
-    assert main(["select", path, "--output", "demand"]) == 2
+    assert main(["select", path, "--system", "demand"]) == 2
     assert "has its own data" in capsys.readouterr().err
 
 

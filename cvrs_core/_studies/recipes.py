@@ -101,7 +101,7 @@ def _table(data: Replications) -> Recipe:
         counts = dict.fromkeys(made.model.systems, min(sizes)) | data.counts
         n, model = sizes.pop() if len(sizes) == 1 else counts, _model(made.model)
         line = f"data = {_call('model.sample', n, seed=made.seed)}"
-        keywords = {"n": n, "seed": made.seed}
+        keywords: dict[str, Any] = {"n": n, "seed": made.seed}
         if data.output != made.model.output:
             line, keywords["output"] = f"{line}.{_call('with_output', data.output)}", data.output
         return Recipe((*model.lines, line), (*model.words, *flag_words(keywords)))
