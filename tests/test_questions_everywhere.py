@@ -160,3 +160,10 @@ def test_every_page_opens_such_a_study(source, asked):
     app = open_page("Selection", cv.Study(source, settings=asked, finished=False))
     for label in PAGES:
         assert show(app, label).title
+
+
+def test_estimate_plans_the_runs_for_a_half_width(cvrs, capsys):
+    assert not main(["estimate", "plans.csv", "--output", "wait", "--half-width", "0.1", "--plan", "p.csv"])
+    assert "Run next:" in capsys.readouterr().out
+    needed = cv.estimate(read("plans.csv", "wait"), half_width=0.1).needed
+    assert pd.read_csv("p.csv", index_col="system")["replications"].to_dict() == needed
