@@ -17,20 +17,28 @@ from cvrs_core.models._model import Model
 
 def sidebar(study: Study) -> None:
     with show.folded("Save and share") as unfolded:
-        if not unfolded:
-            return
-        save_study(study, "Save the study")
-        st.caption("One file with the data and the settings. Open it on the Data page.")
-        if isinstance(study.source, Model):
-            st.write("A link to this page, with this example, its settings and its seed:")
-            st.code(urljoin(st.context.url or "", f"?{query_of(study)}"), language=None, wrap_lines=True)
-        st.radio(
-            "The camera above each chart saves it as",
-            ("PNG", "SVG"),
-            horizontal=True,
-            key="chart-format",
-            persist_state="session",
-        )
+        if unfolded:
+            share_view(study)
+
+
+def keeping_note(study: Study) -> None:
+    """One line on where the study is kept, and for how long."""
+    st.caption("Kept in this tab.")
+
+
+def share_view(study: Study) -> None:
+    save_study(study, "Save the study")
+    st.caption("One file with the data and the settings. Open it on the Data page.")
+    if isinstance(study.source, Model):
+        st.write("A link to this page, with this example, its settings and its seed:")
+        st.code(urljoin(st.context.url or "", f"?{query_of(study)}"), language=None, wrap_lines=True)
+    st.radio(
+        "The camera above each chart saves it as",
+        ("PNG", "SVG"),
+        horizontal=True,
+        key="chart-format",
+        persist_state="session",
+    )
 
 
 def save_study(study: Study, label: str) -> None:
