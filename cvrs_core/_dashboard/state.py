@@ -71,3 +71,7 @@ def synced(key: str, value: Any, on_change: Callable[[Any], None]) -> dict[str, 
     """Keywords for a widget that shows ``value``, whatever page or button last changed it."""
     st.session_state[key] = value
     return {"key": key, "on_change": lambda: on_change(st.session_state[key])}
+
+
+def remember_browser() -> None:
+    """Every page calls this once."""
