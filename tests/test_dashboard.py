@@ -19,14 +19,14 @@ def send(app, name, content):
 
 
 def test_it_opens_on_an_example_whose_second_stage_is_one_click():
-    app = open_page("Start")
+    app = open_page("Answer")
     assert "Not decided yet" in said(app)
     assert "“s=20, S=80” is the pick" in said(checked(labelled(app.button, "Run the second stage").click()))
 
 
 @pytest.mark.parametrize("method", methods_for("select"))
 def test_every_page_works_with_every_method(method):
-    app = open_page("Start", own_study(method=method))
+    app = open_page("Answer", own_study(method=method))
     for label in PAGES:
         assert not show(app, label).error
 

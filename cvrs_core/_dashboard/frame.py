@@ -8,12 +8,13 @@ import streamlit as st
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
 from cvrs_core._dashboard import settings, sharing, show, state
+from cvrs_core._studies.questions import view_of
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
 PAGES = {
-    "Start": "app.py",
     "Data": "pages/1_Data.py",
+    "Answer": "app.py",
     "Screening": "pages/2_Screening.py",
     "Sample sizes": "pages/3_Sample_sizes.py",
     "Diagnostics": "pages/4_Diagnostics.py",
@@ -24,6 +25,7 @@ PAGES = {
     "Learn": "pages/9_Learn.py",
     "Lab": "pages/10_Lab.py",
 }
+_PRESENTED_AFTER = {"Answer": "decide", "Selection": "select"}
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 3.2rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 72rem}
 [data-testid="stMainBlockContainer"] h1 {font-size: 1.9rem; padding: 0.2rem 0 0.4rem}
@@ -39,14 +41,21 @@ _STYLE = """<style>
 
 
 @contextmanager
-def page(title: str, *, sidebar: bool = True, heading: bool = True) -> Iterator[Study]:
-    """Bad input inside the block becomes a message, and the study stays as it was."""
+def page(
+    title: str, *, analysis: str | None = None, sidebar: bool = True, heading: bool = True
+) -> Iterator[Study]:
+    """The study as "decide", "select" or the "presented" one of them sees it; with None, as it is stored.
+
+    Bad input inside the block becomes a message, and the study stays as it was.
+    """
     st.set_page_config(page_title=f"{title} · cvrs", page_icon=_ICON, layout="wide")
     st.html(_STYLE)
     with st.container(horizontal=True, key="navigation"):
         for label, path in PAGES.items():
             st.page_link(path, label=label)
-    study = state.current()
+    if title in _PRESENTED_AFTER:
+        st.session_state["presented"] = _PRESENTED_AFTER[title]
+    study = _seen_through(analysis)
     if sidebar:
         with st.sidebar:
             st.caption(show.literal(source_title(study)))
@@ -65,6 +74,16 @@ def page(title: str, *, sidebar: bool = True, heading: bool = True) -> Iterator[
             f"Your data is still loaded. Change the settings {place}, or the columns on the Data page."
         )
         settings.offer_plan_settings(study, "restore-after-error")
+
+
+def _seen_through(analysis: str | None) -> Study:
+    study = state.current()
+    if analysis == "presented":
+        named = study.method.analysis if "method" in study.settings else "decide"
+        analysis = st.session_state.get("presented", named)
+    if analysis is None:
+        return study
+    return state.cached(("view", study, analysis), lambda: view_of(study, analysis))
 
 
 def source_title(study: Study) -> str:

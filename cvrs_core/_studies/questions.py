@@ -19,6 +19,7 @@ from cvrs_core._results.comparison import Comparison
 from cvrs_core._results.decision import Decision
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.selection import Selection
+from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.study import Plan, Study
 from cvrs_core.models._source import Source
 
@@ -47,6 +48,18 @@ def for_analysis(study: Study, analysis: str, method: str | None) -> Study:
     if method is None and analysis == "select" and study._plan and study._plan.first_stage:
         method = study._plan.settings["method"]
     return study.with_settings(method=find_method(analysis, method, study._crn).name)
+
+
+def view_of(study: Study, analysis: str) -> Study:
+    """The study as a page of ``analysis`` shows it. `decide` runs a model to the end."""
+    seen = for_analysis(study, analysis, None)
+    if analysis == "select":
+        return seen if seen is study else seen.with_settings(delta=delta_of(study))
+    if isinstance(seen.source, Replications):
+        return seen
+    if "delta" not in seen.settings and seen.settings.get("budget") == EXAMPLE_BUDGET:
+        seen = seen.with_settings(budget=None)  # It was a cap, and without δ it would be spent.
+    return seen if seen.finished else replace(seen, finished=True)
 
 
 def delta_of(study: Study) -> float | None:

@@ -17,7 +17,7 @@ def test_names_appear_as_typed_on_every_page(page, server, tmp_path):
     enter(page, "Smallest difference", 1)
     press(page, "Use this data")
     expect(page.get_by_text("output “$<i>y</i>$”; controls “*c*”")).to_be_visible()
-    for label in ("Start", "Screening", "Sample sizes", "Selection", "Compare", "Best mean"):
+    for label in ("Answer", "Screening", "Sample sizes", "Selection", "Compare", "Best mean"):
         go(page, label)
         ticks = page.locator(".js-plotly-plot").first.locator(".ytick text")
         expect(ticks).to_have_count(len(NAMES))
