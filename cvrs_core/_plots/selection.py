@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from cvrs_core._base.text import exact
+from cvrs_core._base.text import exact, mean_of
 from cvrs_core._plots.rows import ROWS_AT_A_GLANCE, Rows, contenders
 from cvrs_core._plots.standing import CHOSEN, KEPT, RULED_OUT, Standing
 from cvrs_core._plots.style import NEUTRAL, PALETTE, SHADE, axis, key, literal, make_figure, rule_at
@@ -45,7 +45,7 @@ def interval_figure(standing: Standing, delta: float | None = None) -> go.Figure
     if delta is not None:
         traces.append(key(f"Worse by {literal(exact(delta))}", dash="dash"))
         shapes.append(rule_at(-sign * delta, "dash"))
-    title = f"Mean {standing.output} minus the best other's\n({'right' if sign > 0 else 'left'} is better)"
+    title = f"{mean_of(standing.output, 'Mean')} minus the best other's\n({'right' if sign > 0 else 'left'} is better)"
     return rows.figure(
         traces,
         title + standing.scope,

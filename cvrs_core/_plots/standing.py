@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cvrs_core._base.text import mean_of
 from cvrs_core._plots.rows import MOST_ROWS, Rows
 
 KEPT, RULED_OUT, CHOSEN = "circle", "x-thin", "star"
@@ -33,7 +34,7 @@ class Standing:
     @property
     def mean_title(self) -> str:
         unit, better = f" in {self.unit}" if self.unit else "", "higher" if self.sign > 0 else "lower"
-        return f"Estimated mean {self.output}{unit}\n({better} is better){self.scope}"
+        return f"Estimated {mean_of(self.output)}{unit}\n({better} is better){self.scope}"
 
     def rows(self, most: int = MOST_ROWS, selected: str | None = None) -> Rows:
         merit = np.where(self.table.index == selected, np.inf, self.sign * self.table["estimate"])

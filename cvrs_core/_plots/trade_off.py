@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Bools, Floats
-from cvrs_core._base.text import exact, number
+from cvrs_core._base.text import exact, mean_of, number
 from cvrs_core._plots.labels import point_labels
 from cvrs_core._plots.standing import Standing
 from cvrs_core._plots.style import NEUTRAL, PALETTE, Spec, axis, labels_for, make_figure, wrapped
@@ -111,7 +111,7 @@ def _said(measure: Measure, row: int) -> str:
 
 def _title(measure: Measure) -> str:
     unit = f" in {measure.unit}" if measure.unit else ""
-    return f"Mean {measure.output}{unit}\n({'lower' if measure.best == 'min' else 'higher'} is better)"
+    return f"{mean_of(measure.output, 'Mean')}{unit}\n({'lower' if measure.best == 'min' else 'higher'} is better)"
 
 
 def _limit_lines(measure: Measure, own: str, other: str) -> list[Spec]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cvrs_core._base.text import count, exact, number, span
+from cvrs_core._base.text import count, exact, mean_of, number, span
 from cvrs_core._results.result import Drawings
 from cvrs_core._results.run_plan import Planning
 
@@ -23,7 +23,7 @@ class BestMean(Planning):
             return f"No interval {stage}: a width of {self._amount(exact(self.width))} takes {more}."
         where = self._amount(span(*self.interval))
         claim = self._claim(
-            f"the {self._extreme} mean {self.data.output} of the {len(self.table):,} systems is between {where}"
+            f"the {self._extreme} {mean_of(self.data.output)} of the {len(self.table):,} systems is between {where}"
         )
         return f"{claim[0].upper()}{claim[1:]}."
 

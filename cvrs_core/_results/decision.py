@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import pandas as pd
 
-from cvrs_core._base.text import at_least, at_most, count, exact, listing, names, number, quote
+from cvrs_core._base.text import at_least, at_most, count, exact, listing, mean_of, names, number, quote
 from cvrs_core._replications.settings import in_words, unsaid_settings
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.result import Drawings, printed
@@ -140,7 +140,7 @@ class Decision(Planning):
     @property
     def _known(self) -> str:
         """What the certificate says of the leaders."""
-        output, k = f"{'mean ' * (self.bound != 'fixed')}{self.data.output}", len(self.table)
+        output, k = _measured(self.data.output, self.bound), len(self.table)
         gap = self._amount(self._delta_shown if self.chosen else at_most(self.worst_gap))
         better = f"a {'higher' if self.best == 'max' else 'lower'} {output}"
         margin = f" by more than {gap}" * (self.worst_gap > 0)
@@ -148,7 +148,7 @@ class Decision(Planning):
             kept = []
             for row in self.limits[self.limits["system"] == self.leader].to_dict("records"):
                 allowed = row["limit"] + row["tolerance"] * (1 if row["kind"] == "at most" else -1)
-                what = f"{'mean ' * (row['bound'] != 'fixed')}{row['output']}"
+                what = _measured(row["output"], row["bound"])
                 kept.append(f"its {what} is {row['kind']} {exact(allowed)} {row['unit']}".strip())
             return (
                 f"{', '.join(kept)}, and no system that meets the {self._limits_named} has {better}{margin}"
@@ -263,3 +263,7 @@ class Decision(Planning):
                 decision_trade_off, self._standing(table), self.limits, fails, self.leader
             )
         return drawings
+
+
+def _measured(output: str, bound: str) -> str:
+    return output if bound == "fixed" else mean_of(output)

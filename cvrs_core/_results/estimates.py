@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from cvrs_core._base.text import at_most, count, exact, names, number, percent, span
+from cvrs_core._base.text import at_most, count, exact, mean_of, names, number, percent, span
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.result import Drawings, Result
 from cvrs_core._results.run_plan import run_plan
@@ -54,7 +54,9 @@ class Estimates(Result):
                 f"The output of {names(self._constant)} never varied, so an interval of no width there does not "
                 "say how sure the mean is. No interval speaks of which is best."
             )
-        return f"Mean {self.data.output} of {count(len(self.table), 'system')}{adjusted}. {limits}"
+        return (
+            f"{mean_of(self.data.output, 'Mean')} of {count(len(self.table), 'system')}{adjusted}. {limits}"
+        )
 
     @property
     def _progress(self) -> list[str]:

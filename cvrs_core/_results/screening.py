@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from cvrs_core._base.text import names
+from cvrs_core._base.text import mean_of, names
 from cvrs_core._results.result import Drawings, ProcedureResult
 
 _MOST_NAMED = 6
@@ -27,7 +27,7 @@ class SubsetResult(ProcedureResult):
             return f"None of the {k:,} systems can be ruled out{' at this confidence' * (not self._never_varied)}."
         which = names(subset) if len(subset) == 1 else f"one of {names(subset, last='or')}"
         which = which if len(subset) <= _MOST_NAMED else f"among the other {len(subset):,}"
-        claim = self._claim(f"the system with the {self._extreme} mean {self.data.output} is {which}")
+        claim = self._claim(f"the system with the {self._extreme} {mean_of(self.data.output)} is {which}")
         return f"Ruled out {k - len(subset):,} of {k:,} systems: {claim}."
 
 

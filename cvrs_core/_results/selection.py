@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from cvrs_core._base.text import at_most, count, exact, quote
+from cvrs_core._base.text import at_most, count, exact, mean_of, quote
 from cvrs_core._procedures.guarantee import IF_AHEAD
 from cvrs_core._results.result import Drawings
 from cvrs_core._results.run_plan import Planning
@@ -46,11 +46,11 @@ class Selection(SubsetResult, Planning):
     def sentence(self) -> str:
         if self.selected is None:
             return self._undecided()
-        output, delta, k = self.data.output, self._amount(exact(self.delta)), len(self.table)
-        statement = f"its mean {output} is within {delta} of the {self._extreme} among the {k:,} systems"
+        output, delta, k = mean_of(self.data.output), self._amount(exact(self.delta)), len(self.table)
+        statement = f"its {output} is within {delta} of the {self._extreme} among the {k:,} systems"
         if self.guarantee.promise == IF_AHEAD:
             statement = (
-                f"it has the {self._extreme} mean {output}, provided that the best leads by {delta} or more"
+                f"it has the {self._extreme} {output}, provided that the best leads by {delta} or more"
             )
         name = quote(self.selected)
         opening = f"Choose {name}" if self.guarantee.status == "proved" else f"{name} is the pick"
