@@ -4,7 +4,8 @@ import json
 import math
 import re
 import statistics
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
@@ -121,3 +122,33 @@ def rounded(value: float, decimals: int, toward: int = 0) -> str:
 def mean_of(output: str, start: str = "mean") -> str:
     """``mean wait``, but ``Avg wait`` as it is."""
     return output if _SAYS_MEAN.search(output) else f"{start} {output}"
+
+
+def shortened(texts: Sequence[str], width: int) -> list[str]:
+    """Different names in about ``width`` letters each, and still different. What they share gives way first."""
+    half = width // 2
+    short = [text if len(text) <= width else _ends(text, half, width - half - 1) for text in texts]
+    alike: dict[str, list[int]] = {}
+    for place, text in enumerate(short):
+        alike.setdefault(text, []).append(place)
+    for places in (places for places in alike.values() if len(places) > 1):
+        group = [texts[place] for place in places]
+        shared = _shared_start(group)
+        start = max(shared.rfind(" ", 0, -1) + 1, len(shared) - half // 2)
+        tail = len(_shared_start([text[::-1] for text in group]))
+        for place, text in zip(places, group, strict=True):
+            end = max(len(text) - tail, start + half)
+            short[place] = f"{text[: half - 2].rstrip()}…{text[start:end]}{'…' * (end < len(text))}"
+    times = Counter(short)
+    return [own if times[own] == 1 else text for own, text in zip(short, texts, strict=True)]
+
+
+def _shared_start(texts: Sequence[str]) -> str:
+    first, last = min(texts), max(texts)
+    return next((first[:place] for place, letter in enumerate(first) if letter != last[place]), first)
+
+
+def _ends(text: str, head: int, tail: int) -> str:
+    """Cut between words, where that costs little."""
+    start, end = re.sub(r"\s+\S{0,8}$", "", text[:head]), re.sub(r"^\S{0,8}\s+", "", text[-tail:])
+    return f"{start} … {end}"

@@ -1,21 +1,24 @@
 """Putting text, tables and figures on a page so that the user's own words stay as typed."""
 
-import math
+import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
+from streamlit.errors import StreamlitDuplicateElementKey
 
 from cvrs_core._analyses.diagnose import diagnose, diagnose_keywords
 from cvrs_core._dashboard import state
+from cvrs_core._dashboard.rounding import shown_column
 from cvrs_core._diagnostics.finding import Finding
-from cvrs_core._documents.tables import csv_bytes
-from cvrs_core._plots.style import CONFIG
+from cvrs_core._documents.tables import csv_bytes, flat
+from cvrs_core._plots.style import CONFIG, for_projecting
 from cvrs_core._replications.table import Replications
+from cvrs_core._results.charted import Charted
 from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.run_plan import Planning
@@ -85,22 +88,44 @@ def chart(figure: go.Figure, name: str) -> None:
     st.plotly_chart(figure, key=f"chart-{name}", config=CONFIG | {"toImageButtonOptions": image})
 
 
+def standing_chart(result: ProcedureResult, name: str, projected: bool = False) -> None:
+    """The chart of an answer, over a switch for the spread of the runs."""
+    place = st.container()
+    runs = isinstance(result, Charted) and st.toggle("Show the spread of the runs", key=f"spread-{name}")
+    figure = result.plot("runs" if runs else None)
+    with place:
+        chart(for_projecting(figure) if projected else figure, name)
+
+
 def table(
     frame: pd.DataFrame, headings: Mapping[str, str] | None = None, download: str | None = None
 ) -> None:
-    """The columns in ``headings``, under those names, and a button for the whole table if ``download`` names it."""
-    shown = frame if headings is None else frame[list(headings)].rename(columns=dict(headings))
-    shown = shown.dropna(axis=1, how="all") if headings else shown
-    shown = shown.rename_axis("System").reset_index() if shown.index.name else shown
-    shown = shown.replace([math.inf, -math.inf], math.nan)
-    formats: dict[str, Any] = {
-        str(name): st.column_config.NumberColumn(format="%.6g") for name in shown.select_dtypes(float)
-    }
-    st.dataframe(shown.head(_MOST_ROWS), hide_index=True, column_config=formats, placeholder="")
-    if len(shown) > _MOST_ROWS:
-        st.caption(f"The first {_MOST_ROWS:,} of {len(shown):,} rows.")
-    if download:
-        save("Download as CSV", lambda: csv_bytes(frame), f"{download}.csv", type="tertiary")
+    """The columns in ``headings`` under those names, rounded. The file ``download`` has all, to every digit."""
+    source = flat(frame.head(_MOST_ROWS)).reset_index(drop=True)
+    titles = {frame.index.name: "System"} if frame.index.name else {}
+    if headings is None:
+        titles |= {name: str(name) for name in frame}
+    else:
+        titles |= {name: title for name, title in headings.items() if frame[name].notna().any()}
+    columns = {title: shown_column(source, name) for name, title in titles.items()}
+    with st.container(gap=None, horizontal_alignment="right"):
+        st.dataframe(
+            pd.DataFrame({title: cells for title, (cells, _) in columns.items()}),
+            hide_index=True,
+            column_config={title: config for title, (_, config) in columns.items() if config},
+            placeholder="",
+        )
+        _csv_button(frame, download)
+    if len(frame) > _MOST_ROWS:
+        st.caption(f"The first {_MOST_ROWS:,} of {len(frame):,} rows.")
+
+
+def _csv_button(frame: pd.DataFrame, name: str | None) -> None:
+    for number in itertools.count(1):
+        # A page's second table of the same name is saved as table_2.csv.
+        with suppress(StreamlitDuplicateElementKey):
+            file_name = f"{name or 'table'}{f'_{number}' * (number > 1)}.csv"
+            return save("Download as CSV", lambda: csv_bytes(frame), file_name, type="tertiary")
 
 
 def progress_table(result: Planning, more: Mapping[str, str], download: str) -> None:
@@ -113,7 +138,10 @@ def progress_table(result: Planning, more: Mapping[str, str], download: str) -> 
 
 def prose_table(rows: Sequence[Sequence[object]], headings: Sequence[str]) -> None:
     """For a few rows of sentences, which the grid would cut off."""
-    st.table(pd.DataFrame(rows, columns=list(headings)).map(literal), hide_index=True)
+    frame = pd.DataFrame(rows, columns=list(headings))
+    with st.container(gap=None, horizontal_alignment="right"):
+        st.table(frame.map(literal), hide_index=True)
+        _csv_button(frame, None)
 
 
 def save(label: str, content: Any, file_name: str, **settings: Any) -> None:

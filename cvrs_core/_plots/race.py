@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from cvrs_core._base.text import exact
 from cvrs_core._plots.estimates import line
-from cvrs_core._plots.standing import CHOSEN, KEPT, RULED_OUT
+from cvrs_core._plots.status import CHOSEN, CONTENDER, RULED_OUT, SYMBOLS
 from cvrs_core._plots.style import NEUTRAL, PALETTE, axis, colour, key, labels_for, make_figure
 
 _DASHES = ("solid", "dashdot", "longdash")
@@ -25,9 +25,9 @@ def race_figure(
     labels = labels_for(race["system"].unique().tolist(), 30, 2)
     for label, (name, path) in zip(labels, race.groupby("system", sort=False), strict=True):
         place = systems.index(str(name))
-        fate = CHOSEN if name == selected else KEPT if name in kept else RULED_OUT
+        fate = CHOSEN if name == selected else CONTENDER if name in kept else RULED_OUT
         marker = {
-            "symbol": fate,
+            "symbol": SYMBOLS[fate],
             "size": [0] * (len(path) - 1) + [13],
             "opacity": 1,
             "line": {"width": 2, "color": colour(place)},
@@ -49,7 +49,7 @@ def race_figure(
         )
         traces.append(line(ends, [delta] * 2, f"Finish at {exact(delta)}", "dash"))
     return make_figure(
-        [*traces, key("Dropped out", RULED_OUT)],
+        [*traces, key("Dropped out", SYMBOLS[RULED_OUT])],
         axis("Replications of each system", tickformat=",d"),
         axis("Most it could be ahead by"),
         400 + 14 * len(labels),

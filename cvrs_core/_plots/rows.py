@@ -9,10 +9,10 @@ import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.text import number
-from cvrs_core._plots.style import NEUTRAL, Spec, axis, colour, labels_for, literal, make_figure
+from cvrs_core._plots.status import COLOURS, CONTENDER, RULED_OUT
+from cvrs_core._plots.style import NEUTRAL, Spec, axis, labels_for, literal, make_figure
 
 MOST_ROWS = 15
-ROWS_AT_A_GLANCE = 8
 
 
 def contenders(merit: Floats, kept: Bools | None = None, most: int = MOST_ROWS) -> Ints:
@@ -28,20 +28,23 @@ class Rows:
 
     systems: Sequence[str]
     shown: Ints
+    kept: Bools | None = None
 
     @classmethod
-    def of(
-        cls, systems: Sequence[str], merit: Floats, kept: Bools | None = None, most: int = MOST_ROWS
-    ) -> Self:
-        """Past `MOST_ROWS` systems, the ``most`` best."""
-        return cls(systems, contenders(merit, kept, most if len(systems) > MOST_ROWS else MOST_ROWS))
+    def of(cls, systems: Sequence[str], merit: Floats, kept: Bools | None = None) -> Self:
+        return cls(systems, contenders(merit, kept), kept)
+
+    @property
+    def colours(self) -> list[str]:
+        """One for all, except those that are ruled out."""
+        return [COLOURS[CONTENDER if self.kept is None or self.kept[s] else RULED_OUT] for s in self.shown]
 
     @property
     def hidden(self) -> Ints:
         return np.setdiff1d(np.arange(len(self.systems)), self.shown)
 
     def points(self, values: Floats, symbols: Any = "circle", sizes: Any = 11, **extra: Any) -> Spec:
-        colours = [colour(system) for system in self.shown]
+        colours = self.colours
         symbol, size = (np.broadcast_to(v, len(self.systems))[self.shown].tolist() for v in (symbols, sizes))
         return {
             "type": "scatter",
@@ -69,7 +72,7 @@ class Rows:
             "x": (high - low)[self.shown].tolist(),
             "y": list(range(len(self.shown))),
             "width": thickness,
-            "marker": {"color": [colour(system) for system in self.shown], "opacity": opacity},
+            "marker": {"color": self.colours, "opacity": opacity},
             "hovertext": [
                 f"{literal(self.systems[s])}: {number(low[s], 6)} to {number(high[s], 6)}" for s in self.shown
             ],

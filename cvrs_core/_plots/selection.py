@@ -7,28 +7,15 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.text import exact, mean_of
-from cvrs_core._plots.rows import ROWS_AT_A_GLANCE, Rows, contenders
-from cvrs_core._plots.standing import CHOSEN, KEPT, RULED_OUT, Standing
+from cvrs_core._plots.rows import Rows, contenders
+from cvrs_core._plots.standing import Standing
 from cvrs_core._plots.style import NEUTRAL, PALETTE, SHADE, axis, key, literal, make_figure, rule_at
 
 
-def verdict_figure(standing: Standing, selected: str | None = None) -> go.Figure:
+def verdict_figure(standing: Standing) -> go.Figure:
     """Every system's estimate, marked with its fate."""
-    table, rows = standing.table, standing.rows(ROWS_AT_A_GLANCE, selected)
-    chosen, kept, estimate = (
-        np.asarray(table.index == selected),
-        table["kept"].to_numpy(),
-        table["estimate"].to_numpy(),
-    )
-    symbols = np.where(chosen, CHOSEN, np.where(kept, KEPT, RULED_OUT))
-    meanings = {
-        CHOSEN: "Selected",
-        KEPT: "Runner-up" if selected else "Could be the best",
-        RULED_OUT: "Ruled out",
-    }
-    traces = [rows.points(estimate, symbols, np.where(chosen, 18, 11))]
-    traces += [key(meaning, symbol) for symbol, meaning in meanings.items() if symbol in symbols[rows.shown]]
-    return rows.figure(traces, standing.mean_title, estimate)
+    rows = standing.rows()
+    return rows.figure(standing.fates(rows), standing.mean_title, standing.table["estimate"].to_numpy())
 
 
 def interval_figure(standing: Standing, delta: float | None = None) -> go.Figure:
@@ -36,7 +23,9 @@ def interval_figure(standing: Standing, delta: float | None = None) -> go.Figure
     table, sign = standing.table, standing.sign
     lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
     defined = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
-    rows = Rows(list(table.index), defined[contenders(sign * table["estimate"].to_numpy()[defined])])
+    rows = Rows(
+        list(table.index), defined[contenders(sign * table["estimate"].to_numpy()[defined])], standing.kept
+    )
     ends = [rows.points(end, "line-ns", 14) for end in (lower, upper)]
     traces, shapes = (
         [rows.spans(lower, upper, 0.25), *ends, key("Level with the best other", dash="solid")],

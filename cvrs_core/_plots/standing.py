@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cvrs_core._base.arrays import Bools
 from cvrs_core._base.text import mean_of
-from cvrs_core._plots.rows import MOST_ROWS, Rows
-
-KEPT, RULED_OUT, CHOSEN = "circle", "x-thin", "star"
+from cvrs_core._plots.rows import Rows
+from cvrs_core._plots.status import CONTENDER, RULED_OUT, SYMBOLS
+from cvrs_core._plots.style import Spec, status_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,15 @@ class Standing:
         unit, better = f" in {self.unit}" if self.unit else "", "higher" if self.sign > 0 else "lower"
         return f"Estimated {mean_of(self.output)}{unit}\n({better} is better){self.scope}"
 
-    def rows(self, most: int = MOST_ROWS, selected: str | None = None) -> Rows:
-        merit = np.where(self.table.index == selected, np.inf, self.sign * self.table["estimate"])
-        kept = self.table["kept"].to_numpy() if "kept" in self.table else None
-        return Rows.of(list(self.table.index), merit, kept, most)
+    @property
+    def kept(self) -> Bools | None:
+        return self.table["kept"].to_numpy() if "kept" in self.table else None
+
+    def rows(self) -> Rows:
+        return Rows.of(list(self.table.index), self.sign * self.table["estimate"].to_numpy(), self.kept)
+
+    def fates(self, rows: Rows) -> list[Spec]:
+        """Each estimate, marked as kept or ruled out, and the keys to that."""
+        statuses = np.where(self.table["kept"], CONTENDER, RULED_OUT)
+        points = rows.points(self.table["estimate"].to_numpy(), [SYMBOLS[status] for status in statuses], 10)
+        return [points, *status_keys(statuses[rows.shown].tolist())]

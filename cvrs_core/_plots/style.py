@@ -3,10 +3,12 @@
 import html
 import textwrap
 from collections.abc import Sequence
-from itertools import takewhile
 from typing import Any
 
 import plotly.graph_objects as go
+
+from cvrs_core._base.text import shortened
+from cvrs_core._plots.status import COLOURS, SYMBOLS
 
 Spec = dict[str, Any]
 
@@ -22,7 +24,7 @@ CONFIG: Spec = {
 
 
 def colour(system: int) -> str:
-    """A system's colour follows its place in the input, so it is the same in every figure."""
+    """For figures that must tell lines apart. Elsewhere colour means status."""
     return PALETTE[system % len(PALETTE)]
 
 
@@ -40,22 +42,8 @@ def wrapped(text: object, width: int = 32, most: int = 3) -> str:
 
 
 def labels_for(names: Sequence[str], width: int, most: int = 3) -> list[str]:
-    """Whole if all fit. Otherwise the words that all names share give way first."""
-    if len(names) > 1 and any(
-        len(textwrap.wrap(name, width, break_on_hyphens=False)) > most for name in names
-    ):
-        words = [name.split() for name in names]
-        # One shared word stays on each side, as in "… layout 7".
-        start, end = (
-            max(len(list(takewhile(lambda same: len(set(same)) == 1, zip(*lists, strict=False)))) - 1, 0)
-            for lists in (words, [own[::-1] for own in words])
-        )
-        if start + end < min(map(len, words)):
-            names = [
-                " ".join(["…"] * (start > 0) + own[start : len(own) - end] + ["…"] * (end > 0))
-                for own in words
-            ]
-    return [wrapped(name, width, most) for name in names]
+    """On about ``most`` lines each, and never two alike."""
+    return [wrapped(name, width, 2 * most + 2) for name in shortened(names, (width - 3) * most)]
 
 
 def axis(title: str, **settings: Any) -> Spec:
@@ -67,20 +55,24 @@ def axis(title: str, **settings: Any) -> Spec:
     }
 
 
-def key(name: str, symbol: str | None = None, dash: str | None = None) -> Spec:
-    """A legend entry for a shape that is drawn in many colours."""
+def key(name: str, symbol: str | None = None, dash: str | None = None, tint: str = NEUTRAL) -> Spec:
+    """A legend entry."""
     style = {
         "mode": "markers",
-        "marker": {"symbol": symbol, "color": NEUTRAL, "size": 11, "line": {"width": 2, "color": NEUTRAL}},
+        "marker": {"symbol": symbol, "color": tint, "size": 11, "line": {"width": 1.5, "color": tint}},
     }
     if symbol is None:
-        style = {"mode": "lines", "line": {"color": NEUTRAL, "dash": dash}}
+        style = {"mode": "lines", "line": {"color": tint, "dash": dash}}
     return {"type": "scatter", "x": [None], "y": [None], "name": name, "showlegend": True, **style}
 
 
-def rule_at(x: float, dash: str = "solid") -> Spec:
+def status_keys(statuses: Sequence[str]) -> list[Spec]:
+    return [key(status, SYMBOLS[status], tint=tint) for status, tint in COLOURS.items() if status in statuses]
+
+
+def rule_at(x: float, dash: str = "solid", tint: str = NEUTRAL) -> Spec:
     """A vertical line across the plot."""
-    line = {"color": NEUTRAL, "width": 1.5, "dash": dash}
+    line = {"color": tint, "width": 1.5, "dash": dash}
     return {
         "type": "line",
         "x0": x,
@@ -115,6 +107,8 @@ def make_figure(traces: Sequence[Spec], x: Spec, y: Spec, height: int = 380, **l
 
 def for_projecting(figure: go.Figure) -> go.Figure:
     """With type that can be read from the back of the room."""
-    large = {"tickfont": {"size": 14}}
-    height = max(420, 1.1 * figure.layout.height)
-    return figure.update_layout(height=height, xaxis=large, yaxis=large, legend={"font": {"size": 14}})
+    figure.update_traces(textfont={"size": 15}, selector={"mode": "markers+text"})
+    height = max(420, 1.15 * figure.layout.height)
+    return figure.update_layout(
+        height=height, yaxis={"tickfont": {"size": 14}}, legend={"font": {"size": 14}}
+    )

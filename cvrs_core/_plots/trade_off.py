@@ -8,11 +8,12 @@ from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._base.text import exact, mean_of, number
 from cvrs_core._plots.labels import point_labels
 from cvrs_core._plots.standing import Standing
-from cvrs_core._plots.style import NEUTRAL, PALETTE, Spec, axis, labels_for, make_figure, wrapped
+from cvrs_core._plots.status import BEYOND, COLOURS, CONTENDER
+from cvrs_core._plots.style import NEUTRAL, Spec, axis, labels_for, make_figure, wrapped
 from cvrs_core._procedures.front import ENDS, Measure, efficient
 
 _MOST_NAMED = 25
-_FRONT, _BEYOND = "#1C8AD1", PALETTE[5]
+_FRONT, _BEYOND = COLOURS[CONTENDER], COLOURS[BEYOND]
 
 
 def trade_off_figure(x: Measure, y: Measure, beyond: Bools, beyond_name: str, leader: str = "") -> go.Figure:

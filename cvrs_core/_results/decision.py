@@ -8,18 +8,26 @@ from functools import cached_property, partial
 import pandas as pd
 
 from cvrs_core._base.text import at_least, at_most, count, exact, listing, mean_of, names, number, quote
+from cvrs_core._plots import status
+from cvrs_core._plots.chart import Chart, Measured, make_chart
 from cvrs_core._replications.settings import in_words, unsaid_settings
 from cvrs_core._replications.table import Replications
+from cvrs_core._results.charted import Charted
 from cvrs_core._results.result import Drawings, printed
-from cvrs_core._results.run_plan import Planning
 
 CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "ruled out"
 MEETS, FAILS, OPEN = "meets", "fails", "open"
 _MOST_NAMED = 4
+_DRAWN_AS = {
+    CHOSEN: status.CHOSEN,
+    LEADER: status.LEADING,
+    CONTENDER: status.CONTENDER,
+    RULED_OUT: status.RULED_OUT,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Decision(Planning):
+class Decision(Charted):
     """``table``: n, estimate, lower and upper for the system's own mean, status, ahead_by and needed.
 
     ``ahead_by`` is the most by which the system could be better than the leader. With limits, the column
@@ -248,15 +256,28 @@ class Decision(Planning):
         base = f"{exact(100 * self.delta_share)}% of the leader's estimate of {number(self.delta / self.delta_share)}"
         return [f"δ = {self._amount(self._delta_shown)}, which is {base}.", *super()._details()]
 
+    def _chart(self, runs: bool = False) -> Chart:
+        output, statuses = self.data.output, self.table["status"].map(_DRAWN_AS)
+        if self.bound == "none":
+            statuses = statuses.replace(status.LEADING, status.CONTENDER)
+        measures = {output: Measured(output, self.data.unit, self.table)}
+        if self.limits is not None:
+            statuses = statuses.mask(self.table["limits"] == FAILS, status.BEYOND)
+            for name, rows in self.limits.groupby("output", sort=False):
+                table = self.table if name == output else rows.drop_duplicates("system").set_index("system")
+                lines = list(dict.fromkeys(zip(rows["kind"], rows["limit"], strict=True)))
+                measures[str(name)] = Measured(str(name), rows["unit"].iloc[0], table, lines)
+        data = self.data if runs else None
+        return make_chart(
+            [*measures.values()], statuses.tolist(), self.best, self.confidence, self.baseline, data
+        )
+
     def _drawings(self) -> Drawings:
-        from cvrs_core._plots.selection import size_figure, verdict_figure
+        from cvrs_core._plots.selection import size_figure
         from cvrs_core._plots.trade_off import decision_trade_off
 
         table = self.table.assign(kept=self.table["status"] != RULED_OUT)
-        drawings: Drawings = {
-            "verdict": partial(verdict_figure, self._standing(table), self.selected),
-            "sizes": partial(size_figure, self.table),
-        }
+        drawings = super()._drawings() | {"sizes": partial(size_figure, self.table)}
         if self.limits is not None and (self.limits["output"] != self.data.output).any():
             fails = (self.table["limits"] == FAILS).to_numpy()
             drawings["trade-off"] = partial(

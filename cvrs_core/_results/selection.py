@@ -4,17 +4,22 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from cvrs_core._base.text import at_most, count, exact, mean_of, quote
+from cvrs_core._plots.chart import Chart, Measured, make_chart
+from cvrs_core._plots.status import CHOSEN, CONTENDER, LEADING, RULED_OUT
+from cvrs_core._procedures.bounds import Output
 from cvrs_core._procedures.guarantee import IF_AHEAD
+from cvrs_core._procedures.methods import METHODS
+from cvrs_core._results.charted import Charted
 from cvrs_core._results.result import Drawings
-from cvrs_core._results.run_plan import Planning
 from cvrs_core._results.screening import SubsetResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Selection(SubsetResult, Planning):
+class Selection(SubsetResult, Charted):
     """``table``: the columns of `Planning`, kept, and limits for the mean less the best other kept system's."""
 
     _derived = ("subset", "leader", "worst_gap")
@@ -74,12 +79,29 @@ class Selection(SubsetResult, Planning):
             return f"Not decided within the budget of {self.budget:,} replications: {known}{beyond}"
         return f"Not decided yet: {known} Run {more}{', then look again' if self.race is not None else ''}.{forecast}"
 
+    def _chart(self, runs: bool = False) -> Chart:
+        """The table's own limits are for gaps, so each mean gets the interval that `decide` would give it."""
+        data, each_side = self.data, (1 - self.confidence) / 2
+        named = self.settings.get("controls", data.controls) if METHODS[self.method].controls else ()
+        controls = [place for place, name in enumerate(data.controls) if name in named]
+        output = Output(
+            data._sample.with_controls(controls).batched(self.settings.get("batch", 1)), None, False
+        )
+        ends = {
+            "lower": -output.negated().means(each_side).upper[0],
+            "upper": output.means(each_side).upper[0],
+        }
+        statuses = np.where(self.table["kept"], CONTENDER, RULED_OUT).tolist()
+        statuses[data.systems.index(self.leader)] = CHOSEN if self.selected else LEADING
+        measure = Measured(data.output, data.unit, self.table.assign(**ends))
+        return make_chart([measure], statuses, self.best, self.confidence, runs=data if runs else None)
+
     def _drawings(self) -> Drawings:
         from cvrs_core._plots.race import race_figure
         from cvrs_core._plots.screening import threshold_figure
-        from cvrs_core._plots.selection import interval_figure, size_figure, verdict_figure
+        from cvrs_core._plots.selection import interval_figure, size_figure
 
-        drawings: Drawings = {"verdict": partial(verdict_figure, self._standing(self.table), self.selected)}
+        drawings = Charted._drawings(self)
         if self.race is not None:
             drawings["race"] = partial(
                 race_figure, self.race, self.data.systems, self.subset, self.selected, self.delta
