@@ -16,7 +16,7 @@ from cvrs_core._base.arrays import Bools, Ints, segment_starts
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._replications.reading import Reading
-from cvrs_core._replications.runs import Column, Runs
+from cvrs_core._replications.runs import UNRECORDED, Column, Runs
 from cvrs_core._replications.sample import Sample
 
 
@@ -121,13 +121,18 @@ class Replications:
             digest.update(floats.astype("<f8").tobytes())
         return digest.hexdigest()
 
-    def to_frame(self) -> pd.DataFrame:
-        """One row per replication: system, replication, output, controls."""
+    def to_frame(self, *, all_outputs: bool = False) -> pd.DataFrame:
+        """One row per replication: system, replication, output, controls and, if asked, the other outputs."""
         owner = self._owner
         controls = np.where(self._has_control[:, owner], self._sample.values[:-1], np.nan)
         columns = [np.array(self.systems, dtype=object)[owner], self._numbers, self._sample.values[-1]]
         frame = pd.DataFrame(dict(enumerate([*columns, *controls])))
-        return frame.set_axis([*self._headers, self.output, *self.controls], axis=1)
+        frame = frame.set_axis([*self._headers, self.output, *self.controls], axis=1)
+        if not all_outputs:
+            return frame
+        usable = self._runs.usable(self.output)
+        others = {name: self._runs.column(name).values[usable] for name in self.outputs if name not in frame}
+        return frame.join(pd.DataFrame(others, index=frame.index).replace(UNRECORDED, np.nan))
 
     def head(self, n: int | Mapping[str, int]) -> Self:
         """The first ``n`` replications of each system, or all that it has."""

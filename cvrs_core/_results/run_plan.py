@@ -62,11 +62,31 @@ def run_plan(data: Replications, needed: dict[str, int]) -> pd.DataFrame:
 
 
 def blank_rows(data: Replications, plan: pd.DataFrame) -> pd.DataFrame:
-    """The plan with a row for each replication, ready to be filled in and read back."""
+    """The plan with a row for each replication, ready to be filled in and read back.
+
+    Settings and fixed figures are filled in already.
+    """
     counts = plan["replications"].to_numpy()
     system, replication = data._headers
     rows = {
         system: np.repeat(plan.index.to_numpy(), counts),
         replication: segment_rows(plan["first_replication"].to_numpy(), counts),
     }
-    return pd.DataFrame(rows | dict.fromkeys([data.output, *data.controls], np.nan))
+    known = _fixed_figures(data).reindex(plan.index)
+    blank = dict.fromkeys([data.output, *data.controls, *data.outputs], np.nan)
+    filled = {name: np.repeat(known[name].to_numpy(), counts) for name in known if name not in rows}
+    return pd.DataFrame(rows | blank | filled)
+
+
+def _fixed_figures(data: Replications) -> pd.DataFrame:
+    """By system, the settings and the outputs that differ between systems only.
+
+    What may just not have varied yet stays blank: an output that is the same everywhere, or is yes or no.
+    """
+    frame = data.to_frame(all_outputs=True)
+    runs = frame[[name for name in data.outputs if name not in data.controls]].groupby(frame.iloc[:, 0])
+    first = runs.first()
+    fixed = (runs.nunique() <= 1).all() & (runs.count() > 1).all() & (first.nunique() > 1)
+    settings = data.parameters.drop(columns=[*data.outputs, *data.controls], errors="ignore")
+    simple = settings.map(pd.api.types.is_scalar).all()
+    return settings.loc[:, simple].join(first.loc[:, fixed & ~first.isin([0, 1]).all()])
