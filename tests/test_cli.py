@@ -77,3 +77,42 @@ def test_bad_input_exits_2_with_one_message(capsys, arguments):
     assert printed.out == ""
     assert printed.err.startswith("cvrs: ")
     assert printed.err.count("\n") == 1
+
+
+def printed_by(capsys, *arguments):
+    assert main(list(arguments)) == 0
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize("command", ["decide", "select", "screen", "compare", "estimate-best"])
+def test_the_answer_comes_first_and_constants_only_on_request(capsys, command):
+    size = {"decide": ["--delta", "1"], "select": ["--delta", "1"], "estimate-best": ["--width", "1"]}
+    words = [command, FIRST, "--control", "demand=20", "--crn", "--best", "min", *size.get(command, [])]
+    answer, table, basis, *following = printed_by(capsys, *words).split("\n\n")
+    assert answer.startswith(as_json(capsys, *words)["sentence"]) and "Warning (control-mean)" in answer
+    assert table.startswith("system ") and len(table.splitlines()) == 6
+    assert all(f"“{column}”" in basis for column in ("policy", "rep", "cost", "demand"))
+    assert [part.splitlines()[0] for part in following] == ["Run next:"] * (command in size)
+    assert "Constants" not in answer + basis and "Constants" in printed_by(capsys, *words, "--verbose")
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1, 1e4])
+def test_printed_intervals_are_short_aligned_and_still_true(capsys, tmp_path, scale):
+    rows = pd.read_csv(FIRST)
+    rows.assign(cost=rows["cost"] * scale).to_csv(tmp_path / "runs.csv", index=False)
+    words = ["decide", str(tmp_path / "runs.csv"), *READING, "--best", "min"]
+    heading, *lines = printed_by(capsys, *words).split("\n\n")[1].splitlines()
+    exact = as_json(capsys, *words)["table"]
+    for line in lines:
+        row = exact[line.split("  ")[0]]
+        low, high = (
+            line[: heading.index(end) + 5].split()[-1].replace(",", "") for end in ("lower", "upper")
+        )
+        assert 0 <= row["lower"] - float(low) < 0.2 * scale and 0 <= float(high) - row["upper"] < 0.2 * scale
+        assert len(low.replace(".", "").strip("0")) <= 4 or "." not in low
+
+
+def test_what_was_left_out_is_printed_by_default(capsys, tmp_path):
+    rows = pd.read_csv(FIRST)
+    rows.assign(cost=rows["cost"].mask(rows.index == 3)).to_csv(tmp_path / "runs.csv", index=False)
+    assert "Left out" in printed_by(capsys, "estimate", str(tmp_path / "runs.csv"), *READING)

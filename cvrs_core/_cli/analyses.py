@@ -2,7 +2,6 @@
 
 import argparse
 import inspect
-import json
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial, reduce
@@ -13,7 +12,7 @@ from cvrs_core._analyses.advise import advise
 from cvrs_core._analyses.choose_controls import choose_controls
 from cvrs_core._analyses.compare import compare
 from cvrs_core._analyses.decide import decide
-from cvrs_core._analyses.diagnose import diagnose, diagnosis_of
+from cvrs_core._analyses.diagnose import diagnose
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.job import DEFAULT_N0
@@ -24,13 +23,13 @@ from cvrs_core._base.mappings import only
 from cvrs_core._base.shells import spellings
 from cvrs_core._base.text import parsed
 from cvrs_core._base.writing import write_atomically
-from cvrs_core._cli import flags, inputs, simulators
+from cvrs_core._cli import flags, inputs, printing, simulators
+from cvrs_core._cli.columns import aligned
 from cvrs_core._cli.progress import progress_bar
 from cvrs_core._documents.tables import csv_bytes, workbook_bytes
 from cvrs_core._procedures.methods import METHODS, methods_for
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.decision import Decision
-from cvrs_core._results.result import ProcedureResult, plain
 from cvrs_core._results.run_plan import Planning
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core._studies.questions import (
@@ -70,7 +69,9 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
     if _runs_models(function):
         simulators.add_arguments(parser)
         parser.add_argument(
-            "--report", metavar="FILE", help="write a report here (.html, or .xlsx for its tables)"
+            "--report",
+            metavar="FILE",
+            help="write a report here (.html, .pptx for slides, or .xlsx for its tables)",
         )
     if function in (decide, select):
         parser.add_argument(
@@ -78,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
         )
     if function in (decide, select, estimate_best) or "half_width" in flags.keywords(function):
         parser.add_argument("--plan", metavar="FILE", help="write the run plan here (.csv or .xlsx)")
-    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    printing.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
@@ -99,7 +100,7 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
         shared = shared_settings(saved, *inherited)
         result = analysis_of(saved, function, only(shared, *flags.keywords(function)) | keywords)
     try:
-        _print(arguments, result, saved)
+        printing.show(arguments, result, None if arguments.json else _next_runs(arguments, result, saved))
     finally:  # Also when the reader of a pipe has left.
         _write_files(arguments, result, saved)
 
@@ -139,22 +140,6 @@ def _write_files(arguments: argparse.Namespace, result: Any, saved: Study | None
         )
 
 
-def _print(arguments: argparse.Namespace, result: Any, saved: Study | None) -> None:
-    reading = result.data.reading
-    findings = diagnosis_of(result).findings if isinstance(result, ProcedureResult) else ()
-    if arguments.json:
-        record = reading and plain(reading) | {"doubts": reading.doubts}
-        text = json.dumps({"findings": plain(findings), "reading": record} | result.to_dict(), indent=2)
-    else:
-        findings = tuple(found for found in findings if found.code != "reading")  # The result states them.
-        parts = [result, *findings, _next_runs(arguments, result, saved), reading]
-        if isinstance(result, Decision):
-            answer, _, table = str(result).partition("\n\n")
-            parts = [answer, *findings, table, reading, _next_runs(arguments, result, saved)]
-        text = "\n\n".join(str(part) for part in parts if part)
-    print(text, flush=True)
-
-
 def _runs_models(function: Callable[..., Any]) -> bool:
     return "seed" in inspect.signature(function).parameters
 
@@ -170,7 +155,7 @@ def _next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) 
         return "For a choice or a run plan, add --delta: the smallest difference that matters, such as 2%."
     if not getattr(result, "needed", None):
         return None
-    plan = f"Run next:\n{result.plan.to_string(max_rows=40)}"
+    plan = f"Run next:\n{aligned(result.plan, most=40)}"
     if not isinstance(result, Planning):
         more = "a larger --n" if arguments.model else "--add FILE, the file of the new rows"
         return f"{plan}\nThen repeat this command with {more}."
@@ -208,7 +193,7 @@ def _continuation(arguments: argparse.Namespace, result: Planning) -> list[str]:
     words += [f"./{path}" if path.startswith("-") else path for path in given.pop("files")]
     given["add"] = [*given["add"], "FILE"]
     for name, value in given.items():
-        if name not in ("run", "json") and (value or name != "append"):
+        if name not in ("run", "json", "verbose") and (value or name != "append"):
             for each in (
                 value
                 if name in ("system", "control", "add", "parameter", "ignore", "accept", "sheet")

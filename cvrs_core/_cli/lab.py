@@ -5,7 +5,7 @@ import json
 
 from cvrs_core._base import checks
 from cvrs_core._base.text import listing, parsed
-from cvrs_core._cli import flags, inputs, simulators
+from cvrs_core._cli import flags, inputs, printing, simulators
 from cvrs_core._cli.progress import progress_bar
 from cvrs_core._lab.evaluate import evaluate
 from cvrs_core._lab.experiments import TABLES
@@ -28,7 +28,7 @@ def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--factor", choices=FACTORS, help="a factor to vary")
     parser.add_argument("--values", nargs="+", type=parsed, default=(), help="its values")
     parser.add_argument("--trials", type=int, default=1000)
-    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    printing.add_arguments(parser)
 
 
 def run_evaluate(arguments: argparse.Namespace) -> None:
@@ -46,13 +46,16 @@ def run_evaluate(arguments: argparse.Namespace) -> None:
             )
         else:
             result = evaluate(model, **settings)
-    print(json.dumps(result.to_dict(), indent=2) if arguments.json else result)
+    printing.show(arguments, result)
 
 
 def add_reproduce_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"default: all of {listing(TABLES, 99)}")
     parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument(
+        "--verbose", action="store_true", help="accepted as elsewhere; the tables are always whole"
+    )
     output = parser.add_mutually_exclusive_group()
     output.add_argument("--json", action="store_true", help="print the results as JSON")
     output.add_argument("--markdown", action="store_true", help="print them as compact Markdown tables")
