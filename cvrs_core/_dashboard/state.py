@@ -8,6 +8,7 @@ import streamlit as st
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._replications.table import Replications
+from cvrs_core._studies.keeping import DAY, TOKEN_DAYS, Keeper, store_folder
 from cvrs_core._studies.links import example_study, study_from_query
 from cvrs_core._studies.study import Study
 from cvrs_core.models import Inventory
@@ -15,31 +16,92 @@ from cvrs_core.models import Inventory
 Value = TypeVar("Value")
 
 CACHE_ENTRIES = 12
+COOKIE = "cvrs-browser"
+_MARKING = f"""<p id="no-cookie" hidden>This browser refuses cookies, so a reload loses the study.</p><script>
+document.cookie = "{COOKIE}=%s; Path=/; Max-Age={TOKEN_DAYS * DAY}; SameSite=Strict"
+    + (location.protocol == "https:" ? "; Secure" : "");
+document.getElementById("no-cookie").hidden = document.cookie.includes("{COOKIE}=");
+</script><style>
+[data-testid="stElementContainer"]:has(#no-cookie[hidden]) {{display: none}}
+</style>"""
 
 
-def _first_study() -> Study:
+def keeper() -> Keeper | None:
+    """None on a server that keeps nothing."""
+    if "keeper" not in st.session_state:
+        folder = store_folder()
+        st.session_state["keeper"] = folder and Keeper(folder, st.context.cookies.get(COOKIE))
+    found: Keeper | None = st.session_state["keeper"]
+    return found
+
+
+def remember_browser() -> None:
+    """Gives the browser the token by which it finds its study again. Every page calls this once."""
+    if kept := keeper():
+        st.html(_MARKING % kept.token, unsafe_allow_javascript=True)
+
+
+def _begin() -> None:
+    """With the example of a link, else the kept study, else the usual example."""
+    kept = keeper()
+    study, aside, lost = kept.restore() if kept else (None, None, "")
+    problems = [f"{lost} Open your file or a saved study again on the Data page."] if lost else []
     if "example" in st.query_params:
         try:
-            return study_from_query(dict(st.query_params))
+            linked = study_from_query(dict(st.query_params))
         except InputError as error:
-            st.session_state["bad-link"] = f"This link cannot be used, so the usual example is shown. {error}"
-    return example_study(Inventory())
+            shown = "your last study" if study else "the usual example"
+            problems.append(f"This link cannot be used, so {shown} is shown. {error}")
+        else:
+            study, aside = linked, study if study and isinstance(study.source, Replications) else aside
+            _keep(linked, another=True)
+    elif lost and not study:
+        problems.append("What you see is an example.")
+    st.session_state["study"] = study or example_study(Inventory())
+    if aside:
+        st.session_state["set-aside"] = aside
+    if problems:
+        st.session_state["bad-link"] = " ".join(problems)
 
 
 def current() -> Study:
     if "study" not in st.session_state:
-        st.session_state["study"] = _first_study()
+        _begin()
     study: Study = st.session_state["study"]
     return study
 
 
-def store(study: Study) -> None:
-    other_data = study.source is not current().source
+def store(study: Study, *, another: bool = False) -> None:
+    earlier = current()
+    other_data = study.source is not earlier.source
     st.session_state["study"] = study
+    if study is not earlier and _keep(study, another=another) and "example" in st.query_params:
+        st.query_params.clear()  # Or a reload would bring back the link's settings.
+    del earlier
     if other_data:
         st.session_state.pop("cache", None)
         # The collection after each rerun is off, and Python's own counts objects, not the size of tables.
         gc.collect()
+
+
+def _keep(study: Study, *, another: bool) -> bool:
+    if not (kept := keeper()) or forgotten():
+        return False
+    kept.keep(study, another=another or not isinstance(study.source, Replications))
+    return not kept.problem
+
+
+def forgotten() -> bool:
+    return bool(st.session_state.get("forgotten"))
+
+
+def set_keeping(wanted: bool) -> None:
+    """Either way the study stays open in this tab."""
+    st.session_state["forgotten"] = not wanted
+    if wanted:
+        _keep(current(), another=True)
+    elif kept := keeper():
+        kept.forget()
 
 
 def switch_to(study: Study) -> None:
@@ -50,7 +112,7 @@ def switch_to(study: Study) -> None:
         del st.session_state["set-aside"]
     if isinstance(earlier.source, Replications):
         st.session_state["set-aside"] = earlier
-    store(study)
+    store(study, another=True)
 
 
 def change(**settings: Any) -> None:
@@ -71,7 +133,3 @@ def synced(key: str, value: Any, on_change: Callable[[Any], None]) -> dict[str, 
     """Keywords for a widget that shows ``value``, whatever page or button last changed it."""
     st.session_state[key] = value
     return {"key": key, "on_change": lambda: on_change(st.session_state[key])}
-
-
-def remember_browser() -> None:
-    """Every page calls this once."""
