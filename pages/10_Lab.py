@@ -7,7 +7,7 @@ from cvrs_core._dashboard.frame import next_step, page
 
 EXPERIMENT, PAPERS = "Test the methods", "The papers' tables"
 
-with page("Lab") as study:
+with page("Lab", analysis="select") as study:
     view = st.radio(
         "View",
         (EXPERIMENT, PAPERS),

@@ -3,23 +3,33 @@
 import pandas as pd
 import streamlit as st
 
-from cvrs_core._analyses.planning import screening_of, screening_variants
+from cvrs_core._analyses.planning import VARIANTS, screening_of, screening_variants, variant_in_use
 from cvrs_core._base.text import percent
-from cvrs_core._dashboard import behind, settings, show, state
+from cvrs_core._dashboard import behind, card, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._procedures.working import ESTIMATE, SCREENING
 
-with page("Screening") as study:
+with page("Screening", analysis="select") as study:
     st.write("Systems that are clearly behind after the first stage need no more runs.")
     selection = settings.selection(study)
+    in_use = variant_in_use(selection)
+    st.radio(
+        "Screening variant",
+        VARIANTS,
+        None,
+        lambda name: f"{METHODS[name].short_label} ({VARIANTS[name]['method']})",
+        horizontal=True,
+        help="Each belongs to the selection method in brackets, which the other steps then use too.",
+        **state.synced("variant", in_use, lambda name: state.change(**VARIANTS[name])),
+    )
     result = state.cached(("screening", study), lambda: screening_of(selection))
-    show.answer(result)
+    card.answer(study, result)
     if selection.screening is None:
-        st.caption(f"{study.method.label} does not use this step; it is shown for comparison.")
+        st.caption(f"{study.method.label} does not use this step. {METHODS[result.method].title} is shown for comparison.")
     else:
         st.caption(
-            f"This step works at {percent(result.confidence)}, so that the whole study keeps "
+            f"This step works at 1 − α₀ = {percent(result.confidence)}, so that the whole study keeps "
             f"{percent(selection.confidence)}: the rest of the risk is saved for the final pick."
         )
     show.chart(result.plot(), "screening")
@@ -41,7 +51,7 @@ with page("Screening") as study:
 
     st.subheader("The variants side by side", anchor=False)
     variants = state.cached(("variants", study), lambda: screening_variants(result, selection.delta))
-    titles = {name: METHODS[name].short_label for name in variants}
+    titles = {name: METHODS[name].short_label + ", in use" * (name == in_use) for name in variants}
     rows = [
         (titles[name], len(variant.subset), variant.guarantee.status.capitalize(), METHODS[name].summary)
         for name, variant in variants.items()

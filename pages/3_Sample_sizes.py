@@ -2,14 +2,14 @@
 
 import streamlit as st
 
-from cvrs_core._analyses.planning import cost_curve, saving
+from cvrs_core._analyses.planning import cost_curve, saving, total_without_controls
 from cvrs_core._dashboard import behind, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._plots.selection import cost_curve_figure
 from cvrs_core._procedures.working import ESTIMATE, RACE, SIZES
 
-with page("Sample sizes") as study:
+with page("Sample sizes", analysis="select") as study:
     result = settings.selection(study)
     total, to_run, saved = st.columns(3)
     total.metric(
@@ -19,11 +19,18 @@ with page("Sample sizes") as study:
     to_run.metric(
         "Suggested next batch" if result.forecast else "Still to run", f"{sum(result.needed.values()):,}"
     )
-    if comparison := state.cached(("saving", study), lambda: saving(result)):
-        saved.metric(
-            "Forecast saving" if result.forecast else "Saved over plain averages", f"{comparison.saved:,}"
-        )
+    if comparison := state.cached(("saving", study), lambda: saving(result, **settings.first_stage(study))):
+        label = "Runs saved against Rinott" if comparison.saved >= 0 else "Extra runs against Rinott"
+        saved.metric(label + " (forecast)" * comparison.is_forecast, f"{abs(comparison.saved):,}")
         st.write(comparison.sentence)
+    if without := state.cached(("no-controls", study), lambda: total_without_controls(result)):
+        gain = without - result.planned
+        st.write(
+            f"**What the controls {'saved' if gain >= 0 else 'cost'}:** {abs(gain):,}. Without them, this same "
+            f"method would take {without:,}."
+        )
+    for note in result.notes:
+        st.caption(show.literal(note))
     show.chart(result.plot("sizes"), "sizes")
 
     if result.sizes is not None:
@@ -42,7 +49,8 @@ with page("Sample sizes") as study:
         st.subheader("What precision costs", anchor=False)
         deltas, totals = state.cached(("cost", study), lambda: cost_curve(result))
         show.chart(cost_curve_figure(deltas, totals, result.delta), "cost")
-    st.subheader("What other methods would cost", anchor=False)
-    advice_view(study)
+    with show.folded("What other methods would cost") as unfolded:
+        if unfolded:
+            advice_view(study, result)
     behind.result_views(result, ESTIMATE, SIZES, RACE)
     next_step("Check that the data suits the method.", "Diagnostics")

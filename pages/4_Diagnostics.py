@@ -2,19 +2,22 @@
 
 import streamlit as st
 
-from cvrs_core._dashboard import behind, diagnostic_views
+from cvrs_core._dashboard import behind, diagnostic_views, settings
 from cvrs_core._dashboard.frame import next_step, page
+from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.recipes import table_recipe
 from cvrs_core._working.diagnostics import diagnostic_working
 
-with page("Diagnostics") as study:
-    data = study.data
-    diagnostic_views.findings_view(study)
+with page("Diagnostics", analysis="select") as study:
+    data = settings.included(study, study.data) if delta_of(study) else settings.first_runs(study)
+    diagnostic_views.findings_view(study, data)
     st.subheader("What the controls explain", anchor=False)
     diagnostic_views.control_view(data)
     if data.controls:
         st.subheader("Are the controls worth it?", anchor=False)
-        diagnostic_views.choice_view(study)
+        diagnostic_views.choice_view(study, data)
+    st.subheader("The noise left in a comparison", anchor=False)
+    diagnostic_views.pairs_view(data, study.best)
     st.subheader("Correlation across systems", anchor=False)
     diagnostic_views.correlation_view(data, study.best)
     confidence = study.settings.get("confidence", 0.95)

@@ -3,39 +3,31 @@
 import streamlit as st
 
 from cvrs_core._base.text import percent
-from cvrs_core._dashboard import behind, settings, show
+from cvrs_core._dashboard import behind, card, settings, show
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._dashboard.second_stage import second_stage
-from cvrs_core._results.decision import Decision
 
-with page("Selection") as study:
-    settings.ready(study)
-    result = study.result
-    show.answer(result, settled=not result.needed)
+with page("Selection", analysis="select") as study:
+    result = settings.selection(study)
+    card.answer(study, result)
     second_stage(study)
-    if not isinstance(result, Decision) and result.race is not None:
+    show.standing_chart(result, "verdict")
+    if result.race is not None:
         st.subheader("The race", anchor=False)
         show.chart(result.plot("race"), "race")
         st.caption(
             "Each line is the most by which a system could still beat the others. Below 0 it drops out."
         )
-    if not isinstance(result, Decision) and result.worst_gap is not None:
+    if result.worst_gap is not None:
         st.subheader("How far each survivor is from the best of the others", anchor=False)
         show.chart(result.plot("intervals"), "intervals")
         st.caption(
             f"The intervals share one {percent(result.confidence)} level, and speak of the survivors only."
         )
-    else:
-        show.chart(result.plot(), "verdict")
-    if isinstance(result, Decision):
-        headings = {"status": "Status", "n": "Replications", "estimate": "Estimate", "lower": "Mean from"}
-        show.table(result.table, headings | {"upper": "Mean to", "ahead_by": "Could be ahead by"}, "decision")
-        st.caption(result.legend)
-    else:
-        show.progress_table(result, {"kept": "Survived", "lower": "Gap from", "upper": "Gap to"}, "selection")
+    show.progress_table(result, {"kept": "Survived", "lower": "Gap from", "upper": "Gap to"}, "selection")
     with show.folded("Which method suits this data?") as unfolded:
         if unfolded:
-            advice_view(study)
+            advice_view(study, result)
     behind.result_views(result)
     next_step("Show the answer, or download the report.", "Present")

@@ -3,15 +3,16 @@
 import streamlit as st
 
 from cvrs_core._base.text import percent
-from cvrs_core._dashboard import behind, settings, show, state
+from cvrs_core._dashboard import behind, card, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._studies.questions import comparison_of
 from cvrs_core.models._model import Model
 
-with page("Compare") as study:
+with page("Compare", analysis="select") as study:
     st.write(
         "No more runs to come? This says which systems are ruled out, and how far from the best each can be."
     )
+    settings.ask_for_direction(study)
     left, right = st.columns(2, vertical_alignment="bottom")
     with left:
         method = settings.method_input("compare")
@@ -28,7 +29,7 @@ with page("Compare") as study:
             )
         keywords |= {"critical_value": "bound"} if bound else {}
     result = state.cached(("compare", study, repr(keywords)), lambda: comparison_of(study, **keywords))
-    show.answer(result)
+    card.answer(study, result)
     show.chart(result.plot(), "comparison")
     st.caption(
         f"The intervals share one {percent(result.confidence)} level. "

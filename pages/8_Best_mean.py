@@ -5,7 +5,7 @@ import streamlit as st
 from cvrs_core._dashboard import best_mean
 from cvrs_core._dashboard.frame import next_step, page
 
-with page("Best mean") as study:
+with page("Best mean", analysis="select") as study:
     st.write("How good is the best system, whichever it is? Choose how wide the answer may be.")
     best_mean.view(study)
     next_step("Find out which system it is.", "Selection")

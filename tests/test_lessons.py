@@ -4,8 +4,10 @@ import pytest
 from scipy import integrate, stats
 from visits import checked, open_page, said
 
+import cvrs_core as cv
 from cvrs_core._dashboard.lessons import LESSONS
 from cvrs_core._lab import demonstrations as demo
+from cvrs_core._lab.awkward import SHAPES, Awkward
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.topic)
@@ -52,3 +54,13 @@ def test_peeking_breaks_only_the_ordinary_bound():
     _, ordinary, anytime = demo.false_winners(1)
     assert ordinary[0] == pytest.approx(demo.RISK, abs=0.021)
     assert ordinary[-1] > 0.25 and anytime[-1] < demo.RISK + 0.021
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_only_decide_keeps_its_promise_on_awkward_outputs(shape):
+    model = Awkward(shape)
+    means = cv.estimate(model.sample(40_000, seed=1)).table["mean"].to_numpy()
+    assert means[1:] - means[0] == pytest.approx(model.delta, rel=0.08)
+    misses = {name: 1 - lab.pgs for name, lab in demo.shape_trials(shape, 1).items()}
+    assert misses.pop("decide") < demo.RISK + 0.014
+    assert all((share > demo.RISK + 0.014) == (shape != "normal") for share in misses.values())

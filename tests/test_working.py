@@ -69,7 +69,7 @@ def test_the_diagnostics_arithmetic_holds(seed, controls):
 
 
 def test_every_analysis_page_shows_its_working():
-    app = open_page("Start")
+    app = open_page("Screening")
     for label in ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean"):
         assert any(
             "μ = X̄ − β × (C̄ − ξ)" in block.value

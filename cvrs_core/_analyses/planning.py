@@ -21,15 +21,23 @@ from cvrs_core._results.selection import Selection
 
 # Comparing all pairs takes time in the square of the number of systems.
 MOST_FOR_ALL_PAIRS = 2000
+YARDSTICK = METHODS["rinott"]
+VARIANTS = {
+    "individual": {"method": "tns-i"},
+    "best-bet": {"method": "tns-p", "screening": "best-bet"},
+    "all-pair": {"method": "tns-p", "screening": "all-pair"},
+    "sample-mean": {"method": "nsgs"},
+}
+"""The settings of `select` that screen in each way."""
 
 
 @dataclass(frozen=True)
 class Saving:
-    """A study's total replications beside those of the matching method on plain averages."""
+    """A study's total replications beside the yardstick's: Rinott's procedure on plain averages."""
 
     total: int
     plain_total: int
-    plain_method: Method
+    uses_controls: bool
     is_forecast: bool
 
     @property
@@ -38,40 +46,57 @@ class Saving:
 
     @property
     def sentence(self) -> str:
-        total = count(self.plain_total, "replication")
-        plain = f"From the same first stage, plain averages ({self.plain_method.name}) would take {total}"
+        name = f"Rinott's procedure{' on plain averages' * self.uses_controls}"
+        plain = f"From the same first stage, {name} would take {count(self.plain_total, 'replication')}"
         if self.saved == 0:
             return f"{plain}, just as many."
-        change = "fewer" if self.saved > 0 else "more"
-        takes, share = (
-            "is forecast to take" if self.is_forecast else "takes",
-            abs(self.saved) / self.plain_total,
-        )
-        return f"{plain}; this method {takes} {self.total:,}, which is {share:.0%} {change}."
+        takes = "is forecast to take" if self.is_forecast else "takes"
+        change = f"{count(abs(self.saved), 'run')} {'fewer' if self.saved > 0 else 'more'}"
+        cause = "" if self.uses_controls else " No control is used, so the procedure alone makes the difference."
+        return f"{plain}; this method {takes} {self.total:,}, which is {change}.{cause}"
 
 
-def saving(result: Selection) -> Saving | None:
-    """None if the method is itself the plain one."""
-    plain = _plain_counterpart(result)
-    if plain.name == result.method or (METHODS[result.method].sequential and result.race is None):
+def saving(result: Selection, **first_stage: Any) -> Saving | None:
+    """None for the yardstick itself. ``n0=`` gives the first stage for a sequential method, which has none."""
+    if result.method == YARDSTICK.name or (METHODS[result.method].sequential and result.race is None):
         return None
-    plain_total = totals_by_delta(result, plain, [result.delta])[0]
-    return Saving(result.forecast or result.planned, plain_total, plain, result.forecast is not None)
+    return Saving(
+        result.forecast or result.planned,
+        totals_by_delta(result, YARDSTICK, [result.delta], **first_stage)[0],
+        result.guarantee.uses_controls,
+        result.forecast is not None,
+    )
+
+
+def total_without_controls(result: Selection) -> int | None:
+    """What the same two-stage method would plan with ``controls=[]``; None if it uses none."""
+    if result.sizes is None or not result.guarantee.uses_controls:
+        return None
+    return totals_by_delta(result, METHODS[result.method], [result.delta], controls=[])[0]
+
+
+def suggested_delta(data: Replications) -> float:
+    """A round δ to start from: about the standard error of an average, or of the averages if nothing varies."""
+    sample = data._sample
+    systems = np.split(sample.values[-1], sample.starts[0, 1:])
+    errors = [rows.std() / np.sqrt(len(rows)) for rows in systems if np.ptp(rows)]
+    size = np.median(errors) if errors else sample.values[-1].std() / np.sqrt(len(systems))
+    return float(f"{size:.1g}") or 1.0
 
 
 def cost_curve(result: Selection) -> tuple[list[float], dict[str, list[int]]]:
-    """Values of δ around the chosen one, and the totals of this method and the plain one."""
+    """Values of δ around the chosen one, and the totals of this method and the yardstick."""
     deltas = (result.delta * np.geomspace(0.25, 4, 17)).tolist()
-    methods = dict.fromkeys([METHODS[result.method], _plain_counterpart(result)])
+    methods = dict.fromkeys([METHODS[result.method], YARDSTICK])
     return deltas, {method.label: totals_by_delta(result, method, deltas) for method in methods}
 
 
-def totals_by_delta(result: Selection, method: Method, deltas: Iterable[float]) -> list[int]:
+def totals_by_delta(result: Selection, method: Method, deltas: Iterable[float], **changes: Any) -> list[int]:
     """The total that a two-stage ``method`` plans at each δ."""
     settings = (
         result.settings if method.name == result.method else _shared_settings(result, "confidence", "delta")
     )
-    settings = settings | {"method": method.name}
+    settings = settings | {"method": method.name} | changes
     job = make_job("select", result.data, **settings)
     assert isinstance(job.source, Replications)
     first = job.source._sample.head(job.options.n0 * job.batch)
@@ -79,20 +104,21 @@ def totals_by_delta(result: Selection, method: Method, deltas: Iterable[float]) 
     return [int(plan.required.sum()) * job.batch for plan in plans]
 
 
+def variant_in_use(result: Selection) -> str | None:
+    """The name of the selection's screening step, if it has one."""
+    settings = {"screening": "best-bet"} | result.settings
+    return next((name for name, own in VARIANTS.items() if only(settings, *own) == own), None)
+
+
 def screening_of(result: Selection) -> Screening:
     """The selection's screening step as a result of its own; if it has none, the default screening."""
     settings = _shared_settings(result)
     if result.screening is None:
         return screen(result.data, **settings, confidence=result.confidence)
-    method, error = METHODS[result.method], result.constants["alpha_screening"]
+    error = result.constants["alpha_screening"]
     assert isinstance(error, float)
-    name = "individual" if method.controls else "sample-mean"
-    if method.paired:
-        name, settings = (
-            result.settings.get("screening", "best-bet"),
-            _shared_settings(result, "paired_model"),
-        )
-    alone = screen(result.data, **settings, method=name, confidence=1 - error)
+    settings = _shared_settings(result, "paired_model")
+    alone = screen(result.data, **settings, method=variant_in_use(result), confidence=1 - error)
     if result.settings.get("shrink"):
         caveat = "The threshold is lowered by δ, so it holds only if the best leads by that much."
         alone = alone._unproved(Caveat("lowered-threshold", caveat))
@@ -107,12 +133,7 @@ def screening_variants(result: Screening, delta: float) -> dict[str, Screening]:
         if name != "all-pair" or len(result.table) <= MOST_FOR_ALL_PAIRS:
             with suppress(InputError):
                 variants[name] = screen(result.data, **settings, method=name, delta=delta)
-    return variants
-
-
-def _plain_counterpart(result: Selection) -> Method:
-    """The two-stage method on plain averages that screens if this one does."""
-    return METHODS["rinott" if result.sizes is not None and result.screening is None else "nsgs"]
+    return variants | {result.method: result}
 
 
 def _shared_settings(result: Selection | Screening, *more: str) -> dict[str, Any]:

@@ -1,17 +1,21 @@
 """Which method suits the data."""
 
+from typing import Any
+
 import streamlit as st
 
 from cvrs_core._analyses.advise import advise
 from cvrs_core._analyses.planning import MOST_FOR_ALL_PAIRS
 from cvrs_core._base.mappings import only
-from cvrs_core._dashboard import show, state
+from cvrs_core._dashboard import settings, show, state
+from cvrs_core._dashboard.frame import next_step
 from cvrs_core._procedures.methods import METHODS
-from cvrs_core._studies.questions import delta_of
+from cvrs_core._replications.table import Replications
+from cvrs_core._results.selection import Selection
 from cvrs_core._studies.study import Study
 
 
-def advice_view(study: Study) -> None:
+def advice_view(study: Study, own: Selection) -> None:
     # Some methods compare every pair of systems, which the rest of the page should not wait for.
     if len(study.source.systems) > MOST_FOR_ALL_PAIRS and not st.toggle(
         "Work it out; with this many systems it takes a while"
@@ -20,24 +24,39 @@ def advice_view(study: Study) -> None:
     one_round = st.checkbox(
         "I can go back to my simulation only once", key="one-round", persist_state="session"
     )
-    keywords = only(study.settings, "confidence", "n0", "batch")
-    keywords["delta"] = delta_of(study)
+    keywords = only(study.settings, "confidence", "batch") | settings.first_stage(study)
+    data = settings.first_runs(study)
     advice = state.cached(
         ("advice", study, one_round),
-        lambda: advise(study.base_data, **keywords, best=study.best, one_round=one_round),
+        lambda: advise(data, **keywords, delta=own.delta, best=study.best, one_round=one_round),
     )
-    st.write(advice.sentence)
-    if study.extended and METHODS[advice.method].analysis != "decide":
+    st.write(show.literal(advice.sentence))
+    if METHODS[advice.method].analysis == "decide":
+        next_step("It uses decide, on the same data.", "Answer")
+    elif study.extended:
         st.caption("You have already added runs for a plan, so stay with its method.")
     elif advice.method != study.method.name:
         st.button(f"Use {advice.method}", on_click=lambda: state.change(method=advice.method))
-    rows = [
+    example = not isinstance(study.source, Replications)
+    held = sum(data.counts.values()) * example
+    rows = [_in_use(row, own, held) if row["method"] == own.method else row for row in advice.to_dict()["table"]]
+    cells = [
         (
-            METHODS[row["method"]].label,
-            "" if row["further"] is None else f"{row['further']:,}{' (forecast)' * row['forecast']}",
+            METHODS[row["method"]].label + ", in use" * (row["method"] == own.method),
+            "" if row["further"] is None else f"{held + row['further']:,}{' (forecast)' * row['forecast']}",
             f"{'✓' if row['valid'] else '✗'} {row['why']}",
         )
-        for row in advice.to_dict()["table"]
+        for row in rows
     ]
-    show.prose_table(rows, ["Method", "Runs still needed", "Valid here?"])
-    st.caption(advice.caution)
+    show.prose_table(cells, ["Method", "Runs in all" if example else "Runs still needed", "Valid here?"])
+    st.caption(f"The method in use has your options, and the others their defaults. {advice.caution}")
+
+
+def _in_use(row: dict[str, Any], result: Selection, held: int) -> dict[str, Any]:
+    """`advise` knows nothing of the study's own split and options. ``held`` is a model's first stage."""
+    further = sum(result.needed.values())
+    if held or result.forecast:
+        further = max((result.forecast or result.planned) - (held or result.replications), 0)
+    row = row | {"further": further, "forecast": result.forecast is not None}
+    caveat = result.guarantee.plain_caveat or (result.settings.get("shrink") and str(result.guarantee))
+    return row | {"valid": False, "why": caveat} if caveat else row

@@ -5,7 +5,8 @@ from dataclasses import replace
 import streamlit as st
 
 from cvrs_core._analyses.estimate_best import estimate_best
-from cvrs_core._dashboard import behind, second_stage, settings, show, state
+from cvrs_core._analyses.planning import suggested_delta
+from cvrs_core._dashboard import behind, card, second_stage, settings, show, state
 from cvrs_core._reading.read import add_rows
 from cvrs_core._studies.questions import shared_settings, width_of, with_first_stage, with_width
 from cvrs_core._studies.study import Study
@@ -26,7 +27,7 @@ def view(study: Study) -> None:
         **state.synced(
             "width",
             width_of(study),
-            lambda width: state.store(with_width(study, width)),
+            lambda width: state.store(with_width(state.current(), width)),
         ),
     )
     words = {"min": "Lowest mean", "max": "Highest mean"}
@@ -34,21 +35,24 @@ def view(study: Study) -> None:
         "Of interest", words, list(words).index(study.best or "max"), words.__getitem__, horizontal=True
     )
     if width is None:
+        usual = 2 * suggested_delta(settings.first_runs(study))
         st.info("Give the width: the full length of the interval that you want.")
+        st.button(
+            f"Use a width of {usual:g}",
+            type="primary",
+            on_click=lambda: state.store(with_width(state.current(), usual)),
+        )
         return
     settings.ask_for_first_stage(study)
     keywords = shared_settings(study, "n0", "budget")
     keywords.update(method=method.name, width=width, best=best)
-    source = (
-        study.source
-        if not example or st.session_state.get("best-mean-runs") == study.source
-        else study.base_data
-    )
+    running = example and st.session_state.get("best-mean-runs") == study.source
+    source = settings.included(study, study.source) if running else settings.first_runs(study)
     result = state.cached(
-        ("best-mean", source, study.seed, repr(keywords)),
+        ("best-mean", study, running, repr(keywords)),
         lambda: estimate_best(source, **keywords, seed=study.seed),
     )
-    show.answer(result, settled=not result.needed)
+    card.answer(study, result)
     if result.needed and not example:
         st.subheader("Run plan", anchor=False)
         second_stage.plan_panel(
@@ -56,7 +60,7 @@ def view(study: Study) -> None:
         )
         second_stage.rows_uploader(
             lambda study, files, append: replace(
-                with_first_stage(study), source=add_rows(result.data, files, append=append)
+                with_first_stage(study), source=add_rows(study.base_data, files, append=append)
             )
         )
     elif result.needed and not result.over_budget:

@@ -6,12 +6,17 @@ import streamlit as st
 
 from cvrs_core._analyses.choose_controls import choose_controls
 from cvrs_core._analyses.diagnose import diagnose_keywords
+from cvrs_core._analyses.estimate import estimate
+from cvrs_core._analyses.pair_noise import pair_noise
 from cvrs_core._base.mappings import only
 from cvrs_core._dashboard import show, state
 from cvrs_core._documents.pictures import control_picture, correlation_panels
+from cvrs_core._plots.estimates import noise_left_figure
 from cvrs_core._replications.table import Replications
 from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.study import Study
+
+_MOST_RIVALS = 8
 
 
 def control_view(data: Replications) -> None:
@@ -33,8 +38,27 @@ def control_view(data: Replications) -> None:
     )
 
 
+def pairs_view(data: Replications, best: str | None) -> None:
+    """What the correlation is good for: the noise that it takes out of a comparison."""
+    estimates = state.cached(("estimates", data.fingerprint), lambda: estimate(data)).table["estimate"]
+    ranked = list(estimates.sort_values(ascending=best != "max").index)
+    system = st.selectbox("Differences from", ranked, width=320)
+    noise = state.cached(("pair-noise", data.fingerprint, system), lambda: pair_noise(data, system))
+    if noise.table.empty:
+        st.write("These runs show no noise to compare.")
+        return
+    st.write(f"**{noise.sentence}** {noise.consequence}")
+    rivals = [name for name in ranked if name in noise.table.index][:_MOST_RIVALS]
+    show.chart(noise_left_figure(noise.table.loc[rivals]), "noise-left")
+    st.caption(
+        "Runs needed go with the variance: at 10%, a comparison takes about a tenth of them. Pairing takes "
+        "differences run by run. Between equally noisy systems, a correlation of 0.99 leaves 1% and one of 0.999 "
+        f"leaves 0.1%.{f' The {len(rivals)} best rivals are drawn.' * (len(rivals) < len(noise.table))}"
+    )
+
+
 def correlation_view(data: Replications, best: str | None) -> None:
-    panels = state.cached(("correlations", data, best), lambda: correlation_panels(data, best))
+    panels = state.cached(("correlations", data.fingerprint, best), lambda: correlation_panels(data, best))
     for column, (title, figure) in zip(st.columns(2), panels.figures.items(), strict=False):
         with column:
             st.write(f"**{title}**")
@@ -42,16 +66,18 @@ def correlation_view(data: Replications, best: str | None) -> None:
     st.caption(panels.caption)
 
 
-def choice_view(study: Study) -> None:
+def choice_view(study: Study, data: Replications) -> None:
     keywords = only(study.settings, "confidence", "batch")
     keywords["delta"] = delta_of(study)
-    result = state.cached(("controls", study), lambda: choose_controls(study.data, **keywords))
+    result = state.cached(("controls", study), lambda: choose_controls(data, **keywords))
     st.write(
         f"{result.sentence} Each control costs a little precision, so it must explain more than its break-even share."
     )
     show.chart(result.plot(), "worth")
     st.caption(result.caution)
-    with st.expander("Each control's worth, and the best subsets"):
+    with show.folded("Each control's worth, and the best subsets") as unfolded:
+        if not unfolded:
+            return
         show.table(
             result.worth,
             {"system": "System", "control": "Control", "alone": "R² alone", "adds": "R² added to the others"},
@@ -73,10 +99,14 @@ def checked_settings(study: Study) -> dict[str, Any]:
     return diagnose_keywords({**study.settings, "method": study.method.name, "best": study.best})
 
 
-def findings_view(study: Study) -> None:
-    result = show.diagnosis(study.data, checked_settings(study))
+def findings_view(study: Study, data: Replications) -> None:
+    result = show.diagnosis(data, checked_settings(study))
     if not result.warnings:
         st.success(result.sentence, icon=":material/check_circle:")
     st.caption(f"Checked against what {study.method.label} assumes.")
     for place, found in enumerate(result.findings):
-        show.finding(found, place, fold_plot=False)
+        box = st.warning if found.severity == "warning" else st.info
+        box(f"**{show.literal(found.message)}** {show.literal(found.advice)}")
+        with show.folded(f"See the evidence ({found.code})", place) as unfolded:
+            if unfolded:
+                show.chart(found.plot(), f"{found.code}-{place}")

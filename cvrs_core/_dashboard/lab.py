@@ -4,7 +4,9 @@ from typing import Any
 
 import streamlit as st
 
-from cvrs_core._base.text import count, parsed
+from cvrs_core._analyses.narrowing import narrowed
+from cvrs_core._analyses.planning import suggested_delta
+from cvrs_core._base.text import count, listing, names, parsed
 from cvrs_core._dashboard import behind, show
 from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
@@ -20,6 +22,8 @@ from cvrs_core.models._catalogue import MODELS, model_name
 from cvrs_core.models._model import Model
 
 _USUAL_VALUES = {"k": "2 5 10 25", "r_squared": "0.2 0.5 0.8", "correlation": "0 0.4 0.8", "n0": "10 20 40"}
+_FOR_DECIDE = {"limits": "limits", "baseline": "baseline", "top": "shortlist"}
+_OF_THE_DATA = ("best", "controls", "bounds", "output", "exclude", *_FOR_DECIDE)
 _KEPT: dict[str, Any] = {"persist_state": "session"}
 
 
@@ -31,13 +35,15 @@ def experiment_view(study: Study) -> None:
     methods = st.multiselect(
         "Methods",
         METHODS,
-        ["anytime", "tns-p", "nsgs"],
+        ["decide", "tns-p", "nsgs"],
         lambda name: METHODS[name].label,
         key="lab-methods",
         **_KEPT,
     )
+    settings = _one_question(settings, methods)
+    source = narrowed(model, settings)
     left, middle, right = st.columns(3)
-    factors = list(FACTORS) if isinstance(model, Normal) else list(SETTING_FACTORS)
+    factors = list(FACTORS) if isinstance(source, Normal) else list(SETTING_FACTORS)
     factor = left.selectbox(
         "Vary",
         factors,
@@ -60,7 +66,7 @@ def experiment_view(study: Study) -> None:
         varied = {"factor": factor, "values": values} if factor else {}
         keywords = {"methods": methods, **varied, **settings, "trials": trials, "seed": study.seed}
         recipe = model_recipe("sweep", model, keywords)
-        for so_far in sweeps(model, methods, factor, values, trials, study.seed, settings):
+        for so_far in sweeps(source, methods, factor, values, trials, study.seed, settings):
             st.session_state["lab-result"] = (model.title, recipe, *so_far)
             done, total = so_far[2:]
             bar.progress(done / total, f"{done:,} of {total:,} trials")
@@ -82,21 +88,35 @@ def _model_and_settings(study: Study) -> tuple[Model, dict[str, Any]]:
         )
     ]
     model = loaded if isinstance(loaded, kind) else kind()
-    settings = {
-        name: value
-        for name, value in study.settings.items()
-        if name not in ("method", "alpha_split", "best", "controls")
-    }
+    settings = {name: v for name, v in study.settings.items() if name not in ("method", "alpha_split")}
     settings["delta"] = delta_of(study)
     if model is not loaded:
-        settings.pop("bounds", None)  # They are the range of another output.
-    if model is not loaded or settings["delta"] is None:
-        settings |= {"delta": example_study(model).settings["delta"], "n0": 10}
+        settings = {name: v for name, v in settings.items() if name not in _OF_THE_DATA}
+        settings |= {"delta": example_study(model).settings.get("delta"), "n0": 10}
+    if not isinstance(settings["delta"], int | float):
+        settings["delta"] = suggested_delta(narrowed(model, settings).sample(10, seed=study.seed))
     st.caption(
         f"The smallest difference that matters (δ), and the width for the best mean, is {settings['delta']:g}. "
-        "The other settings are those of the sidebar."
+        "Each method splits α in its usual way; the other settings are those of the sidebar."
     )
     return model, settings | {"width": settings["delta"]}
+
+
+def _one_question(settings: dict[str, Any], methods: list[str]) -> dict[str, Any]:
+    """Methods side by side must answer the same question, and only `decide` takes the whole of it."""
+    if gone := settings.get("exclude"):
+        st.caption(show.literal(f"Every method leaves out {names(gone)}, as the study does."))
+    more = listing([text for name, text in _FOR_DECIDE.items() if settings.get(name) not in (None, [], 1)])
+    if not more:
+        return settings
+    if methods == ["decide"]:
+        st.caption(f"The trials include the study's {more}.")
+        return settings
+    st.info(
+        f"The papers' methods cannot take the study's {more}, so here every method just looks for the best mean. "
+        "To test the whole question, choose decide alone."
+    )
+    return {name: value for name, value in settings.items() if name not in _FOR_DECIDE}
 
 
 def _run_and_stop(name: str) -> bool:

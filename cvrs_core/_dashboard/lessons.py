@@ -7,6 +7,7 @@ from typing import Any
 import plotly.graph_objects as go
 
 from cvrs_core._lab import demonstrations as demo
+from cvrs_core._lab.awkward import SHAPES
 from cvrs_core._plots import lessons as pictures
 from cvrs_core._plots.estimates import control_figure
 
@@ -19,8 +20,8 @@ class Lesson:
     title: str
     idea: str
     control: str
-    values: Sequence[float]
-    start: float
+    values: Sequence[float | str]
+    start: float | str
     shown: str = "{:g}"
     show: Callable[[Any, int], Shown]
     """From the control's value and a seed."""
@@ -89,6 +90,19 @@ def _peeking(last: int, seed: int) -> Shown:
         f"{anytime[place]:.1%} with the anytime bound."
     )
     return pictures.peeking_figure(looks, ordinary, anytime, last, demo.RISK), sentence
+
+
+def _shape(shape: str, seed: int) -> Shown:
+    labs = demo.shape_trials(shape, seed)
+    titles = {"rinott": "Rinott", "kn": "Kim and Nelson", "decide": "decide"}
+    misses = {titles[name]: 1 - (lab.pgs or 0) for name, lab in labs.items()}
+    shares = ", ".join(f"{title} {share:.1%}" for title, share in misses.items())
+    chance = 2 * (demo.RISK * (1 - demo.RISK) / demo.TRIALS) ** 0.5
+    sentence = (
+        f"Wrong picks in {demo.TRIALS:,} studies: {shares}. Chance alone moves a true {demo.RISK:.0%} by up to "
+        f"about {100 * chance:.1f} points."
+    )
+    return pictures.misses_figure(misses, demo.RISK), sentence
 
 
 LESSONS = (
@@ -176,5 +190,22 @@ LESSONS = (
         question="What does the anytime bound pay for this freedom?",
         answer="It is wider at any one look, so it needs more runs than a single look planned with perfect "
         "foresight. In return it may stop as soon as the answer is clear, which usually saves far more.",
+    ),
+    Lesson(
+        topic="Skew",
+        title="A 95% promise can fail when the output is not normal",
+        idea="The papers' methods assume normal noise. Here the best of three systems leads by just over δ, and "
+        "each method starts from ten runs. Ten runs of a skewed or yes/no output often miss its rare values, so a "
+        "system looks both steady and better or worse than it is. The Answer page uses decide, which allows for "
+        "that.",
+        control="Shape of the output",
+        values=SHAPES,
+        start="very skewed",
+        shown="{}",
+        show=_shape,
+        question="So is decide safe on any output?",
+        answer="No. Its bounds are proved for yes/no outputs, and for any output whose range you declare. Its guard "
+        "against skew is only measured: it held on shapes like these, and missed 5% on the most skewed that were "
+        "tried. No method can allow for a huge value that it has neither seen nor been told of.",
     ),
 )

@@ -7,15 +7,21 @@ from typing import Any
 import streamlit as st
 
 from cvrs_core._analyses.keywords import SETTINGS
+from cvrs_core._analyses.linked_split import linked, rescaled
+from cvrs_core._analyses.narrowing import Data, narrowed
+from cvrs_core._analyses.planning import suggested_delta
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import only
 from cvrs_core._base.parameters import ByName, Choice, Flag, Number, Range
 from cvrs_core._dashboard import show, state
+from cvrs_core._procedures.error_split import SplitRule
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.methods import methods_for
 from cvrs_core._procedures.options import ALPHA_SPLIT, Option
+from cvrs_core._procedures.tns import PAIRED_SCREEN
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.selection import Selection
 from cvrs_core._studies.questions import delta_of, for_analysis
-from cvrs_core._studies.settings import STUDY_METHODS
 from cvrs_core._studies.study import Study
 
 DELTA_LABEL, DELTA_HELP = SETTINGS["delta"].kind.help, SETTINGS["delta"].help
@@ -24,19 +30,16 @@ _SHARES = {
     "selection": "Risk of a poor final pick",
     "controls": "Risk of stray controls",
 }
+_SUBSCRIPTS = "₀₁₂"
+_MOST_CONFIDENT = 99.999
 
 
 def sidebar(study: Study) -> None:
+    """The settings of the papers' methods."""
     delta_input(study, "setting")
-    confidence = round(100 * study.settings.get("confidence", 0.95), 8)
-    st.number_input(
-        "Confidence (%)",
-        step=1.0,
-        format="%g",
-        help="How often the method must be right if the whole study were repeated many times. Written 1 − α.",
-        **state.synced("setting-confidence", confidence, _set_confidence),
-    )
-    methods, method = STUDY_METHODS, study.method
+    confidence_input(study)
+    study = for_analysis(study, "select", None)
+    methods, method = methods_for("select"), study.method
     st.selectbox(
         "Method",
         methods,
@@ -44,14 +47,41 @@ def sidebar(study: Study) -> None:
         help=_method_help(methods),
         **state.synced("setting-method", method.name, lambda name: state.change(method=name)),
     )
-    if method.analysis == "select" or not isinstance(study.source, Replications):
-        option_input(study, SETTINGS["n0"])
+    option_input(study, SETTINGS["n0"])
+    if method.split and ALPHA_SPLIT in method.takes:
+        _split_inputs(study, method.split)
     with st.expander("Expert options"):
-        _expert_options(study, method)
+        for option in (SETTINGS["batch"], SETTINGS["budget"], *method.takes):
+            if option is not PAIRED_SCREEN:  # It is chosen on the Screening page.
+                option_input(study, option)
+
+
+def confidence_input(study: Study, place: str = "setting") -> None:
+    st.number_input(
+        "Confidence (%), 1 − α",
+        value=None,
+        step=1.0,
+        format="%g",
+        help="How often the method must be right if the whole study were repeated many times.",
+        **state.synced(f"{place}-confidence", round(100 * (1 - _risk(study)), 8), _set_confidence),
+    )
+
+
+def _risk(study: Study) -> float:
+    return 1 - float(study.settings.get("confidence", 0.95))
 
 
 def _set_confidence(level: float | None) -> None:
-    state.change(confidence=None if level is None else round(level / 100, 10))
+    if level is not None and not 50 < level <= _MOST_CONFIDENT:
+        st.toast(f"The confidence is unchanged. Give a percentage above 50 and at most {_MOST_CONFIDENT}.")
+        return
+    study = state.current().with_settings(confidence=None if level is None else round(level / 100, 10))
+    state.store(_with_split_rescaled(study))
+
+
+def _with_split_rescaled(study: Study) -> Study:
+    rule, shares = study.method.split, study.settings.get("alpha_split")
+    return study.with_settings(alpha_split=rescaled(rule, _risk(study), shares)) if rule and shares else study
 
 
 def _method_help(methods: Mapping[str, Method]) -> str:
@@ -67,7 +97,7 @@ def delta_input(study: Study, place: str) -> None:
         step=step,
         format="%g",
         help=DELTA_HELP,
-        placeholder="Required" if study.method.needs else "Optional",
+        placeholder="Not set",
         **state.synced(
             f"{place}-delta", None if delta is None else float(delta), lambda v: state.change(delta=v)
         ),
@@ -94,42 +124,88 @@ def option_input(study: Study, option: Option[Any], place: str = "setting") -> N
             st.caption(f"{label}: {value[0]:g} to {value[1]:g}")
 
 
-def _expert_options(study: Study, method: Method) -> None:
-    for option in (SETTINGS["batch"], SETTINGS["budget"], *method.takes):
-        option_input(study, option)
-    if ALPHA_SPLIT in method.takes:
-        _split_inputs(study, method)
+def _split_inputs(study: Study, rule: SplitRule) -> None:
+    risk, own = _risk(study), study.settings.get("alpha_split")
+    if not 0 < risk < 0.5:
+        return
+    usual = rule.default(risk)
 
+    def set_split(shares: list[float] | None) -> None:
+        state.change(method=study.method.name, alpha_split=shares)
 
-def _split_inputs(study: Study, method: Method) -> None:
-    assert method.split is not None
-    rule, own = method.split, study.settings.get("alpha_split")
-    usual = [
-        math.floor(share * 1e6) / 1e6 for share in rule.default(1 - study.settings.get("confidence", 0.95))
-    ]
     st.checkbox(
         ALPHA_SPLIT.kind.help,
-        help=f"The risk α is 1 − confidence. It must cover {rule.formula}.",
+        help=f"The risk α is 1 − confidence. It covers {rule.formula}. Change one part, and another follows.",
         **state.synced(
-            "setting-own-split", own is not None, lambda on: state.change(alpha_split=usual if on else None)
+            "setting-own-split", own is not None, lambda on: set_split(linked(rule, risk, usual) if on else None)
         ),
     )
-    for place, part in enumerate(rule.parts if own else ()):
+    if own is None:
+        st.caption(", ".join(f"α{_SUBSCRIPTS[i]} {part} {usual[i]:.3g}" for i, part in enumerate(rule.parts)))
+        return
+    try:
+        rule.split(risk, own)
+    except InputError:  # The confidence was raised on another page.
+        state.store(_with_split_rescaled(state.current()))
+        st.toast("The parts of α were scaled to fit the confidence.")
+        st.rerun()
+    for place, part in enumerate(rule.parts):
 
-        def set_share(share: float, place: int = place) -> None:
-            shares = list(state.current().settings["alpha_split"])
-            state.change(alpha_split=[*shares[:place], share, *shares[place + 1 :]])
+        def set_share(share: float | None, place: int = place) -> None:
+            wanted = list(state.current().settings.get("alpha_split", own))
+            wanted[place] = usual[place] if share is None else share
+            shares = linked(rule, risk, wanted, rule.parts[place])
+            if not math.isclose(shares[place], wanted[place]):
+                st.toast(f"The parts share α = {risk:.4g}, so this one was set to {shares[place]:.4g}.")
+            set_split(shares)
 
-        share = study.settings["alpha_split"][place]
         st.number_input(
-            _SHARES[part], step=0.001, format="%g", **state.synced(f"setting-share-{part}", share, set_share)
+            f"{_SHARES[part]}, α{_SUBSCRIPTS[place]}",
+            value=None,
+            step=10.0 ** math.floor(math.log10(risk / 10)),
+            format="%.4g",
+            **state.synced(f"setting-share-{part}", own[place], set_share),
         )
+
+
+def included(study: Study, source: Data) -> Data:
+    """With the study's output, and without the systems that it excludes."""
+    return narrowed(source, only(study.settings, "output", "exclude"))
+
+
+def first_runs(study: Study) -> Replications:
+    """The table, or a model's first stage, which is the same for every δ and so needs none."""
+    return included(study, (study if delta_of(study) else study.with_settings(delta=1.0)).base_data)
+
+
+def first_stage(study: Study) -> dict[str, Any]:
+    """The ``n0`` of a two-stage method on this study, whichever method is in use."""
+    if "n0" in study.settings or not isinstance(study.source, Replications):
+        return only(study.settings, "n0")
+    return {"n0": min(first_runs(study).counts.values()) // max(study.settings.get("batch", 1), 1)}
+
+
+def ask_for_direction(study: Study) -> None:
+    if study.best is None:
+        st.info(f"One thing is missing: is a smaller {show.literal(study.source.output)} better, or a larger?")
+        with st.container(horizontal=True):
+            for best, label in {"min": "Smaller is better", "max": "Larger is better"}.items():
+                st.button(label, on_click=state.change, kwargs={"best": best})
+        st.stop()
 
 
 def ask_for_missing(study: Study) -> None:
     """Stop the page at a setting that only the user can supply, and ask for it in place."""
-    if study.method.needs and "delta" not in study.settings:
-        st.info(f"One thing is missing: how small a difference matters to you? {DELTA_HELP}")
+    ask_for_direction(study)
+    if study.method.needs and not isinstance(given := study.settings.get("delta"), int | float):
+        worked_out = given and delta_of(for_analysis(study, "decide", None))
+        delta = worked_out or suggested_delta(first_runs(study))
+        origin = f"your {given} comes to" if worked_out else "to start with, try about one standard error,"
+        st.info(
+            "The papers' methods need δ in the output's own units: how small a difference matters to you? "
+            f"{show.literal(origin.capitalize())} {delta:.4g}."
+        )
+        st.button(f"Use δ = {delta:.4g}", type="primary", on_click=lambda: state.change(delta=delta))
         delta_input(study, "asked")
         st.stop()
     if not study.method.sequential:
@@ -137,9 +213,9 @@ def ask_for_missing(study: Study) -> None:
 
 
 def ask_for_first_stage(study: Study) -> None:
-    data = study.source
+    data = included(study, study.source)
     if isinstance(data, Replications) and "n0" not in study.settings and len(set(data.counts.values())) > 1:
-        fewest = min(data.counts.values()) // max(study.settings.get("batch", 1), 1)
+        fewest = first_stage(study)["n0"]
         st.info(
             "The systems have different numbers of replications. How many did each have when you planned the "
             f"rest? If you never made a plan, take {fewest:,}, the number that all of them have."
@@ -154,7 +230,7 @@ def ask_for_first_stage(study: Study) -> None:
 def ready(study: Study) -> None:
     """What a page that plans or selects does first."""
     ask_for_missing(study)
-    if study.changes:
+    if study.changes and _has_own_plan(study):
         consequence = (
             "Choosing settings after seeing the added runs voids the guarantee."
             if study.extended
@@ -166,22 +242,19 @@ def ready(study: Study) -> None:
 
 
 def selection(study: Study) -> Selection:
-    """For a page that shows a step of the papers' methods. With `decide` it stops, and offers to switch."""
-    if study.method.analysis == "decide":
-        other = for_analysis(study, "select", None).with_settings(delta=delta_of(study))
-        st.info(
-            f"This page shows a step of the papers' methods, which “{study.method.title}” does not take. Its "
-            "answer and its run plan are on the Selection page."
-        )
-        st.button(f"Switch to {other.method.label}", on_click=lambda: state.store(other))
-        st.stop()
+    """The result of a paper's method, once it has all that it needs."""
     ready(study)
     assert isinstance(study.result, Selection)
     return study.result
 
 
+def _has_own_plan(study: Study) -> bool:
+    """A plan of `decide` has no settings to restore here; the result's caveat speaks of its added runs."""
+    return study.as_planned().method.analysis == "select"
+
+
 def offer_plan_settings(study: Study, key: str = "restore") -> None:
-    if study.as_planned() is not study:
+    if study.as_planned() is not study and _has_own_plan(study):
         st.button("Restore the plan's settings", key=key, on_click=lambda: state.store(study.as_planned()))
 
 

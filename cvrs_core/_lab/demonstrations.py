@@ -13,6 +13,7 @@ from cvrs_core._constants.quantiles import t_upper
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
 from cvrs_core._estimators.regression import Fit
 from cvrs_core._estimators.systems import fit_systems
+from cvrs_core._lab.awkward import Awkward
 from cvrs_core._lab.evaluate import evaluate
 from cvrs_core._lab.scores import score
 from cvrs_core._replications.sample import Sample
@@ -92,6 +93,16 @@ def risk_splits(seed: int) -> dict[float, Evaluation]:
             MANY_SYSTEMS, method="nsgs", delta=0.5, n0=10, alpha_split=split, trials=50, seed=seed
         )
         for share, split in splits.items()
+    }
+
+
+@lru_cache(maxsize=32)
+def shape_trials(shape: str, seed: int) -> dict[str, Evaluation]:
+    """Two methods that assume normal noise, and `decide`, on the same runs."""
+    model = Awkward(shape)
+    return {
+        name: evaluate(model, method=name, delta=model.delta, n0=10, trials=TRIALS, seed=seed)
+        for name in ("rinott", "kn", "decide")
     }
 
 

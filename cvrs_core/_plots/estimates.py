@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.text import percent
 from cvrs_core._plots.rows import Rows
-from cvrs_core._plots.style import NEUTRAL, Spec, axis, colour, key, labels_for, literal, make_figure
+from cvrs_core._plots.style import NEUTRAL, PALETTE, Spec, axis, colour, key, labels_for, literal, make_figure, rule_at
 
 MOST_POINTS = 2000
 
@@ -95,12 +95,41 @@ def control_figure(
     return make_figure(traces, axis(titles[0]), axis(titles[1]))
 
 
+def noise_left_figure(shares: pd.DataFrame) -> go.Figure:
+    """A row for each rival, and a mark for each way to cut the noise, on a scale of ratios."""
+    places = list(range(len(shares)))
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": way,
+            "x": shares[way].clip(lower=1e-5).tolist(),
+            "y": places,
+            "marker": {"symbol": symbol, "color": tint, "size": 12, "line": {"width": 2, "color": tint}},
+            "hovertemplate": "%{x:.2~%}",
+        }
+        for way, symbol, tint in zip(shares, ("square-open", "diamond-open", "circle"), PALETTE, strict=False)
+    ]
+    x = axis("Variance left in the difference", type="log", dtick=1, tickformat=".3~%")
+    y = {
+        "tickvals": places,
+        "ticktext": labels_for(list(shares.index), 18, 2),
+        "range": [len(places) - 0.5, -0.5],
+        "automargin": True,
+        "zeroline": False,
+    }
+    traces.append(key("Independent runs", dash="dash"))
+    return make_figure(traces, x, y, 150 + 40 * len(places), shapes=[rule_at(1, "dash")])
+
+
 def correlation_figure(matrix: Floats, systems: Sequence[str]) -> go.Figure:
     """Columns are numbered like the rows, so that long names are written once."""
     places = list(range(1, len(systems) + 1))
+    # Near 1, two decimals would make every cell read the same.
+    decimals = 4 if (np.nan_to_num(matrix) > 0.99).mean() > 0.5 else 2
     heatmap = {
         "type": "heatmap",
-        "z": matrix.tolist(),
+        "z": np.where(np.eye(len(matrix)), np.nan, matrix).tolist(),
         "x": places,
         "y": places,
         "zmin": -1,
@@ -108,7 +137,8 @@ def correlation_figure(matrix: Floats, systems: Sequence[str]) -> go.Figure:
         "showscale": False,
         "colorscale": [[0, "#F0A35E"], [0.5, "#F5F5F5"], [1, "#56B4E9"]],
         "textfont": {"color": "#111111"},
-        "texttemplate": "%{z:.2f}",
+        "texttemplate": f"%{{z:.{decimals}f}}",
+        "hoverongaps": False,
         "xgap": 1,
         "ygap": 1,
         "text": [[f"{literal(a)} with {literal(b)}" for b in systems] for a in systems],

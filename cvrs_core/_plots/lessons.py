@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._plots.estimates import dots, line
 from cvrs_core._plots.rows import Rows
-from cvrs_core._plots.style import PALETTE, axis, key, make_figure, rule_at
+from cvrs_core._plots.style import PALETTE, Spec, axis, key, make_figure, rule_at
 
 _HEIGHT = 340
 _OUTCOMES = (
@@ -65,6 +65,27 @@ def split_figure(totals: Mapping[float, float], share: float) -> go.Figure:
     ]
     x = axis("Share of the risk spent on screening", tickformat=".0%")
     return make_figure(traces, x, axis("Runs in all", rangemode="tozero"), _HEIGHT)
+
+
+def misses_figure(misses: Mapping[str, float], risk: float) -> go.Figure:
+    """A bar for each method, against the share of misses that was promised."""
+    traces: list[Spec] = [
+        {
+            "type": "bar",
+            "x": list(misses),
+            "y": list(misses.values()),
+            "marker": {"color": [PALETTE[5 if share > risk else 0] for share in misses.values()]},
+            "texttemplate": "%{y:.1%}",
+            "textposition": "outside",
+            "showlegend": False,
+            "hoverinfo": "skip",
+        },
+        key(f"Promised: at most {risk:.0%}", dash="dash"),
+    ]
+    promised = rule_at(0, "dash") | {"xref": "paper", "x1": 1, "yref": "y", "y0": risk, "y1": risk}
+    top = max(0.35, 1.15 * max(misses.values()))
+    y = axis("Studies that picked wrongly", tickformat=".0%", range=[0, top])
+    return make_figure(traces, {"type": "category", "automargin": True}, y, _HEIGHT, shapes=[promised])
 
 
 def peeking_figure(looks: Ints, ordinary: Floats, anytime: Floats, last: int, risk: float) -> go.Figure:

@@ -22,8 +22,9 @@ _STATE, _INITIAL_WORK, _ARRIVALS, _SERVICES = range(4)
 class Queue(Model):
     """Mean time in system of admitted customers; the control is their mean service time."""
 
-    title = "Queue designs"
+    title = "M/M/s/c queue"
     story = (
+        "An M/M/s/c queue has random arrivals and service times, s servers and room for c customers. "
         "One fast server, or several slower ones? Which design gives customers the shortest time in the "
         "system? The control is the run's average service time, whose true mean is known."
     )

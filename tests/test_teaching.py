@@ -1,0 +1,156 @@
+"""The Step by step pages: linked parts of α, figures that agree, and studies made for another question."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import random_systems, table_of
+from hypothesis import given
+from hypothesis import strategies as st
+from visits import checked, labelled, open_page, said, show, unfolded
+
+import cvrs_core as cv
+from cvrs_core._analyses.linked_split import linked, rescaled
+from cvrs_core._analyses.pair_noise import BOTH, CONTROLS, PAIRING, pair_noise
+from cvrs_core._analyses.planning import VARIANTS, saving, total_without_controls
+from cvrs_core._procedures.methods import METHODS
+from cvrs_core._studies.links import example_study
+
+STEPS = ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean")
+INVENTORY = cv.Study(cv.models.Inventory(), settings={"delta": 1, "n0": 10}, finished=False)
+RUNS = cv.models.Inventory().sample(20, seed=1)
+
+
+@given(
+    name=st.sampled_from(["tns-i", "tns-p", "nsgs", "nelson-staum"]),
+    error=st.floats(1e-5, 0.4999),
+    wanted=st.lists(st.floats(-1e9, 1e9), min_size=3, max_size=3),
+    held=st.integers(0, 1),
+)
+def test_linked_parts_spend_exactly_the_risk(name, error, wanted, held):
+    rule = METHODS[name].split
+    shares = linked(rule, error, wanted[: len(rule.parts)], rule.parts[held])
+    for risk, parts in ((error, shares), (error / 2, rescaled(rule, error / 2, shares))):
+        rule.split(risk, parts)
+        spent = 1 - (1 - parts[0]) * (1 - sum(parts[1:])) if name == "tns-i" else sum(parts)
+        assert spent == pytest.approx(risk)
+
+
+def test_no_edit_of_a_part_or_the_confidence_ends_in_an_error():
+    app = open_page("Sample sizes", INVENTORY.with_settings(method="decide"))
+    checked(labelled(app.checkbox, "Split the risk").check())
+    for label, value in (("α₀", 0.02), ("α₁", 0.025)):
+        checked(labelled(app.number_input, label).set_value(value))
+    assert app.session_state["study"].settings["alpha_split"] == pytest.approx([0.02, 0.025, 0.005])
+    edits = [("Confidence", value) for value in (99, 100, 0.95, -3, 99.999, None)]
+    for label, value in [*edits, ("α₀", 7.0), ("α₁", None), ("α₂", 0.0), ("α₁", -1.0), ("Confidence", 50.1)]:
+        checked(labelled(app.number_input, label).set_value(value))
+        assert app.metric and not app.error, (label, value)
+
+
+def test_a_split_follows_a_confidence_that_was_raised_elsewhere():
+    app = open_page("Screening", INVENTORY.with_settings(alpha_split=[0.02, 0.02, 0.01], confidence=0.99))
+    assert app.session_state["study"].settings["alpha_split"] == pytest.approx([0.004, 0.004, 0.002])
+    assert not app.error
+
+
+def test_the_variant_is_chosen_by_name_and_marked():
+    app = open_page("Screening", INVENTORY)
+    for name in VARIANTS:
+        checked(labelled(app.radio, "Screening variant").set_value(name))
+        kept = app.session_state["study"].result.subset
+        table = app.table[-1].value.map(lambda cell: cell.replace("\\", ""))
+        (row,) = table[table["Variant"].str.contains("in use")].itertuples(index=False)
+        assert row[:2] == (f"{METHODS[name].short_label}, in use", str(len(kept)))
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        INVENTORY.with_settings(alpha_split=[0.04, 0.005, 0.005]),
+        replace(INVENTORY.with_settings(method="anytime"), finished=True),
+        cv.Study(RUNS, settings={"best": "min", "delta": 0.5, "alpha_split": [0.04, 0.005, 0.005]}),
+    ],
+)
+def test_figures_on_sample_sizes_agree(study):
+    app = unfolded(open_page("Sample sizes", study), "What other methods would cost")
+    table = app.table[-1].value.map(lambda cell: cell.replace("\\", ""))
+    (listed,) = table[table["Method"].str.contains("in use")].iloc[:, 1]
+    assert listed == app.metric[0 if "Runs in all" in table else 1].value
+
+
+def test_runs_saved_has_one_yardstick():
+    settings = {"best": "min", "delta": 0.5}
+    rinott = cv.select(RUNS, method="rinott", **settings).planned
+    for name in ("tns-p", "nsgs", "nelson-staum", "anytime"):
+        app = open_page("Sample sizes", cv.Study(RUNS, settings=settings | {"method": name}))
+        assert re.search(f"Rinott's procedure( on plain averages)? would take {rinott:,} ", said(app))
+    bare = cv.select(RUNS, controls=[], **settings)
+    assert "plain averages" not in saving(bare).sentence and total_without_controls(bare) is None
+    assert total_without_controls(cv.select(RUNS, **settings)) == bare.planned
+
+
+def test_the_noise_left_in_a_pair_matches_its_exact_value():
+    model = cv.models.Normal(
+        means=(0, 1), control_sd=2, residual_sd=1, control_correlation=0.5, residual_correlation=0.8
+    )
+    data = model.sample(5000, seed=1)
+    left = pair_noise(data, data.systems[0]).table.iloc[0]
+    assert left[[CONTROLS, PAIRING, BOTH]].tolist() == pytest.approx([0.2, 0.44, 0.04], rel=0.1)
+
+
+def _unequal():
+    outputs, _ = random_systems(1, 3, 30, 0)
+    return table_of([rows[:n] for rows, n in zip(outputs, (30, 25, 20), strict=True)])
+
+
+_LIMITED = {"method": "decide", "output": "cost", "best": "min", "limits": {"wait": cv.AtMost(5, tolerance=0.5)}}
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        example_study(cv.models.Staffing()),
+        cv.Study(cv.models.Staffing(), settings=_LIMITED, finished=False),
+        cv.Study(RUNS, settings={"method": "decide", "best": "min", "delta": "2%"}),
+        cv.Study(RUNS, settings={"method": "tns-i", "best": "min", "delta": "2%"}),
+        cv.Study(_unequal()),
+    ],
+    ids=["staffing", "limits", "percentage", "percentage for a paper", "unequal and unset"],
+)
+@pytest.mark.parametrize("label", STEPS)
+def test_each_step_asks_in_one_click_for_what_it_lacks(study, label):
+    app = open_page(label, study)
+    for _ in range(3):
+        if asked := [b for b in app.button if re.match("Use (δ|the first|a width)|Smaller is", b.label)]:
+            checked(asked[0].click())
+    assert not app.error and app.get("plotly_chart")
+
+
+@pytest.mark.parametrize("source", [RUNS, cv.models.Inventory()], ids=["table", "model"])
+def test_excluded_systems_are_in_no_step(source):
+    gone = RUNS.systems[1]
+    study = cv.Study(source, settings={"best": "min", "delta": 1, "exclude": [gone]}, finished=False)
+    app = open_page("Screening", study)
+    for label in STEPS:
+        show(app, label)
+        assert not app.error and not any(np.isin(gone, frame.value.astype(str)) for frame in app.dataframe)
+        assert not any(gone in box.options for box in app.selectbox)
+    table = unfolded(show(app, "Sample sizes"), "What other methods would cost").table[-1].value
+    rinott = study.with_settings(method="rinott").result
+    runs = rinott.planned if "Runs in all" in table else sum(rinott.needed.values())
+    assert table[table["Method"].str.startswith("Rinott")].iloc[0, 1].replace("\\", "") == f"{runs:,}"
+
+
+def test_the_lab_asks_every_method_the_same_question():
+    limits, gone = {"cost": cv.AtMost(4200)}, "One picker fewer"
+    settings = {"delta": 1, "limits": limits, "exclude": [gone]}
+    app = open_page("Lab", cv.Study(cv.models.Staffing(), settings=settings))
+    checked(labelled(app.number_input, "Trials").set_value(2))
+    assert "decide" in app.multiselect[0].value and "cannot take the study's limits" in said(app)
+    for methods, limited in ((["decide", "nsgs"], False), (["decide"], True)):
+        checked(app.multiselect[0].set_value(methods))
+        checked(app.button(key="run-experiment").click())
+        rows = app.session_state["lab-result"][3]
+        assert [("limits" in row.settings, gone in row.table.index) for row in rows] == [(limited, False)] * len(methods)
