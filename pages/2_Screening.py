@@ -26,7 +26,9 @@ with page("Screening", analysis="select") as study:
     result = state.cached(("screening", study), lambda: screening_of(selection))
     card.answer(study, result)
     if selection.screening is None:
-        st.caption(f"{study.method.label} does not use this step. {METHODS[result.method].title} is shown for comparison.")
+        st.caption(
+            f"{study.method.label} does not use this step. {METHODS[result.method].title} is shown for comparison."
+        )
     else:
         st.caption(
             f"This step works at 1 − α₀ = {percent(result.confidence)}, so that the whole study keeps "

@@ -105,7 +105,12 @@ def _unequal():
     return table_of([rows[:n] for rows, n in zip(outputs, (30, 25, 20), strict=True)])
 
 
-_LIMITED = {"method": "decide", "output": "cost", "best": "min", "limits": {"wait": cv.AtMost(5, tolerance=0.5)}}
+_LIMITED = {
+    "method": "decide",
+    "output": "cost",
+    "best": "min",
+    "limits": {"wait": cv.AtMost(5, tolerance=0.5)},
+}
 
 
 @pytest.mark.parametrize(
@@ -153,4 +158,6 @@ def test_the_lab_asks_every_method_the_same_question():
         checked(app.multiselect[0].set_value(methods))
         checked(app.button(key="run-experiment").click())
         rows = app.session_state["lab-result"][3]
-        assert [("limits" in row.settings, gone in row.table.index) for row in rows] == [(limited, False)] * len(methods)
+        assert [("limits" in row.settings, gone in row.table.index) for row in rows] == [
+            (limited, False)
+        ] * len(methods)

@@ -52,7 +52,9 @@ class Saving:
             return f"{plain}, just as many."
         takes = "is forecast to take" if self.is_forecast else "takes"
         change = f"{count(abs(self.saved), 'run')} {'fewer' if self.saved > 0 else 'more'}"
-        cause = "" if self.uses_controls else " No control is used, so the procedure alone makes the difference."
+        cause = (
+            "" if self.uses_controls else " No control is used, so the procedure alone makes the difference."
+        )
         return f"{plain}; this method {takes} {self.total:,}, which is {change}.{cause}"
 
 

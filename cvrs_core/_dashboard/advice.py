@@ -39,7 +39,9 @@ def advice_view(study: Study, own: Selection) -> None:
         st.button(f"Use {advice.method}", on_click=lambda: state.change(method=advice.method))
     example = not isinstance(study.source, Replications)
     held = sum(data.counts.values()) * example
-    rows = [_in_use(row, own, held) if row["method"] == own.method else row for row in advice.to_dict()["table"]]
+    rows = [
+        _in_use(row, own, held) if row["method"] == own.method else row for row in advice.to_dict()["table"]
+    ]
     cells = [
         (
             METHODS[row["method"]].label + ", in use" * (row["method"] == own.method),

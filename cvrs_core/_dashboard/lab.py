@@ -146,7 +146,7 @@ def _show_experiment(
     }
     for name in result.measures:
         headings |= {name: MEASURES[name], f"{name}_se": f"± ({MEASURES[name].lower()})"}
-    show.table(table.round(3), headings, "lab")
+    show.table(table, headings, "lab")
     st.caption(
         "± is one standard error. The promise is for “Selection within δ”; a closer runner-up may be picked."
     )
@@ -156,7 +156,7 @@ def _show_experiment(
             for row in table.itertuples()
         ]
         chosen = rows[st.selectbox("Run", range(len(rows)), format_func=labels.__getitem__)]
-        show.table(chosen.table.round(3), download="lab_by_system")
+        show.table(chosen.table, download="lab_by_system")
         st.caption(
             "Subset sizes: "
             + ", ".join(f"{size} in {share:.1%}" for size, share in chosen.subset_sizes.items())
@@ -191,7 +191,7 @@ def papers_view() -> None:
             "std_error": "Standard error",
             "differ": "Verdict",
         }
-        show.table(table.round(3), headings, name)
+        show.table(table, headings, name)
         st.caption(
             f"From {result.trials:,} trials. “Differs” means by more than rounding and three standard errors."
         )

@@ -137,7 +137,9 @@ def _split_inputs(study: Study, rule: SplitRule) -> None:
         ALPHA_SPLIT.kind.help,
         help=f"The risk α is 1 − confidence. It covers {rule.formula}. Change one part, and another follows.",
         **state.synced(
-            "setting-own-split", own is not None, lambda on: set_split(linked(rule, risk, usual) if on else None)
+            "setting-own-split",
+            own is not None,
+            lambda on: set_split(linked(rule, risk, usual) if on else None),
         ),
     )
     if own is None:
@@ -187,7 +189,9 @@ def first_stage(study: Study) -> dict[str, Any]:
 
 def ask_for_direction(study: Study) -> None:
     if study.best is None:
-        st.info(f"One thing is missing: is a smaller {show.literal(study.source.output)} better, or a larger?")
+        st.info(
+            f"One thing is missing: is a smaller {show.literal(study.source.output)} better, or a larger?"
+        )
         with st.container(horizontal=True):
             for best, label in {"min": "Smaller is better", "max": "Larger is better"}.items():
                 st.button(label, on_click=state.change, kwargs={"best": best})

@@ -37,7 +37,7 @@ class Awkward(Source):
 
     @property
     def _truths(self) -> dict[str, Floats]:
-        return {self.output: 0.98 - np.array([1.001 * self.delta, 0, 0])}
+        return {self.output: 0.02 + 1.001 * self.delta * np.array([0, 1, 1])}
 
     def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
         u, mean = request.uniforms(0, 1, common=False).T, self._truths[self.output][request.row_system]

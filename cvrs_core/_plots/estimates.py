@@ -7,9 +7,20 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Floats
-from cvrs_core._base.text import percent
+from cvrs_core._base.text import mean_of, percent
 from cvrs_core._plots.rows import Rows
-from cvrs_core._plots.style import NEUTRAL, PALETTE, Spec, axis, colour, key, labels_for, literal, make_figure, rule_at
+from cvrs_core._plots.style import (
+    NEUTRAL,
+    PALETTE,
+    Spec,
+    axis,
+    colour,
+    key,
+    labels_for,
+    literal,
+    make_figure,
+    rule_at,
+)
 
 MOST_POINTS = 2000
 
@@ -24,7 +35,7 @@ def estimate_figure(table: pd.DataFrame, output: str, confidence: float, adjuste
     ]
     if adjusted:
         traces += [rows.points(mean, "diamond-open", 9), key("Plain average", "diamond-open")]
-    return rows.figure(traces, f"Mean {output}", estimate)
+    return rows.figure(traces, mean_of(output, "Mean"), estimate)
 
 
 def dots(x: Floats, y: Floats, system: int) -> Spec:

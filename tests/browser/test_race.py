@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 
 
 def test_the_race_updates_live(page, server):
-    visit(page, f"{server}/Selection")
+    visit(page, f"{server}/Selection?example=inventory")
     choose(page, "Method", "anytime")
     enter(page, "Smallest difference", 0.2)
     page.get_by_role("button", name="Run the race").click()
