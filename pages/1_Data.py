@@ -2,27 +2,24 @@
 
 import streamlit as st
 
-from cvrs_core._dashboard import data_upload, show, state
+from cvrs_core._dashboard import data_upload, sharing, show, state
 from cvrs_core._dashboard.data_columns import column_form
 from cvrs_core._dashboard.data_example import example_picker
 from cvrs_core._dashboard.data_summary import summary
-from cvrs_core._dashboard.frame import next_step, page, source_title
+from cvrs_core._dashboard.data_upload import EXAMPLE, PASTE, SAVED, UPLOAD
+from cvrs_core._dashboard.frame import next_step, page, source_line, source_title
 from cvrs_core._studies.questions import uploads_of
-
-UPLOAD, PASTE, EXAMPLE, SAVED = "Upload a file", "Paste a table", "Pick an example", "Open a saved study"
 
 with page("Data", sidebar=False) as study:
     way = st.radio(
-        "Where do the replications come from?",
+        "Where do the runs come from?",
         (UPLOAD, PASTE, EXAMPLE, SAVED),
         horizontal=True,
+        label_visibility="collapsed",
         key="way",
         persist_state="session",
     )
-    if earlier := st.session_state.get("set-aside"):
-        st.button(
-            f"Go back to: {show.literal(source_title(earlier))}", on_click=state.switch_to, args=(earlier,)
-        )
+    draft = None
     if way == EXAMPLE:
         example_picker(study)
     elif way == SAVED:
@@ -31,14 +28,17 @@ with page("Data", sidebar=False) as study:
         (data_upload.file_input if way == UPLOAD else data_upload.paste_input)()
         if draft := data_upload.current_draft(study):
             column_form(study, draft)
-            if draft.upload not in uploads_of(study):
-                st.caption(
-                    show.literal(f"Not loaded yet. The other pages still show: {source_title(study)}.")
-                )
-                st.stop()
     if st.session_state.pop("just-loaded", False):
         st.success("Your data is loaded.", icon=":material/check_circle:")
-    next_step("Get the answer, or a plan of what to run.", "Selection")
     st.divider()
-    st.caption(show.literal(source_title(study)))
-    summary(study)
+    if draft and draft.upload not in uploads_of(study):
+        st.caption(show.literal(f"Not loaded yet. The other pages still show: {source_title(study)}."))
+    else:
+        source_line(study)
+        next_step("See what these runs say.", "Answer")
+        summary(study)
+    if earlier := st.session_state.get("set-aside"):
+        st.button(
+            f"Go back to: {show.literal(source_title(earlier))}", on_click=state.switch_to, args=(earlier,)
+        )
+    sharing.keeping_note(study)

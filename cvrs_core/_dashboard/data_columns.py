@@ -7,20 +7,20 @@ import pandas as pd
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._dashboard import settings, show, state
+from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.draft import Draft
-from cvrs_core._dashboard.file_view import file_view
+from cvrs_core._dashboard.file_view import file_view, questions_view
 from cvrs_core._dashboard.frame import PAGES
-from cvrs_core._dashboard.second_stage import APPEND, RENUMBERED
+from cvrs_core._dashboard.question import DIRECTIONS
+from cvrs_core._dashboard.second_stage import APPEND, RENUMBERED, ready_for_rows, store_longer
 from cvrs_core._reading.assemble import Structure, assemble
 from cvrs_core._reading.read import from_uploads, with_upload
 from cvrs_core._reading.upload import Upload
 from cvrs_core._replications.table import Replications
-from cvrs_core._studies.questions import delta_of, uploads_of
+from cvrs_core._studies.questions import first_rows, for_output, outputs_of, uploads_of
 from cvrs_core._studies.study import Study
 
 _MEAN_FORMS = ("One value", "One per system", "From a column")
-_DIRECTIONS = {"min": "Smaller is better", "max": "Larger is better"}
 _RANDOM_NUMBERS = {False: "Independent", True: "Common"}
 
 
@@ -29,12 +29,13 @@ def column_form(study: Study, draft: Draft) -> None:
         _start_from(study, draft)
     if isinstance(study.source, Replications) and draft.upload and draft.upload not in uploads_of(study):
         _offer_to_continue(study, study.source, draft.upload)
-    found = file_view(draft, st.session_state.get(f"controls-{draft.key}", ()))
+    found = questions_view(draft)
     if draft.upload and found.structure and found.data:
         try:
             _form(study, draft, draft.upload, found.structure, found.data.output)
         except InputError as error:
             show.problem(error)
+    file_view(draft, found, st.session_state.get(f"controls-{draft.key}", ()))
 
 
 def _start_from(study: Study, draft: Draft) -> None:
@@ -53,45 +54,34 @@ def _start_from(study: Study, draft: Draft) -> None:
 def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: str) -> None:
     is_loaded, key = uploads_of(study)[:1] == (upload,), draft.key
     earlier = _earlier_arguments(study, upload)
-    left, middle, right = st.columns(3)
-    # Direction and δ belong to one output, so another output asks for them again.
-    kept = study.settings if earlier and study.base_data.output == output else {}
-    best = kept.get("best")
-    best = left.radio(
-        "Direction",
-        _DIRECTIONS,
-        list(_DIRECTIONS).index(best) if best else None,
-        _DIRECTIONS.__getitem__,
-        key=f"best-{key}-{output}",
-    )
-    crn = middle.radio(
-        "Random numbers",
-        _RANDOM_NUMBERS,
-        int(earlier.get("crn", False)),
-        _RANDOM_NUMBERS.__getitem__,
-        key=f"crn-{key}",
-        help="Common: replication 1 of every system used the same seed, and so did replication 2, and so on. "
-        "Simio and Arena do this unless told otherwise.",
-    )
-    unit = right.text_input(
-        "Unit (optional)", earlier.get("unit", ""), key=f"unit-{key}", placeholder="such as minutes"
-    )
-    controls = _control_inputs(found, output, earlier.get("controls", {}), key)
-    delta = st.number_input(
-        settings.DELTA_LABEL,
-        value=delta_of(state.current()) if "delta" in kept else None,
-        step=0.1,
-        format="%g",
-        help=settings.DELTA_HELP,
-        key=f"delta-{key}-{output}-{kept.get('delta')}",
-        placeholder="In the output's units; you can set it later",
-    )
-    with st.container(horizontal=True):
-        to_answer = st.button("Show the answer", type="primary")
-        if not st.button("Apply the changes" if is_loaded else "Use this data") and not to_answer:
-            return
-    if best is None:
-        raise InputError("Say whether smaller or larger is better.")
+    with st.expander("Optional: control variates, random numbers, unit", bool(earlier.get("controls"))):
+        controls = _control_inputs(found, output, earlier.get("controls", {}), key)
+        left, right = st.columns(2)
+        crn = left.radio(
+            "Random numbers",
+            _RANDOM_NUMBERS,
+            int(earlier.get("crn", False)),
+            _RANDOM_NUMBERS.__getitem__,
+            horizontal=True,
+            key=f"crn-{key}",
+            help="Common: replication 1 of every system used the same seed, and so did replication 2, and so on. "
+            "Simio and Arena do this unless told otherwise. Only the step-by-step pages need to know.",
+        )
+        same_output = study.source.output == output
+        unit = right.text_input(
+            "Unit", earlier.get("unit", "") * same_output, key=f"unit-{key}-{output}", placeholder="such as minutes"
+        )
+    # Direction and δ belong to one output, so they come only from a table with the same columns.
+    kept = for_output(study, output).settings if earlier and output in outputs_of(study) else {}
+    ways: dict[str | None, str] = dict(DIRECTIONS.items())
+    if len(found.labels) == 1 or (is_loaded and "best" in kept):
+        ways = {kept.get("best"): "Show the answer"}
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if len(ways) > 1:
+            st.markdown(f"**{show.literal(f'To see the answer, say how to judge “{output}”:')}**", width="content")
+        pressed = [best for best, label in ways.items() if st.button(label, type="primary")]
+    if not pressed:
+        return
     if unknown := [name for name, mean in controls.items() if mean is None]:
         raise InputError(f"Give the known mean of {unknown[0]}, or remove that control.")
     arguments = draft.roles | {
@@ -100,15 +90,11 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
         "crn": crn,
         "unit": unit.strip() or None,
     }
-    chosen = study.with_data(from_uploads(upload, uploads_of(study)[1:] if is_loaded else (), arguments))
-    keep = state.store if chosen.settings or not isinstance(study.source, Replications) else state.switch_to
-    chosen = chosen.with_settings(best=best, delta=delta)
-    # The other methods have no answer without δ.
-    keep(chosen.with_settings(method="decide") if to_answer and delta is None else chosen)
-    if to_answer:
-        st.switch_page(PAGES["Selection"])
-    st.session_state["just-loaded"] = True
-    st.rerun()
+    data = from_uploads(upload, uploads_of(study)[1:] if is_loaded else (), arguments)
+    chosen = for_output(study if is_loaded or not earlier else ready_for_rows(study), output, data)
+    is_new = isinstance(study.source, Replications) and not (is_loaded or chosen.settings)
+    (state.switch_to if is_new else state.store)(chosen.with_settings(best=pressed[0], delta=kept.get("delta")))
+    st.switch_page(PAGES["Answer"])
 
 
 def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> None:
@@ -128,16 +114,15 @@ def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> No
         else "These rows continue the loaded study. Adding them keeps its first stage and its settings."
     )
     if st.button(APPEND if append else "Add them to the study", type="primary"):
-        state.store(study.add_rows(list(upload.files), append=append))
+        store_longer(ready_for_rows(study).add_rows(list(upload.files), append=append))
         del st.session_state["draft"]
-        st.session_state["just-loaded"] = True
-        st.rerun()
+        st.switch_page(PAGES["Answer"])
 
 
 def _earlier_arguments(study: Study, upload: Upload) -> Mapping[str, Any]:
     """The loaded data's mapping, if this table has the same columns."""
     same = any(list(first.table.columns) == list(upload.table.columns) for first in uploads_of(study)[:1])
-    reading = study.base_data.reading if same else None
+    reading = first_rows(study).reading if same else None
     return reading.arguments if reading else {}
 
 

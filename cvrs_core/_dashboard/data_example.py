@@ -11,7 +11,7 @@ from cvrs_core._base.limits import MAX_WHOLE_FIELD
 from cvrs_core._base.parameters import Choice, Number, PerSystem
 from cvrs_core._base.text import parsed
 from cvrs_core._dashboard import show, state
-from cvrs_core._studies.links import example_study
+from cvrs_core._studies.links import example_study, first_example
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, model_name, parameters_of
 from cvrs_core.models._model import Model, Parameter
@@ -19,29 +19,36 @@ from cvrs_core.models._model import Model, Parameter
 
 def example_picker(study: Study) -> None:
     loaded = study.source if isinstance(study.source, Model) else None
-    index = list(MODELS).index(model_name(loaded)) if loaded else 0
-    kind = MODELS[st.selectbox("Example", MODELS, index, format_func=lambda name: MODELS[name].title)]
-    st.write(kind.story)
-    model = loaded if isinstance(loaded, kind) else kind()
-    with st.form(f"example-{hash(model)}", border=False):
-        with st.expander("Edit the systems, parameters and seed"):
-            values = {
-                name: _input(name, spec, getattr(model, name)) for name, spec in parameters_of(kind).items()
-            }
-            seed = st.number_input(
-                "Seed",
-                0,
-                value=min(study.seed, MAX_WHOLE_FIELD) if model is loaded else example_study(model).seed,
-                help="The same seed gives the same replications.",
-            )
-        submitted = st.form_submit_button("Use this example", type="primary")
+    picked = state.synced("example", loaded and model_name(loaded), _load)
+    st.selectbox(
+        "Example", MODELS, None, lambda name: MODELS[name].title, placeholder="Choose an example", **picked
+    )
+    if loaded:
+        st.write(loaded.story)
+        _editor(study, loaded)
+
+
+def _load(name: str | None) -> None:
+    if name:
+        first, model = first_example(), MODELS[name]()
+        state.switch_to(first if first.source == model else example_study(model))
+
+
+def _editor(study: Study, model: Model) -> None:
+    kind = type(model)
+    with st.expander("Edit the systems, parameters and seed"), st.form(f"example-{hash(model)}", border=False):
+        values = {name: _input(name, spec, getattr(model, name)) for name, spec in parameters_of(kind).items()}
+        seed = st.number_input(
+            "Seed", 0, value=min(study.seed, MAX_WHOLE_FIELD), help="The same seed gives the same replications."
+        )
+        submitted = st.form_submit_button("Apply the changes", type="primary")
     if submitted:
         try:
             chosen = example_study(kind(**values), seed)
         except InputError as error:
             show.problem(error)
             return
-        state.switch_to(chosen.with_settings(**study.settings) if model is loaded else chosen)
+        state.switch_to(chosen.with_settings(**study.settings))
         st.rerun()
 
 

@@ -5,14 +5,21 @@ import streamlit as st
 
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._dashboard import show, state
+from cvrs_core._replications.table import Replications
+from cvrs_core._studies.questions import first_rows
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
 
 def summary(study: Study) -> None:
-    data = study.base_data
-    st.subheader("What is loaded", anchor=False)
-    st.write(show.literal(f"{data!r} {'Larger' if study.best == 'max' else 'Smaller'} is better."))
+    data = first_rows(study)
+    st.write(show.literal(repr(data)))
+    with show.folded("What is loaded") as unfolded:
+        if unfolded:
+            _loaded(study, data)
+
+
+def _loaded(study: Study, data: Replications) -> None:
     if reading := data.reading:
         for line in reading.lines(most=0)[: -1 if reading.left_out else None]:
             st.caption(show.literal(line))
@@ -33,12 +40,11 @@ def summary(study: Study) -> None:
             table.assign(**{f"known_{place}": means}),
             headings | {f"known_{place}": f"Known mean of {control}"},
         )
-    if isinstance(study.source, Model):
+    if isinstance(study.source, Model) and data.output == study.source.output:
         table, headings = (
             table.assign(true_mean=pd.Series(study.source.true_means)),
             headings | {"true_mean": "True mean"},
         )
     show.table(table, headings, "estimates")
-    with show.folded("The replications") as unfolded:
-        if unfolded:
-            show.table(data.to_frame(), download="replications")
+    st.write("**The replications**")
+    show.table(data.to_frame(), download="replications")

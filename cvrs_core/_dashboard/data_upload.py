@@ -7,14 +7,17 @@ from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.draft import ROLE_ARGUMENTS, Draft
 from cvrs_core._reading.files import PASTED, File
 from cvrs_core._studies.archive import SUFFIX, is_study, study_from
-from cvrs_core._studies.questions import uploads_of
+from cvrs_core._studies.questions import first_rows, uploads_of
 from cvrs_core._studies.study import Study
+
+UPLOAD, PASTE, EXAMPLE, SAVED = "Upload a file", "Paste a table", "Pick an example", "Open a saved study"
+_RUNS = "Your runs: CSV, TSV, Excel, ods, Parquet, or a simulation tool's export"
 
 
 def current_draft(study: Study) -> Draft | None:
     """The latest files given or, failing that, the study's own, so that its columns can be chosen again."""
     if "draft" not in st.session_state and uploads_of(study):
-        upload, reading = uploads_of(study)[0], study.base_data.reading
+        upload, reading = uploads_of(study)[0], first_rows(study).reading
         given = reading.arguments if reading else {}
         roles = {name: given[name] for name in ROLE_ARGUMENTS if given.get(name, []) != []}
         st.session_state["draft"] = Draft(upload.files, upload.arguments | roles, upload=upload)
@@ -22,8 +25,8 @@ def current_draft(study: Study) -> Draft | None:
     return draft
 
 
-def file_input(*, saved: bool = False) -> None:
-    """A saved study opens whichever uploader it is given to."""
+def file_input(*, saved: bool = False, label: str = _RUNS, then: str | None = None) -> None:
+    """A saved study opens whichever uploader it is given to. Other files lead to the page ``then``."""
 
     def take() -> None:
         files = [File(file.name, file.getvalue()) for file in st.session_state[key]]
@@ -31,12 +34,13 @@ def file_input(*, saved: bool = False) -> None:
             _open(files[-1])
         elif files:
             st.session_state["draft"] = Draft(tuple(files))
+            if then:
+                st.session_state.update(way=UPLOAD, dropped=True)
+
 
     key = "study-file" if saved else "files"
     st.file_uploader(
-        f"A study that you saved ({SUFFIX})"
-        if saved
-        else "Your runs: CSV, TSV, Excel, ods, Parquet, or a simulation tool's export",
+        f"A study that you saved ({SUFFIX})" if saved else label,
         key=key,
         accept_multiple_files=True,
         on_change=take,
@@ -44,6 +48,8 @@ def file_input(*, saved: bool = False) -> None:
         if saved
         else "Usually one row per run, with the system's name and its result. Several files may be given.",
     )
+    if then and st.session_state.pop("dropped", False):
+        st.switch_page(then)
     if error := st.session_state.pop("not-opened", None):
         show.problem(f"{error} Nothing was changed.")
 
@@ -51,6 +57,7 @@ def file_input(*, saved: bool = False) -> None:
 def _open(file: File) -> None:
     try:
         state.switch_to(study_from(file))
+        st.session_state.pop("presented", None)
         st.session_state["just-loaded"] = True
     except InputError as error:
         st.session_state["not-opened"] = str(error)

@@ -35,7 +35,7 @@ _LABELS: dict[object, str] = {
     ",": "Comma, as in 1.234,5",
     ALL_SHEETS: "All sheets",
 }
-_MOST_BUTTONS = 8
+_MOST_BUTTONS = 16
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,15 @@ class Understood:
     error: InputError | None = None
 
 
-def file_view(draft: Draft, controls: Sequence[str] = ()) -> Understood:
-    """Draws the whole view and changes only ``draft``. The columns in ``controls`` get that colour."""
+def questions_view(draft: Draft) -> Understood:
+    """Reads the draft, and asks what the reader could not tell."""
     found = _understood(draft)
     _questions(draft, found)
+    return found
+
+
+def file_view(draft: Draft, found: Understood, controls: Sequence[str] = ()) -> None:
+    """Changes only ``draft``. The columns in ``controls`` get that colour."""
     left, right = st.columns([3, 2])
     with right:
         st.subheader("What was understood", anchor=False)
@@ -65,7 +70,6 @@ def file_view(draft: Draft, controls: Sequence[str] = ()) -> Understood:
         _cells(draft, found, controls, every_sheet=unfolded)
     if draft.answers:
         st.button("Forget my choices", on_click=draft.start_over, type="tertiary", icon=":material/undo:")
-    return found
 
 
 def _understood(draft: Draft) -> Understood:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import streamlit as st
 
@@ -25,10 +26,15 @@ PAGES = {
     "Learn": "pages/9_Learn.py",
     "Lab": "pages/10_Lab.py",
 }
+_STEPS = ("Data", "Answer", "Present")
+_GROUPS = {
+    "Step by step": ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean"),
+    "Learn": ("Learn", "Lab"),
+}
 _PRESENTED_AFTER = {"Answer": "decide", "Selection": "select"}
 _STYLE = """<style>
-[data-testid="stMainBlockContainer"] {padding: 3.2rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 72rem}
-[data-testid="stMainBlockContainer"] h1 {font-size: 1.9rem; padding: 0.2rem 0 0.4rem}
+[data-testid="stMainBlockContainer"] {padding: 1.7rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 82rem}
+[data-testid="stMainBlockContainer"] h1 {font-size: 1.7rem; padding: 0 0 0.4rem; overflow-wrap: anywhere}
 [data-testid="stMainBlockContainer"] h3 {font-size: 1.25rem}
 [data-testid="stHeader"] {height: 2.6rem; min-height: 2.6rem}
 [data-testid="stSidebarHeader"] {height: 2rem; margin-bottom: 0}
@@ -36,7 +42,11 @@ _STYLE = """<style>
 [data-testid="stCaptionContainer"] {opacity: 0.85}
 .st-key-headline h1 {font-size: clamp(1.2rem, 2.3vw, 2.2rem) !important; overflow-wrap: anywhere}
 [data-testid="stPageLink-NavLink"] :is(span, p) {white-space: normal}
-.st-key-navigation {gap: 0 0.1rem; border-bottom: 1px solid rgba(128, 132, 149, 0.35); padding-bottom: 0.3rem}
+.st-key-navigation {gap: 0 1.4rem; border-bottom: 1px solid rgba(128, 132, 149, 0.35); padding-bottom: 0.3rem}
+.st-key-navigation [data-testid="stHorizontalBlock"] {gap: 0 0.1rem}
+.st-key-navigation [data-testid="stMarkdownContainer"], .st-key-navigation [data-testid="stCaptionContainer"] {margin: 0}
+.st-key-navigation p {font-size: 0.85rem; margin: 0}
+.st-key-steps p {font-size: 1.1rem; font-weight: 600}
 </style>"""
 
 
@@ -50,17 +60,18 @@ def page(
     """
     st.set_page_config(page_title=f"{title} · cvrs", page_icon=_ICON, layout="wide")
     st.html(_STYLE)
-    with st.container(horizontal=True, key="navigation"):
-        for label, path in PAGES.items():
-            st.page_link(path, label=label)
+    _navigation()
     if title in _PRESENTED_AFTER:
         st.session_state["presented"] = _PRESENTED_AFTER[title]
     study = _seen_through(analysis)
+    state.remember_browser()
     if sidebar:
         with st.sidebar:
-            st.caption(show.literal(source_title(study)))
             settings.sidebar(study)
             sharing.sidebar(study)
+            sharing.keeping_note(study)
+    if analysis or sidebar:
+        source_line(study)
     if heading:
         st.title(title, anchor=False)
     if bad_link := st.session_state.pop("bad-link", None):
@@ -69,11 +80,26 @@ def page(
         yield study
     except InputError as error:
         show.problem(error)
-        place = "in the sidebar" if sidebar else "on the Selection page"
+        place = "in the sidebar" if sidebar else "on the Answer page"
         st.caption(
             f"Your data is still loaded. Change the settings {place}, or the columns on the Data page."
         )
         settings.offer_plan_settings(study, "restore-after-error")
+
+
+def _navigation() -> None:
+    row: dict[str, Any] = {"horizontal": True, "vertical_alignment": "center"}
+    with st.container(key="navigation", **row):
+        with st.container(key="steps", width="content", **row):
+            for place, label in enumerate(_STEPS):
+                if place:
+                    st.caption("→", width="content")
+                st.page_link(PAGES[label], label=label)
+        for group, labels in _GROUPS.items():
+            with st.container(width="content", **row):
+                st.caption(f"{group}:", width="content")
+                for label in labels:
+                    st.page_link(PAGES[label], label="Lessons" if label == group else label)
 
 
 def _seen_through(analysis: str | None) -> Study:
@@ -84,6 +110,14 @@ def _seen_through(analysis: str | None) -> Study:
     if analysis is None:
         return study
     return state.cached(("view", study, analysis), lambda: view_of(study, analysis))
+
+
+def source_line(study: Study) -> None:
+    """Whose runs the page shows."""
+    if isinstance(study.source, Model):
+        st.caption(f":orange-badge[Example] {study.source.title}: simulated runs, seed {study.seed}")
+    else:
+        st.caption(show.literal(source_title(study)))
 
 
 def source_title(study: Study) -> str:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -12,8 +13,9 @@ from cvrs_core._dashboard import sharing, show, state
 from cvrs_core._documents.tables import EXCEL_ROWS, csv_bytes, workbook_bytes
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.run_plan import blank_rows
-from cvrs_core._studies.questions import race_rounds
+from cvrs_core._studies.questions import awaiting_rows, race_rounds, view_of
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.what_if import what_rows_changed
 from cvrs_core.models._model import Model
 
 RENUMBERED = (
@@ -22,7 +24,8 @@ RENUMBERED = (
 )
 APPEND = "Append them as new runs"
 _SECONDS_PER_FRAME = 0.35
-_PLAN_HEADINGS = {"first_replication": "From replication", "last_replication": "To", "replications": "Runs"}
+_MOST_SHOWN = 200
+_PLAN_HEADINGS = ("System", "From replication", "To", "Runs")
 
 
 def second_stage(study: Study) -> None:
@@ -30,9 +33,8 @@ def second_stage(study: Study) -> None:
     if not result.needed:
         return
     if result.over_budget:
-        st.caption(
-            "To go on, raise the budget under Expert options, or accept a larger difference that matters."
-        )
+        place = "Expert options" if selects else "More options"
+        st.caption(f"To go on, raise the budget under {place}, or accept a larger difference that matters.")
     elif (
         selects
         and [caveat.code for caveat in result.guarantee.caveats] == ["shared-numbers"]
@@ -47,17 +49,47 @@ def second_stage(study: Study) -> None:
         )
     if isinstance(study.source, Model):
         label = "Run the race" if study.method.sequential else "Run the second stage"
-        label = label if selects else "Run until it is decided"
-        if not result.over_budget and st.button(label, type="primary"):
-            if selects and study.method.sequential:
+        if selects and not result.over_budget and st.button(label, type="primary"):
+            if study.method.sequential:
                 _watch_race(study)
             state.store(replace(study, finished=True))
             st.rerun()
         return
     st.subheader("Run plan", anchor=False)
-    plan_panel(result.data, result.plan, lambda: state.store(state.current().planned()))
-    sharing.save_study(study, "Save the study, to finish it later")
-    rows_uploader(lambda study, files, append: study.add_rows(files, append=append))
+    analysis = study.method.analysis
+    plan_panel(result.data, result.plan, lambda: _record_plan(study))
+    sharing.save_study(study if selects else state.current(), "Save the study, to finish it later")
+    rows_uploader(lambda stored, files, append: awaiting_rows(stored, analysis).add_rows(files, append=append))
+
+
+def _record_plan(study: Study) -> None:
+    """`decide` is bound by no plan, but a percentage δ must stay put while the runs are made."""
+    if study.method.analysis == "select":
+        state.store(study.planned())
+    elif isinstance(state.current().settings.get("delta"), str):
+        state.change(delta=study.result.delta)
+
+
+def ready_for_rows(study: Study) -> Study:
+    """For rows that come unasked: they follow the plan of Answer or Selection, whichever was seen last."""
+    with suppress(InputError):
+        return awaiting_rows(study, st.session_state.get("presented", study.method.analysis))
+    return awaiting_rows(study, "decide")
+
+
+def store_longer(study: Study) -> None:
+    st.session_state["rows-added"] = (state.current(), study)
+    state.store(study)
+
+
+def rows_added(study: Study) -> None:
+    """How many rows came and what they changed, until the study next changes."""
+    before, after = st.session_state.get("rows-added", (None, None))
+    if after is not state.current():
+        st.session_state.pop("rows-added", None)
+        return
+    news = state.cached(("rows-added", study), lambda: what_rows_changed(view_of(before, "decide"), study))
+    st.success(show.literal(news), icon=":material/playlist_add_check:")
 
 
 def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], None]) -> None:
@@ -68,7 +100,12 @@ def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], No
         else "Use fresh seeds."
     )
     st.write(f"Run these replications in your simulation tool. {seeds}")
-    show.table(plan, _PLAN_HEADINGS)
+    # The grid would cut long names short, until two rows read the same.
+    rows = [[name, *(f"{n:d}" for n in numbers)] for name, *numbers in plan.head(_MOST_SHOWN).itertuples()]
+    with st.container(height=400 if len(rows) > 12 else "content", border=False, key="plan"):
+        show.prose_table(rows, _PLAN_HEADINGS)
+    if len(plan) > _MOST_SHOWN:
+        st.caption(f"The first {_MOST_SHOWN} of {len(plan):,} systems. The downloads have them all.")
     with st.container(horizontal=True):
         show.save("Run plan (CSV)", csv_bytes(plan), "run_plan.csv", on_click=on_click)
         if plan["replications"].sum() <= EXCEL_ROWS:
@@ -80,15 +117,19 @@ def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], No
             )
 
 
-def rows_uploader(add: Callable[[Study, object, bool], Study]) -> None:
+def _add_unasked(study: Study, files: object, append: bool) -> Study:
+    return ready_for_rows(study).add_rows(files, append=append)
+
+
+def rows_uploader(add: Callable[[Study, object, bool], Study] = _add_unasked) -> None:
     # A new key after each success empties the uploader.
     key = f"more-rows-{st.session_state.setdefault('additions', 0)}"
     files = st.file_uploader(
-        "Then add the new rows, or the whole longer file", key=key, accept_multiple_files=True
+        "Add the new rows, or the whole longer file", key=key, accept_multiple_files=True
     )
     if files:
         try:
-            state.store(add(state.current(), files, bool(st.session_state.get(f"append-{key}"))))
+            store_longer(add(state.current(), files, bool(st.session_state.get(f"append-{key}"))))
         except InputError as error:
             if isinstance(error, AmbiguityError) and error.argument == "append":
                 st.info(RENUMBERED)

@@ -40,6 +40,8 @@ class Saved(Protocol):
     def _plan(self) -> Any: ...
     @property
     def _width(self) -> float | None: ...
+    @property
+    def _other_outputs(self) -> Mapping[str, Mapping[str, Any]]: ...
 
 
 def packed(study: Saved) -> bytes:
@@ -54,6 +56,8 @@ def packed(study: Saved) -> bytes:
         "plan": study._plan and asdict(study._plan),
         "width": study._width,
     }
+    if study._other_outputs:
+        index["other_outputs"] = study._other_outputs
     members: dict[str, bytes] = {}
     if isinstance(model := study.source, Model):
         parameters = {name: getattr(model, name) for name in model._parameters()}

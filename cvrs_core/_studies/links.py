@@ -15,6 +15,7 @@ from cvrs_core._studies.study import Study
 from cvrs_core._studies.upgrading import unknown_name
 from cvrs_core.models._catalogue import build_model, changed_parameters, model_name
 from cvrs_core.models._model import Model
+from cvrs_core.models._staffing import Staffing
 
 EXAMPLE_BUDGET = 200_000
 
@@ -23,6 +24,11 @@ def example_study(model: Model, seed: int | None = None) -> Study:
     """The model at its first stage, with the settings that show it well."""
     settings = {"delta": model._delta, "n0": DEFAULT_N0, "budget": EXAMPLE_BUDGET}
     return Study(model, settings=settings, seed=model._seed if seed is None else seed, finished=False)
+
+
+def first_example() -> Study:
+    """What a new visitor sees: a manager's question."""
+    return example_study(model := Staffing()).with_settings(baseline=model.systems[0])
 
 
 def query_of(study: Study) -> str:

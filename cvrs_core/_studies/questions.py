@@ -23,6 +23,8 @@ from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.study import Plan, Study
 from cvrs_core.models._source import Source
 
+_OF_ONE_OUTPUT = ("best", "delta", "bounds", "assume")
+
 
 def study_behind(result: Selection | Decision) -> Study:
     """The study that gives this result."""
@@ -54,12 +56,67 @@ def view_of(study: Study, analysis: str) -> Study:
     """The study as a page of ``analysis`` shows it. `decide` runs a model to the end."""
     seen = for_analysis(study, analysis, None)
     if analysis == "select":
-        return seen if seen is study else seen.with_settings(delta=delta_of(study))
-    if isinstance(seen.source, Replications):
+        if isinstance(seen.settings.get("delta"), str):
+            return seen.with_settings(delta=delta_of(view_of(study, "decide")))
         return seen
-    if "delta" not in seen.settings and seen.settings.get("budget") == EXAMPLE_BUDGET:
-        seen = seen.with_settings(budget=None)  # It was a cap, and without δ it would be spent.
-    return seen if seen.finished else replace(seen, finished=True)
+    if not isinstance(seen.source, Replications) and not seen.finished:
+        seen = replace(seen, finished=True)
+    if "delta" in seen.settings:
+        return seen
+    cap = None
+    if not isinstance(seen.source, Replications) and seen.settings.get("budget") == EXAMPLE_BUDGET:
+        cap, seen = EXAMPLE_BUDGET, seen.with_settings(budget=None)  # Without δ it would be spent.
+    if "budget" not in seen.settings and (delta := _delta_for_fixed_figures(seen)):
+        return seen.with_settings(delta=delta, budget=cap)
+    return seen
+
+
+def _delta_for_fixed_figures(study: Study) -> float | None:
+    """Within limits, one below every difference between the figures: it asks for the very best, and so for a plan."""
+    with suppress(InputError):
+        if study.settings.get("limits") and isinstance(found := study.result, Decision) and found.bound == "fixed":
+            steps = found.table["estimate"].sort_values().diff()
+            return float(steps[steps > 0].min()) / 2 if (steps > 0).any() else None
+    return None
+
+
+def first_rows(study: Study) -> Replications:
+    """The table or a model's first stage, however incomplete the question is."""
+    return replace(study, settings=only(study.settings, "n0", "batch") | {"method": "decide"}).base_data
+
+
+def systems_of(study: Study) -> tuple[str, ...]:
+    return study.source.systems
+
+
+def output_of(study: Study) -> str:
+    return str(study.settings.get("output", study.source.output))
+
+
+def outputs_of(study: Study) -> tuple[str, ...]:
+    """What the systems can be judged by, or limited on."""
+    source = study.source
+    if not isinstance(source, Replications):
+        return tuple(source._truths)
+    return tuple(dict.fromkeys([*source.outputs, *source.parameters.select_dtypes("number")]))
+
+
+def for_output(study: Study, name: str, data: Replications | None = None) -> Study:
+    """Judged by another output, with what was said of that one. ``data`` is the table, if it was read again."""
+    if name == (now := output_of(study)):
+        return study if data is None else study.with_data(data)
+    others = {**study._other_outputs, now: only(study.settings, *_OF_ONE_OUTPUT)}
+    own = dict.fromkeys(_OF_ONE_OUTPUT) | dict(others.pop(name, {}))
+    study = replace(study, _other_outputs=others, _width=None).with_settings(**own)
+    return study.with_settings(output=name) if data is None else study.with_data(data)
+
+
+def awaiting_rows(study: Study, analysis: str) -> Study:
+    """With a plan on record for rows that ``analysis`` asked for. `decide` leaves another method's in place."""
+    if analysis == "select":
+        return view_of(study, analysis)._awaiting_rows()
+    planned = for_analysis(study, analysis, None).planned()
+    return replace(study, _plan=planned._plan).with_settings(delta=planned.settings.get("delta"))
 
 
 def delta_of(study: Study) -> float | None:

@@ -59,6 +59,8 @@ class Study:
     _plan: Plan | None = None
     _width: float | None = None
     """Of the interval for the best mean, which shares the study's data and first stage."""
+    _other_outputs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The direction, δ and range that were given for each output not now in use."""
     _notes: tuple[str, ...] = ()
     """What opening the study brought to light. They end the result's notes."""
 
@@ -156,7 +158,7 @@ class Study:
 
     def as_planned(self) -> Self:
         """With the plan's settings restored; the study itself if there is no plan, or no difference."""
-        if self._plan is None or self._decides or self._plan.settings == self.settings:
+        if not (self._plan and self._plan.first_stage) or self._decides or self._plan.settings == self.settings:
             return self
         return replace(self, settings=self._plan.settings)
 
@@ -216,7 +218,9 @@ class Study:
     @property
     def best(self) -> str | None:
         """The direction: the setting, or else the model's own."""
-        return self.settings.get("best") or (self.source.best if isinstance(self.source, Model) else None)
+        source = self.source
+        own = isinstance(source, Model) and self.settings.get("output", source.output) == source.output
+        return self.settings.get("best") or (source.best if isinstance(source, Model) and own else None)
 
     @property
     def _keywords(self) -> dict[str, Any]:

@@ -1,0 +1,94 @@
+"""A decision beside another: with a smaller δ, without its controls, or before its latest rows."""
+
+import math
+from contextlib import suppress
+
+from cvrs_core._analyses.decide import decide
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import at_most, count, names
+from cvrs_core._results.decision import MEETS, Decision
+from cvrs_core._studies.study import Study
+
+_STEPS = 3
+
+
+def closer_answers(result: Decision) -> dict[float, Decision]:
+    """By round values of δ that the runs in hand do not settle: the same question with that δ."""
+    gap = min(result.worst_gap, result.delta or math.inf)
+    if result.limits is not None and result.table["limits"][result.leader] != MEETS:
+        gap = math.inf
+    if gap == math.inf:
+        gap = float(result.table["estimate"].max() - result.table["estimate"].min()) / 2
+    if result.needed or result.over_budget or not result.subset or not 0 < gap < math.inf:
+        return {}
+    power = math.floor(math.log10(gap))
+    round_values = (float(f"{digit}e{power - less}") for less in range(_STEPS) for digit in (5, 2, 1))
+    deltas = [delta for delta in round_values if delta < gap][:_STEPS]
+    settings = {k: v for k, v in result.settings.items() if k not in ("n0", "budget", "exclude", "output")}
+    answers = {delta: decide(result.data, **settings | {"delta": delta}) for delta in deltas}
+    return {delta: answer for delta, answer in answers.items() if answer.needed}
+
+
+def further_runs(result: Decision) -> str:
+    """Until it is decided, as far as that can be told."""
+    if result.forecast is None:
+        return f"{count(sum(result.needed.values()), 'more run')} to start with"
+    return f"about {at_most(max(result.forecast - result.replications, 1), 2)} more runs"
+
+
+def control_saving(study: Study) -> str:
+    """The study's decision against the same question with no controls; empty if it uses none."""
+    result = study.result
+    assert isinstance(result, Decision)
+    if not result.guarantee.uses_controls:
+        return ""
+    plain = study.with_settings(controls=[], delta=result.delta).result
+    assert isinstance(plain, Decision)
+    if result.chosen and plain.chosen and result.replications != plain.replications:
+        return (
+            f"With it, this answer took {result.replications:,} runs. "
+            f"Without it, the same question took {plain.replications:,}."
+        )
+    if plain.needed and result.delta and not plain.over_budget:
+        own = f"expect {further_runs(result)}" if result.needed else "these runs are enough"
+        return f"With it, {own}. Without it, expect {further_runs(plain)}."
+    if _proved(result) == _proved(plain):
+        return "Nothing here: these runs say as much of the best without it."
+    return f"With it, these runs {_proved(result)}. Without it, they {_proved(plain)}."
+
+
+def what_rows_changed(before: Study, after: Study) -> str:
+    had = before.base_data.counts
+    more = [n - had.get(system, 0) for system, n in after.base_data.counts.items() if n > had.get(system, 0)]
+    if not more:
+        return "No runs were added: these were all loaded already."
+    said = [f"Added {count(sum(more), 'run')} of {count(len(more), 'system')}."]
+    with suppress(InputError):  # There may have been no answer before.
+        then, now = before.result, after.result
+        assert isinstance(then, Decision)
+        assert isinstance(now, Decision)
+        if now.chosen and not then.chosen:
+            said.append("That decided it.")
+        elif then.chosen and not now.chosen:
+            said.append("It is no longer decided.")
+        if now.subset and set(now.leaders) != set(then.leaders):
+            said.append(f"The lead passed from {names(then.leaders)} to {names(now.leaders)}.")
+        elif now.subset:
+            said.append(f"The lead stays with {names(now.leaders)}.")
+        if gone := [system for system in then.subset if system not in now.subset]:
+            said.append(f"Now ruled out: {names(gone)}.")
+        if back := [system for system in now.subset if system in had and system not in then.subset]:
+            said.append(f"Back in the running: {names(back)}.")
+        if _proved(then) != _proved(now):
+            said.append(f"The earlier runs alone {_proved(then)}; all together {_proved(now)}.")
+    return " ".join(said)
+
+
+def _proved(result: Decision) -> str:
+    if not result.subset:
+        return "rule out every system"
+    if result.worst_gap == math.inf:
+        return "do not bound the gap to the best"
+    if result.worst_gap == 0:
+        return "single out the best"
+    return f"put the leader within {at_most(result.worst_gap)} {result.data.unit}".strip() + " of the best"
