@@ -18,6 +18,7 @@ def visit(page, address):
 
 
 def go(page, label):
+    label = "Lessons" if label == "Learn" else label
     page.locator(".st-key-navigation").get_by_role("link", name=label, exact=True).click()
     settle(page)
 
@@ -49,6 +50,11 @@ def tick(page, label):
     settle(page)
 
 
+def unfold(page, label):
+    page.locator("summary", has_text=label).first.click()
+    settle(page)
+
+
 def upload(page, path):
     with page.expect_response(lambda response: "upload_file" in response.url):
         page.locator("input[type=file]").last.set_input_files(path)
@@ -67,13 +73,14 @@ def download(page, label, folder, in_app=True):
 
 
 def load_inventory(page, address, path):
-    """From a fresh visit to the inventory file loaded, with its control, at δ = 1."""
+    """From a fresh visit to the inventory file loaded, with its control, at δ = 1, on Answer."""
     visit(page, f"{address}/Data")
     upload(page, path)
     choose(page, "Output", "cost")
-    tick(page, "Smaller is better")
+    unfold(page, "Optional: control variates")
     tick(page, "Common")
     choose(page, "Controls", "demand")
     enter(page, "Known mean of demand", 25)
+    press(page, "Smaller is better")
+    expect(page.locator("h1")).to_have_text("Which has the lowest cost?")
     enter(page, "Smallest difference", 1)
-    press(page, "Use this data")

@@ -6,6 +6,7 @@ import cvrs_core as cv
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._dashboard.state import CACHE_ENTRIES
 from cvrs_core._procedures.methods import methods_for
+from cvrs_core._studies.links import example_study
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS
 
@@ -18,8 +19,8 @@ def send(app, name, content):
     return checked(app.file_uploader[0].set_value([(name, content, "text/csv")]))
 
 
-def test_it_opens_on_an_example_whose_second_stage_is_one_click():
-    app = open_page("Answer")
+def test_an_examples_second_stage_is_one_click():
+    app = open_page("Selection", example_study(cv.models.Inventory()))
     assert "Not decided yet" in said(app)
     assert "“s=20, S=80” is the pick" in said(checked(labelled(app.button, "Run the second stage").click()))
 
@@ -35,14 +36,13 @@ def test_every_page_works_with_every_method(method):
 def test_every_example_can_be_picked(name):
     app = checked(labelled(open_page("Data").radio, "Where do").set_value("Pick an example"))
     checked(labelled(app.selectbox, "Example").set_value(name))
-    checked(labelled(app.button, "Use this example").click())
     assert app.session_state["study"].source == MODELS[name]()
     for label in PAGES:
         assert not show(app, label).error
 
 
 def test_settings_hold_across_pages():
-    app = open_page("Screening")
+    app = open_page("Screening", example_study(cv.models.Inventory()))
     checked(labelled(app.number_input, "Smallest difference").set_value(2.5))
     checked(labelled(app.selectbox, "Method").set_value("nsgs"))
     checked(labelled(app.checkbox, "Split the risk").check())
@@ -79,15 +79,14 @@ def test_pasted_text_is_loaded_and_delta_is_asked_for():
         table_of(random_systems(1, 3, 10, 0)[0]).to_frame().to_csv(sep="\t", index=False)
     )
     checked(labelled(app.button, "Read the table").click())
-    assert "smaller or larger" in said(checked(labelled(app.button, "Use this data").click()))
-    labelled(app.radio, "Direction").set_value("max")
-    assert "3 systems with 10 replications each" in said(
-        checked(labelled(app.button, "Use this data").click())
-    )
+    assert isinstance(app.session_state["study"].source, cv.models.Staffing)
+    checked(labelled(app.button, "Larger is better").click())
+    assert "3 systems with 10 replications each" in said(show(app, "Data"))
+    assert app.session_state["study"].best == "max"
     assert "One thing is missing" in said(show(app, "Selection"))
 
 
-@pytest.mark.parametrize("button", ["Add them to the study", "Use this data"])
+@pytest.mark.parametrize("button", ["Add them to the study", "Smaller is better"])
 def test_the_longer_file_on_the_data_page_keeps_the_first_stage(button):
     app = send(
         open_page("Data", own_study()), "longer.csv", (SAMPLES / "inventory_completed.csv").read_bytes()
@@ -141,13 +140,11 @@ def test_an_ambiguous_file_offers_the_choice_and_outputs_can_be_switched():
     app = send(open_page("Data"), "runs.csv", f"system,rep,cost,wait\n{rows}".encode())
     assert "thousands separator" in said(checked(labelled(app.button, "cost").click()))
     checked(labelled(app.button, "Comma").click())
-    labelled(app.radio, "Direction").set_value("min")
-    checked(labelled(app.button, "Use this data").click())
+    checked(labelled(app.button, "Smaller is better").click())
     assert app.session_state["study"].source.to_frame()["cost"][0] == 1.101
     show(show(app, "Diagnostics"), "Data")
     checked(labelled(app.selectbox, "Output").set_value("wait"))
-    labelled(app.radio, "Direction").set_value("min")
-    checked(labelled(app.button, "Apply the changes").click())
+    checked(labelled(app.button, "Larger is better").click())
     assert app.session_state["study"].source.output == "wait"
 
 

@@ -181,11 +181,11 @@ def test_the_lab_runs_it_beside_other_methods(cvrs):
 @pytest.mark.parametrize("settings", [{}, {"delta": "0.5%", "bounds": (0, 500)}])
 def test_every_page_takes_a_decision(settings):
     study = study_of(**settings).add_rows(COMPLETED)
-    app = open_page("Start", study)
+    app = open_page("Answer", study)
     for label in PAGES:
         assert not show(app, label).error, label
         assert "differs from the run plan" not in said(app)
-        if label in ("Start", "Selection", "Present"):
+        if label in ("Answer", "Selection", "Present"):
             assert study.result.sentence in said(app)
     checked(labelled(show(app, "Screening").button, "Switch to").click())
     assert app.session_state["study"].method.name == "tns-p"

@@ -58,15 +58,14 @@ def test_a_window_far_down_a_long_file():
 
 def test_a_doubt_stays_until_it_is_answered():
     app = given(b"rep,Gain,Fill\n1,510.5,0.91\n2,498.5,0.93\n3,520.5,0.88\n4,507.5,0.9\n5,503.5,0.92\n")
-    labelled(app.radio, "Direction").set_value("min")
-    checked(labelled(app.button, "Use this data").click())
+    show(checked(labelled(app.button, "Smaller is better").click()), "Data")
     doubts = app.session_state["study"].source.reading.questions
     assert doubts
     for doubt in doubts:
         assert "Which do you mean?" in said(app)
         checked(labelled(app.button, doubt.candidates[-1].label).click())
     assert "Which do you mean?" not in said(app)
-    checked(labelled(app.button, "Apply the changes").click())
+    checked(labelled(app.button, "Show the answer").click())
     assert not app.session_state["study"].source.reading.doubts
 
 

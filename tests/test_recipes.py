@@ -16,7 +16,7 @@ from cvrs_core._studies.recipes import recipe_of
 
 REPRODUCE = "Reproduce this in Python or on the command line"
 RESULT_PAGES = [
-    "Start",
+    "Answer",
     "Screening",
     "Sample sizes",
     "Diagnostics",
@@ -67,7 +67,7 @@ STUDIES = {
 def test_every_result_page_can_be_reproduced(kind, capsys):
     study = STUDIES[kind]()
     study.save("study.cvrs")
-    app = open_page("Start", study)
+    app = open_page("Answer", study)
     for label in RESULT_PAGES:
         result = result_of_page(show(app, label), capsys)
         if label == "Sample sizes":

@@ -26,7 +26,9 @@ def details(study: Study, result: Decision) -> None:
     if result.versus_baseline is not None:
         with show.folded("Against the baseline") as unfolded:
             if unfolded:
-                st.caption(show.literal(f"Each system's {result.data.output} less that of “{result.baseline}”."))
+                st.caption(
+                    show.literal(f"Each system's {result.data.output} less that of “{result.baseline}”.")
+                )
                 headings = {"difference": "Difference", **_ENDS, "percent": "Percent"}
                 show.table(result.versus_baseline, headings, "baseline")
                 if result.other_outputs is not None and len(result.other_outputs):
@@ -75,4 +77,6 @@ def _trade_off(study: Study, result: Decision) -> None:
     )
     show.chart(found.plot(), "trade-off")
     st.caption(show.literal(found.sentence))
-    show.table(found.table, {"x_estimate": "Across", "y_estimate": "Up", "efficient": "Unbeaten"}, "trade_off")
+    show.table(
+        found.table, {"x_estimate": "Across", "y_estimate": "Up", "efficient": "Unbeaten"}, "trade_off"
+    )

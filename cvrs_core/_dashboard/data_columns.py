@@ -69,7 +69,10 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
         )
         same_output = study.source.output == output
         unit = right.text_input(
-            "Unit", earlier.get("unit", "") * same_output, key=f"unit-{key}-{output}", placeholder="such as minutes"
+            "Unit",
+            earlier.get("unit", "") * same_output,
+            key=f"unit-{key}-{output}",
+            placeholder="such as minutes",
         )
     # Direction and δ belong to one output, so they come only from a table with the same columns.
     kept = for_output(study, output).settings if earlier and output in outputs_of(study) else {}
@@ -78,7 +81,9 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
         ways = {kept.get("best"): "Show the answer"}
     with st.container(horizontal=True, vertical_alignment="center"):
         if len(ways) > 1:
-            st.markdown(f"**{show.literal(f'To see the answer, say how to judge “{output}”:')}**", width="content")
+            st.markdown(
+                f"**{show.literal(f'To see the answer, say how to judge “{output}”:')}**", width="content"
+            )
         pressed = [best for best, label in ways.items() if st.button(label, type="primary")]
     if not pressed:
         return
@@ -93,7 +98,9 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
     data = from_uploads(upload, uploads_of(study)[1:] if is_loaded else (), arguments)
     chosen = for_output(study if is_loaded or not earlier else ready_for_rows(study), output, data)
     is_new = isinstance(study.source, Replications) and not (is_loaded or chosen.settings)
-    (state.switch_to if is_new else state.store)(chosen.with_settings(best=pressed[0], delta=kept.get("delta")))
+    (state.switch_to if is_new else state.store)(
+        chosen.with_settings(best=pressed[0], delta=kept.get("delta"))
+    )
     st.switch_page(PAGES["Answer"])
 
 

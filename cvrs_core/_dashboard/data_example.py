@@ -36,10 +36,18 @@ def _load(name: str | None) -> None:
 
 def _editor(study: Study, model: Model) -> None:
     kind = type(model)
-    with st.expander("Edit the systems, parameters and seed"), st.form(f"example-{hash(model)}", border=False):
-        values = {name: _input(name, spec, getattr(model, name)) for name, spec in parameters_of(kind).items()}
+    with (
+        st.expander("Edit the systems, parameters and seed"),
+        st.form(f"example-{hash(model)}", border=False),
+    ):
+        values = {
+            name: _input(name, spec, getattr(model, name)) for name, spec in parameters_of(kind).items()
+        }
         seed = st.number_input(
-            "Seed", 0, value=min(study.seed, MAX_WHOLE_FIELD), help="The same seed gives the same replications."
+            "Seed",
+            0,
+            value=min(study.seed, MAX_WHOLE_FIELD),
+            help="The same seed gives the same replications.",
         )
         submitted = st.form_submit_button("Apply the changes", type="primary")
     if submitted:

@@ -37,7 +37,6 @@ def file_input(*, saved: bool = False, label: str = _RUNS, then: str | None = No
             if then:
                 st.session_state.update(way=UPLOAD, dropped=True)
 
-
     key = "study-file" if saved else "files"
     st.file_uploader(
         f"A study that you saved ({SUFFIX})" if saved else label,

@@ -59,7 +59,9 @@ def second_stage(study: Study) -> None:
     analysis = study.method.analysis
     plan_panel(result.data, result.plan, lambda: _record_plan(study))
     sharing.save_study(study if selects else state.current(), "Save the study, to finish it later")
-    rows_uploader(lambda stored, files, append: awaiting_rows(stored, analysis).add_rows(files, append=append))
+    rows_uploader(
+        lambda stored, files, append: awaiting_rows(stored, analysis).add_rows(files, append=append)
+    )
 
 
 def _record_plan(study: Study) -> None:

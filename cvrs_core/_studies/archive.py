@@ -85,7 +85,12 @@ def _study(index: dict[str, Any], member: Callable[[str], bytes]) -> Study:
     width = None if width is None else checks.real("width", width)
     others = {name: typed_settings(own, False) for name, own in index.get("other_outputs", {}).items()}
     study = Study(
-        source, settings=index["settings"], seed=index["seed"], finished=index["finished"], _width=width, _other_outputs=others
+        source,
+        settings=index["settings"],
+        seed=index["seed"],
+        finished=index["finished"],
+        _width=width,
+        _other_outputs=others,
     )
     if isinstance(source, Model):
         study = replace(study, _notes=redrawing_notes(source, study.seed, index.get("drawn")))

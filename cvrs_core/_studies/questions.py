@@ -74,7 +74,11 @@ def view_of(study: Study, analysis: str) -> Study:
 def _delta_for_fixed_figures(study: Study) -> float | None:
     """Within limits, one below every difference between the figures: it asks for the very best, and so for a plan."""
     with suppress(InputError):
-        if study.settings.get("limits") and isinstance(found := study.result, Decision) and found.bound == "fixed":
+        if (
+            study.settings.get("limits")
+            and isinstance(found := study.result, Decision)
+            and found.bound == "fixed"
+        ):
             steps = found.table["estimate"].sort_values().diff()
             return float(steps[steps > 0].min()) / 2 if (steps > 0).any() else None
     return None

@@ -158,7 +158,11 @@ class Study:
 
     def as_planned(self) -> Self:
         """With the plan's settings restored; the study itself if there is no plan, or no difference."""
-        if not (self._plan and self._plan.first_stage) or self._decides or self._plan.settings == self.settings:
+        if (
+            not (self._plan and self._plan.first_stage)
+            or self._decides
+            or self._plan.settings == self.settings
+        ):
             return self
         return replace(self, settings=self._plan.settings)
 

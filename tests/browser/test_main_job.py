@@ -10,7 +10,11 @@ import cvrs_core as cv
 ROUTES = [path.stem.split("_", 1)[1] for path in sorted((ROOT / "pages").glob("*.py"))]
 
 
-HEADINGS = {"": "Which design is best", "Present": "Not decided yet"}
+HEADINGS = {
+    "": "Which has the lowest wait",
+    "Answer": "Which has the lowest wait",
+    "Present": "Two more pickers",
+}
 
 
 def test_upload_plan_more_rows_verdict(page, server, tmp_path):

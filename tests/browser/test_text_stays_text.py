@@ -1,4 +1,4 @@
-from driving import choose, enter, go, press, tick, upload, visit
+from driving import choose, enter, go, press, unfold, upload, visit
 from helpers import AWKWARD_NAMES, random_systems, table_of
 from playwright.sync_api import expect
 
@@ -11,19 +11,20 @@ def test_names_appear_as_typed_on_every_page(page, server, tmp_path):
     visit(page, f"{server}/Data")
     upload(page, tmp_path / "_runs_.csv")
     choose(page, "Output", "$<i>y</i>$")
-    tick(page, "Larger is better")
+    unfold(page, "Optional: control variates")
     choose(page, "Controls", "*c*")
     enter(page, "Known mean of", 3)
+    press(page, "Larger is better")
+    expect(page.locator("h1")).to_have_text("Which has the highest $<i>y</i>$?")
     enter(page, "Smallest difference", 1)
-    press(page, "Use this data")
+    go(page, "Data")
     expect(page.get_by_text("output “$<i>y</i>$”; controls “*c*”")).to_be_visible()
     for label in ("Answer", "Screening", "Sample sizes", "Selection", "Compare", "Best mean"):
         go(page, label)
         ticks = page.locator(".js-plotly-plot").first.locator(".ytick text")
         expect(ticks).to_have_count(len(NAMES))
-        assert [text.replace(" ", "") for text in ticks.all_text_contents()] == [
-            name.replace(" ", "") for name in NAMES
-        ]
+        shown = {text.replace(" ", "") for text in ticks.all_text_contents()}
+        assert shown == {name.replace(" ", "") for name in NAMES}
         expect(
             page.locator('.katex, a[href="b"], a[href*="example.invalid"], [data-testid="stAlert"] em')
         ).to_have_count(0)
