@@ -33,7 +33,7 @@ _GROUPS = {
 }
 _PRESENTED_AFTER = {"Answer": "decide", "Selection": "select"}
 _STYLE = """<style>
-[data-testid="stMainBlockContainer"] {padding: 1.7rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 82rem}
+[data-testid="stMainBlockContainer"] {padding: 2.9rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 82rem}
 [data-testid="stMainBlockContainer"] h1 {font-size: 1.7rem; padding: 0 0 0.4rem; overflow-wrap: anywhere}
 [data-testid="stMainBlockContainer"] h3 {font-size: 1.25rem}
 [data-testid="stHeader"] {height: 2.6rem; min-height: 2.6rem}
@@ -44,7 +44,7 @@ _STYLE = """<style>
 [data-testid="stPageLink-NavLink"] :is(span, p) {white-space: normal}
 .st-key-navigation {gap: 0 1.4rem; border-bottom: 1px solid rgba(128, 132, 149, 0.35); padding-bottom: 0.3rem}
 .st-key-navigation [data-testid="stHorizontalBlock"] {gap: 0 0.1rem}
-.st-key-navigation [data-testid="stMarkdownContainer"], .st-key-navigation [data-testid="stCaptionContainer"] {margin: 0}
+.st-key-navigation :is([data-testid="stMarkdownContainer"], [data-testid="stCaptionContainer"]) {margin: 0}
 .st-key-navigation p {font-size: 0.85rem; margin: 0}
 .st-key-steps p {font-size: 1.1rem; font-weight: 600}
 </style>"""

@@ -9,9 +9,8 @@ import streamlit as st
 from cvrs_core._base.errors import InputError
 from cvrs_core._replications.table import Replications
 from cvrs_core._studies.keeping import DAY, TOKEN_DAYS, Keeper, store_folder
-from cvrs_core._studies.links import example_study, study_from_query
+from cvrs_core._studies.links import first_example, study_from_query
 from cvrs_core._studies.study import Study
-from cvrs_core.models import Inventory
 
 Value = TypeVar("Value")
 
@@ -57,7 +56,7 @@ def _begin() -> None:
             _keep(linked, another=True)
     elif lost and not study:
         problems.append("What you see is an example.")
-    st.session_state["study"] = study or example_study(Inventory())
+    st.session_state["study"] = study or first_example()
     if aside:
         st.session_state["set-aside"] = aside
     if problems:

@@ -9,7 +9,7 @@ from cvrs_core._base.text import at_most, count, names
 from cvrs_core._results.decision import MEETS, Decision
 from cvrs_core._studies.study import Study
 
-_STEPS = 3
+_STEPS, _CLOSER = 3, 0.7
 
 
 def closer_answers(result: Decision) -> dict[float, Decision]:
@@ -23,7 +23,7 @@ def closer_answers(result: Decision) -> dict[float, Decision]:
         return {}
     power = math.floor(math.log10(gap))
     round_values = (float(f"{digit}e{power - less}") for less in range(_STEPS) for digit in (5, 2, 1))
-    deltas = [delta for delta in round_values if delta < gap][:_STEPS]
+    deltas = [delta for delta in round_values if delta <= _CLOSER * gap][:_STEPS]
     settings = {k: v for k, v in result.settings.items() if k not in ("n0", "budget", "exclude", "output")}
     answers = {delta: decide(result.data, **settings | {"delta": delta}) for delta in deltas}
     return {delta: answer for delta, answer in answers.items() if answer.needed}
@@ -31,9 +31,12 @@ def closer_answers(result: Decision) -> dict[float, Decision]:
 
 def further_runs(result: Decision) -> str:
     """Until it is decided, as far as that can be told."""
+    planned = sum(result.needed.values())
     if result.forecast is None:
-        return f"{count(sum(result.needed.values()), 'more run')} to start with"
-    return f"about {at_most(max(result.forecast - result.replications, 1), 2)} more runs"
+        return f"{count(planned, 'more run')} to start with"
+    if (forecast := result.forecast - result.replications) > planned:
+        return f"about {at_most(forecast, 2)} more runs"
+    return f"about {count(planned, 'more run')}"
 
 
 def control_saving(study: Study) -> str:
@@ -45,8 +48,9 @@ def control_saving(study: Study) -> str:
     plain = study.with_settings(controls=[], delta=result.delta).result
     assert isinstance(plain, Decision)
     if result.chosen and plain.chosen and result.replications != plain.replications:
+        controls = result.settings.get("controls") or result.data.controls
         return (
-            f"With it, this answer took {result.replications:,} runs. "
+            f"Using {names(controls)}, this answer took {result.replications:,} runs. "
             f"Without it, the same question took {plain.replications:,}."
         )
     if plain.needed and result.delta and not plain.over_budget:
