@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvrs_core._base.text import decimals_for, mean_of, rounded
+from cvrs_core._base.text import decimals_for, mean_of, rounded, shortened
 
 
 @pytest.mark.parametrize(
@@ -40,3 +40,17 @@ def test_a_bound_is_never_rounded_inward(value, decimals):
     noise = abs(value) * 1e-14
     assert low - noise <= value <= high + noise
     assert high - low <= 1.01 * 10.0**-decimals + noise
+
+
+@given(st.lists(st.text("ab ", max_size=6), min_size=1, max_size=8, unique=True), st.integers(0, 60))
+def test_shortened_names_stay_different_wherever_they_differ(parts, place):
+    shared = "Two extra night-shift operators at the northern packing line"
+    short = shortened([shared[:place] + part + shared[place:] for part in parts], 30)
+    assert len(set(short)) == len(parts)
+
+
+@pytest.mark.parametrize("pattern", ["{} x y", "x {} y", "x y {}"])
+def test_shortened_names_show_what_differs(pattern):
+    long = pattern.replace("x", "operators at the northern line").replace("y", "with the night shift added")
+    for number, name in enumerate(shortened([long.format(f"#{n}#") for n in range(12)], 40)):
+        assert f"#{number}#" in name and len(name) <= 42

@@ -150,5 +150,5 @@ def _shared_start(texts: Sequence[str]) -> str:
 
 def _ends(text: str, head: int, tail: int) -> str:
     """Cut between words, where that costs little."""
-    start, end = re.sub(r"\s+\S{0,8}$", "", text[:head]), re.sub(r"^\S{0,8}\s+", "", text[-tail:])
+    start, end = re.sub(r"\s+\S{0,11}$", "", text[:head]), re.sub(r"^\S{0,11}\s+", "", text[-tail:])
     return f"{start} … {end}"

@@ -125,7 +125,8 @@ def _csv_button(frame: pd.DataFrame, name: str | None) -> None:
         # A page's second table of the same name is saved as table_2.csv.
         with suppress(StreamlitDuplicateElementKey):
             file_name = f"{name or 'table'}{f'_{number}' * (number > 1)}.csv"
-            return save("Download as CSV", lambda: csv_bytes(frame), file_name, type="tertiary")
+            save("Download as CSV", lambda: csv_bytes(frame), file_name, type="tertiary")
+            return
 
 
 def progress_table(result: Planning, more: Mapping[str, str], download: str) -> None:

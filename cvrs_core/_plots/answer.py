@@ -29,14 +29,15 @@ def answer_figure(chart: Chart) -> go.Figure:
         (tier, column), suffix = divmod(place, abreast), str(place + 1) * (place > 0)
         x, y, top = f"x{suffix}", f"y{suffix}", whole - tier * (tall + _BETWEEN_TIERS)
         axes[f"xaxis{suffix}"] = {
-            "title": {"text": title, "font": {"size": 12}, "standoff": 6},
-            "range": panel.range,
-            "domain": (0, 1) if abreast == 1 else ((0, 0.46), (0.54, 1))[column],
+            "title": {"text": title, "font": {"size": 12}, "standoff": 12},
+            "range": list(panel.range),
+            "domain": [0, 1] if abreast == 1 else ([0, 0.46], [0.54, 1])[column],
             "anchor": y,
             "showgrid": True,
             "zeroline": False,
             "automargin": True,
             "tickangle": 0,
+            "nticks": 0 if abreast == 1 else 4 if max(map(len, panel.texts)) < 5 else 3,
             "separatethousands": True,
             "exponentformat": "SI",
         }
@@ -45,7 +46,7 @@ def answer_figure(chart: Chart) -> go.Figure:
             "ticktext": labels,
             "showticklabels": column == 0,
             "range": [rows - 0.6, -0.75],
-            "domain": ((top - tall) / whole, top / whole),
+            "domain": [(top - tall) / whole, top / whole],
             "anchor": x,
             "showgrid": True,
             "gridcolor": SHADE,
@@ -72,7 +73,7 @@ def answer_figure(chart: Chart) -> go.Figure:
         [*traces, *keys],
         axes.pop("xaxis"),
         axes.pop("yaxis"),
-        above + whole + 45 + _LINE * max(map(_lines, titles)) + 20 * math.ceil(len(keys) / 2),
+        above + whole + 45 + _LINE * max(map(_lines, titles)) + 16 * len(keys),
         title={
             "text": f'{heading}<br><span style="font-size:12px;font-weight:normal">{notes}</span>',
             "font": {"size": 14},
@@ -98,6 +99,17 @@ def _past_the_edge(panel: Panel) -> Floats:
     return np.asarray(ends[(ends < panel.range[0]) | (ends > panel.range[1])])
 
 
+def _beside(panel: Panel, value: float) -> str:
+    """Where a value is written: inside the panel, and clear of a line across it."""
+    left, right = panel.range
+    if not left <= value <= right:
+        return "top left" if value > right else "top right"
+    nearest = min((rule.value - value for rule in panel.rules), key=abs, default=math.inf)
+    if abs(nearest) > 0.1 * (right - left):
+        return "top center"
+    return "top left" if (nearest or value - (left + right) / 2) > 0 else "top right"
+
+
 def _marks(chart: Chart, panel: Panel) -> list[Spec]:
     """The estimates with their values, then the intervals, arrows where they leave the scale, and the runs."""
     (left, right), colours, rows = panel.range, np.array(chart.colours), np.arange(len(chart.labels))
@@ -118,7 +130,7 @@ def _marks(chart: Chart, panel: Panel) -> list[Spec]:
             "line": {"width": 1.5, "color": chart.colours},
         },
         "text": panel.texts,
-        "textposition": [("top center", "top left", "top right")[off] for off in side],
+        "textposition": [_beside(panel, value) for value in panel.estimate],
         "textfont": {"size": 12},
         "hovertext": [
             f"{wrapped(system, 40, 6)}<br>{status}: {text}" + f" ({interval})" * bool(interval)
@@ -130,7 +142,7 @@ def _marks(chart: Chart, panel: Panel) -> list[Spec]:
         "cliponaxis": False,
     }
 
-    def bars(low: Floats, high: Floats, thickness: float, opacity: float) -> Spec:
+    def bars(low: Floats, high: Floats, thickness: float, opacity: float | list[float]) -> Spec:
         start, end = np.clip([low, high], left, right)
         return {
             "type": "bar",
@@ -143,7 +155,8 @@ def _marks(chart: Chart, panel: Panel) -> list[Spec]:
             "hoverinfo": "skip",
         }
 
-    marks = [points, bars(panel.lower, panel.upper, 0.08, 1)]
+    pale_if_open = np.where(np.isinf(panel.upper - panel.lower), 0.3, 1).tolist()
+    marks = [points, bars(panel.lower, panel.upper, 0.08, pale_if_open)]
     for ends, edge, way, cut in (
         (panel.lower, left, "left", panel.lower < left),
         (panel.upper, right, "right", panel.upper > right),

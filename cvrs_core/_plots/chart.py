@@ -87,8 +87,10 @@ def make_chart(
     panels = [_panel(measure, shown, systems, leads[shown], baseline, runs) for measure in measures]
 
     notes = []
-    if any(any(panel.intervals) for panel in panels):
+    if any(panels[0].intervals):
         notes.append(f"Lines: each system's own {percent(confidence)} interval")
+    if any(any(panel.intervals) for panel in panels[1:]):
+        notes.append("Lines at a limit: the bounds that it is judged by")
     if runs is not None:
         notes.append("Bands: the middle 50% and 90% of the runs")
     if hidden := len(loss) - len(shown):
@@ -175,7 +177,7 @@ def _range(
     least, most = np.nanmin(core), np.nanmax(core)
     reach = max(2 * width, (most - least) / 2)
     ends = np.array(extents)[..., near].ravel()
-    seen = np.r_[least, most, np.clip(ends[np.isfinite(ends)], least - reach, most + reach)]
+    seen = np.r_[least, most, ends[(ends >= least - reach) & (ends <= most + reach)]]
     margin = 0.14 * float(np.ptp(seen) or abs(least) or 1)
     return float(seen.min() - margin), float(seen.max() + margin)
 
