@@ -53,7 +53,13 @@ def keeping_note(study: Study) -> None:
                 width="content",
             )
         if kept.holds_something:
-            st.button("Forget it", type="tertiary", on_click=state.set_keeping, args=(False,))
+            st.button(
+                "Forget it",
+                icon=":material/delete:",
+                type="tertiary",
+                on_click=state.set_keeping,
+                args=(False,),
+            )
 
 
 def _folder_note(folder: Path) -> str:
