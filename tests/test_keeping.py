@@ -52,6 +52,15 @@ def test_added_rows_replace_the_table_and_an_example_sets_it_aside(tab):
     assert back.seed == 2 and aside.result.sentence == longer.result.sentence
 
 
+def test_an_example_is_written_again_only_when_it_is_another(tab):
+    (keeper := tab()).keep(EXAMPLE)
+    written = tables(keeper)
+    keeper.keep(EXAMPLE.with_settings(delta=2))
+    assert tables(keeper) == written
+    keeper.keep(example_study(model := cv.models.Queue(crn=False)))
+    assert tab().restore()[0].source == model
+
+
 def test_two_tabs_lose_neither_study(tab):
     def work(study):
         keeper = tab()

@@ -121,7 +121,7 @@ def _standings(result: ProcedureResult, table: pd.DataFrame) -> Iterator[str]:
         rows = result.limits.set_index("system").loc[table.index]
         yield f"The limits:\n{aligned(rows[['output', 'kind', 'limit', 'estimate', 'lower', 'upper', 'status']])}"
     if result.versus_baseline is not None:
-        others = result.versus_baseline.loc[table.index.drop(result.baseline)]
+        others = result.versus_baseline.loc[table.index.drop([result.baseline])]
         columns = ["difference", "lower", "upper", "percent"]
         yield f"Each system less {quote(result.baseline)}:\n{aligned(others[columns])}"
 

@@ -58,6 +58,8 @@ class Keeper:
         self._refused: WeakKeyDictionary[Replications, str] = WeakKeyDictionary()
         self._unreadable: set[str] = set()
         self._last_file = ""
+        self._example: tuple[object, int] | None = None
+        """The model and seed in the last file, if it holds one."""
 
     @property
     def holds_something(self) -> bool:
@@ -94,7 +96,7 @@ class Keeper:
                 self.folder.mkdir(0o700, exist_ok=True)
                 self._record(study, another)
             except (OSError, InputError):
-                self.problem = "its folder cannot be written"
+                self.problem, self._example = "its folder cannot be written", None
 
     def forget(self) -> None:
         with _lock(self.folder):
@@ -122,8 +124,11 @@ class Keeper:
     def _file_of(self, study: Study) -> str:
         """The name of a file that holds the study's source; empty if there can be none."""
         table = study.source if isinstance(study.source, Replications) else None
-        if table and table in self._files and (self.folder / self._files[table]).exists():
-            return self._files[table]
+        example, before = None if table else (study.source, study.seed), self._example
+        self._example = example
+        known = self._files.get(table) if table else before == example and self._last_file
+        if known and (self.folder / known).exists():
+            return known
         if table and table in self._refused:
             self.problem = self._refused[table]
             return ""
