@@ -1,13 +1,12 @@
-"""The report's first screen, for projecting."""
+"""The answer on one screen, for projecting, and the files to take away."""
 
 import streamlit as st
 
-from cvrs_core._dashboard import behind, settings, show, state
+from cvrs_core._dashboard import behind, card, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._documents.headline import headline
-from cvrs_core._plots.style import for_projecting
 
-with page("Present", sidebar=False, heading=False) as study:
+with page("Present", analysis="presented", sidebar=False, heading=False) as study:
     settings.ready(study)
     result = study.result
     summary = state.cached(
@@ -15,16 +14,15 @@ with page("Present", sidebar=False, heading=False) as study:
     )
     with st.container(key="headline"):
         st.title(show.literal(summary.sentence), anchor=False)
-    for warning in summary.warnings:
-        st.warning(show.literal(warning), icon=":material/warning:")
-    picture, facts = st.columns([3, 2], gap="large")
+    picture, beside = st.columns([2, 1], gap="medium")
     with picture:
-        show.chart(for_projecting(result.plot()), "verdict")
-    for fact in summary.facts:
-        facts.write(f"{fact.label}: **{show.literal(fact.figure)}**  \n{show.literal(fact.text)}")
-
-    behind.result_views(result)
+        show.standing_chart(result, "verdict", projected=True)
+    with beside:
+        card.warnings(summary.warnings)
+        for fact in summary.facts:
+            st.write(f"{fact.label}: **{show.literal(fact.figure)}**  \n:small[{show.literal(fact.text)}]")
+    with picture:
+        behind.downloads(result)
     if result.needed:
-        next_step("Get the missing runs.", "Selection")
-    else:
-        next_step("Try other columns, or other data.", "Data")
+        with beside:
+            next_step("Get the missing runs.", "Answer" if result.method == "decide" else "Selection")

@@ -9,6 +9,7 @@ from helpers import AWKWARD_NAMES, inventory_file, random_systems, table_of
 import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core._documents.report import report_bytes
+from cvrs_core._documents.takeaway import takeaway
 from cvrs_core._procedures.methods import METHODS
 
 
@@ -27,7 +28,7 @@ def result_of(name):
 def test_the_first_screen_has_no_greek_and_claims_no_more_than_the_result(name):
     result = result_of(name)
     text = first_screen(result)
-    assert result.sentence in text and not re.search("[Α-ω]", text)
+    assert takeaway(result)[:-1] in text and not re.search("[Α-ω]", text)
     assert ("No guarantee" in text) == (result.guarantee.status == "heuristic")
     assert ("not proved" in text) == (result.guarantee.status == "unproved")
 
@@ -35,10 +36,9 @@ def test_the_first_screen_has_no_greek_and_claims_no_more_than_the_result(name):
 def test_an_undecided_study_says_what_to_run():
     data = cv.reread(inventory_file(), unit="dollars")
     result = cv.select(data, best="min", delta=1)
-    plain = cv.select(data, best="min", delta=1, method="nsgs")
     text = first_screen(result)
     assert "Not decided yet" in text and "220 of “s=20, S=80”" in text
-    assert f"Runs saved {plain.planned - result.planned:,}" in text
+    assert "saved" not in text
     assert data.fingerprint.encode() in report_bytes(result)
 
 

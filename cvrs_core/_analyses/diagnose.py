@@ -58,24 +58,64 @@ def diagnose(
     With many systems, ``best`` lets the checks concentrate on the contenders. ``assume``, ``bounds`` and
     ``limits`` are those of `decide`, and bear on no other method. The limited outputs are checked too.
     """
+    own, *limited = subjects(
+        data,
+        method=method,
+        best=best,
+        batch=batch,
+        controls=controls,
+        assume=assume,
+        bounds=bounds,
+        limits=limits,
+        exclude=exclude,
+    )
+    estimates = estimate(own.data, batch=batch)
+    found = {finding.message: finding for finding in _findings(own)}
+    for subject in limited:
+        for finding in _findings(subject):
+            if finding.code != "reading":
+                message = f"For the limit on {quote(subject.data.output)}: {finding.message}"
+                found.setdefault(
+                    finding.message if finding.code == "control-mean" else message,
+                    replace(finding, message=message, _limited=True),
+                )
+        found |= {finding.message: finding for finding in _mostly_empty(subject.data)}
+    table = estimates.table[["n"]].assign(
+        n=own.sample.counts[0],
+        r_squared=own.fit.r_squared[0],
+        residual_sd=np.sqrt(own.fit.residual_variance[0]),
+    )
+    return Diagnosis(
+        data=own.data, table=table, findings=_warnings_first(found.values()), _estimates=estimates
+    )
+
+
+def subjects(
+    data: Replications,
+    *,
+    method: str | None = None,
+    best: str | None = None,
+    batch: int = 1,
+    controls: Sequence[str] | None = None,
+    assume: str | None = None,
+    bounds: Sequence[float] | None = None,
+    limits: Any = None,
+    exclude: Sequence[str] | None = None,
+) -> list[Subject]:
+    """What `diagnose` examines: the output in use, then each limited output that is no fixed figure."""
     data = narrowed(data, {"exclude": exclude})
     method = DECIDE.name if limits and method is None else method
-    own = _diagnosis(data, method, best, batch, controls, assume, bounds)
-    found = {finding.message: finding for finding in own.findings}
+    found = [_subject(data, method, best, batch, controls, assume, bounds)]
     records = LIMITS.kind.check("limits", limits) if limits and method == DECIDE.name else None
     for name, limit in limits_from(cast(Any, records)):
         seen = through(data, name)
-        if name == data.output or Output(seen._sample, limit.bounds, False).fixed[0]:
-            continue
-        for finding in _diagnosis(seen, method, None, batch, controls, limit.assume, limit.bounds).warnings:
-            if finding.code != "reading":
-                message = f"For the limit on {quote(name)}: {finding.message}"
-                found.setdefault(
-                    finding.message if finding.code == "control-mean" else message,
-                    replace(finding, message=message),
-                )
-        found |= {finding.message: finding for finding in _mostly_empty(seen)}
-    return replace(own, findings=_warnings_first(found.values()))
+        if name != data.output and not Output(seen._sample, limit.bounds, False).fixed[0]:
+            found.append(_subject(seen, method, None, batch, controls, limit.assume, limit.bounds))
+    return found
+
+
+def _findings(subject: Subject) -> list[Finding]:
+    return [found for check in (_OF_A_FIXED_FIGURE if subject.fixed else CHECKS) for found in check(subject)]
 
 
 def _mostly_empty(data: Replications) -> list[Finding]:
@@ -93,7 +133,7 @@ def _warnings_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     return tuple(sorted(findings, key=lambda found: found.severity != "warning"))
 
 
-def _diagnosis(
+def _subject(
     data: Replications,
     method: str | None,
     best: str | None,
@@ -101,9 +141,8 @@ def _diagnosis(
     controls: Sequence[str] | None,
     assume: str | None,
     bounds: Sequence[float] | None,
-) -> Diagnosis:
-    """Of the output in use."""
-    estimates = estimate(data, batch=batch)
+) -> Subject:
+    batched = batched_sample(data, batch)
     row = (
         find_method("select", None, data.crn)
         if method is None
@@ -115,12 +154,10 @@ def _diagnosis(
         and row is DECIDE
     )
     declared = bounds is not None and bool(BOUNDS.kind.check("bounds", bounds))
-    betting = row is DECIDE and (
-        declared or bool(Output(batched_sample(data, batch), None, False).betting[0])
-    )
+    betting = row is DECIDE and (declared or bool(Output(batched, None, False).betting[0]))
     used = controls_in_use(data, controls) if row.controls and not betting else []
     sample = batched_sample(aligned(data, strict=False)[0], batch).with_controls(used)
-    subject = Subject(
+    return Subject(
         data,
         sample,
         tuple(data.controls[place] for place in used),
@@ -130,15 +167,8 @@ def _diagnosis(
         batch,
         betting,
         guarded,
+        fixed=row is DECIDE and not declared and bool(Output(sample, None, False).fixed[0]),
     )
-    fixed = row is DECIDE and not declared and Output(sample, None, False).fixed[0]
-    findings = [found for check in (_OF_A_FIXED_FIGURE if fixed else CHECKS) for found in check(subject)]
-    table = estimates.table[["n"]].assign(
-        n=sample.counts[0],
-        r_squared=subject.fit.r_squared[0],
-        residual_sd=np.sqrt(subject.fit.residual_variance[0]),
-    )
-    return Diagnosis(data=data, table=table, findings=tuple(findings), _estimates=estimates)
 
 
 def diagnose_keywords(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import streamlit as st
 
-from cvrs_core._dashboard import sharing, show
+from cvrs_core._dashboard import show
+from cvrs_core._documents.report import report_bytes, slides_of, workbook_of
 from cvrs_core._procedures.working import Step
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._studies.recipes import Recipe, recipe_of
@@ -12,9 +13,16 @@ from cvrs_core._working.result import working
 
 
 def result_views(result: ProcedureResult, *sections: str) -> None:
-    sharing.report_buttons(result)
+    downloads(result)
     working_view(result.data.systems, lambda system: working(result, system, *sections), result)
     recipe_view(lambda: recipe_of(result))
+
+
+def downloads(result: ProcedureResult) -> None:
+    with st.container(horizontal=True):
+        show.save("Slide (PowerPoint)", lambda: slides_of(result), "answer.pptx")
+        show.save("Report (HTML)", lambda: report_bytes(result), "report.html")
+        show.save("All tables (Excel)", lambda: workbook_of(result), "report.xlsx")
 
 
 def working_view(

@@ -1,9 +1,115 @@
-"""The answer with its report card."""
+"""The answer, what bears on it, and its report card with a remedy for each problem."""
 
-from cvrs_core._dashboard import show
+from collections.abc import Sequence
+
+import streamlit as st
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._dashboard import show, state
+from cvrs_core._dashboard.frame import PAGES
+from cvrs_core._diagnostics.finding import Finding
+from cvrs_core._documents.remedies import Remedy, for_guarantee, remedies, wants_range
+from cvrs_core._documents.report_card import (
+    NOT_APPLICABLE,
+    NOTE,
+    PASSED,
+    PROBLEM,
+    TOO_FEW,
+    ReportCard,
+    report_card,
+)
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._studies.study import Study
 
+_MARKS = {
+    PROBLEM: ":orange[:material/warning:]",
+    NOTE: ":blue[:material/info:]",
+    PASSED: ":green[:material/check_circle:]",
+    TOO_FEW: ":gray[:material/help:]",
+    NOT_APPLICABLE: ":gray[:material/remove:]",
+}
+
+
+def _card_of(result: ProcedureResult) -> ReportCard:
+    key = ("card", result.data.fingerprint, repr(result.settings), result.guarantee, result.notes)
+    return state.cached(key, lambda: report_card(result, show.diagnosis(result.data, result.settings)))
+
 
 def answer(study: Study, result: ProcedureResult) -> None:
-    show.answer(result, not getattr(result, "needed", None))
+    card, sentence = _card_of(result), f"**{show.literal(result.sentence)}**"
+    if getattr(result, "needed", None):
+        st.info(sentence, icon=":material/hourglass_top:")
+    elif card.doubted or result.guarantee.status != "proved":
+        st.info(sentence, icon=":material/flag:")
+    else:
+        st.success(sentence, icon=":material/check_circle:")
+    if result.guarantee.status in ("unproved", "heuristic"):
+        st.caption(show.literal(result.guarantee))
+    warnings(card.warnings)
+    findings = [found for check in card.checks for found in check.findings]
+    serious = remedies(result, tuple(found for found in findings if found.severity == "warning"))
+    urgent = [*serious, *(remedy for remedy in for_guarantee(result) if remedy not in serious)]
+    _buttons(study, urgent)
+    with show.folded(f"Report card: {card.summary}") as unfolded:
+        if unfolded:
+            _checks(card)
+            _buttons(study, [remedy for remedy in remedies(result, tuple(findings)) if remedy not in urgent])
+            if wants_range(result, tuple(findings)):
+                _range_form(study)
+            _evidence(findings)
+
+
+def warnings(texts: Sequence[str]) -> None:
+    """In one box, however many there are."""
+    if texts:
+        st.warning(
+            "\n".join(f"{'- ' * (len(texts) > 1)}{show.literal(text)}" for text in texts),
+            icon=":material/warning:",
+        )
+
+
+def _checks(card: ReportCard) -> None:
+    st.markdown(
+        "  \n".join(
+            f"{_MARKS[check.status]} **{check.title}: {check.status}.** {show.literal(check.text)}"
+            for check in card.checks
+        )
+    )
+
+
+def _evidence(findings: Sequence[Finding]) -> None:
+    for place, found in enumerate(findings):
+        with show.folded(f"See the evidence ({found.code})", place) as shown:
+            if shown:
+                show.chart(found.plot(), f"{found.code}-{place}")
+
+
+def _buttons(study: Study, offered: Sequence[Remedy]) -> None:
+    if not offered:
+        return
+    key = ("costs", study.base_data.fingerprint, repr(study.settings), study.finished, repr(offered))
+    costs = state.cached(key, lambda: [remedy.cost(study) for remedy in offered])
+    with st.container(horizontal=True):
+        for remedy, cost in zip(offered, costs, strict=True):
+            label = show.literal(f"{remedy.label} ({cost})" if cost else remedy.label)
+            if st.button(label, key=f"remedy-{remedy.label}"):
+                if remedy.page:
+                    st.switch_page(PAGES[remedy.page])
+                state.store(remedy.applied(state.current()))
+                st.rerun()
+
+
+def _range_form(study: Study) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        low = st.number_input("The least that a run could give", value=None, format="%g", key="range-low")
+        high = st.number_input("The most that a run could give", value=None, format="%g", key="range-high")
+    if low is None or high is None:
+        st.caption("Give the output's range for an answer that is proved for noise of any shape.")
+        return
+    remedy = Remedy("Use this range", {"bounds": [low, high]})
+    try:
+        _ = remedy.applied(study).result
+    except InputError as error:
+        show.problem(error)
+    else:
+        _buttons(study, [remedy])

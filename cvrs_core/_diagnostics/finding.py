@@ -34,6 +34,10 @@ class Finding:
     message: str
     advice: str
     _evidence: Evidence = field(compare=False, repr=False)
+    _control: str | None = field(default=None, repr=False)
+    """The control at fault."""
+    _limited: bool = field(default=False, repr=False)
+    """Whether it concerns a limited output, and not the one in use."""
 
     def plot(self) -> "Figure":
         """The data that led to the finding."""

@@ -52,6 +52,8 @@ class Subject:
     """Whether `decide` bounds these rows by betting, which holds for any distribution."""
     guarded: bool = False
     """Whether `decide` allows for skew, as it does unless told that the noise is normal."""
+    fixed: bool = False
+    """Whether `decide` takes the output as a fixed figure."""
 
     @property
     def deciding(self) -> bool:

@@ -1,17 +1,15 @@
-"""The answer for someone who has never heard of α: the report's first screen, and the Present page."""
+"""The answer for someone who has never heard of α: the report's first page, the slide and Present."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 
-from cvrs_core._analyses.planning import saving
-from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, names, percent, quote
+from cvrs_core._documents.report_card import ReportCard, report_card
+from cvrs_core._documents.takeaway import takeaway
 from cvrs_core._results.decision import Decision
 from cvrs_core._results.diagnosis import Diagnosis
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.run_plan import Planning
-from cvrs_core._results.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -25,15 +23,19 @@ class Fact:
 class Headline:
     sentence: str
     facts: tuple[Fact, ...]
-    warnings: tuple[str, ...]
+    card: ReportCard
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.card.warnings
 
 
 def headline(result: ProcedureResult, diagnosis: Diagnosis) -> Headline:
-    doubts = [found.message for found in diagnosis.warnings]
-    facts = [_sureness(result, bool(doubts)), _effort(result)]
+    card = report_card(result, diagnosis)
+    facts = [_sureness(result, card.doubted), _effort(result)]
     if isinstance(result, Planning) and result.needed:
         facts.insert(0, _to_run(result))
-    return Headline(result.sentence, tuple(facts), (*doubts, *result.notes))
+    return Headline(takeaway(result, card.doubted), tuple(facts), card)
 
 
 def _sureness(result: ProcedureResult, doubted: bool) -> Fact:
@@ -90,19 +92,9 @@ def _sureness(result: ProcedureResult, doubted: bool) -> Fact:
 
 
 def _effort(result: ProcedureResult) -> Fact:
-    used = Fact(
-        "Simulation runs used", f"{result.replications:,}", f"Across {count(len(result.table), 'system')}."
+    return Fact(
+        "Based on", count(result.replications, "run"), f"Across {count(len(result.table), 'option')}."
     )
-    with suppress(InputError):  # The plain method may need a longer first stage.
-        if isinstance(result, Selection) and (gain := saving(result)) and gain.saved:
-            takes = "is forecast to need" if gain.is_forecast else "needs" if result.needed else "needed"
-            text = (
-                f"This study {takes} {count(gain.total, 'run')}. The usual method, on plain averages, would "
-                f"need {gain.plain_total:,}."
-            )
-            label = "Runs saved" if gain.saved > 0 else "Extra runs"
-            return Fact(label, f"{'about ' * gain.is_forecast}{abs(gain.saved):,}", text)
-    return used
 
 
 def _to_run(result: Planning) -> Fact:

@@ -47,15 +47,25 @@ _CHART_TITLES = {
 
 
 def report(result: ProcedureResult | Study, path: str | os.PathLike[str]) -> None:
-    """Write the HTML report of a study or a result; or, if ``path`` ends in .xlsx, its tables as a workbook."""
+    """Write the HTML report of a study or a result. A ``path`` in .pptx gets slides, and one in .xlsx the tables."""
     result = result.result if isinstance(result, Study) else result
     if not isinstance(result, ProcedureResult):
         raise InputError(
             f"There is no report for a {type(result).__name__}. Give a study, or the result of decide, select, "
             "screen, compare or estimate_best."
         )
-    excel = Path(path).suffix.lower() == ".xlsx"
-    write_atomically(path, result_workbook(result, diagnosis_of(result)) if excel else report_bytes(result))
+    write = {".xlsx": workbook_of, ".pptx": slides_of}.get(Path(path).suffix.lower(), report_bytes)
+    write_atomically(path, write(result))
+
+
+def workbook_of(result: ProcedureResult) -> bytes:
+    return result_workbook(result, diagnosis_of(result))
+
+
+def slides_of(result: ProcedureResult) -> bytes:
+    from cvrs_core._documents.slides import slides_bytes  # python-pptx is slow to import.
+
+    return slides_bytes(result, headline(result, diagnosis_of(result)))
 
 
 def report_bytes(result: ProcedureResult) -> bytes:
@@ -71,13 +81,12 @@ def report_bytes(result: ProcedureResult) -> bytes:
         method=method,
         headline=headline(result, diagnosis),
         main_chart=_chart(main, "", draw()),
-        charts=[_chart(kind, _CHART_TITLES.get(kind, ""), draw()) for kind, draw in others],
-        diagnosis=diagnosis,
-        evidence=[_chart(found.code, "", found.plot()) for found in diagnosis.findings],
+        charts=[_chart(kind, _CHART_TITLES.get(kind, ""), draw()) for kind, draw in others if kind != "runs"],
+        evidence={found.message: _chart(found.code, "", found.plot()) for found in diagnosis.findings},
         tables={title: _table(title, table) for title, table in tables.items()},
         columns=columns_explained(result),
         captions=_captions(result),
-        replications=_download(csv_bytes(result.data.to_frame())) if fits else None,
+        replications=_download(csv_bytes(result.data.to_frame(all_outputs=True))) if fits else None,
         workbook=_download(result_workbook(result, diagnosis, _ROWS_EMBEDDED)),
         working=working(result, result.leader),
         recipe=recipe_of(result),

@@ -85,7 +85,7 @@ def result_workbook(result: ProcedureResult, diagnosis: Diagnosis, most_rows: in
     if "Screening" in tables:
         answer["screening"] = "The sheet “Screening” uses the first stage only."
     if (rows := len(result.data._numbers)) <= most_rows:
-        tables["Replications"] = result.data.to_frame()
+        tables["Replications"] = result.data.to_frame(all_outputs=True)
     else:
         answer["data"] = (
             f"The {count(rows, 'replication')} are too many for this workbook. The saved study has them."

@@ -1,0 +1,171 @@
+"""A fixed list of checks, each with its outcome. A check that could not be made is never a pass."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cvrs_core._analyses.diagnose import diagnose_keywords, subjects
+from cvrs_core._base.text import count
+from cvrs_core._diagnostics.finding import Finding
+from cvrs_core._diagnostics.subject import Subject
+from cvrs_core._results.diagnosis import Diagnosis
+from cvrs_core._results.result import ProcedureResult
+
+PROBLEM, NOTE, PASSED, TOO_FEW, NOT_APPLICABLE = (
+    "problem",
+    "note",
+    "passed",
+    "too few runs to tell",
+    "does not apply",
+)
+# With fewer, the statistical checks see only gross faults.
+ENOUGH_RUNS = 20
+_ABOUT_UNUSED_CONTROLS = ("The control “", "The controls are not used")
+
+
+@dataclass(frozen=True)
+class Check:
+    title: str
+    status: str
+    text: str
+    """Why it has this status, and any remedy."""
+    findings: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True)
+class ReportCard:
+    checks: tuple[Check, ...]
+    warnings: tuple[str, ...]
+    """What bears on the answer, and so stands beside it."""
+    doubted: bool
+    """Whether a check puts the stated confidence in doubt."""
+
+    @property
+    def summary(self) -> str:
+        tally = Counter(check.status for check in self.checks)
+        parts = {
+            PROBLEM: count(tally[PROBLEM], "problem"),
+            NOTE: count(tally[NOTE], "note"),
+            PASSED: f"{tally[PASSED]} passed",
+            TOO_FEW: f"{tally[TOO_FEW]} with {TOO_FEW}",
+        }
+        return ", ".join(text for status, text in parts.items() if tally[status])
+
+
+def _no_file(subject: Subject) -> str:
+    return "" if subject.data.reading else "The runs come straight from a model."
+
+
+def _fixed(subject: Subject) -> str:
+    return "The output is a fixed figure." * subject.fixed
+
+
+def _no_noise(subject: Subject) -> str:
+    silent = subject.sample.counts.min() >= ENOUGH_RUNS and not any(one.varies for one in subject.systems)
+    return _fixed(subject) or "There is no noise to examine." * bool(silent)
+
+
+def _any_shape(subject: Subject) -> str:
+    if subject.betting:
+        return "With a known range, the answer holds for noise of any shape."
+    silent = subject.sample.counts.min() >= ENOUGH_RUNS and not any(one.varies for one in subject.used)
+    return _fixed(subject) or "There is no noise to examine." * bool(silent)
+
+
+def _any_numbers(subject: Subject) -> str:
+    if subject.deciding and not subject.data.crn:
+        return "The answer holds whether or not the systems share random numbers."
+    if sum(one.outputs.std() > 0 for one in subject.systems) < 2 and subject.sample.counts.min() > 1:
+        return "Fewer than two systems have noise to compare."
+    return _fixed(subject)
+
+
+def _no_controls(subject: Subject) -> str:
+    return _fixed(subject) or "No control is in use." * (not subject.controls)
+
+
+def _not_pooled(subject: Subject) -> str:
+    return _no_noise(subject) if subject.method.analysis == "compare" else "This method does not assume it."
+
+
+@dataclass(frozen=True)
+class _Question:
+    title: str
+    codes: tuple[str, ...]
+    passed: str
+    skipped: Callable[[Subject], str]
+    """Why it does not apply to an output; empty if it does."""
+    fewest: int = ENOUGH_RUNS
+    across_all: bool = False
+    """Whether it sees only as many runs as every system has."""
+
+
+_QUESTIONS = (
+    _Question("File read as meant", ("reading",), "Nothing in its layout is left in doubt.", _no_file, 0),
+    _Question(
+        "No runs missing", ("missing-runs", "sparse-output"), "Every run has a value.", lambda _: "", 0
+    ),
+    _Question("Runs differ", ("no-variation",), "No sign of a fixed or reused seed.", _fixed, 2),
+    _Question("Runs independent", ("autocorrelation",), "No sign that a run depends on the last.", _no_noise),
+    _Question("Bell-shaped noise", ("non-normal",), "No marked skew or outlier shows.", _any_shape),
+    _Question("Equal noise", ("unequal-variance",), "The systems look about equally noisy.", _not_pooled),
+    _Question(
+        "Random numbers as declared",
+        ("undeclared-crn", "crn-ineffective", "residual-correlation"),
+        "The correlation between systems fits what was declared.",
+        _any_numbers,
+        across_all=True,
+    ),
+    _Question("Controls' known means", ("control-mean",), "The runs agree with them.", _no_controls),
+    _Question(
+        "Controls help", ("non-linear", "weak-control"), "No control looks weak or curved.", _no_controls
+    ),
+)
+
+
+def report_card(result: ProcedureResult, diagnosis: Diagnosis) -> ReportCard:
+    examined = subjects(result.data, **diagnose_keywords(result.settings))
+    asides = [note for note in result.notes if note.startswith(_ABOUT_UNUSED_CONTROLS)]
+    checks = [_check(question, result, diagnosis, examined, asides) for question in _QUESTIONS]
+    doubts = [found.message for found in diagnosis.warnings]
+    notes = [note for note in result.notes if note not in asides]
+    return ReportCard((*checks, _guarantee(result, bool(doubts))), (*doubts, *notes), bool(doubts))
+
+
+def _check(
+    question: _Question,
+    result: ProcedureResult,
+    diagnosis: Diagnosis,
+    examined: list[Subject],
+    asides: list[str],
+) -> Check:
+    findings = tuple(found for found in diagnosis.findings if found.code in question.codes)
+    said = [f"{found.message} {found.advice}" for found in findings]
+    said += asides * ("weak-control" in question.codes)
+    if said:
+        serious = any(found.severity == "warning" for found in findings)
+        return Check(question.title, PROBLEM if serious else NOTE, " ".join(said), findings)
+    if "no-variation" in question.codes and result._never_varied:
+        return Check(question.title, PROBLEM, result.guarantee.plain_caveat)
+    if not (judged := [subject for subject in examined if not question.skipped(subject)]):
+        return Check(question.title, NOT_APPLICABLE, question.skipped(examined[-1]))
+    runs = [pair for one in judged for pair in zip(one.data.systems, one.sample.counts[0], strict=True)]
+    short = {system: n for system, n in runs if n < question.fewest}
+    contenders = getattr(result, "subset", ())
+    if short and (question.across_all or not contenders or short.keys() & set(contenders)):
+        unit = "batches" if result.settings.get("batch", 1) > 1 else "runs"
+        text = f"It takes {question.fewest} {unit} of each system, and one has {min(short.values())}."
+        return Check(question.title, TOO_FEW, text)
+    unseen = f" That leaves aside {count(len(short), 'ruled-out system')} with too few runs to tell."
+    return Check(question.title, PASSED, question.passed + unseen * bool(short))
+
+
+def _guarantee(result: ProcedureResult, doubted: bool) -> Check:
+    guarantee, title = result.guarantee, "The guarantee"
+    if [caveat.code for caveat in guarantee.caveats] == ["fixed-figure"]:
+        return Check(title, NOT_APPLICABLE, guarantee.plain_caveat)
+    if guarantee.status in ("unproved", "heuristic"):
+        return Check(title, PROBLEM, str(guarantee))
+    if doubted:
+        return Check(title, NOTE, f"Only once the problems above are settled. {guarantee}")
+    return Check(title, PASSED, str(guarantee))

@@ -1,0 +1,43 @@
+"""The presenter's walk: from the answer to a slide, a report and the tables."""
+
+import re
+
+import openpyxl
+from driving import download, go, press, settle, upload, visit
+from helpers import SAMPLES
+from playwright.sync_api import expect
+from pptx import Presentation
+
+
+def test_from_the_first_screen_to_a_slide_and_a_printed_page(page, server, tmp_path):
+    page.set_viewport_size({"width": 1366, "height": 768})
+    visit(page, server)
+    page.get_by_text(re.compile("^Report card: ")).click()
+    expect(page.get_by_text("No runs missing: passed.")).to_be_visible()
+    go(page, "Present")
+    sentence = page.locator("h1").inner_text().strip()
+    assert re.search(r"cuts average wait from .* by at least .* with 95% confidence\.$", sentence)
+    expect(page.get_by_test_id("stSidebar")).to_be_hidden()
+    expect(page.get_by_text("Runs saved")).to_have_count(0)
+    for part in (page.locator(".js-plotly-plot"), page.get_by_role("button", name="All tables")):
+        expect(part.first).to_be_in_viewport(ratio=1)
+
+    slide = Presentation(download(page, "Slide", tmp_path)).slides[0]
+    assert slide.shapes.title.text == sentence and any(shape.has_chart for shape in slide.shapes)
+    assert "Against the baseline" in openpyxl.load_workbook(download(page, "All tables", tmp_path)).sheetnames
+    page.goto(download(page, "Report (HTML)", tmp_path).as_uri())
+    expect(page.locator("h1")).to_have_text(sentence)
+    expect(page.locator("#answer .main-svg").first).to_be_visible()
+    page.add_style_tag(content="#answer ~ * {display: none}")
+    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="Letter"))) == 1
+
+
+def test_a_remedy_is_one_click(page, server):
+    visit(page, f"{server}/Data")
+    upload(page, SAMPLES / "inventory_completed.csv")
+    press(page, "Smaller is better")
+    go(page, "Screening")
+    settle(page)
+    expect(page.get_by_text("declared independent")).to_be_visible()
+    press(page, "Declare common random numbers")
+    expect(page.get_by_text("declared independent")).to_have_count(0)
