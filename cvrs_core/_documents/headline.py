@@ -93,7 +93,7 @@ def _sureness(result: ProcedureResult, doubted: bool) -> Fact:
 
 def _effort(result: ProcedureResult) -> Fact:
     return Fact(
-        "Based on", count(result.replications, "run"), f"Across {count(len(result.table), 'option')}."
+        "Simulation runs used", f"{result.replications:,}", f"Across {count(len(result.table), 'option')}."
     )
 
 
