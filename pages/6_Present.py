@@ -21,8 +21,6 @@ with page("Present", analysis="presented", sidebar=False, heading=False) as stud
         card.warnings(summary.warnings)
         for fact in summary.facts:
             st.write(f"{fact.label}: **{show.literal(fact.figure)}**  \n:small[{show.literal(fact.text)}]")
-    with picture:
         behind.downloads(result)
-    if result.needed:
-        with beside:
+        if result.needed:
             next_step("Get the missing runs.", "Answer" if result.method == "decide" else "Selection")

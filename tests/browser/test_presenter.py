@@ -3,7 +3,8 @@
 import re
 
 import openpyxl
-from driving import download, go, press, settle, upload, visit
+import pandas as pd
+from driving import download, go, press, upload, visit
 from helpers import SAMPLES
 from playwright.sync_api import expect
 from pptx import Presentation
@@ -32,12 +33,13 @@ def test_from_the_first_screen_to_a_slide_and_a_printed_page(page, server, tmp_p
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="Letter"))) == 1
 
 
-def test_a_remedy_is_one_click(page, server):
+def test_a_remedy_is_one_click(page, server, tmp_path):
+    runs = pd.read_csv(SAMPLES / "inventory_first_stage.csv")
+    runs[["policy", "rep", "cost"]].to_csv(tmp_path / "runs.csv", index=False)
     visit(page, f"{server}/Data")
-    upload(page, SAMPLES / "inventory_completed.csv")
+    upload(page, tmp_path / "runs.csv")
     press(page, "Smaller is better")
     go(page, "Screening")
-    settle(page)
     expect(page.get_by_text("declared independent")).to_be_visible()
     press(page, "Declare common random numbers")
     expect(page.get_by_text("declared independent")).to_have_count(0)
