@@ -102,7 +102,7 @@ def _shape(shape: str, seed: int) -> Shown:
         f"Wrong picks in {demo.TRIALS:,} studies: {shares}. Chance alone moves a true {demo.RISK:.0%} by up to "
         f"about {100 * chance:.1f} points."
     )
-    return pictures.misses_figure(misses, demo.RISK), sentence
+    return pictures.misses_figure(misses, demo.RISK, chance), sentence
 
 
 LESSONS = (
@@ -205,7 +205,7 @@ LESSONS = (
         show=_shape,
         question="So is decide safe on any output?",
         answer="No. Its bounds are proved for yes/no outputs, and for any output whose range you declare. Its guard "
-        "against skew is only measured: it held on shapes like these, and missed 5% on the most skewed that were "
+        "against skew is only measured: it is at its limit on the very skewed output here, and missed 5% on the most skewed that were "
         "tried. No method can allow for a huge value that it has neither seen nor been told of.",
     ),
 )

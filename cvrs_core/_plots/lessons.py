@@ -67,16 +67,14 @@ def split_figure(totals: Mapping[float, float], share: float) -> go.Figure:
     return make_figure(traces, x, axis("Runs in all", rangemode="tozero"), _HEIGHT)
 
 
-def misses_figure(misses: Mapping[str, float], risk: float) -> go.Figure:
-    """A bar for each method, against the share of misses that was promised."""
+def misses_figure(misses: Mapping[str, float], risk: float, chance: float) -> go.Figure:
+    """A bar for each method, in a warning colour if it exceeds the promised ``risk`` by more than ``chance``."""
     traces: list[Spec] = [
         {
             "type": "bar",
-            "x": list(misses),
+            "x": [f"{name}<br>{share:.1%}" for name, share in misses.items()],
             "y": list(misses.values()),
-            "marker": {"color": [PALETTE[5 if share > risk else 0] for share in misses.values()]},
-            "texttemplate": "%{y:.1%}",
-            "textposition": "outside",
+            "marker": {"color": [PALETTE[5 if share > risk + chance else 0] for share in misses.values()]},
             "showlegend": False,
             "hoverinfo": "skip",
         },
