@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import pandas as pd
@@ -14,7 +14,6 @@ from streamlit.errors import StreamlitDuplicateElementKey
 from cvrs_core._analyses.diagnose import diagnose, diagnose_keywords
 from cvrs_core._dashboard import state
 from cvrs_core._dashboard.rounding import shown_column
-from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._documents.tables import csv_bytes, flat
 from cvrs_core._plots.style import CONFIG, for_projecting
 from cvrs_core._replications.table import Replications
@@ -48,31 +47,6 @@ def diagnosis(data: Replications, settings: Mapping[str, Any]) -> Diagnosis:
     """One for all pages, and for every δ."""
     keywords = diagnose_keywords(settings)
     return state.cached(("diagnosis", data.fingerprint, repr(keywords)), lambda: diagnose(data, **keywords))
-
-
-def finding(found: Finding, place: int, *, fold_plot: bool = True) -> None:
-    box = st.warning if found.severity == "warning" else st.info
-    box(f"**{literal(found.message)}** {literal(found.advice)}", icon=f":material/{found.severity}:")
-    with folded(f"See the evidence ({found.code})", place) if fold_plot else nullcontext(True) as shown:
-        if shown:
-            chart(found.plot(), f"{found.code}-{place}")
-
-
-def answer(result: ProcedureResult, settled: bool = True) -> None:
-    """The result's sentence, then what it rests on."""
-    warnings = diagnosis(result.data, result.settings).warnings
-    if settled and result.guarantee.status == "proved" and not warnings:
-        st.success(f"**{literal(result.sentence)}**", icon=":material/check_circle:")
-    else:
-        st.info(
-            f"**{literal(result.sentence)}**",
-            icon=":material/flag:" if settled else ":material/hourglass_top:",
-        )
-    st.caption(literal(result.guarantee))
-    for note in result.notes:
-        st.warning(literal(note), icon=":material/warning:")
-    for place, found in enumerate(warnings):
-        finding(found, place)
 
 
 @contextmanager
