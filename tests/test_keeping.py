@@ -1,6 +1,7 @@
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 from helpers import SAMPLES, inventory_file
@@ -39,6 +40,12 @@ def test_settings_and_the_plan_are_kept_without_writing_the_table_again(tab):
     second.keep(back.with_settings(delta=3))
     assert tables(first) == written
     assert tab("cd" * 32).restore() == (None, None, "")
+
+
+def test_each_outputs_own_delta_is_kept(tab):
+    (keeper := tab()).keep(study := own())
+    keeper.keep(replace(study, _other_outputs={"wait": {"delta": 0.5}}))
+    assert tab().restore()[0]._other_outputs == {"wait": {"delta": 0.5}}
 
 
 def test_added_rows_replace_the_table_and_an_example_sets_it_aside(tab):

@@ -6,11 +6,7 @@ from urllib.parse import urljoin, urlsplit
 
 import streamlit as st
 
-from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._dashboard import show, state
-from cvrs_core._documents.report import report_bytes
-from cvrs_core._documents.result_tables import result_workbook
-from cvrs_core._results.result import ProcedureResult
 from cvrs_core._studies.archive import DEFAULT_NAME
 from cvrs_core._studies.keeping import KEPT_DAYS
 from cvrs_core._studies.links import query_of
@@ -103,9 +99,3 @@ def share_view(study: Study) -> None:
 
 def save_study(study: Study, label: str) -> None:
     show.save(label, study.to_bytes, DEFAULT_NAME)
-
-
-def report_buttons(result: ProcedureResult) -> None:
-    with st.container(horizontal=True):
-        show.save("Report (HTML)", lambda: report_bytes(result), "report.html")
-        show.save("All tables (Excel)", lambda: result_workbook(result, diagnosis_of(result)), "report.xlsx")

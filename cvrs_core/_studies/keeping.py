@@ -176,6 +176,7 @@ class Keeper:
                 finished=entry["finished"],
                 _plan=entry["plan"] and Plan(**entry["plan"]),
                 _width=entry["width"],
+                _other_outputs=dict(entry["other_outputs"]),
             )
         except _DAMAGE:
             self._unreadable.add(entry["file"])
@@ -194,6 +195,7 @@ def _entry(study: Study, file: str) -> Entry:
         "finished": study.finished,
         "plan": study._plan and asdict(study._plan),
         "width": study._width,
+        "other_outputs": study._other_outputs,
     }
 
 
