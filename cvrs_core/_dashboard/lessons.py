@@ -205,7 +205,8 @@ LESSONS = (
         show=_shape,
         question="So is decide safe on any output?",
         answer="No. Its bounds are proved for yes/no outputs, and for any output whose range you declare. Its guard "
-        "against skew is only measured: it is at its limit on the very skewed output here, and missed 5% on the most skewed that were "
+        "against skew is only measured: it is at its limit on the very skewed output here, and "
+        "missed 5% on the most skewed that were "
         "tried. No method can allow for a huge value that it has neither seen nor been told of.",
     ),
 )
