@@ -29,7 +29,7 @@ with page("Compare", analysis="select") as study:
             )
         keywords |= {"critical_value": "bound"} if bound else {}
     result = state.cached(("compare", study, repr(keywords)), lambda: comparison_of(study, **keywords))
-    card.answer(study, result)
+    card.answer(settings.answerable(study), result)
     show.chart(result.plot(), "comparison")
     st.caption(
         f"The intervals share one {percent(result.confidence)} level. "

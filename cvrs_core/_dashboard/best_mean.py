@@ -52,7 +52,7 @@ def view(study: Study) -> None:
         ("best-mean", study, running, repr(keywords)),
         lambda: estimate_best(source, **keywords, seed=study.seed),
     )
-    card.answer(study, result)
+    card.answer(settings.answerable(study), result)
     if result.needed and not example:
         st.subheader("Run plan", anchor=False)
         second_stage.plan_panel(

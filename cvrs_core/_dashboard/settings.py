@@ -180,6 +180,11 @@ def first_runs(study: Study) -> Replications:
     return included(study, (study if delta_of(study) else study.with_settings(delta=1.0)).base_data)
 
 
+def answerable(study: Study) -> Study:
+    """For the report card on a page that needs no δ: without one, only `decide` can cost a remedy."""
+    return study if delta_of(study) else for_analysis(study, "decide", None)
+
+
 def first_stage(study: Study) -> dict[str, Any]:
     """The ``n0`` of a two-stage method on this study, whichever method is in use."""
     if "n0" in study.settings or not isinstance(study.source, Replications):
@@ -234,7 +239,8 @@ def ask_for_first_stage(study: Study) -> None:
 def ready(study: Study) -> None:
     """What a page that plans or selects does first."""
     ask_for_missing(study)
-    if study.changes and _has_own_plan(study):
+    # Showing a paper's method does not undo a plan of `decide`; the result's caveat speaks of its added runs.
+    if study.changes and not study.changes[0].startswith("method was decide"):
         consequence = (
             "Choosing settings after seeing the added runs voids the guarantee."
             if study.extended
@@ -252,13 +258,8 @@ def selection(study: Study) -> Selection:
     return study.result
 
 
-def _has_own_plan(study: Study) -> bool:
-    """A plan of `decide` has no settings to restore here; the result's caveat speaks of its added runs."""
-    return study.as_planned().method.analysis == "select"
-
-
 def offer_plan_settings(study: Study, key: str = "restore") -> None:
-    if study.as_planned() is not study and _has_own_plan(study):
+    if study.as_planned() is not study:
         st.button("Restore the plan's settings", key=key, on_click=lambda: state.store(study.as_planned()))
 
 
