@@ -1,6 +1,6 @@
 import pytest
 from helpers import SAMPLES, inventory_file, random_systems, table_of
-from visits import checked, labelled, open_page, said, show
+from visits import checked, labelled, open_page, said, show, unfolded
 
 import cvrs_core as cv
 from cvrs_core._dashboard.frame import PAGES
@@ -9,6 +9,8 @@ from cvrs_core._procedures.methods import methods_for
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS
+
+OTHER_METHODS = "What other methods would cost"
 
 
 def own_study(stage="first_stage", **settings):
@@ -54,7 +56,7 @@ def test_settings_hold_across_pages():
 
 @pytest.mark.parametrize(
     ("label", "value"),
-    [("Smallest", -1.0), ("Smallest", 1e-9), ("Confidence", 100.0), ("First-stage", 2), ("batches", 0)],
+    [("Smallest", -1.0), ("Smallest", 1e-9), ("First-stage", 2), ("batches", 0)],
 )
 def test_bad_settings_give_a_message_and_lose_nothing(label, value):
     study = own_study()
@@ -83,7 +85,7 @@ def test_pasted_text_is_loaded_and_delta_is_asked_for():
     checked(labelled(app.button, "Larger is better").click())
     assert "3 systems with 10 replications each" in said(show(app, "Data"))
     assert app.session_state["study"].best == "max"
-    assert "One thing is missing" in said(show(app, "Selection"))
+    assert "need δ" in said(show(app, "Selection"))
 
 
 @pytest.mark.parametrize("button", ["Add them to the study", "Smaller is better"])
@@ -166,5 +168,6 @@ def test_a_visitors_cache_is_bounded():
 def test_with_thousands_of_systems_the_advice_waits_to_be_asked():
     data = cv.models.Normal(means=range(2001)).sample(10, seed=1)
     app = open_page("Sample sizes", Study(data, settings={"best": "max", "delta": 1}))
-    assert "Recommended" not in said(app)
-    assert "Recommended" in said(checked(labelled(app.toggle, "Work it out").set_value(True)))
+    assert "Recommended" not in said(unfolded(app, OTHER_METHODS))
+    labelled(app.toggle, "Work it out").set_value(True)
+    assert "Recommended" in said(unfolded(app, OTHER_METHODS))

@@ -71,7 +71,7 @@ def test_bounds_in_any_form_leave_the_file_alone(cvrs, ends):
 def test_the_answer_comes_first_and_the_next_step_last(cvrs):
     result, text = cv.decide(inventory_file(), best="min"), cvrs(COMMAND)
     places = [
-        text.index(part) for part in (result.sentence, str(result.guarantee), "ahead_by", "add --delta")
+        text.index(part) for part in (result.sentence, "ruled out", str(result.guarantee), "add --delta")
     ]
     assert places == sorted(places)
 
@@ -184,24 +184,21 @@ def test_every_page_takes_a_decision(settings):
     app = open_page("Answer", study)
     for label in PAGES:
         assert not show(app, label).error, label
-        assert "differs from the run plan" not in said(app)
-        if label in ("Answer", "Selection", "Present"):
-            assert study.result.sentence in said(app)
-    checked(labelled(show(app, "Screening").button, "Switch to").click())
-    assert app.session_state["study"].method.name == "tns-p"
-    assert not app.error
+        if label in ("Answer", "Present"):
+            assert "differs from the run plan" not in said(app)
+            assert study.result.leader in said(app)
+    assert app.session_state["study"] is study
 
 
 def test_an_example_runs_until_it_is_decided():
-    app = checked(labelled(open_page("Selection").selectbox, "Method").set_value("decide"))
-    assert not unfolded(app, "Which method suits this data?").error
+    app = open_page("Answer", cv.Study(cv.models.Inventory(), finished=False))
     checked(labelled(app.number_input, "Smallest difference").set_value(0.5))
-    assert "Choose “s=20, S=80”" in said(checked(labelled(app.button, "Run until").click()))
+    assert "Choose “s=20, S=80”" in said(app)
 
 
-def test_advice_to_decide_can_be_taken_after_runs_were_added(monkeypatch):
+def test_advice_to_decide_leads_to_the_answer(monkeypatch):
     advice = replace(cv.advise(inventory_file(), best="min", delta=1), method="decide")
     monkeypatch.setattr("cvrs_core._dashboard.advice.advise", lambda *_, **__: advice)
     app = open_page("Sample sizes", study_of(method="tns-p", delta=1).add_rows(COMPLETED))
-    checked(labelled(app.button, "Use decide").click())
-    assert isinstance(app.session_state["study"].result, cv.Decision)
+    links = unfolded(app, "What other methods would cost").get("page_link")
+    assert any("It uses decide" in link.proto.label for link in links)

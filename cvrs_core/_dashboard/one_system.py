@@ -4,7 +4,7 @@ import streamlit as st
 
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._base.mappings import only
-from cvrs_core._dashboard import question, show, state
+from cvrs_core._dashboard import question, settings, show, state
 from cvrs_core._dashboard.second_stage import plan_panel, rows_added, rows_uploader
 from cvrs_core._studies.questions import width_of, with_width
 from cvrs_core._studies.study import Study
@@ -26,7 +26,7 @@ def precision_form(study: Study) -> None:
         help="How closely you want to know the mean, in the output's units.",
         **state.synced("question-precision", _half_width(study), keep),
     )
-    question.confidence_input(study)
+    settings.confidence_input(study, "question")
 
 
 def _half_width(study: Study) -> float | None:

@@ -10,6 +10,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import AtLeast, AtMost, Limit, limits_from
 from cvrs_core._base.text import exact
 from cvrs_core._dashboard import show, state
+from cvrs_core._dashboard.settings import confidence_input
 from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.questions import (
     delta_of,
@@ -76,20 +77,6 @@ def question_form(study: Study) -> None:
     with show.folded("More options") as unfolded:
         if unfolded:
             _more_options(study)
-
-
-def confidence_input(study: Study) -> None:
-    st.number_input(
-        "Confidence (%)",
-        step=1.0,
-        format="%g",
-        help="How often the answer must be right if the whole study were repeated many times.",
-        **_bound(
-            "confidence",
-            round(100 * study.settings.get("confidence", 0.95), 8),
-            lambda level: None if level is None else round(level / 100, 10),
-        ),
-    )
 
 
 def _bound(name: str, value: object, stored: Callable[[Any], Any] = lambda value: value) -> dict[str, Any]:
@@ -171,7 +158,7 @@ def _range(ends: list[float | None]) -> tuple[float, float] | None:
 
 def _more_options(study: Study) -> None:
     settings, budget = study.settings, study.settings.get("budget")
-    confidence_input(study)
+    confidence_input(study, "question")
     st.number_input("How many to shortlist", step=1, **_bound("top", settings.get("top", 1)))
     cap = EXAMPLE_BUDGET if isinstance(study.source, Model) else None
     st.number_input(

@@ -35,18 +35,6 @@ def second_stage(study: Study) -> None:
     if result.over_budget:
         place = "Expert options" if selects else "More options"
         st.caption(f"To go on, raise the budget under {place}, or accept a larger difference that matters.")
-    elif (
-        selects
-        and [caveat.code for caveat in result.guarantee.caveats] == ["shared-numbers"]
-        and result.data.crn
-        and not study.extended
-    ):
-        st.button(
-            "For a proved guarantee, switch to the method “Look at any time”",
-            type="tertiary",
-            icon=":material/verified:",
-            on_click=lambda: state.change(method="anytime"),
-        )
     if isinstance(study.source, Model):
         label = "Run the race" if study.method.sequential else "Run the second stage"
         if selects and not result.over_budget and st.button(label, type="primary"):
