@@ -182,11 +182,11 @@ def test_the_lab_runs_it_beside_other_methods(cvrs):
 def test_every_page_takes_a_decision(settings):
     study = study_of(**settings).add_rows(COMPLETED)
     app = open_page("Answer", study)
+    for label in ("Answer", "Present"):
+        assert "differs from the run plan" not in said(show(app, label))
+        assert study.result.leader in said(app)
     for label in PAGES:
         assert not show(app, label).error, label
-        if label in ("Answer", "Present"):
-            assert "differs from the run plan" not in said(app)
-            assert study.result.leader in said(app)
     assert app.session_state["study"] is study
 
 
