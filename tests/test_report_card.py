@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import random_systems, table_of
+from visits import checked, labelled, open_page, said, unfolded
 
 import cvrs_core as cv
 from cvrs_core._analyses.diagnose import diagnosis_of
@@ -71,3 +72,25 @@ def test_a_remedy_removes_its_problem_and_states_a_cost(data, settings, label, c
         assert remedy.cost(study).startswith("about")
     else:
         assert remedy.cost(study) == f"{sum(after.needed.values()):,} more runs"
+
+
+def test_a_range_given_in_the_card_is_checked_and_then_used():
+    study = cv.Study(table_of(np.exp(2 * NOISE)), settings={"best": "max", "method": "decide"})
+    app = unfolded(open_page("Answer", study), f"Report card: {card_of(study.result).summary}")
+    for high in (1, 1e4):
+        app.number_input(key="range-low").set_value(0)
+        app.number_input(key="range-high").set_value(high)
+        unfolded(app, f"Report card: {card_of(study.result).summary}")
+        assert ("outside the bounds" in said(app)) == (high == 1)
+    labelled(app.button, "Use this range").click()
+    unfolded(app, f"Report card: {card_of(study.result).summary}")
+    assert app.session_state["study"].result.bound == "betting"
+
+
+def test_a_button_declares_common_random_numbers_and_keeps_the_question():
+    app = open_page(
+        "Selection", cv.Study(table_of(NOISE + 3 * NOISE[0]), settings={"best": "max", "delta": 1})
+    )
+    checked(labelled(app.button, "Declare common").click())
+    study = app.session_state["study"]
+    assert study.source.crn and study.settings["delta"] == 1 and "declared independent" not in said(app)

@@ -4,7 +4,7 @@ import re
 
 import openpyxl
 import pandas as pd
-from driving import download, go, press, upload, visit
+from driving import download, enter, go, press, upload, visit
 from helpers import SAMPLES
 from playwright.sync_api import expect
 from pptx import Presentation
@@ -39,7 +39,9 @@ def test_a_remedy_is_one_click(page, server, tmp_path):
     visit(page, f"{server}/Data")
     upload(page, tmp_path / "runs.csv")
     press(page, "Smaller is better")
-    go(page, "Screening")
+    expect(page.locator("h1")).to_have_text("Which has the lowest cost?")
+    enter(page, "Smallest difference", 1)
+    go(page, "Selection")
     expect(page.get_by_text("declared independent")).to_be_visible()
     press(page, "Declare common random numbers")
     expect(page.get_by_text("declared independent")).to_have_count(0)
