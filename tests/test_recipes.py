@@ -21,7 +21,6 @@ RESULT_PAGES = [
     "Sample sizes",
     "Diagnostics",
     "Selection",
-    "Present",
     "Compare",
     "Best mean",
 ]
