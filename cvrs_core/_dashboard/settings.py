@@ -21,7 +21,7 @@ from cvrs_core._procedures.options import ALPHA_SPLIT, Option
 from cvrs_core._procedures.tns import PAIRED_SCREEN
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.selection import Selection
-from cvrs_core._studies.questions import delta_of, for_analysis
+from cvrs_core._studies.questions import delta_of, for_analysis, planned_by_decide
 from cvrs_core._studies.study import Study
 
 DELTA_LABEL, DELTA_HELP = SETTINGS["delta"].kind.help, SETTINGS["delta"].help
@@ -240,7 +240,7 @@ def ready(study: Study) -> None:
     """What a page that plans or selects does first."""
     ask_for_missing(study)
     # Showing a paper's method does not undo a plan of `decide`; the result's caveat speaks of its added runs.
-    if study.changes and not study.changes[0].startswith("method was decide"):
+    if study.changes and not planned_by_decide(study):
         consequence = (
             "Choosing settings after seeing the added runs voids the guarantee."
             if study.extended

@@ -89,6 +89,10 @@ def make_chart(
     notes = []
     if any(panels[0].intervals):
         notes.append(f"Lines: each system's own {percent(confidence)} interval")
+        lower, upper = (objective.table[end].to_numpy() for end in ("lower", "upper"))
+        overlaps = (lower < upper[loss.argmin()]) & (upper > lower[loss.argmin()])
+        if len(measures) == 1 and (overlaps & ~leads & ~contends).any():
+            notes.append("Lines may overlap: systems are compared run by run")
     if any(any(panel.intervals) for panel in panels[1:]):
         notes.append("Lines at a limit: the bounds that it is judged by")
     if runs is not None:

@@ -162,6 +162,11 @@ def race_rounds(study: Study) -> Iterator[Selection]:
         yield selection_from(job, table_used(job, model, sample, outcome, seed), outcome, seed)
 
 
+def planned_by_decide(study: Study) -> bool:
+    """Such a plan has no first stage."""
+    return study._plan is not None and not study._plan.first_stage
+
+
 def uploads_of(study: Study) -> tuple[Upload, ...]:
     """The parsed files that its rows came from, in the order in which they were added."""
     return study.source._origin if isinstance(study.source, Replications) else ()

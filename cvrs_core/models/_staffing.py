@@ -26,9 +26,9 @@ class Staffing(Model):
 
     title = "Warehouse staffing"
     story = (
-        "Orders arrive during a shift and wait for a picker. Which is the cheapest plan that keeps the "
-        "average wait under five minutes? The control is the pooled wait: what the same orders would wait "
-        "if all the pickers worked as one, on one order at a time. Its true mean is known."
+        "Orders arrive during a shift and wait for a picker. Which plan gives the shortest wait, and "
+        "which is the cheapest that keeps it under five minutes? The control is the pooled wait: what the same "
+        "orders would wait if all the pickers worked as one, on one order at a time. Its true mean is known."
     )
     _delta = 0.5
     _headers = ("plan", "replication")
