@@ -26,7 +26,7 @@ def versus_baseline(
     lower, upper = (low[0], bounds.upper[0])[::sign]
     ends = {"difference": bounds.estimate[0], "lower": lower, "upper": upper}
     columns = {name: np.insert(sign * values + 0.0, place, 0) for name, values in ends.items()}
-    base = abs(output.fit.estimate[0, place]) or np.nan
+    base = abs(output.estimate[0, place]) or np.nan
     for name, end in zip(("percent", "percent_lower", "percent_upper"), ends, strict=True):
         columns[name] = 100 * columns[end] / base
     n = np.insert(bounds.n[0], place, output.sample.counts[0, place]) * batch

@@ -201,7 +201,7 @@ def _notes(job: Job, name: str, output: Output) -> list[str]:
 
 
 def _why_not_the_best_looking(job: Job, found: Certificate) -> list[str]:
-    estimate, leader, systems = found.output.fit.estimate[0], int(found.leaders[0, 0]), job.options.systems
+    estimate, leader, systems = found.output.estimate[0], int(found.leaders[0, 0]), job.options.systems
     rival = int(estimate.argmax())
     if estimate[rival] == estimate[leader]:
         return []

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cvrs_core._analyses.automatic import with_sources
 from cvrs_core._analyses.job import Job
 from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._replications.sample import Sample
@@ -52,11 +53,12 @@ def table_used(job: Job, source: Source, sample: Sample, outcome: Outcome, seed:
     )
 
 
-def run(job: Job, seed: int | None, execution: Execution) -> tuple[Replications, Outcome, int | None]:
-    """The data, the rule's answer to it, and the seed if a model produced it."""
+def run(job: Job, seed: int | None, execution: Execution) -> tuple[Job, Replications, Outcome, int | None]:
+    """The job as it ran, the data, the rule's answer to it, and the seed if a model produced it."""
     if isinstance(job.source, Replications):
         execution.refuse_checkpoint()
-        return job.source, job.apply(job.source._sample), None
+        return job, job.source, job.apply(job.source._sample), None
     with running(job.source, seed, execution) as (source, seed):
+        job, source = with_sources(job, source, seed)
         sample, outcome = drive(job, source, seed)
-    return table_used(job, source, sample, outcome, seed), outcome, seed
+    return job, table_used(job, source, sample, outcome, seed), outcome, seed

@@ -46,6 +46,8 @@ class Job:
     notes: tuple[str, ...]
     settings: dict[str, Any]
     """Keywords that repeat the analysis, with the defaults that depend on the data filled in."""
+    pilot: int = 0
+    """The runs that went into choosing controls."""
 
     @property
     def sign(self) -> int:
@@ -143,6 +145,7 @@ def make_job(
         numbers=numbers,
         limited=_limited(source, chosen.get("limits"), used, batch),
         output=source.output,
+        controls=tuple(source.controls[place] for place in used),
         spend=whole and budget is not None and not amount,
         width=settings.get("width", 0.0),
         chosen=chosen,

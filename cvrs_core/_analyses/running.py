@@ -17,4 +17,4 @@ def analyse(
     """The job, the data, the rule's answer to it, and the seed if a model produced it."""
     execution = {name: keywords.pop(name, None) for name in RUNNING}
     job = make_job(analysis, source, **keywords)
-    return job, *run(job, execution.pop("seed"), Execution(**execution))
+    return run(job, execution.pop("seed"), Execution(**execution))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvrs_core._analyses.automatic import source_fields
 from cvrs_core._analyses.job import Job
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import InputError
@@ -30,6 +31,7 @@ def common_fields(job: Job, data: Replications, outcome: Outcome, seed: int | No
         "constants": {name: _constant(value, data.systems) for name, value in outcome.constants.items()},
         "settings": job.settings,
         "seed": seed,
+        **source_fields(job, data, outcome.estimate[0]),
         "replications": int(_used(job, data, outcome).sum()),
         "notes": (*job.notes, *_notes(job, data, outcome)),
     }

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvrs_core._analyses.automatic import with_sources
 from cvrs_core._analyses.driver import drive
 from cvrs_core._analyses.job import Job, make_job
 from cvrs_core._analyses.narrowing import narrowed
@@ -69,6 +70,7 @@ def evaluations(
         make_job(analysis, model, method=method, **settings),
         checks.whole("trials", trials, 1, MAX_TRIALS),
     )
+    job, model = with_sources(job, model, seed)
     tally, size = _Tally(), _FIRST_CHUNK
     rows = max(int(job.options.n0.sum()) * job.batch, job.options.k**2 // 4)
     while tally.trials < trials:

@@ -23,7 +23,7 @@ def score(job: Job, outcome: Outcome, available: Ints, truths: dict[str, Floats]
     if isinstance(outcome, Decided):
         decided = decided | ~outcome.kept.any(axis=1) | (not job.options.delta)
     scores: Scores = {
-        "replications": used.sum(axis=1),
+        "replications": used.sum(axis=1) + job.pilot,
         "decided": decided,
         "second_stage": further.mean(axis=1),
         "each_replications": used,

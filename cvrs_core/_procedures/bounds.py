@@ -1,8 +1,9 @@
 """Upper bounds on means and on differences that hold at every sample size at once. See docs/decide.md."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -55,6 +56,15 @@ class Bounds:
         )
 
 
+class Hedge(NamedTuple):
+    """For controls that may not help: each bound is the lower of one with them and one without."""
+
+    sure: list[int]
+    """The controls that both use."""
+    share: float
+    """Of the bound's error, for the one with all controls."""
+
+
 @dataclass(frozen=True, eq=False)
 class Output:
     """One output's rows, and the kind of bound that they get in each trial."""
@@ -66,6 +76,7 @@ class Output:
     sign: int = 1
     """−1 if the sample is the user's output negated."""
     numbers: Ints | None = None
+    hedge: Hedge | None = None
 
     @cached_property
     def _extremes(self) -> tuple[Floats, Floats]:
@@ -133,8 +144,38 @@ class Output:
         usable = ~self.betting[:, None] & (self.sample.counts > controls + MIN_DF)
         return fit_systems(self.sample, [usable] * controls)
 
+    @cached_property
+    def _hedged(self) -> tuple[Self, Self]:
+        assert self.hedge is not None
+        return replace(self, hedge=None), replace(
+            self, hedge=None, sample=self.sample.with_controls(self.hedge.sure)
+        )
+
+    @cached_property
+    def estimate(self) -> Floats:
+        """Optional controls count once there are rows enough for them."""
+        if self.hedge is None:
+            return self.fit.estimate
+        enough = self.sample.counts >= 5 + 3 * len(self.sample.known_means)
+        return np.where(enough, *(output.fit.estimate for output in self._hedged))
+
+    def _lower_of_two(self, bound: Callable[..., Bounds], error: float, show: Working | None) -> Bounds:
+        assert self.hedge is not None
+        errors = self.hedge.share * error, (1 - self.hedge.share) * error
+        full, bare = map(bound, self._hedged, errors)
+        helps = full.upper < bare.upper
+        if show:
+            which = 0 if show.at(helps.reshape(1, -1)) else 1
+            names = [show.controls[place] for place in self.hedge.sure] if which else show.controls
+            note = f"The bound {('with', 'without')[which]} the optional controls is the lower, and has this part."
+            show.add("Risk for this bound", "ε", errors[which], note=note)
+            bound(self._hedged[which], errors[which], replace(show, controls=names))
+        return full.map(partial(np.where, helps), bare)
+
     def means(self, error: float, show: Working | None = None) -> Bounds:
         """(trials, systems): a bound on each system's own mean."""
+        if self.hedge:
+            return self._lower_of_two(Output.means, error, show)
         trial = np.indices(self.sample.counts.shape)[0]
         least = np.maximum(self._least, (len(self.sample.known_means) + MIN_DF + 1) * ~self.betting[trial])
         if show:
@@ -161,6 +202,10 @@ class Output:
 
     def leads(self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None) -> Bounds:
         """A bound on the mean of each of ``own`` less its ``rival``'s. The three arrays broadcast."""
+        if self.hedge:
+            return self._lower_of_two(
+                lambda output, *more: output.leads(trial, own, rival, *more), error, show
+            )
         shape, k = np.broadcast_shapes(trial.shape, own.shape, rival.shape), self.sample.counts.shape[1]
         trial, own, rival = (np.broadcast_to(places, shape).reshape(1, -1) for places in (trial, own, rival))
         series, spare, spare_of_rival = differences(

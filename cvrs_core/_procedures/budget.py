@@ -36,7 +36,7 @@ class _Level:
 def best_use(found: Certificate, runs: Ints) -> Ints:
     """(trials, systems): ``runs`` in all, where they are likeliest to change the answer; none if it is certain."""
     # A leader's early luck stays in the rows that it shares with a paused rival, so their own estimates count too.
-    estimate, trials = found.output.fit.estimate, np.arange(len(runs))[:, None]
+    estimate, trials = found.output.estimate, np.arange(len(runs))[:, None]
     apart = estimate[trials, found.rivals][:, None] - estimate[trials, found.leaders][..., None]
     found = replace(found, leads=replace(found.leads, estimate=np.maximum(found.leads.estimate, apart)))
     exact = np.full(len(runs), 1e-200)

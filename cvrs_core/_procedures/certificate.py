@@ -38,7 +38,7 @@ class Certificate:
     @classmethod
     def shortlist(cls, output: Output, error: float, m: int) -> Self:
         """It rests on the m(k − m) bounds of the truly best m systems against the others."""
-        return cls.for_leaders(output, error, np.argsort(-output.fit.estimate, axis=1, kind="stable")[:, :m])
+        return cls.for_leaders(output, error, np.argsort(-output.estimate, axis=1, kind="stable")[:, :m])
 
     @property
     def rivals(self) -> Ints:
@@ -68,7 +68,7 @@ class Certificate:
 
 def the_best(output: Output, error: float) -> Certificate:
     """It rests on the truly best system's k − 1 bounds alone, so any number of leaders may be tried."""
-    estimate, counts = output.fit.estimate, output.sample.counts
+    estimate, counts = output.estimate, output.sample.counts
     found = Certificate.shortlist(output, error, 1)
     tried = np.arange(counts.shape[1]) == found.leaders
     # A system with few rows may only look best, and a pair's shared rows may tell another story.

@@ -13,7 +13,7 @@ from cvrs_core._base.limits import MAX_MAGNITUDE, MAX_SYSTEMS
 from cvrs_core._base.parameters import Choice, Name, Names, Number, Range
 from cvrs_core._base.requirements import Limit, Limits, limits_from
 from cvrs_core._base.text import exact, quote
-from cvrs_core._procedures.bounds import Bounds, Output
+from cvrs_core._procedures.bounds import Bounds, Hedge, Output
 from cvrs_core._procedures.budget import best_use, scaled
 from cvrs_core._procedures.certificate import Certificate, others_than, the_best
 from cvrs_core._procedures.forecast import Pace
@@ -50,6 +50,12 @@ BASELINE: Option[str | None] = Option(
 )
 TOP = Option("top", 1, Number("How many to choose", 1, MAX_SYSTEMS), "The length of a shortlist of the best.")
 EXCLUDE = Option("exclude", None, Names("Leave out"), "Systems to leave out of the question.")
+OPTIONAL_CONTROLS: Option[list[str] | None] = Option(
+    "optional_controls",
+    None,
+    Names("Optional controls"),
+    "Controls that may not help. Each bound is made with and without them, for a share of its risk each.",
+)
 
 STEPS = Pace(share=0.3, luck=0, least=0.02, most=0.2)
 """For a model, where a look costs next to nothing."""
@@ -88,7 +94,10 @@ def checked_output(
         )
         raise InputError(f"Run {number:,} of {quote(options.systems[place % options.k])} gave {fault}.")
     declared = (min(sign * low, sign * high), max(sign * low, sign * high)) if bounds else None
-    return Output(sample, declared, assume == "normal", sign, numbers)
+    optional = options[OPTIONAL_CONTROLS] or ()
+    sure = [place for place, control in enumerate(options.controls) if control not in optional]
+    hedge = Hedge(sure, 0.25 if options.crn else 0.7) if len(sure) < len(options.controls) else None
+    return Output(sample, declared, assume == "normal", sign, numbers, hedge)
 
 
 def _limited(name: str, limit: Limit, sample: Sample, options: Options) -> Output:
@@ -189,7 +198,7 @@ class Looks:
         options, first = self.options, not self.used.any()
         self.used[trials] = used = self.wanted[trials]
         found = self.certificate = self._certify(sample.of_trials(trials, used))
-        self.estimate[trials], self.kept[trials] = found.output.fit.estimate, ~found.out
+        self.estimate[trials], self.kept[trials] = found.output.estimate, ~found.out
         self.leaders[trials], self.worst_gap[trials] = found.leaders, found.worst_gap
         if first and options.relative:
             self.delta *= np.abs(pick(self.estimate, self.leaders[:, 0]))
@@ -265,5 +274,5 @@ DECIDE = Method(
     paired=True,
     sequential=True,
     needs=None,
-    takes=(OUTPUT, LIMITS, BASELINE, TOP, EXCLUDE, ASSUME, BOUNDS),
+    takes=(OUTPUT, LIMITS, BASELINE, TOP, EXCLUDE, ASSUME, BOUNDS, OPTIONAL_CONTROLS),
 )

@@ -59,6 +59,7 @@ class Options:
     limited: Mapping[str, tuple[Sample, Ints | None]] = field(default_factory=dict)
     """A table's limited outputs, each with its own rows and their numbers."""
     output: str = ""
+    controls: tuple[str, ...] = ()
     spend: bool = False
     """Whether the budget is there to be used up."""
     width: float = 0.0

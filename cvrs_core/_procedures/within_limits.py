@@ -129,7 +129,5 @@ def _best_of(output: Output, standings: list[Standing], *, sure: bool) -> Ints:
     )
     top = merit.max(axis=1, keepdims=True)
     return np.asarray(
-        np.where(merit == top, np.where(top > 1, output.fit.estimate, -excess), -np.inf).argmax(axis=1)[
-            :, None
-        ]
+        np.where(merit == top, np.where(top > 1, output.estimate, -excess), -np.inf).argmax(axis=1)[:, None]
     )

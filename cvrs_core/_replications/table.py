@@ -48,6 +48,8 @@ class Replications:
     _origin: tuple[Any, ...] = ()
     """The parsed uploads that the rows came from, kept so that other columns can be chosen."""
     _made: Made | None = None
+    _luck: Mapping[str, Any] | None = None
+    """A simulator's recorded sums, by source, for its rows as they were made."""
     _parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """A simulator's, by name and then system. A file's are in its reading."""
     _excluded: tuple[str, ...] = ()

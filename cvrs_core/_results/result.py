@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base import checks
-from cvrs_core._base.text import exact, number, percent
+from cvrs_core._base.text import exact, listing, number, percent
 from cvrs_core._procedures.guarantee import Caveat, Guarantee
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._replications.table import Replications
@@ -83,6 +83,11 @@ class ProcedureResult(Result):
     replications: int
     """The total that the answer rests on."""
     notes: tuple[str, ...]
+    sources: pd.DataFrame | None = None
+    """With ``controls="auto"``: each source, the share of the noise that it explains, and if it was used."""
+    runs_saved: int | None = None
+    """About how many runs their controls saved, less the ``pilot_runs`` that went into choosing them."""
+    pilot_runs: int = 0
     _doubted: bool = False
     """Whether the guarantee was withdrawn for a reason that the data and settings do not show."""
 
@@ -106,6 +111,21 @@ class ProcedureResult(Result):
         from cvrs_core._plots.standing import Standing
 
         return Standing(table, self.data.output, self.data.unit, self.best, sum(self.data.counts.values()))
+
+    @property
+    def about_sources(self) -> str:
+        """Which sources of randomness explain the noise, and what that saved; empty without ``controls="auto"``."""
+        if self.sources is None:
+            return ""
+        strong = self.sources[self.sources["explains"] >= 0.05].head(3).to_dict("records")
+        shares = listing(f"{row['source']} explains {row['explains']:.0%}" for row in strong)
+        saved = (
+            f"saved about {number(self.runs_saved or 0, 2)} runs"
+            if (self.runs_saved or 0) > 0
+            else "saved no runs"
+        )
+        pilot = f", counting {self.pilot_runs} pilot runs" * bool(self.pilot_runs)
+        return f"Of the noise, {shares or 'no one source explains much'}. As controls, the sources {saved}{pilot}."
 
     def _unproved(self, caveat: Caveat) -> Self:
         """The same answer without the claim of a proof."""
@@ -138,6 +158,7 @@ class ProcedureResult(Result):
         return [
             str(self.guarantee),
             *self.notes,
+            *filter(None, [self.about_sources]),
             f"Method: {METHODS[self.method].label}; {exact(self.replications)} replications used{seed}.",
             f"Constants: {', '.join(shared) or 'they differ by system'}.",
         ]

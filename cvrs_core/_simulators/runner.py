@@ -16,6 +16,7 @@ from cvrs_core._base.text import count, listing, quote
 from cvrs_core._simulators.checkpoint import Checkpoint
 from cvrs_core._simulators.processes import Processes
 from cvrs_core._simulators.worker import (
+    PILOT,
     PLACE_COLUMNS,
     Address,
     Failure,
@@ -168,7 +169,8 @@ class Runner:
 
 def _describe(addresses: list[Address], seed: int) -> str:
     runs = [
-        f"replication {number} of system {quote(system)}{f' in trial {trial + 1}' if trial else ''}"
+        f"replication {number} of system {quote(system)}"
+        + (" in the pilot" if trial == PILOT else f" in trial {trial + 1}" * bool(trial))
         for trial, system, number in addresses
     ]
     return f"{listing(runs, 20)}, with seed {seed}"

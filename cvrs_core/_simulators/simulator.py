@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import fields, is_dataclass, replace
 from functools import partial
@@ -16,14 +16,17 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
 from cvrs_core._reading.known_means import stated_means
 from cvrs_core._replications.sample import Sample
-from cvrs_core._replications.table import Replications
+from cvrs_core._replications.table import Replications, per_system
+from cvrs_core._simulators.recording import LUCK
 from cvrs_core._simulators.runner import Runner, started
-from cvrs_core._simulators.worker import Address, Task
+from cvrs_core._simulators.sources import chosen_sources
+from cvrs_core._simulators.worker import Address, Result, Task
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request, checked_seed, system_key
 
 _MOST_RUNS_AT_ONCE = 2_000_000
 _RUNS_AHEAD_PER_WORKER = 12
+_ROWS_FOR_EACH_SOURCE = 5
 
 
 def checked_timeout(timeout: object) -> float | None:
@@ -53,27 +56,38 @@ class Simulator(Source):
     name to its parameters. ``controls`` maps each control to its known mean, one value or one by system.
     With ``crn``, replication j of every system gets the same ``rng``. ``true_means`` lets the lab score it:
     a number for each system, or a mapping by output.
+    ``controls="auto"`` gives each place that draws its own stream and a control; add your own as
+    ``["auto", {...}]``.
     Further numbers in the mapping are kept as outputs. A run that takes over ``timeout`` seconds fails.
     """
 
     _rows_at_once = 2000
+    _auto = False
+    _sources: tuple[str, ...] = ()
+    """The recorded sums that serve as further controls."""
 
     def __init__(
         self,
         run: Callable[[Any, np.random.Generator], Any],
         *,
         systems: Mapping[Any, Any],
-        controls: Mapping[str, float | Mapping[str, float | None]] | None = None,
+        controls: Any = None,
         crn: bool = False,
         output: str = "output",
         true_means: Mapping[str, Any] | None = None,
         timeout: float | None = None,
     ) -> None:
+        if isinstance(controls, str | list | tuple) and "auto" in (
+            [controls] if isinstance(controls, str) else controls
+        ):
+            declared = [] if isinstance(controls, str) else [part for part in controls if part != "auto"]
+            self._auto, controls = True, declared[0] if len(declared) == 1 else declared or None
         if not callable(run):
             raise InputError(f"run is {run!r}. Give a function of (parameters, rng).")
         if not isinstance(systems, Mapping) or not systems or not isinstance(controls or {}, Mapping):
             raise InputError(
-                "Give systems as a mapping from name to parameters, and controls from name to known mean."
+                'Give systems as a mapping from name to parameters, and controls as "auto", a mapping from '
+                "name to known mean, or a list of both."
             )
         self._run, self._parameters = run, {str(name): value for name, value in systems.items()}
         self._controls = tuple(map(str, controls or {}))
@@ -130,12 +144,17 @@ class Simulator(Source):
 
     def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
         """With the systems' parameters. Excluded systems have no rows, but may still be named."""
-        data = super()._as_table(sample, seed, driven=driven)
+        luck = {
+            name: np.nan_to_num(values) for name, values in sample.others.items() if name.startswith(LUCK)
+        }
+        others = {name: values for name, values in sample.others.items() if name not in luck}
+        data = super()._as_table(replace(sample, others=others), seed, driven=driven)
+        left_out = [np.pad(means, (0, len(self._sources))) for means in self._left_out.values()]
         runs = replace(
             data._runs,
             systems=(*self.systems, *self._left_out),
             counts=np.pad(data._runs.counts, (0, len(self._left_out))),
-            known_means=np.column_stack([data._runs.known_means, *self._left_out.values()]),
+            known_means=np.column_stack([data._runs.known_means, *left_out]),
         )
         own = {system: _scalars(given) for system, given in self._parameters.items()}
         columns = {
@@ -143,7 +162,7 @@ class Simulator(Source):
             for name in dict.fromkeys(name for values in own.values() for name in values)
         }
         differing = {name: column for name, column in columns.items() if len(set(column.values())) > 1}
-        return replace(data, _runs=runs, _parameters=differing)
+        return replace(data, _runs=runs, _parameters=differing, _luck=luck)
 
     def _complete(self, what: str, column: str, stated: object) -> Floats:
         if isinstance(stated, Mapping) and (missing := set(self.systems) - set(map(str, stated))):
@@ -156,13 +175,36 @@ class Simulator(Source):
 
     @property
     def controls(self) -> tuple[str, ...]:
-        return self._controls
+        return (*self._controls, *self._sources)
 
     def replicate(self, system: str, replication: int, *, seed: int, trial: int = 1) -> Any:
         """Call ``run`` just as a study with this seed does, so that a failure can be debugged."""
         checks.choice("system", system, self.systems)
         trial, replication = checks.whole("trial", trial, 1), checks.whole("replication", replication, 1)
-        return self._task(checked_seed(seed), (trial - 1, system, replication)).call()
+        task = self._task(checked_seed(seed), (trial - 1, system, replication))
+        return task.call(task.generator())
+
+    def sample(self, n: int | Mapping[str, int], *, seed: int | None = None) -> Replications:
+        if not self._auto:
+            return super().sample(n, seed=seed)
+        seed, counts = checked_seed(seed), per_system("n", n, self.systems)
+        with started(None, None, self.timeout) as runner:
+            bound = copy.copy(self)
+            bound._runner = runner
+            most = int(counts.min()) // _ROWS_FOR_EACH_SOURCE
+            first = [
+                (0, s, j + 1)
+                for s, rows in zip(self.systems, counts.tolist(), strict=True)
+                for j in range(rows)
+            ]
+            bound._sources = chosen_sources(
+                partial(bound._results, seed), first, self.systems, most, every=True
+            )[0]
+            return Source.sample(bound, n, seed=seed)
+
+    def _results(self, seed: int, needed: list[Address], ahead: Iterable[Address] = ()) -> list[Result]:
+        with nullcontext(self._runner) if self._runner else started(None, None, self.timeout) as runner:
+            return runner.run(needed, iter(ahead), partial(self._task, seed))
 
     @property
     def _common(self) -> bool:
@@ -170,7 +212,7 @@ class Simulator(Source):
 
     @property
     def _known_means(self) -> Floats:
-        return np.nan_to_num(self._means)
+        return np.pad(np.nan_to_num(self._means), ((0, len(self._sources)), (0, 0)))
 
     @property
     def _truths(self) -> dict[str, Floats]:
@@ -182,8 +224,8 @@ class Simulator(Source):
         means = [[None if np.isnan(mean) else mean for mean in column] for column in self._means.T.tolist()]
         return {
             "output": self.output,
-            "controls": list(self.controls),
-            "crn": self.crn,
+            "controls": list(self._controls),
+            "crn": f"{self.crn}, with a stream for each source" if self._auto else self.crn,
             "systems": self._parameters,
             "known_means": dict(zip(self.systems, means, strict=True)),
         }
@@ -193,10 +235,17 @@ class Simulator(Source):
         return _RUNS_AHEAD_PER_WORKER * runner.workers // systems if runner and runner.runs_ahead else 0
 
     def _task(self, seed: int, address: Address) -> Task:
-        system, columns = address[1], (*self.controls, self.output)
+        system, columns = address[1], (*self._controls, self.output)
         stream = 0 if self.crn else system_key(system)
         return Task(
-            address, self._run, self._parameters[system], seed, stream, columns, self._lacking[system]
+            address,
+            self._run,
+            self._parameters[system],
+            seed,
+            stream,
+            columns,
+            self._lacking[system],
+            self._auto,
         )
 
     def _repeat(self, seed: int, address: Address) -> list[float]:
@@ -223,9 +272,11 @@ class Simulator(Source):
             for step in range(rows_ahead)
             for trial, place, start, count in segments
         )
-        with nullcontext(self._runner) if self._runner else started(None, None, self.timeout) as runner:
-            results = runner.run(needed, ahead, partial(self._task, request.seed))
+        results = self._results(request.seed, needed, ahead)
         further = dict.fromkeys(name for result in results for name in result.others)
-        return np.reshape([result.values for result in results], (total, len(self.controls) + 1)).T, {
-            name: np.array([result.others.get(name, np.nan) for result in results]) for name in further
-        }
+        values = np.reshape([result.values for result in results], (total, len(self._controls) + 1)).T
+        luck = np.reshape(
+            [[r.others.get(name, 0) for r in results] for name in self._sources], (len(self._sources), total)
+        )
+        others = {name: np.array([result.others.get(name, np.nan) for result in results]) for name in further}
+        return np.vstack([values[:-1], luck, values[-1]]), others

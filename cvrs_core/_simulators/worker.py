@@ -17,10 +17,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from cvrs_core._base.limits import MAX_MAGNITUDE
+from cvrs_core._simulators.recording import Recording, Streams
 
 PLACE_COLUMNS = ("trial", "system", "replication")
 Address = tuple[int, str, int]
 """Trial (from 0), system, and replication (from 1)."""
+PILOT = 2**31
+"""The trial whose runs choose controls, and take no part in any answer."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,15 @@ class Task:
     """The controls and then the output."""
     lacking: frozenset[str]
     """The controls that this system does not have."""
+    recorded: bool = False
+    """Whether each source of randomness has its own stream and its luck on record."""
 
-    def call(self) -> Any:
+    def generator(self) -> Streams:
         trial, _, replication = self.address
-        rng = np.random.default_rng(
-            np.random.SeedSequence(self.seed, spawn_key=(trial, replication, self.stream))
-        )
+        bits = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(trial, replication, self.stream)))
+        return (Recording if self.recorded else Streams)(bits)
+
+    def call(self, rng: Streams) -> Any:
         # A copy, or a simulator that edits its parameters would behave differently on a worker.
         return self.run(copy.deepcopy(self.parameters), rng)
 
@@ -72,7 +78,7 @@ class Failure(NamedTuple):
 
 def replicate(task: Task) -> Result | Failure:
     try:
-        returned = task.call()
+        returned = task.call(rng := task.generator())
     except (Exception, SystemExit) as error:
         *_, (frame, line) = traceback.walk_tb(error.__traceback__)
         # Code that was sent to a worker can lose its own file name.
@@ -95,6 +101,7 @@ def replicate(task: Task) -> Result | Failure:
         for name, value in values.items()
         if str(name) not in task.columns and _is_number(value) and _is_within(value, sys.float_info.max)
     }
+    others |= rng.luck() if isinstance(rng, Recording) else {}
     return Result([0.0 if name in task.lacking else float(values[name]) for name in task.columns], others)
 
 

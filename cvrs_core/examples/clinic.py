@@ -1,6 +1,6 @@
 """A walk-in clinic in SimPy: which staffing gives patients the shortest visit?
 
-cvrs select --model cvrs_core.examples.clinic:simulator --best min --delta 1 --method anytime
+cvrs decide --model cvrs_core.examples.clinic:simulator --best min --delta 1
 """
 
 from collections.abc import Generator
@@ -11,37 +11,40 @@ import simpy
 
 import cvrs_core as cv
 
-PATIENTS = 60
 MEAN_GAP, MEAN_TRIAGE, MEAN_CONSULTATION = 6.0, 5.0, 13.0
+PATIENTS = 60
 
 
 def run(staff: dict[str, int], rng: np.random.Generator) -> dict[str, float]:
-    """One day. Drawing each patient's times beforehand gives every staffing the same patients."""
-    gaps = rng.exponential(MEAN_GAP, PATIENTS)
-    triages = rng.gamma(4, MEAN_TRIAGE / 4, PATIENTS)
-    consultations = rng.gamma(4, MEAN_CONSULTATION / 4, PATIENTS)
+    """One day, with each time drawn as it is needed."""
     clinic = simpy.Environment()
     nurses, doctors = (simpy.Resource(clinic, staff[role]) for role in ("nurses", "doctors"))
     visits = []
 
-    def patient(arrival: float, *durations: float) -> Generator[simpy.Event, Any, None]:
-        yield clinic.timeout(arrival)
-        for role, duration in zip((nurses, doctors), durations, strict=True):
-            with role.request() as turn:
-                yield turn
-                yield clinic.timeout(duration)
+    def patient() -> Generator[simpy.Event, Any, None]:
+        arrival = clinic.now
+        with nurses.request() as turn:
+            yield turn
+            yield clinic.timeout(rng.gamma(4, MEAN_TRIAGE / 4))
+        with doctors.request() as turn:
+            yield turn
+            yield clinic.timeout(rng.gamma(4, MEAN_CONSULTATION / 4))
         visits.append(clinic.now - arrival)
 
-    for times in zip(gaps.cumsum(), triages, consultations, strict=True):
-        clinic.process(patient(*times))
+    def arrivals() -> Generator[simpy.Event, Any, None]:
+        for _ in range(PATIENTS):
+            yield clinic.timeout(rng.exponential(MEAN_GAP))
+            clinic.process(patient())
+
+    clinic.process(arrivals())
     clinic.run()
-    return {"visit": float(np.mean(visits)), "gap": gaps.mean(), "consultation": consultations.mean()}
+    return {"visit": float(np.mean(visits))}
 
 
 simulator = cv.Simulator(
     run,
     systems={f"nurses {n}, doctors {5 - n}": {"nurses": n, "doctors": 5 - n} for n in (1, 2, 3)},
     output="visit",
-    controls={"gap": MEAN_GAP, "consultation": MEAN_CONSULTATION},
+    controls="auto",
     crn=True,
 )

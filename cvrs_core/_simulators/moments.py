@@ -1,0 +1,73 @@
+"""The mean and variance of what a NumPy ``Generator`` method draws, from that method's own arguments."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+_gamma = np.vectorize(math.gamma, otypes=[float])
+
+
+def _integers(low: Any, high: Any = None, size: Any = None, dtype: Any = None, endpoint: bool = False) -> Any:
+    low, high = (0.0, 1.0 * low) if high is None else (1.0 * low, 1.0 * high)
+    values = high - low + endpoint
+    return low + (values - 1) / 2, (values * values - 1) / 12
+
+
+def _triangular(left: Any, mode: Any, right: Any, size: Any = None) -> Any:
+    peak, end = mode - left, right - left
+    return left + (peak + end) / 3, (peak * peak + end * end - peak * end) / 18
+
+
+def _lognormal(mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
+    centre = np.exp(mean + sigma * sigma / 2)
+    return centre, centre * centre * np.expm1(sigma * sigma)
+
+
+def _weibull(a: Any, size: Any = None) -> Any:
+    mean = _gamma(1 + 1 / a)
+    return mean, _gamma(1 + 2 / a) - mean * mean
+
+
+def _choice(a: Any, size: Any = None, replace: bool = True, p: Any = None, *more: Any, **others: Any) -> Any:
+    """Of numbers only. Without replacement, only equal chances leave each draw with the same mean."""
+    if np.ndim(a) == 0 and p is None:
+        return _integers(a)
+    values = np.arange(a) if np.ndim(a) == 0 else np.asarray(a)
+    if values.ndim != 1 or values.dtype.kind not in "biuf" or (p is not None and not replace):
+        return None
+    mean = np.average(values, weights=p)
+    return mean, np.average((values - mean) ** 2, weights=p)
+
+
+MOMENTS: dict[str, Callable[..., Any]] = {
+    "random": lambda *_, **__: (0.5, 1 / 12),
+    "standard_normal": lambda *_, **__: (0.0, 1.0),
+    "standard_exponential": lambda *_, **__: (1.0, 1.0),
+    "standard_gamma": lambda shape, *_, **__: (shape, shape),
+    "uniform": lambda low=0.0, high=1.0, size=None: ((low + high) / 2, (high - low) ** 2 / 12),
+    "normal": lambda loc=0.0, scale=1.0, size=None: (loc, scale * scale),
+    "exponential": lambda scale=1.0, size=None: (scale, scale * scale),
+    "gamma": lambda shape, scale=1.0, size=None: (shape * scale, shape * scale * scale),
+    "beta": lambda a, b, size=None: (a / (a + b), a * b / ((a + b) ** 2 * (a + b + 1))),
+    "chisquare": lambda df, size=None: (df, 2 * df),
+    "laplace": lambda loc=0.0, scale=1.0, size=None: (loc, 2 * scale * scale),
+    "logistic": lambda loc=0.0, scale=1.0, size=None: (loc, (math.pi * scale) ** 2 / 3),
+    "gumbel": lambda loc=0.0, scale=1.0, size=None: (
+        loc + np.euler_gamma * scale,
+        (math.pi * scale) ** 2 / 6,
+    ),
+    "rayleigh": lambda scale=1.0, size=None: (scale * math.sqrt(math.pi / 2), (2 - math.pi / 2) * scale**2),
+    "wald": lambda mean, scale, size=None: (mean, mean**3 / scale),
+    "poisson": lambda lam=1.0, size=None: (lam, lam),
+    "binomial": lambda n, p, size=None: (n * p, n * p * (1 - p)),
+    "geometric": lambda p, size=None: (1 / p, (1 - p) / (p * p)),
+    "negative_binomial": lambda n, p, size=None: (n * (1 - p) / p, n * (1 - p) / (p * p)),
+    "integers": _integers,
+    "triangular": _triangular,
+    "lognormal": _lognormal,
+    "weibull": _weibull,
+    "choice": _choice,
+}
+"""The others draw as usual, and give no control."""
