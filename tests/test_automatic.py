@@ -185,3 +185,19 @@ def test_workers_and_checkpoints_change_nothing(tmp_path):
         assert cv.decide(linear(12), **ask, executor=threads, checkpoint=path).to_dict() == alone
     with pytest.raises(cv.InputError, match="another run"):
         cv.decide(linear(12, controls=None), **ask, checkpoint=path)
+
+
+def test_a_model_of_another_library_is_wrapped():
+    from cvrs_core.examples.post_office import simulator
+
+    result = cv.decide(simulator, best="min", delta=0.2, seed=1)
+    assert result.selected == "1 at the counter"
+    assert set(result.sources["source"]) == {"arrivals", "services"}
+
+
+def test_it_works_on_dask():
+    from distributed import Client
+
+    ask = {"best": "max", "delta": 3, "seed": 2}
+    with Client(processes=False, n_workers=1, threads_per_worker=2, dashboard_address=None) as client:
+        assert cv.decide(linear(), **ask, executor=client).to_dict() == cv.decide(linear(), **ask).to_dict()
