@@ -156,13 +156,14 @@ def _next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) 
     if not getattr(result, "needed", None):
         return None
     plan = f"Run next:\n{aligned(result.plan, most=40)}"
+    simulated = arguments.model or arguments.command
     if not isinstance(result, Planning):
-        more = "a larger --n" if arguments.model else "--add FILE, the file of the new rows"
+        more = "a larger --n" if simulated else "--add FILE, the file of the new rows"
         return f"{plan}\nThen repeat this command with {more}."
     model = saved.source if saved and isinstance(saved.source, Model) else None
-    if (arguments.model and arguments.n is None) or (model and result.over_budget):
+    if (simulated and arguments.n is None) or (model and result.over_budget):
         return f"{plan}\nTo go on, repeat this command with a larger --budget."
-    if arguments.model:
+    if simulated:
         return f"{plan}\nTo run them, repeat this command with --n0 in place of --n."
     if saved and model:
         analysis = METHODS[result.method].analysis

@@ -1,6 +1,8 @@
 """The flags that say what to analyse: files and their columns, or a model."""
 
 import argparse
+import os
+from pathlib import Path
 from typing import Any
 
 from cvrs_core._analyses.narrowing import narrowed
@@ -68,6 +70,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--parameter", action="append", default=[], metavar="NAME=VALUE", help="a model parameter, in JSON"
     )
     group.add_argument("--seed", type=int, help="default: a fresh one, which is reported")
+    simulators.add_command_arguments(parser)
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
@@ -76,6 +79,13 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     taken = [("an input", path) for path in (*given.get("files", ()), *given.get("add", ()))]
     if ":" in (arguments.model or ""):
         taken.append(("the simulator", f"{arguments.model.partition(':')[0].replace('.', '/')}.py"))
+    named = (word.strip("\"'") for word in (arguments.command or "").split())
+    taken += [
+        ("a file of the command", str(file))
+        for word in named
+        # Unlike Path.is_file, this takes a word too long for a file name.
+        if os.path.isfile(file := Path(arguments.cwd or "", word))  # noqa: PTH113
+    ]
     for flag in ("save", "checkpoint", "report", "plan"):
         if not (path := given.get(flag)):
             continue
@@ -94,7 +104,7 @@ def saved_study(arguments: argparse.Namespace) -> Study | None:
     """The study, if the file given is one."""
     if not any(is_study_path(path) for path in arguments.files):
         return None
-    others = (*_FILE_FLAGS, "crn", "model", "seed", "n")
+    others = (*_FILE_FLAGS, "crn", "model", "command", "vary", "cwd", "seed", "n")
     fixed = [name for name in others if getattr(arguments, name) is not None]
     if len(arguments.files) > 1 or fixed or arguments.control or arguments.parameter:
         raise InputError(
@@ -106,11 +116,22 @@ def saved_study(arguments: argparse.Namespace) -> Study | None:
 
 def source_from(arguments: argparse.Namespace) -> Replications | Source:
     files = getattr(arguments, "files", [])
-    if bool(files) == bool(arguments.model):
-        raise InputError(f"Give either a file of replications or --model ({listing(MODELS, last='or')}).")
+    if [bool(files), bool(arguments.model), bool(arguments.command)].count(True) != 1:
+        raise InputError(
+            f"Give either a file of replications or --model ({listing(MODELS, last='or')}) or --command."
+        )
+    if not arguments.command and (arguments.vary or arguments.cwd):
+        raise InputError("--vary and --cwd belong to --command. Add it, or leave them out.")
+    controls = dict(assignment("--control", text) for text in arguments.control)
     given = {name: value for name in _FILE_FLAGS if (value := getattr(arguments, name, None)) is not None}
+    if arguments.command:
+        if given or arguments.parameter or getattr(arguments, "add", None):
+            raise InputError(
+                "A command's systems come from --vary. Leave out --parameter and the flags for reading files."
+            )
+        return simulators.from_command(arguments, controls)
     if arguments.model:
-        if given or getattr(arguments, "control", None) or getattr(arguments, "add", None):
+        if given or controls or getattr(arguments, "add", None):
             raise InputError(
                 "A model has its own systems and controls. Leave out the flags for reading files."
             )
@@ -129,7 +150,6 @@ def source_from(arguments: argparse.Namespace) -> Replications | Source:
         given["system"] = ""
     if len(given.get("sheet", ())) == 1:
         given["sheet"] = given["sheet"][0]
-    controls = dict(assignment("--control", text) for text in arguments.control)
     data = read(files, **given, output=arguments.output, controls=controls, crn=bool(arguments.crn))
     for later in arguments.add:
         data = add_rows(data, later, append=arguments.append)

@@ -23,6 +23,9 @@ def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_model_arguments(parser)
     simulators.add_arguments(parser)
     parser.add_argument("--output", metavar="NAME", help="the result to compare")
+    parser.add_argument(
+        "--control", action="append", default=[], metavar="NAME=MEAN", help="a control that --command prints"
+    )
     flags.add_flags(parser, _SETTINGS, METHODS.values())
     parser.add_argument("--methods", nargs="+", metavar="METHOD", help="several methods, side by side")
     parser.add_argument("--factor", choices=FACTORS, help="a factor to vary")

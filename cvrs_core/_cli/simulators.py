@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import itertools
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import quote
+from cvrs_core._base.text import parsed, quote
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._source import Source
 
@@ -22,6 +23,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--checkpoint", metavar="FILE", help="save replications here as they finish, and resume from it"
     )
+
+
+def add_command_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("running a program in any language")
+    group.add_argument(
+        "--command",
+        help='one run, such as "Rscript model.R {servers} {seed}"; it prints name=value lines or JSON, or '
+        "writes them to {out}",
+    )
+    group.add_argument(
+        "--vary", action="append", metavar="NAME=A,B,...", help="a parameter's values; repeat for a grid"
+    )
+    group.add_argument("--cwd", metavar="FOLDER", help="where the command runs")
+
+
+def from_command(arguments: argparse.Namespace, controls: dict[str, Any]) -> Simulator:
+    """With a system for each combination of the values of --vary."""
+    varied: dict[str, list[Any]] = {}
+    for text in arguments.vary or ():
+        name, _, listed = (part.strip() for part in text.partition("="))
+        values = [value.strip() for value in listed.split(",")]
+        if not name or not all(values) or name in varied or len(set(values)) < len(values):
+            raise InputError(
+                f"--vary {quote(text)} lacks or repeats a name or a value. Write it as servers=1,2,3."
+            )
+        varied[name] = list(map(_as_typed, values))
+    if not varied:
+        raise InputError("--command needs systems to compare. Add --vary, such as --vary servers=1,2,3.")
+    grid = [dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())]
+    simulator = Simulator.from_command(
+        arguments.command,
+        systems={", ".join(f"{name}={value}" for name, value in point.items()): point for point in grid},
+        controls=controls,
+        crn=bool(arguments.crn),
+        output=arguments.output,
+        timeout=getattr(arguments, "timeout", None),
+        cwd=arguments.cwd,
+    )
+    if unused := [name for name in varied if f"{{{name}}}" not in arguments.command]:
+        raise InputError(f"The command has no {{{unused[0]}}}, so varying it would change nothing. Add it.")
+    return simulator
+
+
+def _as_typed(text: str) -> Any:
+    """A number, unless the program would then get other text, as with 007."""
+    value = parsed(text)
+    return value if isinstance(value, int | float) and str(value) == text else text
 
 
 def load(reference: str) -> Source:

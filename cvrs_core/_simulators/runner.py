@@ -15,6 +15,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, quote
 from cvrs_core._simulators.checkpoint import Checkpoint
 from cvrs_core._simulators.processes import Processes
+from cvrs_core._simulators.watch import Watch
 from cvrs_core._simulators.worker import (
     PILOT,
     PLACE_COLUMNS,
@@ -48,6 +49,8 @@ class Runner:
     checkpoint: Checkpoint | None = None
     progress: Callable[[int, int], object] | None = None
     done: dict[Address, Result] = field(default_factory=dict)
+    timeout: float | None = None
+    watch: Watch | None = None
     _used: int = 0
     _failed: dict[Address, Failure] = field(default_factory=dict)
     _under_way: dict[Address, Future[Result | Failure]] = field(default_factory=dict)
@@ -156,6 +159,7 @@ class Runner:
         error = SimulatorError(
             f"The simulator {failure.cause} in {place}. "
             f"The {count(self._used, 'finished replication')} before it {'is' if self._used == 1 else 'are'} {kept}."
+            + failure.details
         )
         done = sorted(self.done.items())
         rows = [(trial + 1, name, number, *result.values) for (trial, name, number), result in done]
@@ -180,7 +184,8 @@ def _describe(addresses: list[Address], seed: int) -> str:
 def started(workers: int | None, executor: Any, timeout: float | None) -> Iterator[Runner]:
     """A runner with somewhere to run. Only a run in another process can be stopped at its timeout."""
     with ExitStack() as stack:
-        runner = Runner(workers=workers or 1)
+        watch = stack.enter_context(closing(Watch()))
+        runner = Runner(workers=workers or 1, timeout=timeout, watch=watch)
         if executor is not None:
             if hasattr(executor, "get_executor"):
                 executor = executor.get_executor(pure=False)  # A Dask client.
@@ -193,5 +198,5 @@ def started(workers: int | None, executor: Any, timeout: float | None) -> Iterat
             runner.runs_ahead = not isinstance(executor, ProcessPoolExecutor)
             runner.submit = lambda task: executor.submit(replicate_within, task, timeout)
         elif runner.workers > 1 or timeout:
-            runner.submit = stack.enter_context(closing(Processes(runner.workers, timeout))).submit
+            runner.submit = stack.enter_context(closing(Processes(runner.workers, timeout, watch))).submit
         yield stack.enter_context(closing(runner))

@@ -2,11 +2,12 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import fields, is_dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from cvrs_core._base.text import names
 from cvrs_core._reading.known_means import stated_means
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications, per_system
+from cvrs_core._simulators.command import PRINTED_AS, UNNAMED, Command
 from cvrs_core._simulators.recording import LUCK
 from cvrs_core._simulators.runner import Runner, started
 from cvrs_core._simulators.sources import chosen_sources
@@ -34,17 +36,21 @@ def checked_timeout(timeout: object) -> float | None:
     return None if timeout is None else min(checks.positive("timeout", timeout), 4e6)
 
 
-def _scalars(given: Any) -> dict[str, Any]:
-    """The plain numbers and texts among one system's parameters, by name."""
+def _by_name(given: Any) -> dict[str, Any]:
+    """One system's parameters."""
     if is_dataclass(given):
         given = {item.name: getattr(given, item.name, None) for item in fields(given)}
     elif isinstance(given, tuple) and hasattr(given, "_asdict"):
         given = given._asdict()
     named = given.items() if isinstance(given, Mapping) else [("parameter", given)]
-    plain = {str(name): value.item() if isinstance(value, np.generic) else value for name, value in named}
+    return {str(name): value.item() if isinstance(value, np.generic) else value for name, value in named}
+
+
+def _scalars(given: Any) -> dict[str, Any]:
+    """The plain numbers and texts among one system's parameters, by name."""
     return {
         name: value
-        for name, value in plain.items()
+        for name, value in _by_name(given).items()
         if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
     }
 
@@ -68,7 +74,7 @@ class Simulator(Source):
 
     def __init__(
         self,
-        run: Callable[[Any, np.random.Generator], Any],
+        run: Callable[[Any, np.random.Generator], Any] | Command,
         *,
         systems: Mapping[Any, Any],
         controls: Any = None,
@@ -82,7 +88,7 @@ class Simulator(Source):
         ):
             declared = [] if isinstance(controls, str) else [part for part in controls if part != "auto"]
             self._auto, controls = True, declared[0] if len(declared) == 1 else declared or None
-        if not callable(run):
+        if not callable(run) and not isinstance(run, Command):
             raise InputError(f"run is {run!r}. Give a function of (parameters, rng).")
         if not isinstance(systems, Mapping) or not systems or not isinstance(controls or {}, Mapping):
             raise InputError(
@@ -112,6 +118,42 @@ class Simulator(Source):
         self._runner: Runner | None = None
         self._ahead = 0
         """Rows of each system, beyond the next request, that idle workers may start on."""
+
+    @classmethod
+    def from_command(
+        cls,
+        command: str | Sequence[str | os.PathLike[str]],
+        *,
+        systems: Mapping[Any, Any],
+        controls: Any = None,
+        crn: bool = False,
+        output: str | None = None,
+        true_means: Mapping[str, Any] | None = None,
+        timeout: float | None = None,
+        cwd: str | os.PathLike[str] | None = None,
+    ) -> Self:
+        """Wraps a program, which is run once for each replication, in the folder ``cwd`` and with no shell.
+
+        ``{seed}``, ``{replication}`` and each ``{parameter}`` in ``command`` are filled in. The program prints
+        ``name=value`` lines or a JSON object, or writes them to the file ``{out}``. If it gives only one
+        number besides the controls, ``output`` may be left out.
+        """
+        named = systems if not isinstance(systems, Mapping) else {s: _by_name(p) for s, p in systems.items()}
+        simulator = cls(
+            Command.checked(command, cwd, named if isinstance(named, Mapping) else {}),
+            systems=named,
+            controls=controls,
+            crn=crn,
+            output=UNNAMED if output is None else output,
+            true_means=true_means,
+            timeout=timeout,
+        )
+        if simulator._auto:
+            raise InputError(
+                'controls="auto" cannot see what another program draws. Have it print a control, such as its '
+                "mean service time, and give that name with its known mean."
+            )
+        return simulator
 
     def _by_output(self, stated: Mapping[Any, Any]) -> dict[str, Floats]:
         """From means by system, by system and then output, or by output and then system."""
@@ -144,6 +186,15 @@ class Simulator(Source):
 
     def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
         """With the systems' parameters. Excluded systems have no rows, but may still be named."""
+        if marks := [name for name in sample.others if name.startswith(PRINTED_AS)]:
+            printed = [mark.removeprefix(PRINTED_AS) for mark in marks]
+            if np.isnan(sample.others[marks[0]]).any():
+                raise InputError(
+                    f"Only some runs gave {names(printed[:1])}. Name the output, and have every run give it."
+                )
+            others = {name: values for name, values in sample.others.items() if name not in marks + printed}
+            named = self._narrowed(printed[0], np.arange(len(self.systems)))
+            return named._as_table(replace(sample, others=others), seed, driven=driven)
         luck = {
             name: np.nan_to_num(values) for name, values in sample.others.items() if name.startswith(LUCK)
         }
@@ -204,7 +255,7 @@ class Simulator(Source):
 
     def _results(self, seed: int, needed: list[Address], ahead: Iterable[Address] = ()) -> list[Result]:
         with nullcontext(self._runner) if self._runner else started(None, None, self.timeout) as runner:
-            return runner.run(needed, iter(ahead), partial(self._task, seed))
+            return runner.run(needed, iter(ahead), partial(self._task, seed, runner=runner))
 
     @property
     def _common(self) -> bool:
@@ -222,19 +273,24 @@ class Simulator(Source):
     def _identity(self) -> dict[str, Any]:
         """What a checkpoint's replications depend on, apart from the seed and the code."""
         means = [[None if np.isnan(mean) else mean for mean in column] for column in self._means.T.tolist()]
-        return {
+        identity: dict[str, Any] = {
             "output": self.output,
             "controls": list(self._controls),
             "crn": f"{self.crn}, with a stream for each source" if self._auto else self.crn,
             "systems": self._parameters,
             "known_means": dict(zip(self.systems, means, strict=True)),
         }
+        if isinstance(self._run, Command):
+            # The parameters are marked too, so that a function's checkpoint and a command's refuse each other.
+            marked = {system: ("command", given) for system, given in self._parameters.items()}
+            identity |= {"systems": marked, "command": [*self._run.words, self._run.folder]}
+        return identity
 
     def _lookahead(self, n: int, systems: int) -> int:
         runner = self._runner
         return _RUNS_AHEAD_PER_WORKER * runner.workers // systems if runner and runner.runs_ahead else 0
 
-    def _task(self, seed: int, address: Address) -> Task:
+    def _task(self, seed: int, address: Address, runner: Runner | None = None) -> Task:
         system, columns = address[1], (*self._controls, self.output)
         stream = 0 if self.crn else system_key(system)
         return Task(
@@ -246,6 +302,8 @@ class Simulator(Source):
             columns,
             self._lacking[system],
             self._auto,
+            runner.timeout if runner else self.timeout,
+            runner.watch if runner else None,
         )
 
     def _repeat(self, seed: int, address: Address) -> list[float]:

@@ -17,7 +17,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from cvrs_core._base.limits import MAX_MAGNITUDE
+from cvrs_core._simulators.command import Command, CommandError, program_seed
 from cvrs_core._simulators.recording import Recording, Streams
+from cvrs_core._simulators.watch import Watch
 
 PLACE_COLUMNS = ("trial", "system", "replication")
 Address = tuple[int, str, int]
@@ -29,7 +31,7 @@ PILOT = 2**31
 @dataclass(frozen=True)
 class Task:
     address: Address
-    run: Callable[[Any, np.random.Generator], Any]
+    run: Callable[[Any, np.random.Generator], Any] | Command
     parameters: Any
     seed: int
     stream: int
@@ -40,6 +42,9 @@ class Task:
     """The controls that this system does not have."""
     recorded: bool = False
     """Whether each source of randomness has its own stream and its luck on record."""
+    timeout: float | None = None
+    """For a command, which ends its own late runs."""
+    watch: Watch | None = None
 
     def generator(self) -> Streams:
         trial, _, replication = self.address
@@ -47,6 +52,11 @@ class Task:
         return (Recording if self.recorded else Streams)(bits)
 
     def call(self, rng: Streams) -> Any:
+        if isinstance(self.run, Command):
+            trial, _, replication = self.address
+            seed = program_seed(self.seed, self.stream, trial, replication)
+            columns = [name for name in self.columns if name not in self.lacking]
+            return self.run.run(self.parameters, seed, replication, columns, self.timeout, self.watch)
         # A copy, or a simulator that edits its parameters would behave differently on a worker.
         return self.run(copy.deepcopy(self.parameters), rng)
 
@@ -65,6 +75,7 @@ class Failure(NamedTuple):
     traceback: str = ""
     suspects: tuple[Address, ...] = ()
     """The runs that were under way, if there is no telling which of them failed."""
+    details: str = ""
 
     @classmethod
     def late(cls, timeout: float) -> Self:
@@ -80,6 +91,8 @@ def replicate(task: Task) -> Result | Failure:
     try:
         returned = task.call(rng := task.generator())
     except (Exception, SystemExit) as error:
+        if isinstance(error, CommandError):
+            return Failure(error.args[0], details=error.args[1])
         *_, (frame, line) = traceback.walk_tb(error.__traceback__)
         # Code that was sent to a worker can lose its own file name.
         file = Path(frame.f_globals.get("__file__") or frame.f_code.co_filename).name
@@ -107,7 +120,7 @@ def replicate(task: Task) -> Result | Failure:
 
 def replicate_within(task: Task, timeout: float | None) -> Result | Failure:
     """For an executor, whose workers are not ours to end: a late run is abandoned."""
-    if timeout is None:
+    if timeout is None or isinstance(task.run, Command):
         return replicate(task)
     results: list[Result | Failure] = []
     thread = threading.Thread(target=lambda: results.append(replicate(task)), daemon=True)

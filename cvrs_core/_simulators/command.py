@@ -1,0 +1,214 @@
+"""A program in any language as a simulator: its command line, its seed, and one run of it."""
+
+import hashlib
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.limits import MAX_MAGNITUDE
+from cvrs_core._base.text import listing, names, quote
+from cvrs_core._simulators.printed import decoded, named_values
+from cvrs_core._simulators.watch import Watch
+
+UNNAMED = "output"
+PRINTED_AS = "output printed as "
+"""Starts the name under which a run says which number it took for an unnamed output."""
+_OWN_PLACEHOLDERS = ("seed", "replication", "out")
+_SEEDS = 2**31 - 2  # Some generators take 2³¹ - 1 for zero.
+_SHELL_OPERATORS = ("|", "<", ">", ">>", "2>", "2>&1", "&&", "||")
+_LINES_SHOWN, _BYTES_SHOWN = 12, 2000
+
+
+def program_seed(seed: int, stream: int, trial: int, replication: int) -> int:
+    """A keyed permutation of the run's place, so a system's seeds are scattered and never repeat.
+
+    Replications count up from the lowest bit and trials down from the highest, so trials share no seed
+    either, as long as the two counts fit in 31 bits together.
+    """
+    value = (int(f"{trial:031b}"[::-1], 2) ^ (replication - 1)) % _SEEDS
+    while True:  # A Feistel network permutes 32 bits; repeating it until in range permutes the range.
+        left, right = divmod(value, 2**16)
+        for step in range(6):
+            mask = hashlib.blake2b(f"{seed} {stream} {step} {right}".encode(), digest_size=2).digest()
+            left, right = right, left ^ int.from_bytes(mask)
+        if (value := left * 2**16 + right) < _SEEDS:
+            return value + 1
+
+
+class CommandError(InputError):
+    """Its arguments are what the program did, and the details that follow the run's place."""
+
+    def __str__(self) -> str:
+        return f"The simulator {self.args[0]}.{self.args[1]}"
+
+
+@dataclass(frozen=True)
+class Command:
+    words: tuple[str, ...]
+    folder: str | None
+
+    @classmethod
+    def checked(
+        cls, command: object, folder: str | os.PathLike[str] | None, systems: Mapping[str, Mapping[str, Any]]
+    ) -> Self:
+        words = _split(command) if isinstance(command, str) else command
+        words = [words] if isinstance(words, os.PathLike) else words
+        if not isinstance(words, list | tuple) or not words:
+            raise InputError(f'The command is {command!r}. Give one such as ["./model", "{{seed}}"].')
+        if folder is not None and not Path(folder).is_dir():
+            raise InputError(f"The working folder {quote(folder)} does not exist. Check its path.")
+        made = cls(tuple(map(str, words)), None if folder is None else str(Path(folder).resolve()))
+        for system, parameters in systems.items():
+            if taken := [name for name in _OWN_PLACEHOLDERS if name in parameters]:
+                raise InputError(f"cvrs fills in {{{taken[0]}}} itself. Rename the parameter of that name.")
+            known = [*parameters, *_OWN_PLACEHOLDERS]
+            if unknown := sorted(made._placeholders(known) - set(known)):
+                raise InputError(
+                    f"The command has {{{unknown[0]}}}, which is no parameter of system {quote(system)}. Use "
+                    f"{listing([f'{{{name}}}' for name in known], 20, 'or')}. If the braces are the "
+                    "program's own, double all such braces in that argument."
+                )
+        return made
+
+    def run(
+        self,
+        parameters: Mapping[str, Any],
+        seed: int,
+        replication: int,
+        columns: Sequence[str],
+        timeout: float | None,
+        watch: Watch | None,
+    ) -> dict[str, Any]:
+        """The numbers that the program gives. They include ``columns``, of which the output is the last."""
+        with ExitStack() as stack:
+            private = Path(
+                stack.enter_context(tempfile.TemporaryDirectory(prefix="cvrs-", ignore_cleanup_errors=True))
+            )
+            values = {**parameters, "seed": seed, "replication": replication, "out": private / "out"}
+            words = [_filled(word, values, lambda name: str(values[name])) for word in self.words]
+            try:
+                self._execute(words, private, timeout, watch or stack.enter_context(closing(Watch())))
+                # The command may have added an ending, as in {out}.json.
+                files = sorted(private.glob("out*" if "out" in self._placeholders(values) else "stdout"))
+                if not files or not files[0].is_file():
+                    raise CommandError("wrote no file at {out}")
+                return _results(named_values(decoded(files[0].read_bytes()), columns), columns, values)
+            except CommandError as error:
+                line = subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+                ends = _end_of(private / "stderr", "error output") or _end_of(private / "stdout", "output")
+                advice = "".join(f"\n{text}" for text in error.args[1:])
+                details = f"{advice}\nIts {{seed}} was {seed}, and the command was:\n  {line}{ends}"
+                raise CommandError(error.args[0], details) from None
+
+    def _placeholders(self, known: Collection[str]) -> set[str]:
+        found: set[str] = set()
+        for word in self.words:
+            _filled(word, known, lambda name: found.add(name) or "")  # type: ignore[func-returns-value]
+        return found
+
+    def _execute(self, words: list[str], private: Path, timeout: float | None, watch: Watch) -> None:
+        program = words[0]
+        if sys.platform == "win32":  # It would look neither in the working folder nor for a .bat file.
+            program = shutil.which(str(Path(self.folder or ".", program))) or shutil.which(program) or program
+        if program.lower().endswith((".bat", ".cmd")) and re.search(r'["%!^&|<>\r\n]', "".join(words[1:])):
+            raise CommandError(
+                "was not started",
+                "Windows gives a batch file's arguments to a shell, which acts on \" % ! ^ & | < > and line "
+                "breaks. Leave those out, or call the program that the batch file calls.",
+            )
+        # Files, since a pipe stays open for as long as any grandchild lives.
+        with (private / "stdout").open("wb") as out, (private / "stderr").open("wb") as errors:
+            try:
+                process = watch.start(
+                    [program, *words[1:]],
+                    stdin=subprocess.DEVNULL,
+                    stdout=out,
+                    stderr=errors,
+                    cwd=self.folder,
+                )
+            except (OSError, ValueError) as error:
+                raise CommandError(
+                    f"could not be started ({error})", "Check the program's path, and that it may be run."
+                ) from None
+        late = threading.Event()
+
+        def stop() -> None:
+            late.set()
+            watch.end(process)
+
+        timer = threading.Timer(timeout or 0, stop)
+        try:
+            if timeout:
+                timer.start()
+            while process.returncode is None:
+                with suppress(subprocess.TimeoutExpired):  # Windows notices Ctrl-C only between waits.
+                    process.wait(0.2 if sys.platform == "win32" else None)
+        finally:
+            timer.cancel()
+            watch.end(process)
+            process.wait()
+        if late.is_set():
+            raise CommandError(f"took longer than the timeout of {timeout:g} s")
+        if process.returncode:
+            raise CommandError(f"ended with exit status {process.returncode}")
+
+
+def _split(command: str) -> list[str]:
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""
+    try:
+        words = list(lexer)
+    except ValueError:
+        raise InputError(f"The command {quote(command)} leaves a quotation mark open. Close it.") from None
+    if operators := [word for word in _SHELL_OPERATORS if word in words and word in command.split()]:
+        raise InputError(
+            f"The command has {quote(operators[0])}, but no shell runs it. Put that in a script."
+        )
+    return words
+
+
+def _filled(word: str, known: Collection[str], fill: Callable[[str], str]) -> str:
+    """Braces around anything but a name stay. JSON has ``}}``, so doubling counts only in a word with ``{{``."""
+    name = "|".join([r"[^\W\d]\w*", *map(re.escape, known)])
+    pattern = rf"\{{({name})\}}" + r"|\{\{|\}\}" * ("{{" in word)
+    return re.sub(pattern, lambda found: fill(found[1]) if found[1] else found[0][0], word)
+
+
+def _results(found: dict[str, Any], columns: Sequence[str], given: Collection[str]) -> dict[str, Any]:
+    candidates = [name for name in found if name not in columns and name not in given]
+    if columns[-1] == UNNAMED and UNNAMED not in found and candidates:
+        if len(candidates) > 1:
+            raise CommandError(f"gave {names(candidates)}", "Name the one to compare as the output.")
+        found |= {UNNAMED: found[candidates[0]], PRINTED_AS + candidates[0]: 1}
+    for name in columns:
+        if name not in found:
+            raise CommandError(
+                f"gave no {quote(name)}" + (f", only {names(list(found))}" if found else ""),
+                f"Have it write a line such as {name}=1.5, or a JSON object.",
+            )
+        if not isinstance(found[name], int | float) or not abs(found[name]) <= MAX_MAGNITUDE:
+            raise CommandError(
+                f"gave {found[name]!r:.80} for {quote(name)}",
+                f"Have it write a finite number within ±{MAX_MAGNITUDE:g}, with a decimal point and no unit.",
+            )
+    return found
+
+
+def _end_of(path: Path, what: str) -> str:
+    if not path.exists():
+        return ""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _BYTES_SHOWN))
+        lines = decoded(file.read()).strip().splitlines()[-_LINES_SHOWN:]
+    return "\n  ".join([f"\nThe end of its {what}:", *lines]) if lines else ""

@@ -1,0 +1,182 @@
+"""A program in another language as the simulator."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import pytest
+from scipy import stats
+
+import cvrs_core as cv
+from cvrs_core._cli.main import main
+from cvrs_core._simulators.command import program_seed
+from cvrs_core._simulators.printed import decoded, named_values
+
+pytestmark = pytest.mark.skipif(not shutil.which("perl") or sys.platform == "win32", reason="needs perl")
+SYSTEMS = {"one": {"x": 1}, "two": {"x": 2}}
+MODEL = 'srand($ARGV[1]); $u = rand(); print "Starting\\nwait = ", $ARGV[0] + $u + rand() / 9, "\\n";'
+STUCK = (
+    'if (!fork) { sleep 60; exit } open F, ">>pids"; print F "$$\\n"; close F; print STDERR "no luck\\n";'
+    "exit 3 if $ARGV[0] eq 'fail'; sleep 60;"
+)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "temp").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temp"))
+    yield
+    assert not list((tmp_path / "temp").glob("cvrs-*"))
+
+
+def perl(code, *words, systems=SYSTEMS, **keywords):
+    Path("model.pl").write_text(code)
+    return cv.Simulator.from_command(["perl", "model.pl", *words], systems=systems, **keywords)
+
+
+def survivors():
+    groups = Path("pids").read_text().split()
+    assert groups
+    for _ in range(40):
+        listed = subprocess.check_output(["ps", "-A", "-o", "pgid=,stat="], text=True).splitlines()
+        if not (living := [row for row in listed if row.split()[0] in groups and "Z" not in row]):
+            break
+        time.sleep(0.05)
+    return living
+
+
+def test_seeds_are_scattered_and_never_repeat():
+    seeds = [program_seed(1, 0, trial, number) for trial in range(20) for number in range(1, 401)]
+    assert len(set(seeds)) == len(seeds) and min(seeds) > 0 and max(seeds) < 2**31
+    assert stats.kstest(seeds, "uniform", (0, 2**31)).pvalue > 1e-4
+    assert abs(stats.pearsonr(seeds[1:], seeds[:-1])[0]) < 0.05
+
+
+@pytest.mark.parametrize("crn", [True, False])
+def test_seeds_are_shared_only_under_common_random_numbers(crn):
+    simulator = perl('print "s=$ARGV[0]\\nr=$ARGV[1]"', "{seed}", "{replication}", crn=crn, output="s")
+    one, two = (simulator.replicate(system, 7, seed=1) for system in SYSTEMS)
+    assert (one == two) == crn and one["r"] == 7
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"run with n=3\r\n  wait = 1.5 \r\n",
+        b'[1] "wait= 1.5"\n',
+        b'\xff\x81 noise\n{broken\n{\n "wait": [1.5],\n "note": "a=1"\n}\ndone',
+        b'[1] "{\\"wait\\":1.5}"',
+        b"wait=9\n\x1b[32mwait=15e-1\x1b[0m",
+        *("wait=1.5\r\n".encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le")),
+    ],
+)
+def test_results_are_found_among_other_lines(content):
+    assert named_values(decoded(content), ["wait"]) == {"wait": 1.5}
+
+
+def test_arguments_arrive_whole_and_input_is_empty():
+    text = "a b; $(c) 'd' {seed}"
+    Path("model.pl").write_text('<STDIN>; open F, ">seen"; print F join "\\n", @ARGV; print "y=1"')
+    command = """perl model.pl {x} C:\\runs\\a '{"a":{"b":{replication}}}' {{print}} '{ print $1 }'"""
+    cv.Simulator.from_command(command, systems={"s": {"x": text}}).replicate("s", 2, seed=1)
+    assert Path("seen").read_text().split("\n") == [
+        text,
+        "C:\\runs\\a",
+        '{"a":{"b":2}}',
+        "{print}",
+        "{ print $1 }",
+    ]
+
+
+def test_a_misspelt_placeholder_is_refused_at_once():
+    with pytest.raises(cv.InputError, match=r"\{sead\}.*\{seed\}"):
+        perl("", "{sead}")
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ('print "a=1\\nb=2"', "Name the one"),
+        ('print "a=1,5"', "decimal point"),
+        ('print "a=NA\\nb=2"', "Name the one"),
+        ('print "hello"', "hello"),
+        ('print $ARGV[0] == 1 ? "a=1" : "b=1"', "Only some runs"),
+    ],
+)
+def test_unclear_results_are_refused(code, words):
+    with pytest.raises(cv.InputError, match=words):
+        perl(code, "{x}").sample(2, seed=1)
+
+
+def test_workers_files_and_checkpoints():
+    code = 'open F, ">>calls"; print F "."; open O, ">$ARGV[2]"; select O;' + MODEL
+    simulator, settings = perl(code, "{x}", "{seed}", "{out}"), {"best": "min", "delta": 0.5, "seed": 1}
+    alone = cv.select(simulator, **settings)
+    together = cv.select(simulator, **settings, workers=3, checkpoint="saved")
+    calls = Path("calls").read_text()
+    resumed = cv.select(simulator, **settings, checkpoint="saved")
+    assert (
+        alone.selected == "one" and alone.table.equals(together.table) and alone.table.equals(resumed.table)
+    )
+    assert Path("calls").read_text() == calls
+    with pytest.raises(cv.InputError, match="differs in command"):
+        cv.select(perl(code, "{x}", "{seed}", "{out}", "more"), **settings, checkpoint="saved")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize(("how", "timeout", "cause"), [("fail", None, "status 3"), ("hang", 0.4, "timeout")])
+def test_a_failure_is_explained_and_leaves_no_process(how, timeout, cause, workers):
+    with pytest.raises(cv.InputError) as caught:
+        cv.select(
+            perl(STUCK, how, "{seed}", crn=True, timeout=timeout),
+            best="min",
+            delta=1,
+            seed=1,
+            workers=workers,
+        )
+    for part in (cause, "one", f"perl model.pl {how} {program_seed(1, 0, 0, 1)}", "no luck"):
+        assert part in str(caught.value)
+    assert not survivors()
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_interrupt_leaves_no_process(workers):
+    def interrupt():
+        while not Path("pids").exists() or not Path("pids").read_text():
+            time.sleep(0.02)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        cv.select(perl(STUCK, "hang"), best="min", delta=1, workers=workers)
+    signal.signal(signal.SIGINT, before)
+    assert not survivors()
+
+
+def test_the_command_line_runs_a_grid_and_saves_only_its_rows(capsys):
+    Path("model.pl").write_text(MODEL + 'print "u=$u\\n";')
+    command = [
+        "--command",
+        "perl model.pl {x} {seed} {y}",
+        "--vary",
+        "x=1,2",
+        "--vary",
+        "y=007",
+        "--seed",
+        "1",
+    ]
+    flags = ["--control", "u=0.5", "--crn", "--best", "min", "--delta", "0.5", "--save", "study.cvrs"]
+    assert main(["decide", *command, *flags, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["selected"] == "x=1, y=007"
+    assert main(["decide", *command, *flags, "--save", "model.pl"]) == 2
+    Path("model.pl").unlink()
+    assert main(["decide", "study.cvrs"]) == 0
+    assert "wait" in capsys.readouterr().out
