@@ -8,6 +8,7 @@ from ._analyses.estimate import estimate as estimate
 from ._analyses.estimate_best import estimate_best as estimate_best
 from ._analyses.screen import screen as screen
 from ._analyses.select import select as select
+from ._analyses.suggest_controls import suggest_controls as suggest_controls
 from ._analyses.trade_off import trade_off as trade_off
 from ._base.errors import InputError as InputError
 from ._base.requirements import AtLeast as AtLeast
@@ -28,6 +29,7 @@ from ._results.advice import Advice as Advice
 from ._results.best_mean import BestMean as BestMean
 from ._results.comparison import Comparison as Comparison
 from ._results.control_choice import ControlChoice as ControlChoice
+from ._results.control_suggestions import ControlSuggestions as ControlSuggestions
 from ._results.decision import Decision as Decision
 from ._results.diagnosis import Diagnosis as Diagnosis
 from ._results.estimates import Estimates as Estimates

@@ -7,6 +7,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import exact
 from cvrs_core._dashboard import behind, card, data_upload, question, sharing, show, state
 from cvrs_core._dashboard.answer_details import details
+from cvrs_core._dashboard.control_offers import control_offers
 from cvrs_core._dashboard.frame import PAGES, next_step, page
 from cvrs_core._dashboard.one_system import one_system, precision_form
 from cvrs_core._dashboard.second_stage import rows_added, rows_uploader, second_stage
@@ -75,6 +76,7 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
     if not result.needed and not isinstance(study.source, Model):
         with st.expander("Add more runs"):
             rows_uploader()
+    control_offers(study, result)
     details(study, result)
     behind.result_views(result)
     next_step("Show the answer, or download the slide and the report.", "Present")

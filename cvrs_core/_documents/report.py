@@ -107,6 +107,7 @@ def _captions(result: ProcedureResult) -> dict[str, str]:
         "Screening": "From the first stage only.",
         "Sample sizes": f"From the first stage only. {batches}",
         "Diagnostics": batches,
+        "Sources of randomness": result.about_sources,
     }
 
 

@@ -42,6 +42,8 @@ def result_tables(result: ProcedureResult, diagnosis: Diagnosis) -> dict[str, pd
     if isinstance(result, Selection):
         stages = {"Screening": result.screening, "Sample sizes": result.sizes}
         tables |= {title: table for title, table in stages.items() if table is not None}
+    if result.sources is not None:
+        tables["Sources of randomness"] = result.sources
     tables["Settings"] = _pairs("setting", _facts(result))
     tables["Constants"] = _constants(result)
     tables["Diagnostics"] = diagnosis.table
@@ -82,6 +84,8 @@ def result_workbook(result: ProcedureResult, diagnosis: Diagnosis, most_rows: in
     if isinstance(result, Decision):
         answer["columns"] = columns_explained(result)
     answer |= {title.lower(): caption for title, caption in CAPTIONS.items() if title in tables}
+    if result.about_sources:
+        answer["sources of randomness"] = result.about_sources
     if "Screening" in tables:
         answer["screening"] = "The sheet “Screening” uses the first stage only."
     if (rows := len(result.data._numbers)) <= most_rows:

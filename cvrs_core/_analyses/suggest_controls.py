@@ -1,0 +1,147 @@
+"""`suggest_controls`: the columns of a table that would save runs if their true means were known."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cvrs_core._analyses.running import analyse
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.requirements import limits_from
+from cvrs_core._estimators.systems import fit_systems
+from cvrs_core._procedures.bounds import Bounds, Output
+from cvrs_core._procedures.certificate import Certificate
+from cvrs_core._procedures.decide import ALL_THE_WAY, LIMITS, Decided
+from cvrs_core._procedures.forecast import reach_at, rows_to_begin, rows_to_reach, size_of
+from cvrs_core._reading.vocabulary import IDENTIFIER, fits
+from cvrs_core._replications.sample import Sample
+from cvrs_core._replications.table import Replications
+from cvrs_core._results.control_suggestions import WORTHWHILE, ControlSuggestions
+
+_BY_CHANCE = 0.05
+_COPY = 0.99999
+
+
+def suggest_controls(
+    data: Replications, *, best: str, delta: float | str | None = None, **settings: Any
+) -> ControlSuggestions:
+    """Say which other columns track the output's noise, and what each would save `decide` as a control.
+
+    ``settings`` are those of `decide`. Nothing is adopted: give a column's true mean to `reread` for that.
+    """
+    if not isinstance(data, Replications):
+        raise InputError("suggest_controls looks at the columns of a table. Give it the result of read.")
+    job, data, outcome, _ = analyse("decide", data, {"best": best, "delta": delta, **settings})
+    assert isinstance(outcome, Decided)
+    found, deltas = outcome.state.certificate, outcome.state.delta
+    further = 0
+    if deltas[0] and outcome.selected[0] < 0 and np.isfinite(found.leads.upper).all():
+        further = int(found.further_rows(deltas, ALL_THE_WAY).sum())
+    results = {data.output, *(name for name, _ in limits_from(job.options[LIMITS]))}
+    columns, incomplete = _candidates(data, [name for name in data.outputs if name not in results])
+    rows = []
+    for name, values in columns.items():
+        column = Sample(values[None], data._sample.counts, np.zeros((0, len(data.systems))))
+        column = column.batched(job.batch).head(found.output.sample.counts)
+        output = _with_control(found.output, column.values[0])
+        explains, chance = _tracking(found.output.sample, output.sample, column)
+        if explains < WORTHWHILE or chance > _BY_CHANCE / len(columns):
+            continue
+        leads = _quieter_leads(found, output)
+        if further:
+            share = 1 - replace(found, leads=leads).further_rows(deltas, ALL_THE_WAY).sum() / further
+        else:
+            share = _share_for_same_precision(found, leads)
+        share = share if share >= WORTHWHILE else 0.0
+        rows.append((name, explains, share, round(share * further) * job.batch if further else None))
+    table = pd.DataFrame(rows, columns=["column", "explains", "share_saved", "runs_saved"])
+    table = table.astype({"explains": float, "share_saved": float, "runs_saved": "Int64"})
+    return ControlSuggestions(
+        table=table.sort_values(["share_saved", "explains"], ascending=False, ignore_index=True),
+        data=data,
+        further_runs=further * job.batch or None,
+        incomplete=incomplete,
+    )
+
+
+def _candidates(data: Replications, names: list[str]) -> tuple[dict[str, Floats], tuple[str, ...]]:
+    """The columns that are no setting, id or copy of the output; and those with gaps."""
+    owner, usable, output = data._owner, data._runs.usable(data.output), data._sample.values[-1]
+    order, within = np.lexsort((output, owner)), np.diff(owner) == 0
+    rises = np.sign(np.diff(output[order]))[within]
+    columns, incomplete = {}, []
+    for name in names:
+        values = data._runs.column(name).values[usable]
+        recorded = np.isfinite(values)
+        # A system may lack a control altogether.
+        if (np.diff(recorded) & within).any():
+            incomplete.append(name)
+            continue
+        values = np.where(recorded, values, 0)
+        steps, moves = np.diff(values)[within], np.sign(np.diff(values[order]))[within]
+        fixed_or_counting = not len(steps) or (steps == steps[0]).all()
+        is_id = fits(name, IDENTIFIER) and not (values % 1).any()
+        if not (fixed_or_counting or is_id or (moves == rises).all() or (moves == -rises).all()):
+            columns[name] = values
+    return columns, tuple(incomplete)
+
+
+def _with_control(output: Output, values: Floats) -> Output:
+    """Its mean is a placeholder: only residuals are used, and they are the same for any mean."""
+    sample, hedge = output.sample, output.hedge
+    means = np.add.reduceat(values, sample.starts[0]) / sample.counts[0]
+    wider = Sample(
+        np.insert(sample.values, -1, values, axis=0), sample.counts, np.vstack([sample.known_means, means])
+    )
+    hedge = hedge and hedge._replace(sure=[*hedge.sure, len(sample.known_means)])
+    return replace(output, sample=wider, hedge=hedge)
+
+
+def _chance(before: Floats, df_before: Ints, after: Floats, df_after: Ints) -> Floats:
+    """The F test's p-value for a fall in residual variance; 1 where there is nothing to test."""
+    testable = (df_before > df_after) & (df_after > 0) & (before > 0)
+    left = after * df_after / np.where(testable, before * df_before, 1)
+    p = special.betainc(df_after / 2, (df_before - df_after) / 2, np.clip(left, 0, 1))
+    return np.where(testable, np.maximum(p, 1e-300), 1)
+
+
+def _tracking(plain: Sample, wider: Sample, column: Sample) -> tuple[float, float]:
+    """The adjusted R² within systems, beyond the controls in use, and how often chance gives as much."""
+    before, after = fit_systems(plain), fit_systems(wider)
+    weights = np.maximum(after.df, 0) * (before.residual_variance > 0)
+    if not weights.any():
+        return 0, 1
+    left = after.residual_variance / np.where(weights > 0, before.residual_variance, 1)
+    explains = 1 - float(np.average(left, weights=weights))
+    p = _chance(before.residual_variance, before.df, after.residual_variance, after.df)[weights > 0]
+    # Fisher's combination, in which systems that share their random numbers count as one.
+    shared = column.window(0, int(column.counts.min()))[0, 0]
+    spread = shared.std(axis=1, keepdims=True)
+    scores = (shared - shared.mean(axis=1, keepdims=True)) / np.where(spread > 0, spread, np.inf)
+    apart = np.clip(1 / max(scores.mean(axis=0).var(), 1e-12), 1, len(p))
+    return explains * (explains < _COPY), float(special.gammaincc(apart, -apart * np.log(p).mean()))
+
+
+def _quieter_leads(found: Certificate, output: Output) -> Bounds:
+    """The same estimates with the noise that the control leaves, in the pairs where it clearly leaves less."""
+    plain, trial = found.leads, np.zeros((1, 1, 1), dtype=np.int64)
+    new = output.leads(trial, found.rivals[:, None, :], found.leaders[:, :, None], found.error)
+    chance = _chance(plain.variance, plain.n - plain.rank - 1, new.variance, new.n - new.rank - 1)
+    # A difference that pairing has made constant has only rounding left to explain.
+    noisy = plain.variance > 1e-20 * np.abs(output.sample.values[-1]).max() ** 2
+    variance = np.where((chance < _BY_CHANCE) & noisy, new.variance, plain.variance)
+    quieter = replace(plain, variance=variance, rank=new.rank, skew=new.skew)
+    return quieter.map(partial(np.where, noisy), plain)
+
+
+def _share_for_same_precision(found: Certificate, leads: Bounds) -> float:
+    """In the comparisons that are still open, or else the closest."""
+    plain, error = found.leads, found.error
+    matters = (plain.upper > 0) | (plain.upper == plain.upper.max())
+    margin = reach_at(plain, size_of(np.maximum(plain.n, rows_to_begin(plain, error))), error)
+    without, with_it = (rows_to_reach(bounds, margin, error)[matters].sum() for bounds in (plain, leads))
+    return float(1 - with_it / without)
