@@ -67,7 +67,7 @@ def _cautions(result: Result) -> Iterator[str]:
             yield f"The guarantee is not proved here. {result.guarantee.plain_caveat}"
         elif result.guarantee.status == "heuristic":
             yield str(result.guarantee)
-        yield from result.notes
+        yield from filter(None, [*result.notes, result.about_sources])
     elif isinstance(result, Advice | ControlChoice):
         yield result.caution
     elif isinstance(result, Diagnosis):

@@ -106,7 +106,7 @@ def _seen_through(analysis: str | None) -> Study:
     study = state.current()
     if analysis == "presented":
         named = study.method.analysis if "method" in study.settings else "decide"
-        analysis = st.session_state.get("presented", named)
+        analysis = st.session_state.get("presented", named) if "delta" in study.settings else "decide"
     if analysis is None:
         return study
     return state.cached(("view", study, analysis), lambda: view_of(study, analysis))

@@ -42,7 +42,7 @@ class _TextStaysText(CategoryChartData):
     """python-pptx would store a name such as =1+1 as a formula."""
 
     def __init__(self, sheet: pd.DataFrame) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self.sheet = sheet
 
     @property
@@ -74,7 +74,7 @@ def add_panel(slide: Any, box: list[int], chart: Chart, panel: Panel, *, named: 
     data = _TextStaysText(pd.DataFrame({"option": labels, **series, **ends}))
     data.categories = labels
     for name, values in series.items():
-        data.add_series(name, [value if math.isfinite(value) else None for value in values.tolist()])
+        data.add_series(name, [value if math.isfinite(value) else None for value in values.tolist()])  # type: ignore[no-untyped-call]
 
     drawn = slide.shapes.add_chart(XL_CHART_TYPE.LINE_MARKERS, *box, data).chart
     drawn.font.size = Pt(min(max(9, round(10 * box[2] / Inches(1.2) / len(labels))), 14))

@@ -13,6 +13,7 @@ import pytest
 from driving import visit
 from helpers import ROOT
 from playwright.sync_api import expect
+from pptx import Presentation
 from servers import dashboard
 
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -65,8 +66,16 @@ def test_select_finds_the_sample_data(command, tmp_path):
     assert json.loads(printed)["selected"] == "s=20, S=80"
 
 
+def test_decide_writes_a_slide(command, tmp_path):
+    flags = ["--output", "wait", "--best", "min", "--baseline", "Current", "--report", "slide.pptx"]
+    assert "“Two more pickers”" in run(command, "decide", "sample_data/staffing.csv", *flags, cwd=tmp_path)
+    assert "Two more pickers" in " ".join(
+        Presentation(tmp_path / "slide.pptx").slides[0].shapes.title.text.split()
+    )
+
+
 def test_the_dashboard_runs_with_its_own_configuration(command, page, tmp_path):
     with dashboard([command], tmp_path) as address:
-        visit(page, f"{address}/Selection")
+        visit(page, f"{address}/Selection?example=inventory")
         expect(page.get_by_role("button", name="Run the second stage")).to_be_visible()
         expect(page.get_by_role("button", name="Deploy")).to_have_count(0)

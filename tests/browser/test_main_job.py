@@ -47,5 +47,7 @@ def test_a_link_straight_to_each_page_on_a_fresh_server(page, route):
     with dashboard() as address:
         visit(page, f"{address}/{route}")
         expect(page.locator("h1")).to_contain_text(HEADINGS.get(route, route.replace("_", " ")))
-        expect(page.get_by_text("Next:").last).to_be_attached()
+        expect(
+            page.get_by_text("Slide (PowerPoint)" if route == "Present" else "Next:").last
+        ).to_be_attached()
         expect(page.get_by_test_id("stAlertContentError")).to_have_count(0)
