@@ -1,4 +1,4 @@
-"""Seeded trials behind docs/anytime.md and docs/warnings.md. The figures do not depend on the machine."""
+"""Seeded trials behind docs/anytime.md and docs/choosing.md. The figures do not depend on the machine."""
 
 from collections.abc import Iterator
 from itertools import product

@@ -1,4 +1,4 @@
-"""Seeded trials of following `estimate`'s plans from 10 rows until none is left, behind docs/questions.md."""
+"""Seeded trials of following `estimate`'s plans from 10 rows until none is left, behind docs/decide.md."""
 
 import math
 import sys

@@ -1,4 +1,4 @@
-"""Seeded trials of limits, baselines, shortlists and budgets, behind docs/questions.md."""
+"""Seeded trials of limits, baselines, shortlists and budgets, behind docs/decide.md."""
 
 import math
 import sys

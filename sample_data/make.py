@@ -16,7 +16,7 @@ EXAMPLES = {"inventory": (cv.models.Inventory(), 1.0, 1), "queue": (cv.models.Qu
 def staffing() -> pd.DataFrame:
     """As a simulation tool would export it, with each plan's settings on every row."""
     model = cv.models.Staffing()
-    data = model.sample(SHIFTS, seed=1)
+    data = model.sample(SHIFTS, seed=2)  # Seed 1's rows happen to raise the autocorrelation warning.
     plans = pd.DataFrame(model.plans, index=model.systems, columns=["pickers", "pick time", "cost"])
     plans["pooled wait mean"] = data.known_means["pooled wait"]
     table = data.to_frame().round(3).join(plans, on="plan")

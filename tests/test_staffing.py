@@ -86,3 +86,9 @@ def test_the_sample_answers_both_questions_as_the_truth_does(sample):
 
 def test_the_lab_scores_a_limit():
     assert cv.evaluate(Staffing(), method="decide", trials=10, seed=1, **CHEAPEST).pgs >= 0.9
+
+
+def test_the_sample_raises_no_warning_and_its_names_need_no_settings():
+    result = cv.decide(cv.read(SAMPLES / "staffing.csv", output="wait"), best="min")
+    assert not cv.diagnose(result.data, method="decide", best="min").warnings
+    assert "pick time" not in result.sentence

@@ -1,4 +1,4 @@
-"""Intervals that allow for stopping once they are narrow enough, and the runs that takes. See docs/questions.md."""
+"""Intervals that allow for stopping once they are narrow enough, and the runs that takes. See docs/decide.md."""
 
 from dataclasses import dataclass
 

@@ -26,6 +26,11 @@ def in_words(settings: "pd.Series[str]", most: int = 4) -> str:
     return ", ".join(each[:most] + ["…"] * (len(each) > most))
 
 
+def is_a_code(name: str) -> bool:
+    """Such as "3", "B", "S12" or "Scenario 3", which tell a reader nothing."""
+    return bool(re.fullmatch(r"(?:[^\W\d_]+[\s_#=.-]*)?\d+|(?:[^\W\d_]+[\s_-]+)?[^\W\d_]", name.strip()))
+
+
 def _text(value: object) -> str:
     if isinstance(value, float):
         return exact(value) if value == value else ""

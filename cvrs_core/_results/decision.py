@@ -10,7 +10,7 @@ import pandas as pd
 from cvrs_core._base.text import at_least, at_most, count, exact, listing, mean_of, names, number, quote
 from cvrs_core._plots import status
 from cvrs_core._plots.chart import Chart, Measured, make_chart
-from cvrs_core._replications.settings import in_words, unsaid_settings
+from cvrs_core._replications.settings import in_words, is_a_code, unsaid_settings
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.charted import Charted
 from cvrs_core._results.result import Drawings, printed
@@ -91,8 +91,9 @@ class Decision(Charted):
 
     @property
     def _leaders_named(self) -> str:
-        """A single leader comes with its settings."""
-        if len(self.leaders) > 1 or not (words := in_words(self._system_settings.T[self.leader])):
+        """A single leader comes with its settings, unless its name speaks for itself."""
+        coded = len(self.leaders) == 1 and is_a_code(self.leader)
+        if not coded or not (words := in_words(self._system_settings.T[self.leader])):
             return names(self.leaders)
         return f"{quote(self.leader)} ({words})"
 

@@ -41,6 +41,9 @@ def test_a_link_restores_an_example(page, server, tmp_path):
 
     tick(page, "Save and share")
     tick(page, "SVG")
+    page.wait_for_function(
+        "document.querySelector('.js-plotly-plot')?._context?.toImageButtonOptions.format === 'svg'"
+    )
     page.locator(".js-plotly-plot").first.hover()
     assert download(page, "Download plot", tmp_path).read_text(encoding="utf-8").startswith("<svg")
 
@@ -62,6 +65,6 @@ def test_the_report_works_offline_prints_and_keeps_text_as_text(page, tmp_path):
     assert download(page, "SVG", tmp_path, in_app=False).read_text(encoding="utf-8").startswith("<svg")
     assert download(page, "PNG", tmp_path, in_app=False).read_bytes().startswith(b"\x89PNG")
     with page.expect_download() as started:
-        page.get_by_role("link", name="CSV").first.click()
+        page.get_by_role("link", name="CSV", exact=True).first.click()
     assert pd.read_csv(started.value.path())["replications"].tolist() == list(result.needed.values())
     assert page.pdf().startswith(b"%PDF") and not errors
