@@ -1,23 +1,35 @@
-"""Thirty users at once on one server. Each has their own data and settings, and one keeps the lab running."""
+"""Thirty users at once on one server. Each has their own data and settings, and one keeps the lab running.
+
+The same class then meets release 0.1.0, taken from git. An argument gives the number of rounds.
+"""
 
 import io
+import json
+import os
 import random
 import re
 import statistics
+import subprocess
+import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import psutil
-from measuring import duration, machine
+from measuring import Row, faster, machine
 from printing import print_table
-from visitor import Visitor, serving
+from starting import check_out
+from visitor import ROOT, Visitor, serving
 
 import cvrs_core as cv
 
-USERS, ROUNDS = 30, 8
+USERS, ROUNDS = 30, 4
+RELEASE = "6602c1b"
 METHODS = ("tns-p", "anytime", "nsgs", "tns-i", "kn")
 PAGES = ("Screening", "Sample_sizes", "Diagnostics", "Present", "Compare", "Learn")
 LONGEST_PAUSE = 3.0
@@ -39,7 +51,7 @@ class Student:
         actions = partial(self.visitor.open, "Data"), partial(self.visitor.upload, "mine.cvrs", content)
         return [self._timed(action, 0) for action in actions]
 
-    def work(self, pause: float) -> list[float]:
+    def work(self, pause: float = LONGEST_PAUSE) -> list[float]:
         """Move δ three times, checking each answer against the library's, then visit the other pages."""
         times = [self._timed(partial(self.visitor.open, "Selection"), pause)]
         for _ in range(3):
@@ -70,34 +82,48 @@ def keep_the_lab_running(address: str, stop: threading.Event) -> int:
     return runs
 
 
-def main() -> None:
-    print(machine(), end="\n\n")
-    rows, stop = [], threading.Event()
-    with serving() as (address, process), ThreadPoolExecutor(USERS) as pool:
+def hold_class(rounds: int) -> dict[str, Any]:
+    """On the checkout that this process imported, whose library also gives the answers to expect."""
+    root, stop = Path(cv.__file__).parents[1], threading.Event()
+    with serving(root / "app.py", root=root) as (address, process), ThreadPoolExecutor(USERS) as pool:
         students = [Student(address, number) for number in range(USERS - 1)]
         lab = pool.submit(keep_the_lab_running, address, stop)
-        phases: dict[str, Callable[[Student], list[float]]] = {
-            "Arriving together, and uploading": Student.arrive
-        }
-        phases |= {
-            f"Round {number + 1}": partial(Student.work, pause=LONGEST_PAUSE) for number in range(ROUNDS)
-        }
-        phases["A round with no pauses"] = partial(Student.work, pause=0)
+
+        def times(phase: Callable[[Student], list[float]]) -> list[float]:
+            return [taken for own in pool.map(phase, students) for taken in own]
+
         try:
-            for title, phase in phases.items():
-                times = [taken for own in pool.map(phase, students) for taken in own]
-                memory = f"{psutil.Process(process).memory_info().rss / 1e6:,.0f} MB"
-                rows.append(
-                    [title, str(len(times)), duration(statistics.median(times)), duration(max(times)), memory]
-                )
+            arriving = times(Student.arrive)
+            working = [taken for _ in range(rounds) for taken in times(Student.work)]
+            memory = psutil.Process(process).memory_info().rss / 1e6
         finally:
             stop.set()
             for student in students:
                 student.visitor.close()
-        runs = lab.result()
-    print_table(["Phase", "Responses", "Median", "Slowest", "Server memory"], rows)
-    print(f"No errors, and nobody received another's data. The lab ran {runs} times.\n")
+        return {"arriving": arriving, "working": working, "memory": memory, "lab": lab.result()}
+
+
+def class_on(root: Path, rounds: int) -> Any:
+    code = f"import classroom, json; print(json.dumps(classroom.hold_class({rounds})))"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(root), str(ROOT / "benchmarks")])}
+    return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=root, env=environment))
+
+
+def main(rounds: int = ROUNDS) -> bool:
+    print(machine(), end="\n\n")
+    with tempfile.TemporaryDirectory() as folder:
+        now, then = class_on(ROOT, rounds), class_on(check_out(RELEASE, Path(folder)), rounds)
+    rows = [
+        faster(f"{name} response, {phase}", (summary(now[phase]), summary(then[phase])), 2)
+        for phase in ("arriving", "working")
+        for name, summary in (("Median", statistics.median), ("Slowest", max))
+    ]
+    rows.append(Row("Server memory", f"{now['memory']:.0f} MB against {then['memory']:.0f} MB", "", True))
+    rows.append(Row("Runs of the lab", f"{now['lab']} against {then['lab']}", "", True))
+    print_table(["A class of 30", "Against release 0.1.0", "Target", "Met"], (row.cells for row in rows))
+    print("No errors, and nobody received another's data.\n")
+    return all(row.met for row in rows)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(not main(*map(int, sys.argv[1:])))

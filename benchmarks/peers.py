@@ -2,8 +2,6 @@
 
 import itertools
 import runpy
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -116,17 +114,3 @@ def reading() -> Iterator[Row]:
             ours = partial(cv.read, path, controls={"control": 0})
             assert np.array_equal(ours().to_frame()["output"], frame["output"])
             yield at_most(title, side_by_side(ours, partial(pd.read_csv, path), 15), target)
-
-
-def start_up() -> Iterator[Row]:
-    flags = (
-        "select sample_data/inventory_completed.csv --control demand=25 --crn --best min --delta 1 --n0 10"
-    )
-    ours = [str(Path(sys.executable).with_name("cvrs")), *flags.split()]
-    one, other = (
-        partial(subprocess.run, command, check=True, capture_output=True)
-        for command in (ours, [sys.executable, "-c", "import pandas, scipy.special"])
-    )
-    yield at_most(
-        "`cvrs select`, whole process, against importing pandas and SciPy", side_by_side(one, other, 15), 1.5
-    )

@@ -1,16 +1,23 @@
 """cvrs against itself: ten times the size, two workers, and the lab against bare simulation."""
 
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 from measuring import Row, at_most, faster, peak_megabytes, side_by_side, under_a_gigabyte
 
 import cvrs_core as cv
+from cvrs_core._base.limits import MAX_FILE_BYTES
 from cvrs_core._constants.rinott import rinott_h
-from cvrs_core.models import Inventory, Normal
+from cvrs_core._studies.links import example_study
+from cvrs_core.models import Inventory, Normal, Queue
 
 
 def _spread(k: int, n: int) -> cv.Replications:
@@ -69,6 +76,52 @@ def lab() -> Iterator[Row]:
     times = side_by_side(partial(trials, trials=1000), partial(model.sample, each, seed=1), 5)
     yield at_most("1,000 lab trials, against simulating as many replications", times, 3)
     yield under_a_gigabyte("20,000 lab trials, memory", peak_megabytes(partial(trials, trials=20_000)))
+
+
+def lab_of_decide() -> Iterator[Row]:
+    for model in (Queue(), Inventory()):
+        delta = example_study(model).settings["delta"]
+        trials = partial(cv.evaluate, model, method="decide", delta=delta, trials=1000, seed=1)
+        each = round(trials().replications * 1000 / len(model.systems))
+        title = f"1,000 lab trials of `decide`, {type(model).__name__}, δ = {delta:g}, against simulating as many runs"
+        yield at_most(title, side_by_side(trials, partial(model.sample, each, seed=1), 1), 5)
+
+
+def _ten_outputs(path: Path, rows: int) -> Path:
+    """Of ten systems."""
+    rng, system = np.random.default_rng(1), np.repeat(np.arange(10), rows // 10)
+    columns = {
+        "system": np.array(list("ABCDEFGHIJ"))[system],
+        "replication": np.arange(rows) % (rows // 10) + 1,
+    }
+    columns |= {f"cost{number}": rng.normal(50 + system, 5).round(3) for number in range(10)}
+    pyarrow.csv.write_csv(pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style="none"))
+    return path
+
+
+def _answer(path: Path) -> None:
+    assert cv.decide(cv.read(path, output="cost0"), best="min", delta=0.5).selected == "A"
+
+
+def large_file() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        million = _ten_outputs(Path(folder, "million.csv"), 10**6)
+        times = side_by_side(partial(_answer, million), partial(pd.read_csv, million), 3)
+        yield at_most("A million rows of ten outputs to an answer, against `pandas.read_csv`", times, 2.5)
+        tenth = _ten_outputs(Path(folder, "tenth.csv"), 10**5)
+        large, small = partial(_answer, million), partial(_answer, tenth)
+        yield at_most("The same, against 100,000 rows", side_by_side(large, small, 3), 12)
+        yield _memory("The same, memory", large, small, 12)
+        yield _ten_million(_ten_outputs(Path(folder, "more.csv"), 10**7), large)
+
+
+def _ten_million(path: Path, million: Callable[[], object]) -> Row:
+    title = f"Ten million such rows, {path.stat().st_size / 1e6:.0f} MB"
+    try:
+        return at_most(f"{title}, against a million", side_by_side(partial(_answer, path), million, 1), 12)
+    except cv.InputError as error:
+        limit = f"{MAX_FILE_BYTES // 2**20} MB"
+        return Row(title, f"refused: {error}", "at most 12×, or a stated limit", limit in str(error))
 
 
 def _busy_for_20_ms(mean: float, rng: np.random.Generator) -> Any:

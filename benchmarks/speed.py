@@ -9,6 +9,7 @@ from pathlib import Path
 
 import peers
 import scaling
+import starting
 from measuring import Row, at_most, machine, side_by_side
 from printing import print_table
 from visitor import Visitor, serving
@@ -21,24 +22,22 @@ st.plotly_chart(go.Figure(go.Scatter(x=[1, 2, 3, 4, 5], y=[2, 4, 3, 5, 1])))
 
 
 def moving_delta() -> Iterator[Row]:
-    title = "Moving δ on Selection, against rerunning a page with one chart"
-    yield at_most(title, _delta_and_one_chart("--runner.postScriptGC=true"), 3)
-    yield at_most(
-        "The same, that page also without Streamlit's garbage collection", _delta_and_one_chart(), None
-    )
+    for page in ("Answer", "Selection"):
+        title = f"Moving δ on {page}, against a page with one chart and no garbage collection"
+        yield at_most(title, _delta_and_one_chart(page), 3)
 
 
-def _delta_and_one_chart(*flags: str) -> tuple[float, float]:
+def _delta_and_one_chart(page: str) -> tuple[float, float]:
     deltas = itertools.count(1, 0.001)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "empty.py").write_text(ONE_CHART)
         with (
             serving() as (ours, _),
-            serving(Path(folder, "empty.py"), *flags) as (theirs, _),
+            serving(Path(folder, "empty.py")) as (theirs, _),
             closing(Visitor(ours)) as user,
             closing(Visitor(theirs)) as idler,
         ):
-            user.open("Selection")
+            user.open(page)
             before = user.text
             times = side_by_side(lambda: user.enter("Smallest difference", next(deltas)), idler.rerun, 101)
             assert user.text != before and not user.errors and not idler.errors
@@ -48,7 +47,8 @@ def _delta_and_one_chart(*flags: str) -> tuple[float, float]:
 BENCHMARKS = (
     *(peers.rinott, peers.kn, peers.dunnett, peers.all_pair),
     *(scaling.many_systems, scaling.anytime, scaling.comparisons),
-    *(peers.reading, peers.start_up, moving_delta, scaling.lab, scaling.workers),
+    *(peers.reading, scaling.large_file, starting.command, starting.fresh_clone, moving_delta),
+    *(scaling.lab, scaling.lab_of_decide, scaling.workers),
 )
 
 

@@ -1,14 +1,17 @@
 """A dashboard user who speaks the browser's protocol, so that timings are the server's and not a browser's."""
 
+import os
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 import requests
 from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
@@ -16,36 +19,36 @@ from streamlit.proto.WidgetStates_pb2 import WidgetState
 from websockets.sync.client import connect
 
 ROOT = Path(__file__).resolve().parents[1]
+Server = AbstractContextManager[tuple[str, int]]
+
+
+def serving(script: Path = ROOT / "app.py", *flags: str, root: Path = ROOT) -> Server:
+    """With the dashboard's configuration in ``root``, and then ``flags``."""
+    command = [sys.executable, "-m", "streamlit", "run", str(script), "--server.headless=true"]
+    return listening([*command, "--logger.level=warning", *flags, "--server.port"], root)
 
 
 @contextmanager
-def serving(script: Path = ROOT / "app.py", *flags: str) -> Iterator[tuple[str, int]]:
-    """The address and process of a server on loopback, with the dashboard's configuration and then ``flags``."""
+def listening(command: list[str], folder: Path, **variables: str) -> Iterator[tuple[str, int]]:
+    """The address and process of a server on loopback. A free port is put at the end of ``command``."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    command = [
-        sys.executable,
-        "-m",
-        "streamlit",
-        "run",
-        str(script),
-        f"--server.port={port}",
-        "--server.headless=true",
-        "--logger.level=warning",
-        *flags,
-    ]
-    server = subprocess.Popen(command, cwd=ROOT, stdout=subprocess.DEVNULL)
-    try:
-        while server.poll() is None:
-            with socket.socket() as probe:
-                if not probe.connect_ex(("127.0.0.1", port)):
-                    break
-            time.sleep(0.1)
-        yield f"127.0.0.1:{port}", server.pid
-    finally:
-        server.kill()
-        server.wait()
+    with tempfile.TemporaryDirectory() as kept:
+        environment = os.environ | {"CVRS_KEEP": kept} | variables
+        server = psutil.Popen([*command, str(port)], cwd=folder, env=environment, stdout=subprocess.DEVNULL)
+        try:
+            while server.poll() is None:
+                with socket.socket() as probe:
+                    if not probe.connect_ex(("127.0.0.1", port)):
+                        break
+                time.sleep(0.1)
+            yield f"127.0.0.1:{port}", server.pid
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                for process in (*server.children(recursive=True), server):
+                    process.kill()
+            server.wait()
 
 
 class _PromptSocket(socket.socket):
