@@ -47,7 +47,9 @@ class Student:
         self.visitor = Visitor(address)
 
     def arrive(self) -> list[float]:
-        content = self.study.to_bytes()
+        with tempfile.TemporaryDirectory() as folder:
+            self.study.save(path := Path(folder, "mine.cvrs"))
+            content = path.read_bytes()
         actions = partial(self.visitor.open, "Data"), partial(self.visitor.upload, "mine.cvrs", content)
         return [self._timed(action, 0) for action in actions]
 

@@ -1,5 +1,6 @@
 """How soon a new process gives its first answer."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -22,7 +23,14 @@ def check_out(commit: str, folder: Path) -> Path:
 
 
 def command() -> Iterator[Row]:
-    run = partial(subprocess.run, cwd=ROOT, check=True, capture_output=True)
+    # An installed package has its bytecode, which the warm-up writes here.
+    run = partial(
+        subprocess.run,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""},
+        cwd=ROOT,
+        check=True,
+        capture_output=True,
+    )
     imports = partial(run, [sys.executable, "-c", "import pandas, scipy.special"])
     flags = "sample_data/inventory_completed.csv --control demand=25 --crn --best min --delta 1"
     for name, more in (("decide", ""), ("select", "--n0 10")):

@@ -1,6 +1,7 @@
 """The parser, and the promise that bad input ends with one message and exit status 2."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -44,6 +45,8 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        gc.freeze()  # Modules last as long as the process, so no collection need go through them.
     for stream in (sys.stdout, sys.stderr):
         # Windows would write a pipe in a code page that lacks the user's letters, and ours.
         if isinstance(stream, io.TextIOWrapper) and not stream.isatty():

@@ -35,6 +35,7 @@ def _outputs(model: Normal, n: int, seed: int) -> Floats:
     return np.reshape(model._fill(empty, empty.counts + n, seed).values[-1], (TRIALS, -1, n))
 
 
+@lru_cache(maxsize=128)  # A whole class asks for the same ones.
 def apparent_winners(n: int, seed: int) -> Floats:
     """The share of the trials in which each system has the best average of ``n`` runs."""
     winners = _outputs(CLOSE_SYSTEMS, n, seed).mean(axis=-1).argmax(axis=1)

@@ -86,6 +86,8 @@ def _from_path(path: Path, most: int) -> File:
             path = product_folder() / path
         _check_bytes(path.name, path.stat().st_size, most)
         return File(path.name, path.read_bytes())
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(

@@ -75,7 +75,7 @@ class Decision(Charted):
     @property
     def subset(self) -> tuple[str, ...]:
         """The systems that could be the best, in the order of the input."""
-        return tuple(self.table.index[self.table["status"] != RULED_OUT])
+        return tuple(self.table.index.to_numpy()[self.table["status"].to_numpy() != RULED_OUT])
 
     @property
     def legend(self) -> str:

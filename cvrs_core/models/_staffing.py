@@ -94,16 +94,18 @@ class Staffing(Model):
 
     def _run(self, request: Request) -> list[Floats]:
         pickers, minutes, _ = np.array(self.plans).T[:, request.row_system]
-        row = np.arange(len(pickers))
         gaps = request.exponentials(_ARRIVALS, self.orders, common=self.crn).T * 60 / self.orders_per_hour
         picks = request.exponentials(_PICKS, self.orders, common=self.crn).T * minutes
-        free = np.where(np.arange(pickers.max()) < pickers[:, None], 0, np.inf)
-        now, waited, pool_free, pool_waited = np.zeros((4, len(row)))
+        # When each picker is next free, the soonest first.
+        free = [np.where(place < pickers, 0, np.inf) for place in range(int(pickers.max()))]
+        now, waited, pool_free, pool_waited = np.zeros((4, len(pickers)))
         for gap, pick in zip(gaps, picks, strict=True):
             now += gap
-            picker = free.argmin(axis=1)
-            start = np.maximum(now, free[row, picker])
-            free[row, picker] = start + pick
+            start = np.maximum(now, free[0])
+            later = start + pick
+            for place, other in enumerate(free[1:]):
+                free[place], later = np.minimum(later, other), np.maximum(later, other)
+            free[-1] = later
             waited += start - now
             start = np.maximum(now, pool_free)
             pool_free = start + pick / pickers
