@@ -110,7 +110,7 @@ def overhead() -> float:
     auto, plain = (
         cv.Simulator(clinic.run, systems=staff, output="visit", controls=kind) for kind in ("auto", None)
     )
-    times = side_by_side(lambda: auto.sample(100, seed=SEED), lambda: plain.sample(100, seed=SEED), 15)
+    times = side_by_side(lambda: auto.sample(40, seed=SEED), lambda: plain.sample(40, seed=SEED), 81)
     return times[0] / times[1] - 1
 
 

@@ -201,3 +201,9 @@ def test_it_works_on_dask():
     ask = {"best": "max", "delta": 3, "seed": 2}
     with Client(processes=False, n_workers=1, threads_per_worker=2, dashboard_address=None) as client:
         assert cv.decide(linear(), **ask, executor=client).to_dict() == cv.decide(linear(), **ask).to_dict()
+
+
+def test_a_source_follows_its_changing_arguments():
+    rng, scales = recording(), [1, 1, 5, 5, 1.0]
+    draws = [rng.exponential(scale) for scale in scales]
+    assert sum(rng.luck().values()) == pytest.approx(sum(np.divide(draws, scales) - 1))

@@ -35,7 +35,7 @@ def experiment_view(study: Study) -> None:
     methods = st.multiselect(
         "Methods",
         METHODS,
-        ["decide", "tns-p", "nsgs"],
+        ["decide", "tns-p", "anytime"],
         lambda name: METHODS[name].label,
         key="lab-methods",
         **_KEPT,

@@ -8,6 +8,7 @@ import hashlib
 import math
 import sys
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import islice
 from types import CodeType, FrameType
 from typing import Any, Self
@@ -37,10 +38,12 @@ class Streams(np.random.Generator):
 
 
 class _Source:
-    __slots__ = ("generator", "luck", "name")
+    __slots__ = ("arguments", "generator", "luck", "mean", "method", "name", "weight")
 
     def __init__(self, name: str, bits: np.random.BitGenerator) -> None:
         self.name, self.generator, self.luck = name, np.random.Generator(bits), 0.0
+        # The latest call with plain numbers, which the next is likely to repeat.
+        self.method, self.arguments, self.mean, self.weight = "", tuple[Any, ...](), 0.0, 0.0
 
 
 class Recording(Streams):
@@ -90,15 +93,23 @@ class Recording(Streams):
             frame = frame.f_back
         code = frame.f_code
         if (source := self._by_call.get(call := (id(code), frame.f_lasti, method))) is None:
-            line, _, _, column = next(islice(code.co_positions(), frame.f_lasti // 2, None))
-            function = code.co_qualname.replace(".<locals>", "")
-            first = 0 if code.co_name.startswith("<") else code.co_firstlineno
-            place = f"{function} {(line or 0) - first} {column} {method}"
-            if (source := self._by_place.get(place)) is None:
-                source = self._new(place, f"{method} in {function}, line {line}:{(column or 0) + 1}")
+            place, name = _place(code, code.co_qualname, frame.f_lasti, method)
+            source = self._by_place.get(place) or self._new(place, name)
             self._by_call[call] = source
             self._codes.append(code)
         return source
+
+
+@lru_cache(maxsize=1024)
+def _place(code: CodeType, qualified_name: str, instruction: int, method: str) -> tuple[str, str]:
+    """What fixes a source's stream, and its name. Equal code can have different qualified names."""
+    line, _, _, column = next(islice(code.co_positions(), instruction // 2, None))
+    function = qualified_name.replace(".<locals>", "")
+    first = 0 if code.co_name.startswith("<") else code.co_firstlineno
+    return (
+        f"{function} {(line or 0) - first} {column} {method}",
+        f"{method} in {function}, line {line}:{(column or 0) + 1}",
+    )
 
 
 def _bits(seed: Any, kind: str, name: str) -> np.random.PCG64:
@@ -117,13 +128,28 @@ def _recorded(method: str) -> Callable[..., Any]:
             or self._source(frame, method)
         )
         drawn = plain(source.generator, *arguments, **keywords)
+        if (
+            type(drawn) is float
+            and source.method is method
+            and not keywords
+            and arguments == source.arguments
+        ):
+            source.luck += (drawn - source.mean) * source.weight
+            return drawn
         if moments is None:
             return drawn
         try:
             if type(drawn) in _PLAIN and (not arguments or type(arguments[0]) in _PLAIN):
                 mean, variance = moments(*arguments, **keywords)
                 if 0 < variance < math.inf:
-                    source.luck += (drawn - mean) / math.sqrt(variance)
+                    source.luck += (drawn - mean) * (weight := variance**-0.5)
+                    if not keywords and all(type(value) in _PLAIN for value in arguments):
+                        source.method, source.arguments, source.mean, source.weight = (
+                            method,
+                            arguments,
+                            mean,
+                            weight,
+                        )
             else:
                 source.luck += _luck_of_many(drawn, moments, arguments, keywords)
         except (ArithmeticError, TypeError):
