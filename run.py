@@ -130,6 +130,8 @@ def main(arguments: list[str]) -> int:
             f"The environment could not be set up: {error}\nCheck the network connection and that this folder "
             "can be written. On Debian or Ubuntu, install python3-venv. To start afresh, delete .venv."
         )
+    # uv leaves compiling to the first import, so without a cache every start would pay for it.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     command = ["pytest", "-n", "2", *arguments[1:]] if testing else ["cvrs_core", "app", *arguments]
     try:
         return subprocess.call([PYTHON, "-m", *command], cwd=ROOT)

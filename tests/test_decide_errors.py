@@ -22,7 +22,7 @@ def wrong(model, trials=TRIALS, **settings):
 @pytest.mark.parametrize("shape", COVERED)
 @pytest.mark.parametrize(
     ("pace", "cell"),
-    zip(PACES, [("best", 2, "max", True), ("rivals", 3, "min", False)], strict=True),
+    list(zip(PACES, [("best", 2, "max", True), ("rivals", 3, "min", False)], strict=True)),
     ids=list(PACES),
 )
 def test_at_most_one_choice_in_twenty_is_wrong(shape, pace, cell, monkeypatch):

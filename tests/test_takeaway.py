@@ -37,7 +37,7 @@ def lowest(data=None, **more):
 CASES = {
     "gain": (
         lambda: lowest(baseline="Current", delta=0.5),
-        r"^“Two more” .* cuts Mean wait from 6\.30 under “Current” to 3\.40 minutes, by at least [12]\.\d with 95%",
+        r"^“Two more” cuts Mean wait from 6\.30 under “Current” to 3\.40 minutes, by at least [12]\.\d with 95%",
     ),
     "higher": (lambda: cv.decide(plans(), best="max", baseline="One more"), "raises Mean wait from 4.50"),
     "no baseline": (lowest, "is the choice, with Mean wait at 3.40 minutes: with 95% confidence, no other"),
