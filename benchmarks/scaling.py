@@ -1,16 +1,15 @@
 """cvrs against itself: ten times the size, two workers, and the lab against bare simulation."""
 
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+from busy import busy_for_20_ms
 from measuring import Row, at_most, faster, peak_megabytes, side_by_side, under_a_gigabyte
 
 import cvrs_core as cv
@@ -124,15 +123,8 @@ def _ten_million(path: Path, million: Callable[[], object]) -> Row:
         return Row(title, f"refused: {error}", "at most 12×, or a stated limit", limit in str(error))
 
 
-def _busy_for_20_ms(mean: float, rng: np.random.Generator) -> Any:
-    end = time.process_time() + 0.02
-    while time.process_time() < end:
-        pass
-    return rng.normal(mean, 1.5)
-
-
 def workers() -> Iterator[Row]:
-    simulator = cv.Simulator(_busy_for_20_ms, systems={"a": 0, "b": 0, "c": 0.5})
+    simulator = cv.Simulator(busy_for_20_ms, systems={"a": 0, "b": 0, "c": 0.5})
     for method in ("nsgs", "anytime"):
         two, one = (
             partial(cv.select, simulator, best="max", delta=0.5, method=method, seed=1, workers=n)

@@ -1,5 +1,6 @@
 """Deaths, hangs and interrupts while a user's simulator runs."""
 
+import gc
 import os
 import signal
 import subprocess
@@ -181,3 +182,12 @@ def test_ctrl_c_names_the_run_in_this_process():
 def test_millions_of_runs_are_refused_before_the_first():
     with pytest.raises(cv.InputError, match="12,000,000 replications"):
         cv.select(make(lambda parameters, rng: 1 / 0), **ARGUMENTS, n0=4_000_000)
+
+
+def test_a_worker_loads_only_what_a_run_needs():
+    def run(parameters, rng):
+        loaded = {"pandas", "scipy", "cvrs_core._simulators.command"} & set(sys.modules)
+        return {"output": len(loaded), "collecting": gc.isenabled()}
+
+    runs = cv.Simulator(run, systems={"a": 0}, timeout=60).sample(1).to_frame(all_outputs=True)
+    assert runs[["output", "collecting"]].to_numpy().tolist() == [[0, 1]]

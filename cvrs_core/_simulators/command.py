@@ -20,6 +20,7 @@ from cvrs_core._base.limits import MAX_MAGNITUDE
 from cvrs_core._base.text import listing, names, quote
 from cvrs_core._simulators.printed import decoded, named_values
 from cvrs_core._simulators.watch import Watch
+from cvrs_core._simulators.worker import Failure, Task
 
 UNNAMED = "output"
 PRINTED_AS = "output printed as "
@@ -162,6 +163,25 @@ class Command:
             raise CommandError(f"took longer than the timeout of {timeout:g} s")
         if process.returncode:
             raise CommandError(f"ended with exit status {process.returncode}")
+
+
+@dataclass(frozen=True)
+class CommandTask(Task):
+    run: Command
+    timeout: float | None = None
+    watch: Watch | None = None
+    has_own_process = True
+
+    def call(self, rng: object) -> dict[str, Any]:
+        trial, _, replication = self.address
+        seed = program_seed(self.seed, self.stream, trial, replication)
+        columns = [name for name in self.columns if name not in self.lacking]
+        return self.run.run(self.parameters, seed, replication, columns, self.timeout, self.watch)
+
+    def failure(self, error: BaseException) -> Failure:
+        if isinstance(error, CommandError):
+            return Failure(error.args[0], details=error.args[1])
+        return super().failure(error)
 
 
 def _split(command: str) -> list[str]:

@@ -5,7 +5,6 @@ A thread in each worker could not do that while the user's compiled code holds t
 
 import os
 import signal
-import subprocess
 import sys
 from collections import deque
 from contextlib import suppress
@@ -14,6 +13,8 @@ from contextlib import suppress
 def kill_tree(pid: int) -> None:
     """End a worker and whatever it has started."""
     if sys.platform == "win32":
+        import subprocess  # It would double this script's start elsewhere.
+
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
     else:
         with suppress(ProcessLookupError, PermissionError):

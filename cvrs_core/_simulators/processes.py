@@ -12,12 +12,12 @@ from typing import Any
 import cloudpickle  # type: ignore[import-untyped]
 
 from cvrs_core._simulators import guard
-from cvrs_core._simulators.command import Command
 from cvrs_core._simulators.watch import Watch
 from cvrs_core._simulators.worker import Failure, Result, Task, replicate
 
 _SERVE = (
-    "import sys; sys.path[:], sys.argv[:] = {}, {}; from cvrs_core._simulators.worker import serve; serve()"
+    "import gc, sys; gc.disable(); sys.path[:], sys.argv[:] = {}, {}; "
+    "from cvrs_core._simulators.worker import serve; serve(timed={})"
 )
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -33,8 +33,7 @@ class Processes:
         self._watch = watch
 
     def submit(self, task: Task) -> Future[Result | Failure]:
-        # A command is a process already.
-        return self._threads.submit(replicate if isinstance(task.run, Command) else self._replicate, task)
+        return self._threads.submit(replicate if task.has_own_process else self._replicate, task)
 
     def close(self) -> None:
         self._watch.close()
@@ -47,8 +46,9 @@ class Processes:
         if thread in self._workers and self._workers[thread].poll() is not None:
             self._bury(thread)  # It died while idle, which is no run's fault.
         if thread not in self._workers:
+            code = _SERVE.format(ascii(list(map(str, sys.path))), ascii(sys.argv), bool(self._timeout))
             self._workers[thread] = self._watch.start(
-                [sys.executable, "-c", _SERVE.format(ascii(list(map(str, sys.path))), ascii(sys.argv))],
+                [sys.executable, "-c", code],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=self._environment,
@@ -63,8 +63,8 @@ class Processes:
         with suppress(EOFError, OSError, pickle.UnpicklingError):
             pickle.dump(message, worker.stdin)
             worker.stdin.flush()
-            pickle.load(worker.stdout)  # The worker has started up, which is no part of the run's time.
             if self._timeout:
+                pickle.load(worker.stdout)  # The worker has started up, which is no part of the run's time.
                 timer.start()
             result = pickle.load(worker.stdout)
         timer.cancel()

@@ -1,11 +1,10 @@
 """`Simulator`: a plain Python function as a source of replications."""
 
 import copy
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -15,10 +14,10 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
-from cvrs_core._reading.known_means import stated_means
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications, per_system
-from cvrs_core._simulators.command import PRINTED_AS, UNNAMED, Command
+from cvrs_core._simulators import declared
+from cvrs_core._simulators.command import PRINTED_AS, UNNAMED, Command, CommandTask
 from cvrs_core._simulators.recording import LUCK
 from cvrs_core._simulators.runner import Runner, started
 from cvrs_core._simulators.sources import chosen_sources
@@ -34,25 +33,6 @@ _ROWS_FOR_EACH_SOURCE = 5
 def checked_timeout(timeout: object) -> float | None:
     # Windows cannot wait for much longer than this.
     return None if timeout is None else min(checks.positive("timeout", timeout), 4e6)
-
-
-def _by_name(given: Any) -> dict[str, Any]:
-    """One system's parameters."""
-    if is_dataclass(given):
-        given = {item.name: getattr(given, item.name, None) for item in fields(given)}
-    elif isinstance(given, tuple) and hasattr(given, "_asdict"):
-        given = given._asdict()
-    named = given.items() if isinstance(given, Mapping) else [("parameter", given)]
-    return {str(name): value.item() if isinstance(value, np.generic) else value for name, value in named}
-
-
-def _scalars(given: Any) -> dict[str, Any]:
-    """The plain numbers and texts among one system's parameters, by name."""
-    return {
-        name: value
-        for name, value in _by_name(given).items()
-        if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
-    }
 
 
 class Simulator(Source):
@@ -83,11 +63,7 @@ class Simulator(Source):
         true_means: Mapping[str, Any] | None = None,
         timeout: float | None = None,
     ) -> None:
-        if isinstance(controls, str | list | tuple) and "auto" in (
-            [controls] if isinstance(controls, str) else controls
-        ):
-            declared = [] if isinstance(controls, str) else [part for part in controls if part != "auto"]
-            self._auto, controls = True, declared[0] if len(declared) == 1 else declared or None
+        self._auto, controls = declared.split_controls(controls)
         if not callable(run) and not isinstance(run, Command):
             raise InputError(f"run is {run!r}. Give a function of (parameters, rng).")
         if not isinstance(systems, Mapping) or not systems or not isinstance(controls or {}, Mapping):
@@ -101,11 +77,11 @@ class Simulator(Source):
             raise InputError("Two systems, or the output and a control, have the same name. Rename one.")
         self.crn, self.output = checks.flag("crn", crn), str(output)
         means = [
-            self._complete(f"The known mean of {name!r}", name, mean)
+            declared.by_system(f"The known mean of {name!r}", name, mean, self.systems)
             for name, mean in (controls or {}).items()
         ]
         self._means = np.reshape(means, (-1, len(systems)))
-        self._true_means = self._by_output(true_means or {})
+        self._true_means = declared.true_means(true_means or {}, self.output, self.systems)
         self.timeout = checked_timeout(timeout)
         self._lacking = {
             system: frozenset(
@@ -138,9 +114,10 @@ class Simulator(Source):
         ``name=value`` lines or a JSON object, or writes them to the file ``{out}``. If it gives only one
         number besides the controls, ``output`` may be left out.
         """
-        named = systems if not isinstance(systems, Mapping) else {s: _by_name(p) for s, p in systems.items()}
+        given = systems.items() if isinstance(systems, Mapping) else ()
+        named = {system: declared.by_name(parameters) for system, parameters in given}
         simulator = cls(
-            Command.checked(command, cwd, named if isinstance(named, Mapping) else {}),
+            Command.checked(command, cwd, named),
             systems=named,
             controls=controls,
             crn=crn,
@@ -154,19 +131,6 @@ class Simulator(Source):
                 "mean service time, and give that name with its known mean."
             )
         return simulator
-
-    def _by_output(self, stated: Mapping[Any, Any]) -> dict[str, Floats]:
-        """From means by system, by system and then output, or by output and then system."""
-        if not isinstance(stated, Mapping) or not all(
-            isinstance(entry, Mapping) for entry in stated.values()
-        ):
-            stated = {self.output: stated}
-        elif set(map(str, stated)) <= set(self.systems):
-            outputs = dict.fromkeys(name for means in stated.values() for name in means)
-            stated = {
-                name: {s: means[name] for s, means in stated.items() if name in means} for name in outputs
-            }
-        return {str(name): self._complete("true_means", name, means) for name, means in stated.items()}
 
     def _narrowed(self, output: str, kept: Ints) -> "Simulator":
         """With this output in use, and only these systems."""
@@ -207,18 +171,7 @@ class Simulator(Source):
             counts=np.pad(data._runs.counts, (0, len(self._left_out))),
             known_means=np.column_stack([data._runs.known_means, *left_out]),
         )
-        own = {system: _scalars(given) for system, given in self._parameters.items()}
-        columns = {
-            name: {system: values.get(name) for system, values in own.items()}
-            for name in dict.fromkeys(name for values in own.values() for name in values)
-        }
-        differing = {name: column for name, column in columns.items() if len(set(column.values())) > 1}
-        return replace(data, _runs=runs, _parameters=differing, _luck=luck)
-
-    def _complete(self, what: str, column: str, stated: object) -> Floats:
-        if isinstance(stated, Mapping) and (missing := set(self.systems) - set(map(str, stated))):
-            raise InputError(f"{what} has no entry for {names(sorted(missing))}. Give one for every system.")
-        return stated_means(column, stated, list(self.systems))
+        return replace(data, _runs=runs, _parameters=declared.differing(self._parameters), _luck=luck)
 
     @property
     def systems(self) -> tuple[str, ...]:
@@ -293,18 +246,11 @@ class Simulator(Source):
     def _task(self, seed: int, address: Address, runner: Runner | None = None) -> Task:
         system, columns = address[1], (*self._controls, self.output)
         stream = 0 if self.crn else system_key(system)
-        return Task(
-            address,
-            self._run,
-            self._parameters[system],
-            seed,
-            stream,
-            columns,
-            self._lacking[system],
-            self._auto,
-            runner.timeout if runner else self.timeout,
-            runner.watch if runner else None,
-        )
+        given = address, self._run, self._parameters[system], seed, stream, columns, self._lacking[system]
+        if not isinstance(self._run, Command):
+            return Task(*given, recorded=self._auto)
+        timeout, watch = (runner.timeout, runner.watch) if runner else (self.timeout, None)
+        return CommandTask(*given, timeout=timeout, watch=watch)
 
     def _repeat(self, seed: int, address: Address) -> list[float]:
         """One replication's values, run afresh where the study runs."""

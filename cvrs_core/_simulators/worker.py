@@ -1,6 +1,7 @@
-"""One replication. Worker processes import only this, so it must stay light."""
+"""One replication. Every worker process imports this before its first run, so it must stay light."""
 
 import copy
+import gc
 import math
 import os
 import pickle
@@ -12,53 +13,18 @@ from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from cvrs_core._base.limits import MAX_MAGNITUDE
-from cvrs_core._simulators.command import Command, CommandError, program_seed
 from cvrs_core._simulators.recording import Recording, Streams
-from cvrs_core._simulators.watch import Watch
 
 PLACE_COLUMNS = ("trial", "system", "replication")
 Address = tuple[int, str, int]
 """Trial (from 0), system, and replication (from 1)."""
 PILOT = 2**31
 """The trial whose runs choose controls, and take no part in any answer."""
-
-
-@dataclass(frozen=True)
-class Task:
-    address: Address
-    run: Callable[[Any, np.random.Generator], Any] | Command
-    parameters: Any
-    seed: int
-    stream: int
-    """The system's own key, or 0 under common random numbers."""
-    columns: tuple[str, ...]
-    """The controls and then the output."""
-    lacking: frozenset[str]
-    """The controls that this system does not have."""
-    recorded: bool = False
-    """Whether each source of randomness has its own stream and its luck on record."""
-    timeout: float | None = None
-    """For a command, which ends its own late runs."""
-    watch: Watch | None = None
-
-    def generator(self) -> Streams:
-        trial, _, replication = self.address
-        bits = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(trial, replication, self.stream)))
-        return (Recording if self.recorded else Streams)(bits)
-
-    def call(self, rng: Streams) -> Any:
-        if isinstance(self.run, Command):
-            trial, _, replication = self.address
-            seed = program_seed(self.seed, self.stream, trial, replication)
-            columns = [name for name in self.columns if name not in self.lacking]
-            return self.run.run(self.parameters, seed, replication, columns, self.timeout, self.watch)
-        # A copy, or a simulator that edits its parameters would behave differently on a worker.
-        return self.run(copy.deepcopy(self.parameters), rng)
 
 
 class Result(NamedTuple):
@@ -87,17 +53,47 @@ class Failure(NamedTuple):
         return cls(f"could not be sent to a worker, or took it down ({type(error).__name__}: {summary})")
 
 
-def replicate(task: Task) -> Result | Failure:
-    try:
-        returned = task.call(rng := task.generator())
-    except (Exception, SystemExit) as error:
-        if isinstance(error, CommandError):
-            return Failure(error.args[0], details=error.args[1])
+@dataclass(frozen=True)
+class Task:
+    """A call of the user's function."""
+
+    address: Address
+    run: Any
+    parameters: Any
+    seed: int
+    stream: int
+    """The system's own key, or 0 under common random numbers."""
+    columns: tuple[str, ...]
+    """The controls and then the output."""
+    lacking: frozenset[str]
+    """The controls that this system does not have."""
+    recorded: bool = False
+    """Whether each source of randomness has its own stream and its luck on record."""
+    has_own_process: ClassVar[bool] = False
+    """If so, it needs no worker, and ends its own late runs."""
+
+    def generator(self) -> Streams:
+        trial, _, replication = self.address
+        bits = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(trial, replication, self.stream)))
+        return (Recording if self.recorded else Streams)(bits)
+
+    def call(self, rng: Streams) -> Any:
+        # A copy, or a simulator that edits its parameters would behave differently on a worker.
+        return self.run(copy.deepcopy(self.parameters), rng)
+
+    def failure(self, error: BaseException) -> Failure:
         *_, (frame, line) = traceback.walk_tb(error.__traceback__)
         # Code that was sent to a worker can lose its own file name.
         file = Path(frame.f_globals.get("__file__") or frame.f_code.co_filename).name
         cause = f"raised {type(error).__name__}: {error} ({file}, line {line})"
-        return Failure(cause, traceback.format_exc())
+        return Failure(cause, "".join(traceback.format_exception(error)))
+
+
+def replicate(task: Task) -> Result | Failure:
+    try:
+        returned = task.call(rng := task.generator())
+    except (Exception, SystemExit) as error:
+        return task.failure(error)
     values = returned if isinstance(returned, Mapping) else {task.columns[-1]: returned}
     for name in task.columns:
         if name in task.lacking:
@@ -120,7 +116,7 @@ def replicate(task: Task) -> Result | Failure:
 
 def replicate_within(task: Task, timeout: float | None) -> Result | Failure:
     """For an executor, whose workers are not ours to end: a late run is abandoned."""
-    if timeout is None or isinstance(task.run, Command):
+    if timeout is None or task.has_own_process:
         return replicate(task)
     results: list[Result | Failure] = []
     thread = threading.Thread(target=lambda: results.append(replicate(task)), daemon=True)
@@ -129,8 +125,8 @@ def replicate_within(task: Task, timeout: float | None) -> Result | Failure:
     return results[0] if results else Failure.late(timeout)
 
 
-def serve() -> None:
-    """A local worker's life: for each task, say that it has arrived, and then how it went."""
+def serve(timed: bool) -> None:
+    """A local worker's life: say how each task went and first, if runs are ``timed``, that it has arrived."""
     tasks, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # The simulator may read, print or fork, and must not get at these two.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -143,12 +139,18 @@ def serve() -> None:
         pickle.dump(message, answers)
         answers.flush()
 
+    starting = True
     while tasks.peek(1):
         try:
             task = pickle.loads(pickle.load(tasks))
         except Exception as error:
             task = Failure.lost(error)
-        answer(None)
+        if starting:  # The garbage collector was held off for the imports, the simulator's included.
+            gc.freeze()
+            gc.enable()
+            starting = False
+        if timed:
+            answer(None)
         answer(task if isinstance(task, Failure) else replicate(task))
 
 

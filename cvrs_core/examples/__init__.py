@@ -1,1 +1,1 @@
-"""Simulators to copy from. They need the ``simpy`` extra."""
+"""Simulators to copy from. Each needs its library: the ``simpy`` or the ``ciw`` extra."""
