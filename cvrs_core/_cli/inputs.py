@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing, parsed, quote
 from cvrs_core._base.writing import check_writable, same_file
 from cvrs_core._cli import simulators
+from cvrs_core._cli.progress import doing
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.read import add_rows, read
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS
@@ -98,6 +100,13 @@ def check_outputs(arguments: argparse.Namespace) -> None:
                     f"--{flag} {quote(path)} would overwrite {role}, {quote(other)}. Choose another name."
                 )
         taken.append((f"the file of --{flag}", path))
+
+
+def opening(arguments: argparse.Namespace) -> AbstractContextManager[object]:
+    """Shows which files, or which model, the command is waiting for."""
+    given = vars(arguments)
+    files = [Path(path).name for path in (*given.get("files", ()), *given.get("add", ()))]
+    return doing(f"Reading {listing(files, 2)}" if files else "Loading the model")
 
 
 def saved_study(arguments: argparse.Namespace) -> Study | None:

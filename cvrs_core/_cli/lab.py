@@ -6,7 +6,7 @@ import json
 from cvrs_core._base import checks
 from cvrs_core._base.text import listing, parsed
 from cvrs_core._cli import flags, inputs, printing, simulators
-from cvrs_core._cli.progress import progress_bar
+from cvrs_core._cli.progress import doing
 from cvrs_core._lab.evaluate import evaluate
 from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
@@ -36,10 +36,11 @@ def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run_evaluate(arguments: argparse.Namespace) -> None:
     inputs.check_outputs(arguments)
-    model, settings = inputs.source_from(arguments), flags.given(arguments, _SETTINGS)
+    with inputs.opening(arguments):
+        model, settings = inputs.source_from(arguments), flags.given(arguments, _SETTINGS)
     assert isinstance(model, Source)
     result: Result
-    with progress_bar("trials") as progress, simulators.execution(arguments, model) as execution:
+    with doing("Running trials", "trials") as progress, simulators.execution(arguments, model) as execution:
         settings |= {**execution, "trials": arguments.trials, "seed": arguments.seed, "progress": progress}
         if arguments.methods or arguments.factor or arguments.values:
             one = settings.pop("method", None)
@@ -67,7 +68,7 @@ def add_reproduce_arguments(parser: argparse.ArgumentParser) -> None:
 def run_reproduce(arguments: argparse.Namespace) -> None:
     results = []
     for name in [checks.choice("table", name, TABLES) for name in arguments.tables or TABLES]:
-        with progress_bar(f"trials of {name}") as progress:
+        with doing(f"Reproducing {name}", "trials") as progress:
             result = reproduce(name, trials=arguments.trials, seed=arguments.seed, progress=progress)
         results.append(result.to_dict())
         if not arguments.json:

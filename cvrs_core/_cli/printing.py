@@ -12,6 +12,7 @@ from cvrs_core._analyses.estimate import estimate
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, exact, listing, names, number, quote
 from cvrs_core._cli.columns import MOST_ROWS, aligned
+from cvrs_core._cli.progress import doing
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._replications.settings import in_words, unsaid_settings
 from cvrs_core._replications.table import Replications
@@ -38,14 +39,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def show(arguments: argparse.Namespace, result: Result, next_step: str | None = None) -> None:
+    with doing("Checking and laying out the answer"):
+        text = _whole(arguments, result, next_step)
+    print(text, flush=True)
+
+
+def _whole(arguments: argparse.Namespace, result: Result, next_step: str | None) -> str:
     data: Replications | None = getattr(result, "data", None)
     reading = data.reading if data else None
     findings = diagnosis_of(result).findings if isinstance(result, ProcedureResult) else ()
     if arguments.json:
         record = reading and plain(reading) | {"doubts": reading.doubts}
         about_data = {"findings": plain(findings), "reading": record} if data else {}
-        print(json.dumps(about_data | result.to_dict(), indent=2), flush=True)
-        return
+        return json.dumps(about_data | result.to_dict(), indent=2)
     findings = tuple(found for found in findings if found.code != "reading")  # Stated as doubts.
     if arguments.verbose:
         answer, _, tables = str(result).partition("\n\n")
@@ -56,7 +62,7 @@ def show(arguments: argparse.Namespace, result: Result, next_step: str | None = 
         doubts = [doubt for doubt in (reading.questions if reading else ()) if doubt.message not in said]
         opening[1:1] = [f"Warning (reading): {doubt}" for doubt in doubts]
         parts = ["\n".join(opening), *_tables(result), "\n".join([*_basis(result), *_how_read(data)])]
-    print("\n\n".join(filter(None, [*parts, next_step])), flush=True)
+    return "\n\n".join(filter(None, [*parts, next_step]))
 
 
 def _cautions(result: Result) -> Iterator[str]:

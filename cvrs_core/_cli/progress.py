@@ -1,18 +1,38 @@
-"""A progress bar on standard error, so that the result on standard output stays clean."""
+"""A line on a terminal's standard error that says what the command is doing, and for how long."""
 
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+_SECONDS_BETWEEN_TICKS = 0.5
+# The blank bar makes tqdm cut the line to the terminal's width.
+_UNCOUNTED = "{desc} [{elapsed}]{bar:1b}"
+
 
 @contextmanager
-def progress_bar(unit: str, *, always: bool = False) -> Iterator[Callable[[int, int], None]]:
-    """Gives the ``progress`` callback of the analyses. Unless ``always``, only a terminal shows it."""
+def doing(what: str, unit: str = "") -> Iterator[Callable[[int, int], None]]:
+    """Gives the ``progress`` callback of the analyses, which makes the line a bar. Print only after it ends."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
     from tqdm import tqdm
 
-    with tqdm(unit=f" {unit}", disable=False if always else None, leave=False, mininterval=0.25) as bar:
+    # It is drawn at once, because compiled code can keep the clock's thread waiting.
+    with tqdm(desc=what, unit=f" {unit}", bar_format=_UNCOUNTED, leave=False, mininterval=0.25) as line:
+        ended = threading.Event()
+
+        def tick() -> None:
+            while not ended.wait(_SECONDS_BETWEEN_TICKS):
+                line.refresh()
 
         def report(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
+            line.total, line.bar_format = total, None
+            line.update(done - line.n)
 
-        yield report
+        (clock := threading.Thread(target=tick, daemon=True)).start()
+        try:
+            yield report
+        finally:
+            ended.set()
+            clock.join()
