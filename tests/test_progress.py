@@ -10,6 +10,7 @@ from helpers import SAMPLES
 
 import cvrs_core as cv
 from cvrs_core._cli import inputs, printing, progress
+from cvrs_core._cli import main as command
 from cvrs_core._cli.main import main
 from cvrs_core._documents import report
 
@@ -48,6 +49,7 @@ def terminal(monkeypatch):
 @pytest.mark.parametrize(
     ("owner", "slow", "words", "expected"),
     [
+        (command, "make_parser", DECIDE, "Starting"),
         (inputs, "read", DECIDE, "Reading staffing.csv"),
         (cv.Replications, "with_output", [*DECIDE, "--limit", "cost<=900"], "Analysing 5 systems"),
         (printing, "diagnosis_of", DECIDE, "Checking"),

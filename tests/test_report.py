@@ -1,10 +1,11 @@
 import io
+import math
 import re
 
 import openpyxl
 import plotly.graph_objects as go
 import pytest
-from helpers import AWKWARD_NAMES, inventory_file, random_systems, table_of
+from helpers import AWKWARD_NAMES, SAMPLES, inventory_file, random_systems, table_of
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
@@ -46,6 +47,20 @@ def test_a_warning_weakens_the_first_screen():
     data = table_of(*random_systems(1, 3, 60, 1), known=2)
     text = first_screen(cv.select(data, best="max", delta=5))
     assert "too far from its known mean" in text and "95%, in doubt" in text
+
+
+def test_the_appendix_rounds_each_output_to_its_error_and_bounds_outward():
+    data = cv.read(SAMPLES / "staffing.csv", output="cost")
+    limits = {"wait": cv.AtMost(5), "pickers": cv.AtMost(21)}
+    result = cv.decide(data, best="min", limits=limits)
+    page = report_bytes(result).decode()
+    cells = {
+        limit: re.findall(r">([^<]+)</td>", re.search(f"<td>Current</td><td>{limit}.*", page)[0])[-3:]
+        for limit in limits
+    }
+    wait = result.limits.set_index(["system", "output"]).loc["Current", "wait"]
+    tenths = round(wait["estimate"] * 10), math.floor(wait["lower"] * 10), math.ceil(wait["upper"] * 10)
+    assert cells == {"wait": [f"{value / 10:.1f}" for value in tenths], "pickers": ["20"] * 3}
 
 
 def test_the_workbook_holds_every_table_and_no_formula(tmp_path):

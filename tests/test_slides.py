@@ -5,7 +5,7 @@ import io
 import numpy as np
 import openpyxl
 import pytest
-from helpers import AWKWARD_NAMES, random_systems, table_of
+from helpers import AWKWARD_NAMES, SAMPLES, random_systems, table_of
 from pptx import Presentation
 from test_takeaway import CASES
 
@@ -36,6 +36,11 @@ def test_the_error_bars_are_the_intervals():
     for side, end, sign in (("plus", "upper", 1), ("minus", "lower", -1)):
         lengths = np.array(series._element.xpath(f"c:errBars/c:{side}//c:v/text()"), float)
         assert (table["estimate"] + sign * lengths).tolist() == pytest.approx(table[end].tolist())
+
+
+def test_the_scale_of_a_positive_output_does_not_go_below_zero():
+    result = cv.decide(cv.read(SAMPLES / "staffing.csv", output="wait"), best="min")
+    assert opened(result)[2].value_axis.minimum_scale == 0
 
 
 def test_names_stay_text_in_the_chart_and_its_workbook():

@@ -37,7 +37,7 @@ def lowest(data=None, **more):
 CASES = {
     "gain": (
         lambda: lowest(baseline="Current", delta=0.5),
-        r"^“Two more” cuts Mean wait from 6\.30 under “Current” to 3\.40 minutes, by at least [12]\.\d with 95%",
+        r"^“Two more” cuts Mean wait from 6\.30 \(“Current”\) to 3\.40 minutes, by at least [12]\.\d with 95%",
     ),
     "higher": (lambda: cv.decide(plans(), best="max", baseline="One more"), "raises Mean wait from 4.50"),
     "no baseline": (lowest, "is the choice, with Mean wait at 3.40 minutes: with 95% confidence, no other"),
@@ -52,9 +52,21 @@ CASES = {
         lambda: cheapest(cv.AtMost(5, tolerance=0.5), baseline="Current"),
         "^“One more” is the choice, with cost at 4,200.*at or under 5.5.*“Current”, at 4,000, appears to break",
     ),
+    "limit": (
+        lambda: cheapest(cv.AtMost(5.5), baseline="Current"),
+        r"^With 95% confidence, “One more” has the lowest cost \(4,200\) that keeps Mean wait at or under 5.5; "
+        "“Current”, at 4,000, appears to break the limit.$",
+    ),
+    "tolerance": (
+        lambda: cheapest(cv.AtMost(5, tolerance=2)),
+        r"at or under 7, and no option within the limit \(Mean wait at most 5\) is better",
+    ),
     "none meets": (lambda: cheapest(cv.AtMost(1)), "none of the 3 options meets the limit"),
     "open limit": (lambda: cheapest(cv.AtMost(3.4)), "^No option is shown to meet"),
-    "shortlist": (lambda: lowest(top=2, delta=1), "^The shortlist is “Two more” and “One more”"),
+    "shortlist": (
+        lambda: lowest(top=2, delta=1),
+        "^The shortlist is “Two more” and “One more”, with Mean wait at 3.40 and 4.50 minutes: with 95%",
+    ),
     "fixed": (
         lambda: lowest(plans(output="cost"), baseline="Two more"),
         "to 4,000, taking the figures as fixed.$",

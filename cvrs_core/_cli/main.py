@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.version import __version__
-from cvrs_core._cli import analyses, app, flags, lab
+from cvrs_core._cli.progress import doing
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,6 +20,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def make_parser() -> argparse.ArgumentParser:
+    from cvrs_core._cli import analyses, app, lab
+
     # Abbreviated flags would break whenever a flag is added.
     parser = _Parser(
         prog="cvrs",
@@ -45,14 +47,18 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:
-        gc.freeze()  # Modules last as long as the process, so no collection need go through them.
     for stream in (sys.stdout, sys.stderr):
         # Windows would write a pipe in a code page that lacks the user's letters, and ours.
         if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        arguments = make_parser().parse_args(flags.with_ranges_joined(sys.argv[1:] if argv is None else argv))
+        with doing("Starting"):  # From a cold disk, importing pandas and SciPy takes seconds.
+            from cvrs_core._cli import flags
+
+            parser = make_parser()
+        if argv is None:
+            gc.freeze()  # Modules last as long as the process, so no collection need go through them.
+        arguments = parser.parse_args(flags.with_ranges_joined(sys.argv[1:] if argv is None else argv))
         arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:

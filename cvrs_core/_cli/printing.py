@@ -3,16 +3,14 @@
 import argparse
 import json
 from collections.abc import Iterator
-from contextlib import suppress
 
 import pandas as pd
 
 from cvrs_core._analyses.diagnose import diagnosis_of
-from cvrs_core._analyses.estimate import estimate
-from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, exact, listing, names, number, quote
 from cvrs_core._cli.columns import MOST_ROWS, aligned
 from cvrs_core._cli.progress import doing
+from cvrs_core._documents.rounding import standard_errors
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._replications.settings import in_words, unsaid_settings
 from cvrs_core._replications.table import Replications
@@ -115,10 +113,7 @@ def _standings(result: ProcedureResult, table: pd.DataFrame) -> Iterator[str]:
         table = table.drop(columns=["used", "estimate_used"])
     table = table.drop(columns="needed", errors="ignore")  # The run plan follows.
     if not isinstance(result, Decision):
-        errors: list[float] = []
-        with suppress(InputError):  # Too few runs to fit the controls.
-            errors = estimate(result.data).table["std_error"].tolist()
-        yield aligned(table, errors)
+        yield aligned(table, standard_errors(result.data))
         return
     limited = () if result.limits is None else result.limits["output"].unique()
     settings = unsaid_settings(result.data, [result.data.output, *limited])

@@ -4,6 +4,7 @@ import base64
 import datetime
 import json
 import os
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -20,11 +21,11 @@ from cvrs_core._base.writing import write_atomically
 from cvrs_core._documents.headline import headline
 from cvrs_core._documents.result_tables import (
     CAPTIONS,
-    cell_text,
     columns_explained,
     result_tables,
     result_workbook,
 )
+from cvrs_core._documents.rounding import cell_text, rounded_texts, standard_errors
 from cvrs_core._documents.tables import csv_bytes, flat
 from cvrs_core._plots.style import CONFIG
 from cvrs_core._procedures.methods import METHODS
@@ -43,7 +44,9 @@ _CHART_TITLES = {
     "screening": "Each system against its screening threshold",
     "sizes": "Replications of each system",
     "verdict": "The estimates",
+    "trade-off": "One output against the other",
 }
+_NOT_ESTIMATED = ("Settings", "System settings", "Constants", "Known means", "Run plan", "Findings")
 
 
 def report(result: ProcedureResult | Study, path: str | os.PathLike[str]) -> None:
@@ -72,7 +75,7 @@ def report_bytes(result: ProcedureResult) -> bytes:
     diagnosis, method = diagnosis_of(result), METHODS[result.method]
     (main, draw), *others = result._drawings().items()
 
-    tables = result_tables(result, diagnosis)
+    tables, errors = result_tables(result, diagnosis), standard_errors(result.data)
     fits = len(result.data._numbers) <= _ROWS_EMBEDDED
     text = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(text)
@@ -83,7 +86,7 @@ def report_bytes(result: ProcedureResult) -> bytes:
         main_chart=_chart(main, "", draw()),
         charts=[_chart(kind, _CHART_TITLES.get(kind, ""), draw()) for kind, draw in others if kind != "runs"],
         evidence={found.message: _chart(found.code, "", found.plot()) for found in diagnosis.findings},
-        tables={title: _table(title, table) for title, table in tables.items()},
+        tables={title: _table(title, table, errors) for title, table in tables.items()},
         columns=columns_explained(result),
         captions=_captions(result),
         replications=_download(csv_bytes(result.data.to_frame(all_outputs=True))) if fits else None,
@@ -117,17 +120,22 @@ def _chart(name: str, title: str, figure: Any) -> dict[str, str]:
     return {"name": name, "title": title, "spec": json.dumps(plain(spec))}
 
 
-def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
-    shown = table.dropna(axis=1, how="all")
+def _table(title: str, table: pd.DataFrame, errors: list[float]) -> dict[str, Any]:
+    # The settings would crowd the page, and have a table of their own.
+    shown = table.dropna(axis=1, how="all").drop(columns=["settings"] * (title == "Result"), errors="ignore")
     if len(table) > _ROWS_SHOWN and "kept" in table:
         shown = shown.sort_values("kept", ascending=False, kind="stable")
     if len(table) > _ROWS_SHOWN and "ahead_by" in table:
         shown = shown.sort_values("ahead_by", ascending=False, kind="stable", na_position="first")
     shown = flat(shown.head(_ROWS_SHOWN))
+    if title in _NOT_ESTIMATED:
+        texts = shown.astype(object).map(partial(cell_text, digits=6))
+    else:
+        texts = rounded_texts(shown, errors if title in ("Result", "Screening") else ())
     return {
         "file": f"{title.lower().replace(' ', '_')}.csv",
         "columns": [(str(name).replace("_", " "), shown[name].dtype.kind in "iuf") for name in shown],
-        "rows": [[*map(cell_text, row)] for row in shown.to_dict("split")["data"]],
+        "rows": texts.to_numpy().tolist(),
         "hidden": len(table) - len(shown),
         "csv": _download(csv_bytes(table)),
     }

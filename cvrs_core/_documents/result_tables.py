@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cvrs_core._base.requirements import typed_form
-from cvrs_core._base.text import count, exact, number
+from cvrs_core._base.text import count, exact
 from cvrs_core._base.version import __version__
 from cvrs_core._documents.tables import EXCEL_ROWS, workbook_bytes
 from cvrs_core._procedures.methods import METHODS
@@ -128,13 +128,3 @@ def _constants(result: ProcedureResult) -> pd.DataFrame:
 
 def _pairs(heading: str, entries: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame(entries.items(), columns=[heading, "value"])
-
-
-def cell_text(cell: object) -> str:
-    if isinstance(cell, bool):
-        return "yes" if cell else "no"
-    if isinstance(cell, float):
-        return "" if cell != cell else number(cell, 6)
-    if cell is None:
-        return ""
-    return f"{cell:,}" if isinstance(cell, int) else str(cell)

@@ -52,7 +52,7 @@ class _TextStaysText(CategoryChartData):
 
 def add_panel(slide: Any, box: list[int], chart: Chart, panel: Panel, *, named: bool) -> None:
     """Unless ``named``, it leaves the names to the panel below it."""
-    low, high, step = _scale(*panel.range)
+    low, high, step = _scale(*_range(panel))
     on_scale = (low <= panel.estimate) & (panel.estimate <= high)
     labels = [
         printable(label + f" (off the scale: {text})" * (not shown))
@@ -90,6 +90,13 @@ def add_panel(slide: Any, box: list[int], chart: Chart, panel: Panel, *, named: 
         _style_points(one, decimals)
         if ((panel.lower < panel.upper) & (np.isfinite(panel.lower) | np.isfinite(panel.upper))).any():
             one._element.find(qn("c:cat")).addprevious(_error_bars(data.sheet, COLOURS[one.name]))
+
+
+def _range(panel: Panel) -> tuple[float, float]:
+    """Its margin alone is no reason to show negative waits or costs."""
+    low, high = panel.range
+    drawn = np.concatenate([panel.estimate, panel.lower, [rule.value for rule in panel.rules]])
+    return (max(low, 0) if (drawn[np.isfinite(drawn)] > 0).all() else low), high
 
 
 def _scale(low: float, high: float) -> tuple[float, float, float]:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ from pptx import Presentation
 from pptx.enum.text import MSO_ANCHOR, PP_ALIGN
 from pptx.util import Inches, Pt
 
-from cvrs_core._base.text import listing, names
+from cvrs_core._base.text import names
 from cvrs_core._base.version import __version__
 from cvrs_core._documents.headline import Headline
 from cvrs_core._documents.report_card import NOTE, PASSED, PROBLEM, TOO_FEW
@@ -88,7 +89,7 @@ def _method(result: ProcedureResult, headline: Headline) -> list[tuple[str, str,
         TOO_FEW: TOO_FEW,
     }.items():
         if titles := [check.title.lower() for check in headline.card.checks if check.status == status]:
-            lines.append((f"{lead.capitalize()}: ", f"{listing(titles, 20)}.", _QUIET))
+            lines.append((f"{lead.capitalize()}: ", f"{'; '.join(titles)}.", _QUIET))
     return lines
 
 
@@ -112,8 +113,8 @@ def _write(shape: Any, lines: Sequence[tuple[str, str, str]], largest: int) -> N
     """Paragraphs of bold text, plain text and a colour, in the largest type that fits."""
 
     def fits(size: int) -> bool:
-        across = shape.width.pt / (0.58 * size)
-        rows = sum(math.ceil(len(bold + plain) / across) for bold, plain, _ in lines)
+        across = int(shape.width.pt / (0.58 * size))
+        rows = sum(len(textwrap.wrap(bold + plain, across)) for bold, plain, _ in lines)
         return bool((1.2 * rows + 0.5 * (len(lines) - 1)) * size <= shape.height.pt - 7)
 
     size = next(filter(fits, range(largest, _SMALLEST_TYPE, -1)), _SMALLEST_TYPE)

@@ -56,20 +56,41 @@ def _decision(result: Decision) -> str:
     gap = result._amount(at_most(result.delta if result.chosen and result.delta else result.worst_gap))
     margin = f" by more than {gap}" * (result.worst_gap > 0)
     if len(result.leaders) > 1:
-        best = f"{quote(result.leader)} leads with {_measure(result)} at {_value(result, result.leader)}"
         claim = _claim(result, f"no other option beats any of these{margin}")
-        listed = f"the shortlist {'so far ' * (not settled)}is {names(result.leaders, _MOST_NAMED)}"
-        return f"{opening}{listed}, where {best}: {claim}"
+        return f"{opening}the shortlist {'so far ' * (not settled)}is {_shortlist(result)}: {claim}"
     name, kept = result._leaders_named, _kept_limits(result)
     if gain := _gain(result):
         subject = name if settled else f"{name}, the leader so far,"
         return f"{opening}{subject} {f'{kept} and ' * bool(kept)}{gain}{_baseline_breaks(result)}"
-    rivals = "no option that does so too" if kept else "no other option"
-    statement = f"{f'it {kept}, and ' * bool(kept)}{rivals} is better{margin}"
+    if kept and not margin and not _has_tolerance(result):
+        best = f"the {result._extreme} {_measure(result)} ({_value(result, result.leader)})"
+        return f"{_claim(result, f'{name} has {best} that {kept}')}{_no_gain(result)}"
+    statement = f"{f'it {kept}, and ' * bool(kept)}{_rivals(result)} is better{margin}"
     role = "stays the choice" if result.leader == result.baseline else "is the choice"
     return (
         f"{opening}{name} {role if settled else 'leads so far'}, with {_measure(result)} at "
-        f"{_value(result, result.leader)}: {_claim(result, statement)}{_no_gain(result)}"
+        f"{_value(result, result.leader)}: {_claim(result, statement)}{_no_gain(result) * (settled or not kept)}"
+    )
+
+
+def _shortlist(result: Decision) -> str:
+    listed = names(result.leaders, _MOST_NAMED)
+    if len(result.leaders) > _MOST_NAMED:
+        return f"{listed}, where {quote(result.leader)} has {_measure(result)} at {_value(result, result.leader)}"
+    figures = listing(_figure(result, system) for system in result.leaders)
+    return f"{listed}, with {_measure(result)} at {result._amount(figures)}"
+
+
+def _has_tolerance(result: Decision) -> bool:
+    return result.limits is not None and bool(result.limits["tolerance"].any())
+
+
+def _rivals(result: Decision) -> str:
+    if result.limits is None:
+        return "no other option"
+    # The leader may use the tolerance, but it is compared only with those that do not.
+    return (
+        f"no option within the {result._limits_named}" if _has_tolerance(result) else "no option that does so"
     )
 
 
@@ -106,7 +127,7 @@ def _gain(result: Decision) -> str:
     shown = sign * (float(after.replace(",", "")) - float(before.replace(",", "")))
     change = f"{'raises' if sign > 0 else 'cuts'} {_measure(result)}"
     if shown > 0:
-        change += f" from {before} under {quote(result.baseline)} to {result._amount(after)}"
+        change += f" from {before} ({quote(result.baseline)}) to {result._amount(after)}"
         # The interval comes from paired runs, so it could exceed the difference of the figures shown.
         amount = at_least(min(least, shown), 2)
     else:
