@@ -195,3 +195,21 @@ def test_names_survive_the_trip_from_the_plan_and_are_never_formulas(kind):
     longer = cv.add_rows(data, io.BytesIO(content))
     assert (longer.systems, longer.output) == (tuple(names), "=y")
     assert cv.select(longer, **result.settings).selected in names
+
+
+@pytest.mark.parametrize("padding", ["", " "])
+@pytest.mark.parametrize("order", [["system", "rep"], ["rep", "system"], ["late", "system"], ["y"]])
+def test_the_short_cuts_for_large_files_hold_in_any_order(order, padding, monkeypatch):
+    monkeypatch.setattr(grid, "_CELLS_PER_THREAD", 100)
+    monkeypatch.setattr(delimited, "_LARGE_TEXT", 100)
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"system": np.repeat([*"abc"], 400), "rep": np.tile(np.arange(1, 401), 3)})
+    frame = frame.assign(y=rng.normal(size=1200).round(6), c=rng.normal(size=1200).round(6))
+    rows = frame.assign(late=frame["rep"] > 200).sort_values(order, kind="stable").drop(columns="late")
+    text = rows.to_csv(index=False).replace("\nb,", f"\nb{padding},")
+    data = cv.read(text_file(text), controls={"c": 0})
+    assert data.to_frame().sort_values(["system", "rep"]).to_numpy().tolist() == frame.to_numpy().tolist()
+    assert data.to_frame().groupby("system")["rep"].is_monotonic_increasing.all()
+    assert not data.reading.notes
+    with pytest.raises(cv.InputError, match="occurs twice"):
+        cv.read(text_file(text + text.splitlines()[-1]), system="system", controls={"c": 0})

@@ -50,7 +50,7 @@ class _Evidence:
 
     def cells(self, column: str) -> int:
         """How many combinations of system and value there are."""
-        return len(np.unique(self.system * len(self.table) + self.level(column)))
+        return len(pd.unique(self.system * len(self.table) + self.level(column)))
 
     @cached_property
     def systems(self) -> int:
@@ -111,9 +111,10 @@ def open_doubts(
 def _evidence(found: Structure, output: str, taken: Collection[str]) -> _Evidence:
     examined = np.zeros(len(found.labels), dtype=bool)
     examined[np.linspace(0, len(examined) - 1, _SYSTEMS_EXAMINED).astype(int)] = True
-    rows = np.flatnonzero(examined[found.codes])
-    if len(rows) > _ROWS_EXAMINED:
-        rows = rows[np.sort(np.random.default_rng(0).choice(len(rows), _ROWS_EXAMINED, replace=False))]
+    eligible = None if examined.all() else np.flatnonzero(examined[found.codes])
+    size = len(found.codes if eligible is None else eligible)
+    rows = np.sort(np.random.default_rng(0).choice(size, min(size, _ROWS_EXAMINED), replace=False))
+    rows = rows if eligible is None else eligible[rows]
     jobs = {*found.system, found.replication, output, *taken, *found.table.responses}
     spare = [name for name in found.table.columns if name not in jobs][:_COLUMNS_EXAMINED]
     return _Evidence(found, found.table.take(rows), pd.factorize(found.codes[rows])[0], output, spare)

@@ -23,7 +23,7 @@ from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, struc
 from cvrs_core._reading.upload import Upload
 from cvrs_core._reading.vocabulary import fits
 from cvrs_core._replications.reading import LeftOut, Reading
-from cvrs_core._replications.runs import Column, Runs
+from cvrs_core._replications.runs import Column, Runs, as_rows
 from cvrs_core._replications.table import Replications
 
 __all__ = ["ROW_ORDER", "Structure", "assemble", "structure_of"]
@@ -75,14 +75,14 @@ def assemble(
         if name != output
     }
     values, known, notes = _controls(found, {name: p.values for name, p in parsed.items()}, means, partial)
-    read_column = deferred(_output, found, upload.style, dict(zip(means, np.isnan(values), strict=True)))
+    lacking = {control: np.isnan(own) for control, own in zip(means, values, strict=True)}
+    read_column = deferred(_output, found, upload.style, lacking)
     results = {output, *found.outputs} - parsed.keys()
-    counts = np.bincount(found.codes, minlength=len(found.labels))
     runs = Runs(
         tuple(found.labels),
-        counts,
+        found.counts,
         found.numbers[found.order],
-        values[:, found.order],
+        as_rows([own[found.order] for own in values], len(found.table)),
         known,
         {name: deferred(read_column, name) for name in found.table.columns if name in results},
     )
@@ -147,10 +147,10 @@ def _output(
 
 def _controls(
     found: Structure, numbers: dict[str, Floats], means: Mapping[str, KnownMean], partial: bool
-) -> tuple[Floats, Floats, list[str]]:
+) -> tuple[list[Floats], Floats, list[str]]:
     """The values, the known means, and notes on systems that lack a control."""
     codes, labels, notes = found.codes, found.labels, []
-    values, known = np.zeros((len(means), len(codes))), np.zeros((len(means), len(labels)))
+    values, known = [], np.zeros((len(means), len(labels)))
     for index, (control, stated) in enumerate(means.items()):
         if isinstance(stated, str):
             mean = means_from_column(stated, numbers[stated], codes, labels)
@@ -174,7 +174,7 @@ def _controls(
         used = ~np.isnan(mean) & (has_values | partial)
         if not used.all():
             notes.append(f"{names(np.array(labels)[~used])} has no control {quote(control)}.")
-        np.copyto(values[index], numbers[control], where=np.True_ if used.all() else used[codes])
+        values.append(numbers[control] if used.all() else np.where(used[codes], numbers[control], 0))
         known[index] = np.where(used, mean, 0)
     return values, known, notes
 

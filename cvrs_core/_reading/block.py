@@ -57,10 +57,10 @@ def rows_left_out(source: str, lines: Ints, reason: str) -> tuple[LeftOut, ...]:
 def find_block(sheet: Sheet, header: bool | None = None) -> Block:
     """Rows above the header are titles. ``header`` overrules the judgement of whether there is one."""
     filled = sheet.grid.filled()
-    used = np.asarray(filled.any(axis=1))
+    used, used_columns = np.asarray(filled.any(axis=1)), filled.any(axis=0)
     if not used.any():
         raise InputError(f"{sheet.name} is empty. Give a file with one row for each replication.")
-    grid = sheet.grid.view(slice(None) if used.all() else used, filled.any(axis=0))
+    grid = sheet.grid.view(slice(None) if used.all() else used, used_columns)
     top = grid.view(slice(_ROWS_EXAMINED))
     header_row, first_row = (0, 1) if sheet.headings else _header_and_first_row(sheet.name, top)
     if header_row is None and (
@@ -71,8 +71,7 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         header_row = None
     start = first_row if header_row is None else header_row + 1
     titles = top.lines()[: first_row if header_row is None else header_row]
-    blank = sheet.grid.rows[: len(used) - used[::-1].argmax()]
-    blank = blank[~used[: len(blank)]] + 1
+    blank = sheet.grid.rows[np.flatnonzero(~used[: len(used) - used[::-1].argmax()])] + 1
     left_out = rows_left_out(sheet.name, titles, "above the table") + rows_left_out(
         sheet.name, blank, "empty"
     )
@@ -82,8 +81,8 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         body = body.view(slice(-notes))
     if not body.shape[0]:
         raise InputError(f"{sheet.name} has a header but no rows. Give one row for each replication.")
-    places = np.flatnonzero(used)[[start, start + body.shape[0] - 1]]
-    in_use = np.asarray(filled[places[0] : places[1] + 1].any(axis=0))[filled.any(axis=0)]
+    places = np.searchsorted(sheet.grid.rows, body.rows[[0, -1]])
+    in_use = np.asarray(filled[places[0] : places[1] + 1].any(axis=0))[used_columns]
     if header_row is None:
         return Block(sheet, None, body.view(columns=in_use), left_out)
     names = list(sheet.headings) or grid.row(header_row)
@@ -121,7 +120,7 @@ def _notes_below(tail: Grid) -> int:
 
 
 def _header_and_first_row(source: str, top: Grid) -> tuple[int | None, int]:
-    filled, number = ~top.matching(""), top.matching(NUMBER)
+    filled, number = top.filled(), top.matching(NUMBER)
     words = ~number & ~top.matching(MISSING)
     if not number.any():
         if len(filled) == 1 or (~words[1:]).any() or top.matching(YES_NO)[1:].all(axis=0).any():

@@ -3,8 +3,9 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ def split_text(name: str, text: bytes) -> tuple[Grid, str]:
     declared = re.match(rb'"?sep=(.)"?[ \t]*(?=[\r\n])', text, flags=re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     end = text.find(b"\n", _SNIFFED_BYTES)
-    head = [line for line in _lines(text[:end] if end > 0 else text) if line.strip()][:200]
+    head = list(islice(filter(str.strip, _lines(text[:end] if end > 0 else text)), 200))
+    quoted = b'"' in text
     try:
         delimiter, width = _likeliest(head, [declared[1].decode("latin-1")] if declared else _DELIMITERS)
         if width == 1:
@@ -38,15 +40,14 @@ def split_text(name: str, text: bytes) -> tuple[Grid, str]:
             ):
                 return split_text(name, "\n".join(",".join(row) for row in _rows(_lines(text), ",")).encode())
             delimiter = "\t"
-        grid = (
-            _split_quickly(text, delimiter, width) if len(text) > _LARGE_TEXT and delimiter != " " else None
-        )
+        is_large = len(text) > _LARGE_TEXT and delimiter != " "
+        grid = _split_quickly(text, delimiter, width, quoted) if is_large else None
         grid = grid or Grid.from_rows(_rows(_lines(text), delimiter))
     except csv.Error as error:
         raise InputError(
             f"{name} is not a readable table ({error}). Check for a quote that is never closed."
         ) from None
-    if b'"' in text:
+    if quoted:
         _refuse_swallowed_rows(name, grid, delimiter, width)
     return grid, delimiter
 
@@ -62,8 +63,8 @@ def _refuse_swallowed_rows(name: str, grid: Grid, delimiter: str, width: int) ->
             )
 
 
-def _lines(text: bytes) -> list[str]:
-    return [line.decode() for line in text.splitlines(keepends=True)]
+def _lines(text: bytes) -> Iterator[str]:
+    return map(bytes.decode, text.splitlines(keepends=True))
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> list[list[str]]:
@@ -84,7 +85,7 @@ def _likeliest(lines: list[str], delimiters: Iterable[str]) -> tuple[str, int]:
     return best
 
 
-def _split_quickly(text: bytes, delimiter: str, width: int) -> Grid | None:
+def _split_quickly(text: bytes, delimiter: str, width: int, quoted: bool) -> Grid | None:
     """pyarrow's parser, for large files in which nearly all rows are equally long."""
     if f'{delimiter} "'.encode() in text[:_SNIFFED_BYTES]:
         return None
@@ -107,7 +108,7 @@ def _split_quickly(text: bytes, delimiter: str, width: int) -> Grid | None:
                 ),
                 pyarrow.csv.ParseOptions(
                     delimiter=delimiter,
-                    newlines_in_values=b'"' in text,
+                    newlines_in_values=quoted,
                     ignore_empty_lines=False,
                     invalid_row_handler=handler,
                 ),

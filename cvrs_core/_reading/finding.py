@@ -296,5 +296,5 @@ def _columns_are_systems(block: Island, output: str | None) -> bool:
 
 def _is_report(sheet: Sheet) -> bool:
     top = sheet.grid.view(slice(30), slice(30))
-    lines = (" ".join(filter(None, top.row(row))) for row in range(top.shape[0]))
+    lines = (" ".join(filter(None, row)) for row in top.texts())
     return bool(top.matching(_REPORT).any()) or any(fits(line[:200], _REPORT) for line in lines)

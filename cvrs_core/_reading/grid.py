@@ -1,5 +1,6 @@
 """A rectangle of text cells, large or small, and views of it."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -15,11 +16,13 @@ from numpy.typing import NDArray
 from cvrs_core._base.arrays import Bools, Ints, blocks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_CELLS, MAX_EMPTY_CELLS
+from cvrs_core._reading.remembering import remembered
 
 Cells = Any
 """A pyarrow array of trimmed strings, with "" for an empty cell."""
 TEXT = pa.large_string()
 _CELLS_PER_THREAD = 2**17
+_CELLS_TRIED = 1000
 
 
 def cells_of(texts: Iterable[str]) -> Cells:
@@ -28,7 +31,11 @@ def cells_of(texts: Iterable[str]) -> Cells:
 
 def mask(condition: Any) -> Bools:
     """A pyarrow condition as a NumPy one."""
-    return np.asarray(condition.to_numpy(zero_copy_only=False), dtype=bool)
+    if condition.null_count or not len(condition):
+        return np.asarray(condition.to_numpy(zero_copy_only=False), dtype=bool)
+    # Many times quicker than pyarrow's own unpacking.
+    bits = np.unpackbits(np.frombuffer(condition.buffers()[1], np.uint8), bitorder="little")
+    return bits[condition.offset :][: len(condition)].view(bool)
 
 
 def is_filled(cells: Cells) -> Bools:
@@ -50,6 +57,19 @@ def with_line_breaks(cells: Cells) -> Ints:
 
 def factorize(cells: Cells) -> tuple[Ints, Cells]:
     """A code for each cell, and the distinct cells in order of appearance."""
+    # Most files list one system after another, and comparing with the cell above is quicker than hashing.
+    if len(cells) > _CELLS_PER_THREAD and _changes(cells[:_CELLS_TRIED]).mean() < 0.1:
+        starts = np.append(0, np.flatnonzero(_changes(cells)) + 1)
+        codes, labels = _hashed(cells.take(starts))
+        return np.repeat(codes, np.diff(starts, append=len(cells))), labels
+    return _hashed(cells)
+
+
+def _changes(cells: Cells) -> Bools:
+    return mask(pc.not_equal(cells[1:], cells[:-1]))
+
+
+def _hashed(cells: Cells) -> tuple[Ints, Cells]:
     encoded = cells.dictionary_encode()
     return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary
 
@@ -67,14 +87,17 @@ def plain_whole_numbers(cells: Cells) -> Ints | None:
 
 def converted(cells: Cells, kind: Any) -> NDArray[Any]:
     """The cells as numbers; a long column in parts, side by side. Raises ``pa.ArrowInvalid`` for other text."""
+    numbers = np.empty(len(cells), kind.to_pandas_dtype())
 
-    def convert(part: slice) -> NDArray[Any]:
-        return np.asarray(cells[part].cast(kind).to_numpy(zero_copy_only=False))
+    def convert(part: slice) -> None:
+        numbers[part] = cells[part].cast(kind).to_numpy(zero_copy_only=False)
 
     if len(cells) <= _CELLS_PER_THREAD:
-        return convert(slice(None))
-    with ThreadPoolExecutor(pa.cpu_count()) as threads:
-        return np.concatenate(list(threads.map(convert, blocks(len(cells), _CELLS_PER_THREAD))))
+        convert(slice(None))
+    else:
+        with ThreadPoolExecutor(pa.cpu_count()) as threads:
+            list(threads.map(convert, blocks(len(cells), _CELLS_PER_THREAD)))
+    return numbers
 
 
 def _offsets(cells: Cells) -> Ints:
@@ -89,8 +112,26 @@ def _bytes(cells: Cells) -> NDArray[np.uint8]:
     return np.frombuffer(cells.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
 
 
-def _trimmed(cells: Cells) -> Cells:
-    cells = cells.fill_null("") if cells.null_count else cells
+def _as_text(values: Any) -> Any:
+    texts = values if values.type == TEXT else values.cast(TEXT)
+    return texts.fill_null("") if texts.null_count else texts
+
+
+def _joined(chunks: list[Any]) -> Cells:
+    """Trimmed, and end to end."""
+    if sum(map(len, chunks)) <= _CELLS_PER_THREAD:
+        return _trimmed(pa.concat_arrays(chunks or [cells_of([])]))
+    # Few large files need trimming, so the copy is begun before that is known.
+    with ThreadPoolExecutor(1) as thread:
+        untrimmed = thread.submit(pa.concat_arrays, chunks)
+        trimmed = [_trimmed(chunk) for chunk in chunks]
+    if all(map(operator.is_, trimmed, chunks)):
+        return untrimmed.result()
+    del untrimmed
+    return pa.concat_arrays(trimmed)
+
+
+def _trimmed(cells: Any) -> Cells:
     # As signed bytes, all white space starts and ends at or below the blank.
     letters = _bytes(cells).view(np.int8)
     if not len(letters) or letters.min() > ord(" "):
@@ -134,10 +175,7 @@ class Grid:
     def from_columns(cls, columns: Sequence[Any]) -> Self:
         """From pyarrow arrays of equal length."""
         height = len(columns[0]) if columns else 0
-        chunks = [
-            _trimmed(chunk.cast(TEXT)) for column in columns for chunk in getattr(column, "chunks", [column])
-        ]
-        flat = pa.concat_arrays(chunks) if chunks else cells_of([])
+        flat = _joined([_as_text(chunk) for one in columns for chunk in getattr(one, "chunks", [one])])
         return cls(flat, np.arange(height), np.arange(len(columns)) * height, height)
 
     @classmethod
@@ -180,6 +218,11 @@ class Grid:
         texts: list[str] = self.flat.take(self.rows[index] + self.columns).to_pylist()
         return texts
 
+    def texts(self) -> list[list[str]]:
+        """Every row; for a small view."""
+        cells, (height, width) = self.cells().to_pylist(), self.shape
+        return [cells[row * width : (row + 1) * width] for row in range(height)]
+
     def filled(self) -> Bools:
         """(rows, columns): whether each cell holds anything."""
         if self.shape[0] < self.shape[1]:
@@ -190,6 +233,7 @@ class Grid:
     def matching(self, pattern: str) -> Bools:
         return matches(self.cells(), pattern).reshape(self.shape)
 
+    @remembered
     def lines(self) -> Ints:
         """The user's row number of each row."""
         first = self.columns[0] % self.height

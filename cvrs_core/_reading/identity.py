@@ -99,7 +99,7 @@ def sorted_rows(table: Table, codes: Ints, labels: list[str], numbers: Ints) -> 
         return slice(None)
     # Most other files list one replication after another, and small integers sort in linear time.
     order = np.argsort(codes.astype(np.min_scalar_type(len(labels))), kind="stable")
-    if _in_order(codes[order], numbers[order]):
+    if _in_order(numbers, codes) or _in_order(codes[order], numbers[order]):
         return order
     order = np.lexsort((numbers, codes))
     twice = (np.diff(codes[order]) == 0) & (np.diff(numbers[order]) == 0)
@@ -113,5 +113,7 @@ def sorted_rows(table: Table, codes: Ints, labels: list[str], numbers: Ints) -> 
     return order
 
 
-def _in_order(codes: Ints, numbers: Ints) -> bool:
-    return bool(((codes[1:] > codes[:-1]) | ((codes[1:] == codes[:-1]) & (numbers[1:] > numbers[:-1]))).all())
+def _in_order(major: Ints, minor: Ints) -> bool:
+    if (major[1:] < major[:-1]).any():
+        return False
+    return bool(((major[1:] > major[:-1]) | (minor[1:] > minor[:-1])).all())

@@ -106,7 +106,7 @@ class Island:
         top = self.part(slice(14))
         widths, numbers = top.filled.sum(axis=1), top.number.sum(axis=1)
         width, rows = widths.max(), range(len(widths) - 1)
-        cells = [top.grid.view(columns=slice(40)).row(row) for row in range(len(widths))]
+        cells = top.grid.view(columns=slice(40)).texts()
         for row in rows:
             numbers_rows = any(fits(cell, NUMBERING) for cell in cells[row][:3]) and (
                 width > 2 or not numbers[row]

@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from cvrs_core._base.arrays import blocks
 from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names
@@ -30,6 +31,8 @@ from cvrs_core._reading.vocabulary import (
     SYSTEM,
     fits,
 )
+
+_ROWS_AT_ONCE = 2**15
 
 
 def replication_column(table: Table, taken: Collection[str]) -> str | None:
@@ -299,6 +302,9 @@ def _is_unique(table: Table, columns: list[str]) -> bool:
     numbers, group = table.whole_numbers(columns[-1]), table.groups(columns[:-1])
     if numbers is not None and numbers.min() >= 0:
         span = int(numbers.max()) + 1
-        if span * (int(group.max()) + 1) <= 4 * len(table):
-            return bool(np.bincount(group * span + numbers).max() == 1)
+        if (size := span * (int(group.max()) + 1)) <= 4 * len(table):
+            seen = np.zeros(size, dtype=bool)
+            for rows in blocks(len(table), _ROWS_AT_ONCE):
+                seen[group[rows] * span + numbers[rows]] = True
+            return bool(np.count_nonzero(seen) == len(table))
     return bool(table.groups(columns).max() + 1 == len(table))

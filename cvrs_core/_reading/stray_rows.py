@@ -42,15 +42,21 @@ def without_unnamed_rows(table: Table, system: tuple[str, ...], numbered: bool) 
             _fitting(table, next(iter(table.columns)), SUMMARY), "a summary, not a replication"
         )
     for column in system:
-        table = _filled_down(table, column) if numbered else table
+        table = _filled_down(table, column) if numbered and not _has_no_gaps(table, column) else table
         codes, labels = table.codes(column)
         if (is_summary := matches(labels, SUMMARY)).any():
             # A system may well be called "Max"; it then has replications like the others.
             sizes = np.bincount(codes)
             is_summary &= (sizes == 1) | (2 * sizes < np.median(sizes))
             table = table.without(is_summary[codes], "a summary, not a replication")
+    if any(_has_no_gaps(table, column) for column in system):
+        return table
     named = np.any([is_filled(table.columns[column]) for column in system], axis=0)
     return table.without(~named, "names no system")
+
+
+def _has_no_gaps(table: Table, column: str) -> bool:
+    return bool(is_filled(table.codes(column)[1]).all())
 
 
 def _fitting(table: Table, column: str, pattern: str) -> Bools:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._reading import identity, roles
@@ -26,13 +28,22 @@ class Structure:
     codes: Ints
     numbers: Ints
     order: Ints | slice
+    """Sorts the rows by system and number; a slice if they are sorted already."""
     outputs: list[str]
     strays: int
     """How many rows were left out as neither a run nor a step of one."""
 
     @property
     def first_rows(self) -> Ints:
+        if isinstance(self.order, slice):
+            return np.searchsorted(self.codes, np.arange(len(self.labels)))
         return identity.first_rows(self.codes)
+
+    @property
+    def counts(self) -> Ints:
+        if isinstance(self.order, slice):
+            return np.diff(self.first_rows, append=len(self.codes))
+        return np.bincount(self.codes)
 
 
 def structure_of(

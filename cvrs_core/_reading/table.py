@@ -1,8 +1,8 @@
 """What every layout produces: named columns with one row for each replication."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block, rows_left_out
 from cvrs_core._reading.grid import Cells, factorize, matches, plain_whole_numbers
 from cvrs_core._reading.numbers import is_yes_no
+from cvrs_core._reading.remembering import remembered
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
 from cvrs_core._replications.reading import LeftOut
 
@@ -56,7 +57,7 @@ class Table:
             layout=layout,
             columns=columns,
             sources=(block.sheet.name,),
-            source=np.zeros(len(line), dtype=np.int32),
+            source=np.broadcast_to(np.int64(0), len(line)),
             line=line,
             left_out=block.left_out,
             notes=block.sheet.notes,
@@ -117,17 +118,13 @@ class Table:
             self.columns,
         )
 
+    @remembered
     def codes(self, column: str) -> tuple[Ints, Cells]:
-        """`factorize` of a column, remembered."""
-        if column not in self._codes:
-            self._codes[column] = factorize(self.columns[column])
-        return self._codes[column]
+        return factorize(self.columns[column])
 
+    @remembered
     def whole_numbers(self, column: str) -> Ints | None:
-        """`plain_whole_numbers` of a column, remembered."""
-        if column not in self._whole_numbers:
-            self._whole_numbers[column] = plain_whole_numbers(self.columns[column])
-        return self._whole_numbers[column]
+        return plain_whole_numbers(self.columns[column])
 
     def varies(self, column: str) -> bool:
         return len(factorize(self.spread(column))[1]) > 1 or self.distinct(column) > 1
@@ -153,24 +150,22 @@ class Table:
                 changed[column] = labels.take(commonest[alike][codes])
         return replace(self, columns=self.columns | changed) if changed else self
 
+    @remembered
     def is_numeric(self, column: str) -> bool:
         """Whether most of the values are numbers. A column without any value counts too."""
         cells = self.spread(column)
+        # Converting is far quicker than matching, and settles most columns.
+        with suppress(pa.ArrowInvalid):
+            cells.cast(pa.float64())
+            return True
         return bool(2 * matches(cells, NUMBER).sum() >= (~matches(cells, MISSING)).sum())
 
     def is_yes_no(self, column: str) -> bool:
         return is_yes_no(self.spread(column))
 
+    @remembered
     def spread(self, column: str) -> Cells:
         """Cells from all through the column, few enough to examine quickly."""
         if len(self) <= _ROWS_EXAMINED:
             return self.columns[column]
-        return self.columns[column].take(pa.array(np.linspace(0, len(self) - 1, _ROWS_EXAMINED).astype(int)))
-
-    @cached_property
-    def _codes(self) -> dict[str, tuple[Ints, Cells]]:
-        return {}
-
-    @cached_property
-    def _whole_numbers(self) -> dict[str, Ints | None]:
-        return {}
+        return self.columns[column].take(np.linspace(0, len(self) - 1, _ROWS_EXAMINED).astype(int))

@@ -1,8 +1,8 @@
 """Every run that was read or simulated, with all its outputs and also if it failed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,11 @@ from cvrs_core._replications.reading import LeftOut
 
 UNRECORDED = np.inf
 """In place of an output that a run's file does not report at all. One that failed is NaN."""
+
+
+def as_rows(columns: Sequence[Floats], length: int) -> Floats:
+    """(columns, length). A single one is not copied."""
+    return columns[0][None] if len(columns) == 1 else np.array(columns).reshape(len(columns), length)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +62,11 @@ class Runs:
 
     def usable(self, output: str) -> Bools:
         """The rows that have this output and every control."""
-        return np.asarray(np.isfinite(self.column(output).values) & np.isfinite(self.controls).all(axis=0))
+        return np.asarray(np.isfinite(self.column(output).values) & self._controlled)
+
+    @cached_property
+    def _controlled(self) -> Bools:
+        return np.asarray(np.isfinite(self.controls).all(axis=0))
 
     def failed(self, output: str) -> Bools:
         return np.asarray(~self.usable(output) & (self.column(output).values != UNRECORDED))

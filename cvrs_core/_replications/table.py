@@ -16,7 +16,7 @@ from cvrs_core._base.arrays import Bools, Ints, segment_starts
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._replications.reading import Reading
-from cvrs_core._replications.runs import UNRECORDED, Column, Runs
+from cvrs_core._replications.runs import UNRECORDED, Column, Runs, as_rows
 from cvrs_core._replications.sample import Sample
 
 
@@ -189,7 +189,8 @@ def _seen_through(runs: Runs, output: str) -> dict[str, Any]:
             column.problem
             or f"No row has a value of {quote(output)} and of every control. Choose other columns."
         )
-    values, numbers, counts = np.vstack([runs.controls, column.values]), runs.numbers, runs.by_system(usable)
+    values = as_rows([*runs.controls, column.values], len(usable))
+    numbers, counts = runs.numbers, runs.by_system(usable)
     if not usable.all():
         values, numbers = values.compress(usable, 1), numbers[usable]
     present = counts > 0

@@ -27,15 +27,14 @@ _TWO_WORD_HEADING = re.compile(r"Half[ -]Width|Final Value", re.IGNORECASE)
 def arena_report(block: Block, asked: bool, output: str | None = None) -> Table | None:
     sheet = block.sheet
 
-    def line(row: int) -> str:
-        return (sheet.delimiter or " ").join(filter(None, sheet.grid.row(row)))
+    def text_of(rows: slice) -> list[str]:
+        return [(sheet.delimiter or " ").join(filter(None, row)) for row in sheet.grid.view(rows).texts()]
 
-    if not any(_PAGE.search(line(row)) for row in range(min(30, sheet.grid.shape[0]))):
+    if not any(map(_PAGE.search, text_of(slice(30)))):
         is_sheet = any(fits(name, "project ?(?:name|rundatetime)") for name in block.names[:2])
         return _by_replication(sheet.name, [sheet.grid]) if is_sheet else None
     records, replication, figures = [], "", 0
-    for row in range(sheet.grid.shape[0]):
-        text = line(row)
+    for row, text in enumerate(text_of(slice(None))):
         if page := _PAGE.search(text):
             replication, figures = page[1], 0
         elif re.search(
