@@ -107,10 +107,11 @@ def test_a_timeout_names_the_run_and_leaves_no_process(workers, tmp_path, monkey
     assert set(psutil.Process().children()) <= before
 
 
-def test_the_timeout_flag(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("table", [[], ["--n", "5"]])
+def test_the_timeout_flag(table, tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("CALL_LOG", str(tmp_path / "pids"))
     flags = "--model simulators:stuck_simulator --best max --delta 1 --timeout 0.5"
-    assert main(["select", *flags.split()]) == 2
+    assert main(["select", *flags.split(), *table]) == 2
     assert "timeout of 0.5 s in replication 1 of system “c”" in capsys.readouterr().err
 
 

@@ -27,7 +27,7 @@ from cvrs_core._cli.progress import doing
 from cvrs_core._documents.tables import csv_bytes, workbook_bytes
 from cvrs_core._procedures.methods import METHODS, methods_for
 from cvrs_core._replications.table import Replications
-from cvrs_core._simulators.execution import Progress
+from cvrs_core._simulators.execution import Execution, Progress, running
 from cvrs_core._studies.questions import (
     analysis_of,
     comparison_of,
@@ -112,16 +112,18 @@ def _analyse(
     keywords: dict[str, Any],
     progress: Progress,
 ) -> Any:
-    if not isinstance(source, Source):
-        if arguments.n is not None:
-            raise InputError("--n applies to a model. To use fewer of a file's rows, give --n0.")
-    elif arguments.n is not None or not _runs_models(function):
-        keywords = only({"best": source.best}, *flags.keywords(function)) | keywords
-        source = source.sample(DEFAULT_N0 if arguments.n is None else arguments.n, seed=arguments.seed)
-    if not _runs_models(function):
-        return function(source, **keywords)
+    if not isinstance(source, Source) and arguments.n is not None:
+        raise InputError("--n applies to a model. To use fewer of a file's rows, give --n0.")
+    seed = {"seed": arguments.seed} if _runs_models(function) else {}
     with simulators.execution(arguments, source) as execution:
-        return function(source, **keywords, **execution, seed=arguments.seed, progress=progress)
+        if isinstance(source, Source) and (arguments.n is not None or not seed):
+            keywords = only({"best": source.best}, *flags.keywords(function)) | keywords
+            with running(source, arguments.seed, Execution(**execution, progress=progress)) as (model, drawn):
+                table = model.sample(DEFAULT_N0 if arguments.n is None else arguments.n, seed=drawn)
+            return function(table, **keywords, **seed)
+        if not seed:
+            return function(source, **keywords)
+        return function(source, **keywords, **execution, **seed, progress=progress)
 
 
 def _write_files(arguments: argparse.Namespace, result: Any, saved: Study | None) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import only
 from cvrs_core._base.text import parsed, quote
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._source import Source
@@ -93,11 +94,10 @@ def load(reference: str) -> Source:
 @contextmanager
 def execution(arguments: argparse.Namespace, source: object) -> Iterator[dict[str, Any]]:
     """The keywords that say where the replications run."""
-    keywords = {"workers": arguments.workers, "checkpoint": arguments.checkpoint}
-    if arguments.timeout is not None:
-        keywords["timeout"] = arguments.timeout
+    given = vars(arguments)  # An analysis that takes only tables lacks these flags.
+    keywords = only(given, "workers", "checkpoint", "timeout")
     with ExitStack() as stack:
-        if arguments.dask and isinstance(source, Simulator):
+        if given.get("dask") and isinstance(source, Simulator):
             client = stack.enter_context(_dask_client(arguments.dask))
             keywords |= {
                 "executor": client,

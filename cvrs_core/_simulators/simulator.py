@@ -3,7 +3,7 @@
 import copy
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -192,7 +192,7 @@ class Simulator(Source):
         if not self._auto:
             return super().sample(n, seed=seed)
         seed, counts = checked_seed(seed), per_system("n", n, self.systems)
-        with started(None, None, self.timeout) as runner:
+        with self._running() as runner:
             bound = copy.copy(self)
             bound._runner = runner
             most = int(counts.min()) // _ROWS_FOR_EACH_SOURCE
@@ -206,8 +206,12 @@ class Simulator(Source):
             )[0]
             return Source.sample(bound, n, seed=seed)
 
+    def _running(self) -> AbstractContextManager[Runner]:
+        """The study's runner, or else one for this call."""
+        return nullcontext(self._runner) if self._runner else started(None, None, self.timeout)
+
     def _results(self, seed: int, needed: list[Address], ahead: Iterable[Address] = ()) -> list[Result]:
-        with nullcontext(self._runner) if self._runner else started(None, None, self.timeout) as runner:
+        with self._running() as runner:
             return runner.run(needed, iter(ahead), partial(self._task, seed, runner=runner))
 
     @property
@@ -246,11 +250,11 @@ class Simulator(Source):
     def _task(self, seed: int, address: Address, runner: Runner | None = None) -> Task:
         system, columns = address[1], (*self._controls, self.output)
         stream = 0 if self.crn else system_key(system)
-        given = address, self._run, self._parameters[system], seed, stream, columns, self._lacking[system]
+        given = self._parameters[system], seed, stream, columns, self._lacking[system]
         if not isinstance(self._run, Command):
-            return Task(*given, recorded=self._auto)
+            return Task(address, self._run, *given, recorded=self._auto)
         timeout, watch = (runner.timeout, runner.watch) if runner else (self.timeout, None)
-        return CommandTask(*given, timeout=timeout, watch=watch)
+        return CommandTask(address, self._run, *given, timeout=timeout, watch=watch)
 
     def _repeat(self, seed: int, address: Address) -> list[float]:
         """One replication's values, run afresh where the study runs."""
