@@ -75,10 +75,10 @@ def test_each_step_is_named_while_it_lasts(owner, slow, words, expected, monkeyp
 
 
 @pytest.mark.parametrize("words", [DECIDE, SIMULATE, LAB, ["reproduce", "ns-1"]])
-def test_only_a_terminal_sees_it_and_the_answer_is_the_same(words, monkeypatch, capsys):
+def test_a_log_gets_only_a_simulators_bar_and_the_answer_is_the_same(words, monkeypatch, capsys):
     assert main(words) == 0
     plain = capsys.readouterr()
-    assert plain.err == ""
+    assert ("replications" in plain.err) if words is SIMULATE else (plain.err == "")
     screen = terminal(monkeypatch)
     assert main(words) == 0
     assert screen.getvalue()

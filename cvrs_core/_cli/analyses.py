@@ -28,6 +28,7 @@ from cvrs_core._documents.tables import csv_bytes, workbook_bytes
 from cvrs_core._procedures.methods import METHODS, methods_for
 from cvrs_core._replications.table import Replications
 from cvrs_core._simulators.execution import Execution, Progress, running
+from cvrs_core._simulators.simulator import Simulator
 from cvrs_core._studies.questions import (
     analysis_of,
     comparison_of,
@@ -86,7 +87,8 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
         saved = saved and reduce(partial(Study.add_rows, append=arguments.append), arguments.add, saved)
         source = saved.source if saved else inputs.source_from(arguments)
     work = "Simulating" if isinstance(source, Source) else "Analysing"
-    with doing(f"{work} {count(len(source.systems), 'system')}", "replications") as progress:
+    logged = isinstance(source, Simulator)
+    with doing(f"{work} {count(len(source.systems), 'system')}", "replications", logged=logged) as progress:
         if saved is None:
             result = _analyse(source, arguments, function, keywords, progress)
         elif function in (decide, select):

@@ -1,4 +1,4 @@
-"""A line on a terminal's standard error that says what the command is doing, and for how long."""
+"""A line on standard error that says what the command is doing, and for how long."""
 
 import sys
 import threading
@@ -11,9 +11,12 @@ _UNCOUNTED = "{desc} [{elapsed}]{bar:1b}"
 
 
 @contextmanager
-def doing(what: str, unit: str = "") -> Iterator[Callable[[int, int], None]]:
-    """Gives the ``progress`` callback of the analyses, which makes the line a bar. Print only after it ends."""
-    if not sys.stderr.isatty():
+def doing(what: str, unit: str = "", *, logged: bool = False) -> Iterator[Callable[[int, int], None]]:
+    """Gives the ``progress`` callback of the analyses, which makes the line a bar. Print only after it ends.
+
+    Unless ``logged``, only a terminal shows it.
+    """
+    if not (sys.stderr.isatty() or logged):
         yield lambda done, total: None
         return
     from tqdm import tqdm
@@ -23,7 +26,7 @@ def doing(what: str, unit: str = "") -> Iterator[Callable[[int, int], None]]:
         ended = threading.Event()
 
         def tick() -> None:
-            while not ended.wait(_SECONDS_BETWEEN_TICKS):
+            while sys.stderr.isatty() and not ended.wait(_SECONDS_BETWEEN_TICKS):
                 line.refresh()
 
         def report(done: int, total: int) -> None:
