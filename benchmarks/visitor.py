@@ -62,16 +62,20 @@ class _PromptSocket(socket.socket):
 
 
 class Visitor:
-    """Each action returns when the page is complete. ``elements`` and ``received`` are then that page's."""
+    """Each action returns when the page is complete. ``elements`` and ``received`` are then what it drew.
+
+    As in a browser, a widget inside a fragment reruns that fragment alone.
+    """
 
     def __init__(self, address: str) -> None:
-        self._address, self._page, self._session = address, "", ""
+        self._address, self._page, self._page_hash, self._session = address, "", "", ""
         host, port = address.split(":")
         line = _PromptSocket()
         line.connect((host, int(port)))
         self._socket = connect(
             f"ws://{address}/_stcore/stream", sock=line, max_size=None, compression=None, open_timeout=60
         )
+        self._fragments: dict[str, str] = {}
         self.elements: list[Any] = []
         self.received = b""
 
@@ -111,14 +115,21 @@ class Visitor:
         request = BackMsg()
         request.rerun_script.page_name = self._page
         request.rerun_script.widget_states.widgets.extend(changes)
+        if changes:
+            request.rerun_script.page_script_hash = self._page_hash
+            request.rerun_script.fragment_id = self._fragments[changes[0].id]
         self.received = b""
         self._socket.send(request.SerializeToString())
         while True:
             message = self._next()
             if message.HasField("new_session"):
                 self._session, self.elements = message.new_session.initialize.session_id, []
+            elif message.HasField("navigation"):
+                self._page_hash = message.navigation.page_script_hash
             elif message.delta.HasField("new_element"):
-                self.elements.append(message.delta.new_element)
+                self.elements.append(element := message.delta.new_element)
+                widget = getattr(element, element.WhichOneof("type"))
+                self._fragments[getattr(widget, "id", "")] = message.delta.fragment_id
             elif (
                 message.HasField("script_finished")
                 and message.script_finished != ForwardMsg.FINISHED_EARLY_FOR_RERUN

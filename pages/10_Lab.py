@@ -4,10 +4,12 @@ import streamlit as st
 
 from cvrs_core._dashboard import lab
 from cvrs_core._dashboard.frame import next_step, page
+from cvrs_core._studies.study import Study
 
 EXPERIMENT, PAPERS = "Test the methods", "The papers' tables"
 
-with page("Lab", analysis="select") as study:
+
+def lab_page(study: Study) -> None:
     view = st.radio(
         "View",
         (EXPERIMENT, PAPERS),
@@ -21,3 +23,6 @@ with page("Lab", analysis="select") as study:
     else:
         lab.papers_view()
     next_step("Change the model's systems and parameters.", "Data")
+
+
+page("Lab", lab_page, analysis="select", stoppable=True)

@@ -9,8 +9,10 @@ from cvrs_core._dashboard.data_summary import summary
 from cvrs_core._dashboard.data_upload import EXAMPLE, PASTE, SAVED, UPLOAD
 from cvrs_core._dashboard.frame import next_step, page, source_line, source_title
 from cvrs_core._studies.questions import uploads_of
+from cvrs_core._studies.study import Study
 
-with page("Data", sidebar=False) as study:
+
+def data_page(study: Study) -> None:
     way = st.radio(
         "Where do the runs come from?",
         (UPLOAD, PASTE, EXAMPLE, SAVED),
@@ -42,3 +44,6 @@ with page("Data", sidebar=False) as study:
             f"Go back to: {show.literal(source_title(earlier))}", on_click=state.switch_to, args=(earlier,)
         )
     sharing.keeping_note(study)
+
+
+page("Data", data_page, sidebar=False)

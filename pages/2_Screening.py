@@ -9,8 +9,10 @@ from cvrs_core._dashboard import behind, card, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._procedures.working import ESTIMATE, SCREENING
+from cvrs_core._studies.study import Study
 
-with page("Screening", analysis="select") as study:
+
+def screening_page(study: Study) -> None:
     st.write("Systems that are clearly behind after the first stage need no more runs.")
     selection = settings.selection(study)
     in_use = variant_in_use(selection)
@@ -69,3 +71,6 @@ with page("Screening", analysis="select") as study:
     # The selection's own lowered threshold is no option of `screen`.
     behind.result_views(selection if selection.settings.get("shrink") else result, ESTIMATE, SCREENING)
     next_step("See how many more runs the survivors need.", "Sample sizes")
+
+
+page("Screening", screening_page, analysis="select")

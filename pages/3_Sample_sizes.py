@@ -8,8 +8,10 @@ from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._plots.selection import cost_curve_figure
 from cvrs_core._procedures.working import ESTIMATE, RACE, SIZES
+from cvrs_core._studies.study import Study
 
-with page("Sample sizes", analysis="select") as study:
+
+def sample_sizes_page(study: Study) -> None:
     result = settings.selection(study)
     total, to_run, saved = st.columns(3)
     total.metric(
@@ -54,3 +56,6 @@ with page("Sample sizes", analysis="select") as study:
             advice_view(study, result)
     behind.result_views(result, ESTIMATE, SIZES, RACE)
     next_step("Check that the data suits the method.", "Diagnostics")
+
+
+page("Sample sizes", sample_sizes_page, analysis="select")

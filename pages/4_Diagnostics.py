@@ -6,9 +6,11 @@ from cvrs_core._dashboard import behind, diagnostic_views, settings
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.recipes import table_recipe
+from cvrs_core._studies.study import Study
 from cvrs_core._working.diagnostics import diagnostic_working
 
-with page("Diagnostics", analysis="select") as study:
+
+def diagnostics_page(study: Study) -> None:
     data = settings.included(study, study.data) if delta_of(study) else settings.first_runs(study)
     diagnostic_views.findings_view(study, data)
     st.subheader("What the controls explain", anchor=False)
@@ -24,3 +26,6 @@ with page("Diagnostics", analysis="select") as study:
     behind.working_view(data.systems, lambda system: diagnostic_working(data, system, confidence))
     behind.recipe_view(lambda: table_recipe("diagnose", data, diagnostic_views.checked_settings(study)))
     next_step("Get the verdict, or the plan of what to run.", "Selection")
+
+
+page("Diagnostics", diagnostics_page, analysis="select")

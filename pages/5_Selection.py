@@ -7,8 +7,10 @@ from cvrs_core._dashboard import behind, card, settings, show
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._dashboard.second_stage import second_stage
+from cvrs_core._studies.study import Study
 
-with page("Selection", analysis="select") as study:
+
+def selection_page(study: Study) -> None:
     result = settings.selection(study)
     card.answer(study, result)
     second_stage(study)
@@ -31,3 +33,6 @@ with page("Selection", analysis="select") as study:
             advice_view(study, result)
     behind.result_views(result)
     next_step("Show the answer, or download the report.", "Present")
+
+
+page("Selection", selection_page, analysis="select")

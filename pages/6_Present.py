@@ -5,8 +5,10 @@ import streamlit as st
 from cvrs_core._dashboard import behind, card, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._documents.headline import headline
+from cvrs_core._studies.study import Study
 
-with page("Present", analysis="presented", sidebar=False, heading=False) as study:
+
+def present_page(study: Study) -> None:
     settings.ready(study)
     result = study.result
     summary = state.cached(
@@ -24,3 +26,6 @@ with page("Present", analysis="presented", sidebar=False, heading=False) as stud
         behind.downloads(result)
         if result.needed:
             next_step("Get the missing runs.", "Answer" if result.method == "decide" else "Selection")
+
+
+page("Present", present_page, analysis="presented", sidebar=False, heading=False)

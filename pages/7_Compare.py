@@ -6,9 +6,11 @@ from cvrs_core._base.text import percent
 from cvrs_core._dashboard import behind, card, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._studies.questions import comparison_of
+from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
-with page("Compare", analysis="select") as study:
+
+def compare_page(study: Study) -> None:
     st.write(
         "No more runs to come? This says which systems are ruled out, and how far from the best each can be."
     )
@@ -46,3 +48,6 @@ with page("Compare", analysis="select") as study:
     show.table(table, headings | {"lower": "Gap from", "upper": "Gap to"}, "comparison")
     behind.result_views(result)
     next_step("If you can run more after all, get a plan that ends in one system.", "Selection")
+
+
+page("Compare", compare_page, analysis="select")

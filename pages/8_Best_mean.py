@@ -4,8 +4,13 @@ import streamlit as st
 
 from cvrs_core._dashboard import best_mean
 from cvrs_core._dashboard.frame import next_step, page
+from cvrs_core._studies.study import Study
 
-with page("Best mean", analysis="select") as study:
+
+def best_mean_page(study: Study) -> None:
     st.write("How good is the best system, whichever it is? Choose how wide the answer may be.")
     best_mean.view(study)
     next_step("Find out which system it is.", "Selection")
+
+
+page("Best mean", best_mean_page, analysis="select")

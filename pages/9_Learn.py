@@ -5,8 +5,10 @@ import streamlit as st
 from cvrs_core._dashboard import show
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._dashboard.lessons import LESSONS
+from cvrs_core._studies.study import Study
 
-with page("Learn", sidebar=False):
+
+def learn_page(_: Study) -> None:
     number = st.segmented_control(
         "Lesson",
         range(1, len(LESSONS) + 1),
@@ -46,3 +48,6 @@ with page("Learn", sidebar=False):
         )
     else:
         next_step("Put the real methods to the test.", "Lab")
+
+
+page("Learn", learn_page, sidebar=False)

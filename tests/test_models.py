@@ -39,8 +39,25 @@ def test_simulated_means_are_within_four_standard_errors(model):
 @pytest.mark.parametrize("model", VARIED)
 def test_a_replication_does_not_depend_on_how_many_are_drawn(model):
     counts = {system: 3 + place for place, system in enumerate(model.systems)}
-    assert model.sample(2500, seed=5).head(counts).fingerprint == model.sample(counts, seed=5).fingerprint
-    assert model.sample(counts, seed=6).fingerprint != model.sample(counts, seed=5).fingerprint
+    few = model.sample(counts, seed=5)
+    # Another seed in between, or the rows would come from the model's memory.
+    assert model.sample(counts, seed=6).fingerprint != few.fingerprint
+    assert model.sample(2500, seed=5).head(counts).fingerprint == few.fingerprint
+
+
+def test_a_model_draws_a_run_once_however_often_it_is_asked(monkeypatch):
+    expected = cv.decide(Queue(), delta=0.1, seed=3).data.fingerprint
+    drawn, run = [], Queue._run
+    monkeypatch.setattr(
+        Queue, "_run", lambda model, asked: drawn.append(asked.count.sum()) or run(model, asked)
+    )
+    model = Queue()
+    model.sample(4, seed=3)
+    assert cv.decide(model, delta=0.1, seed=3).data.fingerprint == expected
+    assert drawn
+    drawn.clear()
+    assert cv.decide(model, delta=0.1, seed=3).data.fingerprint == expected
+    assert not drawn
 
 
 def test_a_replication_does_not_depend_on_the_other_systems():

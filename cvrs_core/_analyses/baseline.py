@@ -1,16 +1,16 @@
 """Each system's difference from a baseline, in the output's own sign."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.job import Job
 from cvrs_core._analyses.narrowing import through
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import limits_from
 from cvrs_core._procedures.bounds import Output
-from cvrs_core._procedures.decide import LIMITS, versus
+from cvrs_core._procedures.decide import versus
 from cvrs_core._replications.pairing import numbers_to_pair_by
 from cvrs_core._replications.table import Replications, system_index
 
@@ -33,20 +33,22 @@ def versus_baseline(
     return pd.DataFrame(columns | {"n": n}, index=system_index(systems))
 
 
-def other_outputs(job: Job, data: Replications, baseline: str) -> pd.DataFrame:
+def other_outputs(
+    data: Replications, baseline: str, controls: list[int], records: Any, error: float
+) -> pd.DataFrame:
     """Outside the guarantee: each interval has the chosen confidence by itself."""
-    limits, tables = dict(limits_from(job.options[LIMITS])), []
+    limits, tables = dict(limits_from(records)), []
     for name in [name for name in dict.fromkeys([*limits, *data.outputs]) if name != data.output][
         :_MOST_OTHER_OUTPUTS
     ]:
         with suppress(InputError):  # An output that nobody asked about may be unusable.
             seen, limit = through(data, name), limits.get(name)
             sample, normal = (
-                seen._sample.with_controls(job.controls),
+                seen._sample.with_controls(controls),
                 bool(limit and limit.assume == "normal"),
             )
             output = Output(sample, limit.bounds if limit else None, normal, 1, numbers_to_pair_by(seen))
-            table = versus_baseline(output, data.systems, baseline, job.options.error / 2).drop(baseline)
+            table = versus_baseline(output, data.systems, baseline, error).drop(baseline)
             tables.append(table.reset_index().assign(output=name, guaranteed=False))
     columns = ["system", "output", "difference", "lower", "upper", "percent", "guaranteed"]
     return pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -96,10 +97,12 @@ def decision_from(job: Job, data: Replications, outcome: Decided, seed: int | No
         bound=output.kind,
         limits=_limits_table(data, limited) if limited else None,
         baseline=baseline,
-        versus_baseline=versus_baseline(output, data.systems, baseline, looks.error, job.batch)
+        _versus=partial(versus_baseline, output, data.systems, baseline, looks.error, job.batch)
         if baseline
         else None,
-        other_outputs=other_outputs(job, fields["data"], baseline) if baseline else None,
+        _others=partial(other_outputs, fields["data"], baseline, job.controls, options[LIMITS], each_side)
+        if baseline
+        else None,
     )
 
 

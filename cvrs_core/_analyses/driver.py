@@ -7,6 +7,7 @@ import numpy as np
 
 from cvrs_core._analyses.automatic import with_sources
 from cvrs_core._analyses.job import Job
+from cvrs_core._base.turns import give_way
 from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications
@@ -21,6 +22,7 @@ def rounds(job: Job, source: Source, seed: int, trials: range = range(1)) -> Ite
     wanted = np.broadcast_to(job.options.n0, sample.counts.shape)
     while True:
         sample = source._fill(sample, wanted * job.batch, seed, trials.start)
+        give_way()
         outcome = job.apply(sample, state)
         yield sample, outcome
         spare = job.options.budget - outcome.required.sum(axis=1, keepdims=True)

@@ -37,7 +37,7 @@ def screening_table(job: Job, outcome: Screened) -> pd.DataFrame:
             "estimate": job.sign * estimate,
             "threshold": job.sign * (estimate - difference - allowance),
             "kept": outcome.kept[0],
-            "rival": pd.Series(systems[outcome.rival[0]], dtype="str").mask(np.isnan(difference)).array,
+            "rival": pd.array(np.where(np.isnan(difference), np.nan, systems[outcome.rival[0]]), dtype="str"),
             "difference": job.sign * difference,
             "allowance": allowance,
         },

@@ -46,8 +46,8 @@ def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | 
     wanted, forecast = next_batch(job, raced) if raced else (outcome.required[0], None)
     planning = planning_fields(job, data, wanted)
     lower, upper = user_limits(job, outcome.lower[0], outcome.upper[0])
-    table = progress_table(job, data, outcome, planning["needed"]).assign(
-        kept=outcome.kept[0], lower=lower, upper=upper
+    table = progress_table(
+        job, data, outcome, planning["needed"], kept=outcome.kept[0], lower=lower, upper=upper
     )
     fields = common_fields(job, data, outcome, seed)
     if selected >= 0 and (note := _why_not_the_best_looking(table, selected, job.sign)):
@@ -66,9 +66,10 @@ def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | 
 
 
 def _why_not_the_best_looking(table: pd.DataFrame, selected: int, sign: int) -> str | None:
-    chosen, rival = table.iloc[selected], table.iloc[int((sign * table["estimate"]).argmax())]
-    if rival["estimate"] == chosen["estimate"]:
+    merit = sign * table["estimate"].to_numpy()
+    if merit.max() == merit[selected]:
         return None
+    chosen, rival = table.iloc[selected], table.iloc[int(np.nanargmax(merit))]
     if not rival["kept"]:
         why = f"It was ruled out after {count(rival['used'], 'replication')}, and the method never takes a system back."
     elif sign * rival["estimate_used"] <= sign * chosen["estimate_used"]:

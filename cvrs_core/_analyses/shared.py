@@ -52,8 +52,10 @@ def planning_fields(job: Job, data: Replications, required: Ints) -> dict[str, A
     return {"needed": needed, "budget": budget, "over_budget": bool(needed and total > budget)}
 
 
-def progress_table(job: Job, data: Replications, outcome: Outcome, needed: dict[str, int]) -> pd.DataFrame:
-    """The columns that `Planning` describes."""
+def progress_table(
+    job: Job, data: Replications, outcome: Outcome, needed: dict[str, int], **more: Any
+) -> pd.DataFrame:
+    """The columns that `Planning` describes, then ``more``."""
     loaded, held = _loaded(job, data)._sample, data._sample.counts[0] // job.batch
     used, first_stage = _used(job, data, outcome), np.minimum(job.options.n0, held) * job.batch
     # Until a second stage is whole, or a race has had its first look, the estimates are the first stage's.
@@ -69,7 +71,7 @@ def progress_table(job: Job, data: Replications, outcome: Outcome, needed: dict[
         "estimate_used": estimate_used,
         "needed": [needed.get(system, 0) for system in data.systems],
     }
-    return pd.DataFrame(columns, index=system_index(data.systems))
+    return pd.DataFrame(columns | more, index=system_index(data.systems))
 
 
 def user_limits(job: Job, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -23,9 +23,9 @@ def details(study: Study, result: Decision) -> None:
             headings = {"status": "Status", "n": "Runs", "estimate": "Estimate", **_ENDS}
             show.table(result.table, headings | {"ahead_by": "Could be ahead by"}, "decision")
             st.caption(result.legend)
-    if result.versus_baseline is not None:
+    if result.baseline is not None:
         with show.folded("Against the baseline") as unfolded:
-            if unfolded:
+            if unfolded and result.versus_baseline is not None:
                 st.caption(
                     show.literal(f"Each system's {result.data.output} less that of “{result.baseline}”.")
                 )

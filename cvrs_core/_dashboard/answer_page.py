@@ -19,30 +19,33 @@ from cvrs_core.models._model import Model
 
 
 def answer_page() -> None:
-    with page("Answer", analysis="decide", sidebar=False, heading=False) as study:
-        alone = len(systems_of(study)) == 1
-        main, side = st.columns([9, 4], gap="large")
-        saving = None
-        with side:
-            if isinstance(study.source, Model):
-                data_upload.file_input(label="**Drop your own runs here**", then=PAGES["Data"])
-                saving = st.container()
-            st.write("**The question**")
-            (precision_form if alone else question.question_form)(state.current())
-            sharing.sidebar(state.current())
-            sharing.keeping_note(study)
-        with main:
-            st.title(show.literal(_heading(study, alone)), anchor=False)
-            try:
-                if alone:
-                    one_system(study)
-                elif study.best is None:
-                    _ask_direction(study)
-                else:
-                    _decision(study, saving)
-            except InputError as error:
-                show.problem(error)
-                st.caption("Your data is still loaded. Change the question, or the columns on the Data page.")
+    page("Answer", _answer, analysis="decide", sidebar=False, heading=False)
+
+
+def _answer(study: Study) -> None:
+    alone = len(systems_of(study)) == 1
+    main, side = st.columns([9, 4], gap="large")
+    saving = None
+    with side:
+        if isinstance(study.source, Model):
+            data_upload.file_input(label="**Drop your own runs here**", then=PAGES["Data"])
+            saving = st.container()
+        st.write("**The question**")
+        (precision_form if alone else question.question_form)(state.current())
+        sharing.sidebar(state.current())
+        sharing.keeping_note(study)
+    with main:
+        st.title(show.literal(_heading(study, alone)), anchor=False)
+        try:
+            if alone:
+                one_system(study)
+            elif study.best is None:
+                _ask_direction(study)
+            else:
+                _decision(study, saving)
+        except InputError as error:
+            show.problem(error)
+            st.caption("Your data is still loaded. Change the question, or the columns on the Data page.")
 
 
 def _heading(study: Study, alone: bool) -> str:

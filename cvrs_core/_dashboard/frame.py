@@ -1,13 +1,13 @@
 """The navigation, settings and error handling around every page."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
+from cvrs_core._base.turns import turn
 from cvrs_core._dashboard import settings, sharing, show, state
 from cvrs_core._studies.questions import view_of
 from cvrs_core._studies.study import Study
@@ -50,41 +50,56 @@ _STYLE = """<style>
 </style>"""
 
 
-@contextmanager
 def page(
-    title: str, *, analysis: str | None = None, sidebar: bool = True, heading: bool = True
-) -> Iterator[Study]:
-    """The study as "decide", "select" or the "presented" one of them sees it; with None, as it is stored.
+    title: str,
+    content: Callable[[Study], None],
+    *,
+    analysis: str | None = None,
+    sidebar: bool = True,
+    heading: bool = True,
+    stoppable: bool = False,
+) -> None:
+    """``content`` gets the study as "decide", "select" or the "presented" one of them sees it; with None, as stored.
 
-    Bad input inside the block becomes a message, and the study stays as it was.
+    Bad input there becomes a message, and the study stays as it was. On a ``stoppable`` page any widget ends
+    the work under way; on the others it waits its turn, and spares the navigation being drawn again.
     """
-    st.set_page_config(page_title=f"{title} · cvrs", page_icon=_ICON, layout="wide")
-    st.html(_STYLE)
-    _navigation()
-    if title in _PRESENTED_AFTER:
-        st.session_state["presented"] = _PRESENTED_AFTER[title]
-    study = _seen_through(analysis)
-    state.remember_browser()
-    if sidebar:
-        with st.sidebar:
-            settings.sidebar(study)
-            sharing.sidebar(study)
-            sharing.keeping_note(study)
-    if analysis or sidebar:
-        source_line(study)
-    if heading:
-        st.title(title, anchor=False)
-    if bad_link := st.session_state.pop("bad-link", None):
-        show.problem(bad_link)
-    try:
-        yield study
-    except InputError as error:
-        show.problem(error)
-        place = "in the sidebar" if sidebar else "on the Answer page"
-        st.caption(
-            f"Your data is still loaded. Change the settings {place}, or the columns on the Data page."
-        )
-        settings.offer_plan_settings(study, "restore-after-error")
+
+    # A widget may rerun only this, so whatever depends on the study must be inside it.
+    def with_the_study() -> None:
+        with turn():
+            study = _seen_through(analysis)
+            if beside:
+                with beside:
+                    settings.sidebar(study)
+                    sharing.sidebar(study)
+                    sharing.keeping_note(study)
+            if analysis or sidebar:
+                source_line(study)
+            if heading:
+                st.title(title, anchor=False)
+            if bad_link := st.session_state.pop("bad-link", None):
+                show.problem(bad_link)
+            try:
+                content(study)
+            except InputError as error:
+                _refusal(study, error, "in the sidebar" if sidebar else "on the Answer page")
+
+    with turn():
+        st.set_page_config(page_title=f"{title} · cvrs", page_icon=_ICON, layout="wide")
+        st.html(_STYLE)
+        _navigation()
+        if title in _PRESENTED_AFTER:
+            st.session_state["presented"] = _PRESENTED_AFTER[title]
+        state.remember_browser()
+        beside = st.sidebar.container() if sidebar else None
+        (with_the_study if stoppable else st.fragment(with_the_study))()
+
+
+def _refusal(study: Study, error: InputError, place: str) -> None:
+    show.problem(error)
+    st.caption(f"Your data is still loaded. Change the settings {place}, or the columns on the Data page.")
+    settings.offer_plan_settings(study, "restore-after-error")
 
 
 def _navigation() -> None:

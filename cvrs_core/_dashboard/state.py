@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.recent import Recent
 from cvrs_core._replications.table import Replications
 from cvrs_core._studies.keeping import DAY, TOKEN_DAYS, Keeper, store_folder
 from cvrs_core._studies.links import first_example, study_from_query
@@ -15,6 +16,7 @@ from cvrs_core._studies.study import Study
 Value = TypeVar("Value")
 
 CACHE_ENTRIES = 12
+_ROWS_WORTH_COLLECTING = 20_000
 COOKIE = "cvrs-browser"
 _MARKING = f"""<p id="no-cookie" hidden>This browser refuses cookies, so a reload loses the study.</p><script>
 document.cookie = "{COOKIE}=%s; Path=/; Max-Age={TOKEN_DAYS * DAY}; SameSite=Strict"
@@ -76,11 +78,16 @@ def store(study: Study, *, another: bool = False) -> None:
     st.session_state["study"] = study
     if study is not earlier and _keep(study, another=another) and "example" in st.query_params:
         st.query_params.clear()  # Or a reload would bring back the link's settings.
+    large = (
+        isinstance(earlier.source, Replications)
+        and sum(earlier.source.counts.values()) > _ROWS_WORTH_COLLECTING
+    )
     del earlier
     if other_data:
         st.session_state.pop("cache", None)
-        # The collection after each rerun is off, and Python's own counts objects, not the size of tables.
-        gc.collect()
+        if large:
+            # The collection after each rerun is off, and Python's own counts objects, not the size of tables.
+            gc.collect()
 
 
 def _keep(study: Study, *, another: bool) -> bool:
@@ -120,12 +127,8 @@ def change(**settings: Any) -> None:
 
 def cached(key: Hashable, compute: Callable[[], Value]) -> Value:
     """The last few results of this visitor; ``key`` must name everything that they depend on."""
-    cache: dict[Hashable, Any] = st.session_state.setdefault("cache", {})
-    value: Value = cache.pop(key) if key in cache else compute()
-    cache[key] = value
-    while len(cache) > CACHE_ENTRIES:
-        del cache[next(iter(cache))]
-    return value
+    cache: Recent[Value] = st.session_state.setdefault("cache", Recent(CACHE_ENTRIES))
+    return cache.get(key, compute)
 
 
 def synced(key: str, value: Any, on_change: Callable[[Any], None]) -> dict[str, Any]:

@@ -81,7 +81,7 @@ def promise_trials(lead: float, seed: int) -> Ints:
     model = Normal(means=(-1.01, -1.01, -1.01, -lead, 0), control_sd=0, residual_sd=3)
     job = make_job("select", model, method="rinott", delta=1, confidence=PROMISE_CONFIDENCE, n0=10)
     sample, outcome = drive(job, model, seed, range(PROMISE_TRIALS))
-    scores = score(job, outcome, sample.counts, model._truths)
+    scores = score(job, outcome, sample, model._truths)
     return scores["pcs"].astype(np.int64) + scores["pgs"].astype(np.int64)
 
 

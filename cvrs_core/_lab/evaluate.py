@@ -77,7 +77,7 @@ def evaluations(
         size = max(1, min(size, model._rows_at_once // rows))
         chunk = range(tally.trials, min(tally.trials + size, trials))
         sample, outcome = drive(job, model, seed, chunk)
-        tally.add(score(job, outcome, sample.counts, model._truths), len(chunk))
+        tally.add(score(job, outcome, sample, model._truths), len(chunk))
         rows, size = max(rows, int(sample.counts.sum()) // len(chunk)), size * _CHUNK_GROWTH
         yield _evaluation(job, model, tally, seed)
 

@@ -5,17 +5,18 @@ import numpy as np
 from cvrs_core._analyses.job import Job
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
 from cvrs_core._base.requirements import limits_from
-from cvrs_core._procedures.decide import BASELINE, LIMITS, Decided
+from cvrs_core._procedures.decide import BASELINE, LIMITS, Decided, versus
 from cvrs_core._procedures.outcomes import BestMeanLimits, Compared, Outcome, Screened, Selected
 from cvrs_core._procedures.second_stage import lead_over_others
+from cvrs_core._replications.sample import Sample
 
 Scores = dict[str, Floats | Ints | Bools]
 """Arrays of shape (trials,) or, for names that start with ``each_``, (trials, systems)."""
 
 
-def score(job: Job, outcome: Outcome, available: Ints, truths: dict[str, Floats]) -> Scores:
+def score(job: Job, outcome: Outcome, sample: Sample, truths: dict[str, Floats]) -> Scores:
     """Without the true means, only effort and subsets. A trial that did not finish counts as a miss."""
-    required = outcome.required * job.batch
+    required, available = outcome.required * job.batch, sample.counts
     used, further = outcome.used(available // job.batch) * job.batch, outcome.required > job.options.n0
     decided = np.asarray((required <= available).all(axis=1))
     if isinstance(outcome, Selected):
@@ -38,12 +39,12 @@ def score(job: Job, outcome: Outcome, available: Ints, truths: dict[str, Floats]
         return scores
     truth = job.sign * truths[job.options.output]
     if isinstance(outcome, Decided):
-        return scores | _claims_of(job, outcome, decided, truth, truths)
+        return scores | _claims_of(job, outcome, sample, decided, truth, truths)
     return scores | _correctness(job, outcome, decided, truth)
 
 
 def _claims_of(
-    job: Job, outcome: Decided, decided: Bools, truth: Floats, truths: dict[str, Floats]
+    job: Job, outcome: Decided, sample: Sample, decided: Bools, truth: Floats, truths: dict[str, Floats]
 ) -> Scores:
     """``pgs``: all that the headline says is true. ``pcs``: the leaders are truly the ones sought."""
     looks, rounding = outcome.state, 1e-12 * np.abs(truth).max()
@@ -66,9 +67,9 @@ def _claims_of(
     if baseline := job.options[BASELINE]:
         place = job.options.systems.index(baseline)
         gains = np.delete(truth, place) - truth[place]
-        scores["coverage"] = (
-            (looks.versus[0] <= gains + rounding) & (gains - rounding <= looks.versus[1])
-        ).all(axis=1)
+        output = looks.objective(job.prepared(sample).head(looks.used))
+        bounds, lower = versus(output, np.arange(len(looks.used)), place, looks.error)
+        scores["coverage"] = ((lower <= gains + rounding) & (gains - rounding <= bounds.upper)).all(axis=1)
         true &= scores["coverage"]
     return scores | {"pgs": decided & true}
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
+from cvrs_core._base.recent import Recent, digest
 from cvrs_core._constants.betting import betting_room
 from cvrs_core._constants.evidence import SKEW_GUARD, boundary, guarded
 from cvrs_core._estimators.regression import Fit
@@ -24,6 +25,7 @@ RUNS_WITHOUT_VARIATION = 1000
 """If no run differs from any other by then, more of them are not asked for."""
 RUNS_FOR_A_FIXED_FIGURE = 5
 _ROUNDING = 1e-13
+_VALUES_RECALLED, _BOUNDS_RECALLED = 50_000, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,10 @@ class Bounds:
         return type(self)(
             *(change(*(getattr(b, item.name) for b in (self, *others))) for item in fields(self))
         )
+
+
+# No bound depends on δ, and a user tries one δ after another on the same rows.
+_RECENT: Recent[Bounds] = Recent(1024)
 
 
 class Hedge(NamedTuple):
@@ -172,8 +178,24 @@ class Output:
             bound(self._hedged[which], errors[which], replace(show, controls=names))
         return full.map(partial(np.where, helps), bare)
 
+    @cached_property
+    def _digest(self) -> bytes:
+        return digest(self)
+
+    def _recalled(
+        self, bound: Callable[..., Bounds], size: int, *given: object, show: Working | None
+    ) -> Bounds:
+        sample = self.sample
+        if show or len(sample.counts) > 1 or size > _BOUNDS_RECALLED or sample.values.size > _VALUES_RECALLED:
+            return bound(*given, show)
+        found = _RECENT.get((self._digest, bound.__name__, digest(given)), partial(bound, *given))
+        return found.map(np.copy)
+
     def means(self, error: float, show: Working | None = None) -> Bounds:
         """(trials, systems): a bound on each system's own mean."""
+        return self._recalled(self._means, self.sample.counts.size, error, show=show)
+
+    def _means(self, error: float, show: Working | None = None) -> Bounds:
         if self.hedge:
             return self._lower_of_two(Output.means, error, show)
         trial = np.indices(self.sample.counts.shape)[0]
@@ -202,6 +224,12 @@ class Output:
 
     def leads(self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None) -> Bounds:
         """A bound on the mean of each of ``own`` less its ``rival``'s. The three arrays broadcast."""
+        size = np.broadcast(trial, own, rival).size
+        return self._recalled(self._leads, size, trial, own, rival, error, show=show)
+
+    def _leads(
+        self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None
+    ) -> Bounds:
         if self.hedge:
             return self._lower_of_two(
                 lambda output, *more: output.leads(trial, own, rival, *more), error, show

@@ -146,8 +146,6 @@ class Looks:
         self.running, self.delta = np.ones(shape[0], dtype=bool), np.full(shape[0], options.delta)
         self.estimate, self.kept = np.zeros(shape), np.ones(shape, dtype=bool)
         self.leaders, self.worst_gap = np.zeros((shape[0], options[TOP]), dtype=np.int64), np.zeros(shape[0])
-        self.versus = np.zeros((2, shape[0], shape[1] - 1))
-        """The ends of each other system's interval against the baseline, at a trial's last look."""
 
     def run(self, sample: Sample) -> "Decided":
         while self.running.any() and (self.wanted <= sample.counts)[self.running].all():
@@ -177,11 +175,14 @@ class Looks:
         more = found.further_rows(self.delta[trials], pace)
         return np.where(((left > 0) & (left < more.sum(axis=1)))[:, None], scaled(more, left), more)
 
-    def _certify(self, sample: Sample) -> Certificate:
+    def objective(self, sample: Sample) -> Output:
         options = self.options
-        output = checked_output(
+        return checked_output(
             options.output, sample, options.sign, options[BOUNDS], options[ASSUME], options, options.numbers
         )
+
+    def _certify(self, sample: Sample) -> Certificate:
+        options, output = self.options, self.objective(sample)
         if limits := limits_from(options[LIMITS]):
             standings = [
                 Standing.of(_limited(name, limit, sample, options), limit, self.error)
@@ -208,9 +209,6 @@ class Looks:
                 )
         self.wanted[trials] += (more := self.next_rows(trials, STEPS))
         self.running[trials] = more.any(axis=1) & (self.wanted[trials].sum(axis=1) <= options.budget)
-        if (baseline := options[BASELINE]) and len(last := np.flatnonzero(~self.running[trials])):
-            bounds, lower = versus(found.output, last, options.systems.index(baseline), self.error)
-            self.versus[:, trials[last]] = lower, bounds.upper
 
     def _show(self, show: Working) -> None:
         found = self.certificate

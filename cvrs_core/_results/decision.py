@@ -1,10 +1,12 @@
 """The result of `decide`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import compress
 
+import numpy as np
 import pandas as pd
 
 from cvrs_core._base.text import at_least, at_most, count, exact, listing, mean_of, names, number, quote
@@ -34,7 +36,7 @@ class Decision(Charted):
     ``limits`` says whether it surely meets them all, surely fails one, or is open.
     """
 
-    _derived = ("subset", "leader", "selected")
+    _derived = ("subset", "leader", "selected", "versus_baseline", "other_outputs")
 
     delta: float | None
     """In the output's units, also if it was given as a percentage."""
@@ -55,12 +57,20 @@ class Decision(Charted):
     limits: pd.DataFrame | None
     """A row for each limit and system: estimate, lower, upper, and whether it meets, fails or is open."""
     baseline: str | None
-    versus_baseline: pd.DataFrame | None
-    """Each system less the baseline: difference, lower and upper, and the same in percent of the baseline."""
-    other_outputs: pd.DataFrame | None
-    """The same for the other outputs, outside the guarantee."""
+    _versus: Callable[[], pd.DataFrame] | None
+    _others: Callable[[], pd.DataFrame] | None
     _given: Replications | None = None
     """The table with any systems that the question left out."""
+
+    @cached_property
+    def versus_baseline(self) -> pd.DataFrame | None:
+        """Each system less the baseline: difference, lower and upper, and the same in percent of the baseline."""
+        return self._versus() if self._versus else None
+
+    @cached_property
+    def other_outputs(self) -> pd.DataFrame | None:
+        """The same for the other outputs, outside the guarantee."""
+        return self._others() if self._others else None
 
     @property
     def leader(self) -> str:
@@ -72,10 +82,12 @@ class Decision(Charted):
         """The one system chosen; None until then, and for a shortlist."""
         return self.chosen[0] if len(self.chosen) == 1 else None
 
-    @property
+    @cached_property
     def subset(self) -> tuple[str, ...]:
         """The systems that could be the best, in the order of the input."""
-        return tuple(self.table.index.to_numpy()[self.table["status"].to_numpy() != RULED_OUT])
+        return tuple(
+            compress(self.data.systems, (status != RULED_OUT for status in self.table["status"].tolist()))
+        )
 
     @property
     def legend(self) -> str:
@@ -258,12 +270,15 @@ class Decision(Charted):
         return [f"δ = {self._amount(self._delta_shown)}, which is {base}.", *super()._details()]
 
     def _chart(self, runs: bool = False) -> Chart:
-        output, statuses = self.data.output, self.table["status"].map(_DRAWN_AS)
+        output, statuses = (
+            self.data.output,
+            np.array([_DRAWN_AS[one] for one in self.table["status"].tolist()], object),
+        )
         if self.bound == "none":
-            statuses = statuses.replace(status.LEADING, status.CONTENDER)
+            statuses[statuses == status.LEADING] = status.CONTENDER
         measures = {output: Measured(output, self.data.unit, self.table)}
         if self.limits is not None:
-            statuses = statuses.mask(self.table["limits"] == FAILS, status.BEYOND)
+            statuses[self.table["limits"] == FAILS] = status.BEYOND
             for name, rows in self.limits.groupby("output", sort=False):
                 table = self.table if name == output else rows.drop_duplicates("system").set_index("system")
                 lines = list(dict.fromkeys(zip(rows["kind"], rows["limit"], strict=True)))
@@ -277,9 +292,9 @@ class Decision(Charted):
         from cvrs_core._plots.selection import size_figure
         from cvrs_core._plots.trade_off import decision_trade_off
 
-        table = self.table.assign(kept=self.table["status"] != RULED_OUT)
         drawings = super()._drawings() | {"sizes": partial(size_figure, self.table)}
         if self.limits is not None and (self.limits["output"] != self.data.output).any():
+            table = self.table.assign(kept=self.table["status"] != RULED_OUT)
             fails = (self.table["limits"] == FAILS).to_numpy()
             drawings["trade-off"] = partial(
                 decision_trade_off, self._standing(table), self.limits, fails, self.leader

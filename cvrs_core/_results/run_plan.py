@@ -37,7 +37,7 @@ class Planning(ProcedureResult):
     @property
     def legend(self) -> str:
         """What tells the table's two estimates apart; empty if they are the same."""
-        loaded, used = self.table[["n", "used"]].sum()
+        loaded, used = (sum(self.table[name].tolist()) for name in ("n", "used"))
         if used == loaded:
             return ""
         return (

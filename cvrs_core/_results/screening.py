@@ -1,6 +1,8 @@
 """The result of `screen`."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 from typing import ClassVar
 
 from cvrs_core._base.text import mean_of, names
@@ -15,10 +17,10 @@ class SubsetResult(ProcedureResult):
 
     _derived: ClassVar[tuple[str, ...]] = ("subset",)
 
-    @property
+    @cached_property
     def subset(self) -> tuple[str, ...]:
         """The systems that could be the best, in the order of the input."""
-        return tuple(self.table.index[self.table["kept"]])
+        return tuple(compress(self.table.index.tolist(), self.table["kept"].tolist()))
 
     @property
     def sentence(self) -> str:

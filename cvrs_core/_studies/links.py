@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 from urllib.parse import urlencode
 
@@ -26,8 +27,9 @@ def example_study(model: Model, seed: int | None = None) -> Study:
     return Study(model, settings=settings, seed=model._seed if seed is None else seed, finished=False)
 
 
+@cache
 def first_example() -> Study:
-    """What a new visitor sees: a manager's question."""
+    """What a new visitor sees: a manager's question. All share it, and so the runs that its model has made."""
     return example_study(model := Staffing()).with_settings(baseline=model.systems[0])
 
 

@@ -8,16 +8,19 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from cvrs_core._base.arrays import Floats
+from cvrs_core._base.arrays import Floats, Ints, segment_rows
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.parameters import Choice, Number, PerSystem, Rows
 from cvrs_core._base.text import names
+from cvrs_core._base.turns import give_way
+from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Made
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request
 
 Value = TypeVar("Value")
 _NUMBERS_AT_ONCE = 2**17
+_ROWS_REMEMBERED = 10_000
 
 
 Parameter = Number | Choice | Rows | PerSystem
@@ -86,7 +89,33 @@ class Model(Source):
         """The controls and then the output, for all rows of the request at once."""
 
     def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
+        wanted = np.zeros((1, len(self.systems)), dtype=np.int64)
+        wanted[0, request.system] = request.start + request.count
+        if request.trial.any() or wanted.sum() > _ROWS_REMEMBERED:
+            values = self._drawn(request)
+        else:
+            held = self._first_trial(request.seed, wanted)
+            values = held.values[
+                :, segment_rows(held.starts[0, request.system] + request.start, request.count)
+            ]
+        return values, {name: fixed[request.row_system] for name, fixed in self._fixed_outputs.items()}
+
+    def _first_trial(self, seed: int, wanted: Ints) -> Sample:
+        """With at least the ``wanted`` rows. Each new question about an example asks for the same ones again."""
+        held = self._remembered.get(seed) or Sample.empty(1, self._known_means)
+        if (more := np.maximum(wanted - held.counts, 0)).any():
+            held = held.extended(self._drawn(self._request(held, more, seed)), {}, more)
+            self._remembered.clear()
+            self._remembered[seed] = held
+        return held
+
+    @cached_property
+    def _remembered(self) -> dict[int, Sample]:
+        return {}
+
+    def _drawn(self, request: Request) -> Floats:
         values = np.empty((len(self.controls) + 1, int(request.count.sum())))
         for rows, piece in request.pieces(max(2048, _NUMBERS_AT_ONCE // self._numbers_per_replication)):
+            give_way()
             values[:, rows] = self._run(piece)
-        return values, {name: fixed[request.row_system] for name, fixed in self._fixed_outputs.items()}
+        return values

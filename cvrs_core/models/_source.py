@@ -80,10 +80,12 @@ class Source(ABC):
                 f"That takes {total:,} replications, and at most {MAX_ROWS:,} are held at once. "
                 "Ask for fewer, or for less precision."
             )
+        return sample.extended(*self._simulate(self._request(sample, more, seed, first_trial)), more)
+
+    def _request(self, sample: Sample, more: Ints, seed: int, first_trial: int = 0) -> Request:
         trial, system = np.nonzero(more)
         start, count = sample.counts[trial, system], more[trial, system]
-        request = Request(seed, trial + first_trial, system, self._keys[system], start, count)
-        return sample.extended(*self._simulate(request), more)
+        return Request(seed, trial + first_trial, system, self._keys[system], start, count)
 
     def _made(self, seed: int, driven: bool) -> Made | None:
         """What a table must remember to be made again, if it can be."""

@@ -96,16 +96,13 @@ class Staffing(Model):
         pickers, minutes, _ = np.array(self.plans).T[:, request.row_system]
         gaps = request.exponentials(_ARRIVALS, self.orders, common=self.crn).T * 60 / self.orders_per_hour
         picks = request.exponentials(_PICKS, self.orders, common=self.crn).T * minutes
-        # When each picker is next free, the soonest first.
-        free = [np.where(place < pickers, 0, np.inf) for place in range(int(pickers.max()))]
+        # When each picker is next free, the soonest first. The last row is never free.
+        free = np.where(np.arange(pickers.max() + 1)[:, None] < pickers, 0, np.inf)
         now, waited, pool_free, pool_waited = np.zeros((4, len(pickers)))
         for gap, pick in zip(gaps, picks, strict=True):
             now += gap
             start = np.maximum(now, free[0])
-            later = start + pick
-            for place, other in enumerate(free[1:]):
-                free[place], later = np.minimum(later, other), np.maximum(later, other)
-            free[-1] = later
+            np.minimum(np.maximum(free[:-1], start + pick), free[1:], out=free[:-1])
             waited += start - now
             start = np.maximum(now, pool_free)
             pool_free = start + pick / pickers
