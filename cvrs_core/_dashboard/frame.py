@@ -40,6 +40,8 @@ _STYLE = """<style>
 [data-testid="stSidebarHeader"] {height: 2rem; margin-bottom: 0}
 [data-testid="stAlert"] p, [data-testid="stCaptionContainer"] p {overflow-wrap: anywhere}
 [data-testid="stCaptionContainer"] {opacity: 0.85}
+/* The grid's own CSV would make formulas of names. `client.disableDataExport` would hide saved images too. */
+[data-testid="stElementToolbarButton"]:has([aria-label="Download as CSV"]) {display: none}
 .st-key-headline h1 {font-size: clamp(1.2rem, 2.3vw, 2.2rem) !important; overflow-wrap: anywhere}
 [data-testid="stPageLink-NavLink"] :is(span, p) {white-space: normal}
 .st-key-navigation {gap: 0 1.4rem; border-bottom: 1px solid rgba(128, 132, 149, 0.35); padding-bottom: 0.3rem}

@@ -6,6 +6,12 @@ from playwright.sync_api import expect, sync_playwright
 from servers import dashboard
 
 expect.set_options(timeout=45_000)
+# Playwright's own routing would turn the browser's cache off.
+LOOPBACK_ONLY = [
+    "--disable-background-networking",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
 
 
 @pytest.fixture(scope="session")
@@ -16,7 +22,7 @@ def browser():
         message = "Chromium was not found. Install it, or set CVRS_CHROMIUM to its path."
         (pytest.fail if os.environ.get("CI") else pytest.skip)(message)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+        yield playwright.chromium.launch(executable_path=path, args=LOOPBACK_ONLY)
 
 
 @pytest.fixture(scope="session")
@@ -29,11 +35,8 @@ def server(browser):
 def page(browser):
     """A page that fails its test if it asks anything of another host."""
     context = browser.new_context(viewport={"width": 1280, "height": 720})
-    outside = []
-    context.route(
-        lambda url: url.startswith("http") and "//127.0.0.1:" not in url,
-        lambda route: (outside.append(route.request.url), route.abort()),
-    )
+    asked = []
+    context.on("request", lambda request: asked.append(request.url))
     yield context.new_page()
     context.close()
-    assert not outside
+    assert not [url for url in asked if url.startswith("http") and "//127.0.0.1:" not in url]

@@ -30,3 +30,12 @@ def test_names_appear_as_typed_on_every_page(page, server, tmp_path):
         ).to_have_count(0)
     go(page, "Selection")
     expect(page.get_by_text("The control “*c*” averages")).to_be_visible()
+
+
+def test_a_grid_offers_no_csv_of_its_own_which_would_hold_formulas(page, server):
+    visit(page, f"{server}/Compare")
+    grid = page.get_by_test_id("stDataFrame").first
+    grid.hover()
+    expect(grid.get_by_role("button", name="Search")).to_be_visible()
+    expect(grid.get_by_role("button", name="CSV")).to_have_count(0)
+    expect(page.get_by_test_id("stDownloadButton").filter(has_text="Download as CSV").first).to_be_visible()
