@@ -5,7 +5,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import exact
-from cvrs_core._dashboard import behind, card, data_upload, question, sharing, show, state
+from cvrs_core._dashboard import behind, card, data_upload, question, settings, sharing, show, state
 from cvrs_core._dashboard.answer_details import details
 from cvrs_core._dashboard.control_offers import control_offers
 from cvrs_core._dashboard.frame import PAGES, next_step, page
@@ -40,7 +40,7 @@ def _answer(study: Study) -> None:
             if alone:
                 one_system(study)
             elif study.best is None:
-                _ask_direction(study)
+                settings.direction_buttons(study)
             else:
                 _decision(study, saving)
         except InputError as error:
@@ -55,13 +55,6 @@ def _heading(study: Study, alone: bool) -> str:
     extreme = {"min": "lowest", "max": "highest", None: "best"}[study.best]
     within = " within the limits" * bool(study.settings.get("limits"))
     return f"Which {f'{top} have' if top > 1 else 'has'} the {extreme} {output}{within}?"
-
-
-def _ask_direction(study: Study) -> None:
-    st.info(show.literal(f"Is a smaller or a larger “{output_of(study)}” better?"), icon=":material/help:")
-    with st.container(horizontal=True):
-        for best, label in question.DIRECTIONS.items():
-            st.button(label, type="primary", on_click=state.change, kwargs={"best": best})
 
 
 def _decision(study: Study, saving: DeltaGenerator | None) -> None:

@@ -16,6 +16,7 @@ from cvrs_core._results.control_suggestions import WHAT_QUALIFIES, ControlSugges
 from cvrs_core._results.decision import Decision
 from cvrs_core._studies.questions import output_of, uploads_of
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.what_if import question_of
 
 _CHEAP_CELLS = 100_000
 _LABEL = "Save runs with another column"
@@ -29,8 +30,7 @@ def control_offers(study: Study, result: Decision) -> None:
         return
 
     def suggestions() -> ControlSuggestions:
-        applied = ("n0", "budget", "exclude", "output")
-        settings = {name: value for name, value in result.settings.items() if name not in applied}
+        settings = question_of(result)
         return state.cached(("suggestions", study), lambda: suggest_controls(result.data, **settings))
 
     label = f"{_LABEL}: using {names(data.controls, 2)}" if data.controls else _LABEL

@@ -74,8 +74,7 @@ def file_view(draft: Draft, found: Understood, controls: Sequence[str] = ()) -> 
 
 def _understood(draft: Draft) -> Understood:
     try:
-        with st.spinner("Reading…"):
-            upload, roles = draft.parsed(), draft.roles
+        upload, roles = draft.parsed(), draft.roles
     except InputError as error:
         return Understood(error=error)
 

@@ -1,6 +1,7 @@
 """The navigation, settings and error handling around every page."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import streamlit as st
@@ -42,6 +43,8 @@ _STYLE = """<style>
 [data-testid="stCaptionContainer"] {opacity: 0.85}
 /* The grid's own CSV would make formulas of names. `client.disableDataExport` would hide saved images too. */
 [data-testid="stElementToolbarButton"]:has([aria-label="Download as CSV"]) {display: none}
+[data-testid="stElementContainer"]:has([data-testid="stSpinner"]) {
+    position: fixed; top: 0.5rem; left: 45%; z-index: 999991; width: auto}
 .st-key-headline h1 {font-size: clamp(1.2rem, 2.3vw, 2.2rem) !important; overflow-wrap: anywhere}
 [data-testid="stPageLink-NavLink"] :is(span, p) {white-space: normal}
 .st-key-navigation {gap: 0 1.4rem; border-bottom: 1px solid rgba(128, 132, 149, 0.35); padding-bottom: 0.3rem}
@@ -63,8 +66,9 @@ def page(
 ) -> None:
     """``content`` gets the study as "decide", "select" or the "presented" one of them sees it; with None, as stored.
 
-    Bad input there becomes a message, and the study stays as it was. On a ``stoppable`` page any widget ends
-    the work under way; on the others it waits its turn, and spares the navigation being drawn again.
+    Bad input there becomes a message, and the study stays as it was. A ``stoppable`` page shows its own
+    progress, and any widget ends the work under way. On the others a widget waits its turn, and spares the
+    navigation being drawn again.
     """
 
     # A widget may rerun only this, so whatever depends on the study must be inside it.
@@ -83,7 +87,8 @@ def page(
             if bad_link := st.session_state.pop("bad-link", None):
                 show.problem(bad_link)
             try:
-                content(study)
+                with nullcontext() if stoppable else st.spinner("Working…", show_time=True):
+                    content(study)
             except InputError as error:
                 _refusal(study, error, "in the sidebar" if sidebar else "on the Answer page")
 

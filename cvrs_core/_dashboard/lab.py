@@ -6,6 +6,7 @@ import streamlit as st
 
 from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._analyses.planning import suggested_delta
+from cvrs_core._base.mappings import without
 from cvrs_core._base.text import count, listing, names, parsed
 from cvrs_core._dashboard import behind, show
 from cvrs_core._lab.experiments import TABLES
@@ -16,14 +17,14 @@ from cvrs_core._results.evaluation import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.recipes import Recipe, model_recipe, paper_recipe
+from cvrs_core._studies.settings import FOR_DECIDE_ALONE, asked_of_decide_alone
 from cvrs_core._studies.study import Study
 from cvrs_core.models import Normal
 from cvrs_core.models._catalogue import MODELS, model_name
 from cvrs_core.models._model import Model
 
 _USUAL_VALUES = {"k": "2 5 10 25", "r_squared": "0.2 0.5 0.8", "correlation": "0 0.4 0.8", "n0": "10 20 40"}
-_FOR_DECIDE = {"limits": "limits", "baseline": "baseline", "top": "shortlist"}
-_OF_THE_DATA = ("best", "controls", "bounds", "output", "exclude", *_FOR_DECIDE)
+_OF_THE_DATA = ("best", "controls", "bounds", "output", "exclude", *FOR_DECIDE_ALONE)
 _KEPT: dict[str, Any] = {"persist_state": "session"}
 
 
@@ -106,7 +107,7 @@ def _one_question(settings: dict[str, Any], methods: list[str]) -> dict[str, Any
     """Methods side by side must answer the same question, and only `decide` takes the whole of it."""
     if gone := settings.get("exclude"):
         st.caption(show.literal(f"Every method leaves out {names(gone)}, as the study does."))
-    more = listing([text for name, text in _FOR_DECIDE.items() if settings.get(name) not in (None, [], 1)])
+    more = listing(asked_of_decide_alone(settings))
     if not more:
         return settings
     if methods == ["decide"]:
@@ -116,7 +117,7 @@ def _one_question(settings: dict[str, Any], methods: list[str]) -> dict[str, Any
         f"The papers' methods cannot take the study's {more}, so here every method just looks for the best mean. "
         "To test the whole question, choose decide alone."
     )
-    return {name: value for name, value in settings.items() if name not in _FOR_DECIDE}
+    return without(settings, *FOR_DECIDE_ALONE)
 
 
 def _run_and_stop(name: str) -> bool:

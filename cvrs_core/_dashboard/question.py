@@ -10,7 +10,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import AtLeast, AtMost, Limit, limits_from
 from cvrs_core._base.text import exact
 from cvrs_core._dashboard import show, state
-from cvrs_core._dashboard.settings import confidence_input
+from cvrs_core._dashboard.settings import DIRECTIONS, confidence_input
 from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.questions import (
     delta_of,
@@ -24,7 +24,6 @@ from cvrs_core._studies.questions import (
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
-DIRECTIONS = {"min": "Smaller is better", "max": "Larger is better"}
 _SIDES: dict[str, type[Limit]] = {"at most": AtMost, "at least": AtLeast}
 
 

@@ -21,9 +21,10 @@ from cvrs_core._procedures.options import ALPHA_SPLIT, Option
 from cvrs_core._procedures.tns import PAIRED_SCREEN
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.selection import Selection
-from cvrs_core._studies.questions import delta_of, for_analysis, planned_by_decide
+from cvrs_core._studies.questions import delta_of, for_analysis, output_of, planned_by_decide
 from cvrs_core._studies.study import Study
 
+DIRECTIONS = {"min": "Smaller is better", "max": "Larger is better"}
 DELTA_LABEL, DELTA_HELP = SETTINGS["delta"].kind.help, SETTINGS["delta"].help
 _SHARES = {
     "screening": "Risk of dropping the best",
@@ -192,14 +193,16 @@ def first_stage(study: Study) -> dict[str, Any]:
     return {"n0": min(first_runs(study).counts.values()) // max(study.settings.get("batch", 1), 1)}
 
 
+def direction_buttons(study: Study) -> None:
+    st.info(show.literal(f"Is a smaller or a larger “{output_of(study)}” better?"), icon=":material/help:")
+    with st.container(horizontal=True):
+        for best, label in DIRECTIONS.items():
+            st.button(label, type="primary", on_click=state.change, kwargs={"best": best})
+
+
 def ask_for_direction(study: Study) -> None:
     if study.best is None:
-        st.info(
-            f"One thing is missing: is a smaller {show.literal(study.source.output)} better, or a larger?"
-        )
-        with st.container(horizontal=True):
-            for best, label in {"min": "Smaller is better", "max": "Larger is better"}.items():
-                st.button(label, on_click=state.change, kwargs={"best": best})
+        direction_buttons(study)
         st.stop()
 
 

@@ -15,6 +15,12 @@ _OWN = {name for method in STUDY_METHODS.values() for name in method.options}
 SETTINGS = tuple(
     name for name in keywords.SETTINGS if name in _OWN or name not in (*OPTIONS, "width", "half_width")
 )
+FOR_DECIDE_ALONE = {"limits": "limits", "baseline": "baseline", "top": "shortlist"}
+
+
+def asked_of_decide_alone(settings: Mapping[str, Any]) -> list[str]:
+    """In words, the parts of the question that the papers' methods cannot take."""
+    return [text for name, text in FOR_DECIDE_ALONE.items() if settings.get(name) not in (None, [], 1)]
 
 
 def study_method(name: str | None, crn: bool) -> Method:

@@ -25,13 +25,12 @@ from cvrs_core._results.decision import Decision
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.selection import Selection
 from cvrs_core._studies.container import packed
-from cvrs_core._studies.settings import study_method, typed_settings
+from cvrs_core._studies.settings import asked_of_decide_alone, study_method, typed_settings
 from cvrs_core.models._model import Model
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import MAX_SEED
 
 Answer = TypeVar("Answer", bound=ProcedureResult)
-_FOR_DECIDE_ALONE = {"limits": "the limits", "baseline": "the baseline", "top": "the shortlist"}
 
 
 @dataclass(frozen=True)
@@ -104,9 +103,7 @@ class Study:
     def _with_unanswered_noted(self, result: Answer) -> Answer:
         """Says what another analysis than `decide` makes of the study's question."""
         notes = [f"The study leaves out {names(gone)}."] if (gone := self.settings.get("exclude")) else []
-        if ignored := [
-            text for name, text in _FOR_DECIDE_ALONE.items() if self.settings.get(name) not in (None, [], 1)
-        ]:
+        if ignored := [f"the {part}" for part in asked_of_decide_alone(self.settings)]:
             notes.append(
                 f"This method ignores {listing(ignored)}. Use decide for an answer to the whole question."
             )

@@ -2,14 +2,21 @@
 
 import math
 from contextlib import suppress
+from typing import Any
 
 from cvrs_core._analyses.decide import decide
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import without
 from cvrs_core._base.text import at_most, count, names
 from cvrs_core._results.decision import MEETS, Decision
 from cvrs_core._studies.study import Study
 
 _STEPS, _CLOSER = 3, 0.7
+
+
+def question_of(result: Decision) -> dict[str, Any]:
+    """The settings that ask the same again of ``result.data``, which is already narrowed and simulated."""
+    return without(result.settings, "n0", "budget", "exclude", "output")
 
 
 def closer_answers(result: Decision) -> dict[float, Decision]:
@@ -24,7 +31,7 @@ def closer_answers(result: Decision) -> dict[float, Decision]:
     power = math.floor(math.log10(gap))
     round_values = (float(f"{digit}e{power - less}") for less in range(_STEPS) for digit in (5, 2, 1))
     deltas = [delta for delta in round_values if delta <= _CLOSER * gap][:_STEPS]
-    settings = {k: v for k, v in result.settings.items() if k not in ("n0", "budget", "exclude", "output")}
+    settings = question_of(result)
     answers = {delta: decide(result.data, **settings | {"delta": delta}) for delta in deltas}
     return {delta: answer for delta, answer in answers.items() if answer.needed}
 

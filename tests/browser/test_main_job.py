@@ -1,5 +1,4 @@
 import pandas as pd
-import pytest
 from driving import download, enter, go, load_inventory, press, upload, visit
 from helpers import ROOT, SAMPLES, inventory_file
 from playwright.sync_api import expect
@@ -42,12 +41,13 @@ def test_upload_plan_more_rows_verdict(page, server, tmp_path):
     expect(page.get_by_role("spinbutton", name="First-stage replications")).to_have_value("10")
 
 
-@pytest.mark.parametrize("route", ["", *ROUTES])
-def test_a_link_straight_to_each_page_on_a_fresh_server(page, route):
+def test_a_link_straight_to_each_page_before_the_first_page_has_ever_run(page):
     with dashboard() as address:
-        visit(page, f"{address}/{route}")
-        expect(page.locator("h1")).to_contain_text(HEADINGS.get(route, route.replace("_", " ")))
-        expect(
-            page.get_by_text("Slide (PowerPoint)" if route == "Present" else "Next:").last
-        ).to_be_attached()
-        expect(page.get_by_test_id("stAlertContentError")).to_have_count(0)
+        for route in [*ROUTES, ""]:
+            page.context.clear_cookies()
+            visit(page, f"{address}/{route}")
+            expect(page.locator("h1")).to_contain_text(HEADINGS.get(route, route.replace("_", " ")))
+            expect(
+                page.get_by_text("Slide (PowerPoint)" if route == "Present" else "Next:").last
+            ).to_be_attached()
+            expect(page.get_by_test_id("stAlertContentError")).to_have_count(0)
