@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import pytest
+from helpers import ROOT
 from scipy import stats
 from streamlit.testing.v1 import AppTest
 
@@ -111,3 +112,12 @@ def test_every_table_has_its_own_download():
 
     app = AppTest.from_function(page, default_timeout=30).run()
     assert not app.exception and len(app.get("download_button")) == 4
+
+
+def test_with_no_delta_the_chart_chooses_only_when_the_sentence_does():
+    runs = cv.read(ROOT / "sample_data/staffing.csv", output="wait").to_frame()
+    for rows, chooses in ((10, False), (80, True)):
+        result = cv.decide(cv.read(runs[runs["replication"] <= rows], output="wait"), best="min")
+        legend = {trace.name for trace in result.plot().data}
+        assert result.sentence.startswith("Choose") == chooses
+        assert ("Chosen" in legend, "Leading" in legend) == (chooses, not chooses)

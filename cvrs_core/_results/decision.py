@@ -276,6 +276,8 @@ class Decision(Charted):
         )
         if self.bound == "none":
             statuses[statuses == status.LEADING] = status.CONTENDER
+        elif self.worst_gap == 0 and (self.limits is None or self.table["limits"][self.leader] == MEETS):
+            statuses[statuses == status.LEADING] = status.CHOSEN  # As the sentence says, even with no δ.
         measures = {output: Measured(output, self.data.unit, self.table)}
         if self.limits is not None:
             statuses[self.table["limits"] == FAILS] = status.BEYOND
