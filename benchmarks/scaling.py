@@ -105,7 +105,7 @@ def _answer(path: Path) -> None:
 def large_file() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         million = _ten_outputs(Path(folder, "million.csv"), 10**6)
-        times = side_by_side(partial(_answer, million), partial(pd.read_csv, million), 3)
+        times = side_by_side(partial(_answer, million), partial(pd.read_csv, million), 9)
         yield at_most("A million rows of ten outputs to an answer, against `pandas.read_csv`", times, 2.5)
         tenth = _ten_outputs(Path(folder, "tenth.csv"), 10**5)
         large, small = partial(_answer, million), partial(_answer, tenth)
