@@ -87,7 +87,7 @@ def keep_the_lab_running(address: str, stop: threading.Event) -> int:
 def hold_class(rounds: int) -> dict[str, Any]:
     """On the checkout that this process imported, whose library also gives the answers to expect."""
     root, stop = Path(cv.__file__).parents[1], threading.Event()
-    with serving(root / "app.py", root=root) as (address, process), ThreadPoolExecutor(USERS) as pool:
+    with serving(root) as (address, process), ThreadPoolExecutor(USERS) as pool:
         students = [Student(address, number) for number in range(USERS - 1)]
         lab = pool.submit(keep_the_lab_running, address, stop)
 

@@ -12,7 +12,7 @@ import scaling
 import starting
 from measuring import Row, at_most, machine, side_by_side
 from printing import print_table
-from visitor import Visitor, serving
+from visitor import Visitor, serving, serving_script
 
 ONE_CHART = """import plotly.graph_objects as go
 import streamlit as st
@@ -33,7 +33,7 @@ def _delta_and_one_chart(page: str) -> tuple[float, float]:
         Path(folder, "empty.py").write_text(ONE_CHART)
         with (
             serving() as (ours, _),
-            serving(Path(folder, "empty.py")) as (theirs, _),
+            serving_script(Path(folder, "empty.py")) as (theirs, _),
             closing(Visitor(ours)) as user,
             closing(Visitor(theirs)) as idler,
         ):

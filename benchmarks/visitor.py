@@ -22,10 +22,15 @@ ROOT = Path(__file__).resolve().parents[1]
 Server = AbstractContextManager[tuple[str, int]]
 
 
-def serving(script: Path = ROOT / "app.py", *flags: str, root: Path = ROOT) -> Server:
-    """With the dashboard's configuration in ``root``, and then ``flags``."""
+def serving(root: Path = ROOT) -> Server:
+    """The dashboard of the checkout in ``root``, started by its own command."""
+    return listening([sys.executable, "-m", "cvrs_core", "app", "--no-browser", "--port"], root)
+
+
+def serving_script(script: Path) -> Server:
+    """Another page, with the dashboard's configuration."""
     command = [sys.executable, "-m", "streamlit", "run", str(script), "--server.headless=true"]
-    return listening([*command, "--logger.level=warning", *flags, "--server.port"], root)
+    return listening([*command, "--logger.level=warning", "--server.port"], ROOT)
 
 
 @contextmanager

@@ -1,6 +1,9 @@
 """``cvrs app``: start the dashboard."""
 
 import argparse
+import gc
+import importlib
+import pkgutil
 import sys
 
 from cvrs_core._base.errors import InputError
@@ -26,4 +29,14 @@ def run(arguments: argparse.Namespace) -> None:
     if hosts := [*arguments.allow_host, *filter(None, [arguments.address])]:
         flags += [f"--server.allowedHosts={host}" for host in ("localhost", "127.0.0.1", *hosts)]
     sys.argv = ["streamlit", "run", str(product_folder() / "app.py"), *flags]
+    _load_the_pages()
     cli.main()
+
+
+def _load_the_pages() -> None:
+    """Before the port opens, or a class that arrives together would all wait for the imports."""
+    from cvrs_core import _dashboard
+
+    for module in pkgutil.iter_modules(_dashboard.__path__, f"{_dashboard.__name__}."):
+        importlib.import_module(module.name)
+    gc.freeze()  # Later collections need not look through the libraries again.

@@ -97,7 +97,7 @@ def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], No
     if len(plan) > _MOST_SHOWN:
         st.caption(f"The first {_MOST_SHOWN} of {len(plan):,} systems. The downloads have them all.")
     with st.container(horizontal=True):
-        show.save("Run plan (CSV)", csv_bytes(plan), "run_plan.csv", on_click=on_click)
+        show.save("Run plan (CSV)", lambda: csv_bytes(plan), "run_plan.csv", on_click=on_click)
         if plan["replications"].sum() <= EXCEL_ROWS:
             show.save(
                 "Run plan with rows to fill in (Excel)",
