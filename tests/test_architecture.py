@@ -25,8 +25,8 @@ LAYERS = [
     "_working",
     "_studies",
     "_documents",
-    "_cli",
     "_dashboard",
+    "_cli",
     "examples",
 ]
 DRAWING = {

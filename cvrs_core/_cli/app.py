@@ -1,9 +1,6 @@
 """``cvrs app``: start the dashboard."""
 
 import argparse
-import gc
-import importlib
-import pkgutil
 import sys
 
 from cvrs_core._base.errors import InputError
@@ -22,6 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from streamlit.web import cli
 
+    from cvrs_core._dashboard.loading import load_the_pages
+
     if arguments.port is not None and not 0 < arguments.port < 2**16:
         raise InputError(f"--port is {arguments.port}. Give a number from 1 to 65535.")
     options = {"port": arguments.port, "address": arguments.address, "headless": arguments.no_browser or None}
@@ -29,14 +28,5 @@ def run(arguments: argparse.Namespace) -> None:
     if hosts := [*arguments.allow_host, *filter(None, [arguments.address])]:
         flags += [f"--server.allowedHosts={host}" for host in ("localhost", "127.0.0.1", *hosts)]
     sys.argv = ["streamlit", "run", str(product_folder() / "app.py"), *flags]
-    _load_the_pages()
+    load_the_pages()
     cli.main()
-
-
-def _load_the_pages() -> None:
-    """Before the port opens, or a class that arrives together would all wait for the imports."""
-    from cvrs_core import _dashboard
-
-    for module in pkgutil.iter_modules(_dashboard.__path__, f"{_dashboard.__name__}."):
-        importlib.import_module(module.name)
-    gc.freeze()  # Later collections need not look through the libraries again.
