@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import settings
 
@@ -10,3 +12,7 @@ def _keep_studies_out_of_the_users_folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CVRS_KEEP", str(tmp_path_factory.mktemp("kept")))
         yield
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The libraries and the collected tests stay, so no collection need look through them.

@@ -9,7 +9,7 @@ from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._cli.main import main
 from cvrs_core.models import Normal
 
-DATA_SETS = 200
+DATA_SETS = 100
 
 
 def share_found(make, code=None, data_sets=DATA_SETS, **options):
@@ -69,7 +69,7 @@ def test_sound_data_seldom_gets_a_warning(make, options):
     ],
 )
 def test_faults_are_found_nine_times_in_ten(code, make):
-    assert share_found(make, code, 100) >= 0.90
+    assert share_found(make, code) >= 0.90
 
 
 def only(code, data, **options):

@@ -6,6 +6,7 @@ from playwright.sync_api import expect, sync_playwright
 from servers import dashboard
 
 expect.set_options(timeout=45_000)
+CHROMIUM = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "chrome")
 # Playwright's own routing would turn the browser's cache off.
 LOOPBACK_ONLY = [
     "--disable-background-networking",
@@ -16,7 +17,7 @@ LOOPBACK_ONLY = [
 
 @pytest.fixture(scope="session")
 def browser():
-    names = [os.environ.get("CVRS_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome", "chrome"]
+    names = [os.environ.get("CVRS_CHROMIUM", ""), *CHROMIUM]
     path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
         message = "Chromium was not found. Install it, or set CVRS_CHROMIUM to its path."

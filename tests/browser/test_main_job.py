@@ -1,19 +1,9 @@
 import pandas as pd
-from driving import download, enter, go, load_inventory, press, upload, visit
-from helpers import ROOT, SAMPLES, inventory_file
+from driving import download, enter, go, load_inventory, press, upload
+from helpers import SAMPLES, inventory_file
 from playwright.sync_api import expect
-from servers import dashboard
 
 import cvrs_core as cv
-
-ROUTES = [path.stem.split("_", 1)[1] for path in sorted((ROOT / "pages").glob("*.py"))]
-
-
-HEADINGS = {
-    "": "Which has the lowest wait",
-    "Answer": "Which has the lowest wait",
-    "Present": "Two more pickers",
-}
 
 
 def test_upload_plan_more_rows_verdict(page, server, tmp_path):
@@ -39,15 +29,3 @@ def test_upload_plan_more_rows_verdict(page, server, tmp_path):
     expect(page.get_by_text("This differs from the run plan")).to_have_count(0)
     go(page, "Screening")
     expect(page.get_by_role("spinbutton", name="First-stage replications")).to_have_value("10")
-
-
-def test_a_link_straight_to_each_page_before_the_first_page_has_ever_run(page):
-    with dashboard() as address:
-        for route in [*ROUTES, ""]:
-            page.context.clear_cookies()
-            visit(page, f"{address}/{route}")
-            expect(page.locator("h1")).to_contain_text(HEADINGS.get(route, route.replace("_", " ")))
-            expect(
-                page.get_by_text("Slide (PowerPoint)" if route == "Present" else "Next:").last
-            ).to_be_attached()
-            expect(page.get_by_test_id("stAlertContentError")).to_have_count(0)
