@@ -79,7 +79,7 @@ class Visitor:
         line.connect((host, int(port)))
         self._socket = connect(
             f"ws://{address}/_stcore/stream", sock=line, max_size=None, compression=None, open_timeout=60
-        )
+        ).__enter__()
         self._fragments: dict[str, str] = {}
         self.elements: list[Any] = []
         self.received = b""

@@ -153,10 +153,11 @@ def test_it_finds_the_source_that_matters_and_says_what_it_saved(idle):
 
 
 @pytest.mark.parametrize("sources", [4, 20])
+@pytest.mark.long
 def test_it_costs_little_where_it_cannot_help(sources):
     simulator = cv.Simulator(useless(sources), systems={"a": 0, "b": 1, "c": 1}, controls="auto")
     auto, plain = (
-        cv.evaluate(simulator, method="decide", best="min", delta=1, trials=20, seed=1, **more)
+        cv.evaluate(simulator, method="decide", best="min", delta=1, trials=40, seed=1, **more)
         for more in ({}, {"controls": []})
     )
     assert auto.replications <= 1.25 * plain.replications + 2 * auto.std_errors["replications"]

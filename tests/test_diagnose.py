@@ -9,7 +9,7 @@ from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._cli.main import main
 from cvrs_core.models import Normal
 
-DATA_SETS = 100
+DATA_SETS = 200
 
 
 def share_found(make, code=None, data_sets=DATA_SETS, **options):
@@ -48,6 +48,7 @@ def known_mean_off(shifts):
         (sampler(n=500), {"method": "yang-nelson"}),
     ],
 )
+@pytest.mark.long
 def test_sound_data_seldom_gets_a_warning(make, options):
     assert share_found(make, **options) <= 0.10
 
@@ -69,7 +70,7 @@ def test_sound_data_seldom_gets_a_warning(make, options):
     ],
 )
 def test_faults_are_found_nine_times_in_ten(code, make):
-    assert share_found(make, code) >= 0.90
+    assert share_found(make, code, 100) >= 0.90
 
 
 def only(code, data, **options):
@@ -129,6 +130,7 @@ def test_decide_minds_dependence_between_rows_but_not_between_systems():
 
 
 @pytest.mark.parametrize("share", [1, 0.1])
+@pytest.mark.long
 def test_skew_is_not_taken_for_dependence(share):
     def make(seed, common=0):
         rng = np.random.default_rng(seed)

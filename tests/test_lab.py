@@ -12,19 +12,20 @@ from cvrs_core.models import Inventory, MachineRepair, Normal, Queue
 
 # Figures from a separate, plain implementation, good to about 5%, and 10% for the queue.
 PLAIN = {
-    "tns-1": ("replications per system", [94, 12, 178, 19, 231, 24, 307, 31, 432, 43], 50),
-    "tns-2": ("replications per system", [231, 233, 175, 121, 65], 150),
+    "tns-1": ("replications per system", [94, 12, 178, 19, 231, 24, 307, 31, 432, 43], 100),
+    "tns-2": ("replications per system", [231, 233, 175, 121, 65], 300),
     "tns-3": ("replications per system", [24, 23, 25, 20, 25, 13], 500),
-    "tns-5": ("replications per system", [596, 496, 182], 30),
+    "tns-5": ("replications per system", [596, 496, 182], 60),
     "ns-2": ("system 1", [0.90, 0.62], 1000),
-    "ns-3": ("total replications", [1037, 605], 100),
-    "ns-4": ("total replications", [2307, 1417], 50),
+    "ns-3": ("total replications", [1037, 605], 200),
+    "ns-4": ("total replications", [2307, 1417], 100),
     "nh-1": ("correct and useful", [0.43, 0.75, 0.41, 0.75, 0.74], 300),
     "nh-2": ("correct and useful", [0.16, 0.46, None, None, 0.00, 0.42, None, None], 40),
 }
 
 
 @pytest.mark.parametrize("name", PLAIN)
+@pytest.mark.long
 def test_the_tables_agree_with_a_plain_implementation(name):
     measure, figures, trials = PLAIN[name]
     ours = cv.reproduce(name, trials=trials).table.query(f"measure == {measure!r}")
