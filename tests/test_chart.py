@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import pytest
-from helpers import ROOT
+from helpers import SAMPLES
 from scipy import stats
 from streamlit.testing.v1 import AppTest
 
@@ -115,7 +115,7 @@ def test_every_table_has_its_own_download():
 
 
 def test_with_no_delta_the_chart_chooses_only_when_the_sentence_does():
-    runs = cv.read(ROOT / "sample_data/staffing.csv", output="wait").to_frame()
+    runs = cv.read(SAMPLES / "staffing.csv", output="wait").to_frame()
     for rows, chooses in ((10, False), (80, True)):
         result = cv.decide(cv.read(runs[runs["replication"] <= rows], output="wait"), best="min")
         legend = {trace.name for trace in result.plot().data}

@@ -8,6 +8,7 @@ import streamlit as st
 from cvrs_core._analyses.entered_mean import doubt_about_mean
 from cvrs_core._analyses.suggest_controls import suggest_controls
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import without
 from cvrs_core._base.text import names, quote
 from cvrs_core._dashboard import show, state
 from cvrs_core._reading.read import reread
@@ -101,7 +102,7 @@ def _from_column(data: Replications, column: str) -> Any:
 def _with_mean(study: Study, data: Replications, column: str, mean: Any) -> Study:
     """With ``column`` as a control or, if ``mean`` is None, no longer as one."""
     assert data.reading is not None
-    means = {name: own for name, own in data.reading.arguments["controls"].items() if name != column}
+    means = without(data.reading.arguments["controls"], column)
     added = {} if mean is None else {column: mean}
     output = output_of(study) if column == data.output else data.output
     changed = study.with_data(reread(data, controls=means | added, output=output))

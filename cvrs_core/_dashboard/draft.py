@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from cvrs_core._base.mappings import without
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
 
 ROLE_ARGUMENTS = ("system", "replication", "output", "ignore", "accept")
@@ -25,7 +26,7 @@ class Draft:
 
     @property
     def roles(self) -> dict[str, Any]:
-        return {name: value for name, value in self.answers.items() if name not in FORMAT_ARGUMENTS}
+        return without(self.answers, *FORMAT_ARGUMENTS)
 
     def parsed(self) -> Upload:
         if self.upload is None:

@@ -89,10 +89,10 @@ def _model_and_settings(study: Study) -> tuple[Model, dict[str, Any]]:
         )
     ]
     model = loaded if isinstance(loaded, kind) else kind()
-    settings = {name: v for name, v in study.settings.items() if name not in ("method", "alpha_split")}
+    settings = without(study.settings, "method", "alpha_split")
     settings["delta"] = delta_of(study)
     if model is not loaded:
-        settings = {name: v for name, v in settings.items() if name not in _OF_THE_DATA}
+        settings = without(settings, *_OF_THE_DATA)
         settings |= {"delta": example_study(model).settings.get("delta"), "n0": 10}
     if not isinstance(settings["delta"], int | float):
         settings["delta"] = suggested_delta(narrowed(model, settings).sample(10, seed=study.seed))

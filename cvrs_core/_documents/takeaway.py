@@ -15,7 +15,7 @@ from cvrs_core._base.text import (
     rounded,
 )
 from cvrs_core._procedures.guarantee import IF_AHEAD
-from cvrs_core._results.decision import FAILS, MEETS, Decision
+from cvrs_core._results.decision import FAILS, Decision
 from cvrs_core._results.result import ProcedureResult
 from cvrs_core._results.screening import SubsetResult
 from cvrs_core._results.selection import Selection
@@ -103,7 +103,7 @@ def _no_winner(result: Decision) -> str:
         return (
             f"Every run gave the same {result.data.output}, {value}, so that does not tell the options apart"
         )
-    if result.limits is not None and result.table["limits"][result.leader] != MEETS:
+    if not result._leader_meets_limits:
         may = names(result.subset, _MOST_NAMED)
         return f"No option is shown to meet the {result._limits_named} yet, though {may} may"
     if result.worst_gap == math.inf:

@@ -12,6 +12,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.mappings import without
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import roles
 from cvrs_core._reading.accounting import open_doubts
@@ -99,7 +100,7 @@ def assemble(
     arguments |= {"output": output, "controls": _plain(means), "crn": checks.flag("crn", crn)}
     # A guess must not come back as the user's own word, and so settle a doubt about it.
     guessed = {name for doubt in doubts for name in doubt.settled_by}
-    arguments = {"system": []} | {name: value for name, value in arguments.items() if name not in guessed}
+    arguments = {"system": []} | without(arguments, *guessed)
     arguments |= {name: own for name, own in (("ignore", ignored), ("accept", accepted)) if own}
     reading = Reading(
         files=found.table.sources,

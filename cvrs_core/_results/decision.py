@@ -102,6 +102,10 @@ class Decision(Charted):
         return unsaid_settings(self.data, [self.data.output, *limited])
 
     @property
+    def _leader_meets_limits(self) -> bool:
+        return self.limits is None or bool(self.table["limits"][self.leader] == MEETS)
+
+    @property
     def _leaders_named(self) -> str:
         """A single leader comes with its settings, unless its name speaks for itself."""
         coded = len(self.leaders) == 1 and is_a_code(self.leader)
@@ -136,7 +140,7 @@ class Decision(Charted):
             return f"Every run gave the same {output}, {value}, so {tells} the systems apart."
         stage = f"within the budget of {self.budget:,} replications" if self.over_budget else "yet"
         undecided = f"Not decided {stage}. " * bool(self.delta)
-        if self.limits is not None and self.table["limits"][self.leader] != MEETS:
+        if not self._leader_meets_limits:
             which = f"{self._some(self.subset)} may"
             return f"{undecided}No system is shown to meet the {self._limits_named} so far, though {which}."
         if self.worst_gap == math.inf:
@@ -276,7 +280,7 @@ class Decision(Charted):
         )
         if self.bound == "none":
             statuses[statuses == status.LEADING] = status.CONTENDER
-        elif self.worst_gap == 0 and (self.limits is None or self.table["limits"][self.leader] == MEETS):
+        elif self.worst_gap == 0 and self._leader_meets_limits:
             statuses[statuses == status.LEADING] = status.CHOSEN  # As the sentence says, even with no δ.
         measures = {output: Measured(output, self.data.unit, self.table)}
         if self.limits is not None:

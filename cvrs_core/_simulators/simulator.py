@@ -13,6 +13,7 @@ import numpy as np
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import without
 from cvrs_core._base.text import names
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications, per_system
@@ -156,13 +157,13 @@ class Simulator(Source):
                 raise InputError(
                     f"Only some runs gave {names(printed[:1])}. Name the output, and have every run give it."
                 )
-            others = {name: values for name, values in sample.others.items() if name not in marks + printed}
+            others = without(sample.others, *marks, *printed)
             named = self._narrowed(printed[0], np.arange(len(self.systems)))
             return named._as_table(replace(sample, others=others), seed, driven=driven)
         luck = {
             name: np.nan_to_num(values) for name, values in sample.others.items() if name.startswith(LUCK)
         }
-        others = {name: values for name, values in sample.others.items() if name not in luck}
+        others = without(sample.others, *luck)
         data = super()._as_table(replace(sample, others=others), seed, driven=driven)
         left_out = [np.pad(means, (0, len(self._sources))) for means in self._left_out.values()]
         runs = replace(

@@ -8,7 +8,7 @@ from cvrs_core._analyses.decide import decide
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
 from cvrs_core._base.text import at_most, count, names
-from cvrs_core._results.decision import MEETS, Decision
+from cvrs_core._results.decision import Decision
 from cvrs_core._studies.study import Study
 
 _STEPS, _CLOSER = 3, 0.7
@@ -22,7 +22,7 @@ def question_of(result: Decision) -> dict[str, Any]:
 def closer_answers(result: Decision) -> dict[float, Decision]:
     """By round values of δ that the runs in hand do not settle: the same question with that δ."""
     gap = min(result.worst_gap, result.delta or math.inf)
-    if result.limits is not None and result.table["limits"][result.leader] != MEETS:
+    if not result._leader_meets_limits:
         gap = math.inf
     if gap == math.inf:
         gap = float(result.table["estimate"].max() - result.table["estimate"].min()) / 2
