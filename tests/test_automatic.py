@@ -153,7 +153,6 @@ def test_it_finds_the_source_that_matters_and_says_what_it_saved(idle):
 
 
 @pytest.mark.parametrize("sources", [4, 20])
-@pytest.mark.long
 def test_it_costs_little_where_it_cannot_help(sources):
     simulator = cv.Simulator(useless(sources), systems={"a": 0, "b": 1, "c": 1}, controls="auto")
     auto, plain = (

@@ -48,7 +48,6 @@ def known_mean_off(shifts):
         (sampler(n=500), {"method": "yang-nelson"}),
     ],
 )
-@pytest.mark.long
 def test_sound_data_seldom_gets_a_warning(make, options):
     assert share_found(make, **options) <= 0.10
 
@@ -130,7 +129,6 @@ def test_decide_minds_dependence_between_rows_but_not_between_systems():
 
 
 @pytest.mark.parametrize("share", [1, 0.1])
-@pytest.mark.long
 def test_skew_is_not_taken_for_dependence(share):
     def make(seed, common=0):
         rng = np.random.default_rng(seed)

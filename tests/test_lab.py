@@ -25,7 +25,6 @@ PLAIN = {
 
 
 @pytest.mark.parametrize("name", PLAIN)
-@pytest.mark.long
 def test_the_tables_agree_with_a_plain_implementation(name):
     measure, figures, trials = PLAIN[name]
     ours = cv.reproduce(name, trials=trials).table.query(f"measure == {measure!r}")

@@ -63,7 +63,6 @@ STUDIES = {
 
 
 @pytest.mark.parametrize("kind", STUDIES)
-@pytest.mark.long
 def test_every_result_page_can_be_reproduced(kind, capsys):
     study = STUDIES[kind]()
     study.save("study.cvrs")

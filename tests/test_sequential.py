@@ -116,7 +116,6 @@ def test_an_undecided_table_says_what_is_known():
     assert "Leader's worst case" in [trace.name for trace in result.plot("race").data]
 
 
-@pytest.mark.long
 def test_the_forecast_is_of_the_right_size():
     model, ratios = Normal(means=[0, 0.2, 0.3]), []
     for seed in range(15):

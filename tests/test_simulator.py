@@ -71,7 +71,6 @@ def test_results_are_the_same_wherever_it_runs(where, expected):
     assert result.data.fingerprint == expected.data.fingerprint
 
 
-@pytest.mark.long
 def test_a_dask_cluster_survives_the_loss_of_a_worker(expected, capsys, monkeypatch):
     import psutil
     from distributed import Client, LocalCluster

@@ -125,7 +125,6 @@ _LIMITED = {
     ids=["staffing", "limits", "percentage", "percentage for a paper", "unequal and unset"],
 )
 @pytest.mark.parametrize("label", STEPS)
-@pytest.mark.long
 def test_each_step_asks_in_one_click_for_what_it_lacks(study, label):
     app = open_page(label, study)
     for _ in range(3):

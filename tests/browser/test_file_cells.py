@@ -1,9 +1,7 @@
-import pytest
 from driving import press, upload, visit
 from playwright.sync_api import expect
 
 
-@pytest.mark.long
 def test_two_clicks_from_a_file_to_an_answer(page, server, tmp_path):
     names = {"<b>Base</b>": 20, "<img src=x>": 10}
     rows = [f"{name},{n},{mean + n % 3},0.{n}7" for name, mean in names.items() for n in range(1, 13)]

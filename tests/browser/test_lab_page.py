@@ -1,9 +1,7 @@
-import pytest
 from driving import enter, settle, visit
 from playwright.sync_api import expect
 
 
-@pytest.mark.long
 def test_a_long_run_shows_progress_and_can_be_stopped(page, server):
     visit(page, f"{server}/Lab")
     enter(page, "Trials", 1_000_000)

@@ -4,7 +4,6 @@ from layout import faults, save_long_named_study
 
 
 @pytest.mark.parametrize(("width", "k", "method"), [(1280, 2, "tns-p"), (390, 200, "anytime")])
-@pytest.mark.long
 def test_no_label_is_clipped_or_overlaps(page, server, tmp_path, width, k, method):
     page.set_viewport_size({"width": width, "height": 720})
     visit(page, f"{server}/Data")

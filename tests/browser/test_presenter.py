@@ -4,7 +4,6 @@ import re
 
 import openpyxl
 import pandas as pd
-import pytest
 from driving import download, enter, go, press, upload, visit
 from helpers import SAMPLES
 from playwright.sync_api import expect
@@ -34,7 +33,6 @@ def test_from_the_first_screen_to_a_slide_and_a_printed_page(page, server, tmp_p
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="Letter"))) == 1
 
 
-@pytest.mark.long
 def test_a_remedy_is_one_click(page, server, tmp_path):
     runs = pd.read_csv(SAMPLES / "inventory_first_stage.csv")
     runs[["policy", "rep", "cost"]].to_csv(tmp_path / "runs.csv", index=False)

@@ -1,9 +1,7 @@
-import pytest
 from driving import choose, enter, settle, visit
 from playwright.sync_api import expect
 
 
-@pytest.mark.long
 def test_the_race_updates_live(page, server):
     visit(page, f"{server}/Selection?example=inventory")
     choose(page, "Method", "anytime")

@@ -1,5 +1,4 @@
 import pandas as pd
-import pytest
 from driving import download, enter, go, load_inventory, press, tick, upload, visit
 from helpers import AWKWARD_NAMES, SAMPLES, random_systems, table_of
 from playwright.sync_api import expect
@@ -7,7 +6,6 @@ from playwright.sync_api import expect
 import cvrs_core as cv
 
 
-@pytest.mark.long
 def test_a_study_is_saved_opened_finished_and_reported(page, server, tmp_path):
     load_inventory(page, server, SAMPLES / "inventory_first_stage.csv")
     go(page, "Selection")
@@ -30,7 +28,6 @@ def test_a_study_is_saved_opened_finished_and_reported(page, server, tmp_path):
     expect(page.locator("h1")).to_have_text(presented)
 
 
-@pytest.mark.long
 def test_a_link_restores_an_example(page, server, tmp_path):
     visit(page, f"{server}/Selection?example=queue&seed=5&method=nsgs")
     enter(page, "Smallest difference", 0.2)

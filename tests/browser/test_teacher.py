@@ -1,4 +1,3 @@
-import pytest
 from driving import enter, settle, tick, visit
 from playwright.sync_api import expect
 
@@ -9,7 +8,6 @@ def follow(page, target):
     settle(page)
 
 
-@pytest.mark.long
 def test_the_teachers_walk(page, server):
     visit(page, f"{server}/Screening?example=queue")
     expect(page.get_by_text("M/M/s/c").first).to_be_visible()

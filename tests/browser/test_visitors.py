@@ -41,7 +41,6 @@ def test_a_study_outlasts_a_reload_and_a_restart_and_no_other_browser_sees_it(pa
         expect(page.get_by_text("private")).to_have_count(0)
 
 
-@pytest.mark.long
 def test_a_link_keeps_its_edits_and_spares_the_visitors_data(page, server, private_file):
     load_inventory(page, server, private_file)
     link = f"{server}/Selection?example=queue&delta=0.3"
