@@ -6,6 +6,8 @@ import pytest
 from helpers import ROOT
 from released import PARTS
 
+RELEASES = ("0.1.0", "0.2.0")
+
 
 def differences(then, now, place):
     """Additions are no difference."""
@@ -19,9 +21,24 @@ def differences(then, now, place):
         yield f"{place} was {then} and is now {now}"
 
 
+def record_of(release):
+    parts = {}
+    for line in (ROOT / "tests" / "formats" / f"release_{release}.jsonl").read_text("utf-8").splitlines():
+        part, name, value = json.loads(line)
+        parts.setdefault(part, {})[name] = value
+    return parts
+
+
 @pytest.mark.parametrize("part", PARTS)
-def test_release_0_1_0_still_holds(part):
-    lines = (ROOT / "tests" / "formats" / "release_0.1.0.jsonl").read_text(encoding="utf-8").splitlines()
-    then = {name: value for title, name, value in map(json.loads, lines) if title == part}
-    assert then
-    assert not list(differences(then, json.loads(json.dumps(PARTS[part]())), part))
+def test_every_release_still_holds(part):
+    now, records = (
+        json.loads(json.dumps(PARTS[part]())),
+        {release: record_of(release) for release in RELEASES},
+    )
+    assert records[RELEASES[-1]][part]
+    assert not [
+        difference
+        for release, record in records.items()
+        if part in record
+        for difference in differences(record[part], now, f"{release} / {part}")
+    ]
