@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvrs_core._analyses.job import check_batch
 from cvrs_core._analyses.narrowing import through
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import limits_from
 from cvrs_core._procedures.bounds import Output
 from cvrs_core._procedures.decide import versus
-from cvrs_core._replications.pairing import numbers_to_pair_by
+from cvrs_core._replications.pairing import aligned, numbers_to_pair_by
 from cvrs_core._replications.table import Replications, system_index
 
 _MOST_OTHER_OUTPUTS = 20
@@ -34,7 +35,7 @@ def versus_baseline(
 
 
 def other_outputs(
-    data: Replications, baseline: str, controls: list[int], records: Any, error: float
+    data: Replications, baseline: str, controls: list[int], records: Any, error: float, batch: int
 ) -> pd.DataFrame:
     """Outside the guarantee: each interval has the chosen confidence by itself."""
     limits, tables = dict(limits_from(records)), []
@@ -43,11 +44,14 @@ def other_outputs(
     ]:
         with suppress(InputError):  # An output that nobody asked about may be unusable.
             seen, limit = through(data, name), limits.get(name)
+            seen = seen if batch == 1 else aligned(seen, strict=False)[0]
+            check_batch(seen, batch)
             sample, normal = (
-                seen._sample.with_controls(controls),
+                seen._sample.with_controls(controls).batched(batch),
                 bool(limit and limit.assume == "normal"),
             )
-            output = Output(sample, limit.bounds if limit else None, normal, 1, numbers_to_pair_by(seen))
+            numbers = numbers_to_pair_by(seen) if batch == 1 else None
+            output = Output(sample, limit.bounds if limit else None, normal, 1, numbers)
             table = versus_baseline(output, data.systems, baseline, error).drop(baseline)
             tables.append(table.reset_index().assign(output=name, guaranteed=False))
     columns = ["system", "output", "difference", "lower", "upper", "percent", "guaranteed"]

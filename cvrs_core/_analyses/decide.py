@@ -78,9 +78,10 @@ def decision_from(job: Job, data: Replications, outcome: Decided, seed: int | No
         "needed": [planning["needed"].get(system, 0) for system in data.systems],
     }
     forecast = expected_gap = None
+    too_close = () if decided else _too_close(found, data, limited)
     if planning["needed"] and options.spend:
         expected_gap = None if limited else gap_after(found, more)[0]
-    elif planning["needed"] and delta and np.isfinite(found.leads.upper).all():
+    elif planning["needed"] and delta and np.isfinite(found.leads.upper).all() and not too_close:
         forecast = int((looks.used + found.further_rows(looks.delta, ALL_THE_WAY)).sum()) * job.batch
     baseline, ranked = options[BASELINE], tuple(data.systems[place] for place in leaders)
     return Decision(
@@ -97,12 +98,27 @@ def decision_from(job: Job, data: Replications, outcome: Decided, seed: int | No
         bound=output.kind,
         limits=_limits_table(data, limited) if limited else None,
         baseline=baseline,
+        _too_close=too_close,
         _versus=partial(versus_baseline, output, data.systems, baseline, looks.error, job.batch)
         if baseline
         else None,
-        _others=partial(other_outputs, fields["data"], baseline, job.controls, options[LIMITS], each_side)
+        _others=partial(
+            other_outputs, fields["data"], baseline, job.controls, options[LIMITS], each_side, job.batch
+        )
         if baseline
         else None,
+    )
+
+
+def _too_close(
+    found: Certificate, data: Replications, limited: Limited
+) -> tuple[tuple[str, str, float], ...]:
+    """The system, the output, and the tolerance within which the runs in hand already show it."""
+    best_first = np.argsort(-found.output.estimate[0], kind="stable")
+    return tuple(
+        (data.systems[place], name, float(standing.above.upper[0, place] - standing.limit))
+        for name, _, standing in limited
+        for place in best_first[(standing.too_close & ~found.out)[0, best_first]][:1]
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.automatic import source_fields
+from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._analyses.job import Job
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import InputError
@@ -31,6 +32,7 @@ def common_fields(job: Job, data: Replications, outcome: Outcome, seed: int | No
         "constants": {name: _constant(value, data.systems) for name, value in outcome.constants.items()},
         "settings": job.settings,
         "seed": seed,
+        "_diagnose": diagnosis_of,
         **source_fields(job, data, outcome.estimate[0]),
         "replications": int(_used(job, data, outcome).sum()),
         "notes": (*job.notes, *_notes(job, data, outcome)),

@@ -53,7 +53,8 @@ def _whole(arguments: argparse.Namespace, result: Result, next_step: str | None)
     findings = tuple(found for found in findings if found.code != "reading")  # Stated as doubts.
     if arguments.verbose:
         answer, _, tables = str(result).partition("\n\n")
-        parts = [answer, *map(str, findings), tables, str(reading or "")]
+        notes = (str(found) for found in findings if found.severity != "warning")
+        parts = [answer, *notes, tables, str(reading or "")]
     else:
         warnings = [str(found) for found in findings if found.severity == "warning"]
         said = "\n".join(opening := [result.sentence, *_cautions(result), *warnings])

@@ -53,7 +53,7 @@ def _decision(result: Decision) -> str:
         return unsettled
     settled = bool(result.chosen) or result.worst_gap == 0
     opening = "Not decided yet, but " * (bool(result.delta) and not settled)
-    gap = result._amount(at_most(result.delta if result.chosen and result.delta else result.worst_gap))
+    gap = result._amount(result._delta_shown if result.chosen else at_most(result.worst_gap))
     margin = f" by more than {gap}" * (result.worst_gap > 0)
     if len(result.leaders) > 1:
         claim = _claim(result, f"no other option beats any of these{margin}")

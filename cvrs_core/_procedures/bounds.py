@@ -202,9 +202,8 @@ class Output:
         least = np.maximum(self._least, (len(self.sample.known_means) + MIN_DF + 1) * ~self.betting[trial])
         if show:
             show.own_fit(self.fit)
-        return self._bounds(
-            self.sample, self.fit, trial, self.range[1][trial], self._rounding, least, error, show
-        )
+        ceiling, spread = self.range[1][trial], (self.seen[1] - self.seen[0])[trial]
+        return self._bounds(self.sample, self.fit, trial, ceiling, spread, self._rounding, least, error, show)
 
     @property
     def kind(self) -> str:
@@ -245,7 +244,13 @@ class Output:
         rounding = np.maximum(self._rounding[trial, own], self._rounding[trial, rival])
         least = np.maximum(self._least[trial, own], self._least[trial, rival])
         width = (self.range[1] - self.range[0])[trial]
-        found = self._bounds(series, fit, trial, width, rounding, least, error, show)
+        low, high = self._extremes
+        spread = np.maximum(high[trial, own], high[trial, rival]) - np.minimum(
+            low[trial, own], low[trial, rival]
+        )
+        # A pair that shows one value only has no range of its own.
+        spread = np.where(spread > rounding, spread, (self.seen[1] - self.seen[0])[trial])
+        found = self._bounds(series, fit, trial, width, spread, rounding, least, error, show)
         return replace(found, spare=spare, spare_of_rival=spare_of_rival).map(lambda a: a.reshape(shape))
 
     def _bounds(
@@ -254,6 +259,7 @@ class Output:
         fit: Fit,
         trial: Ints,
         ceiling: Floats,
+        spread: Floats,
         rounding: Floats,
         least: Ints,
         error: float,
@@ -265,7 +271,7 @@ class Output:
         multiplier = guarded(t, skew, n)
         finite = np.isfinite(multiplier)
         reach = np.where(finite, np.where(finite, multiplier, 0) * fit.std_error, np.inf)
-        unseen = (self.seen[1] - self.seen[0])[trial] * (_hardly_varies(series, rounding) & ~betting & ~fixed)
+        unseen = spread * (_hardly_varies(series, rounding) & ~betting & ~fixed)
         allowance = -unseen * np.expm1(np.log(error) / n)
         least = np.where(self.flat[trial], RUNS_WITHOUT_VARIATION, least)
         upper = np.where(
@@ -358,7 +364,7 @@ def _show(show: Working, bound: Any, error: float, terms: dict[str, Any]) -> Non
             show.add("With the skew guard", f"M = {SKEW_GUARD}", terms["M"], terms)
             reach = "{M} × {s}"
         if bound.unseen:
-            note = "The rows have hardly varied. R is the range of all the values seen."
+            note = "The rows have hardly varied. R is the range of the values seen."
             show.add("Allowance for a rare value", "A = {R} × (1 − {ε}^(1 / {n}))", terms["A"], terms, note)
             reach = f"max({reach}, {{A}})"
         show.add("Upper bound", f"U = {{estimate}} + {reach}", bound.upper, terms)

@@ -185,7 +185,7 @@ class Looks:
         options, output = self.options, self.objective(sample)
         if limits := limits_from(options[LIMITS]):
             standings = [
-                Standing.of(_limited(name, limit, sample, options), limit, self.error)
+                Standing.of(_limited(name, limit, sample, options), limit, self.error, options.budget)
                 for name, limit in limits
             ]
             return WithinLimits.of(output, self.error, standings)

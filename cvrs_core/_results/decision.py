@@ -59,6 +59,7 @@ class Decision(Charted):
     baseline: str | None
     _versus: Callable[[], pd.DataFrame] | None
     _others: Callable[[], pd.DataFrame] | None
+    _too_close: tuple[tuple[str, str, float], ...]
     _given: Replications | None = None
     """The table with any systems that the question left out."""
 
@@ -124,7 +125,7 @@ class Decision(Charted):
 
     @property
     def sentence(self) -> str:
-        return " ".join(filter(None, [self._verdict, self._against_baseline, self._next]))
+        return " ".join(filter(None, [self._verdict, self._against_baseline, self._next, self._tolerances]))
 
     @property
     def _verdict(self) -> str:
@@ -232,9 +233,18 @@ class Decision(Charted):
         return f"Nothing{' within the limits' * (self.limits is not None)} is shown to beat {baseline}."
 
     @property
+    def _tolerances(self) -> str:
+        return " ".join(
+            f"{quote(system)} is so close to the limit on {output} that more runs are unlikely to tell: "
+            f"a tolerance of {at_most(tolerance, 2)} would settle it."
+            for system, output, tolerance in self._too_close
+        )
+
+    @property
     def _delta_shown(self) -> str:
+        """As typed; one that was worked out from a percentage is rounded up."""
         assert self.delta is not None
-        return min(exact(self.delta), at_most(self.delta, 4), key=len)
+        return exact(self.delta) if float(f"{self.delta:.8g}") == self.delta else at_most(self.delta, 4)
 
     @property
     def _next(self) -> str:

@@ -88,6 +88,7 @@ class ProcedureResult(Result):
     runs_saved: int | None = None
     """About how many runs their controls saved, less the ``pilot_runs`` that went into choosing them."""
     pilot_runs: int = 0
+    _diagnose: Callable[["ProcedureResult"], Any]
     _doubted: bool = False
     """Whether the guarantee was withdrawn for a reason that the data and settings do not show."""
 
@@ -156,6 +157,7 @@ class ProcedureResult(Result):
 
         seed = "" if self.seed is None else f", seed {self.seed}"
         return [
+            *(str(found) for found in self._diagnose(self).warnings if found.code != "reading"),
             str(self.guarantee),
             *self.notes,
             *filter(None, [self.about_sources]),
