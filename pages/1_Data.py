@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from cvrs_core._dashboard import data_upload, sharing, show, state
+from cvrs_core._dashboard import data_upload, kept_studies, show, state
 from cvrs_core._dashboard.data_columns import column_form
 from cvrs_core._dashboard.data_example import example_picker
 from cvrs_core._dashboard.data_summary import summary
@@ -43,7 +43,8 @@ def data_page(study: Study) -> None:
         st.button(
             f"Go back to: {show.literal(source_title(earlier))}", on_click=state.switch_to, args=(earlier,)
         )
-    sharing.keeping_note(study)
+    kept_studies.keeping_note(study)
+    kept_studies.recent_studies()
 
 
 page("Data", data_page, sidebar=False)

@@ -2,13 +2,17 @@
 
 import streamlit as st
 
+from cvrs_core._base.text import listing
 from cvrs_core._dashboard import behind, card, settings, show, state
-from cvrs_core._dashboard.frame import next_step, page
+from cvrs_core._dashboard.frame import next_step, page, present
 from cvrs_core._documents.headline import headline
+from cvrs_core._studies.settings import asked_of_decide_alone
 from cvrs_core._studies.study import Study
 
 
 def present_page(study: Study) -> None:
+    if study.method.analysis != "decide":
+        _name_the_method(study)
     settings.ready(study)
     result = study.result
     summary = state.cached(
@@ -26,6 +30,15 @@ def present_page(study: Study) -> None:
         behind.downloads(result)
         if result.needed:
             next_step("Get the missing runs.", "Answer" if result.method == "decide" else "Selection")
+
+
+def _name_the_method(study: Study) -> None:
+    text = f"This is the result of **{show.literal(study.method.label)}**, from the Selection page."
+    if ignored := [f"the {part}" for part in asked_of_decide_alone(study.settings)]:
+        text += f" :orange[**It ignores {listing(ignored)}.**]"
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(text, width="content")
+        st.button("Present Answer's result instead", on_click=present, args=("decide",))
 
 
 page("Present", present_page, analysis="presented", sidebar=False, heading=False)

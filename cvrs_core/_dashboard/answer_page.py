@@ -5,7 +5,17 @@ from streamlit.delta_generator import DeltaGenerator
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import exact
-from cvrs_core._dashboard import behind, card, data_upload, question, settings, sharing, show, state
+from cvrs_core._dashboard import (
+    behind,
+    card,
+    data_upload,
+    kept_studies,
+    question,
+    settings,
+    sharing,
+    show,
+    state,
+)
 from cvrs_core._dashboard.answer_details import details
 from cvrs_core._dashboard.control_offers import control_offers
 from cvrs_core._dashboard.frame import PAGES, next_step, page
@@ -33,7 +43,7 @@ def _answer(study: Study) -> None:
         st.write("**The question**")
         (precision_form if alone else question.question_form)(state.current())
         sharing.sidebar(state.current())
-        sharing.keeping_note(study)
+        kept_studies.keeping_note(study)
     with main:
         st.title(show.literal(_heading(study, alone)), anchor=False)
         try:

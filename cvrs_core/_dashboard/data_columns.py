@@ -17,6 +17,7 @@ from cvrs_core._reading.assemble import Structure, assemble
 from cvrs_core._reading.read import from_uploads, with_upload
 from cvrs_core._reading.upload import Upload
 from cvrs_core._replications.table import Replications
+from cvrs_core._studies.keeping import Standing
 from cvrs_core._studies.questions import first_rows, for_output, outputs_of, uploads_of
 from cvrs_core._studies.study import Study
 
@@ -54,7 +55,8 @@ def _start_from(study: Study, draft: Draft) -> None:
 def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: str) -> None:
     is_loaded, key = uploads_of(study)[:1] == (upload,), draft.key
     earlier = _earlier_arguments(study, upload)
-    with st.expander("Optional: control variates, random numbers, unit", bool(earlier.get("controls"))):
+    taken_over = any(earlier.get(name) for name in ("controls", "crn", "unit"))
+    with st.expander("Optional: control variates, random numbers, unit", taken_over):
         controls = _control_inputs(found, output, earlier.get("controls", {}), key)
         left, right = st.columns(2)
         crn = left.radio(
@@ -74,7 +76,7 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
             key=f"unit-{key}-{output}",
             placeholder="such as minutes",
         )
-    # Direction and δ belong to one output, so they come only from a table with the same columns.
+    # What was said of this output, if the loaded table has the same columns.
     kept = for_output(study, output).settings if earlier and output in outputs_of(study) else {}
     ways: dict[str | None, str] = dict(DIRECTIONS.items())
     if len(found.labels) == 1 or (is_loaded and "best" in kept):
@@ -97,10 +99,15 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
     }
     data = from_uploads(upload, uploads_of(study)[1:] if is_loaded else (), arguments)
     chosen = for_output(study if is_loaded or not earlier else ready_for_rows(study), output, data)
-    is_new = isinstance(study.source, Replications) and not (is_loaded or chosen.settings)
-    (state.switch_to if is_new else state.store)(
-        chosen.with_settings(best=pressed[0], delta=kept.get("delta"))
-    )
+    # Only the loaded study, read again or made longer, still has its settings here.
+    continues = is_loaded or bool(chosen.settings)
+    chosen = chosen.with_settings(best=pressed[0])
+    if continues and (is_loaded or state.standing() is not Standing.GONE):
+        state.store(chosen)
+    else:
+        state.switch_to(chosen)
+    if "delta" in kept and not continues:
+        st.session_state["notice"] = "This file starts a new study, so it does not take the earlier file's δ."
     st.switch_page(PAGES["Answer"])
 
 

@@ -56,7 +56,7 @@ def _editor(study: Study, model: Model) -> None:
         except InputError as error:
             show.problem(error)
             return
-        state.switch_to(chosen.with_settings(**study.settings))
+        state.store(chosen.with_settings(**study.settings))
         st.rerun()
 
 

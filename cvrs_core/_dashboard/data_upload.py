@@ -56,7 +56,6 @@ def file_input(*, saved: bool = False, label: str = _RUNS, then: str | None = No
 def _open(file: File) -> None:
     try:
         state.switch_to(study_from(file))
-        st.session_state.pop("presented", None)
         st.session_state["just-loaded"] = True
     except InputError as error:
         st.session_state["not-opened"] = str(error)

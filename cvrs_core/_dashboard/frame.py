@@ -7,9 +7,9 @@ from typing import Any
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import listing
 from cvrs_core._base.turns import turn
-from cvrs_core._dashboard import settings, sharing, show, state
+from cvrs_core._dashboard import kept_studies, settings, sharing, show, state, tab
+from cvrs_core._studies.kept_folder import name_of
 from cvrs_core._studies.questions import view_of
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
@@ -32,7 +32,7 @@ _GROUPS = {
     "Step by step": ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean"),
     "Learn": ("Learn", "Lab"),
 }
-_PRESENTED_AFTER = {"Answer": "decide", "Selection": "select"}
+_PLANNING_PAGES = {"Answer": "decide", "Selection": "select"}
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 2.9rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 82rem}
 [data-testid="stMainBlockContainer"] h1 {font-size: 1.7rem; padding: 0 0 0.4rem; overflow-wrap: anywhere}
@@ -51,6 +51,7 @@ _STYLE = """<style>
 .st-key-navigation [data-testid="stHorizontalBlock"] {gap: 0 0.1rem}
 .st-key-navigation :is([data-testid="stMarkdownContainer"], [data-testid="stCaptionContainer"]) {margin: 0}
 .st-key-navigation p {font-size: 0.85rem; margin: 0}
+.st-key-tab-study, [data-testid="stLayoutWrapper"]:has(> .st-key-watch) {display: none}
 .st-key-steps p {font-size: 1.1rem; font-weight: 600}
 </style>"""
 
@@ -74,18 +75,22 @@ def page(
     # A widget may rerun only this, so whatever depends on the study must be inside it.
     def with_the_study() -> None:
         with turn():
+            tab.remember_study()
+            st.session_state.pop("claims", None)
             study = _seen_through(analysis)
             if beside:
                 with beside:
                     settings.sidebar(study)
                     sharing.sidebar(study)
-                    sharing.keeping_note(study)
+                    kept_studies.keeping_note(study)
             if analysis or sidebar:
                 source_line(study)
             if heading:
                 st.title(title, anchor=False)
             if bad_link := st.session_state.pop("bad-link", None):
                 show.problem(bad_link)
+            if notice := st.session_state.pop("notice", None):
+                st.info(notice, icon=":material/info:")
             try:
                 with nullcontext() if stoppable else st.spinner("Working…", show_time=True):
                     content(study)
@@ -96,9 +101,14 @@ def page(
         st.set_page_config(page_title=f"{title} · cvrs", page_icon=_ICON, layout="wide")
         st.html(_STYLE)
         _navigation()
-        if title in _PRESENTED_AFTER:
-            st.session_state["presented"] = _PRESENTED_AFTER[title]
-        state.remember_browser()
+        if title in _PLANNING_PAGES:
+            st.session_state["presented"] = _PLANNING_PAGES[title]  # Whose plan added rows follow.
+        if analysis != "presented":
+            present("decide")
+        tab.remember_browser()
+        st.session_state.pop("claims", None)
+        with st.container(key="watch"):
+            tab.watch_the_disk()
         beside = st.sidebar.container() if sidebar else None
         (with_the_study if stoppable else st.fragment(with_the_study))()
 
@@ -124,11 +134,15 @@ def _navigation() -> None:
                     st.page_link(PAGES[label], label="Lessons" if label == group else label)
 
 
+def present(analysis: str) -> None:
+    """Which result Present shows, until the visitor leaves it."""
+    st.session_state["to-present"] = analysis
+
+
 def _seen_through(analysis: str | None) -> Study:
     study = state.current()
     if analysis == "presented":
-        named = study.method.analysis if "method" in study.settings else "decide"
-        analysis = st.session_state.get("presented", named) if "delta" in study.settings else "decide"
+        analysis = st.session_state.get("to-present", "decide")
     if analysis is None:
         return study
     return state.cached(("view", study, analysis), lambda: view_of(study, analysis))
@@ -143,9 +157,7 @@ def source_line(study: Study) -> None:
 
 
 def source_title(study: Study) -> str:
-    if isinstance(study.source, Model):
-        return f"Example: {study.source.title}, seed {study.seed}"
-    return f"Your data: {listing(study.source.reading.files, 2) if study.source.reading else study.source.output}"
+    return name_of(study) if isinstance(study.source, Model) else f"Your data: {name_of(study)}"
 
 
 def next_step(text: str, target: str) -> None:

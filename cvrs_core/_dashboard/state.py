@@ -9,8 +9,9 @@ import streamlit as st
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.recent import Recent
 from cvrs_core._replications.table import Replications
-from cvrs_core._studies.keeping import DAY, TOKEN_DAYS, Keeper, store_folder
+from cvrs_core._studies.keeping import Keeper, Standing, store_folder
 from cvrs_core._studies.links import first_example, study_from_query
+from cvrs_core._studies.questions import uploads_of
 from cvrs_core._studies.study import Study
 
 Value = TypeVar("Value")
@@ -18,13 +19,6 @@ Value = TypeVar("Value")
 CACHE_ENTRIES = 12
 _ROWS_WORTH_COLLECTING = 20_000
 COOKIE = "cvrs-browser"
-_MARKING = f"""<p id="no-cookie" hidden>This browser refuses cookies, so a reload loses the study.</p><script>
-document.cookie = "{COOKIE}=%s; Path=/; Max-Age={TOKEN_DAYS * DAY}; SameSite=Strict"
-    + (location.protocol == "https:" ? "; Secure" : "");
-document.getElementById("no-cookie").hidden = document.cookie.includes("{COOKIE}=");
-</script><style>
-[data-testid="stElementContainer"]:has(#no-cookie[hidden]) {{display: none}}
-</style>"""
 
 
 def keeper() -> Keeper | None:
@@ -36,48 +30,54 @@ def keeper() -> Keeper | None:
     return found
 
 
-def remember_browser() -> None:
-    """Gives the browser the token by which it finds its study again. Every page calls this once."""
-    if kept := keeper():
-        st.html(_MARKING % kept.token, unsafe_allow_javascript=True)
+def has_begun() -> bool:
+    return "study" in st.session_state
 
 
-def _begin() -> None:
-    """With the example of a link, else the kept study, else the usual example."""
+def begin(key: str = "") -> None:
+    """With the example of a link, else the kept study of that key or the latest, else the usual example."""
     kept = keeper()
-    study, aside, lost = kept.restore() if kept else (None, None, "")
-    problems = [f"{lost} Open your file or a saved study again on the Data page."] if lost else []
+    study, lost = kept.restore(key) if kept else (None, "")
+    if key and not kept:
+        lost = "The connection to the server was lost, and this server keeps nothing."
+    problems = [f"{lost} Open your file or another study on the Data page."] if lost else []
     if "example" in st.query_params:
         try:
-            linked = study_from_query(dict(st.query_params))
+            study = study_from_query(dict(st.query_params))
         except InputError as error:
             shown = "your last study" if study else "the usual example"
             problems.append(f"This link cannot be used, so {shown} is shown. {error}")
         else:
-            study, aside = linked, study if study and isinstance(study.source, Replications) else aside
-            _keep(linked, another=True)
-    elif lost and not study:
+            _keep(study, another=True)
+    elif lost:
         problems.append("What you see is an example.")
     st.session_state["study"] = study or first_example()
-    if aside:
-        st.session_state["set-aside"] = aside
     if problems:
         st.session_state["bad-link"] = " ".join(problems)
 
 
 def current() -> Study:
-    if "study" not in st.session_state:
-        _begin()
+    if not has_begun():
+        begin()
     study: Study = st.session_state["study"]
     return study
 
 
 def store(study: Study, *, another: bool = False) -> None:
+    if (another or study is not current()) and _keep(study, another=another):
+        _leave_link()
+    _show(study)
+
+
+def _leave_link() -> None:
+    if "example" in st.query_params:
+        st.query_params.clear()  # Or a reload would bring back the link's settings.
+
+
+def _show(study: Study) -> None:
     earlier = current()
     other_data = study.source is not earlier.source
     st.session_state["study"] = study
-    if study is not earlier and _keep(study, another=another) and "example" in st.query_params:
-        st.query_params.clear()  # Or a reload would bring back the link's settings.
     large = (
         isinstance(earlier.source, Replications)
         and sum(earlier.source.counts.values()) > _ROWS_WORTH_COLLECTING
@@ -91,34 +91,49 @@ def store(study: Study, *, another: bool = False) -> None:
 
 
 def _keep(study: Study, *, another: bool) -> bool:
-    if not (kept := keeper()) or forgotten():
-        return False
-    kept.keep(study, another=another or not isinstance(study.source, Replications))
-    return not kept.problem
+    if kept := keeper():
+        kept.keep(study, another=another)
+    return standing() is Standing.KEPT
 
 
-def forgotten() -> bool:
-    return bool(st.session_state.get("forgotten"))
+def standing() -> Standing | None:
+    """None on a server that keeps nothing."""
+    return kept.standing if (kept := keeper()) else None
 
 
-def set_keeping(wanted: bool) -> None:
-    """Either way the study stays open in this tab."""
-    st.session_state["forgotten"] = not wanted
-    if wanted:
-        _keep(current(), another=True)
-    elif kept := keeper():
-        kept.forget()
+def claim(subject: str, holds: Callable[[], bool]) -> None:
+    """Notes something that the page says of the disk, which another tab may make untrue."""
+    st.session_state.setdefault("claims", {})[subject] = holds
+
+
+def claims_hold() -> bool:
+    return all(holds() for holds in st.session_state.get("claims", {}).values())
 
 
 def switch_to(study: Study) -> None:
-    """Open another study. One with the visitor's own data is set aside, not lost."""
-    earlier = current()
-    st.session_state.pop("draft", None)
-    if st.session_state.get("set-aside") is study:
-        del st.session_state["set-aside"]
-    if isinstance(earlier.source, Replications):
-        st.session_state["set-aside"] = earlier
+    """Open another study. The earlier one stays kept."""
+    _leave(study, standing())
     store(study, another=True)
+
+
+def open_kept(key: str) -> None:
+    kept, before = keeper(), standing()
+    assert kept
+    study = kept.open(key)
+    _leave(study, before)
+    _leave_link()
+    _show(study)
+
+
+def _leave(following: Study, kept: Standing | None) -> None:
+    """The visitor's own data is set aside in the session if the disk could not take it."""
+    if (draft := st.session_state.get("draft")) and draft.upload not in uploads_of(following):
+        del st.session_state["draft"]
+    st.session_state.pop("presented", None)
+    if st.session_state.get("set-aside") is following:
+        del st.session_state["set-aside"]
+    if isinstance(current().source, Replications) and kept not in (Standing.KEPT, Standing.GONE):
+        st.session_state["set-aside"] = current()
 
 
 def change(**settings: Any) -> None:

@@ -19,7 +19,7 @@ def test_a_study_is_saved_opened_finished_and_reported(page, server, tmp_path):
     upload(page, saved)
     go(page, "Selection")
     upload(page, SAMPLES / "inventory_completed.csv")
-    go(page, "Present")
+    press(page, "Present this method's result")
     sentence = cv.load(saved).add_rows(SAMPLES / "inventory_completed.csv").result.sentence
     expect(page.locator("h1")).to_contain_text("“s=20, S=80”")
     presented = page.locator("h1").inner_text()

@@ -51,6 +51,7 @@ def test_a_link_keeps_its_edits_and_spares_the_visitors_data(page, server, priva
     visit(page, link)
     expect_study(page, "0.3", private=False)
     go(page, "Data")
-    press(page, "Go back to")
+    page.locator("[class*=st-key-recent-]", has_text="private.csv").get_by_role("button", name="Open").click()
+    expect(page.get_by_text("Your data: private.csv")).to_be_visible()
     visit(page, f"{server}/Selection")
     expect_study(page, "1")

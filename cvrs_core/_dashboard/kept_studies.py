@@ -1,0 +1,127 @@
+"""What is kept on the server's disk: a line on the open study, and the list of recent ones."""
+
+from datetime import UTC, datetime, timedelta
+
+import streamlit as st
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import count, exact
+from cvrs_core._dashboard import sharing, show, state
+from cvrs_core._studies.keeping import Keeper, Standing
+from cvrs_core._studies.kept_folder import KEPT_DAYS, Record
+from cvrs_core._studies.study import Study
+
+_LISTED_FIRST = 5
+
+
+def keeping_note(study: Study) -> None:
+    """One line on where the study is kept, and for how long."""
+    if (kept := state.keeper()) is None:
+        st.caption("This server keeps nothing, so a reload loses the study. Save it first.")
+        return
+    standing = kept.standing
+    state.claim("standing", lambda: kept.standing is standing)
+    if error := st.session_state.pop("not-forgotten", None):
+        show.problem(error)
+    if standing is Standing.FAILED:
+        st.warning(
+            f"A reload would lose this study: {kept.problem}. {_folder_note(kept)}", icon=":material/warning:"
+        )
+        sharing.save_study(study, "Save a copy")
+        return
+    with st.container(horizontal=True, vertical_alignment="center", key="keeping"):
+        st.caption(_standing_text(standing), help=_terms(kept), width="content")
+        if standing is Standing.KEPT:
+            st.button(
+                "Forget it",
+                icon=":material/delete:",
+                type="tertiary",
+                on_click=_forget,
+                args=(kept, kept.key),
+            )
+        elif standing is not Standing.NEW:
+            st.button("Keep it", type="tertiary", on_click=lambda: state.store(state.current(), another=True))
+
+
+def _standing_text(standing: Standing) -> str:
+    if standing is Standing.GONE:
+        return "No longer kept. The study stays open until you reload or close this tab."
+    if standing is Standing.OVERTAKEN:
+        return "Another tab has changed this study. What you see here is not kept until you change it."
+    what = "Kept" if standing is Standing.KEPT else "Your work will be kept"
+    place = "on this computer" if sharing.is_local() else "on the server"
+    return f"{what} {place} for {KEPT_DAYS} days, unless this browser drops its cookie sooner."
+
+
+def _terms(kept: Keeper) -> str:
+    return (
+        "The days count from your last visit or change. Only this browser finds your studies, by a cookie. "
+        "A private window drops it on closing, and some browsers after a week away, so save what matters. "
+        + _folder_note(kept)
+    )
+
+
+def _folder_note(kept: Keeper) -> str:
+    if sharing.is_local():
+        return f"The folder is {show.literal(kept.folder.path.parent)}"
+    return "Whoever runs the server can read the files that it keeps."
+
+
+def recent_studies() -> None:
+    if (kept := state.keeper()) is None:
+        return
+    records = kept.folder.records()
+    state.claim("list", lambda: kept.folder.records().keys() == records.keys())
+    if error := st.session_state.pop("not-reopened", None):
+        show.problem(error)
+    if not records:
+        return
+    st.subheader("Recent studies", anchor=False)
+    keys = list(records)
+    for key in keys[:_LISTED_FIRST]:
+        _row(kept, key, records[key])
+    if earlier := keys[_LISTED_FIRST:]:
+        with show.folded("Earlier studies") as unfolded:
+            for key in earlier if unfolded else ():
+                _row(kept, key, records[key])
+    if len(keys) > 1:
+        with st.popover("Forget all", type="tertiary"):
+            st.button(f"Delete these {len(keys)} kept studies", on_click=_forget, args=(kept, *keys))
+
+
+def _row(kept: Keeper, key: str, record: Record | None) -> None:
+    is_open = key == kept.key and kept.standing is Standing.KEPT
+    with st.container(horizontal=True, vertical_alignment="center", key=f"recent-{key}"):
+        if record:
+            badge = " :blue-badge[In this tab]" if is_open else ""
+            text = f"**{show.literal(record.name)}**{badge}  \n:small[{show.literal(_details(record))}]"
+        else:
+            text = "A study that is damaged, or is from a newer cvrs"
+        st.markdown(text, width="stretch")
+        st.button("Open", f"open-{key}", disabled=is_open or not record, on_click=_open, args=(key,))
+        st.button("Forget", f"forget-{key}", icon=":material/delete:", on_click=_forget, args=(kept, key))
+
+
+def _details(record: Record) -> str:
+    """With δ, which tells two copies of one file apart."""
+    parts = [] if record.runs is None else [count(record.runs, "run")]
+    if record.delta:
+        parts.append(f"δ = {record.delta if isinstance(record.delta, str) else exact(record.delta)}")
+    used = datetime.fromtimestamp(record.used, UTC)
+    behind = st.context.timezone_offset
+    used = used.astimezone() if behind is None else used - timedelta(minutes=behind)
+    return " · ".join([*parts, f"{used.day} {used:%b %Y, %H:%M}"])
+
+
+def _open(key: str) -> None:
+    try:
+        state.open_kept(key)
+    except InputError as error:
+        st.session_state["not-reopened"] = f"{error} Nothing was changed."
+    else:
+        st.session_state["just-loaded"] = True
+
+
+def _forget(kept: Keeper, *keys: str) -> None:
+    if [key for key in keys if not kept.forget(key)]:
+        st.session_state["not-forgotten"] = "The study is still on disk: its files cannot be deleted."

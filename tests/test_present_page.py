@@ -1,0 +1,41 @@
+"""Which result Present shows."""
+
+import pytest
+from helpers import SAMPLES
+from visits import checked, labelled, open_page, said, show
+
+import cvrs_core as cv
+from cvrs_core._dashboard.frame import PAGES
+
+CHEAPEST, CHEAPEST_WITHIN_LIMIT = "One picker fewer", "Faster scanners"
+
+
+def limited(**settings):
+    data = cv.read(SAMPLES / "staffing.csv", output="cost")
+    question = {"best": "min", "delta": 1, "limits": {"wait": cv.AtMost(6, 1)}}
+    return cv.Study(data, settings=question | settings)
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "rinott"}])
+def test_no_page_that_is_only_viewed_changes_what_is_presented(settings):
+    app = open_page("Present", limited(**settings))
+    sentence = app.title[0].value
+    assert CHEAPEST_WITHIN_LIMIT in sentence and CHEAPEST not in sentence
+    for label in PAGES:
+        assert show(show(app, label), "Present").title[0].value == sentence, label
+
+
+def test_another_method_is_presented_on_request_and_named():
+    study = limited(method="rinott")
+    app = open_page("Selection", study)
+    checked(labelled(app.button, "Present this method's result").click())
+    assert CHEAPEST in show(app, "Present").title[0].value
+    assert f"the result of **{study.method.label}**" in said(app) and "It ignores the limits" in said(app)
+    checked(labelled(app.button, "Present Answer's result").click())
+    assert CHEAPEST_WITHIN_LIMIT in app.title[0].value and study.method.label not in said(app)
+
+
+def test_the_request_ends_on_leaving_present():
+    app = open_page("Selection", limited())
+    checked(labelled(app.button, "Present this method's result").click())
+    assert CHEAPEST_WITHIN_LIMIT in show(show(app, "Answer"), "Present").title[0].value
