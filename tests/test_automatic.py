@@ -1,6 +1,5 @@
 """``controls="auto"``: streams that stay in step, controls of mean zero, and runs saved."""
 
-import copy
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +14,7 @@ import cvrs_core as cv
 from cvrs_core._procedures.methods import METHODS
 from cvrs_core._simulators.moments import MOMENTS
 from cvrs_core._simulators.recording import Recording
+from cvrs_core._simulators.sources import contradicted
 
 ARGUMENTS = {
     **dict.fromkeys(["random", "standard_normal", "standard_exponential"], ()),
@@ -75,7 +75,7 @@ def test_the_mean_is_zero_however_many_draws_there_are():
 
 def test_it_still_works_as_a_generator():
     rng = recording()
-    assert np.random.default_rng(rng) is rng is copy.deepcopy(rng)
+    assert np.random.default_rng(rng) is rng
     assert stats.kstest(stats.t(3).rvs(2000, random_state=rng), stats.t(3).cdf).pvalue > 0.001
     assert sorted(rng.permutation(5)) == [0, 1, 2, 3, 4]
     assert rng.choice(["a", "b"]) in "ab"
@@ -207,3 +207,62 @@ def test_a_source_follows_its_changing_arguments():
     rng, scales = recording(), [1, 1, 5, 5, 1.0]
     draws = [rng.exponential(scale) for scale in scales]
     assert sum(rng.luck().values()) == pytest.approx(sum(np.divide(draws, scales) - 1))
+
+
+def _misjudged(shift, rng):
+    return shift + rng.stream("work").laplace(size=30).mean() + 0.1 * rng.stream("sound").normal()
+
+
+@pytest.fixture
+def wrong_mean(monkeypatch):
+    """As if NumPy drew ``laplace`` otherwise than cvrs assumes."""
+    return lambda offset: monkeypatch.setitem(MOMENTS, "laplace", lambda size: (offset, 2.0))
+
+
+def test_a_source_whose_mean_is_contradicted_is_dropped_with_a_warning(wrong_mean):
+    wrong_mean(2.0)
+    simulator = cv.Simulator(_misjudged, systems={"a": 0, "b": 1}, controls="auto")
+    with pytest.warns(UserWarning, match="No control is made of “work”"):
+        result = cv.decide(simulator, best="max", delta=0.2, seed=1)
+    assert result.data.controls == ("luck: sound",) and "No control is made of" in str(result)
+    wrong_mean(0.2)
+    with pytest.warns(UserWarning, match="No control is made of “work”"):
+        assert simulator.sample(100, seed=1).controls == ("luck: sound",)
+
+
+@pytest.mark.filterwarnings("ignore:No control is made")
+@pytest.mark.parametrize("rows", [8, 100])
+def test_a_skewed_source_with_the_right_mean_is_seldom_dropped(rows):
+    luck = dict(enumerate(np.random.default_rng(0).exponential(size=(1000, 3 * rows)) - 1))
+    owner, numbers = np.divmod(np.arange(3 * rows), rows)
+    assert len(contradicted({str(key): luck[key] for key in luck}, owner, numbers)[0]) <= 10
+
+
+def _seeded_elsewhere(mean, rng):
+    return mean + np.random.default_rng(rng.integers(2**31)).normal()
+
+
+@pytest.mark.parametrize("method", ["decide", "tns-i", "anytime"])
+def test_a_source_that_explains_nothing_saves_nothing(method):
+    simulator = cv.Simulator(_seeded_elsewhere, systems={"a": 0, "b": 0.1, "c": 0.2}, controls="auto")
+    for seed in range(6):
+        result = getattr(cv, METHODS[method].analysis)(
+            simulator, method=method, best="max", delta=0.4, seed=seed
+        )
+        assert result.sources["used"].all() and result.runs_saved <= 0
+
+
+def test_the_saving_is_what_the_same_rows_show_without_the_sources():
+    ask = {"best": "max", "delta": 0.99}
+    result = cv.decide(linear(), **ask, seed=1)
+    assert result.runs_saved == cv.decide(result.data, **ask, controls=[]).forecast - result.replications
+    result, plain = (cv.select(linear(), **ask, seed=1, **more) for more in ({}, {"controls": []}))
+    assert result.runs_saved == plain.replications - result.replications > 0
+
+
+def test_no_saving_is_claimed_beside_a_mean_in_doubt():
+    right, wrong = (
+        cv.decide(linear(controls=["auto", {"shock": mean}]), best="max", delta=0.5, seed=1)
+        for mean in (0, 3)
+    )
+    assert right.runs_saved > 0 == wrong.runs_saved

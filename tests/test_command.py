@@ -73,12 +73,38 @@ def test_seeds_are_shared_only_under_common_random_numbers(crn):
         b'[1] "wait= 1.5"\n',
         b'\xff\x81 noise\n{broken\n{\n "wait": [1.5],\n "note": "a=1"\n}\ndone',
         b'[1] "{\\"wait\\":1.5}"',
+        b"wait=*****\nwait=-nan(ind)\nwait=1.5",
+        b"wait=1.5\nwait=1.5 se=0.2\nmax wait=7\nmax_wait=nan n=0\nPlease wait: saving\n{'wait': 1.5}",
         b"wait=9\n\x1b[32mwait=15e-1\x1b[0m",
         *("wait=1.5\r\n".encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le")),
     ],
 )
 def test_results_are_found_among_other_lines(content):
     assert named_values(decoded(content), ["wait"]) == {"wait": 1.5}
+
+
+@pytest.mark.parametrize(
+    "last",
+    [
+        *(
+            f"wait={value}"
+            for value in ("-nan(ind)", "*******", "1.#QNAN", "<NA>", "∞", "?", "can't tell", "")
+        ),
+        *("wait=missing", "wait = NaN (n=0)", "wait=2.5 se=0.1", "n=0, wait=nan", "final wait: -nan(ind)"),
+        *(f'{{"wait": {value}}}' for value in ("-nan", "*****", '"failed"', "[]", "[1, 2]", "{}", "1,5")),
+        *(
+            '{"wait": 2.5, "other": nan}',
+            '{\n "n": 3,\n "wait": undefined\n}',
+            '{"wait": 2.',
+            "{'wait': nan}",
+        ),
+    ],
+)
+@pytest.mark.parametrize("output", ["wait", None])
+def test_an_unreadable_last_value_fails_the_run(last, output):
+    Path("printed").write_text(f"wait=9\n{last}\ndone\n", encoding="utf-8")
+    with pytest.raises(cv.SimulatorError, match="Have it write a finite number"):
+        perl('open F, "printed"; print <F>', output=output).sample(2, seed=1)
 
 
 def test_arguments_arrive_whole_and_input_is_empty():

@@ -78,6 +78,16 @@ def test_a_mean_that_is_the_average_or_far_from_it_is_questioned():
     assert "too far" in doubt(28)
 
 
+def test_no_saving_rests_on_a_mean_in_doubt():
+    data, question = table(300), {"best": "min", "delta": 0.02}
+    average = data.to_frame(all_outputs=True)["demand"].mean()
+    assert cv.suggest_controls(cv.reread(data, controls={"demand": 25}), **question).doubted == ()
+    for mean in (26, average):
+        found = cv.suggest_controls(cv.reread(data, controls={"demand": mean}), **question)
+        assert found.doubted == ("demand",) and "in doubt" in found.sentence
+        assert found.further_runs == cv.suggest_controls(data, **question).further_runs
+
+
 def test_the_page_offers_the_staffing_control_and_takes_it_back():
     def opened():
         label = labelled(app.expander, "Save runs").label
@@ -89,9 +99,11 @@ def test_the_page_offers_the_staffing_control_and_takes_it_back():
     assert "“pooled wait” could help" in labelled(app.expander, "Save runs").label
     checked(opened())
     assert labelled(app.number_input, "True mean").value is None
+    assert "would save about" in said(app)
     labelled(app.number_input, "True mean").set_value(100)
     assert "too far" in said(checked(opened()))
     assert labelled(app.button, "Use it as").disabled
+    assert "would save about" not in said(app)
     labelled(app.selectbox, "is given as").select("From a column")
     labelled(checked(opened()).selectbox, "Column with the true mean").select("pooled wait mean")
     checked(opened())

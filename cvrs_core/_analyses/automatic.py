@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.job import Job
-from cvrs_core._estimators.shared_rows import differences
+from cvrs_core._analyses.runs_saved import runs_saved
+from cvrs_core._base.mappings import without
 from cvrs_core._estimators.systems import fit_systems
 from cvrs_core._procedures.decide import OPTIONAL_CONTROLS
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications
 from cvrs_core._simulators.recording import LUCK
 from cvrs_core._simulators.simulator import Simulator
-from cvrs_core._simulators.sources import PILOT_RUNS, chosen_sources
+from cvrs_core._simulators.sources import PILOT_RUNS, chosen_sources, contradicted
 from cvrs_core.models._source import Source
 
 MOST_SOURCES = 5
@@ -40,20 +41,42 @@ def with_sources(job: Job, source: Source, seed: int) -> tuple[Job, Source]:
         most = MOST_SOURCES * (hedges or not in_vain)
     places = np.unique(np.linspace(0, len(n0) - 1, _PROBED_SYSTEMS, dtype=int))
     first = [(0, source.systems[s], j + 1) for s in places for j in range(min(int(n0[s]), _PROBED_ROWS))]
-    source = copy.copy(source)
-    source._sources, pilot = chosen_sources(
+    sources, pilot, notes = chosen_sources(
         partial(source._results, seed),
         first,
         source.systems,
         most,
         worth_a_pilot=None if in_vain else partial(_worth_a_pilot, job),
     )
-    optional = {OPTIONAL_CONTROLS.name: list(source._sources)} if hedges and source._sources else {}
-    options = replace(job.options, chosen={**job.options.chosen, **optional}, controls=source.controls)
-    controls = list(range(len(source.controls)))
-    return replace(
-        job, controls=controls, options=options, settings=job.settings | optional, pilot=pilot
-    ), source
+    return _using(replace(job, pilot=pilot), source, sources, notes)
+
+
+def without_contradicted(job: Job, source: Source, sample: Sample) -> tuple[Job, Source] | None:
+    """If a whole study's rows show that a source's mean is not the assumed one: both, to run again without it."""
+    if not isinstance(source, Simulator) or not source._sources:
+        return None
+    counts, first = sample.counts[0], len(source._controls)
+    luck = dict(zip(source._sources, sample.values[first:-1], strict=True))
+    owner = np.repeat(np.arange(len(counts)), counts)
+    wrong, notes = contradicted(luck, owner, np.arange(len(owner)) - sample.starts[0, owner])
+    return _using(job, source, tuple(without(luck, *wrong)), notes) if wrong else None
+
+
+def _using(job: Job, source: Simulator, sources: tuple[str, ...], notes: list[str]) -> tuple[Job, Source]:
+    source = copy.copy(source)
+    source._sources, key = sources, OPTIONAL_CONTROLS.name
+    chosen, settings = dict(job.options.chosen), job.settings
+    if job.controls != list(range(len(source._controls))):  # An earlier choice of sources is being replaced.
+        chosen, settings = without(chosen, key), without(settings, key)
+    optional = {key: list(sources)} if sources and OPTIONAL_CONTROLS in job.method.takes else {}
+    job = replace(
+        job,
+        controls=list(range(len(source.controls))),
+        options=replace(job.options, chosen=chosen | optional, controls=source.controls),
+        settings=settings | optional,
+        notes=(*job.notes, *notes),
+    )
+    return job, source
 
 
 def _worth_a_pilot(job: Job, mean: float, deviation: float) -> bool:
@@ -88,32 +111,6 @@ def source_fields(job: Job, data: Replications, estimate: Any) -> dict[str, Any]
     ).sort_values("explains", ascending=False, ignore_index=True)
     return {
         "sources": table,
-        "runs_saved": _saved(job, data, int(np.argmax(estimate))) - job.pilot,
+        "runs_saved": runs_saved(job, data, int(np.argmax(estimate))) - job.pilot,
         "pilot_runs": job.pilot,
     }
-
-
-def _saved(job: Job, data: Replications, leader: int) -> int:
-    """A system's rows beyond the first stage grow with the variance that the method has to beat."""
-    sample, everyone = data._sample, np.arange(len(data.systems))
-    declared = [place for place, name in enumerate(data.controls) if not name.startswith(LUCK)]
-
-    def variances(rows: Sample) -> Any:
-        if job.method.sequential:
-            rows = differences(rows, everyone, np.full_like(everyone, leader), None)[0]
-        fit = fit_systems(rows)
-        return np.where(fit.df > 1, fit.std_error**2, np.nan)[0]
-
-    counts, with_them, without = (
-        sample.counts[0],
-        variances(sample),
-        variances(sample.with_controls(declared)),
-    )
-    ratio = np.nan_to_num(without / np.where(with_them > 0, with_them, np.nan), nan=1)
-    needed = np.maximum(
-        counts * np.maximum(ratio, 1 if OPTIONAL_CONTROLS in job.method.takes else 0), job.options.n0
-    )
-    needed = np.where(counts > job.options.n0, needed, counts)
-    if job.method.sequential:
-        needed[leader] = np.delete(needed, leader).max()
-    return int((needed - counts).sum())

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from cvrs_core._analyses.entered_mean import controls_in_doubt
 from cvrs_core._analyses.running import analyse
-from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import limits_from
+from cvrs_core._estimators.significance import chance_of_fall
 from cvrs_core._estimators.systems import fit_systems
 from cvrs_core._procedures.bounds import Bounds, Output
 from cvrs_core._procedures.certificate import Certificate
@@ -35,7 +37,12 @@ def suggest_controls(
     """
     if not isinstance(data, Replications):
         raise InputError("suggest_controls looks at the columns of a table. Give it the result of read.")
-    job, data, outcome, _ = analyse("decide", data, {"best": best, "delta": delta, **settings})
+    settings = {"best": best, "delta": delta, **settings}
+    job, used, outcome, _ = analyse("decide", data, dict(settings))
+    if doubted := controls_in_doubt(used, job.options.controls):
+        settings["controls"] = [name for name in job.options.controls if name not in doubted]
+        job, used, outcome, _ = analyse("decide", data, settings)
+    data = used
     assert isinstance(outcome, Decided)
     found, deltas = outcome.state.certificate, outcome.state.delta
     further = 0
@@ -65,6 +72,7 @@ def suggest_controls(
         data=data,
         further_runs=further * job.batch or None,
         incomplete=incomplete,
+        doubted=doubted,
     )
 
 
@@ -101,14 +109,6 @@ def _with_control(output: Output, values: Floats) -> Output:
     return replace(output, sample=wider, hedge=hedge)
 
 
-def _chance(before: Floats, df_before: Ints, after: Floats, df_after: Ints) -> Floats:
-    """The F test's p-value for a fall in residual variance; 1 where there is nothing to test."""
-    testable = (df_before > df_after) & (df_after > 0) & (before > 0)
-    left = after * df_after / np.where(testable, before * df_before, 1)
-    p = special.betainc(df_after / 2, (df_before - df_after) / 2, np.clip(left, 0, 1))
-    return np.where(testable, np.maximum(p, 1e-300), 1)
-
-
 def _tracking(plain: Sample, wider: Sample, column: Sample) -> tuple[float, float]:
     """The adjusted R² within systems, beyond the controls in use, and how often chance gives as much."""
     before, after = fit_systems(plain), fit_systems(wider)
@@ -117,7 +117,7 @@ def _tracking(plain: Sample, wider: Sample, column: Sample) -> tuple[float, floa
         return 0, 1
     left = after.residual_variance / np.where(weights > 0, before.residual_variance, 1)
     explains = 1 - float(np.average(left, weights=weights))
-    p = _chance(before.residual_variance, before.df, after.residual_variance, after.df)[weights > 0]
+    p = chance_of_fall(before.residual_variance, before.df, after.residual_variance, after.df)[weights > 0]
     # Fisher's combination, in which systems that share their random numbers count as one.
     shared = column.window(0, int(column.counts.min()))[0, 0]
     spread = shared.std(axis=1, keepdims=True)
@@ -130,7 +130,7 @@ def _quieter_leads(found: Certificate, output: Output) -> Bounds:
     """The same estimates with the noise that the control leaves, in the pairs where it clearly leaves less."""
     plain, trial = found.leads, np.zeros((1, 1, 1), dtype=np.int64)
     new = output.leads(trial, found.rivals[:, None, :], found.leaders[:, :, None], found.error)
-    chance = _chance(plain.variance, plain.n - plain.rank - 1, new.variance, new.n - new.rank - 1)
+    chance = chance_of_fall(plain.variance, plain.n - plain.rank - 1, new.variance, new.n - new.rank - 1)
     # A difference that pairing has made constant has only rounding left to explain.
     noisy = plain.variance > 1e-20 * np.abs(output.sample.values[-1]).max() ** 2
     variance = np.where((chance < _BY_CHANCE) & noisy, new.variance, plain.variance)

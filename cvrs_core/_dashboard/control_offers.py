@@ -44,12 +44,17 @@ def control_offers(study: Study, result: Decision) -> None:
             if st.button(show.literal(f"Stop using {quote(control)} as a control")):
                 _adopt(_with_mean(study, data, control, None))
         found = suggestions()
-        _findings(found)
+        findings, doubted = st.container(), False
         if found.offered:
             try:
-                _mean_form(study, data, found.offered)
+                doubted = _mean_form(study, data, found.offered)
             except InputError as error:
                 show.problem(error)
+        with findings:
+            if doubted:
+                st.write("No saving is shown while the mean that you entered is in doubt.")
+            else:
+                _findings(found)
 
 
 def _findings(found: ControlSuggestions) -> None:
@@ -64,7 +69,8 @@ def _findings(found: ControlSuggestions) -> None:
     st.caption(found.caution)
 
 
-def _mean_form(study: Study, data: Replications, offered: tuple[str, ...]) -> None:
+def _mean_form(study: Study, data: Replications, offered: tuple[str, ...]) -> bool:
+    """Whether the mean that it holds is in doubt."""
     st.info(WHAT_QUALIFIES)
     left, right = st.columns(2)
     column = left.selectbox("Input column", offered)
@@ -82,6 +88,7 @@ def _mean_form(study: Study, data: Replications, offered: tuple[str, ...]) -> No
     )
     if st.button("Use it as a control", disabled=mean is None or not sure):
         _adopt(changed)
+    return bool(doubt)
 
 
 def _one_value(_: Replications, column: str) -> Any:

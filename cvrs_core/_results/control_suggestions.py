@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cvrs_core._base.text import count, number, quote
+from cvrs_core._base.text import count, names, number, quote
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.result import Drawings, Result
 
@@ -25,6 +25,8 @@ class ControlSuggestions(Result):
     """What `decide` forecasts as things are. If None, share_saved is of the runs for the same precision."""
     incomplete: tuple[str, ...]
     """Columns that were not judged, because some runs lack them."""
+    doubted: tuple[str, ...] = ()
+    """Controls that these figures leave out, because their known means are in doubt."""
 
     @property
     def offered(self) -> tuple[str, ...]:
@@ -40,6 +42,12 @@ class ControlSuggestions(Result):
 
     @property
     def sentence(self) -> str:
+        if self.doubted:
+            return f"{self._finding} This leaves out {names(self.doubted)}, whose known mean is in doubt."
+        return self._finding
+
+    @property
+    def _finding(self) -> str:
         output = quote(self.data.output)
         if self.table.empty:
             return f"No other column clearly tracks the noise in {output}."

@@ -7,12 +7,55 @@ from typing import Any
 import numpy as np
 
 _gamma = np.vectorize(math.gamma, otypes=[float])
+_RESOLUTION = 1e-11
+"""A spread below this share of the mean is mostly rounding error."""
+
+
+def standardizing(method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[Any, Any]:
+    """The mean of a call's draws, and 1 over their standard deviation; both 0 where they make no control.
+
+    That depends on the arguments alone, so leaving such draws out keeps a control's mean at 0.
+    """
+    try:
+        if method != "choice":
+            arguments = tuple(map(_as_floats, arguments))
+            keywords = {name: _as_floats(value) for name, value in keywords.items()}
+        mean, variance = MOMENTS[method](*arguments, **keywords)
+        least = (_RESOLUTION * mean) ** 2
+    except (ArithmeticError, TypeError, ValueError):
+        return 0.0, 0.0
+    if isinstance(mean, float) and isinstance(variance, float):
+        return (mean, variance**-0.5) if least < variance < math.inf else (0.0, 0.0)
+    usable = (variance > least) & np.isfinite(variance)
+    return np.where(usable, mean, 0), np.where(usable, variance, np.inf) ** -0.5
+
+
+def _as_floats(value: Any) -> Any:
+    """As NumPy takes a parameter. In its own type, a small integer would overflow."""
+    if value is None or type(value) is float:
+        return value
+    if isinstance(value, int):
+        return float(value)
+    try:
+        return np.asarray(value, dtype=float)[()]
+    except (TypeError, ValueError):
+        return value  # No parameter, but a dtype or the like.
+
+
+def _whole(value: Any) -> Any:
+    """NumPy drops the fraction of a count or an end."""
+    return float(int(value)) if isinstance(value, float) else np.trunc(value)
 
 
 def _integers(low: Any, high: Any = None, size: Any = None, dtype: Any = None, endpoint: bool = False) -> Any:
-    low, high = (0.0, 1.0 * low) if high is None else (1.0 * low, 1.0 * high)
-    values = high - low + endpoint
+    low, high = (0.0, _whole(low)) if high is None else (_whole(low), _whole(high))
+    values = high - low + bool(endpoint)
     return low + (values - 1) / 2, (values * values - 1) / 12
+
+
+def _binomial(n: Any, p: Any, size: Any = None) -> Any:
+    mean = _whole(n) * p
+    return mean, mean * (1 - p)
 
 
 def _triangular(left: Any, mode: Any, right: Any, size: Any = None) -> Any:
@@ -32,11 +75,16 @@ def _weibull(a: Any, size: Any = None) -> Any:
 
 def _choice(a: Any, size: Any = None, replace: bool = True, p: Any = None, *more: Any, **others: Any) -> Any:
     """Of numbers only. Without replacement, only equal chances leave each draw with the same mean."""
+    population = len(a) if np.ndim(a) else int(a)
+    # Drawing them all is a shuffle, whose sum never varies.
+    if not replace and (p is not None or np.prod(1 if size is None else size) == population):
+        return 0.0, 0.0
     if np.ndim(a) == 0 and p is None:
-        return _integers(a)
-    values = np.arange(a) if np.ndim(a) == 0 else np.asarray(a)
-    if values.ndim != 1 or values.dtype.kind not in "biuf" or (p is not None and not replace):
-        return None
+        return _integers(float(population))
+    values = np.asarray(a) if np.ndim(a) else np.arange(population)
+    if values.ndim != 1 or values.dtype.kind not in "biuf":
+        return 0.0, 0.0
+    values, p = values.astype(float), _as_floats(p)
     mean = np.average(values, weights=p)
     return mean, np.average((values - mean) ** 2, weights=p)
 
@@ -61,7 +109,7 @@ MOMENTS: dict[str, Callable[..., Any]] = {
     "rayleigh": lambda scale=1.0, size=None: (scale * math.sqrt(math.pi / 2), (2 - math.pi / 2) * scale**2),
     "wald": lambda mean, scale, size=None: (mean, mean**3 / scale),
     "poisson": lambda lam=1.0, size=None: (lam, lam),
-    "binomial": lambda n, p, size=None: (n * p, n * p * (1 - p)),
+    "binomial": _binomial,
     "geometric": lambda p, size=None: (1 / p, (1 - p) / (p * p)),
     "negative_binomial": lambda n, p, size=None: (n * (1 - p) / p, n * (1 - p) / (p * p)),
     "integers": _integers,

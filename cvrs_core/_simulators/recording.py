@@ -5,17 +5,16 @@ even if the number of draws depends on the draws; their average has not.
 """
 
 import hashlib
-import math
 import sys
+import warnings
 from collections.abc import Callable
-from functools import lru_cache
-from itertools import islice
 from types import CodeType, FrameType
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from cvrs_core._simulators.moments import MOMENTS
+from cvrs_core._simulators.moments import MOMENTS, standardizing
+from cvrs_core._simulators.places import place_of
 
 LUCK = "luck: "
 """What the name of each recorded sum starts with."""
@@ -26,15 +25,55 @@ _PLAIN = (int, float, type(None), np.float64, np.int64)
 class Streams(np.random.Generator):
     """The usual generator, with named streams beside its own."""
 
+    def __init__(self, bits: np.random.BitGenerator, named: dict[str, "Streams"] | None = None) -> None:
+        super().__init__(bits)
+        self._named = {} if named is None else named
+
     def stream(self, name: str) -> np.random.Generator:
         """A generator of its own for this name, whatever else has been drawn."""
-        named: dict[str, np.random.Generator] = vars(self).setdefault("_named", {})
-        if (name := str(name)) not in named:
-            named[name] = self._stream(name)
-        return named[name]
+        if (name := str(name)) not in self._named:
+            self._named[name] = self._stream(name)
+        return self._named[name]
 
-    def _stream(self, name: str) -> np.random.Generator:
+    def __reduce__(self) -> Any:
+        """A copy takes the named streams along."""
+        return Streams, (self.bit_generator, self._named)
+
+    def _stream(self, name: str) -> "Streams":
         return Streams(_bits(self.bit_generator.seed_seq, "stream", name))
+
+
+class PCG64(np.random.PCG64):
+    """Notices when its state is read, set or copied. NumPy wants a state's class to have this very name."""
+
+    exposed = False
+
+    @property
+    def state(self) -> Any:
+        self.expose()
+        return super().state
+
+    @state.setter
+    def state(self, value: Any) -> None:
+        self.expose()
+        vars(np.random.PCG64)["state"].__set__(self, value)
+
+    def advance(self, delta: int) -> Any:
+        self.expose()
+        return super().advance(delta)
+
+    def __reduce__(self) -> Any:
+        return np.random.PCG64, (0,), self.__getstate__()
+
+    def expose(self) -> None:
+        if not self.exposed:
+            self.exposed = True
+            warnings.warn(
+                "The simulator copies a generator or uses its state. So that the draws can be replayed, that "
+                'generator then has one stream and gives no automatic controls. Draw from rng.stream("name") '
+                "for what needs no replay.",
+                stacklevel=1,
+            )
 
 
 class _Source:
@@ -47,12 +86,17 @@ class _Source:
 
 
 class Recording(Streams):
-    """Spawned generators and named streams share its list of sources."""
+    """Spawned generators and named streams share its list of sources.
+
+    Once its state is exposed it draws as a usual generator does. Replayed draws may come from another place,
+    and would not have mean 0 to a model that has seen them.
+    """
 
     def __init__(
         self, bits: np.random.BitGenerator, sources: list[_Source] | None = None, name: str | None = None
     ) -> None:
-        super().__init__(bits)
+        self._bits = PCG64(bits.seed_seq)  # type: ignore[arg-type]
+        super().__init__(self._bits)
         self._sources = [] if sources is None else sources
         self._by_call: dict[tuple[int, int, str], _Source] = {}
         self._by_place: dict[str, _Source] = {}
@@ -68,18 +112,22 @@ class Recording(Streams):
                 sums[LUCK + source.name] = sums.get(LUCK + source.name, 0.0) + float(source.luck)
         return sums
 
-    def spawn(self, n_children: int) -> list[Self]:  # type: ignore[override]
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        if self._bits.exposed:
+            return Streams(self._bits).spawn(n_children)
         source = self._only or self._source(sys._getframe(1), "spawn")
         name = self._only.name if self._only else None
         return [
             type(self)(bits, self._sources, name) for bits in source.generator.bit_generator.spawn(n_children)
         ]
 
-    def __deepcopy__(self, memo: object) -> Self:
-        """A copied model goes on drawing here: a plain copy would draw without a record."""
-        return self
+    def __reduce__(self) -> Any:
+        self._bits.expose()
+        return super().__reduce__()
 
-    def _stream(self, name: str) -> np.random.Generator:
+    def _stream(self, name: str) -> Streams:
+        if self._bits.exposed:
+            return super()._stream(name)
         return type(self)(_bits(self.bit_generator.seed_seq, "stream", name), self._sources, name)
 
     def _new(self, place: str, name: str) -> _Source:
@@ -93,23 +141,11 @@ class Recording(Streams):
             frame = frame.f_back
         code = frame.f_code
         if (source := self._by_call.get(call := (id(code), frame.f_lasti, method))) is None:
-            place, name = _place(code, code.co_qualname, frame.f_lasti, method)
+            place, name = place_of(frame, method)
             source = self._by_place.get(place) or self._new(place, name)
             self._by_call[call] = source
             self._codes.append(code)
         return source
-
-
-@lru_cache(maxsize=1024)
-def _place(code: CodeType, qualified_name: str, instruction: int, method: str) -> tuple[str, str]:
-    """What fixes a source's stream, and its name. Equal code can have different qualified names."""
-    line, _, _, column = next(islice(code.co_positions(), instruction // 2, None))
-    function = qualified_name.replace(".<locals>", "")
-    first = 0 if code.co_name.startswith("<") else code.co_firstlineno
-    return (
-        f"{function} {(line or 0) - first} {column} {method}",
-        f"{method} in {function}, line {line}:{(column or 0) + 1}",
-    )
 
 
 def _bits(seed: Any, kind: str, name: str) -> np.random.PCG64:
@@ -118,9 +154,11 @@ def _bits(seed: Any, kind: str, name: str) -> np.random.PCG64:
 
 
 def _recorded(method: str) -> Callable[..., Any]:
-    plain, moments = getattr(np.random.Generator, method), MOMENTS.get(method)
+    plain, gives_control = getattr(np.random.Generator, method), method in MOMENTS
 
     def draw(self: Recording, *arguments: Any, **keywords: Any) -> Any:
+        if self._bits.exposed:
+            return plain(self, *arguments, **keywords)
         frame = sys._getframe(1)
         source = (
             self._only
@@ -135,43 +173,26 @@ def _recorded(method: str) -> Callable[..., Any]:
             and arguments == source.arguments
         ):
             source.luck += (drawn - source.mean) * source.weight
-            return drawn
-        if moments is None:
-            return drawn
-        try:
-            if type(drawn) in _PLAIN and (not arguments or type(arguments[0]) in _PLAIN):
-                mean, variance = moments(*arguments, **keywords)
-                if 0 < variance < math.inf:
-                    source.luck += (drawn - mean) * (weight := variance**-0.5)
-                    if not keywords and all(type(value) in _PLAIN for value in arguments):
-                        source.method, source.arguments, source.mean, source.weight = (
-                            method,
-                            arguments,
-                            mean,
-                            weight,
-                        )
-            else:
-                source.luck += _luck_of_many(drawn, moments, arguments, keywords)
-        except (ArithmeticError, TypeError):
-            pass  # These arguments have no moments, whatever was drawn, so leaving them out keeps the mean at 0.
+        elif gives_control:
+            _add_luck(source, drawn, method, arguments, keywords)
         return drawn
 
     draw.__name__, draw.__doc__ = method, plain.__doc__
     return draw
 
 
-def _luck_of_many(drawn: Any, moments: Callable[..., Any], arguments: Any, keywords: dict[str, Any]) -> float:
-    def numeric(value: Any) -> Any:
-        """Small integer types would overflow."""
-        array = np.asarray(value)
-        return array.astype(float) if array.ndim and array.dtype.kind in "biuf" else value
-
+def _add_luck(
+    source: _Source, drawn: Any, method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
+) -> None:
     with np.errstate(all="ignore"):
-        mean, variance = moments(
-            *map(numeric, arguments), **{name: numeric(v) for name, v in keywords.items()}
-        )
-        usable = (variance > 0) & np.isfinite(variance)
-        return float(np.where(usable, (np.asarray(drawn, dtype=float) - mean) / np.sqrt(variance), 0).sum())
+        mean, weight = standardizing(method, arguments, keywords)
+        if type(drawn) in _PLAIN and isinstance(weight, float):
+            if weight:
+                source.luck += (drawn - mean) * weight
+            if weight and not keywords and all(type(value) in _PLAIN for value in arguments):
+                source.method, source.arguments, source.mean, source.weight = method, arguments, mean, weight
+        elif np.any(weight):
+            source.luck += float(np.where(weight, (np.asarray(drawn, dtype=float) - mean) * weight, 0).sum())
 
 
 for _method in dir(np.random.Generator):
