@@ -5,6 +5,8 @@ import re
 import shlex
 from collections.abc import Sequence
 
+from cvrs_core._base.unprintable import UNPRINTABLE
+
 _PLAIN = re.compile(r"(--|(?!-))[\w./:=\\-]+", re.ASCII)
 # PowerShell reads curly quotes as straight ones.
 _LIVE_IN_POWERSHELL = re.compile('[$`"\u201c-\u201e]')
@@ -13,8 +15,11 @@ _APOSTROPHE = re.compile("['\u2018-\u201b]")
 
 def spellings(words: Sequence[str], *, here: bool = False) -> dict[str, str]:
     """The command by the shells that take it, this computer's first; with ``here``, only those."""
-    posix, windows = {"Linux and macOS": shlex.join(words)}, {"Windows": for_cmd(words)}
-    if (powershell := for_powershell(words)) != windows["Windows"]:
+    posix, windows = {"Linux and macOS": " ".join(map(_for_posix, words))}, {"Windows": for_cmd(words)}
+    powershell = for_powershell(words)
+    if any(map(UNPRINTABLE.search, words)):  # The Command Prompt has no way to spell these.
+        windows = {"PowerShell": powershell}
+    elif powershell != windows["Windows"]:
         windows = {"Windows Command Prompt": windows["Windows"], "PowerShell": powershell}
     own, other = (windows, posix) if os.name == "nt" else (posix, windows)
     if list(own.values()) == list(other.values()):
@@ -33,7 +38,8 @@ def for_cmd(words: Sequence[str]) -> str:
 
 def for_powershell(words: Sequence[str]) -> str:
     awkward = [word for word in words if '"' in word or not word or word.endswith("\\")]
-    if not (awkward or _may_expand(words) or any(map(_LIVE_IN_POWERSHELL.search, words))):
+    special = any(_LIVE_IN_POWERSHELL.search(word) or UNPRINTABLE.search(word) for word in words)
+    if not (awkward or special or _may_expand(words)):
         return for_cmd(words)
     line = " ".join(
         word if _PLAIN.fullmatch(word) else _literal(_quoted(word) if word in awkward else word)
@@ -41,6 +47,16 @@ def for_powershell(words: Sequence[str]) -> str:
     )
     # Versions differ in how they hand such words to a program, unless all are told to do it the old way.
     return f"& {{ $PSNativeCommandArgumentPassing = 'Legacy'; {line} }}" if awkward else line
+
+
+def _for_posix(word: str) -> str:
+    def spelled(found: re.Match[str]) -> str:
+        if found[0] == "\n":  # The shell would drop it from printf's output.
+            return "'$'\\n''"
+        octal = "".join(f"\\{byte:03o}" for byte in found[0].encode())
+        return f"'\"$(printf '{octal}')\"'"
+
+    return UNPRINTABLE.sub(spelled, shlex.quote(word))
 
 
 def _may_expand(words: Sequence[str]) -> bool:
@@ -53,4 +69,6 @@ def _quoted(word: str) -> str:
 
 
 def _literal(word: str) -> str:
-    return "'" + _APOSTROPHE.sub(r"\g<0>\g<0>", word) + "'"
+    quoted = "'" + _APOSTROPHE.sub(r"\g<0>\g<0>", word) + "'"
+    joined, spelled = UNPRINTABLE.subn(lambda found: f"' + [char]{ord(found[0])} + '", quoted)
+    return f"({joined})" if spelled else quoted

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from cvrs_core._base.text import count
+from cvrs_core._base.unprintable import visible
 from cvrs_core._documents.rounding import rounded_texts
 
 MOST_ROWS = 25
@@ -28,6 +29,7 @@ def aligned(table: pd.DataFrame, errors: Iterable[float] = (), most: int = MOST_
 
 
 def _padded(texts: Sequence[str], right: bool) -> list[str]:
+    texts = list(map(visible, texts))
     widths = [
         sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
         for text in texts

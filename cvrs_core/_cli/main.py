@@ -5,13 +5,15 @@ import gc
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NoReturn
 
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.unprintable import visible_lines
 from cvrs_core._base.version import __version__
 from cvrs_core._cli.progress import doing
+from cvrs_core._cli.terminal import guarded
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,9 +33,9 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"cvrs {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, run: object) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, run: Callable[..., None]) -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        subparser.set_defaults(run=run)
+        subparser.set_defaults(run=run if run is app.run else guarded()(run))  # Streamlit prints in colour.
         return subparser
 
     app.add_arguments(command("app", "open the dashboard", app.run))
@@ -62,10 +64,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
-        print(f"cvrs: {error}", file=sys.stderr)
+        print(visible_lines(f"cvrs: {error}"), file=sys.stderr)
         return 2
     except KeyboardInterrupt as interrupt:
-        print(f"cvrs: {str(interrupt) or 'interrupted.'}", file=sys.stderr)
+        print(visible_lines(f"cvrs: {str(interrupt) or 'interrupted.'}"), file=sys.stderr)
         return 130
     except BrokenPipeError:
         # The reader has all it wants; keep Python from complaining as it exits.

@@ -5,6 +5,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from cvrs_core._base.unprintable import visible
+
 _SECONDS_BETWEEN_TICKS = 0.5
 # The blank bar makes tqdm cut the line to the terminal's width.
 _UNCOUNTED = "{desc} [{elapsed}]{bar:1b}"
@@ -22,7 +24,9 @@ def doing(what: str, unit: str = "", *, logged: bool = False) -> Iterator[Callab
     from tqdm import tqdm
 
     # It is drawn at once, because compiled code can keep the clock's thread waiting.
-    with tqdm(desc=what, unit=f" {unit}", bar_format=_UNCOUNTED, leave=False, mininterval=0.25) as line:
+    with tqdm(
+        desc=visible(what), unit=f" {unit}", bar_format=_UNCOUNTED, leave=False, mininterval=0.25
+    ) as line:
         ended = threading.Event()
 
         def tick() -> None:

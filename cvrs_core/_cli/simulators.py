@@ -12,6 +12,7 @@ from typing import Any
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
 from cvrs_core._base.text import parsed, quote
+from cvrs_core._cli.terminal import unguarded
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._source import Source
 
@@ -78,7 +79,8 @@ def load(reference: str) -> Source:
     module, _, name = reference.partition(":")
     sys.path.insert(0, str(Path.cwd()))
     try:
-        found = getattr(importlib.import_module(module), name)
+        with unguarded():
+            found = getattr(importlib.import_module(module), name)
     except Exception as error:
         raise InputError(
             f"--model {quote(reference)} cannot be loaded ({type(error).__name__}: {error}). Give "
@@ -96,7 +98,7 @@ def execution(arguments: argparse.Namespace, source: object) -> Iterator[dict[st
     """The keywords that say where the replications run."""
     given = vars(arguments)  # An analysis that takes only tables lacks these flags.
     keywords = only(given, "workers", "checkpoint", "timeout")
-    with ExitStack() as stack:
+    with unguarded(), ExitStack() as stack:
         if given.get("dask") and isinstance(source, Simulator):
             client = stack.enter_context(_dask_client(arguments.dask))
             keywords |= {
