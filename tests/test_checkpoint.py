@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from scipy import stats
 from simulators import make
 
 import cvrs_core as cv
+from cvrs_core._simulators import checkpoint
 from cvrs_core._simulators.checkpoint import Checkpoint
 from cvrs_core._simulators.fingerprint import fingerprint
 
@@ -65,6 +67,38 @@ def test_parameters_compare_equal_in_another_process():
             [sys.executable, "-c", code], cwd=ROOT / "tests", env=environment, text=True
         )
         assert dict(zip(KINDS, printed.split(), strict=True)) == here
+
+
+@pytest.mark.parametrize("options", ["", "frozen=True", "slots=True, order=True"])
+def test_a_dataclass_keeps_its_digest_when_lines_are_added_above_it(options):
+    def digest(lines, value):
+        code = f"from dataclasses import dataclass\n@dataclass({options})\nclass Staff:\n    nurses: int"
+        exec("\n" * lines + code, defined := {"__name__": __name__})
+        return fingerprint(defined["Staff"](value))
+
+    assert digest(0, 1) == digest(3, 1) != digest(0, 2)
+
+
+def test_digests_that_counted_a_classs_annotations_still_resume(path, monkeypatch):
+    """Python 3.14 gives a class this function. Earlier ones are given it here."""
+
+    class Shift(NamedTuple):
+        mean: float
+
+    if sys.version_info < (3, 14):
+        Shift.__annotate_func__ = lambda form: {"mean": float}
+
+    def screen(run, mean=1):
+        simulator = cv.Simulator(run, systems={"a": Shift(0), "b": Shift(mean)})
+        return cv.screen(simulator, best="max", seed=1, checkpoint=path).table
+
+    assert fingerprint(Shift(0)) != fingerprint(Shift(0), annotations=True)
+    with monkeypatch.context() as released:
+        released.setattr(checkpoint, "fingerprint", lambda value, **_: fingerprint(value, annotations=True))
+        first = screen(lambda shift, rng: rng.normal(shift.mean))
+    assert screen(lambda shift, rng: 1 / 0).equals(first)
+    with pytest.raises(cv.InputError, match="another run"):
+        screen(lambda shift, rng: 0, mean=2)
 
 
 def test_what_cannot_be_compared_is_refused(path):

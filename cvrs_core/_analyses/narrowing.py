@@ -8,8 +8,10 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.requirements import limits_from
 from cvrs_core._base.text import names, quote
-from cvrs_core._procedures.decide import EXCLUDE, OUTPUT
+from cvrs_core._procedures.decide import BOUNDS, EXCLUDE, LIMITS, OUTPUT
+from cvrs_core._procedures.options import Option
 from cvrs_core._replications.table import Replications
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._narrowed import Narrowed
@@ -20,13 +22,26 @@ Data = TypeVar("Data", bound=Replications | Source)
 
 def narrowed(source: Data, settings: Mapping[str, Any]) -> Data:
     """Doing so twice changes nothing more."""
-    output, exclude = (
-        None if settings.get(option.name) is None else option.kind.check(option.name, settings[option.name])
-        for option in (OUTPUT, EXCLUDE)
-    )
-    if not isinstance(source, Replications | Source) or (output in (None, "", source.output) and not exclude):
+    output, exclude = (_checked(option, settings) for option in (OUTPUT, EXCLUDE))
+    if isinstance(source, Replications | Source) and (output not in (None, "", source.output) or exclude):
+        source = cast(Data, _narrowed(source, output or source.output, exclude or []))
+    return for_question(source, settings)
+
+
+def for_question(source: Data, settings: Mapping[str, Any]) -> Data:
+    """A simulator that knows which outputs, in which ranges, its runs must give. Anything else is unchanged."""
+    if not isinstance(source, Simulator):
         return source
-    return cast(Data, _narrowed(source, str(output or source.output), cast(list[str], exclude or [])))
+    limits, bounds = (_checked(option, settings) for option in (LIMITS, BOUNDS))
+    if not limits and not bounds:
+        return source
+    needs = [(name, limit.bounds) for name, limit in limits_from(limits)]
+    return cast(Data, source._needing([(source.output, bounds), *needs]))
+
+
+def _checked(option: Option[Any], settings: Mapping[str, Any]) -> Any:
+    given = settings.get(option.name)
+    return None if given is None else option.kind.check(option.name, given)
 
 
 def _narrowed(source: Replications | Source, output: str, exclude: list[str]) -> Replications | Source:

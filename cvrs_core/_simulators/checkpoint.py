@@ -49,7 +49,6 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], identity: dict[str, Any]) -> None:
         self.path, self._synced, self._parameters = Path(path), 0.0, identity["systems"]
         self._identity = identity | {"systems": {name: self._digest(name) for name in self._parameters}}
-        self._key = fingerprint(self._identity)[:12]
         try:
             self._file = self.path.open("a+b", buffering=0)
         except OSError as error:
@@ -73,7 +72,9 @@ class Checkpoint:
         self._file.seek(0)
         content = self._file.readall()
         records = list(_records(content))
-        headers = [item for item in records if isinstance(item, dict) and item.get("format") == FORMAT]
+        if headers := list(filter(_is_header, records)):
+            self._adopt_annotated_digests(headers[-1].get("systems"))
+        self._key = fingerprint(self._identity)[:12]
         rows = [item for item in records if self._is_row(item)]
         stamps = [row[5:] for row in rows if len(row) == 7]
         start, opening = content.strip(b"\0\r\n "), json.dumps({"format": FORMAT}).encode()[:-1]
@@ -114,9 +115,16 @@ class Checkpoint:
     def close(self) -> None:
         self._file.close()
 
-    def _digest(self, system: str) -> str:
+    def _adopt_annotated_digests(self, stored: object) -> None:
+        """A file that 0.2.0 began on Python 3.14 or later goes on with the digests that it has."""
+        if stored != self._identity["systems"]:
+            with suppress(InputError):
+                if stored == {name: self._digest(name, annotations=True) for name in self._parameters}:
+                    self._identity["systems"] = stored
+
+    def _digest(self, system: str, *, annotations: bool = False) -> str:
         try:
-            return fingerprint(self._parameters[system])
+            return fingerprint(self._parameters[system], annotations=annotations)
         except Exception as error:
             raise self._refusal(
                 f"could not tell if the parameters of system {quote(system)} change, as they cannot be compared "
@@ -201,6 +209,19 @@ class Checkpoint:
 
     def _refusal(self, words: str) -> InputError:
         return InputError(f"The checkpoint {self.path} {words}.")
+
+
+def stored_controls(path: str | os.PathLike[str]) -> object:
+    """Those that the file's first header names, if there is one to read."""
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return None
+    return next((header.get("controls") for header in filter(_is_header, _records(content))), None)
+
+
+def _is_header(record: Any) -> bool:
+    return isinstance(record, dict) and record.get("format") == FORMAT
 
 
 def _records(content: bytes) -> Iterator[Any]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._simulators.checkpoint import Checkpoint
+from cvrs_core._simulators.editions import edition_for
 from cvrs_core._simulators.runner import started
 from cvrs_core._simulators.simulator import Simulator, checked_timeout
 from cvrs_core.models._source import Source
@@ -44,6 +45,7 @@ def running(source: Source, seed: int | None, execution: Execution) -> Iterator[
         execution.refuse_checkpoint()
         yield source, checked_seed(seed)
         return
+    source = edition_for(source, execution.checkpoint)
     with ExitStack() as stack:
         checkpoint = execution.checkpoint is not None and stack.enter_context(
             closing(Checkpoint(execution.checkpoint, source._identity))
@@ -53,7 +55,8 @@ def running(source: Source, seed: int | None, execution: Execution) -> Iterator[
             started(workers, execution.executor, timeout or source.timeout)
         )
         if checkpoint:
-            seed, runner.done = checkpoint.resume(seed if seed is None else checked_seed(seed), bound._repeat)
+            seed, saved = checkpoint.resume(seed if seed is None else checked_seed(seed), bound._repeat)
+            runner.done = {address: row for address, row in saved.items() if source._can_use(row)}
             runner.checkpoint = checkpoint
         runner.progress = execution.progress
         yield bound, checked_seed(seed)

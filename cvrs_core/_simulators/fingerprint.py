@@ -15,8 +15,11 @@ import pandas as pd
 _PLAIN = {type(None), bool, int, float, complex, str, bytes}
 
 
-def fingerprint(parameters: object) -> str:
-    """Raises whatever an object raises that will not show its content."""
+def fingerprint(parameters: object, *, annotations: bool = False) -> str:
+    """Raises whatever an object raises that will not show its content.
+
+    From Python 3.14 a class has a function for its ``annotations``, which 0.2.0 took for one of its methods.
+    """
     # Holding each object keeps its id from being used again.
     seen: dict[int, tuple[object, str]] = {}
 
@@ -31,7 +34,7 @@ def fingerprint(parameters: object) -> str:
             elif type(value) in (set, frozenset):
                 parts = sorted(map(digest, sorted(value, key=_rank)))
             else:
-                parts = list(map(digest, _content(value)))
+                parts = list(map(digest, _content(value, annotations)))
             seen[id(value)] = value, hashlib.sha256(repr((type(value).__name__, parts)).encode()).hexdigest()
         return seen[id(value)][1]
 
@@ -44,7 +47,7 @@ def _rank(member: Any) -> str:
     return repr([part for part in parts if type(part) in _PLAIN])
 
 
-def _content(value: Any) -> Any:
+def _content(value: Any, annotations: bool) -> Any:
     """The parts that make ``value`` what it is."""
     match value:
         case list() | tuple() if type(value) in (list, tuple):
@@ -73,6 +76,8 @@ def _content(value: Any) -> Any:
                 for name, member in vars(value).items()
                 if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
             }
+            if not annotations:
+                members.pop("__annotate_func__", None)
             return value.__qualname__, value.__bases__, members
         case FunctionType():
             defaults = value.__defaults__, value.__kwdefaults__

@@ -52,6 +52,8 @@ class Simulator(Source):
     _auto = False
     _sources: tuple[str, ...] = ()
     """The recorded sums that serve as further controls."""
+    _needs: tuple[tuple[str, Sequence[float] | None], ...] = ()
+    """The outputs that the question relies on, each with its declared range if it has one."""
 
     def __init__(
         self,
@@ -148,6 +150,29 @@ class Simulator(Source):
             if name not in narrow._parameters
         }
         return narrow
+
+    def _needing(self, needs: Iterable[tuple[str, Sequence[float] | None]]) -> "Simulator":
+        """With a run counted as failed unless it gives these outputs."""
+        needing = copy.copy(self)
+        needing._needs = tuple(needs)
+        if controls := [name for name in needing._relied_on if name in self._controls]:
+            raise InputError(
+                f"A limit is put on {names(controls)}, but a control's mean is known already. Leave the limit "
+                "out, or return the figure under another name too."
+            )
+        return needing
+
+    @property
+    def _relied_on(self) -> tuple[str, ...]:
+        """The further outputs that every run must give."""
+        return tuple(name for name, _ in self._needs if name != self.output)
+
+    def _can_use(self, saved: Result) -> bool:
+        """A saved run that the question would refuse is run again, as the simulator may have been mended."""
+        outputs = saved.others | {self.output: saved.values[-1]}
+        return not saved.lacks(self._relied_on) and all(
+            ends[0] <= outputs[name] <= ends[1] for name, ends in self._needs if ends
+        )
 
     def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
         """With the systems' parameters. Excluded systems have no rows, but may still be named."""
@@ -253,9 +278,11 @@ class Simulator(Source):
         stream = 0 if self.crn else system_key(system)
         given = self._parameters[system], seed, stream, columns, self._lacking[system]
         if not isinstance(self._run, Command):
-            return Task(address, self._run, *given, recorded=self._auto)
+            return Task(address, self._run, *given, recorded=self._auto, relied_on=self._relied_on)
         timeout, watch = (runner.timeout, runner.watch) if runner else (self.timeout, None)
-        return CommandTask(address, self._run, *given, timeout=timeout, watch=watch)
+        return CommandTask(
+            address, self._run, *given, relied_on=self._relied_on, timeout=timeout, watch=watch
+        )
 
     def _repeat(self, seed: int, address: Address) -> list[float]:
         """One replication's values, run afresh where the study runs."""

@@ -8,7 +8,7 @@ import pickle
 import sys
 import threading
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -33,6 +33,10 @@ class Result(NamedTuple):
     others: dict[str, float]
     """The further numbers that the run returned."""
 
+    def lacks(self, names: Iterable[str]) -> list[str]:
+        """Those of these further outputs for which it has no usable number."""
+        return [name for name in names if not _is_within(self.others.get(name), MAX_MAGNITUDE)]
+
 
 class Failure(NamedTuple):
     """Text only: the user's exception may not survive the trip from a worker."""
@@ -46,6 +50,15 @@ class Failure(NamedTuple):
     @classmethod
     def late(cls, timeout: float) -> Self:
         return cls(f"took longer than the timeout of {timeout:g} s")
+
+    @classmethod
+    def unusable(cls, name: str, returned: Mapping[Any, Any]) -> Self:
+        if name not in returned:
+            return cls(f"returned no {name!r}, only {list(returned)!r}")
+        return cls(
+            f"returned {returned[name]!r:.80} for {name!r}, which is not a finite number "
+            f"within ±{MAX_MAGNITUDE:g}"
+        )
 
     @classmethod
     def lost(cls, error: BaseException) -> Self:
@@ -69,6 +82,8 @@ class Task:
     """The controls that this system does not have."""
     recorded: bool = False
     """Whether each source of randomness has its own stream and its luck on record."""
+    relied_on: tuple[str, ...] = ()
+    """The further outputs without which the run has failed."""
     has_own_process: ClassVar[bool] = False
     """If so, it needs no worker, and ends its own late runs."""
 
@@ -96,22 +111,23 @@ def replicate(task: Task) -> Result | Failure:
         return task.failure(error)
     values = returned if isinstance(returned, Mapping) else {task.columns[-1]: returned}
     for name in task.columns:
-        if name in task.lacking:
-            continue
-        if name not in values:
-            return Failure(f"returned no {name!r}, only {list(values)!r}")
-        if not _is_within(values[name], MAX_MAGNITUDE):
-            return Failure(
-                f"returned {values[name]!r:.80} for {name!r}, which is not a finite number "
-                f"within ±{MAX_MAGNITUDE:g}"
-            )
-    others = {
-        f"{name} (returned)" if name in PLACE_COLUMNS else str(name): float(value)
+        if name not in task.lacking and not _is_within(values.get(name), MAX_MAGNITUDE):
+            return Failure.unusable(name, values)
+    further = {
+        f"{name} (returned)" if name in PLACE_COLUMNS else str(name): value
         for name, value in values.items()
-        if str(name) not in task.columns and _is_number(value) and _is_within(value, sys.float_info.max)
+        if str(name) not in task.columns
+    }
+    others = {
+        name: float(value)
+        for name, value in further.items()
+        if _is_number(value) and _is_within(value, sys.float_info.max)
     }
     others |= rng.luck() if isinstance(rng, Recording) else {}
-    return Result([0.0 if name in task.lacking else float(values[name]) for name in task.columns], others)
+    result = Result([0.0 if name in task.lacking else float(values[name]) for name in task.columns], others)
+    if lacking := result.lacks(task.relied_on):
+        return Failure.unusable(lacking[0], {**values, **further})
+    return result
 
 
 def replicate_within(task: Task, timeout: float | None) -> Result | Failure:
