@@ -53,6 +53,7 @@ def view(study: Study) -> None:
         lambda: estimate_best(source, **keywords, seed=study.seed),
     )
     card.answer(settings.answerable(study), result)
+    second_stage.undo_offer()
     if result.needed and not example:
         st.subheader("Run plan", anchor=False)
         second_stage.plan_panel(

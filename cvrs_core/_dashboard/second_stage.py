@@ -9,17 +9,26 @@ import pandas as pd
 import streamlit as st
 
 from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.text import listing
 from cvrs_core._dashboard import sharing, show, state
 from cvrs_core._documents.tables import EXCEL_ROWS, csv_bytes, workbook_bytes
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.run_plan import blank_rows
 from cvrs_core._studies.questions import awaiting_rows, race_rounds, view_of
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.undoing import (
+    doubts_about_additions,
+    last_addition,
+    latest_files,
+    undoable,
+    undone,
+    vouched_for,
+)
 from cvrs_core._studies.what_if import what_rows_changed
 from cvrs_core.models._model import Model
 
 RENUMBERED = (
-    "These rows have the numbers of runs that are already loaded, but other values. "
+    "These rows take the places of runs that are already loaded. "
     "If they were run with other seeds, they can follow on as new runs."
 )
 APPEND = "Append them as new runs"
@@ -30,6 +39,8 @@ _PLAN_HEADINGS = ("System", "From replication", "To", "Runs")
 
 def second_stage(study: Study) -> None:
     result, selects = study.result, study.method.analysis == "select"
+    if selects:
+        undo_offer()
     if not result.needed:
         return
     if result.over_budget:
@@ -68,18 +79,42 @@ def ready_for_rows(study: Study) -> Study:
 
 
 def store_longer(study: Study) -> None:
-    st.session_state["rows-added"] = (state.current(), study)
-    state.store(study)
+    longer = undoable(state.current(), study, listing(latest_files(study), 2) or "the last file")
+    st.session_state["rows-added"] = longer
+    state.store(longer)
 
 
 def rows_added(study: Study) -> None:
-    """How many rows came and what they changed, until the study next changes."""
-    before, after = st.session_state.get("rows-added", (None, None))
-    if after is not state.current():
+    """How many rows came and what they changed, until the study next changes, and the way back."""
+    if st.session_state.get("rows-added") is state.current():
+        before = undone(state.current())
+        news = state.cached(
+            ("rows-added", study), lambda: what_rows_changed(view_of(before, "decide"), study)
+        )
+        box = st.info if doubts_about_additions(study) else st.success
+        box(show.literal(news), icon=":material/playlist_add_check:")
+    else:
         st.session_state.pop("rows-added", None)
+    undo_offer()
+
+
+def undo_offer() -> None:
+    files, doubted = last_addition(state.current()), doubts_about_additions(state.current())
+    if not (files or doubted):
         return
-    news = state.cached(("rows-added", study), lambda: what_rows_changed(view_of(before, "decide"), study))
-    st.success(show.literal(news), icon=":material/playlist_add_check:")
+    with st.container(horizontal=True):
+        if files:
+            st.button(
+                show.literal(f"Undo adding {files}"),
+                icon=":material/undo:",
+                help="Puts the runs, the question and the run plan back as they were before.",
+                on_click=lambda: state.store(undone(state.current())),
+            )
+        if doubted:
+            st.button(
+                "I have checked the added rows: keep them",
+                on_click=lambda: state.store(vouched_for(state.current())),
+            )
 
 
 def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], None]) -> None:

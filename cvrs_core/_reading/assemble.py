@@ -23,6 +23,7 @@ from cvrs_core._reading.parameters import parameters_of
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, structure_of
 from cvrs_core._reading.upload import Upload
 from cvrs_core._reading.vocabulary import fits
+from cvrs_core._replications.added_doubts import ADDED_CODES
 from cvrs_core._replications.reading import LeftOut, Reading
 from cvrs_core._replications.runs import Column, Runs, as_rows
 from cvrs_core._replications.table import Replications
@@ -92,7 +93,12 @@ def assemble(
     if not runs.usable(output).any():
         wanted = names([output, *means])
         raise InputError(f"No row of {found.table.sources[0]} has a value of {wanted}. Choose other columns.")
-    doubts = open_doubts(found, output, taken, given, ignored, accepted)
+    settled = [code for code in accepted if code not in ADDED_CODES]
+    doubts = open_doubts(found, output, taken, given, ignored, settled)
+    other_doubts = {
+        name: deferred(open_doubts, found, name, [*parsed, name], given | {"output"}, ignored, settled)
+        for name in runs.outputs
+    }
     arguments: dict[str, Any] = {
         "system": list(found.system) or [ONE_SYSTEM],
         "replication": found.replication or ROW_ORDER,
@@ -120,7 +126,8 @@ def assemble(
     )
     headers = _headers(found, [output, *means])
     data = Replications._of(runs, output, controls=tuple(means), crn=bool(crn), _headers=headers)
-    return replace(data, reading=reading.without_systems(runs.systems, data.systems), _origin=(upload,))
+    reading = reading.without_systems(runs.systems, data.systems)
+    return replace(data, reading=reading, _origin=(upload,), _doubts=dict(other_doubts))
 
 
 def _output(

@@ -4,19 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import count, listing
+from cvrs_core._base.text import listing
+from cvrs_core._reading.adding import joined, upload_for
 from cvrs_core._reading.assemble import assemble
-from cvrs_core._reading.grid import is_filled
 from cvrs_core._reading.known_means import KnownMean
-from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
-from cvrs_core._reading.vocabulary import folded
-from cvrs_core._replications.appending import appended
-from cvrs_core._replications.reading import Reading
-from cvrs_core._replications.runs import Runs
+from cvrs_core._reading.upload import Upload, parse
 from cvrs_core._replications.table import Replications
 
 _COLUMN_ARGUMENTS = ("system", "replication", "output", "controls", "crn", "unit", "ignore", "accept")
@@ -76,16 +70,11 @@ def add_rows(data: Replications, source: object, *, append: bool = False) -> Rep
     """``data`` with further replications. ``source`` holds either the new rows or the whole longer table.
 
     With ``append``, rows whose numbers are already in use are new runs, and are numbered on.
+    Rows that clearly repeat loaded ones are refused. Those that may, or are on another scale, raise a doubt.
     """
-    arguments = data.reading.arguments if data.reading else {}
-    formats = {name: arguments[name] for name in FORMAT_ARGUMENTS if name in arguments}
-    try:
-        return with_upload(data, parse(source, **formats, output=data.output), append=append)
-    except InputError:
-        if not formats:
-            raise
-    # A filled-in run plan is not in the first file's format.
-    return with_upload(data, parse(source, output=data.output), append=append)
+    return with_upload(
+        data, source if isinstance(source, Upload) else upload_for(data, source), append=append
+    )
 
 
 def reread(data: Replications, **changes: Any) -> Replications:
@@ -111,7 +100,7 @@ def from_uploads(first: Upload, later: Sequence[Upload], arguments: Mapping[str,
         errors = []
         for output in dict.fromkeys([data.output, *data.outputs]):
             try:
-                data = with_upload(data.with_output(output), upload).with_output(data.output)
+                data = joined(data.with_output(output), upload, again=True).with_output(data.output)
                 break
             except InputError as error:
                 errors.append(error)
@@ -122,59 +111,4 @@ def from_uploads(first: Upload, later: Sequence[Upload], arguments: Mapping[str,
 
 def with_upload(data: Replications, upload: Upload, *, append: bool = False) -> Replications:
     """`add_rows` for an upload that is already parsed."""
-    reading = data.reading or Reading()
-    upload = replace(upload, append=True) if checks.flag("append", append) else upload
-    system: str | Sequence[str] | None = (list(reading.system) or "") if data.reading else None
-    replication = (reading.replication or "") if data.reading else None
-    if all(name in upload.table.columns for name in data._headers):
-        system, replication = data._headers
-    runs = data._runs
-    known = np.where(runs.has_control, runs.known_means, None).tolist()  # type: ignore[call-overload]
-    means = {
-        control: dict(zip(runs.systems, own, strict=True))
-        for control, own in zip(data.controls, known, strict=True)
-    }
-    columns: dict[str, Any] = {
-        "system": system,
-        "replication": replication,
-        "output": data.output,
-        "controls": means,
-    } | {name: reading.arguments.get(name, ()) for name in ("ignore", "accept")}
-    later = assemble(upload, **columns, partial=True)
-    assert later.reading is not None
-    numbered = upload.table.numbered and bool(later.reading.replication)
-    longer = data._with_runs(
-        appended(runs, _named_alike(data, later), data.output, numbered=numbered, append=upload.append),
-        data.output,
-    )
-    if longer.reading:
-        added = count(len(longer._numbers) - len(data._numbers), "new replication")
-        notes = [
-            *longer.reading.notes,
-            *later.reading.notes,
-            f"Added {added} from {listing(later.reading.files)}.",
-        ]
-        left_out = longer.reading.left_out + later.reading.without_systems((), ()).left_out
-        reading = replace(
-            longer.reading.followed_by(later.reading),
-            left_out=tuple(dict.fromkeys(left_out)),
-            notes=tuple(dict.fromkeys(notes)),
-        )
-    return replace(
-        longer, reading=data.reading and reading, _origin=data._origin and (*data._origin, upload), _made=None
-    )
-
-
-def _named_alike(data: Replications, later: Replications) -> Runs:
-    """The later runs with their outputs spelled as in ``data``, less columns that are empty or have another job."""
-    arguments = data.reading.arguments if data.reading else {}
-    jobs = [*(data.reading.system if data.reading else ()), *arguments.get("controls", {}).values()]
-    taken = {folded(job) for job in jobs if isinstance(job, str)}
-    spelling = {folded(name): name for name in data.outputs}
-    cells, outputs = later._origin[0].table.columns, later._runs.outputs
-    others = {
-        name if name in data.outputs else spelling.get(folded(name), name): column
-        for name, column in outputs.items()
-        if name != later.output and folded(name) not in taken and is_filled(cells[name]).any()
-    }
-    return replace(later._runs, outputs=others | {data.output: outputs[later.output]})
+    return joined(data, replace(upload, append=True) if checks.flag("append", append) else upload)

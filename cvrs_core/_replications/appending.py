@@ -1,5 +1,6 @@
 """Adding later replications to earlier ones."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,31 +9,59 @@ import pandas as pd
 from cvrs_core._base.arrays import Bools, Floats, Ints, segment_starts
 from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.names import plain_name
 from cvrs_core._base.text import exact, names, quote
+from cvrs_core._replications.added_doubts import repeat_among
+from cvrs_core._replications.repeating import SAME_VALUE_TOLERANCE, Repeat
 from cvrs_core._replications.runs import UNRECORDED, Column, Runs
 
-# A longer export may print the same run with fewer digits.
-SAME_VALUE_TOLERANCE = 1e-5
+_APPEND = "If these are new runs with other seeds, add them with append=True (--append)."
 
 
-def appended(runs: Runs, later: Runs, output: str, *, numbered: bool, append: bool = False) -> Runs:
+def check_systems(runs: Runs, added: Sequence[str]) -> None:
+    loaded = set(runs.systems)
+    if not (unknown := [name for name in added if name not in loaded]):
+        return
+    spelling = {plain_name(name): name for name in runs.systems}
+    alike = [
+        f" {quote(name)} looks like {quote(spelling[plain_name(name)])}, but is written differently."
+        for name in unknown
+        if plain_name(name) in spelling
+    ]
+    raise InputError(
+        f"The new rows name {names(unknown)}, which the loaded data does not have; its systems are "
+        f"{names(runs.systems)}.{''.join(alike[:3])} Correct the names, or load the file as a new study."
+    )
+
+
+def refuse_copies(repeat: Repeat | None, start: str = "") -> None:
+    if repeat and repeat.certain:
+        raise InputError(
+            f"{start}The values of {names(repeat.systems)} repeat those already loaded, so they are not new "
+            "runs. Add only runs that were made with other seeds, or the whole longer table in its "
+            "earlier order and without append."
+        )
+
+
+def _offer_to_append(message: str) -> AmbiguityError:
+    candidates = [Candidate("Add them as new runs", {"append": True})]
+    return AmbiguityError(f"{message} {_APPEND}", "append", candidates=candidates)
+
+
+def appended(
+    runs: Runs, later: Runs, output: str, *, numbered: bool, append: bool = False
+) -> tuple[Runs, Runs, bool]:
     """``runs`` with the new rows of ``later``, which holds either those alone or the whole longer table.
 
-    Rows that are not ``numbered`` follow on from the earlier ones, unless they repeat them. With
-    ``append``, so do rows whose numbers are in use.
+    Rows that are not ``numbered`` follow on from the earlier ones, unless they start with them. With
+    ``append``, so do rows whose numbers are in use. Also gives the new rows, and whether they were so renumbered.
     """
     system = pd.Index(runs.systems).get_indexer(pd.Index(later.systems))
-    if (unknown := (system < 0) & (later.by_system(later.usable(output)) > 0)).any():
-        raise InputError(
-            f"The new rows name {names(np.array(later.systems)[unknown])}, which the loaded data does not have; "
-            f"its systems are {names(runs.systems)}. Correct the names, or load the file as a new study."
-        )
     later = later.only(system[later.owner] >= 0)
     numbers = later.numbers if numbered else _continued_numbers(runs, later, system, output)
-    if append and (copied := _copied(runs, later, system, output)):
-        raise InputError(f"{copied} Run the model with other seeds; to add a longer table, leave append out.")
     pairs = pd.MultiIndex.from_arrays
-    if append and pairs([system[later.owner], numbers]).isin(pairs([runs.owner, runs.numbers])).any():
+    in_use = pairs([system[later.owner], numbers]).isin(pairs([runs.owner, runs.numbers])).any()
+    if renumbered := bool(append and in_use):
         # One shift for all systems keeps the new runs paired.
         numbers = numbers + runs.numbers.max() + 1 - numbers.min()
     owner, numbers = np.append(runs.owner, system[later.owner]), np.append(runs.numbers, numbers)
@@ -62,15 +91,15 @@ def appended(runs: Runs, later: Runs, output: str, *, numbered: bool, append: bo
     differs = _differ(held[:, 0], held[:, 1]).any(axis=0)
     if (had & has & differs).any():
         message = conflict(output, main, had & has & differs)
-        if copied := _copied(runs, later, system, output):
-            raise InputError(f"{message} {copied}")
-        raise AmbiguityError(
-            f"{message} If these are new runs with other seeds, add them with append=True (--append).",
-            "append",
-            candidates=[Candidate("Add them as new runs", {"append": True})],
-        )
+        refuse_copies(repeat_among(runs, later, output), f"{message} ")
+        raise _offer_to_append(message)
     if not (has & ~had).any():
-        raise InputError("Every one of these rows is already loaded. Add the file that holds the new runs.")
+        message = "Every one of these rows is already loaded. Add the file that holds the new runs."
+        # A few yes/no values may well come again by chance.
+        few_valued = 2 * len(np.unique(main[0, had])) <= had.sum()
+        if few_valued and not repeat_among(runs, later, output):
+            raise _offer_to_append(message)
+        raise InputError(message)
 
     def merged(values: Floats) -> Floats:
         old, new = values
@@ -92,45 +121,17 @@ def appended(runs: Runs, later: Runs, output: str, *, numbered: bool, append: bo
             problem=first.problem or last.problem or (conflict(name, values, clash) if clash.any() else ""),
         )
 
-    return replace(
+    ends = zip(runs.systems, runs.counts, runs.numbers[np.cumsum(runs.counts) - 1].tolist(), strict=True)
+    last = {name: number for name, size, number in ends if size}
+    longer = replace(
         runs,
         counts=np.bincount(owner, minlength=len(runs.systems)),
         numbers=numbers,
         controls=np.reshape([*map(merged, held[:-1])], (len(held) - 1, len(numbers))),
         outputs={name: column(name) for name in runs.outputs | later.outputs},
+        additions=(*runs.additions, last),
     )
-
-
-def _copied(runs: Runs, later: Runs, system: Ints, output: str) -> str:
-    """A sentence if the later values repeat earlier ones more often than new runs would."""
-    old, new = (
-        np.split(side.column(output).values, segment_starts(side.counts)[1:]) for side in (runs, later)
-    )
-    luck, repeating, nothing_else = 0.0, [], True
-    for name, place, added in zip(later.systems, system, new, strict=True):
-        held, added = old[place][np.isfinite(old[place])], added[np.isfinite(added)]
-        if not (both := min(len(held), len(added))):
-            continue
-        levels, sizes = np.unique(held, return_counts=True)
-        in_step = not _differ(held[:both], added[:both]).any()
-        reordered = len(held) == len(added) and not _differ(np.sort(held), np.sort(added)).any()
-        nothing_else &= in_step
-        if len(levels) == 1:
-            continue
-        fractions = levels[levels % 1 > 0]
-        if len(levels) > 0.9 * len(held) and (
-            2 * np.isin(added, fractions).sum() > both or (reordered and both > 4)
-        ):
-            luck = -np.inf
-        elif in_step:
-            luck += both * np.log(np.sum((sizes / len(held)) ** 2))
-        else:
-            continue
-        repeating.append(name)
-    # Counts and yes/no outputs repeat by chance.
-    if repeating and (nothing_else or luck < np.log(1e-3)):
-        return f"The values of {names(repeating)} repeat those already loaded, so they are not new runs."
-    return ""
+    return longer, later.only((has & ~had)[place[len(runs.numbers) :]]), renumbered
 
 
 def _differ(old: Floats, new: Floats) -> Bools:

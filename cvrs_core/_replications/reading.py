@@ -48,15 +48,13 @@ class Reading:
         return tuple(map(str, self.questions))
 
     def followed_by(self, later: Self) -> Self:
-        """With the doubts about added rows, and without parameters that those rows contradict."""
-        asked = {question.code for question in self.questions}
+        """Without the parameters that added rows contradict."""
         parameters = {
             name: own
             for name, own in self.parameters.items()
             if all(own.get(system, v) == v for system, v in later.parameters.get(name, {}).items())
         }
-        questions = (*self.questions, *(q for q in later.questions if q.code not in asked))
-        return replace(self, questions=questions, parameters=parameters)
+        return replace(self, parameters=parameters)
 
     def without_systems(self, named: tuple[str, ...], present: tuple[str, ...]) -> Self:
         """With those of the ``named`` systems that are not ``present`` on record as left out."""

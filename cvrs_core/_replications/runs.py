@@ -1,6 +1,6 @@
 """Every run that was read or simulated, with all its outputs and also if it failed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -43,6 +43,11 @@ class Runs:
     known_means: Floats
     outputs: dict[str, Column | Callable[[], Column]]
     """A function stands for a column that nobody has needed yet."""
+    additions: tuple[Mapping[str, int], ...] = ()
+    """For each time that rows were added, each system's last number before."""
+
+    def ends(self, system: str) -> list[int]:
+        return [addition.get(system, 0) for addition in self.additions]
 
     @property
     def owner(self) -> Ints:

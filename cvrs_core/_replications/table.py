@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -13,7 +13,9 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Ints, segment_starts
+from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import without
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._replications.reading import Reading
 from cvrs_core._replications.runs import UNRECORDED, Column, Runs, as_rows
@@ -27,6 +29,16 @@ class Made:
     model: Any
     seed: int
     driven: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Before:
+    """A study as it was before the rows of ``files`` were added."""
+
+    data: "Replications"
+    question: Mapping[str, Any]
+    """Its settings and plan, in the types of JSON."""
+    files: str
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,6 +66,9 @@ class Replications:
     """A simulator's, by name and then system. A file's are in its reading."""
     _excluded: tuple[str, ...] = ()
     """The systems whose rows a question has taken out."""
+    _doubts: dict[str, tuple[Doubt, ...] | Callable[[], tuple[Doubt, ...]]] = field(default_factory=dict)
+    """The reading's questions with each other output in use. A function stands for those not yet needed."""
+    _before: Before | None = None
 
     @classmethod
     def _of(cls, runs: Runs, output: str, **fields: Any) -> Self:
@@ -82,16 +97,34 @@ class Replications:
             return self
         return self._with_runs(self._runs, name)
 
+    def _doubts_of(self, output: str) -> tuple[Doubt, ...]:
+        """The questions that stand with this output in use."""
+        doubts = self.reading.questions if self.reading else ()
+        if output == self.output:
+            return doubts
+        if callable(own := self._doubts.get(output, doubts)):
+            own = self._doubts[output] = own()
+        return tuple(doubt for doubt in own if "output" not in doubt.settled_by)
+
+    def _without_doubts(self, settled: Collection[Doubt]) -> Self:
+        def left(output: str) -> tuple[Doubt, ...]:
+            return tuple(doubt for doubt in self._doubts_of(output) if doubt not in settled)
+
+        reading = self.reading and replace(self.reading, questions=left(self.output))
+        return replace(self, reading=reading, _doubts={name: left(name) for name in self.outputs})
+
     def _with_runs(self, runs: Runs, output: str) -> Self:
         """With the reading brought up to date."""
         data = replace(self, **_seen_through(runs, output))
         if self.reading is None:
             return data
         old, new = self._runs.column(self.output), runs.column(output)
-        arguments, questions = dict(self.reading.arguments), self.reading.questions
+        arguments, questions = dict(self.reading.arguments), self._doubts_of(output)
         if output != self.output:
-            questions = tuple(doubt for doubt in questions if "output" not in doubt.settled_by)
-            arguments.pop("unit", None)
+            data = replace(data, _doubts=self._doubts | {self.output: self.reading.questions})
+            # A guess must not come back as the user's own word, and so settle a doubt about it.
+            guessed = [name for doubt in questions for name in doubt.settled_by]
+            arguments = {"system": []} | without(arguments, "unit", *guessed)
             arguments |= {"output": output} | ({"unit": new.unit} if new.unit else {})
         reading = replace(
             self.reading,
@@ -148,7 +181,8 @@ class Replications:
         before = np.cumsum(counted) - counted - segment_starts(runs.by_system(counted))[owner]
         keep = (before < most[owner]) | ((held > 0) & (held <= most))[owner]
         made = self._made and replace(self._made, driven=False)
-        return replace(self, **_seen_through(runs.only(keep), self.output), _origin=(), _made=made)
+        shorter = _seen_through(runs.only(keep), self.output)
+        return replace(self, **shorter, _origin=(), _made=made, _before=None)
 
     def _rows(self, keep: Bools) -> Self:
         """With only these of the rows in use. Failed runs stay on record."""

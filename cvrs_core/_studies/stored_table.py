@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,21 +13,43 @@ import pyarrow as pa
 import pyarrow.csv
 
 from cvrs_core._base import checks
+from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_ROWS
 from cvrs_core._reading.files import File
 from cvrs_core._reading.grid import check_size
-from cvrs_core._reading.read import from_uploads
-from cvrs_core._reading.upload import parse
+from cvrs_core._reading.read import from_uploads, reread
+from cvrs_core._reading.upload import Upload, parse
 from cvrs_core._replications.reading import LeftOut, Reading
 from cvrs_core._replications.runs import Column, Runs
-from cvrs_core._replications.table import Replications
+from cvrs_core._replications.table import Before, Replications
 
-NUMBERS = "replications.csv"
+NUMBERS, _NUMBERS_BEFORE = "replications.csv", "before.csv"
+# A second copy of a larger table could make the study too large to save.
+_MOST_VALUES_BEFORE = 1_000_000
 
 
 def pack_table(data: Replications) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The description, and the other members of the archive."""
+    has_originals = bool(data._origin) and not any(
+        isinstance(file, pd.DataFrame) for upload in data._origin for file in upload.files
+    )
+    description, numbers = _packed_numbers(data, has_originals)
+    members, uploads = {NUMBERS: numbers}, []
+    for upload in data._origin if has_originals else ():
+        files = []
+        for file in upload.files:
+            files.append({"name": file.name, "member": f"originals/{len(members)}"})
+            members[files[-1]["member"]] = file.content
+        uploads.append({"files": files, "format": upload.arguments, "append": upload.append})
+    before, values = data._before, len(data._runs.numbers) * (len(data.outputs) + len(data.controls))
+    if before and values <= _MOST_VALUES_BEFORE:
+        table, members[_NUMBERS_BEFORE] = _packed_numbers(before.data, has_originals)
+        description["before"] = {"table": table, "question": before.question, "files": before.files}
+    return description | {"uploads": uploads}, members
+
+
+def _packed_numbers(data: Replications, has_originals: bool) -> tuple[dict[str, Any], bytes]:
     runs = data._runs
     outputs = {name: runs.column(name) for name in data.outputs}
     columns = [runs.owner + 1, runs.numbers, *(column.values for column in outputs.values()), *runs.controls]
@@ -34,14 +57,18 @@ def pack_table(data: Replications) -> tuple[dict[str, Any], dict[str, bytes]]:
     headings = ["system", "replication", *_numbered("output", outputs), *_numbered("control", data.controls)]
     numbers = pa.BufferOutputStream()
     pyarrow.csv.write_csv(pa.table(columns, names=headings), numbers)
-    members, uploads = {NUMBERS: numbers.getvalue().to_pybytes()}, []
-    if not any(isinstance(file, pd.DataFrame) for upload in data._origin for file in upload.files):
-        for upload in data._origin:
-            files = []
-            for file in upload.files:
-                files.append({"name": file.name, "member": f"originals/{len(members)}"})
-                members[files[-1]["member"]] = file.content
-            uploads.append({"files": files, "format": upload.arguments, "append": upload.append})
+    content = numbers.getvalue().to_pybytes()
+    # Doubts that nobody has needed yet can be worked out from the originals.
+    doubted = [
+        name
+        for name, own in data._doubts.items()
+        if name != data.output and not (has_originals and callable(own))
+    ]
+    optional = {
+        "parameters": data._parameters,
+        "additions": runs.additions,
+        "doubts": {name: [*map(asdict, data._doubts_of(name))] for name in doubted},
+    }
     description = {
         "systems": runs.systems,
         "output": data.output,
@@ -56,17 +83,54 @@ def pack_table(data: Replications) -> tuple[dict[str, Any], dict[str, bytes]]:
         "crn": data.crn,
         "headers": data._headers,
         "fingerprint": data.fingerprint,
-        "checksum": hashlib.sha256(members[NUMBERS]).hexdigest(),
+        "checksum": hashlib.sha256(content).hexdigest(),
         "reading": data.reading and asdict(data.reading),
-        "uploads": uploads,
-    } | ({"parameters": data._parameters} if data._parameters else {})
-    return description, members
+    }
+    return description | {name: entry for name, entry in optional.items() if entry}, content
 
 
 def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], version: int) -> Replications:
     """Raises ValueError, TypeError or LookupError if anything is amiss."""
+    data = _unpacked_numbers(description, member(NUMBERS), version)
+    try:
+        uploads = []
+        for stored in description["uploads"]:
+            files = [File(str(file["name"]), member(file["member"])) for file in stored["files"]]
+            upload = parse(files, **stored["format"], output=data.output, controls=data.controls)
+            uploads.append(replace(upload, append=bool(stored.get("append"))))
+    except InputError:
+        note = "The original files in this study could not be read, so the columns cannot be chosen anew."
+        uploads = []
+        data = replace(
+            data, reading=data.reading and replace(data.reading, notes=(*data.reading.notes, note))
+        )
+    if before := description.get("before"):
+        earlier = _unpacked_numbers(before["table"], member(_NUMBERS_BEFORE), version)
+        record = Before(
+            _with_originals(earlier, uploads[:-1]), dict(before["question"]), str(before["files"])
+        )
+        data = replace(data, _before=record)
+    data = _with_originals(data, uploads)
+    with suppress(InputError):
+        return _with_other_outputs(data) if version == 1 else data
+    return data
+
+
+def _with_originals(data: Replications, uploads: list[Upload]) -> Replications:
+    data = replace(data, _origin=tuple(uploads))
+    unknown = {name: partial(_doubts_on_rereading, data, name) for name in data.outputs if uploads}
+    return replace(data, _doubts={**unknown, **data._doubts})
+
+
+def _doubts_on_rereading(data: Replications, output: str) -> tuple[Doubt, ...]:
+    with suppress(InputError):
+        return reread(data, output=output)._doubts_of(output)
+    return data._doubts_of(output)
+
+
+def _unpacked_numbers(description: dict[str, Any], content: bytes, version: int) -> Replications:
     systems, controls = (tuple(map(str, description[name])) for name in ("systems", "controls"))
-    output, content = str(description["output"]), member(NUMBERS)
+    output = str(description["output"])
     outputs = dict(description["outputs"]) if version > 1 else {output: {"unit": str(description["unit"])}}
     if version > 1 and hashlib.sha256(content).hexdigest() != description["checksum"]:
         raise ValueError("its replications do not match their checksum")
@@ -86,6 +150,7 @@ def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], ve
         np.reshape(values[len(outputs) :], (len(controls), len(numbers))),
         np.array(description["known_means"], dtype=float).reshape(len(controls), len(systems)),
         {name: Column(own, **_fields(**outputs[name])) for name, own in zip(outputs, values, strict=False)},
+        tuple({name: int(last) for name, last in own.items()} for own in description.get("additions", ())),
     )
     system_header, replication_header = map(str, description["headers"])
     data = Replications._of(
@@ -96,23 +161,10 @@ def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], ve
         reading=description["reading"] and Reading(**_fields(**description["reading"])),
         _headers=(system_header, replication_header),
         _parameters={str(name): dict(own) for name, own in description.get("parameters", {}).items()},
+        _doubts={name: (*map(Doubt.from_json, own),) for name, own in description.get("doubts", {}).items()},
     )
     if data.fingerprint != description["fingerprint"]:
         raise ValueError("its replications do not match their fingerprint")
-    try:
-        uploads = []
-        for stored in description["uploads"]:
-            files = [File(str(file["name"]), member(file["member"])) for file in stored["files"]]
-            upload = parse(files, **stored["format"], output=output, controls=controls)
-            uploads.append(replace(upload, append=bool(stored.get("append"))))
-    except InputError:
-        note = "The original files in this study could not be read, so the columns cannot be chosen anew."
-        return replace(
-            data, reading=data.reading and replace(data.reading, notes=(*data.reading.notes, note))
-        )
-    data = replace(data, _origin=tuple(uploads))
-    with suppress(InputError):
-        return _with_other_outputs(data) if version == 1 else data
     return data
 
 
@@ -124,7 +176,11 @@ def _with_other_outputs(data: Replications) -> Replications:
     # A paired method may have left some rows out before the study was saved.
     rows, stored = (pd.MultiIndex.from_arrays([side._owner, side._numbers]) for side in (again, data))
     again = again._rows(rows.isin(stored))
-    return replace(data, _runs=again._runs) if again.fingerprint == data.fingerprint else data
+    return (
+        replace(data, _runs=again._runs, _doubts=again._doubts)
+        if again.fingerprint == data.fingerprint
+        else data
+    )
 
 
 def _check_rows(rows: int, columns: int) -> None:

@@ -168,6 +168,8 @@ class Study:
         if isinstance(self.source, Replications):
             if self.source._origin[:1] == data._origin[:1]:
                 added = self._decides and len(data._origin) > len(self.source._origin)
+                if len(data._origin) == len(self.source._origin) > 1:
+                    data = replace(data, _before=self.source._before)
                 return replace(self.planned() if added else self, source=data)
             if (
                 data.systems == self.source.systems

@@ -10,6 +10,7 @@ from cvrs_core._base.mappings import without
 from cvrs_core._base.text import at_most, count, names
 from cvrs_core._results.decision import Decision
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.undoing import doubts_about_additions
 
 _STEPS, _CLOSER = 3, 0.7
 
@@ -74,6 +75,8 @@ def what_rows_changed(before: Study, after: Study) -> str:
     if not more:
         return "No runs were added: these were all loaded already."
     said = [f"Added {count(sum(more), 'run')} of {count(len(more), 'system')}."]
+    if any(doubt not in doubts_about_additions(before) for doubt in doubts_about_additions(after)):
+        return f"{said[0]} They are in doubt, so check them before you rely on the answer."
     with suppress(InputError):  # There may have been no answer before.
         then, now = before.result, after.result
         assert isinstance(then, Decision)
