@@ -9,6 +9,8 @@ import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core.examples import clinic
 
+pytestmark = pytest.mark.filterwarnings("error:The checkpoint")
+
 # The command, and the choice, runs and estimates that the release printed.
 RELEASED = {
     "0.1.0_clinic": (

@@ -9,20 +9,26 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, is_dataclass
+from functools import partial
 from io import FileIO
 from pathlib import Path
 from typing import Any
 from weakref import WeakSet
 
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import without
 from cvrs_core._base.text import names, quote
 from cvrs_core._simulators.fingerprint import fingerprint
+from cvrs_core._simulators.rechecking import STREAMS, changes
 from cvrs_core._simulators.worker import Address, Result
 from cvrs_core.models._streams import checked_seed
 
 FORMAT, VERSION = "cvrs-checkpoint", 2
 _SECONDS_BETWEEN_SYNCS = 1.0
 _RUNS_REPEATED = 5
+
+Repeat = Callable[[int, Address], Result]
+"""Runs a replication afresh, given the seed."""
 
 if sys.platform == "win32":
     import msvcrt
@@ -46,7 +52,10 @@ else:
 class Checkpoint:
     """Opens or creates the file, and locks it until it is closed or the process ends."""
 
-    def __init__(self, path: str | os.PathLike[str], identity: dict[str, Any]) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], identity: dict[str, Any], automatic: bool = False
+    ) -> None:
+        self._streams = {"streams": STREAMS} if automatic else {}
         self.path, self._synced, self._parameters = Path(path), 0.0, identity["systems"]
         self._identity = identity | {"systems": {name: self._digest(name) for name in self._parameters}}
         try:
@@ -65,9 +74,7 @@ class Checkpoint:
         except OSError:
             warnings.warn(f"The disk cannot lock {self.path}. Let only one run use it.", stacklevel=1)
 
-    def resume(
-        self, seed: int | None, repeat: Callable[[int, Address], list[float]]
-    ) -> tuple[int, dict[Address, Result]]:
+    def resume(self, seed: int | None, repeat: Repeat) -> tuple[int, dict[Address, Result]]:
         """The seed, which an existing file can supply, and every intact replication."""
         self._file.seek(0)
         content = self._file.readall()
@@ -105,7 +112,10 @@ class Checkpoint:
             # Appended, with the header last, so that a kill at any moment loses nothing.
             for address, result in saved.items():
                 self.save(address, result)
-        if stored["version"] == 1 or not headers:
+        rechecked = False
+        if self._streams and (not headers or stored.get("streams") != STREAMS):
+            rechecked = self._recheck_streams(saved, repeat)
+        if stored["version"] == 1 or not headers or rechecked:
             self._write(self._header(self.seed))
         return self.seed, saved
 
@@ -132,7 +142,7 @@ class Checkpoint:
             ) from None
 
     def _header(self, seed: int) -> dict[str, Any]:
-        return {"format": FORMAT, "version": VERSION, **self._identity, "seed": seed}
+        return {"format": FORMAT, "version": VERSION, **self._identity, **self._streams, "seed": seed}
 
     def _is_row(self, record: Any) -> bool:
         match record:
@@ -161,9 +171,7 @@ class Checkpoint:
                 raise self._another_run(f"systems: the parameters of {names(changed)}")
             raise self._another_run(name.replace("_", " "))
 
-    def _check_by_repeating(
-        self, saved: dict[Address, Result], repeat: Callable[[int, Address], list[float]]
-    ) -> None:
+    def _check_by_repeating(self, saved: dict[Address, Result], repeat: Repeat) -> None:
         """Version 1 kept only the printed form of objects, and wrote 0 for a control with no known mean."""
         by_system: dict[str, list[Address]] = {}
         for address in saved:
@@ -180,7 +188,7 @@ class Checkpoint:
                 for place, mean in enumerate(means)
             ):
                 for address in addresses[:: -(-len(addresses) // _RUNS_REPEATED)]:
-                    if repeat(self.seed, address) != saved[address].values:
+                    if repeat(self.seed, address).values != saved[address].values:
                         raise self._another_run(f"what replication {address[2]} of {quote(system)} returns")
         if unproven:
             warnings.warn(
@@ -189,6 +197,27 @@ class Checkpoint:
                 "values, so all are used. If you did change the parameters, use a new checkpoint file.",
                 stacklevel=1,
             )
+
+    def _recheck_streams(self, saved: dict[Address, Result], repeat: Repeat) -> bool:
+        """Takes from ``saved`` the sums that cannot be trusted. A missing one counts as 0, which is its mean."""
+        try:
+            changed = changes(saved, partial(repeat, self.seed))
+        except InputError:
+            return False  # The simulator fails for now, which need not stop a study that is all saved.
+        for address, result in saved.items():
+            if not changed.sums.isdisjoint(result.others):
+                saved[address] = Result(result.values, without(result.others, *changed.sums))
+                self.save(address, saved[address])
+        if changed.values or changed.sums:
+            what = "values" if changed.values else "automatic controls"
+            warnings.warn(
+                f"The checkpoint {self.path} was written by another version of cvrs or Python, and a saved run "
+                f"gave other {what} when repeated. The saved runs are used, less any control that changed, so "
+                "the answer can differ from that of a fresh study. If you changed the model itself, use a new "
+                "checkpoint file.",
+                stacklevel=1,
+            )
+        return True
 
     def _write(self, record: object) -> None:
         line = b"\n" * self._unfinished_line + json.dumps(record).encode() + b"\n"

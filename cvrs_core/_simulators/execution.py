@@ -48,7 +48,7 @@ def running(source: Source, seed: int | None, execution: Execution) -> Iterator[
     source = edition_for(source, execution.checkpoint)
     with ExitStack() as stack:
         checkpoint = execution.checkpoint is not None and stack.enter_context(
-            closing(Checkpoint(execution.checkpoint, source._identity))
+            closing(Checkpoint(execution.checkpoint, source._identity, source._auto))
         )
         bound = copy.copy(source)
         bound._runner = runner = stack.enter_context(

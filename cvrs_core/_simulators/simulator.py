@@ -284,10 +284,10 @@ class Simulator(Source):
             address, self._run, *given, relied_on=self._relied_on, timeout=timeout, watch=watch
         )
 
-    def _repeat(self, seed: int, address: Address) -> list[float]:
-        """One replication's values, run afresh where the study runs."""
+    def _repeat(self, seed: int, address: Address) -> Result:
+        """One replication, run afresh where the study runs."""
         runner = Runner(self._runner.submit if self._runner else None)
-        return runner.run([address], iter(()), partial(self._task, seed))[0].values
+        return runner.run([address], iter(()), partial(self._task, seed))[0]
 
     def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
         if (total := int(request.count.sum())) > _MOST_RUNS_AT_ONCE:
