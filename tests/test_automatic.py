@@ -234,8 +234,8 @@ def test_a_source_whose_mean_is_contradicted_is_dropped_with_a_warning(wrong_mea
 @pytest.mark.parametrize("rows", [8, 100])
 def test_a_skewed_source_with_the_right_mean_is_seldom_dropped(rows):
     luck = dict(enumerate(np.random.default_rng(0).exponential(size=(1000, 3 * rows)) - 1))
-    owner, numbers = np.divmod(np.arange(3 * rows), rows)
-    assert len(contradicted({str(key): luck[key] for key in luck}, owner, numbers)[0]) <= 10
+    owner = np.repeat(range(3), rows)
+    assert len(contradicted({str(key): luck[key] for key in luck}, owner)[0]) <= 10
 
 
 def _seeded_elsewhere(mean, rng):

@@ -57,8 +57,7 @@ def without_contradicted(job: Job, source: Source, sample: Sample) -> tuple[Job,
         return None
     counts, first = sample.counts[0], len(source._controls)
     luck = dict(zip(source._sources, sample.values[first:-1], strict=True))
-    owner = np.repeat(np.arange(len(counts)), counts)
-    wrong, notes = contradicted(luck, owner, np.arange(len(owner)) - sample.starts[0, owner])
+    wrong, notes = contradicted(luck, np.repeat(np.arange(len(counts)), counts))
     return _using(job, source, tuple(without(luck, *wrong)), notes) if wrong else None
 
 

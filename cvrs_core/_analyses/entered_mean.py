@@ -25,9 +25,9 @@ def doubt_about_mean(data: Replications, control: str) -> str:
     return " ".join(f"{found.message} {found.advice}" for found in findings)
 
 
-def controls_in_doubt(data: Replications, controls: Sequence[str] | None = None) -> tuple[str, ...]:
-    """Those of the ``controls``, by default all, for which no saving may be claimed."""
-    subject = subjects(data, method="decide", controls=controls)[0]
+def controls_in_doubt(data: Replications, method: str, controls: Sequence[str] | None) -> tuple[str, ...]:
+    """Those of the ``controls`` (None is all) for which no saving may be claimed."""
+    subject = subjects(data, method=method, controls=controls)[0]
     far = {found._control for found in control_mean(subject)}
     # A model's means were fixed before its runs.
     return tuple(

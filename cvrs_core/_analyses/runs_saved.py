@@ -39,7 +39,11 @@ def runs_saved(job: Job, data: Replications, leader: int) -> int:
     else:
         own, other = (int(one.apply(data._sample).required.sum()) for one in (job, plain))
         saved = (other - own) * job.batch
-    if saved > 0 and (not _explain_noise(with_them, without_them) or controls_in_doubt(data)):
+    if saved <= 0:
+        return saved
+    if not _explain_noise(with_them, without_them):
+        return 0
+    if controls_in_doubt(data, job.method.name, job.options.controls):
         return 0
     return min(saved, max(job.options.budget * job.batch - int(data._sample.counts.sum()), 0))
 

@@ -39,7 +39,7 @@ def suggest_controls(
         raise InputError("suggest_controls looks at the columns of a table. Give it the result of read.")
     settings = {"best": best, "delta": delta, **settings}
     job, used, outcome, _ = analyse("decide", data, dict(settings))
-    if doubted := controls_in_doubt(used, job.options.controls):
+    if doubted := controls_in_doubt(used, job.method.name, job.options.controls):
         settings["controls"] = [name for name in job.options.controls if name not in doubted]
         job, used, outcome, _ = analyse("decide", data, settings)
     data = used

@@ -19,7 +19,7 @@ from cvrs_core._simulators.places import place_of
 LUCK = "luck: "
 """What the name of each recorded sum starts with."""
 _PASSING_ON = ("numpy", "scipy", "pandas")
-_PLAIN = (int, float, type(None), np.float64, np.int64)
+_PLAIN = {int, float, type(None), np.float64, np.int64}
 
 
 class Streams(np.random.Generator):
@@ -184,14 +184,15 @@ def _recorded(method: str) -> Callable[..., Any]:
 def _add_luck(
     source: _Source, drawn: Any, method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
 ) -> None:
+    if type(drawn) in _PLAIN and not keywords and _PLAIN.issuperset(map(type, arguments)):
+        mean, weight = standardizing(method, arguments, keywords)
+        if weight:
+            source.luck += (drawn - mean) * weight
+            source.method, source.arguments, source.mean, source.weight = method, arguments, mean, weight
+        return
     with np.errstate(all="ignore"):
         mean, weight = standardizing(method, arguments, keywords)
-        if type(drawn) in _PLAIN and isinstance(weight, float):
-            if weight:
-                source.luck += (drawn - mean) * weight
-            if weight and not keywords and all(type(value) in _PLAIN for value in arguments):
-                source.method, source.arguments, source.mean, source.weight = method, arguments, mean, weight
-        elif np.any(weight):
+        if np.count_nonzero(weight):
             source.luck += float(np.where(weight, (np.asarray(drawn, dtype=float) - mean) * weight, 0).sum())
 
 

@@ -36,8 +36,7 @@ def chosen_sources(
     names = sorted({name for result in results for name in result.others if name.startswith(LUCK)})
     luck = dict(zip(names, _luck(results, names), strict=True))
     owner = np.array([systems.index(system) for _, system, _ in first[: len(results)]])
-    numbers = np.array([number for _, _, number in first[: len(results)]])
-    wrong, notes = contradicted(luck, owner, numbers)
+    wrong, notes = contradicted(luck, owner)
     names = [name for name in names if name not in wrong and np.abs(luck[name]).max() > _ROUNDING]
     if every and len(names) <= most:
         return tuple(names), 0, notes
@@ -63,14 +62,15 @@ def chosen_sources(
     return tuple(names[place] for place in strongest), PILOT_RUNS, notes
 
 
-def contradicted(luck: Mapping[str, Floats], owner: Ints, numbers: Ints) -> tuple[list[str], list[str]]:
+def contradicted(luck: Mapping[str, Floats], owner: Ints) -> tuple[list[str], list[str]]:
     """The sources whose luck is clearly not 0 on average, and a note of them, which is also a warning.
 
     Each system is tested, and their total by replication, which allows for common random numbers.
+    ``owner`` has each row's system, in rising order.
     """
-    wrong = []
+    wrong, replication = [], np.arange(len(owner)) - np.searchsorted(owner, owner)
     for name, values in luck.items():
-        totals = np.bincount(np.unique(numbers, return_inverse=True)[1], values)
+        totals = np.bincount(replication, values).astype(float)
         series = [totals, *np.split(values, np.flatnonzero(np.diff(owner)) + 1)]
         if min(map(_chance_of_mean, series)) < _FALSE_ALARM / len(series):
             wrong.append(name)
