@@ -19,17 +19,23 @@ def off_scale(systems: Mapping[str, tuple[Floats, Floats]]) -> list[str]:
     Distance alone would not do, since skewed and mostly-zero outputs have distant values of their own. It
     must also be unlikely that they all fell among the added rows.
     """
-    chances = {
-        name: min(1.0, 2 * min(_chances(old, new), default=1.0))
-        for name, (old, new) in systems.items()
-        if len(old) and len(new)
-    }
-    if not chances:
+    both = {name: sides for name, sides in systems.items() if all(map(len, sides))}
+    if not both:
         return []
+    chances = {name: _chance(old, new) for name, (old, new) in both.items()}
     values = np.maximum([*chances.values()], 1e-300)
     # One system alone, or all by Fisher's method.
-    chance = min(values.min() * len(values), special.gammaincc(len(values), -np.log(values).sum()))
-    return [name for name, own in chances.items() if own < 0.5] if chance < _FALSE_ALARM else []
+    if min(values.min() * len(values), special.gammaincc(len(values), -np.log(values).sum())) < _FALSE_ALARM:
+        return [name for name, own in chances.items() if own < 0.5]
+    # Of a mostly-zero output, one system has too few other values to show its scale.
+    old, new = map(np.concatenate, zip(*both.values(), strict=True))
+    if 2 * np.count_nonzero(old) < len(old) and _chance(old, new) < _FALSE_ALARM:
+        return [name for name, (_, added) in both.items() if added.any()]
+    return []
+
+
+def _chance(old: Floats, new: Floats) -> float:
+    return min(1.0, 2 * min(_chances(old, new), default=1.0))
 
 
 def _chances(old: Floats, new: Floats) -> Iterator[float]:
