@@ -13,7 +13,8 @@ from cvrs_core._studies.study import Study
 
 
 def data_page(study: Study) -> None:
-    way = st.radio(
+    top = st.container(horizontal=True, vertical_alignment="center", gap="large")
+    way = top.radio(
         "Where do the runs come from?",
         (UPLOAD, PASTE, EXAMPLE, SAVED),
         horizontal=True,
@@ -44,7 +45,7 @@ def data_page(study: Study) -> None:
             f"Go back to: {show.literal(source_title(earlier))}", on_click=state.switch_to, args=(earlier,)
         )
     kept_studies.keeping_note(study)
-    kept_studies.recent_studies()
+    kept_studies.recent_studies(link_in=top)
 
 
 page("Data", data_page, sidebar=False)

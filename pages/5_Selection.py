@@ -5,7 +5,7 @@ import streamlit as st
 from cvrs_core._base.text import percent
 from cvrs_core._dashboard import behind, card, settings, show
 from cvrs_core._dashboard.advice import advice_view
-from cvrs_core._dashboard.frame import PAGES, next_step, page, present
+from cvrs_core._dashboard.frame import PAGES, SELECTION_PRESENTED, next_step, page
 from cvrs_core._dashboard.second_stage import second_stage
 from cvrs_core._studies.study import Study
 
@@ -32,9 +32,12 @@ def selection_page(study: Study) -> None:
         if unfolded:
             advice_view(study, result)
     behind.result_views(result)
-    if st.button("Present this method's result", help="In place of the Answer page's, and under its name."):
-        present("select")
-        st.switch_page(PAGES["Present"])
+    st.page_link(
+        PAGES["Present"],
+        label="Present this method's result",
+        icon=":material/co_present:",
+        query_params=SELECTION_PRESENTED,
+    )
     next_step("Show the Answer page's result, or download its report.", "Present")
 
 

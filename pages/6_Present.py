@@ -2,11 +2,9 @@
 
 import streamlit as st
 
-from cvrs_core._base.text import listing
 from cvrs_core._dashboard import behind, card, settings, show, state
-from cvrs_core._dashboard.frame import next_step, page, present
+from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._documents.headline import headline
-from cvrs_core._studies.settings import asked_of_decide_alone
 from cvrs_core._studies.study import Study
 
 
@@ -34,11 +32,9 @@ def present_page(study: Study) -> None:
 
 def _name_the_method(study: Study) -> None:
     text = f"This is the result of **{show.literal(study.method.label)}**, from the Selection page."
-    if ignored := [f"the {part}" for part in asked_of_decide_alone(study.settings)]:
-        text += f" :orange[**It ignores {listing(ignored)}.**]"
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(text, width="content")
-        st.button("Present Answer's result instead", on_click=present, args=("decide",))
+        st.button("Present Answer's result instead", on_click=lambda: st.query_params.pop("result"))
 
 
 page("Present", present_page, analysis="presented", sidebar=False, heading=False)

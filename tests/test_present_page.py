@@ -27,15 +27,9 @@ def test_no_page_that_is_only_viewed_changes_what_is_presented(settings):
 
 def test_another_method_is_presented_on_request_and_named():
     study = limited(method="rinott")
-    app = open_page("Selection", study)
-    checked(labelled(app.button, "Present this method's result").click())
-    assert CHEAPEST in show(app, "Present").title[0].value
-    assert f"the result of **{study.method.label}**" in said(app) and "It ignores the limits" in said(app)
+    app = open_page("Present", study)
+    app.query_params["result"] = "selection"
+    assert CHEAPEST in checked(app).title[0].value
+    assert f"the result of **{study.method.label}**" in said(app) and "ignores the limits" in said(app)
     checked(labelled(app.button, "Present Answer's result").click())
     assert CHEAPEST_WITHIN_LIMIT in app.title[0].value and study.method.label not in said(app)
-
-
-def test_the_request_ends_on_leaving_present():
-    app = open_page("Selection", limited())
-    checked(labelled(app.button, "Present this method's result").click())
-    assert CHEAPEST_WITHIN_LIMIT in show(show(app, "Answer"), "Present").title[0].value

@@ -33,6 +33,8 @@ _GROUPS = {
     "Learn": ("Learn", "Lab"),
 }
 _PLANNING_PAGES = {"Answer": "decide", "Selection": "select"}
+SELECTION_PRESENTED = {"result": "selection"}
+"""In Present's address, so that the request lasts through a reload and ends on leaving the page."""
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 2.9rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 82rem}
 [data-testid="stMainBlockContainer"] h1 {font-size: 1.7rem; padding: 0 0 0.4rem; overflow-wrap: anywhere}
@@ -51,7 +53,7 @@ _STYLE = """<style>
 .st-key-navigation [data-testid="stHorizontalBlock"] {gap: 0 0.1rem}
 .st-key-navigation :is([data-testid="stMarkdownContainer"], [data-testid="stCaptionContainer"]) {margin: 0}
 .st-key-navigation p {font-size: 0.85rem; margin: 0}
-.st-key-tab-study, [data-testid="stLayoutWrapper"]:has(> .st-key-watch) {display: none}
+[class*="st-key-unseen-"], [data-testid="stLayoutWrapper"]:has(> [class*="st-key-unseen-"]) {display: none}
 .st-key-steps p {font-size: 1.1rem; font-weight: 600}
 </style>"""
 
@@ -75,8 +77,10 @@ def page(
     # A widget may rerun only this, so whatever depends on the study must be inside it.
     def with_the_study() -> None:
         with turn():
-            tab.remember_study()
-            st.session_state.pop("claims", None)
+            state.drop_claims()
+            with st.container(key="unseen-study"):
+                tab.remember_study()
+                tab.tell_other_tabs()
             study = _seen_through(analysis)
             if beside:
                 with beside:
@@ -103,11 +107,9 @@ def page(
         _navigation()
         if title in _PLANNING_PAGES:
             st.session_state["presented"] = _PLANNING_PAGES[title]  # Whose plan added rows follow.
-        if analysis != "presented":
-            present("decide")
         tab.remember_browser()
-        st.session_state.pop("claims", None)
-        with st.container(key="watch"):
+        state.drop_claims()
+        with st.container(key="unseen-watch"):
             tab.watch_the_disk()
         beside = st.sidebar.container() if sidebar else None
         (with_the_study if stoppable else st.fragment(with_the_study))()
@@ -134,15 +136,10 @@ def _navigation() -> None:
                     st.page_link(PAGES[label], label="Lessons" if label == group else label)
 
 
-def present(analysis: str) -> None:
-    """Which result Present shows, until the visitor leaves it."""
-    st.session_state["to-present"] = analysis
-
-
 def _seen_through(analysis: str | None) -> Study:
     study = state.current()
     if analysis == "presented":
-        analysis = st.session_state.get("to-present", "decide")
+        analysis = "select" if st.query_params.get("result") == SELECTION_PRESENTED["result"] else "decide"
     if analysis is None:
         return study
     return state.cached(("view", study, analysis), lambda: view_of(study, analysis))

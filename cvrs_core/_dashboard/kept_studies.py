@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, exact
@@ -67,7 +68,8 @@ def _folder_note(kept: Keeper) -> str:
     return "Whoever runs the server can read the files that it keeps."
 
 
-def recent_studies() -> None:
+def recent_studies(link_in: DeltaGenerator) -> None:
+    """The list may be far down the page, so a link leads to it."""
     if (kept := state.keeper()) is None:
         return
     records = kept.folder.records()
@@ -76,7 +78,8 @@ def recent_studies() -> None:
         show.problem(error)
     if not records:
         return
-    st.subheader("Recent studies", anchor=False)
+    link_in.markdown(f"[Recent studies ({len(records)})](#recent-studies)", width="content")
+    st.subheader("Recent studies", anchor="recent-studies")
     keys = list(records)
     for key in keys[:_LISTED_FIRST]:
         _row(kept, key, records[key])

@@ -106,6 +106,10 @@ def claim(subject: str, holds: Callable[[], bool]) -> None:
     st.session_state.setdefault("claims", {})[subject] = holds
 
 
+def drop_claims() -> None:
+    st.session_state.pop("claims", None)
+
+
 def claims_hold() -> bool:
     return all(holds() for holds in st.session_state.get("claims", {}).values())
 

@@ -8,7 +8,6 @@ from cvrs_core._dashboard import state
 from cvrs_core._studies.kept_folder import DAY, TOKEN_DAYS
 
 _TAB_COOKIE, _FIELD, _UNKEPT = "cvrs-tab", "tab-study", "unkept"
-_SECONDS_BETWEEN_LOOKS = 10
 _MARKING = """<p id="no-cookie" data-day="%(day)d" hidden>
 This browser refuses cookies, so a reload loses the study.</p><script>{
 const set = (cookie, seconds) => document.cookie = `${cookie}; Path=/; Max-Age=${seconds}; SameSite=Strict`
@@ -18,10 +17,15 @@ document.getElementById("no-cookie").hidden = document.cookie.includes("%(cookie
 // A tab that reloads tells its next session which study it had.
 set("%(tab_cookie)s=", 0);
 window.onpagehide = () => set("%(tab_cookie)s=" + (document.querySelector(".st-key-%(field)s input")?.value ?? ""), 20);
+window.cvrsTabs ??= new BroadcastChannel("cvrs");
+cvrsTabs.onmessage = () => document.querySelector(".st-key-look-again button")?.click();
 }</script><style>
 [data-testid="stElementContainer"]:has(#no-cookie[hidden]),
 body:has(#no-cookie:not([hidden])) .st-key-keeping [data-testid="stCaptionContainer"] {display: none}
 </style>"""
+_TELLING = """<script>
+if (window.cvrsTold != %(changes)d) window.cvrsTabs?.postMessage(window.cvrsTold = %(changes)d);
+</script>"""
 
 
 def remember_browser() -> None:
@@ -38,17 +42,24 @@ def remember_study() -> None:
     if state.has_begun():
         st.session_state[_FIELD] = kept.key if kept else _UNKEPT
         st.text_input("Kept study", key=_FIELD)
-        return
-    usual = "" if kept is None else kept.key_to_restore(st.context.cookies.get(_TAB_COOKIE))
-    state.begin(st.text_input("Kept study", usual, key=_FIELD))
+    else:
+        usual = kept.key_to_restore(st.context.cookies.get(_TAB_COOKIE)) if kept else ""
+        state.begin(st.text_input("Kept study", usual, key=_FIELD))
 
 
-@st.fragment(run_every=_SECONDS_BETWEEN_LOOKS)
+def tell_other_tabs() -> None:
+    """Has them look at the disk again, if this one has changed it."""
+    if (kept := state.keeper()) and kept.folder.changes:
+        st.html(_TELLING % {"changes": kept.folder.changes}, unsafe_allow_javascript=True)
+
+
+# A frequent timer would now and then cancel a change of page.
+@st.fragment(run_every=DAY)
 def watch_the_disk() -> None:
     """Draws the page again once what it says of the disk is untrue.
 
-    A page with such a timer is also drawn again when it reconnects, which gives it live download buttons.
+    A page with a timer is also drawn again when it reconnects, which gives it live download buttons.
     """
+    st.button("Look again", key="look-again")
     if not state.claims_hold():
-        st.session_state.pop("claims")
         st.rerun()

@@ -80,6 +80,8 @@ class KeptFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.lock = _LOCKS[int(path.name[:2], 16)]
+        self.changes = 0
+        """How many were made through this object."""
 
     def records(self) -> dict[str, Record | None]:
         """By key, the latest first. None stands for one that is damaged, or from a newer release."""
@@ -130,9 +132,11 @@ class KeptFolder:
     def write_record(self, key: str, record: Record) -> None:
         self._write(f"{key}.json", json.dumps({"version": _VERSION, **asdict(record)}).encode())
         self._remove(key, _UNKEPT, sparing=(f"{key}.json", record.file))
+        self.changes += 1
 
     def delete(self, key: str) -> None:
         self._remove(key, _UNKEPT + key)
+        self.changes += 1
         with suppress(OSError):
             self.path.rmdir()  # An empty folder means that its studies expired.
 

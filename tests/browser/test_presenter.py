@@ -4,7 +4,7 @@ import re
 
 import openpyxl
 import pandas as pd
-from driving import download, enter, go, press, upload, visit
+from driving import download, enter, go, press, settle, upload, visit
 from helpers import SAMPLES
 from playwright.sync_api import expect
 from pptx import Presentation
@@ -31,6 +31,25 @@ def test_from_the_first_screen_to_a_slide_and_a_printed_page(page, server, tmp_p
     expect(page.locator("#answer .main-svg").first).to_be_visible()
     page.add_style_tag(content="#answer ~ * {display: none}")
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="Letter"))) == 1
+
+
+def test_selections_result_is_presented_only_on_request(page, server, tmp_path):
+    def slides():
+        settle(page)
+        deck = Presentation(download(page, "Slide", tmp_path))
+        assert deck.slides[0].shapes.title.text == page.locator("h1").inner_text().strip()
+        shapes = (shape for slide in deck.slides for shape in slide.shapes if shape.has_text_frame)
+        return " ".join(shape.text_frame.text for shape in shapes)
+
+    visit(page, f"{server}/Selection")
+    page.get_by_role("link", name="Present this method's result").click()
+    expect(page.get_by_text("This is the result of")).to_contain_text("(tns-p)")
+    assert "(tns-p)" in slides()
+    go(page, "Selection")
+    expect(page.locator("h1")).to_have_text("Selection")
+    go(page, "Present")
+    expect(page.locator("h1")).to_contain_text("cuts average wait")
+    assert "(tns-p)" not in slides()
 
 
 def test_a_remedy_is_one_click(page, server, tmp_path):

@@ -1,5 +1,5 @@
 import pandas as pd
-from driving import download, enter, go, load_inventory, press, tick, upload, visit
+from driving import download, enter, go, load_inventory, press, settle, tick, upload, visit
 from helpers import AWKWARD_NAMES, SAMPLES, random_systems, table_of
 from playwright.sync_api import expect
 
@@ -19,7 +19,9 @@ def test_a_study_is_saved_opened_finished_and_reported(page, server, tmp_path):
     upload(page, saved)
     go(page, "Selection")
     upload(page, SAMPLES / "inventory_completed.csv")
-    press(page, "Present this method's result")
+    page.get_by_role("link", name="Present this method's result").click()
+    expect(page.get_by_text("from the Selection page")).to_be_visible()
+    settle(page)
     sentence = cv.load(saved).add_rows(SAMPLES / "inventory_completed.csv").result.sentence
     expect(page.locator("h1")).to_contain_text("“s=20, S=80”")
     presented = page.locator("h1").inner_text()

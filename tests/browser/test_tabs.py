@@ -31,6 +31,8 @@ def test_each_tab_keeps_its_study_and_learns_of_forget(page, server, tmp_path):
     go(other, "Data")
     rows = other.locator("[class*=st-key-recent-]")
     expect(rows).to_contain_text(["south.csv", "north.csv"])
+    other.get_by_role("link", name="Recent studies (2)").click()
+    expect(rows.first).to_be_in_viewport()
     rows.last.get_by_role("button", name="Forget").click()
     expect(rows).to_have_count(1)
     expect(page.get_by_text("No longer kept")).to_be_visible()
