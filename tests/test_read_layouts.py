@@ -76,7 +76,7 @@ FORMS = {
         )
     ),
     "a total without numbering": lambda: text_file(
-        LONG[["scenario", "cost"]].to_csv(index=False) + "Total,99.5\n"
+        LONG[["scenario", "cost"]].to_csv(index=False) + f"Total,{VALUES.sum():.1f}\n"
     ),
     "wide": lambda: WIDE,
     "wide with an index": lambda: csv(WIDE, index=True),

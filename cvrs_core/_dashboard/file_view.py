@@ -81,8 +81,9 @@ def _understood(draft: Draft) -> Understood:
     def read() -> Understood:
         structure = None
         try:
-            named = filter(None, [roles.get("output"), *roles.get("ignore", ())])
-            taken = [upload.table.find(name, "output") for name in named]
+            taken = [upload.table.find(name, "ignore") for name in roles.get("ignore", ())]
+            if roles.get("output"):
+                taken.append(upload.table.find(roles["output"], "output"))
             structure = structure_of(upload.table, roles.get("system"), roles.get("replication"), taken)
             return Understood(structure, assemble(upload, **roles))
         except InputError as error:

@@ -24,6 +24,7 @@ DOUBT_CODES = (
     *("axis-as-system", "ends", "files_are_runs", "ignored-factor", "most-left-out", "not-runs"),
     *("not-systems", "number_in_name", "numbers_unexplained", "quantities", "repeats"),
     *("replication-as-factor", "sparse-output", "summaries", "unfinished-runs", "untitled_blocks"),
+    *("look-alike-names", "summary-or-system", "unplaced-rows"),
 )
 _SYSTEMS_EXAMINED = 12
 _ROWS_EXAMINED = 5000
@@ -95,16 +96,28 @@ def open_doubts(
     ]
 
     def is_open(doubt: Doubt) -> bool:
-        return doubt.code not in accept and not set(doubt.settled_by) & set(given)
+        named = {name for candidate in doubt.candidates for name in candidate.arguments.get("ignore", ())}
+        is_ignored = bool(named) and named <= set(ignore)
+        return doubt.code not in accept and not set(doubt.settled_by) & set(given) and not is_ignored
 
     def answerable(doubt: Doubt) -> Doubt:
-        as_read = Candidate("It is right as read", {"accept": [*accept, doubt.code]})
-        confirms = any("ignore" in candidate.arguments for candidate in doubt.candidates)
-        return doubt if confirms else replace(doubt, candidates=(*doubt.candidates, as_read))
+        candidates = list(doubt.candidates)
+        if doubt.code != "ignored-factor" and not any("accept" in one.arguments for one in candidates):
+            candidates.append(Candidate("It is right as read", {"accept": [doubt.code]}))
+        return replace(doubt, candidates=tuple(map(with_earlier_answers, candidates)))
+
+    def with_earlier_answers(candidate: Candidate) -> Candidate:
+        arguments = dict(candidate.arguments)
+        for name, earlier in (("ignore", ignore), ("accept", accept)):
+            if name in arguments:
+                arguments[name] = [*earlier, *arguments[name]]
+        return replace(candidate, arguments=arguments)
 
     # One cause at a time: a clock or a list of cases would pass for a factor as well.
     causes = [*_not_runs(evidence), *_ignored_factors(evidence, ignore)]
-    doubts += [*filter(is_open, causes if causes or ignore else _a_series(evidence))][:1]
+    doubts += [
+        *filter(is_open, causes if causes or set(ignore) & set(evidence.spare) else _a_series(evidence))
+    ][:1]
     return tuple({doubt.message: answerable(doubt) for doubt in doubts if is_open(doubt)}.values())
 
 
@@ -265,7 +278,7 @@ def _ignored_factors(seen: _Evidence, ignore: Sequence[str]) -> list[Doubt]:
         system += [name] * bool(table.groups([*system, name]).max() > table.groups(system).max())
     replicated = 2 * (table.groups(system).max() + 1) <= len(table)
     candidates = [Candidate("Each combination is a system", {"system": system})] * bool(replicated)
-    candidates.append(Candidate("The rows are runs of the same system", {"ignore": [*ignore, *factors]}))
+    candidates.append(Candidate("The rows are runs of the same system", {"ignore": factors}))
     single = "" if replicated else f" Each setting has one row, as in a search or a sweep. {_ONE_ROW_A_RUN}"
     message = (
         f"{names(factors)} {'varies like a factor' if len(factors) == 1 else 'vary like factors'}, yet rows "

@@ -153,7 +153,10 @@ def _header_and_first_row(source: str, top: Grid) -> tuple[int | None, int]:
 
 
 def _numbers_as_header(top: Grid) -> bool:
-    """A first row of whole numbers that count up, or that stand over columns of fractions."""
+    """A first row of whole numbers that count up, or that stand over columns of fractions; or of "10%" alone."""
+    percent = top.matching(".*%")
+    if len(percent) > 2 and percent[0].all() and not percent[1:].any():
+        return True
     values = rough_grid(top)
     numeric = ~np.isnan(values[0])
     first, rest = values[0, numeric], values[1:, numeric]

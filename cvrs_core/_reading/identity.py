@@ -1,20 +1,27 @@
 """Each row's system and replication number."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvrs_core._base.arrays import Ints
+from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.formulas import unescaped
 from cvrs_core._base.limits import MAX_SYSTEMS
+from cvrs_core._base.names import plain_name
 from cvrs_core._base.text import count, names, quote
-from cvrs_core._reading.grid import Cells, matches
+from cvrs_core._reading.grid import Cells, mask, matches
 from cvrs_core._reading.numbers import narrow_digits, rough_numbers
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import RUN, folded
 
 _ONLY_SYSTEM = "all runs"
+_MOST_NAMES_COMPARED = 10_000
+_MOST_TWINS = 20
 _GROUPED_WHOLE = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+"
 
 
@@ -54,6 +61,46 @@ def with_spellings_merged(table: Table, system: tuple[str, ...], numbers: Ints |
         if distinct
         else merged.noting("System names that differ only in case or spacing were taken as one.")
     )
+
+
+def with_look_alikes_doubted(table: Table, system: tuple[str, ...], numbers: Ints | None) -> Table:
+    """A rare name that looks like a common one is taken for a slip, unless their replications clash."""
+    for column in system:
+        for usual, twin in _look_alikes(table, column):
+            cells = table.columns[column]
+            respelled = pc.if_else(pc.equal(cells, twin), pa.scalar(usual, cells.type), cells)
+            merged = replace(table, columns=table.columns | {column: respelled})
+            is_rare = 4 * table.labelled(twin).sum() <= table.labelled(usual).sum()
+            clash = (
+                numbers is not None
+                and pd.MultiIndex.from_arrays([merged.groups(system), numbers]).has_duplicates
+            )
+            place = table.place(int(mask(pc.equal(cells, twin)).argmax()))
+            if is_rare and not clash:
+                table, taken = merged, "the same system. If it is another, rename it"
+            else:
+                taken = "another system. If it is the same, correct the spelling"
+            doubt = Doubt(
+                "look-alike-names",
+                f"{quote(twin)} ({place}) looks like {quote(usual)}, and was taken for {taken}.",
+                (Candidate(f"Leave out {quote(twin)}", {"ignore": [twin]}),),
+            )
+            table = replace(table, doubts=(*table.doubts, doubt))
+    return table
+
+
+def _look_alikes(table: Table, column: str) -> list[tuple[str, str]]:
+    """Pairs of the commonest spelling and another. Case and spacing alone have been judged already."""
+    codes, labels = table.codes(column)
+    if len(labels) > _MOST_NAMES_COMPARED:
+        return []
+    texts = labels.to_pylist()
+    if len({*map(plain_name, texts)}) == len(texts):
+        return []
+    usual: dict[str, str] = {}
+    by_use = [texts[code] for code in np.argsort(-np.bincount(codes), kind="stable")]
+    pairs = [(usual.setdefault(plain_name(text), text), text) for text in by_use]
+    return [(one, other) for one, other in pairs if folded(one) != folded(other)][:_MOST_TWINS]
 
 
 def replication_numbers(table: Table, replication: str) -> Ints:

@@ -110,7 +110,8 @@ def _at_headers(island: Island) -> list[Island]:
         cells = island.grid.row(row)
         if tuple(map(folded, cells)) == island.headings:
             is_title = widths[row - 1] < widths[row] or not numbers[row - 1]
-            is_title &= not fits(island.grid.row(row - 1)[0], f"{SUMMARY}|{NUMBER}")
+            is_title &= widths[row - 1] == 1 or not fits(island.grid.row(row - 1)[0], SUMMARY)
+            is_title &= not fits(island.grid.row(row - 1)[0], NUMBER)
             starts += [row - 1] if is_title and row - 1 > starts[-1] else []
         elif any(fits(cell, STATISTIC) for cell in cells) and island.part(slice(row, None)).is_workings:
             starts.append(row)
@@ -144,11 +145,22 @@ def _continues(upper: Island, lower: Island) -> bool:
     if not upper.size:
         return bool(upper.filled[-1].sum() >= max(len(lower.columns) - 1, min(2, len(lower.columns))))
     inside = lower.columns[0] == upper.columns[0] or np.isin(lower.columns, upper.columns).all()
+    if _goes_on_alike(upper, lower):
+        return True
     if not inside or lower.is_workings or upper.is_workings:
         return False
     above = replace(upper.body, columns=lower.columns)
     alike = not (lower.word[0] & above.number.any(axis=0) & ~above.word.any(axis=0)).any()
     return alike and (upper.kind > Kind.ASIDE or len(lower.columns) == len(upper.columns))
+
+
+def _goes_on_alike(upper: Island, lower: Island) -> bool:
+    """Whether the rows on both sides of a gap are of one kind. A few rows alone can pass for workings."""
+    above = upper.body
+    if not np.array_equal(upper.columns, lower.columns) or (above.word[-1] != lower.word[0]).any():
+        return False
+    is_same_system = above.grid.column(0)[-2:].to_pylist() == lower.grid.row(0)[:1] * 2
+    return is_same_system or (bool(upper.headings) and not lower.is_workings)
 
 
 def _without_foot_workings(island: Island) -> list[Island]:

@@ -20,7 +20,7 @@ def without_stray_rows(table: Table, replication: str | None) -> Table:
 
 
 def without_summaries(table: Table, replication: str | None) -> Table:
-    """Done before the systems are looked for, because a total row would pass for one more of them."""
+    """Less the rows that the file itself does not number as runs. They would mislead the search for systems."""
     first, *others = table.columns
     repeats = mask(pc.equal(table.columns[first], first))
     for name in others[-1:] if repeats.any() else ():
@@ -28,31 +28,30 @@ def without_summaries(table: Table, replication: str | None) -> Table:
     table = table.without(repeats, "the header again")
     if replication and table.whole_numbers(replication) is None:
         table = table.without(_fitting(table, replication, SUMMARY), "a summary, not a replication")
-        numbered = ~_fitting(table, replication, MISSING)
-        if 2 * numbered.sum() > len(table) or table.distinct(replication) > 2:
-            table = table.without(~numbered, f"no number in {quote(replication)}, as in a summary or a note")
+        reason = f"no number in {quote(replication)}, as in a summary or a note"
+        table = table.without(unnumbered_rows(table, replication), reason)
     return table
 
 
-def without_unnamed_rows(table: Table, system: tuple[str, ...], numbered: bool) -> Table:
-    """Leaves out rows that name no system, or that name a total instead."""
-    if not system:
-        # Totals then have their name in whichever column comes first.
-        return table.without(
-            _fitting(table, next(iter(table.columns)), SUMMARY), "a summary, not a replication"
-        )
+def with_merged_cells_filled(table: Table, system: tuple[str, ...]) -> Table:
     for column in system:
-        table = _filled_down(table, column) if numbered and not _has_no_gaps(table, column) else table
-        codes, labels = table.codes(column)
-        if (is_summary := matches(labels, SUMMARY)).any():
-            # A system may well be called "Max"; it then has replications like the others.
-            sizes = np.bincount(codes)
-            is_summary &= (sizes == 1) | (2 * sizes < np.median(sizes))
-            table = table.without(is_summary[codes], "a summary, not a replication")
-    if any(_has_no_gaps(table, column) for column in system):
-        return table
-    named = np.any([is_filled(table.columns[column]) for column in system], axis=0)
-    return table.without(~named, "names no system")
+        table = table if _has_no_gaps(table, column) else _filled_down(table, column)
+    return table
+
+
+def unnamed_rows(table: Table, system: tuple[str, ...]) -> Bools:
+    if not system or any(_has_no_gaps(table, column) for column in system):
+        return np.zeros(len(table), dtype=bool)
+    return np.asarray(~np.any([is_filled(table.columns[column]) for column in system], axis=0))
+
+
+def unnumbered_rows(table: Table, replication: str | None) -> Bools:
+    """Those without a replication number, in a table that has such numbers."""
+    if replication and table.whole_numbers(replication) is None:
+        rows = _fitting(table, replication, MISSING)
+        if 2 * rows.sum() < len(table) or table.distinct(replication) > 2:
+            return rows
+    return np.zeros(len(table), dtype=bool)
 
 
 def _has_no_gaps(table: Table, column: str) -> bool:

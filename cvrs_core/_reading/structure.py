@@ -1,14 +1,13 @@
 """Which rows of a table are replications, and the system and number of each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
-from cvrs_core._reading import identity, roles
-from cvrs_core._reading.stray_rows import last_steps, without_summaries, without_unnamed_rows
+from cvrs_core._reading import identity, roles, stray_rows, summaries
 from cvrs_core._reading.table import Table
 
 ROW_ORDER = ""
@@ -49,7 +48,10 @@ class Structure:
 def structure_of(
     table: Table, system: str | Sequence[str] | None, replication: str | None, taken: Sequence[str] = ()
 ) -> Structure:
-    """Work out what is not given. ``taken`` are columns that have another job."""
+    """Work out what is not given. ``taken`` are columns with another job, and labels or rows to ignore."""
+    ignored = [name for name in taken if name not in table.columns]
+    table = _not_empty(summaries.without_ignored(table, ignored))
+    taken = [name for name in taken if name not in ignored]
     given = [system] if isinstance(system, str | int) else list(system or ())
     columns = tuple(table.find(name, "system") for name in given if name != ONE_SYSTEM)
     infer_replication = replication is None
@@ -57,23 +59,42 @@ def structure_of(
         replication = roles.replication_column(table, [*taken, *columns])
     else:
         replication = table.find(replication, "replication") if replication else None
-    rows = len(table)
-    table = _not_empty(without_summaries(table, replication))
-    strays = rows - len(table)
-    table = last_steps(table)
+    whole = table
+    table = _not_empty(stray_rows.without_summaries(table, replication))
+    strays = len(whole) - len(table)
+    table = stray_rows.last_steps(table)
     columns = columns if given else roles.system_columns(table, replication, taken)
     rows = len(table)
-    table = _not_empty(without_unnamed_rows(table, columns, replication is not None))
+    table = _not_empty(_only_runs(table, whole, columns, replication))
     strays += rows - len(table)
+    if not given and not columns and len(table) < rows:
+        # Subtotals such as "3 Average" hide that a column of numbers names the systems.
+        columns = roles.system_columns(table, replication, taken)
     if infer_replication and not replication:
         replication = roles.counting_column(table, columns, taken) or roles.shared_id(table, columns, taken)
     numbers = identity.replication_numbers(table, replication) if replication else None
     table = identity.with_spellings_merged(table, columns, numbers)
+    table = identity.with_look_alikes_doubted(table, columns, numbers)
     codes, labels = identity.system_of_rows(table, columns)
     numbers = identity.numbers_by_position(table, codes) if numbers is None else numbers
     order = identity.sorted_rows(table, codes, labels, numbers)
     outputs = roles.output_columns(table, columns, replication)
     return Structure(table, columns, replication, labels, codes, numbers, order, outputs, strays)
+
+
+def _only_runs(table: Table, whole: Table, system: tuple[str, ...], replication: str | None) -> Table:
+    """``whole`` still has the rows without a number."""
+    doubts = summaries.unplaced_doubts(
+        whole, system, replication, stray_rows.unnumbered_rows(whole, replication)
+    )
+    if replication:
+        table = stray_rows.with_merged_cells_filled(table, system)
+    unnamed = stray_rows.unnamed_rows(table, system)
+    doubts = doubts or summaries.unplaced_doubts(table, system, replication, unnamed)
+    table = _not_empty(table.without(unnamed, "names no system"))
+    if doubts:
+        table = replace(table, doubts=table.doubts + doubts)
+    return summaries.without_derived(table, system, replication)
 
 
 def _not_empty(table: Table) -> Table:

@@ -8,13 +8,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block, rows_left_out
-from cvrs_core._reading.grid import Cells, factorize, matches, plain_whole_numbers
+from cvrs_core._reading.grid import Cells, factorize, mask, matches, plain_whole_numbers
 from cvrs_core._reading.numbers import is_yes_no
 from cvrs_core._reading.remembering import remembered
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
@@ -23,6 +24,11 @@ from cvrs_core._replications.reading import LeftOut
 UNNAMED_OUTPUT = "value"
 PART_SEPARATOR = " / "
 _ROWS_EXAMINED = 1000
+
+
+def row_name(text: str) -> int | None:
+    """The number in "row 12"."""
+    return int(text[4:]) if fits(text, r"row [0-9]{1,9}") else None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -96,7 +102,7 @@ class Table:
         return [name for name in self.columns if fits(name, pattern)]
 
     def find(self, wanted: object, argument: str) -> str:
-        """The column that the user means."""
+        """The column that the user means. What is to be ignored may also be a label or a row."""
         text = folded(str(wanted))
         attempts = [lambda name: name == str(wanted), lambda name: folded(name) == text]
         parts = {name: folded(full).split(PART_SEPARATOR) for name, full in self.responses.items()}
@@ -111,12 +117,24 @@ class Table:
             if found:
                 message = f"{quote(wanted)} fits {names(found)}. Give the {argument} by more of its name."
                 raise AmbiguityError(message, argument, found)
+        if argument == "ignore" and (row_name(str(wanted)) or self.labelled(str(wanted)).any()):
+            return str(wanted)
         raise AmbiguityError(
             f"{self.sources[0]} has no column {quote(wanted)} for the {argument}. Choose from "
             f"{names(self.columns, 15, 'or')}.",
             argument,
             self.columns,
         )
+
+    def labelled(self, label: str) -> Bools:
+        """The rows that have this label in any column; a number counts only as a system's name."""
+        columns = list(self.columns)
+        if fits(label, r"[\d.,]+") or not label:
+            columns = list(self.system)
+        rows = np.zeros(len(self), dtype=bool)
+        for name in columns:
+            rows |= mask(pc.equal(self.columns[name], label))
+        return rows
 
     @remembered
     def codes(self, column: str) -> tuple[Ints, Cells]:

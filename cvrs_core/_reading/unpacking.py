@@ -9,6 +9,11 @@ from cvrs_core._reading.grid import check_filled
 
 _XLSX_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,3})(\d{1,9})["'][^<>]*(?<!/)>""")
 _XLSX_ERROR = re.compile(rb'(<c [^<>]*\bt=")e"')
+_HUGE = rb"v>\s*-?(?:\d{9}|[\d.]+[eE]\+?0*(?:[89]|[1-9]\d))"
+_STYLE_OF_HUGE = re.compile(
+    rb"""(<(?:\w+:)?c\b[^<>]*?)\ss=["']\d+["'](?=[^<>]*>\s*(?:<(?:\w+:)?f\b[^<]*(?:</[\w:]+>\s*)?)?<(?:\w+:)?%b)"""
+    % _HUGE
+)
 _ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)((?:\s[^<>]*)?)>")
 _ODS_REPEATS = re.compile(rb"""-repeated=["'](\d{1,18})""")
 
@@ -34,6 +39,9 @@ def checked_workbook(source: str, archive: zipfile.ZipFile) -> bytes:
         for name in dict.fromkeys(archive.namelist()):
             part = member_bytes(archive, name)
             spans += _ods_spans(part) if name == "content.xml" else [_xlsx_span(part)]
+            if re.search(_HUGE, part):
+                # No date or duration is so large, and the reader fails on one that is formatted as such.
+                part = _STYLE_OF_HUGE.sub(rb"\1", part)
             checked.writestr(name, _XLSX_ERROR.sub(rb'\1str"', part) if b't="e"' in part else part)
     check_filled(source, spans)
     return content.getvalue()

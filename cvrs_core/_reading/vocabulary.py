@@ -52,13 +52,23 @@ STATUS = rf"{UNFINISHED}|ok|success(?:ful)?|succeeded|finished|completed?|done|t
 YES = r"true|yes|y|t|wahr|ja|verdadero|verdadeiro|s[íìi]|sim|vrai|oui|vero|waar|tak|prawda|да|истина|是|はい"
 NO = r"false|no|n|f|falsch|nein|nee|nej|falso|n[ãa]o|faux|non|onwaar|nie|fałsz|нет|ложь|否|いいえ"
 YES_NO = f"{YES}|{NO}"
-_TOTALS = (
-    r"(?:grand |sub ?|overall )?totals?|sum|summe|suma|gesamt|averages?|avg|means?|media|promedio|mittelwert|"
-    r"moyenne|std|sd|st(?:d|andard)?[ ._]*(?:dev(?:iation)?|err(?:or)?)|variance|var|half[ _\-]?width|"
-    r"desviaci[óo]n.*|\d+ ?%(?: ci)?"
-)
-SUMMARY = rf"(?:{_TOTALS}|min|max|minimum|maximum|median|count|n|all|overall)[.:]?"
-TOTAL = rf"(?:{_TOTALS})[.:]?"
+STATISTICS = {
+    "mean": r"averages?|avg|means?|x.?bar|m[ée]di[ao]|promedio|mittel(?:wert)?|durchschnitt|gesamtmittelwert|moyenne|"
+    r"gemiddelde?|medel(?:värde)?|średnia|среднее|平均值?",
+    "sum": r"(?:sub)?total(?:s|es?)?|totaal|sum|summe|suma|soma|somm[ae]|(?:gesamt|teil)?ergebnis|gesamt(?:summe)?|"
+    r"all|overall|razem|итого?|сумма|合計|合计|総計|总计|集計|汇总",
+    "count": r"count|n|anzahl|cuenta|recuento|contagem|nombre|conteggio|aantal",
+    "min": r"min|minimum|m[íi]n(?:imo)?",
+    "max": r"max|maximum|m[áa]x(?:imo)?|massimo",
+    "median": r"median[ae]?|médiane",
+    "spread": r"stdp?|sd|sem?|st(?:d|andard)?[ ._]*(?:dev(?:iation|p)?|err(?:or)?)|variance|varp?|varian(?:z|za|cia)|"
+    r"desviaci[óo]n.*|desvio.*|desvest|stabw|standardabweichung|[ée]cart[ \-]?type",
+    "range": r"range|spannweite|rango",
+    "interval": r"half[ _\-]?width|hw|ci(?:9\d)?|[lu]cl|(?:lower|upper) (?:limit|bound)",
+    "percentile": r"[+\-]?\d+(?:[.,]\d+)? ?%|percentile?|quartile?|quantile?",
+}
+"""Only hints: what a name suggests is checked by arithmetic."""
+SUMMARY = rf"(?:(?:grand |sub ?|overall )?(?:{'|'.join(STATISTICS.values())})|\d+ ?% ci)[.:]?"
 MISSING = (
     r"|na|n/a|n\.a\.|<na>|[+\-]?nan|null|none|missing|[.?\-–—]|--|\(?insuf\w*\)?|\(?corr\w*\)?|#[a-z][a-z/0]+[!?]?|"
     r"[+\-]?(?:inf|infinity|∞)"

@@ -7,11 +7,13 @@ import zlib
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_UNPACKED_BYTES
+from cvrs_core._base.text import quote
 from cvrs_core._reading.grid import TEXT, Cells, Grid, cells_of, check_size
 from cvrs_core._reading.unpacking import checked_workbook, stated_size
 
@@ -32,7 +34,7 @@ def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
             grids[title] = Grid.from_rows([])
             if sheet.end is not None:
                 check_size(sheet.end[0] + 1, sheet.end[1] + 1)
-                rows = sheet.to_python(skip_empty_area=False)
+                rows = _cells_in(name, sheet)
                 grids[title] = Grid.from_rows([[_as_text(cell) for cell in row] for row in rows])
     except InputError:
         raise
@@ -50,6 +52,19 @@ def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
             "again as xlsx or CSV."
         ) from None
     return grids
+
+
+def _cells_in(name: str, sheet: Any) -> list[list[object]]:
+    try:
+        return list(sheet.to_python(skip_empty_area=False))
+    except BaseException as error:
+        # The reader's panic is no Exception, and its class cannot be imported.
+        if not isinstance(error, OverflowError) and type(error).__name__ != "PanicException":
+            raise
+    raise InputError(
+        f"{name}, sheet {quote(sheet.name)}, has a number that is too large for its date or time format. Format "
+        "that cell as a number, or save the workbook as xlsx or CSV."
+    )
 
 
 def parquet_frame(name: str, content: bytes) -> pd.DataFrame:
@@ -97,21 +112,35 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
 
 
 def _column_cells(column: pd.Series) -> list[Cells]:
-    try:
-        if column.dtype.kind != "M":
-            cells = pa.array(column).cast(TEXT)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        labels = pa.concat_arrays([*_column_cells(column.cat.categories.to_series()), cells_of([""])])
+        return [labels.take(column.cat.codes.to_numpy(dtype=int) % len(labels))]
+    with suppress(pa.ArrowException, OverflowError):
+        values = pa.array(column)
+        kind = values.type.value_type if pa.types.is_dictionary(values.type) else values.type
+        # As text, Arrow gives the ticks of a duration or a period.
+        if not pa.types.is_temporal(kind) and not isinstance(kind, pa.BaseExtensionType):
+            cells = values.cast(TEXT)
             return list(getattr(cells, "chunks", [cells]))
-    except (pa.ArrowException, OverflowError):
-        pass  # Mixed types: fall back to one cell at a time.
     return [cells_of(map(_as_text, column))]
 
 
 def _as_text(cell: object) -> str:
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return ""
+    if isinstance(cell, np.timedelta64):
+        return _seconds(float(cell / np.timedelta64(1, "s")))
+    if isinstance(cell, pd.Timedelta):
+        return _as_text(cell.to_timedelta64())
+    if isinstance(cell, datetime.timedelta):
+        return _seconds(cell.total_seconds())
     if isinstance(cell, float):
         return repr(float(cell)).removesuffix(".0") if cell == cell else ""
     return str(cell).removesuffix(" 00:00:00") if isinstance(cell, datetime.datetime) else str(cell)
+
+
+def _seconds(seconds: float) -> str:
+    return f"{_as_text(seconds)}[s]" if seconds == seconds else ""
 
 
 def _check_unpacked(name: str, size: int) -> None:

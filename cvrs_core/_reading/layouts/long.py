@@ -29,7 +29,10 @@ def _under_subtitles(table: Table) -> Table:
     if len(used) != 1 or table.named(SYSTEM):
         return table
     alone = np.sum([is_filled(cells) for cells in table.columns.values()], axis=0) == 1
-    words = ~matches(used[0], f"{NUMBER}|{MISSING}|{SUMMARY}")
+    # A subtitle such as "Max" or "10%" names a system too, if it has runs below it.
+    has_runs = np.zeros(len(table), dtype=bool)
+    has_runs[alone] = np.diff(np.flatnonzero(alone), append=len(table)) > 2
+    words = np.where(matches(used[0], SUMMARY), has_runs, ~matches(used[0], f"{NUMBER}|{MISSING}"))
     rows = np.flatnonzero(titled := alone & words)
     if len(rows) < 2 or rows[0] or np.diff([*rows, len(table)]).min() < 3:
         return table

@@ -13,11 +13,13 @@ from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block
+from cvrs_core._reading.derived import derived_last_rows, derived_systems, numbers_of
 from cvrs_core._reading.grid import Grid, cells_of, factorize
 from cvrs_core._reading.layouts.likeness import AXIS, along_an_axis, unlike_systems
 from cvrs_core._reading.layouts.prefixed import prefixed_columns
 from cvrs_core._reading.layouts.repeats import NUMBERING, repeated_columns
 from cvrs_core._reading.numbers import rough_grid
+from cvrs_core._reading.summaries import NOT_A_RUN, NOT_A_SYSTEM, summary_doubt
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 from cvrs_core._reading.vocabulary import (
     INDEX,
@@ -26,13 +28,11 @@ from cvrs_core._reading.vocabulary import (
     STEP,
     SUMMARY,
     SYSTEM,
-    TOTAL,
     fits,
 )
 from cvrs_core._replications.reading import LeftOut
 
 _ROWS_EXAMINED = 200
-_MEAN = "averages?|avg|means?|media|promedio|mittelwert|moyenne"
 _SYSTEM_STEM = rf"{SYSTEM}|sys|alt|alg|algo|algorithm|method|model|solver|heuristic|rule"
 _REPLICATION_STEM = rf"(?:.*[ _.\-])?(?:{NUMBERING}|fold|split|resample|sim|simulation)|[rxy]|"
 _FEW_COLUMNS = 5
@@ -72,7 +72,11 @@ def transposed_table(block: Block, asked: bool, output: str | None = None) -> Ta
     labels = body.view(slice(_ROWS_EXAMINED)).column(0).to_pylist()
     prefix = _common_prefix(header[1:]) if header else ""
     says_replication = prefix is not None and fits(prefix, f"{NUMBERING}|r")
-    words = sum(not fits(label, f"{NUMBER}|{MISSING}|{SUMMARY}") for label in labels)
+    words = sum(not fits(label, f"{NUMBER}|{MISSING}") for label in labels)
+    if not body.view(slice(_ROWS_EXAMINED), slice(1, 3)).matching(".*%").any():
+        words += sum(
+            fits(label, r"[\d.,]+ ?%") for label in labels
+        )  # Names, as the results are no percentages.
     has_names = 2 * words >= len(labels) and not _numbers_the_rows("", labels)
     has_names |= bool(header and fits(header[0], SYSTEM))
     plausible = (
@@ -167,6 +171,7 @@ class _Matrix:
     system_word: str
     replication_word: str
     left_out: tuple[LeftOut, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     def melted(self, asked: bool, output: str | None) -> Table:
         matrix = self._without_summaries()._without_padding()
@@ -196,7 +201,7 @@ class _Matrix:
             replication="replication",
             numbered=matrix.numbers is not None,
             left_out=table.left_out + matrix.left_out,
-            doubts=table.doubts + (() if asked else matrix._doubts(self, output)),
+            doubts=table.doubts + matrix.doubts + (() if asked else matrix._doubts(self, output)),
         )
         return table if all(matrix.systems) else table.noting("Systems without a name are numbered from 1.")
 
@@ -204,8 +209,7 @@ class _Matrix:
         """``whole`` still has the summaries."""
         label = None if output == UNNAMED_OUTPUT else output
         reason = (
-            self._unexplained_mean(whole)
-            or unlike_systems(self.systems, self._numeric[:_ROWS_EXAMINED], label)
+            unlike_systems(self.systems, self._numeric[:_ROWS_EXAMINED], label)
             or self._unlike_replications()
             or self._in_blocks()
         )
@@ -227,20 +231,6 @@ class _Matrix:
             for name in list(headings)[:6]
         ]
         return (Doubt("not-systems", message, tuple(candidates), ("layout",)),)
-
-    @np.errstate(all="ignore")
-    def _unexplained_mean(self, whole: Self) -> str | None:
-        """A mean that was left out should be the mean of the systems, and they not its bounds."""
-        means = [name for name in whole.systems if fits(name, _MEAN) and name not in self.systems]
-        if means and (len(self.systems) < 2 or any(fits(name, SUMMARY) for name in self.systems)):
-            return f"beside {quote(means[0])} they look like statistics, not results"
-        if not means:
-            return None
-        stated = whole._numeric[np.isin(whole.values.rows, self.values.rows), whole.systems.index(means[0])]
-        gap = np.abs(stated - self._numeric.mean(axis=1)) > 0.5 * self._numeric.std(axis=1) + 0.01 * np.abs(
-            stated
-        )
-        return f"{quote(means[0])}, which was left out, is not their mean" if gap.mean() > 0.5 else None
 
     def _unlike_replications(self) -> str | None:
         prefix = _common_prefix(self.numbers[:_ROWS_EXAMINED]) if self.numbers else None
@@ -267,23 +257,32 @@ class _Matrix:
 
     def _without_summaries(self) -> Self:
         if self.numbers is None:
-            summaries = _unlabelled_summaries(self._numeric)
+            matrix = self._without_last_rows()
         else:
-            summaries = np.array([not label or fits(label, SUMMARY) for label in self.numbers])
-        if self.numbers and (heading := (self.block.header or [""])[0]):
-            summaries |= np.array(self.numbers) == heading
-        matrix = self._without(0, summaries, "a summary, not a replication")
-        numeric, totals = matrix._numeric, np.array([fits(name, TOTAL) for name in matrix.systems])
-        doubtful = np.array([fits(name, SUMMARY) for name in matrix.systems]) & ~totals
-        if doubtful.any() and (others := numeric[:, ~doubtful & ~totals]).size:
-            # A policy may be called "Max", so such a name counts only if the numbers bear it out.
-            extremes = [statistic(others, axis=1) for statistic in (np.min, np.max, np.median)]
-            totals |= doubtful & np.any(
-                [np.isclose(numeric, e[:, None], rtol=1e-3).all(axis=0) for e in extremes], axis=0
-            )
-        if not matrix.systems[-1]:
-            totals |= _unlabelled_summaries(numeric.T)
-        return matrix._without(1, totals, "a summary, not a system")
+            heading = (self.block.header or [""])[0]
+            labelled = [bool(label) and (label == heading or fits(label, SUMMARY)) for label in self.numbers]
+            matrix = self._without(0, np.array(labelled), NOT_A_RUN)
+        if not matrix.values.shape[0]:
+            return matrix
+        top = numbers_of(matrix.values.view(slice(_ROWS_EXAMINED)))
+        if matrix.numbers:
+            top = top[np.array(matrix.numbers[:_ROWS_EXAMINED]) != ""]
+        return matrix._without(1, derived_systems(matrix.systems, top), NOT_A_SYSTEM)
+
+    def _without_last_rows(self) -> Self:
+        derived = derived_last_rows(self._numeric)
+        matrix = self._without(0, derived, NOT_A_RUN)
+        further = np.logical_or.accumulate(derived) & ~derived
+        if not further.any():
+            return matrix
+        message = (
+            f"{self.block.sheet.name} has numbers after a {self.replication_word} of summaries. They could not be "
+            "worked out from the runs, and were read as further runs."
+        )
+        rows = [f"row {line}" for line in self.values.lines()[further]]
+        return replace(
+            matrix, doubts=(summary_doubt(message, rows if self.replication_word == "row" else []),)
+        )
 
     def _without_padding(self) -> Self:
         """An array made one too large leaves zeros along its edge, and they would win any minimization."""
@@ -318,17 +317,3 @@ class _Matrix:
         if axis == 1:
             return replace(self, values=grid.view(columns=~dropped), systems=kept, left_out=left_out)
         return replace(self, values=grid.view(~dropped), numbers=self.numbers and kept, left_out=left_out)
-
-
-@np.errstate(over="ignore", invalid="ignore")  # Huge values are refused later, with their row.
-def _unlabelled_summaries(values: Floats) -> Bools:
-    """The last rows, from one that is the mean or the sum of all above it."""
-    for first in range(max(3, len(values) - 4), len(values)):
-        above = values[:first]
-        tolerance = 0.01 * above.std(axis=0)
-        if any(
-            (np.abs(values[first] - summary) < tolerance).all()
-            for summary in (above.mean(axis=0), above.sum(axis=0))
-        ):
-            return np.arange(len(values)) >= first
-    return np.zeros(len(values), dtype=bool)

@@ -10,10 +10,12 @@ import pyarrow as pa
 from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.text import names
 from cvrs_core._reading.block import Block
+from cvrs_core._reading.derived import derived_systems, numbers_in
 from cvrs_core._reading.grid import Cells, cells_of, is_filled, matches
 from cvrs_core._reading.layouts.likeness import along_an_axis, unlike_by_name, unlike_by_value
 from cvrs_core._reading.layouts.responses import QUALIFIER, RESPONSE, holding, pivoted
 from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.summaries import NOT_A_SYSTEM
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 from cvrs_core._reading.vocabulary import INDEX, REPLICATION, RUN, SEED, SUMMARY, SYSTEM, fits, folded
 
@@ -23,6 +25,7 @@ _REPEAT = re.compile(
     re.IGNORECASE,
 )
 _MOST_LABELS = 30
+_RUNS_EXAMINED = 200
 
 
 def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool) -> Table | None:
@@ -37,9 +40,9 @@ def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool)
     if not 0 < len(labels) <= _MOST_LABELS or not all(map(table.is_numeric, repeats[:20])):
         return None
     table = table.without(~np.any([is_filled(table.columns[name]) for name in repeats], axis=0), "no results")
-    if not plain:
-        totals = np.logical_and.accumulate(matches(table.columns[labels[0]], SUMMARY)[::-1])[::-1]
-        table = table.without(totals, "a summary, not a system")
+    if not plain and matches(table.columns[labels[0]], SUMMARY).any():
+        values = np.array([numbers_in(table.columns[name]) for name in repeats[:_RUNS_EXAMINED]])
+        table = table.without(derived_systems(table.columns[labels[0]].to_pylist(), values), NOT_A_SYSTEM)
     if not len(table):
         return None
     response = _response(table, labels, output, block.names_its_columns) if len(series) == 1 else None

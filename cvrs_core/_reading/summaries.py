@@ -1,0 +1,263 @@
+"""Summaries among the systems. One is left out only if arithmetic shows it or the user says so; else we ask."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.text import count, names
+from cvrs_core._reading import derived
+from cvrs_core._reading.grid import is_filled, matches
+from cvrs_core._reading.remembering import remembered
+from cvrs_core._reading.table import Table, row_name
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, STATISTICS, SUMMARY
+
+NOT_A_SYSTEM = "a summary, not a system"
+NOT_A_RUN = "a summary, not a replication"
+_NAMED_AFTER = derived.within_a_label(derived.ANY_STATISTIC)
+_ONLY_NAMED = rf"{SUMMARY}|(?:{derived.ANY_STATISTIC})[.:]?"
+_NO_ACCIDENT = 1e-4
+_ODD = 0.01
+_MOST_SUSPECTS = 3000
+_MANY_ROWS = 100_000
+_MOST_COLUMNS = 30
+_RUNS_EXAMINED = 200
+
+
+def summary_doubt(message: str, labels: Sequence[str], settled_by: tuple[str, ...] = ()) -> Doubt:
+    leave_out = [Candidate(f"Leave out {names(labels, 4)}", {"ignore": list(labels)})] if labels else []
+    if 1 < len(labels) < 6:
+        leave_out += [Candidate(f"Leave out only {names([one])}", {"ignore": [one]}) for one in labels]
+    keep = Candidate("Keep as results", {"accept": ["summary-or-system"]})
+    return Doubt("summary-or-system", message, (*leave_out, keep), settled_by)
+
+
+def without_derived(table: Table, system: tuple[str, ...], replication: str | None) -> Table:
+    """Less the subtotal rows, and the systems that sum up the others in each replication."""
+    for column in system:
+        table = _without_derived_systems(table, column, system, replication)
+    # With a single system, totals have their name in whichever column comes first.
+    rows = _Rows(table, system or (next(iter(table.columns)),), replication)
+    gone, unsure = rows.verdicts()
+    table = table.without(gone, NOT_A_RUN)
+    if unsure:
+        message = f"{names(unsure, 4)} may sum up other rows, but the numbers do not show it, so nothing was left out."
+        table = replace(table, doubts=(*table.doubts, summary_doubt(message, unsure)))
+    named = [
+        label for column in system for label in _fitting(table, column, _ONLY_NAMED) if label not in unsure
+    ]
+    named = [label for label in named if len(label) > 1]  # "N" follows "M".
+    if named:
+        message = (
+            f"Going by the name, {names(named, 4)} could sum up the other systems. The numbers do not show "
+            "that, so nothing was left out."
+        )
+        table = replace(table, doubts=(*table.doubts, summary_doubt(message, named, ("layout", "system"))))
+    return table
+
+
+def unplaced_doubts(
+    table: Table, system: tuple[str, ...], replication: str | None, unplaced: Bools
+) -> tuple[Doubt, ...]:
+    """For rows that cannot be used, having no system or number, yet hold results that are no summary."""
+    if not 0 < unplaced.sum() <= min(_MOST_SUSPECTS, len(table) / 2):
+        return ()
+    rows = _Rows(table, system, replication, unplaced)
+    labelled = np.any(
+        [matches(cells.filter(unplaced), _NAMED_AFTER) for cells in table.columns.values()], axis=0
+    )
+    lost = [
+        row
+        for row in np.flatnonzero(unplaced)[~labelled].tolist()
+        if rows.is_like_a_run(row) and rows.chance(row, tuple(STATISTICS)) > 1
+    ]
+    if not lost:
+        return ()
+    message = (
+        f"{count(len(lost), 'row')} with results but no system or replication number could not be used (first "
+        f"{table.place(lost[0])}). If they are runs, fill in those cells."
+    )
+    candidates = [Candidate("Leave them out", {"accept": ["unplaced-rows"]})]
+    if replication and replication != table.replication:
+        candidates.append(Candidate("Number the runs in the order of the rows", {"replication": ""}))
+    return (Doubt("unplaced-rows", message, tuple(candidates)),)
+
+
+def without_ignored(table: Table, ignored: Collection[str]) -> Table:
+    """Less the rows that the user has named, by a label or by their number."""
+    if not ignored:
+        return table
+    rows = np.isin(table.line, [line for name in ignored if (line := row_name(name))])
+    for name in ignored:
+        rows |= table.labelled(name)
+    return table.without(rows, "as you asked")
+
+
+def _fitting(table: Table, column: str, pattern: str) -> list[str]:
+    labels = table.codes(column)[1]
+    return list(labels.filter(matches(labels, pattern)).to_pylist())
+
+
+def _result_columns(table: Table, others: Collection[str | None]) -> list[str]:
+    return [name for name in table.columns if name not in others and table.is_numeric(name)][:_MOST_COLUMNS]
+
+
+def _without_derived_systems(
+    table: Table, column: str, system: tuple[str, ...], replication: str | None
+) -> Table:
+    """As in a wide table with a column of means, melted."""
+    if not _fitting(table, column, _NAMED_AFTER):
+        return table
+    codes, labels = table.codes(column)
+    if replication:
+        run = table.groups([*(name for name in system if name != column), replication])
+    else:
+        run = pd.Series(codes).groupby(codes).cumcount().to_numpy().astype(np.int64)
+    rows = np.flatnonzero((run < _RUNS_EXAMINED) & (np.bincount(codes)[codes] > 1))
+    verdicts = []
+    for name in _result_columns(table, (*system, replication)):
+        values = np.full((_RUNS_EXAMINED, len(labels)), np.nan)
+        values[run[rows], codes[rows]] = derived.numbers_in(table.columns[name].take(rows))
+        if len(np.unique(values[np.isfinite(values)])) > 1:
+            verdicts.append(derived.derived_systems(labels.to_pylist(), values) & is_filled(labels))
+    return table.without(np.all(verdicts, axis=0)[codes], NOT_A_SYSTEM) if verdicts else table
+
+
+class _Rows:
+    """The rows of a table that stand apart from its systems, and what they could be worked out from."""
+
+    def __init__(
+        self, table: Table, system: tuple[str, ...], replication: str | None, unplaced: Bools | None = None
+    ) -> None:
+        self.table, self.system, self.replication = table, system, replication
+        # "Average" may also stand in a column of remarks, beside the system's own name.
+        remarks = [name for name in table.columns if len(table) < _MANY_ROWS and not table.is_numeric(name)]
+        apart = {column: self._apart(column) for column in dict.fromkeys([*system, *remarks])}
+        self.suspects = {column: rows for column, rows in apart.items() if rows.any()}
+        self.unplaced = unplaced
+
+    def verdicts(self) -> tuple[Bools, list[str]]:
+        """The rows shown to be derived, and the labels to ask about. A label goes whole or not at all."""
+        gone, unsure, unnamed = np.zeros(len(self.table), dtype=bool), list[str](), {}
+        is_few = sum(own.sum() for own in self.suspects.values()) <= _MOST_SUSPECTS
+        for column, suspects in self.suspects.items():
+            codes, labels = self.table.codes(column)
+            for code, own in pd.Series(np.flatnonzero(suspects)).groupby(codes[suspects]):
+                label, rows = labels[code].as_py(), own.to_numpy()
+                statistics = derived.suggested(label)
+                chance = self._joint_chance(rows, statistics or derived.COMMON) if is_few else np.inf
+                if chance > 1:
+                    unsure += [label] if statistics and column in self.system else []
+                elif statistics:
+                    gone[rows] = True
+                else:
+                    unnamed[label] = (rows, chance)
+        # In a language that we do not know, subtotals share a word, and so bear one another out.
+        known = {word for column in self.system for word in self._words(column)}
+        by_word: dict[str, float] = {}
+        for label, (_, chance) in unnamed.items():
+            for word in set(label.casefold().split()) - known:
+                by_word[word] = by_word.get(word, 1) * chance
+        for label, (rows, chance) in unnamed.items():
+            words = label.casefold().split()
+            if min(by_word.get(word, chance) for word in words) < _NO_ACCIDENT:
+                gone[rows] = True
+            elif chance < _ODD or known.intersection(words):
+                unsure.append(label)
+        return gone, unsure
+
+    def is_like_a_run(self, row: int) -> bool:
+        """Whether it has a number in most columns of results, unlike a note."""
+        return 2 * sum(bool(np.isfinite(values[row])) for values in self._results) > len(self._results)
+
+    def chance(self, row: int, statistics: Sequence[str]) -> float:
+        """As `derived.chance_of_match`, for all of a row's numbers and the first rows that explain them."""
+        label = " ".join(self.table.columns[column][row].as_py() for column in self.system)
+        stated = [values for values in self._results if np.isfinite(values[row])]
+        for sources, by_system in self._sources(row, label) if self._runs.size else ():
+            chance = 1.0
+            for values in stated:
+                own = values[sources]
+                if by_system:
+                    own = pd.Series(own).groupby(self._groups[sources]).mean().to_numpy().astype(np.float64)
+                match = derived.chance_of_match(values[row : row + 1], own[None], statistics, label)
+                chance = chance * match if match <= 1 and len(own) > 1 else np.inf
+                if chance > 1:
+                    break
+            else:
+                return chance
+        return np.inf
+
+    def _joint_chance(self, rows: Ints, statistics: Sequence[str]) -> float:
+        joint = 1.0
+        for row in rows:
+            if (chance := self.chance(row, statistics)) > 1:
+                return np.inf
+            joint *= chance
+        return joint
+
+    def _sources(self, row: int, label: str) -> Iterator[tuple[Ints, bool]]:
+        """The block above or below, a system there or in the label, everything, or the systems' means."""
+        runs, place = self._runs, int(np.searchsorted(self._runs, row))
+        neighbours = [at for at in (place - 1, place) if 0 <= at < len(runs)]
+        for at in neighbours:
+            yield runs[self._blocks == self._blocks[at]], False
+        for column in self.system:
+            codes = self.table.codes(column)[0][runs]
+            named = [code for name, code in self._names(column).items() if name in label]
+            for code in dict.fromkeys([*codes[neighbours], *named]):
+                yield runs[codes == code], False
+        yield runs, False
+        yield runs, True
+
+    def _apart(self, column: str) -> Bools:
+        """Rows whose label is text, and far rarer than a system's, and never twice in a row."""
+        codes, labels = self.table.codes(column)
+        worded = ~matches(labels, f"{NUMBER}|{MISSING}")
+        named, sizes = matches(labels, _NAMED_AFTER), np.bincount(codes)
+        rare = 2 * sizes <= sizes.max()
+        if sizes.max() == 1:
+            rare = named
+        elif rare.any():
+            rare[codes[1:][codes[1:] == codes[:-1]]] = False
+            rare &= named | (worded & (column in self.system))
+        return np.asarray(rare[codes]) if rare.any() else np.zeros(len(codes), dtype=bool)
+
+    @cached_property
+    def _runs(self) -> Ints:
+        apart = [*self.suspects.values(), *([] if self.unplaced is None else [self.unplaced])]
+        apart.append(np.all([~is_filled(self.table.columns[name]) for name in self.system], axis=0))
+        if self.replication:
+            apart.append(~is_filled(self.table.columns[self.replication]))
+        return np.flatnonzero(~np.any(np.broadcast_arrays(*apart), axis=0))
+
+    @cached_property
+    def _groups(self) -> Ints:
+        return self.table.groups(self.system)
+
+    @cached_property
+    def _blocks(self) -> Ints:
+        return self._runs - np.arange(len(self._runs))
+
+    @cached_property
+    def _results(self) -> list[Floats]:
+        """Without the columns that only summaries fill, such as JaamSim's half-widths."""
+        columns = _result_columns(self.table, (*self.system, self.replication))
+        results = (derived.numbers_in(self.table.columns[name]) for name in columns)
+        return [values for values in results if np.isfinite(values[self._runs]).any()]
+
+    @remembered
+    def _names(self, column: str) -> dict[str, int]:
+        codes, labels = self.table.codes(column)
+        return {labels[code].as_py(): code for code in pd.unique(codes[self._runs]).tolist()}
+
+    def _words(self, column: str) -> set[str]:
+        return (
+            {word for name in self._names(column) for word in name.casefold().split()}
+            if self.suspects
+            else set()
+        )
