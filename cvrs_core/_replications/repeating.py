@@ -116,13 +116,13 @@ def _shared_noise(systems: Sequence[Rows]) -> float:
     if len(varying) < 2:
         return 0.0
     with np.errstate(all="ignore"):
-        between = np.corrcoef(varying)[np.triu_indices(len(varying), 1)]
+        between = np.asarray(np.corrcoef(varying))[np.triu_indices(len(varying), 1)]
     return float(np.nan_to_num(between, nan=1).mean() ** 2)
 
 
-def _together(chance: float, systems: int, shared: float) -> float:
-    """A chance that was worked out as if these systems were independent."""
-    return chance / (1 + max(systems - 1, 0) * shared)
+def _together(chance: float, evidence: Sequence[float] | Ints, shared: float) -> float:
+    """A chance that was worked out as if the systems with any ``evidence`` were independent."""
+    return chance / (1 + max(int(np.count_nonzero(evidence)) - 1, 0) * shared)
 
 
 def _whole_files(coded: Sequence[_Coded], shared: float, same_file: bool) -> Iterator[_Likeness]:
@@ -138,7 +138,7 @@ def _whole_files(coded: Sequence[_Coded], shared: float, same_file: bool) -> Ite
             _orders(one.sizes[1]) * (1 if in_order and not one.is_sorted else 2) - _orders(2 * one.sizes[1])
             for one in coded
         ]
-        chance = _together(sum(chances), np.count_nonzero(chances), shared) + log(len(arrivals))
+        chance = _together(sum(chances), chances, shared) + log(len(arrivals))
         limits = _SAME_FILE if same_file else _WHOLE_FILE if in_order else _REORDERED_FILE
         yield _Likeness(chance, [one.rows.system for one in coded], limits)
 
@@ -165,11 +165,7 @@ def _stretches(coded: Sequence[_Coded], shared: float) -> Iterator[_Likeness]:
         yield _Likeness(chances.min(initial=0) + places, [one.rows.system], _ANY_ROWS)
         for length, chance in zip(lengths.tolist(), chances.tolist(), strict=True):
             from_end[length].append(chance)
-    in_all = [
-        _together(sum(own), np.count_nonzero(own), shared)
-        for own in from_end.values()
-        if len(own) == len(coded)
-    ]
+    in_all = [_together(sum(own), own, shared) for own in from_end.values() if len(own) == len(coded)]
     yield _Likeness(min(in_all, default=0) + places, [one.rows.system for one in coded], _ANY_ROWS)
 
 
@@ -190,7 +186,7 @@ def _pairs(coded: Sequence[_Coded], shared: float) -> _Likeness:
     systems = [
         one.rows.system for one, own, every in zip(coded, split, pairs, strict=True) if 2 * own > every
     ]
-    return _Likeness(_together(chance, np.count_nonzero(split), shared), systems, _ANY_ROWS)
+    return _Likeness(_together(chance, split, shared), systems, _ANY_ROWS)
 
 
 def _exact_values(coded: Sequence[_Coded], shared: float) -> Iterator[_Likeness]:
@@ -209,7 +205,7 @@ def _exact_values(coded: Sequence[_Coded], shared: float) -> Iterator[_Likeness]
         old, new = len(one.old), len(one.new)
         by_digits = new * np.minimum(1, step / np.diff(own)).mean() if len(own) > 1 else 0
         expected += by_digits + 2 * (one.sizes > 1).sum() * old * new / (old**2 + new**2)
-    chance = _together(_log(special.pdtrc(matches.sum() - 1, expected)), np.count_nonzero(matches), shared)
+    chance = _together(_log(special.pdtrc(matches.sum() - 1, expected)), matches, shared)
     fewer = np.array([min(len(one.old), len(one.new)) for one in coded])
     # Some outputs have many digits and yet few values, so a few matches are only suspect.
     many = (
