@@ -34,7 +34,11 @@ def _name_the_method(study: Study) -> None:
     text = f"This is the result of **{show.literal(study.method.label)}**, from the Selection page."
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(text, width="content")
-        st.button("Present Answer's result instead", on_click=lambda: st.query_params.pop("result"))
+        st.button("Present Answer's result instead", on_click=_drop_request)
+
+
+def _drop_request() -> None:
+    st.query_params.pop("result", None)
 
 
 page("Present", present_page, analysis="presented", sidebar=False, heading=False)
