@@ -252,6 +252,15 @@ def test_a_source_that_explains_nothing_saves_nothing(method):
         assert result.sources["used"].all() and result.runs_saved <= 0
 
 
+def test_a_seed_that_the_systems_share_saves_nothing():
+    def run(given, rng):
+        return given[0] + given[1] * np.random.default_rng(rng.integers(2**31)).exponential()
+
+    systems = {"a": (0, 1), "b": (-1, 2), "c": (0.5, 0.3)}
+    simulator = cv.Simulator(run, systems=systems, controls="auto", crn=True)
+    assert [cv.decide(simulator, best="max", delta=0.3, seed=seed).runs_saved for seed in (0, 1)] == [0, 0]
+
+
 def test_the_saving_is_what_the_same_rows_show_without_the_sources():
     ask = {"best": "max", "delta": 0.99}
     result = cv.decide(linear(), **ask, seed=1)
