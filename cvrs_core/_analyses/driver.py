@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cvrs_core._analyses.automatic import with_sources
+from cvrs_core._analyses.automatic import with_sources, without_contradicted
 from cvrs_core._analyses.job import Job
 from cvrs_core._base.turns import give_way
 from cvrs_core._procedures.outcomes import Outcome
@@ -63,4 +63,7 @@ def run(job: Job, seed: int | None, execution: Execution) -> tuple[Job, Replicat
     with running(job.source, seed, execution) as (source, seed):
         job, source = with_sources(job, source, seed)
         sample, outcome = drive(job, source, seed)
+        while mended := without_contradicted(job, source, sample):
+            job, source = mended
+            sample, outcome = drive(job, source, seed)
     return job, table_used(job, source, sample, outcome, seed), outcome, seed

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cvrs_core._analyses.entered_mean import controls_in_doubt
 from cvrs_core._analyses.job import make_job
 from cvrs_core._analyses.screen import screen
 from cvrs_core._base.errors import InputError
@@ -59,8 +60,10 @@ class Saving:
 
 
 def saving(result: Selection, **first_stage: Any) -> Saving | None:
-    """None for the yardstick itself. ``n0=`` gives the first stage for a sequential method, which has none."""
+    """None for the yardstick, or a mean in doubt. ``n0=`` gives a sequential method a first stage."""
     if result.method == YARDSTICK.name or (METHODS[result.method].sequential and result.race is None):
+        return None
+    if _rests_on_doubt(result):
         return None
     return Saving(
         result.forecast or result.planned,
@@ -71,10 +74,14 @@ def saving(result: Selection, **first_stage: Any) -> Saving | None:
 
 
 def total_without_controls(result: Selection) -> int | None:
-    """What the same two-stage method would plan with ``controls=[]``; None if it uses none."""
-    if result.sizes is None or not result.guarantee.uses_controls:
+    """What the same two-stage method would plan with ``controls=[]``; None if it uses none, or a doubted one."""
+    if result.sizes is None or not result.guarantee.uses_controls or _rests_on_doubt(result):
         return None
     return totals_by_delta(result, METHODS[result.method], [result.delta], controls=[])[0]
+
+
+def _rests_on_doubt(result: Selection) -> bool:
+    return bool(controls_in_doubt(result.data, result.method, result.settings.get("controls")))
 
 
 def suggested_delta(data: Replications) -> float:

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+ONE_SEED = "one-seed"
+
 
 @dataclass(frozen=True)
 class Candidate:

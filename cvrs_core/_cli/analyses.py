@@ -15,6 +15,7 @@ from cvrs_core._analyses.diagnose import diagnose
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.job import DEFAULT_N0
+from cvrs_core._analyses.narrowing import for_question
 from cvrs_core._analyses.screen import screen
 from cvrs_core._analyses.select import select
 from cvrs_core._base.errors import InputError
@@ -120,6 +121,7 @@ def _analyse(
     with simulators.execution(arguments, source) as execution:
         if isinstance(source, Source) and (arguments.n is not None or not seed):
             keywords = only({"best": source.best}, *flags.keywords(function)) | keywords
+            source = for_question(source, keywords)
             with running(source, arguments.seed, Execution(**execution, progress=progress)) as (model, drawn):
                 table = model.sample(DEFAULT_N0 if arguments.n is None else arguments.n, seed=drawn)
             return function(table, **keywords, **seed)

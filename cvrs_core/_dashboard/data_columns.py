@@ -128,7 +128,7 @@ def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> No
         else "These rows continue the loaded study. Adding them keeps its first stage and its settings."
     )
     if st.button(APPEND if append else "Add them to the study", type="primary"):
-        store_longer(ready_for_rows(study).add_rows(list(upload.files), append=append))
+        store_longer(ready_for_rows(study).add_rows(upload, append=append))
         del st.session_state["draft"]
         st.switch_page(PAGES["Answer"])
 

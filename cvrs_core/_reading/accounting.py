@@ -9,7 +9,7 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints
-from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.doubts import ONE_SEED, Candidate, Doubt
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._reading import patterns
 from cvrs_core._reading import vocabulary as words
@@ -24,7 +24,7 @@ DOUBT_CODES = (
     *("axis-as-system", "ends", "files_are_runs", "ignored-factor", "most-left-out", "not-runs"),
     *("not-systems", "number_in_name", "numbers_unexplained", "quantities", "repeats"),
     *("replication-as-factor", "sparse-output", "summaries", "unfinished-runs", "untitled_blocks"),
-    *("look-alike-names", "summary-or-system", "unplaced-rows"),
+    *("look-alike-names", ONE_SEED, "summary-or-system", "unplaced-rows"),
 )
 _SYSTEMS_EXAMINED = 12
 _ROWS_EXAMINED = 5000
@@ -91,6 +91,7 @@ def open_doubts(
         *found.table.doubts,
         *_rows_left_out(found, output),
         *_unfinished(evidence),
+        *_one_seed(evidence),
         *_systems_along_an_axis(evidence),
         *_replication_as_factor(evidence),
     ]
@@ -131,6 +132,21 @@ def _evidence(found: Structure, output: str, taken: Collection[str]) -> _Evidenc
     jobs = {*found.system, found.replication, output, *taken, *found.table.responses}
     spare = [name for name in found.table.columns if name not in jobs][:_COLUMNS_EXAMINED]
     return _Evidence(found, found.table.take(rows), pd.factorize(found.codes[rows])[0], output, spare)
+
+
+def _one_seed(evidence: _Evidence) -> Iterator[Doubt]:
+    """Identical runs pass for a fixed figure, unless the file shows why they are identical."""
+
+    def never_changes(column: str) -> bool:
+        return evidence.cells(column) == evidence.systems < len(evidence.table)
+
+    seeds = [name for name in evidence.table.named(words.SEED) if never_changes(name)]
+    if seeds and all(map(never_changes, evidence.results)):
+        yield Doubt(
+            ONE_SEED,
+            f"All the runs of a system have the same {quote(seeds[0])} and the same results, so they are copies of "
+            "one run and say nothing of its noise. Give each replication its own seed and run again.",
+        )
 
 
 def _rows_left_out(found: Structure, output: str) -> Iterator[Doubt]:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from cvrs_core._analyses.decide import decide
+from cvrs_core._analyses.entered_mean import controls_in_doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
 from cvrs_core._base.text import at_most, count, names
@@ -53,6 +54,8 @@ def control_saving(study: Study) -> str:
     assert isinstance(result, Decision)
     if not result.guarantee.uses_controls:
         return ""
+    if doubted := controls_in_doubt(result.data, result.method, result.settings.get("controls")):
+        return f"No saving can be claimed while the known mean of {names(doubted)} is in doubt."
     plain = study.with_settings(controls=[], delta=result.delta).result
     assert isinstance(plain, Decision)
     if result.chosen and plain.chosen and result.replications != plain.replications:
