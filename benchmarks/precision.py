@@ -9,7 +9,7 @@ from printing import print_table
 
 from cvrs_core._analyses.precision import precision
 from cvrs_core._base.arrays import Floats
-from cvrs_core._procedures.bounds import Output
+from cvrs_core._decide.bounds import Output
 from cvrs_core._replications.sample import Sample
 
 SEED, TRIALS = 1, 2000

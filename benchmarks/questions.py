@@ -13,7 +13,7 @@ from shapes import SHAPES
 
 import cvrs_core as cv
 from cvrs_core._base.arrays import Floats
-from cvrs_core._procedures import decide
+from cvrs_core._decide import rule
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request
 
@@ -97,7 +97,7 @@ def errors() -> Iterator[list[str]]:
         for shape, most in (("normal", 350), ("exponential", 500)):
             model = Plans(**plans, shape=shape)
             driven = lab(model, **settings)
-            with mock.patch.object(decide, "STEPS", decide.ROUNDS):
+            with mock.patch.object(rule, "STEPS", rule.ROUNDS):
                 planned = lab(model, **settings)
             wrong = [1 - (each.pgs or 0) for each in (driven, planned)]
             missed.extend(

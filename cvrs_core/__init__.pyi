@@ -2,7 +2,6 @@ from . import models as models
 from ._analyses.advise import advise as advise
 from ._analyses.choose_controls import choose_controls as choose_controls
 from ._analyses.compare import compare as compare
-from ._analyses.decide import decide as decide
 from ._analyses.diagnose import diagnose as diagnose
 from ._analyses.estimate import estimate as estimate
 from ._analyses.estimate_best import estimate_best as estimate_best
@@ -16,6 +15,8 @@ from ._base.requirements import AtMost as AtMost
 from ._base.version import __version__ as __version__
 from ._constants.dunnett import dunnett_constant as dunnett_constant
 from ._constants.rinott import rinott_constant as rinott_constant
+from ._decide.answer import decide as decide
+from ._decide.result import Decision as Decision
 from ._diagnostics.finding import Finding as Finding
 from ._documents.report import report as report
 from ._lab.evaluate import evaluate as evaluate
@@ -30,7 +31,6 @@ from ._results.best_mean import BestMean as BestMean
 from ._results.comparison import Comparison as Comparison
 from ._results.control_choice import ControlChoice as ControlChoice
 from ._results.control_suggestions import ControlSuggestions as ControlSuggestions
-from ._results.decision import Decision as Decision
 from ._results.diagnosis import Diagnosis as Diagnosis
 from ._results.estimates import Estimates as Estimates
 from ._results.evaluation import Evaluation as Evaluation

@@ -3,11 +3,11 @@
 import pandas as pd
 import streamlit as st
 
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.planning import VARIANTS, screening_of, screening_variants, variant_in_use
 from cvrs_core._base.text import percent
 from cvrs_core._dashboard import behind, card, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
-from cvrs_core._procedures.methods import METHODS
 from cvrs_core._procedures.working import ESTIMATE, SCREENING
 from cvrs_core._studies.study import Study
 

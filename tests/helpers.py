@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import cvrs_core as cv
+from cvrs_core._present import takeaway as wording
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = ROOT / "sample_data"
@@ -47,3 +48,8 @@ def text_file(text, name="runs.csv", encoding="utf-8"):
 
 def inventory_file(stage="first_stage"):
     return cv.read(SAMPLES / f"inventory_{stage}.csv", controls={"demand": 25}, crn=True)
+
+
+def takeaway(result):
+    """The presenter's sentence, whatever the checks say."""
+    return wording.takeaway(result._verdict)

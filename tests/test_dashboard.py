@@ -3,9 +3,9 @@ from helpers import SAMPLES, inventory_file, random_systems, table_of
 from visits import checked, labelled, open_page, said, show, unfolded
 
 import cvrs_core as cv
+from cvrs_core._analyses.methods import methods_for
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._dashboard.state import CACHE_ENTRIES
-from cvrs_core._procedures.methods import methods_for
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS

@@ -8,7 +8,7 @@ from deciding import COVERED, MOST_RUNS, PACES, in_rounds
 from shapes import PROBLEMS, Shaped
 
 import cvrs_core as cv
-from cvrs_core._procedures import bounds, decide
+from cvrs_core._decide import kinds, rows, rule
 
 TRIALS = 1000
 ALLOWED = 0.05 + 2 * math.sqrt(0.05 * 0.95 / TRIALS)
@@ -26,17 +26,17 @@ def wrong(model, trials=TRIALS, **settings):
     ids=list(PACES),
 )
 def test_at_most_one_choice_in_twenty_is_wrong(shape, pace, cell, monkeypatch):
-    monkeypatch.setattr(decide, "STEPS", PACES[pace])
+    monkeypatch.setattr(rule, "STEPS", PACES[pace])
     assert wrong(Shaped(shape, *cell, delta=0.1 if shape == "0/1" else 0.25)) <= ALLOWED
 
 
 def test_the_check_fails_without_the_skew_guard(monkeypatch):
-    monkeypatch.setattr(bounds, "guarded", lambda t, skew, n: t)
+    monkeypatch.setattr(kinds, "guarded", lambda t, skew, n: t)
     assert wrong(LOGNORMAL) > ALLOWED
 
 
 def test_the_check_fails_without_the_wait_for_other_values(monkeypatch):
-    monkeypatch.setattr(bounds, "RUNS_INSTEAD", 0)
+    monkeypatch.setattr(rows, "RUNS_INSTEAD", 0)
     assert wrong(Shaped("mostly zero", "best", 2, "max", delta=0.25)) > ALLOWED
 
 

@@ -81,7 +81,9 @@ def test_the_command_decides_on_any_stored_study(cvrs, path):
     shutil.copy(path, "old.cvrs")
     assert cvrs("decide old.cvrs --save new.cvrs --json")["sentence"] == cv.load("new.cvrs").result.sentence
     assert isinstance(cv.load("new.cvrs").result, cv.Decision)
-    assert cvrs("select new.cvrs --json")["method"] != "decide"
+    # Rows that decide asked for have no first stage.
+    first_stage = "--n0 10" if path.stem == "study_2_decision" else ""
+    assert cvrs(f"select new.cvrs {first_stage} --json")["method"] != "decide"
 
 
 def test_an_unfinished_model_study_prints_a_command_that_finishes_it(cvrs):

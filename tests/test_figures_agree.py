@@ -41,3 +41,33 @@ def test_a_printed_result_has_the_warnings_that_the_command_shows(analysis):
     frame.loc[frame["rep"] >= 20, "x"] = np.nan
     result = analysis(cv.read(frame), best="min", **({} if analysis is cv.compare else {"delta": 1}))
     assert "Warning (missing-runs): The answer leaves out 60 runs" in str(result)
+
+
+@pytest.mark.parametrize("seeds", [[42] * 12, [1] * 6 + [2] * 6])
+def test_runs_that_share_one_seed_are_no_fixed_figure(seeds):
+    columns = {
+        "system": np.repeat(["a", "b"], 6),
+        "rep": [*range(6)] * 2,
+        "wait": np.repeat([3.217, 4.118], 6),
+    }
+    result = cv.decide(cv.read(pd.DataFrame(columns | {"seed": seeds})), best="min")
+    assert "the same “seed”" in str(result)
+    assert "fixed" not in result.sentence
+    assert not result.sentence.startswith("Choose")
+    priced = pd.DataFrame(columns | {"seed": seeds, "served": np.arange(12) % 5 + 0.5})
+    assert "a fixed figure" in cv.decide(cv.read(priced, output="wait"), best="min").sentence
+
+
+def test_added_rows_far_off_the_scale_of_a_limited_output_are_warned_of():
+    rng = np.random.default_rng(3)
+
+    def rows(first, scale):
+        reps = np.tile(np.arange(first, first + 20), 2)
+        values = {"cost": rng.normal(50, 1, 40), "wait": scale * rng.normal(5, 1, 40)}
+        return pd.DataFrame({"system": np.repeat(["a", "b"], 20), "rep": reps, **values})
+
+    data = cv.add_rows(cv.read(rows(1, 1), output="cost"), rows(21, 1000))
+    assert "Warning (reading)" not in str(cv.decide(data, best="min"))
+    assert "Warning (reading): For the limit on “wait”" in str(
+        cv.decide(data, best="min", limits={"wait": cv.AtMost(6)})
+    )

@@ -5,10 +5,11 @@ import math
 import pytest
 
 import cvrs_core as cv
+from cvrs_core._analyses.methods import METHODS
+from cvrs_core._decide import kinds
 from cvrs_core._procedures import (
     anytime,
     best_mean,
-    bounds,
     comparisons,
     individual,
     kn,
@@ -16,7 +17,6 @@ from cvrs_core._procedures import (
     paired,
     second_stage,
 )
-from cvrs_core._procedures.methods import METHODS
 from cvrs_core.models import Normal
 
 TRIALS, DELTA = 2000, 0.5
@@ -36,7 +36,7 @@ CASES = {
         (Normal(means=SLIPPAGE, residual_sd=UNEQUAL), "pcs", (second_stage, "rinott_h")),
     ),
     "anytime": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (anytime, "boundary")),
-    "decide": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (bounds, "boundary")),
+    "decide": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (kinds, "boundary")),
     "kn": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (kn, "kn_constant")),
     "nelson-matejcik": (Normal(means=SLIPPAGE, **COMMON), "pcs", (nelson_matejcik, "t_upper")),
     "one-way": (Normal(means=TIED, control_sd=0), "coverage", (comparisons, "critical_values")),

@@ -1,4 +1,4 @@
-"""A new procedure with a new option touches two files: its own, and the table of methods."""
+"""A new procedure with a new option takes a file, a line in the table of methods, and its keyword."""
 
 import shutil
 import subprocess
@@ -77,6 +77,11 @@ def test_a_toy_procedure_works_everywhere(tmp_path):
     table = (procedures / "methods.py").read_text(encoding="utf-8")
     listed = table.replace("_ROWS = (", "from cvrs_core._procedures.toy import TOY\n_ROWS = (TOY,")
     (procedures / "methods.py").write_text(listed, encoding="utf-8")
+    select = tmp_path / "cvrs_core" / "_analyses" / "select.py"
+    select.write_text(
+        select.read_text("utf-8").replace("    shrink: bool", "    times: int = 2,\n    shrink: bool"),
+        "utf-8",
+    )
     (tmp_path / "use.py").write_text(f"import sys; sys.path.insert(1, 'tests')\n{USE}", encoding="utf-8")
     used = subprocess.run([sys.executable, "use.py"], cwd=tmp_path, capture_output=True, encoding="utf-8")
     assert used.returncode == 0, used.stderr

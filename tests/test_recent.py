@@ -6,7 +6,7 @@ from helpers import random_systems, table_of
 
 import cvrs_core as cv
 from cvrs_core._base.recent import Recent, digest
-from cvrs_core._procedures import bounds
+from cvrs_core._decide import remembered
 
 
 def test_the_least_recently_used_value_goes_first():
@@ -43,7 +43,7 @@ def questions():
 
 def test_no_answer_depends_on_what_was_asked_before(monkeypatch):
     recalled = [cv.decide(data, **settings) for data, settings in list(questions()) * 2]
-    monkeypatch.setattr(bounds, "_RECENT", Recent(0))
+    monkeypatch.setattr(remembered, "_RECENT", Recent(0))
     for result, (data, settings) in zip(recalled, list(questions()) * 2, strict=True):
         fresh = cv.decide(data, **settings)
         pd.testing.assert_frame_equal(result.table, fresh.table, check_exact=True)

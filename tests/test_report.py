@@ -5,13 +5,12 @@ import re
 import openpyxl
 import plotly.graph_objects as go
 import pytest
-from helpers import AWKWARD_NAMES, SAMPLES, inventory_file, random_systems, table_of
+from helpers import AWKWARD_NAMES, SAMPLES, inventory_file, random_systems, table_of, takeaway
 
 import cvrs_core as cv
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._cli.main import main
 from cvrs_core._documents.report import report_bytes
-from cvrs_core._documents.takeaway import takeaway
-from cvrs_core._procedures.methods import METHODS
 
 
 def first_screen(result):

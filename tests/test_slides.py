@@ -5,14 +5,13 @@ import io
 import numpy as np
 import openpyxl
 import pytest
-from helpers import AWKWARD_NAMES, SAMPLES, random_systems, table_of
+from helpers import AWKWARD_NAMES, SAMPLES, random_systems, table_of, takeaway
 from pptx import Presentation
 from test_takeaway import CASES
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core._documents.report import slides_of
-from cvrs_core._documents.takeaway import takeaway
 
 
 def opened(result):

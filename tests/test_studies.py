@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cvrs_core as cv
+from cvrs_core._analyses.methods import methods_for
 from cvrs_core._cli.main import main
-from cvrs_core._procedures.methods import methods_for
 from cvrs_core._studies.archive import VERSION
 from cvrs_core._studies.links import query_of, study_from_query
 from cvrs_core.models._catalogue import MODELS

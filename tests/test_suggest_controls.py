@@ -9,7 +9,8 @@ from helpers import SAMPLES
 from visits import checked, labelled, open_page, said
 
 import cvrs_core as cv
-from cvrs_core._analyses.entered_mean import doubt_about_mean
+from cvrs_core._decide.rule import DECIDE
+from cvrs_core._diagnostics.entered_mean import doubt_about_mean
 
 
 def table(n=1000, shared=False, seed=0, **more):
@@ -70,7 +71,7 @@ def test_a_mean_that_is_the_average_or_far_from_it_is_questioned():
     demand = data.to_frame(all_outputs=True).groupby("system")["demand"].mean()
 
     def doubt(mean):
-        return doubt_about_mean(cv.reread(data, controls={"demand": mean}), "demand")
+        return doubt_about_mean(cv.reread(data, controls={"demand": mean}), DECIDE, "demand")
 
     assert doubt(25) == ""
     assert "is the average" in doubt(round(demand.mean(), 3))

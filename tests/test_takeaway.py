@@ -5,12 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import table_of
+from helpers import table_of, takeaway
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._documents.takeaway import takeaway
 
 NOISE = np.random.default_rng(1).normal(size=(3, 60))
 NOISE -= NOISE.mean(axis=1, keepdims=True)

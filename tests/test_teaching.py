@@ -12,9 +12,9 @@ from visits import checked, labelled, open_page, said, show, unfolded
 
 import cvrs_core as cv
 from cvrs_core._analyses.linked_split import linked, rescaled
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.pair_noise import BOTH, CONTROLS, PAIRING, pair_noise
 from cvrs_core._analyses.planning import VARIANTS, saving, total_without_controls
-from cvrs_core._procedures.methods import METHODS
 from cvrs_core._studies.links import example_study
 
 STEPS = ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from visits import open_page, show, unfolded
 
 import cvrs_core as cv
-from cvrs_core._procedures.methods import METHODS
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._working.diagnostics import diagnostic_working
 from cvrs_core._working.result import working
 

@@ -7,16 +7,14 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.diagnose import diagnose
-from cvrs_core._analyses.estimate import batched_sample
-from cvrs_core._analyses.job import make_job
+from cvrs_core._analyses.methods import make_job, methods_for
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._procedures.decide import DECIDE
+from cvrs_core._decide.rule import DECIDE
 from cvrs_core._procedures.guarantee import WITHIN_DELTA
 from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.methods import methods_for
-from cvrs_core._replications.table import Replications
+from cvrs_core._replications.table import Replications, batched_sample
 from cvrs_core._results.advice import Advice
 
 _DECIDE_IN_ONE_ROUND = (

@@ -11,8 +11,10 @@ import pandas as pd
 from cvrs_core._analyses.job import Job
 from cvrs_core._analyses.runs_saved import runs_saved
 from cvrs_core._base.mappings import without
+from cvrs_core._base.notices import note
 from cvrs_core._estimators.systems import fit_systems
-from cvrs_core._procedures.decide import OPTIONAL_CONTROLS
+from cvrs_core._procedures.options import OPTIONAL_CONTROLS
+from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications
 from cvrs_core._simulators.recording import LUCK
@@ -73,7 +75,7 @@ def _using(job: Job, source: Simulator, sources: tuple[str, ...], notes: list[st
         controls=list(range(len(source.controls))),
         options=replace(job.options, chosen=chosen | optional, controls=source.controls),
         settings=settings | optional,
-        notes=(*job.notes, *notes),
+        notes=(*job.notes, *(note("source-dropped", text) for text in notes)),
     )
     return job, source
 
@@ -86,7 +88,7 @@ def _worth_a_pilot(job: Job, mean: float, deviation: float) -> bool:
     return bool(max(runs, options.n0.sum()) > 10 * PILOT_RUNS)
 
 
-def source_fields(job: Job, data: Replications, estimate: Any) -> dict[str, Any]:
+def source_fields(job: Job, data: Replications, outcome: Outcome) -> dict[str, Any]:
     """What each source explains, and about how many runs those in use saved. For information only."""
     if not data._luck:
         return {}
@@ -110,6 +112,6 @@ def source_fields(job: Job, data: Replications, estimate: Any) -> dict[str, Any]
     ).sort_values("explains", ascending=False, ignore_index=True)
     return {
         "sources": table,
-        "runs_saved": runs_saved(job, data, int(np.argmax(estimate))) - job.pilot,
+        "runs_saved": runs_saved(job, data, outcome) - job.pilot,
         "pilot_runs": job.pilot,
     }

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cvrs_core._analyses.estimate import batched_sample
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._base.errors import InputError
@@ -18,9 +18,8 @@ from cvrs_core._estimators.pairs import PairedRows
 from cvrs_core._estimators.regression import Fit, Moments, regress
 from cvrs_core._estimators.systems import system_moments
 from cvrs_core._procedures.first_stage import MIN_DF
-from cvrs_core._procedures.methods import METHODS
 from cvrs_core._replications.pairing import aligned
-from cvrs_core._replications.table import Replications, system_index
+from cvrs_core._replications.table import Replications, batched_sample, system_index
 from cvrs_core._results.control_choice import ControlChoice
 
 MOST_SEARCHED_FULLY = 8

@@ -1,32 +1,55 @@
 """`compare`: multiple comparisons with the best."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 
 import pandas as pd
 
-from cvrs_core._analyses.keywords import with_keywords
-from cvrs_core._analyses.running import analyse
-from cvrs_core._analyses.shared import common_fields, user_limits
+from cvrs_core._analyses.procedure import procedure_fields, run_procedure
+from cvrs_core._base.arrays import in_own_sign
 from cvrs_core._procedures.outcomes import Compared
 from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._results.comparison import Comparison
+from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 
 
-@with_keywords()
-def compare(data: Replications | Source, **keywords: Any) -> Comparison:
+def compare(
+    data: Replications | Source,
+    *,
+    best: str | None = None,
+    method: str | None = None,
+    confidence: float = 0.95,
+    n0: int | Mapping[str, int] | None = None,
+    batch: int = 1,
+    controls: Sequence[str] | None = None,
+    critical_value: str = "exact",
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
+    timeout: float | None = None,
+) -> Comparison:
     """Simultaneous intervals for each system's mean less the best of the others.
 
     For data that is all there will be: its amount must not have been chosen by looking at the results.
     ``method`` defaults to ``yang-nelson``. ``n0`` is the replications to use; by default all of a table's.
+
+    Args:
+        method: A name from docs/methods.md.
+        n0: The first stage of each system: a number, or a mapping by system.
+        critical_value: ``"exact"``, or the ``"bound"`` of Nelson and Hsu's Theorem 4.7.
+        best, confidence, batch, controls, seed, workers, executor, checkpoint, progress, timeout:
+            As in `decide`.
     """
-    job, used, outcome, seed = analyse("compare", data, keywords)
+    job, used, outcome, seed = run_procedure("compare", **locals())
     assert isinstance(outcome, Compared)
-    lower, upper = user_limits(job, outcome.lower[0], outcome.upper[0])
+    lower, upper = in_own_sign(job.sign, outcome.lower[0], outcome.upper[0])
     columns = {
         "n": outcome.required[0] * job.batch,
         "estimate": job.sign * outcome.estimate[0],
         "kept": outcome.kept[0],
     }
     table = pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=system_index(used.systems))
-    return Comparison(**common_fields(job, used, outcome, seed), table=table)
+    return Comparison(**procedure_fields(job, used, outcome, seed), table=table)

@@ -3,17 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.job import check_batch
 from cvrs_core._analyses.precision import MOST_RUNS, precision
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
 from cvrs_core._constants.quantiles import t_upper
+from cvrs_core._decide.bounds import Output
 from cvrs_core._diagnostics.variation import constant_systems
 from cvrs_core._estimators.systems import fit_systems
-from cvrs_core._procedures.bounds import Output
-from cvrs_core._replications.sample import Sample
-from cvrs_core._replications.table import Replications, system_index
+from cvrs_core._replications.table import Replications, batched_sample, system_index
 from cvrs_core._results.estimates import Estimates
 
 
@@ -70,14 +68,3 @@ def estimate(
         _unsettled=tuple(table.index[output.unsettled[0] & ~found.constant[0]]),
         _near_zero=tuple(table.index[found.near_zero[0]]),
     )
-
-
-def batched_sample(data: Replications, batch: int) -> Sample:
-    """The table's numbers, averaged in batches, for the analyses that take no model."""
-    if not isinstance(data, Replications):
-        raise InputError(
-            f"The data is a {type(data).__name__}. Give the result of cv.read(...) or model.sample(...)."
-        )
-    batch = checks.whole("batch", batch, 1)
-    check_batch(data, batch)
-    return data._sample.batched(batch)

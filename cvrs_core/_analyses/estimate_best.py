@@ -1,28 +1,56 @@
 """`estimate_best`: how good the best system is, whichever it may be."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 
-from cvrs_core._analyses.keywords import with_keywords
-from cvrs_core._analyses.running import analyse
-from cvrs_core._analyses.shared import common_fields, planning_fields, progress_table, user_limits
+from cvrs_core._analyses.procedure import procedure_fields, progress_table, run_procedure
+from cvrs_core._analyses.shared import planning_fields
+from cvrs_core._base.arrays import in_own_sign
 from cvrs_core._procedures.outcomes import BestMeanLimits
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.best_mean import BestMean
+from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 
 
-@with_keywords("width", "budget")
-def estimate_best(data: Replications | Source, **keywords: Any) -> BestMean:
+def estimate_best(
+    data: Replications | Source,
+    *,
+    best: str | None = None,
+    method: str | None = None,
+    width: float | None = None,
+    budget: int | None = None,
+    confidence: float = 0.95,
+    n0: int | Mapping[str, int] | None = None,
+    batch: int = 1,
+    controls: Sequence[str] | None = None,
+    sample_size: str = "exact",
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
+    timeout: float | None = None,
+) -> BestMean:
     """An interval of the given full ``width`` for the largest (or smallest) true mean, in two stages.
 
     ``method`` is ``best-mean``, which uses the controls, or ``best-sample-mean``.
+
+    Args:
+        method: A name from docs/methods.md.
+        width: The interval's full width, in the output's units.
+        budget: The most replications in all. Past it the result is undecided.
+        n0: The first stage of each system: a number, or a mapping by system.
+        sample_size: ``"exact"`` uses the F distribution, and ``"approximate"`` a χ² quantile.
+        best, confidence, batch, controls, seed, workers, executor, checkpoint, progress, timeout:
+            As in `decide`.
     """
-    job, used, outcome, seed = analyse("estimate_best", data, keywords)
+    job, used, outcome, seed = run_procedure("estimate_best", **locals())
     assert isinstance(outcome, BestMeanLimits)
     planning = planning_fields(job, used, outcome.required[0])
-    lower, upper = user_limits(job, outcome.lower, outcome.upper)
+    lower, upper = in_own_sign(job.sign, outcome.lower, outcome.upper)
     return BestMean(
-        **common_fields(job, used, outcome, seed),
+        **procedure_fields(job, used, outcome, seed),
         **planning,
         table=progress_table(job, used, outcome, planning["needed"]),
         width=job.options.width,

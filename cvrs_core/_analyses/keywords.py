@@ -1,18 +1,11 @@
-"""The settings that analyses share, and the keywords that a public function gets from its methods."""
+"""Every setting of the analyses, from which flags, widgets, links and saved studies derive."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from dataclasses import fields
-from typing import Any, TypeVar, cast
+from typing import Any
 
+from cvrs_core._analyses.methods import METHODS, OPTIONS
 from cvrs_core._base.limits import MAX_WHOLE_FIELD
 from cvrs_core._base.parameters import Amount, ByName, Choice, Names, Number
-from cvrs_core._procedures.methods import METHODS, OPTIONS, methods_for
 from cvrs_core._procedures.options import Option
-from cvrs_core._simulators.execution import Execution
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _whole(label: str) -> Number:
@@ -66,30 +59,3 @@ _SHARED: tuple[Option[Any], ...] = (
     ),
 )
 SETTINGS = {option.name: option for option in _SHARED} | OPTIONS
-RUNNING = ("seed", *(item.name for item in fields(Execution)))
-"""The keywords that say how a model is run."""
-
-
-def with_keywords(*more: str) -> Callable[[Function], Function]:
-    """Spell out a function's ``**keywords``: the usual settings, ``more``, its methods' options, and `RUNNING`."""
-
-    def decorate(function: Function) -> Function:
-        options = [name for method in methods_for(function.__name__).values() for name in method.options]
-        names = ("best", "method", *more, "confidence", "n0", "batch", "controls", *options)
-        defaults = {name: SETTINGS[name].default for name in names} | dict.fromkeys(RUNNING)
-        written = inspect.signature(function)
-        *own, _ = written.parameters.values()
-        added = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=v) for name, v in defaults.items()
-        ]
-        signature = written.replace(parameters=[*own, *added])
-
-        @functools.wraps(function)
-        def checked(*arguments: Any, **keywords: Any) -> Any:
-            signature.bind(*arguments, **keywords)
-            return function(*arguments, **keywords)
-
-        vars(checked)["__signature__"] = signature
-        return cast(Function, checked)
-
-    return decorate

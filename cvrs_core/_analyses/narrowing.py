@@ -8,15 +8,31 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.requirements import limits_from
+from cvrs_core._base.parameters import Name, Names, Range
+from cvrs_core._base.requirements import Limits, limits_from
 from cvrs_core._base.text import names, quote
-from cvrs_core._procedures.decide import BOUNDS, EXCLUDE, LIMITS, OUTPUT
 from cvrs_core._procedures.options import Option
 from cvrs_core._replications.table import Replications
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._narrowed import Narrowed
 from cvrs_core.models._source import Source
 
+OUTPUT = Option("output", None, Name("Output"), "The output by which the systems are judged.")
+EXCLUDE = Option("exclude", None, Names("Leave out"), "Systems to leave out of the question.")
+BOUNDS: Option[list[float] | None] = Option(
+    "bounds",
+    None,
+    Range("Range of the output"),
+    "The least and the most that one run could ever give. With them the answer is proved for any distribution.",
+)
+LIMITS: Option[list[dict[str, Any]] | None] = Option(
+    "limits",
+    None,
+    Limits("Limits"),
+    "Requirements on the means of other outputs, such as wait<=5. The tolerance is 0 unless you give one: "
+    "wait<=5,tolerance=0.5.",
+    asks_for="limits",
+)
 Data = TypeVar("Data", bound=Replications | Source)
 
 

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cvrs_core._analyses.entered_mean import controls_in_doubt
-from cvrs_core._analyses.job import make_job
+from cvrs_core._analyses.methods import METHODS, make_job, methods_for
 from cvrs_core._analyses.screen import screen
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
 from cvrs_core._base.text import count
+from cvrs_core._diagnostics.entered_mean import controls_in_doubt
 from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.methods import METHODS, methods_for
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.screening import Screening
 from cvrs_core._results.selection import Selection
@@ -81,7 +80,7 @@ def total_without_controls(result: Selection) -> int | None:
 
 
 def _rests_on_doubt(result: Selection) -> bool:
-    return bool(controls_in_doubt(result.data, result.method, result.settings.get("controls")))
+    return bool(controls_in_doubt(result.data, result._method, result.settings.get("controls")))
 
 
 def suggested_delta(data: Replications) -> float:

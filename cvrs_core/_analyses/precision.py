@@ -7,7 +7,8 @@ from scipy import special
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._constants.quantiles import t_upper
-from cvrs_core._procedures.bounds import RUNS_INSTEAD, RUNS_WITHOUT_VARIATION, Output
+from cvrs_core._decide.bounds import Output
+from cvrs_core._decide.rows import RUNS_INSTEAD, RUNS_WITHOUT_VARIATION
 
 FEWEST_RUNS, MOST_RUNS = 10, 2**40
 _VARIANCE_CONFIDENCE = 0.9
@@ -38,7 +39,7 @@ class Precision:
 def precision(output: Output, error: float, wanted: float, relative: bool) -> Precision:
     """``error`` is for each side, and ``wanted`` the half-width, or its share of the estimate."""
     fit, n, own = output.fit, output.sample.counts, output.means(error)
-    yes_no = np.broadcast_to(output.betting[:, None], n.shape)
+    yes_no = np.broadcast_to(output.ranged[:, None], n.shape)
     constant = (fit.moments.cross[-1][-1] == 0).all(axis=1) | output.flat | output.fixed
     constant = constant[:, None] & ~yes_no
 

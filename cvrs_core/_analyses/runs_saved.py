@@ -1,27 +1,24 @@
 """What automatic controls saved: the same method on the same rows, without them."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from cvrs_core._analyses.entered_mean import controls_in_doubt
-from cvrs_core._analyses.job import Job, make_job
-from cvrs_core._base.mappings import without
+from cvrs_core._analyses.job import Job
+from cvrs_core._diagnostics.entered_mean import controls_in_doubt
 from cvrs_core._estimators.regression import Fit
 from cvrs_core._estimators.shared_rows import differences
-from cvrs_core._estimators.significance import chance_of_fall
+from cvrs_core._estimators.significance import WORTHWHILE, chance_of_fall
 from cvrs_core._estimators.systems import fit_systems
-from cvrs_core._procedures.decide import ALL_THE_WAY, DECIDE, OPTIONAL_CONTROLS, Decided
+from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.control_suggestions import WORTHWHILE
 from cvrs_core._simulators.recording import LUCK
 
 _BY_CHANCE = 0.01
 
 
-def runs_saved(job: Job, data: Replications, leader: int) -> int:
+def runs_saved(job: Job, data: Replications, outcome: Outcome) -> int:
     """At most 0 unless the sources clearly explain noise, and no control's mean is in doubt."""
     declared = [place for place in job.controls if not data.controls[place].startswith(LUCK)]
     if len(declared) == len(job.controls):
@@ -31,9 +28,10 @@ def runs_saved(job: Job, data: Replications, leader: int) -> int:
         controls=declared,
         options=replace(job.options, controls=tuple(data.controls[place] for place in declared)),
     )
+    leader = int(np.argmax(outcome.estimate[0]))
     with_them, without_them = (_fit(job, one.prepared(data._sample), leader) for one in (job, plain))
-    if job.method is DECIDE:
-        saved = _further_to_decide(job, data, list(plain.options.controls), leader)
+    if (short := job.shortfall(data, outcome)) is not None:
+        saved = 0 if short else plain.shortfall(data, outcome) or 0
     elif job.method.sequential:
         saved = _further_to_race(job, data, with_them, without_them, leader)
     else:
@@ -43,7 +41,7 @@ def runs_saved(job: Job, data: Replications, leader: int) -> int:
         return saved
     if not _explain_noise(with_them, without_them):
         return 0
-    if controls_in_doubt(data, job.method.name, job.options.controls):
+    if controls_in_doubt(data, job.method, job.options.controls):
         return 0
     return min(saved, max(job.options.budget * job.batch - int(data._sample.counts.sum()), 0))
 
@@ -60,25 +58,6 @@ def _explain_noise(with_them: Fit, without_them: Fit) -> bool:
     before, after = without_them.residual_variance, with_them.residual_variance
     chance = chance_of_fall(before, without_them.df, after, with_them.df)
     return bool(((chance < _BY_CHANCE / chance.size) & (after < (1 - WORTHWHILE) * before)).any())
-
-
-def _further_to_decide(job: Job, data: Replications, declared: list[str], leader: int) -> int:
-    """What `decide` forecasts from these rows without the sources, if they are enough with them."""
-    if not job.options.delta:
-        return 0
-    ran = without(job.settings, "n0", "budget", "exclude", "output")
-    if job.options.relative:  # It is a share of the estimate at the first look.
-        first = fit_systems(job.prepared(data._sample).head(job.options.n0))
-        ran["delta"] = job.options.delta * abs(float(first.estimate[0, leader]))
-
-    def further(settings: dict[str, Any]) -> int:
-        again = make_job("decide", data, **settings)
-        assert isinstance(again.source, Replications)
-        outcome = again.apply(again.source._sample)
-        assert isinstance(outcome, Decided)
-        return int(outcome.state.certificate.further_rows(outcome.state.delta, ALL_THE_WAY).sum()) * job.batch
-
-    return 0 if further(ran) else further(without(ran, OPTIONAL_CONTROLS.name) | {"controls": declared})
 
 
 def _further_to_race(job: Job, data: Replications, with_them: Fit, without_them: Fit, leader: int) -> int:

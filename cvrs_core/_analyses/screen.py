@@ -1,30 +1,54 @@
 """`screen`: the systems that could still be the best."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.job import Job
-from cvrs_core._analyses.keywords import with_keywords
-from cvrs_core._analyses.running import analyse
-from cvrs_core._analyses.shared import common_fields
+from cvrs_core._analyses.procedure import procedure_fields, run_procedure
 from cvrs_core._procedures.outcomes import Screened
 from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._results.screening import Screening
+from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 
 
-@with_keywords("delta")
-def screen(data: Replications | Source, **keywords: Any) -> Screening:
+def screen(
+    data: Replications | Source,
+    *,
+    best: str | None = None,
+    method: str | None = None,
+    delta: float | str | None = None,
+    confidence: float = 0.95,
+    n0: int | Mapping[str, int] | None = None,
+    batch: int = 1,
+    controls: Sequence[str] | None = None,
+    paired_model: str = "separate",
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
+    timeout: float | None = None,
+) -> Screening:
     """A subset that holds the best system at the given confidence.
 
     ``method`` defaults to ``best-bet`` under common random numbers and ``individual`` otherwise.
     ``n0`` limits the replications used; by default a table's are all used. Only ``ssps`` takes ``delta``.
+
+    Args:
+        method: A name from docs/methods.md.
+        delta: The smallest difference that matters, in the output's units.
+        n0: The first stage of each system: a number, or a mapping by system.
+        paired_model: Fit a pair's controls as ``"separate"`` or ``"differenced"``.
+        best, confidence, batch, controls, seed, workers, executor, checkpoint, progress, timeout:
+            As in `decide`.
     """
-    job, table, outcome, seed = analyse("screen", data, keywords)
+    job, table, outcome, seed = run_procedure("screen", **locals())
     assert isinstance(outcome, Screened)
-    return Screening(**common_fields(job, table, outcome, seed), table=screening_table(job, outcome))
+    return Screening(**procedure_fields(job, table, outcome, seed), table=screening_table(job, outcome))
 
 
 def screening_table(job: Job, outcome: Screened) -> pd.DataFrame:

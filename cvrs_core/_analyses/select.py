@@ -1,28 +1,55 @@
 """`select`: one system, or the replications that it still takes to name one."""
 
-import inspect
-from typing import Any, cast
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.decide import decide
 from cvrs_core._analyses.job import Job
-from cvrs_core._analyses.keywords import with_keywords
+from cvrs_core._analyses.methods import make_job
+from cvrs_core._analyses.procedure import procedure_fields, progress_table, run_procedure
 from cvrs_core._analyses.racing import next_batch, race_table
-from cvrs_core._analyses.running import analyse
 from cvrs_core._analyses.screen import screening_table
-from cvrs_core._analyses.shared import common_fields, planning_fields, progress_table, user_limits
+from cvrs_core._analyses.shared import planning_fields
+from cvrs_core._base.arrays import in_own_sign
+from cvrs_core._base.notices import note
 from cvrs_core._base.text import count, number, quote
+from cvrs_core._decide.answer import decision_of
+from cvrs_core._decide.rule import DECIDE
 from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._procedures.race import Raced
 from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._results.selection import Selection
+from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 
 
-@with_keywords("delta", "budget")
-def select(data: Replications | Source, **keywords: Any) -> Selection:
+def select(
+    data: Replications | Source,
+    *,
+    best: str | None = None,
+    method: str | None = None,
+    delta: float | str | None = None,
+    budget: int | None = None,
+    confidence: float = 0.95,
+    n0: int | Mapping[str, int] | None = None,
+    batch: int = 1,
+    controls: Sequence[str] | None = None,
+    alpha_split: Sequence[float] | Mapping[str, float] | None = None,
+    sample_size: str = "exact",
+    screening: str = "best-bet",
+    paired_model: str = "separate",
+    shrink: bool = False,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
+    timeout: float | None = None,
+) -> Selection:
     """Select a system within ``delta`` of the best, at the given confidence.
 
     A model is run until the method decides. On a table the first ``n0`` replications of each system are
@@ -30,12 +57,24 @@ def select(data: Replications | Source, **keywords: Any) -> Selection:
     ``tns-p`` under common random numbers and ``tns-i`` otherwise. docs/reference.md has every option.
 
     ``method="decide"``, which `advise` may recommend, hands over to `decide` and returns its `Decision`.
+
+    Args:
+        method: A name from docs/methods.md.
+        delta: The smallest difference that matters, in the output's units.
+        budget: The most replications in all. Past it the result is undecided.
+        n0: The first stage of each system: a number, or a mapping by system.
+        alpha_split: Your own shares of the allowed error.
+        sample_size: ``"exact"`` uses the F distribution, and ``"approximate"`` a χ² quantile.
+        screening: For ``tns-p``: ``"best-bet"`` or ``"all-pair"``.
+        paired_model: Fit a pair's controls as ``"separate"`` or ``"differenced"``.
+        shrink: For ``nsgs``: lower the threshold by ``delta``, as the textbook does.
+        best, confidence, batch, controls, seed, workers, executor, checkpoint, progress, timeout:
+            As in `decide`.
     """
-    if keywords.get("method") == "decide":
-        return cast(
-            Selection, inspect.unwrap(decide)(data, **keywords)
-        )  # Other methods' options are judged there.
-    job, table, outcome, seed = analyse("select", data, keywords)
+    keywords = dict(locals())
+    if method == DECIDE.name:
+        return cast(Selection, decision_of(partial(make_job, DECIDE.analysis), **keywords))
+    job, table, outcome, seed = run_procedure("select", **keywords)
     assert isinstance(outcome, Selected)
     return selection_from(job, table, outcome, seed)
 
@@ -45,13 +84,13 @@ def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | 
     selected, raced = int(outcome.selected[0]), outcome if isinstance(outcome, Raced) else None
     wanted, forecast = next_batch(job, raced) if raced else (outcome.required[0], None)
     planning = planning_fields(job, data, wanted)
-    lower, upper = user_limits(job, outcome.lower[0], outcome.upper[0])
+    lower, upper = in_own_sign(job.sign, outcome.lower[0], outcome.upper[0])
     table = progress_table(
         job, data, outcome, planning["needed"], kept=outcome.kept[0], lower=lower, upper=upper
     )
-    fields = common_fields(job, data, outcome, seed)
-    if selected >= 0 and (note := _why_not_the_best_looking(table, selected, job.sign)):
-        fields["notes"] += (note,)
+    fields = procedure_fields(job, data, outcome, seed)
+    if selected >= 0 and (why := _why_not_the_best_looking(table, selected, job.sign)):
+        fields["_notes"] += (note("not-best-looking", why),)
     return Selection(
         **planning,
         **fields,

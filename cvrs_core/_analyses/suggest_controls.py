@@ -8,21 +8,24 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cvrs_core._analyses.entered_mean import controls_in_doubt
+from cvrs_core._analyses.narrowing import LIMITS
 from cvrs_core._analyses.running import analyse
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import limits_from
-from cvrs_core._estimators.significance import chance_of_fall
+from cvrs_core._decide.bounds import Output
+from cvrs_core._decide.certificate import Certificate
+from cvrs_core._decide.kinds import Bounds
+from cvrs_core._decide.plan import reach_at, rows_to_begin, rows_to_reach
+from cvrs_core._decide.posing import pose
+from cvrs_core._decide.rule import ALL_THE_WAY, Decided
+from cvrs_core._diagnostics.entered_mean import controls_in_doubt
+from cvrs_core._estimators.significance import WORTHWHILE, chance_of_fall
 from cvrs_core._estimators.systems import fit_systems
-from cvrs_core._procedures.bounds import Bounds, Output
-from cvrs_core._procedures.certificate import Certificate
-from cvrs_core._procedures.decide import ALL_THE_WAY, LIMITS, Decided
-from cvrs_core._procedures.forecast import reach_at, rows_to_begin, rows_to_reach, size_of
 from cvrs_core._reading.vocabulary import IDENTIFIER, fits
 from cvrs_core._replications.sample import Sample
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.control_suggestions import WORTHWHILE, ControlSuggestions
+from cvrs_core._results.control_suggestions import ControlSuggestions
 
 _BY_CHANCE = 0.05
 _COPY = 0.99999
@@ -38,13 +41,13 @@ def suggest_controls(
     if not isinstance(data, Replications):
         raise InputError("suggest_controls looks at the columns of a table. Give it the result of read.")
     settings = {"best": best, "delta": delta, **settings}
-    job, used, outcome, _ = analyse("decide", data, dict(settings))
-    if doubted := controls_in_doubt(used, job.method.name, job.options.controls):
+    job, used, outcome, _ = analyse(pose, data, dict(settings))
+    if doubted := controls_in_doubt(used, job.method, job.options.controls):
         settings["controls"] = [name for name in job.options.controls if name not in doubted]
-        job, used, outcome, _ = analyse("decide", data, settings)
+        job, used, outcome, _ = analyse(pose, data, settings)
     data = used
     assert isinstance(outcome, Decided)
-    found, deltas = outcome.state.certificate, outcome.state.delta
+    found, deltas = outcome.certificate, outcome.delta
     further = 0
     if deltas[0] and outcome.selected[0] < 0 and np.isfinite(found.leads.upper).all():
         further = int(found.further_rows(deltas, ALL_THE_WAY).sum())
@@ -142,6 +145,6 @@ def _share_for_same_precision(found: Certificate, leads: Bounds) -> float:
     """In the comparisons that are still open, or else the closest."""
     plain, error = found.leads, found.error
     matters = (plain.upper > 0) | (plain.upper == plain.upper.max())
-    margin = reach_at(plain, size_of(np.maximum(plain.n, rows_to_begin(plain, error))), error)
+    margin = reach_at(plain, np.maximum(plain.n, rows_to_begin(plain, error)), error)
     without, with_it = (rows_to_reach(bounds, margin, error)[matters].sum() for bounds in (plain, leads))
     return float(1 - with_it / without)

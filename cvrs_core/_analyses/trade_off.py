@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.estimate import batched_sample
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import Limit, Limits, limits_from
 from cvrs_core._base.text import names, quote
-from cvrs_core._procedures.bounds import Output
+from cvrs_core._decide.bounds import Output
 from cvrs_core._procedures.front import Measure, efficient
-from cvrs_core._replications.table import Replications, system_index
+from cvrs_core._replications.table import Replications, batched_sample, system_index
 from cvrs_core._results.trade_off import TradeOff
 
 

@@ -31,3 +31,8 @@ def blocks(length: int, size: int) -> Iterator[slice]:
 def pick(values: NDArray[Any], index: Ints) -> NDArray[Any]:
     """``values[..., index]`` with one index for each position of the leading axes."""
     return np.take_along_axis(values, index[..., None], axis=-1)[..., 0]
+
+
+def in_own_sign(sign: int, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """An interval for an output that was multiplied by ``sign``. Adding 0.0 avoids a negative zero."""
+    return (lower + 0.0, upper + 0.0) if sign > 0 else (0.0 - upper, 0.0 - lower)

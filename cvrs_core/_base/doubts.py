@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from cvrs_core._base.notices import WARNING, Notice
+
 ONE_SEED = "one-seed"
 
 
@@ -41,6 +43,10 @@ class Doubt:
     @property
     def remedy(self) -> str:
         return f"Say which is meant. {'; '.join(map(str, self.candidates))}."
+
+    @property
+    def _notice(self) -> Notice:
+        return Notice("reading", WARNING, self.message, self.remedy, _subject=self.code)
 
     def __str__(self) -> str:
         return f"{self.message} {self.remedy}"

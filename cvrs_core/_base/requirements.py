@@ -1,7 +1,7 @@
 """Limits on other outputs: as users give them, as they are stored, and as they are typed."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
@@ -47,8 +47,12 @@ class Limit:
     def _allowed(self) -> float:
         return self.limit + self._side * float(self.tolerance)
 
+    @property
+    def _kind(self) -> str:
+        return self._key.replace("_", " ")
+
     def __str__(self) -> str:
-        return f"{self._key.replace('_', ' ')} {exact(self.limit)}"
+        return f"{self._kind} {exact(self.limit)}"
 
 
 class AtMost(Limit):
@@ -61,6 +65,10 @@ class AtLeast(Limit):
     """The output's mean must not be below ``limit``. The tolerance is 0 unless you give one."""
 
     _key, _side = "at_least", -1
+
+
+LimitsGiven = Mapping[str, Limit | Sequence[Limit]] | Sequence[str | Mapping[str, Any]] | str
+"""By output, or as the command line and a result's ``settings`` have them."""
 
 
 @dataclass(frozen=True)

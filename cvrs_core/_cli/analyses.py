@@ -10,11 +10,11 @@ from typing import Any
 from cvrs_core._analyses.advise import advise
 from cvrs_core._analyses.choose_controls import choose_controls
 from cvrs_core._analyses.compare import compare
-from cvrs_core._analyses.decide import decide
 from cvrs_core._analyses.diagnose import diagnose
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.job import DEFAULT_N0
+from cvrs_core._analyses.methods import METHODS, methods_for
 from cvrs_core._analyses.narrowing import for_question
 from cvrs_core._analyses.screen import screen
 from cvrs_core._analyses.select import select
@@ -25,8 +25,8 @@ from cvrs_core._base.writing import write_atomically
 from cvrs_core._cli import flags, inputs, printing, simulators
 from cvrs_core._cli.next_step import next_runs
 from cvrs_core._cli.progress import doing
+from cvrs_core._decide.answer import decide
 from cvrs_core._documents.tables import csv_bytes, workbook_bytes
-from cvrs_core._procedures.methods import METHODS, methods_for
 from cvrs_core._replications.table import Replications
 from cvrs_core._simulators.execution import Execution, Progress, running
 from cvrs_core._simulators.simulator import Simulator

@@ -3,6 +3,7 @@
 import argparse
 import json
 
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._base import checks
 from cvrs_core._base.text import listing, parsed
 from cvrs_core._cli import flags, inputs, printing, simulators
@@ -11,7 +12,6 @@ from cvrs_core._lab.evaluate import evaluate
 from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
 from cvrs_core._lab.sweep import sweep
-from cvrs_core._procedures.methods import METHODS
 from cvrs_core._results.evaluation import FACTORS
 from cvrs_core._results.result import Result
 from cvrs_core.models._source import Source

@@ -6,7 +6,7 @@ from cvrs_core._analyses.trade_off import trade_off
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.settings import DIRECTIONS
-from cvrs_core._results.decision import Decision
+from cvrs_core._decide.result import Decision
 from cvrs_core._studies.questions import for_output
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model

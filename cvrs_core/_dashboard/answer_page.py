@@ -21,7 +21,7 @@ from cvrs_core._dashboard.control_offers import control_offers
 from cvrs_core._dashboard.frame import PAGES, next_step, page
 from cvrs_core._dashboard.one_system import one_system, precision_form
 from cvrs_core._dashboard.second_stage import rows_added, rows_uploader, second_stage
-from cvrs_core._results.decision import Decision
+from cvrs_core._decide.result import Decision
 from cvrs_core._studies.questions import output_of, systems_of
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.what_if import closer_answers, control_saving, further_runs

@@ -7,7 +7,7 @@ import streamlit as st
 from cvrs_core._dashboard import show
 from cvrs_core._documents.report import report_bytes, slides_of, workbook_of
 from cvrs_core._procedures.working import Step
-from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.procedure import ProcedureResult
 from cvrs_core._studies.recipes import Recipe, recipe_of
 from cvrs_core._working.result import working
 

@@ -18,7 +18,7 @@ from cvrs_core._documents.report_card import (
     ReportCard,
     report_card,
 )
-from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.procedure import ProcedureResult
 from cvrs_core._studies.study import Study
 
 _MARKS = {

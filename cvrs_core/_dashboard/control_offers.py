@@ -5,16 +5,16 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from cvrs_core._analyses.entered_mean import doubt_about_mean
 from cvrs_core._analyses.suggest_controls import suggest_controls
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
 from cvrs_core._base.text import names, quote
 from cvrs_core._dashboard import show, state
+from cvrs_core._decide.result import Decision
+from cvrs_core._diagnostics.entered_mean import doubt_about_mean
 from cvrs_core._reading.read import reread
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.control_suggestions import WHAT_QUALIFIES, ControlSuggestions
-from cvrs_core._results.decision import Decision
 from cvrs_core._studies.questions import output_of, uploads_of
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.what_if import question_of
@@ -80,7 +80,7 @@ def _mean_form(study: Study, data: Replications, offered: tuple[str, ...]) -> bo
     changed, doubt = study, ""
     if mean is not None:
         changed = _with_mean(study, data, column, mean)
-        doubt = doubt_about_mean(changed.data, column)
+        doubt = doubt_about_mean(changed.data, changed.method, column)
     if doubt:
         st.warning(show.literal(doubt))
     sure = not doubt or st.checkbox(

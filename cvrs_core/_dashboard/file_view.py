@@ -13,13 +13,14 @@ from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import count
 from cvrs_core._dashboard import cell_view, show, state
 from cvrs_core._dashboard.draft import Draft
-from cvrs_core._reading.assemble import ROW_ORDER, Structure, assemble, structure_of
+from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.decoding import COMMON_ENCODINGS
 from cvrs_core._reading.files import sheets_of
 from cvrs_core._reading.finding import ALL_SHEETS
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.numbers import DECIMAL_MARKS
 from cvrs_core._reading.sheet import Sheet
+from cvrs_core._reading.structure import ROW_ORDER, Structure, structure_of
 from cvrs_core._replications.table import Replications
 
 _FORMATS: dict[str, tuple[str, tuple[Any, ...]]] = {

@@ -4,6 +4,7 @@ from typing import Any
 
 import streamlit as st
 
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._base.mappings import without
@@ -12,7 +13,6 @@ from cvrs_core._dashboard import behind, show
 from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
 from cvrs_core._lab.sweep import SETTING_FACTORS, sweeps
-from cvrs_core._procedures.methods import METHODS
 from cvrs_core._results.evaluation import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.questions import delta_of

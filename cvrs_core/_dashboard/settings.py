@@ -8,6 +8,7 @@ import streamlit as st
 
 from cvrs_core._analyses.keywords import SETTINGS
 from cvrs_core._analyses.linked_split import linked, rescaled
+from cvrs_core._analyses.methods import methods_for
 from cvrs_core._analyses.narrowing import Data, narrowed
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._base.errors import InputError
@@ -16,7 +17,6 @@ from cvrs_core._base.parameters import ByName, Choice, Flag, Number, Range
 from cvrs_core._dashboard import show, state
 from cvrs_core._procedures.error_split import SplitRule
 from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.methods import methods_for
 from cvrs_core._procedures.options import ALPHA_SPLIT, Option
 from cvrs_core._procedures.tns import PAIRED_SCREEN
 from cvrs_core._replications.table import Replications

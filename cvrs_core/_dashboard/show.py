@@ -17,10 +17,9 @@ from cvrs_core._dashboard.rounding import shown_column
 from cvrs_core._documents.tables import csv_bytes, flat
 from cvrs_core._plots.style import CONFIG, for_projecting
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.charted import Charted
 from cvrs_core._results.diagnosis import Diagnosis
-from cvrs_core._results.result import ProcedureResult
-from cvrs_core._results.run_plan import Planning
+from cvrs_core._results.procedure import ProcedureResult
+from cvrs_core._results.run_plan import Choosing, Planning
 
 # Streamlit turns these into emoji, arrows, dashes and links even when they are escaped.
 _REWRITTEN = re.compile(r":[\w+\-/]+:|:\w+\[|^(?:<->|->|<-|--|>=|<=|~=)$|://|www\.|\w@\w", re.IGNORECASE)
@@ -65,7 +64,7 @@ def chart(figure: go.Figure, name: str) -> None:
 def standing_chart(result: ProcedureResult, name: str, projected: bool = False) -> None:
     """The chart of an answer, over a switch for the spread of the runs."""
     place = st.container()
-    runs = isinstance(result, Charted) and st.toggle("Show the spread of the runs", key=f"spread-{name}")
+    runs = isinstance(result, Choosing) and st.toggle("Show the spread of the runs", key=f"spread-{name}")
     figure = result.plot("runs" if runs else None)
     with place:
         chart(for_projecting(figure) if projected else figure, name)

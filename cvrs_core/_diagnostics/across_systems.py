@@ -61,11 +61,11 @@ def _correlations(subject: Subject, *, residuals: bool) -> _Correlations | None:
 
 def declared_random_numbers(subject: Subject) -> Iterator[Finding]:
     """`decide` holds whatever was declared: to it, poor common numbers cost only runs."""
-    if subject.deciding and not subject.data.crn:
+    if subject.method.guarded and not subject.data.crn:
         return
     if (found := _correlations(subject, residuals=False)) is None:
         return
-    severity = "info" if subject.deciding else "warning"
+    severity = "info" if subject.method.guarded else "warning"
     negative = found.significant(-1, FALSE_ALARM / 4)
     if not subject.data.crn:
         if (positive := found.significant(1, 3 * FALSE_ALARM / 4)) or negative:

@@ -52,7 +52,7 @@ def control_mean(subject: Subject) -> Iterator[Finding]:
                 system,
                 (known[system], 0, "Known mean"),
             ),
-            name,
+            _subject=name,
         )
 
 
@@ -84,7 +84,7 @@ def weak_control(subject: Subject) -> Iterator[Finding]:
                 f"under the {needed:.0%} at which it pays.",
                 "It does not harm the guarantee, but it costs a few runs. Leave it out of your next study.",
                 Evidence(rows[control], rows[-1], (name, subject.data.output), system),
-                name,
+                _subject=name,
             )
 
 
@@ -117,7 +117,7 @@ def non_linear(subject: Subject) -> Iterator[Finding]:
                 series.system,
                 (0, 0, "No curvature"),
             ),
-            name,
+            _subject=name,
         )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.notices import Notice
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -26,17 +27,11 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Finding(Notice):
     """A ``warning`` means that the answer may be less sure than it says; ``info`` costs only runs."""
 
-    code: str
-    severity: str
-    message: str
-    advice: str
-    _evidence: Evidence = field(compare=False, repr=False)
-    _control: str | None = field(default=None, repr=False)
-    """The control at fault."""
-    _limited: bool = field(default=False, repr=False)
+    _evidence: Evidence | None = field(default=None, compare=False, repr=False)
+    _limited: bool = field(default=False, repr=False, kw_only=True)
     """Whether it concerns a limited output, and not the one in use."""
 
     def plot(self) -> "Figure":
@@ -44,7 +39,5 @@ class Finding:
         from cvrs_core._plots.estimates import evidence_figure
 
         shown = self._evidence
+        assert shown is not None
         return evidence_figure(shown.x.astype(float), shown.y, shown.system, shown.titles, shown.line)
-
-    def __str__(self) -> str:
-        return f"{'Warning' if self.severity == 'warning' else 'Note'} ({self.code}): {self.message} {self.advice}"

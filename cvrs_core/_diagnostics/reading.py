@@ -13,4 +13,4 @@ def doubtful_reading(subject: Subject) -> Iterator[Finding]:
         rows = data._owner == 0
         titles = (f"Replication of {quote(data.systems[0])}", data.output)
         evidence = Evidence(data._numbers[rows], data._sample.values[-1, rows], titles, 0)
-        yield Finding("reading", "warning", doubt.message, doubt.remedy, evidence)
+        yield Finding("reading", "warning", doubt.message, doubt.remedy, evidence, _subject=doubt.code)

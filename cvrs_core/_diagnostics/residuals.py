@@ -20,7 +20,7 @@ _FEWEST_FOR_SHAPE, _FEWEST_BATCHES = 8, 10
 
 def non_normal(subject: Subject) -> Iterator[Finding]:
     """The Anderson–Darling test, and Grubbs's for a single outlier."""
-    if subject.betting:
+    if subject.any_shape:
         return
     judged = [
         series for series in subject.used if series.varies and len(series.residuals) >= _FEWEST_FOR_SHAPE

@@ -1,7 +1,9 @@
 """The series that the checks examine: the residuals that a method really uses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,8 +12,9 @@ from cvrs_core._base.text import quote
 from cvrs_core._estimators.regression import Fit
 from cvrs_core._estimators.systems import adjusted_outputs, fit_systems
 from cvrs_core._procedures.method import Method
+from cvrs_core._replications.pairing import aligned
 from cvrs_core._replications.sample import Sample
-from cvrs_core._replications.table import Replications
+from cvrs_core._replications.table import Replications, batched_sample, controls_in_use
 
 # Tests of shape are not accurate far enough into their tails to be shared among more systems.
 MOST_EXAMINED = 50
@@ -45,24 +48,28 @@ class Subject:
     """Lined up across systems, batched, and with only the controls in use."""
     controls: tuple[str, ...]
     method: Method
-    method_given: bool
     best: str | None
     batch: int
-    betting: bool = False
-    """Whether `decide` bounds these rows by betting, which holds for any distribution."""
+    method_given: bool = True
+    any_shape: bool = False
+    """Whether the bounds on these rows hold for any distribution."""
     guarded: bool = False
     """Whether `decide` allows for skew, as it does unless told that the noise is normal."""
     fixed: bool = False
     """Whether `decide` takes the output as a fixed figure."""
 
-    @property
-    def deciding(self) -> bool:
-        return self.method.analysis == "decide"
+    @classmethod
+    def of(
+        cls, data: Replications, method: Method, best: str | None, batch: int, controls: Sequence[str] | None
+    ) -> Self:
+        used = controls_in_use(data.controls, controls) if method.controls else []
+        sample = batched_sample(aligned(data, strict=False)[0], batch).with_controls(used)
+        return cls(data, sample, tuple(data.controls[place] for place in used), method, best, batch)
 
     @property
     def to_the_guard(self) -> str:
         """How to get an answer that allows for skew."""
-        if self.deciding:
+        if self.method.guarded:
             return "stop assuming normal noise: decide then guards against skew"
         return "use decide, which guards against skew and works on these same rows"
 

@@ -58,7 +58,7 @@ def no_variation(subject: Subject) -> Iterator[Finding]:
     same = "Every replication of {} has the same output."
     cases = (
         (np.flatnonzero(reseed).tolist(), same, _NEW_SEEDS),
-        ([] if subject.deciding else np.flatnonzero(constant & ~reseed).tolist(), same, _RARE_OR_FIXED),
+        ([] if subject.method.guarded else np.flatnonzero(constant & ~reseed).tolist(), same, _RARE_OR_FIXED),
         (repeating, "The later replications of {} repeat the first ones exactly.", _NEW_SEEDS),
     )
     for affected, message, advice in cases:

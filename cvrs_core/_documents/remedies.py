@@ -3,13 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from cvrs_core._base.doubts import ONE_SEED
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import at_most, count, quote
 from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._documents.report_card import ENOUGH_RUNS
+from cvrs_core._present.verdict import Sureness
 from cvrs_core._reading.read import reread
+from cvrs_core._replications.added_doubts import ADDED_CODES
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.procedure import ProcedureResult
 from cvrs_core._studies.questions import view_of
 from cvrs_core._studies.study import Study
 
@@ -45,7 +48,8 @@ class Remedy:
             return f"{count(result.replications, 'run')} in all" if rerun else "no more runs"
         if result.forecast:
             return f"about {at_most(max(result.forecast - loaded, planned), 2)} more runs"
-        return f"{'at least ' * (getattr(result, 'sizes', None) is None)}{count(planned, 'more run')}"
+        more = count(planned, "more run")
+        return f"at least {more}" if result._verdict.next.then_look else more
 
 
 USE_DECIDE = Remedy("Use decide", page="Answer")
@@ -57,25 +61,27 @@ def remedies(result: ProcedureResult, findings: tuple[Finding, ...]) -> list[Rem
 
 
 def for_guarantee(result: ProcedureResult) -> list[Remedy]:
-    unproved = result.guarantee.status in ("unproved", "heuristic")
-    return [USE_DECIDE] * (unproved and result.method != "decide")
+    unproved = result._verdict.sureness is not Sureness.STATED
+    return [USE_DECIDE] if unproved and not result._method.guarded else []
 
 
 def wants_range(result: ProcedureResult, findings: tuple[Finding, ...]) -> bool:
     """Whether the output's range would give a proof that is lacking now."""
     skewed = any(found.code == "non-normal" and not found._limited for found in findings)
-    unvaried = any(caveat.code in ("no-variation", "fixed-figure") for caveat in result.guarantee.caveats)
-    asked = any("range" in note and quote(result.data.output) in note for note in result.notes)
-    return result.method == "decide" and "bounds" not in result.settings and (skewed or unvaried or asked)
+    unvaried = result._verdict.sureness in (Sureness.NEVER_VARIED, Sureness.FIXED)
+    asked = ("range-would-help", result.data.output) in {(note.code, note._subject) for note in result._notes}
+    return "bounds" in result._method.options.keys() - result.settings.keys() and (
+        skewed or unvaried or asked
+    )
 
 
 def _for_finding(result: ProcedureResult, finding: Finding) -> list[Remedy]:
     found, code, settings = [], finding.code, result.settings
-    if finding._control:
-        kept = [name for name in settings.get("controls", result.data.controls) if name != finding._control]
-        found.append(Remedy(f"Drop the control {quote(finding._control)}", {"controls": kept}))
+    if finding._subject and code != "reading":
+        kept = [name for name in settings.get("controls", result.data.controls) if name != finding._subject]
+        found.append(Remedy(f"Drop the control {quote(finding._subject)}", {"controls": kept}))
     if code in ("non-normal", "non-linear", "residual-correlation", "unequal-variance"):
-        if result.method != "decide":
+        if not result._method.guarded:
             found.append(USE_DECIDE)
         elif settings.get("assume") == "normal" and not finding._limited:
             found.append(Remedy("Guard against skew", {"assume": None}))
@@ -91,6 +97,6 @@ def _for_finding(result: ProcedureResult, finding: Finding) -> list[Remedy]:
         "sparse-output": "Check the columns",
         "control-mean": "Correct the known mean",
     }
-    if code in on_data and result.data.reading:
+    if code in on_data and result.data.reading and finding._subject not in (*ADDED_CODES, ONE_SEED):
         found.append(Remedy(on_data[code], page="Data"))
     return found

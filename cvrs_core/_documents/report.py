@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from cvrs_core._analyses.diagnose import diagnosis_of
@@ -20,18 +19,18 @@ from cvrs_core._base.version import __version__
 from cvrs_core._base.writing import write_atomically
 from cvrs_core._documents.headline import headline
 from cvrs_core._documents.result_tables import (
-    CAPTIONS,
-    columns_explained,
-    result_tables,
+    answer_tables,
+    diagnostics_table,
     result_workbook,
+    settings_tables,
 )
 from cvrs_core._documents.rounding import cell_text, rounded_texts, standard_errors
 from cvrs_core._documents.tables import csv_bytes, flat
 from cvrs_core._plots.style import CONFIG
-from cvrs_core._procedures.methods import METHODS
+from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._procedures.references import references_for
-from cvrs_core._results.result import ProcedureResult, plain
-from cvrs_core._results.run_plan import Planning
+from cvrs_core._results.procedure import ProcedureResult
+from cvrs_core._results.result import plain
 from cvrs_core._studies.recipes import recipe_of
 from cvrs_core._studies.study import Study
 from cvrs_core._working.result import working
@@ -46,7 +45,6 @@ _CHART_TITLES = {
     "verdict": "The estimates",
     "trade-off": "One output against the other",
 }
-_NOT_ESTIMATED = ("Settings", "System settings", "Constants", "Known means", "Run plan", "Findings")
 
 
 def report(result: ProcedureResult | Study, path: str | os.PathLike[str]) -> None:
@@ -72,10 +70,10 @@ def slides_of(result: ProcedureResult) -> bytes:
 
 
 def report_bytes(result: ProcedureResult) -> bytes:
-    diagnosis, method = diagnosis_of(result), METHODS[result.method]
+    diagnosis, method = diagnosis_of(result), result._method
     (main, draw), *others = result._drawings().items()
 
-    tables, errors = result_tables(result, diagnosis), standard_errors(result.data)
+    errors = standard_errors(result.data)
     fits = len(result.data._numbers) <= _ROWS_EMBEDDED
     text = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(text)
@@ -86,9 +84,10 @@ def report_bytes(result: ProcedureResult) -> bytes:
         main_chart=_chart(main, "", draw()),
         charts=[_chart(kind, _CHART_TITLES.get(kind, ""), draw()) for kind, draw in others if kind != "runs"],
         evidence={found.message: _chart(found.code, "", found.plot()) for found in diagnosis.findings},
-        tables={title: _table(title, table, errors) for title, table in tables.items()},
-        columns=columns_explained(result),
-        captions=_captions(result),
+        answer_tables=[_table(one, errors) for one in answer_tables(result)],
+        settings_tables=[_table(one, errors) for one in settings_tables(result)],
+        diagnostics=_table(diagnostics_table(result, diagnosis), errors),
+        columns=result._columns_explained,
         replications=_download(csv_bytes(result.data.to_frame(all_outputs=True))) if fits else None,
         workbook=_download(result_workbook(result, diagnosis, _ROWS_EMBEDDED)),
         working=working(result, result.leader),
@@ -101,39 +100,29 @@ def report_bytes(result: ProcedureResult) -> bytes:
     ).encode()
 
 
-def _captions(result: ProcedureResult) -> dict[str, str]:
-    """For the tables that do not simply count all replications."""
-    batch = result.settings.get("batch")
-    batches = f"This table counts batches of {batch} replications." if batch else ""
-    return CAPTIONS | {
-        "Result": result.legend if isinstance(result, Planning) else "",
-        "Screening": "From the first stage only.",
-        "Sample sizes": f"From the first stage only. {batches}",
-        "Diagnostics": batches,
-        "Sources of randomness": result.about_sources,
-    }
-
-
 def _chart(name: str, title: str, figure: Any) -> dict[str, str]:
     spec = only(figure.to_dict(), "data", "layout")
     spec["layout"].pop("template", None)
     return {"name": name, "title": title, "spec": json.dumps(plain(spec))}
 
 
-def _table(title: str, table: pd.DataFrame, errors: list[float]) -> dict[str, Any]:
+def _table(exhibit: Exhibit, errors: list[float]) -> dict[str, Any]:
     # The settings would crowd the page, and have a table of their own.
-    shown = table.dropna(axis=1, how="all").drop(columns=["settings"] * (title == "Result"), errors="ignore")
+    table, shown = exhibit.table, exhibit.table.dropna(axis=1, how="all")
+    shown = shown.drop(columns="settings", errors="ignore") if exhibit.estimated else shown
     if len(table) > _ROWS_SHOWN and "kept" in table:
         shown = shown.sort_values("kept", ascending=False, kind="stable")
     if len(table) > _ROWS_SHOWN and "ahead_by" in table:
         shown = shown.sort_values("ahead_by", ascending=False, kind="stable", na_position="first")
     shown = flat(shown.head(_ROWS_SHOWN))
-    if title in _NOT_ESTIMATED:
-        texts = shown.astype(object).map(partial(cell_text, digits=6))
+    if exhibit.estimated:
+        texts = rounded_texts(shown, errors if "estimate" in table and "limit" not in table else ())
     else:
-        texts = rounded_texts(shown, errors if title in ("Result", "Screening") else ())
+        texts = shown.astype(object).map(partial(cell_text, digits=6))
     return {
-        "file": f"{title.lower().replace(' ', '_')}.csv",
+        "title": exhibit.title,
+        "caption": exhibit.caption,
+        "file": f"{exhibit.title.lower().replace(' ', '_')}.csv",
         "columns": [(str(name).replace("_", " "), shown[name].dtype.kind in "iuf") for name in shown],
         "rows": texts.to_numpy().tolist(),
         "hidden": len(table) - len(shown),

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cvrs_core._analyses.diagnose import diagnose_keywords, subjects
 from cvrs_core._base.text import count
 from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._diagnostics.subject import Subject
+from cvrs_core._present.verdict import Sureness
 from cvrs_core._results.diagnosis import Diagnosis
-from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.procedure import ProcedureResult
 
 PROBLEM, NOTE, PASSED, TOO_FEW, NOT_APPLICABLE = (
     "problem",
@@ -20,7 +20,6 @@ PROBLEM, NOTE, PASSED, TOO_FEW, NOT_APPLICABLE = (
 )
 # With fewer, the statistical checks see only gross faults.
 ENOUGH_RUNS = 20
-_ABOUT_UNUSED_CONTROLS = ("The control “", "The controls are not used")
 
 
 @dataclass(frozen=True)
@@ -57,23 +56,23 @@ def _no_file(subject: Subject) -> str:
 
 
 def _fixed(subject: Subject) -> str:
-    return "The output is a fixed figure." * subject.fixed
+    return "The output is a fixed figure." if subject.fixed else ""
 
 
 def _no_noise(subject: Subject) -> str:
     silent = subject.sample.counts.min() >= ENOUGH_RUNS and not any(one.varies for one in subject.systems)
-    return _fixed(subject) or "There is no noise to examine." * bool(silent)
+    return _fixed(subject) or ("There is no noise to examine." if silent else "")
 
 
 def _any_shape(subject: Subject) -> str:
-    if subject.betting:
+    if subject.any_shape:
         return "With a known range, the answer holds for noise of any shape."
     silent = subject.sample.counts.min() >= ENOUGH_RUNS and not any(one.varies for one in subject.used)
-    return _fixed(subject) or "There is no noise to examine." * bool(silent)
+    return _fixed(subject) or ("There is no noise to examine." if silent else "")
 
 
 def _any_numbers(subject: Subject) -> str:
-    if subject.deciding and not subject.data.crn:
+    if subject.method.guarded and not subject.data.crn:
         return "The answer holds whether or not the systems share random numbers."
     if sum(one.outputs.std() > 0 for one in subject.systems) < 2 and subject.sample.counts.min() > 1:
         return "Fewer than two systems have noise to compare."
@@ -81,7 +80,7 @@ def _any_numbers(subject: Subject) -> str:
 
 
 def _no_controls(subject: Subject) -> str:
-    return _fixed(subject) or "No control is in use." * (not subject.controls)
+    return _fixed(subject) or ("" if subject.controls else "No control is in use.")
 
 
 def _not_pooled(subject: Subject) -> str:
@@ -118,53 +117,53 @@ _QUESTIONS = (
     ),
     _Question("Controls' known means", ("control-mean",), "The runs agree with them.", _no_controls),
     _Question(
-        "Controls help", ("non-linear", "weak-control"), "No control looks weak or curved.", _no_controls
+        "Controls help",
+        ("non-linear", "weak-control", "control-unused"),
+        "No control looks weak or curved.",
+        _no_controls,
     ),
 )
 
 
 def report_card(result: ProcedureResult, diagnosis: Diagnosis) -> ReportCard:
-    examined = subjects(result.data, **diagnose_keywords(result.settings))
-    asides = [note for note in result.notes if note.startswith(_ABOUT_UNUSED_CONTROLS)]
-    checks = [_check(question, result, diagnosis, examined, asides) for question in _QUESTIONS]
-    doubts = [found.message for found in diagnosis.warnings]
-    notes = [note for note in result.notes if note not in asides]
-    return ReportCard((*checks, _guarantee(result, bool(doubts))), (*doubts, *notes), bool(doubts))
+    examined = result._subjects
+    checks = [_check(question, result, diagnosis, examined) for question in _QUESTIONS]
+    doubts, on_the_card = diagnosis.warnings, {code for question in _QUESTIONS for code in question.codes}
+    beside = (*doubts, *(note for note in result._notes if note.code not in on_the_card))
+    return ReportCard(
+        (*checks, _guarantee(result, bool(doubts))), tuple(one.message for one in beside), bool(doubts)
+    )
 
 
 def _check(
-    question: _Question,
-    result: ProcedureResult,
-    diagnosis: Diagnosis,
-    examined: list[Subject],
-    asides: list[str],
+    question: _Question, result: ProcedureResult, diagnosis: Diagnosis, examined: list[Subject]
 ) -> Check:
     findings = tuple(found for found in diagnosis.findings if found.code in question.codes)
-    said = [f"{found.message} {found.advice}" for found in findings]
-    said += asides * ("weak-control" in question.codes)
+    notices = (*findings, *(note for note in result._notes if note.code in question.codes))
+    said = [f"{one.message} {one.advice}".strip() for one in notices]
     if said:
         serious = any(found.severity == "warning" for found in findings)
         return Check(question.title, PROBLEM if serious else NOTE, " ".join(said), findings)
-    if "no-variation" in question.codes and result._never_varied:
+    if "no-variation" in question.codes and result._verdict.sureness is Sureness.NEVER_VARIED:
         return Check(question.title, PROBLEM, result.guarantee.plain_caveat)
     if not (judged := [subject for subject in examined if not question.skipped(subject)]):
         return Check(question.title, NOT_APPLICABLE, question.skipped(examined[-1]))
     runs = [pair for one in judged for pair in zip(one.data.systems, one.sample.counts[0], strict=True)]
     short = {system: n for system, n in runs if n < question.fewest}
-    contenders = getattr(result, "subset", ())
+    contenders = result._verdict.contenders
     if short and (question.across_all or not contenders or short.keys() & set(contenders)):
         unit = "batches" if result.settings.get("batch", 1) > 1 else "runs"
         text = f"It takes {question.fewest} {unit} of each system, and one has {min(short.values())}."
         return Check(question.title, TOO_FEW, text)
     unseen = f" That leaves aside {count(len(short), 'ruled-out system')} with too few runs to tell."
-    return Check(question.title, PASSED, question.passed + unseen * bool(short))
+    return Check(question.title, PASSED, question.passed + unseen if short else question.passed)
 
 
 def _guarantee(result: ProcedureResult, doubted: bool) -> Check:
     guarantee, title = result.guarantee, "The guarantee"
-    if [caveat.code for caveat in guarantee.caveats] == ["fixed-figure"]:
+    if result._verdict.sureness is Sureness.FIXED:
         return Check(title, NOT_APPLICABLE, guarantee.plain_caveat)
-    if guarantee.status in ("unproved", "heuristic"):
+    if result._verdict.sureness is not Sureness.STATED:
         return Check(title, PROBLEM, str(guarantee))
     if doubted:
         return Check(title, NOTE, f"Only once the problems above are settled. {guarantee}")

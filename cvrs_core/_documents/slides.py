@@ -1,10 +1,8 @@
 """Two PowerPoint slides: the sentence with an editable chart, then the method and its caveats."""
 
 import io
-import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from pptx import Presentation
@@ -16,12 +14,7 @@ from cvrs_core._base.version import __version__
 from cvrs_core._documents.headline import Headline
 from cvrs_core._documents.report_card import NOTE, PASSED, PROBLEM, TOO_FEW
 from cvrs_core._documents.slide_chart import add_panel, colour, printable
-from cvrs_core._plots.chart import Chart, Measured, make_chart
-from cvrs_core._plots.status import CONTENDER, LEADING, RULED_OUT
-from cvrs_core._procedures.methods import METHODS
-from cvrs_core._results.decision import Decision
-from cvrs_core._results.result import ProcedureResult
-from cvrs_core._results.selection import Selection
+from cvrs_core._results.procedure import ProcedureResult
 
 # In inches.
 _WIDTH, _HEIGHT, _MARGIN, _NAMES_TAKE = 13.333, 7.5, 0.6, 0.6
@@ -42,7 +35,7 @@ def slides_bytes(result: ProcedureResult, headline: Headline) -> bytes:
 
 
 def _answer(slide: Any, result: ProcedureResult, headline: Headline) -> None:
-    chart = _chart_of(result)
+    chart = result._chart()
     panels, top, height = chart.panels[:_MOST_PANELS], 1.85, 4.8
     left, _, width, _ = _box(top, height)
     beside = len(chart.labels) * len(panels) <= _MOST_NAMES_ACROSS
@@ -53,32 +46,21 @@ def _answer(slide: Any, result: ProcedureResult, headline: Headline) -> None:
         if beside:
             box = [left + place * share, Inches(top), share, Inches(height)]
         add_panel(slide, box, chart, panel, named=beside or last)
-    notes = [chart.title, *chart.notes] + ["The report has the other limits"] * (
-        len(chart.panels) > len(panels)
-    )
+    notes = [chart.title, *chart.notes]
+    if not result._method.guarded:
+        notes.append(f"Method: {result._method.label}")
+    if len(chart.panels) > len(panels):
+        notes.append("The report has the other limits")
     lines = [("", f"{'. '.join(notes)}.", _QUIET)]
-    lines += [("", "Read this with the caveats on the next slide.", _WARNING)] * bool(headline.warnings)
+    if headline.warnings:
+        lines.append(("", "Read this with the caveats on the next slide.", _WARNING))
     _write(_text_box(slide, top + height, 0.6), lines, 12)
 
 
-def _chart_of(result: ProcedureResult) -> Chart:
-    if isinstance(result, Decision | Selection):
-        return result._chart()
-    # The other analyses have no interval for a system's own mean.
-    table, kept = result._basis[["estimate"]].assign(lower=math.nan, upper=math.nan), result.table.get("kept")
-    statuses = [
-        LEADING if system == result.leader else CONTENDER if kept is None or kept[system] else RULED_OUT
-        for system in table.index
-    ]
-    measure = Measured(result.data.output, result.data.unit, table)
-    chart = make_chart([measure], statuses, result.best, result.confidence)
-    return replace(chart, notes=[note for note in chart.notes if "interval" not in note])
-
-
 def _method(result: ProcedureResult, headline: Headline) -> list[tuple[str, str, str]]:
-    method, data = METHODS[result.method], result.data
+    method, data = result._method, result.data
     controls = result.settings.get("controls", data.controls) if result.guarantee.uses_controls else ()
-    adjusted = f" The averages are adjusted for luck in {names(controls)}." * bool(controls)
+    adjusted = f" The averages are adjusted for luck in {names(controls)}." if controls else ""
     lines = [(f"{fact.label}: {fact.figure}. ", fact.text, _INK) for fact in headline.facts]
     lines.append(("Method. ", f"{method.label}. {method.summary}{adjusted}", _INK))
     lines += [("Caveat. ", warning, _WARNING) for warning in headline.warnings]

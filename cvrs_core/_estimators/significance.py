@@ -5,6 +5,9 @@ from scipy import special
 
 from cvrs_core._base.arrays import Floats, Ints
 
+WORTHWHILE = 0.05
+"""A smaller share of the noise, or of the runs, is not worth the trouble."""
+
 
 def chance_of_fall(before: Floats, df_before: Ints, after: Floats, df_after: Ints) -> Floats:
     """The F test's p-value for a fall in residual variance; 1 where there is nothing to test."""

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from cvrs_core._analyses.driver import drive
-from cvrs_core._analyses.job import make_job
+from cvrs_core._analyses.methods import make_job
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._constants.evidence import boundary
 from cvrs_core._constants.quantiles import t_upper

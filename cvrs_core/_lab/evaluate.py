@@ -11,13 +11,13 @@ import pandas as pd
 
 from cvrs_core._analyses.automatic import with_sources
 from cvrs_core._analyses.driver import drive
-from cvrs_core._analyses.job import Job, make_job
+from cvrs_core._analyses.job import Job
+from cvrs_core._analyses.methods import METHODS, make_job
 from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._lab.scores import Scores, score
-from cvrs_core._procedures.methods import METHODS
 from cvrs_core._replications.table import system_index
 from cvrs_core._results.evaluation import Evaluation
 from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running

@@ -5,7 +5,8 @@ import numpy as np
 from cvrs_core._analyses.job import Job
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
 from cvrs_core._base.requirements import limits_from
-from cvrs_core._procedures.decide import BASELINE, LIMITS, Decided, versus
+from cvrs_core._decide.question import Question
+from cvrs_core._decide.rule import Decided, statements
 from cvrs_core._procedures.outcomes import BestMeanLimits, Compared, Outcome, Screened, Selected
 from cvrs_core._procedures.second_stage import lead_over_others
 from cvrs_core._replications.sample import Sample
@@ -34,42 +35,43 @@ def score(job: Job, outcome: Outcome, sample: Sample, truths: dict[str, Floats])
         scores |= {"subset_size": outcome.kept.sum(axis=1), "each_kept": outcome.kept}
     if isinstance(outcome, Selected):
         scores["each_selected"] = outcome.selected[:, None] == np.arange(job.options.k)
-    limited = [name for name, _ in limits_from(job.options[LIMITS])]
-    if not {job.options.output, *limited} <= set(truths):
+    if not {job.source.output, *(name for name, _ in limits_from(job.settings.get("limits")))} <= set(truths):
         return scores
-    truth = job.sign * truths[job.options.output]
-    if isinstance(outcome, Decided):
-        return scores | _claims_of(job, outcome, sample, decided, truth, truths)
+    truth = job.sign * truths[job.source.output]
+    if isinstance(outcome, Decided) and isinstance(job.options, Question):
+        return scores | _claims_of(job.options, outcome, job.prepared(sample), decided, truth, truths)
     return scores | _correctness(job, outcome, decided, truth)
 
 
 def _claims_of(
-    job: Job, outcome: Decided, sample: Sample, decided: Bools, truth: Floats, truths: dict[str, Floats]
+    question: Question,
+    outcome: Decided,
+    sample: Sample,
+    decided: Bools,
+    truth: Floats,
+    truths: dict[str, Floats],
 ) -> Scores:
     """``pgs``: all that the headline says is true. ``pcs``: the leaders are truly the ones sought."""
-    looks, rounding = outcome.state, 1e-12 * np.abs(truth).max()
+    leaders, rounding = outcome.leaders, 1e-12 * np.abs(truth).max()
     feasible, tolerable = np.ones((2, len(truth)), dtype=bool)
-    for name, limit in limits_from(job.options[LIMITS]):
-        feasible &= limit._side * (truths[name] - limit.limit) <= 0
-        tolerable &= limit._side * (truths[name] - limit._allowed) <= 0
+    for measure in question.limits:
+        assert measure.limit is not None
+        feasible &= measure.sign * (truths[measure.output] - measure.limit.limit) <= 0
+        tolerable &= measure.sign * (truths[measure.output] - measure.limit._allowed) <= 0
     merit, leading = np.where(feasible, truth, -np.inf), np.zeros(outcome.kept.shape, dtype=bool)
-    np.put_along_axis(leading, looks.leaders, True, 1)
-    shortfall = np.where(leading, -np.inf, merit).max(axis=1) - truth[looks.leaders].min(axis=1) - rounding
-    allowed, none = tolerable[looks.leaders].all(axis=1), ~outcome.kept.any(axis=1)
-    claimed = np.where(looks.delta > 0, looks.delta, looks.worst_gap)
+    np.put_along_axis(leading, leaders, True, 1)
+    shortfall = np.where(leading, -np.inf, merit).max(axis=1) - truth[leaders].min(axis=1) - rounding
+    allowed, none = tolerable[leaders].all(axis=1), ~outcome.kept.any(axis=1)
+    claimed = np.where(outcome.delta > 0, outcome.delta, outcome.worst_gap)
     true = np.where(none, not feasible.any(), (allowed & (shortfall <= claimed)) | (claimed == np.inf))
-    sought = feasible & (merit >= np.sort(merit)[-looks.leaders.shape[1]] - rounding)
+    sought = feasible & (merit >= np.sort(merit)[-question.top] - rounding)
     scores: Scores = {
         "pcs": decided & np.where(none, not feasible.any(), allowed & (shortfall <= 0)),
-        "best_kept": (outcome.kept & sought).sum(axis=1) >= min(looks.leaders.shape[1], sought.sum()),
+        "best_kept": (outcome.kept & sought).sum(axis=1) >= min(question.top, sought.sum()),
         "each_selected": leading & (decided & ~none)[:, None],
     }
-    if baseline := job.options[BASELINE]:
-        place = job.options.systems.index(baseline)
-        gains = np.delete(truth, place) - truth[place]
-        output = looks.objective(job.prepared(sample).head(looks.used))
-        bounds, lower = versus(output, np.arange(len(looks.used)), place, looks.error)
-        scores["coverage"] = ((lower <= gains + rounding) & (gains - rounding <= bounds.upper)).all(axis=1)
+    if stated := statements(question, question.seen(question.objective, sample.head(outcome.rows))):
+        scores["coverage"] = np.all([statement.holds(truth) for statement in stated], axis=0)
         true &= scores["coverage"]
     return scores | {"pgs": decided & true}
 

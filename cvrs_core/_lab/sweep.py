@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvrs_core._analyses.methods import METHODS, OPTIONS
 from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_SYSTEMS
 from cvrs_core._lab.evaluate import evaluations
-from cvrs_core._procedures.methods import METHODS, OPTIONS
 from cvrs_core._results.evaluation import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running
 from cvrs_core.models import Normal

@@ -87,7 +87,7 @@ def make_chart(
     panels = [_panel(measure, shown, systems, leads[shown], baseline, runs) for measure in measures]
 
     notes = []
-    if any(panels[0].intervals):
+    if any(panels[0].intervals) and objective.table["lower"].notna().any():
         notes.append(f"Lines: each system's own {percent(confidence)} interval")
         lower, upper = (objective.table[end].to_numpy() for end in ("lower", "upper"))
         overlaps = (lower < upper[loss.argmin()]) & (upper > lower[loss.argmin()])

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._plots.estimates import line
 from cvrs_core._plots.rows import Rows
 from cvrs_core._plots.style import PALETTE, axis, colour, key, literal, make_figure, rule_at
-from cvrs_core._procedures.methods import METHODS
 
 _PROMISED = ("pcs", "pgs", "coverage", "best_kept")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "star", "x")

@@ -1,6 +1,6 @@
 """What a procedure's file declares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,8 +29,8 @@ class Method:
     crn_caveat: Caveat | None = None
     """Why the promise is not proved under common random numbers, if it is not."""
     also_assumes: str | None = None
-    amend: Callable[[Guarantee, Options], Guarantee] | None = None
-    """For a rule that does not rest on normal noise."""
+    guarded: bool = False
+    """Whether it allows for skew, for rows that have not varied, and for any dependence between systems."""
     controls: bool = True
     paired: bool = False
     sequential: bool = False
@@ -46,6 +46,11 @@ class Method:
     @property
     def options(self) -> dict[str, Option[Any]]:
         return {option.name: option for option in self.takes}
+
+    def checked(self, given: Mapping[str, object]) -> dict[str, Any]:
+        """Those of its options that differ from their defaults."""
+        values = {name: self.options[name].changed(value) for name, value in given.items()}
+        return {name: value for name, value in values.items() if value is not None}
 
     @property
     def short_label(self) -> str:
@@ -73,4 +78,4 @@ class Method:
         for option in self.takes:
             if self.promise and option.effect and option.name in options.chosen:
                 found = option.effect(found)
-        return self.amend(found, options) if self.amend else found
+        return found

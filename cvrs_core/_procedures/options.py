@@ -10,7 +10,6 @@ from cvrs_core._base.requirements import Limits
 from cvrs_core._procedures.error_split import AlphaSplit
 from cvrs_core._procedures.guarantee import Guarantee
 from cvrs_core._procedures.working import Working
-from cvrs_core._replications.sample import Sample
 
 Value = TypeVar("Value")
 
@@ -25,6 +24,13 @@ class Option(Generic[Value]):
     help: str
     effect: Callable[[Guarantee], Guarantee] | None = None
     """What any other value than the default does to the guarantee."""
+    asks_for: str = ""
+    """The part of a question that it adds, in a word. A method without the option says that it ignores that."""
+
+    def changed(self, value: object) -> Any:
+        """The checked value; None if it is the default."""
+        checked = None if value is None else self.kind.check(self.name, value)
+        return None if checked in (self.default, []) else checked
 
 
 ALPHA_SPLIT = Option(
@@ -35,6 +41,12 @@ PAIRED_MODEL = Option(
     "separate",
     Choice("Controls of a pair", {"separate": "Separate", "differenced": "Differenced"}),
     "Separate fits both systems' controls; differenced fits their difference.",
+)
+OPTIONAL_CONTROLS: Option[list[str] | None] = Option(
+    "optional_controls",
+    None,
+    Names("Optional controls"),
+    "Controls that may not help. Each bound is made with and without them, for a share of its risk each.",
 )
 
 
@@ -47,18 +59,13 @@ class Options:
     n0: Ints
     error: float
     """α."""
-    split: AlphaSplit
+    split: AlphaSplit = field(default_factory=AlphaSplit)
     budget: int
     sign: int
     """−1 if the output was negated, so that larger is better."""
     delta: float = 0.0
     relative: bool = False
     """Whether ``delta`` is a share of the leader's first estimate."""
-    numbers: Ints | None = None
-    """Each row's replication number, if a table's rows cannot simply be paired in order."""
-    limited: Mapping[str, tuple[Sample, Ints | None]] = field(default_factory=dict)
-    """A table's limited outputs, each with its own rows and their numbers."""
-    output: str = ""
     controls: tuple[str, ...] = ()
     spend: bool = False
     """Whether the budget is there to be used up."""

@@ -4,11 +4,12 @@ import numpy as np
 
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.notices import Notice, note
 from cvrs_core._base.text import listing
 from cvrs_core._replications.table import Replications
 
 
-def aligned(data: Replications, *, strict: bool = True) -> tuple[Replications, tuple[str, ...]]:
+def aligned(data: Replications, *, strict: bool = True) -> tuple[Replications, tuple[Notice, ...]]:
     """The data with row j of every system on the same replication number, and a note on any loss.
 
     A number is dropped everywhere if some system skips it. A system may simply end early. Unless
@@ -29,11 +30,11 @@ def aligned(data: Replications, *, strict: bool = True) -> tuple[Replications, t
             "rows cannot be paired. Number the replications alike in each system, or declare them "
             "independent."
         )
-    note = (
+    lost = (
         f"Replication {listing(numbers[~complete].tolist())} is missing for some system, so this method, "
         "which pairs the systems, leaves it out for all of them."
     )
-    return data._rows(complete[position]), (note,)
+    return data._rows(complete[position]), (note("unpaired-runs", lost),)
 
 
 def numbers_to_pair_by(data: Replications) -> Ints | None:

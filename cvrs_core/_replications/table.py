@@ -253,3 +253,32 @@ def per_system(name: str, value: object, systems: tuple[str, ...]) -> Ints:
     if unknown := sorted(given.keys() - set(systems)):
         raise InputError(f"{name} names {names(unknown)}, but the systems are {names(systems)}.")
     return np.array([checks.whole(f"{name} for {quote(s)}", given[s], 1, 2**40) for s in systems])
+
+
+def batched_sample(data: Replications, batch: int) -> Sample:
+    """The table's numbers, averaged in batches, for the analyses that take no model."""
+    if not isinstance(data, Replications):
+        raise InputError(
+            f"The data is a {type(data).__name__}. Give the result of cv.read(...) or model.sample(...)."
+        )
+    batch = checks.whole("batch", batch, 1)
+    check_batch(data, batch)
+    return data._sample.batched(batch)
+
+
+def check_batch(data: Replications, batch: int) -> None:
+    """Every system must fill one batch at least."""
+    if (fewest := data._sample.counts.min()) < batch:
+        system = data.systems[int(data._sample.counts.argmin())]
+        raise InputError(
+            f"batch is {batch}, but {quote(system)} has only {count(fewest, 'replication')}. Lower batch."
+        )
+
+
+def controls_in_use(controls: tuple[str, ...], wanted: object) -> list[int]:
+    """The places of those wanted; by default, all."""
+    if wanted is None:
+        return list(range(len(controls)))
+    if not isinstance(wanted, list | tuple) or not all(name in controls for name in wanted):
+        raise InputError(f"controls is {wanted!r}. Give a list of names from {list(controls)!r}.")
+    return [place for place, name in enumerate(controls) if name in wanted]

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from cvrs_core._procedures.methods import METHODS
+import pandas as pd
+
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.result import Drawings, Result
 
@@ -27,8 +29,15 @@ class Advice(Result):
             "Choose once, before you run more. Taking whichever method finishes first weakens its guarantee."
         )
 
-    def _details(self) -> list[str]:
+    def _cautions(self) -> list[str]:
         return [self.caution]
+
+    def _brief(self) -> pd.DataFrame:
+        further = [
+            "" if pd.isna(runs) else f"{'about ' if forecast else ''}{runs:,.0f}"
+            for runs, forecast in zip(self.table["further"], self.table["forecast"], strict=True)
+        ]
+        return self.table[["method", "valid"]].assign(further_runs=further, why=self.table["why"])
 
     def _drawings(self) -> Drawings:
         from cvrs_core._plots.lab import advice_figure

@@ -17,6 +17,12 @@ class Comparison(SubsetResult):
         """How far behind the best each system can be, at most."""
         return self.table["lower" if self.best == "max" else "upper"].abs()
 
+    def _details(self) -> list[str]:
+        return [
+            "Lower and upper are for the system's mean less that of the best of the others.",
+            *super()._details(),
+        ]
+
     def _drawings(self) -> Drawings:
         from cvrs_core._plots.selection import interval_figure, verdict_figure
 

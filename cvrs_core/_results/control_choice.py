@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from cvrs_core._base.text import count
+from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._replications.table import Replications
 from cvrs_core._results.result import Drawings, Result
 
@@ -36,7 +37,7 @@ class ControlChoice(Result):
         paying = int((self.table["r_squared"] > self.table["screening_break_even"]).sum())
         return f"Here the controls pay for themselves in {paying:,} of {count(len(self.table), 'system')}."
 
-    def _details(self) -> list[str]:
+    def _cautions(self) -> list[str]:
         return [self.caution]
 
     def _drawings(self) -> Drawings:
@@ -47,8 +48,9 @@ class ControlChoice(Result):
             "break-even": lambda: break_even_figure(self.curve),
         }
 
-    def __str__(self) -> str:
-        more = [self.worth] if self.pairs is None else [self.worth, self.pairs]
-        return "\n\n".join(
-            [super().__str__(), *(table.round(3).to_string(index=False, max_rows=40) for table in more)]
+    def _exhibits(self) -> list[Exhibit]:
+        brief = self.worth.set_index("system") if len(self.data.controls) > 1 else None
+        worth = Exhibit("Worth", self.worth, heading="The R² of each control:", brief=brief)
+        return (
+            [worth] if self.pairs is None else [worth, Exhibit("Pairs", self.pairs, heading="For each pair:")]
         )

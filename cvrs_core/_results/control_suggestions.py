@@ -10,8 +10,6 @@ WHAT_QUALIFIES = (
     "Only a random input of the model qualifies, such as the arrivals, demand or service times drawn, and never "
     "another result. Its true mean comes from the model's settings: the column's own average is not its true mean."
 )
-WORTHWHILE = 0.05
-"""A smaller share of the noise, or of the runs, is not worth the trouble."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -32,8 +32,12 @@ class Diagnosis(Result):
         limit = ", though with so few replications they see only gross faults" if few else ""
         return f"The checks found no reason to doubt the assumptions{limit}."
 
-    def _details(self) -> list[str]:
-        return [str(finding) for finding in self.findings]
+    @property
+    def _findings(self) -> tuple[Finding, ...]:
+        return self.findings
+
+    def _cautions(self) -> list[str]:
+        return [str(finding) for finding in self.findings if finding not in self.warnings]
 
     def _drawings(self) -> Drawings:
         drawings: Drawings = {}

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._base.text import count, number, percent
+from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._procedures.guarantee import Guarantee
-from cvrs_core._procedures.methods import METHODS
 from cvrs_core._results.result import Drawings, Result
 
 MEASURES = {
@@ -89,12 +92,18 @@ class Evaluation(Result):
         return f"Right means that {right}{baseline}."
 
     def _details(self) -> list[str]:
-        lines = [
-            f"  {label}: {number(getattr(self, name))} ± {number(self.std_errors[name], 2)}"
+        return [f"Seed {self.seed}. {self.guarantee}"]
+
+    def _brief(self) -> pd.DataFrame:
+        rows = [
+            (label, number(getattr(self, name)), number(self.std_errors[name], 2))
             for name, label in MEASURES.items()
             if name in self.std_errors
         ]
-        return [*lines, f"± is one standard error. Seed {self.seed}. {self.guarantee}"]
+        return pd.DataFrame(rows, columns=["measure", "mean", "standard error"])
+
+    def _exhibits(self) -> list[Exhibit]:
+        return [Exhibit("Measures", self._brief(), heading="Over all the trials:")]
 
     def _drawings(self) -> Drawings:
         from cvrs_core._plots.lab import effort_figure

@@ -1,13 +1,16 @@
 """The replications to run next, by the user's own numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import segment_rows
+from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.verdict import NextRuns, Verdict
 from cvrs_core._replications.table import Replications, system_index
-from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.procedure import ProcedureResult
+from cvrs_core._results.result import Drawings
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -50,7 +53,31 @@ class Planning(ProcedureResult):
         return self.table.assign(n=self.table["used"], estimate=self.table["estimate_used"])
 
     def _details(self) -> list[str]:
-        return [*super()._details(), *filter(None, [self.legend])]
+        return [*filter(None, [self.legend]), *super()._details()]
+
+    def _make_verdict(self) -> Verdict:
+        return replace(super()._make_verdict(), next=NextRuns(self.needed, self.budget, self.over_budget))
+
+    @property
+    def _legend(self) -> str:
+        return self.legend
+
+    @property
+    def _plan_exhibit(self) -> list[Exhibit]:
+        return [Exhibit("Run plan", self.plan, estimated=False)] if self.needed else []
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Choosing(Planning):
+    """A result whose ``plot()`` is the chart of the answer, and ``plot("runs")`` that with the runs' spread."""
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.answer import answer_figure
+
+        return {
+            "verdict": lambda: answer_figure(self._chart()),
+            "runs": lambda: answer_figure(self._chart(runs=True)),
+        }
 
 
 def run_plan(data: Replications, needed: dict[str, int]) -> pd.DataFrame:

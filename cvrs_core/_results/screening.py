@@ -5,32 +5,20 @@ from functools import cached_property
 from itertools import compress
 from typing import ClassVar
 
-from cvrs_core._base.text import mean_of, names
-from cvrs_core._results.result import Drawings, ProcedureResult
-
-_MOST_NAMED = 6
+from cvrs_core._results.procedure import ProcedureResult
+from cvrs_core._results.result import Drawings
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SubsetResult(ProcedureResult):
     """A result whose table says which systems are ``kept``."""
 
-    _derived: ClassVar[tuple[str, ...]] = ("subset",)
+    _derived: ClassVar[tuple[str, ...]] = ("notes", "subset")
 
     @cached_property
     def subset(self) -> tuple[str, ...]:
         """The systems that could be the best, in the order of the input."""
         return tuple(compress(self.table.index.tolist(), self.table["kept"].tolist()))
-
-    @property
-    def sentence(self) -> str:
-        subset, k = self.subset, len(self.table)
-        if len(subset) == k:
-            return f"None of the {k:,} systems can be ruled out{' at this confidence' * (not self._never_varied)}."
-        which = names(subset) if len(subset) == 1 else f"one of {names(subset, last='or')}"
-        which = which if len(subset) <= _MOST_NAMED else f"among the other {len(subset):,}"
-        claim = self._claim(f"the system with the {self._extreme} {mean_of(self.data.output)} is {which}")
-        return f"Ruled out {k - len(subset):,} of {k:,} systems: {claim}."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

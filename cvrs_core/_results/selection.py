@@ -1,28 +1,28 @@
 """The result of `select`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.text import at_most, count, exact, mean_of, quote
+from cvrs_core._decide.remembered import Remembered
 from cvrs_core._plots.chart import Chart, Measured, make_chart
 from cvrs_core._plots.status import CHOSEN, CONTENDER, LEADING, RULED_OUT
-from cvrs_core._procedures.bounds import Output
-from cvrs_core._procedures.guarantee import IF_AHEAD
-from cvrs_core._procedures.methods import METHODS
-from cvrs_core._results.charted import Charted
+from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.verdict import State, Verdict
+from cvrs_core._replications.table import batched_sample, controls_in_use
 from cvrs_core._results.result import Drawings
+from cvrs_core._results.run_plan import Choosing
 from cvrs_core._results.screening import SubsetResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Selection(SubsetResult, Charted):
+class Selection(SubsetResult, Choosing):
     """``table``: the columns of `Planning`, kept, and limits for the mean less the best other kept system's."""
 
-    _derived = ("subset", "leader", "worst_gap")
+    _derived = ("notes", "subset", "leader", "worst_gap")
 
     delta: float
     selected: str | None
@@ -47,53 +47,42 @@ class Selection(SubsetResult, Charted):
         limit = abs(float(self.table["lower" if self.best == "max" else "upper"][self.leader]))
         return limit if math.isfinite(limit) else None
 
-    @property
-    def sentence(self) -> str:
-        if self.selected is None:
-            return self._undecided()
-        output, delta, k = mean_of(self.data.output), self._amount(exact(self.delta)), len(self.table)
-        statement = f"its {output} is within {delta} of the {self._extreme} among the {k:,} systems"
-        if self.guarantee.promise == IF_AHEAD:
-            statement = (
-                f"it has the {self._extreme} {output}, provided that the best leads by {delta} or more"
-            )
-        name = quote(self.selected)
-        opening = f"Choose {name}" if self.guarantee.status == "proved" else f"{name} is the pick"
-        return f"{opening}: {self._claim(statement)}."
+    def _make_verdict(self) -> Verdict:
+        plain, gap = super()._make_verdict(), self.delta if self.selected else self.worst_gap
+        return replace(
+            plain,
+            state=State.PICKED if self.selected else State.RACING,
+            errors=(self.delta,),
+            gap=math.inf if gap is None else gap,
+            delta=self.delta,
+            next=replace(plain.next, forecast=self.forecast, then_look=self.race is not None),
+        )
 
-    def _undecided(self) -> str:
-        known = f"{len(self.subset):,} of {len(self.table):,} systems are still in the race."
-        if self.worst_gap is not None:
-            gap = self._amount(at_most(self.worst_gap))
-            known += f" {quote(self.leader)} leads: {self._claim(f'it is within {gap} of the best')}."
-        more = (
-            f"{count(sum(self.needed.values()), 'more replication')} of {count(len(self.needed), 'system')}"
-        )
-        forecast = (
-            f" Forecast, not a promise: about {at_most(self.forecast, 2)} replications in all."
-            if self.forecast
-            else ""
-        )
-        if self.over_budget:
-            beyond = forecast or f" Going on takes {more}."
-            return f"Not decided within the budget of {self.budget:,} replications: {known}{beyond}"
-        return f"Not decided yet: {known} Run {more}{', then look again' if self.race is not None else ''}.{forecast}"
+    def _details(self) -> list[str]:
+        limits = "Lower and upper are for the system's mean less that of the best of the others kept."
+        return [limits, *super()._details()] if np.isfinite(self.table["lower"]).any() else super()._details()
+
+    def _exhibits(self) -> list[Exhibit]:
+        first, batch = "From the first stage only.", self.settings.get("batch")
+        batches = f"{first} This table counts batches of {batch} replications." if batch else first
+        stages = [("Screening", self.screening, first), ("Sample sizes", self.sizes, batches)]
+        return [
+            *super()._exhibits(),
+            *(Exhibit(title, table, text) for title, table, text in stages if table is not None),
+        ]
 
     def _chart(self, runs: bool = False) -> Chart:
         """The table's own limits are for gaps, so each mean gets the interval that `decide` would give it."""
-        data, each_side = self.data, (1 - self.confidence) / 2
-        named = self.settings.get("controls", data.controls) if METHODS[self.method].controls else ()
-        controls = [place for place, name in enumerate(data.controls) if name in named]
-        output = Output(
-            data._sample.with_controls(controls).batched(self.settings.get("batch", 1)), None, False
+        data, batch = self.data, self.settings.get("batch", 1)
+        controls = controls_in_use(
+            data.controls, self.settings.get("controls") if self._method.controls else ()
         )
-        ends = {
-            "lower": -output.negated().means(each_side).upper[0],
-            "upper": output.means(each_side).upper[0],
-        }
+        lower, upper = Remembered(batched_sample(data, batch).with_controls(controls)).interval(
+            (1 - self.confidence) / 2
+        )
         statuses = np.where(self.table["kept"], CONTENDER, RULED_OUT).tolist()
         statuses[data.systems.index(self.leader)] = CHOSEN if self.selected else LEADING
-        measure = Measured(data.output, data.unit, self.table.assign(**ends))
+        measure = Measured(data.output, data.unit, self.table.assign(lower=lower, upper=upper))
         return make_chart([measure], statuses, self.best, self.confidence, runs=data if runs else None)
 
     def _drawings(self) -> Drawings:
@@ -101,7 +90,7 @@ class Selection(SubsetResult, Charted):
         from cvrs_core._plots.screening import threshold_figure
         from cvrs_core._plots.selection import interval_figure, size_figure
 
-        drawings = Charted._drawings(self)
+        drawings = Choosing._drawings(self)
         if self.race is not None:
             drawings["race"] = partial(
                 race_figure, self.race, self.data.systems, self.subset, self.selected, self.delta

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from cvrs_core._analyses import keywords
+from cvrs_core._analyses.methods import OPTIONS, find_method, methods_for
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
 from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.methods import OPTIONS, find_method, methods_for
 
 STUDY_METHODS = methods_for("decide") | methods_for("select")
 _OWN = {name for method in STUDY_METHODS.values() for name in method.options}
 SETTINGS = tuple(
     name for name in keywords.SETTINGS if name in _OWN or name not in (*OPTIONS, "width", "half_width")
 )
-FOR_DECIDE_ALONE = {"limits": "limits", "baseline": "baseline", "top": "shortlist"}
+FOR_DECIDE_ALONE = {name: option.asks_for for name, option in OPTIONS.items() if option.asks_for}
 
 
 def asked_of_decide_alone(settings: Mapping[str, Any]) -> list[str]:

@@ -7,22 +7,23 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
-from cvrs_core._analyses.decide import decide
-from cvrs_core._analyses.job import Job, make_job
+from cvrs_core._analyses.job import Job
+from cvrs_core._analyses.methods import OPTIONS, make_job
 from cvrs_core._analyses.narrowing import Data, narrowed
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
+from cvrs_core._base.notices import note
 from cvrs_core._base.text import listing, names
 from cvrs_core._base.writing import write_atomically
+from cvrs_core._decide.answer import decide
+from cvrs_core._decide.result import Decision
 from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.methods import OPTIONS
 from cvrs_core._reading.read import add_rows
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.decision import Decision
-from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.procedure import ProcedureResult
 from cvrs_core._results.selection import Selection
 from cvrs_core._studies.container import packed
 from cvrs_core._studies.settings import asked_of_decide_alone, study_method, typed_settings
@@ -87,7 +88,7 @@ class Study:
         result: Selection | Decision = (decide if self._decides else select)(
             source, **settings, seed=self.seed
         )
-        result = replace(result, notes=(*result.notes, *self._notes))
+        result = result._noted(*(note("opening", text) for text in self._notes))
         result = result if self._decides else self._with_unanswered_noted(result)
         if isinstance(self.source, Model):
             return replace(result, seed=self.seed)
@@ -107,7 +108,7 @@ class Study:
             notes.append(
                 f"This method ignores {listing(ignored)}. Use decide for an answer to the whole question."
             )
-        return replace(result, notes=(*result.notes, *notes))
+        return result._noted(*(note("question-narrowed", text) for text in notes))
 
     def add_rows(self, source: object, *, append: bool = False) -> Self:
         """With further replications, from the new rows alone or the whole longer table. The plan is kept."""

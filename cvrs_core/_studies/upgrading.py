@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._base.text import quote
-from cvrs_core._procedures.methods import METHODS
 from cvrs_core._studies.settings import SETTINGS
 from cvrs_core.models._catalogue import MODELS
 

@@ -4,12 +4,13 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from cvrs_core._analyses.decide import decide
-from cvrs_core._analyses.entered_mean import controls_in_doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
 from cvrs_core._base.text import at_most, count, names
-from cvrs_core._results.decision import Decision
+from cvrs_core._decide.answer import decide
+from cvrs_core._decide.result import Decision
+from cvrs_core._diagnostics.entered_mean import controls_in_doubt
+from cvrs_core._present.verdict import State
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.undoing import doubts_about_additions
 
@@ -24,7 +25,7 @@ def question_of(result: Decision) -> dict[str, Any]:
 def closer_answers(result: Decision) -> dict[float, Decision]:
     """By round values of δ that the runs in hand do not settle: the same question with that δ."""
     gap = min(result.worst_gap, result.delta or math.inf)
-    if not result._leader_meets_limits:
+    if result._verdict.state is State.NONE_SHOWN:
         gap = math.inf
     if gap == math.inf:
         gap = float(result.table["estimate"].max() - result.table["estimate"].min()) / 2
@@ -33,8 +34,8 @@ def closer_answers(result: Decision) -> dict[float, Decision]:
     power = math.floor(math.log10(gap))
     round_values = (float(f"{digit}e{power - less}") for less in range(_STEPS) for digit in (5, 2, 1))
     deltas = [delta for delta in round_values if delta <= _CLOSER * gap][:_STEPS]
-    settings = question_of(result)
-    answers = {delta: decide(result.data, **settings | {"delta": delta}) for delta in deltas}
+    settings = without(question_of(result), "delta")
+    answers = {delta: decide(result.data, **settings, delta=delta) for delta in deltas}
     return {delta: answer for delta, answer in answers.items() if answer.needed}
 
 
@@ -54,7 +55,7 @@ def control_saving(study: Study) -> str:
     assert isinstance(result, Decision)
     if not result.guarantee.uses_controls:
         return ""
-    if doubted := controls_in_doubt(result.data, result.method, result.settings.get("controls")):
+    if doubted := controls_in_doubt(result.data, result._method, result.settings.get("controls")):
         return f"No saving can be claimed while the known mean of {names(doubted)} is in doubt."
     plain = study.with_settings(controls=[], delta=result.delta).result
     assert isinstance(plain, Decision)

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from cvrs_core._analyses.job import make_job
-from cvrs_core._procedures.methods import METHODS
+from cvrs_core._analyses.methods import METHODS, make_job
 from cvrs_core._procedures.working import Step, Working
 from cvrs_core._replications.table import Replications
-from cvrs_core._results.result import ProcedureResult
+from cvrs_core._results.procedure import ProcedureResult
 
 
 def working(result: ProcedureResult, system: str, *sections: str) -> dict[str, list[Step]]:

@@ -1,13 +1,15 @@
 """What the rows in hand prove about which systems are best, however they were gathered."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
-from cvrs_core._procedures.bounds import Bounds, Output
-from cvrs_core._procedures.forecast import Stepping
+from cvrs_core._decide.bounds import Output
+from cvrs_core._decide.kinds import Bounds
+from cvrs_core._decide.plan import Stepping
+from cvrs_core._decide.standing import Standing
 
 
 @dataclass(eq=False)
@@ -23,6 +25,7 @@ class Certificate:
     """(trials, m, k − m)."""
     out: Bools
     """(trials, systems): surely not what is sought."""
+    standings: list[Standing] = field(default_factory=list)
 
     @classmethod
     def for_leaders(cls, output: Output, error: float, leaders: Ints) -> Self:

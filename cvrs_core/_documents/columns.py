@@ -8,8 +8,7 @@ import pandas as pd
 from cvrs_core._base.text import count
 from cvrs_core._base.unprintable import visible
 from cvrs_core._documents.rounding import rounded_texts
-
-MOST_ROWS = 25
+from cvrs_core._present.exhibit import MOST_ROWS
 
 
 def aligned(table: pd.DataFrame, errors: Iterable[float] = (), most: int = MOST_ROWS) -> str:

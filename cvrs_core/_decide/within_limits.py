@@ -1,87 +1,20 @@
 """The best system among those that meet limits on other outputs. docs/decide.md has the proof."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
-from cvrs_core._base.requirements import Limit
-from cvrs_core._procedures.bounds import Bounds, Output
-from cvrs_core._procedures.certificate import Certificate, threshold
-from cvrs_core._procedures.forecast import Stepping, rows_to_reach
-
-_TRIED_FOR, _OUT_OF_REACH = 1000, 100
-"""A limit is given up after so many runs, if it should take so many times as many, and more than the budget."""
-
-
-@dataclass(frozen=True, eq=False)
-class Standing:
-    """Every system against one limit. The output is signed so that larger is worse."""
-
-    output: Output
-    above: Bounds
-    below: Bounds
-    """On the mean's negative."""
-    limit: float
-    allowed: float
-    """The limit with its tolerance."""
-    error: float
-    budget: int
-
-    @classmethod
-    def of(cls, output: Output, limit: Limit, error: float, budget: int) -> Self:
-        signed = output.sign * limit.limit, output.sign * limit._allowed
-        return cls(output, output.means(error), output.negated().means(error), *signed, error, budget)
-
-    @property
-    def fails(self) -> Bools:
-        return -self.below.upper > self.limit
-
-    @property
-    def meets(self) -> Bools:
-        """Within the tolerance."""
-        return (self.above.upper <= self.allowed) & ~self.fails
-
-    @property
-    def excess(self) -> Floats:
-        return self.above.estimate - self.limit
-
-    @property
-    def promising(self) -> Bools:
-        """Easier to show within the tolerance than beyond the limit."""
-        return (self.excess <= (self.allowed - self.limit) / 2) | self.meets
-
-    @property
-    def _at_an_end(self) -> Bools:
-        """Every run is on the limit, and none can be under it: no bound ever comes down to there."""
-        floor = self.output.range[0][:, None]
-        return (self.allowed <= floor) & (self.above.estimate <= self.allowed) & ~self.meets
-
-    @cached_property
-    def too_close(self) -> Bools:
-        """So near the limit that no affordable number of runs is likely to settle it."""
-        rows = np.where(
-            self.promising,
-            rows_to_reach(self.above, self.allowed - self.above.estimate, self.error),
-            rows_to_reach(self.below, self.excess, self.error),
-        )
-        far = rows > np.maximum(_OUT_OF_REACH * self.above.n, self.budget)
-        return np.asarray((far | self._at_an_end) & np.isfinite(self.above.upper) & ~self.meets & ~self.fails)
-
-    @property
-    def hopeless(self) -> Bools:
-        """Too close, and not merely by the luck of a few runs."""
-        tried = (self.above.n >= _TRIED_FOR) | self._at_an_end
-        return tried & self.too_close if tried.any() else tried
+from cvrs_core._decide.bounds import Output
+from cvrs_core._decide.certificate import Certificate, threshold
+from cvrs_core._decide.plan import Stepping, rows_to_reach
+from cvrs_core._decide.standing import Standing
 
 
 @dataclass(eq=False)
 class WithinLimits(Certificate):
     """Its leader is the best of those that surely meet the limits; until there is one, the likeliest."""
-
-    standings: list[Standing] = field(default_factory=list)
 
     @classmethod
     def of(cls, output: Output, error: float, standings: list[Standing]) -> Self:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._procedures.bounds import Bounds
-from cvrs_core._procedures.certificate import Certificate
-from cvrs_core._procedures.forecast import reach_at, size_of
+from cvrs_core._decide.certificate import Certificate
+from cvrs_core._decide.kinds import Bounds
+from cvrs_core._decide.plan import reach_at
 
 _HALVINGS = 14
 _DOUBT = 3
@@ -25,11 +25,9 @@ class _Level:
             bounds.variance + np.nan_to_num(bounds.ceiling) ** 2 / bounds.n + bounds.unseen**2 / bounds.n
         )
         width = np.maximum(margin, 0) + _DOUBT * np.sqrt(variance / bounds.n) + 1e-100
-        goal = self.evidence.reshape(-1, *[1] * (margin.ndim - 1)) * variance / width**2
+        evidence = self.evidence.reshape(-1, *[1] * (margin.ndim - 1))
         # A series without a bound grows as fast as a tied one.
-        goal = np.where(
-            np.isinf(bounds.upper), self.evidence.reshape(-1, *[1] * (margin.ndim - 1)) * bounds.n, goal
-        )
+        goal = np.where(np.isinf(bounds.upper), evidence * bounds.n, evidence * variance / width**2)
         return np.asarray(open_ * np.clip(np.ceil(goal - bounds.n), 0, 1e13), dtype=np.int64)
 
 
@@ -55,7 +53,7 @@ def gap_after(found: Certificate, more: Ints) -> Floats:
         more[trials, found.rivals][:, None] + leads.spare,
         more[trials, found.leaders][..., None] + leads.spare_of_rival,
     )
-    later = np.minimum(leads.estimate, 0) + reach_at(leads, size_of(leads.n + added), found.error)
+    later = np.minimum(leads.estimate, 0) + reach_at(leads, leads.n + added, found.error)
     later = np.where(leads.n + added < leads.least, np.inf, later)
     return np.asarray(
         np.where((added > 0) & (found.threats > 0), later, found.threats).max(axis=(1, 2), initial=0)

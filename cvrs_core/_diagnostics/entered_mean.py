@@ -5,30 +5,31 @@ from decimal import Decimal
 
 import numpy as np
 
-from cvrs_core._analyses.diagnose import subjects
 from cvrs_core._base.text import quote
 from cvrs_core._diagnostics.controls import control_mean
+from cvrs_core._diagnostics.subject import Subject
+from cvrs_core._procedures.method import Method
 from cvrs_core._replications.table import Replications
 
 _DIGITS_TO_ASK, _DIGITS_TO_DOUBT = 3, 4
 """A true mean such as 25 is often what the average rounds to, so few digits prove nothing."""
 
 
-def doubt_about_mean(data: Replications, control: str) -> str:
+def doubt_about_mean(data: Replications, method: Method, control: str) -> str:
     """Empty unless the mean is the column's own average, or too far from it to be chance."""
     if _is_own_average(data, control, _DIGITS_TO_ASK):
         return (
             f"That is the average of {quote(control)} in these runs. If you took it from them, the answer will look "
             "surer than it is. Give the mean that the model's settings imply."
         )
-    findings = control_mean(subjects(data, method="decide", controls=[control])[0])
+    findings = control_mean(Subject.of(data, method, None, 1, [control]))
     return " ".join(f"{found.message} {found.advice}" for found in findings)
 
 
-def controls_in_doubt(data: Replications, method: str, controls: Sequence[str] | None) -> tuple[str, ...]:
+def controls_in_doubt(data: Replications, method: Method, controls: Sequence[str] | None) -> tuple[str, ...]:
     """Those of the ``controls`` (None is all) for which no saving may be claimed."""
-    subject = subjects(data, method=method, controls=controls)[0]
-    far = {found._control for found in control_mean(subject)}
+    subject = Subject.of(data, method, None, 1, controls)
+    far = {found._subject for found in control_mean(subject)}
     # A model's means were fixed before its runs.
     return tuple(
         name

@@ -1,0 +1,187 @@
+"""`decide`: what the runs in hand prove, and what to run next."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._analyses.job import Job
+from cvrs_core._analyses.running import analyse
+from cvrs_core._analyses.shared import common_fields, planning_fields
+from cvrs_core._base.arrays import in_own_sign
+from cvrs_core._base.requirements import LimitsGiven
+from cvrs_core._decide import assurance
+from cvrs_core._decide.budget import gap_after
+from cvrs_core._decide.certificate import Certificate
+from cvrs_core._decide.posing import Posed, pose
+from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
+from cvrs_core._decide.rule import ALL_THE_WAY, ROUNDS, Decided, next_rows, statements
+from cvrs_core._decide.standing import Standing
+from cvrs_core._present.verdict import FAILS, MEETS, OPEN, TooClose
+from cvrs_core._replications.table import Replications, system_index
+from cvrs_core._simulators.execution import CheckpointPath, Progress
+from cvrs_core.models._source import Source
+
+
+def decide(
+    data: Replications | Source,
+    *,
+    best: str | None = None,
+    method: str | None = None,
+    delta: float | str | None = None,
+    budget: int | None = None,
+    confidence: float = 0.95,
+    n0: int | Mapping[str, int] | None = None,
+    batch: int = 1,
+    controls: Sequence[str] | None = None,
+    output: str | None = None,
+    limits: LimitsGiven | None = None,
+    baseline: str | None = None,
+    top: int = 1,
+    exclude: Sequence[str] | None = None,
+    assume: str | None = "nothing",
+    bounds: Sequence[float] | None = None,
+    optional_controls: Sequence[str] | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
+    timeout: float | None = None,
+) -> Decision:
+    """Say which system leads, how far from the best it can be, and which others could be the best.
+
+    With ``delta``, choose a system within that of the best: a model is run until one can be chosen, and for a
+    table ``needed`` says what to run. docs/decide.md has the method.
+
+    Args:
+        data: The result of `read`, a built-in model or a `Simulator`.
+        best: ``"min"`` or ``"max"``. A built-in model has its own.
+        method: Only ``"decide"``, so that a result's ``settings`` can be passed back.
+        delta: The smallest difference that matters: a number, or a percentage such as ``"2%"``.
+        budget: The most replications in all. Without ``delta`` it is used up.
+        confidence: How often the whole answer must be right.
+        n0: A model's first replications of each system; 10 by default.
+        batch: Average this many consecutive replications into one observation.
+        controls: Use only these controls.
+        output: The output by which the systems are judged.
+        limits: Requirements on outputs' means, such as ``{"wait": AtMost(5)}``.
+        baseline: The system, such as today's, that the others are set against.
+        top: The length of a shortlist of the best.
+        exclude: Systems to leave out.
+        assume: ``"normal"`` drops the guard against skew.
+        bounds: The least and the most that one run could give. The answer then holds for any distribution.
+        optional_controls: Controls that may not help. Each bound is made with and without them.
+        seed: For a model or a simulator; by default a fresh one, which is reported.
+        workers: The local processes that run a simulator.
+        executor: Run a simulator on this instead.
+        checkpoint: A file that keeps a simulator's finished runs, and from which it resumes.
+        progress: Called with the runs done and the runs wanted so far.
+        timeout: The seconds that one run of a simulator may take.
+    """
+    return decision_of(pose, **locals())
+
+
+def decision_of(make_job: Callable[..., Job], data: Replications | Source, **keywords: Any) -> Decision:
+    job, table, outcome, seed = analyse(make_job, data, keywords)
+    assert isinstance(job, Posed)
+    assert isinstance(outcome, Decided)
+    return replace(
+        _decision(job, table, outcome, seed), _given=data if isinstance(data, Replications) else None
+    )
+
+
+def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None) -> Decision:
+    """The certificate in the user's names and sign."""
+    question, found, delta = job.options, outcome.certificate, float(outcome.delta[0]) or None
+    more = next_rows(question, found, outcome.delta, ROUNDS)
+    planning = planning_fields(job, data, (outcome.rows + more)[0])
+    fields = common_fields(job, data, outcome, seed, assurance.guarantee(question, found, data))
+    fields["_notes"] += assurance.notes(question, found)
+    fields["settings"] = job.settings | ({"delta": delta} if delta else {})
+    decided = outcome.selected[0] >= 0
+    too_close = () if decided else _too_close(found, data)
+    forecast = expected_gap = None
+    if planning["needed"] and question.spend:
+        expected_gap = None if question.limits else float(gap_after(found, more)[0])
+    elif planning["needed"] and delta and np.isfinite(found.leads.upper).all() and not too_close:
+        forecast = int((outcome.rows + found.further_rows(outcome.delta, ALL_THE_WAY)).sum()) * job.batch
+    leaders = tuple(data.systems[place] for place in found.leaders[0])
+    return Decision(
+        **planning,
+        **fields,
+        table=_table(job, outcome, planning["needed"]),
+        delta=delta,
+        delta_share=question.delta if question.relative else None,
+        leaders=leaders,
+        chosen=leaders if decided else (),
+        worst_gap=float(found.worst_gap[0]),
+        expected_gap=expected_gap,
+        forecast=forecast,
+        bound=found.output.kind.name,
+        limits=_limits_table(data, found.standings),
+        _question=question,
+        _kinds=tuple(output.kind for _, output in assurance.outputs_of(question, found)),
+        _statements=statements(question, found.output),
+        _too_close=too_close,
+    )
+
+
+def _table(job: Posed, outcome: Decided, needed: dict[str, int]) -> pd.DataFrame:
+    question, found = job.options, outcome.certificate
+    lower, upper = found.output.interval(question.error / 2)
+    status, ahead_by = np.full(question.k, CONTENDER, dtype=object), np.full(question.k, np.nan)
+    status[found.leaders[0]], status[found.out[0]] = CHOSEN if outcome.selected[0] >= 0 else LEADER, RULED_OUT
+    ahead_by[found.rivals[0]] = found.leads.upper[0].max(axis=0)
+    columns = {
+        "n": outcome.rows[0] * job.batch,
+        "estimate": job.sign * outcome.estimate[0] + 0.0,
+        "lower": lower,
+        "upper": upper,
+        "status": status,
+        **({"limits": _against(found.standings)} if found.standings else {}),
+        "ahead_by": ahead_by,
+        "needed": [needed.get(system, 0) for system in question.systems],
+    }
+    return pd.DataFrame(columns, index=system_index(question.systems))
+
+
+def _against(standings: list[Standing]) -> Any:
+    fails, meets = (np.array([getattr(one, name)[0] for one in standings]) for name in ("fails", "meets"))
+    return np.where(fails.any(axis=0), FAILS, np.where(meets.all(axis=0), MEETS, OPEN))
+
+
+def _limits_table(data: Replications, standings: list[Standing]) -> pd.DataFrame | None:
+    tables = []
+    for standing in standings:
+        name, limit, side = standing.measure.output, standing.requirement, standing.output.sign
+        lower, upper = in_own_sign(side, -standing.below.upper[0], standing.above.upper[0])
+        columns = {
+            "system": data.systems,
+            "output": name,
+            "unit": data._runs.column(name).unit,
+            "kind": limit._kind,
+            "limit": limit.limit,
+            "tolerance": limit.tolerance,
+            "n": standing.above.n[0],
+            "estimate": side * standing.above.estimate[0] + 0.0,
+            "lower": lower,
+            "upper": upper,
+            "status": _against([standing]),
+            "bound": standing.output.kind.name,
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True) if tables else None
+
+
+def _too_close(found: Certificate, data: Replications) -> tuple[TooClose, ...]:
+    """For each limit, the best system that is too close to it."""
+    best_first = np.argsort(-found.output.estimate[0], kind="stable")
+    return tuple(
+        TooClose(data.systems[place], one.measure.output, float(one.above.upper[0, place] - one.limit))
+        for one in found.standings
+        for place in best_first[(one.too_close & ~found.out)[0, best_first]][:1]
+    )

@@ -1,0 +1,127 @@
+"""What a decision's confidence rests on, and what its reader should know of the rows."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cvrs_core._base.doubts import ONE_SEED
+from cvrs_core._base.notices import Notice, note
+from cvrs_core._base.text import count, listing, names, number, quote
+from cvrs_core._decide.bounds import Output
+from cvrs_core._decide.certificate import Certificate
+from cvrs_core._decide.kinds import FIXED, UNVARIED
+from cvrs_core._decide.question import Question
+from cvrs_core._decide.rows import OTHER_VALUES, RUNS_INSTEAD
+from cvrs_core._decide.rule import STATEMENTS
+from cvrs_core._procedures.guarantee import WITHIN_DELTA, Caveat, Guarantee
+from cvrs_core._replications.table import Replications
+
+_INDEPENDENT, _KNOWN_MEANS = "replications are independent", "the controls' known means are right"
+
+
+def outputs_of(question: Question, found: Certificate) -> list[tuple[str, Output]]:
+    """The objective, then each limited output."""
+    limited = [(standing.measure.output, standing.output) for standing in found.standings]
+    return [(question.objective.output, found.output), *limited]
+
+
+def promised(question: Question) -> Guarantee:
+    """Before any rows are seen."""
+    unbounded = [measure for measure in (question.objective, *question.limits) if not measure.bounds]
+    uses_controls, proved = bool(question.controls and unbounded), all(one.normal for one in unbounded)
+    conditions = [_INDEPENDENT, _KNOWN_MEANS] if uses_controls else [_INDEPENDENT]
+    if proved:
+        conditions.append("the noise is normal" if unbounded else "keep within their bounds")
+    status = "proved" if proved else "measured"
+    return Guarantee(status, _promise(question), listing(conditions), uses_controls=uses_controls)
+
+
+def guarantee(question: Question, found: Certificate, data: Replications) -> Guarantee:
+    """As strong as its weakest output."""
+    outputs, name = outputs_of(question, found), quote(question.objective.output)
+    if found.output.kind is UNVARIED:
+        return promised(question).doubted(
+            Caveat("no-variation", f"No run's {name} differs from any other's.")
+        )
+    if data.reading and ONE_SEED in [doubt.code for doubt in data.reading.questions]:
+        return promised(question).doubted(Caveat("no-variation", "Each system's runs are copies of one run."))
+    if all(output.kind is FIXED for _, output in outputs):
+        why = f"{name} is the same in every run of each system, so it is taken as a fixed figure."
+        return promised(question).doubted(Caveat("fixed-figure", why))
+    uses_controls = bool(question.controls) and any(output.kind.uses_controls for _, output in outputs)
+    conditions = [_INDEPENDENT, _KNOWN_MEANS] if uses_controls else [_INDEPENDENT]
+    conditions += filter(None, (output.kind.assumption(name, output) for name, output in outputs))
+    missed = "it allows for any distribution, and for rare events that these runs have missed"
+    if blind := [int(output.sample.counts.min()) for _, output in outputs if output.kind.bell_shaped]:
+        fewest = min(int(found.leads.n.min()), *blind) * question.batch
+        rarity = math.ceil(-1 / math.expm1(-math.log(2) / fewest))
+        missed = f"{count(fewest, 'run')} would probably miss an event rarer than 1 in {rarity:,}"
+        missed += ", unless you give the output's range as bounds"
+    return Guarantee(
+        "proved" if all(output.kind.proved for _, output in outputs) else "measured",
+        _promise(question),
+        listing(dict.fromkeys(conditions), 20),
+        uses_controls=uses_controls,
+        blind_spot=missed,
+    )
+
+
+def _promise(question: Question) -> str:
+    gap = "δ" if question.delta else "the worst gap"
+    if question.limits:
+        promise = (
+            f"The answer is within tolerance of every limit, and no system that meets them beats it by "
+            f"more than {gap}."
+        )
+    elif question.top > 1:
+        promise = f"No system left off the shortlist beats one on it by more than {gap}."
+    elif question.delta:
+        promise = WITHIN_DELTA
+    else:
+        promise = f"The subset holds the best system, and the leader is within {gap} of it."
+    return " ".join([promise, *(kind.promise for kind in STATEMENTS if kind.bounds_needed(question))])
+
+
+def notes(question: Question, found: Certificate) -> tuple[Notice, ...]:
+    said = [one for name, output in outputs_of(question, found) for one in _of_rows(question, name, output)]
+    if not question.limits:
+        said += _why_not_the_best_looking(question, found)
+    return tuple(dict.fromkeys(said))
+
+
+def _of_rows(question: Question, name: str, output: Output) -> Iterator[Notice]:
+    if output.ranged[0] and question.controls and not output.kind.uses_controls:
+        why = "the bound for a known range has no place for them"
+        yield note("control-unused", f"The controls are not used for {quote(name)}: {why}.", name)
+    elif output.kind is FIXED and not question.limits:
+        text = f"If a rare event could change {quote(name)} after all, give its range as bounds."
+        yield note("range-would-help", text, name)
+    elif output.kind is UNVARIED:
+        text = f"Give the range of {quote(name)} as bounds, such as 0 and 1 for yes or no: equal runs then count too."
+        yield note("range-would-help", text, name)
+    elif (unsettled := output.unsettled[0]).any():
+        text = (
+            f"Most runs of {names(np.array(question.systems, dtype=object)[unsettled])} gave one and the same "
+            f"{quote(name)}, so rarer values may be yet to come. Such a system counts once it has shown {OTHER_VALUES} "
+            f"other values or has {RUNS_INSTEAD} runs, or at once if you give the output's range as bounds."
+        )
+        yield note("range-would-help", text, name)
+
+
+def _why_not_the_best_looking(question: Question, found: Certificate) -> Iterator[Notice]:
+    estimate, leader = found.output.estimate[0], int(found.leaders[0, 0])
+    rival = int(estimate.argmax())
+    if estimate[rival] == estimate[leader]:
+        return
+    pair = found.leads.map(lambda values: values[0, 0, rival - (rival > leader)])
+    theirs, ours = quote(question.systems[rival]), quote(question.systems[leader])
+    why = f"{ours} is ahead"
+    if pair.estimate > 0:
+        why = f"it is at most {number(float(pair.upper))} ahead, and less is known of how it compares with the others"
+    yield note(
+        "not-best-looking",
+        f"{theirs} has a better estimate than {ours}: {number(question.sign * estimate[rival], 6)} against "
+        f"{number(question.sign * estimate[leader], 6)}. But compared run by run, on the "
+        f"{count(int(pair.n) * question.batch, 'replication')} that they share, {why}.",
+    )

@@ -1,0 +1,133 @@
+"""Each system's difference from a baseline."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._analyses.narrowing import through
+from cvrs_core._base import checks
+from cvrs_core._base.arrays import Bools, Floats, in_own_sign
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.parameters import Name
+from cvrs_core._base.text import quote
+from cvrs_core._decide.certificate import others_than
+from cvrs_core._decide.kinds import Bounds
+from cvrs_core._decide.question import Measure, Question
+from cvrs_core._decide.statement import Statement
+from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.verdict import FAILS, MEETS, Gain, Verdict
+from cvrs_core._procedures.options import Option
+from cvrs_core._replications.pairing import aligned, numbers_to_pair_by
+from cvrs_core._replications.table import Replications, batched_sample, controls_in_use, system_index
+
+BASELINE: Option[str | None] = Option(
+    "baseline",
+    None,
+    Name("Baseline"),
+    "The system, such as today's, that the others are set against.",
+    asks_for="baseline",
+)
+_MOST_OTHER_OUTPUTS = 20
+_ENDS = ["difference", "lower", "upper"]
+
+
+class Baseline(Statement):
+    label, promise, options = "baseline's", "Every interval against the baseline holds too.", (BASELINE,)
+
+    @classmethod
+    def bounds_needed(cls, question: Question) -> int:
+        if not question[BASELINE]:
+            return 0
+        checks.choice("baseline", question[BASELINE], question.systems)
+        return 2 * (question.k - 1)
+
+    @property
+    def system(self) -> str:
+        return str(self.question[BASELINE])
+
+    @property
+    def _place(self) -> int:
+        return self.question.systems.index(self.system)
+
+    @cached_property
+    def _leads(self) -> tuple[Bounds, Floats]:
+        """(trials, k − 1): each other system less the baseline, and the lower ends."""
+        trials = np.arange(len(self.output.sample.counts))[:, None]
+        base = np.full_like(trials, self._place)
+        pairs = trials, others_than(base, self.question.k), base, self.error
+        return self.output.leads(*pairs), -self.output.negated().leads(*pairs).upper
+
+    def holds(self, truth: Floats) -> Bools:
+        (leads, lower), rounding = self._leads, 1e-12 * np.abs(truth).max()
+        gains = np.delete(truth, self._place) - truth[self._place]
+        return np.asarray(((lower <= gains + rounding) & (gains - rounding <= leads.upper)).all(axis=1))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """In the output's own sign. Percentages are of the baseline's estimate."""
+        (leads, lower), output, place = self._leads, self.output, self._place
+        ends = [output.sign * leads.estimate[0] + 0.0, *in_own_sign(output.sign, lower[0], leads.upper[0])]
+        columns = {name: np.insert(values, place, 0) for name, values in zip(_ENDS, ends, strict=True)}
+        base = abs(output.estimate[0, place]) or np.nan
+        for name, end in zip(("percent", "percent_lower", "percent_upper"), _ENDS, strict=True):
+            columns[name] = 100 * columns[end] / base
+        n = np.insert(leads.n[0], place, output.sample.counts[0, place]) * self.question.batch
+        return pd.DataFrame(columns | {"n": n}, index=system_index(self.question.systems))
+
+    def other_outputs(self, data: Replications) -> pd.DataFrame:
+        """Outside the guarantee: each interval has the chosen confidence by itself."""
+        question, tables = self.question, []
+        limited = {measure.output: measure for measure in question.limits}
+        others = [name for name in dict.fromkeys([*limited, *data.outputs]) if name != data.output]
+        for name in others[:_MOST_OTHER_OUTPUTS]:
+            with suppress(InputError):  # An output that nobody asked about may be unusable.
+                seen, measure = through(data, name), replace(limited.get(name, Measure(name)), sign=1)
+                if question.batch > 1:
+                    seen = aligned(seen, strict=False)[0]
+                else:
+                    measure = replace(measure, numbers=numbers_to_pair_by(seen))
+                controls = controls_in_use(seen.controls, question.controls)
+                output = measure.of(batched_sample(seen, question.batch).with_controls(controls))
+                table = Baseline(question, output, question.error / 2).table.drop(self.system)
+                tables.append(table.reset_index().assign(output=name, guaranteed=False))
+        columns = ["system", "output", *_ENDS, "percent", "guaranteed"]
+        return pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
+
+    def added_to(self, verdict: Verdict) -> Verdict:
+        sign, table, standing = self.output.sign, self.table, verdict.against_limits
+        least, most = (sign * table[end] for end in ("lower", "upper")[::sign])
+        if standing is not None:
+            # A system that may break a limit is no gain.
+            least, most = least[standing == MEETS], most[standing == MEETS]
+        gain = Gain(
+            baseline=self.system,
+            size=abs(float(table["difference"][verdict.leader])),
+            percent=abs(float(table["percent"][verdict.leader])),
+            least=float(least.get(verdict.leader, 0)),
+            worse=bool(most.get(verdict.leader, 0) < 0),
+            better=tuple(least.index[least > 0]),
+            baseline_fails=standing is not None and standing[self.system] == FAILS,
+        )
+        return replace(verdict, gain=gain)
+
+    def exhibits(self, data: Replications) -> list[Exhibit]:
+        return [
+            Exhibit(
+                "Against the baseline",
+                self.table,
+                caption="Each system's mean less the baseline's. The guarantee covers these intervals. "
+                "Percentages are of the baseline's estimate, and leave out its uncertainty.",
+                heading=f"Each system less {quote(self.system)}:",
+                brief=self.table.drop(self.system)[[*_ENDS, "percent"]],
+            ),
+            Exhibit(
+                "Other outputs",
+                self.other_outputs(data),
+                caption="Each system's mean less the baseline's. These intervals are outside the guarantee: each "
+                "has the chosen confidence by itself only.",
+                heading="The same for other outputs, outside the guarantee:",
+            ),
+        ]

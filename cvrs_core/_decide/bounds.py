@@ -1,0 +1,124 @@
+"""Upper bounds on an output's means and on their differences, each of the kind that its rows call for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from cvrs_core._base.arrays import Bools, Floats, Ints, in_own_sign
+from cvrs_core._decide.kinds import KINDS, Bound, Bounds, by_kind
+from cvrs_core._decide.rows import Rows, Series
+from cvrs_core._estimators.regression import Fit
+from cvrs_core._estimators.shared_rows import differences
+from cvrs_core._estimators.systems import fit_systems
+from cvrs_core._procedures.first_stage import MIN_DF
+from cvrs_core._procedures.working import Working
+
+
+@dataclass(frozen=True, eq=False)
+class Output(Rows):
+    """Rows with their estimates and bounds. Given ``show``, a bound writes down its working."""
+
+    @cached_property
+    def _kinds(self) -> Ints:
+        """(trials,): places in `KINDS`."""
+        return np.asarray(np.argmax([kind.applies(self) for kind in KINDS], axis=0))
+
+    @property
+    def kind(self) -> Bound:
+        """Of the first trial's bounds."""
+        return KINDS[int(self._kinds[0])]
+
+    @cached_property
+    def _uses_controls(self) -> Bools:
+        return np.array([kind.uses_controls for kind in KINDS])[self._kinds]
+
+    @cached_property
+    def fit(self) -> Fit:
+        """Each system's own. One with too few rows for the controls does without them."""
+        controls = len(self.sample.known_means)
+        usable = self._uses_controls[:, None] & (self.sample.counts > controls + MIN_DF)
+        return fit_systems(self.sample, [usable] * controls)
+
+    @cached_property
+    def estimate(self) -> Floats:
+        """Optional controls count once there are rows enough for them."""
+        if self.hedge is None:
+            return self.fit.estimate
+        enough = self.sample.counts >= 5 + 3 * len(self.sample.known_means)
+        return np.where(enough, *(output.fit.estimate for output in self._hedged))
+
+    def means(self, error: float, show: Working | None = None) -> Bounds:
+        """(trials, systems): a bound on each system's own mean."""
+        if self.hedge:
+            return self._lower_of_two(Output.means, error, show)
+        trial, own = (np.asarray(places) for places in np.indices(self.sample.counts.shape))
+        fewest = np.where(self._uses_controls[trial], len(self.sample.known_means) + MIN_DF + 1, 0)
+        if show:
+            show.own_fit(self.fit)
+        series = Series(self, self.sample, self.fit, np.maximum(self.least, fewest), trial, own)
+        return self._bounds(series, error, show)
+
+    def interval(self, error: float) -> tuple[Floats, Floats]:
+        """The first trial's lower and upper bounds on each mean, in the user's own sign."""
+        return in_own_sign(self.sign, -self.negated().means(error).upper[0], self.means(error).upper[0])
+
+    def leads(self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None) -> Bounds:
+        """A bound on the mean of each of ``own`` less its ``rival``'s. The three arrays broadcast."""
+        if self.hedge:
+            return self._lower_of_two(
+                lambda output, *more: output.leads(trial, own, rival, *more), error, show
+            )
+        shape, k = np.broadcast_shapes(trial.shape, own.shape, rival.shape), self.sample.counts.shape[1]
+        trial, own, rival = (np.broadcast_to(places, shape).reshape(1, -1) for places in (trial, own, rival))
+        sample, spare, spare_of_rival = differences(
+            self.sample, (trial * k + own)[0], (trial * k + rival)[0], self.numbers
+        )
+        fit = fit_systems(sample, [self._uses_controls[trial]] * len(sample.known_means))
+        if show:
+            show.pair_fit(fit, (0, 0), int(rival[0, 0]))
+        least = np.maximum(self.least[trial, own], self.least[trial, rival])
+        found = self._bounds(Series(self, sample, fit, least, trial, own, rival), error, show)
+        return replace(found, spare=spare, spare_of_rival=spare_of_rival).map(lambda a: a.reshape(shape))
+
+    def _bounds(self, series: Series, error: float, show: Working | None) -> Bounds:
+        kinds, fit, n = self._kinds[series.trial], series.fit, series.n
+        if show:
+            KINDS[int(show.at(kinds))].show(show, series, error)
+        return Bounds(
+            kind=kinds,
+            n=n,
+            estimate=fit.estimate,
+            upper=by_kind(kinds, lambda kind: kind.upper(series, error)),
+            variance=fit.residual_variance,
+            rank=fit.rank,
+            controls=np.full_like(n, len(series.sample.known_means)),
+            skew=series.skew,
+            ceiling=series.ceiling,
+            unseen=series.unseen,
+            least=series.least,
+            spare=np.zeros_like(n),
+            spare_of_rival=np.zeros_like(n),
+        )
+
+    @cached_property
+    def _hedged(self) -> tuple[Self, Self]:
+        """With and without the optional controls."""
+        assert self.hedge is not None
+        full = replace(self, hedge=None)
+        return full, replace(full, sample=self.sample.with_controls(self.hedge.sure))
+
+    def _lower_of_two(self, bound: Callable[..., Bounds], error: float, show: Working | None) -> Bounds:
+        assert self.hedge is not None
+        errors = self.hedge.share * error, (1 - self.hedge.share) * error
+        full, bare = map(bound, self._hedged, errors)
+        helps = full.upper < bare.upper
+        if show:
+            which = 0 if show.at(helps.reshape(1, -1)) else 1
+            names = [show.controls[place] for place in self.hedge.sure] if which else show.controls
+            note = f"The bound {('with', 'without')[which]} the optional controls is the lower, and has this part."
+            show.add("Risk for this bound", "ε", errors[which], note=note)
+            bound(self._hedged[which], errors[which], replace(show, controls=names))
+        return full.map(partial(np.where, helps), bare)

@@ -1,0 +1,263 @@
+"""The kinds of upper bound on a mean. docs/decide.md has their formulas and proofs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._base.text import exact
+from cvrs_core._constants.betting import betting_reach, betting_room
+from cvrs_core._constants.evidence import SKEW_GUARD, boundary, guarded
+from cvrs_core._decide.rows import Rows, Series
+from cvrs_core._procedures.anytime import show_boundary
+from cvrs_core._procedures.working import Working, shown
+
+SIZES = np.unique(np.geomspace(2, 1e13, 1000).astype(np.int64))
+"""The numbers of rows that forecasts are made for."""
+_FIRST_ROUND = 10
+_USEFUL = 10
+"""A critical value above this proves nothing of use."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Arrays of one shape, with an entry for each mean or difference. `Series` explains those that it has too."""
+
+    kind: Ints
+    """A place in `KINDS`."""
+    n: Ints
+    estimate: Floats
+    upper: Floats
+    variance: Floats
+    rank: Ints
+    controls: Ints
+    """The most that the rank could become."""
+    skew: Floats
+    ceiling: Floats
+    unseen: Floats
+    least: Ints
+    spare: Ints
+    spare_of_rival: Ints
+    """The rows of each system that wait for a partner."""
+
+    def map(self, change: Any, *others: Self) -> Self:
+        """``change`` applied to each array, together with the same one of the ``others``."""
+        return type(self)(
+            *(change(*(getattr(b, item.name) for b in (self, *others))) for item in fields(self))
+        )
+
+    def std_error_at(self, n: Ints) -> Floats:
+        return np.asarray(np.sqrt(_variance_factor(n, self.rank) * self.variance))
+
+
+class Bound:
+    """One way to bound a mean from above. It is given all the series, and only those of its kind are read."""
+
+    name: ClassVar[str]
+    proved: ClassVar[bool] = True
+    """Otherwise it is measured in trials."""
+    bell_shaped: ClassVar[bool] = False
+    """Whether it leans on the noise being close to normal, and so could miss a rare event."""
+    uses_controls: ClassVar[bool] = False
+
+    def applies(self, rows: Rows) -> Bools:
+        """(trials,)."""
+        raise NotImplementedError
+
+    def upper(self, series: Series, error: float) -> Floats:
+        raise NotImplementedError
+
+    def reach(self, bounds: Bounds, n: Ints, error: float) -> Floats:
+        """About how far above its estimate each bound would lie with ``n`` rows. Only plans depend on it."""
+        raise NotImplementedError
+
+    def rows_to_begin(self, bounds: Bounds, error: float) -> int:
+        """The rows with which an infinite bound should become one that says something."""
+        return _FIRST_ROUND
+
+    def assumption(self, output: str, rows: Rows) -> str | None:
+        """What it needs beyond independent runs, as a clause."""
+        return None
+
+    def show(self, show: Working, series: Series, error: float) -> None:
+        """Write down the working."""
+        raise NotImplementedError
+
+
+class Betting(Bound):
+    """For any distribution in a known range."""
+
+    name = "betting"
+
+    def applies(self, rows: Rows) -> Bools:
+        return rows.ranged
+
+    def upper(self, series: Series, error: float) -> Floats:
+        upper, known = series.ceiling.copy(), ~np.isnan(series.ceiling)
+        values, counts = series.sample.values[-1, np.repeat(known, series.n.ravel())], series.n[known]
+        upper[known] -= betting_room(np.maximum(np.repeat(upper[known], counts) - values, 0), counts, error)
+        return upper
+
+    def reach(self, bounds: Bounds, n: Ints, error: float) -> Floats:
+        room = np.maximum(bounds.ceiling - bounds.estimate, 1e-3 * np.abs(bounds.ceiling) + 1e-100)
+        return betting_reach(n.astype(float), bounds.variance, room, error)
+
+    def assumption(self, output: str, rows: Rows) -> str:
+        low, high = sorted(rows.sign * end[0] + 0.0 for end in rows.range)
+        return f"no run's {output} can be below {exact(low)} or above {exact(high)}"
+
+    def show(self, show: Working, series: Series, error: float) -> None:
+        wealth = f"the mean over j of Π[1 − c_j + c_j × (b − d) / (b − u)] reaches 1 / {shown(error)}"
+        note = f"d is a row, at most b = {shown(show.at(series.ceiling))}; c_j = 0.9 / 2^j for j from 0 to 9."
+        show.add(
+            "Upper bound, by betting", f"U = the u at which {wealth}", self.upper(series, error), note=note
+        )
+
+
+class Fixed(Bound):
+    """A figure such as a price, taken as exact."""
+
+    name = "fixed"
+
+    def applies(self, rows: Rows) -> Bools:
+        return rows.fixed
+
+    def upper(self, series: Series, error: float) -> Floats:
+        return series.fit.estimate
+
+    def reach(self, bounds: Bounds, n: Ints, error: float) -> Floats:
+        return np.zeros(n.shape)
+
+    def assumption(self, output: str, rows: Rows) -> str:
+        return f"{output} is a fixed figure, as it appears to be"
+
+    def show(self, show: Working, series: Series, error: float) -> None:
+        estimate, note = series.fit.estimate, "A fixed figure is taken as exact."
+        show.add("Upper bound", "U = {estimate}", estimate, {"estimate": estimate}, note)
+
+
+class Normal(Bound):
+    """The estimate and a multiple of its standard error, at every number of rows at once."""
+
+    name = "normal"
+    bell_shaped = uses_controls = True
+
+    def applies(self, rows: Rows) -> Bools:
+        return np.full(rows.flat.shape, rows.normal)
+
+    def critical(self, variance_factor: Floats, df: Ints, error: float) -> Floats:
+        return boundary(variance_factor.ravel(), df.ravel(), error).reshape(df.shape)
+
+    def multiplier(self, t: Floats, skew: Floats, n: Ints) -> Floats:
+        return t
+
+    def upper(self, series: Series, error: float) -> Floats:
+        fit, rows = series.fit, series.rows
+        multiplier = self.multiplier(self.critical(fit.variance_factor, fit.df, error), series.skew, series.n)
+        blind = (series.n < series.least) | (rows.flat | rows.constant)[series.trial] | np.isinf(multiplier)
+        reach = np.where(blind, 0, multiplier) * fit.std_error
+        allowance = _allowance(series.unseen, series.n, error)
+        return np.where(blind, np.inf, fit.estimate + np.maximum(reach, allowance))
+
+    def reach(self, bounds: Bounds, n: Ints, error: float) -> Floats:
+        t = _critical_values(self, error, int(bounds.rank.max()))[bounds.rank, np.searchsorted(SIZES, n)]
+        reach = self.multiplier(t, bounds.skew, n) * np.maximum(bounds.std_error_at(n), 1e-300)
+        return np.asarray(np.maximum(reach, _allowance(bounds.unseen, n, error)))
+
+    def rows_to_begin(self, bounds: Bounds, error: float) -> int:
+        useful = _critical_values(self, error, int(bounds.controls.max()))[-1] <= _USEFUL
+        return max(int(SIZES[useful.argmax()]), _FIRST_ROUND)
+
+    def assumption(self, output: str, rows: Rows) -> str | None:
+        return f"the noise in {output} is normal"
+
+    def show(self, show: Working, series: Series, error: float) -> None:
+        fit, upper = series.fit, self.upper(series, error)
+        if show.at(upper) == np.inf:
+            show.add(
+                "Upper bound", "U", upper, note="These rows are too few, or vary too little, to give one."
+            )
+            return
+        terms: dict[str, Any] = {"estimate": fit.estimate, "s": fit.std_error, "n": series.n, "ε": error}
+        reach = f"{self.show_multiplier(show, series, error, terms)} × {{s}}"
+        if show.at(series.unseen):
+            terms |= {"R": series.unseen, "A": _allowance(series.unseen, series.n, error)}
+            note = "The rows have hardly varied. R is the range of the values seen."
+            show.add("Allowance for a rare value", "A = {R} × (1 − {ε}^(1 / {n}))", terms["A"], terms, note)
+            reach = f"max({reach}, {{A}})"
+        show.add("Upper bound", f"U = {{estimate}} + {reach}", upper, terms)
+
+    def show_multiplier(self, show: Working, series: Series, error: float, terms: dict[str, Any]) -> str:
+        """Adds it to ``terms``, and gives its symbol."""
+        terms["t*"] = self.critical(series.fit.variance_factor, series.fit.df, error)
+        show_boundary(show, error, show.at(terms["t*"]))
+        return "{t*}"
+
+
+class SkewGuard(Normal):
+    """The normal bound, widened for a skewness well above the one seen."""
+
+    name = "skew guard"
+    proved = False
+
+    def applies(self, rows: Rows) -> Bools:
+        return np.full(rows.flat.shape, True)
+
+    def multiplier(self, t: Floats, skew: Floats, n: Ints) -> Floats:
+        return guarded(t, skew, n)
+
+    def assumption(self, output: str, rows: Rows) -> None:
+        return None
+
+    def show_multiplier(self, show: Working, series: Series, error: float, terms: dict[str, Any]) -> str:
+        super().show_multiplier(show, series, error, terms)
+        terms |= {"γ": series.skew, "M": self.multiplier(terms["t*"], series.skew, series.n)}
+        moments, note = "e³", "e is a standardized residual."
+        if show.at(series.fit.rank):
+            moments = "e³ + 1.5 × √R² × e × z × (e + z)"
+            note = "e is a standardized residual, and z the controls' standardized effect."
+        show.add("Skewness", f"γ = mean of {moments}", series.skew, note=note)
+        show.add("With the skew guard", f"M = {SKEW_GUARD}", terms["M"], terms)
+        return "{M}"
+
+
+class Unvaried(SkewGuard):
+    """No run differs from any other, so the bound is infinite."""
+
+    name = "none"
+
+    def applies(self, rows: Rows) -> Bools:
+        return rows.flat
+
+
+BETTING, FIXED, UNVARIED = Betting(), Fixed(), Unvaried()
+KINDS: list[Bound] = [BETTING, FIXED, UNVARIED, Normal(), SkewGuard()]
+"""An output gets the first that applies."""
+
+
+def by_kind(kinds: Ints, work_out: Callable[[Bound], Floats | int]) -> Floats:
+    """Each entry from what its own kind gives."""
+    found = np.empty(kinds.shape)
+    for place in np.flatnonzero(np.bincount(kinds.ravel())):
+        np.copyto(found, work_out(KINDS[place]), where=kinds == place)
+    return found
+
+
+def _allowance(unseen: Floats, n: Ints, error: float) -> Floats:
+    """For a value of size ``unseen`` that is so rare that ``n`` rows could have missed it."""
+    return np.asarray(-unseen * np.expm1(np.log(error) / n))
+
+
+def _variance_factor(n: Ints, rank: Ints) -> Floats:
+    """The Δ² to expect."""
+    return np.asarray((1 + rank / np.maximum(n - rank - 2, 1)) / n)
+
+
+@lru_cache(maxsize=64)
+def _critical_values(kind: Normal, error: float, most_controls: int) -> Floats:
+    """(controls, `SIZES`)."""
+    rank = np.arange(most_controls + 1)[:, None]
+    return kind.critical(_variance_factor(SIZES, rank), SIZES - rank - 1, error)

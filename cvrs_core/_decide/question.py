@@ -1,0 +1,123 @@
+"""What `decide` is asked, checked and parsed once."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cvrs_core._analyses.narrowing import BOUNDS, LIMITS
+from cvrs_core._base.arrays import Ints
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.limits import MAX_MAGNITUDE, MAX_SYSTEMS
+from cvrs_core._base.parameters import Choice, Number
+from cvrs_core._base.requirements import Limit, limits_from
+from cvrs_core._base.text import exact, quote
+from cvrs_core._decide.bounds import Output
+from cvrs_core._decide.remembered import Remembered
+from cvrs_core._decide.rows import Hedge
+from cvrs_core._procedures.options import OPTIONAL_CONTROLS, Option, Options
+from cvrs_core._replications.sample import Sample
+
+ASSUME = Option(
+    "assume",
+    "nothing",
+    Choice("Assume of the noise", {"nothing": "Nothing: guard against skew", "normal": "That it is normal"}),
+    "Assuming normal noise saves about a sixth of the runs, and can mislead if the output is skewed.",
+)
+TOP = Option(
+    "top",
+    1,
+    Number("How many to choose", 1, MAX_SYSTEMS),
+    "The length of a shortlist of the best.",
+    asks_for="shortlist",
+)
+_MOST_PAIRS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """An output as the question sees it."""
+
+    output: str
+    sign: int = 1
+    """Times this, a larger objective is better, and a larger limited output is worse."""
+    bounds: tuple[float, float] | None = None
+    normal: bool = False
+    limit: Limit | None = None
+    numbers: Ints | None = None
+    """Of a table's rows, if they cannot simply be paired in order."""
+    rows: Sample | None = None
+    """A table's limited output has its own; a model's is among the objective's."""
+
+    def of(self, sample: Sample, hedge: Hedge | None = None) -> Output:
+        """``sample`` is the output times ``sign``."""
+        low, high = sorted(self.sign * end for end in self.bounds or (0, 0))
+        declared = (low, high) if self.bounds else None
+        return Remembered(sample, declared, self.normal, self.sign, self.numbers, hedge)
+
+
+def measures(output: str, sign: int, chosen: dict[str, Any]) -> tuple[Measure, list[Measure]]:
+    """The objective and the limits, from checked options."""
+    bounds = chosen.get(BOUNDS.name)
+    objective = Measure(output, sign, bounds and tuple(bounds), chosen.get(ASSUME.name) == "normal")
+    limits = [
+        Measure(name, limit._side, limit.bounds, limit.assume == "normal", limit)
+        for name, limit in limits_from(chosen.get(LIMITS.name))
+    ]
+    return objective, limits
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Question(Options):
+    objective: Measure
+    limits: tuple[Measure, ...]
+    top: int
+    batch: int
+
+    def __post_init__(self) -> None:
+        k, m = self.k, self.top
+        if m >= k:
+            raise InputError(f"top is {m}, but there are only {k} systems. Ask for fewer than all of them.")
+        if m > 1 and self.limits:
+            raise InputError(
+                "There is no proof for a shortlist within limits. Leave out top, or leave out the limits and "
+                "exclude the systems that break them."
+            )
+        if m * (k - m) > _MOST_PAIRS:
+            raise InputError(
+                f"The best {m:,} of {k:,} takes over {_MOST_PAIRS:,} comparisons. Ask for fewer."
+            )
+
+    def seen(self, measure: Measure, sample: Sample) -> Output:
+        """A measure's rows, given the objective's. Refuses a run with no value, or one outside the declared range."""
+        if measure is not self.objective:
+            own = measure.rows or self._among(sample, measure.output)
+            sample = own if measure.sign > 0 else own.negated()
+        self._check(measure, sample)
+        optional = self[OPTIONAL_CONTROLS] or ()
+        sure = [place for place, control in enumerate(self.controls) if control not in optional]
+        hedge = Hedge(sure, 0.25 if self.crn else 0.7) if len(sure) < len(self.controls) else None
+        return measure.of(sample, hedge)
+
+    def _among(self, sample: Sample, output: str) -> Sample:
+        values = (
+            self.sign * sample.values[-1] if output == self.objective.output else sample.others.get(output)
+        )
+        column = np.full(sample.values.shape[1], np.nan) if values is None else values
+        return replace(sample, values=np.vstack([sample.values[:-1], column]))
+
+    def _check(self, measure: Measure, sample: Sample) -> None:
+        values, name = measure.sign * sample.values[-1], quote(measure.output)
+        low, high = measure.bounds or (-MAX_MAGNITUDE, MAX_MAGNITUDE)
+        if not (outside := ~((values >= low) & (values <= high))).any():
+            return
+        row = outside.argmax()
+        place = np.searchsorted(sample.starts.ravel(), row, "right") - 1
+        number = row - sample.starts.flat[place] + 1 if measure.numbers is None else measure.numbers[row]
+        fault = f"no value of {name}. Have every run return it, or check the name"
+        if np.isfinite(values[row]):
+            fault = (
+                f"{exact(values[row])} for {name}, outside the bounds of {exact(low)} and {exact(high)}. Give "
+                "a range that no run can pass, or leave bounds out"
+            )
+        raise InputError(f"Run {number:,} of {quote(self.systems[place % self.k])} gave {fault}.")

@@ -1,0 +1,258 @@
+"""The result of `decide`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._analyses.narrowing import through
+from cvrs_core._base.text import exact, number
+from cvrs_core._decide.baseline import BASELINE, Baseline
+from cvrs_core._decide.kinds import FIXED, UNVARIED, Bound
+from cvrs_core._decide.question import Measure, Question
+from cvrs_core._decide.rule import DECIDE
+from cvrs_core._decide.statement import Statement
+from cvrs_core._diagnostics.subject import Subject
+from cvrs_core._plots import status
+from cvrs_core._plots.chart import Chart, Measured, make_chart
+from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.verdict import FAILS, MEETS, Quantity, Requirement, State, TooClose, Verdict
+from cvrs_core._procedures.method import Method
+from cvrs_core._replications.settings import in_words, is_a_code, unsaid_settings
+from cvrs_core._replications.table import Replications, batched_sample
+from cvrs_core._results.result import Drawings
+from cvrs_core._results.run_plan import Choosing
+
+CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "ruled out"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Decision(Choosing):
+    """``table``: n, estimate, lower and upper for the system's own mean, status, ahead_by and needed.
+
+    ``ahead_by`` is the most by which the system could be better than the leader. With limits, the column
+    ``limits`` says whether it surely meets them all, surely fails one, or is open.
+    """
+
+    _derived = ("notes", "subset", "leader", "selected", "baseline", "versus_baseline", "other_outputs")
+    _columns_explained = (
+        "“lower” and “upper” bound a system's own true mean, and “ahead by” is the most by which it could be "
+        "better than the leader."
+    )
+
+    delta: float | None
+    """In the output's units, also if it was given as a percentage."""
+    delta_share: float | None
+    """If it was: its share of the leader's estimate when it was first looked at."""
+    leaders: tuple[str, ...]
+    """The leader or, with ``top``, the shortlist as it stands."""
+    chosen: tuple[str, ...]
+    """The ``leaders`` once they are shown to be within ``delta`` of the best; until then, and without it, empty."""
+    worst_gap: float
+    """How much worse than the best the leader can be; infinite while the rows prove nothing."""
+    expected_gap: float | None
+    """With a budget and no ``delta``: the ``worst_gap`` to expect after the plan. Not a promise."""
+    forecast: int | None
+    """The total replications that a choice is likely to take. Not a promise."""
+    bound: str
+    """``"skew guard"``, ``"normal"``, ``"betting"``, ``"fixed"`` for a fixed figure, or ``"none"``."""
+    limits: pd.DataFrame | None
+    """A row for each limit and system: estimate, lower, upper, and whether it meets, fails or is open."""
+    _question: Question
+    _kinds: tuple[Bound, ...]
+    """Of the objective, then of each limit."""
+    _statements: tuple[Statement, ...]
+    _too_close: tuple[TooClose, ...]
+    _given: Replications | None = None
+    """The table with any systems that the question left out."""
+
+    @property
+    def leader(self) -> str:
+        """The system shown to be closest to the best; as a rule, the best estimate among those within the limits."""
+        return self.leaders[0]
+
+    @property
+    def selected(self) -> str | None:
+        """The one system chosen; None until then, and for a shortlist."""
+        return self.chosen[0] if len(self.chosen) == 1 else None
+
+    @cached_property
+    def subset(self) -> tuple[str, ...]:
+        """The systems that could be the best, in the order of the input."""
+        return tuple(compress(self.data.systems, (one != RULED_OUT for one in self.table["status"].tolist())))
+
+    @property
+    def baseline(self) -> str | None:
+        return self._question[BASELINE]
+
+    @property
+    def versus_baseline(self) -> pd.DataFrame | None:
+        """Each system less the baseline: difference, lower and upper, and the same in percent of the baseline."""
+        return self._baseline.table if self._baseline else None
+
+    @cached_property
+    def other_outputs(self) -> pd.DataFrame | None:
+        """The same for the other outputs, outside the guarantee."""
+        return self._baseline.other_outputs(self.data) if self._baseline else None
+
+    @property
+    def legend(self) -> str:
+        return (
+            "Each interval is for its own system's mean alone. The answer compares the systems run by run, which "
+            "can tell them apart where their intervals overlap."
+        )
+
+    @property
+    def _baseline(self) -> Baseline | None:
+        return next((one for one in self._statements if isinstance(one, Baseline)), None)
+
+    @property
+    def _method(self) -> Method:
+        return DECIDE
+
+    @property
+    def _basis(self) -> pd.DataFrame:
+        return self.table
+
+    @cached_property
+    def _system_settings(self) -> pd.DataFrame:
+        return unsaid_settings(self.data, [self.data.output, *(one.output for one in self._question.limits)])
+
+    @property
+    def _table_shown(self) -> pd.DataFrame:
+        settings = self._system_settings
+        return self.table if settings.empty else self.table.assign(settings=settings.apply(in_words, axis=1))
+
+    @property
+    def _state(self) -> State:
+        if not self.subset:
+            return State.NONE_MEETS
+        if self._kinds[0] is UNVARIED:
+            return State.ALL_SAME
+        if self.limits is not None and self.table["limits"][self.leader] != MEETS:
+            return State.NONE_SHOWN
+        if self.worst_gap == math.inf:
+            return State.UNKNOWN
+        return State.CHOSEN if self.chosen or self.worst_gap == 0 else State.LEADING
+
+    def _make_verdict(self) -> Verdict:
+        question, plain = self._question, super()._make_verdict()
+        objective, *limited = (
+            Quantity(measure.output, self.data._runs.column(measure.output).unit, kind is FIXED)
+            for measure, kind in zip((question.objective, *question.limits), self._kinds, strict=True)
+        )
+        limits = [measure.limit for measure in question.limits if measure.limit]
+        coded = len(self.leaders) == 1 and is_a_code(self.leader)
+        verdict = replace(
+            plain,
+            state=self._state,
+            objective=objective,
+            leaders=self.leaders,
+            leader_settings=in_words(self._system_settings.T[self.leader]) if coded else "",
+            contenders=self.subset,
+            gap=self.worst_gap,
+            delta=self.delta,
+            limits=tuple(
+                Requirement(quantity, limit._kind, limit.limit, limit._allowed)
+                for quantity, limit in zip(limited, limits, strict=True)
+            ),
+            against_limits=self.table.get("limits"),
+            bell_shaped=any(kind.bell_shaped for kind in self._kinds),
+            next=replace(
+                plain.next, forecast=self.forecast, expected_gap=self.expected_gap, too_close=self._too_close
+            ),
+        )
+        for statement in self._statements:
+            verdict = statement.added_to(verdict)
+        return verdict
+
+    @property
+    def _subjects(self) -> list[Subject]:
+        question = self._question
+        return subjects_of(
+            self.data, question.objective, question.limits, self.best, question.batch, question.controls
+        )
+
+    def _cautions(self) -> list[str]:
+        if self.delta is None or self.delta_share is None:
+            return super()._cautions()
+        base = f"{exact(100 * self.delta_share)}% of the leader's estimate of {number(self.delta / self.delta_share)}"
+        return [f"δ = {self._verdict.delta_shown}, which is {base}.", *super()._cautions()]
+
+    def _exhibits(self) -> list[Exhibit]:
+        return [
+            *([] if self.limits is None else [self._limits_exhibit(self.limits)]),
+            *(exhibit for statement in self._statements for exhibit in statement.exhibits(self.data)),
+            Exhibit("System settings", self.data.parameters, estimated=False),
+            *super()._exhibits(),
+        ]
+
+    def _limits_exhibit(self, table: pd.DataFrame) -> Exhibit:
+        """Narrow enough for a page, with the verdict first."""
+        stated = table.assign(limit=np.repeat([*map(str, self._verdict.limits)], len(self.table)))
+        return Exhibit(
+            "Limits",
+            stated[["system", "limit", "tolerance", "status", "n", "estimate", "lower", "upper"]],
+            caption="“lower” and “upper” bound the output's true mean. A system meets a limit if it is shown to be "
+            "within the tolerance, fails if it is shown to be beyond the limit, and is open otherwise.",
+            heading="The limits:",
+            brief=table.set_index("system")[
+                ["output", "kind", "limit", "estimate", "lower", "upper", "status"]
+            ],
+        )
+
+    def _chart(self, runs: bool = False) -> Chart:
+        verdict, output = self._verdict, self.data.output
+        lead = {State.CHOSEN: status.CHOSEN, State.ALL_SAME: status.CONTENDER}.get(
+            verdict.state, status.LEADING
+        )
+        drawn_as = {CHOSEN: lead, LEADER: lead, CONTENDER: status.CONTENDER, RULED_OUT: status.RULED_OUT}
+        statuses = np.array([drawn_as[one] for one in self.table["status"].tolist()], object)
+        measures = {output: Measured(output, self.data.unit, self.table)}
+        if self.limits is not None:
+            statuses[self.table["limits"] == FAILS] = status.BEYOND
+            for name, rows in self.limits.groupby("output", sort=False):
+                table = self.table if name == output else rows.drop_duplicates("system").set_index("system")
+                lines = list(dict.fromkeys(zip(rows["kind"], rows["limit"], strict=True)))
+                measures[str(name)] = Measured(str(name), rows["unit"].iloc[0], table, lines)
+        data = self.data if runs else None
+        return make_chart(
+            [*measures.values()], statuses.tolist(), self.best, self.confidence, self.baseline, data
+        )
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._plots.selection import size_figure
+        from cvrs_core._plots.trade_off import decision_trade_off
+
+        drawings = super()._drawings() | {"sizes": partial(size_figure, self.table)}
+        if self.limits is not None and (self.limits["output"] != self.data.output).any():
+            table = self.table.assign(kept=self.table["status"] != RULED_OUT)
+            fails = (self.table["limits"] == FAILS).to_numpy()
+            drawings["trade-off"] = partial(
+                decision_trade_off, self._standing(table), self.limits, fails, self.leader
+            )
+        return drawings
+
+
+def subjects_of(
+    data: Replications,
+    objective: Measure,
+    limits: Sequence[Measure],
+    best: str | None,
+    batch: int,
+    controls: Sequence[str] | None,
+) -> list[Subject]:
+    """What the checks examine for a decision: the objective, then each limited output that is no fixed figure."""
+
+    def subject(seen: Replications, measure: Measure, best: str | None) -> Subject:
+        kind = replace(measure, sign=1).of(batched_sample(seen, batch)).kind
+        any_shape = not kind.bell_shaped and kind is not FIXED
+        plain = Subject.of(seen, DECIDE, best, batch, [] if any_shape else controls)
+        return replace(plain, any_shape=any_shape, guarded=not measure.normal, fixed=kind is FIXED)
+
+    others = [subject(through(data, one.output), one, None) for one in limits if one.output != data.output]
+    return [subject(data, objective, best), *(one for one in others if not one.fixed)]

@@ -1,0 +1,196 @@
+"""One output's rows, and the series of them on which bounds are made: a system's own, or a pair's differences."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cvrs_core._base.arrays import Bools, Floats, Ints, pick
+from cvrs_core._estimators.regression import Fit
+from cvrs_core._estimators.systems import adjusted_outputs
+from cvrs_core._replications.sample import Sample
+
+OTHER_VALUES, RUNS_INSTEAD = 5, 100
+"""A system with mostly one value proves nothing until it has shown so many others, or has so many runs."""
+RUNS_WITHOUT_VARIATION = 1000
+"""If no run differs from any other by then, more of them are not asked for."""
+RUNS_FOR_A_FIXED_FIGURE = 5
+_ROUNDING = 1e-13
+
+
+class Hedge(NamedTuple):
+    """For controls that may not help: each bound is the lower of one with them and one without."""
+
+    sure: list[int]
+    """The controls that both use."""
+    share: float
+    """Of the bound's error, for the one with all controls."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """An output's values, with what was said of them. Arrays are (trials, systems) unless noted."""
+
+    sample: Sample
+    declared: tuple[float, float] | None = None
+    """Its range, in the sample's sign."""
+    normal: bool = False
+    sign: int = 1
+    """−1 if the sample is the user's output negated."""
+    numbers: Ints | None = None
+    """Each row's replication number, if the rows cannot simply be paired in order."""
+    hedge: Hedge | None = None
+
+    def negated(self) -> Self:
+        """Its upper bounds are this output's lower ones."""
+        declared = self.declared and (-self.declared[1], -self.declared[0])
+        return replace(self, sample=self.sample.negated(), declared=declared, sign=-self.sign)
+
+    @cached_property
+    def extremes(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value."""
+        values, starts, shape = self.sample.values[-1], self.sample.starts.ravel(), self.sample.counts.shape
+        low, high = (end.reduceat(values, starts).reshape(shape) for end in (np.minimum, np.maximum))
+        return low, high
+
+    @cached_property
+    def seen(self) -> tuple[Floats, Floats]:
+        """(trials,): the least and the greatest value of any system."""
+        return self.extremes[0].min(axis=1), self.extremes[1].max(axis=1)
+
+    @cached_property
+    def rounding(self) -> Floats:
+        """Values this close are the same."""
+        return np.asarray(_ROUNDING * np.abs(self.extremes).max(axis=0))
+
+    @cached_property
+    def range(self) -> tuple[Floats, Floats]:
+        """(trials,): what the output cannot pass; NaN if that is not known. Zeros alone are not yes/no."""
+        low, high = self.seen
+        if self.declared:
+            return np.full_like(low, self.declared[0]), np.full_like(low, self.declared[1])
+        yes_no = (low == min(0, self.sign)) & (high == low + 1)
+        if yes_no.any():
+            yes_no &= ~np.logical_or.reduceat(self.sample.values[-1] % 1 != 0, self.sample.starts[:, 0])
+        return np.where(yes_no, low, np.nan), np.where(yes_no, high, np.nan)
+
+    @cached_property
+    def ranged(self) -> Bools:
+        """(trials,)."""
+        return ~np.isnan(self.range[0])
+
+    @cached_property
+    def flat(self) -> Bools:
+        """(trials,): no run differs from any other, and no range says how much one could."""
+        return np.asarray((self.seen[1] - self.seen[0] <= self.rounding.max(axis=1)) & ~self.ranged)
+
+    @cached_property
+    def constant(self) -> Bools:
+        """(trials,): constant within every system and not between them, as a price is."""
+        constant = (self.extremes[1] - self.extremes[0] <= self.rounding).all(axis=1)
+        return np.asarray(constant & ~self.flat & ~self.ranged)
+
+    @cached_property
+    def fixed(self) -> Bools:
+        """(trials,): constant for long enough to be taken as a fixed figure."""
+        return np.asarray(self.constant & (self.sample.counts >= RUNS_FOR_A_FIXED_FIGURE).all(axis=1))
+
+    @cached_property
+    def unsettled(self) -> Bools:
+        """Mostly one value, and too few runs to trust that."""
+        steady = _hardly_varies(self.sample, self.rounding) & (self.sample.counts < RUNS_INSTEAD)
+        return np.asarray(steady & ~(self.ranged | self.constant)[:, None])
+
+    @cached_property
+    def least(self) -> Ints:
+        """The rows without which a system has no bound."""
+        least = np.where(self.unsettled, RUNS_INSTEAD, 0)
+        least[self.constant & ~self.fixed] = RUNS_FOR_A_FIXED_FIGURE
+        least[self.flat] = RUNS_WITHOUT_VARIATION
+        return least
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The values whose means are to be bounded. Every array has an entry for each series."""
+
+    rows: Rows
+    sample: Sample
+    fit: Fit
+    least: Ints
+    """The rows before which a bound may stay infinite, whatever they show."""
+    trial: Ints
+    own: Ints
+    rival: Ints | None = None
+    """None for a system's own mean."""
+
+    @property
+    def n(self) -> Ints:
+        return self.sample.counts
+
+    def of_both(self, values: Floats) -> Floats:
+        """From a value for each system: the greater of a pair's."""
+        own = values[self.trial, self.own]
+        return own if self.rival is None else np.maximum(own, values[self.trial, self.rival])
+
+    @cached_property
+    def ceiling(self) -> Floats:
+        """What no value can exceed; NaN if that is not known."""
+        low, high = self.rows.range
+        return (high if self.rival is None else high - low)[self.trial]
+
+    @cached_property
+    def unseen(self) -> Floats:
+        """The size of a value that may yet show in a series that has hardly varied; otherwise 0."""
+        rows, rounding = self.rows, self.of_both(self.rows.rounding)
+        spread = (rows.seen[1] - rows.seen[0])[self.trial]
+        if self.rival is not None:
+            own = self.of_both(rows.extremes[1]) + self.of_both(-rows.extremes[0])
+            # A pair that shows one value only has no range of its own.
+            spread = np.where(own > rounding, own, spread)
+        open_ended = ~(rows.ranged | rows.fixed)[self.trial]
+        return np.where(_hardly_varies(self.sample, rounding) & open_ended, spread, 0)
+
+    @cached_property
+    def skew(self) -> Floats:
+        """γ; −∞ where the noise is declared normal."""
+        if self.rows.normal:
+            return np.full(self.n.shape, -np.inf)
+        return skewness(self.sample, self.fit, self.of_both(self.rows.rounding))
+
+
+def skewness(series: Sample, fit: Fit, rounding: Floats) -> Floats:
+    """γ: the residuals' skewness, and their two mixed third moments with the controls' fitted effect.
+
+    A straight line through a curved effect leaves residuals that look milder than the estimate's error is.
+    """
+    counts, starts = series.counts.ravel(), series.starts.ravel()
+
+    def standardized(centred: Floats, squares: Floats) -> Floats:
+        deviation = np.sqrt(np.maximum(squares, 0) / series.counts)
+        return np.asarray(centred / np.repeat(np.where(deviation > rounding, deviation, np.inf), counts))
+
+    residuals = adjusted_outputs(series, fit) - np.repeat(fit.estimate, counts)
+    e = standardized(residuals, fit.residual_squares)
+    factor = e * e
+    if fit.rank.any():
+        effect = series.values[-1] - np.repeat(fit.moments.mean[-1], counts) - residuals
+        z = standardized(effect, fit.moments.cross[-1][-1] - fit.residual_squares)
+        factor += 1.5 * np.repeat(np.sqrt(fit.r_squared), counts) * z * (e + z)
+    return np.asarray(np.add.reduceat(e * factor, starts) / counts).reshape(series.counts.shape)
+
+
+def _hardly_varies(series: Sample, rounding: Floats) -> Bools:
+    """Half or more of the rows have one value, and fewer than `OTHER_VALUES` have another."""
+    n, values, enough = series.counts, series.values[-1], 2 * OTHER_VALUES - 1
+    # Such a value is the median of the first few rows.
+    first = values[np.minimum(series.starts[..., None] + np.arange(enough), len(values) - 1)]
+    first, held = np.sort(np.where(np.arange(enough) < n[..., None], first, np.inf)), np.minimum(n, enough)
+    lower, upper = pick(first, (held - 1) // 2), pick(first, held // 2)
+    usual = np.where(first[..., 0] == lower, lower, upper)
+    if not ((2 * (np.abs(first - usual[..., None]) <= rounding[..., None]).sum(axis=-1)) >= held).any():
+        return np.zeros(n.shape, dtype=bool)
+    differs = np.abs(values - np.repeat(usual, n.ravel())) > np.repeat(rounding, n.ravel())
+    others = np.add.reduceat(differs, series.starts.ravel()).reshape(n.shape)
+    return np.asarray((others < OTHER_VALUES) & (2 * others <= n) & (n - others > 1))

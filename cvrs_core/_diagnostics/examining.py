@@ -1,0 +1,58 @@
+"""Every check, applied to the output in use and to the limited ones."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from cvrs_core._base.notices import WARNING
+from cvrs_core._base.text import quote
+from cvrs_core._diagnostics import across_systems, missing, reading, residuals, variation
+from cvrs_core._diagnostics import controls as control_checks
+from cvrs_core._diagnostics.finding import Evidence, Finding
+from cvrs_core._diagnostics.subject import Subject
+from cvrs_core._replications.table import Replications
+
+CHECKS = (
+    reading.doubtful_reading,
+    missing.missing_runs,
+    control_checks.control_mean,
+    variation.no_variation,
+    across_systems.declared_random_numbers,
+    residuals.autocorrelation,
+    residuals.non_normal,
+    control_checks.non_linear,
+    across_systems.residual_correlation,
+    residuals.unequal_variance,
+    control_checks.weak_control,
+)
+_OF_A_FIXED_FIGURE = (reading.doubtful_reading, missing.missing_runs)
+
+
+def findings(subjects: Sequence[Subject]) -> tuple[Finding, ...]:
+    """Warnings first."""
+    own, *limited = subjects
+    found = {finding.message: finding for finding in _findings(own)}
+    for subject in limited:
+        for finding in _findings(subject):
+            if finding.code != "reading" or finding.message not in found:
+                message = f"For the limit on {quote(subject.data.output)}: {finding.message}"
+                found.setdefault(
+                    finding.message if finding.code == "control-mean" else message,
+                    replace(finding, message=message, _limited=True),
+                )
+        found |= {finding.message: finding for finding in _mostly_empty(subject.data)}
+    return tuple(sorted(found.values(), key=lambda finding: finding.severity != WARNING))
+
+
+def _findings(subject: Subject) -> list[Finding]:
+    return [found for check in (_OF_A_FIXED_FIGURE if subject.fixed else CHECKS) for found in check(subject)]
+
+
+def _mostly_empty(data: Replications) -> list[Finding]:
+    held, runs, first = len(data._numbers), len(data._runs.numbers), data._owner == 0
+    if 2 * held >= runs:
+        return []
+    message = f"Only {held:,} of the {runs:,} runs have a value of {quote(data.output)}, which is limited."
+    titles = (f"Replication of {quote(data.systems[0])}", data.output)
+    evidence = Evidence(data._numbers[first], data._sample.values[-1, first], titles, 0)
+    advice = "Check that it is the column you mean, and that an empty cell does not stand for 0."
+    return [Finding("sparse-output", "warning", message, advice, evidence)]

@@ -1,0 +1,1 @@
+"""Everything about showing: what is claimed, its wording, its tables and its charts."""

@@ -1,0 +1,210 @@
+"""A verdict in the analyst's words: the claim, the gain over a baseline, and what to run next."""
+
+import math
+from collections.abc import Sequence
+
+from cvrs_core._base.text import at_most, count, exact, listing, names, number, percent, quote, span
+from cvrs_core._present.verdict import State, Sureness, Verdict
+from cvrs_core._procedures.guarantee import IF_AHEAD
+
+_MOST_NAMED, _MOST_KEPT = 4, 6
+
+
+def sentence(verdict: Verdict) -> str:
+    return " ".join(
+        filter(None, [_OPENINGS[verdict.state](verdict), _gain(verdict), *verdict.remarks, _next(verdict)])
+    )
+
+
+def capitalized(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}"
+
+
+def limits_named(verdict: Verdict) -> str:
+    return f"{'limits' if len(verdict.limits) > 1 else 'limit'} ({listing(verdict.limits)})"
+
+
+def _claim(verdict: Verdict, statement: str) -> str:
+    """``statement`` with no more confidence than is established for these data."""
+    level = percent(verdict.confidence)
+    return {
+        Sureness.STATED: f"with {level} confidence, {statement}",
+        Sureness.FIXED: f"taking the figures as fixed, {statement}",
+        Sureness.HEURISTIC: f"{verdict.method} is a heuristic, so there is no guarantee that {statement}",
+        Sureness.NEVER_VARIED: f"it looks as if {statement}, but runs that never varied cannot say how sure that is",
+        Sureness.UNPROVED: f"the method aims for {level} confidence that {statement}, though that is not proved "
+        "for these runs",
+    }[verdict.sureness]
+
+
+def _some(systems: Sequence[str]) -> str:
+    return names(systems) if len(systems) <= _MOST_NAMED else f"{len(systems):,} systems"
+
+
+def _stage(verdict: Verdict) -> str:
+    return f"within the budget of {verdict.next.budget:,} replications" if verdict.next.over_budget else "yet"
+
+
+def _undecided(verdict: Verdict) -> str:
+    return f"Not decided {_stage(verdict)}. " if verdict.delta else ""
+
+
+def _known(verdict: Verdict) -> str:
+    """What is shown of the leaders."""
+    output, gap, k = verdict.objective.mean(), verdict.gap_shown, verdict.k
+    better = f"a {'higher' if verdict.best == 'max' else 'lower'} {output}"
+    margin = f" by more than {gap}" if gap else ""
+    if verdict.limits:
+        kept = ", ".join(
+            f"its {one.quantity.mean()} is {one.kind} {one.quantity.amount(exact(one.allowed))}"
+            for one in verdict.limits
+        )
+        return f"{kept}, and no system that meets the {limits_named(verdict)} has {better}{margin}"
+    if verdict.shortlist:
+        return f"none of the other {k - len(verdict.leaders):,} has {better} than any of these{margin}"
+    if verdict.guarantee.promise == IF_AHEAD:
+        return f"it has the {verdict.extreme} {output}, provided that the best leads by {gap} or more"
+    if not gap:
+        return f"it has the {verdict.extreme} {output} of the {k:,} systems"
+    return f"its {output} is within {gap} of the {verdict.extreme} among the {k:,} systems"
+
+
+def _chosen(verdict: Verdict) -> str:
+    objective = verdict.objective
+    if verdict.sureness is Sureness.FIXED and not verdict.limits and not verdict.shortlist:
+        figure = objective.amount(verdict.figure(verdict.leader))
+        return (
+            f"{verdict.leaders_named} has the {verdict.extreme} {objective.name}, {figure}: a fixed figure, the "
+            "same in every run."
+        )
+    name = verdict.leaders_named
+    opening = f"{name} came out best" if verdict.sureness is Sureness.NEVER_VARIED else f"Choose {name}"
+    return f"{opening}: {_claim(verdict, _known(verdict))}."
+
+
+def _leading(verdict: Verdict) -> str:
+    lead, best = ("lead", "among the best") if verdict.shortlist else ("leads", "the best")
+    text = f"{_undecided(verdict)}{verdict.leaders_named} {lead}: {_claim(verdict, _known(verdict))}."
+    others = [system for system in verdict.contenders if system not in verdict.leaders]
+    return f"{text} {_some(others)} could still be {best}." if others else text
+
+
+def _unknown(verdict: Verdict) -> str:
+    look = "look" if verdict.shortlist else "looks"
+    return f"These runs prove nothing yet about which is best, though {verdict.leaders_named} {look} best so far."
+
+
+def _all_same(verdict: Verdict) -> str:
+    value = verdict.objective.amount(verdict.figure(verdict.leader))
+    tells = "that does not tell" if verdict.limits else "nothing tells"
+    return f"Every run gave the same {verdict.objective.name}, {value}, so {tells} the systems apart."
+
+
+def _none_shown(verdict: Verdict) -> str:
+    return (
+        f"{_undecided(verdict)}No system is shown to meet the {limits_named(verdict)} so far, though "
+        f"{_some(verdict.contenders)} may."
+    )
+
+
+def _none_meets(verdict: Verdict) -> str:
+    beyond = (
+        f"each is beyond {'one' if len(verdict.limits) > 1 else 'it'}; {verdict.leaders_named} looks closest"
+    )
+    return f"None of the {verdict.k:,} systems meets the {limits_named(verdict)}: {_claim(verdict, beyond)}."
+
+
+def _picked(verdict: Verdict) -> str:
+    name = quote(verdict.leader)
+    opening = f"Choose {name}" if verdict.sureness is Sureness.STATED else f"{name} is the pick"
+    return f"{opening}: {_claim(verdict, _known(verdict))}."
+
+
+def _racing(verdict: Verdict) -> str:
+    text = f"Not decided {_stage(verdict)}: {len(verdict.contenders):,} of {verdict.k:,} systems are still in the race."
+    if verdict.gap == math.inf:
+        return text
+    within = f"it is within {verdict.gap_shown or 0} of the best"
+    return f"{text} {quote(verdict.leader)} leads: {_claim(verdict, within)}."
+
+
+def _subset(verdict: Verdict) -> str:
+    kept, k = verdict.contenders, verdict.k
+    if len(kept) == k:
+        level = "" if verdict.sureness is Sureness.NEVER_VARIED else " at this confidence"
+        return f"None of the {k:,} systems can be ruled out{level}."
+    which = names(kept) if len(kept) == 1 else f"one of {names(kept, last='or')}"
+    which = which if len(kept) <= _MOST_KEPT else f"among the other {len(kept):,}"
+    claim = _claim(verdict, f"the system with the {verdict.extreme} {verdict.objective.mean()} is {which}")
+    return f"Ruled out {k - len(kept):,} of {k:,} systems: {claim}."
+
+
+def _interval(verdict: Verdict) -> str:
+    if verdict.interval is None:
+        more = count(verdict.next.total, "more replication")
+        return f"No interval {_stage(verdict)}: a width of {verdict.delta_shown} takes {more}."
+    where = verdict.objective.amount(span(*verdict.interval))
+    mean = f"the {verdict.extreme} {verdict.objective.mean()} of the {verdict.k:,} systems"
+    return f"{capitalized(_claim(verdict, f'{mean} is between {where}'))}."
+
+
+_OPENINGS = {
+    State.CHOSEN: _chosen,
+    State.LEADING: _leading,
+    State.UNKNOWN: _unknown,
+    State.ALL_SAME: _all_same,
+    State.NONE_SHOWN: _none_shown,
+    State.NONE_MEETS: _none_meets,
+    State.PICKED: _picked,
+    State.RACING: _racing,
+    State.SUBSET: _subset,
+    State.INTERVAL: _interval,
+}
+
+
+def _gain(verdict: Verdict) -> str:
+    if (gain := verdict.gain) is None or verdict.state is State.NONE_MEETS:
+        return ""
+    objective, name, baseline = verdict.objective, quote(verdict.leader), quote(gain.baseline)
+    size = objective.amount(number(gain.size, 3))
+    if math.isfinite(gain.percent):
+        size += f" ({number(gain.percent, 2)}%)"
+    if not objective.fixed:
+        size = f"about {size}"
+    if gain.least > 0:
+        on = f" on {objective.name}" if verdict.limits else ""
+        surely = f", and by at least {objective.amount(verdict.least_gain_shown)} at the same confidence"
+        return f"{name} beats {baseline} by {size}{on}{'' if objective.fixed else surely}."
+    if gain.worse:
+        but = f", but {baseline} appears to break a limit" if gain.baseline_fails else ""
+        return f"On {objective.name} alone, {name} is worse than {baseline}, by {size}{but}."
+    if gain.better and verdict.leader != gain.baseline:
+        return f"{name} is not shown to beat {baseline}."
+    if gain.better:
+        return f"{_some(gain.better)} did better than {baseline} in the runs they share."
+    return f"Nothing {'within the limits ' if verdict.limits else ''}is shown to beat {baseline}."
+
+
+def _next(verdict: Verdict) -> str:
+    tolerances = [
+        f"{quote(one.system)} is so close to the limit on {one.output} that more runs are unlikely to tell: a "
+        f"tolerance of {at_most(one.tolerance, 2)} would settle it."
+        for one in verdict.next.too_close
+    ]
+    planned = verdict.next.needed and verdict.state is not State.INTERVAL
+    return " ".join([_plan(verdict), *tolerances] if planned else tolerances)
+
+
+def _plan(verdict: Verdict) -> str:
+    runs, racing = verdict.next, verdict.state is State.RACING
+    more = f"{count(runs.total, 'more replication')} of {count(len(runs.needed), 'system')}"
+    if runs.expected_gap is not None and runs.expected_gap < math.inf:
+        gap = f"a gap of about {verdict.objective.amount(at_most(runs.expected_gap, 2))}"
+        return f"The best use of the budget is {more}; expect {gap if runs.expected_gap else 'a clear winner'} then."
+    if verdict.gap == math.inf and runs.forecast is None and not racing:
+        return f"Run {more}: that {'may' if verdict.state is State.ALL_SAME else 'would start to'} show something."
+    forecast = f"Forecast, not a promise: about {at_most(runs.forecast or 1, 2)} replications in all."
+    if runs.over_budget:
+        return forecast if runs.forecast else f"Going on takes {more}."
+    step = f"Run {more}, then look again." if runs.then_look else f"Run {more}."
+    return f"{step} {forecast}" if runs.forecast and (racing or runs.forecast > runs.budget) else step

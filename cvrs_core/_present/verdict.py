@@ -1,0 +1,226 @@
+"""What an answer claims, as data. Pages, the terminal, the report and the slide only word it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+
+import pandas as pd
+
+from cvrs_core._base.text import at_least, at_most, decimals_for, exact, mean_of, names, quote, rounded
+from cvrs_core._procedures.guarantee import Guarantee
+
+MEETS, FAILS, OPEN = "meets", "fails", "open"
+
+
+class State(Enum):
+    CHOSEN = auto()
+    """The leaders are shown to be the best, or within δ of it."""
+    LEADING = auto()
+    """Their gap to the best is bounded, but not closely enough."""
+    UNKNOWN = auto()
+    """Nothing is proved yet."""
+    ALL_SAME = auto()
+    """Every run gave one value."""
+    NONE_SHOWN = auto()
+    """No system is shown to meet the limits, though some may."""
+    NONE_MEETS = auto()
+    PICKED = auto()
+    """A paper's procedure has selected."""
+    RACING = auto()
+    """It has not yet."""
+    SUBSET = auto()
+    """Only that the best is among the contenders."""
+    INTERVAL = auto()
+    """Only where the best mean lies."""
+
+
+class Sureness(Enum):
+    STATED = auto()
+    """The confidence is proved or measured."""
+    FIXED = auto()
+    """The figures are taken as exact."""
+    HEURISTIC = auto()
+    NEVER_VARIED = auto()
+    UNPROVED = auto()
+
+    @classmethod
+    def of(cls, guarantee: Guarantee) -> "Sureness":
+        codes = {caveat.code for caveat in guarantee.caveats}
+        if guarantee.status in ("proved", "measured"):
+            return cls.STATED
+        if "fixed-figure" in codes:
+            return cls.FIXED
+        if guarantee.status == "heuristic":
+            return cls.HEURISTIC
+        return cls.NEVER_VARIED if "no-variation" in codes else cls.UNPROVED
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An output, as it is named."""
+
+    name: str
+    unit: str
+    fixed: bool = False
+
+    def mean(self, word: str = "mean") -> str:
+        return self.name if self.fixed else mean_of(self.name, word)
+
+    def amount(self, figure: str) -> str:
+        return f"{figure} {self.unit}".strip()
+
+
+@dataclass(frozen=True)
+class Requirement:
+    quantity: Quantity
+    kind: str
+    """``"at most"`` or ``"at least"``."""
+    limit: float
+    allowed: float
+    """The limit with its tolerance, which is all that is shown of the leader."""
+
+    def __str__(self) -> str:
+        return f"{self.quantity.name} {self.kind} {self.quantity.amount(exact(self.limit))}"
+
+
+@dataclass(frozen=True)
+class Gain:
+    """The leader against a baseline."""
+
+    baseline: str
+    size: float
+    percent: float
+    least: float
+    """Positive only if the leader is shown to be better."""
+    worse: bool
+    better: tuple[str, ...]
+    """All the systems that are shown to beat the baseline."""
+    baseline_fails: bool
+
+
+@dataclass(frozen=True)
+class TooClose:
+    """A system that runs are unlikely to put on either side of a limit."""
+
+    system: str
+    output: str
+    tolerance: float
+    """Within which the runs in hand already show it."""
+
+
+@dataclass(frozen=True)
+class NextRuns:
+    needed: Mapping[str, int] = field(default_factory=dict)
+    budget: int = 0
+    over_budget: bool = False
+    forecast: int | None = None
+    """The replications in all."""
+    expected_gap: float | None = None
+    then_look: bool = True
+    """Whether the runs may be followed by more."""
+    too_close: tuple[TooClose, ...] = ()
+
+    @property
+    def total(self) -> int:
+        return sum(self.needed.values())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Verdict:
+    state: State
+    objective: Quantity
+    best: str
+    estimates: "pd.Series[float]"
+    errors: tuple[float, ...]
+    """Of the estimates, such as half-widths, to round them by."""
+    leaders: tuple[str, ...]
+    leader_settings: str = ""
+    """For a leader whose name says nothing."""
+    contenders: tuple[str, ...]
+    gap: float = math.inf
+    """How much worse than the best the leaders can be."""
+    delta: float | None = None
+    """The precision asked for."""
+    interval: tuple[float, float] | None = None
+    limits: tuple[Requirement, ...] = ()
+    against_limits: "pd.Series[str] | None" = None
+    """By system: `MEETS`, `FAILS` or `OPEN`."""
+    gain: Gain | None = None
+    remarks: tuple[str, ...] = ()
+    """Further sentences that the confidence covers."""
+    method: str
+    confidence: float
+    guarantee: Guarantee
+    bell_shaped: bool = True
+    """Whether the confidence leans on the noise being close to normal."""
+    replications: int
+    next: NextRuns = field(default_factory=NextRuns)
+
+    @property
+    def sureness(self) -> Sureness:
+        return Sureness.of(self.guarantee)
+
+    @property
+    def k(self) -> int:
+        return len(self.estimates)
+
+    @property
+    def leader(self) -> str:
+        return self.leaders[0]
+
+    @property
+    def shortlist(self) -> bool:
+        return len(self.leaders) > 1
+
+    @property
+    def extreme(self) -> str:
+        return "highest" if self.best == "max" else "lowest"
+
+    @property
+    def leaders_named(self) -> str:
+        return (
+            f"{quote(self.leader)} ({self.leader_settings})" if self.leader_settings else names(self.leaders)
+        )
+
+    @cached_property
+    def _decimals(self) -> int:
+        known = any(map(math.isfinite, self.errors))
+        spread = self.estimates.max() - self.estimates.min()
+        return decimals_for(self.estimates, self.errors if known else [spread / 10])
+
+    def figure(self, system: str) -> str:
+        """Its estimate, rounded to what the error supports."""
+        return rounded(self.estimates[system], self._decimals)
+
+    @property
+    def delta_shown(self) -> str:
+        """As typed; one that was worked out from a percentage is rounded up."""
+        assert self.delta is not None
+        typed = float(f"{self.delta:.8g}") == self.delta
+        return self.objective.amount(exact(self.delta) if typed else at_most(self.delta, 4))
+
+    @property
+    def gap_shown(self) -> str:
+        """δ once that is reached; empty if the leaders are shown to be the very best."""
+        if self.gap == 0:
+            return ""
+        if self.delta and self.state in (State.CHOSEN, State.PICKED):
+            return self.delta_shown
+        return self.objective.amount(at_most(self.gap))
+
+    @property
+    def change_shown(self) -> float:
+        """By how much the leader's figure is better than the baseline's, as a reader would subtract them."""
+        assert self.gain is not None
+        before, after = (
+            round(self.estimates[one], self._decimals) for one in (self.gain.baseline, self.leader)
+        )
+        return float(after - before if self.best == "max" else before - after)
+
+    @property
+    def least_gain_shown(self) -> str:
+        """The bound comes from paired runs, so it could exceed the difference of the figures shown."""
+        assert self.gain is not None
+        return at_least(min(self.gain.least, self.change_shown if self.change_shown > 0 else math.inf), 2)
