@@ -241,3 +241,13 @@ def test_pages_show_the_doubt_and_offer_both_ways_out(page):
     assert "far off the scale" not in said(app)
     checked(labelled(app.button, "Undo adding more.csv").click())
     assert app.session_state["study"].data.fingerprint == before.data.fingerprint
+
+
+def test_what_was_left_out_of_the_first_file_does_not_bear_on_added_rows():
+    rng = np.random.default_rng(5)
+
+    def wide(first, names):
+        return pd.DataFrame({"rep": range(first, first + 8), **{name: rng.normal(9, 1, 8) for name in names}})
+
+    data = cv.read(wide(1, ["A", "B", "Max"]), ignore="Max")
+    assert cv.add_rows(data, wide(9, ["A", "B"])).counts == {"A": 16, "B": 16}

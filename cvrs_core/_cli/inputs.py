@@ -48,7 +48,12 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--append", action="store_true", help="the added rows are new runs, whatever their numbers"
     )
-    group.add_argument("--ignore", action="append", metavar="COLUMN", help="a column that is no factor")
+    group.add_argument(
+        "--ignore",
+        action="append",
+        metavar="NAME",
+        help="a column that is no factor, or a system or row to leave out",
+    )
     group.add_argument("--accept", action="append", metavar="CODE", help="a doubt that you have checked")
     group.add_argument("--layout", help=f"{listing(LAYOUTS, 20, 'or')} (default: recognized)")
     group.add_argument(

@@ -151,6 +151,11 @@ def _later(data: Replications, upload: Upload) -> _Later:
         "output": data.output,
         "controls": means,
     } | {name: reading.arguments.get(name, ()) for name in ("ignore", "accept")}
+    # A row's number, or a system that these rows lack, was said of the first file alone.
+    table = upload.table
+    columns["ignore"] = [
+        name for name in columns["ignore"] if name in table.columns or table.labelled(name).any()
+    ]
     later = assemble(upload, **columns, partial=True)
     assert later.reading is not None
     check_systems(runs, later.systems)

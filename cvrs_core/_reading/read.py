@@ -40,7 +40,8 @@ def read(
     ``controls`` maps each control to its known mean: a number, a mapping by system, or a column's name.
     ``crn`` says that replication j of every system used the same random numbers.
     ``sheet`` is a name, a list of names or "*"; ``cells`` is a range such as "B2:K17", "B2:K" or "Runs!B:K".
-    ``ignore`` names columns that are no factor, and ``accept`` the codes of doubts that you have checked.
+    ``ignore`` names columns that are no factor, and systems or rows (``"row 14"``) to leave out. ``accept`` has
+    the codes of doubts that you have checked.
     """
     upload = parse(
         source,
