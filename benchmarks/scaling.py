@@ -14,7 +14,7 @@ from measuring import Row, at_most, faster, peak_megabytes, side_by_side, under_
 
 import cvrs_core as cv
 from cvrs_core._base.limits import MAX_FILE_BYTES
-from cvrs_core._constants.rinott import rinott_h
+from cvrs_core._stats.rinott import rinott_h
 from cvrs_core._studies.links import example_study
 from cvrs_core.models import Inventory, Normal, Queue
 

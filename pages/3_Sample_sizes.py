@@ -6,7 +6,7 @@ from cvrs_core._analyses.planning import cost_curve, saving, total_without_contr
 from cvrs_core._dashboard import behind, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
-from cvrs_core._plots.selection import cost_curve_figure
+from cvrs_core._present.figures.selection import cost_curve_figure
 from cvrs_core._procedures.working import ESTIMATE, RACE, SIZES
 from cvrs_core._studies.study import Study
 

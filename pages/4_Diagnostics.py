@@ -2,12 +2,12 @@
 
 import streamlit as st
 
+from cvrs_core._analyses.working import diagnostic_working
 from cvrs_core._dashboard import behind, diagnostic_views, settings
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.recipes import table_recipe
 from cvrs_core._studies.study import Study
-from cvrs_core._working.diagnostics import diagnostic_working
 
 
 def diagnostics_page(study: Study) -> None:

@@ -4,7 +4,7 @@ import streamlit as st
 
 from cvrs_core._dashboard import behind, card, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
-from cvrs_core._documents.headline import headline
+from cvrs_core._present.documents.report_card import headline
 from cvrs_core._studies.study import Study
 
 

@@ -10,8 +10,8 @@ from visits import checked, labelled, open_page, said
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
-from cvrs_core._replications.repeating import Rows, find_repeat
-from cvrs_core._replications.scale import off_scale
+from cvrs_core._data.repeating import Rows, find_repeat
+from cvrs_core._data.scale import off_scale
 from cvrs_core._studies.container import packed
 from cvrs_core._studies.undoing import last_addition, undoable, undone
 

@@ -10,27 +10,27 @@ from helpers import ROOT
 
 LAYERS = [
     "_base",
-    "_replications",
+    "_data",
     "_reading",
     "models",
     "_simulators",
-    "_estimators",
-    "_constants",
+    "_stats",
     "_procedures",
-    "_plots",
+    "_present",
+    "_present.figures",
     "_diagnostics",
-    "_results",
+    "_jobs",
+    "_decide",
     "_analyses",
     "_lab",
-    "_working",
     "_studies",
-    "_documents",
+    "_present.documents",
     "_dashboard",
     "_cli",
     "examples",
 ]
 DRAWING = {
-    "plotly": {"_plots", "_diagnostics", "_results", "_documents", "_dashboard"},
+    "plotly": {"_present.figures", "_diagnostics", "_jobs", "_present.documents", "_dashboard"},
     "streamlit": {"_cli", "_dashboard"},
 }
 MODULES = {
@@ -55,17 +55,23 @@ def imports(path):
             yield from (alias.name for alias in node.names)
 
 
+def layer_of(module):
+    """The package's own names lead to every layer that the examples follow."""
+    return max(
+        (one for one in LAYERS if f"{module}.".startswith(f"cvrs_core.{one}.")), key=len, default="examples"
+    )
+
+
 def test_each_layer_imports_only_earlier_ones():
-    assert MODULES
+    assert {layer_of(name) for name in MODULES} == set(LAYERS)
     for name, path in MODULES.items():
-        layer = name.split(".")[1]
+        layer = layer_of(name)
+        assert name.startswith(f"cvrs_core.{layer}"), f"{path} is in no layer"
         for module in imports(path):
-            package, *inner = module.split(".")
+            package = module.split(".")[0]
             assert layer in DRAWING.get(package, {layer}), f"{path} imports {module}"
             if package == "cvrs_core":
-                # The package's own names lead to every layer that the examples follow.
-                place = LAYERS.index(inner[0] if inner else "examples")
-                assert place <= LAYERS.index(layer), f"{path} imports {module}"
+                assert LAYERS.index(layer_of(module)) <= LAYERS.index(layer), f"{path} imports {module}"
 
 
 def test_no_module_imports_itself_in_a_circle():
@@ -97,7 +103,7 @@ def test_the_pages_and_the_command_touch_nothing_private():
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_pages_hold_no_statistics(path):
-    forbidden = ("numpy", "scipy", "math", "cvrs_core._estimators", "cvrs_core._constants")
+    forbidden = ("numpy", "scipy", "math", "cvrs_core._stats")
     assert not [module for module in imports(path) if module.startswith(forbidden)]
 
 

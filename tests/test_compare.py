@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import cvrs_core as cv
-from cvrs_core._constants import dunnett
+from cvrs_core._stats import dunnett
 
 # Hsu (1984), as in the SAS sample library: the observations and the 95% limits.
 WATER_FILTERS = [

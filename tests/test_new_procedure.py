@@ -41,7 +41,7 @@ import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._studies.links import query_of, study_from_query
-from cvrs_core._working.result import working
+from cvrs_core._analyses.working import working
 
 model, settings = cv.models.Inventory(), {"method": "toy", "delta": 1, "times": 3}
 result = cv.select(model, **settings, seed=1)

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._replications.pairing import aligned
-from cvrs_core._replications.sample import Sample
+from cvrs_core._data.pairing import aligned
+from cvrs_core._data.sample import Sample
 
 COLUMNS = {"system": "system", "replication": "rep", "controls": {"luck": "usual"}}
 

@@ -12,7 +12,7 @@ import cvrs_core as cv
 from cvrs_core._cli import inputs, printing, progress
 from cvrs_core._cli import main as command
 from cvrs_core._cli.main import main
-from cvrs_core._documents import report
+from cvrs_core._present.documents import report
 
 DECIDE = ["decide", str(SAMPLES / "staffing.csv"), "--output", "wait", "--best", "min"]
 SIMULATE = ["decide", "--model", "simulators:slow_simulator", "--best", "max", "--delta", "3", "--seed", "1"]

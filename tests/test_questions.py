@@ -14,8 +14,8 @@ from questions import HARDEST, STAFFING, WAIT, Plans
 from test_working import checked_steps
 
 import cvrs_core as cv
+from cvrs_core._analyses.working import working
 from cvrs_core._decide import kinds
-from cvrs_core._working.result import working
 
 TRIALS = 300
 ALLOWED = 0.05 + 2 * math.sqrt(0.05 * 0.95 / TRIALS)

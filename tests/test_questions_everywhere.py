@@ -14,7 +14,7 @@ import cvrs_core as cv
 from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._cli.main import main
 from cvrs_core._dashboard.frame import PAGES
-from cvrs_core._documents.headline import headline
+from cvrs_core._present.documents.report_card import headline
 from cvrs_core._studies.links import query_of, study_from_query
 from cvrs_core._studies.questions import study_behind
 from cvrs_core._studies.recipes import recipe_of

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._documents.tables import csv_bytes, workbook_bytes
+from cvrs_core._jobs.run_plan import blank_rows
+from cvrs_core._present.documents.tables import csv_bytes, workbook_bytes
 from cvrs_core._reading import delimited, files, grid, workbooks
-from cvrs_core._results.run_plan import blank_rows
 
 VALUES = np.random.default_rng(2).normal(1500, 600, size=(2, 11)).round(2)
 NAMES = ["Café", "Night shift"]

@@ -10,7 +10,7 @@ from helpers import AWKWARD_NAMES, SAMPLES, inventory_file, random_systems, tabl
 import cvrs_core as cv
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._cli.main import main
-from cvrs_core._documents.report import report_bytes
+from cvrs_core._present.documents.report import report_bytes
 
 
 def first_screen(result):

@@ -11,7 +11,7 @@ from test_takeaway import CASES
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
-from cvrs_core._documents.report import slides_of
+from cvrs_core._present.documents.report import slides_of
 
 
 def opened(result):

@@ -11,8 +11,7 @@ from visits import open_page, show, unfolded
 
 import cvrs_core as cv
 from cvrs_core._analyses.methods import METHODS
-from cvrs_core._working.diagnostics import diagnostic_working
-from cvrs_core._working.result import working
+from cvrs_core._analyses.working import diagnostic_working, working
 
 AS_PYTHON = str.maketrans({"−": "-", "×": "*", "²": "**2", "^": "**", "√": "sqrt", "⌈": "ceil(", "⌉": ")"})
 

@@ -1,26 +1,63 @@
 """`advise`: which methods are valid for these data, what each would still cost, and one to use."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.diagnose import diagnose
-from cvrs_core._analyses.methods import make_job, methods_for
+from cvrs_core._analyses.methods import METHODS, make_job, methods_for
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
+from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._decide.rule import DECIDE
+from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._procedures.guarantee import WITHIN_DELTA
 from cvrs_core._procedures.method import Method
-from cvrs_core._replications.table import Replications, batched_sample
-from cvrs_core._results.advice import Advice
 
 _DECIDE_IN_ONE_ROUND = (
     "No method can promise a choice after one more round here. The plan of decide may be enough; if it is not, "
     "you still learn which system leads and how far from the best it can be."
 )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Advice(Result):
+    """``table``: a row for each method, with valid, further (replications), forecast and why."""
+
+    _derived = ("caution",)
+
+    data: Replications
+    method: str
+    reason: str
+
+    @property
+    def sentence(self) -> str:
+        return f"Recommended: {METHODS[self.method].label}. {self.reason}"
+
+    @property
+    def caution(self) -> str:
+        return (
+            "Choose once, before you run more. Taking whichever method finishes first weakens its guarantee."
+        )
+
+    def _cautions(self) -> list[str]:
+        return [self.caution]
+
+    def _brief(self) -> pd.DataFrame:
+        further = [
+            "" if pd.isna(runs) else f"{'about ' if forecast else ''}{runs:,.0f}"
+            for runs, forecast in zip(self.table["further"], self.table["forecast"], strict=True)
+        ]
+        return self.table[["method", "valid"]].assign(further_runs=further, why=self.table["why"])
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._present.figures.lab import advice_figure
+
+        return {"costs": lambda: advice_figure(self.table)}
 
 
 def advise(

@@ -1,6 +1,7 @@
 """`choose_controls`: what each control is worth, after TNS section 6."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -11,19 +12,67 @@ from cvrs_core._analyses.methods import METHODS
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._base.errors import InputError
-from cvrs_core._constants.break_even import screening_break_even, screening_cost
-from cvrs_core._constants.quantiles import error_for_controls, error_for_each
-from cvrs_core._constants.rinott import rinott_h
-from cvrs_core._estimators.pairs import PairedRows
-from cvrs_core._estimators.regression import Fit, Moments, regress
-from cvrs_core._estimators.systems import system_moments
+from cvrs_core._base.text import count
+from cvrs_core._data.pairing import aligned
+from cvrs_core._data.table import Replications, batched_sample, system_index
+from cvrs_core._jobs.result import Drawings, Result
+from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._procedures.first_stage import MIN_DF
-from cvrs_core._replications.pairing import aligned
-from cvrs_core._replications.table import Replications, batched_sample, system_index
-from cvrs_core._results.control_choice import ControlChoice
+from cvrs_core._stats.break_even import screening_break_even, screening_cost
+from cvrs_core._stats.pairs import PairedRows
+from cvrs_core._stats.quantiles import error_for_controls, error_for_each
+from cvrs_core._stats.regression import Fit, Moments, regress
+from cvrs_core._stats.rinott import rinott_h
+from cvrs_core._stats.systems import system_moments
 
 MOST_SEARCHED_FULLY = 8
 MOST_SYSTEMS_PAIRED = 50
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ControlChoice(Result):
+    """``table``: n, r_squared, the break-even values of R², best_subset, and its threshold_ratio."""
+
+    _derived = ("caution",)
+
+    data: Replications
+    confidence: float
+    worth: pd.DataFrame
+    """For each system and control: the R² that it gives ``alone``, and that it ``adds`` to the others."""
+    curve: pd.DataFrame
+    """The break-even R² for screening against the replications of each system: NS Figure 1."""
+    pairs: pd.DataFrame | None
+    """The best subset for each pair under common random numbers."""
+
+    @property
+    def caution(self) -> str:
+        return (
+            "Choosing controls on the same data that you then analyse weakens the guarantee, because the choice "
+            "favours lucky fits. Choose on a pilot run, and analyse fresh replications."
+        )
+
+    @property
+    def sentence(self) -> str:
+        paying = int((self.table["r_squared"] > self.table["screening_break_even"]).sum())
+        return f"Here the controls pay for themselves in {paying:,} of {count(len(self.table), 'system')}."
+
+    def _cautions(self) -> list[str]:
+        return [self.caution]
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._present.figures.controls import break_even_figure, worth_figure
+
+        return {
+            "worth": lambda: worth_figure(self.table),
+            "break-even": lambda: break_even_figure(self.curve),
+        }
+
+    def _exhibits(self) -> list[Exhibit]:
+        brief = self.worth.set_index("system") if len(self.data.controls) > 1 else None
+        worth = Exhibit("Worth", self.worth, heading="The R² of each control:", brief=brief)
+        return (
+            [worth] if self.pairs is None else [worth, Exhibit("Pairs", self.pairs, heading="For each pair:")]
+        )
 
 
 def choose_controls(

@@ -2,16 +2,40 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass
 
 import pandas as pd
 
 from cvrs_core._analyses.procedure import procedure_fields, run_procedure
+from cvrs_core._analyses.screen import SubsetResult
 from cvrs_core._base.arrays import in_own_sign
+from cvrs_core._data.table import Replications, system_index
+from cvrs_core._jobs.result import Drawings
 from cvrs_core._procedures.outcomes import Compared
-from cvrs_core._replications.table import Replications, system_index
-from cvrs_core._results.comparison import Comparison
 from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(SubsetResult):
+    """``table``: n, estimate, kept, and ``lower`` and ``upper`` for the mean less the best other system's."""
+
+    @property
+    def worst_gap(self) -> "pd.Series[float]":
+        """How far behind the best each system can be, at most."""
+        return self.table["lower" if self.best == "max" else "upper"].abs()
+
+    def _details(self) -> list[str]:
+        return [
+            "Lower and upper are for the system's mean less that of the best of the others.",
+            *super()._details(),
+        ]
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._present.figures.selection import interval_figure, verdict_figure
+
+        standing = self._standing(self.table)
+        return {"intervals": lambda: interval_figure(standing), "verdict": lambda: verdict_figure(standing)}
 
 
 def compare(

@@ -1,24 +1,63 @@
 """`diagnose`: warnings before a wrong answer."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cvrs_core._analyses.estimate import estimate
+from cvrs_core._analyses.estimate import Estimates, estimate
 from cvrs_core._analyses.methods import METHODS, find_method
-from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._base import checks
 from cvrs_core._base.mappings import only
+from cvrs_core._base.text import count, listing
+from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._decide.question import ASSUME, measures
 from cvrs_core._decide.result import subjects_of
 from cvrs_core._decide.rule import DECIDE
 from cvrs_core._diagnostics.examining import findings
+from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._diagnostics.subject import Subject
-from cvrs_core._replications.table import Replications, batched_sample
-from cvrs_core._results.diagnosis import Diagnosis
-from cvrs_core._results.procedure import ProcedureResult
+from cvrs_core._jobs.narrowing import narrowed
+from cvrs_core._jobs.promise import ProcedureResult
+from cvrs_core._jobs.result import Drawings, Result
+
+_FEW_REPLICATIONS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Diagnosis(Result):
+    """``table``: n, r_squared and residual_sd of each system."""
+
+    data: Replications
+    findings: tuple[Finding, ...]
+    """Warnings first."""
+    _estimates: Estimates
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return tuple(finding for finding in self.findings if finding.severity == "warning")
+
+    @property
+    def sentence(self) -> str:
+        if self.warnings:
+            return f"{count(len(self.warnings), 'warning')}: {listing(finding.code for finding in self.warnings)}."
+        few = self.table["n"].min() < _FEW_REPLICATIONS
+        limit = ", though with so few replications they see only gross faults" if few else ""
+        return f"The checks found no reason to doubt the assumptions{limit}."
+
+    @property
+    def _findings(self) -> tuple[Finding, ...]:
+        return self.findings
+
+    def _cautions(self) -> list[str]:
+        return [str(finding) for finding in self.findings if finding not in self.warnings]
+
+    def _drawings(self) -> Drawings:
+        drawings: Drawings = {}
+        for finding in self.findings:
+            drawings.setdefault(finding.code, finding.plot)
+        return drawings | self._estimates._drawings()
 
 
 def diagnose(

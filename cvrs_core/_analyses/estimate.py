@@ -1,18 +1,103 @@
 """`estimate`: each system's mean, sharpened by its controls."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.precision import MOST_RUNS, precision
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import names
-from cvrs_core._constants.quantiles import t_upper
+from cvrs_core._base.text import at_most, count, exact, mean_of, names, number, percent, span
+from cvrs_core._data.table import Replications, batched_sample, system_index
 from cvrs_core._decide.bounds import Output
 from cvrs_core._diagnostics.variation import constant_systems
-from cvrs_core._estimators.systems import fit_systems
-from cvrs_core._replications.table import Replications, batched_sample, system_index
-from cvrs_core._results.estimates import Estimates
+from cvrs_core._jobs.result import Drawings, Result
+from cvrs_core._jobs.run_plan import run_plan
+from cvrs_core._stats.quantiles import t_upper
+from cvrs_core._stats.systems import fit_systems
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimates(Result):
+    """``table``: n, mean, estimate, std_error, r_squared, controls, lower, upper, mean_std_error.
+
+    With ``half_width`` it also has the half_width reached, whether that is precise enough, and needed.
+    """
+
+    data: Replications
+    confidence: float
+    half_width: float | str | None = None
+    """As it was asked for: in the output's units, or a percentage of each system's estimate."""
+    needed: dict[str, int] = field(default_factory=dict)
+    """The further replications of each system that is not yet precise enough."""
+    _constant: tuple[str, ...] = ()
+    """The systems whose output never varied."""
+    _forecast: int | None = None
+    """The replications in all, if the plan goes only part of the way."""
+    _unsettled: tuple[str, ...] = ()
+    _near_zero: tuple[str, ...] = ()
+
+    @property
+    def replications(self) -> int:
+        """The total that was loaded."""
+        return sum(self.data.counts.values())
+
+    @property
+    def plan(self) -> pd.DataFrame:
+        """For each system in ``needed``: the first and last replication number, and how many that is."""
+        return run_plan(self.data, self.needed)
+
+    @property
+    def sentence(self) -> str:
+        adjusted = f", adjusted for {names(self.data.controls)}" if self.data.controls else ""
+        limits = (
+            f"Each {percent(self.confidence)} interval speaks of its own system only, not of which is best."
+        )
+        if self.half_width is not None:
+            level = "That level is measured in trials, not proved."
+            limits = " ".join([*self._progress, *[limits, level] * int(self.table["lower"].count() > 0)])
+        elif self._constant:
+            limits = (
+                f"The output of {names(self._constant)} never varied, so an interval of no width there does not "
+                "say how sure the mean is. No interval speaks of which is best."
+            )
+        return (
+            f"{mean_of(self.data.output, 'Mean')} of {count(len(self.table), 'system')}{adjusted}. {limits}"
+        )
+
+    @property
+    def _progress(self) -> list[str]:
+        table, asked, said = self.table, self.half_width, []
+        within = f"±{asked}" if isinstance(asked, str) else f"±{exact(asked or 0)} {self.data.unit}".strip()
+        if len(table) > 1:
+            done = int(table["precise"].sum())
+            which = {0: "None is", 1: "1 is", len(table): "Each is"}.get(done, f"{done:,} are")
+            said.append(f"{which} known to within {within}.")
+        else:
+            (row,) = table.to_dict("records")
+            ends = f", between {span(row['lower'], row['upper'])}" if row["half_width"] > 0 else ""
+            known = "known" if row["precise"] else "not yet known"
+            said.append(f"It is about {number(row['estimate'])}{ends}, and is {known} to within {within}.")
+        if self.needed:
+            of = f" of {count(len(self.needed), 'system')}" * (len(table) > 1)
+            said.append(f"Run {count(sum(self.needed.values()), 'more replication')}{of}, then look again.")
+        if self._forecast:
+            said.append(f"Forecast, not a promise: about {at_most(self._forecast, 2)} replications in all.")
+        doubts = {
+            "The output of {} never varied, so these runs cannot say how sure the mean is; a fixed figure, "
+            "such as a price, needs no more runs.": self._constant,
+            "Most runs of {} gave one and the same value, so rarer ones may be yet to come.": self._unsettled,
+            "The mean of {} cannot be told from 0, and a percentage of 0 is never reached: give the "
+            "half-width in the output's units.": self._near_zero,
+        }
+        return said + [text.format(names(systems)) for text, systems in doubts.items() if systems]
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._present.figures.estimates import estimate_figure
+
+        adjusted = bool(self.data.controls)
+        return {"estimates": lambda: estimate_figure(self.table, self.data.output, self.confidence, adjusted)}
 
 
 def estimate(

@@ -2,15 +2,40 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 
 from cvrs_core._analyses.procedure import procedure_fields, progress_table, run_procedure
-from cvrs_core._analyses.shared import planning_fields
 from cvrs_core._base.arrays import in_own_sign
+from cvrs_core._data.table import Replications
+from cvrs_core._jobs.fields import planning_fields
+from cvrs_core._jobs.result import Drawings
+from cvrs_core._jobs.run_plan import Planning
+from cvrs_core._present.verdict import State, Verdict
 from cvrs_core._procedures.outcomes import BestMeanLimits
-from cvrs_core._replications.table import Replications
-from cvrs_core._results.best_mean import BestMean
 from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BestMean(Planning):
+    """``table``: the columns of `Planning`."""
+
+    width: float
+    interval: tuple[float, float] | None
+    """None while replications are ``needed``."""
+
+    def _make_verdict(self) -> Verdict:
+        return replace(
+            super()._make_verdict(), state=State.INTERVAL, delta=self.width, interval=self.interval
+        )
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._present.figures.selection import best_mean_figure, size_figure
+
+        return {
+            "interval": lambda: best_mean_figure(self._standing(self.table), self.interval),
+            "sizes": lambda: size_figure(self.table),
+        }
 
 
 def estimate_best(

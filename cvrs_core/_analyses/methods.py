@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from cvrs_core._analyses.job import DEFAULT_N0, Job, check_source, common_settings, compact, default_budget
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only, without
 from cvrs_core._base.notices import Notice
 from cvrs_core._base.text import count, listing, quote
+from cvrs_core._data.pairing import aligned
+from cvrs_core._data.table import Replications, check_batch, controls_in_use, per_system
 from cvrs_core._decide.posing import pose
 from cvrs_core._decide.rule import DECIDE
+from cvrs_core._jobs.job import DEFAULT_N0, Job, check_source, common_settings, compact, default_budget
 from cvrs_core._procedures.error_split import AlphaSplit
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.methods import PROCEDURES
 from cvrs_core._procedures.options import Options
-from cvrs_core._replications.pairing import aligned
-from cvrs_core._replications.table import Replications, check_batch, controls_in_use, per_system
 from cvrs_core.models._source import Source
 
 METHODS = {DECIDE.name: DECIDE} | PROCEDURES

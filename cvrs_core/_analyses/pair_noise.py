@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cvrs_core._data.pairing import aligned
+from cvrs_core._data.table import Replications, system_index
 from cvrs_core._diagnostics.dependence import outputs_and_residuals
-from cvrs_core._estimators.systems import fit_systems
-from cvrs_core._replications.pairing import aligned
-from cvrs_core._replications.table import Replications, system_index
+from cvrs_core._stats.systems import fit_systems
 
 CONTROLS, PAIRING, BOTH = "Controls alone", "Pairing alone", "Pairing and controls"
 _WORTH_HAVING = 0.8

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._constants.quantiles import t_upper
 from cvrs_core._decide.bounds import Output
 from cvrs_core._decide.rows import RUNS_INSTEAD, RUNS_WITHOUT_VARIATION
+from cvrs_core._stats.quantiles import t_upper
 
 FEWEST_RUNS, MOST_RUNS = 10, 2**40
 _VARIANCE_CONFIDENCE = 0.9

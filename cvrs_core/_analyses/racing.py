@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.job import Job
 from cvrs_core._base.arrays import Ints
+from cvrs_core._data.table import Replications
+from cvrs_core._jobs.job import Job
 from cvrs_core._procedures.race import Raced
-from cvrs_core._replications.table import Replications
 
 # Each round of running and uploading is work, but a forecast from few rows is rough.
 LEAST_GROWTH, MOST_GROWTH = 1.25, 3

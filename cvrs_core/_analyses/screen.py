@@ -2,17 +2,49 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.job import Job
 from cvrs_core._analyses.procedure import procedure_fields, run_procedure
+from cvrs_core._data.table import Replications, system_index
+from cvrs_core._jobs.job import Job
+from cvrs_core._jobs.promise import ProcedureResult
+from cvrs_core._jobs.result import Drawings
 from cvrs_core._procedures.outcomes import Screened
-from cvrs_core._replications.table import Replications, system_index
-from cvrs_core._results.screening import Screening
 from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SubsetResult(ProcedureResult):
+    """A result whose table says which systems are ``kept``."""
+
+    _derived: ClassVar[tuple[str, ...]] = ("notes", "subset")
+
+    @cached_property
+    def subset(self) -> tuple[str, ...]:
+        """The systems that could be the best, in the order of the input."""
+        return tuple(compress(self.table.index.tolist(), self.table["kept"].tolist()))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Screening(SubsetResult):
+    """``table``: n, estimate, threshold, kept, and the hardest comparison: rival, difference, allowance."""
+
+    @property
+    def eliminated_by(self) -> dict[str, str]:
+        """Each dropped system, with the one that beat it most clearly."""
+        return {str(system): rival for system, rival in self.table["rival"][~self.table["kept"]].items()}
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._present.figures.selection import threshold_figure
+
+        return {"screening": lambda: threshold_figure(self._standing(self.table))}
 
 
 def screen(

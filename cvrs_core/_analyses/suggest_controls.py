@@ -1,6 +1,6 @@
 """`suggest_controls`: the columns of a table that would save runs if their true means were known."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cvrs_core._analyses.narrowing import LIMITS
-from cvrs_core._analyses.running import analyse
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import limits_from
+from cvrs_core._base.text import count, names, number, quote
+from cvrs_core._data.sample import Sample
+from cvrs_core._data.table import Replications
 from cvrs_core._decide.bounds import Output
 from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.kinds import Bounds
@@ -20,15 +21,77 @@ from cvrs_core._decide.plan import reach_at, rows_to_begin, rows_to_reach
 from cvrs_core._decide.posing import pose
 from cvrs_core._decide.rule import ALL_THE_WAY, Decided
 from cvrs_core._diagnostics.entered_mean import controls_in_doubt
-from cvrs_core._estimators.significance import WORTHWHILE, chance_of_fall
-from cvrs_core._estimators.systems import fit_systems
+from cvrs_core._jobs.driver import analyse
+from cvrs_core._jobs.narrowing import LIMITS
+from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._reading.vocabulary import IDENTIFIER, fits
-from cvrs_core._replications.sample import Sample
-from cvrs_core._replications.table import Replications
-from cvrs_core._results.control_suggestions import ControlSuggestions
+from cvrs_core._stats.regression import WORTHWHILE, chance_of_fall
+from cvrs_core._stats.systems import fit_systems
 
+WHAT_QUALIFIES = (
+    "Only a random input of the model qualifies, such as the arrivals, demand or service times drawn, and never "
+    "another result. Its true mean comes from the model's settings: the column's own average is not its true mean."
+)
 _BY_CHANCE = 0.05
 _COPY = 0.99999
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ControlSuggestions(Result):
+    """``table``: each column, the share of the noise that it explains, share_saved and runs_saved."""
+
+    _derived = ("offered", "caution")
+
+    data: Replications
+    further_runs: int | None
+    """What `decide` forecasts as things are. If None, share_saved is of the runs for the same precision."""
+    incomplete: tuple[str, ...]
+    """Columns that were not judged, because some runs lack them."""
+    doubted: tuple[str, ...] = ()
+    """Controls that these figures leave out, because their known means are in doubt."""
+
+    @property
+    def offered(self) -> tuple[str, ...]:
+        """The columns that would save runs, the best first."""
+        return tuple(self.table["column"][self.table["share_saved"] > 0])
+
+    @property
+    def caution(self) -> str:
+        return (
+            "The savings are rough forecasts, each for one column alone. Picking a control because it fits these "
+            "runs weakens the guarantee, so pick one that you expected to matter."
+        )
+
+    @property
+    def sentence(self) -> str:
+        if self.doubted:
+            return f"{self._finding} This leaves out {names(self.doubted)}, whose known mean is in doubt."
+        return self._finding
+
+    @property
+    def _finding(self) -> str:
+        output = quote(self.data.output)
+        if self.table.empty:
+            return f"No other column clearly tracks the noise in {output}."
+        first = self.table.iloc[0]
+        tracks = f"{quote(first['column'])} explains {first['explains']:.0%} of the noise in {output}"
+        if not self.offered:
+            return f"{tracks}, but these runs show no saving from it in comparing the systems."
+        saving = f"{first['share_saved']:.0%} of the runs for the same precision"
+        if self.further_runs:
+            saving = (
+                f"{first['share_saved']:.0%} of the {count(self.further_runs, 'further run')} forecast, "
+                f"or {number(float(first['runs_saved']), 2)}"
+            )
+        return f"{tracks}. If it is an input whose true mean you know, it would save about {saving}."
+
+    def _details(self) -> list[str]:
+        return [WHAT_QUALIFIES, self.caution]
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._present.figures.controls import savings_figure
+
+        return {"savings": lambda: savings_figure(self.table)}
 
 
 def suggest_controls(

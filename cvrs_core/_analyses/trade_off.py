@@ -1,7 +1,7 @@
 """`trade_off`: two outputs against each other."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,57 @@ import pandas as pd
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import Limit, Limits, limits_from
-from cvrs_core._base.text import names, quote
+from cvrs_core._base.text import count, names, percent, quote
+from cvrs_core._data.table import Replications, batched_sample, system_index
 from cvrs_core._decide.bounds import Output
-from cvrs_core._procedures.front import Measure, efficient
-from cvrs_core._replications.table import Replications, batched_sample, system_index
-from cvrs_core._results.trade_off import TradeOff
+from cvrs_core._jobs.result import Drawings, Result
+from cvrs_core._stats.front import Measure, efficient
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TradeOff(Result):
+    """``table``: x_estimate, x_lower, x_upper, the same for y, efficient and beyond_limit.
+
+    The last two go by the estimates alone.
+    """
+
+    _derived = ("front",)
+
+    data: Replications
+    x: str
+    y: str
+    best: dict[str, str]
+    confidence: float
+    _measures: tuple[Measure, Measure]
+    _left_out: tuple[str, ...]
+
+    @property
+    def front(self) -> tuple[str, ...]:
+        """The systems that no other beats on both outputs, in the order of the input."""
+        return tuple(self.table.index[self.table["efficient"]])
+
+    @property
+    def sentence(self) -> str:
+        x, y = (f"{'lower' if self.best[n] == 'min' else 'higher'} {n}" for n in (self.x, self.y))
+        said = [
+            f"Of {count(len(self.table), 'system')}, no other beats {names(self.front, last='or')} on both "
+            f"{x} and {y}."
+        ]
+        if beyond := [system for system in self.front if self.table["beyond_limit"][system]]:
+            said.append(f"Of these, {names(beyond)} look{'s' * (len(beyond) == 1)} beyond a limit.")
+        if self._left_out:
+            said.append(f"Left out for lack of one of the outputs: {names(self._left_out)}.")
+        said.append(
+            "This goes by the estimates and is no guarantee: more runs may change it. Each "
+            f"{percent(self.confidence)} interval speaks of one mean of one system."
+        )
+        return " ".join(said)
+
+    def _drawings(self) -> Drawings:
+        from cvrs_core._present.figures.trade_off import trade_off_figure
+
+        beyond = self.table["beyond_limit"].to_numpy()
+        return {"trade-off": lambda: trade_off_figure(*self._measures, beyond, "Looks beyond a limit")}
 
 
 def trade_off(

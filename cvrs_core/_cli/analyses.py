@@ -13,9 +13,7 @@ from cvrs_core._analyses.compare import compare
 from cvrs_core._analyses.diagnose import diagnose
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._analyses.estimate_best import estimate_best
-from cvrs_core._analyses.job import DEFAULT_N0
 from cvrs_core._analyses.methods import METHODS, methods_for
-from cvrs_core._analyses.narrowing import for_question
 from cvrs_core._analyses.screen import screen
 from cvrs_core._analyses.select import select
 from cvrs_core._base.errors import InputError
@@ -25,9 +23,11 @@ from cvrs_core._base.writing import write_atomically
 from cvrs_core._cli import flags, inputs, printing, simulators
 from cvrs_core._cli.next_step import next_runs
 from cvrs_core._cli.progress import doing
+from cvrs_core._data.table import Replications
 from cvrs_core._decide.answer import decide
-from cvrs_core._documents.tables import csv_bytes, workbook_bytes
-from cvrs_core._replications.table import Replications
+from cvrs_core._jobs.job import DEFAULT_N0
+from cvrs_core._jobs.narrowing import for_question
+from cvrs_core._present.documents.tables import csv_bytes, workbook_bytes
 from cvrs_core._simulators.execution import Execution, Progress, running
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core._studies.questions import (
@@ -135,7 +135,7 @@ def _write_files(arguments: argparse.Namespace, result: Any, saved: Study | None
         (saved or study_behind(result)).save(path)
 
     def write_report(path: str) -> None:
-        from cvrs_core._documents.report import report
+        from cvrs_core._present.documents.report import report
 
         report(result, path)
 

@@ -6,16 +6,16 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing, parsed, quote
 from cvrs_core._base.writing import check_writable, same_file
 from cvrs_core._cli import simulators
 from cvrs_core._cli.progress import doing
+from cvrs_core._data.table import Replications
+from cvrs_core._jobs.narrowing import narrowed
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.read import add_rows, read
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS
-from cvrs_core._replications.table import Replications
 from cvrs_core._studies.archive import is_study_path, load
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, build_model

@@ -8,12 +8,12 @@ from cvrs_core._base import checks
 from cvrs_core._base.text import listing, parsed
 from cvrs_core._cli import flags, inputs, printing, simulators
 from cvrs_core._cli.progress import doing
+from cvrs_core._jobs.result import Result
 from cvrs_core._lab.evaluate import evaluate
 from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
+from cvrs_core._lab.results import FACTORS
 from cvrs_core._lab.sweep import sweep
-from cvrs_core._results.evaluation import FACTORS
-from cvrs_core._results.result import Result
 from cvrs_core.models._source import Source
 
 _SETTINGS = [name for name in flags.FLAGS if name not in ("one_round", "output", "half_width")]

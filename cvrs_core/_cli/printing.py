@@ -3,8 +3,8 @@
 import argparse
 
 from cvrs_core._cli.progress import doing
-from cvrs_core._documents.printout import as_json, in_brief, in_full
-from cvrs_core._results.result import Result
+from cvrs_core._jobs.result import Result
+from cvrs_core._present.documents.printout import as_json, in_brief, in_full
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

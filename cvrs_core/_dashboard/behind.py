@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import streamlit as st
 
+from cvrs_core._analyses.working import working
 from cvrs_core._dashboard import show
-from cvrs_core._documents.report import report_bytes, slides_of, workbook_of
+from cvrs_core._jobs.promise import ProcedureResult
+from cvrs_core._present.documents.report import report_bytes, slides_of, workbook_of
 from cvrs_core._procedures.working import Step
-from cvrs_core._results.procedure import ProcedureResult
 from cvrs_core._studies.recipes import Recipe, recipe_of
-from cvrs_core._working.result import working
 
 
 def result_views(result: ProcedureResult, *sections: str) -> None:

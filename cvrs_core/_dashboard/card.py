@@ -8,8 +8,9 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._diagnostics.finding import Finding
-from cvrs_core._documents.remedies import Remedy, for_guarantee, remedies, wants_range
-from cvrs_core._documents.report_card import (
+from cvrs_core._jobs.promise import ProcedureResult
+from cvrs_core._present.documents.remedies import Remedy, for_guarantee, remedies, wants_range
+from cvrs_core._present.documents.report_card import (
     NOT_APPLICABLE,
     NOTE,
     PASSED,
@@ -18,7 +19,6 @@ from cvrs_core._documents.report_card import (
     ReportCard,
     report_card,
 )
-from cvrs_core._results.procedure import ProcedureResult
 from cvrs_core._studies.study import Study
 
 _MARKS = {

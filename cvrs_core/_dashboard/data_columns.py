@@ -13,11 +13,11 @@ from cvrs_core._dashboard.file_view import file_view, questions_view
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._dashboard.second_stage import APPEND, RENUMBERED, ready_for_rows, store_longer
 from cvrs_core._dashboard.settings import DIRECTIONS
+from cvrs_core._data.table import Replications
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.read import from_uploads, with_upload
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.upload import Upload
-from cvrs_core._replications.table import Replications
 from cvrs_core._studies.keeping import Standing
 from cvrs_core._studies.questions import first_rows, for_output, outputs_of, uploads_of
 from cvrs_core._studies.study import Study

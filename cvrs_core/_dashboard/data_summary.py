@@ -5,7 +5,7 @@ import streamlit as st
 
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._dashboard import show, state
-from cvrs_core._replications.table import Replications
+from cvrs_core._data.table import Replications
 from cvrs_core._studies.questions import first_rows
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model

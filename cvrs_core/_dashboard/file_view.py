@@ -13,6 +13,7 @@ from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import count
 from cvrs_core._dashboard import cell_view, show, state
 from cvrs_core._dashboard.draft import Draft
+from cvrs_core._data.table import Replications
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.decoding import COMMON_ENCODINGS
 from cvrs_core._reading.files import sheets_of
@@ -21,7 +22,6 @@ from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.numbers import DECIMAL_MARKS
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.structure import ROW_ORDER, Structure, structure_of
-from cvrs_core._replications.table import Replications
 
 _FORMATS: dict[str, tuple[str, tuple[Any, ...]]] = {
     "layout": ("Layout", tuple(LAYOUTS)),

@@ -5,15 +5,15 @@ from typing import Any
 import streamlit as st
 
 from cvrs_core._analyses.methods import METHODS
-from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._base.mappings import without
 from cvrs_core._base.text import count, listing, names, parsed
 from cvrs_core._dashboard import behind, show
+from cvrs_core._jobs.narrowing import narrowed
 from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
+from cvrs_core._lab.results import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._lab.sweep import SETTING_FACTORS, sweeps
-from cvrs_core._results.evaluation import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.recipes import Recipe, model_recipe, paper_recipe

@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 
 from cvrs_core._lab import demonstrations as demo
 from cvrs_core._lab.awkward import SHAPES
-from cvrs_core._plots import lessons as pictures
-from cvrs_core._plots.estimates import control_figure
+from cvrs_core._present.figures import lessons as pictures
+from cvrs_core._present.figures.estimates import control_figure
 
 Shown = tuple[go.Figure, str]
 

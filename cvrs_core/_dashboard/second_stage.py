@@ -11,9 +11,9 @@ import streamlit as st
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import listing
 from cvrs_core._dashboard import sharing, show, state
-from cvrs_core._documents.tables import EXCEL_ROWS, csv_bytes, workbook_bytes
-from cvrs_core._replications.table import Replications
-from cvrs_core._results.run_plan import blank_rows
+from cvrs_core._data.table import Replications
+from cvrs_core._jobs.run_plan import blank_rows
+from cvrs_core._present.documents.tables import EXCEL_ROWS, csv_bytes, workbook_bytes
 from cvrs_core._studies.questions import awaiting_rows, race_rounds, view_of
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.undoing import (

@@ -9,18 +9,18 @@ import streamlit as st
 from cvrs_core._analyses.keywords import SETTINGS
 from cvrs_core._analyses.linked_split import linked, rescaled
 from cvrs_core._analyses.methods import methods_for
-from cvrs_core._analyses.narrowing import Data, narrowed
 from cvrs_core._analyses.planning import suggested_delta
+from cvrs_core._analyses.select import Selection
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
 from cvrs_core._base.parameters import ByName, Choice, Flag, Number, Range
 from cvrs_core._dashboard import show, state
+from cvrs_core._data.table import Replications
+from cvrs_core._jobs.narrowing import Data, narrowed
 from cvrs_core._procedures.error_split import SplitRule
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import ALPHA_SPLIT, Option
 from cvrs_core._procedures.tns import PAIRED_SCREEN
-from cvrs_core._replications.table import Replications
-from cvrs_core._results.selection import Selection
 from cvrs_core._studies.questions import delta_of, for_analysis, output_of, planned_by_decide
 from cvrs_core._studies.study import Study
 

@@ -11,15 +11,14 @@ import plotly.graph_objects as go
 import streamlit as st
 from streamlit.errors import StreamlitDuplicateElementKey
 
-from cvrs_core._analyses.diagnose import diagnose, diagnose_keywords
+from cvrs_core._analyses.diagnose import Diagnosis, diagnose, diagnose_keywords
 from cvrs_core._dashboard import state
 from cvrs_core._dashboard.rounding import shown_column
-from cvrs_core._documents.tables import csv_bytes, flat
-from cvrs_core._plots.style import CONFIG, for_projecting
-from cvrs_core._replications.table import Replications
-from cvrs_core._results.diagnosis import Diagnosis
-from cvrs_core._results.procedure import ProcedureResult
-from cvrs_core._results.run_plan import Choosing, Planning
+from cvrs_core._data.table import Replications
+from cvrs_core._jobs.promise import ProcedureResult
+from cvrs_core._jobs.run_plan import Choosing, Planning
+from cvrs_core._present.documents.tables import csv_bytes, flat
+from cvrs_core._present.figures.style import CONFIG, for_projecting
 
 # Streamlit turns these into emoji, arrows, dashes and links even when they are escaped.
 _REWRITTEN = re.compile(r":[\w+\-/]+:|:\w+\[|^(?:<->|->|<-|--|>=|<=|~=)$|://|www\.|\w@\w", re.IGNORECASE)

@@ -8,7 +8,7 @@ import streamlit as st
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.recent import Recent
-from cvrs_core._replications.table import Replications
+from cvrs_core._data.table import Replications
 from cvrs_core._studies.keeping import Keeper, Standing, store_folder
 from cvrs_core._studies.links import first_example, study_from_query
 from cvrs_core._studies.questions import uploads_of

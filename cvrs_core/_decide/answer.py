@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.job import Job
-from cvrs_core._analyses.running import analyse
-from cvrs_core._analyses.shared import common_fields, planning_fields
 from cvrs_core._base.arrays import in_own_sign
 from cvrs_core._base.requirements import LimitsGiven
+from cvrs_core._data.table import Replications, system_index
 from cvrs_core._decide import assurance
 from cvrs_core._decide.budget import gap_after
 from cvrs_core._decide.certificate import Certificate
@@ -20,8 +18,10 @@ from cvrs_core._decide.posing import Posed, pose
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
 from cvrs_core._decide.rule import ALL_THE_WAY, ROUNDS, Decided, next_rows, statements
 from cvrs_core._decide.standing import Standing
+from cvrs_core._jobs.driver import analyse
+from cvrs_core._jobs.fields import common_fields, planning_fields
+from cvrs_core._jobs.job import Job
 from cvrs_core._present.verdict import FAILS, MEETS, OPEN, TooClose
-from cvrs_core._replications.table import Replications, system_index
 from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 

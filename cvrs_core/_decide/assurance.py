@@ -8,6 +8,7 @@ import numpy as np
 from cvrs_core._base.doubts import ONE_SEED
 from cvrs_core._base.notices import Notice, note
 from cvrs_core._base.text import count, listing, names, number, quote
+from cvrs_core._data.table import Replications
 from cvrs_core._decide.bounds import Output
 from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.kinds import FIXED, UNVARIED
@@ -15,7 +16,6 @@ from cvrs_core._decide.question import Question
 from cvrs_core._decide.rows import OTHER_VALUES, RUNS_INSTEAD
 from cvrs_core._decide.rule import STATEMENTS
 from cvrs_core._procedures.guarantee import WITHIN_DELTA, Caveat, Guarantee
-from cvrs_core._replications.table import Replications
 
 _INDEPENDENT, _KNOWN_MEANS = "replications are independent", "the controls' known means are right"
 

@@ -7,21 +7,21 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.narrowing import through
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats, in_own_sign
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.parameters import Name
 from cvrs_core._base.text import quote
+from cvrs_core._data.pairing import aligned, numbers_to_pair_by
+from cvrs_core._data.table import Replications, batched_sample, controls_in_use, system_index
 from cvrs_core._decide.certificate import others_than
 from cvrs_core._decide.kinds import Bounds
 from cvrs_core._decide.question import Measure, Question
 from cvrs_core._decide.statement import Statement
+from cvrs_core._jobs.narrowing import through
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import FAILS, MEETS, Gain, Verdict
 from cvrs_core._procedures.options import Option
-from cvrs_core._replications.pairing import aligned, numbers_to_pair_by
-from cvrs_core._replications.table import Replications, batched_sample, controls_in_use, system_index
 
 BASELINE: Option[str | None] = Option(
     "baseline",

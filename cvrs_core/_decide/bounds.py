@@ -10,11 +10,11 @@ import numpy as np
 from cvrs_core._base.arrays import Bools, Floats, Ints, in_own_sign
 from cvrs_core._decide.kinds import KINDS, Bound, Bounds, by_kind
 from cvrs_core._decide.rows import Rows, Series
-from cvrs_core._estimators.regression import Fit
-from cvrs_core._estimators.shared_rows import differences
-from cvrs_core._estimators.systems import fit_systems
 from cvrs_core._procedures.first_stage import MIN_DF
 from cvrs_core._procedures.working import Working
+from cvrs_core._stats.regression import Fit
+from cvrs_core._stats.shared_rows import differences
+from cvrs_core._stats.systems import fit_systems
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.text import exact
-from cvrs_core._constants.betting import betting_reach, betting_room
-from cvrs_core._constants.evidence import SKEW_GUARD, boundary, guarded
 from cvrs_core._decide.rows import Rows, Series
 from cvrs_core._procedures.anytime import show_boundary
 from cvrs_core._procedures.working import Working, shown
+from cvrs_core._stats.betting import betting_reach, betting_room
+from cvrs_core._stats.evidence import SKEW_GUARD, boundary, guarded
 
 SIZES = np.unique(np.geomspace(2, 1e13, 1000).astype(np.int64))
 """The numbers of rows that forecasts are made for."""

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvrs_core._analyses.job import DEFAULT_N0, Job, check_source, common_settings, compact, default_budget
-from cvrs_core._analyses.narrowing import narrowed, through
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
 from cvrs_core._base.notices import Notice
+from cvrs_core._data.pairing import aligned, numbers_to_pair_by
+from cvrs_core._data.table import Replications, check_batch, controls_in_use, per_system
 from cvrs_core._decide.assurance import promised
 from cvrs_core._decide.question import TOP, Measure, Question, measures
 from cvrs_core._decide.rule import ALL_THE_WAY, DECIDE, Decided, bounds_relied_on, certify
+from cvrs_core._jobs.job import DEFAULT_N0, Job, check_source, common_settings, compact, default_budget
+from cvrs_core._jobs.narrowing import narrowed, through
 from cvrs_core._procedures.guarantee import Guarantee
 from cvrs_core._procedures.outcomes import Outcome
-from cvrs_core._replications.pairing import aligned, numbers_to_pair_by
-from cvrs_core._replications.table import Replications, check_batch, controls_in_use, per_system
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._source import Source
 

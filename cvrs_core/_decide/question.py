@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from cvrs_core._analyses.narrowing import BOUNDS, LIMITS
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_MAGNITUDE, MAX_SYSTEMS
 from cvrs_core._base.parameters import Choice, Number
 from cvrs_core._base.requirements import Limit, limits_from
 from cvrs_core._base.text import exact, quote
+from cvrs_core._data.sample import Sample
 from cvrs_core._decide.bounds import Output
 from cvrs_core._decide.remembered import Remembered
 from cvrs_core._decide.rows import Hedge
+from cvrs_core._jobs.narrowing import BOUNDS, LIMITS
 from cvrs_core._procedures.options import OPTIONAL_CONTROLS, Option, Options
-from cvrs_core._replications.sample import Sample
 
 ASSUME = Option(
     "assume",

@@ -9,23 +9,23 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.narrowing import through
 from cvrs_core._base.text import exact, number
+from cvrs_core._data.settings import in_words, is_a_code, unsaid_settings
+from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._decide.baseline import BASELINE, Baseline
 from cvrs_core._decide.kinds import FIXED, UNVARIED, Bound
 from cvrs_core._decide.question import Measure, Question
 from cvrs_core._decide.rule import DECIDE
 from cvrs_core._decide.statement import Statement
 from cvrs_core._diagnostics.subject import Subject
-from cvrs_core._plots import status
-from cvrs_core._plots.chart import Chart, Measured, make_chart
+from cvrs_core._jobs.narrowing import through
+from cvrs_core._jobs.result import Drawings
+from cvrs_core._jobs.run_plan import Choosing
+from cvrs_core._present import chart
+from cvrs_core._present.chart import Chart, Measured, make_chart
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import FAILS, MEETS, Quantity, Requirement, State, TooClose, Verdict
 from cvrs_core._procedures.method import Method
-from cvrs_core._replications.settings import in_words, is_a_code, unsaid_settings
-from cvrs_core._replications.table import Replications, batched_sample
-from cvrs_core._results.result import Drawings
-from cvrs_core._results.run_plan import Choosing
 
 CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "ruled out"
 
@@ -207,14 +207,12 @@ class Decision(Choosing):
 
     def _chart(self, runs: bool = False) -> Chart:
         verdict, output = self._verdict, self.data.output
-        lead = {State.CHOSEN: status.CHOSEN, State.ALL_SAME: status.CONTENDER}.get(
-            verdict.state, status.LEADING
-        )
-        drawn_as = {CHOSEN: lead, LEADER: lead, CONTENDER: status.CONTENDER, RULED_OUT: status.RULED_OUT}
+        lead = {State.CHOSEN: chart.CHOSEN, State.ALL_SAME: chart.CONTENDER}.get(verdict.state, chart.LEADING)
+        drawn_as = {CHOSEN: lead, LEADER: lead, CONTENDER: chart.CONTENDER, RULED_OUT: chart.RULED_OUT}
         statuses = np.array([drawn_as[one] for one in self.table["status"].tolist()], object)
         measures = {output: Measured(output, self.data.unit, self.table)}
         if self.limits is not None:
-            statuses[self.table["limits"] == FAILS] = status.BEYOND
+            statuses[self.table["limits"] == FAILS] = chart.BEYOND
             for name, rows in self.limits.groupby("output", sort=False):
                 table = self.table if name == output else rows.drop_duplicates("system").set_index("system")
                 lines = list(dict.fromkeys(zip(rows["kind"], rows["limit"], strict=True)))
@@ -225,8 +223,8 @@ class Decision(Choosing):
         )
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._plots.selection import size_figure
-        from cvrs_core._plots.trade_off import decision_trade_off
+        from cvrs_core._present.figures.selection import size_figure
+        from cvrs_core._present.figures.trade_off import decision_trade_off
 
         drawings = super()._drawings() | {"sizes": partial(size_figure, self.table)}
         if self.limits is not None and (self.limits["output"] != self.data.output).any():

@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
-from cvrs_core._estimators.regression import Fit
-from cvrs_core._estimators.systems import adjusted_outputs
-from cvrs_core._replications.sample import Sample
+from cvrs_core._data.sample import Sample
+from cvrs_core._stats.regression import Fit
+from cvrs_core._stats.systems import adjusted_outputs
 
 OTHER_VALUES, RUNS_INSTEAD = 5, 100
 """A system with mostly one value proves nothing until it has shown so many others, or has so many runs."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvrs_core._analyses.narrowing import BOUNDS, EXCLUDE, LIMITS, OUTPUT
 from cvrs_core._base.arrays import Floats, Ints, pick
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import quote
+from cvrs_core._data.sample import Sample
 from cvrs_core._decide.baseline import Baseline
 from cvrs_core._decide.bounds import Output
 from cvrs_core._decide.budget import best_use, scaled
@@ -17,12 +17,12 @@ from cvrs_core._decide.question import ASSUME, TOP, Question
 from cvrs_core._decide.standing import Standing
 from cvrs_core._decide.statement import Statement
 from cvrs_core._decide.within_limits import WithinLimits
+from cvrs_core._jobs.narrowing import BOUNDS, EXCLUDE, LIMITS, OUTPUT
 from cvrs_core._procedures.guarantee import WITHIN_DELTA
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import OPTIONAL_CONTROLS
 from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._procedures.working import Working
-from cvrs_core._replications.sample import Sample
 
 STATEMENTS: list[type[Statement]] = [Baseline]
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from cvrs_core._base.arrays import Bools, Floats
+from cvrs_core._data.table import Replications
 from cvrs_core._decide.bounds import Output
 from cvrs_core._decide.question import Question
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import Verdict
 from cvrs_core._procedures.options import Option
-from cvrs_core._replications.table import Replications
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,13 @@ from scipy import special
 
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.text import count, exact, number, quote
-from cvrs_core._constants.break_even import screening_break_even
-from cvrs_core._constants.quantiles import error_for_each
+from cvrs_core._data.sample import Sample
 from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding
 from cvrs_core._diagnostics.subject import Series, Subject
-from cvrs_core._estimators.regression import regress
-from cvrs_core._estimators.systems import fit_systems
-from cvrs_core._replications.sample import Sample
+from cvrs_core._stats.break_even import screening_break_even
+from cvrs_core._stats.quantiles import error_for_each
+from cvrs_core._stats.regression import regress
+from cvrs_core._stats.systems import fit_systems
 
 _CURVATURE_THAT_MATTERS = 0.03
 

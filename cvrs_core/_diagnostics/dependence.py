@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Floats
-from cvrs_core._estimators.systems import adjusted_outputs, fit_systems
-from cvrs_core._replications.sample import Sample
+from cvrs_core._data.sample import Sample
+from cvrs_core._stats.systems import adjusted_outputs, fit_systems
 
 
 def outputs_and_residuals(sample: Sample) -> tuple[Floats, Floats]:

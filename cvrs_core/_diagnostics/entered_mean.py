@@ -6,10 +6,10 @@ from decimal import Decimal
 import numpy as np
 
 from cvrs_core._base.text import quote
+from cvrs_core._data.table import Replications
 from cvrs_core._diagnostics.controls import control_mean
 from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._procedures.method import Method
-from cvrs_core._replications.table import Replications
 
 _DIGITS_TO_ASK, _DIGITS_TO_DOUBT = 3, 4
 """A true mean such as 25 is often what the average rounds to, so few digits prove nothing."""

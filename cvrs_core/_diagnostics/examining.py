@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from cvrs_core._base.notices import WARNING
 from cvrs_core._base.text import quote
-from cvrs_core._diagnostics import across_systems, missing, reading, residuals, variation
+from cvrs_core._data.table import Replications
+from cvrs_core._diagnostics import across_systems, loaded, residuals, variation
 from cvrs_core._diagnostics import controls as control_checks
 from cvrs_core._diagnostics.finding import Evidence, Finding
 from cvrs_core._diagnostics.subject import Subject
-from cvrs_core._replications.table import Replications
 
 CHECKS = (
-    reading.doubtful_reading,
-    missing.missing_runs,
+    loaded.doubtful_reading,
+    loaded.missing_runs,
     control_checks.control_mean,
     variation.no_variation,
     across_systems.declared_random_numbers,
@@ -24,7 +24,7 @@ CHECKS = (
     residuals.unequal_variance,
     control_checks.weak_control,
 )
-_OF_A_FIXED_FIGURE = (reading.doubtful_reading, missing.missing_runs)
+_OF_A_FIXED_FIGURE = (loaded.doubtful_reading, loaded.missing_runs)
 
 
 def findings(subjects: Sequence[Subject]) -> tuple[Finding, ...]:

@@ -36,7 +36,7 @@ class Finding(Notice):
 
     def plot(self) -> "Figure":
         """The data that led to the finding."""
-        from cvrs_core._plots.estimates import evidence_figure
+        from cvrs_core._present.figures.estimates import evidence_figure
 
         shown = self._evidence
         assert shown is not None

@@ -9,12 +9,12 @@ import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.text import quote
-from cvrs_core._estimators.regression import Fit
-from cvrs_core._estimators.systems import adjusted_outputs, fit_systems
+from cvrs_core._data.pairing import aligned
+from cvrs_core._data.sample import Sample
+from cvrs_core._data.table import Replications, batched_sample, controls_in_use
 from cvrs_core._procedures.method import Method
-from cvrs_core._replications.pairing import aligned
-from cvrs_core._replications.sample import Sample
-from cvrs_core._replications.table import Replications, batched_sample, controls_in_use
+from cvrs_core._stats.regression import Fit
+from cvrs_core._stats.systems import adjusted_outputs, fit_systems
 
 # Tests of shape are not accurate far enough into their tails to be shared among more systems.
 MOST_EXAMINED = 50

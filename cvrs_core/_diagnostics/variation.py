@@ -6,9 +6,9 @@ import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.text import names
+from cvrs_core._data.sample import Sample
 from cvrs_core._diagnostics.finding import Evidence, Finding
 from cvrs_core._diagnostics.subject import Subject
-from cvrs_core._replications.sample import Sample
 
 _ROUNDING = 1e-13
 _NEW_SEEDS = (

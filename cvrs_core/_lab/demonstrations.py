@@ -5,19 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from cvrs_core._analyses.driver import drive
 from cvrs_core._analyses.methods import make_job
 from cvrs_core._base.arrays import Floats, Ints
-from cvrs_core._constants.evidence import boundary
-from cvrs_core._constants.quantiles import t_upper
+from cvrs_core._data.sample import Sample
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
-from cvrs_core._estimators.regression import Fit
-from cvrs_core._estimators.systems import fit_systems
+from cvrs_core._jobs.driver import drive
 from cvrs_core._lab.awkward import Awkward
 from cvrs_core._lab.evaluate import evaluate
+from cvrs_core._lab.results import Evaluation
 from cvrs_core._lab.scores import score
-from cvrs_core._replications.sample import Sample
-from cvrs_core._results.evaluation import Evaluation
+from cvrs_core._stats.evidence import boundary
+from cvrs_core._stats.quantiles import t_upper
+from cvrs_core._stats.regression import Fit
+from cvrs_core._stats.systems import fit_systems
 from cvrs_core.models import Normal
 
 TRIALS = 1000

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.automatic import with_sources
-from cvrs_core._analyses.driver import drive
-from cvrs_core._analyses.job import Job
 from cvrs_core._analyses.methods import METHODS, make_job
-from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
+from cvrs_core._data.table import system_index
+from cvrs_core._jobs.automatic import with_sources
+from cvrs_core._jobs.driver import drive
+from cvrs_core._jobs.job import Job
+from cvrs_core._jobs.narrowing import narrowed
+from cvrs_core._lab.results import Evaluation
 from cvrs_core._lab.scores import Scores, score
-from cvrs_core._replications.table import system_index
-from cvrs_core._results.evaluation import Evaluation
 from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running
 from cvrs_core.models._source import Source
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cvrs_core._analyses.job import Job
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
 from cvrs_core._base.requirements import limits_from
+from cvrs_core._data.sample import Sample
 from cvrs_core._decide.question import Question
 from cvrs_core._decide.rule import Decided, statements
+from cvrs_core._jobs.job import Job
 from cvrs_core._procedures.outcomes import BestMeanLimits, Compared, Outcome, Screened, Selected
 from cvrs_core._procedures.second_stage import lead_over_others
-from cvrs_core._replications.sample import Sample
 
 Scores = dict[str, Floats | Ints | Bools]
 """Arrays of shape (trials,) or, for names that start with ``each_``, (trials, systems)."""

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.methods import METHODS, OPTIONS
-from cvrs_core._analyses.narrowing import narrowed
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_SYSTEMS
+from cvrs_core._jobs.narrowing import narrowed
 from cvrs_core._lab.evaluate import evaluations
-from cvrs_core._results.evaluation import FACTORS, MEASURES, Evaluation, Sweep
+from cvrs_core._lab.results import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running
 from cvrs_core.models import Normal
 from cvrs_core.models._source import Source

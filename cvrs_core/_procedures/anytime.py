@@ -3,9 +3,7 @@
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._constants.evidence import EVIDENCE, boundary
-from cvrs_core._estimators.regression import Fit, regress
-from cvrs_core._estimators.running import RunningSums
+from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.guarantee import (
     WITHIN_DELTA,
 )
@@ -13,7 +11,9 @@ from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import PAIRED_MODEL, Options
 from cvrs_core._procedures.race import Race, Raced, Trace
 from cvrs_core._procedures.working import ABOUT_DELTA, Working
-from cvrs_core._replications.sample import Sample
+from cvrs_core._stats.evidence import EVIDENCE, boundary
+from cvrs_core._stats.regression import Fit, regress
+from cvrs_core._stats.running import RunningSums
 
 ALL_PAIRS_UP_TO = 12
 LEADERS = 4

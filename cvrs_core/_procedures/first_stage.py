@@ -2,11 +2,11 @@
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, quote
-from cvrs_core._estimators.regression import Fit
-from cvrs_core._estimators.systems import fit_systems
+from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.options import Options
 from cvrs_core._procedures.working import ESTIMATE
-from cvrs_core._replications.sample import Sample
+from cvrs_core._stats.regression import Fit
+from cvrs_core._stats.systems import fit_systems
 
 # The papers ask for n > q + 2.
 MIN_DF = 2

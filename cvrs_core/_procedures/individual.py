@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints, blocks
-from cvrs_core._constants.quantiles import t_upper
+from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.first_stage import fit_first_stage
 from cvrs_core._procedures.guarantee import (
     KEEPS_BEST,
@@ -16,7 +16,7 @@ from cvrs_core._procedures.method import NS, TNS, Method
 from cvrs_core._procedures.options import Options
 from cvrs_core._procedures.outcomes import Screened
 from cvrs_core._procedures.screening import allowance_of, risk_for_each_rival, show_allowance
-from cvrs_core._replications.sample import Sample
+from cvrs_core._stats.quantiles import t_upper
 
 _PAIRS_AT_ONCE = 2**18
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._estimators.regression import Fit
+from cvrs_core._stats.regression import Fit
 
 Constants = dict[str, Floats | Ints | float]
 """Each value is a number, or an array of shape (trials, 1) or (trials, systems)."""

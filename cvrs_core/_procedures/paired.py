@@ -7,9 +7,7 @@ import numpy as np
 from cvrs_core._base.arrays import Ints, blocks, pick
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count
-from cvrs_core._constants.quantiles import t_upper
-from cvrs_core._estimators.pairs import PAIRS_AT_ONCE, PairedRows
-from cvrs_core._estimators.regression import Fit
+from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.first_stage import MIN_DF, fit_first_stage
 from cvrs_core._procedures.guarantee import (
     KEEPS_BEST,
@@ -18,7 +16,9 @@ from cvrs_core._procedures.method import TNS, Method
 from cvrs_core._procedures.options import PAIRED_MODEL, Options
 from cvrs_core._procedures.outcomes import Screened
 from cvrs_core._procedures.screening import SHRINK, allowance_of, risk_for_each_rival, show_allowance
-from cvrs_core._replications.sample import Sample
+from cvrs_core._stats.pairs import PAIRS_AT_ONCE, PairedRows
+from cvrs_core._stats.quantiles import t_upper
+from cvrs_core._stats.regression import Fit
 
 
 def all_pair(sample: Sample, options: Options) -> Screened:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints
-from cvrs_core._estimators.systems import fit_systems
+from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.options import Options
 from cvrs_core._procedures.outcomes import Constants, Selected
 from cvrs_core._procedures.working import ESTIMATE, RACE, Working
-from cvrs_core._replications.sample import Sample
+from cvrs_core._stats.systems import fit_systems
 
 MOST_TRACED = 10
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.parameters import Flag
-from cvrs_core._constants.quantiles import error_for_each
 from cvrs_core._procedures.guarantee import IF_AHEAD
 from cvrs_core._procedures.options import Option, Options
 from cvrs_core._procedures.outcomes import Screened
 from cvrs_core._procedures.working import ABOUT_DELTA, SCREENING, shown
+from cvrs_core._stats.quantiles import error_for_each
 
 SHRINK = Option(
     "shrink",

@@ -7,18 +7,18 @@ import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.parameters import Choice
-from cvrs_core._constants.quantiles import error_for_controls, error_for_each
-from cvrs_core._constants.rinott import rinott_h
-from cvrs_core._constants.sample_size import chance_of_straying, total_sample_size
-from cvrs_core._estimators.regression import Fit
-from cvrs_core._estimators.systems import fit_systems
+from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.guarantee import (
     Caveat,
 )
 from cvrs_core._procedures.options import Option, Options
 from cvrs_core._procedures.outcomes import Constants, Screened, Selected
 from cvrs_core._procedures.working import ABOUT_DELTA, SIZES, VERDICT, shown
-from cvrs_core._replications.sample import Sample
+from cvrs_core._stats.quantiles import error_for_controls, error_for_each
+from cvrs_core._stats.regression import Fit
+from cvrs_core._stats.rinott import rinott_h
+from cvrs_core._stats.sample_size import chance_of_straying, total_sample_size
+from cvrs_core._stats.systems import fit_systems
 
 _APPROXIMATE = Caveat("approximate-sizes", "The sample sizes come from a large-sample approximation.")
 SAMPLE_SIZE = Option(

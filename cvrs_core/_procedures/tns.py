@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from cvrs_core._base.parameters import Choice
+from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.error_split import SplitRule
 from cvrs_core._procedures.guarantee import (
     NEEDS_INDEPENDENT_RESIDUALS,
@@ -18,7 +19,6 @@ from cvrs_core._procedures.outcomes import Screened, Selected
 from cvrs_core._procedures.paired import all_pair, best_bet
 from cvrs_core._procedures.screening import SHRINK
 from cvrs_core._procedures.second_stage import RINOTT_SIZES, SAMPLE_SIZE, rinott_stage
-from cvrs_core._replications.sample import Sample
 
 PAIRED_SCREEN = Option(
     "screening",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cvrs_core._base.text import count, number, quote
-from cvrs_core._estimators.regression import Fit
+from cvrs_core._stats.regression import Fit
 
 ESTIMATE, SCREENING, SIZES, RACE = "The first-stage estimate", "Screening", "The sample size", "The race"
 VERDICT = "The verdict"

@@ -14,17 +14,17 @@ from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.mappings import only, without
 from cvrs_core._base.text import count, listing
+from cvrs_core._data.added_doubts import repeat_among, repeat_doubt, scale_doubts
+from cvrs_core._data.appending import appended, check_systems, refuse_copies
+from cvrs_core._data.reading import Reading
+from cvrs_core._data.runs import Runs
+from cvrs_core._data.table import Replications
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.files import PASTED, File, gather
 from cvrs_core._reading.grid import is_filled
 from cvrs_core._reading.numbers import DECIMAL_MARKS
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
 from cvrs_core._reading.vocabulary import folded
-from cvrs_core._replications.added_doubts import repeat_among, repeat_doubt, scale_doubts
-from cvrs_core._replications.appending import appended, check_systems, refuse_copies
-from cvrs_core._replications.reading import Reading
-from cvrs_core._replications.runs import Runs
-from cvrs_core._replications.table import Replications
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,10 @@ from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.mappings import without
 from cvrs_core._base.text import names, quote
+from cvrs_core._data.added_doubts import ADDED_CODES
+from cvrs_core._data.reading import LeftOut, Reading
+from cvrs_core._data.runs import Column, Runs, as_rows
+from cvrs_core._data.table import Replications
 from cvrs_core._reading import roles
 from cvrs_core._reading.accounting import open_doubts
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
@@ -23,10 +27,6 @@ from cvrs_core._reading.parameters import parameters_of
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, structure_of
 from cvrs_core._reading.upload import Upload
 from cvrs_core._reading.vocabulary import fits
-from cvrs_core._replications.added_doubts import ADDED_CODES
-from cvrs_core._replications.reading import LeftOut, Reading
-from cvrs_core._replications.runs import Column, Runs, as_rows
-from cvrs_core._replications.table import Replications
 
 __all__ = ["ROW_ORDER", "Structure", "assemble", "structure_of"]
 

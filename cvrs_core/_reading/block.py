@@ -10,11 +10,11 @@ from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.formulas import unescaped
 from cvrs_core._base.text import listing
+from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.grid import Grid
 from cvrs_core._reading.numbers import rough_grid, rough_numbers
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, SEED, SYSTEM, YES_NO, fits
-from cvrs_core._replications.reading import LeftOut
 
 _ROWS_EXAMINED = 200
 

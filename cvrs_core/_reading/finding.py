@@ -11,12 +11,12 @@ import numpy as np
 from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import listing, names, quote
+from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.island import NUMBERING, Island, Kind
 from cvrs_core._reading.islands import is_whole, islands_of
 from cvrs_core._reading.ranges import parse_range, range_of
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.vocabulary import SYSTEM, fits, folded
-from cvrs_core._replications.reading import LeftOut
 
 ALL_SHEETS = "*"
 _REPORT = r"\[run number\]|attrname|.*summary for replication.*|.*arena simulation results.*"

@@ -7,11 +7,11 @@ from typing import Any
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
+from cvrs_core._data.table import Replications
 from cvrs_core._reading.adding import joined, upload_for
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.known_means import KnownMean
 from cvrs_core._reading.upload import Upload, parse
-from cvrs_core._replications.table import Replications
 
 _COLUMN_ARGUMENTS = ("system", "replication", "output", "controls", "crn", "unit", "ignore", "accept")
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from cvrs_core._base.doubts import Doubt
+from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.grid import Grid
-from cvrs_core._replications.reading import LeftOut
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,12 +14,12 @@ from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
+from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.block import Block, rows_left_out
 from cvrs_core._reading.grid import Cells, factorize, mask, matches, plain_whole_numbers
 from cvrs_core._reading.numbers import is_yes_no
 from cvrs_core._reading.remembering import remembered
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
-from cvrs_core._replications.reading import LeftOut
 
 UNNAMED_OUTPUT = "value"
 PART_SEPARATOR = " / "

@@ -15,8 +15,8 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
 from cvrs_core._base.text import names
-from cvrs_core._replications.sample import Sample
-from cvrs_core._replications.table import Replications, per_system
+from cvrs_core._data.sample import Sample
+from cvrs_core._data.table import Replications, per_system
 from cvrs_core._simulators import declared
 from cvrs_core._simulators.command import PRINTED_AS, UNNAMED, Command, CommandTask
 from cvrs_core._simulators.recording import LUCK

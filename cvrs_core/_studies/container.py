@@ -12,9 +12,9 @@ from typing import Any, Protocol
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_INDEX_BYTES, MAX_STUDY_BYTES
 from cvrs_core._base.version import __version__
+from cvrs_core._data.table import Replications
 from cvrs_core._reading.unpacking import member_bytes
 from cvrs_core._reading.workbooks import unpacked_size
-from cvrs_core._replications.table import Replications
 from cvrs_core._studies.redrawing import drawn_values
 from cvrs_core._studies.stored_table import NUMBERS, pack_table
 from cvrs_core.models._catalogue import model_name

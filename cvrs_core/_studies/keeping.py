@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 import platformdirs
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._replications.table import Replications
+from cvrs_core._data.table import Replications
 from cvrs_core._studies.container import packed
 from cvrs_core._studies.kept_folder import DAMAGE, KEPT_DAYS, KEY, KeptFolder, Record, record_of, sweep
 from cvrs_core._studies.study import Study

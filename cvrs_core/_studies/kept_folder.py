@@ -13,7 +13,7 @@ from typing import Any
 
 from cvrs_core._base.text import listing
 from cvrs_core._base.writing import write_atomically
-from cvrs_core._replications.table import Replications
+from cvrs_core._data.table import Replications
 from cvrs_core._studies.archive import SUFFIX, load
 from cvrs_core._studies.study import Plan, Study
 from cvrs_core.models._catalogue import changed_parameters, model_name

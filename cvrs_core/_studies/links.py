@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any
 from urllib.parse import urlencode
 
-from cvrs_core._analyses.job import DEFAULT_N0
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import parsed
+from cvrs_core._jobs.job import DEFAULT_N0
 from cvrs_core._studies.redrawing import drawn_values, redrawing_notes
 from cvrs_core._studies.settings import SETTINGS
 from cvrs_core._studies.study import Study

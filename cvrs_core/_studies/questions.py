@@ -5,20 +5,18 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from cvrs_core._analyses.compare import compare
-from cvrs_core._analyses.driver import rounds, table_used
+from cvrs_core._analyses.compare import Comparison, compare
 from cvrs_core._analyses.methods import find_method
-from cvrs_core._analyses.select import selection_from
+from cvrs_core._analyses.select import Selection, selection_from
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
+from cvrs_core._data.table import Replications
 from cvrs_core._decide.result import Decision
+from cvrs_core._jobs.driver import rounds, table_used
+from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.outcomes import Selected
 from cvrs_core._reading.upload import Upload
-from cvrs_core._replications.table import Replications
-from cvrs_core._results.comparison import Comparison
-from cvrs_core._results.procedure import ProcedureResult
-from cvrs_core._results.selection import Selection
 from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.study import Plan, Study
 from cvrs_core.models._source import Source

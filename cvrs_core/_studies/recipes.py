@@ -9,9 +9,9 @@ from cvrs_core._analyses.methods import METHODS
 from cvrs_core._base.requirements import Limit, limits_from, typed_form
 from cvrs_core._base.shells import spellings
 from cvrs_core._base.text import listing
+from cvrs_core._data.table import Replications
+from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._reading.files import PASTED, File
-from cvrs_core._replications.table import Replications
-from cvrs_core._results.procedure import ProcedureResult
 from cvrs_core._studies.archive import DEFAULT_NAME
 from cvrs_core.models._catalogue import changed_parameters, model_name
 from cvrs_core.models._model import Model

@@ -16,13 +16,13 @@ from cvrs_core._base import checks
 from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_ROWS
+from cvrs_core._data.reading import LeftOut, Reading
+from cvrs_core._data.runs import Column, Runs
+from cvrs_core._data.table import Before, Replications
 from cvrs_core._reading.files import File
 from cvrs_core._reading.grid import check_size
 from cvrs_core._reading.read import from_uploads, reread
 from cvrs_core._reading.upload import Upload, parse
-from cvrs_core._replications.reading import LeftOut, Reading
-from cvrs_core._replications.runs import Column, Runs
-from cvrs_core._replications.table import Before, Replications
 
 NUMBERS, _NUMBERS_BEFORE = "replications.csv", "before.csv"
 # A second copy of a larger table could make the study too large to save.

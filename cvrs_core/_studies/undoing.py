@@ -3,8 +3,8 @@
 from dataclasses import asdict, replace
 
 from cvrs_core._base.doubts import Doubt
-from cvrs_core._replications.added_doubts import ADDED_CODES
-from cvrs_core._replications.table import Before, Replications
+from cvrs_core._data.added_doubts import ADDED_CODES
+from cvrs_core._data.table import Before, Replications
 from cvrs_core._studies.study import Plan, Study
 
 

@@ -13,8 +13,8 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.parameters import Choice, Number, PerSystem, Rows
 from cvrs_core._base.text import names
 from cvrs_core._base.turns import give_way
-from cvrs_core._replications.sample import Sample
-from cvrs_core._replications.table import Made
+from cvrs_core._data.sample import Sample
+from cvrs_core._data.table import Made
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints
-from cvrs_core._replications.sample import Sample
-from cvrs_core._replications.table import Replications
+from cvrs_core._data.sample import Sample
+from cvrs_core._data.table import Replications
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request
 

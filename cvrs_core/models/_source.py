@@ -9,9 +9,9 @@ import numpy as np
 from cvrs_core._base.arrays import Floats, Ints, segment_rows
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_MAGNITUDE, MAX_ROWS
-from cvrs_core._replications.runs import Column, Runs
-from cvrs_core._replications.sample import Sample
-from cvrs_core._replications.table import Made, Replications, per_system
+from cvrs_core._data.runs import Column, Runs
+from cvrs_core._data.sample import Sample
+from cvrs_core._data.table import Made, Replications, per_system
 from cvrs_core.models._streams import Request, checked_seed, system_key
 
 

@@ -12,6 +12,7 @@ from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names, quote
+from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.derived import derived_last_rows, derived_systems, numbers_of
 from cvrs_core._reading.grid import Grid, cells_of, factorize
@@ -30,7 +31,6 @@ from cvrs_core._reading.vocabulary import (
     SYSTEM,
     fits,
 )
-from cvrs_core._replications.reading import LeftOut
 
 _ROWS_EXAMINED = 200
 _SYSTEM_STEM = rf"{SYSTEM}|sys|alt|alg|algo|algorithm|method|model|solver|heuristic|rule"

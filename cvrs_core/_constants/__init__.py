@@ -1,1 +1,0 @@
-"""Critical constants and sample sizes, all computed and all deterministic."""

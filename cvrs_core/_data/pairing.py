@@ -1,0 +1,46 @@
+"""Lining replications up across systems by their numbers, so that a gap never shifts the pairs."""
+
+import numpy as np
+
+from cvrs_core._base.arrays import Ints
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.notices import Notice, note
+from cvrs_core._base.text import listing
+from cvrs_core._data.table import Replications
+
+
+def aligned(data: Replications, *, strict: bool = True) -> tuple[Replications, tuple[Notice, ...]]:
+    """The data with row j of every system on the same replication number, and a note on any loss.
+
+    A number is dropped everywhere if some system skips it. A system may simply end early. Unless
+    ``strict``, numbers that hardly overlap are ignored even under common random numbers.
+    """
+    numbers, position, holders = np.unique(data._numbers, return_inverse=True, return_counts=True)
+    systems_that_reach = len(data.systems) - np.searchsorted(np.sort(data._last_numbers), numbers)
+    complete = holders == systems_that_reach
+    if complete.all():
+        return data, ()
+    shared = int((holders == len(data.systems)).sum())
+    if 2 * shared < data._sample.counts.min() and not (data.crn and strict):
+        # Independent systems may be paired in any fixed way, so unrelated numbering does no harm.
+        return data, ()
+    if not shared:
+        raise InputError(
+            "Random numbers are declared common, but no replication number occurs in every system, so the "
+            "rows cannot be paired. Number the replications alike in each system, or declare them "
+            "independent."
+        )
+    lost = (
+        f"Replication {listing(numbers[~complete].tolist())} is missing for some system, so this method, "
+        "which pairs the systems, leaves it out for all of them."
+    )
+    return data._rows(complete[position]), (note("unpaired-runs", lost),)
+
+
+def numbers_to_pair_by(data: Replications) -> Ints | None:
+    """The rows' numbers; None if row j of every system is its replication j."""
+    return (
+        None
+        if (data._last_numbers == data._sample.counts[0]).all() and data._numbers.min() == 1
+        else data._numbers
+    )

@@ -1,0 +1,284 @@
+"""`Replications`: what `read` and a model's `sample` return."""
+
+import hashlib
+import json
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._base import checks
+from cvrs_core._base.arrays import Bools, Ints, segment_starts
+from cvrs_core._base.doubts import Doubt
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import without
+from cvrs_core._base.text import count, names, quote
+from cvrs_core._data.reading import Reading
+from cvrs_core._data.runs import UNRECORDED, Column, Runs, as_rows
+from cvrs_core._data.sample import Sample
+
+
+@dataclass(frozen=True)
+class Made:
+    """The built-in model and the seed behind a table, and whether a procedure chose the counts."""
+
+    model: Any
+    seed: int
+    driven: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Before:
+    """A study as it was before the rows of ``files`` were added."""
+
+    data: "Replications"
+    question: Mapping[str, Any]
+    """Its settings and plan, in the types of JSON."""
+    files: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Replications:
+    """The outputs and controls of each replication of each system. Get one from `read` or a model."""
+
+    systems: tuple[str, ...]
+    output: str
+    controls: tuple[str, ...]
+    crn: bool
+    unit: str = ""
+    reading: Reading | None = None
+    _runs: Runs
+    _sample: Sample
+    """The runs that have the output in use and every control."""
+    _numbers: Ints
+    """The user's number for each row, rising within a system."""
+    _headers: tuple[str, str] = ("system", "replication")
+    _origin: tuple[Any, ...] = ()
+    """The parsed uploads that the rows came from, kept so that other columns can be chosen."""
+    _made: Made | None = None
+    _luck: Mapping[str, Any] | None = None
+    """A simulator's recorded sums, by source, for its rows as they were made."""
+    _parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """A simulator's, by name and then system. A file's are in its reading."""
+    _excluded: tuple[str, ...] = ()
+    """The systems whose rows a question has taken out."""
+    _doubts: dict[str, tuple[Doubt, ...] | Callable[[], tuple[Doubt, ...]]] = field(default_factory=dict)
+    """The reading's questions with each other output in use. A function stands for those not yet needed."""
+    _before: Before | None = None
+
+    @classmethod
+    def _of(cls, runs: Runs, output: str, **fields: Any) -> Self:
+        return cls(**fields, **_seen_through(runs, output))
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """Every result column. ``output`` is the one in use."""
+        return tuple(self._runs.outputs)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """By system, a simulator's parameters or a file's columns that differ between systems only."""
+        stored = self.reading.parameters if self.reading else self._parameters
+        columns = {name: [own.get(system) for system in self.systems] for name, own in stored.items()}
+        return pd.DataFrame(columns, index=system_index(self.systems))
+
+    def with_output(self, name: str) -> Self:
+        """The same runs with another of ``outputs``, or a numeric parameter, in use; less those without it."""
+        if name not in self.outputs and name in (fixed := self.parameters.select_dtypes("number")):
+            values = fixed[name].reindex(self._runs.systems).to_numpy()[self._runs.owner]
+            runs = replace(self._runs, outputs=self._runs.outputs | {name: Column(values)})
+            # A column that names the systems cannot be read again as their output.
+            return replace(self._with_runs(runs, name), _origin=())
+        if checks.choice("output", name, self.outputs) == self.output:
+            return self
+        return self._with_runs(self._runs, name)
+
+    def _doubts_of(self, output: str) -> tuple[Doubt, ...]:
+        """The questions that stand with this output in use."""
+        doubts = self.reading.questions if self.reading else ()
+        if output == self.output:
+            return doubts
+        if callable(own := self._doubts.get(output, doubts)):
+            own = self._doubts[output] = own()
+        return tuple(doubt for doubt in own if "output" not in doubt.settled_by)
+
+    def _without_doubts(self, settled: Collection[Doubt]) -> Self:
+        def left(output: str) -> tuple[Doubt, ...]:
+            return tuple(doubt for doubt in self._doubts_of(output) if doubt not in settled)
+
+        reading = self.reading and replace(self.reading, questions=left(self.output))
+        return replace(self, reading=reading, _doubts={name: left(name) for name in self.outputs})
+
+    def _with_runs(self, runs: Runs, output: str) -> Self:
+        """With the reading brought up to date."""
+        data = replace(self, **_seen_through(runs, output))
+        if self.reading is None:
+            return data
+        old, new = self._runs.column(self.output), runs.column(output)
+        arguments, questions = dict(self.reading.arguments), self._doubts_of(output)
+        if output != self.output:
+            data = replace(data, _doubts=self._doubts | {self.output: self.reading.questions})
+            # A guess must not come back as the user's own word, and so settle a doubt about it.
+            guessed = [name for doubt in questions for name in doubt.settled_by]
+            arguments = {"system": []} | without(arguments, "unit", *guessed)
+            arguments |= {"output": output} | ({"unit": new.unit} if new.unit else {})
+        reading = replace(
+            self.reading,
+            left_out=(*(item for item in self.reading.left_out if item not in old.left_out), *new.left_out),
+            notes=tuple(dict.fromkeys([*(n for n in self.reading.notes if n not in old.notes), *new.notes])),
+            arguments=arguments,
+            questions=questions,
+        )
+        return replace(data, reading=reading.without_systems(runs.systems, data.systems))
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The replications of each system."""
+        return dict(zip(self.systems, self._sample.counts[0].tolist(), strict=True))
+
+    @property
+    def known_means(self) -> pd.DataFrame:
+        """Each control's known mean by system; empty where a system has no such control."""
+        known = np.where(self._has_control, self._sample.known_means, np.nan)
+        return pd.DataFrame(known.T, index=system_index(self.systems), columns=list(self.controls))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256 of the names, numbers and known means; the same for any file that holds them."""
+        digest = hashlib.sha256(json.dumps([self.systems, self.output, self.controls, self.crn]).encode())
+        for integers in (self._sample.counts, self._numbers):
+            digest.update(integers.astype("<i8").tobytes())
+        for floats in (self._sample.known_means, self._sample.values):
+            digest.update(floats.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def to_frame(self, *, all_outputs: bool = False) -> pd.DataFrame:
+        """One row per replication: system, replication, output, controls and, if asked, the other outputs."""
+        owner = self._owner
+        controls = np.where(self._has_control[:, owner], self._sample.values[:-1], np.nan)
+        columns = [np.array(self.systems, dtype=object)[owner], self._numbers, self._sample.values[-1]]
+        frame = pd.DataFrame(dict(enumerate([*columns, *controls])))
+        frame = frame.set_axis([*self._headers, self.output, *self.controls], axis=1)
+        if not all_outputs:
+            return frame
+        usable = self._runs.usable(self.output)
+        others = {name: self._runs.column(name).values[usable] for name in self.outputs if name not in frame}
+        return frame.join(pd.DataFrame(others, index=frame.index).replace(UNRECORDED, np.nan))
+
+    def head(self, n: int | Mapping[str, int]) -> Self:
+        """The first ``n`` replications of each system, or all that it has."""
+        runs, owner = self._runs, self._runs.owner
+        wanted = pd.Series(per_system("n", n, self.systems), self.systems)
+        usable = runs.usable(self.output)
+        held = runs.by_system(usable)
+        most = wanted.reindex(runs.systems, fill_value=wanted.max()).to_numpy()
+        # Failed runs on the way stay on record. A system with nothing else keeps its first ones.
+        counted = usable | (held == 0)[owner]
+        before = np.cumsum(counted) - counted - segment_starts(runs.by_system(counted))[owner]
+        keep = (before < most[owner]) | ((held > 0) & (held <= most))[owner]
+        made = self._made and replace(self._made, driven=False)
+        shorter = _seen_through(runs.only(keep), self.output)
+        return replace(self, **shorter, _origin=(), _made=made, _before=None)
+
+    def _rows(self, keep: Bools) -> Self:
+        """With only these of the rows in use. Failed runs stay on record."""
+        rows = ~self._runs.usable(self.output)
+        rows[~rows] = keep
+        return replace(self, **_seen_through(self._runs.only(rows), self.output))
+
+    @property
+    def _owner(self) -> Ints:
+        """The system of each row."""
+        return np.repeat(np.arange(len(self.systems)), self._sample.counts[0])
+
+    @property
+    def _last_numbers(self) -> Ints:
+        return self._numbers[(self._sample.starts + self._sample.counts - 1).ravel()]
+
+    @cached_property
+    def _has_control(self) -> Bools:
+        """(controls, systems)."""
+        return self._runs.has_control[:, self._runs.by_system(self._runs.usable(self.output)) > 0]
+
+    def __repr__(self) -> str:
+        fewest, most = self._sample.counts.min(), self._sample.counts.max()
+        each = count(most, "replication")
+        return (
+            f"{count(len(self.systems), 'system')} with {each if fewest == most else f'{fewest:,} to {each}'}"
+            f" each; output {quote(self.output)}; "
+            f"{f'controls {names(self.controls)}' if self.controls else 'no controls'}; "
+            f"{'common' if self.crn else 'independent'} random numbers."
+        )
+
+
+def _seen_through(runs: Runs, output: str) -> dict[str, Any]:
+    """The fields of `Replications` that depend on the output in use."""
+    column, usable = runs.column(output), runs.usable(output)
+    if column.problem or not usable.any():
+        raise InputError(
+            column.problem
+            or f"No row has a value of {quote(output)} and of every control. Choose other columns."
+        )
+    values = as_rows([*runs.controls, column.values], len(usable))
+    numbers, counts = runs.numbers, runs.by_system(usable)
+    if not usable.all():
+        values, numbers = values.compress(usable, 1), numbers[usable]
+    present = counts > 0
+    return {
+        "systems": tuple(compress(runs.systems, present)),
+        "output": output,
+        "unit": column.unit,
+        "_runs": runs,
+        "_sample": Sample(values, counts[None, present], runs.known_means[:, present]),
+        "_numbers": numbers,
+    }
+
+
+def system_index(systems: tuple[str, ...]) -> "pd.Index[str]":
+    """The index of every result's table."""
+    return pd.Index(systems, name="system", dtype="str")
+
+
+def per_system(name: str, value: object, systems: tuple[str, ...]) -> Ints:
+    """A count for each system, from one number or a mapping."""
+    if not isinstance(value, Mapping):
+        return np.full(len(systems), checks.whole(name, value, 1, 2**40))
+    given = {str(system): amount for system, amount in value.items()}
+    if missing := [system for system in systems if system not in given]:
+        raise InputError(f"{name} has no entry for {names(missing)}. Give one for every system.")
+    if unknown := sorted(given.keys() - set(systems)):
+        raise InputError(f"{name} names {names(unknown)}, but the systems are {names(systems)}.")
+    return np.array([checks.whole(f"{name} for {quote(s)}", given[s], 1, 2**40) for s in systems])
+
+
+def batched_sample(data: Replications, batch: int) -> Sample:
+    """The table's numbers, averaged in batches, for the analyses that take no model."""
+    if not isinstance(data, Replications):
+        raise InputError(
+            f"The data is a {type(data).__name__}. Give the result of cv.read(...) or model.sample(...)."
+        )
+    batch = checks.whole("batch", batch, 1)
+    check_batch(data, batch)
+    return data._sample.batched(batch)
+
+
+def check_batch(data: Replications, batch: int) -> None:
+    """Every system must fill one batch at least."""
+    if (fewest := data._sample.counts.min()) < batch:
+        system = data.systems[int(data._sample.counts.argmin())]
+        raise InputError(
+            f"batch is {batch}, but {quote(system)} has only {count(fewest, 'replication')}. Lower batch."
+        )
+
+
+def controls_in_use(controls: tuple[str, ...], wanted: object) -> list[int]:
+    """The places of those wanted; by default, all."""
+    if wanted is None:
+        return list(range(len(controls)))
+    if not isinstance(wanted, list | tuple) or not all(name in controls for name in wanted):
+        raise InputError(f"controls is {wanted!r}. Give a list of names from {list(controls)!r}.")
+    return [place for place, name in enumerate(controls) if name in wanted]

@@ -1,1 +1,0 @@
-"""Plotly figures of results. They draw what they are given and compute no statistics."""

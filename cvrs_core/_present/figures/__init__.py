@@ -1,0 +1,1 @@
+"""Plotly figures of tables and plain values. Results import them on first use."""

@@ -1,0 +1,101 @@
+"""The pictures of the lessons."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._present.figures.estimates import dots, line
+from cvrs_core._present.figures.rows import Rows
+from cvrs_core._present.figures.style import PALETTE, Spec, axis, key, make_figure, rule_at
+
+_HEIGHT = 340
+_OUTCOMES = (
+    ("Miss", "x", PALETTE[5]),
+    ("Good enough", "circle-open", PALETTE[2]),
+    ("The best", "circle", PALETTE[0]),
+)
+
+
+def winners_figure(shares: Floats, means: Sequence[float]) -> go.Figure:
+    labels = [f"True mean {mean:g}{' (best)' * (mean == max(means))}" for mean in means]
+    rows = Rows(labels, np.arange(len(means)))
+    figure = rows.figure([rows.spans(0 * shares, shares, 0.6, 0.9)], "Studies in which it looked best")
+    return figure.update_xaxes(range=[0, 1.02], tickformat=".0%")
+
+
+def spread_figure(differences: Mapping[str, Floats], truth: float) -> go.Figure:
+    traces = [
+        dots(values, place + np.linspace(-0.3, 0.3, len(values)), place) | {"hoverinfo": "x"}
+        for place, values in enumerate(differences.values())
+    ]
+    rows = Rows(list(differences), np.arange(len(differences)))
+    figure = rows.figure(
+        [*traces, key("True difference", dash="dash")],
+        "Difference in one run",
+        shapes=[rule_at(truth, "dash")],
+    )
+    return figure.update_layout(height=_HEIGHT).update_xaxes(range=[truth - 7, truth + 7])
+
+
+def tally_figure(outcomes: Ints) -> go.Figure:
+    """One mark for each study, twenty to a row."""
+    row, column = np.divmod(np.arange(len(outcomes)), 20)
+    traces = [
+        key(f"{name}: {(outcomes == code).sum()}", symbol)
+        | {
+            "marker": {"symbol": symbol, "color": tint, "size": 11, "line": {"width": 2 * (code == 1)}},
+            "hoverinfo": "skip",
+        }
+        | (
+            {"x": column[outcomes == code].tolist(), "y": row[outcomes == code].tolist()}
+            if code in outcomes
+            else {}
+        )
+        for code, (name, symbol, tint) in reversed(list(enumerate(_OUTCOMES)))
+    ]
+    return make_figure(traces, {"visible": False}, {"visible": False, "autorange": "reversed"}, _HEIGHT)
+
+
+def split_figure(totals: Mapping[float, float], share: float) -> go.Figure:
+    traces = [
+        line(list(totals), list(totals.values()), "Average of 50 studies", tint=PALETTE[0]),
+        key("Your split", "star") | {"x": [share], "y": [totals[share]]},
+    ]
+    x = axis("Share of the risk spent on screening", tickformat=".0%")
+    return make_figure(traces, x, axis("Runs in all", rangemode="tozero"), _HEIGHT)
+
+
+def misses_figure(misses: Mapping[str, float], risk: float, chance: float) -> go.Figure:
+    """A bar for each method, in a warning colour if it exceeds the promised ``risk`` by more than ``chance``."""
+    traces: list[Spec] = [
+        {
+            "type": "bar",
+            "x": [f"{name}<br>{share:.1%}" for name, share in misses.items()],
+            "y": list(misses.values()),
+            "marker": {"color": [PALETTE[5 if share > risk + chance else 0] for share in misses.values()]},
+            "showlegend": False,
+            "hoverinfo": "skip",
+        },
+        key(f"Promised: at most {risk:.0%}", dash="dash"),
+    ]
+    promised = rule_at(0, "dash") | {"xref": "paper", "x1": 1, "yref": "y", "y0": risk, "y1": risk}
+    top = max(0.35, 1.15 * max(misses.values()))
+    y = axis("Studies that picked wrongly", tickformat=".0%", range=[0, top])
+    return make_figure(traces, {"type": "category", "automargin": True}, y, _HEIGHT, shapes=[promised])
+
+
+def peeking_figure(looks: Ints, ordinary: Floats, anytime: Floats, last: int, risk: float) -> go.Figure:
+    seen, ends = looks <= last, [0, looks[-1]]
+    traces = [
+        line(looks[seen].tolist(), errors[seen], name, dash, tint)
+        | {"mode": "lines+markers", "marker": {"size": [0] * (seen.sum() - 1) + [10], "opacity": 1}}
+        for errors, name, dash, tint in (
+            (ordinary, "Ordinary bound", "dashdot", PALETTE[5]),
+            (anytime, "Anytime bound", "solid", PALETTE[0]),
+        )
+    ]
+    traces.append(line(ends, [risk] * 2, "Promised", "dot"))
+    y = axis("Studies with a false winner", tickformat=".0%", range=[0, 0.4])
+    return make_figure(traces, axis("Runs so far, with a look after each"), y, _HEIGHT)

@@ -1,0 +1,113 @@
+"""A procedure's screening, its intervals and its cost."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from cvrs_core._base.text import exact, mean_of
+from cvrs_core._present.figures.rows import Rows, contenders
+from cvrs_core._present.figures.standing import Standing
+from cvrs_core._present.figures.style import NEUTRAL, PALETTE, SHADE, axis, key, literal, make_figure, rule_at
+
+
+def verdict_figure(standing: Standing) -> go.Figure:
+    """Every system's estimate, marked with its fate."""
+    rows = standing.rows()
+    return rows.figure(standing.fates(rows), standing.mean_title, standing.table["estimate"].to_numpy())
+
+
+def interval_figure(standing: Standing, delta: float | None = None) -> go.Figure:
+    """Each system's limits for its distance from the best of the others."""
+    table, sign = standing.table, standing.sign
+    lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
+    defined = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
+    rows = Rows(
+        list(table.index), defined[contenders(sign * table["estimate"].to_numpy()[defined])], standing.kept
+    )
+    ends = [rows.points(end, "line-ns", 14) for end in (lower, upper)]
+    traces, shapes = (
+        [rows.spans(lower, upper, 0.25), *ends, key("Level with the best other", dash="solid")],
+        [rule_at(0)],
+    )
+    if delta is not None:
+        traces.append(key(f"Worse by {literal(exact(delta))}", dash="dash"))
+        shapes.append(rule_at(-sign * delta, "dash"))
+    title = f"{mean_of(standing.output, 'Mean')} minus the best other's\n({'right' if sign > 0 else 'left'} is better)"
+    return rows.figure(
+        traces,
+        title + standing.scope,
+        (lower + upper) / 2 if len(defined) == len(table) else None,
+        shapes=shapes,
+    )
+
+
+def best_mean_figure(standing: Standing, interval: tuple[float, float] | None) -> go.Figure:
+    """The estimates, over a band for the best mean's interval once there is one."""
+    rows, estimate = standing.rows(), standing.table["estimate"].to_numpy()
+    traces, shapes = [rows.points(estimate)], []
+    if interval:
+        low, high = interval
+        shapes = [rule_at(low) | {"type": "rect", "x1": high, "fillcolor": SHADE}]
+        traces.append(key("Interval for the best mean", "square-open"))
+    return rows.figure(traces, standing.mean_title, estimate, shapes=shapes)
+
+
+def size_figure(table: pd.DataFrame) -> go.Figure:
+    """The replications that each system has had, and those it still needs."""
+    used, needed = table["n"].to_numpy(), table["needed"].to_numpy()
+    total = used + needed
+    rows = Rows.of(list(table.index), total)
+    to_run = rows.spans(used, total, 0.6, 0.9)
+    to_run["marker"]["pattern"] = {"shape": "/"}
+    legend = [
+        {
+            "type": "bar",
+            "x": [None],
+            "y": [None],
+            "name": name,
+            "marker": {"color": NEUTRAL, "pattern": {"shape": shape}},
+        }
+        for name, shape in (("Done", ""), ("Still to run", "/"))[: 1 + bool(needed.any())]
+    ]
+    return rows.figure([rows.spans(0 * used, used, 0.6, 0.9), to_run, *legend], "Replications", total)
+
+
+def cost_curve_figure(
+    deltas: Sequence[float], totals: Mapping[str, Sequence[int]], delta: float
+) -> go.Figure:
+    """Total replications against δ, a line for each method."""
+    styles = ({"color": PALETTE[0], "width": 3}, {"color": NEUTRAL, "dash": "dot", "width": 3})
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "x": list(deltas),
+            "y": list(values),
+            "name": name,
+            "line": style,
+            "hovertemplate": "δ = %{x:.3g}: %{y:,} replications<extra></extra>",
+        }
+        for (name, values), style in zip(totals.items(), styles, strict=False)
+    ]
+    x = axis(
+        "Smallest difference that matters (δ)",
+        type="log",
+        tickvals=[delta * f for f in (0.25, 0.5, 1, 2, 4)],
+        tickformat=".3~g",
+    )
+    y = axis("Total replications", type="log", tickformat=",", dtick="D2")
+    return make_figure([*traces, key("Your δ", dash="dash")], x, y, shapes=[rule_at(delta, "dash")])
+
+
+def threshold_figure(standing: Standing) -> go.Figure:
+    table, rows = standing.table, standing.rows()
+    estimate, threshold = (table[column].to_numpy() for column in ("estimate", "threshold"))
+    traces = [
+        rows.spans(estimate, threshold, 0.06),
+        rows.points(threshold, "line-ns", 18),
+        *standing.fates(rows),
+        key("Threshold", "line-ns"),
+    ]
+    return rows.figure(traces, standing.mean_title, estimate)

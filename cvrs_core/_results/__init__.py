@@ -1,1 +1,0 @@
-"""What the analyses return: frozen records that can describe and draw themselves."""

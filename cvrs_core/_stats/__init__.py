@@ -1,0 +1,1 @@
+"""The one regression kernel, and the constants and critical values."""

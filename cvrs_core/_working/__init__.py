@@ -1,1 +1,0 @@
-"""The formulas behind a result, with the numbers that were computed for it."""
