@@ -1,10 +1,12 @@
 """Data and paths that several test files use."""
 
 import io
+import math
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import cvrs_core as cv
 from cvrs_core._present import takeaway as wording
@@ -53,3 +55,16 @@ def inventory_file(stage="first_stage"):
 def takeaway(result):
     """The presenter's sentence, whatever the checks say."""
     return wording.takeaway(result._verdict)
+
+
+AS_PYTHON = str.maketrans({"−": "-", "×": "*", "²": "**2", "^": "**", "√": "sqrt", "⌈": "ceil(", "⌉": ")"})
+
+
+def checked_steps(sections):
+    """The working's values by symbol, once its arithmetic has been done again."""
+    steps = [step for section in sections.values() for step in section]
+    for step in steps:
+        if step.numbers:
+            value = eval(step.numbers.translate(AS_PYTHON), {"sqrt": math.sqrt, "ceil": math.ceil})
+            assert value == pytest.approx(step.value, rel=2e-4, abs=2e-4), str(step)
+    return {step.symbol: step.value for step in steps}

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
-from helpers import inventory_file
+from helpers import checked_steps, inventory_file
 from hypothesis import given
 from hypothesis import strategies as st
 from questions import HARDEST, STAFFING, WAIT, Plans
-from test_working import checked_steps
 
 import cvrs_core as cv
 from cvrs_core._analyses.working import working

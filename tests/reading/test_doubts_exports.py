@@ -1,13 +1,13 @@
 """Every export is read rightly or with a question, and the clean ones with no doubt."""
 
 import json
-from pathlib import Path
 
 import pytest
+from helpers import ROOT
 
 import cvrs_core as cv
 
-EXPORTS = Path(__file__).parent / "exports"
+EXPORTS = ROOT / "tests" / "exports"
 CASES = [
     pytest.param(folder, case, id=f"{case['files'][0]}-{place}")
     for folder in (EXPORTS, EXPORTS / "hard")

@@ -2,7 +2,6 @@
 
 import datetime
 import io
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -10,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import xlwt
+from helpers import SAMPLES
 
 import cvrs_core as cv
 from cvrs_core._base.names import plain_name
@@ -93,7 +93,7 @@ def test_an_impossible_duration_in_an_old_workbook_is_explained():
 
 @pytest.mark.parametrize("blank", ["", ",,,,,,,"])
 def test_a_blank_line_may_stand_anywhere(blank):
-    lines = (Path(__file__).parents[1] / "sample_data" / "staffing.csv").read_text("utf-8").splitlines()
+    lines = (SAMPLES / "staffing.csv").read_text("utf-8").splitlines()
     expected = cv.read(io.StringIO("\n".join(lines)), output="wait").to_frame()
     for places in [*([at] for at in (*range(12), 80, 81, 82, 399, 400, 401)), [2, 4], [1, 3, 5], [2, 2]]:
         spaced = list(lines)

@@ -5,11 +5,10 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from helpers import ROOT
 
-ROOT = Path(__file__).parents[1]
 MIRROR = "https://mirror.invalid/simple"
 NOTING = """import json, os, sys
 with open(os.environ["CALLS"], "a") as calls:

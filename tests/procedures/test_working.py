@@ -1,10 +1,8 @@
 """The working is checked as a student would: by doing its arithmetic."""
 
-import math
-
 import numpy as np
 import pytest
-from helpers import random_systems, table_of
+from helpers import checked_steps, random_systems, table_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from visits import open_page, show, unfolded
@@ -12,17 +10,6 @@ from visits import open_page, show, unfolded
 import cvrs_core as cv
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.working import diagnostic_working, working
-
-AS_PYTHON = str.maketrans({"−": "-", "×": "*", "²": "**2", "^": "**", "√": "sqrt", "⌈": "ceil(", "⌉": ")"})
-
-
-def checked_steps(sections):
-    steps = [step for section in sections.values() for step in section]
-    for step in steps:
-        if step.numbers:
-            value = eval(step.numbers.translate(AS_PYTHON), {"sqrt": math.sqrt, "ceil": math.ceil})
-            assert value == pytest.approx(step.value, rel=2e-4, abs=2e-4), str(step)
-    return {step.symbol: step.value for step in steps}
 
 
 @pytest.mark.parametrize("name", METHODS)
