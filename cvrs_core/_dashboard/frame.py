@@ -7,8 +7,8 @@ from typing import Any
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.turns import turn
 from cvrs_core._dashboard import kept_studies, settings, sharing, show, state, tab
+from cvrs_core._dashboard.turns import turn
 from cvrs_core._studies.kept_folder import name_of
 from cvrs_core._studies.questions import view_of
 from cvrs_core._studies.study import Study

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cvrs_core._base.mappings import only, without
-from cvrs_core._base.turns import give_way
+from cvrs_core._base.pauses import pause
 from cvrs_core._data.sample import Sample
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.automatic import with_sources, without_contradicted
@@ -26,7 +26,7 @@ def rounds(job: Job, source: Source, seed: int, trials: range = range(1)) -> Ite
     wanted = np.broadcast_to(job.options.n0, sample.counts.shape)
     while True:
         sample = source._fill(sample, wanted * job.batch, seed, trials.start)
-        give_way()
+        pause()
         outcome = job.apply(sample, state)
         yield sample, outcome
         spare = job.options.budget - outcome.required.sum(axis=1, keepdims=True)

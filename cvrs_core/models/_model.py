@@ -11,8 +11,8 @@ import numpy as np
 from cvrs_core._base.arrays import Floats, Ints, segment_rows
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.parameters import Choice, Number, PerSystem, Rows
+from cvrs_core._base.pauses import pause
 from cvrs_core._base.text import names
-from cvrs_core._base.turns import give_way
 from cvrs_core._data.sample import Sample
 from cvrs_core._data.table import Made
 from cvrs_core.models._source import Source
@@ -116,6 +116,6 @@ class Model(Source):
     def _drawn(self, request: Request) -> Floats:
         values = np.empty((len(self.controls) + 1, int(request.count.sum())))
         for rows, piece in request.pieces(max(2048, _NUMBERS_AT_ONCE // self._numbers_per_replication)):
-            give_way()
+            pause()
             values[:, rows] = self._run(piece)
         return values

@@ -5,7 +5,8 @@ import time
 
 import pytest
 
-from cvrs_core._base import turns
+from cvrs_core._base.pauses import pause
+from cvrs_core._dashboard import turns
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +44,7 @@ def test_a_long_loop_lets_those_waiting_go_first():
     served = []
     with turns.turn():
         queued(lambda: served.append("waiting"))
-        turns.give_way()
+        pause()
         assert served == ["waiting"]
 
 

@@ -5,6 +5,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from cvrs_core._base.pauses import ON_PAUSE
+
 LONGEST_TURN = 0.3
 """Seconds after which the next in line starts anyway, so that slow work holds nobody up for long."""
 SHORTEST_TURN = 0.03
@@ -34,15 +36,17 @@ def turn() -> Iterator[None]:
         yield
         return
     _own.turn = _Turn()
+    hook = ON_PAUSE.set(_give_way)
     try:
         yield
     finally:
+        ON_PAUSE.reset(hook)
         _own.turn.over.set()
         _own.turn = None
 
 
-def give_way() -> None:
-    """For long loops: go to the back of the line if anyone is waiting. Outside a `turn` it does nothing."""
+def _give_way() -> None:
+    """Go to the back of the line if anyone is waiting."""
     mine: _Turn | None = getattr(_own, "turn", None)
     if mine and mine is not _last and time.monotonic() - mine.start >= SHORTEST_TURN:
         mine.over.set()
