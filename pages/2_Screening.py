@@ -55,7 +55,7 @@ def screening_page(study: Study) -> None:
 
     st.subheader("The variants side by side", anchor=False)
     variants = state.cached(("variants", study), lambda: screening_variants(result, selection.delta))
-    titles = {name: METHODS[name].short_label + ", in use" * (name == in_use) for name in variants}
+    titles = {name: METHODS[name].short_label + (", in use" if name == in_use else "") for name in variants}
     rows = [
         (titles[name], len(variant.subset), variant.guarantee.status.capitalize(), METHODS[name].summary)
         for name, variant in variants.items()

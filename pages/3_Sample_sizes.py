@@ -23,7 +23,7 @@ def sample_sizes_page(study: Study) -> None:
     )
     if comparison := state.cached(("saving", study), lambda: saving(result, **settings.first_stage(study))):
         label = "Runs saved against Rinott" if comparison.saved >= 0 else "Extra runs against Rinott"
-        saved.metric(label + " (forecast)" * comparison.is_forecast, f"{abs(comparison.saved):,}")
+        saved.metric(f"{label} (forecast)" if comparison.is_forecast else label, f"{abs(comparison.saved):,}")
         st.write(comparison.sentence)
     if without := state.cached(("no-controls", study), lambda: total_without_controls(result)):
         gain = without - result.planned

@@ -3,13 +3,13 @@
 import streamlit as st
 
 from cvrs_core._dashboard import behind, card, settings, show, state
-from cvrs_core._dashboard.frame import next_step, page
+from cvrs_core._dashboard.frame import next_step, page, page_of
 from cvrs_core._present.documents.report_card import headline
 from cvrs_core._studies.study import Study
 
 
 def present_page(study: Study) -> None:
-    if study.method.analysis != "decide":
+    if page_of(study) == "Selection":
         _name_the_method(study)
     settings.ready(study)
     result = study.result
@@ -27,7 +27,7 @@ def present_page(study: Study) -> None:
             st.write(f"{fact.label}: **{show.literal(fact.figure)}**  \n:small[{show.literal(fact.text)}]")
         behind.downloads(result)
         if result.needed:
-            next_step("Get the missing runs.", "Answer" if result.method == "decide" else "Selection")
+            next_step("Get the missing runs.", page_of(study))
 
 
 def _name_the_method(study: Study) -> None:

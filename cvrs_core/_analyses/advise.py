@@ -74,6 +74,10 @@ def advise(
 
     The recommendation ignores which systems are ahead: a method picked because it happens to have
     finished already would not keep its confidence.
+
+    Args:
+        n0: The first stage of each system, for the two-stage methods.
+        delta, best, confidence, batch: As in `decide`.
     """
     batched_sample(data, batch)
     settings: dict[str, Any] = {"delta": delta, "best": best, "confidence": confidence, "batch": batch}
@@ -91,8 +95,10 @@ def advise(
         obstacle = "It alone needs no δ."
     elif np.ptp(data._sample.counts) and not (one_round and n0):
         obstacle = "The systems have unequal numbers of runs, which it takes as they are."
+    elif rows[method]["further"] is None:
+        obstacle = f"{method} cannot run on these rows and settings."
     else:
-        obstacle = f"{method} cannot run on these rows and settings." * (rows[method]["further"] is None)
+        obstacle = ""
     if obstacle:
         method, reason = DECIDE.name, f"{obstacle} {_DECIDE_IN_ONE_ROUND if one_round else DECIDE.summary}"
     else:
@@ -118,7 +124,7 @@ def _not_normal(data: Replications, best: str | None, batch: int) -> str:
             return "Most runs of a system give one and the same value"
     # tns-p is checked on each system's noise and on the differences.
     codes = [found.code for found in diagnose(data, method="tns-p", best=best, batch=batch).warnings]
-    return "The noise is skewed or has outliers" * ("non-normal" in codes)
+    return "The noise is skewed or has outliers" if "non-normal" in codes else ""
 
 
 def _assess(data: Replications, method: Method, settings: dict[str, Any], shape: str) -> dict[str, Any]:
@@ -136,7 +142,7 @@ def _assess(data: Replications, method: Method, settings: dict[str, Any], shape:
     if guarantee.status == "proved" and guarantee.promise != WITHIN_DELTA:
         why = "Proved only if the best leads by at least the difference that matters."
     valid = guarantee.status in ("proved", "measured")
-    if valid and method is DECIDE:
+    if valid and method.guarded:
         why = str(guarantee)
     elif valid and shape:
         valid, why = False, f"{shape}, but its proof needs normal noise."

@@ -82,6 +82,9 @@ def choose_controls(
 
     The best subset has the smallest expected screening threshold, which charges for lost degrees of
     freedom. The break-even for selection needs ``delta``.
+
+    Args:
+        confidence, batch: As in `decide`.
     """
     level, sample = checks.confidence_level(confidence), batched_sample(data, batch)
     k, n = len(data.systems), sample.counts[0]

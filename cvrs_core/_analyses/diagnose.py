@@ -10,6 +10,7 @@ from cvrs_core._analyses.estimate import Estimates, estimate
 from cvrs_core._analyses.methods import METHODS, find_method
 from cvrs_core._base import checks
 from cvrs_core._base.mappings import only
+from cvrs_core._base.requirements import LimitsGiven
 from cvrs_core._base.text import count, listing
 from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._decide.question import ASSUME, measures
@@ -69,13 +70,16 @@ def diagnose(
     controls: Sequence[str] | None = None,
     assume: str | None = ASSUME.default,
     bounds: Sequence[float] | None = None,
-    limits: Any = None,
+    limits: LimitsGiven | None = None,
     exclude: Sequence[str] | None = None,
 ) -> Diagnosis:
     """Check the data against what ``method`` assumes; by default, the method that `select` would use.
 
     With many systems, ``best`` lets the checks concentrate on the contenders. ``assume``, ``bounds`` and
     ``limits`` are those of `decide`, and bear on no other method. The limited outputs are checked too.
+
+    Args:
+        batch, controls, exclude: As in `decide`.
     """
     return _diagnosis(subjects(**locals()))
 

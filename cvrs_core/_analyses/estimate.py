@@ -80,7 +80,7 @@ class Estimates(Result):
             known = "known" if row["precise"] else "not yet known"
             said.append(f"It is about {number(row['estimate'])}{ends}, and is {known} to within {within}.")
         if self.needed:
-            of = f" of {count(len(self.needed), 'system')}" * (len(table) > 1)
+            of = f" of {count(len(self.needed), 'system')}" if len(table) > 1 else ""
             said.append(f"Run {count(sum(self.needed.values()), 'more replication')}{of}, then look again.")
         if self._forecast:
             said.append(f"Forecast, not a promise: about {at_most(self._forecast, 2)} replications in all.")
@@ -107,6 +107,10 @@ def estimate(
 
     With ``half_width``, a number or a percentage such as ``"5%"``, ``needed`` and ``plan`` say what to run to
     know each mean that closely. The intervals are then wider, to allow for stopping once they are narrow.
+
+    Args:
+        confidence: How often each interval must hold its mean.
+        batch: As in `decide`.
     """
     level = checks.confidence_level(confidence)
     sample = batched_sample(data, batch)

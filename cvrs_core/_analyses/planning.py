@@ -45,7 +45,7 @@ class Saving:
 
     @property
     def sentence(self) -> str:
-        name = f"Rinott's procedure{' on plain averages' * self.uses_controls}"
+        name = "Rinott's procedure on plain averages" if self.uses_controls else "Rinott's procedure"
         plain = f"From the same first stage, {name} would take {count(self.plain_total, 'replication')}"
         if self.saved == 0:
             return f"{plain}, just as many."

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from cvrs_core._analyses.typed_keywords import DecideKeywords
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import limits_from
@@ -95,19 +96,29 @@ class ControlSuggestions(Result):
 
 
 def suggest_controls(
-    data: Replications, *, best: str, delta: float | str | None = None, **settings: Any
+    data: Replications,
+    *,
+    best: str,
+    delta: float | str | None = None,
+    method: str | None = None,
+    **settings: Unpack[DecideKeywords],
 ) -> ControlSuggestions:
     """Say which other columns track the output's noise, and what each would save `decide` as a control.
 
-    ``settings`` are those of `decide`. Nothing is adopted: give a column's true mean to `reread` for that.
+    Nothing is adopted: give a column's true mean to `reread` for that.
+
+    Args:
+        data: The result of `read`.
+        best, delta, method: As in `decide`.
+        settings: The rest of the question, as in `decide`.
     """
     if not isinstance(data, Replications):
         raise InputError("suggest_controls looks at the columns of a table. Give it the result of read.")
-    settings = {"best": best, "delta": delta, **settings}
-    job, used, outcome, _ = analyse(pose, data, dict(settings))
+    asked: dict[str, Any] = {"best": best, "delta": delta, "method": method, **settings}
+    job, used, outcome, _ = analyse(pose, data, dict(asked))
     if doubted := controls_in_doubt(used, job.method, job.options.controls):
-        settings["controls"] = [name for name in job.options.controls if name not in doubted]
-        job, used, outcome, _ = analyse(pose, data, settings)
+        asked["controls"] = [name for name in job.options.controls if name not in doubted]
+        job, used, outcome, _ = analyse(pose, data, asked)
     data = used
     assert isinstance(outcome, Decided)
     found, deltas = outcome.certificate, outcome.delta

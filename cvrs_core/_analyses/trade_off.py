@@ -46,7 +46,7 @@ class TradeOff(Result):
             f"{x} and {y}."
         ]
         if beyond := [system for system in self.front if self.table["beyond_limit"][system]]:
-            said.append(f"Of these, {names(beyond)} look{'s' * (len(beyond) == 1)} beyond a limit.")
+            said.append(f"Of these, {names(beyond)} look{'s' if len(beyond) == 1 else ''} beyond a limit.")
         if self._left_out:
             said.append(f"Left out for lack of one of the outputs: {names(self._left_out)}.")
         said.append(
@@ -75,6 +75,10 @@ def trade_off(
 
     ``best`` is ``"min"`` or ``"max"`` for both, or a mapping by output. ``limits`` are as in `decide`, on
     these two outputs. The front goes by the estimates and carries no guarantee.
+
+    Args:
+        x, y: The outputs on the two axes.
+        confidence: The level of the intervals.
     """
     level = checks.confidence_level(confidence)
     batched_sample(data, 1)

@@ -88,7 +88,7 @@ def _correlations(show: Working, data: Replications) -> None:
     for when, (a, b) in zip(("before", "after"), both[: 1 + bool(data.controls)], strict=False):
         if other != show.system and a.any() and b.any():
             show.add(
-                f"Correlation with {show.name(other)}" + f", {when} the controls" * bool(data.controls),
+                f"Correlation with {show.name(other)}" + (f", {when} the controls" if data.controls else ""),
                 "r = {Σ(e × its e)} / √({Σe²} × {Σ its e²})",
                 correlations(np.array([a, b]))[0, 1],
                 {"Σ(e × its e)": a @ b, "Σe²": a @ a, "Σ its e²": b @ b},

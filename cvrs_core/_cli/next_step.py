@@ -36,11 +36,11 @@ def next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) -
     if simulated:
         return f"{plan}\nTo run them, repeat this command with --n0 in place of --n."
     if saved and model:
-        analysis = METHODS[result.method].analysis
-        if analysis != "decide" and only(saved.settings, "exclude", "output"):
+        method = METHODS[result.method]
+        if not method.narrows and only(saved.settings, "exclude", "output"):
             return f"{plan}\nTo run them, open the study in the dashboard."
         keywords = result.settings | only(saved.settings, "n0", "output") | {"seed": saved.seed}
-        step, words = "To run them:", [*model_recipe(analysis, model, keywords).words]
+        step, words = "To run them:", [*model_recipe(method.analysis, model, keywords).words]
     else:
         step, words = (
             "Then add the new rows, with their file in place of FILE:",

@@ -44,8 +44,10 @@ def advice_view(study: Study, own: Selection) -> None:
     ]
     cells = [
         (
-            METHODS[row["method"]].label + ", in use" * (row["method"] == own.method),
-            "" if row["further"] is None else f"{held + row['further']:,}{' (forecast)' * row['forecast']}",
+            METHODS[row["method"]].label + (", in use" if row["method"] == own.method else ""),
+            ""
+            if row["further"] is None
+            else f"{held + row['further']:,}{' (forecast)' if row['forecast'] else ''}",
             f"{'✓' if row['valid'] else '✗'} {row['why']}",
         )
         for row in rows

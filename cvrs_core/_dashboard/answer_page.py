@@ -63,7 +63,7 @@ def _heading(study: Study, alone: bool) -> str:
     if alone:
         return f"How well is {output} known?"
     extreme = {"min": "lowest", "max": "highest", None: "best"}[study.best]
-    within = " within the limits" * bool(study.settings.get("limits"))
+    within = " within the limits" if study.settings.get("limits") else ""
     return f"Which {f'{top} have' if top > 1 else 'has'} the {extreme} {output}{within}?"
 
 

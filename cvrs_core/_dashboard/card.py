@@ -63,7 +63,7 @@ def warnings(texts: Sequence[str]) -> None:
     """In one box, however many there are."""
     if texts:
         st.warning(
-            "\n".join(f"{'- ' * (len(texts) > 1)}{show.literal(text)}" for text in texts),
+            "\n".join(f"{'- ' if len(texts) > 1 else ''}{show.literal(text)}" for text in texts),
             icon=":material/warning:",
         )
 

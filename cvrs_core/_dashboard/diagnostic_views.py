@@ -53,7 +53,7 @@ def pairs_view(data: Replications, best: str | None) -> None:
     st.caption(
         "Runs needed go with the variance: at 10%, a comparison takes about a tenth of them. Pairing takes "
         "differences run by run. Between equally noisy systems, a correlation of 0.99 leaves 1% and one of 0.999 "
-        f"leaves 0.1%.{f' The {len(rivals)} best rivals are drawn.' * (len(rivals) < len(noise.table))}"
+        f"leaves 0.1%.{f' The {len(rivals)} best rivals are drawn.' if len(rivals) < len(noise.table) else ''}"
     )
 
 

@@ -157,6 +157,11 @@ def source_title(study: Study) -> str:
     return name_of(study) if isinstance(study.source, Model) else f"Your data: {name_of(study)}"
 
 
+def page_of(study: Study) -> str:
+    """Where the runs of its method are planned."""
+    return next(title for title, analysis in _PLANNING_PAGES.items() if analysis == study.method.analysis)
+
+
 def next_step(text: str, target: str) -> None:
     """Every page ends by saying where to go."""
     st.page_link(PAGES[target], label=f"**Next: {target}.** {text}", icon=":material/arrow_forward:")

@@ -91,7 +91,8 @@ def _limits(study: Study) -> None:
     records = study.settings.get("limits", [])
     for place, (output, limit) in enumerate(limits_from(records)):
         words = f"Keep {output} {limit}"
-        words += f", tolerance {exact(float(limit.tolerance))}" * bool(limit.tolerance)
+        if limit.tolerance:
+            words += f", tolerance {exact(float(limit.tolerance))}"
         words += f", range {exact(limit.bounds[0])} to {exact(limit.bounds[1])}" if limit.bounds else ""
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(show.literal(words), width="stretch")

@@ -56,6 +56,8 @@ class ProcedureResult(Result):
     _notes: tuple[Notice, ...]
     _doubted: bool = False
     """Whether the guarantee was withdrawn for a reason that the data and settings do not show."""
+    _given: Replications | None = None
+    """The table with any systems that the question left out."""
 
     @property
     def sentence(self) -> str:

@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.methods import METHODS, make_job
+from cvrs_core._analyses.typed_keywords import LabKeywords
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
@@ -38,20 +39,24 @@ def evaluate(
     checkpoint: CheckpointPath | None = None,
     progress: Progress | None = None,
     timeout: float | None = None,
-    **settings: Any,
+    **settings: Unpack[LabKeywords],
 ) -> Evaluation:
     """Run ``method`` in independent ``trials``, and measure how often it is right and what it costs.
 
-    ``settings`` are the keywords of the method's own function. ``progress`` is called with the trials
-    done and their total. Trial 1 is the run that the method's function makes with the same seed.
+    Trial 1 is the run that the method's function makes with the same seed.
+
+    Args:
+        model: A built-in model or a `Simulator`.
+        method: A name from docs/methods.md; by default the one that `select` would use.
+        trials: How often to repeat the whole method.
+        progress: Called with the trials done and their total.
+        seed, workers, executor, checkpoint, timeout: As in `decide`.
+        settings: The keywords of the method's own function, such as `decide` or `select`.
     """
-    with running(
-        narrowed(model, settings), seed, Execution(workers, executor, checkpoint, timeout=timeout)
-    ) as (
-        model,
-        seed,
-    ):
-        for result in evaluations(model, method, trials, seed, settings):
+    asked: dict[str, Any] = dict(settings)
+    execution = Execution(workers, executor, checkpoint, timeout=timeout)
+    with running(narrowed(model, asked), seed, execution) as (model, seed):
+        for result in evaluations(model, method, trials, seed, asked):
             if progress:
                 progress(result.trials, trials)
     return result

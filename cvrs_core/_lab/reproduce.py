@@ -81,6 +81,12 @@ def reproduce(
     """Recompute one table, such as ``"tns-1"``, ``"ns-3"``, ``"nh-2"`` or ``"chen-10"``.
 
     Figures differ if they are further apart than rounding and three standard errors of both studies.
+
+    Args:
+        table: The table's name.
+        trials: How often to repeat each experiment.
+        seed: The same seed gives the same figures.
+        progress: Called with the work done and its total.
     """
     paper = TABLES[checks.choice("table", table, TABLES)]
     trials = checks.whole("trials", trials, 2, MAX_TRIALS)

@@ -88,7 +88,7 @@ class Evaluation(Result):
             right = f"the leader is within {gap} of the best"
         else:
             return ""
-        baseline = "; and every interval against the baseline holds" * ("baseline" in asked)
+        baseline = "; and every interval against the baseline holds" if "baseline" in asked else ""
         return f"Right means that {right}{baseline}."
 
     def _details(self) -> list[str]:

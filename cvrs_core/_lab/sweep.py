@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import cycle, islice, product
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.methods import METHODS, OPTIONS
+from cvrs_core._analyses.typed_keywords import LabKeywords
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_SYSTEMS
@@ -36,19 +37,24 @@ def sweep(
     checkpoint: CheckpointPath | None = None,
     progress: Progress | None = None,
     timeout: float | None = None,
-    **settings: Any,
+    **settings: Unpack[LabKeywords],
 ) -> Sweep:
     """`evaluate` for each method, at each of the ``values`` of ``factor`` if one is given.
 
     ``delta`` and ``n0`` can vary on any model; ``k``, ``r_squared`` and ``correlation`` on `models.Normal`.
+
+    Args:
+        model: A built-in model or a `Simulator`.
+        methods: Names from docs/methods.md.
+        trials: How often to repeat each method at each value.
+        progress: Called with the trials done and their total.
+        seed, workers, executor, checkpoint, timeout: As in `decide`.
+        settings: The keywords of the methods' own functions. An option goes to the methods that have it.
     """
-    with running(
-        narrowed(model, settings), seed, Execution(workers, executor, checkpoint, timeout=timeout)
-    ) as (
-        model,
-        seed,
-    ):
-        for so_far in sweeps(model, methods, factor, values, trials, seed, settings):
+    asked: dict[str, Any] = dict(settings)
+    execution = Execution(workers, executor, checkpoint, timeout=timeout)
+    with running(narrowed(model, asked), seed, execution) as (model, seed):
+        for so_far in sweeps(model, methods, factor, values, trials, seed, asked):
             if progress:
                 progress(*so_far[2:])
     return so_far[0]

@@ -47,6 +47,11 @@ class Method:
     def options(self) -> dict[str, Option[Any]]:
         return {option.name: option for option in self.takes}
 
+    @property
+    def narrows(self) -> bool:
+        """Whether its own keywords can choose the output and leave systems out."""
+        return {"output", "exclude"} <= self.options.keys()
+
     def checked(self, given: Mapping[str, object]) -> dict[str, Any]:
         """Those of its options that differ from their defaults."""
         values = {name: self.options[name].changed(value) for name, value in given.items()}

@@ -2,18 +2,36 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import only
 from cvrs_core._base.text import listing
+from cvrs_core._data.added_doubts import ADDED_CODES
 from cvrs_core._data.table import Replications
+from cvrs_core._reading.accounting import DOUBT_CODES
 from cvrs_core._reading.adding import joined, upload_for
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.known_means import KnownMean
 from cvrs_core._reading.upload import Upload, parse
 
-_COLUMN_ARGUMENTS = ("system", "replication", "output", "controls", "crn", "unit", "ignore", "accept")
+
+class ColumnKeywords(TypedDict, total=False):
+    """Those of `read` that can change without the files being parsed again."""
+
+    system: str | Sequence[str] | None
+    replication: str | None
+    output: str | None
+    controls: Mapping[str, KnownMean] | None
+    crn: bool
+    unit: str | None
+    ignore: str | Sequence[str]
+    accept: str | Sequence[str]
+
+
+_COLUMN_ARGUMENTS = tuple(ColumnKeywords.__annotations__)
+_CODES = {code.replace("_", "-"): code for code in (*DOUBT_CODES, *ADDED_CODES)}
 
 
 def read(
@@ -37,11 +55,22 @@ def read(
     """Read replications from a path, an open file, a DataFrame, or a list of them.
 
     What is not given is worked out, unless that is ambiguous; the result's ``reading`` says how.
-    ``controls`` maps each control to its known mean: a number, a mapping by system, or a column's name.
-    ``crn`` says that replication j of every system used the same random numbers.
-    ``sheet`` is a name, a list of names or "*"; ``cells`` is a range such as "B2:K17", "B2:K" or "Runs!B:K".
-    ``ignore`` names columns that are no factor, and systems or rows (``"row 14"``) to leave out. ``accept`` has
-    the codes of doubts that you have checked.
+
+    Args:
+        system: The column, or columns, that tell the systems apart.
+        replication: The column of the replications' numbers.
+        output: The column by which the systems are judged.
+        controls: Each control's known mean: a number, a mapping by system, or a column's name.
+        crn: Whether replication j of every system used the same random numbers.
+        unit: The output's unit, for sentences and axes.
+        layout: How the table is arranged; a name from docs/input.md.
+        sheet: A name, a list of names or "*".
+        cells: A range such as "B2:K17", "B2:K" or "Runs!B:K".
+        header: Whether the first row holds the columns' names.
+        encoding: A text file's encoding.
+        decimal: The decimal mark, "." or ",".
+        ignore: Columns that are no factor, and systems or rows (``"row 14"``) to leave out.
+        accept: The codes of doubts that you have checked, with hyphens or underscores.
     """
     upload = parse(
         source,
@@ -63,7 +92,7 @@ def read(
         crn=crn,
         unit=unit,
         ignore=ignore,
-        accept=accept,
+        accept=_as_codes(accept),
     )
 
 
@@ -78,8 +107,12 @@ def add_rows(data: Replications, source: object, *, append: bool = False) -> Rep
     )
 
 
-def reread(data: Replications, **changes: Any) -> Replications:
-    """The same files with another ``output``, ``controls``, ``system``, ``replication``, ``crn`` or ``unit``."""
+def reread(data: Replications, **changes: Unpack[ColumnKeywords]) -> Replications:
+    """The same files, read with other columns.
+
+    ``changes`` are ``system``, ``replication``, ``output``, ``controls``, ``crn``, ``unit``, ``ignore`` and
+    ``accept``, as in `read`. What is not given stays as it was.
+    """
     if unknown := [name for name in changes if name not in _COLUMN_ARGUMENTS]:
         raise InputError(
             f"reread cannot change {listing(unknown)}. Give {listing(_COLUMN_ARGUMENTS, last='or')}."
@@ -90,12 +123,13 @@ def reread(data: Replications, **changes: Any) -> Replications:
     arguments = dict(data.reading.arguments)
     if changes.get("output", data.output) != data.output:
         arguments.pop("unit", None)
-    return from_uploads(first, later, arguments | changes)
+    return from_uploads(first, later, {**arguments, **changes})
 
 
 def from_uploads(first: Upload, later: Sequence[Upload], arguments: Mapping[str, Any]) -> Replications:
     """`read` and then `add_rows`, for uploads that are already parsed."""
-    data = assemble(first, **{name: v for name, v in arguments.items() if name in _COLUMN_ARGUMENTS})
+    columns = only(arguments, *_COLUMN_ARGUMENTS) | {"accept": _as_codes(arguments.get("accept", ()))}
+    data = assemble(first, **columns)
     for upload in later:
         # These rows may have been added while another output was in use, and hold only that.
         errors = []
@@ -108,6 +142,15 @@ def from_uploads(first: Upload, later: Sequence[Upload], arguments: Mapping[str,
         else:
             raise errors[0]
     return data
+
+
+def _as_codes(accept: Any) -> Any:
+    """Spelled as the doubts spell them. What is no code is left for `assemble` to refuse."""
+    if isinstance(accept, str):
+        return _CODES.get(accept.replace("_", "-"), accept)
+    if isinstance(accept, list | tuple | set | frozenset):
+        return [_as_codes(code) for code in accept]
+    return accept
 
 
 def with_upload(data: Replications, upload: Upload, *, append: bool = False) -> Replications:

@@ -29,7 +29,7 @@ def study_behind(result: Selection | Decision) -> Study:
     if (made := result.data._made) and made.driven:
         output = {"output": result.data.output} if result.data.output != made.model.output else {}
         return Study(made.model, settings=result.settings | output, seed=made.seed)
-    data = (isinstance(result, Decision) and result._given) or result.data
+    data = result._given or result.data
     study = Study(
         data.with_output(result.data.output),
         settings=result.settings,
@@ -39,6 +39,12 @@ def study_behind(result: Selection | Decision) -> Study:
         # How many rows there are depended on what they showed, so they are no first stage for another method.
         return replace(study, _plan=Plan(dict(study.settings), "", 0))
     return study
+
+
+def decision_in(study: Study) -> Decision:
+    """The result of a study whose method is `decide`."""
+    assert isinstance(study.result, Decision)
+    return study.result
 
 
 def for_analysis(study: Study, analysis: str, method: str | None) -> Study:
@@ -72,11 +78,7 @@ def view_of(study: Study, analysis: str) -> Study:
 def _delta_for_fixed_figures(study: Study) -> float | None:
     """Within limits, one below every difference between the figures: it asks for the very best, and so for a plan."""
     with suppress(InputError):
-        if (
-            study.settings.get("limits")
-            and isinstance(found := study.result, Decision)
-            and found.bound == "fixed"
-        ):
+        if study.settings.get("limits") and (found := decision_in(study)).bound == "fixed":
             steps = found.table["estimate"].sort_values().diff()
             return float(steps[steps > 0].min()) / 2 if (steps > 0).any() else None
     return None

@@ -53,17 +53,18 @@ class Recipe:
 
 
 def recipe_of(result: ProcedureResult) -> Recipe:
-    analysis, made = METHODS[result.method].analysis, result.data._made
+    method, made = METHODS[result.method], result.data._made
+    analysis = method.analysis
     fewer = result.data._excluded or (made and made.model.systems != result.data.systems)
     if analysis == "select" and (result._doubted or fewer):
         # Only the saved study remembers the plan that was departed from, or whom `select` is to leave out.
         return Recipe(
             (f'result = cv.load("{DEFAULT_NAME}").result',), ("select", DEFAULT_NAME), (DEFAULT_NAME,)
         )
-    if fewer and analysis != "decide":
+    if fewer and not method.narrows:
         rows = Recipe((f'data = cv.load("{DEFAULT_NAME}").result.data',), (DEFAULT_NAME,), (DEFAULT_NAME,))
         return _analysed(analysis, "data", rows, result.settings)
-    if made and made.driven and (analysis == "decide" or result.data.output == made.model.output):
+    if made and made.driven and (method.narrows or result.data.output == made.model.output):
         return model_recipe(analysis, made.model, result.settings | {"seed": made.seed})
     return table_recipe(analysis, result.data, result.settings)
 

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, Unpack
 
 from cvrs_core._analyses.methods import OPTIONS, make_job
 from cvrs_core._analyses.select import Selection, select
+from cvrs_core._analyses.typed_keywords import StudyKeywords
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
@@ -82,13 +83,13 @@ class Study:
         """The answer as it stands. A selection claims no guarantee for a plan that was changed after the fact."""
         running = isinstance(self.source, Model) and self.finished
         source: Replications | Source = self.source if running else self.base_data
-        source = source if self._decides else self._without_excluded(source)
+        source = source if self.method.narrows else self._without_excluded(source)
         settings = self._keywords if running else {"best": self.best, **self._keywords}
         result: Selection | Decision = (decide if self._decides else select)(
             source, **settings, seed=self.seed
         )
         result = result._noted(*(note("opening", text) for text in self._notes))
-        result = result if self._decides else self._with_unanswered_noted(result)
+        result = result if self.method.narrows else self._with_unanswered_noted(result)
         if isinstance(self.source, Model):
             return replace(result, seed=self.seed)
         if self.extended and self.changes:
@@ -110,7 +111,10 @@ class Study:
         return result._noted(*(note("question-narrowed", text) for text in notes))
 
     def add_rows(self, source: object, *, append: bool = False) -> Self:
-        """With further replications, from the new rows alone or the whole longer table. The plan is kept."""
+        """With further replications, from the new rows alone or the whole longer table. The plan is kept.
+
+        ``source`` and ``append`` are as in the function `add_rows`.
+        """
         if isinstance(self.source, Model):
             raise InputError(
                 "This study runs a built-in model, which makes its own rows. Start one from your file."
@@ -120,8 +124,11 @@ class Study:
     def _awaiting_rows(self) -> Self:
         return self if self._plan and not self._decides else self.planned()
 
-    def with_settings(self, **changes: Any) -> Self:
-        """With these settings changed; None restores a default. The plan is kept, so a late change shows."""
+    def with_settings(self, **changes: Unpack[StudyKeywords]) -> Self:
+        """With these settings changed; None restores a default. The plan is kept, so a late change shows.
+
+        ``changes`` are the keywords of `decide` and `select` that put the question.
+        """
         if changes.get("method") not in (None, self.method.name):
             changes.setdefault("alpha_split", None)  # Its parts belong to one method.
         return replace(self, settings={**self.settings, **changes})

@@ -11,6 +11,7 @@ from cvrs_core._decide.answer import decide
 from cvrs_core._decide.result import Decision
 from cvrs_core._diagnostics.entered_mean import controls_in_doubt
 from cvrs_core._present.verdict import State
+from cvrs_core._studies.questions import decision_in
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.undoing import doubts_about_additions
 
@@ -51,14 +52,12 @@ def further_runs(result: Decision) -> str:
 
 def control_saving(study: Study) -> str:
     """The study's decision against the same question with no controls; empty if it uses none."""
-    result = study.result
-    assert isinstance(result, Decision)
+    result = decision_in(study)
     if not result.guarantee.uses_controls:
         return ""
     if doubted := controls_in_doubt(result.data, result._method, result.settings.get("controls")):
         return f"No saving can be claimed while the known mean of {names(doubted)} is in doubt."
-    plain = study.with_settings(controls=[], delta=result.delta).result
-    assert isinstance(plain, Decision)
+    plain = decision_in(study.with_settings(controls=[], delta=result.delta))
     if result.chosen and plain.chosen and result.replications != plain.replications:
         controls = result.settings.get("controls") or result.data.controls
         return (
@@ -82,9 +81,7 @@ def what_rows_changed(before: Study, after: Study) -> str:
     if any(doubt not in doubts_about_additions(before) for doubt in doubts_about_additions(after)):
         return f"{said[0]} They are in doubt, so check them before you rely on the answer."
     with suppress(InputError):  # There may have been no answer before.
-        then, now = before.result, after.result
-        assert isinstance(then, Decision)
-        assert isinstance(now, Decision)
+        then, now = decision_in(before), decision_in(after)
         if now.chosen and not then.chosen:
             said.append("That decided it.")
         elif then.chosen and not now.chosen:
