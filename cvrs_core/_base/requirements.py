@@ -107,9 +107,8 @@ def limits_from(records: Iterable[Mapping[str, Any]] | None) -> list[tuple[str, 
 def typed_form(record: Mapping[str, Any]) -> str:
     """A record as ``--limit`` takes it."""
     ((output, limit),) = limits_from([record])
-    more = [f"tolerance={limit.tolerance!r}"] * bool(limit.tolerance) + [f"assume={limit.assume}"] * bool(
-        limit.assume
-    )
+    more = [f"tolerance={limit.tolerance!r}"] if limit.tolerance else []
+    more += [f"assume={limit.assume}"] if limit.assume else []
     more += [f"bounds={limit.bounds[0]!r}:{limit.bounds[1]!r}"] if limit.bounds else []
     return ",".join([f"{output}{'<=' if limit._side > 0 else '>='}{limit.limit!r}", *more])
 
@@ -130,6 +129,8 @@ def _typed(text: str) -> dict[str, Any]:
         raise TypeError
     output, sign, limit, tolerance, more = found.groups()
     record = {"output": output.strip(), "at_most" if sign[0] in "<≤" else "at_least": parsed(limit)}
-    for name, value in [("tolerance", tolerance)] * bool(tolerance) + re.findall(r"(\w+)=([^,]+)", more):
+    if tolerance:
+        record["tolerance"] = parsed(tolerance.strip())
+    for name, value in re.findall(r"(\w+)=([^,]+)", more):
         record[name] = [*map(parsed, value.split(":"))] if name == "bounds" else parsed(value.strip())
     return record

@@ -3,17 +3,14 @@
 import json
 import math
 import re
-import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
 # Whole words, also in avg_wait, meanWait and WaitAvg.
 _SAYS_MEAN = re.compile(
     r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))(?i:mean|average|avg)(?![a-z]|(?<=[A-Z])[A-Z])"
 )
-_MOST_DIGITS = 12
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -91,34 +88,6 @@ def at_least(value: float, digits: int = 3) -> str:
     return number(math.floor(value / step + 1e-9) * step, digits + 1)
 
 
-def decimals_for(values: Iterable[float], errors: Iterable[float] = ()) -> int:
-    """The decimals that a column of ``values`` shares: two digits of the typical error, such as a half-width.
-
-    With no error to go by, as for fixed figures, up to six digits of the largest value.
-    """
-    finite = [float(value) for value in values if math.isfinite(value)]
-    known = [error for error in errors if 0 < error < math.inf]
-    size = math.floor(math.log10(max(map(abs, finite), default=0) or 1))
-    if known:
-        return min(max(0, 1 - math.floor(math.log10(statistics.median_low(known)))), _MOST_DIGITS - size)
-    most = max(0, 5 - size)
-    return next(d for d in range(most + 1) if all(round(v, d) == round(v, most) for v in finite))
-
-
-def rounded(value: float, decimals: int, toward: int = 0) -> str:
-    """With just that many decimals. A lower bound goes ``toward`` -1 and an upper one +1, so that it stays true."""
-    if not math.isfinite(value):
-        return number(value)
-    way = {-1: ROUND_FLOOR, 0: ROUND_HALF_EVEN, 1: ROUND_CEILING}[toward]
-    # Fifteen digits, so that 0.1 + 0.2 is not taken to exceed 0.3.
-    result = Decimal(f"{value:.15g}").quantize(Decimal(1).scaleb(-decimals), way, Context(prec=1000))
-    return (
-        format(result, "z,f" if decimals < 10 and abs(value) < 1e15 else "e")
-        if result or decimals < 10
-        else "0"
-    )
-
-
 def mean_of(output: str, start: str = "mean") -> str:
     """``mean wait``, but ``Avg wait`` as it is."""
     return output if _SAYS_MEAN.search(output) else f"{start} {output}"
@@ -138,7 +107,8 @@ def shortened(texts: Sequence[str], width: int) -> list[str]:
         tail = len(_shared_start([text[::-1] for text in group]))
         for place, text in zip(places, group, strict=True):
             end = max(len(text) - tail, start + half)
-            short[place] = f"{text[: half - 2].rstrip()}…{text[start:end]}{'…' * (end < len(text))}"
+            cut = "…" if end < len(text) else ""
+            short[place] = f"{text[: half - 2].rstrip()}…{text[start:end]}{cut}"
     times = Counter(short)
     return [own if times[own] == 1 else text for own, text in zip(short, texts, strict=True)]
 

@@ -8,7 +8,7 @@ from cvrs_core._base.mappings import only
 from cvrs_core._base.shells import spellings
 from cvrs_core._decide.result import Decision
 from cvrs_core._jobs.run_plan import Planning
-from cvrs_core._present.documents.columns import aligned
+from cvrs_core._present.documents.cells import aligned
 from cvrs_core._studies.recipes import flag_words, model_recipe
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model

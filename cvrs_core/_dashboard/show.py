@@ -93,10 +93,11 @@ def table(
 
 
 def _csv_button(frame: pd.DataFrame, name: str | None) -> None:
+    stem = name or "table"
     for number in itertools.count(1):
         # A page's second table of the same name is saved as table_2.csv.
         with suppress(StreamlitDuplicateElementKey):
-            file_name = f"{name or 'table'}{f'_{number}' * (number > 1)}.csv"
+            file_name = f"{stem}_{number}.csv" if number > 1 else f"{stem}.csv"
             save("Download as CSV", lambda: csv_bytes(frame), file_name, type="tertiary")
             return
 

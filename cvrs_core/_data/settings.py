@@ -23,7 +23,7 @@ def unsaid_settings(data: Replications, results: Collection[str]) -> pd.DataFram
 def in_words(settings: "pd.Series[str]", most: int = 4) -> str:
     """One system's row of `unsaid_settings`."""
     each = [f"{name} = {text}" for name, text in settings.items() if text]
-    return ", ".join(each[:most] + ["…"] * (len(each) > most))
+    return ", ".join([*each[:most], "…"] if len(each) > most else each)
 
 
 def is_a_code(name: str) -> bool:

@@ -31,11 +31,9 @@ def control_mean(subject: Subject) -> Iterator[Finding]:
         if each.min() >= level / len(each) and pooled >= level:
             continue
         system, off = int(each.argmin()), int((each < level / len(each)).sum())
-        extent = (
-            f" (off in {count(off, 'system')})"
-            if off > 1
-            else " (the systems together confirm it)" * (not off)
-        )
+        extent = "" if off else " (the systems together confirm it)"
+        if off > 1:
+            extent = f" (off in {count(off, 'system')})"
         values = subject.rows(system)[control]
         yield Finding(
             "control-mean",

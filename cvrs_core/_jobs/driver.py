@@ -14,8 +14,7 @@ from cvrs_core._data.table import Replications
 from cvrs_core._jobs.automatic import with_sources, without_contradicted
 from cvrs_core._jobs.job import Job
 from cvrs_core._procedures.outcomes import Outcome
-from cvrs_core._simulators.editions import edition_for
-from cvrs_core._simulators.execution import Execution, running
+from cvrs_core._simulators.execution import Execution, edition_for, running
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._source import Source
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.text import count, decimals_for, exact, mean_of, percent, rounded, shortened
+from cvrs_core._base.text import count, exact, mean_of, percent, shortened
 from cvrs_core._data.table import Replications
+from cvrs_core._present.rounding import decimals_for, rounded
 
 CHOSEN, LEADING, CONTENDER = "Chosen", "Leading", "Could be best"
 RULED_OUT, BEYOND, BASELINE = "Ruled out", "Beyond a limit", "Baseline"
@@ -125,7 +126,10 @@ def make_chart(
         title=f"{_named(objective)}: {'lower' if best == 'min' else 'higher'} is better",
         notes=notes,
         systems=systems,
-        labels=[label + " (baseline)" * (s == baseline) for s, label in zip(systems, labels, strict=True)],
+        labels=[
+            f"{label} (baseline)" if s == baseline else label
+            for s, label in zip(systems, labels, strict=True)
+        ],
         statuses=status[shown].tolist(),
         panels=panels,
     )
@@ -157,8 +161,7 @@ def _panel(
     estimate, lower, upper = (measure.table[c].to_numpy(float)[shown] for c in ("estimate", "lower", "upper"))
     lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
     half = (upper - lower) / 2
-    # Where nothing is known of the error, there are digits enough to tell the rows apart.
-    shared = decimals_for(estimate, [np.ptp(estimate) / 10] if np.isinf(half).all() else half)
+    shared = decimals_for(estimate, half)
     decimals = [min(shared, decimals_for([0], [h]) + 1) if 0 < h < np.inf else shared for h in half]
     rules = [Rule(value, f"{kind} {exact(value)}", True) for kind, value in measure.limits]
     if baseline in systems:
@@ -166,7 +169,7 @@ def _panel(
     spread = None if runs is None else _spread(runs.with_output(measure.output), systems)
     extents = [(lower, upper)] if spread is None else [(lower, upper), (spread[0], spread[-1])]
     return Panel(
-        title=_named(measure) + f" ({measure.unit})" * bool(measure.unit),
+        title=f"{_named(measure)} ({measure.unit})" if measure.unit else _named(measure),
         estimate=estimate,
         lower=lower,
         upper=upper,

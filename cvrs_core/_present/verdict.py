@@ -8,7 +8,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from cvrs_core._base.text import at_least, at_most, decimals_for, exact, mean_of, names, quote, rounded
+from cvrs_core._base.text import at_least, at_most, exact, mean_of, names, quote
+from cvrs_core._present.rounding import decimals_for, rounded
 from cvrs_core._procedures.guarantee import Guarantee
 
 MEETS, FAILS, OPEN = "meets", "fails", "open"

@@ -220,7 +220,9 @@ class Checkpoint:
         return True
 
     def _write(self, record: object) -> None:
-        line = b"\n" * self._unfinished_line + json.dumps(record).encode() + b"\n"
+        line = json.dumps(record).encode() + b"\n"
+        if self._unfinished_line:
+            line = b"\n" + line
         try:
             while line:
                 line = line[self._file.write(line) :]

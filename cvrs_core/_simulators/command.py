@@ -201,7 +201,9 @@ def _split(command: str) -> list[str]:
 def _filled(word: str, known: Collection[str], fill: Callable[[str], str]) -> str:
     """Braces around anything but a name stay. JSON has ``}}``, so doubling counts only in a word with ``{{``."""
     name = "|".join([r"[^\W\d]\w*", *map(re.escape, known)])
-    pattern = rf"\{{({name})\}}" + r"|\{\{|\}\}" * ("{{" in word)
+    pattern = rf"\{{({name})\}}"
+    if "{{" in word:
+        pattern += r"|\{\{|\}\}"
     return re.sub(pattern, lambda found: fill(found[1]) if found[1] else found[0][0], word)
 
 

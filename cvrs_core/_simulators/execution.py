@@ -1,16 +1,18 @@
 """Where a simulator's replications run: here, in local processes, or on any executor."""
 
 import copy
+import importlib
 import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._simulators.checkpoint import Checkpoint
-from cvrs_core._simulators.editions import edition_for
+from cvrs_core._simulators.checkpoint import Checkpoint, stored_controls
 from cvrs_core._simulators.runner import started
 from cvrs_core._simulators.simulator import Simulator, checked_timeout
 from cvrs_core.models._source import Source
@@ -18,6 +20,11 @@ from cvrs_core.models._streams import checked_seed
 
 Progress = Callable[[int, int], object]
 CheckpointPath = str | os.PathLike[str]
+
+_EARLIER = {"cvrs_core.examples.clinic": "cvrs_core.examples._first_clinic"}
+"""Modules that each have a ``simulator``. The editions are told apart by their controls."""
+
+Given = TypeVar("Given")
 
 
 @dataclass(frozen=True)
@@ -60,3 +67,13 @@ def running(source: Source, seed: int | None, execution: Execution) -> Iterator[
             runner.checkpoint = checkpoint
         runner.progress = execution.progress
         yield bound, checked_seed(seed)
+
+
+def edition_for(source: Given, checkpoint: str | os.PathLike[str] | None) -> Given:
+    """``source``, unless it is a shipped example whose earlier edition wrote the checkpoint."""
+    for name, earlier_name in _EARLIER.items():
+        if checkpoint is not None and name in sys.modules and source is sys.modules[name].simulator:
+            earlier = importlib.import_module(earlier_name).simulator
+            if stored_controls(checkpoint) == list(earlier.controls):
+                return cast(Given, earlier)
+    return source

@@ -172,11 +172,14 @@ class Runner:
 
 
 def _describe(addresses: list[Address], seed: int) -> str:
-    runs = [
-        f"replication {number} of system {quote(system)}"
-        + (" in the pilot" if trial == PILOT else f" in trial {trial + 1}" * bool(trial))
-        for trial, system, number in addresses
-    ]
+    runs = []
+    for trial, system, number in addresses:
+        run = f"replication {number} of system {quote(system)}"
+        if trial == PILOT:
+            run += " in the pilot"
+        elif trial:
+            run += f" in trial {trial + 1}"
+        runs.append(run)
     return f"{listing(runs, 20)}, with seed {seed}"
 
 

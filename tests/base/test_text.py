@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvrs_core._base.text import decimals_for, mean_of, rounded, shortened
+from cvrs_core._base.text import mean_of, shortened
+from cvrs_core._present.rounding import decimals_for, rounded
 
 
 @pytest.mark.parametrize(

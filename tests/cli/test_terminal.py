@@ -19,7 +19,7 @@ from cvrs_core._base.unprintable import visible, visible_lines
 from cvrs_core._cli.main import main
 from cvrs_core._cli.progress import doing
 from cvrs_core._cli.terminal import guarded
-from cvrs_core._present.documents.columns import aligned
+from cvrs_core._present.documents.cells import aligned
 
 NAMES = ["red\x1b[31m", "bell\x07\x08\x9b2J", "\u202eturned\u2066"]
 REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}

@@ -46,7 +46,7 @@ def correlation_panels(data: Replications, best: str | None) -> Panels:
         {"Before the controls": before, "After the controls": after} if data.controls else {"Outputs": before}
     )
     systems, n = [data.systems[place] for place in shown], before.shape[1]
-    subset = f" The {len(shown)} best of {len(merit):,} systems are shown." * (len(shown) < len(merit))
+    subset = f" The {len(shown)} best of {len(merit):,} systems are shown." if len(shown) < len(merit) else ""
     return Panels(
         {title: correlation_figure(correlations(values[shown]), systems) for title, values in panels.items()},
         f"From {n:,} paired replications, so chance alone gives values up to about ±{min(1, 2 / n**0.5):.2f}. "

@@ -8,8 +8,7 @@ from cvrs_core._base.text import listing, names, quote
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._jobs.result import Result, plain
-from cvrs_core._present.documents.columns import aligned
-from cvrs_core._present.documents.rounding import standard_errors
+from cvrs_core._present.documents.cells import aligned, standard_errors
 from cvrs_core._present.exhibit import MOST_ROWS
 
 

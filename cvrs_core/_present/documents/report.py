@@ -20,6 +20,7 @@ from cvrs_core._base.version import __version__
 from cvrs_core._base.writing import write_atomically
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._jobs.result import plain
+from cvrs_core._present.documents.cells import cell_text, rounded_texts, standard_errors
 from cvrs_core._present.documents.report_card import headline
 from cvrs_core._present.documents.result_tables import (
     answer_tables,
@@ -27,7 +28,6 @@ from cvrs_core._present.documents.result_tables import (
     result_workbook,
     settings_tables,
 )
-from cvrs_core._present.documents.rounding import cell_text, rounded_texts, standard_errors
 from cvrs_core._present.documents.tables import csv_bytes, flat
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.figures.style import CONFIG

@@ -54,7 +54,7 @@ def add_panel(slide: Any, box: list[int], chart: Chart, panel: Panel, *, named: 
     low, high, step = _scale(*_range(panel))
     on_scale = (low <= panel.estimate) & (panel.estimate <= high)
     labels = [
-        printable(label + f" (off the scale: {text})" * (not shown))
+        printable(label if shown else f"{label} (off the scale: {text})")
         for label, text, shown in zip(chart.labels, panel.texts, on_scale, strict=True)
     ]
     points = {
@@ -106,7 +106,9 @@ def _scale(low: float, high: float) -> tuple[float, float, float]:
 
 
 def _format(decimals: int) -> str:
-    return "0.000E+00" if decimals > 9 else f"#,##0{'.' * (decimals > 0)}{'0' * decimals}"
+    if decimals > 9:
+        return "0.000E+00"
+    return f"#,##0.{'0' * decimals}" if decimals > 0 else "#,##0"
 
 
 def _style_axes(drawn: Any, title: str, low: float, high: float, step: float) -> None:

@@ -73,8 +73,10 @@ def answer_figure(chart: Chart) -> go.Figure:
 
     keys = status_keys(chart.statuses)
     ends = np.concatenate([_past_the_edge(panel) for panel in chart.panels])
-    keys += [key("No bound yet", "triangle-right-open")] * bool(np.isinf(ends).any())
-    keys += [key("Goes off the scale", "triangle-right")] * bool(np.isfinite(ends).any())
+    if np.isinf(ends).any():
+        keys.append(key("No bound yet", "triangle-right-open"))
+    if np.isfinite(ends).any():
+        keys.append(key("Goes off the scale", "triangle-right"))
     heading, notes = wrapped(chart.title, 40), "<br>".join(map(literal, chart.notes))
     above = 16 + 20 * _lines(heading) + _LINE * (len(chart.notes) + bool(annotations))
     return make_figure(
@@ -141,7 +143,7 @@ def _marks(chart: Chart, panel: Panel) -> list[Spec]:
         "textposition": [_beside(panel, value) for value in panel.estimate],
         "textfont": {"size": 12},
         "hovertext": [
-            f"{wrapped(system, 40, 6)}<br>{status}: {text}" + f" ({interval})" * bool(interval)
+            f"{wrapped(system, 40, 6)}<br>{status}: {text}" + (f" ({interval})" if interval else "")
             for system, status, text, interval in zip(
                 chart.systems, chart.statuses, panel.texts, panel.intervals, strict=True
             )
@@ -170,7 +172,7 @@ def _marks(chart: Chart, panel: Panel) -> list[Spec]:
         (panel.upper, right, "right", panel.upper > right),
     ):
         if cut.any():
-            symbols = [f"triangle-{way}{'-open' * math.isinf(end)}" for end in ends[cut]]
+            symbols = [f"triangle-{way}-open" if math.isinf(end) else f"triangle-{way}" for end in ends[cut]]
             marker = {"symbol": symbols, "size": 10, "color": colours[cut].tolist()}
             where = {"x": [edge] * len(symbols), "y": rows[cut].tolist(), "cliponaxis": False}
             marks.append(

@@ -19,7 +19,7 @@ _OUTCOMES = (
 
 
 def winners_figure(shares: Floats, means: Sequence[float]) -> go.Figure:
-    labels = [f"True mean {mean:g}{' (best)' * (mean == max(means))}" for mean in means]
+    labels = [f"True mean {mean:g}{' (best)' if mean == max(means) else ''}" for mean in means]
     rows = Rows(labels, np.arange(len(means)))
     figure = rows.figure([rows.spans(0 * shares, shares, 0.6, 0.9)], "Studies in which it looked best")
     return figure.update_xaxes(range=[0, 1.02], tickformat=".0%")

@@ -60,7 +60,7 @@ def trade_off_figure(x: Measure, y: Measure, beyond: Bools, beyond_name: str, le
     texts, leads = labels_for(systems, 22, 2), x.table.index == leader
     named = [r for r in np.lexsort((beyond, ~front, ~leads)).tolist() if front[r] or leads[r] or not crowded]
     labels = point_labels(points, ranges, {row: texts[row] for row in named[: 4 * _MOST_NAMED]})
-    unnamed = "\nPoint at a marker for its name" * (len(labels) < len(systems))
+    unnamed = "\nPoint at a marker for its name" if len(labels) < len(systems) else ""
     return make_figure(
         traces,
         axis(_title(x) + unnamed, range=ranges[0].tolist()),
@@ -115,7 +115,7 @@ def _lines(x: list[float], y: list[float], line: Spec, opacity: float) -> Spec:
 
 def _said(measure: Measure, row: int) -> str:
     estimate, lower, upper = (number(measure.table[end].iloc[row]) for end in ENDS)
-    return f"{wrapped(measure.output)}: {estimate}" + f" ({lower} to {upper})" * (lower != upper)
+    return f"{wrapped(measure.output)}: {estimate}" + (f" ({lower} to {upper})" if lower != upper else "")
 
 
 def _title(measure: Measure) -> str:
