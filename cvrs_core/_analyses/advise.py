@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.diagnose import diagnose
-from cvrs_core._analyses.methods import METHODS, make_job, methods_for
+from cvrs_core._analyses.methods import LABELS, METHODS, make_job, methods_for
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
@@ -57,7 +57,7 @@ class Advice(Result):
     def _drawings(self) -> Drawings:
         from cvrs_core._present.figures.lab import advice_figure
 
-        return {"costs": lambda: advice_figure(self.table)}
+        return {"costs": lambda: advice_figure(self.table, LABELS)}
 
 
 def advise(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cvrs_core._analyses.methods import METHODS, OPTIONS
+from cvrs_core._analyses.methods import LABELS, OPTIONS
 from cvrs_core._base.limits import MAX_WHOLE_FIELD
 from cvrs_core._base.parameters import Amount, ByName, Choice, Names, Number
 from cvrs_core._procedures.options import Option
@@ -20,7 +20,7 @@ _SHARED: tuple[Option[Any], ...] = (
         Choice("Direction", {"min": "Smaller is better", "max": "Larger is better"}),
         "Whether smaller or larger is better.",
     ),
-    Option("method", None, Choice("Method", {name: row.label for name, row in METHODS.items()}), ""),
+    Option("method", None, Choice("Method", LABELS), ""),
     Option(
         "delta",
         None,

@@ -23,6 +23,7 @@ from cvrs_core._procedures.options import Options
 from cvrs_core.models._source import Source
 
 METHODS = {DECIDE.name: DECIDE} | PROCEDURES
+LABELS = {name: method.label for name, method in METHODS.items()}
 OPTIONS = {option.name: option for method in METHODS.values() for option in method.takes}
 _SHARED = ("best", "confidence", "n0", "batch", "budget", "controls", "delta", "width")
 _PRECISIONS = {"delta": "the smallest difference that matters to you", "width": "the interval's full width"}

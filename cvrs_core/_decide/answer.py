@@ -97,6 +97,8 @@ def decision_of(make_job: Callable[..., Job], data: Replications | Source, **key
 def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None) -> Decision:
     """The certificate in the user's names and sign."""
     question, found, delta = job.options, outcome.certificate, float(outcome.delta[0]) or None
+    # A program may name its output only once it has run.
+    question = replace(question, objective=replace(question.objective, output=data.output))
     more = next_rows(question, found, outcome.delta, ROUNDS)
     planning = planning_fields(job, data, (outcome.rows + more)[0])
     fields = common_fields(job, data, outcome, seed, assurance.guarantee(question, found, data))

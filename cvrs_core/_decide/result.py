@@ -67,8 +67,6 @@ class Decision(Choosing):
     """Of the objective, then of each limit."""
     _statements: tuple[Statement, ...]
     _too_close: tuple[TooClose, ...]
-    _given: Replications | None = None
-    """The table with any systems that the question left out."""
 
     @property
     def leader(self) -> str:

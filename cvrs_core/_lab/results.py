@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from cvrs_core._analyses.methods import METHODS
+from cvrs_core._analyses.methods import LABELS, METHODS
 from cvrs_core._base.text import count, number, percent
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._present.exhibit import Exhibit
@@ -138,7 +138,7 @@ class Sweep(Result):
 
         return {
             measure: partial(
-                sweep_figure, self.table, measure, self.factor, MEASURES | FACTORS, self.confidence
+                sweep_figure, self.table, measure, self.factor, MEASURES | FACTORS | LABELS, self.confidence
             )
             for measure in self.measures
         }

@@ -30,6 +30,9 @@ from cvrs_core._reading.vocabulary import fits
 
 __all__ = ["ROW_ORDER", "Structure", "assemble", "structure_of"]
 
+_CODES = {code.replace("_", "-"): code for code in (*DOUBT_CODES, *ADDED_CODES)}
+"""Hyphens and underscores are the same to a user."""
+
 
 def assemble(
     upload: Upload,
@@ -60,7 +63,8 @@ def assemble(
         *(mean for mean in means.values() if isinstance(mean, str)),
         *([output] if output else []),
     ]
-    ignored, accepted = [find(name, "ignore") for name in _texts("ignore", ignore)], _texts("accept", accept)
+    ignored = [find(name, "ignore") for name in _texts("ignore", ignore)]
+    accepted = [_CODES.get(code.replace("_", "-"), code) for code in _texts("accept", accept)]
     stated = {"system": system or system == ONE_SYSTEM or None, "replication": replication, "output": output}
     given = {name for name, value in stated.items() if value is not None} | upload.arguments.keys()
     found = structure_of(upload.table, system, replication, [*taken, *ignored])

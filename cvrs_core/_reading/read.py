@@ -8,9 +8,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
 from cvrs_core._base.text import listing
-from cvrs_core._data.added_doubts import ADDED_CODES
 from cvrs_core._data.table import Replications
-from cvrs_core._reading.accounting import DOUBT_CODES
 from cvrs_core._reading.adding import joined, upload_for
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.known_means import KnownMean
@@ -31,7 +29,6 @@ class ColumnKeywords(TypedDict, total=False):
 
 
 _COLUMN_ARGUMENTS = tuple(ColumnKeywords.__annotations__)
-_CODES = {code.replace("_", "-"): code for code in (*DOUBT_CODES, *ADDED_CODES)}
 
 
 def read(
@@ -92,7 +89,7 @@ def read(
         crn=crn,
         unit=unit,
         ignore=ignore,
-        accept=_as_codes(accept),
+        accept=accept,
     )
 
 
@@ -128,7 +125,7 @@ def reread(data: Replications, **changes: Unpack[ColumnKeywords]) -> Replication
 
 def from_uploads(first: Upload, later: Sequence[Upload], arguments: Mapping[str, Any]) -> Replications:
     """`read` and then `add_rows`, for uploads that are already parsed."""
-    columns = only(arguments, *_COLUMN_ARGUMENTS) | {"accept": _as_codes(arguments.get("accept", ()))}
+    columns = only(arguments, *_COLUMN_ARGUMENTS)
     data = assemble(first, **columns)
     for upload in later:
         # These rows may have been added while another output was in use, and hold only that.
@@ -142,15 +139,6 @@ def from_uploads(first: Upload, later: Sequence[Upload], arguments: Mapping[str,
         else:
             raise errors[0]
     return data
-
-
-def _as_codes(accept: Any) -> Any:
-    """Spelled as the doubts spell them. What is no code is left for `assemble` to refuse."""
-    if isinstance(accept, str):
-        return _CODES.get(accept.replace("_", "-"), accept)
-    if isinstance(accept, list | tuple | set | frozenset):
-        return [_as_codes(code) for code in accept]
-    return accept
 
 
 def with_upload(data: Replications, upload: Upload, *, append: bool = False) -> Replications:

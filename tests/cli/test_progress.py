@@ -52,7 +52,7 @@ def terminal(monkeypatch):
         (command, "make_parser", DECIDE, "Starting"),
         (inputs, "read", DECIDE, "Reading staffing.csv"),
         (cv.Replications, "with_output", [*DECIDE, "--limit", "cost<=900"], "Analysing 5 systems"),
-        (printing, "diagnosis_of", DECIDE, "Checking"),
+        (printing, "in_brief", DECIDE, "Checking"),
         (report, "workbook_of", [*DECIDE, "--report", "out.xlsx"], "Writing out.xlsx"),
         (cv.Study, "save", [*DECIDE, "--save", "out.cvrs"], "Writing out.cvrs"),
         (inputs.simulators, "load", SIMULATE, "Loading the model"),

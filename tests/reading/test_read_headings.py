@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import cvrs_core as cv
+from cvrs_core._base.doubts import ONE_SEED
 from cvrs_core._reading.accounting import DOUBT_CODES
 
 VALUES = np.random.default_rng(1).normal(10, 1, (24, 8)).round(3)
@@ -115,6 +116,6 @@ def test_unnamed_blocks_are_doubted():
 
 def test_only_known_doubts_can_be_accepted():
     with pytest.raises(cv.InputError, match="not-runs"):
-        cv.read(problems("name,y1,y2,y3"), accept="not_runs")
+        cv.read(problems("name,y1,y2,y3"), accept="no-runs")
     source = "".join(path.read_text("utf-8") for path in Path(cv.__file__).parent.rglob("*.py"))
-    assert set(re.findall(r'\bDoubt\(\s*"([^"]+)"', source)) == set(DOUBT_CODES)
+    assert set(re.findall(r'\bDoubt\(\s*"([^"]+)"', source)) | {ONE_SEED} == set(DOUBT_CODES)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from cvrs_core._analyses.methods import METHODS
 from cvrs_core._present.figures.estimates import line
 from cvrs_core._present.figures.rows import Rows
 from cvrs_core._present.figures.style import PALETTE, axis, colour, key, literal, make_figure, rule_at
@@ -24,11 +23,11 @@ def effort_figure(table: pd.DataFrame) -> go.Figure:
 def sweep_figure(
     table: pd.DataFrame, measure: str, factor: str | None, labels: Mapping[str, str], confidence: float
 ) -> go.Figure:
-    """One measure for every method, with bars of two standard errors. ``labels`` name the columns."""
+    """One measure for every method, with bars of two standard errors. ``labels`` name the columns and methods."""
     table, title = table.dropna(subset=measure), f"{labels[measure]}\n(± 2 standard errors)"
     target = [key("Confidence asked for", dash="dash")] if measure in _PROMISED else []
     if factor is None:
-        rows = Rows([METHODS[name].label for name in table["method"]], np.arange(len(table)))
+        rows = Rows([labels[name] for name in table["method"]], np.arange(len(table)))
         value, reach = table[measure].to_numpy(), 2 * table[f"{measure}_se"].to_numpy()
         marks = [rows.points(value)] if target else [rows.spans(0 * value, value, 0.6)]
         shapes = [rule_at(confidence, "dash")] * len(target)
@@ -39,7 +38,7 @@ def sweep_figure(
         {
             "type": "scatter",
             "mode": "lines+markers",
-            "name": METHODS[str(name)].label,
+            "name": labels[str(name)],
             "showlegend": True,
             "x": part[factor].tolist(),
             "y": part[measure].tolist(),
@@ -87,10 +86,10 @@ def agreement_figure(table: pd.DataFrame) -> go.Figure:
     return make_figure(traces, axis("Printed", type="log"), axis("Ours", type="log"))
 
 
-def advice_figure(table: pd.DataFrame) -> go.Figure:
+def advice_figure(table: pd.DataFrame, methods: Mapping[str, str]) -> go.Figure:
     table = table.dropna(subset="further")
     labels = [
-        f"{METHODS[name].label}{'' if valid else ', not proved'}"
+        f"{methods[name]}{'' if valid else ', not proved'}"
         for name, valid in zip(table["method"], table["valid"], strict=True)
     ]
     further, rows = table["further"].to_numpy(dtype=float), Rows(labels, np.arange(len(table)))
