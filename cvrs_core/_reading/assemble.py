@@ -19,7 +19,7 @@ from cvrs_core._data.reading import LeftOut, Reading
 from cvrs_core._data.runs import Column, Runs, as_rows
 from cvrs_core._data.table import Replications
 from cvrs_core._reading import roles
-from cvrs_core._reading.accounting import open_doubts
+from cvrs_core._reading.accounting import DOUBT_CODES, open_doubts
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.numbers import NumberStyle, parse_numbers
