@@ -22,6 +22,8 @@ class DecideKeywords(TypedDict, total=False):
     assume: str | None
     bounds: Sequence[float] | None
     optional_controls: Sequence[str] | None
+    look: int | None
+    final: bool | None
 
 
 class _ChoosingKeywords(DecideKeywords, total=False):

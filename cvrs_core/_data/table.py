@@ -69,6 +69,8 @@ class Replications:
     _doubts: dict[str, tuple[Doubt, ...] | Callable[[], tuple[Doubt, ...]]] = field(default_factory=dict)
     """The reading's questions with each other output in use. A function stands for those not yet needed."""
     _before: Before | None = None
+    _look: int = 1
+    """The look at which `decide` left off running these rows. They cannot count as an earlier one."""
 
     @classmethod
     def _of(cls, runs: Runs, output: str, **fields: Any) -> Self:
@@ -182,7 +184,7 @@ class Replications:
         keep = (before < most[owner]) | ((held > 0) & (held <= most))[owner]
         made = self._made and replace(self._made, driven=False)
         shorter = _seen_through(runs.only(keep), self.output)
-        return replace(self, **shorter, _origin=(), _made=made, _before=None)
+        return replace(self, **shorter, _origin=(), _made=made, _before=None, _look=1)
 
     def _rows(self, keep: Bools) -> Self:
         """With only these of the rows in use. Failed runs stay on record."""

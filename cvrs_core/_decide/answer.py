@@ -3,21 +3,24 @@
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.arrays import in_own_sign
+from cvrs_core._base.arrays import Floats, Ints, in_own_sign
 from cvrs_core._base.requirements import LimitsGiven
 from cvrs_core._data.table import Replications, system_index
 from cvrs_core._decide import assurance
-from cvrs_core._decide.budget import gap_after
+from cvrs_core._decide.budget import CERTAIN, gap_after
 from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.posing import Posed, pose
+from cvrs_core._decide.question import Question
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
-from cvrs_core._decide.rule import ALL_THE_WAY, ROUNDS, Decided, next_rows, statements
+from cvrs_core._decide.rule import ALL_THE_WAY, ROUNDS, Decided, certify, next_rows, statements
 from cvrs_core._decide.standing import Standing
+from cvrs_core._decide.within_limits import WithinLimits
 from cvrs_core._jobs.driver import analyse
 from cvrs_core._jobs.fields import common_fields, planning_fields
 from cvrs_core._jobs.job import Job
@@ -45,6 +48,8 @@ def decide(
     assume: str | None = "nothing",
     bounds: Sequence[float] | None = None,
     optional_controls: Sequence[str] | None = None,
+    look: int | None = None,
+    final: bool = False,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -75,6 +80,9 @@ def decide(
         assume: ``"normal"`` drops the guard against skew.
         bounds: The least and the most that one run could give. The answer then holds for any distribution.
         optional_controls: Controls that may not help. Each bound is made with and without them.
+        look: 1 the first time that you see results of these runs, 2 after adding rows, and so on. It proves
+            more from few runs, and a model is run in planned rounds. Without it you may look at will.
+        final: No more runs will follow, so this look uses all the risk that is left. ``look`` is 1 unless given.
         seed: For a model or a simulator; by default a fresh one, which is reported.
         workers: The local processes that run a simulator.
         executor: Run a simulator on this instead.
@@ -96,22 +104,32 @@ def decision_of(make_job: Callable[..., Job], data: Replications | Source, **key
 
 def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None) -> Decision:
     """The certificate in the user's names and sign."""
-    question, found, delta = job.options, outcome.certificate, float(outcome.delta[0]) or None
+    question = job.options.later(int(outcome.looks_before[0]))
     # A program may name its output only once it has run.
     question = replace(question, objective=replace(question.objective, output=data.output))
-    more = next_rows(question, found, outcome.delta, ROUNDS)
+    found, ahead, delta = outcome.certificate, outcome.ahead, float(outcome.delta[0]) or None
+    more = (
+        outcome.required - outcome.rows
+        if question.look
+        else next_rows(question, found, outcome.delta, ROUNDS)
+    )
+    if seed is not None:
+        data = replace(data, _look=question.look_number)
     planning = planning_fields(job, data, (outcome.rows + more)[0])
-    fields = common_fields(job, data, outcome, seed, assurance.guarantee(question, found, data))
+    fields = common_fields(
+        job, data, outcome, seed, assurance.guarantee(question, found, data, table=seed is None)
+    )
     fields["_notes"] += assurance.notes(question, found)
     fields["settings"] = job.settings | ({"delta": delta} if delta else {})
     decided = outcome.selected[0] >= 0
     too_close = () if decided else _too_close(found, data)
     forecast = expected_gap = None
     if planning["needed"] and question.spend:
-        expected_gap = None if question.limits else float(gap_after(found, more)[0])
+        expected_gap = None if question.limits else float(gap_after(ahead, more)[0])
     elif planning["needed"] and delta and np.isfinite(found.leads.upper).all() and not too_close:
-        forecast = int((outcome.rows + found.further_rows(outcome.delta, ALL_THE_WAY)).sum()) * job.batch
+        forecast = (int(outcome.rows.sum()) + _rows_to_tell(ahead, outcome.delta, more)) * job.batch
     leaders = tuple(data.systems[place] for place in found.leaders[0])
+    hopefuls = () if decided else tuple(data.systems[place] for place in _hopefuls(found))
     return Decision(
         **planning,
         **fields,
@@ -123,13 +141,54 @@ def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None
         worst_gap=float(found.worst_gap[0]),
         expected_gap=expected_gap,
         forecast=forecast,
+        look=question.look.number if question.look else None,
+        final=bool(question.look and question.look.final),
         bound=found.output.kind.name,
         limits=_limits_table(data, found.standings),
         _question=question,
         _kinds=tuple(output.kind for _, output in assurance.outputs_of(question, found)),
         _statements=statements(question, found.output),
         _too_close=too_close,
+        _hopefuls=hopefuls,
+        _to_tell=_rows_to_tell(ahead, outcome.delta, more) if hopefuls and not too_close else None,
+        _apart=tuple(compress(data.systems, found.output.apart[0] & ~found.out[0])),
+        _gap_to_those_that_vary=_gap_to_those_that_vary(found),
+        _if_normal=() if decided else _chosen_if_normal(question, found, delta),
     )
+
+
+def _rows_to_tell(ahead: Certificate, delta: Floats, planned: Ints) -> int:
+    """All the further rows to expect; at a counted look, no fewer than its one round."""
+    ahead = replace(ahead, settles=True) if isinstance(ahead, WithinLimits) else ahead
+    rows = int(ahead.further_rows(delta, ALL_THE_WAY).sum())
+    return max(rows, int(planned.sum())) if ahead.output.look else rows
+
+
+def _hopefuls(found: Certificate) -> Ints:
+    """Best first: those that may yet meet the limits and, if one is shown to, look better than it."""
+    if not isinstance(found, WithinLimits):
+        return np.zeros(0, dtype=np.int64)
+    estimate = found.output.estimate[0]
+    may = (np.all([one.plausible for one in found.standings], axis=0) & ~found.out & ~found.meets)[0]
+    if found.qualified[0]:
+        may &= estimate > estimate[found.leaders[0, 0]]
+    return np.flatnonzero(may)[np.argsort(-estimate[may], kind="stable")]
+
+
+def _gap_to_those_that_vary(found: Certificate) -> float:
+    if found.rivals_apart.all():
+        return np.inf
+    return float(np.where(found.rivals_apart, 0, found.threats).max(initial=0))
+
+
+def _chosen_if_normal(question: Question, found: Certificate, delta: float | None) -> tuple[str, ...]:
+    """The systems that these rows would choose, if only the noise were known to be normal."""
+    kinds = [output.kind for _, output in assurance.outputs_of(question, found)]
+    if found.worst_gap[0] == 0 or not any(kind.bell_shaped and not kind.proved for kind in kinds):
+        return ()
+    bolder = certify(question.assuming_normal(), found.output.sample)
+    settled = bolder.worst_gap[0] < (delta or CERTAIN)
+    return tuple(question.systems[place] for place in bolder.leaders[0]) if settled else ()
 
 
 def _table(job: Posed, outcome: Decided, needed: dict[str, int]) -> pd.DataFrame:

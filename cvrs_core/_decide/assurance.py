@@ -1,6 +1,5 @@
 """What a decision's confidence rests on, and what its reader should know of the rows."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,13 +10,18 @@ from cvrs_core._base.text import count, listing, names, number, quote
 from cvrs_core._data.table import Replications
 from cvrs_core._decide.bounds import Output
 from cvrs_core._decide.certificate import Certificate
+from cvrs_core._decide.counted import SHARE
 from cvrs_core._decide.kinds import FIXED, UNVARIED
+from cvrs_core._decide.looks import Look
 from cvrs_core._decide.question import Question
 from cvrs_core._decide.rows import OTHER_VALUES, RUNS_INSTEAD
 from cvrs_core._decide.rule import STATEMENTS
+from cvrs_core._present.sentence import could_miss
+from cvrs_core._procedures.first_stage import MIN_DF
 from cvrs_core._procedures.guarantee import WITHIN_DELTA, Caveat, Guarantee
 
 _INDEPENDENT, _KNOWN_MEANS = "replications are independent", "the controls' known means are right"
+_LATER_LOOKS = "measured in trials, since the number of runs depends on the earlier ones"
 
 
 def outputs_of(question: Question, found: Certificate) -> list[tuple[str, Output]]:
@@ -33,12 +37,15 @@ def promised(question: Question) -> Guarantee:
     conditions = [_INDEPENDENT, _KNOWN_MEANS] if uses_controls else [_INDEPENDENT]
     if proved:
         conditions.append("the noise is normal" if unbounded else "keep within their bounds")
-    status = "proved" if proved else "measured"
-    return Guarantee(status, _promise(question), listing(conditions), uses_controls=uses_controls)
+    basis = _LATER_LOOKS if question.look and question.look != (1, True) else ""
+    status = "proved" if proved and not basis else "measured"
+    return Guarantee(
+        status, _promise(question), listing(conditions), uses_controls=uses_controls, basis=basis
+    )
 
 
-def guarantee(question: Question, found: Certificate, data: Replications) -> Guarantee:
-    """As strong as its weakest output."""
+def guarantee(question: Question, found: Certificate, data: Replications, table: bool) -> Guarantee:
+    """As strong as its weakest output. A ``table``'s looks are counted by the user."""
     outputs, name = outputs_of(question, found), quote(question.objective.output)
     if found.output.kind is UNVARIED:
         return promised(question).doubted(
@@ -52,19 +59,37 @@ def guarantee(question: Question, found: Certificate, data: Replications) -> Gua
     uses_controls = bool(question.controls) and any(output.kind.uses_controls for _, output in outputs)
     conditions = [_INDEPENDENT, _KNOWN_MEANS] if uses_controls else [_INDEPENDENT]
     conditions += filter(None, (output.kind.assumption(name, output) for name, output in outputs))
+    conditions += [SHARE.assumption(name, output) for name, output in outputs if output.as_share.any()]
+    kinds = [output.kind for _, output in outputs]
+    basis = (
+        next((kind.basis for kind in kinds if kind.basis), "")
+        if all(k.proved or k.basis for k in kinds)
+        else ""
+    )
+    if question.look and any(kind.counted for kind in kinds):
+        conditions += _of_looks(question.look) if table else []
+        basis = _LATER_LOOKS if question.look.number > 1 else basis
     missed = "it allows for any distribution, and for rare events that these runs have missed"
     if blind := [int(output.sample.counts.min()) for _, output in outputs if output.kind.bell_shaped]:
         fewest = min(int(found.leads.n.min()), *blind) * question.batch
-        rarity = math.ceil(-1 / math.expm1(-math.log(2) / fewest))
-        missed = f"{count(fewest, 'run')} would probably miss an event rarer than 1 in {rarity:,}"
-        missed += ", unless you give the output's range as bounds"
+        missed = f"{could_miss(fewest)}, unless you give the output's range as bounds"
     return Guarantee(
-        "proved" if all(output.kind.proved for _, output in outputs) else "measured",
+        "proved" if all(kind.proved for kind in kinds) and not basis else "measured",
         _promise(question),
         listing(dict.fromkeys(conditions), 20),
         uses_controls=uses_controls,
         blind_spot=missed,
+        basis=basis,
     )
+
+
+def _of_looks(look: Look) -> Iterator[str]:
+    if look.number == 1:
+        yield "no results were seen before these runs were all in"
+    else:
+        yield f"results were seen at most {count(look.number - 1, 'time')} before these runs were all in"
+    if look.final:
+        yield "no more runs follow"
 
 
 def _promise(question: Question) -> str:
@@ -85,6 +110,11 @@ def _promise(question: Question) -> str:
 
 def notes(question: Question, found: Certificate) -> tuple[Notice, ...]:
     said = [one for name, output in outputs_of(question, found) for one in _of_rows(question, name, output)]
+    fewest = 2 * len(question.controls) + MIN_DF + 1
+    few = found.leads.n < fewest
+    if question.look and question.controls and found.output.kind.uses_controls and few.any():
+        which = "The comparisons" if few.all() else "Some comparisons"
+        said.append(note("control-unused", f"{which} do without the controls until they have {fewest} runs."))
     if not question.limits:
         said += _why_not_the_best_looking(question, found)
     return tuple(dict.fromkeys(said))
@@ -100,6 +130,13 @@ def _of_rows(question: Question, name: str, output: Output) -> Iterator[Notice]:
     elif output.kind is UNVARIED:
         text = f"Give the range of {quote(name)} as bounds, such as 0 and 1 for yes or no: equal runs then count too."
         yield note("range-would-help", text, name)
+    elif (shares := output.as_share[0]).any():
+        text = (
+            f"Every {quote(name)} lies between 0 and 1, so it is taken for a share. That gives a bound for "
+            f"{names(np.array(question.systems, dtype=object)[shares])}, where most runs gave one value. If it can "
+            "leave that range, give its range as bounds."
+        )
+        yield note("taken-for-share", text, name)
     elif (unsettled := output.unsettled[0]).any():
         text = (
             f"Most runs of {names(np.array(question.systems, dtype=object)[unsettled])} gave one and the same "

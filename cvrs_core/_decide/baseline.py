@@ -90,7 +90,9 @@ class Baseline(Statement):
                 else:
                     measure = replace(measure, numbers=numbers_to_pair_by(seen))
                 controls = controls_in_use(seen.controls, question.controls)
-                output = measure.of(batched_sample(seen, question.batch).with_controls(controls))
+                output = measure.of(
+                    batched_sample(seen, question.batch).with_controls(controls), look=question.look
+                )
                 table = Baseline(question, output, question.error / 2).table.drop(self.system)
                 tables.append(table.reset_index().assign(output=name, guaranteed=False))
         columns = ["system", "output", *_ENDS, "percent", "guaranteed"]

@@ -8,13 +8,36 @@ from typing import Self
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, in_own_sign
-from cvrs_core._decide.kinds import KINDS, Bound, Bounds, by_kind
-from cvrs_core._decide.rows import Rows, Series
+from cvrs_core._decide.counted import POOLED_GUARD, SHARE, Student, YesNo
+from cvrs_core._decide.kinds import FIXED, UNVARIED, Betting, Bound, Bounds, Normal, SkewGuard
+from cvrs_core._decide.rows import Rows, Series, skewness
 from cvrs_core._procedures.first_stage import MIN_DF
 from cvrs_core._procedures.working import Working
+from cvrs_core._stats.pooled_skew import Pool, pool
 from cvrs_core._stats.regression import Fit
 from cvrs_core._stats.shared_rows import differences
 from cvrs_core._stats.systems import fit_systems
+
+KINDS: list[Bound] = [
+    YesNo(),
+    Betting(),
+    FIXED,
+    UNVARIED,
+    Student(),
+    POOLED_GUARD,
+    Normal(),
+    SkewGuard(),
+    SHARE,
+]
+"""An output gets the first that applies."""
+
+
+def by_kind(kinds: Ints, work_out: Callable[[Bound], Floats | int]) -> Floats:
+    """Each entry from what its own kind gives."""
+    found = np.empty(kinds.shape)
+    for place in np.flatnonzero(np.bincount(kinds.ravel())):
+        np.copyto(found, work_out(KINDS[place]), where=kinds == place)
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +66,13 @@ class Output(Rows):
         return fit_systems(self.sample, [usable] * controls)
 
     @cached_property
+    def _pool(self) -> Pool | None:
+        if self.normal or not self.look:
+            return None
+        counts, fit = self.sample.counts, self.fit
+        return pool(counts, np.sqrt(fit.residual_squares / counts), skewness(self.sample, fit, self.rounding))
+
+    @cached_property
     def estimate(self) -> Floats:
         """Optional controls count once there are rows enough for them."""
         if self.hedge is None:
@@ -55,10 +85,11 @@ class Output(Rows):
         if self.hedge:
             return self._lower_of_two(Output.means, error, show)
         trial, own = (np.asarray(places) for places in np.indices(self.sample.counts.shape))
-        fewest = np.where(self._uses_controls[trial], len(self.sample.known_means) + MIN_DF + 1, 0)
+        waits = self._uses_controls[trial] & (not self.look)
+        fewest = np.where(waits, len(self.sample.known_means) + MIN_DF + 1, 0)
         if show:
             show.own_fit(self.fit)
-        series = Series(self, self.sample, self.fit, np.maximum(self.least, fewest), trial, own)
+        series = Series(self, self.sample, self.fit, np.maximum(self.least, fewest), self._pool, trial, own)
         return self._bounds(series, error, show)
 
     def interval(self, error: float) -> tuple[Floats, Floats]:
@@ -76,29 +107,42 @@ class Output(Rows):
         sample, spare, spare_of_rival = differences(
             self.sample, (trial * k + own)[0], (trial * k + rival)[0], self.numbers
         )
-        fit = fit_systems(sample, [self._uses_controls[trial]] * len(sample.known_means))
+        controls, usable = len(sample.known_means), self._uses_controls[trial]
+        if self.look:
+            usable = usable & (sample.counts > controls + MIN_DF)
+        fit = fit_systems(sample, [usable] * controls)
         if show:
             show.pair_fit(fit, (0, 0), int(rival[0, 0]))
         least = np.maximum(self.least[trial, own], self.least[trial, rival])
-        found = self._bounds(Series(self, sample, fit, least, trial, own, rival), error, show)
+        found = self._bounds(Series(self, sample, fit, least, self._pool, trial, own, rival), error, show)
         return replace(found, spare=spare, spare_of_rival=spare_of_rival).map(lambda a: a.reshape(shape))
 
     def _bounds(self, series: Series, error: float, show: Working | None) -> Bounds:
-        kinds, fit, n = self._kinds[series.trial], series.fit, series.n
+        kinds = np.where(series.as_share, KINDS.index(SHARE), self._kinds[series.trial])
+        fit, n, share = series.fit, series.n, self.look.share if self.look else 1.0
         if show:
-            KINDS[int(show.at(kinds))].show(show, series, error)
+            kind = KINDS[int(show.at(kinds))]
+            if kind.counted:
+                note = (
+                    "A first look has 0.7, look j has 0.3 / (j × (j − 1)), and a final one all that is left."
+                )
+                terms = {"share": share, "the bound's risk": error}
+                show.add("Risk at this look", "ε = {share} × {the bound's risk}", error * share, terms, note)
+            kind.show(show, series, kind.risk(error, share))
         return Bounds(
             kind=kinds,
             n=n,
             estimate=fit.estimate,
-            upper=by_kind(kinds, lambda kind: kind.upper(series, error)),
+            upper=by_kind(kinds, lambda kind: kind.upper(series, kind.risk(error, share))),
             variance=fit.residual_variance,
             rank=fit.rank,
             controls=np.full_like(n, len(series.sample.known_means)),
-            skew=series.skew,
+            skew=series.guard,
+            skew_doubt=series.guard_doubt,
+            look_share=np.full(n.shape, share),
             ceiling=series.ceiling,
             unseen=series.unseen,
-            least=series.least,
+            least=np.where(series.as_share, 0, series.least),
             spare=np.zeros_like(n),
             spare_of_rival=np.zeros_like(n),
         )

@@ -9,6 +9,8 @@ from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.kinds import Bounds
 from cvrs_core._decide.plan import reach_at
 
+CERTAIN = 1e-200
+"""The δ of a budget, which is spent until the best is known outright."""
 _HALVINGS = 14
 _DOUBT = 3
 """The standard errors added to each margin, so that one that is small by luck does not take all the runs."""
@@ -37,7 +39,7 @@ def best_use(found: Certificate, runs: Ints) -> Ints:
     estimate, trials = found.output.estimate, np.arange(len(runs))[:, None]
     apart = estimate[trials, found.rivals][:, None] - estimate[trials, found.leaders][..., None]
     found = replace(found, leads=replace(found.leads, estimate=np.maximum(found.leads.estimate, apart)))
-    exact = np.full(len(runs), 1e-200)
+    exact = np.full(len(runs), CERTAIN)
     low, high = np.full(len(runs), -2.0), np.full(len(runs), 25.0)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2

@@ -11,6 +11,8 @@ from cvrs_core._decide.kinds import Bounds
 from cvrs_core._decide.plan import Stepping
 from cvrs_core._decide.standing import Standing
 
+_MOST_ANCHORS = 6
+
 
 @dataclass(eq=False)
 class Certificate:
@@ -56,9 +58,22 @@ class Certificate:
     def worst_gap(self) -> Floats:
         return np.asarray(self.threats.max(axis=(1, 2), initial=0))
 
+    @property
+    def rivals_apart(self) -> Bools:
+        return np.take_along_axis(self.output.apart, self.rivals, 1)[:, None]
+
     def further_rows(self, delta: Floats, pace: Stepping) -> Ints:
         """(trials, systems): for the pairs whose bound is open. Without δ, only to get bounds at all."""
-        return self.rows_for(self.threats >= threshold(delta)[:, None, None], delta, pace)
+        open_ = self.threats >= threshold(delta)[:, None, None]
+        if self.output.look:
+            # A system that hardly varies and looks worse waits until the real contenders are settled.
+            contending = open_ & ~(self.rivals_apart & (self.leads.estimate < 0))
+            open_ = np.where(contending.any(axis=(1, 2), keepdims=True), contending, open_)
+        return self.rows_for(open_, delta, pace)
+
+    def rows_first(self, left: Ints, spend: bool) -> Ints:
+        """(trials, systems): what a plan must not go without, if it has ``left`` rows at most."""
+        return np.zeros(self.out.shape, dtype=np.int64)
 
     def rows_for(self, open_: Bools, delta: Floats, pace: Stepping) -> Ints:
         leads, trials = self.leads, np.arange(len(self.out))[:, None]
@@ -84,11 +99,14 @@ def the_best(output: Output, error: float) -> Certificate:
         tried,
         np.where(leads.max(axis=1) > 0, pick(found.rivals, leads.argmax(axis=1)), found.leaders[:, 0]),
     )
-    # The runner-up may rule out what a noisy leader cannot.
-    second = np.where(tried, -np.inf, estimate).argmax(axis=1)
-    trial, own = np.nonzero(~tried & ~found.out & (np.arange(counts.shape[1]) != second[:, None]))
-    if len(trial):
-        found.out[trial, own] = output.leads(trial, own, second[trial], error).upper < 0
+    # A runner-up may rule out what a noisy leader cannot, or one that has no bound.
+    unfit = output.unsettled & bool(output.look)
+    for _ in range(min(_MOST_ANCHORS, counts.shape[1]) if output.look else 1):
+        anchor = np.where(tried | unfit, -np.inf, estimate).argmax(axis=1)
+        np.put_along_axis(tried, anchor[:, None], True, 1)
+        trial, own = np.nonzero(~tried & ~found.out)
+        if len(trial):
+            found.out[trial, own] = output.leads(trial, own, anchor[trial], error).upper < 0
     np.put_along_axis(found.out, found.leaders, False, 1)
     return found
 

@@ -1,6 +1,5 @@
-"""The kinds of upper bound on a mean. docs/decide.md has their formulas and proofs."""
+"""The kinds of upper bound on a mean. docs/decide-method.md has their formulas and proofs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Any, ClassVar, Self
@@ -36,6 +35,10 @@ class Bounds:
     controls: Ints
     """The most that the rank could become."""
     skew: Floats
+    """The `Series.guard`."""
+    skew_doubt: Floats
+    """The part of it that more rows will shrink."""
+    look_share: Floats
     ceiling: Floats
     unseen: Floats
     least: Ints
@@ -49,6 +52,14 @@ class Bounds:
             *(change(*(getattr(b, item.name) for b in (self, *others))) for item in fields(self))
         )
 
+    @property
+    def share(self) -> float:
+        """Of the risk, for a counted kind."""
+        return float(self.look_share.flat[0])
+
+    def skew_at(self, n: Ints) -> Floats:
+        return np.asarray(self.skew - self.skew_doubt * (1 - np.sqrt(self.n / np.maximum(n, self.n))))
+
     def std_error_at(self, n: Ints) -> Floats:
         return np.asarray(np.sqrt(_variance_factor(n, self.rank) * self.variance))
 
@@ -58,7 +69,10 @@ class Bound:
 
     name: ClassVar[str]
     proved: ClassVar[bool] = True
-    """Otherwise it is measured in trials."""
+    basis: ClassVar[str] = ""
+    """What its confidence rests on instead, if that is not trials on skewed noise."""
+    counted: ClassVar[bool] = False
+    """Whether it holds at one look only, and so gets that look's share of the risk."""
     bell_shaped: ClassVar[bool] = False
     """Whether it leans on the noise being close to normal, and so could miss a rare event."""
     uses_controls: ClassVar[bool] = False
@@ -66,6 +80,10 @@ class Bound:
     def applies(self, rows: Rows) -> Bools:
         """(trials,)."""
         raise NotImplementedError
+
+    def risk(self, error: float, share: float) -> float:
+        """The ``error`` that its other methods are given."""
+        return error * share if self.counted else error
 
     def upper(self, series: Series, error: float) -> Floats:
         raise NotImplementedError
@@ -156,7 +174,9 @@ class Normal(Bound):
 
     def upper(self, series: Series, error: float) -> Floats:
         fit, rows = series.fit, series.rows
-        multiplier = self.multiplier(self.critical(fit.variance_factor, fit.df, error), series.skew, series.n)
+        multiplier = self.multiplier(
+            self.critical(fit.variance_factor, fit.df, error), series.guard, series.n
+        )
         blind = (series.n < series.least) | (rows.flat | rows.constant)[series.trial] | np.isinf(multiplier)
         reach = np.where(blind, 0, multiplier) * fit.std_error
         allowance = _allowance(series.unseen, series.n, error)
@@ -164,7 +184,7 @@ class Normal(Bound):
 
     def reach(self, bounds: Bounds, n: Ints, error: float) -> Floats:
         t = _critical_values(self, error, int(bounds.rank.max()))[bounds.rank, np.searchsorted(SIZES, n)]
-        reach = self.multiplier(t, bounds.skew, n) * np.maximum(bounds.std_error_at(n), 1e-300)
+        reach = self.multiplier(t, bounds.skew_at(n), n) * np.maximum(bounds.std_error_at(n), 1e-300)
         return np.asarray(np.maximum(reach, _allowance(bounds.unseen, n, error)))
 
     def rows_to_begin(self, bounds: Bounds, error: float) -> int:
@@ -233,17 +253,7 @@ class Unvaried(SkewGuard):
         return rows.flat
 
 
-BETTING, FIXED, UNVARIED = Betting(), Fixed(), Unvaried()
-KINDS: list[Bound] = [BETTING, FIXED, UNVARIED, Normal(), SkewGuard()]
-"""An output gets the first that applies."""
-
-
-def by_kind(kinds: Ints, work_out: Callable[[Bound], Floats | int]) -> Floats:
-    """Each entry from what its own kind gives."""
-    found = np.empty(kinds.shape)
-    for place in np.flatnonzero(np.bincount(kinds.ravel())):
-        np.copyto(found, work_out(KINDS[place]), where=kinds == place)
-    return found
+FIXED, UNVARIED = Fixed(), Unvaried()
 
 
 def _allowance(unseen: Floats, n: Ints, error: float) -> Floats:
@@ -256,7 +266,7 @@ def _variance_factor(n: Ints, rank: Ints) -> Floats:
     return np.asarray((1 + rank / np.maximum(n - rank - 2, 1)) / n)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def _critical_values(kind: Normal, error: float, most_controls: int) -> Floats:
     """(controls, `SIZES`)."""
     rank = np.arange(most_controls + 1)[:, None]

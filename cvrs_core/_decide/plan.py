@@ -6,14 +6,15 @@ from typing import Protocol
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._decide.kinds import SIZES, Bounds, by_kind
+from cvrs_core._decide.bounds import by_kind
+from cvrs_core._decide.kinds import SIZES, Bounds
 from cvrs_core._decide.rows import RUNS_INSTEAD, RUNS_WITHOUT_VARIATION
 
 
 def reach_at(bounds: Bounds, n: Ints, error: float, z: float = 0) -> Floats:
     """How far above the true value each bound would lie with about ``n`` rows, if ``z`` errors unlucky."""
     n = SIZES[np.maximum(np.searchsorted(SIZES, n, "right") - 1, 0)]
-    reach = by_kind(bounds.kind, lambda kind: kind.reach(bounds, n, error))
+    reach = by_kind(bounds.kind, lambda kind: kind.reach(bounds, n, kind.risk(error, bounds.share)))
     return reach + z * bounds.std_error_at(n) if z else reach
 
 
@@ -29,7 +30,7 @@ def rows_to_reach(bounds: Bounds, margin: Floats, error: float, z: float = 0) ->
 
 def rows_to_begin(bounds: Bounds, error: float) -> Ints:
     """The rows with which an infinite bound should become one that says something."""
-    rows = by_kind(bounds.kind, lambda kind: kind.rows_to_begin(bounds, error))
+    rows = by_kind(bounds.kind, lambda kind: kind.rows_to_begin(bounds, kind.risk(error, bounds.share)))
     return np.maximum(rows.astype(np.int64), bounds.least)
 
 

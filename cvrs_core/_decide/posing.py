@@ -12,6 +12,7 @@ from cvrs_core._base.notices import Notice
 from cvrs_core._data.pairing import aligned, numbers_to_pair_by
 from cvrs_core._data.table import Replications, check_batch, controls_in_use, per_system
 from cvrs_core._decide.assurance import promised
+from cvrs_core._decide.looks import FINAL, LOOK, Look
 from cvrs_core._decide.question import TOP, Measure, Question, measures
 from cvrs_core._decide.rule import ALL_THE_WAY, DECIDE, Decided, bounds_relied_on, certify
 from cvrs_core._jobs.job import DEFAULT_N0, Job, check_source, common_settings, compact, default_budget
@@ -35,7 +36,11 @@ class Posed(Job):
         if not self.options.delta:
             return 0
         asked = without(self.settings, "n0", "budget", "exclude", "output", "controls")
-        again = pose(data, **asked, controls=self.options.controls)
+        again = pose(
+            replace(data, _look=self.options.later(int(outcome.looks_before[0])).look_number),
+            **asked,
+            controls=self.options.controls,
+        )
         assert isinstance(again.source, Replications)
         found = certify(again.options, again.prepared(again.source._sample))
         return int(found.further_rows(outcome.delta, ALL_THE_WAY).sum()) * self.batch
@@ -66,7 +71,12 @@ def pose(
         raise InputError(
             "Limits cannot be combined with batch. Leave batch out: decide allows for skew without it."
         )
+    look = (
+        Look(chosen.get(LOOK.name, 1), FINAL.name in chosen) if {LOOK.name, FINAL.name} & {*chosen} else None
+    )
     if isinstance(source, Replications):
+        if look and source._look > look.number:
+            look, settings[LOOK.name] = look._replace(number=source._look), source._look
         if batch > 1:
             source, notes = aligned(source, strict=False)
         else:
@@ -76,6 +86,9 @@ def pose(
         limits = [_with_rows(measure, through(source, measure.output), used) for measure in limits]
         settings.pop("output", None)
     else:
+        if look and look.final and n0 is None and budget is not None:
+            # There is only one round, so it takes the whole budget.
+            n0 = max(checks.whole("budget", budget, 1) // (len(source.systems) * batch), 2)
         first = per_system("n0", DEFAULT_N0 if n0 is None else n0, source.systems)
         settings["n0"], fewest = compact(first, source.systems), int(first.sum()) * batch
         for measure in limits if not isinstance(source, Simulator) else ():
@@ -101,6 +114,7 @@ def pose(
         limits=tuple(limits),
         top=chosen.get(TOP.name, TOP.default),
         batch=batch,
+        look=look,
     )
     bounds_relied_on(question)  # Each statement checks its own options there, before anything is run.
     return Posed(source, loaded, DECIDE, question, used, notes, settings)

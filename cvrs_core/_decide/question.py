@@ -1,7 +1,7 @@
 """What `decide` is asked, checked and parsed once."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from cvrs_core._base.requirements import Limit, limits_from
 from cvrs_core._base.text import exact, quote
 from cvrs_core._data.sample import Sample
 from cvrs_core._decide.bounds import Output
+from cvrs_core._decide.looks import Look
 from cvrs_core._decide.remembered import Remembered
 from cvrs_core._decide.rows import Hedge
 from cvrs_core._jobs.narrowing import BOUNDS, LIMITS
@@ -49,11 +50,11 @@ class Measure:
     rows: Sample | None = None
     """A table's limited output has its own; a model's is among the objective's."""
 
-    def of(self, sample: Sample, hedge: Hedge | None = None) -> Output:
+    def of(self, sample: Sample, hedge: Hedge | None = None, look: Look | None = None) -> Output:
         """``sample`` is the output times ``sign``."""
         low, high = sorted(self.sign * end for end in self.bounds or (0, 0))
         declared = (low, high) if self.bounds else None
-        return Remembered(sample, declared, self.normal, self.sign, self.numbers, hedge)
+        return Remembered(sample, declared, self.normal, self.sign, self.numbers, hedge, look)
 
 
 def measures(output: str, sign: int, chosen: dict[str, Any]) -> tuple[Measure, list[Measure]]:
@@ -73,6 +74,8 @@ class Question(Options):
     limits: tuple[Measure, ...]
     top: int
     batch: int
+    look: Look | None
+    """For a model, the first of its looks."""
 
     def __post_init__(self) -> None:
         k, m = self.k, self.top
@@ -88,6 +91,18 @@ class Question(Options):
                 f"The best {m:,} of {k:,} takes over {_MOST_PAIRS:,} comparisons. Ask for fewer."
             )
 
+    @property
+    def look_number(self) -> int:
+        return self.look.number if self.look else 1
+
+    def later(self, looks: int) -> Self:
+        """The same question after so many more looks."""
+        return replace(self, look=Look(self.look.number + looks)) if self.look and looks else self
+
+    def assuming_normal(self) -> Self:
+        objective, *limits = (replace(measure, normal=True) for measure in (self.objective, *self.limits))
+        return replace(self, objective=objective, limits=tuple(limits))
+
     def seen(self, measure: Measure, sample: Sample) -> Output:
         """A measure's rows, given the objective's. Refuses a run with no value, or one outside the declared range."""
         if measure is not self.objective:
@@ -97,7 +112,7 @@ class Question(Options):
         optional = self[OPTIONAL_CONTROLS] or ()
         sure = [place for place, control in enumerate(self.controls) if control not in optional]
         hedge = Hedge(sure, 0.25 if self.crn else 0.7) if len(sure) < len(self.controls) else None
-        return measure.of(sample, hedge)
+        return measure.of(sample, hedge, self.look)
 
     def _among(self, sample: Sample, output: str) -> Sample:
         values = (

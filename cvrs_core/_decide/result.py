@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.text import exact, number
+from cvrs_core._base.text import exact, names, number
 from cvrs_core._data.settings import in_words, is_a_code, unsaid_settings
 from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._decide.baseline import BASELINE, Baseline
@@ -38,7 +38,16 @@ class Decision(Choosing):
     ``limits`` says whether it surely meets them all, surely fails one, or is open.
     """
 
-    _derived = ("notes", "subset", "leader", "selected", "baseline", "versus_baseline", "other_outputs")
+    _derived = (
+        "notes",
+        "subset",
+        "leader",
+        "selected",
+        "safe",
+        "baseline",
+        "versus_baseline",
+        "other_outputs",
+    )
     _columns_explained = (
         "“lower” and “upper” bound a system's own true mean, and “ahead by” is the most by which it could be "
         "better than the leader."
@@ -58,8 +67,12 @@ class Decision(Choosing):
     """With a budget and no ``delta``: the ``worst_gap`` to expect after the plan. Not a promise."""
     forecast: int | None
     """The total replications that a choice is likely to take. Not a promise."""
+    look: int | None
+    """The look that this answer counts as; for a model, its last. None if you may look at will."""
+    final: bool
+    """Whether no more runs were to follow."""
     bound: str
-    """``"skew guard"``, ``"normal"``, ``"betting"``, ``"fixed"`` for a fixed figure, or ``"none"``."""
+    """``"skew guard"``, ``"normal"``, ``"betting"``, ``"yes/no"``, ``"fixed"`` for a fixed figure, or ``"none"``."""
     limits: pd.DataFrame | None
     """A row for each limit and system: estimate, lower, upper, and whether it meets, fails or is open."""
     _question: Question
@@ -67,6 +80,11 @@ class Decision(Choosing):
     """Of the objective, then of each limit."""
     _statements: tuple[Statement, ...]
     _too_close: tuple[TooClose, ...]
+    _hopefuls: tuple[str, ...]
+    _to_tell: int | None
+    _apart: tuple[str, ...]
+    _gap_to_those_that_vary: float
+    _if_normal: tuple[str, ...]
 
     @property
     def leader(self) -> str:
@@ -77,6 +95,21 @@ class Decision(Choosing):
     def selected(self) -> str | None:
         """The one system chosen; None until then, and for a shortlist."""
         return self.chosen[0] if len(self.chosen) == 1 else None
+
+    @property
+    def safe(self) -> str | None:
+        """With limits: the best system that is already shown to meet them."""
+        return self.leader if self.limits is not None and self.table["limits"][self.leader] == MEETS else None
+
+    @cached_property
+    def if_normal(self) -> str:
+        """What would be chosen if the noise were normal; empty unless only that would decide it, and no skew shows."""
+        if not self._if_normal or any(found.code == "non-normal" for found in self._findings):
+            return ""
+        return (
+            f"If you know the noise to be bell-shaped, these runs are enough to choose {names(self._if_normal)}; "
+            "they show no skew, but so few cannot rule it out."
+        )
 
     @cached_property
     def subset(self) -> tuple[str, ...]:
@@ -131,9 +164,9 @@ class Decision(Choosing):
             return State.NONE_MEETS
         if self._kinds[0] is UNVARIED:
             return State.ALL_SAME
-        if self.limits is not None and self.table["limits"][self.leader] != MEETS:
+        if self.limits is not None and self.safe is None:
             return State.NONE_SHOWN
-        if self.worst_gap == math.inf:
+        if self._gap_to_those_that_vary == math.inf:
             return State.UNKNOWN
         return State.CHOSEN if self.chosen or self.worst_gap == 0 else State.LEADING
 
@@ -152,7 +185,9 @@ class Decision(Choosing):
             leaders=self.leaders,
             leader_settings=in_words(self._system_settings.T[self.leader]) if coded else "",
             contenders=self.subset,
-            gap=self.worst_gap,
+            gap=math.inf if self.safe is None and limits else self._gap_to_those_that_vary,
+            apart={system: int(self.table["n"][system]) for system in self._apart},
+            hopefuls=self._hopefuls,
             delta=self.delta,
             limits=tuple(
                 Requirement(quantity, limit._kind, limit.limit, limit._allowed)
@@ -161,7 +196,12 @@ class Decision(Choosing):
             against_limits=self.table.get("limits"),
             bell_shaped=any(kind.bell_shaped for kind in self._kinds),
             next=replace(
-                plain.next, forecast=self.forecast, expected_gap=self.expected_gap, too_close=self._too_close
+                plain.next,
+                forecast=self.forecast,
+                expected_gap=self.expected_gap,
+                too_close=self._too_close,
+                to_tell=self._to_tell,
+                final=self.final,
             ),
         )
         for statement in self._statements:
@@ -176,10 +216,23 @@ class Decision(Choosing):
         )
 
     def _cautions(self) -> list[str]:
+        said = super()._cautions()
         if self.delta is None or self.delta_share is None:
-            return super()._cautions()
+            return said
         base = f"{exact(100 * self.delta_share)}% of the leader's estimate of {number(self.delta / self.delta_share)}"
-        return [f"δ = {self._verdict.delta_shown}, which is {base}.", *super()._cautions()]
+        return [f"δ = {self._verdict.delta_shown}, which is {base}.", *said]
+
+    def _opening(self) -> list[str]:
+        said = super()._opening()
+        if self.if_normal:
+            said.append(f"{self.if_normal} (assume=normal says so.)")
+        if self.seed is not None or self.final:
+            return said
+        if self.look and self.needed:
+            said.append(f"After adding runs, give look={self.look + 1}.")
+        elif not self.look and any(kind is not FIXED for kind in self._kinds):
+            said.append("If this is your first look at these runs, look=1 (--look 1) proves more from them.")
+        return said
 
     def _exhibits(self) -> list[Exhibit]:
         return [

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
 from cvrs_core._data.sample import Sample
+from cvrs_core._decide.looks import Look
+from cvrs_core._stats.pooled_skew import Pool
 from cvrs_core._stats.regression import Fit
 from cvrs_core._stats.systems import adjusted_outputs
 
@@ -41,6 +43,8 @@ class Rows:
     numbers: Ints | None = None
     """Each row's replication number, if the rows cannot simply be paired in order."""
     hedge: Hedge | None = None
+    look: Look | None = None
+    """None if the bounds must hold however often one looks."""
 
     def negated(self) -> Self:
         """Its upper bounds are this output's lower ones."""
@@ -66,14 +70,20 @@ class Rows:
 
     @cached_property
     def range(self) -> tuple[Floats, Floats]:
-        """(trials,): what the output cannot pass; NaN if that is not known. Zeros alone are not yes/no."""
+        """(trials,): what the output cannot pass; NaN if that is not known."""
         low, high = self.seen
         if self.declared:
             return np.full_like(low, self.declared[0]), np.full_like(low, self.declared[1])
-        yes_no = (low == min(0, self.sign)) & (high == low + 1)
-        if yes_no.any():
-            yes_no &= ~np.logical_or.reduceat(self.sample.values[-1] % 1 != 0, self.sample.starts[:, 0])
-        return np.where(yes_no, low, np.nan), np.where(yes_no, high, np.nan)
+        return np.where(self.yes_no, low, np.nan), np.where(self.yes_no, high, np.nan)
+
+    @cached_property
+    def yes_no(self) -> Bools:
+        """(trials,): only 0 and 1. Both must have shown, unless that is the declared range."""
+        low, high = self.declared or self.seen
+        found = np.full(self.seen[0].shape, (low == min(0, self.sign)) & (high == low + 1))
+        if found.any():
+            found &= ~np.logical_or.reduceat(self.sample.values[-1] % 1 != 0, self.sample.starts[:, 0])
+        return found
 
     @cached_property
     def ranged(self) -> Bools:
@@ -97,10 +107,28 @@ class Rows:
         return np.asarray(self.constant & (self.sample.counts >= RUNS_FOR_A_FIXED_FIGURE).all(axis=1))
 
     @cached_property
+    def steady(self) -> Bools:
+        """Mostly one value."""
+        return _hardly_varies(self.sample, self.rounding)
+
+    @cached_property
     def unsettled(self) -> Bools:
-        """Mostly one value, and too few runs to trust that."""
-        steady = _hardly_varies(self.sample, self.rounding) & (self.sample.counts < RUNS_INSTEAD)
-        return np.asarray(steady & ~(self.ranged | self.constant)[:, None])
+        """Steady, with too few runs to trust that."""
+        return np.asarray(
+            self.steady & (self.sample.counts < RUNS_INSTEAD) & ~(self.ranged | self.constant)[:, None]
+        )
+
+    @cached_property
+    def as_share(self) -> Bools:
+        """Unsettled at a counted look, where an output that stays within 0 and 1 is taken for a share."""
+        low, high = self.seen
+        within = (low >= min(0, self.sign)) & (high <= max(0, self.sign)) & ~self.flat
+        return np.asarray(self.unsettled & within[:, None] & bool(self.look))
+
+    @property
+    def apart(self) -> Bools:
+        """Left without a bound, while other systems may have one."""
+        return np.asarray(self.unsettled & ~self.as_share & ~self.flat[:, None])
 
     @cached_property
     def least(self) -> Ints:
@@ -109,6 +137,16 @@ class Rows:
         least[self.constant & ~self.fixed] = RUNS_FOR_A_FIXED_FIGURE
         least[self.flat] = RUNS_WITHOUT_VARIATION
         return least
+
+
+class SkewParts(NamedTuple):
+    """Of the guard at a counted look."""
+
+    shape: Floats
+    seen: Floats
+    """``shape`` without its allowance for error."""
+    own: Floats
+    shared: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +158,8 @@ class Series:
     fit: Fit
     least: Ints
     """The rows before which a bound may stay infinite, whatever they show."""
+    pool: Pool | None
+    """For the guard at a counted look."""
     trial: Ints
     own: Ints
     rival: Ints | None = None
@@ -129,7 +169,7 @@ class Series:
     def n(self) -> Ints:
         return self.sample.counts
 
-    def of_both(self, values: Floats) -> Floats:
+    def of_both(self, values: Any) -> Any:
         """From a value for each system: the greater of a pair's."""
         own = values[self.trial, self.own]
         return own if self.rival is None else np.maximum(own, values[self.trial, self.rival])
@@ -138,7 +178,13 @@ class Series:
     def ceiling(self) -> Floats:
         """What no value can exceed; NaN if that is not known."""
         low, high = self.rows.range
-        return (high if self.rival is None else high - low)[self.trial]
+        if self.rival is None:
+            return np.where(self.as_share, max(0, self.rows.sign), high[self.trial])
+        return np.where(self.as_share, 1, (high - low)[self.trial])
+
+    @cached_property
+    def as_share(self) -> Bools:
+        return np.asarray(self.of_both(self.rows.as_share))
 
     @cached_property
     def unseen(self) -> Floats:
@@ -150,6 +196,11 @@ class Series:
             # A pair that shows one value only has no range of its own.
             spread = np.where(own > rounding, own, spread)
         open_ended = ~(rows.ranged | rows.fixed)[self.trial]
+        if rows.look and rows.normal:
+            # Normal differences that repeat are only rounded, unless the two systems have never differed.
+            open_ended &= self.of_both(rows.steady) | (
+                np.abs(self.fit.estimate) + self.fit.std_error <= rounding
+            )
         return np.where(_hardly_varies(self.sample, rounding) & open_ended, spread, 0)
 
     @cached_property
@@ -158,6 +209,38 @@ class Series:
         if self.rows.normal:
             return np.full(self.n.shape, -np.inf)
         return skewness(self.sample, self.fit, self.of_both(self.rows.rounding))
+
+    @cached_property
+    def guard(self) -> Floats:
+        """The skewness that its bound allows for: γ, or G at a counted look."""
+        if self.pool is None:
+            return self.skew
+        shape, _, own, shared = self.skew_parts
+        return np.asarray(np.maximum(np.maximum(4 * shape, 3 * own + 4 * shared / np.sqrt(self.n)), 0))
+
+    @property
+    def guard_doubt(self) -> Floats:
+        """The part of G that allows for having few rows."""
+        if self.pool is None:
+            return np.zeros(self.n.shape)
+        return np.asarray(self.guard - np.maximum(np.maximum(4 * self.skew_parts.seen, 3 * self.skew), 0))
+
+    @cached_property
+    def skew_parts(self) -> SkewParts:
+        assert self.pool is not None
+        deviation, trial = self.pool.deviation, self.trial
+        if self.rival is None:
+            return SkewParts(
+                self.pool.skew + self.pool.doubt, self.pool.skew, self.skew, np.zeros(self.n.shape)
+            )
+        own, rival = deviation[trial, self.own], deviation[trial, self.rival]
+        noisier, both = np.where(own >= rival, self.own, self.rival), np.maximum(np.hypot(own, rival), 1e-150)
+        skew, doubt = self.pool.skew[trial, noisier], self.pool.doubt[trial, noisier]
+        shape, seen = (
+            np.maximum((u + skew) * (own / both) ** 3, (u - skew) * (rival / both) ** 3) for u in (doubt, 0)
+        )
+        left = np.minimum(np.sqrt(self.fit.residual_squares / self.n), both) / both
+        return SkewParts(shape, seen, self.skew, 1 - left**2)
 
 
 def skewness(series: Sample, fit: Fit, rounding: Floats) -> Floats:

@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvrs_core._base.arrays import Floats, Ints, pick
+from cvrs_core._base.arrays import Bools, Floats, Ints, pick
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import quote
 from cvrs_core._data.sample import Sample
 from cvrs_core._decide.baseline import Baseline
 from cvrs_core._decide.bounds import Output
-from cvrs_core._decide.budget import best_use, scaled
+from cvrs_core._decide.budget import CERTAIN, best_use, scaled
 from cvrs_core._decide.certificate import Certificate, the_best
+from cvrs_core._decide.looks import FINAL, LOOK
 from cvrs_core._decide.plan import Pace
 from cvrs_core._decide.question import ASSUME, TOP, Question
 from cvrs_core._decide.standing import Standing
@@ -30,9 +31,13 @@ STEPS = Pace(share=0.3, luck=0, least=0.02, most=0.2)
 """For a model, where a look costs next to nothing."""
 ROUNDS = Pace(share=1, luck=1.3, least=0.25, most=3)
 """For a table, where each look is a trip to the simulator."""
+COUNTED = Pace(share=1, luck=1, least=0.25, most=3)
+"""For a model or a table, where each look costs confidence."""
 ALL_THE_WAY = Pace(share=1, luck=0, least=0, most=1e13)
 _SPENDING = 0.15
 """The growth between looks while a budget is used up."""
+_FOR_FAILING = 0.25
+"""The least share of the risk, at a counted look, for the bounds by which a system fails a limit."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,20 +52,34 @@ class Decided(Selected):
     worst_gap: Floats
     certificate: Certificate
     """Of the trials that were looked at last."""
+    ahead: Certificate
+    """The same rows at the next look's risk, for which plans are made."""
+    looks_before: Ints
+    """(trials,): the looks taken before the latest."""
 
     def used(self, available: Ints) -> Ints:
         return self.rows
 
 
 def bounds_relied_on(question: Question) -> dict[str, int]:
-    """By what they are for. They share the risk equally."""
+    """By what they are for."""
     counts = {"rivals": question.top * (question.k - question.top), "limits": len(question.limits)}
     counts |= {kind.label: kind.bounds_needed(question) for kind in STATEMENTS}
     return {name: count for name, count in counts.items() if count}
 
 
+def error_of_failing(question: Question) -> float:
+    """Only the best system that truly meets the limits must escape being failed, so that takes one bound a limit."""
+    equal = question.error / sum(bounds_relied_on(question).values())
+    return max(equal, _FOR_FAILING * question.error / len(question.limits)) if question.look else equal
+
+
 def error_of_each(question: Question) -> float:
-    return question.error / sum(bounds_relied_on(question).values())
+    """Of every other bound."""
+    bounds, limits = sum(bounds_relied_on(question).values()), len(question.limits)
+    if question.look and limits:
+        return (question.error - limits * error_of_failing(question)) / (bounds - limits)
+    return question.error / bounds
 
 
 def statements(question: Question, output: Output) -> tuple[Statement, ...]:
@@ -72,7 +91,8 @@ def certify(question: Question, sample: Sample) -> Certificate:
     output, error = question.seen(question.objective, sample), error_of_each(question)
     if question.limits:
         standings = [
-            Standing(one, question.seen(one, sample), error, question.budget) for one in question.limits
+            Standing(one, question.seen(one, sample), error, error_of_failing(question), question.budget)
+            for one in question.limits
         ]
         return WithinLimits.of(output, error, standings)
     if question.top > 1 or question.spend:
@@ -83,12 +103,22 @@ def certify(question: Question, sample: Sample) -> Certificate:
 def next_rows(question: Question, found: Certificate, delta: Floats, pace: Pace) -> Ints:
     """Within the budget, unless none of that is left."""
     used = found.output.sample.counts.sum(axis=1)
-    left = np.maximum(question.budget - used, 0)
+    left, first = np.maximum(question.budget - used, 0), np.zeros(found.out.shape, dtype=np.int64)
+    if question.look:
+        first = found.rows_first(left, question.spend)
+    rest = left - first.sum(axis=1)
     if question.spend:
-        now = left if pace.share == 1 else np.minimum(left, np.ceil(_SPENDING * used).astype(np.int64))
-        return best_use(found, now)
-    more = found.further_rows(delta, pace)
-    return np.where(((left > 0) & (left < more.sum(axis=1)))[:, None], scaled(more, left), more)
+        now = rest if pace.share == 1 else np.minimum(rest, np.ceil(_SPENDING * used).astype(np.int64))
+        more = best_use(found, now)
+    else:
+        more = np.maximum(found.further_rows(delta, pace) - first, 0)
+        more = np.where(((left > 0) & (rest < more.sum(axis=1)))[:, None], scaled(more, rest), more)
+    return first + more
+
+
+def _unsettled(question: Question, found: Certificate, delta: Floats) -> Bools:
+    """(trials,): whether more rows could change the answer."""
+    return np.asarray(found.further_rows(delta + CERTAIN * question.spend, COUNTED).any(axis=1))
 
 
 class _Looks:
@@ -100,11 +130,15 @@ class _Looks:
         self.running, self.delta = np.ones(shape[0], dtype=bool), np.full(shape[0], question.delta)
         self.estimate, self.kept = np.zeros(shape), np.ones(shape, dtype=bool)
         self.leaders, self.worst_gap = np.zeros((shape[0], question.top), dtype=np.int64), np.zeros(shape[0])
+        self.taken = np.zeros(shape[0], dtype=np.int64)
 
     def look(self, sample: Sample) -> None:
-        question, trials, first = self.question, np.flatnonzero(self.running), not self.used.any()
+        trials, first = np.flatnonzero(self.running), not self.used.any()
+        question = self.question.later(int(self.taken.max()))
+        self.taken[trials] += 1
         self.used[trials] = used = self.wanted[trials]
-        found = self.certificate = certify(question, sample.of_trials(trials, used))
+        sample = sample.of_trials(trials, used)
+        found = self.certificate = self.ahead = certify(question, sample)
         self.estimate[trials], self.kept[trials] = found.output.estimate, ~found.out
         self.leaders[trials], self.worst_gap[trials] = found.leaders, found.worst_gap
         if first and question.relative:
@@ -113,7 +147,13 @@ class _Looks:
                 raise InputError(
                     "delta is a percentage of the leader's estimate, which is 0. Give it as a number."
                 )
-        more = next_rows(question, found, self.delta[trials], STEPS)
+        delta, more = self.delta[trials], np.zeros_like(used)
+        if not question.look:
+            more = next_rows(question, found, delta, STEPS)
+        elif not question.look.final and (open_ := _unsettled(question, found, delta)).any():
+            # A smaller share of the risk can reopen what is closed now.
+            self.ahead = certify(question.later(1), sample)
+            more = next_rows(question, self.ahead, delta, COUNTED) * open_[:, None]
         self.wanted[trials] += more
         self.running[trials] = more.any(axis=1) & (self.wanted[trials].sum(axis=1) <= question.budget)
 
@@ -141,6 +181,8 @@ def decide(sample: Sample, question: Question, looks: _Looks | None = None) -> D
         leaders=looks.leaders.copy(),
         worst_gap=looks.worst_gap.copy(),
         certificate=looks.certificate,
+        ahead=looks.ahead,
+        looks_before=looks.taken - 1,
     )
 
 
@@ -152,19 +194,24 @@ def _show(show: Working, question: Question, found: Certificate) -> None:
     leader, rival = np.unravel_index(ahead.argmax(), ahead.shape)
     own, other = found.rivals[:, rival], found.leaders[:, leader]
     show.begin(f"The most that {show.name(own[0])} could be ahead of {show.name(other[0])}")
-    counted = bounds_relied_on(question)
+    counted, risk = bounds_relied_on(question), "{risk}"
+    terms = {"risk": question.error, **counted}
+    if question.look and question.limits:
+        terms["the part for failing limits"] = counted.pop("limits") * error_of_failing(question)
+        risk = "({risk} − {the part for failing limits})"
     shares = " + ".join(f"{{{name}}}" for name in counted)
     note = "The risk is shared equally among the bounds that the answer rests on."
-    terms = {"risk": question.error, **counted}
-    show.add("Risk for each bound", f"ε = {{risk}} / ({shares})", found.error, terms, note)
+    show.add("Risk for each bound", f"ε = {risk} / ({shares})", found.error, terms, note)
     found.output.leads(0 * own, own, other, found.error, replace(show, system=int(own[0])))
     for standing in found.standings:
-        output = standing.output.negated() if standing.fails[0, show.system] else standing.output
+        output, error = standing.output, standing.error
+        if standing.fails[0, show.system]:
+            output, error = output.negated(), standing.error_below
         mean = "mean negated" if output.sign < 0 else "mean"
         show.begin(
             f"The limit on {quote(standing.measure.output)}, {standing.measure.limit}: a bound on its {mean}"
         )
-        output.means(found.error, replace(show, sign=1))
+        output.means(error, replace(show, sign=1))
 
 
 DECIDE = Method(
@@ -182,6 +229,6 @@ DECIDE = Method(
     takes=(
         *(OUTPUT, LIMITS),
         *(option for kind in STATEMENTS for option in kind.options),
-        *(TOP, EXCLUDE, ASSUME, BOUNDS, OPTIONAL_CONTROLS),
+        *(TOP, EXCLUDE, ASSUME, BOUNDS, OPTIONAL_CONTROLS, LOOK, FINAL),
     ),
 )

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cvrs_core._base.arrays import Bools, Floats
+from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.requirements import Limit
 from cvrs_core._decide.bounds import Output
 from cvrs_core._decide.kinds import Bounds
@@ -23,6 +23,8 @@ class Standing:
     measure: Measure
     output: Output
     error: float
+    error_below: float
+    """Of the bound by which a system fails."""
     budget: int
 
     @property
@@ -46,7 +48,7 @@ class Standing:
     @cached_property
     def below(self) -> Bounds:
         """On the mean's negative."""
-        return self.output.negated().means(self.error)
+        return self.output.negated().means(self.error_below)
 
     @property
     def fails(self) -> Bools:
@@ -67,6 +69,17 @@ class Standing:
         return (self.excess <= (self.allowed - self.limit) / 2) | self.meets
 
     @property
+    def plausible(self) -> Bools:
+        """Not proved to fail, and near enough to be worth naming."""
+        luck = 2 * self.above.std_error_at(self.above.n)
+        return np.asarray((self.above.estimate <= self.allowed + luck) & ~self.fails)
+
+    def rows_to_meet(self, luck: float) -> Ints:
+        """The further rows that should show it within the tolerance."""
+        rows = rows_to_reach(self.above, self.allowed - self.above.estimate, self.error, luck)
+        return np.where(self.meets, 0, np.maximum(rows - self.above.n, 1 + self.above.n // 4))
+
+    @property
     def _at_an_end(self) -> Bools:
         """Every run is on the limit, and none can be under it: no bound ever comes down to there."""
         floor = self.output.range[0][:, None]
@@ -78,7 +91,7 @@ class Standing:
         rows = np.where(
             self.promising,
             rows_to_reach(self.above, self.allowed - self.above.estimate, self.error),
-            rows_to_reach(self.below, self.excess, self.error),
+            rows_to_reach(self.below, self.excess, self.error_below),
         )
         far = rows > np.maximum(_OUT_OF_REACH * self.above.n, self.budget)
         return np.asarray((far | self._at_an_end) & np.isfinite(self.above.upper) & ~self.meets & ~self.fails)

@@ -1,4 +1,4 @@
-"""The best system among those that meet limits on other outputs. docs/decide.md has the proof."""
+"""The best system among those that meet limits on other outputs. docs/decide-method.md has the proof."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,15 +11,20 @@ from cvrs_core._decide.certificate import Certificate, threshold
 from cvrs_core._decide.plan import Stepping, rows_to_reach
 from cvrs_core._decide.standing import Standing
 
+_LUCK_TO_BE_SAFE = 2
+
 
 @dataclass(eq=False)
 class WithinLimits(Certificate):
     """Its leader is the best of those that surely meet the limits; until there is one, the likeliest."""
 
+    settles: bool = False
+    """Whether plans go on without δ, until no system that looks better may meet the limits."""
+
     @classmethod
     def of(cls, output: Output, error: float, standings: list[Standing]) -> Self:
         found = cls.for_leaders(output, error, _best_of(output, standings, sure=True))
-        found.standings = standings
+        found.standings, found.settles = standings, bool(output.look)
         # Being behind the leader puts a system out only if the leader qualifies.
         found.out = (found.out & found.qualified[:, None]) | found.fails
         return found
@@ -52,14 +57,16 @@ class WithinLimits(Certificate):
         promising = np.all([standing.promising for standing in self.standings], axis=0) & ~self.fails
         hopeful = promising.any(axis=1, keepdims=True)
         open_ = ~self.fails & ~hopeful
-        open_[trials, aim.rivals] |= aim.leads.upper[:, 0] >= threshold(delta)[:, None]
+        open_[trials, aim.rivals] |= self._threatening(aim, delta)
         open_ &= ~self.fails
 
         # A rival that looks beyond a limit takes whichever way out is shorter.
         costs = np.full((len(self.standings) + 1, *open_.shape), np.inf)
         for cost, standing in zip(costs[1:], self.standings, strict=True):
             cost[:] = np.where(
-                standing.promising, np.inf, rows_to_reach(standing.below, standing.excess, self.error)
+                standing.promising,
+                np.inf,
+                rows_to_reach(standing.below, standing.excess, standing.error_below),
             )
         margin = delta[:, None, None] - aim.leads.estimate
         behind = np.where(margin > 0, 2 * rows_to_reach(aim.leads, margin, self.error), np.inf)[:, 0]
@@ -70,13 +77,32 @@ class WithinLimits(Certificate):
         for place, standing in enumerate(self.standings, 1):
             above, unmet = standing.above, is_hope & hopeful & ~standing.meets
             wanted = [
-                (above, unmet, standing.allowed - above.estimate),
-                (standing.below, open_ & (way == place), standing.excess),
+                (above, unmet, standing.allowed - above.estimate, standing.error),
+                (standing.below, open_ & (way == place), standing.excess, standing.error_below),
             ]
-            for bounds, needed, margin in wanted:
-                needed = needed & ~standing.hopeless & ((delta > 0)[:, None] | np.isinf(bounds.upper))
-                more = np.maximum(more, pace.steps(bounds, needed, margin, self.error))
-        return np.where((self.worst_gap < threshold(delta))[:, None], 0, more)
+            for bounds, needed, margin, error in wanted:
+                worthwhile = (delta > 0)[:, None] | self.settles | np.isinf(bounds.upper)
+                more = np.maximum(
+                    more, pace.steps(bounds, needed & ~standing.hopeless & worthwhile, margin, error)
+                )
+        threatened = self._threatening(self, delta) & ~np.take_along_axis(self.out, self.rivals, 1)
+        return np.where((self.qualified & ~threatened.any(axis=1))[:, None], 0, more)
+
+    def _threatening(self, aim: Certificate, delta: Floats) -> Bools:
+        """(trials, rivals)."""
+        looks_better = (aim.leads.estimate[:, 0] > 0) & (delta == 0)[:, None] & self.settles
+        return np.asarray((aim.leads.upper[:, 0] >= threshold(delta)[:, None]) | looks_better)
+
+    def rows_first(self, left: Ints, spend: bool) -> Ints:
+        """Secure the best system that can be shown to meet the limits in one round, or else the easiest."""
+        promising = np.all([standing.promising & ~standing.hopeless for standing in self.standings], axis=0)
+        rows = np.max([standing.rows_to_meet(_LUCK_TO_BE_SAFE) for standing in self.standings], axis=0)
+        cost = np.where(promising & ~self.fails, rows, np.inf)
+        most = left[:, None] if spend else np.minimum(left[:, None], 3 * self.output.sample.counts)
+        in_reach = cost <= np.minimum(most, left[:, None] // 2)
+        easy = (in_reach | (cost == cost.min(axis=1, keepdims=True))) & np.isfinite(cost)
+        safest = np.where(easy, self.output.estimate, -np.inf).argmax(axis=1)
+        return np.where(easy & (np.arange(cost.shape[1]) == safest[:, None]), np.minimum(rows, most), 0)
 
 
 def _best_of(output: Output, standings: list[Standing], *, sure: bool) -> Ints:

@@ -6,7 +6,7 @@ from cvrs_core._base.arrays import Bools, Floats, Ints, pick
 from cvrs_core._base.requirements import limits_from
 from cvrs_core._data.sample import Sample
 from cvrs_core._decide.question import Question
-from cvrs_core._decide.rule import Decided, statements
+from cvrs_core._decide.rule import STATEMENTS, Decided, statements
 from cvrs_core._jobs.job import Job
 from cvrs_core._procedures.outcomes import BestMeanLimits, Compared, Outcome, Screened, Selected
 from cvrs_core._procedures.second_stage import lead_over_others
@@ -70,10 +70,20 @@ def _claims_of(
         "best_kept": (outcome.kept & sought).sum(axis=1) >= min(question.top, sought.sum()),
         "each_selected": leading & (decided & ~none)[:, None],
     }
-    if stated := statements(question, question.seen(question.objective, sample.head(outcome.rows))):
-        scores["coverage"] = np.all([statement.holds(truth) for statement in stated], axis=0)
+    if any(kind.bounds_needed(question) for kind in STATEMENTS):
+        scores["coverage"] = _statements_hold(question, outcome, sample, truth)
         true &= scores["coverage"]
     return scores | {"pgs": decided & true}
+
+
+def _statements_hold(question: Question, outcome: Decided, sample: Sample, truth: Floats) -> Bools:
+    """Each trial's, at the look where it stopped."""
+    hold, stopped = np.ones(len(outcome.rows), dtype=bool), outcome.looks_before * bool(question.look)
+    for looks in np.unique(stopped).tolist():
+        trials, then = np.flatnonzero(stopped == looks), question.later(looks)
+        output = then.seen(then.objective, sample.of_trials(trials, outcome.rows[trials]))
+        hold[trials] = np.all([statement.holds(truth) for statement in statements(then, output)], axis=0)
+    return hold
 
 
 def _correctness(job: Job, outcome: Outcome, decided: Bools, truth: Floats) -> Scores:

@@ -12,7 +12,16 @@ _MOST_NAMED, _MOST_KEPT = 4, 6
 
 def sentence(verdict: Verdict) -> str:
     return " ".join(
-        filter(None, [_OPENINGS[verdict.state](verdict), _gain(verdict), *verdict.remarks, _next(verdict)])
+        filter(
+            None,
+            [
+                _OPENINGS[verdict.state](verdict),
+                set_apart(verdict),
+                _gain(verdict),
+                *verdict.remarks,
+                _next(verdict),
+            ],
+        )
     )
 
 
@@ -22,6 +31,35 @@ def capitalized(text: str) -> str:
 
 def limits_named(verdict: Verdict) -> str:
     return f"{'limits' if len(verdict.limits) > 1 else 'limit'} ({listing(verdict.limits)})"
+
+
+def could_miss(runs: int) -> str:
+    rarity = math.ceil(-1 / math.expm1(-math.log(2) / runs))
+    return f"{count(runs, 'run')} would probably miss an event rarer than 1 in {rarity:,}"
+
+
+def set_apart(verdict: Verdict) -> str:
+    if not (apart := verdict.apart):
+        return ""
+    is_ = "are" if len(apart) > 1 else "is"
+    missed = could_miss(min(apart.values()))
+    return f"{_some(list(apart))} hardly varied, and {is_} not compared yet: {missed}."
+
+
+def hopefuls(verdict: Verdict) -> str:
+    """Of those that may meet the limits, beside one that is shown to."""
+    if not verdict.hopefuls:
+        return ""
+    objective, several = verdict.objective, len(verdict.hopefuls) > 1
+    has = ("have" if several else "has") if objective.fixed else f"{'seem' if several else 'seems'} to have"
+    better = f"a {'higher' if verdict.best == 'max' else 'lower'} {objective.name}"
+    limits = "the limits" if len(verdict.limits) > 1 else "the limit"
+    return f"{_some(verdict.hopefuls)} {has} {better} and may meet {limits} too{_to_tell(verdict)}."
+
+
+def _to_tell(verdict: Verdict) -> str:
+    runs = verdict.next.to_tell
+    return f": about {at_most(runs, 2)} more runs would tell" if runs and not verdict.next.final else ""
 
 
 def _claim(verdict: Verdict, statement: str) -> str:
@@ -42,6 +80,8 @@ def _some(systems: Sequence[str]) -> str:
 
 
 def _stage(verdict: Verdict) -> str:
+    if verdict.next.final:
+        return "by these runs"
     return f"within the budget of {verdict.next.budget:,} replications" if verdict.next.over_budget else "yet"
 
 
@@ -51,22 +91,41 @@ def _undecided(verdict: Verdict) -> str:
 
 def _known(verdict: Verdict) -> str:
     """What is shown of the leaders."""
-    output, gap, k = verdict.objective.mean(), verdict.gap_shown, verdict.k
+    output, gap, k = verdict.objective.mean(), verdict.gap_shown, verdict.k - len(verdict.apart)
+    vary = " that vary" if verdict.apart else ""
     better = f"a {'higher' if verdict.best == 'max' else 'lower'} {output}"
     margin = f" by more than {gap}" if gap else ""
     if verdict.limits:
-        kept = ", ".join(
-            f"its {one.quantity.mean()} is {one.kind} {one.quantity.amount(exact(one.allowed))}"
-            for one in verdict.limits
-        )
-        return f"{kept}, and no system that meets the {limits_named(verdict)} has {better}{margin}"
+        varies = "varies and " if verdict.apart else ""
+        return f"{_kept(verdict)}, and no system that {varies}meets the {limits_named(verdict)} has {better}{margin}"
     if verdict.shortlist:
-        return f"none of the other {k - len(verdict.leaders):,} has {better} than any of these{margin}"
+        return f"none of the other {k - len(verdict.leaders):,}{vary} has {better} than any of these{margin}"
     if verdict.guarantee.promise == IF_AHEAD:
         return f"it has the {verdict.extreme} {output}, provided that the best leads by {gap} or more"
     if not gap:
-        return f"it has the {verdict.extreme} {output} of the {k:,} systems"
-    return f"its {output} is within {gap} of the {verdict.extreme} among the {k:,} systems"
+        return f"it has the {verdict.extreme} {output} of the {k:,} systems{vary}"
+    return f"its {output} is within {gap} of the {verdict.extreme} among the {k:,} systems{vary}"
+
+
+def _kept(verdict: Verdict) -> str:
+    return ", ".join(
+        f"its {one.quantity.mean()} is {one.kind} {one.quantity.amount(exact(one.allowed))}"
+        for one in verdict.limits
+    )
+
+
+def _safe(verdict: Verdict) -> str:
+    """What can be acted on comes first."""
+    known = _known(verdict) if verdict.gap < math.inf else _kept(verdict)
+    shown = f"{verdict.leaders_named} is shown to meet the {'limits' if len(verdict.limits) > 1 else 'limit'}"
+    rest = hopefuls(verdict)
+    if not rest and (others := _others(verdict)):
+        rest = f"{_some(others)} {'are' if len(others) > 1 else 'is'} not ruled out {_stage(verdict)}."
+    return f"{shown}: {_claim(verdict, known)}. {rest}".strip()
+
+
+def _others(verdict: Verdict) -> list[str]:
+    return [one for one in verdict.contenders if one not in verdict.leaders and one not in verdict.apart]
 
 
 def _chosen(verdict: Verdict) -> str:
@@ -83,14 +142,20 @@ def _chosen(verdict: Verdict) -> str:
 
 
 def _leading(verdict: Verdict) -> str:
+    if verdict.safe:
+        return _safe(verdict)
     lead, best = ("lead", "among the best") if verdict.shortlist else ("leads", "the best")
     text = f"{_undecided(verdict)}{verdict.leaders_named} {lead}: {_claim(verdict, _known(verdict))}."
-    others = [system for system in verdict.contenders if system not in verdict.leaders]
+    others = _others(verdict)
     return f"{text} {_some(others)} could still be {best}." if others else text
 
 
 def _unknown(verdict: Verdict) -> str:
+    if verdict.safe:
+        return _safe(verdict)
     look = "look" if verdict.shortlist else "looks"
+    if len(verdict.contenders) < verdict.k and not verdict.shortlist:
+        return f"{_subset(verdict)} {verdict.leaders_named} looks best so far."
     return f"These runs prove nothing yet about which is best, though {verdict.leaders_named} {look} best so far."
 
 
@@ -101,10 +166,10 @@ def _all_same(verdict: Verdict) -> str:
 
 
 def _none_shown(verdict: Verdict) -> str:
-    return (
-        f"{_undecided(verdict)}No system is shown to meet the {limits_named(verdict)} so far, though "
-        f"{_some(verdict.contenders)} may."
-    )
+    text = f"{_undecided(verdict)}No system is shown to meet the {limits_named(verdict)} so far"
+    if not verdict.hopefuls:
+        return f"{text}, and none looks as if it will; {verdict.leaders_named} looks closest."
+    return f"{text}, though {_some(verdict.hopefuls)} may{_to_tell(verdict)}."
 
 
 def _none_meets(verdict: Verdict) -> str:

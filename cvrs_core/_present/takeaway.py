@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cvrs_core._base.text import count, exact, listing, names, percent, quote
-from cvrs_core._present.sentence import capitalized, limits_named, sentence
+from cvrs_core._present.sentence import capitalized, hopefuls, limits_named, sentence, set_apart
 from cvrs_core._present.verdict import State, Sureness, Verdict
 from cvrs_core._procedures.guarantee import IF_AHEAD
 
@@ -42,6 +42,8 @@ def facts(verdict: Verdict, doubted: bool) -> tuple[Fact, ...]:
 
 def _takeaway(verdict: Verdict) -> str:
     name, at = verdict.leaders_named, f"with {_measure(verdict)} at {_value(verdict, verdict.leader)}"
+    if verdict.safe and verdict.state in (State.LEADING, State.UNKNOWN):
+        return _safe(verdict, at)
     match verdict.state:
         case State.CHOSEN | State.LEADING:
             return _shortlist(verdict) if verdict.shortlist else _leader(verdict)
@@ -52,8 +54,12 @@ def _takeaway(verdict: Verdict) -> str:
             same = f"{verdict.objective.name}, {_value(verdict, verdict.leader)}"
             return f"Every run gave the same {same}, so that does not tell the options apart"
         case State.NONE_SHOWN:
-            may = names(verdict.contenders, _MOST_NAMED)
-            return f"No option is shown to meet the {limits_named(verdict)} yet, though {may} may"
+            may = (
+                f"though {names(verdict.hopefuls, _MOST_NAMED)} may"
+                if verdict.hopefuls
+                else f"and {name} looks closest"
+            )
+            return f"No option is shown to meet the {limits_named(verdict)} yet, {may}"
         case State.NONE_MEETS:
             none = f"none of the {verdict.k:,} options meets the {limits_named(verdict)}"
             return f"{_claim(verdict, none)}; {name} looks closest"
@@ -71,8 +77,21 @@ def _takeaway(verdict: Verdict) -> str:
             return sentence(verdict).removesuffix(".")
 
 
+def _safe(verdict: Verdict, at: str) -> str:
+    known = f"it {_kept_limits(verdict)}"
+    if verdict.gap < math.inf:
+        known += f", and no option{_that_varies(verdict)} within the limit is better{_margin(verdict)}"
+    text = f"{verdict.leaders_named} is shown to meet the limit, {at}: {_claim(verdict, known)}"
+    return f"{text}. {hopefuls(verdict)}".rstrip(". ")
+
+
+def _that_varies(verdict: Verdict) -> str:
+    return " that varies" if verdict.apart else ""
+
+
 def _opening(verdict: Verdict) -> str:
-    return "Not decided yet, but " if verdict.delta and verdict.state is State.LEADING else ""
+    stage = "by these runs" if verdict.next.final else "yet"
+    return f"Not decided {stage}, but " if verdict.delta and verdict.state is State.LEADING else ""
 
 
 def _margin(verdict: Verdict) -> str:
@@ -88,7 +107,7 @@ def _shortlist(verdict: Verdict) -> str:
             f", with {measure} at {verdict.objective.amount(listing(map(verdict.figure, verdict.leaders)))}"
         )
     which = "the shortlist" if verdict.state is State.CHOSEN else "the shortlist so far"
-    claim = _claim(verdict, f"no other option beats any of these{_margin(verdict)}")
+    claim = _claim(verdict, f"no other option{_that_varies(verdict)} beats any of these{_margin(verdict)}")
     return f"{_opening(verdict)}{which} is {listed}: {claim}"
 
 
@@ -103,7 +122,7 @@ def _leader(verdict: Verdict) -> str:
     if kept and not verdict.gap_shown and not tolerant:
         best = f"{name} has the {verdict.extreme} {_measure(verdict)} ({value}) that {kept}"
         return f"{_claim(verdict, best)}{_no_gain(verdict)}"
-    rivals = "no other option"
+    rivals = f"no other option{_that_varies(verdict)}"
     if kept:
         # The leader may use the tolerance, but it is compared only with those that do not.
         rivals = f"it {kept}, and no option {f'within the {limits_named(verdict)}' if tolerant else 'that does so'}"
@@ -176,9 +195,9 @@ def _how_sure(verdict: Verdict, doubted: bool) -> tuple[str, str]:
             return "Taken as exact", guarantee.plain_caveat
         case Sureness.NEVER_VARIED, _:
             return "Not known", guarantee.plain_caveat
-        case _, State.UNKNOWN | State.NONE_SHOWN if verdict.limits:
+        case _, State.UNKNOWN | State.NONE_SHOWN if verdict.limits and not verdict.safe:
             return "Not known yet", "These runs do not yet show which is best within the limits."
-        case _, State.UNKNOWN:
+        case _, State.UNKNOWN if not verdict.safe:
             return "Not known yet", "These runs are too few, or vary too little, to prove anything."
         case _, State.RACING | State.INTERVAL if verdict.next.needed:
             level += " once decided"
@@ -206,7 +225,13 @@ def _conditions(verdict: Verdict) -> str:
 def _reservations(verdict: Verdict) -> list[str]:
     said, guarantee = [], verdict.guarantee
     if guarantee.status == "measured":
-        said.append("For skewed noise that has only been measured in trials.")
+        said.append(
+            f"That is {guarantee.basis}."
+            if guarantee.basis
+            else "For skewed noise that has only been measured in trials."
+        )
+    if verdict.apart:
+        said.append(set_apart(verdict))
     quantities = [verdict.objective, *(one.quantity for one in verdict.limits)]
     if verdict.bell_shaped and (fixed := dict.fromkeys(one.name for one in quantities if one.fixed)):
         said.append(f"It takes {names(fixed)} as fixed: the same in every run of a system.")

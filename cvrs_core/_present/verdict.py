@@ -122,6 +122,10 @@ class NextRuns:
     then_look: bool = True
     """Whether the runs may be followed by more."""
     too_close: tuple[TooClose, ...] = ()
+    to_tell: int | None = None
+    """The further replications that should show whether the hopefuls meet the limits."""
+    final: bool = False
+    """Whether the user can make no more."""
 
     @property
     def total(self) -> int:
@@ -141,13 +145,17 @@ class Verdict:
     """For a leader whose name says nothing."""
     contenders: tuple[str, ...]
     gap: float = math.inf
-    """How much worse than the best the leaders can be."""
+    """How much worse the leaders can be than the best of those that are not ``apart``."""
+    apart: Mapping[str, int] = field(default_factory=dict)
+    """The systems that vary too little to be compared yet, with their runs."""
     delta: float | None = None
     """The precision asked for."""
     interval: tuple[float, float] | None = None
     limits: tuple[Requirement, ...] = ()
     against_limits: "pd.Series[str] | None" = None
     """By system: `MEETS`, `FAILS` or `OPEN`."""
+    hopefuls: tuple[str, ...] = ()
+    """Best first: those that may yet meet the limits, and look better than any that is shown to."""
     gain: Gain | None = None
     remarks: tuple[str, ...] = ()
     """Further sentences that the confidence covers."""
@@ -170,6 +178,11 @@ class Verdict:
     @property
     def leader(self) -> str:
         return self.leaders[0]
+
+    @property
+    def safe(self) -> str | None:
+        meets = self.against_limits is not None and self.against_limits[self.leader] == MEETS
+        return self.leader if meets else None
 
     @property
     def shortlist(self) -> bool:

@@ -45,6 +45,8 @@ class Guarantee:
     uses_controls: bool = False
     blind_spot: str = ""
     """What the runs could have missed."""
+    basis: str = ""
+    """How a measured confidence is known, if not just from trials on skewed noise."""
 
     @property
     def plain_caveat(self) -> str:
@@ -63,7 +65,8 @@ class Guarantee:
         if self.status == "proved":
             return f"The guarantee is proved if {self.assumes}{missed}."
         if self.status == "measured":
-            return f"The guarantee is proved for normal noise and measured for skewed noise, if {self.assumes}{missed}."
+            basis = self.basis or "proved for normal noise and measured for skewed noise"
+            return f"The guarantee is {basis}, if {self.assumes}{missed}."
         if self.status == "heuristic":
             return "This method is a heuristic: it carries no guarantee."
         return f"The guarantee is not proved here. {self.caveat} It also requires that {self.assumes}."

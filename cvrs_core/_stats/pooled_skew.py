@@ -1,0 +1,43 @@
+"""How skewed the noise may be, judged from all systems of like noise together: ten runs of one say little."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvrs_core._base.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Arrays are (trials, systems)."""
+
+    deviation: Floats
+    """σ, of each system's own residuals."""
+    skew: Floats
+    """γ̄: the mean skewness, in which a system counts less if it is under half as noisy as this one."""
+    doubt: Floats
+    """u: the allowance for the error of γ̄."""
+
+
+def pool(counts: Ints, deviation: Floats, skew: Floats) -> Pool:
+    """System i has the weight nᵢ · min(1, 2σᵢ/σ)². Sorting gives all the sums in k log k."""
+    k, scale = counts.shape[1], deviation / np.maximum(deviation.max(axis=1, keepdims=True), 1e-300)
+    order = np.argsort(np.hstack([scale / 2, scale]), axis=1, kind="stable")
+    places = np.argsort(order, axis=1)[:, :k]
+
+    def below_half(values: Floats) -> Floats:
+        running = np.take_along_axis(np.hstack([np.zeros_like(scale), values]), order, 1).cumsum(axis=1)
+        return np.take_along_axis(running, places, 1)
+
+    def weighted(values: Floats) -> Floats:
+        quiet = 4 * below_half(values * scale**2) / np.maximum(scale**2, 1e-300)
+        return np.asarray(values.sum(axis=1, keepdims=True) - below_half(values) + quiet)
+
+    weight = weighted(counts.astype(float))
+    return Pool(deviation, weighted(counts * skew) / weight, 2 / np.sqrt(weight))
+
+
+def widened(t: Floats, guard: Floats, n: Ints) -> Floats:
+    """t with the first Cornish–Fisher term of the t statistic, for a skewness of ``guard``."""
+    finite = np.where(np.isfinite(t), t, 0)
+    return np.asarray(t + guard * (2 * finite**2 + 1) / (6 * np.sqrt(n)))

@@ -1,0 +1,23 @@
+"""Fixed-sample bounds for outputs that are yes or no, and for their paired differences."""
+
+import numpy as np
+from scipy import special
+
+from cvrs_core._base.arrays import Bools, Floats, Ints
+
+
+def highest_rate(yeses: Floats, n: Floats | Ints, error: float) -> Floats:
+    """Clopper and Pearson's upper limit."""
+    return np.where(yeses < n, special.betainccinv(yeses + 1, np.maximum(n - yeses, 1e-9), error), 1)
+
+
+def yes_no_reach(ups: Floats, downs: Floats, n: Floats | Ints, can_rise: Bools, error: float) -> Floats:
+    """How far the mean of values −1, 0 and 1 can lie above their average, from the counts of 1 and of −1.
+
+    Each rate's distance to its own limit is added as correlated errors are. With one of them it is exact.
+    """
+    up, down = ups / n, downs / n
+    more = np.where(can_rise, highest_rate(ups, n, error) - up, 0)
+    fewer = highest_rate(n - downs, n, error) - (1 - down)
+    correlation = np.sqrt(up * down / np.maximum((1 - up) * (1 - down), 1e-300))
+    return np.asarray(np.minimum(np.sqrt(more**2 + fewer**2 + 2 * correlation * more * fewer), 1 - up + down))
