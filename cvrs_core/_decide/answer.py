@@ -13,12 +13,11 @@ from cvrs_core._base.arrays import Floats, Ints, in_own_sign
 from cvrs_core._base.requirements import LimitsGiven
 from cvrs_core._data.table import Replications, system_index
 from cvrs_core._decide import assurance
-from cvrs_core._decide.budget import CERTAIN, gap_after
+from cvrs_core._decide.budget import gap_after
 from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.posing import Posed, pose
-from cvrs_core._decide.question import Question
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
-from cvrs_core._decide.rule import ALL_THE_WAY, ROUNDS, Decided, certify, next_rows, statements
+from cvrs_core._decide.rule import ALL_THE_WAY, ROUNDS, Decided, next_rows, statements
 from cvrs_core._decide.standing import Standing
 from cvrs_core._decide.within_limits import WithinLimits
 from cvrs_core._jobs.driver import analyse
@@ -153,7 +152,7 @@ def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None
         _to_tell=_rows_to_tell(ahead, outcome.delta, more) if hopefuls and not too_close else None,
         _apart=tuple(compress(data.systems, found.output.apart[0] & ~found.out[0])),
         _gap_to_those_that_vary=_gap_to_those_that_vary(found),
-        _if_normal=() if decided else _chosen_if_normal(question, found, delta),
+        _rows=found.output.sample,
     )
 
 
@@ -179,16 +178,6 @@ def _gap_to_those_that_vary(found: Certificate) -> float:
     if found.rivals_apart.all():
         return np.inf
     return float(np.where(found.rivals_apart, 0, found.threats).max(initial=0))
-
-
-def _chosen_if_normal(question: Question, found: Certificate, delta: float | None) -> tuple[str, ...]:
-    """The systems that these rows would choose, if only the noise were known to be normal."""
-    kinds = [output.kind for _, output in assurance.outputs_of(question, found)]
-    if found.worst_gap[0] == 0 or not any(kind.bell_shaped and not kind.proved for kind in kinds):
-        return ()
-    bolder = certify(question.assuming_normal(), found.output.sample)
-    settled = bolder.worst_gap[0] < (delta or CERTAIN)
-    return tuple(question.systems[place] for place in bolder.leaders[0]) if settled else ()
 
 
 def _table(job: Posed, outcome: Decided, needed: dict[str, int]) -> pd.DataFrame:

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.text import exact, names, number
+from cvrs_core._data.sample import Sample
 from cvrs_core._data.settings import in_words, is_a_code, unsaid_settings
 from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._decide.baseline import BASELINE, Baseline
+from cvrs_core._decide.budget import CERTAIN
 from cvrs_core._decide.kinds import FIXED, UNVARIED, Bound
 from cvrs_core._decide.question import Measure, Question
-from cvrs_core._decide.rule import DECIDE
+from cvrs_core._decide.rule import DECIDE, certify
 from cvrs_core._decide.statement import Statement
 from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._jobs.narrowing import through
@@ -84,7 +86,8 @@ class Decision(Choosing):
     _to_tell: int | None
     _apart: tuple[str, ...]
     _gap_to_those_that_vary: float
-    _if_normal: tuple[str, ...]
+    _rows: Sample
+    """As the rule saw them."""
 
     @property
     def leader(self) -> str:
@@ -104,10 +107,17 @@ class Decision(Choosing):
     @cached_property
     def if_normal(self) -> str:
         """What would be chosen if the noise were normal; empty unless only that would decide it, and no skew shows."""
-        if not self._if_normal or any(found.code == "non-normal" for found in self._findings):
+        guarded = any(kind.bell_shaped and not kind.proved for kind in self._kinds)
+        if self.chosen or self.worst_gap == 0 or not guarded:
             return ""
+        bolder = certify(self._question.assuming_normal(), self._rows)
+        if bolder.worst_gap[0] >= (self.delta or CERTAIN) or any(
+            one.code == "non-normal" for one in self._findings
+        ):
+            return ""
+        chosen = names([self._question.systems[place] for place in bolder.leaders[0]])
         return (
-            f"If you know the noise to be bell-shaped, these runs are enough to choose {names(self._if_normal)}; "
+            f"If you know the noise to be bell-shaped, these runs are enough to choose {chosen}; "
             "they show no skew, but so few cannot rule it out."
         )
 
