@@ -31,14 +31,16 @@ def wrong(model: Shaped, pace: rule.Pace = rule.STEPS, **settings: object) -> fl
     return 1 - lab.pgs
 
 
+def cells_of(shape: str) -> list[Shaped]:
+    return [
+        Shaped(shape, noisy, k, best, control, 0.06 if shape == "0/1" else 0.25)
+        for noisy, k, best, control in product(("best", "rivals"), (2, 3, 10), ("min", "max"), (False, True))
+    ]
+
+
 def errors() -> Iterator[list[str]]:
     for shape in (*COVERED, *FURTHER):
-        cells = [
-            Shaped(shape, noisy, k, best, control, 0.06 if shape == "0/1" else 0.25)
-            for noisy, k, best, control in product(
-                ("best", "rivals"), (2, 3, 10), ("min", "max"), (False, True)
-            )
-        ]
+        cells = cells_of(shape)
         rates = np.array([[wrong(cell, pace) for pace in PACES.values()] for cell in cells])
         for cell, pace in np.argwhere(rates > 0.05):
             print(f"{rates[cell, pace]:.1%}, {list(PACES)[pace]}: {cells[cell]}", file=sys.stderr)

@@ -100,8 +100,8 @@ class YesNo(Bound):
         terms["reach"] = yes_no_reach(ups, downs, series.n, series.ceiling > 0, error)
         show.add("Rows that are 1", "ups", ups)
         show.add("Rows that are −1", "downs", downs)
-        note = "a and b are the distances of the two rates to their Clopper–Pearson limits, and r their correlation."
-        show.add("How far the mean can be higher", "reach = √(a² + b² + 2|r|ab)", terms["reach"], note=note)
+        note = "a and b are the distances of the two rates to their Clopper–Pearson limits, and r allows for their correlation."
+        show.add("How far the mean can be higher", "reach = √(a² + b² + 2rab)", terms["reach"], note=note)
         show.add("Upper bound", "U = ({ups} − {downs}) / {n} + {reach}", self.upper(series, error), terms)
 
     def _counts(self, series: Series) -> tuple[Floats, Floats]:

@@ -31,7 +31,7 @@ STEPS = Pace(share=0.3, luck=0, least=0.02, most=0.2)
 """For a model, where a look costs next to nothing."""
 ROUNDS = Pace(share=1, luck=1.3, least=0.25, most=3)
 """For a table, where each look is a trip to the simulator."""
-COUNTED = Pace(share=1, luck=1, least=0.25, most=3)
+COUNTED = Pace(share=1, luck=0.7, least=0.25, most=3)
 """For a model or a table, where each look costs confidence."""
 ALL_THE_WAY = Pace(share=1, luck=0, least=0, most=1e13)
 _SPENDING = 0.15
