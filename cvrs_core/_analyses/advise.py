@@ -13,6 +13,7 @@ from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._data.table import Replications, batched_sample
+from cvrs_core._decide.answer import decide
 from cvrs_core._decide.rule import DECIDE
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._procedures.guarantee import WITHIN_DELTA
@@ -69,6 +70,7 @@ def advise(
     n0: int | Mapping[str, int] | None = None,
     batch: int = 1,
     one_round: bool = False,
+    look: int | None = None,
 ) -> Advice:
     """Judge `decide` and every method of `select`. ``one_round``: you can go back to the simulator only once.
 
@@ -77,16 +79,17 @@ def advise(
 
     Args:
         n0: The first stage of each system, for the two-stage methods.
-        delta, best, confidence, batch: As in `decide`.
+        delta, best, confidence, batch, look: As in `decide`.
     """
     batched_sample(data, batch)
     settings: dict[str, Any] = {"delta": delta, "best": best, "confidence": confidence, "batch": batch}
-    make_job("decide", data, **settings)
+    make_job("decide", data, **settings, look=look)
     shape = _not_normal(data, best, batch)
     rows = {
         method.name: _assess(data, method, settings | {"n0": None if method.sequential else n0}, shape)
-        for method in (*methods_for("select").values(), DECIDE)
+        for method in methods_for("select").values()
     }
+    rows[DECIDE.name] = _assess(data, DECIDE, settings | {"look": look}, shape)
     table = pd.DataFrame(list(rows.values())).astype({"further": "Int64"})
     method, reason = _for_normal_noise(data, checks.flag("one_round", one_round))
     if shape:
@@ -130,7 +133,7 @@ def _not_normal(data: Replications, best: str | None, batch: int) -> str:
 def _assess(data: Replications, method: Method, settings: dict[str, Any], shape: str) -> dict[str, Any]:
     row = {"method": method.name, "valid": False, "further": None, "forecast": False}
     try:
-        result = select(data, method=method.name, **settings)
+        result = (decide if method is DECIDE else select)(data, method=method.name, **settings)
     except InputError as error:
         return row | {"why": f"Cannot run. {error}"}
     guarantee, further = result.guarantee, sum(result.needed.values())

@@ -20,7 +20,7 @@ from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.kinds import Bounds
 from cvrs_core._decide.plan import reach_at, rows_to_begin, rows_to_reach
 from cvrs_core._decide.posing import pose
-from cvrs_core._decide.rule import ALL_THE_WAY, Decided
+from cvrs_core._decide.rule import ALL_THE_WAY, COUNTED, Decided
 from cvrs_core._diagnostics.entered_mean import controls_in_doubt
 from cvrs_core._jobs.driver import analyse
 from cvrs_core._jobs.narrowing import LIMITS
@@ -121,10 +121,10 @@ def suggest_controls(
         job, used, outcome, _ = analyse(pose, data, asked)
     data = used
     assert isinstance(outcome, Decided)
-    found, deltas = outcome.certificate, outcome.delta
-    further = 0
-    if deltas[0] and outcome.selected[0] < 0 and np.isfinite(found.leads.upper).all():
-        further = int(found.further_rows(deltas, ALL_THE_WAY).sum())
+    found, deltas = outcome.ahead, outcome.delta
+    further, final = 0, settings.get("final")
+    if deltas[0] and outcome.selected[0] < 0 and np.isfinite(found.leads.upper).all() and not final:
+        further = _forecast(found, deltas)
     results = {data.output, *(name for name, _ in limits_from(job.options[LIMITS]))}
     columns, incomplete = _candidates(data, [name for name in data.outputs if name not in results])
     rows = []
@@ -137,7 +137,7 @@ def suggest_controls(
             continue
         leads = _quieter_leads(found, output)
         if further:
-            share = 1 - replace(found, leads=leads).further_rows(deltas, ALL_THE_WAY).sum() / further
+            share = 1 - _forecast(replace(found, leads=leads), deltas) / further
         else:
             share = _share_for_same_precision(found, leads)
         share = share if share >= WORTHWHILE else 0.0
@@ -151,6 +151,12 @@ def suggest_controls(
         incomplete=incomplete,
         doubted=doubted,
     )
+
+
+def _forecast(found: Certificate, deltas: Floats) -> int:
+    """At a counted look, no fewer rows than its one round."""
+    paces = (ALL_THE_WAY, COUNTED) if found.output.look else (ALL_THE_WAY,)
+    return max(int(found.further_rows(deltas, pace).sum()) for pace in paces)
 
 
 def _candidates(data: Replications, names: list[str]) -> tuple[dict[str, Floats], tuple[str, ...]]:

@@ -24,7 +24,7 @@ def advice_view(study: Study, own: Selection) -> None:
     one_round = st.checkbox(
         "I can go back to my simulation only once", key="one-round", persist_state="session"
     )
-    keywords = only(study.settings, "confidence", "batch") | settings.first_stage(study)
+    keywords = only(study.settings, "confidence", "batch", "look") | settings.first_stage(study)
     data = settings.first_runs(study)
     advice = state.cached(
         ("advice", study, one_round),

@@ -79,7 +79,7 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
         )
     second_stage(study)
     _closer_answers(study, result)
-    if not result.needed and not isinstance(study.source, Model):
+    if not result.needed and not result.final and not isinstance(study.source, Model):
         with st.expander("Add more runs"):
             rows_uploader()
     control_offers(study, result)

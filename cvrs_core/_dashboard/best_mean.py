@@ -1,7 +1,5 @@
 """The Best mean page, whose run plan is separate from the selection's."""
 
-from dataclasses import replace
-
 import streamlit as st
 
 from cvrs_core._analyses.estimate_best import estimate_best
@@ -60,8 +58,8 @@ def view(study: Study) -> None:
             result.data, result.plan, lambda: state.store(with_first_stage(state.current()))
         )
         second_stage.rows_uploader(
-            lambda study, files, append: replace(
-                with_first_stage(study), source=add_rows(study.base_data, files, append=append)
+            lambda study, files, append: with_first_stage(study)._with_rows(
+                add_rows(study.base_data, files, append=append)
             )
         )
     elif result.needed and not result.over_budget:

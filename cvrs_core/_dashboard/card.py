@@ -7,6 +7,8 @@ import streamlit as st
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.frame import PAGES
+from cvrs_core._dashboard.more_runs import normal_offer
+from cvrs_core._decide.result import Decision
 from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._present.documents.remedies import Remedy, for_guarantee, remedies, wants_range
@@ -45,6 +47,8 @@ def answer(study: Study, result: ProcedureResult) -> None:
         st.success(sentence, icon=":material/check_circle:")
     if result.guarantee.status in ("unproved", "heuristic"):
         st.caption(show.literal(result.guarantee))
+    if isinstance(result, Decision):
+        normal_offer(study, result)
     warnings(card.warnings)
     findings = [found for check in card.checks for found in check.findings]
     serious = remedies(result, tuple(found for found in findings if found.severity == "warning"))

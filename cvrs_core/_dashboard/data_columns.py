@@ -1,6 +1,7 @@
 """What a draft's file does not say, and accepting it as the study's data."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -18,10 +19,12 @@ from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.read import from_uploads, with_upload
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.upload import Upload
+from cvrs_core._studies.continuing import counted_after
 from cvrs_core._studies.keeping import Standing
 from cvrs_core._studies.questions import first_rows, for_output, outputs_of, uploads_of
 from cvrs_core._studies.study import Study
 
+_SEEN_BEFORE = "You have seen results of some of these runs here before, and the answer allows for that."
 _MEAN_FORMS = ("One value", "One per system", "From a column")
 _RANDOM_NUMBERS = {False: "Independent", True: "Common"}
 
@@ -103,13 +106,24 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
     # Only the loaded study, read again or made longer, still has its settings here.
     continues = is_loaded or bool(chosen.settings)
     chosen = chosen.with_settings(best=pressed[0])
+    if not is_loaded:
+        chosen = _counted(chosen if continues else chosen.with_settings(look=1))
     if continues and (is_loaded or state.standing() is not Standing.GONE):
         state.store(chosen)
     else:
         state.switch_to(chosen)
+    notices = [_SEEN_BEFORE] if not continues and chosen.settings["look"] > 1 else []
     if "delta" in kept and not continues:
-        st.session_state["notice"] = "This file starts a new study, so it does not take the earlier file's δ."
+        notices.append("This file starts a new study, so it does not take the earlier file's δ.")
+    st.session_state["notice"] = " ".join(notices)
     st.switch_page(PAGES["Answer"])
+
+
+def _counted(study: Study) -> Study:
+    """After the studies of this browser whose runs it holds."""
+    kept, aside = state.keeper(), st.session_state.get("set-aside")
+    on_disk = kept.tables_up_to(len(study.base_data._runs.owner)) if kept else ()
+    return counted_after(study, chain(filter(None, (state.current(), aside)), on_disk))
 
 
 def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> None:

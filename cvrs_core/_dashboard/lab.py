@@ -89,7 +89,8 @@ def _model_and_settings(study: Study) -> tuple[Model, dict[str, Any]]:
         )
     ]
     model = loaded if isinstance(loaded, kind) else kind()
-    settings = without(study.settings, "method", "alpha_split")
+    settings = without(study.settings, "method", "alpha_split", "final")
+    settings |= {"look": 1} if "look" in settings else {}  # Each trial is a new experiment.
     settings["delta"] = delta_of(study)
     if model is not loaded:
         settings = without(settings, *_OF_THE_DATA)

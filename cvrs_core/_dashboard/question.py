@@ -10,6 +10,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import AtLeast, AtMost, Limit, limits_from
 from cvrs_core._base.text import exact
 from cvrs_core._dashboard import show, state
+from cvrs_core._dashboard.more_runs import runs_inputs
 from cvrs_core._dashboard.settings import DIRECTIONS, confidence_input
 from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.questions import (
@@ -72,6 +73,8 @@ def question_form(study: Study) -> None:
         placeholder="Optional, such as today's system",
         **_bound("baseline", baseline),
     )
+    if not isinstance(study.source, Model):
+        runs_inputs(study)
     _limits(study)
     with show.folded("More options") as unfolded:
         if unfolded:

@@ -107,7 +107,8 @@ def undo_offer() -> None:
             st.button(
                 show.literal(f"Undo adding {files}"),
                 icon=":material/undo:",
-                help="Puts the runs, the question and the run plan back as they were before.",
+                help="Puts the runs, the question and the run plan back as they were before. "
+                "Runs that you add later still allow for your having seen these.",
                 on_click=lambda: state.store(undone(state.current())),
             )
         if doubted:

@@ -19,6 +19,7 @@ from cvrs_core._studies.redrawing import redrawing_notes
 from cvrs_core._studies.settings import typed_settings
 from cvrs_core._studies.stored_table import unpack_table
 from cvrs_core._studies.study import Plan, Study
+from cvrs_core._studies.tally import Tally
 from cvrs_core._studies.undoing import undone
 from cvrs_core._studies.upgrading import unknown_name
 from cvrs_core.models._catalogue import build_model
@@ -92,6 +93,7 @@ def _study(index: dict[str, Any], member: Callable[[str], bytes]) -> Study:
         finished=index["finished"],
         _width=width,
         _other_outputs=others,
+        _tally=Tally.stored(index.get("tally")),
     )
     undone(study)  # A damaged record is refused now, rather than at the click.
     if isinstance(source, Model):

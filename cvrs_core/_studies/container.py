@@ -17,10 +17,11 @@ from cvrs_core._reading.unpacking import member_bytes
 from cvrs_core._reading.workbooks import unpacked_size
 from cvrs_core._studies.redrawing import drawn_values
 from cvrs_core._studies.stored_table import NUMBERS, pack_table
+from cvrs_core._studies.tally import Tally
 from cvrs_core.models._catalogue import model_name
 from cvrs_core.models._model import Model
 
-FORMAT, VERSION, INDEX = "cvrs-study", 2, "study.json"
+FORMAT, VERSION, INDEX = "cvrs-study", 3, "study.json"
 _ALWAYS_OPENED = 32 * 2**20
 _MOST_PACKING = 25
 
@@ -42,6 +43,8 @@ class Saved(Protocol):
     def _width(self) -> float | None: ...
     @property
     def _other_outputs(self) -> Mapping[str, Mapping[str, Any]]: ...
+    @property
+    def _tally(self) -> Tally: ...
 
 
 def packed(study: Saved) -> bytes:
@@ -55,6 +58,7 @@ def packed(study: Saved) -> bytes:
         "finished": study.finished,
         "plan": study._plan and asdict(study._plan),
         "width": study._width,
+        "tally": asdict(study._tally),
     }
     if study._other_outputs:
         index["other_outputs"] = study._other_outputs

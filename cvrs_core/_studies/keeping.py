@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
@@ -132,6 +133,13 @@ class Keeper:
                 if not self._seen and self.folder.holds(self.key):
                     self.folder.delete(self.key)
                 self.folder.mark_unkept(self.key)
+
+    def tables_up_to(self, runs: int) -> Iterator[Study]:
+        """The kept studies of tables with no more runs than that, without opening any in this tab."""
+        for record in self.folder.records().values():
+            if record and record.runs is not None and record.runs <= runs:
+                with suppress(*DAMAGE):
+                    yield self.folder.study(record.file, record.state)
 
     def forget(self, key: str) -> bool:
         """Whether nothing is left of it."""

@@ -16,6 +16,7 @@ from cvrs_core._base.writing import write_atomically
 from cvrs_core._data.table import Replications
 from cvrs_core._studies.archive import SUFFIX, load
 from cvrs_core._studies.study import Plan, Study
+from cvrs_core._studies.tally import Tally
 from cvrs_core.models._catalogue import changed_parameters, model_name
 
 KEPT_DAYS, TOKEN_DAYS, DAY = 30, 400, 86_400
@@ -65,6 +66,7 @@ def record_of(study: Study, file: str) -> Record:
         "plan": study._plan and asdict(study._plan),
         "width": study._width,
         "other_outputs": study._other_outputs,
+        "tally": asdict(study._tally),
     }
     if isinstance(source := study.source, Replications):
         runs, example = sum(source.counts.values()), ""
@@ -119,6 +121,7 @@ class KeptFolder:
             _plan=state["plan"] and Plan(**state["plan"]),
             _width=state["width"],
             _other_outputs=dict(state["other_outputs"]),
+            _tally=Tally.stored(state.get("tally")),
         )
 
     def create(self) -> None:

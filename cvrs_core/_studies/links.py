@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import without
 from cvrs_core._base.text import parsed
 from cvrs_core._jobs.job import DEFAULT_N0
 from cvrs_core._studies.redrawing import drawn_values, redrawing_notes
@@ -23,7 +24,7 @@ EXAMPLE_BUDGET = 200_000
 
 def example_study(model: Model, seed: int | None = None) -> Study:
     """The model at its first stage, with the settings that show it well."""
-    settings = {"delta": model._delta, "n0": DEFAULT_N0, "budget": EXAMPLE_BUDGET}
+    settings = {"delta": model._delta, "n0": DEFAULT_N0, "budget": EXAMPLE_BUDGET, "look": 1}
     return Study(model, settings=settings, seed=model._seed if seed is None else seed, finished=False)
 
 
@@ -64,9 +65,9 @@ def study_from_query(query: Mapping[str, str]) -> Study:
         )
     usual = example_study(model := build_model(values["example"], parameters), values.get("seed"))
     notes = redrawing_notes(model, usual.seed, values.get("drawn"))
-    study = replace(
-        usual, settings={**usual.settings, **given}, finished=values.get("finished", False), _notes=notes
-    )
+    # Links of earlier releases name no look, and keep their numbers.
+    settings = without(usual.settings, "look") | given
+    study = replace(usual, settings=settings, finished=values.get("finished", False), _notes=notes)
     if "uses" in query and "delta" not in given and not study.method.needs:
         return study.with_settings(
             delta=None, budget=given.get("budget")

@@ -115,6 +115,18 @@ def for_output(study: Study, name: str, data: Replications | None = None) -> Stu
     return study.with_settings(output=name) if data is None else study.with_data(data)
 
 
+def assumes_normal(study: Study) -> bool:
+    """Of the output that is judged, or of any that is limited."""
+    return any(one.get("assume") == "normal" for one in (study.settings, *study.settings.get("limits", ())))
+
+
+def assuming_normal(study: Study, normal: bool) -> Study:
+    """With that said, or taken back, of the output that is judged and of all that are limited."""
+    assume = "normal" if normal else None
+    limits: list[Any] = [limit | {"assume": assume} for limit in study.settings.get("limits", ())]
+    return study.with_settings(assume=assume, limits=limits or None)
+
+
 def awaiting_rows(study: Study, analysis: str) -> Study:
     """With a plan on record for rows that ``analysis`` asked for. `decide` leaves another method's in place."""
     if analysis == "select":

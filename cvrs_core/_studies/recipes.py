@@ -56,10 +56,10 @@ def recipe_of(result: ProcedureResult) -> Recipe:
     method, made = METHODS[result.method], result.data._made
     analysis = method.analysis
     fewer = result.data._excluded or (made and made.model.systems != result.data.systems)
-    if analysis == "select" and (result._doubted or fewer):
-        # Only the saved study remembers the plan that was departed from, or whom `select` is to leave out.
+    if (analysis in ("select", "decide") and result._doubted) or (analysis == "select" and fewer):
+        # Only the saved study remembers what cost it its proof, or whom `select` is to leave out.
         return Recipe(
-            (f'result = cv.load("{DEFAULT_NAME}").result',), ("select", DEFAULT_NAME), (DEFAULT_NAME,)
+            (f'result = cv.load("{DEFAULT_NAME}").result',), (analysis, DEFAULT_NAME), (DEFAULT_NAME,)
         )
     if fewer and not method.narrows:
         rows = Recipe((f'data = cv.load("{DEFAULT_NAME}").result.data',), (DEFAULT_NAME,), (DEFAULT_NAME,))

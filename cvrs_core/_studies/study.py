@@ -12,7 +12,7 @@ from cvrs_core._analyses.select import Selection, select
 from cvrs_core._analyses.typed_keywords import StudyKeywords
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only
+from cvrs_core._base.mappings import only, without
 from cvrs_core._base.notices import note
 from cvrs_core._base.text import listing, names
 from cvrs_core._base.writing import write_atomically
@@ -27,6 +27,7 @@ from cvrs_core._procedures.method import Method
 from cvrs_core._reading.read import add_rows
 from cvrs_core._studies.container import packed
 from cvrs_core._studies.settings import asked_of_decide_alone, study_method, typed_settings
+from cvrs_core._studies.tally import AFTER_FINAL, Tally, is_counted
 from cvrs_core.models._model import Model
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import MAX_SEED
@@ -52,7 +53,7 @@ class Study:
     source: Replications | Model
     _: KW_ONLY
     settings: Mapping[str, Any] = field(default_factory=dict)
-    """Keywords of `select` or, with the method ``"decide"``, of `decide`."""
+    """Keywords of `select` or, with the method ``"decide"``, of `decide`. Added rows move ``look`` on."""
     seed: int = 1
     finished: bool = True
     """For a model: whether it runs past the first stage."""
@@ -63,6 +64,7 @@ class Study:
     """The direction, δ and range that were given for each output not now in use."""
     _notes: tuple[str, ...] = ()
     """What opening the study brought to light. They end the result's notes."""
+    _tally: Tally = field(default_factory=Tally)
 
     def __post_init__(self) -> None:
         if not isinstance(self.source, Replications | Model):
@@ -74,6 +76,13 @@ class Study:
         if isinstance(self.source, Replications) and "output" in settings:
             # The table itself holds the choice, so that every method and page sees the same output.
             object.__setattr__(self, "source", self.source.with_output(settings.pop("output")))
+        if isinstance(self.source, Replications):
+            tally = self._tally.at(max(self._tally.now, self.source._look - 1))
+            if is_counted(settings) and settings.get("look", 1) <= tally.now:
+                settings["look"] = tally.now + 1
+            closed = tally.closed() if settings.get("final") else tally
+            settings = tally.moved(settings, closed)
+            object.__setattr__(self, "_tally", closed)
         object.__setattr__(self, "settings", settings)
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, MAX_SEED))
         object.__setattr__(self, "finished", checks.flag("finished", self.finished))
@@ -92,6 +101,8 @@ class Study:
         result = result if self.method.narrows else self._with_unanswered_noted(result)
         if isinstance(self.source, Model):
             return replace(result, seed=self.seed)
+        if self._decides and self._tally.overdrawn:
+            return result._unproved(AFTER_FINAL)
         if self.extended and self.changes:
             caveat = f"The plan was changed after its runs were added ({'; '.join(self.changes)})."
             return result._unproved(Caveat("plan-changed", caveat))
@@ -113,13 +124,25 @@ class Study:
     def add_rows(self, source: object, *, append: bool = False) -> Self:
         """With further replications, from the new rows alone or the whole longer table. The plan is kept.
 
-        ``source`` and ``append`` are as in the function `add_rows`.
+        ``source`` and ``append`` are as in the function `add_rows`. With ``look`` or ``final`` in the settings,
+        this is the next look. After a final one the answer goes on, but its guarantee is not proved.
         """
         if isinstance(self.source, Model):
             raise InputError(
                 "This study runs a built-in model, which makes its own rows. Start one from your file."
             )
-        return replace(self._awaiting_rows(), source=add_rows(self.source, source, append=append))
+        return self._awaiting_rows()._with_rows(add_rows(self.source, source, append=append))
+
+    def _with_rows(self, data: Replications) -> Self:
+        """Every addition comes through here, whichever method asked for it."""
+        had = self.base_data
+        counts = had.counts
+        longer = any(n > counts.get(system, 0) for system, n in data.counts.items())
+        if not longer and len(data._runs.owner) <= len(had._runs.owner):
+            return replace(self, source=data)
+        tally = self._tally.next()
+        settings = without(self._tally.moved(self.settings, tally), "final")
+        return replace(self, source=data, settings=settings, _tally=tally)
 
     def _awaiting_rows(self) -> Self:
         return self if self._plan and not self._decides else self.planned()
@@ -162,30 +185,28 @@ class Study:
 
     def as_planned(self) -> Self:
         """With the plan's settings restored; the study itself if there is no plan, or no difference."""
-        if (
-            not (self._plan and self._plan.first_stage)
-            or self._decides
-            or self._plan.settings == self.settings
-        ):
+        if not (self._plan and self._plan.first_stage) or self._decides:
             return self
-        return replace(self, settings=self._plan.settings)
+        settings = self._plan.settings | only(self.settings, "look", "final")
+        return self if settings == self.settings else replace(self, settings=settings)
 
     def with_data(self, data: Replications) -> Self:
         """The same study if ``data`` is its table remapped or made longer, and otherwise a new one."""
         if isinstance(self.source, Replications):
             if self.source._origin[:1] == data._origin[:1]:
-                added = self._decides and len(data._origin) > len(self.source._origin)
+                added = len(data._origin) > len(self.source._origin)
                 if len(data._origin) == len(self.source._origin) > 1:
                     data = replace(data, _before=self.source._before)
-                return replace(self.planned() if added else self, source=data)
+                study = self.planned() if added and self._decides else self
+                return study._with_rows(data) if added or not data._origin else replace(study, source=data)
             if (
                 data.systems == self.source.systems
                 and data.head(self.source.counts).fingerprint == self.source.fingerprint
             ):
                 try:
-                    return replace(self._awaiting_rows(), source=data)
+                    return self._awaiting_rows()._with_rows(data)
                 except InputError:
-                    return replace(self, source=data)  # Its settings never made a plan.
+                    return self._with_rows(data)  # Its settings never made a plan.
         return type(self)(source=data)
 
     @property

@@ -2,7 +2,9 @@
 
 from dataclasses import asdict, replace
 
+from cvrs_core._base import checks
 from cvrs_core._base.doubts import Doubt
+from cvrs_core._base.mappings import only
 from cvrs_core._data.added_doubts import ADDED_CODES
 from cvrs_core._data.table import Before, Replications
 from cvrs_core._studies.study import Plan, Study
@@ -17,6 +19,7 @@ def undoable(before: Study, after: Study, files: str) -> Study:
         "plan": before._plan and asdict(before._plan),
         "width": before._width,
         "other_outputs": dict(before._other_outputs),
+        "addition": before._tally.now,
     }
     record = Before(replace(before.source, _before=None), question, files)
     return replace(after, source=replace(after.source, _before=record))
@@ -35,14 +38,17 @@ def last_addition(study: Study) -> str:
 
 
 def undone(study: Study) -> Study:
-    """As it was before its last addition."""
+    """As it was before its last addition. That look stays spent, so the next rows get the one after it."""
     if not isinstance(study.source, Replications) or not (record := study.source._before):
         return study
     question = record.question
+    tally = study._tally.at(checks.whole("addition", question.get("addition", 0), 0))
+    look = only(study._tally.moved(study.settings, tally), "look")
     return replace(
         study,
         source=record.data,
-        settings=question["settings"],
+        settings={**question["settings"], **look},
+        _tally=tally,
         _plan=question["plan"] and Plan(**question["plan"]),
         _width=question["width"],
         _other_outputs=question["other_outputs"],

@@ -20,7 +20,8 @@ _STEPS, _CLOSER = 3, 0.7
 
 def question_of(result: Decision) -> dict[str, Any]:
     """The settings that ask the same again of ``result.data``, which is already narrowed and simulated."""
-    return without(result.settings, "n0", "budget", "exclude", "output")
+    look = {"look": result.look} if result.look else {}
+    return without(result.settings, "n0", "budget", "exclude", "output") | look
 
 
 def closer_answers(result: Decision) -> dict[float, Decision]:
@@ -30,7 +31,7 @@ def closer_answers(result: Decision) -> dict[float, Decision]:
         gap = math.inf
     if gap == math.inf:
         gap = float(result.table["estimate"].max() - result.table["estimate"].min()) / 2
-    if result.needed or result.over_budget or not result.subset or not 0 < gap < math.inf:
+    if result.needed or result.final or result.over_budget or not result.subset or not 0 < gap < math.inf:
         return {}
     power = math.floor(math.log10(gap))
     round_values = (float(f"{digit}e{power - less}") for less in range(_STEPS) for digit in (5, 2, 1))

@@ -82,7 +82,7 @@ def test_the_command_decides_on_any_stored_study(cvrs, path):
     assert cvrs("decide old.cvrs --save new.cvrs --json")["sentence"] == cv.load("new.cvrs").result.sentence
     assert isinstance(cv.load("new.cvrs").result, cv.Decision)
     # Rows that decide asked for have no first stage.
-    first_stage = "--n0 10" if path.stem == "study_2_decision" else ""
+    first_stage = "--n0 10" if path.stem in ("study_2_decision", "study_3_looks") else ""
     assert cvrs(f"select new.cvrs {first_stage} --json")["method"] != "decide"
 
 

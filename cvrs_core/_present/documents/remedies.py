@@ -35,7 +35,7 @@ class Remedy:
 
     def cost(self, study: Study) -> str:
         """The runs that a choice would then take; empty if that cannot be said."""
-        if self.page == "Data" or "delta" not in study.settings:
+        if self.page == "Data" or "delta" not in study.settings or study.settings.get("final"):
             return ""
         try:
             changed = view_of(study, "decide") if self is USE_DECIDE else self.applied(study)

@@ -1,0 +1,56 @@
+"""The looks that a study has counted for itself, so that risk which was spent is never handed back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from cvrs_core._base import checks
+from cvrs_core._procedures.guarantee import Caveat
+
+AFTER_FINAL = Caveat(
+    "runs-after-final",
+    "Runs were added after an answer that was to be the last, and that answer had used up all the risk allowed.",
+)
+
+
+def is_counted(settings: Mapping[str, Any]) -> bool:
+    return bool(settings.get("look") or settings.get("final"))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Each field numbers an addition of rows; 0 stands for the rows that the study began with."""
+
+    now: int = 0
+    """The one that gave the rows in hand."""
+    latest: int = 0
+    """Above ``now`` once an addition has been undone."""
+    final: int | None = None
+    """The first at which no more runs were to follow."""
+
+    @classmethod
+    def stored(cls, entry: Mapping[str, Any] | None) -> Self:
+        """Files before version 3 have no entry."""
+        given = (entry or {}).items()
+        return cls(**{name: checks.whole(name, value, 0) for name, value in given if value is not None})
+
+    @property
+    def overdrawn(self) -> bool:
+        return self.final is not None and self.now > self.final
+
+    def at(self, addition: int) -> Self:
+        return replace(self, now=addition, latest=max(self.latest, addition))
+
+    def next(self) -> Self:
+        return self.at(self.latest + 1)
+
+    def closed(self) -> Self:
+        """A final look takes the shares of all later ones, so it must come after any that were undone."""
+        tally = self.next() if self.now < self.latest and self.final != self.now else self
+        return replace(tally, final=tally.now) if tally.final is None else tally
+
+    def moved(self, settings: Mapping[str, Any], to: "Tally") -> dict[str, Any]:
+        """The settings with their look, if they count looks, moved on or back as far as the tally."""
+        if not is_counted(settings) or to.now == self.now:
+            return dict(settings)
+        return {**settings, "look": max(settings.get("look", 1) + to.now - self.now, 1)}
