@@ -1,22 +1,29 @@
 """cvrs against itself: ten times the size, two workers, and the lab against bare simulation."""
 
+import itertools
+import statistics
 import tempfile
+import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 from busy import busy_for_20_ms
-from measuring import Row, at_most, faster, peak_megabytes, side_by_side, under_a_gigabyte
+from measuring import Row, at_most, duration, faster, peak_megabytes, side_by_side, under_a_gigabyte
 
 import cvrs_core as cv
 from cvrs_core._base.limits import MAX_FILE_BYTES
 from cvrs_core._stats.rinott import rinott_h
 from cvrs_core._studies.links import example_study
 from cvrs_core.models import Inventory, Normal, Queue
+
+_SECONDS_FOR_100_CONTROLS = 1.17
+"""A tenth of what 0.2.0 takes to decide, on the machine of docs/benchmarks.md."""
 
 
 def _spread(k: int, n: int) -> cv.Replications:
@@ -49,6 +56,40 @@ def many_systems() -> Iterator[Row]:
     yield at_most(
         "`decide` against `tns-p`, 10,000 systems", side_by_side(large, partial(tns_p, tables[0]), 21), 5
     )
+
+
+def _two_outputs(k: int, n: int) -> cv.Replications:
+    rng, system = np.random.default_rng(1), np.repeat(np.arange(k), n)
+    gain, wait = rng.normal(3 * system / k, size=(2, k * n))
+    columns = {"system": system, "replication": np.tile(np.arange(n), k), "gain": gain, "wait": wait}
+    return cv.read(pd.DataFrame(columns), system="system", output="gain")
+
+
+def _printed(data: cv.Replications, **question: Any) -> str:
+    """Printing runs the checks."""
+    return str(cv.decide(data, best="max", delta=0.5, **question))
+
+
+def many_systems_printed() -> Iterator[Row]:
+    for n in (10, 30):
+        tables = _two_outputs(10_000, n), _two_outputs(1000, n)
+        for look, limits in itertools.product((None, 1), (None, "wait <= 2")):
+            large, small = (partial(_printed, table, look=look, limits=limits) for table in tables)
+            title = f"`decide` and printing, 10,000 against 1,000 systems, {n} runs, {look=}, {limits=}"
+            yield at_most(title, side_by_side(large, small, 3), 12)
+
+
+def many_controls() -> Iterator[Row]:
+    rng, system = np.random.default_rng(1), np.repeat(np.arange(10), 200)
+    controls = pd.DataFrame(rng.normal(size=(len(system), 100))).add_prefix("control")
+    gain = rng.normal(0.2 * system + 0.3 * controls.sum(axis=1))
+    frame = controls.assign(system=system, replication=np.tile(np.arange(200), 10), gain=gain)
+    data = cv.read(frame, system="system", output="gain", controls=dict.fromkeys(controls, 0))
+    for look in (None, 1):
+        seconds = statistics.median(timeit.repeat(partial(_printed, data, look=look), number=1, repeat=5))
+        title = f"`decide` and printing, 100 controls, 10 systems of 200 runs, {look=}"
+        target = f"at most {_SECONDS_FOR_100_CONTROLS:g} s"
+        yield Row(title, duration(seconds), target, seconds <= _SECONDS_FOR_100_CONTROLS)
 
 
 def anytime() -> Iterator[Row]:

@@ -46,7 +46,8 @@ def _delta_and_one_chart(page: str) -> tuple[float, float]:
 
 BENCHMARKS = (
     *(peers.rinott, peers.kn, peers.dunnett, peers.all_pair),
-    *(scaling.many_systems, scaling.anytime, scaling.comparisons),
+    *(scaling.many_systems, scaling.many_systems_printed, scaling.many_controls),
+    *(scaling.anytime, scaling.comparisons),
     *(peers.reading, scaling.large_file, starting.command, starting.fresh_clone, moving_delta),
     *(scaling.lab, scaling.lab_of_decide, scaling.workers),
 )

@@ -13,7 +13,7 @@ from cvrs_core._diagnostics.subject import Series, Subject
 from cvrs_core._stats.break_even import screening_break_even
 from cvrs_core._stats.quantiles import error_for_each
 from cvrs_core._stats.regression import regress
-from cvrs_core._stats.systems import fit_systems
+from cvrs_core._stats.systems import system_moments
 
 _CURVATURE_THAT_MATTERS = 0.03
 
@@ -61,17 +61,18 @@ def _two_sided(offset: Floats, squares: Floats, n: Ints | int, size: Floats) -> 
 
 def weak_control(subject: Subject) -> Iterator[Finding]:
     """What each control adds to the others, corrected for chance and averaged, against NS (8)."""
+    if not subject.controls:
+        return
     fit, n = subject.fit, subject.sample.counts[0]
     tail = error_for_each(0.05, max(len(n) - 1, 1))
-    for control, name in enumerate(subject.controls):
-        without = regress(fit.moments, [kept & (place != control) for place, kept in enumerate(fit.kept)])
-        judged = fit.kept[control][0] & (fit.df[0] >= 2) & (without.residual_variance[0] > 0)
+    df = fit.df[0] + 1
+    variances_without = (fit.residual_squares + fit.rise_without_each())[:, 0] / np.maximum(df, 1)
+    for control, (name, without) in enumerate(zip(subject.controls, variances_without, strict=True)):
+        judged = fit.kept[control][0] & (fit.df[0] >= 2) & (without > 0)
         if not judged.any():
             continue
-        explained = float(
-            np.mean(1 - fit.residual_variance[0, judged] / without.residual_variance[0, judged])
-        )
-        needed = float(screening_break_even(without.df[0, judged] + 1, 1, tail).mean())
+        explained = float(np.mean(1 - fit.residual_variance[0, judged] / without[judged]))
+        needed = float(screening_break_even(df[judged] + 1, 1, tail).mean())
         if explained < needed:
             system = int(judged.argmax())
             rows = subject.rows(system)
@@ -88,15 +89,11 @@ def weak_control(subject: Subject) -> Iterator[Finding]:
 
 def non_linear(subject: Subject) -> Iterator[Finding]:
     """Whether a control's square explains what the straight line leaves."""
-    cases = [
-        (series, control)
-        for series in subject.used
-        if series.varies
-        for control in range(len(series.controls))
-    ]
+    varying = [series for series in subject.used if series.varies]
+    cases = [(series, control) for series in varying for control in range(len(series.controls))]
     if not cases:
         return
-    shares, df = _curvature(cases)
+    shares, df = _curvature(varying)
     chance = np.where(shares > _CURVATURE_THAT_MATTERS, special.betainc(df / 2, 0.5, 1 - shares), 1)
     if chance.min() < FALSE_ALARM / len(cases):
         series, control = cases[int(chance.argmin())]
@@ -119,14 +116,15 @@ def non_linear(subject: Subject) -> Iterator[Finding]:
         )
 
 
-def _curvature(cases: list[tuple[Series, int]]) -> tuple[Floats, Floats]:
-    """The share of the residual variation that each square explains, and the degrees of freedom left."""
-    blocks = [
-        np.vstack([s.controls, (s.controls[c] - s.controls[c].mean()) ** 2, s.residuals]) for s, c in cases
-    ]
-    height = max(map(len, blocks))
-    values = np.hstack([np.pad(block, ((height - len(block), 0), (0, 0))) for block in blocks])
-    fit = fit_systems(
-        Sample(values, np.array([[block.shape[1] for block in blocks]]), np.zeros((height - 1, len(blocks))))
-    )
-    return fit.r_squared[0], fit.df[0].astype(float)
+def _curvature(varying: list[Series]) -> tuple[Floats, Floats]:
+    """For each series and control: the share of residual variation that its square explains, and the df left."""
+    held, counts = np.array([(len(series.controls), len(series.residuals)) for series in varying]).T
+    most = int(held.max())
+    controls = [np.pad(series.controls, ((0, most - len(series.controls)), (0, 0))) for series in varying]
+    squares = [(rows - rows.mean(axis=1, keepdims=True)) ** 2 for rows in controls]
+    values = np.vstack([np.hstack(controls), np.hstack(squares), np.hstack([s.residuals for s in varying])])
+    sample = Sample(values, counts[None], np.zeros((2 * most, len(varying))))
+    fit = regress(system_moments(sample), list(np.arange(2 * most) < most))
+    fall, kept = (np.vstack(part) for part in zip(*map(fit.fall_with, range(most, 2 * most)), strict=True))
+    real = np.arange(most) < held[:, None]
+    return np.minimum(fall / fit.residual_squares, 1).T[real], (fit.df - kept).T[real].astype(float)

@@ -62,7 +62,10 @@ class Fit:
     residual_squares: Floats
     kept: list[Bools]
     """For each control: neither constant nor a combination of earlier ones."""
-    multipliers: list[list[Floats]]
+    swept: Floats
+    """``swept[a, b]`` for b ≤ a: the sum of products of what the controls before b leave of a and b."""
+    weights: Floats
+    """For each control: 1 / ``swept[c, c]``, or 0 where it was dropped."""
 
     @cached_property
     def rank(self) -> Ints:
@@ -97,33 +100,55 @@ class Fit:
     @cached_property
     def slopes(self) -> list[Floats]:
         """β̂ for each control, 0 where it was dropped."""
-        slopes: list[Floats] = []
-        for *later, output in reversed(self.multipliers):
-            slopes.insert(0, output - sum(m * s for m, s in zip(later, slopes, strict=True)))
-        return slopes
+        return list(self._solved_backwards(self.swept[-1, :-1] * self.weights))
+
+    def rise_without_each(self) -> Floats:
+        """(controls, ...): what the residual squares would rise by if that control alone were left out."""
+        identity = np.eye(len(self.weights)).reshape(*[len(self.weights)] * 2, *[1] * self.estimate.ndim)
+        inverse = self._solved_backwards(identity * np.sqrt(self.weights))
+        slope_variance = (inverse**2).sum(axis=1)
+        return np.asarray(np.square(self.slopes) / np.where(self.kept, slope_variance, np.inf))
+
+    def fall_with(self, control: int) -> tuple[Floats, Bools]:
+        """For an unused control after all used ones: what it would explain, and whether it would be kept."""
+        left = self.swept[control, control]
+        new = left > RANK_TOLERANCE * self.moments.scale[control]
+        return self.swept[-1, control] ** 2 / np.where(new, left, np.inf), new
+
+    def _solved_backwards(self, values: Floats) -> Floats:
+        for c in reversed(range(len(values) - 1)):
+            values[c] -= _sum_of_products(self.swept[c + 1 : -1, c] * self.weights[c], values[c + 1 :])
+        return values
+
+
+def _sum_of_products(one: Floats, other: Floats) -> Floats:
+    return np.asarray(np.einsum("j...,j...->...", one, other))
 
 
 def regress(moments: Moments, usable: list[Bools] | None = None) -> Fit:
     """Sweep out one control after another. Rank is judged after scaling, so units do not matter."""
-    mean, cross = list(moments.mean), [list(row) for row in moments.cross]
-    variance_factor = np.zeros(np.shape(mean[-1])) + 1 / moments.count
-    kept, multipliers = [], []
-    for c in range(len(mean) - 1):
-        keep = cross[c][c] > RANK_TOLERANCE * moments.scale[c]
+    controls, shape = len(moments.mean) - 1, np.shape(moments.cross[-1][-1])
+    # The means are a last row, since the controls are swept out of them as out of any variable.
+    table = np.zeros((controls + 2, controls + 1, *shape))
+    for a, row in enumerate([*moments.cross, moments.mean]):
+        for b, entry in enumerate(row):
+            table[a, b] = entry
+    variance_factor = np.zeros(shape) + 1 / moments.count
+    kept, weights = [], np.empty((controls, *shape))
+    for c in range(controls):
+        keep = table[c, c] > RANK_TOLERANCE * moments.scale[c]
         if usable is not None:
             keep = keep & usable[c]
-        inverse = 1 / np.where(keep, cross[c][c], np.inf)
-        variance_factor += mean[c] ** 2 * inverse
-        factors = [cross[a][c] * inverse for a in range(c + 1, len(mean))]
-        for a, factor in enumerate(factors, start=c + 1):
-            mean[a] = mean[a] - factor * mean[c]
-            for b in range(c + 1, a + 1):
-                cross[a][b] = cross[a][b] - factor * cross[b][c]
         kept.append(keep)
-        multipliers.append(factors)
+        weights[c] = 1 / np.where(keep, table[c, c], np.inf)
+        variance_factor += table[-1, c] ** 2 * weights[c]
+        # The next column, cleared of all controls so far in one step.
+        done = slice(c + 1)
+        factors = table[c + 1, done] * weights[done]
+        table[c + 1 :, c + 1] -= _sum_of_products(factors, table[c + 1 :, done].swapaxes(0, 1))
     # What is left can be lost in rounding; the floor keeps that from passing for certainty.
-    residual_squares = np.maximum(cross[-1][-1], _ROUNDING * moments.scale[-1])
-    return Fit(moments, mean[-1], variance_factor, residual_squares, kept, multipliers)
+    residual_squares = np.maximum(table[-2, -1], _ROUNDING * moments.scale[-1])
+    return Fit(moments, table[-1, -1].copy(), variance_factor, residual_squares, kept, table[:-1], weights)
 
 
 def chance_of_fall(before: Floats, df_before: Ints, after: Floats, df_after: Ints) -> Floats:

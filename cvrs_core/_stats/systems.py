@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvrs_core._base.arrays import Bools, Floats
+from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._data.sample import Sample
 from cvrs_core._stats.regression import Fit, Moments, make_moments, regress
 
 _FEW_DIGITS_LEFT = 1e-7
+_FEW_VARIABLES = 16
+"""With more, one matrix product for each series is quicker than one pass for each pair of variables."""
 
 
 def system_moments(sample: Sample) -> Moments:
@@ -19,11 +21,19 @@ def system_moments(sample: Sample) -> Moments:
     centred = sample.values - np.repeat(origin, counts, axis=1)
     shift = np.add.reduceat(centred, starts, axis=1) / counts
     centred -= np.repeat(shift, counts, axis=1)
-    cross = [
-        [np.add.reduceat(centred[a] * centred[b], starts).reshape(shape) for b in range(a + 1)]
-        for a in range(len(centred))
-    ]
+    cross = _sums_of_products(centred, starts, shape)
     return make_moments(sample.counts, (origin + shift).reshape(-1, *shape), cross, sample.known_means)
+
+
+def _sums_of_products(centred: Floats, starts: Ints, shape: tuple[int, ...]) -> list[list[Floats]]:
+    variables = len(centred)
+    if variables <= _FEW_VARIABLES:
+        return [
+            [np.add.reduceat(centred[a] * centred[b], starts).reshape(shape) for b in range(a + 1)]
+            for a in range(variables)
+        ]
+    matrices = np.stack([rows @ rows.T for rows in np.split(centred, starts[1:], axis=1)], axis=-1)
+    return [list(row[: a + 1].reshape(-1, *shape)) for a, row in enumerate(matrices)]
 
 
 def fit_systems(sample: Sample, usable: list[Bools] | None = None) -> Fit:
