@@ -92,6 +92,17 @@ def _peeking(last: int, seed: int) -> Shown:
     return pictures.peeking_figure(looks, ordinary, anytime, last, demo.RISK), sentence
 
 
+def _counting(taken: int, seed: int) -> Shown:
+    false, true = (demo.winners_by_look(lead, seed) for lead in (0, demo.TRUE_LEAD))
+    sentence = (
+        f"By look {taken}, the t-test found a false winner in {false['t-test'][taken - 1]:.1%} of "
+        f"{demo.TRIALS:,} studies, and counted looks in {false['counted'][taken - 1]:.1%}. The true winner was "
+        f"found in {true['counted'][taken - 1]:.0%} with counted looks, and in "
+        f"{true['unlimited'][taken - 1]:.0%} with unlimited ones."
+    )
+    return pictures.looks_figure(false, true, taken, demo.RISK), sentence
+
+
 def _shape(shape: str, seed: int) -> Shown:
     labs = demo.shape_trials(shape, seed)
     titles = {"rinott": "Rinott", "kn": "Kim and Nelson", "decide": "decide"}
@@ -190,6 +201,22 @@ LESSONS = (
         question="What does the anytime bound pay for this freedom?",
         answer="It is wider at any one look, so it needs more runs than a single look planned with perfect "
         "foresight. In return it may stop as soon as the answer is clear, which usually saves far more.",
+    ),
+    Lesson(
+        topic="Looks",
+        title="Pay only for the looks that you take",
+        idea=f"We compare two systems after {demo.LOOKS_AT[0]} runs, and again each time that the runs have doubled. "
+        f"A t-test spends the whole {demo.RISK:.0%} risk at every look, so its errors pile up. Insuring against "
+        "unlimited looks is safe, but proves little from few runs. Counting the looks shares out one risk, and "
+        "gives the first look most of it.",
+        control="Looks taken",
+        values=range(1, len(demo.LOOKS_AT) + 1),
+        start=2,
+        show=_counting,
+        question="You add runs and look again. Why not call that a first look too?",
+        answer="You added runs because the first look did not settle it, so this is a second chance to be fooled. "
+        "Calling every look the first spends the same risk again and again, as the t-test does. The Answer page "
+        "counts for you.",
     ),
     Lesson(
         topic="Skew",

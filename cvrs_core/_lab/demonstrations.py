@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from cvrs_core._analyses.methods import make_job
-from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._data.sample import Sample
+from cvrs_core._decide.rule import Decided
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
 from cvrs_core._jobs.driver import drive
 from cvrs_core._lab.awkward import Awkward
@@ -27,6 +28,7 @@ PROMISE_TRIALS, PROMISE_CONFIDENCE = 200, 0.8
 MANY_SYSTEMS = Normal(means=[step / 8 for step in range(30)], control_sd=0, residual_sd=1)
 SCREENING_SHARES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 FIRST_LOOK, LAST_LOOK, RISK = 10, 500, 0.05
+LOOKS_AT, TRUE_LEAD = (10, 20, 40, 80, 160, 320), 1.5
 
 
 def _outputs(model: Normal, n: int, seed: int) -> Floats:
@@ -119,3 +121,19 @@ def false_winners(seed: int) -> tuple[Ints, Floats, Floats]:
         for limit in (t_upper(RISK, looks - 1), boundary(1 / looks, looks - 1, RISK))
     )
     return looks, ordinary, anytime
+
+
+@lru_cache(maxsize=16)
+def winners_by_look(lead: float, seed: int) -> dict[str, Floats]:
+    """By rule and look: the share of trials that have so far found the second system better. It leads by ``lead``."""
+    model = Normal(means=(0, lead), control_sd=0, residual_sd=1)
+    found: dict[str, list[Bools]] = {"t-test": [], "counted": [], "unlimited": []}
+    for number, n in enumerate(LOOKS_AT, 1):
+        for rule, look in (("counted", number), ("unlimited", None)):
+            sample, outcome = drive(make_job("decide", model, n0=n, look=look), model, seed, range(TRIALS))
+            assert isinstance(outcome, Decided)
+            found[rule].append(~outcome.kept[:, 0])
+        differences = np.diff(sample.values[-1].reshape(TRIALS, 2, n), axis=1)[:, 0]
+        t = differences.mean(axis=1) / differences.std(axis=1, ddof=1) * n**0.5
+        found["t-test"].append(t > t_upper(RISK, n - 1))
+    return {rule: np.logical_or.accumulate(looks).mean(axis=1) for rule, looks in found.items()}

@@ -56,6 +56,16 @@ def test_peeking_breaks_only_the_ordinary_bound():
     assert ordinary[-1] > 0.25 and anytime[-1] < demo.RISK + 0.021
 
 
+def test_counted_looks_keep_the_risk_and_prove_more_from_few_runs():
+    false, true = (demo.winners_by_look(lead, 1) for lead in (0, demo.TRUE_LEAD))
+    n = demo.LOOKS_AT[0]
+    power = stats.nct.sf(stats.t.isf(demo.RISK, n - 1), n - 1, demo.TRUE_LEAD * (n / 2) ** 0.5)
+    assert [false["t-test"][0], true["t-test"][0]] == pytest.approx([demo.RISK, power], abs=0.025)
+    assert (np.diff(false["t-test"]) > 0).all() and false["t-test"][-1] > 2.5 * demo.RISK
+    assert max(false["counted"][-1], false["unlimited"][-1]) < demo.RISK
+    assert true["counted"][0] > 2 * true["unlimited"][0]
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 def test_only_decide_keeps_its_promise_on_awkward_outputs(shape):
     model = Awkward(shape)

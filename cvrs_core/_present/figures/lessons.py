@@ -16,6 +16,11 @@ _OUTCOMES = (
     ("Good enough", "circle-open", PALETTE[2]),
     ("The best", "circle", PALETTE[0]),
 )
+_RULES = {
+    "t-test": ("t-test at every look", "dashdot", "x", PALETTE[5]),
+    "counted": ("Counted looks", "solid", "circle", PALETTE[0]),
+    "unlimited": ("Unlimited looks", "dash", "square", PALETTE[2]),
+}
 
 
 def winners_figure(shares: Floats, means: Sequence[float]) -> go.Figure:
@@ -99,3 +104,26 @@ def peeking_figure(looks: Ints, ordinary: Floats, anytime: Floats, last: int, ri
     traces.append(line(ends, [risk] * 2, "Promised", "dot"))
     y = axis("Studies with a false winner", tickformat=".0%", range=[0, 0.4])
     return make_figure(traces, axis("Runs so far, with a look after each"), y, _HEIGHT)
+
+
+def looks_figure(
+    false: Mapping[str, Floats], true: Mapping[str, Floats], taken: int, risk: float
+) -> go.Figure:
+    """Side by side, how often each rule has named a winner among equal systems, and where one is better."""
+    looks, last = list(range(1, taken + 1)), len(false["counted"])
+    traces = [
+        line(looks, shares[rule][:taken], name, dash, tint)
+        | {"mode": "lines+markers", "marker": {"symbol": symbol, "size": 9}, "legendgroup": rule}
+        | panel
+        for shares, panel in ((false, {}), (true, {"xaxis": "x2", "yaxis": "y2", "showlegend": False}))
+        for rule, (name, dash, symbol, tint) in _RULES.items()
+    ]
+    ends = [0.5, last + 0.5]
+    traces.append(line(ends, [risk] * 2, "Promised", "dot"))
+    left, right = (
+        axis(title, domain=domain, range=ends, dtick=1)
+        for title, domain in (("Look, with equal systems", [0, 0.43]), ("Look, if one is better", [0.57, 1]))
+    )
+    figure = make_figure(traces, left, axis("False winner", tickformat=".0%", range=[0, 0.25]), _HEIGHT)
+    found = axis("True winner found", tickformat=".0%", range=[0, 1.05], anchor="x2")
+    return figure.update_layout(xaxis2=right | {"anchor": "y2"}, yaxis2=found)
