@@ -12,12 +12,6 @@ from cvrs_core._analyses.methods import METHODS
 from cvrs_core._studies import settings
 
 RUNNING = {"seed", "workers", "executor", "checkpoint", "progress", "timeout"}
-UNDOCUMENTED = {
-    "Replications.to_frame": {"all_outputs"},
-    "Simulator.from_command": {"systems", "controls", "crn", "true_means", "timeout"},
-    "Simulator.replicate": {"seed", "trial"},
-    "Simulator.sample": {"seed"},
-}
 
 
 def public():
@@ -52,7 +46,7 @@ def test_every_keyword_is_typed_and_named_in_the_docstring(name, function):
         if item.kind in (item.KEYWORD_ONLY, item.VAR_KEYWORD)
         and not re.search(rf"``{keyword}\b|^ +(\w+, )*{keyword}(, \w+)*:", text, re.MULTILINE)
     }
-    assert missing <= UNDOCUMENTED.get(name, set())
+    assert not missing
 
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)

@@ -159,7 +159,7 @@ class Replications:
         return digest.hexdigest()
 
     def to_frame(self, *, all_outputs: bool = False) -> pd.DataFrame:
-        """One row per replication: system, replication, output, controls and, if asked, the other outputs."""
+        """One row per replication: system, replication, output, controls and, with ``all_outputs``, the others."""
         owner = self._owner
         controls = np.where(self._has_control[:, owner], self._sample.values[:-1], np.nan)
         columns = [np.array(self.systems, dtype=object)[owner], self._numbers, self._sample.values[-1]]

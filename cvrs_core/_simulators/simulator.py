@@ -115,7 +115,8 @@ class Simulator(Source):
 
         ``{seed}``, ``{replication}`` and each ``{parameter}`` in ``command`` are filled in. The program prints
         ``name=value`` lines or a JSON object, or writes them to the file ``{out}``. If it gives only one
-        number besides the controls, ``output`` may be left out.
+        number besides the controls, ``output`` may be left out. ``systems``, ``controls``, ``crn``,
+        ``true_means`` and ``timeout`` are as in `Simulator`.
         """
         given = systems.items() if isinstance(systems, Mapping) else ()
         named = {system: declared.by_name(parameters) for system, parameters in given}
@@ -208,13 +209,17 @@ class Simulator(Source):
         return (*self._controls, *self._sources)
 
     def replicate(self, system: str, replication: int, *, seed: int, trial: int = 1) -> Any:
-        """Call ``run`` just as a study with this seed does, so that a failure can be debugged."""
+        """Call ``run`` just as a study with this ``seed`` does, so that a failure can be debugged.
+
+        ``trial`` is the number of the lab's trial; a single study is trial 1.
+        """
         checks.choice("system", system, self.systems)
         trial, replication = checks.whole("trial", trial, 1), checks.whole("replication", replication, 1)
         task = self._task(checked_seed(seed), (trial - 1, system, replication))
         return task.call(task.generator())
 
     def sample(self, n: int | Mapping[str, int], *, seed: int | None = None) -> Replications:
+        """The first ``n`` replications of each system, as a table. Without ``seed``, a fresh one is drawn."""
         if not self._auto:
             return super().sample(n, seed=seed)
         seed, counts = checked_seed(seed), per_system("n", n, self.systems)
