@@ -3,7 +3,6 @@
 import argparse
 import inspect
 from collections.abc import Callable
-from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +16,10 @@ from cvrs_core._analyses.methods import METHODS, methods_for
 from cvrs_core._analyses.screen import screen
 from cvrs_core._analyses.select import select
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only
+from cvrs_core._base.mappings import only, without
 from cvrs_core._base.text import count, parsed
 from cvrs_core._base.writing import write_atomically
-from cvrs_core._cli import flags, inputs, printing, simulators
+from cvrs_core._cli import flags, inputs, printing, simulators, studies
 from cvrs_core._cli.next_step import next_runs
 from cvrs_core._cli.progress import doing
 from cvrs_core._data.table import Replications
@@ -85,7 +84,7 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
         saved = inputs.saved_study(arguments)
         if saved and function is decide:  # First, since its own method may be unable to plan for added rows.
             saved = for_analysis(saved, "decide", keywords.get("method"))
-        saved = saved and reduce(partial(Study.add_rows, append=arguments.append), arguments.add, saved)
+        saved = saved and studies.with_rows(saved, arguments.add, arguments.append, keywords)
         source = saved.source if saved else inputs.source_from(arguments)
     work = "Simulating" if isinstance(source, Source) else "Analysing"
     logged = isinstance(source, Simulator)
@@ -93,7 +92,8 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
         if saved is None:
             result = _analyse(source, arguments, function, keywords, progress)
         elif function in (decide, select):
-            saved = for_analysis(saved, function.__name__, keywords.get("method")).with_settings(**keywords)
+            saved = for_analysis(saved, function.__name__, keywords.get("method"))
+            saved = saved.with_settings(**without(keywords, "look"))
             result = saved.result
         elif function is compare:
             result = comparison_of(saved, **keywords)
@@ -103,7 +103,7 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
             result = analysis_of(saved, function, only(shared, *flags.keywords(function)) | keywords)
         next_step = None if arguments.json else next_runs(arguments, result, saved)
     try:
-        printing.show(arguments, result, next_step)
+        printing.show(arguments, result, next_step, hints=saved is None)  # A study counts its own looks.
     finally:  # Also when the reader of a pipe has left.
         _write_files(arguments, result, saved)
 

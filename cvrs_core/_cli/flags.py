@@ -14,6 +14,11 @@ from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import Option
 
 FLAGS = SETTINGS | {"one_round": Option("one_round", False, Flag(""), "You can run more only once.")}
+_FOR_THE_COMMAND = {
+    "look": "A saved study counts for itself. A model is run in planned rounds, starting from this look. "
+    "Without it you may look as often as you like.",
+    "final": "There is then no run plan, and a model gets one round. It is look 1 unless you give --look.",
+}
 
 
 def numbers(text: str) -> list[float]:
@@ -30,6 +35,8 @@ def with_ranges_joined(words: Sequence[str]) -> list[str]:
 
 def _form(option: Option[Any]) -> dict[str, Any]:
     match option.kind:
+        case Number() if option.name == "look":
+            return {"type": int, "metavar": "N"}
         case Number(low=low):
             return {"type": type(low)}
         case Choice(labels=labels):
@@ -61,7 +68,7 @@ def add_flags(parser: argparse.ArgumentParser, names: Iterable[str], methods: It
         if name == "method":
             group.add_argument("--method", help="; ".join(method.label for method in methods))
         elif name != "output":  # It is among the flags that say what to analyse.
-            explained = FLAGS[name].help.replace("%", "%%")
+            explained = f"{FLAGS[name].help} {_FOR_THE_COMMAND.get(name, '')}".replace("%", "%%")
             spellings = [f"--{name.replace('_', '-')}", *["--limit"] * (name == "limits")]
             group.add_argument(*spellings, help=explained, **_form(FLAGS[name]))
 

@@ -7,6 +7,7 @@ from cvrs_core._analyses.methods import METHODS
 from cvrs_core._base.mappings import only
 from cvrs_core._base.shells import spellings
 from cvrs_core._decide.result import Decision
+from cvrs_core._jobs.result import as_flag
 from cvrs_core._jobs.run_plan import Planning
 from cvrs_core._present.documents.cells import aligned
 from cvrs_core._studies.recipes import flag_words, model_recipe
@@ -17,6 +18,7 @@ from cvrs_core.models._model import Model
 def next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) -> str | None:
     if (
         isinstance(result, Decision)
+        and not result.final
         and not result.needed
         and not result.delta
         and result.worst_gap
@@ -32,7 +34,8 @@ def next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) -
         return f"{plan}\nThen repeat this command with {more}."
     model = saved.source if saved and isinstance(saved.source, Model) else None
     if (simulated and arguments.n is None) or (model and result.over_budget):
-        return f"{plan}\nTo go on, repeat this command with a larger --budget."
+        changes = ["a larger --budget", *(as_flag(*setting) for setting in _next_look(result).items())]
+        return f"{plan}\nTo go on, repeat this command with {' and '.join(changes)}."
     if simulated:
         return f"{plan}\nTo run them, repeat this command with --n0 in place of --n."
     if saved and model:
@@ -53,13 +56,17 @@ def next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) -
     return "\n".join([plan, step, *lines])
 
 
+def _next_look(result: Planning) -> dict[str, int]:
+    return {"look": result.look + 1} if isinstance(result, Decision) and result.look else {}
+
+
 def _continuation(arguments: argparse.Namespace, result: Planning) -> list[str]:
-    """The command that takes the new rows: on the saved study, or else this one with n₀ or δ fixed."""
+    """The command that takes the new rows: on the saved study, or else this one with n₀ or δ fixed, a look later."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     if study := given.get("save"):
         given = {"files": [study], "add": [], "save": study}
     else:
-        given |= only(result.settings, "delta" if isinstance(result, Decision) else "n0")
+        given |= only(result.settings, "delta" if isinstance(result, Decision) else "n0") | _next_look(result)
     words = [METHODS[result.method].analysis.replace("_", "-")]
     words += [f"./{path}" if path.startswith("-") else path for path in given.pop("files")]
     given["add"] = [*given["add"], "FILE"]

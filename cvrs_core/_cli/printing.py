@@ -16,10 +16,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def show(arguments: argparse.Namespace, result: Result, next_step: str | None = None) -> None:
+def show(
+    arguments: argparse.Namespace, result: Result, next_step: str | None = None, hints: bool = True
+) -> None:
     with doing("Checking and laying out the answer"):
         if arguments.json:
             paragraphs = [as_json(result)]
         else:
-            paragraphs = [*(in_full if arguments.verbose else in_brief)(result), next_step or ""]
+            paragraphs = [*(in_full if arguments.verbose else in_brief)(result, hints), next_step or ""]
     print("\n\n".join(filter(None, paragraphs)), flush=True)

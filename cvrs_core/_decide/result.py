@@ -16,20 +16,23 @@ from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._decide.baseline import BASELINE, Baseline
 from cvrs_core._decide.budget import CERTAIN
 from cvrs_core._decide.kinds import FIXED, UNVARIED, Bound
+from cvrs_core._decide.looks import Look
 from cvrs_core._decide.question import Measure, Question
 from cvrs_core._decide.rule import DECIDE, certify
 from cvrs_core._decide.statement import Statement
 from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._jobs.narrowing import through
-from cvrs_core._jobs.result import Drawings
+from cvrs_core._jobs.result import Drawings, Spelling, as_keyword, printed_tables
 from cvrs_core._jobs.run_plan import Choosing
 from cvrs_core._present import chart
 from cvrs_core._present.chart import Chart, Measured, make_chart
 from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.rounding import column_decimals
 from cvrs_core._present.verdict import FAILS, MEETS, Quantity, Requirement, State, TooClose, Verdict
 from cvrs_core._procedures.method import Method
 
 CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "ruled out"
+_ENDS = ["lower", "upper"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -232,25 +235,79 @@ class Decision(Choosing):
         base = f"{exact(100 * self.delta_share)}% of the leader's estimate of {number(self.delta / self.delta_share)}"
         return [f"δ = {self._verdict.delta_shown}, which is {base}.", *said]
 
-    def _opening(self) -> list[str]:
-        said = super()._opening()
-        if self.if_normal:
-            said.append(f"{self.if_normal} (assume=normal says so.)")
-        if self.seed is not None or self.final:
+    def _opening(self, spell: Spelling = as_keyword) -> list[str]:
+        said = super()._opening(spell)
+        if not self.if_normal:
             return said
-        if self.look and self.needed:
-            said.append(f"After adding runs, give look={self.look + 1}.")
-        elif not self.look and any(kind is not FIXED for kind in self._kinds):
-            said.append("If this is your first look at these runs, look=1 (--look 1) proves more from them.")
-        return said
+        objective, *limits = (kind.bell_shaped and not kind.proved for kind in self._kinds)
+        steps = [f"give {spell('assume', 'normal')}"] if objective else []
+        if any(limits):
+            steps.append("set assume to normal in each limit")
+        return [*said, f"{self.if_normal} To assume it, {' and '.join(steps)}."]
+
+    def _hints(self, spell: Spelling) -> list[str]:
+        if self.seed is not None:
+            return []
+        added = len(self.data._origin) > 1 or self.data._look > 1
+        if added and self.look == 1:
+            remedy = f"If you saw results before that, give {spell('look', 2)} or more."
+            return [f"This counts as a first look, although rows were added. {remedy}"]
+        if added or self.look or not self._counting_would_help:
+            return []
+        return [f"If this is your first look at these runs, {spell('look', 1)} proves more from them."]
+
+    @property
+    def _counting_would_help(self) -> bool:
+        question = replace(self._question, look=Look(1))
+        measures = (question.objective, *question.limits)
+        return any(question.seen(measure, self._rows).kind.counted for measure in measures)
+
+    def __str__(self) -> str:
+        hints = self._hints(as_keyword)
+        if self.look and self.needed and self.seed is None:
+            hints.append(f"After adding runs, give look={self.look + 1}; a Study counts for itself.")
+        answer = "\n".join([*self._opening(), *hints, *self._details()])
+        return f"{answer}\n\n{printed_tables(self._condensed(self._table_shown), self._beside_limits())}"
+
+    def _condensed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A fixed figure once, and each limited output beside the objective."""
+        if self._kinds[0] is FIXED:
+            table = table.drop(columns=_ENDS).rename(columns={"estimate": f"{self.data.output} (fixed)"})
+        if self.limits is None:
+            return table
+        # The limits take the room of the settings, unless the names say nothing without them.
+        spare = [] if any(map(is_a_code, table.index)) else ["settings"]
+        table = table.drop(columns=["limits", *spare], errors="ignore")
+        place = list(table).index("status")
+        limited = self._limited_outputs(self.limits).loc[table.index]
+        return pd.concat([table.iloc[:, :place], limited, table.iloc[:, place:]], axis=1)
+
+    def _limited_outputs(self, limits: pd.DataFrame) -> pd.DataFrame:
+        """By system: each one's estimate, to the digits that its bounds support, and its standing."""
+        columns, systems = {}, len(self.table)
+        for place, (measure, kind) in enumerate(zip(self._question.limits, self._kinds[1:], strict=True)):
+            name, rows = measure.output, limits.iloc[place * systems : (place + 1) * systems]
+            if name != self.data.output:
+                heading = f"{name} (fixed)" if kind is FIXED else f"mean {name}"
+                columns[heading] = rows["estimate"].round(column_decimals(rows, "estimate")[0]).to_numpy()
+            relation = "≤" if measure.sign > 0 else "≥"
+            columns[f"{name} {relation} {exact(rows['limit'].iloc[0])}"] = rows["status"].to_numpy()
+        return pd.DataFrame(columns, index=self.table.index)
 
     def _exhibits(self) -> list[Exhibit]:
-        return [
-            *([] if self.limits is None else [self._limits_exhibit(self.limits)]),
-            *(exhibit for statement in self._statements for exhibit in statement.exhibits(self.data)),
-            Exhibit("System settings", self.data.parameters, estimated=False),
-            *super()._exhibits(),
-        ]
+        return [*([] if self.limits is None else [self._limits_exhibit(self.limits)]), *self._beside_limits()]
+
+    def _beside_limits(self) -> list[Exhibit]:
+        stated = [exhibit for statement in self._statements for exhibit in statement.exhibits(self.data)]
+        if self._kinds[0] is FIXED:
+            stated = [
+                one
+                if one.brief is None
+                else replace(one, brief=one.brief.drop(columns=_ENDS, errors="ignore"))
+                for one in stated
+            ]
+        settings = Exhibit("System settings", self.data.parameters, estimated=False)
+        return [*stated, settings, *super()._exhibits()]
 
     def _limits_exhibit(self, table: pd.DataFrame) -> Exhibit:
         """Narrow enough for a page, with the verdict first."""
@@ -261,9 +318,6 @@ class Decision(Choosing):
             caption="“lower” and “upper” bound the output's true mean. A system meets a limit if it is shown to be "
             "within the tolerance, fails if it is shown to be beyond the limit, and is open otherwise.",
             heading="The limits:",
-            brief=table.set_index("system")[
-                ["output", "kind", "limit", "estimate", "lower", "upper", "status"]
-            ],
         )
 
     def _chart(self, runs: bool = False) -> Chart:

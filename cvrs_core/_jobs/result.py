@@ -1,7 +1,7 @@
 """What all results share."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -20,6 +20,16 @@ if TYPE_CHECKING:
 Drawings = dict[str, Callable[[], "Figure"]]
 _ROWS_PRINTED = 40
 _WORKING = ["ahead_by", "threshold", "difference", "allowance", "mean_std_error", "controls"]
+Spelling = Callable[[str, str | int], str]
+"""Writes a setting and its value as the reader would type them."""
+
+
+def as_keyword(name: str, value: str | int) -> str:
+    return f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}"
+
+
+def as_flag(name: str, value: str | int) -> str:
+    return f"--{name} {value}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,6 +87,10 @@ class Result:
     def _table_shown(self) -> pd.DataFrame:
         return self.table
 
+    def _condensed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Rows of the main table, in the columns that a reader wants."""
+        return table
+
     def _brief(self) -> pd.DataFrame:
         """The table for the terminal."""
         return self._table_shown.drop(columns=_WORKING, errors="ignore")
@@ -85,7 +99,7 @@ class Result:
         """The tables beside the main one."""
         return []
 
-    def _opening(self) -> list[str]:
+    def _opening(self, spell: Spelling = as_keyword) -> list[str]:
         warnings = [
             str(found)
             for found in self._findings
@@ -93,22 +107,25 @@ class Result:
         ]
         return [self.sentence, *warnings, *self._cautions()]
 
+    def _hints(self, spell: Spelling) -> list[str]:
+        """How else to ask, for a reader who gave a table and no study."""
+        return []
+
+    def _in_full(self, spell: Spelling) -> tuple[str, str]:
+        """The answer with its constants, and the tables with every column."""
+        answer = "\n".join([*self._opening(spell), *self._details(), *self._constants()])
+        return answer, printed_tables(self._table_shown, self._exhibits())
+
     def __str__(self) -> str:
-        more = (
-            f"{one.heading}\n{printed(one.table)}"
-            for one in self._exhibits()
-            if one.heading and len(one.table)
-        )
-        return "\n\n".join(
-            [
-                "\n".join([*self._opening(), *self._details(), *self._constants()]),
-                printed(self._table_shown),
-                *more,
-            ]
-        )
+        return "\n\n".join(self._in_full(as_keyword))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.sentence}>"
+
+
+def printed_tables(main: pd.DataFrame, exhibits: Iterable[Exhibit]) -> str:
+    more = (f"{one.heading}\n{printed(one.table)}" for one in exhibits if one.heading and len(one.table))
+    return "\n\n".join([printed(main), *more])
 
 
 def printed(table: pd.DataFrame) -> str:

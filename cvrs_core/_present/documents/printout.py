@@ -7,7 +7,7 @@ from cvrs_core._base.notices import WARNING
 from cvrs_core._base.text import listing, names, quote
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.promise import ProcedureResult
-from cvrs_core._jobs.result import Result, plain
+from cvrs_core._jobs.result import Result, as_flag, plain
 from cvrs_core._present.documents.cells import aligned, standard_errors
 from cvrs_core._present.exhibit import MOST_ROWS
 
@@ -20,26 +20,32 @@ def as_json(result: Result) -> str:
     return json.dumps({"findings": plain(findings), "reading": reading} | result.to_dict(), indent=2)
 
 
-def in_full(result: Result) -> list[str]:
+def in_full(result: Result, hints: bool = True) -> list[str]:
     """Its paragraphs."""
-    answer, _, tables = str(result).partition("\n\n")
+    answer, tables = result._in_full(as_flag)
     notes = [
         str(found) for found in result._findings if found.severity != WARNING and str(found) not in answer
     ]
-    return [answer, *notes, tables, str((result._data and result._data.reading) or "")]
+    return [
+        answer,
+        *(result._hints(as_flag) if hints else ()),
+        *notes,
+        tables,
+        str((result._data and result._data.reading) or ""),
+    ]
 
 
-def in_brief(result: Result) -> list[str]:
+def in_brief(result: Result, hints: bool = True) -> list[str]:
     """Its paragraphs."""
     return [
-        "\n".join(result._opening()),
+        "\n".join([*result._opening(as_flag), *(result._hints(as_flag) if hints else ())]),
         *_tables(result),
         "\n".join([*result._details(), *_how_read(result._data)]),
     ]
 
 
 def _tables(result: Result) -> Iterator[str]:
-    table, data = result._brief(), result._data
+    table, data = result._condensed(result._brief()), result._data
     errors = standard_errors(data) if data and "estimate" in table and "std_error" not in table else ()
     yield aligned(table, errors, MOST_ROWS if table.index.name else len(table))
     for exhibit in result._exhibits():

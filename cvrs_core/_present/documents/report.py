@@ -84,7 +84,7 @@ def report_bytes(result: ProcedureResult) -> bytes:
         main_chart=_chart(main, "", draw()),
         charts=[_chart(kind, _CHART_TITLES.get(kind, ""), draw()) for kind, draw in others if kind != "runs"],
         evidence={found.message: _chart(found.code, "", found.plot()) for found in diagnosis.findings},
-        answer_tables=[_table(one, errors) for one in answer_tables(result)],
+        answer_tables=[_table(one, errors) for one in answer_tables(result, condensed=True)],
         settings_tables=[_table(one, errors) for one in settings_tables(result)],
         diagnostics=_table(diagnostics_table(result, diagnosis), errors),
         columns=result._columns_explained,

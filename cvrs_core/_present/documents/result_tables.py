@@ -14,9 +14,10 @@ from cvrs_core._present.documents.tables import EXCEL_ROWS, workbook_bytes
 from cvrs_core._present.exhibit import Exhibit
 
 
-def answer_tables(result: ProcedureResult) -> list[Exhibit]:
+def answer_tables(result: ProcedureResult, condensed: bool = False) -> list[Exhibit]:
     """What to run next comes first, and then the main table."""
-    main = Exhibit("Result", result._table_shown, result._legend)
+    table = result._table_shown
+    main = Exhibit("Result", result._condensed(table) if condensed else table, result._legend)
     return [*result._plan_exhibit, main, *(one for one in result._exhibits() if not one.table.empty)]
 
 
