@@ -40,5 +40,5 @@ def test_the_teachers_walk(page, server):
     expect(page.get_by_text("How far each survivor is")).to_be_visible()
 
     visit(page, f"{server}/Learn")
-    tick(page, "7 Skew")
+    tick(page, "8 Skew")
     expect(page.get_by_text("Wrong picks in 1,000 studies")).to_be_visible()
