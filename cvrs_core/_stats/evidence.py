@@ -17,6 +17,13 @@ def evidence(t: Floats, variance_factor: Floats, df: Ints) -> Floats:
 
 def boundary(variance_factor: Floats, df: Ints, error: float) -> Floats:
     """t* with E(t*) = 1/``error``; infinite where no t gives that much evidence."""
+    # Without controls, systems with as many rows have the same t*, and they mostly stand side by side.
+    new = np.ones(len(df), dtype=bool)
+    new[1:] = (variance_factor[1:] != variance_factor[:-1]) | (df[1:] != df[:-1])
+    return np.asarray(_solved(variance_factor[new], df[new], error)[np.cumsum(new) - 1])
+
+
+def _solved(variance_factor: Floats, df: Ints, error: float) -> Floats:
     r, m = variance_factor / (1 + variance_factor), np.maximum(df, 1) + 1.0
     target = -np.log(2 * error * np.sqrt(r))
     s = np.sqrt(m * np.expm1(2 * np.maximum(target, 0) / m))
