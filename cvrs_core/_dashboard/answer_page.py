@@ -94,10 +94,11 @@ def _closer_answers(study: Study, result: Decision) -> None:
     st.subheader("What a closer answer would cost", anchor=False)
     st.caption("Pick how close to the best your choice must be. The runs are a forecast, not a promise.")
     with st.container(horizontal=True):
-        for delta, answer in answers.items():
+        # Of those that cost the same, the closest.
+        for cost, delta in {further_runs(answer): delta for delta, answer in answers.items()}.items():
             within = f"Within {exact(delta)} {result.data.unit}".strip()
             st.button(
-                show.literal(f"{within}: {further_runs(answer)}"),
+                show.literal(f"{within}: {cost}"),
                 on_click=state.change,
                 kwargs={"delta": delta},
             )

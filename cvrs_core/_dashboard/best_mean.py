@@ -5,8 +5,13 @@ import streamlit as st
 from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._dashboard import behind, card, second_stage, settings, show, state
-from cvrs_core._reading.read import add_rows
-from cvrs_core._studies.questions import shared_settings, width_of, with_first_stage, with_width
+from cvrs_core._studies.questions import (
+    shared_settings,
+    width_of,
+    with_first_stage,
+    with_second_stage,
+    with_width,
+)
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
@@ -57,11 +62,7 @@ def view(study: Study) -> None:
         second_stage.plan_panel(
             result.data, result.plan, lambda: state.store(with_first_stage(state.current()))
         )
-        second_stage.rows_uploader(
-            lambda study, files, append: with_first_stage(study)._with_rows(
-                add_rows(study.base_data, files, append=append)
-            )
-        )
+        second_stage.rows_uploader(with_second_stage)
     elif result.needed and not result.over_budget:
         st.button(
             "Run the second stage",

@@ -24,7 +24,7 @@ from cvrs_core._studies.keeping import Standing
 from cvrs_core._studies.questions import first_rows, for_output, outputs_of, uploads_of
 from cvrs_core._studies.study import Study
 
-_SEEN_BEFORE = "You have seen results of some of these runs here before, and the answer allows for that."
+_SEEN_BEFORE = "You have seen results of some of these runs here before, so the others count as added runs."
 _MEAN_FORMS = ("One value", "One per system", "From a column")
 _RANDOM_NUMBERS = {False: "Independent", True: "Common"}
 
@@ -122,7 +122,7 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
 def _counted(study: Study) -> Study:
     """After the studies of this browser whose runs it holds."""
     kept, aside = state.keeper(), st.session_state.get("set-aside")
-    on_disk = kept.tables_up_to(len(study.base_data._runs.owner)) if kept else ()
+    on_disk = kept.tables_up_to(study.base_data) if kept else ()
     return counted_after(study, chain(filter(None, (state.current(), aside)), on_disk))
 
 

@@ -5,7 +5,7 @@ import streamlit as st
 from cvrs_core._dashboard import show, state
 from cvrs_core._decide.looks import FINAL
 from cvrs_core._decide.result import Decision
-from cvrs_core._studies.questions import assumes_normal, assuming_normal
+from cvrs_core._studies.questions import assumes_normal, assuming_normal, tally_of
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.tally import is_counted
 
@@ -14,7 +14,7 @@ _MOST_TIMES = 100
 
 def runs_inputs(study: Study) -> None:
     """``study`` is the stored one, of a table."""
-    settings, tally = study.settings, study._tally
+    settings, tally = study.settings, tally_of(study)
     counted, final = is_counted(settings), bool(settings.get("final"))
     if counted:
         st.toggle(
@@ -50,7 +50,7 @@ def _set_final(final: bool) -> None:
 
 def _set_seen(times: int | None) -> None:
     if times is not None:
-        state.change(look=times + 1 + state.current()._tally.now)
+        state.change(look=times + 1 + tally_of(state.current()).now)
 
 
 def normal_offer(study: Study, result: Decision) -> None:

@@ -86,6 +86,8 @@ def _study(index: dict[str, Any], member: Callable[[str], bytes]) -> Study:
     )
     width = None if width is None else checks.real("width", width)
     others = {name: typed_settings(own, False) for name, own in index.get("other_outputs", {}).items()}
+    # Before version 3, only the files tell how often rows were added.
+    additions = 0 if isinstance(source, Model) else len(source._origin[1:])
     study = Study(
         source,
         settings=index["settings"],
@@ -93,7 +95,7 @@ def _study(index: dict[str, Any], member: Callable[[str], bytes]) -> Study:
         finished=index["finished"],
         _width=width,
         _other_outputs=others,
-        _tally=Tally.stored(index.get("tally")),
+        _tally=Tally.stored(index["tally"]) if "tally" in index else Tally().at(additions),
     )
     undone(study)  # A damaged record is refused now, rather than at the click.
     if isinstance(source, Model):

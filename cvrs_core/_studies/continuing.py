@@ -18,10 +18,8 @@ def counted_after(study: Study, others: Iterable[Study]) -> Study:
     counts = [study]
     for other in others:
         if isinstance(earlier := other.source, Replications) and _begins_with(data, earlier):
-            # A study of an earlier release has only its files to tell how often rows were added.
-            tally = other._tally.at(max(other._tally.now, len(earlier._origin) - 1))
-            settings = {**study.settings, "look": max(other.settings.get("look", 1), tally.now + 1)}
-            seen = replace(study, source=earlier, settings=settings, _tally=tally)
+            settings = {**study.settings, "look": other.settings.get("look", 1)}
+            seen = replace(study, source=earlier, settings=settings, _tally=other._tally)
             alike = data.with_output(earlier.output) if earlier.output in data.outputs else data
             counts.append(replace(seen._with_rows(alike), source=data))
     return max(counts, key=lambda one: (one._tally.final is not None, one.settings.get("look", 1)))

@@ -134,10 +134,10 @@ class Keeper:
                     self.folder.delete(self.key)
                 self.folder.mark_unkept(self.key)
 
-    def tables_up_to(self, runs: int) -> Iterator[Study]:
-        """The kept studies of tables with no more runs than that, without opening any in this tab."""
+    def tables_up_to(self, data: Replications) -> Iterator[Study]:
+        """The kept studies of tables with no more runs than ``data``, without opening any in this tab."""
         for record in self.folder.records().values():
-            if record and record.runs is not None and record.runs <= runs:
+            if record and record.runs is not None and record.runs <= len(data._runs.owner):
                 with suppress(*DAMAGE):
                     yield self.folder.study(record.file, record.state)
 

@@ -113,15 +113,16 @@ class KeptFolder:
         return any(name.startswith(f"{key}.") for name in self._names())
 
     def study(self, file: str, state: dict[str, Any]) -> Study:
+        saved = load(self.path / file)
         return replace(
-            load(self.path / file),
+            saved,
             settings=state["settings"],
             seed=state["seed"],
             finished=state["finished"],
             _plan=state["plan"] and Plan(**state["plan"]),
             _width=state["width"],
             _other_outputs=dict(state["other_outputs"]),
-            _tally=Tally.stored(state.get("tally")),
+            _tally=Tally.stored(state["tally"]) if "tally" in state else saved._tally,
         )
 
     def create(self) -> None:

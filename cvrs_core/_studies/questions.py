@@ -16,9 +16,11 @@ from cvrs_core._jobs.driver import rounds, table_used
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.outcomes import Selected
+from cvrs_core._reading.read import add_rows
 from cvrs_core._reading.upload import Upload
 from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.study import Plan, Study
+from cvrs_core._studies.tally import Tally
 from cvrs_core.models._source import Source
 
 _OF_ONE_OUTPUT = ("best", "delta", "bounds", "assume")
@@ -191,6 +193,15 @@ def width_of(study: Study) -> float | None:
 
 def with_width(study: Study, width: float | None) -> Study:
     return replace(study, _width=width)
+
+
+def with_second_stage(study: Study, source: object, append: bool) -> Study:
+    """With the rows that the interval for the best mean asked for, and no plan for a selection."""
+    return with_first_stage(study)._with_rows(add_rows(study.base_data, source, append=append))
+
+
+def tally_of(study: Study) -> Tally:
+    return study._tally
 
 
 def with_first_stage(study: Study) -> Study:

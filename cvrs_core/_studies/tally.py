@@ -29,9 +29,8 @@ class Tally:
     """The first at which no more runs were to follow."""
 
     @classmethod
-    def stored(cls, entry: Mapping[str, Any] | None) -> Self:
-        """Files before version 3 have no entry."""
-        given = (entry or {}).items()
+    def stored(cls, entry: Mapping[str, Any]) -> Self:
+        given = entry.items()
         return cls(**{name: checks.whole(name, value, 0) for name, value in given if value is not None})
 
     @property

@@ -42,7 +42,8 @@ def undone(study: Study) -> Study:
     if not isinstance(study.source, Replications) or not (record := study.source._before):
         return study
     question = record.question
-    tally = study._tally.at(checks.whole("addition", question.get("addition", 0), 0))
+    addition = question.get("addition", max(study._tally.now - 1, 0))
+    tally = study._tally.at(checks.whole("addition", addition, 0))
     look = only(study._tally.moved(study.settings, tally), "look")
     return replace(
         study,

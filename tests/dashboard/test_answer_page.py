@@ -27,7 +27,7 @@ def send(app, content):
 
 
 def test_the_first_page_is_a_decided_example_with_what_its_control_saved():
-    question = {"delta": 0.5, "baseline": "Current", "seed": first_example().seed}
+    question = {"delta": 0.5, "baseline": "Current", "look": 1, "seed": first_example().seed}
     used, plain = (cv.decide(cv.models.Staffing(), controls=c, **question) for c in (None, []))
     text = said(open_page("Answer"))
     assert used.selected in text
@@ -119,6 +119,42 @@ def test_added_rows_are_counted_and_their_effect_is_told():
     )
     assert "method" not in stored(app).settings
     assert "Added" not in said(checked(labelled(app.number_input, "Smallest difference").set_value(2.0)))
+
+
+def test_an_upload_counts_its_looks_until_no_more_runs_can_be_made():
+    data = table_of(*random_systems(1, 3, 30, 0, spread=0.01))
+    first, second, third = (data.head(n).to_frame().to_csv(index=False).encode() for n in (10, 20, 30))
+
+    def answer():
+        return view_of(stored(app), "decide").result
+
+    app = send(open_page("Data"), first)
+    checked(labelled(app.button, "Larger is better").click())
+    checked(labelled(show(app, "Answer").number_input, "Smallest difference").set_value(0.01))
+    assert answer().look == 1
+    checked(labelled(send(app, second).number_input, "Times you saw").set_value(2))
+    assert answer().look == 4
+    checked(labelled(app.toggle, "I cannot make more runs").set_value(True))
+    assert (answer().look, answer().final) == (4, True)
+    assert not app.file_uploader
+    assert not app.subheader
+    checked(labelled(app.toggle, "I cannot make more runs").set_value(False))
+    assert "the confidence will not be proved" in said(app)
+    assert "Runs were added after an answer that was to be the last" in said(send(app, third))
+
+
+def test_normal_noise_is_assumed_only_at_a_click_which_can_be_taken_back():
+    runs = {"profit": [9.8, 10.9, 10.1, 18.3, 17.2, 18.1], "wait": [3.1, 3.3, 2.9, 3.0, 3.4, 3.2]}
+    frame = pd.DataFrame({"plan": list("AAABBB"), "rep": [1, 2, 3] * 2, **runs})
+    settings = {"best": "max", "look": 1, "limits": [{"output": "wait", "at_most": 5}]}
+    app = open_page("Answer", cv.Study(cv.read(frame, output="profit"), settings=settings))
+    assert "If you know the noise to be bell-shaped" in said(app)
+    assert "Choose" not in said(app)
+    checked(labelled(app.button, "Assume bell-shaped").click())
+    assert "Choose “B”" in said(app)
+    assert stored(app).settings["assume"] == stored(app).settings["limits"][0]["assume"] == "normal"
+    checked(labelled(app.button, "Stop assuming").click())
+    assert stored(app).settings == settings
 
 
 def test_a_single_system_gets_the_runs_for_a_precision():

@@ -50,11 +50,19 @@ def test_three_files_are_listed_and_each_is_opened_or_forgotten(tab):
     for row, name, count, delta in zip(listed, ("c", "b", "*a*"), (36, 33, 30), (3.5, 2.5, 1.5), strict=True):
         assert f"**{name}.csv**" in row and f"{count} runs · δ = {delta} · " in row
     assert "Your data: *a*.csv" in said(press(app, "Open", 2))
-    assert app.session_state["study"].settings == {"best": "min", "delta": 1.5}
+    assert app.session_state["study"].settings == {"best": "min", "delta": 1.5, "look": 1}
     assert "Kept on" in said(press(app, "Forget", 2))
     assert [row.split(".csv")[0] for row in rows(tab())] == ["***a*", "**c"]
     checked(labelled(app.button, "Delete these 2").click())
     assert rows(app) == [] and "No longer kept" in said(app)
+
+
+def test_a_file_that_extends_a_kept_study_is_a_later_look_in_any_tab(tab):
+    data = table_of(*random_systems(1, 3, 20, 0))
+    first, longer = (data.head(n).to_frame().to_csv(index=False).encode() for n in (10, 20))
+    app = load(load(tab(), "first.csv", first), "other.csv", runs(2))
+    assert app.session_state["study"].settings["look"] == 1
+    assert load(tab(), "longer.csv", longer).session_state["study"].settings["look"] == 2
 
 
 def test_a_study_forgotten_in_one_tab_is_not_promised_or_written_by_another(tab):
@@ -78,7 +86,7 @@ def test_the_file_after_forget_is_kept(tab, seed):
 
 def test_another_file_with_the_same_columns_does_not_take_the_old_delta(tab):
     app = load(set_delta(load(tab(), "a.csv", runs(1)), 50.0), "b.csv", runs(2))
-    assert app.session_state["study"].settings == {"best": "min"}
+    assert app.session_state["study"].settings == {"best": "min", "look": 1}
     assert "does not take the earlier file's δ" in said(app)
 
 

@@ -119,7 +119,7 @@ def test_a_table_goes_on_from_a_kept_study_with_its_first_rows(tmp_path):
     keeper = Keeper(tmp_path, None)
     keeper.keep(study_of(look=1).add_rows(rows(20)))
     keeper.keep(keeper.open(keeper.key).with_settings(final=True))
-    kept = list(Keeper(tmp_path, keeper.token).tables_up_to(1000))
+    kept = list(Keeper(tmp_path, keeper.token).tables_up_to(table(20)))
 
     def after(data):
         study = counted_after(cv.Study(data, settings=QUESTION | {"look": 1}), kept)
@@ -140,7 +140,9 @@ def test_new_links_count_looks_and_earlier_ones_do_not():
 
 
 def test_stored_studies_keep_their_way_of_counting():
-    assert cv.load(FORMATS / "study_2_decision.cvrs").result.look is None
+    earlier = cv.load(FORMATS / "study_2_decision.cvrs")
+    assert earlier.result.look is None
+    assert earlier.with_settings(look=1).result.look == len(earlier.data._origin) > 1
     study = cv.load(FORMATS / "study_3_looks.cvrs")
     assert (study.result.look, caveats(study)) == (3, ["runs-after-final"])
     assert (undone(study).result.look, undone(study).result.final, caveats(undone(study))) == (2, True, [])
