@@ -60,7 +60,7 @@ def power() -> Iterator[list[str]]:
         named = [out[:, 1:].all(axis=1).mean() for out in outs]
         missed.extend(["power"] * int((lead, n) == (3, 10) and named[1] < 0.8))
         missed.extend(["the t-test"] * int((outs[-1] & ~outs[-2]).any()))
-        yield [f"Named: 1 of 5 leads by {lead} deviations, {n} runs", *(f"{share:.0%}" for share in named)]
+        yield [f"Named: 1 of 5 leads by {lead}σ, {n} runs", *(f"{share:.0%}" for share in named)]
     for shape in ("normal", "exponential", "lognormal"):
         value, mean, deviation = SHAPES[shape]
         worst = np.zeros(len(WAYS) + 1)

@@ -220,3 +220,16 @@ def betting_bound(values, ceiling, error):
 
     top = ceiling - 1e-12
     return optimize.brentq(excess, min(values), top, xtol=1e-13) if excess(top) > 0 else ceiling
+
+
+def counted_bound(outputs, own, rival, error):
+    """On a difference of two means at one look, with the skew judged from all systems. No controls."""
+    n = min(len(outputs[own]), len(outputs[rival]))
+    d = np.subtract(outputs[own][:n], outputs[rival][:n])
+    a, b = np.std(outputs[own]), np.std(outputs[rival])
+    weights = [len(y) * min(1, 2 * np.std(y) / max(a, b)) ** 2 for y in outputs]
+    skew, u = np.average([stats.skew(y) for y in outputs], weights=weights), 2 / math.sqrt(sum(weights))
+    shape = max((skew + u) * a**3, (u - skew) * b**3) / (a * a + b * b) ** 1.5
+    guard = max(4 * shape, 3 * stats.skew(d) + 4 * max(0, 1 - d.var() / (a * a + b * b)) / math.sqrt(n))
+    t = stats.t.isf(error, n - 1)
+    return d.mean() + (t + guard * (2 * t * t + 1) / (6 * math.sqrt(n))) * stats.sem(d)
