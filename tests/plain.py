@@ -229,6 +229,7 @@ def counted_bound(outputs, own, rival, error):
     a, b = np.std(outputs[own]), np.std(outputs[rival])
     weights = [len(y) * min(1, 2 * np.std(y) / max(a, b)) ** 2 for y in outputs]
     skew, u = np.average([stats.skew(y) for y in outputs], weights=weights), 2 / math.sqrt(sum(weights))
+    u *= 2 if len(outputs) == 2 else 1
     shape = max((skew + u) * a**3, (u - skew) * b**3) / (a * a + b * b) ** 1.5
     guard = max(4 * shape, 3 * stats.skew(d) + 4 * max(0, 1 - d.var() / (a * a + b * b)) / math.sqrt(n))
     t = stats.t.isf(error, n - 1)

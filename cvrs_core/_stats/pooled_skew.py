@@ -34,7 +34,9 @@ def pool(counts: Ints, deviation: Floats, skew: Floats) -> Pool:
         return np.asarray(values.sum(axis=1, keepdims=True) - below_half(values) + quiet)
 
     weight = weighted(counts.astype(float))
-    return Pool(deviation, weighted(counts * skew) / weight, 2 / np.sqrt(weight))
+    # With two systems one bound has all the risk, and lognormal noise needs the larger allowance.
+    allowance = 4 if k == 2 else 2
+    return Pool(deviation, weighted(counts * skew) / weight, allowance / np.sqrt(weight))
 
 
 def widened(t: Floats, guard: Floats, n: Ints) -> Floats:
