@@ -47,7 +47,7 @@ def test_from_an_export_to_an_answer_a_plan_and_a_choice(page, server, tmp_path)
     press(page, "Within")
     delta = float(page.get_by_role("spinbutton", name="Smallest difference").input_value())
     plan = pd.read_csv(download(page, "Run plan (CSV)", tmp_path), index_col=0)
-    expected = cv.decide(cv.read(first, output="wait"), best="min", delta=delta)
+    expected = cv.decide(cv.read(first, output="wait"), best="min", delta=delta, look=1)
     assert plan["replications"].to_dict() == expected.needed
     names = page.locator(".st-key-plan tbody tr > :first-child")
     expect(names).to_have_text(list(plan.index))
