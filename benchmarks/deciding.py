@@ -1,4 +1,4 @@
-"""Seeded trials behind docs/decide.md. The figures do not depend on the machine."""
+"""Seeded trials behind docs/decide-method.md. The figures do not depend on the machine."""
 
 import math
 import sys

@@ -1,4 +1,4 @@
-"""Seeded trials of following `estimate`'s plans from 10 rows until none is left, behind docs/decide.md."""
+"""Seeded trials of following `estimate`'s plans from 10 rows until none is left, behind docs/decide-method.md."""
 
 import math
 import sys

@@ -1,4 +1,4 @@
-"""Seeded trials of limits, baselines, shortlists and budgets, behind docs/decide.md."""
+"""Seeded trials of limits, baselines, shortlists and budgets, behind docs/decide-method.md."""
 
 import math
 import sys

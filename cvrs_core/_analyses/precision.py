@@ -1,4 +1,4 @@
-"""Intervals that allow for stopping once they are narrow enough, and the runs that takes. See docs/decide.md."""
+"""Intervals that allow for stopping once they are narrow enough, and the runs that takes. See docs/decide-method.md."""
 
 from dataclasses import dataclass
 

@@ -59,7 +59,7 @@ def decide(
     """Say which system leads, how far from the best it can be, and which others could be the best.
 
     With ``delta``, choose a system within that of the best: a model is run until one can be chosen, and for a
-    table ``needed`` says what to run. docs/decide.md has the method.
+    table ``needed`` says what to run. docs/decide.md explains it.
 
     Args:
         data: The result of `read`, a built-in model or a `Simulator`.
@@ -112,12 +112,10 @@ def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None
         if question.look
         else next_rows(question, found, outcome.delta, ROUNDS)
     )
-    if seed is not None:
+    if question.driven:
         data = replace(data, _look=question.look_number)
     planning = planning_fields(job, data, (outcome.rows + more)[0])
-    fields = common_fields(
-        job, data, outcome, seed, assurance.guarantee(question, found, data, table=seed is None)
-    )
+    fields = common_fields(job, data, outcome, seed, assurance.guarantee(question, found, data))
     fields["_notes"] += assurance.notes(question, found)
     fields["settings"] = job.settings | ({"delta": delta} if delta else {})
     decided = outcome.selected[0] >= 0

@@ -44,8 +44,8 @@ def promised(question: Question) -> Guarantee:
     )
 
 
-def guarantee(question: Question, found: Certificate, data: Replications, table: bool) -> Guarantee:
-    """As strong as its weakest output. A ``table``'s looks are counted by the user."""
+def guarantee(question: Question, found: Certificate, data: Replications) -> Guarantee:
+    """As strong as its weakest output."""
     outputs, name = outputs_of(question, found), quote(question.objective.output)
     if found.output.kind is UNVARIED:
         return promised(question).doubted(
@@ -67,7 +67,7 @@ def guarantee(question: Question, found: Certificate, data: Replications, table:
         else ""
     )
     if question.look and any(kind.counted for kind in kinds):
-        conditions += _of_looks(question.look) if table else []
+        conditions += [] if question.driven else _of_looks(question.look)
         basis = _LATER_LOOKS if question.look.number > 1 else basis
     missed = "it allows for any distribution, and for rare events that these runs have missed"
     if blind := [int(output.sample.counts.min()) for _, output in outputs if output.kind.bell_shaped]:

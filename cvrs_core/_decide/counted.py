@@ -100,7 +100,9 @@ class YesNo(Bound):
         terms["reach"] = yes_no_reach(ups, downs, series.n, series.ceiling > 0, error)
         show.add("Rows that are 1", "ups", ups)
         show.add("Rows that are −1", "downs", downs)
-        note = "a and b are the two rates' distances to their Clopper–Pearson limits; r allows for correlation."
+        note = (
+            "a and b are the two rates' distances to their Clopper–Pearson limits; r allows for correlation."
+        )
         show.add("How far the mean can be higher", "reach = √(a² + b² + 2rab)", terms["reach"], note=note)
         show.add("Upper bound", "U = ({ups} − {downs}) / {n} + {reach}", self.upper(series, error), terms)
 

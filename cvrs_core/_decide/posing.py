@@ -115,6 +115,7 @@ def pose(
         top=chosen.get(TOP.name, TOP.default),
         batch=batch,
         look=look,
+        driven=not isinstance(source, Replications),
     )
     bounds_relied_on(question)  # Each statement checks its own options there, before anything is run.
     return Posed(source, loaded, DECIDE, question, used, notes, settings)

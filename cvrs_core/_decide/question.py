@@ -76,6 +76,8 @@ class Question(Options):
     batch: int
     look: Look | None
     """For a model, the first of its looks."""
+    driven: bool
+    """Whether there is a model to ask for more rows."""
 
     def __post_init__(self) -> None:
         k, m = self.k, self.top

@@ -1,4 +1,4 @@
-"""Deciding from the runs in hand: certify, and run whatever keeps the certificate open. See docs/decide.md."""
+"""Deciding from the runs in hand: certify, and run whatever keeps the certificate open. See docs/decide-method.md."""
 
 from dataclasses import dataclass, replace
 
@@ -148,9 +148,11 @@ class _Looks:
                     "delta is a percentage of the leader's estimate, which is 0. Give it as a number."
                 )
         delta, more = self.delta[trials], np.zeros_like(used)
-        if not question.look:
+        if not question.look and question.driven:
             more = next_rows(question, found, delta, STEPS)
-        elif not question.look.final and (open_ := _unsettled(question, found, delta)).any():
+        elif (
+            question.look and not question.look.final and (open_ := _unsettled(question, found, delta)).any()
+        ):
             # A smaller share of the risk can reopen what is closed now.
             self.ahead = certify(question.later(1), sample)
             more = next_rows(question, self.ahead, delta, COUNTED) * open_[:, None]

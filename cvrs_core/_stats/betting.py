@@ -1,4 +1,4 @@
-"""A bound on a mean that needs only a ceiling on the values. docs/decide.md has the proof."""
+"""A bound on a mean that needs only a ceiling on the values. docs/decide-method.md has the proof."""
 
 import numpy as np
 
