@@ -98,7 +98,7 @@ def subjects(
     best = None if best is None else checks.choice("best", best, ("min", "max"))
     batched_sample(data, batch)
     if method == DECIDE.name or (method is None and "limits" in chosen):
-        return subjects_of(data, *measures(data.output, 1, chosen), best, batch, controls)
+        return subjects_of(data, *measures(data, 1, chosen), best, batch, controls)
     if method is None:
         return [
             replace(

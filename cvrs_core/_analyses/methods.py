@@ -15,7 +15,15 @@ from cvrs_core._data.pairing import aligned
 from cvrs_core._data.table import Replications, check_batch, controls_in_use, per_system
 from cvrs_core._decide.posing import pose
 from cvrs_core._decide.rule import DECIDE
-from cvrs_core._jobs.job import DEFAULT_N0, Job, check_source, common_settings, compact, default_budget
+from cvrs_core._jobs.job import (
+    DEFAULT_N0,
+    Job,
+    check_source,
+    common_settings,
+    compact,
+    conditions_of,
+    default_budget,
+)
 from cvrs_core._procedures.error_split import AlphaSplit
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.methods import PROCEDURES
@@ -94,8 +102,9 @@ def _procedure_job(
     settings["n0"] = compact(first_stage, source.systems)
     if method.needs:
         settings[method.needs] = _precision(method, delta if method.needs == "delta" else width)
+    each = batch * conditions_of(source)
     if budget is not None:
-        settings["budget"] = checks.whole("budget", budget, int(first_stage.sum()) * batch)
+        settings["budget"] = checks.whole("budget", budget, int(first_stage.sum()) * each)
     error, used = 1 - settings["confidence"], controls_in_use(source.controls, controls)
     split = method.split.split(error, chosen.get("alpha_split")) if method.split else AlphaSplit()
     if method.split and "alpha_split" in chosen:
@@ -106,7 +115,7 @@ def _procedure_job(
         n0=first_stage,
         error=error,
         split=split,
-        budget=settings.get("budget", default_budget(first_stage, batch)) // batch,
+        budget=settings.get("budget", default_budget(first_stage, each)) // each,
         sign=1 if settings["best"] == "max" else -1,
         delta=settings.get("delta", 0.0),
         controls=tuple(source.controls[place] for place in used),

@@ -1,8 +1,9 @@
 """The types of the settings that a function hands on to a method. None stands for the default."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypedDict
+from typing import Any, TypedDict
 
+from cvrs_core._base.parameters import SystemsGiven
 from cvrs_core._base.requirements import LimitsGiven
 
 
@@ -16,9 +17,11 @@ class DecideKeywords(TypedDict, total=False):
     controls: Sequence[str] | None
     output: str | None
     limits: LimitsGiven | None
-    baseline: str | None
+    baseline: str | Mapping[str, object] | None
     top: int | None
-    exclude: Sequence[str] | None
+    exclude: SystemsGiven | None
+    across: str | Sequence[str] | None
+    weights: Mapping[Any, float] | None
     assume: str | None
     bounds: Sequence[float] | None
     optional_controls: Sequence[str] | None

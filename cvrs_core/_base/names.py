@@ -33,3 +33,12 @@ def plain_name(name: str) -> str:
 def _is_overlooked(letter: str) -> bool:
     is_accent = "\u0300" <= letter <= "\u036f"
     return is_accent or unicodedata.category(letter) == "Cf"
+
+
+def in_condition(output: str, condition: str | None) -> str:
+    """The name under which a design's runs keep an output's values in one condition."""
+    return output if condition is None else f"⟨{condition}⟩ {output}"
+
+
+def is_by_condition(output: str) -> bool:
+    return output.startswith("⟨")

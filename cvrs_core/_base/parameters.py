@@ -1,7 +1,8 @@
 """The kinds of value that a model's parameter or a procedure's option can take. ``help`` labels its widget."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,8 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_MAGNITUDE, MAX_SYSTEMS
 from cvrs_core._base.text import listing
+
+SystemsGiven = Mapping[str, object] | Sequence[str | Mapping[str, object]]
 
 
 @dataclass(frozen=True)
@@ -84,11 +87,13 @@ class Flag:
 
 @dataclass(frozen=True)
 class Name:
-    """The name of a system or an output. A number stands for a name such as "3"."""
+    """The name of a system or an output. A number stands for a name such as "3", and a mapping for "nurses=2"."""
 
     help: str
 
     def check(self, name: str, value: object) -> str:
+        if isinstance(value, Mapping) and len(spelled := _spelled(value)) == 1:
+            return spelled[0]
         if not isinstance(value, str | Real):
             raise InputError(f"{name} is {value!r}. Give a name.")
         return str(value)
@@ -105,6 +110,35 @@ class Names:
             str(item)
             for item in _items(name, [value] if isinstance(value, str) else value, "a list of names")
         ]
+
+
+@dataclass(frozen=True)
+class Systems:
+    """A list of systems, each by its name or by values of its factors."""
+
+    help: str
+
+    def check(self, name: str, value: object) -> list[str]:
+        items = _items(name, [value] if isinstance(value, str | Mapping) else value, "a list of names")
+        return [
+            text for item in items for text in (_spelled(item) if isinstance(item, Mapping) else [str(item)])
+        ]
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Numbers of 0 or more, by a value or a tuple of values."""
+
+    help: str
+
+    def check(self, name: str, value: object) -> dict[str, float]:
+        if not isinstance(value, Mapping):
+            raise InputError(f"{name} is {value!r}. Give each condition's, such as {{1.0: 0.7, 1.3: 0.3}}.")
+        keys = (", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in value)
+        return {
+            key: checks.real(f"The weight of {key}", one, 0)
+            for key, one in zip(keys, value.values(), strict=True)
+        }
 
 
 @dataclass(frozen=True)
@@ -159,6 +193,12 @@ class Amount:
             return checks.real(name, value)
         checks.amount_or_share(name, value)
         return value
+
+
+def _spelled(values: Mapping[Any, Any]) -> list[str]:
+    """As "nurses=2, beds=10". A list stands for each of its values."""
+    each = [[f"{k}={one}" for one in (v if isinstance(v, list | tuple) else [v])] for k, v in values.items()]
+    return [", ".join(parts) for parts in product(*each)]
 
 
 def _items(name: str, value: object, wanted: str) -> Iterable[object]:

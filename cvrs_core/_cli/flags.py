@@ -7,7 +7,19 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from cvrs_core._analyses.keywords import SETTINGS
-from cvrs_core._base.parameters import Amount, ByName, Choice, Flag, Name, Names, Number, Numbers, Range
+from cvrs_core._base.parameters import (
+    Amount,
+    ByName,
+    Choice,
+    Flag,
+    Name,
+    Names,
+    Number,
+    Numbers,
+    Range,
+    Systems,
+    Weights,
+)
 from cvrs_core._base.requirements import Limits
 from cvrs_core._base.text import parsed
 from cvrs_core._procedures.method import Method
@@ -23,6 +35,15 @@ _FOR_THE_COMMAND = {
 
 def numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
+
+
+def weights(text: str) -> Any:
+    """JSON, or such as 1.0=0.7,1.3=0.3."""
+    if text.lstrip().startswith("{"):
+        return parsed(text)
+    return {
+        key.strip(): float(weight) for key, _, weight in (part.rpartition("=") for part in text.split(","))
+    }
 
 
 def with_ranges_joined(words: Sequence[str]) -> list[str]:
@@ -47,8 +68,12 @@ def _form(option: Option[Any]) -> dict[str, Any]:
             return {"metavar": "NAME"}
         case Limits():
             return {"action": "append", "metavar": "OUTPUT<=LIMIT"}
-        case Names() if option.name == "exclude":
+        case Systems():
             return {"action": "append", "metavar": "SYSTEM"}
+        case Weights():
+            return {"type": weights, "metavar": "VALUE=WEIGHT,..."}
+        case Names() if option.name == "across":
+            return {"action": "extend", "type": lambda text: text.split(","), "metavar": "FACTOR"}
         case Names():
             return {"nargs": "*", "metavar": "NAME"}
         case Numbers():

@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,11 @@ from cvrs_core._base.arrays import Bools, Ints, segment_starts
 from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
+from cvrs_core._base.names import in_condition, is_by_condition
+from cvrs_core._base.parameters import Systems, SystemsGiven
 from cvrs_core._base.text import count, names, quote
+from cvrs_core._data.conditions import Grid
+from cvrs_core._data.factors import factors_among, matching, settings_of, typed
 from cvrs_core._data.reading import Reading
 from cvrs_core._data.runs import UNRECORDED, Column, Runs, as_rows
 from cvrs_core._data.sample import Sample
@@ -69,6 +73,9 @@ class Replications:
     _doubts: dict[str, tuple[Doubt, ...] | Callable[[], tuple[Doubt, ...]]] = field(default_factory=dict)
     """The reading's questions with each other output in use. A function stands for those not yet needed."""
     _before: Before | None = None
+    _grid: Grid | None = None
+    _cells: "Replications | None" = None
+    """If the systems are designs across conditions: the table that they were made from."""
     _look: int = 1
     """The look at which `decide` left off running these rows. They cannot count as an earlier one."""
 
@@ -79,7 +86,7 @@ class Replications:
     @property
     def outputs(self) -> tuple[str, ...]:
         """Every result column. ``output`` is the one in use."""
-        return tuple(self._runs.outputs)
+        return tuple(name for name in self._runs.outputs if not is_by_condition(name))
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -88,8 +95,94 @@ class Replications:
         columns = {name: [own.get(system) for system in self.systems] for name, own in stored.items()}
         return pd.DataFrame(columns, index=system_index(self.systems))
 
+    @property
+    def factors(self) -> pd.DataFrame:
+        """By system, the settings that tell the systems apart, without those that follow from them."""
+        settings = self._settings.loc[list(self.systems)]
+        return typed(settings[factors_among(settings)])
+
+    @cached_property
+    def _settings(self) -> pd.DataFrame:
+        """Of the systems that were left out too, as far as they are known."""
+        stored = self.reading.parameters if self.reading else self._parameters
+        known = [
+            s for s in self._runs.systems if s in self._present or all(s in own for own in stored.values())
+        ]
+        return settings_of(known, stored)
+
+    @property
+    def _named(self) -> tuple[str, ...]:
+        """Every system that a question may name."""
+        return self._runs.systems
+
+    @cached_property
+    def _present(self) -> frozenset[str]:
+        return frozenset(self.systems)
+
+    def across(
+        self,
+        columns: str | Sequence[str],
+        weights: Mapping[Any, float] | None = None,
+        *,
+        exclude: SystemsGiven | None = None,
+    ) -> "Replications":
+        """Take the factors in ``columns`` as outside your control. The systems become the designs.
+
+        Each output is a design's average over the conditions, with ``weights`` by value, or by tuple of values.
+        A limit must hold in every condition. ``exclude`` leaves out designs or conditions first.
+        """
+        cells = self._as_cells
+        grid = Grid.of(cells._settings, columns, weights)
+        return cells._without(cells_named(cells, grid, exclude), cells.output)._folded(grid)
+
+    @property
+    def _as_cells(self) -> "Replications":
+        return self._cells.with_output(self.output) if self._cells else self
+
+    def _folded(self, grid: Grid) -> "Replications":
+        grid = grid.among(self.systems)
+        reading = self.reading and replace(
+            self.reading, system=grid.factors, parameters=grid.by_design(self.reading.parameters)
+        )
+        doubts = {
+            in_condition(name, c): own for name, own in self._doubts.items() for c in (None, *grid.conditions)
+        }
+        return replace(
+            self,
+            **_seen_through(grid.folded(self._runs), self.output),
+            reading=reading,
+            _parameters=grid.by_design(self._parameters),
+            _headers=("design", self._headers[1]),
+            _doubts=doubts,
+            _made=None,
+            _luck=None,
+            _grid=grid,
+            _cells=self,
+        )
+
+    def _through_cells(self, change: Callable[["Replications"], "Replications"]) -> "Replications":
+        """For what only the table as it was read can do."""
+        changed = change(self._as_cells)
+        return changed.across(self._grid.columns, self._grid.given_weights) if self._grid else changed
+
+    def _without(self, systems: Sequence[str], output: str) -> Self:
+        """Their rows go, but they may still be named."""
+        data = self.with_output(output)
+        if not systems:
+            return data
+        runs = data._runs
+        wanted = ~np.isin(np.array(runs.systems, dtype=object), systems)
+        if not set(data.systems) - set(systems):
+            raise InputError("exclude leaves out every system. Keep at least two.")
+        fewer = data._with_runs(runs.only(wanted[runs.owner]), data.output)
+        absent = tuple(compress(runs.systems, wanted))
+        reading = data.reading and data.reading.without_systems(absent, fewer.systems)
+        return replace(fewer, reading=reading, _excluded=(*data._excluded, *systems))
+
     def with_output(self, name: str) -> Self:
         """The same runs with another of ``outputs``, or a numeric parameter, in use; less those without it."""
+        if is_by_condition(name) and name in self._runs.outputs:
+            return self._with_runs(self._runs, name)
         if name not in self.outputs and name in (fixed := self.parameters.select_dtypes("number")):
             values = fixed[name].reindex(self._runs.systems).to_numpy()[self._runs.owner]
             runs = replace(self._runs, outputs=self._runs.outputs | {name: Column(values)})
@@ -175,6 +268,9 @@ class Replications:
         """The first ``n`` replications of each system, or all that it has."""
         runs, owner = self._runs, self._runs.owner
         wanted = pd.Series(per_system("n", n, self.systems), self.systems)
+        if grid := self._grid:
+            by_cell = {cell: int(wanted[design]) for design, cells in grid.cells.items() for cell in cells}
+            return cast(Self, self._as_cells.head(by_cell)._folded(grid))
         usable = runs.usable(self.output)
         held = runs.by_system(usable)
         most = wanted.reindex(runs.systems, fill_value=wanted.max()).to_numpy()
@@ -215,6 +311,19 @@ class Replications:
             f"{f'controls {names(self.controls)}' if self.controls else 'no controls'}; "
             f"{'common' if self.crn else 'independent'} random numbers."
         )
+
+
+def cells_named(source: Any, grid: Grid | None, exclude: object) -> list[str]:
+    """The systems of a table or a model that ``exclude`` stands for: by name, by design, or by factors' values."""
+    found: list[str] = []
+    for text in Systems("").check("exclude", exclude or []):
+        if text in source._named:
+            found.append(text)
+        elif own := grid.cells_matching(source._settings, text) if grid else matching(source._settings, text):
+            found += own
+        else:
+            raise InputError(f"exclude names {quote(text)}, but the systems are {names(source._named, 12)}.")
+    return found
 
 
 def _seen_through(runs: Runs, output: str) -> dict[str, Any]:

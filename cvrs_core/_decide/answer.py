@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Floats, Ints, in_own_sign
+from cvrs_core._base.parameters import SystemsGiven
 from cvrs_core._base.requirements import LimitsGiven
 from cvrs_core._data.table import Replications, system_index
 from cvrs_core._decide import assurance
@@ -41,9 +42,11 @@ def decide(
     controls: Sequence[str] | None = None,
     output: str | None = None,
     limits: LimitsGiven | None = None,
-    baseline: str | None = None,
+    baseline: str | Mapping[str, object] | None = None,
     top: int = 1,
-    exclude: Sequence[str] | None = None,
+    exclude: SystemsGiven | None = None,
+    across: str | Sequence[str] | None = None,
+    weights: Mapping[Any, float] | None = None,
     assume: str | None = "nothing",
     bounds: Sequence[float] | None = None,
     optional_controls: Sequence[str] | None = None,
@@ -73,9 +76,11 @@ def decide(
         controls: Use only these controls.
         output: The output by which the systems are judged.
         limits: Requirements on outputs' means, such as ``{"wait": AtMost(5)}``.
-        baseline: The system, such as today's, that the others are set against.
+        baseline: The system, such as today's, that the others are set against; or its factors' values.
         top: The length of a shortlist of the best.
-        exclude: Systems to leave out.
+        exclude: Systems to leave out, by name or by values such as ``{"nurses": 2}``.
+        across: Factors that are outside your control, as for `Replications.across`.
+        weights: How much each of those conditions counts.
         assume: ``"normal"`` drops the guard against skew.
         bounds: The least and the most that one run could give. The answer then holds for any distribution.
         optional_controls: Controls that may not help. Each bound is made with and without them.
@@ -124,7 +129,7 @@ def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None
     if planning["needed"] and question.spend:
         expected_gap = None if question.limits else float(gap_after(ahead, more)[0])
     elif planning["needed"] and delta and np.isfinite(found.leads.upper).all() and not too_close:
-        forecast = (int(outcome.rows.sum()) + _rows_to_tell(ahead, outcome.delta, more)) * job.batch
+        forecast = (int(outcome.rows.sum()) + _rows_to_tell(ahead, outcome.delta, more)) * job.runs_each
     leaders = tuple(data.systems[place] for place in found.leaders[0])
     hopefuls = () if decided else tuple(data.systems[place] for place in _hopefuls(found))
     return Decision(
@@ -147,7 +152,9 @@ def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None
         _statements=statements(question, found.output),
         _too_close=too_close,
         _hopefuls=hopefuls,
-        _to_tell=_rows_to_tell(ahead, outcome.delta, more) if hopefuls and not too_close else None,
+        _to_tell=_rows_to_tell(ahead, outcome.delta, more) * job.runs_each
+        if hopefuls and not too_close
+        else None,
         _apart=tuple(compress(data.systems, found.output.apart[0] & ~found.out[0])),
         _gap_to_those_that_vary=_gap_to_those_that_vary(found),
         _rows=found.output.sample,
@@ -210,7 +217,8 @@ def _limits_table(data: Replications, standings: list[Standing]) -> pd.DataFrame
         columns = {
             "system": data.systems,
             "output": name,
-            "unit": data._runs.column(name).unit,
+            **({"condition": standing.measure.condition} if data._grid else {}),
+            "unit": data.with_output(name).unit,
             "kind": limit._kind,
             "limit": limit.limit,
             "tolerance": limit.tolerance,

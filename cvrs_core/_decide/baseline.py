@@ -11,7 +11,8 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats, in_own_sign
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.parameters import Name
-from cvrs_core._base.text import quote
+from cvrs_core._base.text import names, quote
+from cvrs_core._data.factors import matching
 from cvrs_core._data.pairing import aligned, numbers_to_pair_by
 from cvrs_core._data.table import Replications, batched_sample, controls_in_use, system_index
 from cvrs_core._decide.certificate import others_than
@@ -22,6 +23,7 @@ from cvrs_core._jobs.narrowing import through
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import FAILS, MEETS, Gain, Verdict
 from cvrs_core._procedures.options import Option
+from cvrs_core.models._source import Source
 
 BASELINE: Option[str | None] = Option(
     "baseline",
@@ -34,15 +36,20 @@ _MOST_OTHER_OUTPUTS = 20
 _ENDS = ["difference", "lower", "upper"]
 
 
+def baseline_named(source: Replications | Source, text: str) -> str:
+    """The one system that has this name, or these values of its factors."""
+    found = [] if text in source.systems or not text else matching(source._settings, text)
+    if len(found := [system for system in found if system in source.systems]) > 1:
+        raise InputError(f"baseline is {text}, which fits {names(found, 4)}. Give the value of every factor.")
+    return found[0] if found else text and checks.choice("baseline", text, source.systems)
+
+
 class Baseline(Statement):
     label, promise, options = "baseline's", "Every interval against the baseline holds too.", (BASELINE,)
 
     @classmethod
     def bounds_needed(cls, question: Question) -> int:
-        if not question[BASELINE]:
-            return 0
-        checks.choice("baseline", question[BASELINE], question.systems)
-        return 2 * (question.k - 1)
+        return 2 * (question.k - 1) if question[BASELINE] else 0
 
     @property
     def system(self) -> str:
@@ -84,7 +91,10 @@ class Baseline(Statement):
         others = [name for name in dict.fromkeys([*limited, *data.outputs]) if name != data.output]
         for name in others[:_MOST_OTHER_OUTPUTS]:
             with suppress(InputError):  # An output that nobody asked about may be unusable.
-                seen, measure = through(data, name), replace(limited.get(name, Measure(name)), sign=1)
+                seen, measure = (
+                    through(data, name),
+                    replace(limited.get(name, Measure(name)), sign=1, condition=None),
+                )
                 if question.batch > 1:
                     seen = aligned(seen, strict=False)[0]
                 else:

@@ -123,11 +123,11 @@ class Output(Rows):
         if show:
             kind = KINDS[int(show.at(kinds))]
             if kind.counted:
-                note = (
-                    "A first look has 0.7, look j has 0.3 / (j × (j − 1)), and a final one all that is left."
-                )
+                note = "The first answer has 0.7, the j-th 0.3 / (j × (j − 1)), and a final one all that is left."
                 terms = {"share": share, "the bound's risk": error}
-                show.add("Risk at this look", "ε = {share} × {the bound's risk}", error * share, terms, note)
+                show.add(
+                    "Risk for this answer", "ε = {share} × {the bound's risk}", error * share, terms, note
+                )
             kind.show(show, series, kind.risk(error, share))
         return Bounds(
             kind=kinds,

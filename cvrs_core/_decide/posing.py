@@ -12,11 +12,20 @@ from cvrs_core._base.notices import Notice
 from cvrs_core._data.pairing import aligned, numbers_to_pair_by
 from cvrs_core._data.table import Replications, check_batch, controls_in_use, per_system
 from cvrs_core._decide.assurance import promised
+from cvrs_core._decide.baseline import BASELINE, baseline_named
 from cvrs_core._decide.looks import FINAL, LOOK, Look
 from cvrs_core._decide.question import TOP, Measure, Question, measures
-from cvrs_core._decide.rule import ALL_THE_WAY, DECIDE, Decided, bounds_relied_on, certify
-from cvrs_core._jobs.job import DEFAULT_N0, Job, check_source, common_settings, compact, default_budget
-from cvrs_core._jobs.narrowing import narrowed, through
+from cvrs_core._decide.rule import ALL_THE_WAY, DECIDE, Decided, certify
+from cvrs_core._jobs.job import (
+    DEFAULT_N0,
+    Job,
+    check_source,
+    common_settings,
+    compact,
+    conditions_of,
+    default_budget,
+)
+from cvrs_core._jobs.narrowing import EXCLUDE, excluded, narrowed, through
 from cvrs_core._procedures.guarantee import Guarantee
 from cvrs_core._procedures.outcomes import Outcome
 from cvrs_core._simulators.simulator import Simulator
@@ -42,8 +51,8 @@ class Posed(Job):
             controls=self.options.controls,
         )
         assert isinstance(again.source, Replications)
-        found = certify(again.options, again.prepared(again.source._sample))
-        return int(found.further_rows(outcome.delta, ALL_THE_WAY).sum()) * self.batch
+        found = certify(again.options.later(1), again.prepared(again.source._sample))
+        return int(found.further_rows(outcome.delta, ALL_THE_WAY).sum()) * self.runs_each
 
 
 def pose(
@@ -63,10 +72,16 @@ def pose(
     checks.choice("method", method or DECIDE.name, [DECIDE.name])
     crn, loaded = check_source(source), narrowed(source, options)
     settings = common_settings(loaded, DECIDE, best, confidence, batch, controls)
-    settings |= (chosen := DECIDE.checked(options))
+    chosen = DECIDE.checked(options)
+    if EXCLUDE.name in chosen:
+        chosen[EXCLUDE.name] = excluded(source, options)
+    if BASELINE.name in chosen:
+        chosen[BASELINE.name] = baseline_named(loaded, chosen[BASELINE.name])
+    settings |= chosen
     source, batch, notes = loaded, settings.get("batch", 1), tuple[Notice, ...]()
     sign, used = 1 if settings["best"] == "max" else -1, controls_in_use(source.controls, controls)
-    objective, limits = measures(source.output, sign, chosen)
+    objective, limits = measures(source, sign, chosen)
+    each = batch * conditions_of(source)
     if limits and batch > 1:
         raise InputError(
             "Limits cannot be combined with batch. Leave batch out: decide allows for skew without it."
@@ -83,14 +98,14 @@ def pose(
             objective = replace(objective, numbers=numbers_to_pair_by(source))
         check_batch(source, batch)
         first, fewest = np.asarray(source._sample.counts[0] // batch), 1
-        limits = [_with_rows(measure, through(source, measure.output), used) for measure in limits]
+        limits = [_with_rows(measure, through(source, measure.column), used) for measure in limits]
         settings.pop("output", None)
     else:
         if look and look.final and n0 is None and budget is not None:
             # There is only one round, so it takes the whole budget.
-            n0 = max(checks.whole("budget", budget, 1) // (len(source.systems) * batch), 2)
+            n0 = max(checks.whole("budget", budget, 1) // (len(source.systems) * each), 2)
         first = per_system("n0", DEFAULT_N0 if n0 is None else n0, source.systems)
-        settings["n0"], fewest = compact(first, source.systems), int(first.sum()) * batch
+        settings["n0"], fewest = compact(first, source.systems), int(first.sum()) * each
         for measure in limits if not isinstance(source, Simulator) else ():
             checks.choice("The limited output", measure.output, source._truths)
     amount, relative = (0.0, False) if delta is None else checks.amount_or_share("delta", delta)
@@ -103,7 +118,7 @@ def pose(
         crn=crn,
         n0=first,
         error=1 - settings["confidence"],
-        budget=settings.get("budget", default_budget(first, batch)) // batch,
+        budget=settings.get("budget", default_budget(first, each)) // each,
         sign=sign,
         delta=amount,
         relative=relative,
@@ -117,7 +132,6 @@ def pose(
         look=look,
         driven=not isinstance(source, Replications),
     )
-    bounds_relied_on(question)  # Each statement checks its own options there, before anything is run.
     return Posed(source, loaded, DECIDE, question, used, notes, settings)
 
 

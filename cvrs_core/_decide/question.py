@@ -8,16 +8,19 @@ import numpy as np
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_MAGNITUDE, MAX_SYSTEMS
+from cvrs_core._base.names import in_condition
 from cvrs_core._base.parameters import Choice, Number
 from cvrs_core._base.requirements import Limit, limits_from
 from cvrs_core._base.text import exact, quote
 from cvrs_core._data.sample import Sample
+from cvrs_core._data.table import Replications
 from cvrs_core._decide.bounds import Output
 from cvrs_core._decide.looks import Look
 from cvrs_core._decide.remembered import Remembered
 from cvrs_core._decide.rows import Hedge
 from cvrs_core._jobs.narrowing import BOUNDS, LIMITS
 from cvrs_core._procedures.options import OPTIONAL_CONTROLS, Option, Options
+from cvrs_core.models._source import Source
 
 ASSUME = Option(
     "assume",
@@ -49,6 +52,12 @@ class Measure:
     """Of a table's rows, if they cannot simply be paired in order."""
     rows: Sample | None = None
     """A table's limited output has its own; a model's is among the objective's."""
+    condition: str | None = None
+    """In which a limit must hold."""
+
+    @property
+    def column(self) -> str:
+        return in_condition(self.output, self.condition)
 
     def of(self, sample: Sample, hedge: Hedge | None = None, look: Look | None = None) -> Output:
         """``sample`` is the output times ``sign``."""
@@ -57,15 +66,25 @@ class Measure:
         return Remembered(sample, declared, self.normal, self.sign, self.numbers, hedge, look)
 
 
-def measures(output: str, sign: int, chosen: dict[str, Any]) -> tuple[Measure, list[Measure]]:
+def measures(
+    source: Replications | Source, sign: int, chosen: dict[str, Any]
+) -> tuple[Measure, list[Measure]]:
     """The objective and the limits, from checked options."""
     bounds = chosen.get(BOUNDS.name)
-    objective = Measure(output, sign, bounds and tuple(bounds), chosen.get(ASSUME.name) == "normal")
+    objective = Measure(source.output, sign, bounds and tuple(bounds), chosen.get(ASSUME.name) == "normal")
     limits = [
-        Measure(name, limit._side, limit.bounds, limit.assume == "normal", limit)
+        Measure(name, limit._side, limit.bounds, limit.assume == "normal", limit, condition=condition)
         for name, limit in limits_from(chosen.get(LIMITS.name))
+        for condition in _conditions(source, name)
     ]
     return objective, limits
+
+
+def _conditions(source: Replications | Source, output: str) -> tuple[str | None, ...]:
+    """A limit must hold in each. A design's own parameter is the same in all."""
+    if not source._grid or (isinstance(source, Replications) and output not in source.outputs):
+        return (None,)
+    return source._grid.conditions
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,13 +127,16 @@ class Question(Options):
     def seen(self, measure: Measure, sample: Sample) -> Output:
         """A measure's rows, given the objective's. Refuses a run with no value, or one outside the declared range."""
         if measure is not self.objective:
-            own = measure.rows or self._among(sample, measure.output)
+            own = measure.rows or self._among(sample, measure.column)
             sample = own if measure.sign > 0 else own.negated()
         self._check(measure, sample)
+        return measure.of(sample, self.hedge, self.look)
+
+    @property
+    def hedge(self) -> Hedge | None:
         optional = self[OPTIONAL_CONTROLS] or ()
         sure = [place for place, control in enumerate(self.controls) if control not in optional]
-        hedge = Hedge(sure, 0.25 if self.crn else 0.7) if len(sure) < len(self.controls) else None
-        return measure.of(sample, hedge, self.look)
+        return Hedge(sure, 0.25 if self.crn else 0.7) if len(sure) < len(self.controls) else None
 
     def _among(self, sample: Sample, output: str) -> Sample:
         values = (

@@ -9,13 +9,16 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.text import exact, names, number
+from cvrs_core._base.text import exact, names, number, quote
+from cvrs_core._data.factors import is_grid
 from cvrs_core._data.sample import Sample
 from cvrs_core._data.settings import in_words, is_a_code, unsaid_settings
 from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._decide.baseline import BASELINE, Baseline
 from cvrs_core._decide.budget import CERTAIN
+from cvrs_core._decide.by_condition import by_condition
 from cvrs_core._decide.kinds import FIXED, UNVARIED, Bound
+from cvrs_core._decide.limited import Limited, each_limit, nearest_break
 from cvrs_core._decide.looks import Look
 from cvrs_core._decide.question import Measure, Question
 from cvrs_core._decide.rule import DECIDE, certify
@@ -28,7 +31,16 @@ from cvrs_core._present import chart
 from cvrs_core._present.chart import Chart, Measured, make_chart
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.rounding import column_decimals
-from cvrs_core._present.verdict import FAILS, MEETS, Quantity, Requirement, State, TooClose, Verdict
+from cvrs_core._present.verdict import (
+    FAILS,
+    MEETS,
+    Conditions,
+    Quantity,
+    Requirement,
+    State,
+    TooClose,
+    Verdict,
+)
 from cvrs_core._procedures.method import Method
 
 CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "ruled out"
@@ -52,6 +64,7 @@ class Decision(Choosing):
         "baseline",
         "versus_baseline",
         "other_outputs",
+        "by_condition",
     )
     _columns_explained = (
         "“lower” and “upper” bound a system's own true mean, and “ahead by” is the most by which it could be "
@@ -143,6 +156,35 @@ class Decision(Choosing):
         """The same for the other outputs, outside the guarantee."""
         return self._baseline.other_outputs(self.data) if self._baseline else None
 
+    @cached_property
+    def by_condition(self) -> pd.DataFrame | None:
+        """Across conditions: each one's leader, and what ``leader`` gives up there, from lower to upper.
+
+        With limits, only designs that are shown to meet them count. These intervals share the chosen confidence
+        among themselves, apart from the answer's.
+        """
+        if not self.data._grid:
+            return None
+        eligible = np.broadcast_to(self.table.get("limits", MEETS) == MEETS, len(self.table))
+        return by_condition(self._question, self.data, self.data.systems.index(self.leader), eligible)
+
+    @cached_property
+    def _limited(self) -> list[Limited]:
+        return [] if self.limits is None else each_limit(self.limits, self._question.limits, self._kinds[1:])
+
+    @property
+    def _conditions(self) -> Conditions | None:
+        if (grid := self.data._grid) is None or (table := self.by_condition) is None:
+            return None
+        fixed, better = self._kinds[0] is FIXED, table[table["lower"] > 0]
+        return Conditions(
+            averaged=grid.averaged,
+            changes=bool(not fixed or np.ptp(table["estimate"])),
+            beaten=tuple(zip(better.index, better["leader"], better["gives_up"], strict=True)),
+            most_given_up=float(table["upper"].max()),
+            breaks=nearest_break(self._limited, self.table, self.leader, self.best),
+        )
+
     @property
     def legend(self) -> str:
         return (
@@ -184,12 +226,19 @@ class Decision(Choosing):
         return State.CHOSEN if self.chosen or self.worst_gap == 0 else State.LEADING
 
     def _make_verdict(self) -> Verdict:
-        question, plain = self._question, super()._make_verdict()
-        objective, *limited = (
-            Quantity(measure.output, self.data._runs.column(measure.output).unit, kind is FIXED)
-            for measure, kind in zip((question.objective, *question.limits), self._kinds, strict=True)
-        )
-        limits = [measure.limit for measure in question.limits if measure.limit]
+        plain = super()._make_verdict()
+        objective = Quantity(self.data.output, self.data.unit, self._kinds[0] is FIXED)
+        where = self.data._grid.everywhere if self.data._grid else ""
+        limits = [
+            Requirement(
+                Quantity(one.output, one.rows["unit"].iloc[0], one.fixed),
+                one.limit._kind,
+                one.limit.limit,
+                one.limit._allowed,
+                where,
+            )
+            for one in self._limited
+        ]
         coded = len(self.leaders) == 1 and is_a_code(self.leader)
         verdict = replace(
             plain,
@@ -202,10 +251,8 @@ class Decision(Choosing):
             apart={system: int(self.table["n"][system]) for system in self._apart},
             hopefuls=self._hopefuls,
             delta=self.delta,
-            limits=tuple(
-                Requirement(quantity, limit._kind, limit.limit, limit._allowed)
-                for quantity, limit in zip(limited, limits, strict=True)
-            ),
+            limits=tuple(limits),
+            conditions=self._conditions,
             against_limits=self.table.get("limits"),
             bell_shaped=any(kind.bell_shaped for kind in self._kinds),
             next=replace(
@@ -246,8 +293,17 @@ class Decision(Choosing):
         return [*said, f"{self.if_normal} To assume it, {' and '.join(steps)}."]
 
     def _hints(self, spell: Spelling) -> list[str]:
-        if self.seed is not None:
+        return [*self._grid_hint(spell), *([] if self.seed is not None else self._look_hint(spell))]
+
+    def _grid_hint(self, spell: Spelling) -> list[str]:
+        if self.data._grid or self.data._made or not is_grid(factors := self.data.factors):
             return []
+        return [
+            f"The systems form a grid of {names(factors.columns)}. Is any of these outside your control? Then give "
+            f"{spell('across', factors.columns[-1])} or the like, and the answer will not choose it for you."
+        ]
+
+    def _look_hint(self, spell: Spelling) -> list[str]:
         added = len(self.data._origin) > 1 or self.data._look > 1
         if added and self.look == 1:
             remedy = f"If you saw results before that, give {spell('look', 2)} or more."
@@ -279,19 +335,23 @@ class Decision(Choosing):
         spare = [] if any(map(is_a_code, table.index)) else ["settings"]
         table = table.drop(columns=["limits", *spare], errors="ignore")
         place = list(table).index("status")
-        limited = self._limited_outputs(self.limits).loc[table.index]
+        limited = self._limited_outputs().loc[table.index]
         return pd.concat([table.iloc[:, :place], limited, table.iloc[:, place:]], axis=1)
 
-    def _limited_outputs(self, limits: pd.DataFrame) -> pd.DataFrame:
+    def _limited_outputs(self) -> pd.DataFrame:
         """By system: each one's estimate, to the digits that its bounds support, and its standing."""
-        columns, systems = {}, len(self.table)
-        for place, (measure, kind) in enumerate(zip(self._question.limits, self._kinds[1:], strict=True)):
-            name, rows = measure.output, limits.iloc[place * systems : (place + 1) * systems]
+        columns = {}
+        for one in self._limited:
+            name, rows, standing = one.output, one.rows, one.rows["status"]
+            if "condition" in rows:
+                standing = standing.where(standing != FAILS, f"{FAILS} at " + rows["condition"].astype(str))
             if name != self.data.output:
-                heading = f"{name} (fixed)" if kind is FIXED else f"mean {name}"
+                heading = (
+                    f"{name} (fixed)" if one.fixed else f"{'worst' if self.data._grid else 'mean'} {name}"
+                )
                 columns[heading] = rows["estimate"].round(column_decimals(rows, "estimate")[0]).to_numpy()
-            relation = "≤" if measure.sign > 0 else "≥"
-            columns[f"{name} {relation} {exact(rows['limit'].iloc[0])}"] = rows["status"].to_numpy()
+            relation = "≤" if one.limit._side > 0 else "≥"
+            columns[f"{name} {relation} {exact(one.limit.limit)}"] = standing.to_numpy()
         return pd.DataFrame(columns, index=self.table.index)
 
     def _exhibits(self) -> list[Exhibit]:
@@ -306,19 +366,35 @@ class Decision(Choosing):
                 else replace(one, brief=one.brief.drop(columns=_ENDS, errors="ignore"))
                 for one in stated
             ]
+        if (by_condition := self.by_condition) is not None:
+            shown = by_condition[["leader", "estimate", "gives_up", *_ENDS]].reset_index()
+            caption = (
+                "In each condition: its own leader, the answer's estimate, and what the answer gives up there. "
+                "These intervals share a confidence of their own."
+            )
+            stated.append(
+                Exhibit("By condition", shown, caption, heading=f"{quote(self.leader)} by condition:")
+            )
         settings = Exhibit("System settings", self.data.parameters, estimated=False)
         return [*stated, settings, *super()._exhibits()]
 
     def _limits_exhibit(self, table: pd.DataFrame) -> Exhibit:
         """Narrow enough for a page, with the verdict first."""
-        stated = table.assign(limit=np.repeat([*map(str, self._verdict.limits)], len(self.table)))
+        limits = [f"{one.output} {one.limit}" for one in self._question.limits]
+        if not self.data._grid:
+            limits = [*map(str, self._verdict.limits)]
+        stated = table.assign(limit=np.repeat(limits, len(self.table)))
         return Exhibit(
             "Limits",
-            stated[["system", "limit", "tolerance", "status", "n", "estimate", "lower", "upper"]],
+            stated.filter(["system", "limit", "condition", "tolerance", "status", "n", "estimate", *_ENDS]),
             caption="“lower” and “upper” bound the output's true mean. A system meets a limit if it is shown to be "
             "within the tolerance, fails if it is shown to be beyond the limit, and is open otherwise.",
             heading="The limits:",
         )
+
+    @property
+    def _worst_limits(self) -> pd.DataFrame:
+        return pd.concat([one.rows for one in self._limited], ignore_index=True)
 
     def _chart(self, runs: bool = False) -> Chart:
         verdict, output = self._verdict, self.data.output
@@ -328,7 +404,7 @@ class Decision(Choosing):
         measures = {output: Measured(output, self.data.unit, self.table)}
         if self.limits is not None:
             statuses[self.table["limits"] == FAILS] = chart.BEYOND
-            for name, rows in self.limits.groupby("output", sort=False):
+            for name, rows in self._worst_limits.groupby("output", sort=False):
                 table = self.table if name == output else rows.drop_duplicates("system").set_index("system")
                 lines = list(dict.fromkeys(zip(rows["kind"], rows["limit"], strict=True)))
                 measures[str(name)] = Measured(str(name), rows["unit"].iloc[0], table, lines)
@@ -346,7 +422,7 @@ class Decision(Choosing):
             table = self.table.assign(kept=self.table["status"] != RULED_OUT)
             fails = (self.table["limits"] == FAILS).to_numpy()
             drawings["trade-off"] = partial(
-                decision_trade_off, self._standing(table), self.limits, fails, self.leader
+                decision_trade_off, self._standing(table), self._worst_limits, fails, self.leader
             )
         return drawings
 
@@ -367,5 +443,5 @@ def subjects_of(
         plain = Subject.of(seen, DECIDE, best, batch, [] if any_shape else controls)
         return replace(plain, any_shape=any_shape, guarded=not measure.normal, fixed=kind is FIXED)
 
-    others = [subject(through(data, one.output), one, None) for one in limits if one.output != data.output]
+    others = [subject(through(data, one.column), one, None) for one in limits if one.column != data.output]
     return [subject(data, objective, best), *(one for one in others if not one.fixed)]

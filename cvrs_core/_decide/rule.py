@@ -18,7 +18,7 @@ from cvrs_core._decide.question import ASSUME, TOP, Question
 from cvrs_core._decide.standing import Standing
 from cvrs_core._decide.statement import Statement
 from cvrs_core._decide.within_limits import WithinLimits
-from cvrs_core._jobs.narrowing import BOUNDS, EXCLUDE, LIMITS, OUTPUT
+from cvrs_core._jobs.narrowing import ACROSS, BOUNDS, EXCLUDE, LIMITS, OUTPUT, WEIGHTS
 from cvrs_core._procedures.guarantee import WITHIN_DELTA
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import OPTIONAL_CONTROLS
@@ -211,7 +211,7 @@ def _show(show: Working, question: Question, found: Certificate) -> None:
             output, error = output.negated(), standing.error_below
         mean = "mean negated" if output.sign < 0 else "mean"
         show.begin(
-            f"The limit on {quote(standing.measure.output)}, {standing.measure.limit}: a bound on its {mean}"
+            f"The limit on {quote(standing.measure.column)}, {standing.measure.limit}: a bound on its {mean}"
         )
         output.means(error, replace(show, sign=1))
 
@@ -231,6 +231,6 @@ DECIDE = Method(
     takes=(
         *(OUTPUT, LIMITS),
         *(option for kind in STATEMENTS for option in kind.options),
-        *(TOP, EXCLUDE, ASSUME, BOUNDS, OPTIONAL_CONTROLS, LOOK, FINAL),
+        *(TOP, EXCLUDE, ACROSS, WEIGHTS, ASSUME, BOUNDS, OPTIONAL_CONTROLS, LOOK, FINAL),
     ),
 )

@@ -11,7 +11,7 @@ from cvrs_core._base.notices import note
 from cvrs_core._base.text import exact, names
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.automatic import source_fields
-from cvrs_core._jobs.job import Job
+from cvrs_core._jobs.job import Job, conditions_of
 from cvrs_core._procedures.guarantee import Guarantee
 from cvrs_core._procedures.outcomes import Outcome
 
@@ -34,14 +34,14 @@ def common_fields(
         "settings": job.settings,
         "seed": seed,
         **source_fields(job, data, outcome),
-        "replications": int(rows_used(job, data, outcome).sum()),
+        "replications": int(rows_used(job, data, outcome).sum()) * conditions_of(data),
         "_notes": notes,
     }
 
 
 def planning_fields(job: Job, data: Replications, required: Ints) -> dict[str, Any]:
     """The fields of `Planning`. Refuses a plan that nobody could run."""
-    total, setting = required.sum(dtype=float) * job.batch, job.method.needs or "delta"
+    total, setting = required.sum(dtype=float) * job.runs_each, job.method.needs or "delta"
     if total > MAX_PLANNED_REPLICATIONS:
         raise InputError(
             f"{setting} = {exact(job.settings[setting])} is so small beside the noise that it needs at least "
@@ -50,7 +50,7 @@ def planning_fields(job: Job, data: Replications, required: Ints) -> dict[str, A
         )
     more = (required * job.batch - data._sample.counts[0]).tolist()
     needed = {system: amount for system, amount in zip(data.systems, more, strict=True) if amount > 0}
-    budget = job.options.budget * job.batch
+    budget = job.options.budget * job.runs_each
     return {"needed": needed, "budget": budget, "over_budget": bool(needed and total > budget)}
 
 

@@ -47,6 +47,11 @@ class Job:
         return int(self.settings.get("batch", 1))
 
     @property
+    def runs_each(self) -> int:
+        """The runs behind one observation."""
+        return self.batch * conditions_of(self.source)
+
+    @property
     def guarantee(self) -> Guarantee:
         return self.method.guarantee(self.options, bool(self.controls))
 
@@ -64,6 +69,11 @@ class Job:
     def apply(self, sample: Sample, state: object = None) -> Outcome:
         """``state`` is a sequential rule's own after the earlier rows of this sample."""
         return self.method.rule(self.prepared(sample), self.options, *filter(None, [state]))
+
+
+def conditions_of(source: Replications | Source) -> int:
+    """The runs in one replication of a system."""
+    return len(source._grid.conditions) if source._grid else 1
 
 
 def check_source(source: object) -> bool:

@@ -1,24 +1,40 @@
 """A table or a model with the output in use, and the systems, that a question names."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.parameters import Name, Names, Range
+from cvrs_core._base.parameters import Name, Names, Range, Systems, Weights
 from cvrs_core._base.requirements import Limits, limits_from
 from cvrs_core._base.text import names, quote
-from cvrs_core._data.table import Replications
+from cvrs_core._data.conditions import Grid
+from cvrs_core._data.table import Replications, cells_named
 from cvrs_core._procedures.options import Option
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._narrowed import Narrowed
 from cvrs_core.models._source import Source
 
 OUTPUT = Option("output", None, Name("Output"), "The output by which the systems are judged.")
-EXCLUDE = Option("exclude", None, Names("Leave out"), "Systems to leave out of the question.")
+EXCLUDE = Option(
+    "exclude",
+    None,
+    Systems("Leave out"),
+    "Systems to leave out, by name or by a factor's value such as nurses=2.",
+)
+ACROSS: Option[list[str] | None] = Option(
+    "across",
+    None,
+    Names("Outside my control"),
+    "Factors that are not yours to choose, such as demand. Designs are compared by their average over these "
+    "conditions, and a limit must hold in each.",
+)
+WEIGHTS: Option[dict[str, float] | None] = Option(
+    "weights", None, Weights("Weights"), "How much each condition counts in the average; equally by default."
+)
+NARROWING = (OUTPUT.name, EXCLUDE.name, ACROSS.name, WEIGHTS.name)
 BOUNDS: Option[list[float] | None] = Option(
     "bounds",
     None,
@@ -38,9 +54,11 @@ Data = TypeVar("Data", bound=Replications | Source)
 
 def narrowed(source: Data, settings: Mapping[str, Any]) -> Data:
     """Doing so twice changes nothing more."""
-    output, exclude = (_checked(option, settings) for option in (OUTPUT, EXCLUDE))
-    if isinstance(source, Replications | Source) and (output not in (None, "", source.output) or exclude):
-        source = cast(Data, _narrowed(source, output or source.output, exclude or []))
+    output, exclude, across, weights = (_checked(one, settings) for one in (OUTPUT, EXCLUDE, ACROSS, WEIGHTS))
+    if isinstance(source, Replications | Source):
+        grid = _grid_of(source, across, weights)
+        if output not in (None, "", source.output) or exclude or grid is not source._grid:
+            source = cast(Data, _narrowed(source, output or source.output, exclude or [], grid))
     return for_question(source, settings)
 
 
@@ -60,27 +78,45 @@ def _checked(option: Option[Any], settings: Mapping[str, Any]) -> Any:
     return None if given is None else option.kind.check(option.name, given)
 
 
-def _narrowed(source: Replications | Source, output: str, exclude: list[str]) -> Replications | Source:
+def _grid_of(source: Replications | Source, across: list[str] | None, weights: object) -> Grid | None:
+    grid = source._grid
+    if not across and weights and not grid:
+        raise InputError("weights are for conditions. Say with across which factor is outside your control.")
+    if not across and not weights:
+        return grid
+    if not isinstance(source, Replications | Simulator):
+        raise InputError("A built-in model has no conditions. Give across with a table or a cv.Simulator.")
+    if grid and {*map(str.casefold, across or grid.columns)} == {*map(str.casefold, grid.columns)}:
+        return grid.weighted(weights) if weights else grid
+    return Grid.of((source._cells or source)._settings, across, weights)
+
+
+def excluded(source: Replications | Source, settings: Mapping[str, Any]) -> list[str]:
+    """The names that a question's ``exclude`` stands for, which hold for the narrowed source too."""
+    exclude, across, weights = (_checked(one, settings) for one in (EXCLUDE, ACROSS, WEIGHTS))
+    whole = source.model if isinstance(source, Narrowed) else getattr(source, "_cells", None) or source
+    return cells_named(whole, _grid_of(source, across, weights), exclude)
+
+
+def _narrowed(
+    source: Replications | Source, output: str, exclude: list[str], grid: Grid | None
+) -> Replications | Source:
     if isinstance(source, Narrowed):
         gone = set(source.model.systems) - set(source.systems)
-        return _narrowed(source.model, output, [*exclude, *gone])
-    known = source._runs.systems if isinstance(source, Replications) else source.systems
-    known += tuple(source._left_out) if isinstance(source, Simulator) else ()
-    if unknown := [name for name in exclude if name not in known]:
-        raise InputError(f"exclude names {names(unknown)}, but the systems are {names(known, 12)}.")
-    source = source.with_output(output) if isinstance(source, Replications) else source
-    kept = np.flatnonzero(~np.isin(np.array(source.systems, dtype=object), exclude))
+        return _narrowed(source.model, output, [*exclude, *gone], grid)
+    if isinstance(source, Replications) and grid is source._grid:
+        gone = set(cells_named(source._cells or source, grid, exclude))
+        if not gone & set((source._cells or source).systems) and grid:
+            return source.with_output(output)
+    if isinstance(source, Replications | Simulator):
+        cells = source._cells or source
+        fewer = cells._without(cells_named(cells, grid, exclude), output)
+        return fewer._folded(grid) if grid else fewer
+    kept = np.flatnonzero(
+        ~np.isin(np.array(source.systems, dtype=object), cells_named(source, None, exclude))
+    )
     if not len(kept):
         raise InputError("exclude leaves out every system. Keep at least two.")
-    if isinstance(source, Replications):
-        runs = source._runs
-        wanted = ~np.isin(np.array(runs.systems, dtype=object), exclude)
-        fewer = source._with_runs(runs.only(wanted[runs.owner]), output) if exclude else source
-        absent = tuple(s for s in runs.systems if s not in exclude)
-        reading = source.reading and source.reading.without_systems(absent, fewer.systems)
-        return replace(fewer, reading=reading, _excluded=(*source._excluded, *exclude))
-    if isinstance(source, Simulator):
-        return source._narrowed(output, kept)
     checks.choice("output", output, source._truths)
     return Narrowed(source, output, kept, source.best if output == source.output else None)
 
@@ -91,4 +127,4 @@ def through(data: Replications, output: str) -> Replications:
     held = set(seen.systems)
     if lacking := [system for system in data.systems if system not in held]:
         raise InputError(f"{names(lacking)} has no value of {quote(output)}. Add its runs, or exclude it.")
-    return narrowed(seen, {"exclude": sorted(held - set(data.systems))})
+    return seen._without(sorted(held - set(data.systems)), seen.output)

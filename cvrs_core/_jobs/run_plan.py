@@ -7,6 +7,7 @@ import pandas as pd
 
 from cvrs_core._base.arrays import segment_rows
 from cvrs_core._data.table import Replications, system_index
+from cvrs_core._jobs.job import conditions_of
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._jobs.result import Drawings
 from cvrs_core._present.exhibit import Exhibit
@@ -29,13 +30,16 @@ class Planning(ProcedureResult):
 
     @property
     def plan(self) -> pd.DataFrame:
-        """For each system in ``needed``: the first and last replication number, and how many that is."""
+        """For each system in ``needed``: the first and last replication number, and how many that is.
+
+        A grid has a column for each factor, and designs across conditions a row for each cell.
+        """
         return run_plan(self.data, self.needed)
 
     @property
     def planned(self) -> int:
         """The replications used, and those still needed."""
-        return self.replications + sum(self.needed.values())
+        return self.replications + sum(self.needed.values()) * conditions_of(self.data)
 
     @property
     def legend(self) -> str:
@@ -56,7 +60,10 @@ class Planning(ProcedureResult):
         return [*filter(None, [self.legend]), *super()._details()]
 
     def _make_verdict(self) -> Verdict:
-        return replace(super()._make_verdict(), next=NextRuns(self.needed, self.budget, self.over_budget))
+        return replace(
+            super()._make_verdict(),
+            next=NextRuns(self.needed, self.budget, self.over_budget, each=conditions_of(self.data)),
+        )
 
     @property
     def _legend(self) -> str:
@@ -82,10 +89,20 @@ class Choosing(Planning):
 
 def run_plan(data: Replications, needed: dict[str, int]) -> pd.DataFrame:
     """Each system's numbers go on from its last run."""
+    if grid := data._grid:
+        # A cell whose runs wait for those of other conditions needs fewer.
+        paired, data = dict(zip(data._runs.systems, data._runs.counts.tolist(), strict=True)), data._as_cells
+        held = dict(zip(data._runs.systems, data._runs.counts.tolist(), strict=True))
+        wanted = {
+            cell: paired[one] + more - held[cell] for one, more in needed.items() for cell in grid.cells[one]
+        }
+        needed = {cell: more for cell, more in wanted.items() if more > 0}
     last_run = dict(zip(data.systems, data._last_numbers.tolist(), strict=True))
     rows = [(last_run[system] + 1, last_run[system] + more, more) for system, more in needed.items()]
     columns = ["first_replication", "last_replication", "replications"]
-    return pd.DataFrame(rows, index=system_index(tuple(needed)), columns=columns, dtype="int64")
+    plan = pd.DataFrame(rows, index=system_index(tuple(needed)), columns=columns, dtype="int64")
+    factors = data.factors.drop(columns=[*columns, "system"], errors="ignore")
+    return plan.join(factors) if len(factors.columns) > 1 else plan
 
 
 def blank_rows(data: Replications, plan: pd.DataFrame) -> pd.DataFrame:
@@ -93,7 +110,7 @@ def blank_rows(data: Replications, plan: pd.DataFrame) -> pd.DataFrame:
 
     Settings and fixed figures are filled in already.
     """
-    counts = plan["replications"].to_numpy()
+    data, counts = data._as_cells, plan["replications"].to_numpy()
     system, replication = data._headers
     rows = {
         system: np.repeat(plan.index.to_numpy(), counts),

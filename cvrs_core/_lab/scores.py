@@ -7,7 +7,7 @@ from cvrs_core._base.requirements import limits_from
 from cvrs_core._data.sample import Sample
 from cvrs_core._decide.question import Question
 from cvrs_core._decide.rule import STATEMENTS, Decided, statements
-from cvrs_core._jobs.job import Job
+from cvrs_core._jobs.job import Job, conditions_of
 from cvrs_core._procedures.outcomes import BestMeanLimits, Compared, Outcome, Screened, Selected
 from cvrs_core._procedures.second_stage import lead_over_others
 
@@ -25,7 +25,7 @@ def score(job: Job, outcome: Outcome, sample: Sample, truths: dict[str, Floats])
     if isinstance(outcome, Decided):
         decided = decided | ~outcome.kept.any(axis=1) | (not job.options.delta)
     scores: Scores = {
-        "replications": used.sum(axis=1) + job.pilot,
+        "replications": (used.sum(axis=1) + job.pilot) * conditions_of(job.source),
         "decided": decided,
         "second_stage": further.mean(axis=1),
         "each_replications": used,
@@ -56,8 +56,8 @@ def _claims_of(
     feasible, tolerable = np.ones((2, len(truth)), dtype=bool)
     for measure in question.limits:
         assert measure.limit is not None
-        feasible &= measure.sign * (truths[measure.output] - measure.limit.limit) <= 0
-        tolerable &= measure.sign * (truths[measure.output] - measure.limit._allowed) <= 0
+        feasible &= measure.sign * (truths[measure.column] - measure.limit.limit) <= 0
+        tolerable &= measure.sign * (truths[measure.column] - measure.limit._allowed) <= 0
     merit, leading = np.where(feasible, truth, -np.inf), np.zeros(outcome.kept.shape, dtype=bool)
     np.put_along_axis(leading, leaders, True, 1)
     shortfall = np.where(leading, -np.inf, merit).max(axis=1) - truth[leaders].min(axis=1) - rounding

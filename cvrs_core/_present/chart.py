@@ -8,6 +8,7 @@ import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.text import count, exact, mean_of, percent, shortened
+from cvrs_core._data.factors import short_names
 from cvrs_core._data.table import Replications
 from cvrs_core._present.rounding import decimals_for, rounded
 
@@ -121,7 +122,8 @@ def make_chart(
         alive = np.delete(leads | contends, shown).sum()
         fate = f"{alive:,} still in the running" if alive else "all ruled out"
         notes.append(f"Not shown: {count(hidden, 'system')}, {fate}")
-    labels = shortened(systems, _LONGEST_LABEL)
+    short = short_names(objective.table.index.tolist())
+    labels = shortened([short.get(system, system) for system in systems], _LONGEST_LABEL)
     return Chart(
         title=f"{_named(objective)}: {'lower' if best == 'min' else 'higher'} is better",
         notes=notes,

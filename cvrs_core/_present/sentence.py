@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from cvrs_core._base.text import at_most, count, exact, listing, names, number, percent, quote, span
+from cvrs_core._base.text import at_most, count, listing, names, number, percent, quote, span
 from cvrs_core._present.verdict import State, Sureness, Verdict
 from cvrs_core._procedures.guarantee import IF_AHEAD
 
@@ -11,6 +11,7 @@ _MOST_NAMED, _MOST_KEPT = 4, 6
 
 
 def sentence(verdict: Verdict) -> str:
+    verdict = verdict.shortened
     return " ".join(
         filter(
             None,
@@ -19,6 +20,7 @@ def sentence(verdict: Verdict) -> str:
                 set_apart(verdict),
                 _gain(verdict),
                 *verdict.remarks,
+                _by_condition(verdict),
                 _next(verdict),
             ],
         )
@@ -55,6 +57,44 @@ def hopefuls(verdict: Verdict) -> str:
     better = f"a {'higher' if verdict.best == 'max' else 'lower'} {objective.name}"
     limits = "the limits" if len(verdict.limits) > 1 else "the limit"
     return f"{_some(verdict.hopefuls)} {has} {better} and may meet {limits} too{_to_tell(verdict)}."
+
+
+def beaten_in(verdict: Verdict) -> str:
+    """Where another design is shown to be better."""
+    beaten = verdict.conditions.beaten if verdict.conditions else ()
+    each = (
+        f"at {condition}, {quote(system)} is better by about {verdict.objective.amount(number(lead, 2))}"
+        for condition, system, lead in beaten[:2]
+    )
+    more = [f"so is another in {count(len(beaten) - 2, 'further condition')}"] if len(beaten) > 2 else []
+    return "; ".join([*each, *more])
+
+
+def _by_condition(verdict: Verdict) -> str:
+    if (conditions := verdict.conditions) is None:
+        return ""
+    said, objective, name = [], verdict.objective, quote(verdict.leader)
+    if broken := conditions.breaks:
+        said.append(f"{quote(broken.system)} breaks the limit on {broken.output} at {broken.condition}.")
+    if not conditions.changes:
+        return " ".join(said)
+    said.append(f"The figures for {objective.name} are {conditions.averaged}.")
+    rival = "other design that is shown to meet the limits" if verdict.limits else "other design"
+    if conditions.beaten:
+        finding = f"The choice does not hold throughout: {beaten_in(verdict)}"
+    elif conditions.most_given_up == 0:
+        finding = f"The choice holds throughout: no {rival} is better in any of them"
+    elif conditions.most_given_up < math.inf:
+        most = objective.amount(at_most(conditions.most_given_up, 2))
+        finding = (
+            f"No {rival} is shown to be better in any of them, and {name} gives up at most {most} in each"
+        )
+    else:
+        return " ".join([*said, "These runs do not show whether it leads in each."])
+    if verdict.state in (State.CHOSEN, State.LEADING):
+        own = f" (statements by condition share a {percent(verdict.confidence)} confidence of their own)"
+        said.append(f"{finding}{own if verdict.sureness is Sureness.STATED else ''}.")
+    return " ".join(said)
 
 
 def _to_tell(verdict: Verdict) -> str:
@@ -109,8 +149,7 @@ def _known(verdict: Verdict) -> str:
 
 def _kept(verdict: Verdict) -> str:
     return ", ".join(
-        f"its {one.quantity.mean()} is {one.kind} {one.quantity.amount(exact(one.allowed))}"
-        for one in verdict.limits
+        f"its {one.quantity.mean()} is {one.kind} {one.amount(one.allowed)}" for one in verdict.limits
     )
 
 
@@ -263,6 +302,8 @@ def _next(verdict: Verdict) -> str:
 def _plan(verdict: Verdict) -> str:
     runs, racing = verdict.next, verdict.state is State.RACING
     more = f"{count(runs.total, 'more replication')} of {count(len(runs.needed), 'system')}"
+    if runs.each > 1:
+        more += f", over their {runs.each} conditions"
     if runs.expected_gap is not None and runs.expected_gap < math.inf:
         gap = f"a gap of about {verdict.objective.amount(at_most(runs.expected_gap, 2))}"
         return f"The best use of the budget is {more}; expect {gap if runs.expected_gap else 'a clear winner'} then."

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from cvrs_core._base.text import count, exact, listing, names, percent, quote
-from cvrs_core._present.sentence import capitalized, hopefuls, limits_named, sentence, set_apart
+from cvrs_core._base.text import count, listing, names, percent, quote
+from cvrs_core._present.sentence import beaten_in, capitalized, hopefuls, limits_named, sentence, set_apart
 from cvrs_core._present.verdict import State, Sureness, Verdict
 from cvrs_core._procedures.guarantee import IF_AHEAD
 
@@ -26,16 +26,21 @@ class Fact:
 
 def takeaway(verdict: Verdict, doubted: bool = False) -> str:
     """``doubted``: whether a check questions what the confidence rests on."""
+    verdict = verdict.shortened
     text = capitalized(_takeaway(verdict))
+    if (conditions := verdict.conditions) and conditions.changes:
+        text += f". These are {conditions.averaged}"
+        text += f"; {beaten_in(verdict)}" if conditions.beaten else ""
     return f"{text}; a warning puts this in doubt." if doubted else f"{text}."
 
 
 def facts(verdict: Verdict, doubted: bool) -> tuple[Fact, ...]:
+    verdict = verdict.shortened
     used = Fact("Simulation runs used", f"{verdict.replications:,}", f"Across {count(verdict.k, 'option')}.")
     sure = Fact("How sure", *_how_sure(verdict, doubted))
     if not (runs := verdict.next).needed:
         return sure, used
-    text = listing((f"{more:,} of {quote(system)}" for system, more in runs.needed.items()), 3)
+    text = listing((f"{more * runs.each:,} of {quote(system)}" for system, more in runs.needed.items()), 3)
     text += ". That is more than the budget allows." if runs.over_budget else "."
     return Fact("What to run next", count(runs.total, "more run"), text), sure, used
 
@@ -165,7 +170,7 @@ def _baseline_breaks(verdict: Verdict, subject: str) -> str:
 def _kept_limits(verdict: Verdict) -> str:
     kept = [
         f"{one.quantity.mean('average')} at or {'under' if one.kind == 'at most' else 'over'} "
-        f"{one.quantity.amount(exact(one.allowed))}"
+        f"{one.amount(one.allowed)}"
         for one in verdict.limits
     ]
     return f"keeps {listing(kept)}" if kept else ""
@@ -235,6 +240,6 @@ def _reservations(verdict: Verdict) -> list[str]:
     quantities = [verdict.objective, *(one.quantity for one in verdict.limits)]
     if verdict.bell_shaped and (fixed := dict.fromkeys(one.name for one in quantities if one.fixed)):
         said.append(f"It takes {names(fixed)} as fixed: the same in every run of a system.")
-    if guarantee.blind_spot:
+    if guarantee.blind_spot and not verdict.apart:
         said.append(f"{capitalized(guarantee.blind_spot)}.")
     return said

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
+from typing import Any, NamedTuple, Self, cast
 
 import pandas as pd
 
 from cvrs_core._base.text import at_least, at_most, exact, mean_of, names, quote
+from cvrs_core._data.factors import short_names
 from cvrs_core._present.rounding import decimals_for, rounded
 from cvrs_core._procedures.guarantee import Guarantee
 
@@ -81,9 +83,35 @@ class Requirement:
     limit: float
     allowed: float
     """The limit with its tolerance, which is all that is shown of the leader."""
+    where: str = ""
+    """Such as "at every demand"."""
+
+    def amount(self, value: float) -> str:
+        return f"{self.quantity.amount(exact(value))} {self.where}".strip()
 
     def __str__(self) -> str:
-        return f"{self.quantity.name} {self.kind} {self.quantity.amount(exact(self.limit))}"
+        return f"{self.quantity.name} {self.kind} {self.amount(self.limit)}"
+
+
+class Break(NamedTuple):
+    system: str
+    output: str
+    condition: str
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What is known of the leader condition by condition, at a confidence of its own."""
+
+    averaged: str
+    """What the figures are, such as "averages over 3 conditions (demand)"."""
+    changes: bool
+    """Whether the objective depends on the condition at all."""
+    beaten: tuple[tuple[str, str, float], ...]
+    """Each condition in which another design is shown to be better, that design, and about by how much."""
+    most_given_up: float
+    breaks: Break | None
+    """The nearest design that a limit rules out."""
 
 
 @dataclass(frozen=True)
@@ -126,10 +154,12 @@ class NextRuns:
     """The further replications that should show whether the hopefuls meet the limits."""
     final: bool = False
     """Whether the user can make no more."""
+    each: int = 1
+    """The runs in one replication: one in each condition."""
 
     @property
     def total(self) -> int:
-        return sum(self.needed.values())
+        return sum(self.needed.values()) * self.each
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -157,6 +187,7 @@ class Verdict:
     hopefuls: tuple[str, ...] = ()
     """Best first: those that may yet meet the limits, and look better than any that is shown to."""
     gain: Gain | None = None
+    conditions: Conditions | None = None
     remarks: tuple[str, ...] = ()
     """Further sentences that the confidence covers."""
     method: str
@@ -166,6 +197,29 @@ class Verdict:
     """Whether the confidence leans on the noise being close to normal."""
     replications: int
     next: NextRuns = field(default_factory=NextRuns)
+
+    @cached_property
+    def shortened(self) -> Self:
+        """With names that leave out the factors that do not differ."""
+        if not (short := short_names(self.estimates.index.tolist())):
+            return self
+
+        def renamed(value: Any) -> Any:
+            if isinstance(value, str):
+                return short.get(value, value)
+            if isinstance(value, pd.Series):
+                return value.rename(index=short)
+            if isinstance(value, Mapping):
+                return {renamed(key): item for key, item in value.items()}
+            if isinstance(value, tuple):
+                return getattr(value, "_make", tuple)(map(renamed, value))
+            if is_dataclass(value) and not isinstance(value, type):
+                return replace(
+                    value, **{item.name: renamed(getattr(value, item.name)) for item in fields(value)}
+                )
+            return value
+
+        return cast(Self, renamed(self))
 
     @property
     def sureness(self) -> Sureness:

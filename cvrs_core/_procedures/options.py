@@ -5,7 +5,19 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from cvrs_core._base.arrays import Ints
-from cvrs_core._base.parameters import Amount, ByName, Choice, Flag, Name, Names, Number, Numbers, Range
+from cvrs_core._base.parameters import (
+    Amount,
+    ByName,
+    Choice,
+    Flag,
+    Name,
+    Names,
+    Number,
+    Numbers,
+    Range,
+    Systems,
+    Weights,
+)
 from cvrs_core._base.requirements import Limits
 from cvrs_core._procedures.error_split import AlphaSplit
 from cvrs_core._procedures.guarantee import Guarantee
@@ -20,7 +32,9 @@ class Option(Generic[Value]):
 
     name: str
     default: Value
-    kind: Number | Choice | Flag | Names | Numbers | ByName | Range | Amount | Name | Limits
+    kind: (
+        Number | Choice | Flag | Names | Numbers | ByName | Range | Amount | Name | Systems | Weights | Limits
+    )
     help: str
     effect: Callable[[Guarantee], Guarantee] | None = None
     """What any other value than the default does to the guarantee."""
@@ -30,7 +44,7 @@ class Option(Generic[Value]):
     def changed(self, value: object) -> Any:
         """The checked value; None if it is the default."""
         checked = None if value is None else self.kind.check(self.name, value)
-        return None if checked in (self.default, []) else checked
+        return None if checked in (self.default, [], {}) else checked
 
 
 ALPHA_SPLIT = Option(

@@ -9,16 +9,22 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from cvrs_core._base import checks
-from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.arrays import Floats, Ints, segment_rows
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
+from cvrs_core._base.names import in_condition, is_by_condition
+from cvrs_core._base.parameters import SystemsGiven
 from cvrs_core._base.text import names
+from cvrs_core._data.conditions import Grid
+from cvrs_core._data.factors import settings_of
 from cvrs_core._data.sample import Sample
-from cvrs_core._data.table import Replications, per_system
+from cvrs_core._data.table import Replications, cells_named, per_system
 from cvrs_core._simulators import declared
 from cvrs_core._simulators.command import PRINTED_AS, UNNAMED, Command, CommandTask
+from cvrs_core._simulators.conditions import DesignTask, ProgramDesignTask
 from cvrs_core._simulators.recording import LUCK
 from cvrs_core._simulators.runner import Runner, started
 from cvrs_core._simulators.sources import chosen_sources
@@ -50,6 +56,8 @@ class Simulator(Source):
 
     _rows_at_once = 2000
     _auto = False
+    _cells: "Simulator | None" = None
+    """The simulator that one with a ``_grid`` was made from."""
     _sources: tuple[str, ...] = ()
     """The recorded sums that serve as further controls."""
     _needs: tuple[tuple[str, Sequence[float] | None], ...] = ()
@@ -136,6 +144,55 @@ class Simulator(Source):
             )
         return simulator
 
+    def across(
+        self,
+        columns: str | Sequence[str],
+        weights: Mapping[Any, float] | None = None,
+        *,
+        exclude: SystemsGiven | None = None,
+    ) -> "Simulator":
+        """Take the parameters in ``columns`` as outside your control, with ``weights`` and ``exclude`` as for a table.
+
+        The systems become the designs, and a replication is one run in each condition.
+        """
+        cells = self._cells or self
+        grid = Grid.of(cells._settings, columns, weights)
+        return cells._without(cells_named(cells, grid, exclude), self.output)._folded(grid)
+
+    def _folded(self, grid: Grid) -> "Simulator":
+        designs, grid = copy.copy(self), grid.among(self.systems)
+        vars(designs).pop("_keys", None)
+        places, weights = grid.indices(self.systems), grid.weights.tolist()
+        designs._cells, designs._grid, designs._left_out = self, grid, {}
+        designs._parameters = {
+            design: [
+                [weight, cell, self._parameters[cell]] for weight, cell in zip(weights, cells, strict=True)
+            ]
+            for design, cells in grid.cells.items()
+        }
+        designs._means = grid.mean(np.nan_to_num(self._means[:, places]))
+        designs._lacking = dict.fromkeys(grid.designs, frozenset())
+        designs._true_means = {name: grid.mean(means[places]) for name, means in self._true_means.items()}
+        for place, condition in enumerate(grid.conditions):
+            for name, means in self._true_means.items():
+                designs._true_means[in_condition(name, condition)] = means[places[:, place]]
+        return designs
+
+    @property
+    def _named(self) -> tuple[str, ...]:
+        return (*self.systems, *self._left_out)
+
+    @property
+    def _settings(self) -> pd.DataFrame:
+        stored = declared.differing((self._cells or self)._parameters)
+        return settings_of(self.systems, self._grid.by_design(stored) if self._grid else stored)
+
+    def _without(self, systems: Sequence[str], output: str) -> "Simulator":
+        kept = np.flatnonzero(~np.isin(np.array(self.systems, dtype=object), systems))
+        if not len(kept):
+            raise InputError("exclude leaves out every system. Keep at least two.")
+        return self._narrowed(output, kept)
+
     def _narrowed(self, output: str, kept: Ints) -> "Simulator":
         """With this output in use, and only these systems."""
         narrow = copy.copy(self)
@@ -156,6 +213,7 @@ class Simulator(Source):
         """With a run counted as failed unless it gives these outputs."""
         needing = copy.copy(self)
         needing._needs = tuple(needs)
+        needing._cells = self._cells and self._cells._needing(needing._needs)
         if controls := [name for name in needing._relied_on if name in self._controls]:
             raise InputError(
                 f"A limit is put on {names(controls)}, but a control's mean is known already. Leave the limit "
@@ -177,6 +235,8 @@ class Simulator(Source):
 
     def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
         """With the systems' parameters. Excluded systems have no rows, but may still be named."""
+        if self._grid:
+            return self._table_of_designs(self._grid, sample, seed, driven)
         if marks := [name for name in sample.others if name.startswith(PRINTED_AS)]:
             printed = [mark.removeprefix(PRINTED_AS) for mark in marks]
             if np.isnan(sample.others[marks[0]]).any():
@@ -199,6 +259,29 @@ class Simulator(Source):
             known_means=np.column_stack([data._runs.known_means, *left_out]),
         )
         return replace(data, _runs=runs, _parameters=declared.differing(self._parameters), _luck=luck)
+
+    def _table_of_designs(self, grid: Grid, sample: Sample, seed: int, driven: bool) -> Replications:
+        """By way of the cells' own table, which is what a study keeps."""
+        assert self._cells is not None
+        cells = copy.copy(self._cells)
+        cells._sources = self._sources
+        designs = [grid.designs.index(grid.places[cell][0]) for cell in cells.systems]
+        counts, further = (
+            sample.counts[:, designs],
+            [name for name in sample.others if not is_by_condition(name)],
+        )
+        rows = segment_rows(sample.starts[:, designs], counts)
+        places = np.repeat([grid.conditions.index(grid.places[cell][1]) for cell in cells.systems], counts[0])
+
+        def of_cells(name: str) -> Floats:
+            absent = np.full(sample.values.shape[1], np.nan)
+            each = [sample.others.get(in_condition(name, condition), absent) for condition in grid.conditions]
+            return np.asarray(np.array(each)[places, rows])
+
+        values = np.nan_to_num([*map(of_cells, (*self.controls, self.output))])
+        own = Sample(values, counts, cells._known_means, {name: of_cells(name) for name in further})
+        luck = {name: np.nan_to_num(sample.others[name]) for name in further if name.startswith(LUCK)}
+        return replace(cells._as_table(own, seed, driven=driven)._folded(grid), _luck=luck)
 
     @property
     def systems(self) -> tuple[str, ...]:
@@ -282,6 +365,13 @@ class Simulator(Source):
         system, columns = address[1], (*self._controls, self.output)
         stream = 0 if self.crn else system_key(system)
         given = self._parameters[system], seed, stream, columns, self._lacking[system]
+        if (grid := self._grid) and (cells := self._cells):
+            parts = {
+                condition: cells._task(seed, (address[0], cell, address[2]), runner)
+                for condition, cell in zip(grid.conditions, grid.cells[system], strict=True)
+            }
+            kind = ProgramDesignTask if isinstance(self._run, Command) else DesignTask
+            return kind(address, None, None, *given[1:], parts=parts, weights=tuple(grid.weights.tolist()))
         if not isinstance(self._run, Command):
             return Task(address, self._run, *given, recorded=self._auto, relied_on=self._relied_on)
         timeout, watch = (runner.timeout, runner.watch) if runner else (self.timeout, None)

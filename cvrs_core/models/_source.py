@@ -5,10 +5,13 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from cvrs_core._base.arrays import Floats, Ints, segment_rows
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_MAGNITUDE, MAX_ROWS
+from cvrs_core._data.conditions import Grid
+from cvrs_core._data.factors import settings_of
 from cvrs_core._data.runs import Column, Runs
 from cvrs_core._data.sample import Sample
 from cvrs_core._data.table import Made, Replications, per_system
@@ -22,6 +25,8 @@ class Source(ABC):
     best: str | None = None
     """``"min"`` or ``"max"``, if the source knows its own direction."""
     _headers = ("system", "replication")
+    _grid: Grid | None = None
+    """If its systems are designs across conditions."""
     _unit = ""
     """That of ``output``."""
     _rows_at_once = 250_000
@@ -46,6 +51,15 @@ class Source(ABC):
     @abstractmethod
     def _known_means(self) -> Floats:
         """(controls, systems)."""
+
+    @property
+    def _named(self) -> tuple[str, ...]:
+        """Every system that a question may name."""
+        return self.systems
+
+    @property
+    def _settings(self) -> pd.DataFrame:
+        return settings_of(self._named, {})
 
     def _lookahead(self, n: int, systems: int) -> int:
         """How many rows of each of ``systems`` to run beyond a sequential rule's next look, at ``n``."""

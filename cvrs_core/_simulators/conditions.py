@@ -1,0 +1,44 @@
+"""One replication of a design: a run in each of its conditions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cvrs_core._base.names import in_condition
+from cvrs_core._simulators.recording import LUCK
+from cvrs_core._simulators.worker import Failure, Task, replicate
+
+
+class _PartFailed(Exception):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignTask(Task):
+    parts: dict[str, Task]
+    """By condition."""
+    weights: tuple[float, ...]
+
+    def call(self, rng: object) -> dict[str, Any]:
+        """The weighted means, and each condition's own values."""
+        each = []
+        for condition, part in self.parts.items():
+            if isinstance(result := replicate(part), Failure):
+                raise _PartFailed(result._replace(cause=f"at {condition} {result.cause}"))
+            each.append(dict(zip(part.columns, result.values, strict=True)) | result.others)
+        returned = {}
+        for name in dict.fromkeys(name for own in each for name in own):
+            values = [own.get(name, 0 if name.startswith(LUCK) else np.nan) for own in each]
+            returned[name] = values[0] if len(set(values)) == 1 else float(np.dot(values, self.weights))
+            returned |= {
+                in_condition(name, one): value for one, value in zip(self.parts, values, strict=True)
+            }
+        return returned
+
+    def failure(self, error: BaseException) -> Failure:
+        return error.args[0] if isinstance(error, _PartFailed) else super().failure(error)
+
+
+class ProgramDesignTask(DesignTask):
+    has_own_process = True
