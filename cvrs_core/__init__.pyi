@@ -7,6 +7,8 @@ from ._analyses.compare import Comparison as Comparison
 from ._analyses.compare import compare as compare
 from ._analyses.diagnose import Diagnosis as Diagnosis
 from ._analyses.diagnose import diagnose as diagnose
+from ._analyses.effects import Effects as Effects
+from ._analyses.effects import effects as effects
 from ._analyses.estimate import Estimates as Estimates
 from ._analyses.estimate import estimate as estimate
 from ._analyses.estimate_best import BestMean as BestMean

@@ -10,6 +10,7 @@ from cvrs_core._analyses.advise import advise
 from cvrs_core._analyses.choose_controls import choose_controls
 from cvrs_core._analyses.compare import compare
 from cvrs_core._analyses.diagnose import diagnose
+from cvrs_core._analyses.effects import effects
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.methods import METHODS, methods_for
@@ -42,6 +43,7 @@ from cvrs_core.models._source import Source
 ANALYSES: dict[str, tuple[Callable[..., Any], str]] = {
     "decide": (decide, "say what the runs in hand prove, and what to run next"),
     "select": (select, "select the best system, or plan the replications that it takes"),
+    "effects": (effects, "say which factors of a grid matter, and by how much"),
     "advise": (advise, "say which methods are valid for a table, and what each would cost"),
     "screen": (screen, "rule out the systems that cannot be the best"),
     "compare": (compare, "say how far from the best each system can be, from all the data there is"),

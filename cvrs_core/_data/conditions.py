@@ -121,7 +121,7 @@ class Grid:
         """Replication j of a design is the weighted mean of its j-th runs in each condition."""
         cells = self.indices(runs.systems)
         starts = segment_starts(runs.counts)
-        each = [_lined_up(runs.numbers, starts[own], runs.counts[own]) for own in cells]
+        each = [lined_up(runs.numbers, starts[own], runs.counts[own]) for own in cells]
         if lacking := [design for design, own in zip(self.designs, each, strict=True) if not len(own)]:
             raise InputError(
                 f"{names(lacking)} has no replication that was run in every condition. Add some."
@@ -164,8 +164,8 @@ class Grid:
         return f"{kind} over {count(len(self.conditions), 'condition')} ({listing(self.columns)})"
 
 
-def _lined_up(numbers: Ints, starts: Ints, counts: Ints) -> Ints:
-    """(replications, conditions): rows of one number or, if the cells share no numbers, in order."""
+def lined_up(numbers: Ints, starts: Ints, counts: Ints) -> Ints:
+    """(replications, cells): rows of one number or, if the cells share no numbers, in order."""
     own = [numbers[start : start + n] for start, n in zip(starts, counts, strict=True)]
     if len(np.unique(np.concatenate(own))) == counts.sum():
         return np.asarray(starts + np.arange(counts.min())[:, None])

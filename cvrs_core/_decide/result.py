@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from cvrs_core._base import checks
+from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import exact, names, number, quote
 from cvrs_core._data.factors import is_grid
 from cvrs_core._data.sample import Sample
@@ -42,6 +45,9 @@ from cvrs_core._present.verdict import (
     Verdict,
 )
 from cvrs_core._procedures.method import Method
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "ruled out"
 _ENDS = ["lower", "upper"]
@@ -396,21 +402,46 @@ class Decision(Choosing):
     def _worst_limits(self) -> pd.DataFrame:
         return pd.concat([one.rows for one in self._limited], ignore_index=True)
 
-    def _chart(self, runs: bool = False) -> Chart:
-        verdict, output = self._verdict, self.data.output
-        lead = {State.CHOSEN: chart.CHOSEN, State.ALL_SAME: chart.CONTENDER}.get(verdict.state, chart.LEADING)
+    @property
+    def _statuses(self) -> list[str]:
+        """As they are drawn."""
+        lead = {State.CHOSEN: chart.CHOSEN, State.ALL_SAME: chart.CONTENDER}.get(self._state, chart.LEADING)
         drawn_as = {CHOSEN: lead, LEADER: lead, CONTENDER: chart.CONTENDER, RULED_OUT: chart.RULED_OUT}
-        statuses = np.array([drawn_as[one] for one in self.table["status"].tolist()], object)
-        measures = {output: Measured(output, self.data.unit, self.table)}
+        statuses = self.table["status"].map(drawn_as)
         if self.limits is not None:
             statuses[self.table["limits"] == FAILS] = chart.BEYOND
+        return statuses.tolist()
+
+    def plot_grid(self, x: str | None = None, y: str | None = None) -> "Figure":
+        """A heat map of the estimates over the factors ``x`` and ``y``, the others as in the leader.
+
+        It marks the leader, the systems still in play and those beyond a limit.
+        """
+        from cvrs_core._present.figures.grid import heat_map
+
+        factors = self.data.factors
+        axes = [
+            checks.choice("The factor", name, list(factors.columns)) for name in (x, y) if name is not None
+        ]
+        most_levels_first = factors.nunique().sort_values(ascending=False, kind="stable").index
+        if len(axes := list(dict.fromkeys([*axes, *most_levels_first]))) < 2:
+            raise InputError(
+                "A heat map needs systems that differ in two factors or more. Use plot() instead."
+            )
+        estimates = self.table["estimate"].to_numpy()
+        return heat_map(factors, estimates, self.data.output, axes[:2], self._statuses, self.leader)
+
+    def _chart(self, runs: bool = False) -> Chart:
+        output = self.data.output
+        measures = {output: Measured(output, self.data.unit, self.table)}
+        if self.limits is not None:
             for name, rows in self._worst_limits.groupby("output", sort=False):
                 table = self.table if name == output else rows.drop_duplicates("system").set_index("system")
                 lines = list(dict.fromkeys(zip(rows["kind"], rows["limit"], strict=True)))
                 measures[str(name)] = Measured(str(name), rows["unit"].iloc[0], table, lines)
         data = self.data if runs else None
         return make_chart(
-            [*measures.values()], statuses.tolist(), self.best, self.confidence, self.baseline, data
+            [*measures.values()], self._statuses, self.best, self.confidence, self.baseline, data
         )
 
     def _drawings(self) -> Drawings:
@@ -424,7 +455,7 @@ class Decision(Choosing):
             drawings["trade-off"] = partial(
                 decision_trade_off, self._standing(table), self._worst_limits, fails, self.leader
             )
-        return drawings
+        return drawings | ({"grid": self.plot_grid} if is_grid(self.data.factors) else {})
 
 
 def subjects_of(

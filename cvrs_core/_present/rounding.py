@@ -14,9 +14,17 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.text import number
 
 _MOST_DIGITS = 12
-_ESTIMATES = ("estimate", "mean", "difference")
+_ESTIMATES = ("estimate", "mean", "difference", "effect")
 _IN_OUTPUT_UNITS = {*_ESTIMATES, "estimate_used", "lower", "upper", "threshold"}
-_IN_OUTPUT_UNITS |= {"std_error", "mean_std_error", "allowance", "ahead_by", "half_width"}
+_IN_OUTPUT_UNITS |= {
+    "std_error",
+    "mean_std_error",
+    "allowance",
+    "ahead_by",
+    "half_width",
+    "gives_up",
+    "leader_estimate",
+}
 
 
 def decimals_for(values: Iterable[float], errors: Iterable[float] = ()) -> int:

@@ -43,6 +43,7 @@ _CHART_TITLES = {
     "screening": "Each system against its screening threshold",
     "sizes": "Replications of each system",
     "verdict": "The estimates",
+    "grid": "The grid",
     "trade-off": "One output against the other",
 }
 
