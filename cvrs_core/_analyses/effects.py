@@ -13,13 +13,14 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.parameters import SystemsGiven
-from cvrs_core._base.text import count, names, number, percent, quote, span
+from cvrs_core._base.text import count, names, percent, quote
 from cvrs_core._data.conditions import lined_up
 from cvrs_core._data.factors import level_text
 from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._jobs.narrowing import narrowed
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.rounding import decimals_for, rounded
 from cvrs_core._stats.contrasts import Factorial, reach
 
 _STRONG = 0.05
@@ -68,13 +69,13 @@ class Effects(Result):
             return f"These runs do not show that any one factor changes {self.data.output} on average."
         shares = self.table.groupby("factor", sort=False)["share"].first()
         size, unit = abs(swing.change), f" {self.data.unit}".rstrip()
-        within = (
-            f" (between {span(size - swing.reach, size + swing.reach)})" if swing.reach > 1e-9 * size else ""
-        )
+        decimals = decimals_for([size], [swing.reach])
+        ends = f"{rounded(size - swing.reach, decimals, -1)} and {rounded(size + swing.reach, decimals, 1)}"
+        within = f" (between {ends})" if swing.reach > 1e-9 * size else ""
         matters = "matters most" if shares.index[0] == swing.factor and len(shares) > 1 else "matters"
         return (
             f"{quote(swing.factor)} {matters}: from {swing.start} to {swing.end} "
-            f"{'raises' if swing.change > 0 else 'cuts'} {self.data.output} by {number(size, 3)}{unit} on "
+            f"{'raises' if swing.change > 0 else 'cuts'} {self.data.output} by {rounded(size, decimals)}{unit} on "
             f"average{within}. It makes {shares[swing.factor]:.0%} of the differences between the systems."
         )
 

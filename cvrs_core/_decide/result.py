@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import compress
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ from cvrs_core._decide.rule import DECIDE, certify
 from cvrs_core._decide.statement import Statement
 from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._jobs.narrowing import through
-from cvrs_core._jobs.result import Drawings, Spelling, as_keyword, printed_tables
+from cvrs_core._jobs.result import Drawings, Plot, Spelling, as_keyword, printed_tables
 from cvrs_core._jobs.run_plan import Choosing
 from cvrs_core._present import chart
 from cvrs_core._present.chart import Chart, Measured, make_chart
@@ -45,9 +44,6 @@ from cvrs_core._present.verdict import (
     Verdict,
 )
 from cvrs_core._procedures.method import Method
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "ruled out"
 _ENDS = ["lower", "upper"]
@@ -412,7 +408,7 @@ class Decision(Choosing):
             statuses[self.table["limits"] == FAILS] = chart.BEYOND
         return statuses.tolist()
 
-    def plot_grid(self, x: str | None = None, y: str | None = None) -> "Figure":
+    def plot_grid(self, x: str | None = None, y: str | None = None) -> Plot:
         """A heat map of the estimates over the factors ``x`` and ``y``, the others as in the leader.
 
         It marks the leader, the systems still in play and those beyond a limit.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,8 @@ from cvrs_core._present.exhibit import Exhibit
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-Drawings = dict[str, Callable[[], "Figure"]]
+Plot: TypeAlias = "Figure"
+Drawings = dict[str, Callable[[], Plot]]
 _ROWS_PRINTED = 40
 _WORKING = ["ahead_by", "threshold", "difference", "allowance", "mean_std_error", "controls"]
 Spelling = Callable[[str, str | int], str]

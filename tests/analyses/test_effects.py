@@ -52,7 +52,9 @@ def test_effects_and_shares_are_those_of_an_analysis_of_variance(seed, common):
 
 def test_the_sentence_names_the_factor_that_matters_most():
     result = cv.effects(read(grid(additive, 40)))
-    assert result.sentence.startswith("“cubicles” matters most: from 1 to 3 cuts wait by 41")
+    opening, _, rest = result.sentence.partition(" by ")
+    assert opening == "“cubicles” matters most: from 1 to 3 cuts wait"
+    assert (float(rest.split()[0]), rest.split()[1]) == (pytest.approx(41, abs=0.4), "minutes")
     assert (result.interactions.empty, result.notes) == (True, ())
     assert "from 3 to 1 raises" in cv.effects(result.data, best="max").sentence
     for kind in ("effects", "grid"):
