@@ -8,6 +8,7 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.names import spelled_as
 from cvrs_core._base.requirements import Limit, Limits, limits_from
 from cvrs_core._base.text import count, names, percent, quote
 from cvrs_core._data.table import Replications, batched_sample, system_index
@@ -82,12 +83,16 @@ def trade_off(
     """
     level = checks.confidence_level(confidence)
     batched_sample(data, 1)
+    views = [data.with_output(name) for name in (x, y)]
+    x, y = (view.output for view in views)
     if x == y:
         raise InputError(f"x and y are both {quote(x)}. Give two of {names(data.outputs)}.")
-    views = [data.with_output(name) for name in (x, y)]
-    given = best if isinstance(best, Mapping) else {x: best, y: best}
+    given = (
+        {spelled_as(n, (x, y)): best[n] for n in best} if isinstance(best, Mapping) else {x: best, y: best}
+    )
     directions = {n: checks.choice(f"best for {quote(n)}", given.get(n), ("min", "max")) for n in (x, y)}
     limited = limits_from(None if limits is None else Limits("").check("limits", limits))
+    limited = [(spelled_as(name, (x, y)), limit) for name, limit in limited]
     if others := [name for name, _ in limited if name not in (x, y)]:
         raise InputError(
             f"There is a limit on {names(others)}, but the chart shows {names([x, y])}. Leave it out, or "

@@ -1,6 +1,7 @@
 """When two names look the same to a person, though they differ as text."""
 
 import unicodedata
+from collections.abc import Collection
 
 # Cyrillic and Greek letters that are drawn like Latin ones.
 _LOOK_ALIKES = str.maketrans(
@@ -28,6 +29,14 @@ def plain_name(name: str) -> str:
             plain += " "
         plain += word
     return plain or name
+
+
+def spelled_as(name: str, known: Collection[str]) -> str:
+    """The one known name that differs from ``name`` only in letter case or spacing; else ``name``."""
+    if not isinstance(name, str) or name in known:
+        return name
+    alike = {other for other in known if other.casefold().split() == name.casefold().split()}
+    return alike.pop() if len(alike) == 1 else name
 
 
 def _is_overlooked(letter: str) -> bool:

@@ -16,7 +16,9 @@ from cvrs_core._base.arrays import Bools, Ints, segment_starts
 from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
+from cvrs_core._base.names import spelled_as
 from cvrs_core._base.text import count, names, quote
+from cvrs_core._data.log import Log, WarmUp
 from cvrs_core._data.reading import Reading
 from cvrs_core._data.runs import UNRECORDED, Column, Runs, as_rows
 from cvrs_core._data.sample import Sample
@@ -68,6 +70,7 @@ class Replications:
     """The systems whose rows a question has taken out."""
     _doubts: dict[str, tuple[Doubt, ...] | Callable[[], tuple[Doubt, ...]]] = field(default_factory=dict)
     """The reading's questions with each other output in use. A function stands for those not yet needed."""
+    _log: Log | None = None
     _before: Before | None = None
     _look: int = 1
     """The look at which `decide` left off running these rows. They cannot count as an earlier one."""
@@ -88,8 +91,21 @@ class Replications:
         columns = {name: [own.get(system) for system in self.systems] for name, own in stored.items()}
         return pd.DataFrame(columns, index=system_index(self.systems))
 
+    @property
+    def warm_up(self) -> WarmUp | None:
+        """What was left out at the start of a log's runs, if `read` was asked to."""
+        cut = self._log and self._log.warm_up
+        return replace(cut, _output=self.output) if cut else None
+
+    def _description(self, output: str) -> str:
+        """What the mean of an output that summarizes a log stands for; empty for any other."""
+        summarized = self._log and self._log.outputs.get(output)
+        return summarized.description if summarized else ""
+
     def with_output(self, name: str) -> Self:
         """The same runs with another of ``outputs``, or a numeric parameter, in use; less those without it."""
+        if name not in self.outputs:
+            name = spelled_as(name, [*self.outputs, *self.parameters])
         if name not in self.outputs and name in (fixed := self.parameters.select_dtypes("number")):
             values = fixed[name].reindex(self._runs.systems).to_numpy()[self._runs.owner]
             runs = replace(self._runs, outputs=self._runs.outputs | {name: Column(values)})

@@ -15,6 +15,7 @@ from cvrs_core._data.table import Replications, system_index
 from cvrs_core._decide import assurance
 from cvrs_core._decide.budget import gap_after
 from cvrs_core._decide.certificate import Certificate
+from cvrs_core._decide.given import Unread, as_given
 from cvrs_core._decide.posing import Posed, pose
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
 from cvrs_core._decide.rule import ALL_THE_WAY, ROUNDS, Decided, next_rows, statements
@@ -29,7 +30,7 @@ from cvrs_core.models._source import Source
 
 
 def decide(
-    data: Replications | Source,
+    data: Replications | Source | Unread,
     *,
     best: str | None = None,
     method: str | None = None,
@@ -62,7 +63,8 @@ def decide(
     table ``needed`` says what to run. docs/decide.md explains it.
 
     Args:
-        data: The result of `read`, a built-in model or a `Simulator`.
+        data: The result of `read`, a built-in model or a `Simulator`. Also what `read` takes, such as a
+            DataFrame or a path, if its reading leaves no doubt.
         best: ``"min"`` or ``"max"``. A built-in model has its own.
         method: Only ``"decide"``, so that a result's ``settings`` can be passed back.
         delta: The smallest difference that matters: a number, or a percentage such as ``"2%"``.
@@ -92,7 +94,10 @@ def decide(
     return decision_of(pose, **locals())
 
 
-def decision_of(make_job: Callable[..., Job], data: Replications | Source, **keywords: Any) -> Decision:
+def decision_of(
+    make_job: Callable[..., Job], data: Replications | Source | Unread, **keywords: Any
+) -> Decision:
+    data, keywords = as_given(data, keywords)
     job, table, outcome, seed = analyse(make_job, data, keywords)
     assert isinstance(job, Posed)
     assert isinstance(outcome, Decided)

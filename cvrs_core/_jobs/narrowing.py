@@ -75,7 +75,7 @@ def _narrowed(source: Replications | Source, output: str, exclude: list[str]) ->
     if isinstance(source, Replications):
         runs = source._runs
         wanted = ~np.isin(np.array(runs.systems, dtype=object), exclude)
-        fewer = source._with_runs(runs.only(wanted[runs.owner]), output) if exclude else source
+        fewer = source._with_runs(runs.only(wanted[runs.owner]), source.output) if exclude else source
         absent = tuple(s for s in runs.systems if s not in exclude)
         reading = source.reading and source.reading.without_systems(absent, fewer.systems)
         return replace(fewer, reading=reading, _excluded=(*source._excluded, *exclude))
