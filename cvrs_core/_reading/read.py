@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any, TypedDict, Unpack
 
 from cvrs_core._base import checks
@@ -10,9 +11,10 @@ from cvrs_core._base.mappings import only
 from cvrs_core._base.text import listing
 from cvrs_core._data.table import Replications
 from cvrs_core._reading.adding import joined, upload_for
-from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.known_means import KnownMean
-from cvrs_core._reading.upload import Upload, parse
+from cvrs_core._reading.logs.assembling import assembled, upload_of
+from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
+from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload
 
 
 class ColumnKeywords(TypedDict, total=False):
@@ -48,6 +50,11 @@ def read(
     decimal: str | None = None,
     ignore: str | Sequence[str] = (),
     accept: str | Sequence[str] = (),
+    summarize: str | Sequence[str] | Mapping[str, str] | None = None,
+    time: str | None = None,
+    warm_up: float | str | timedelta | None = None,
+    where: Mapping[str, object] | None = None,
+    batches: int | None = None,
 ) -> Replications:
     """Read replications from a path, an open file, a DataFrame, or a list of them.
 
@@ -68,29 +75,26 @@ def read(
         decimal: The decimal mark, "." or ",".
         ignore: Columns that are no factor, and systems or rows (``"row 14"``) to leave out.
         accept: The codes of doubts that you have checked, with hyphens or underscores.
+        summarize: For a log, with many rows for each run: names with summaries, as in
+            ``{"slow": "p95(wait)"}``; one summary; or a word such as "mean" for every numeric column.
+        time: The log's clock.
+        warm_up: The time before which a log's rows are left out, or "auto".
+        where: The rows of a log to use: columns, each with a value or a list of them.
+        batches: How many batches of time to make of each system's one long run.
     """
-    upload = parse(
-        source,
-        layout=layout,
-        sheet=sheet,
-        cells=cells,
-        header=header,
-        encoding=encoding,
-        decimal=decimal,
-        output=output,
-        controls=controls if isinstance(controls, Mapping) else (),
-    )
-    return assemble(
-        upload,
-        system=system,
-        replication=replication,
-        output=output,
-        controls=controls,
-        crn=crn,
-        unit=unit,
-        ignore=ignore,
-        accept=accept,
-    )
+    columns = {
+        "system": system,
+        "replication": replication,
+        "output": output,
+        "controls": controls,
+        "crn": crn,
+        "unit": unit,
+        "ignore": ignore,
+        "accept": accept,
+    }
+    formats = dict(zip(FORMAT_ARGUMENTS, (layout, sheet, cells, header, encoding, decimal), strict=True))
+    recipe = dict(zip(LOG_ARGUMENTS, (summarize, time, warm_up, where, batches), strict=True))
+    return assembled(upload_of(source, columns | formats | recipe), **columns)
 
 
 def add_rows(data: Replications, source: object, *, append: bool = False) -> Replications:
@@ -126,7 +130,7 @@ def reread(data: Replications, **changes: Unpack[ColumnKeywords]) -> Replication
 def from_uploads(first: Upload, later: Sequence[Upload], arguments: Mapping[str, Any]) -> Replications:
     """`read` and then `add_rows`, for uploads that are already parsed."""
     columns = only(arguments, *_COLUMN_ARGUMENTS)
-    data = assemble(first, **columns)
+    data = assembled(first, **columns)
     for upload in later:
         # These rows may have been added while another output was in use, and hold only that.
         errors = []

@@ -13,6 +13,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_ROWS
 from cvrs_core._base.text import names
+from cvrs_core._data.log import Log
 from cvrs_core._reading.block import Block, find_block
 from cvrs_core._reading.files import File, gather, sheets_of
 from cvrs_core._reading.finding import tables_in
@@ -42,6 +43,8 @@ class Upload:
     """Whole, as they stand in the files; none for an export that is not a grid."""
     append: bool = False
     """Whether its rows were added as new runs, whatever their numbers."""
+    log: Log | None = None
+    """If the files were logs. ``table`` then has their runs, and ``files`` keep only their names."""
 
 
 def parse(

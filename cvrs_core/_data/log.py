@@ -1,0 +1,86 @@
+"""What is remembered of a log once its runs are summarized."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One system's average over its runs, in bins of time."""
+
+    output: str
+    system: str
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    settles: bool
+
+
+@dataclass(frozen=True)
+class WarmUp:
+    """The start of every run that was left out: all before ``time``."""
+
+    time: float
+    automatic: bool
+    _clock: str = field(repr=False)
+    _curves: tuple[Curve, ...] = field(repr=False)
+    _output: str = field(default="", repr=False)
+
+    def plot(self) -> Any:
+        """A Plotly figure of each system's average over time, with the cut drawn in."""
+        # Found by name, because the figures come after the data in the order of folders.
+        return import_module("cvrs_core._present.figures.warm_up").warm_up_figure(self)
+
+
+@dataclass(frozen=True)
+class Summarized:
+    """One output that was made from a log's rows."""
+
+    description: str
+    """Such as "a typical run's 95th percentile wait"."""
+    blanks: Mapping[str, int] = field(default_factory=dict)
+    """By system, the rows that had no value."""
+    rows: int = 0
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Log:
+    outputs: Mapping[str, Summarized]
+    warm_up: WarmUp | None = None
+    batches: int | None = None
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        outputs = {
+            str(name): Summarized(
+                str(own["description"]),
+                {str(s): int(n) for s, n in own["blanks"].items()},
+                int(own["rows"]),
+                str(own["unit"]),
+            )
+            for name, own in stored["outputs"].items()
+        }
+        if cut := stored["warm_up"]:
+            curves = tuple(
+                Curve(
+                    str(curve["output"]),
+                    str(curve["system"]),
+                    tuple(map(float, curve["times"])),
+                    tuple(map(float, curve["values"])),
+                    bool(curve["settles"]),
+                )
+                for curve in cut["_curves"]
+            )
+            cut = WarmUp(float(cut["time"]), bool(cut["automatic"]), str(cut["_clock"]), curves)
+        return cls(outputs, cut, stored["batches"] and int(stored["batches"]))
+
+    def followed_by(self, later: Self) -> Self:
+        """With the blanks of added rows counted in."""
+        outputs = dict(self.outputs)
+        for name in outputs.keys() & later.outputs.keys():
+            old, new = outputs[name], later.outputs[name]
+            blanks = {s: old.blanks.get(s, 0) + new.blanks.get(s, 0) for s in {**old.blanks, **new.blanks}}
+            outputs[name] = replace(old, blanks=blanks, rows=old.rows + new.rows)
+        return replace(self, outputs=outputs)

@@ -1,0 +1,194 @@
+"""Which rows of one log belong to the same run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cvrs_core._base.arrays import Ints
+from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.errors import AmbiguityError
+from cvrs_core._base.text import names, quote
+from cvrs_core._reading.logs.recipe import Recipe
+from cvrs_core._reading.logs.restarts import Restarts, restarts_in
+from cvrs_core._reading.logs.rows import Rows
+from cvrs_core._reading.run_files import NAMED_RUN
+from cvrs_core._reading.upload import FILE_COLUMN
+from cvrs_core._reading.vocabulary import BOOKKEEPING, CLOCK, ENTITY, REPLICATION, RUN, SEED, SYSTEM, fits
+
+RUN_COLUMN = "run"
+"""Numbers the runs where the log has no column that does."""
+# A customer may have a plan or a treatment, but not a scenario.
+_SURELY_SYSTEM = (
+    r"(?:system|scenario|config|design|alternative|sistema|escenario|cen[áa]rio|sc[ée]nario|szenario).*"
+)
+_MAY_BE_A_STEP = r"(?:iter|trial|sample|obs).*"
+_ROWS_TRIED_FIRST = 1000
+_MOST_LEVELS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """The rows in stretches, each within one run."""
+
+    size: int
+    starts: Ints
+    runs: Ints
+    """The run of each stretch, numbered as they first appear."""
+    system: tuple[str, ...] = ()
+    replication: str | None = None
+    restarted: str | None = None
+    """The clock or index whose restarts told the runs apart."""
+    doubts: tuple[Doubt, ...] = ()
+
+    @cached_property
+    def count(self) -> int:
+        return int(self.runs.max()) + 1
+
+    @cached_property
+    def first_rows(self) -> Ints:
+        return self.starts[np.flatnonzero(np.diff(np.maximum.accumulate(self.runs), prepend=-1))]
+
+    @cached_property
+    def of_rows(self) -> NDArray[Any]:
+        return np.repeat(
+            self.runs.astype(np.min_scalar_type(self.count)), np.diff(self.starts, append=self.size)
+        )
+
+    @property
+    def is_sorted(self) -> bool:
+        return len(self.starts) == self.count
+
+    @cached_property
+    def rows(self) -> list[slice | Ints]:
+        """Each run's, in the file's order."""
+        if self.is_sorted:
+            return [slice(*ends) for ends in zip(self.starts, [*self.starts[1:], self.size], strict=True)]
+        return [*np.split(np.argsort(self.of_rows, kind="stable"), np.bincount(self.of_rows).cumsum()[:-1])]
+
+    def is_constant(self, rows: Rows, name: str) -> bool:
+        """Within every run."""
+        second = self.starts[1] if len(self.starts) > 1 else self.size
+        if len(set(rows.texts(name, np.arange(min(second, _ROWS_TRIED_FIRST))))) > 1:
+            return False
+        keys = rows.keys(name)
+        return bool((keys[self.first_rows][self.of_rows] == keys).all())
+
+
+def mark_runs(rows: Rows, recipe: Recipe, *, several_files: bool) -> Marks:
+    """By columns, by a clock or an index that starts again, or else as one run."""
+    given = [name for name in recipe.system or () if name != FILE_COLUMN or rows.lookup(name)]
+    system = [rows.find(name, "system") for name in given]
+    replication = _replication(rows, recipe, system)
+    if recipe.system is None:
+        system = [name for name in rows.named(SYSTEM) if name != replication and fits(name, _SURELY_SYSTEM)]
+    keys = [*system, *filter(None, [replication])]
+    marks = replace(_grouped(rows, keys), system=tuple(system), replication=replication)
+    time = recipe.time and rows.find(recipe.time, "time")
+    restarts = restarts_in(rows, time)
+    if restarts is None or _adds_nothing(restarts, marks):
+        return marks if recipe.system is not None else _with_named_blocks(rows, marks, keys)
+    finer = replace(_grouped(rows, keys, restarts.starts), system=marks.system, replication=replication)
+    settings = [
+        name
+        for name in rows.columns
+        if name not in keys and finer.is_constant(rows, name) and not marks.is_constant(rows, name)
+    ]
+    if replication or (several_files and NAMED_RUN.search(rows.label)):
+        return _within_runs(rows, recipe, marks, restarts, settings)
+    if items := [name for name in settings if fits(name, ENTITY)]:
+        raise AmbiguityError(
+            f"In {rows.name}, {quote(restarts.column)} starts again for each {quote(items[0])}, which is not a "
+            "run. Give the replication column.",
+            "replication",
+            settings,
+        )
+    return replace(finer, restarted=restarts.column)
+
+
+def dividing_columns(rows: Rows, marks: Marks) -> list[str]:
+    """Those with few values that vary within a run: attributes of the items, or what else marks the runs."""
+    levels = {name: len(rows.spread(name).unique()) for name in rows.columns}
+    few = [name for name, own in levels.items() if own <= min(_MOST_LEVELS, rows.size // 2)]
+    ordered = sorted(few, key=lambda name: (not fits(name, SYSTEM), _changes(rows.keys(name)).sum()))
+    return [name for name in ordered if not marks.is_constant(rows, name)]
+
+
+def _replication(rows: Rows, recipe: Recipe, system: Sequence[str]) -> str | None:
+    if recipe.replication and (recipe.replication != RUN_COLUMN or rows.lookup(RUN_COLUMN)):
+        return rows.find(recipe.replication, "replication")
+    named = [*rows.named(REPLICATION), *rows.named(f"{RUN}|run_?id"), *rows.named(SEED)]
+    usable = []
+    for name in sorted(named, key=lambda name: fits(name, _MAY_BE_A_STEP)):
+        changes = _changes(rows.keys(name)).sum()
+        is_step = fits(name, _MAY_BE_A_STEP) and 2 * changes >= rows.size
+        if name not in (*system, recipe.time) and not is_step:
+            usable.append((changes == 0, name))
+    return min(usable, key=lambda entry: entry[0])[1] if usable else None
+
+
+def _changes(keys: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(keys[1:] != keys[:-1])
+
+
+def _grouped(rows: Rows, columns: Sequence[str], restarts: Ints | None = None) -> Marks:
+    keys = [rows.keys(name) for name in columns]
+    is_start = np.zeros(rows.size, dtype=bool)
+    is_start[0 if restarts is None else restarts] = True
+    for own in keys:
+        is_start[1:] |= _changes(own)
+    starts = np.flatnonzero(is_start)
+    runs = (
+        np.zeros(len(starts), np.int64)
+        if restarts is None
+        else np.searchsorted(restarts, starts, "right") - 1
+    )
+    for own in keys:
+        codes, distinct = pd.factorize(own[starts])
+        runs = pd.factorize(runs * len(distinct) + codes)[0]
+    return Marks(rows.size, starts, runs)
+
+
+def _adds_nothing(restarts: Restarts, marks: Marks) -> bool:
+    return marks.is_sorted and bool(np.isin(restarts.starts, marks.starts).all())
+
+
+def _with_named_blocks(rows: Rows, marks: Marks, keys: list[str]) -> Marks:
+    """A policy or a strategy names the systems if each of its runs stands in one block."""
+    named = [name for name in rows.named(SYSTEM) if name not in keys]
+    finer = _grouped(rows, [*keys, *named]) if named else marks
+    if finer.count == marks.count or not finer.is_sorted:
+        return marks
+    return replace(finer, system=(*marks.system, *named), replication=marks.replication)
+
+
+def _within_runs(rows: Rows, recipe: Recipe, marks: Marks, restarts: Restarts, settings: list[str]) -> Marks:
+    """The clock starts again within what was taken for a run: for another system, or another kind of item."""
+    chosen = {rows.lookup(name) for name, values in recipe.where.items() if len(values) == 1}
+    settings = [name for name in settings if name not in chosen and not fits(name, f"{ENTITY}|{CLOCK}")]
+    # What differs from run to run, as a seed or a run's total does, is no setting.
+    repeated = [
+        name for name in settings if len(set(rows.texts(name, restarts.starts))) < len(restarts.starts)
+    ]
+    settings = [name for name in repeated or settings if not fits(name, BOOKKEEPING)]
+    if not settings:
+        return marks
+    system = [*marks.system, *settings]
+    if recipe.system is None and (restarts.counts or all(fits(name, SYSTEM) for name in settings)):
+        finer = _grouped(rows, [*system, *filter(None, [marks.replication])])
+        return replace(finer, replication=marks.replication, system=marks.system)
+    message = (
+        f"In {rows.name}, {quote(restarts.column)} starts again within a run wherever {names(settings)} changes. "
+        "That may be another system, or only another kind of item."
+    )
+    apart = Candidate(
+        f"{names(settings)} tells systems apart", {"system": [*(recipe.system or marks.system), *settings]}
+    )
+    if recipe.system is not None:
+        return replace(marks, doubts=(Doubt("not-runs", f"{message} The rows were pooled.", (apart,)),))
+    pooled = Candidate("They are kinds of item", {"system": list(marks.system) or FILE_COLUMN})
+    raise AmbiguityError(f"{message} Give the system column.", "system", settings, [apart, pooled])

@@ -1,0 +1,200 @@
+"""The system and the number of each run, from the columns that are constant in it and from the files' names."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._base.arrays import Bools, Ints
+from cvrs_core._base.doubts import Candidate
+from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.text import names, quote
+from cvrs_core._reading.logs.marking import RUN_COLUMN
+from cvrs_core._reading.logs.recipe import Recipe
+from cvrs_core._reading.logs.survey import Survey
+from cvrs_core._reading.run_files import _LAST_NUMBER, NAMED_RUN, _split, _without
+from cvrs_core._reading.upload import FILE_COLUMN
+from cvrs_core._reading.vocabulary import BOOKKEEPING, MISSING, NUMBER, SYSTEM, fits, folded
+
+
+@dataclass(frozen=True, eq=False)
+class Named:
+    """A row for each run of all the logs."""
+
+    columns: pd.DataFrame
+    """Text, with only the runs that ``where`` keeps. The index is the run's place among all."""
+    system: tuple[str, ...]
+    replication: str
+    numbered: bool
+    """False if the runs were only counted."""
+    notes: tuple[str, ...]
+
+    @property
+    def owner(self) -> Ints:
+        return _groups(self.columns, self.system)
+
+
+def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool) -> Named:
+    """``partial`` logs add to others, so one run of a system is enough."""
+    first = surveys[0]
+    shared = [name for name in first.constants if all(name in one.constants for one in surveys)]
+    runs = pd.DataFrame(
+        {name: [text for one in surveys for text in one.constants[name]] for name in shared},
+        index=range(sum(one.runs for one in surveys)),
+    )
+    scenarios, in_names = _from_names(surveys, recipe)
+    sizes = [one.runs for one in surveys]
+    if FILE_COLUMN not in runs:
+        runs.insert(0, FILE_COLUMN, np.repeat(scenarios, sizes))
+    numberings = {}
+    if first.replication in runs:
+        numberings[first.replication] = runs[first.replication]
+    if in_names:
+        numberings[RUN_COLUMN if RUN_COLUMN not in numberings else ""] = pd.Series(np.repeat(in_names, sizes))
+    runs = runs[_kept(surveys, shared)]
+    if first.replication in runs and runs[first.replication].map(lambda text: fits(text, MISSING)).any():
+        raise InputError(
+            f"Some rows of {first.name} have no {quote(first.replication)}, so their run is unknown. Fill it in, "
+            "or remove them."
+        )
+    system = _system(runs, surveys, recipe, [own[runs.index] for own in numberings.values()])
+    owner = _groups(runs, system)
+    if not partial:
+        _check_counts(owner, system, first, recipe)
+    notes = [f"A new run starts wherever {quote(first.restarted)} starts again."] if first.restarted else []
+    for name, own in numberings.items():
+        if _is_unique(owner, own[runs.index]):
+            if name != first.replication:
+                notes.append(f"{quote(first.label)} is run {own[0]} of {quote(scenarios[0])}.")
+            name = name or RUN_COLUMN
+            return Named(runs.assign(**{name: own}), system, name, True, tuple(notes))
+    if first.replication in runs and max(sizes) > 1 and runs[first.replication].nunique() > 1:
+        raise AmbiguityError(
+            f"The same {quote(first.replication)} of one system is in several files. If they hold different "
+            "systems, add the file to the system; if parts of the same runs, join them; if further runs, add "
+            "them as rows to append.",
+            "system",
+            candidates=[Candidate("Each file holds other systems", {"system": [*system, FILE_COLUMN]})],
+        )
+    counted = (pd.Series(owner, runs.index).groupby(owner).cumcount() + 1).astype(str)
+    return Named(runs.assign(**{RUN_COLUMN: counted}), system, RUN_COLUMN, False, tuple(notes))
+
+
+def _from_names(surveys: Sequence[Survey], recipe: Recipe) -> tuple[list[str], list[str] | None]:
+    """Each file's scenario, and its run's number if the names have one."""
+    labels = [one.label for one in surveys]
+    folders, _, files = zip(*(label.rpartition("/") for label in labels), strict=True)
+    if all(folders) and len(set(files)) == 1:
+        labels = list(folders)
+    if split := _split(labels, NAMED_RUN):
+        return split
+    one_each = all(one.runs == 1 for one in surveys) and not recipe.batches
+    if one_each and (split := _split(labels, _LAST_NUMBER)):
+        return split
+    found = [list(NAMED_RUN.finditer(label))[-1:] for label in labels]
+    if all(found):
+        return [_without(*pair) for pair in zip(labels, found, strict=True)], [own[0][1] for own in found]
+    times = Counter(labels)
+    return [
+        label if times[label] == 1 else f"{label} ({place})" for place, label in enumerate(labels, 1)
+    ], None
+
+
+def _kept(surveys: Sequence[Survey], constant: Sequence[str]) -> Bools:
+    """``where`` on a setting chooses runs. On anything else it chooses rows, and may leave a run empty."""
+    kept = np.ones(sum(one.runs for one in surveys), dtype=bool)
+    for place, (name, examples) in enumerate(surveys[0].examples.items()):
+        own = np.concatenate([list(one.wanted.values())[place] for one in surveys])
+        if name in constant:
+            kept &= own
+        if not own.any() or not kept.any():
+            raise InputError(f"where keeps no row. {quote(name)} has values such as {names(examples)}.")
+    return kept
+
+
+def _groups(runs: pd.DataFrame, columns: Sequence[str]) -> Ints:
+    if not columns:
+        return np.zeros(len(runs), dtype=np.int64)
+    return np.asarray(runs.groupby(list(columns), sort=False).ngroup(), dtype=np.int64)
+
+
+def _is_unique(owner: Ints, numbers: pd.Series) -> bool:
+    return not pd.MultiIndex.from_arrays([owner, numbers]).has_duplicates
+
+
+def _system(
+    runs: pd.DataFrame, surveys: Sequence[Survey], recipe: Recipe, numberings: list[pd.Series]
+) -> tuple[str, ...]:
+    first = surveys[0]
+    if recipe.system is not None:
+        spelling = {folded(name): name for name in runs.columns}
+        if missing := [name for name in recipe.system if folded(name) not in spelling]:
+            raise InputError(
+                f"The files do not spell {names(missing)} alike. Give files with the same header."
+            )
+        return tuple(name if name in runs else spelling[folded(name)] for name in recipe.system)
+    chosen: list[str] = []
+    settings = _settings(runs, first, 1 if recipe.batches else 2)
+    for name in settings:
+        owner, finer = _groups(runs, chosen), _groups(runs, [*chosen, name])
+        if chosen and any(_is_unique(owner, own) for own in numberings):
+            break
+        if finer.max() == owner.max() or (not recipe.batches and np.median(np.bincount(finer)) < 2):
+            continue
+        if chosen and not numberings and not recipe.batches:
+            raise _which_system(first, settings, "group the runs in different ways", [*chosen, name])
+        chosen.append(name)
+    if not chosen and len(runs) > 1 and first.dividing and not first.system and not first.restarted:
+        raise _which_system(first, first.dividing, "vary within a run, so may only describe the items")
+    return tuple(chosen or [name for name in first.system if name in runs][:1])
+
+
+def _settings(runs: pd.DataFrame, first: Survey, fewest: int) -> list[str]:
+    """The columns that could name the systems: named so, then the files' names, then words, then numbers."""
+
+    def rank(name: str) -> tuple[bool, ...]:
+        is_number = all(fits(text, NUMBER) for text in runs[name].unique())
+        return name not in first.system, not fits(name, SYSTEM), name != FILE_COLUMN, is_number
+
+    free = [name for name in runs.columns if name != first.replication and not fits(name, BOOKKEEPING)]
+    return sorted((name for name in free if 1 < runs[name].nunique() <= len(runs) / fewest + 0.5), key=rank)
+
+
+def _which_system(
+    first: Survey, columns: list[str], why: str, together: Sequence[str] = ()
+) -> AmbiguityError:
+    candidates = [Candidate(f"{quote(name)} names the systems", {"system": name}) for name in columns]
+    if together:
+        candidates.append(Candidate("Each combination is a system", {"system": list(together)}))
+    return AmbiguityError(
+        f"No column of {first.name} clearly names the systems: {names(columns)} {why}. Give the system column, "
+        'or system="" if all runs are of one system.',
+        "system",
+        columns,
+        [*candidates, Candidate("One system", {"system": ""})],
+    )
+
+
+def _check_counts(owner: Ints, system: Sequence[str], first: Survey, recipe: Recipe) -> None:
+    most = np.bincount(owner).max()
+    if recipe.batches and most > 1:
+        raise InputError(
+            f"batches is for one long run of each system, but a system here has {most:,} runs. Leave it out: "
+            "separate runs are better evidence than batches."
+        )
+    if recipe.batches or most > 1:
+        return
+    columns = [name for name in first.dividing if name not in system]
+    raise AmbiguityError(
+        f"Nothing in {first.name} marks more than one run of a system, so nothing shows how much results vary. "
+        "Give the replication column, or as time a clock that starts again with each run. One long run of each "
+        "system can be cut up, with batches=20.",
+        "replication",
+        columns,
+        [
+            *(Candidate(f"{quote(name)} numbers the runs", {"replication": name}) for name in columns[:3]),
+            Candidate("Cut each long run into batches", {"batches": 20}),
+        ],
+    )

@@ -1,0 +1,160 @@
+"""Logs as `Rows`, one file at a time. Plain tables skip the grid of text cells, which is too slow for them."""
+
+import csv
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._reading.block import find_block
+from cvrs_core._reading.files import File, _label, _telling_names, gather, sheets_of
+from cvrs_core._reading.finding import tables_in
+from cvrs_core._reading.grid import TEXT, cells_of, matches
+from cvrs_core._reading.layouts.netlogo import netlogo_table
+from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs.rows import Labels, Rows, Values, finite, trimmed
+from cvrs_core._reading.numbers import NumberStyle, marks_shown
+from cvrs_core._reading.table import Table
+from cvrs_core._reading.vocabulary import BOOKKEEPING, MISSING, NUMBER, SYSTEM, fits
+from cvrs_core._reading.workbooks import parquet_frame
+
+_BYTES_EXAMINED = 2**16
+_PLAIN_NUMBER = r"[+\-]?(?:\d{1,15}(?:\.\d*)?|\.\d+)(?:e[+\-]?\d+)?"
+_POINT = NumberStyle(".", frozenset("."), ",")
+
+
+def opened(source: object, formats: Mapping[str, Any]) -> Iterator[Rows]:
+    """``formats`` are the keywords of `read` that say where a table is and how it is written."""
+    for file in _files(source):
+        if isinstance(file, pd.DataFrame):
+            yield _from_frame(file, "the DataFrame", "table")
+        else:
+            for rows in _from_file(file, formats):
+                yield replace(rows, file=file.name, notes=tuple(dict.fromkeys([*file.notes, *rows.notes])))
+
+
+def _from_file(file: File, formats: Mapping[str, Any]) -> Iterable[Rows]:
+    if file.content.startswith(b"PAR1"):
+        return [_from_frame(parquet_frame(file.name, file.content), file.name, _label(file.name))]
+    rows = None if formats else _from_plain_text(file, _label(file.name))
+    return [rows] if rows else _from_sheets(file, formats)
+
+
+def are_paths(source: object) -> bool:
+    """Whether these are several files that can be opened again, and so need not be held."""
+    several = isinstance(source, list | tuple) and len(source) > 1
+    return several and all(isinstance(item, str | os.PathLike) for item in source)  # type: ignore[attr-defined]
+
+
+def _files(source: Any) -> Iterator[File | pd.DataFrame]:
+    if not are_paths(source):
+        yield from gather(source)
+        return
+    paths = [Path(item).parent.resolve() / Path(item).name for item in source]
+    for item, path, name in zip(source, paths, _telling_names(paths), strict=True):
+        # Without this, an archive's files and a file in a folder would lose what tells them from the others.
+        for file in gather(item):
+            assert isinstance(file, File)
+            if file.name == path.name:
+                yield replace(file, name=name)
+            else:
+                yield replace(file, name=f"{_label(name)}/{file.name}") if path.exists() else file
+
+
+def _from_frame(frame: pd.DataFrame, name: str, label: str) -> Rows:
+    if frame.empty:
+        raise InputError(f"{name} has no rows. Give a log with a row for each customer or step.")
+    if any(frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    columns: dict[str, Any] = {}
+    for heading, column in frame.items():
+        columns.setdefault(str(heading).strip(), _from_series(column.infer_objects()))
+    return Rows(name, label, len(frame), columns, _POINT)
+
+
+def _from_series(column: pd.Series) -> Values | Labels:
+    kind = column.dtype.kind
+    if kind in "mM":
+        return Values(
+            times.seconds_of(column), times.DURATION if kind == "m" else times.TIMESTAMP, times.SECONDS
+        )
+    # A seed may have more digits than a float keeps.
+    if kind == "f" or (kind in "iu" and column.abs().max() < 2**53):
+        return Values(finite(column.to_numpy(float, na_value=np.nan)))
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:
+        codes, distinct = pd.factorize(column.astype(str))
+    texts = cells_of([*map(str, distinct), ""])
+    return trimmed(pa.DictionaryArray.from_arrays(codes % len(texts), texts))
+
+
+def _from_plain_text(file: File, label: str) -> Rows | None:
+    """None unless it is UTF-8 with a header on the first line, commas or tabs, and decimal points."""
+    head = file.content[:_BYTES_EXAMINED].decode("utf-8-sig", "replace")
+    lines = head.splitlines()[: None if len(file.content) <= _BYTES_EXAMINED else -1]
+    if len(lines) < 2 or "\0" in head or ";" in lines[0] or lines[0].lstrip().startswith(("{", "[{")):
+        return None
+    delimiter = "\t" if "\t" in lines[0] else ","
+    try:
+        header, *body = csv.reader(lines, delimiter=delimiter)
+    except csv.Error:
+        return None
+    headings = [text.strip() or f"column {place}" for place, text in enumerate(header, 1)]
+    is_header = len(set(headings)) == len(headings) > 1 and not any(fits(name, NUMBER) for name in headings)
+    if not is_header or not all(text.strip() for text in header[1:]) or {*map(len, body)} != {len(header)}:
+        return None
+    samples = dict(zip(headings, map(cells_of, zip(*body, strict=True)), strict=True))
+    if any("," in marks_shown(cells) for cells in samples.values()):
+        return None
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(file.content),
+            pyarrow.csv.ReadOptions(column_names=headings, skip_rows=1),
+            pyarrow.csv.ParseOptions(delimiter=delimiter),
+            pyarrow.csv.ConvertOptions(column_types={n: _type_for(n, own) for n, own in samples.items()}),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = {name: _from_arrow(table[name]) for name in headings}
+    # A header further down comes of files that were joined end to end.
+    if any(isinstance(own, Labels) and name in own.texts[:1000].to_pylist() for name, own in columns.items()):
+        return None
+    return Rows(file.name, label, len(table), columns, NumberStyle(None, frozenset("."), delimiter))
+
+
+def _type_for(name: str, sample: Any) -> Any:
+    """What may name a system or a run keeps its spelling."""
+    if fits(name, f"{SYSTEM}|{BOOKKEEPING}") or 10 * len(sample.unique()) <= max(len(sample), 100):
+        return pa.dictionary(pa.int32(), pa.string())
+    return pa.float64() if matches(sample, f"{_PLAIN_NUMBER}|{MISSING}").all() else TEXT
+
+
+def _from_arrow(column: Any) -> Any:
+    if pa.types.is_floating(column.type):
+        return Values(finite(column.to_numpy()))
+    if pa.types.is_dictionary(column.type):
+        return trimmed(column.combine_chunks())
+    return pc.utf8_trim_whitespace(column.combine_chunks())
+
+
+def _from_sheets(file: File, formats: Mapping[str, Any]) -> Iterator[Rows]:
+    sheets = sheets_of(file, formats.get("encoding"))
+    for sheet in tables_in(sheets, formats.get("sheet"), formats.get("cells"), None):
+        block = find_block(sheet, formats.get("header"))
+        table = netlogo_table(block, False) or Table.of(block, "a log")
+        headers = np.all([np.asarray(pc.equal(cells, name)) for name, cells in table.columns.items()], axis=0)
+        table = table.without(headers, "the header again")
+        shown = marks_shown(pa.concat_arrays([table.spread(name) for name in table.columns]))
+        style = NumberStyle(formats.get("decimal"), frozenset(shown), sheet.delimiter)
+        yield Rows(
+            sheet.name, sheet.label, len(table), table.columns, style, table.line, table.notes, table.left_out
+        )

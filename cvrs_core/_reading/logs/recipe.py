@@ -1,0 +1,119 @@
+"""The keywords of `read` that say how a log becomes runs, checked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from cvrs_core._base import checks
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import quote
+from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs.summary import Summary, is_word, parse_summary
+
+LOG_ARGUMENTS = ("summarize", "time", "warm_up", "where", "batches")
+AUTO = "auto"
+_MOST_BATCHES = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    summaries: dict[str, Summary]
+    every: str | None
+    """The function to take of every numeric column, in place of ``summaries``."""
+    system: tuple[str, ...] | None
+    replication: str | None
+    time: str | None
+    warm_up: float | str | None
+    warm_up_is_duration: bool
+    where: dict[str, list[Any]]
+    batches: int | None
+    arguments: dict[str, Any]
+    """Those of `LOG_ARGUMENTS` that were given, in the types of JSON."""
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        summarize, time, warm_up, where, batches = map(keywords.get, LOG_ARGUMENTS)
+        every = summarize.strip().lower() if isinstance(summarize, str) and is_word(summarize) else None
+        texts = {} if every else _texts(summarize)
+        cut, is_duration = _warm_up(warm_up)
+        wanted = _where(where)
+        arguments = {
+            "summarize": summarize if isinstance(summarize, str) else texts,
+            "time": None if time is None else str(time),
+            "warm_up": f"{cut:f}s" if is_duration else cut,
+            "where": {name: own[0] if len(own) == 1 else own for name, own in wanted.items()} or None,
+            "batches": None if batches is None else checks.whole("batches", batches, 2, _MOST_BATCHES),
+        }
+        system, replication = keywords.get("system"), keywords.get("replication")
+        columns = [system] if isinstance(system, str | int) else list(system or ())
+        return cls(
+            {name: parse_summary(text) for name, text in texts.items()},
+            every,
+            tuple(str(name) for name in columns if name != "") if columns else None,
+            str(replication) if replication else None,
+            None if time is None else str(time),
+            cut,
+            is_duration,
+            wanted,
+            None if batches is None else int(batches),
+            {name: value for name, value in arguments.items() if value is not None},
+        )
+
+    @property
+    def needs_time(self) -> bool:
+        return self.warm_up is not None or self.batches is not None or "time_mean" in self.functions
+
+    @property
+    def functions(self) -> set[str]:
+        return {self.every} if self.every else {summary.function for summary in self.summaries.values()}
+
+
+def _texts(summarize: object) -> dict[str, str]:
+    """By the output's name. A summary without one goes by its own text."""
+    if isinstance(summarize, Mapping) and summarize:
+        texts = {str(name).strip(): str(text) for name, text in summarize.items()}
+        if "" in texts:
+            raise InputError(f"The summary {quote(texts[''])} has an empty name. Give it one.")
+        return {name: f"{text}({name})" if is_word(text) else text for name, text in texts.items()}
+    if isinstance(summarize, Sequence) and summarize:
+        return {
+            str(text).strip(): str(text)
+            for text in ([summarize] if isinstance(summarize, str) else summarize)
+        }
+    raise InputError(
+        f'summarize is {summarize!r}. Give "mean", a summary such as "p95(wait)", or names with summaries, as in '
+        '{"slow": "p95(wait)"}.'
+    )
+
+
+def _warm_up(value: object) -> tuple[float | str | None, bool]:
+    if value is None or (isinstance(value, str) and value == AUTO):
+        return value, False
+    typed = times.amount(value)
+    if typed is None or typed[0] < 0:
+        raise InputError(
+            f'warm_up is {value!r}. Give a time of 0 or more, a duration such as "2h", or "auto".'
+        )
+    return typed
+
+
+def _where(where: object) -> dict[str, list[Any]]:
+    if where is None:
+        return {}
+    if not isinstance(where, Mapping):
+        raise InputError(
+            f'where is {where!r}. Give columns with the values to keep, as in {{"type": "urgent"}}.'
+        )
+    wanted = {}
+    for name, given in where.items():
+        several = isinstance(given, list | tuple | range | np.ndarray)
+        values = sorted(given, key=str) if isinstance(given, set) else list(given) if several else [given]
+        plain = [value.item() if isinstance(value, np.generic) else value for value in values]
+        if not plain or not all(isinstance(value, str | int | float) for value in plain):
+            raise InputError(
+                f"where has {given!r} for {quote(name)}. Give a value to keep, or a list of them."
+            )
+        wanted[str(name)] = plain
+    return wanted

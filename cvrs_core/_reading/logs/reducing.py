@@ -1,0 +1,99 @@
+"""Each run's rows, or each batch's, to one value for every summary."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._reading.logs.summary import Summary
+from cvrs_core._reading.logs.survey import Marked
+
+_PLAIN: dict[str, Callable[[Floats], Any]] = {
+    "mean": np.mean,
+    "share": np.mean,
+    "min": np.min,
+    "max": np.max,
+    "sum": np.sum,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """One summary of one log."""
+
+    summary: Summary
+    unit: str
+    values: Floats
+    """(runs, batches); NaN where no row is left."""
+    rows: Ints
+    blanks: Ints
+    """By run, of those ``rows``, how many had no value."""
+
+
+def reduce_runs(log: Marked, cut: float | None) -> dict[str, Reduced]:
+    """``cut`` is the end of the warm-up."""
+    reduced, batches = {}, log.recipe.batches or 1
+    for name, summary in log.summaries.items():
+        column = summary.values(log.rows)
+        own = np.full((log.marks.count, batches), np.nan)
+        rows, blanks = np.zeros((2, log.marks.count), dtype=np.int64)
+        timed = cut is not None or batches > 1 or summary.function in ("last", "time_mean")
+        for run, (values, clock) in enumerate(series(log, column.values, timed)):
+            start, end = log.spans[run]
+            edges = np.linspace(start if cut is None else max(start, cut), end, batches + 1)
+            counted = values if cut is None or clock is None else values[clock >= cut]
+            rows[run] = len(counted)
+            blanks[run] = 0 if summary.function == "count" else np.isnan(counted).sum()
+            if clock is None:
+                own[run] = _one_value(summary, values)
+            elif summary.function == "time_mean":
+                own[run] = levels(values, clock, edges)
+            elif edges[0] <= end:
+                places = [*np.searchsorted(clock, edges[:-1]), len(clock)]
+                own[run] = [_one_value(summary, values[low:high]) for low, high in pairwise(places)]
+        reduced[name] = Reduced(summary, column.unit, own, rows, blanks)
+    return reduced
+
+
+def series(log: Marked, values: Floats, timed: bool) -> Iterator[tuple[Floats, Floats | None]]:
+    """Each run's rows that ``where`` keeps. If ``timed``, with their times and in that order."""
+    kept = np.all(list(log.wanted.values()), axis=0) if log.wanted else None
+    for run in log.marks.rows:
+        chosen = slice(None) if kept is None else kept[run]
+        own = values[run][chosen]
+        if not timed or log.clock is None:
+            yield own, None
+            continue
+        clock = log.clock.values[run][chosen]
+        if not (clock[1:] >= clock[:-1]).all() or np.isnan(clock[:1]).any():
+            order = np.argsort(clock, kind="stable")[: np.count_nonzero(~np.isnan(clock))]
+            own, clock = own[order], clock[order]
+        yield own, clock
+
+
+def levels(values: Floats, clock: Floats, edges: Floats) -> Floats:
+    """The average between each two edges of a level that holds until the next row."""
+    known = ~np.isnan(values)
+    values, clock = values[known], clock[known]
+    if not len(values) or not edges[-1] > edges[0]:
+        return np.full(len(edges) - 1, np.nan)
+    edges = np.maximum(edges, clock[0])
+    areas = np.append(0, np.cumsum(values[:-1] * np.diff(clock)))
+    held = np.searchsorted(clock, edges, "right") - 1
+    widths = np.diff(edges)
+    return np.diff(areas[held] + values[held] * (edges - clock[held])) / np.where(widths > 0, widths, np.nan)
+
+
+def _one_value(summary: Summary, values: Floats) -> float:
+    if summary.function == "count" and len(values):
+        return np.count_nonzero(~np.isnan(values))
+    if (blank := np.isnan(values)).any():
+        values = values[~blank]
+    if not len(values):
+        return np.nan
+    if summary.percentile is not None:
+        return float(np.percentile(values, summary.percentile))
+    return float(values[-1] if summary.function == "last" else _PLAIN[summary.function](values))

@@ -1,0 +1,153 @@
+"""One log's rows, whose columns are turned into numbers or labels only when needed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.errors import AmbiguityError
+from cvrs_core._base.text import names, quote
+from cvrs_core._data.reading import LeftOut
+from cvrs_core._reading.grid import Cells, cells_of, factorize, matches
+from cvrs_core._reading.logs import times
+from cvrs_core._reading.numbers import NumberStyle, is_yes_no, parse_numbers
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
+
+_ROWS_EXAMINED = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """A column of numbers; durations and timestamps are in seconds."""
+
+    values: Floats
+    kind: str = times.NUMBER
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A column of text, with each distinct cell stored once."""
+
+    codes: NDArray[Any]
+    texts: Cells
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    name: str
+    label: str
+    """Names the scenario or the run, where each file holds one."""
+    size: int
+    columns: dict[str, Any]
+    """Each is `Values`, `Labels` or plain cells."""
+    style: NumberStyle
+    lines: Ints | None = None
+    """Where the user finds each row; by default, right below a header."""
+    notes: tuple[str, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+    file: str = ""
+    """Empty for a DataFrame."""
+    _numbers: dict[str, Values] = field(default_factory=dict)
+
+    def named(self, pattern: str) -> list[str]:
+        return [name for name in self.columns if fits(name, pattern)]
+
+    def lookup(self, wanted: str) -> str | None:
+        if wanted in self.columns:
+            return wanted
+        return next((name for name in self.columns if folded(name) == folded(wanted)), None)
+
+    def find(self, wanted: str, argument: str) -> str:
+        if (found := self.lookup(wanted)) is None:
+            raise AmbiguityError(
+                f"{self.name} has no column {quote(wanted)} for {argument}. Choose from "
+                f"{names(self.columns, 15, 'or')}.",
+                argument,
+                () if argument == "where" else self.columns,
+            )
+        return found
+
+    def keys(self, name: str) -> NDArray[Any]:
+        """Numbers that are equal just where the cells are."""
+        column = self.columns[name]
+        if isinstance(column, Values):
+            return column.values.view(np.int64)
+        return self.labels(name).codes
+
+    def labels(self, name: str) -> Labels:
+        column = self.columns[name]
+        if isinstance(column, Values):
+            codes, distinct = pd.factorize(column.values, use_na_sentinel=False)
+            return Labels(codes, cells_of(as_texts(distinct)))
+        if not isinstance(column, Labels):
+            column = self.columns[name] = Labels(*factorize(column))
+        return column
+
+    def texts(self, name: str, rows: Ints) -> list[str]:
+        column = self.columns[name]
+        if isinstance(column, Values):
+            return as_texts(column.values[rows])
+        cells = column.texts.take(column.codes[rows]) if isinstance(column, Labels) else column.take(rows)
+        return list(cells.to_pylist())
+
+    def spread(self, name: str) -> Cells:
+        """Cells from all through the column, few enough to examine quickly."""
+        return cells_of(
+            self.texts(name, np.linspace(0, self.size - 1, min(self.size, _ROWS_EXAMINED), dtype=int))
+        )
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether it holds mostly numbers, times, or yes and no."""
+        if isinstance(self.columns[name], Values):
+            return True
+        cells = self.spread(name)
+        numbers, filled = matches(cells, NUMBER).sum(), (~matches(cells, MISSING)).sum()
+        return bool(2 * numbers > filled) or is_yes_no(cells) or times.kind_of(cells) != times.NUMBER
+
+    def numbers(self, name: str) -> Values:
+        if isinstance(column := self.columns[name], Values):
+            return column
+        if name not in self._numbers:
+            self._numbers[name] = self._parsed(name)
+        return self._numbers[name]
+
+    def _parsed(self, name: str) -> Values:
+        column = self.columns[name]
+        cells, codes = (column.texts, column.codes) if isinstance(column, Labels) else (column, None)
+
+        def place(cell: int) -> str:
+            row = cell if codes is None else int(np.argmax(codes == cell))
+            return f"{self.name}, row {row + 2 if self.lines is None else self.lines[row]}"
+
+        kind = times.kind_of(cells.filter(pc.not_equal(cells, ""))[:_ROWS_EXAMINED])
+        if kind == times.NUMBER:
+            parsed = parse_numbers(cells, self.style, name, place)
+            values, unit = parsed.values, parsed.unit
+        else:
+            values, unit = times.seconds_in(cells, kind, f"{quote(name)} of {self.name}"), times.SECONDS
+        return Values(values if codes is None else values[codes], kind, unit)
+
+
+def finite(values: Floats) -> Floats:
+    """With one and the same NaN for all that is no number, so that blanks compare as equal."""
+    usable = np.isfinite(values)
+    return values if usable.all() else np.where(usable, values, np.nan)
+
+
+def as_texts(values: Iterable[float]) -> list[str]:
+    """Every digit is kept."""
+    return ["" if np.isnan(value) else repr(float(value)).removesuffix(".0") for value in values]
+
+
+def trimmed(column: Any) -> Labels:
+    """From a pyarrow dictionary array without nulls."""
+    merged, texts = factorize(pc.utf8_trim_whitespace(column.dictionary.cast(pa.large_string())))
+    codes = column.indices.to_numpy()
+    return Labels(codes if len(texts) == len(merged) else merged[codes], texts)

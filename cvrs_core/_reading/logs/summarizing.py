@@ -1,0 +1,199 @@
+"""Logs to an `Upload` with a row for each run. Of many files, only one is held at a time."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._base.arrays import Ints
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import only
+from cvrs_core._base.text import count, listing, names, number, quote
+from cvrs_core._data.log import Log, Summarized, WarmUp
+from cvrs_core._reading.files import PASTED, File
+from cvrs_core._reading.grid import cells_of
+from cvrs_core._reading.identity import system_of_rows
+from cvrs_core._reading.logs.marking import mark_runs
+from cvrs_core._reading.logs.naming import Named, name_runs
+from cvrs_core._reading.logs.opening import are_paths, opened
+from cvrs_core._reading.logs.recipe import Recipe
+from cvrs_core._reading.logs.reducing import Reduced, reduce_runs
+from cvrs_core._reading.logs.rows import as_texts
+from cvrs_core._reading.logs.settling import automatic_cut, curves_of
+from cvrs_core._reading.logs.survey import Marked, Survey
+from cvrs_core._reading.numbers import NumberStyle
+from cvrs_core._reading.table import Table
+from cvrs_core._reading.upload import FILE_COLUMN, FORMAT_ARGUMENTS, Upload
+
+LAYOUT = "a log"
+RUNS_STYLE = NumberStyle(".", frozenset("."), ",")
+_BATCH_COLUMN = "batch"
+
+
+def summarized(source: object, keywords: Mapping[str, Any], *, partial: bool = False) -> Upload:
+    """``keywords`` are those of `read`. ``partial`` logs add to others."""
+    recipe = Recipe.of(keywords)
+    formats = {name: v for name, v in only(keywords, *FORMAT_ARGUMENTS).items() if v is not None}
+    if formats.get("layout", "long") not in ("long", "netlogo"):
+        raise InputError(
+            f"A log has a row for each item, not the layout {formats['layout']!r}. Leave layout out."
+        )
+    logs = _logs(source, recipe, formats)
+    cut = recipe.warm_up if isinstance(recipe.warm_up, float) else None
+    surveys, reduced = [], []
+    for log in logs():
+        surveys.append(Survey.of(log))
+        if not isinstance(recipe.warm_up, str):
+            reduced.append(reduce_runs(log, cut))
+    named = name_runs(surveys, recipe, partial=partial)
+    systems = _labels(named)
+    warm_up = None if recipe.warm_up is None else _warm_up(logs(), surveys, named, systems, recipe)
+    if warm_up and warm_up.automatic:
+        reduced = [reduce_runs(log, warm_up.time or None) for log in logs()]
+    outputs = _joined(reduced, surveys, named, recipe)
+    if all(np.isnan(own.values).all() for own in outputs.values()) and cut:
+        end = number(float(np.nanmax([one.spans[:, 1].max() for one in surveys])))
+        raise InputError(
+            f"Nothing is left after a warm-up of {number(cut)}; the runs end by {end}. Lower warm_up."
+        )
+    record = Log(
+        {n: _record(own, named, systems, recipe) for n, own in outputs.items()}, warm_up, recipe.batches
+    )
+    table = _table(surveys, named, outputs, _notes(surveys, named, record, recipe), recipe.batches)
+    # The log itself is not kept. What stands for it is the same only if the runs are.
+    digest = hashlib.sha256(b"".join(own.values.tobytes() for own in outputs.values())).digest()
+    files = tuple(File(name, digest) for name in dict.fromkeys(one.file or PASTED for one in surveys))
+    return Upload(files, table, RUNS_STYLE, formats | recipe.arguments, log=record)
+
+
+def _logs(source: object, recipe: Recipe, formats: Mapping[str, Any]) -> Callable[[], Iterable[Marked]]:
+    """A way to go through the logs, as often as needed."""
+    if are_paths(source):
+        return lambda: (
+            Marked(rows, mark_runs(rows, recipe, several_files=True), recipe)
+            for rows in opened(source, formats)
+        )
+    tables = list(opened(source, formats))
+    held = [Marked(rows, mark_runs(rows, recipe, several_files=len(tables) > 1), recipe) for rows in tables]
+    return lambda: held
+
+
+def _labels(named: Named) -> list[str]:
+    """The systems, named as the reader will name them."""
+    first = named.columns.drop_duplicates(list(named.system)) if named.system else named.columns[:1]
+    columns = {name: cells_of(first[name]) for name in named.system}
+    rows = np.zeros(len(first), dtype=np.int64)
+    table = Table(layout=LAYOUT, columns=columns, sources=("the log",), source=rows, line=rows)
+    codes, labels = system_of_rows(table, named.system)
+    return [labels[code] for code in codes]
+
+
+def _warm_up(
+    logs: Iterable[Marked], surveys: Sequence[Survey], named: Named, systems: list[str], recipe: Recipe
+) -> WarmUp:
+    spans = np.concatenate([one.spans for one in surveys])
+    owner = np.full(len(spans), -1)
+    owner[named.columns.index] = named.owner
+    curves = curves_of(logs, owner, systems, spans)
+    first = surveys[0]
+    clock = f"{first.time} ({first.time_unit})" if first.time_unit else str(first.time)
+    if isinstance(recipe.warm_up, float):
+        return WarmUp(recipe.warm_up, False, clock, tuple(curves))
+    if not curves:
+        raise InputError("No level shows where the runs settle. Give warm_up as a number, or add a mean.")
+    # Among all the columns are clocks and running totals, which must not decide the cut for the others.
+    settling = {curve.output for curve in curves if curve.settles and curve.output not in named.columns}
+    deciding = [curve for curve in curves if curve.output in settling] if recipe.every else curves
+    return WarmUp(automatic_cut(deciding or curves), True, clock, tuple(curves))
+
+
+def _joined(
+    reduced: Sequence[Mapping[str, Reduced]], surveys: Sequence[Survey], named: Named, recipe: Recipe
+) -> dict[str, Reduced]:
+    """Each summary of the runs that are wanted, over all the logs."""
+    if clashes := [name for name in recipe.summaries if name in (*named.system, named.replication)]:
+        raise InputError(
+            f"{names(clashes)} marks the runs, so no summary can have that name. Choose another."
+        )
+    shared = [name for name in reduced[0] if all(name in own for own in reduced)]
+    outputs = [name for name in shared if not recipe.every or name not in named.columns]
+    if not outputs:
+        raise InputError(
+            f"No column of numbers varies within the runs of {surveys[0].name}, so there is nothing to summarize. "
+            "Leave summarize out, or name a column, as in mean(wait)."
+        )
+    wanted = named.columns.index
+    return {
+        name: Reduced(
+            reduced[0][name].summary,
+            max(own[name].unit for own in reduced),
+            np.concatenate([own[name].values for own in reduced])[wanted],
+            np.concatenate([own[name].rows for own in reduced])[wanted],
+            np.concatenate([own[name].blanks for own in reduced])[wanted],
+        )
+        for name in outputs
+    }
+
+
+def _record(reduced: Reduced, named: Named, systems: list[str], recipe: Recipe) -> Summarized:
+    blanks = pd.Series(reduced.blanks).groupby(np.array(systems)[named.owner], sort=False).sum()
+    return Summarized(
+        reduced.summary.description("batch" if recipe.batches else "run"),
+        {str(system): int(own) for system, own in blanks.items() if own},
+        int(reduced.rows.sum()),
+        reduced.unit,
+    )
+
+
+def _notes(surveys: Sequence[Survey], named: Named, log: Log, recipe: Recipe) -> list[str]:
+    rows, runs = sum(one.size for one in surveys), sum(one.runs for one in surveys)
+    notes = [f"The log has {count(rows, 'row')} in {count(runs, 'run')}.", *named.notes]
+    for name, values in recipe.where.items():
+        notes.append(f"Only rows whose {quote(name)} is {names(values, last='or')} were used.")
+    if cut := log.warm_up:
+        found = "The runs settle" if cut.automatic else "The warm-up ends"
+        notes.append(f"{found} at {number(cut.time)} of {quote(cut._clock)}; earlier rows were left out.")
+    if recipe.batches:
+        notes.append(
+            f"Each run was cut into {recipe.batches} batches of equal time, which count as replications."
+        )
+    if recipe.every:
+        notes.append(f"Each run gave its {recipe.every} of {names(log.outputs)}.")
+    else:
+        made = (f"{quote(name)} is {own.description}" for name, own in log.outputs.items())
+        notes.append(f"{listing(made)}.")
+    return [*dict.fromkeys(note for one in surveys for note in one.notes), *notes]
+
+
+def _table(
+    surveys: Sequence[Survey],
+    named: Named,
+    outputs: Mapping[str, Reduced],
+    notes: list[str],
+    batches: int | None,
+) -> Table:
+    runs, replication = named.columns, named.replication
+    if FILE_COLUMN not in named.system and runs[FILE_COLUMN].nunique() == 1:
+        runs = runs.drop(columns=FILE_COLUMN)
+    if batches:
+        runs, replication = runs.loc[runs.index.repeat(batches)].drop(columns=replication), _BATCH_COLUMN
+        runs[replication] = np.tile(np.arange(1, batches + 1), len(named.columns)).astype(str)
+    columns = {name: cells_of(runs[name]) for name in (*named.system, replication)}
+    columns |= {name: cells_of(as_texts(own.values.ravel())) for name, own in outputs.items()}
+    columns |= {name: cells_of(runs[name]) for name in runs.columns if name not in columns}
+    source: Ints = np.repeat(np.arange(len(surveys)), [one.runs for one in surveys])
+    return Table(
+        layout=LAYOUT,
+        columns=columns,
+        sources=tuple(one.name for one in surveys),
+        source=source[runs.index],
+        line=np.concatenate([one.lines for one in surveys])[runs.index],
+        system=named.system,
+        replication=replication,
+        numbered=named.numbered,
+        left_out=tuple(item for one in surveys for item in one.left_out),
+        notes=tuple(notes),
+        doubts=tuple(doubt for one in surveys for doubt in one.doubts)[:1],
+    )

@@ -1,0 +1,204 @@
+"""A summary such as ``p95(start - arrival)``: parsed, never evaluated."""
+
+import operator
+import re
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from cvrs_core._base.arrays import Floats
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import exact, listing, names, quote
+from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs.rows import Rows, Values
+
+_WORDING = {
+    "mean": "average {}",
+    "median": "median {}",
+    "min": "lowest {}",
+    "max": "highest {}",
+    "sum": "total {}",
+    "count": "count of {}",
+    "last": "last {}",
+    "time_mean": "average {} over time",
+    "share": "share with {}",
+}
+_FUNCTION = rf"(?:{'|'.join(_WORDING)}|p(?:100|\d\d?(?:\.\d+)?))"
+_COMPARISONS = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "≤": operator.le,
+    "≥": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+    "=": operator.eq,
+}
+_SIGNS = {"+": 1, "-": -1, "−": -1}
+_QUOTES = "\"'`"
+_LONGEST = 500
+
+
+@dataclass(frozen=True)
+class Summary:
+    function: str
+    argument: str
+    """Empty for every numeric column, or in ``count()`` for the rows."""
+
+    @property
+    def percentile(self) -> float | None:
+        if self.function == "median":
+            return 50
+        return float(self.function[1:]) if self.function.startswith("p") else None
+
+    def description(self, run: str) -> str:
+        """``run`` is the word for what was summarized: a run or a batch."""
+        wording = _WORDING.get(self.function) or f"{_ordinal(self.function[1:])} percentile {{}}"
+        argument = self.argument.replace("<=", "≤").replace(">=", "≥") or "rows"
+        return f"a typical {run}'s {wording.format(argument)}"
+
+    def values(self, rows: Rows) -> Values:
+        """What is summarized, for each row: NaN where a cell is blank, and for a share 1 or 0."""
+        if not self.argument:
+            return Values(np.ones(rows.size))
+        if self.function == "share":
+            return Values(_condition(self.argument, rows))
+        if self.function == "count" and (name := _column(self.argument, rows)) and not rows.is_numeric(name):
+            return Values(_equals(rows, name, None))
+        total = _total(self.argument, rows)
+        if self.function == "count":
+            return Values(total.values)
+        if total.kind == times.TIMESTAMP:
+            raise InputError(
+                f"{quote(self.argument)} is a date and time, which has no {self.function}. Take one from "
+                "another, as in mean(start - arrival)."
+            )
+        return total
+
+
+def is_word(text: str) -> bool:
+    """Whether it is a function alone, which stands for that summary of every numeric column."""
+    return text.strip().lower() != "share" and bool(re.fullmatch(_FUNCTION, text.strip().lower()))
+
+
+def parse_summary(text: object) -> Summary:
+    found = re.fullmatch(rf"\s*({_FUNCTION})\s*\((.*)\)\s*", str(text)[:_LONGEST], re.IGNORECASE | re.DOTALL)
+    if found is None or not (found[2].strip() or found[1].lower() == "count"):
+        raise InputError(
+            f"{quote(str(text)[:80])} is not a summary. Write one such as mean(wait), p95(start - arrival) or "
+            f"share(wait <= 2), with {listing([*_WORDING, 'p0 to p100'], 20, 'or')}."
+        )
+    return Summary(found[1].lower(), found[2].strip())
+
+
+def _ordinal(number: str) -> str:
+    if "." in number or number[-2:-1] == "1":
+        return f"{exact(float(number))}th"
+    return f"{int(number)}{ {'1': 'st', '2': 'nd', '3': 'rd'}.get(number[-1], 'th') }"
+
+
+def _unquoted(text: str) -> str:
+    text = text.strip()
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in _QUOTES else text
+
+
+def _column(text: str, rows: Rows) -> str | None:
+    return rows.lookup(text.strip()) or rows.lookup(_unquoted(text))
+
+
+def _terms(text: str, rows: Rows) -> list[tuple[int, str]] | None:
+    """Signs and columns. A name may hold a sign itself, so the longest that the log has comes first."""
+
+    @cache
+    def from_place(start: int, sign: int) -> list[tuple[int, str]] | None:
+        if name := _column(text[start:], rows):
+            return [(sign, name)]
+        for end in reversed(range(start + 1, len(text))):
+            name = _column(text[start:end], rows) if text[end] in _SIGNS else None
+            if name and (rest := from_place(end + 1, _SIGNS[text[end]])):
+                return [(sign, name), *rest]
+        return None
+
+    return from_place(0, 1)
+
+
+def _total(text: str, rows: Rows) -> Values:
+    if (terms := _terms(text, rows)) is None:
+        raise InputError(
+            f"{quote(text)} is not a column of {rows.name}, nor columns joined by + and -. Its columns are "
+            f"{names(rows.columns, 15)}."
+        )
+    signs, parts = [sign for sign, _ in terms], [rows.numbers(name) for _, name in terms]
+    if len(parts) == 1:
+        return parts[0]
+    units = {part.unit for part in parts if not np.isnan(part.values).all()}
+    if len(units) > 1:
+        raise InputError(f"The columns in {quote(text)} are not in the same unit. Convert them to one.")
+    total = parts[0].values
+    for sign, part in zip(signs[1:], parts[1:], strict=True):
+        total = total + part.values if sign > 0 else total - part.values
+    dated = sum(sign for sign, part in zip(signs, parts, strict=True) if part.kind == times.TIMESTAMP)
+    if all(part.kind == times.NUMBER for part in parts) or not units - {""}:
+        return Values(total, times.NUMBER, next(iter(units), ""))
+    # Rounding undoes the error of subtracting large numbers, which would move a row across a threshold.
+    kind = times.TIMESTAMP if dated and not np.isnan(total).all() else times.DURATION
+    return Values(total.round(6), kind, times.SECONDS)
+
+
+def _condition(text: str, rows: Rows) -> Floats:
+    if name := _column(text, rows):
+        values = rows.numbers(name).values
+        if np.isin(values[~np.isnan(values)], (0, 1)).all():
+            return values
+    splits = list(re.finditer("|".join(_COMPARISONS), text))
+    if not splits:
+        raise InputError(f"share({text}) has no condition. Write one such as share({text} <= 2).")
+    split = next((one for one in splits if _terms(text[: one.start()], rows)), splits[0])
+    left, compare, right = text[: split.start()].strip(), _COMPARISONS[split[0]], text[split.end() :].strip()
+    name = _column(left, rows)
+    if (
+        name
+        and compare in (operator.eq, operator.ne)
+        and times.amount(right) is None
+        and not _terms(right, rows)
+    ):
+        equal = _equals(rows, name, _unquoted(right))
+        return equal if compare is operator.eq else 1 - equal
+    total = _total(left, rows)
+    limit = _limit(right, total, left, rows)
+    return np.where(np.isnan(total.values + limit), np.nan, compare(total.values, limit))
+
+
+def _limit(text: str, total: Values, left: str, rows: Rows) -> Floats | float:
+    """A number, a duration, or other columns."""
+    if (typed := times.amount(text)) is None:
+        other = _total(text, rows)
+        if other.kind != total.kind:
+            raise InputError(
+                f"{quote(left)} and {quote(text)} are not in the same unit. Convert them to one."
+            )
+        return other.values
+    limit, is_duration = typed
+    if np.isnan(total.values).all():
+        return limit
+    if total.kind == times.NUMBER and is_duration:
+        raise InputError(f"{quote(left)} holds plain numbers. Give {quote(text)} as a number in their unit.")
+    if total.kind == times.TIMESTAMP:
+        raise InputError(f"{quote(left)} is a date and time. Take one from another, as in start - arrival.")
+    if total.kind == times.DURATION and not is_duration and limit:
+        raise InputError(
+            f"{quote(left)} is a duration. Give {text} a unit, as in {text}s, {text}min or {text}h."
+        )
+    return limit
+
+
+def _equals(rows: Rows, name: str, text: str | None) -> Floats:
+    """1 where the cell is this text, or any for None; NaN where it is empty."""
+    labels = rows.labels(name)
+    own = [
+        float(text is None or cell.casefold() == text.casefold()) if cell else np.nan
+        for cell in labels.texts.to_pylist()
+    ]
+    return np.array(own)[labels.codes]
