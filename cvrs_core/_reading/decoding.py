@@ -93,5 +93,8 @@ def _legacy_encoding(name: str, content: bytes) -> str:
 def _checked(name: str, text: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if re.search(r"[\x00-\x08]", text[:4000]):
-        raise InputError(f"{name} is not a table of text. Give a CSV, TSV, xlsx, xls, ods or Parquet file.")
+        raise InputError(
+            f"{name} is not a table of text. Give a CSV, TSV, JSON, xlsx, xls, ods or Parquet file, as it is or in "
+            "gzip or zip."
+        )
     return text

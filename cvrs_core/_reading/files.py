@@ -1,24 +1,33 @@
 """Whatever the user hands over, as named bytes and then as sheets."""
 
+import io
 import os
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
-from pathlib import Path, PureWindowsPath
+from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
 
+import numpy as np
 import pandas as pd
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_FILE_BYTES
 from cvrs_core._base.paths import product_folder
 from cvrs_core._base.text import quote
+from cvrs_core._reading.archives import Unpacker
 from cvrs_core._reading.decoding import as_utf8
 from cvrs_core._reading.delimited import split_text
+from cvrs_core._reading.json_files import json_sheets
 from cvrs_core._reading.run_files import NAMED_RUN
 from cvrs_core._reading.sheet import Sheet
-from cvrs_core._reading.workbooks import frame_grid, parquet_frame, workbook_grids
+from cvrs_core._reading.unpacking import is_archive
+from cvrs_core._reading.vocabulary import SYSTEM, fits
+from cvrs_core._reading.workbooks import frame_grid, parquet_frame, with_index_kept, workbook_grids
 
 PASTED = "the pasted table"
+_KEYED = "::"
+"""In "Base::out1.csv". As part of the name, the system reaches saved studies and the command line."""
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -28,43 +37,120 @@ class File:
 
     name: str
     content: bytes
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """On the archive that it came from."""
 
 
 def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
-    """From a path, an open file or a DataFrame, or a list of them."""
+    """From a path, an open file or a DataFrame, or a list or a mapping of them. Archives give their files."""
+    if isinstance(source, Mapping):
+        return _by_system(source)
     items = list(source) if isinstance(source, list | tuple) else [source]
     if not items:
         raise InputError("No file was given. Give at least one.")
     files = [
         item if isinstance(item, File | pd.DataFrame) else named_bytes(item, MAX_FILE_BYTES) for item in items
     ]
-    if all(isinstance(item, str | os.PathLike) for item in items) and (
-        longer := _with_folders([*map(str, items)])
-    ):
-        return tuple(
+    if all(isinstance(item, str | os.PathLike) and _KEYED not in str(item) for item in items):
+        paths = [Path(str(item)).parent.resolve() / Path(str(item)).name for item in items]
+        files = [
             replace(file, name=name)
-            for file, name in zip(files, longer, strict=True)
+            for file, name in zip(files, _telling_names(paths), strict=True)
             if isinstance(file, File)
-        )
-    return tuple(files)
+        ]
+    unpacker, unpacked = Unpacker(), list[File | pd.DataFrame]()
+    for file in files:
+        if isinstance(file, File) and is_archive(file.content):
+            unpacked += _members(file, unpacker, len(files) > 1)
+        else:
+            unpacked.append(file)
+    return tuple(unpacked)
 
 
-def _with_folders(items: list[str]) -> list[str]:
-    """The paths below their common folder, if the files' own names do not tell the scenarios apart."""
-    paths = [Path(item).parent.resolve() / Path(item).name for item in items]
+def _members(archive: File, unpacker: Unpacker, among_others: bool) -> list[File]:
+    """Among other files, or under a system's name, an archive counts as a folder."""
+    members, notes = unpacker.members(archive.name, archive.content)
+    if list(members) == [archive.name]:
+        return [File(archive.name, members[archive.name])]
+    labels = _telling_names([*map(PurePosixPath, members)])
+    if among_others or _KEYED in archive.name:
+        labels = [f"{_label(archive.name)}/{label}" for label in labels]
+    return [File(label, content, notes) for label, content in zip(labels, members.values(), strict=True)]
+
+
+def _by_system(source: Mapping[object, object]) -> tuple[File | pd.DataFrame, ...]:
+    """DataFrames become one, with a column for the system. Files get the system into their names."""
+    if not source:
+        raise InputError("The dict is empty. Give a DataFrame or a path for each system.")
+    frames = {str(key): own for key, own in source.items() if isinstance(own, pd.DataFrame | pd.Series)}
+    if len({*map(str, source)}) < len(source):
+        raise InputError("Two keys of the dict are written alike. Give each system a name of its own.")
+    if len(frames) == len(source):
+        return (_one_frame(frames),)
+    files = []
+    for system, own in source.items():
+        items = list(own) if isinstance(own, list | tuple) else [own]
+        if not items or not all(isinstance(item, str | os.PathLike | io.IOBase) for item in items):
+            raise InputError(
+                f"The dict has a {type(own).__name__} for {quote(str(system))}. Give a DataFrame for every system, or "
+                "files for every system. For a dict of columns, give pandas.DataFrame(...) of it."
+            )
+        for file in (named_bytes(item, MAX_FILE_BYTES) for item in items):
+            label = f"{system}/{_label(file.name)}" if len(items) > 1 else system
+            files.append(replace(file, name=f"{label}{_KEYED}{file.name}"))
+    return gather(files)
+
+
+def _one_frame(frames: Mapping[str, pd.DataFrame | pd.Series]) -> pd.DataFrame:
+    parts = []
+    for system, own in frames.items():
+        frame = own.to_frame(own.name or "value") if isinstance(own, pd.Series) else own
+        if frame.empty or frame.columns.has_duplicates:
+            raise InputError(
+                f"The DataFrame of {quote(system)} is empty, or has two columns of one name. Mend it, or leave it out."
+            )
+        frame = with_index_kept(frame)
+        for name in [name for name in frame if fits(str(name), SYSTEM)]:
+            if frame[name].nunique() > 1:
+                raise InputError(
+                    f"The dict's keys name the systems, but {quote(str(name))} varies within {quote(system)}. Give "
+                    "the DataFrames as a list, or rename that column."
+                )
+            frame = frame.drop(columns=[name])
+        parts.append(frame)
+    joined = pd.concat(parts, ignore_index=True)
+    joined.insert(0, "system", np.repeat(list(frames), [len(part) for part in parts]))
+    return joined
+
+
+def _telling_names(paths: Sequence[PurePath]) -> list[str]:
+    """The files' own names or, if those do not tell the scenarios apart, the paths below their common folder."""
     repeated = len({path.name for path in paths}) < len(set(paths))
     only_runs = len({re.sub(r"\d+", "", path.name) for path in paths}) == 1 and NAMED_RUN.search(
         paths[0].stem
     )
     if not (repeated or only_runs):
-        return []
+        return [path.name for path in paths]
     levels = zip(*(path.parent.parts for path in paths), strict=False)
     shared = len(list(takewhile(lambda folders: len(set(folders)) == 1, levels)))
     return ["/".join(path.parts[shared:]) for path in paths]
 
 
+def _label(name: str) -> str:
+    """The system that the file was given for, or else its name without the ending."""
+    system, keyed, _ = name.rpartition(_KEYED)
+    if keyed:
+        return system
+    name = name.removesuffix(".gz")
+    return name.removesuffix(Path(name).suffix)
+
+
 def named_bytes(item: object, most: int) -> File:
     """From a path or an open file of at most ``most`` bytes."""
+    if isinstance(item, str) and _KEYED in item and not os.path.exists(item):  # noqa: PTH110
+        system, _, path = item.rpartition(_KEYED)
+        file = _from_path(Path(path), most)
+        return replace(file, name=f"{system}{_KEYED}{file.name}")
     if isinstance(item, str | os.PathLike):
         return _from_path(Path(item), most)
     if not hasattr(item, "read"):
@@ -108,7 +194,13 @@ def sheets_of(file: File | pd.DataFrame, encoding: str | None) -> list[Sheet]:
     """The file's table, or every sheet of a workbook. The content decides the format, not the name."""
     if isinstance(file, pd.DataFrame):
         return [Sheet("the DataFrame", "table", frame_grid(file))]
-    label = file.name.removesuffix(Path(file.name).suffix)
+    if is_archive(file.content):
+        return [sheet for member in gather(file) for sheet in sheets_of(member, encoding)]
+    return [replace(sheet, notes=(*file.notes, *sheet.notes)) for sheet in _sheets(file, encoding)]
+
+
+def _sheets(file: File, encoding: str | None) -> list[Sheet]:
+    label = _label(file.name)
     if file.content.startswith(b"PAR1"):
         return [Sheet(file.name, label, frame_grid(parquet_frame(file.name, file.content)))]
     if file.content.startswith(_WORKBOOK_MARKS):
@@ -116,4 +208,6 @@ def sheets_of(file: File | pd.DataFrame, encoding: str | None) -> list[Sheet]:
             raise InputError(f"{file.name} is empty. Give a file with one row for each replication.")
         return [Sheet(file.name, label, grid, title=title) for title, grid in grids.items()]
     text, notes = as_utf8(file.name, file.content, encoding)
-    return [Sheet(file.name, label, *split_text(file.name, text), tuple(notes))]
+    return json_sheets(file.name, label, text, notes) or [
+        Sheet(file.name, label, *split_text(file.name, text), tuple(notes))
+    ]

@@ -7,6 +7,8 @@ import zipfile
 from cvrs_core._base.arrays import blocks
 from cvrs_core._reading.grid import check_filled
 
+GZIP_MARK = b"\x1f\x8b"
+_WORKBOOK_PART = re.compile(r"\[Content_Types\]\.xml|content\.xml|xl[/\\].*\.(?:xml|bin)", re.IGNORECASE)
 _XLSX_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,3})(\d{1,9})["'][^<>]*(?<!/)>""")
 _XLSX_ERROR = re.compile(rb'(<c [^<>]*\bt=")e"')
 _HUGE = rb"v>\s*-?(?:\d{9}|[\d.]+[eE]\+?0*(?:[89]|[1-9]\d))"
@@ -16,6 +18,17 @@ _STYLE_OF_HUGE = re.compile(
 )
 _ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)((?:\s[^<>]*)?)>")
 _ODS_REPEATS = re.compile(rb"""-repeated=["'](\d{1,18})""")
+
+
+def is_archive(content: bytes) -> bool:
+    """Whether it is gzip, or a zip archive that is no workbook."""
+    if not content.startswith(b"PK"):
+        return content.startswith(GZIP_MARK)
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return not any(map(_WORKBOOK_PART.fullmatch, archive.namelist()))
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False
 
 
 def stated_size(archive: zipfile.ZipFile) -> int:

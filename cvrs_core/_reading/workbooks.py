@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import sys
 import zipfile
 import zlib
 from contextlib import suppress
@@ -15,7 +16,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_UNPACKED_BYTES
 from cvrs_core._base.text import quote
 from cvrs_core._reading.grid import TEXT, Cells, Grid, cells_of, check_size
-from cvrs_core._reading.unpacking import checked_workbook, stated_size
+from cvrs_core._reading.unpacking import checked_workbook, is_archive, stated_size
 
 
 def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
@@ -88,6 +89,9 @@ def unpacked_size(content: bytes) -> int:
     """About how many bytes a file takes once opened, going by what it says of itself."""
     import pyarrow.parquet
 
+    if is_archive(content):
+        # What it holds may be packed in turn. A study keeps an archive's files, never the archive.
+        return sys.maxsize
     with suppress(zipfile.BadZipFile, pa.ArrowException, OSError):
         if content.startswith(b"PK"):
             return stated_size(zipfile.ZipFile(io.BytesIO(content)))
@@ -98,10 +102,16 @@ def unpacked_size(content: bytes) -> int:
     return len(content) + 64 * lines + 8 * sum(map(content.count, b",;|\t "))
 
 
-def frame_grid(frame: pd.DataFrame) -> Grid:
-    """The header, then the rows. An index is kept if it is named or holds text."""
+def with_index_kept(frame: pd.DataFrame) -> pd.DataFrame:
+    """An index becomes a column if it is named or holds text."""
     if any(frame.index.names) or not pd.api.types.is_numeric_dtype(frame.index):
-        frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+        return frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+    return frame
+
+
+def frame_grid(frame: pd.DataFrame) -> Grid:
+    """The header, then the rows."""
+    frame = with_index_kept(frame)
     check_size(*frame.shape)
     return Grid.from_columns(
         [
