@@ -11,24 +11,24 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.doubts import ONE_SEED, Candidate, Doubt
 from cvrs_core._base.text import count, names, quote
-from cvrs_core._reading import patterns
+from cvrs_core._reading import patterns, summaries, ways
 from cvrs_core._reading import vocabulary as words
 from cvrs_core._reading.grid import is_filled, matches
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.structure import Structure
-from cvrs_core._reading.table import Table
-from cvrs_core._reading.upload import FILE_COLUMN
+from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.vocabulary import fits
 
 DOUBT_CODES = (
     *("axis-as-system", "ends", "files_are_runs", "ignored-factor", "most-left-out", "not-runs"),
     *("not-systems", "number_in_name", "numbers_unexplained", "quantities", "repeats"),
     *("replication-as-factor", "sparse-output", "summaries", "unfinished-runs", "untitled_blocks"),
-    *("look-alike-names", ONE_SEED, "summary-or-system", "unplaced-rows"),
+    *("look-alike-names", ONE_SEED, "runs-as-systems", "summary-or-system", "unplaced-rows"),
 )
 _SYSTEMS_EXAMINED = 12
 _ROWS_EXAMINED = 5000
 _COLUMNS_EXAMINED = 100
+_RUNS_EXAMINED = 50
 _ONE_ROW_A_RUN = "The methods need one row for each independent run."
 
 
@@ -60,7 +60,7 @@ class _Evidence:
     @cached_property
     def results(self) -> dict[str, Floats]:
         """Not the output in use alone, since another can be chosen without reading again."""
-        others = {name: self.numbers(name) for name in self.found.outputs[:8]}
+        others = {name: self.numbers(name) for name in self.found.outputs[:8] if not fits(name, words.INDEX)}
         # What rises all through the file is a time stamp or a row number.
         results = {name: values for name, values in others.items() if not (np.diff(values) > 0).all()}
         return results | {self.output: self.numbers(self.output)}
@@ -89,16 +89,18 @@ def open_doubts(
     evidence = _evidence(found, output, taken)
     doubts = [
         *found.table.doubts,
-        *_rows_left_out(found, output),
+        *_rows_left_out(found, output, taken),
         *_unfinished(evidence),
         *_one_seed(evidence),
         *_systems_along_an_axis(evidence),
+        *_runs_as_systems(found),
         *_replication_as_factor(evidence),
+        *_unnamed_summaries(found, output),
     ]
 
     def is_open(doubt: Doubt) -> bool:
-        named = {name for candidate in doubt.candidates for name in candidate.arguments.get("ignore", ())}
-        is_ignored = bool(named) and named <= set(ignore)
+        offers = (candidate.arguments.get("ignore") for candidate in doubt.candidates)
+        is_ignored = any(offer and set(offer) <= set(ignore) for offer in offers)
         return doubt.code not in accept and not set(doubt.settled_by) & set(given) and not is_ignored
 
     def answerable(doubt: Doubt) -> Doubt:
@@ -149,13 +151,14 @@ def _one_seed(evidence: _Evidence) -> Iterator[Doubt]:
         )
 
 
-def _rows_left_out(found: Structure, output: str) -> Iterator[Doubt]:
+def _rows_left_out(found: Structure, output: str, taken: Collection[str]) -> Iterator[Doubt]:
     table = found.table
     if found.strays > max(len(table), 10):
         yield Doubt(
             "most-left-out",
             f"Only {len(table):,} of {count(len(table) + found.strays, 'row')} were used. The others name no "
             "system or replication, so the wrong columns may have been taken for those.",
+            tuple(_other_roles(found, taken)),
         )
 
     def filled(name: str) -> float:
@@ -170,17 +173,59 @@ def _rows_left_out(found: Structure, output: str) -> Iterator[Doubt]:
         )
 
 
+def _other_roles(found: Structure, taken: Collection[str]) -> Iterator[Candidate]:
+    if found.replication:
+        yield Candidate("Number the runs in the order of the rows", {"replication": ""})
+    yield from ways.other_systems(found.table, (), found.replication, [*taken, *found.system])[:6]
+    if found.system:
+        yield Candidate("One system", {"system": "", "replication": ""})
+
+
+def _unnamed_summaries(found: Structure, output: str) -> Iterator[Doubt]:
+    """What no word marks as a summary, and only arithmetic does."""
+    table, counts = found.table, found.counts
+    if len(counts) > _COLUMNS_EXAMINED or any(doubt.code == "not-systems" for doubt in table.doubts):
+        return
+    starts = np.cumsum(counts) - counts
+
+    def rows(start: int, size: int) -> Ints:
+        places = np.arange(start, start + size)
+        return places if isinstance(found.order, slice) else found.order[places]
+
+    first_runs = np.array([rows(start, min(counts.min(), _RUNS_EXAMINED)) for start in starts])
+    if (found.numbers[first_runs] == found.numbers[first_runs[0]]).all():
+        yield from summaries.mean_among_systems(table, output, found.labels, found.codes, first_runs)
+    if not (found.replication and table.numbered) and counts.max() <= _ROWS_EXAMINED:
+        yield from summaries.mean_below_runs(table, output, list(map(rows, starts, counts)))
+
+
+def _runs_as_systems(found: Structure) -> Iterator[Doubt]:
+    numbering = [name for name in found.system if fits(name, words.NUMBERING)]
+    if not numbering or found.replication or len(found.labels) < 3:
+        return
+    name, others = numbering[0], [name for name in found.system if name not in numbering]
+    candidates = ways.other_systems(found.table, others, name, found.outputs if others else ())
+    candidates.append(
+        Candidate("The rows are runs of the same system", {"system": others or "", "replication": ""})
+    )
+    message = (
+        f"Each value of {quote(name)} was taken for a system, but its name says that it numbers the runs."
+    )
+    yield Doubt("runs-as-systems", message, tuple(candidates))
+
+
 def _unfinished(seen: _Evidence) -> Iterator[Doubt]:
     table = seen.found.table
     for name in seen.spare:
         if matches(seen.table.spread(name), words.STATUS).all():
             failed = matches(table.columns[name], words.UNFINISHED)
             if (failed := failed & ~matches(table.columns[seen.output], words.MISSING)).any():
+                marks = table.columns[name].filter(failed).unique().to_pylist()
                 yield Doubt(
                     "unfinished-runs",
                     f"{quote(name)} marks {count(failed.sum(), 'run')} as failed or unfinished (first "
-                    f"{table.place(int(failed.argmax()))}), yet their values were used. Empty those cells to "
-                    "leave them out.",
+                    f"{table.place(int(failed.argmax()))}), yet their values were used.",
+                    (Candidate("Leave those runs out", {"ignore": marks}),),
                 )
 
 
@@ -226,7 +271,10 @@ def _replication_as_factor(seen: _Evidence) -> Iterator[Doubt]:
     yield Doubt(
         "replication-as-factor",
         f"{quote(name)} was taken to number the replications, but {why}. {_ONE_ROW_A_RUN}",
-        (Candidate("It numbers independent runs", {"replication": name}),),
+        (
+            *ways.swapped(seen.found.table, seen.found.system, name),
+            Candidate("It numbers independent runs", {"replication": name}),
+        ),
         ("replication",),
     )
 
@@ -263,12 +311,14 @@ def _not_runs(seen: _Evidence) -> Iterator[Doubt]:
             like = "successive events within one run"
         else:
             continue
+        settling = ("replication",) if name == numbering else ()
         yield Doubt(
             "not-runs",
             f"Going by {quote(name)}, the rows look like {like}, which depend on one another. {_ONE_ROW_A_RUN}",
             (Candidate("Each of its values is an independent run", {"replication": name}),)
-            * (name == numbering),
-            ("replication",) * (name == numbering),
+            if settling
+            else (),
+            settling,
         )
 
 
@@ -289,11 +339,25 @@ def _ignored_factors(seen: _Evidence, ignore: Sequence[str]) -> list[Doubt]:
     factors = [name for name in seen.spare if name not in ignore and _varies_like_a_factor(seen, name)]
     if not factors:
         return []
-    table, system = seen.found.table, list(seen.found.system)
+    table, given = seen.found.table, list(seen.found.system)
+    system = list(given)
     for name in factors:
-        system += [name] * bool(table.groups([*system, name]).max() > table.groups(system).max())
-    replicated = 2 * (table.groups(system).max() + 1) <= len(table)
-    candidates = [Candidate("Each combination is a system", {"system": system})] * bool(replicated)
+        if table.groups([*system, name]).max() > table.groups(system).max():
+            system.append(name)
+
+    def is_replicated(columns: list[str]) -> bool:
+        return bool(2 * (table.groups(columns).max() + 1) <= len(table))
+
+    replicated = is_replicated(system)
+    candidates = [Candidate("Each combination is a system", {"system": system})] if replicated else []
+    for name in factors[:6]:
+        if not seen.found.replication:
+            candidates += ways.swapped(table, given, name)
+        if len(factors) > 1 and is_replicated([*given, name]):
+            rest = [other for other in factors if other != name]
+            candidates.append(
+                Candidate(f"Only {quote(name)} is a factor", {"system": [*given, name], "ignore": rest})
+            )
     candidates.append(Candidate("The rows are runs of the same system", {"ignore": factors}))
     single = "" if replicated else f" Each setting has one row, as in a search or a sweep. {_ONE_ROW_A_RUN}"
     message = (
@@ -305,11 +369,14 @@ def _ignored_factors(seen: _Evidence, ignore: Sequence[str]) -> list[Doubt]:
 
 def _varies_like_a_factor(seen: _Evidence, name: str) -> bool:
     table, cells = seen.table, seen.cells(name)
-    if cells == seen.systems or name == FILE_COLUMN or fits(name, f"{words.BOOKKEEPING}|{words.INDEX}"):
+    if cells == seen.systems or fits(name, f"{words.BOOKKEEPING}|{words.INDEX}"):
         return False
     labels, level, numeric = table.codes(name)[1], seen.level(name), table.is_numeric(name)
     if is_filled(labels).sum() < 2 or matches(labels, f"{words.STATUS}|{words.MISSING}").all():
         return False
+    if name == FILE_COLUMN:  # Files may as well hold further runs of the same systems.
+        is_batched = 2 * cells <= len(table) and not seen.runs_are_named
+        return is_batched and patterns.moves(seen.results[seen.output], seen.system, level)
     if fits(name, words.PARAMETER) or name in table.system:
         return True
     others = [values for result, values in seen.results.items() if result != name]
@@ -327,13 +394,23 @@ def _varies_like_a_factor(seen: _Evidence, name: str) -> bool:
     if 2 * cells > len(table):
         return False
     designed = patterns.chance_of_design(seen.system, level) < patterns.UNLIKELY
-    if designed and not seen.runs_are_named:
+    if (designed or _stays_for_long(level, seen.system)) and not seen.runs_are_named:
         return True
     # A result that is a count or a yes/no goes with the other results too.
     settable = not (numeric or table.is_yes_no(name)) or (numeric and _has_gaps(seen.numbers(name)))
     return (designed or (settable and not seen.runs_are_named)) and any(
         patterns.moves(result, seen.system, level) for result in others
     )
+
+
+def _stays_for_long(level: Ints, system: Ints) -> bool:
+    """Whether a value is kept from row to row far longer than by chance, as in batches of unequal size."""
+    changes = expected = 0.0
+    for code in np.unique(system):
+        own = level[system == code]
+        changes += np.count_nonzero(np.diff(own))
+        expected += len(own) - (np.bincount(own) ** 2).sum() / len(own)
+    return expected > 15 and 4 * changes < expected
 
 
 def _has_gaps(values: Floats) -> bool:

@@ -1,6 +1,7 @@
 """Finding the header and the rows of data among a sheet's titles and blanks."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.grid import Grid
 from cvrs_core._reading.numbers import rough_grid, rough_numbers
 from cvrs_core._reading.sheet import Sheet
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, SEED, SYSTEM, YES_NO, fits
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, NUMBERING, SYSTEM, YES_NO, fits
 
 _ROWS_EXAMINED = 200
 
@@ -29,6 +30,14 @@ class Block:
     left_out: tuple[LeftOut, ...] = ()
     names_its_columns: bool = False
     """Whether the header is known to name outputs and controls, and so not systems."""
+    header_row: int | None = None
+    """Where the header stands in the whole sheet, from 0."""
+
+    @property
+    def header_cells(self) -> Grid:
+        """No row if there is no header."""
+        rows = [] if self.header_row is None else [self.header_row]
+        return replace(self.body, rows=np.array(rows, dtype=np.int64))
 
     @cached_property
     def names(self) -> list[str]:
@@ -43,14 +52,19 @@ class Block:
         return names
 
 
+def spans(lines: Ints) -> Iterator[tuple[int, int]]:
+    """The first and last of each stretch of consecutive rows."""
+    lines = np.unique(lines)
+    breaks = np.flatnonzero(np.diff(lines) > 1)
+    return zip(lines[np.append(0, breaks + 1)].tolist(), lines[np.append(breaks, -1)].tolist(), strict=True)
+
+
 def rows_left_out(source: str, lines: Ints, reason: str) -> tuple[LeftOut, ...]:
     """One entry that names every row, with consecutive ones as ranges."""
     if not len(lines):
         return ()
     lines = np.unique(lines)
-    breaks = np.flatnonzero(np.diff(lines) > 1)
-    spans = zip(lines[np.append(0, breaks + 1)].tolist(), lines[np.append(breaks, -1)].tolist(), strict=True)
-    ranges = listing((str(low) if low == high else f"{low}-{high}" for low, high in spans), 8)
+    ranges = listing((str(low) if low == high else f"{low}-{high}" for low, high in spans(lines)), 8)
     return (LeftOut(f"{source}, {'row' if len(lines) == 1 else 'rows'} {ranges}", reason),)
 
 
@@ -88,9 +102,7 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
     names = list(sheet.headings) or grid.row(header_row)
     if header_row and not all(names):
         # A heading that is merged over two rows stands in the upper one.
-        above = [
-            text * fits(text, f"{REPLICATION}|{RUN}|{SEED}|{SYSTEM}") for text in grid.row(header_row - 1)
-        ]
+        above = [text if fits(text, f"{NUMBERING}|{SYSTEM}") else "" for text in grid.row(header_row - 1)]
         names = [name or text for name, text in zip(names, above, strict=True)]
     if (
         sheet.delimiter
@@ -105,6 +117,7 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         [name for name, ok in zip(names, in_use, strict=True) if ok],
         body.view(columns=in_use),
         left_out,
+        header_row=int(grid.rows[header_row]),
     )
 
 

@@ -108,6 +108,26 @@ def derived_last_rows(values: Floats) -> Bools:
     return derived
 
 
+def could_be_runs(labels: Sequence[str], stated: Floats, runs: Floats) -> Bools:
+    """Which labelled rows have results like those of ``runs``, and are no statistic of them."""
+    statistics = tuple(STATISTICS)
+    return np.array(
+        [
+            is_like_a_run(row, runs) and chance_of_match(row, runs.T, statistics, label) > 1
+            for label, row in zip(labels, stated, strict=True)
+        ],
+        dtype=bool,
+    )
+
+
+def is_like_a_run(row: Floats, runs: Floats) -> bool:
+    """Whether most columns of results have a number in this row, each near the runs' own. A t value is not."""
+    low, high = np.fmin.reduce(runs, initial=np.inf), np.fmax.reduce(runs, initial=-np.inf)
+    known = np.isfinite(row) & np.isfinite(low)
+    near = np.abs(row - np.clip(row, low, high))[known] <= (high - low)[known]
+    return bool(2 * known.sum() > np.isfinite(low).sum() and near.all())
+
+
 def _rounding(values: Floats) -> float:
     """Half a unit in the last decimal place that any of the values uses."""
     values = values[np.isfinite(values)][:1000]

@@ -28,4 +28,5 @@ def early_ends(table: Table, run: str, step: str, layout: str) -> tuple[Doubt, .
         "remove those rows or export again."
     )
     own_condition = Candidate("The model stopped these runs itself", {"layout": layout})
-    return (Doubt("ends", message, (own_condition,), ("layout",)),)
+    shorter = table.leaving_out(np.isin(key, last.index[short]), "Leave out these runs")
+    return (Doubt("ends", message, (*shorter, own_condition), ("layout",)),)

@@ -12,11 +12,12 @@ from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import listing, names, quote
 from cvrs_core._data.reading import LeftOut
-from cvrs_core._reading.island import NUMBERING, Island, Kind
+from cvrs_core._reading.island import Island, Kind
 from cvrs_core._reading.islands import is_whole, islands_of
 from cvrs_core._reading.ranges import parse_range, range_of
 from cvrs_core._reading.sheet import Sheet
-from cvrs_core._reading.vocabulary import SYSTEM, fits, folded
+from cvrs_core._reading.summaries import footer_doubts
+from cvrs_core._reading.vocabulary import NUMBERING, SYSTEM, fits, folded
 
 ALL_SHEETS = "*"
 _REPORT = r"\[run number\]|attrname|.*summary for replication.*|.*arena simulation results.*"
@@ -230,6 +231,11 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
         sheet.name, best[:1], [option for option in options if option is not best[0]], "cells"
     )
     others = [island for island in islands if island not in best[0].islands]
+    for block in blocks:
+        for footer in (other for other in others if _is_footer(other, block)):
+            both = option_of([replace(block, rows=np.union1d(block.rows, footer.rows))]).candidate
+            below = replace(footer, columns=block.columns).grid
+            doubts += footer_doubts(sheet.name, block.body.grid, below, both.arguments["cells"])
     if len(blocks) > 1 and not all(block.title for block in blocks):
         stacked = len({block.columns[0] for block in blocks}) == 1
         if not stacked or not any(block.kind == Kind.RUNS or block.body.word.any() for block in blocks):
@@ -254,11 +260,17 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
             within=sheet.label,
             headings=_headings(block),
             grid=block.part(slice(block.header, None)).trimmed().grid,
+            label_cells=block.chart.grid.view(slice(block.body.rows[0]), block.columns),
             left_out=left_out if block is blocks[0] else (),
         )
         for block in blocks
         for label in [block.title or range_of(block.grid)]
     ]
+
+
+def _is_footer(island: Island, table: Island) -> bool:
+    touches = 0 < island.rows[0] - table.rows[-1] <= 2 and island.columns[0] == table.columns[0]
+    return bool(touches and table.counted > 2 and island.header is None and island.word[:, 0].any())
 
 
 def _headings(block: Island) -> tuple[str, ...]:
@@ -267,7 +279,7 @@ def _headings(block: Island) -> tuple[str, ...]:
         return ()
     above = block.grid.row(max(block.header - 1, 0))
     names = [
-        name or text * fits(text, f"{NUMBERING}|{SYSTEM}")
+        name or (text if fits(text, f"{NUMBERING}|{SYSTEM}") else "")
         for name, text in zip(_header(block), above, strict=True)
     ]
     if block.counted > 2 and names[0] in ("", block.title):

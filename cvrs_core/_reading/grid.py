@@ -195,6 +195,18 @@ class Grid:
     def transposed(self) -> Self:
         return replace(self, rows=self.columns, columns=self.rows)
 
+    def upright(self) -> Self:
+        """As the sheet lies. Only a column's offset reaches the sheet's height."""
+        return self.transposed() if self.rows.max(initial=0) >= self.height else self
+
+    def is_of(self, other: Self) -> bool:
+        """Whether both are views of the same sheet, even if it was opened twice."""
+        return self.flat is other.flat or bool(self.flat.equals(other.flat))
+
+    def among(self, other: Self) -> Bools:
+        """(rows, columns): which cells another view of the sheet has too, both being upright."""
+        return np.outer(np.isin(self.rows, other.rows), np.isin(self.columns, other.columns))
+
     @property
     def positions(self) -> Ints:
         """(rows, columns): each cell's position in ``flat``."""

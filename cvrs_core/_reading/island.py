@@ -13,17 +13,14 @@ from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.vocabulary import (
     MISSING,
     NUMBER,
-    REPLICATION,
-    RUN,
-    SEED,
+    NUMBERED,
+    NUMBERING,
     SUMMARY,
     SYSTEM,
     fits,
     folded,
 )
 
-NUMBERING = f"{REPLICATION}|{RUN}|{SEED}"
-NUMBERED = rf"(?:{NUMBERING}|r)[ _.#\-]*\d+"
 STATISTIC = (
     rf"{SUMMARY}|(?:.*[ _(])?(?:mean|average|avg|media|promedio|mittelwert|moyenne|x.?bar|std|stdev|sd|variance|"
     r"varianza|deviation|half.?width|ci|confidence|confianza|interval|intervalo|t.?(?:value|stat|crit\w*)|p.?value)"

@@ -1,15 +1,17 @@
 """Each system's own settings: the columns that are constant within every system and differ between them."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.formulas import unescaped
 from cvrs_core._reading.grid import factorize
+from cvrs_core._reading.implied import file_parts
 from cvrs_core._reading.numbers import NumberStyle, parse_numbers
 from cvrs_core._reading.structure import Structure
-from cvrs_core._reading.upload import FILE_COLUMN
+from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.vocabulary import BOOKKEEPING, SYSTEM, fits
 
 _ROWS_TRIED_FIRST = 1000
@@ -20,6 +22,8 @@ def parameters_of(found: Structure, style: NumberStyle) -> dict[str, dict[str, f
     table, parameters = found.table, dict[str, dict[str, float | str | None]]()
     some = np.linspace(0, len(table) - 1, min(len(table), _ROWS_TRIED_FIRST)).astype(int)
     first_rows = found.first_rows
+    if found.system == (FILE_COLUMN,):
+        table = replace(table, columns=file_parts(table) | table.columns)
     for name, cells in table.columns.items():
         only_a_name = (name,) == found.system and (fits(name, SYSTEM) or not table.is_numeric(name))
         if only_a_name or name in (FILE_COLUMN, found.replication) or fits(name, BOOKKEEPING):

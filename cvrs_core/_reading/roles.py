@@ -6,21 +6,23 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.arrays import blocks
 from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names
+from cvrs_core._reading import ways
 from cvrs_core._reading.grid import factorize, is_filled, matches
+from cvrs_core._reading.layouts.likeness import COLUMNS_ARE_SYSTEMS
 from cvrs_core._reading.numbers import rough_numbers
-from cvrs_core._reading.table import Table
-from cvrs_core._reading.upload import FILE_COLUMN
+from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.vocabulary import (
     BOOKKEEPING,
     CLOCK,
     ENTITY,
     IDENTIFIER,
     INDEX,
+    METHOD,
     MISSING,
+    PROBLEM,
     REPLICATION,
     RUN,
     SEARCH_STEP,
@@ -31,8 +33,6 @@ from cvrs_core._reading.vocabulary import (
     SYSTEM,
     fits,
 )
-
-_ROWS_AT_ONCE = 2**15
 
 
 def replication_column(table: Table, taken: Collection[str]) -> str | None:
@@ -56,7 +56,7 @@ def replication_column(table: Table, taken: Collection[str]) -> str | None:
 
 def _is_run_with_steps(table: Table, name: str) -> bool:
     steps = table.named(STEP)
-    return bool(steps) and _is_unique(table, [name, steps[0]])
+    return bool(steps) and table.is_unique([name, steps[0]])
 
 
 def counting_column(table: Table, system: Sequence[str], taken: Collection[str]) -> str | None:
@@ -71,7 +71,7 @@ def counting_column(table: Table, system: Sequence[str], taken: Collection[str])
             counts
             and group.max() > 0
             and len(values) <= 0.75 * len(table)
-            and _is_unique(table, [*system, name])
+            and table.is_unique([*system, name])
         ):
             return name
     return None
@@ -85,7 +85,7 @@ def shared_id(table: Table, system: Sequence[str], taken: Collection[str]) -> st
             continue
         ids = table.codes(name)[0]
         shared = group.max() > 0 and table.distinct(name) * (group.max() + 1) <= 1.5 * len(table)
-        if shared and _is_unique(table, [*system, name]):
+        if shared and table.is_unique([*system, name]):
             return None if (pd.Series(ids).groupby(group).cumcount() == ids).all() else name
     return None
 
@@ -110,6 +110,9 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
         for name in table.columns
         if name not in taken and name != replication and not fits(name, BOOKKEEPING)
     ]
+    # A column that some files lack cannot name their systems, so the files' own names go before it.
+    partial = [name for name in free if len(table.sources) > 1 and _is_in_some_files(table, name)]
+    free = [name for name in free if name not in partial]
     named = [name for name in free if name in table.system or (not table.system and fits(name, SYSTEM))]
     others = [name for name in free if name not in named and name != FILE_COLUMN and not table.system]
     text = [name for name in others if not table.is_numeric(name)]
@@ -125,21 +128,25 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
         for name in others
         if name not in text
         and not (
-            by_file and fits(name, f"{IDENTIFIER}|{CLOCK}|{ENTITY}") and _is_unique(table, [*by_file, name])
+            by_file and fits(name, f"{IDENTIFIER}|{CLOCK}|{ENTITY}") and table.is_unique([*by_file, name])
         )
         and _is_parameter(table, name, replication)
     )
     chosen: list[str] = []
     if replication:
-        for name in chain(labels, parameters, by_file):
+        for name in chain(labels, parameters, by_file, partial):
             if _splits(table, chosen, name, replication):
                 chosen.append(name)
-                if _is_unique(table, [*chosen, replication]):
+                if table.is_unique([*chosen, replication]):
                     break
     elif table.system:
         chosen = labels or by_file
     else:
-        chosen = _without_replication_numbers(table, named, labels, parameters) or by_file
+        chosen = (
+            _methods_on_problems(table, free, by_file)
+            or _without_replication_numbers(table, named, labels, parameters)
+            or by_file
+        )
     if chosen or (chosen := named[:1] or [name for name in text if table.distinct(name) == 1][:1]):
         return tuple(chosen)
     if _is_one_system(table, replication, labels, text):
@@ -149,25 +156,39 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
     wide = (
         len(rest) > 1 and text == [first] and table.distinct(first) == len(table) and len(table.sources) == 1
     )
-    raise AmbiguityError(
+    candidates = [COLUMNS_ARE_SYSTEMS] if wide else []
+    candidates += ways.other_systems(table, (), replication, taken)
+    candidates.append(
+        Candidate("One system", {"system": "", "replication": ""} if replication else {"system": ""})
+    )
+    message = (
         f"No column of {table.sources[0]} clearly names the systems. Give the system column: one or more of "
         f"{names(table.columns, 15, 'or')}. If each system has a file of its own, give all the files; if "
         'every row is a run of the same system, give system="".'
-        + ' If each column is a system, give layout="wide".'
-        * wide,
-        "system",
-        table.columns,
-        [
-            *[Candidate("Each column is a system", {"layout": "wide"})] * wide,
-            *(Candidate(name, {"system": name}) for name in table.columns),
-            Candidate("One system", {"system": ""}),
-        ],
     )
+    if wide:
+        message += ' If each column is a system, give layout="wide".'
+    message += "".join(f" {candidate}." for candidate in ways.restarts(table, (), replication))
+    raise AmbiguityError(message, "system", table.columns, candidates)
+
+
+def _is_in_some_files(table: Table, name: str) -> bool:
+    return name not in table.system and bool(table.files_without(name).any())
+
+
+def _methods_on_problems(table: Table, free: list[str], by_file: list[str]) -> list[str]:
+    """Both, if each method has several runs on each problem. With one run, the problems are the replications."""
+    problems = [name for name in free if fits(name, PROBLEM) and _repeats(table, name)]
+    methods = [name for name in free if fits(name, f"{METHOD}|{SYSTEM}") and _repeats(table, name)]
+    both = [*(methods or by_file)[:1], *problems[:1]]
+    if len(both) < 2 or not _splits(table, both[:1], both[1], None):
+        return []
+    return both
 
 
 def _is_one_system(table: Table, replication: str | None, labels: list[str], text: list[str]) -> bool:
     if replication:
-        return _is_unique(table, [replication])
+        return table.is_unique([replication])
     # Words that differ from row to row may name systems with one run each.
     return not labels and all(
         (fits(name, f"{IDENTIFIER}|{CLOCK}|{ENTITY}|date") and not fits(name, INDEX))
@@ -184,16 +205,17 @@ def _without_replication_numbers(
     if not candidates:
         chosen: list[str] = []
         for name in parameters:
-            chosen += [name] if _splits(table, chosen, name, None) else []
+            if _splits(table, chosen, name, None):
+                chosen.append(name)
         return chosen
     # Beside a policy, a scenario that each policy meets once is an id: it has more values, or is a code.
-    if len(candidates) == 2 and _is_unique(table, candidates):
+    if len(candidates) == 2 and table.is_unique(candidates):
         candidates.sort(
             key=lambda name: (matches(table.codes(name)[1], r".*\d.*").all(), table.distinct(name))
         )
     if any(_splits(table, candidates[:1], name, None) for name in labels):
-        replicated = bool(np.bincount(table.groups(labels)).min() > 1)
-        together = [Candidate("Each combination is a system", {"system": labels})] * replicated
+        replicated = 2 * (table.groups(labels).max() + 1) <= len(table)
+        together = [Candidate("Each combination is a system", {"system": labels})] if replicated else []
         raise AmbiguityError(
             f"{names(labels)} group the rows in different ways. Give the system column, or several."
             + "".join(f" {candidate}." for candidate in together),
@@ -241,9 +263,11 @@ def only_output(table: Table, system: Sequence[str], candidates: list[str]) -> s
             "output",
         )
     choices = varying or candidates
-    raise AmbiguityError(
-        f"There are several outputs: {names(choices, 15)}. Give the output to compare.", "output", choices
-    )
+    offered = ways.for_several_outputs(table, system, choices)
+    message = f"There are several outputs: {names(choices, 15)}. Give the output to compare."
+    if layouts := [str(candidate) for candidate in offered if "layout" in candidate.arguments]:
+        message += f" Or they are no outputs. {'; '.join(layouts)}."
+    raise AmbiguityError(message, "output", choices, offered)
 
 
 def _is_row_number(table: Table, name: str) -> bool:
@@ -295,16 +319,3 @@ def _groups_seen_together(table: Table, columns: list[str], replication: str) ->
     group, number = table.groups(columns), table.groups([replication])
     seen = pd.unique(number * (group.max() + 1) + group) // (group.max() + 1)
     return bool(np.sort(np.bincount(seen))[-2:].min() > group.max())
-
-
-def _is_unique(table: Table, columns: list[str]) -> bool:
-    # Small whole numbers, as replications have, need no hashing.
-    numbers, group = table.whole_numbers(columns[-1]), table.groups(columns[:-1])
-    if numbers is not None and numbers.min() >= 0:
-        span = int(numbers.max()) + 1
-        if (size := span * (int(group.max()) + 1)) <= 4 * len(table):
-            seen = np.zeros(size, dtype=bool)
-            for rows in blocks(len(table), _ROWS_AT_ONCE):
-                seen[group[rows] * span + numbers[rows]] = True
-            return bool(np.count_nonzero(seen) == len(table))
-    return bool(table.groups(columns).max() + 1 == len(table))

@@ -7,9 +7,8 @@ from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.text import quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import cells_of, factorize, matches
-from cvrs_core._reading.island import NUMBERING
 from cvrs_core._reading.table import Table
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, STEP, SYSTEM, fits, folded
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, NUMBERING, REPLICATION, RUN, STEP, SYSTEM, fits, folded
 
 NAMED_RUN = re.compile(
     rf"(?:(?<![a-z])|(?-i:(?=[A-Z])))(?:{NUMBERING}|r|#)[ _.=#\-]*(\d{{1,18}})(?!\d)", re.IGNORECASE

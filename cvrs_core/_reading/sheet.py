@@ -23,6 +23,8 @@ class Sheet:
     """The name on its tab, in a workbook."""
     within: str = ""
     """For one of several blocks, the label of their sheet."""
+    label_cells: Grid | None = None
+    """For one of several blocks, the cells above its runs, among which its label stands."""
     headings: tuple[str, ...] = ()
     """For a block, what its first row says, with the gaps filled."""
     left_out: tuple[LeftOut, ...] = ()

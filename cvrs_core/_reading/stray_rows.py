@@ -11,6 +11,7 @@ from cvrs_core._base.text import quote
 from cvrs_core._reading.endings import early_ends
 from cvrs_core._reading.grid import is_filled, mask, matches
 from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.summaries import NOT_A_RUN
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import MISSING, RUN, STEP, SUMMARY
 
@@ -27,7 +28,7 @@ def without_summaries(table: Table, replication: str | None) -> Table:
         repeats = repeats & mask(pc.equal(table.columns[name], name))
     table = table.without(repeats, "the header again")
     if replication and table.whole_numbers(replication) is None:
-        table = table.without(_fitting(table, replication, SUMMARY), "a summary, not a replication")
+        table = table.without(labelled_rows(table, replication), NOT_A_RUN)
         reason = f"no number in {quote(replication)}, as in a summary or a note"
         table = table.without(unnumbered_rows(table, replication), reason)
     return table
@@ -43,6 +44,13 @@ def unnamed_rows(table: Table, system: tuple[str, ...]) -> Bools:
     if not system or any(_has_no_gaps(table, column) for column in system):
         return np.zeros(len(table), dtype=bool)
     return np.asarray(~np.any([is_filled(table.columns[column]) for column in system], axis=0))
+
+
+def labelled_rows(table: Table, replication: str | None) -> Bools:
+    """Those with a word such as "Mean" in place of a replication number."""
+    if replication and table.whole_numbers(replication) is None:
+        return _fitting(table, replication, SUMMARY)
+    return np.zeros(len(table), dtype=bool)
 
 
 def unnumbered_rows(table: Table, replication: str | None) -> Bools:
@@ -66,7 +74,7 @@ def _fitting(table: Table, column: str, pattern: str) -> Bools:
 def _filled_down(table: Table, column: str) -> Table:
     """Merged cells name a system in its first row only."""
     filled = is_filled(table.columns[column])
-    if not filled[0] or 2 * np.count_nonzero(filled) > len(table):
+    if not filled[0] or 2 * np.count_nonzero(filled) > len(table) or table.files_without(column).any():
         return table
     above = np.maximum.accumulate(np.where(filled, np.arange(len(table)), 0))
     columns = table.columns | {column: table.columns[column].take(above)}
@@ -84,5 +92,5 @@ def last_steps(table: Table) -> Table:
         return table
     last = pd.Series(step).groupby(run).transform("max").to_numpy()
     if not any(doubt.code == "ends" for doubt in table.doubts):
-        table = replace(table, doubts=table.doubts + early_ends(table, runs[0], steps[0], "long"))
+        table = table.doubting(*early_ends(table, runs[0], steps[0], "long"))
     return table.without(step < last, "not the last step of its run")

@@ -1,13 +1,13 @@
 """Which rows of a table are replications, and the system and number of each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from cvrs_core._base.arrays import Ints
-from cvrs_core._base.errors import InputError
-from cvrs_core._reading import identity, roles, stray_rows, summaries
+from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._reading import identity, implied, roles, stray_rows, summaries, ways
 from cvrs_core._reading.table import Table
 
 ROW_ORDER = ""
@@ -53,12 +53,18 @@ def structure_of(
     table = _not_empty(summaries.without_ignored(table, ignored))
     taken = [name for name in taken if name not in ignored]
     given = [system] if isinstance(system, str | int) else list(system or ())
-    columns = tuple(table.find(name, "system") for name in given if name != ONE_SYSTEM)
+    table = implied.with_file_parts(table, given)
+    by_block = implied.BLOCK in given and implied.BLOCK not in table.columns
+    named = [name for name in given if name != ONE_SYSTEM and not (by_block and name == implied.BLOCK)]
+    columns = tuple(table.find(name, "system") for name in named)
     infer_replication = replication is None
     if infer_replication:
         replication = roles.replication_column(table, [*taken, *columns])
     else:
         replication = table.find(replication, "replication") if replication else None
+    if by_block:
+        table = implied.with_blocks(table, columns, replication)
+        columns += (table.find(implied.BLOCK, "system"),)
     whole = table
     table = _not_empty(stray_rows.without_summaries(table, replication))
     strays = len(whole) - len(table)
@@ -77,24 +83,26 @@ def structure_of(
     table = identity.with_look_alikes_doubted(table, columns, numbers)
     codes, labels = identity.system_of_rows(table, columns)
     numbers = identity.numbers_by_position(table, codes) if numbers is None else numbers
-    order = identity.sorted_rows(table, codes, labels, numbers)
+    try:
+        order = identity.sorted_rows(table, codes, labels, numbers)
+    except InputError as error:
+        if candidates := ways.for_repeated_runs(table, columns, replication or "", taken):
+            raise AmbiguityError(str(error), "system", candidates=candidates) from None
+        raise
     outputs = roles.output_columns(table, columns, replication)
     return Structure(table, columns, replication, labels, codes, numbers, order, outputs, strays)
 
 
 def _only_runs(table: Table, whole: Table, system: tuple[str, ...], replication: str | None) -> Table:
     """``whole`` still has the rows without a number."""
-    doubts = summaries.unplaced_doubts(
-        whole, system, replication, stray_rows.unnumbered_rows(whole, replication)
-    )
+    unnumbered = stray_rows.unnumbered_rows(whole, replication) | stray_rows.labelled_rows(whole, replication)
+    doubts = summaries.unplaced_doubts(whole, system, replication, unnumbered)
     if replication:
         table = stray_rows.with_merged_cells_filled(table, system)
     unnamed = stray_rows.unnamed_rows(table, system)
     doubts = doubts or summaries.unplaced_doubts(table, system, replication, unnamed)
     table = _not_empty(table.without(unnamed, "names no system"))
-    if doubts:
-        table = replace(table, doubts=table.doubts + doubts)
-    return summaries.without_derived(table, system, replication)
+    return summaries.without_derived(table.doubting(*doubts), system, replication)
 
 
 def _not_empty(table: Table) -> Table:

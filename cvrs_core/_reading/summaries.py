@@ -1,25 +1,27 @@
 """Summaries among the systems. One is left out only if arithmetic shows it or the user says so; else we ask."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.doubts import Candidate, Doubt
-from cvrs_core._base.text import count, names
+from cvrs_core._base.text import count, names, quote
 from cvrs_core._reading import derived
-from cvrs_core._reading.grid import is_filled, matches
+from cvrs_core._reading.grid import Grid, is_filled, matches
 from cvrs_core._reading.remembering import remembered
-from cvrs_core._reading.table import Table, row_name
+from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, STATISTICS, SUMMARY
 
 NOT_A_SYSTEM = "a summary, not a system"
 NOT_A_RUN = "a summary, not a replication"
 _NAMED_AFTER = derived.within_a_label(derived.ANY_STATISTIC)
 _ONLY_NAMED = rf"{SUMMARY}|(?:{derived.ANY_STATISTIC})[.:]?"
+_KEEP = Candidate("Keep as results", {"accept": ["summary-or-system"]})
+_LEAVE_UNPLACED = Candidate("Leave them out", {"accept": ["unplaced-rows"]})
 _NO_ACCIDENT = 1e-4
 _ODD = 0.01
 _MOST_SUSPECTS = 3000
@@ -32,8 +34,7 @@ def summary_doubt(message: str, labels: Sequence[str], settled_by: tuple[str, ..
     leave_out = [Candidate(f"Leave out {names(labels, 4)}", {"ignore": list(labels)})] if labels else []
     if 1 < len(labels) < 6:
         leave_out += [Candidate(f"Leave out only {names([one])}", {"ignore": [one]}) for one in labels]
-    keep = Candidate("Keep as results", {"accept": ["summary-or-system"]})
-    return Doubt("summary-or-system", message, (*leave_out, keep), settled_by)
+    return Doubt("summary-or-system", message, (*leave_out, _KEEP), settled_by)
 
 
 def without_derived(table: Table, system: tuple[str, ...], replication: str | None) -> Table:
@@ -46,7 +47,7 @@ def without_derived(table: Table, system: tuple[str, ...], replication: str | No
     table = table.without(gone, NOT_A_RUN)
     if unsure:
         message = f"{names(unsure, 4)} may sum up other rows, but the numbers do not show it, so nothing was left out."
-        table = replace(table, doubts=(*table.doubts, summary_doubt(message, unsure)))
+        table = table.doubting(summary_doubt(message, unsure))
     named = [
         label for column in system for label in _fitting(table, column, _ONLY_NAMED) if label not in unsure
     ]
@@ -56,7 +57,7 @@ def without_derived(table: Table, system: tuple[str, ...], replication: str | No
             f"Going by the name, {names(named, 4)} could sum up the other systems. The numbers do not show "
             "that, so nothing was left out."
         )
-        table = replace(table, doubts=(*table.doubts, summary_doubt(message, named, ("layout", "system"))))
+        table = table.doubting(summary_doubt(message, named, ("layout", "system")))
     return table
 
 
@@ -72,28 +73,83 @@ def unplaced_doubts(
     )
     lost = [
         row
-        for row in np.flatnonzero(unplaced)[~labelled].tolist()
-        if rows.is_like_a_run(row) and rows.chance(row, tuple(STATISTICS)) > 1
+        for row, has_label in zip(np.flatnonzero(unplaced).tolist(), labelled, strict=True)
+        if rows.is_like_a_run(row, has_label) and rows.chance(row, tuple(STATISTICS)) > 1
     ]
     if not lost:
         return ()
     message = (
         f"{count(len(lost), 'row')} with results but no system or replication number could not be used (first "
-        f"{table.place(lost[0])}). If they are runs, fill in those cells."
+        f"{table.place(lost[0])}), and the numbers do not show a summary. If they are runs, fill in those cells."
     )
-    candidates = [Candidate("Leave them out", {"accept": ["unplaced-rows"]})]
-    if replication and replication != table.replication:
+    candidates = [_LEAVE_UNPLACED]
+    if replication and (replication != table.replication or labelled.any()):
         candidates.append(Candidate("Number the runs in the order of the rows", {"replication": ""}))
     return (Doubt("unplaced-rows", message, tuple(candidates)),)
+
+
+def mean_among_systems(
+    table: Table, output: str, labels: list[str], codes: Ints, first_runs: Ints
+) -> Iterator[Doubt]:
+    """For a first or last system that sums up the others. ``first_runs`` has some rows of each system."""
+    values = derived.numbers_in(table.columns[output].take(first_runs.ravel())).reshape(first_runs.shape)
+    values = values[:, np.isfinite(values).all(axis=0)]
+    if min(values.shape) < 3 or not np.ptp(values, axis=1).all():
+        return
+    for at in (len(labels) - 1, 0):
+        others = np.delete(values, at, axis=0).T
+        # With common random numbers, systems can be shifted copies, and then each is a formula of the others.
+        in_step = (np.abs(np.corrcoef(values)[at]) > 0.999).all()
+        if not in_step and derived.chance_of_match(values[at], others, ("mean", "sum")) < _NO_ACCIDENT:
+            message = f"In each replication, {quote(labels[at])} is the mean or the sum of the other systems."
+            if table.labelled(labels[at]).any():
+                yield summary_doubt(message, [labels[at]])
+            else:
+                yield _rows_doubt(message, table, codes == at)
+            return
+
+
+def mean_below_runs(table: Table, output: str, systems: list[Ints]) -> Iterator[Doubt]:
+    """For runs that nothing numbers, when each system's last row sums up those above it."""
+    chance = 1.0
+    for rows in systems:
+        values = derived.numbers_in(table.columns[output].take(rows))
+        if (
+            len(values) < 4
+            or (own := derived.chance_of_match(values[-1:], values[None, :-1], ("mean", "sum"))) > 1
+        ):
+            return
+        chance *= own
+    if chance < _ODD:
+        last = [rows[-1] for rows in systems]
+        message = (
+            f"The last value of a system ({table.place(last[0])}) is the mean or the sum of those above it."
+        )
+        yield _rows_doubt(message, table, np.isin(np.arange(len(table)), last))
+
+
+def footer_doubts(source: str, runs: Grid, footer: Grid, both: str) -> tuple[Doubt, ...]:
+    """For labelled rows under a numbered table. ``both`` is the range that has the table and them."""
+    labels = footer.column(0).to_pylist()
+    stated, above = (derived.numbers_of(grid.view(columns=slice(1, None))) for grid in (footer, runs))
+    if not (lost := list(compress(labels, derived.could_be_runs(labels, stated, above)))):
+        return ()
+    message = (
+        f"{names(lost, 4)}, below the table of {source}, was left out, but the numbers do not show a summary."
+    )
+    keep = Candidate("Read as further runs", {"cells": both, "replication": ""})
+    return (Doubt("unplaced-rows", message, (_LEAVE_UNPLACED, keep)),)
+
+
+def _rows_doubt(message: str, table: Table, rows: Bools) -> Doubt:
+    return Doubt("summary-or-system", message, (*table.leaving_out(rows, "Leave out as a summary"), _KEEP))
 
 
 def without_ignored(table: Table, ignored: Collection[str]) -> Table:
     """Less the rows that the user has named, by a label or by their number."""
     if not ignored:
         return table
-    rows = np.isin(table.line, [line for name in ignored if (line := row_name(name))])
-    for name in ignored:
-        rows |= table.labelled(name)
+    rows = np.any([table.labelled(name) for name in ignored], axis=0)
     return table.without(rows, "as you asked")
 
 
@@ -170,13 +226,16 @@ class _Rows:
                 unsure.append(label)
         return gone, unsure
 
-    def is_like_a_run(self, row: int) -> bool:
-        """Whether it has a number in most columns of results, unlike a note."""
+    def is_like_a_run(self, row: int, has_label: bool) -> bool:
+        """Whether it has a number in most columns of results, unlike a note; under a label, a likely one."""
+        if has_label and self._results:
+            return derived.is_like_a_run(np.array([own[row] for own in self._results]), self._extremes)
         return 2 * sum(bool(np.isfinite(values[row])) for values in self._results) > len(self._results)
 
     def chance(self, row: int, statistics: Sequence[str]) -> float:
         """As `derived.chance_of_match`, for all of a row's numbers and the first rows that explain them."""
-        label = " ".join(self.table.columns[column][row].as_py() for column in self.system)
+        naming = [*self.system, *filter(None, [self.replication if self.unplaced is not None else None])]
+        label = " ".join(self.table.columns[column][row].as_py() for column in naming)
         stated = [values for values in self._results if np.isfinite(values[row])]
         for sources, by_system in self._sources(row, label) if self._runs.size else ():
             chance = 1.0
@@ -230,10 +289,16 @@ class _Rows:
     @cached_property
     def _runs(self) -> Ints:
         apart = [*self.suspects.values(), *([] if self.unplaced is None else [self.unplaced])]
-        apart.append(np.all([~is_filled(self.table.columns[name]) for name in self.system], axis=0))
+        if self.system:
+            apart.append(np.all([~is_filled(self.table.columns[name]) for name in self.system], axis=0))
         if self.replication:
             apart.append(~is_filled(self.table.columns[self.replication]))
         return np.flatnonzero(~np.any(np.broadcast_arrays(*apart), axis=0))
+
+    @cached_property
+    def _extremes(self) -> Floats:
+        runs = [own[self._runs] for own in self._results]
+        return np.array([[np.nanmin(own) for own in runs], [np.nanmax(own) for own in runs]])
 
     @cached_property
     def _groups(self) -> Ints:

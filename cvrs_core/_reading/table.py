@@ -1,8 +1,10 @@
 """What every layout produces: named columns with one row for each replication."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher
 from typing import Self
 
 import numpy as np
@@ -10,25 +12,49 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvrs_core._base.arrays import Bools, Ints
-from cvrs_core._base.doubts import Doubt
+from cvrs_core._base.arrays import Bools, Ints, blocks
+from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.reading import LeftOut
-from cvrs_core._reading.block import Block, rows_left_out
-from cvrs_core._reading.grid import Cells, factorize, mask, matches, plain_whole_numbers
+from cvrs_core._reading.block import Block, rows_left_out, spans
+from cvrs_core._reading.grid import Cells, Grid, factorize, is_filled, mask, matches, plain_whole_numbers
 from cvrs_core._reading.numbers import is_yes_no
 from cvrs_core._reading.remembering import remembered
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
+from cvrs_core._reading.vocabulary import BOOKKEEPING, MISSING, NUMBER, fits, folded
 
+FILE_COLUMN = "file"
 UNNAMED_OUTPUT = "value"
 PART_SEPARATOR = " / "
 _ROWS_EXAMINED = 1000
+_MOST_PLACES = 30
+_ROWS_AT_ONCE = 2**15
 
 
-def row_name(text: str) -> int | None:
-    """The number in "row 12"."""
-    return int(text[4:]) if fits(text, r"row [0-9]{1,9}") else None
+def row_name(text: str) -> re.Match[str] | None:
+    """The file, first row and last row in "row 12" or "runs.csv, rows 12-15"."""
+    return re.fullmatch(r"(?:(.+), )?rows? ([0-9]{1,9})(?:-([0-9]{1,9}))?", text, re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Cells of a sheet that a layout gave to a column of the table."""
+
+    column: str
+    source: str
+    cells: Grid
+    is_heading: bool = False
+    """Whether they name the column, rather than fill it."""
+    rows: "Table | None" = None
+    """The rows that they stood in, if those have since been merged into others."""
+
+    def merged_from(self, rows: "Table") -> Self:
+        return self if self.is_heading or self.rows else replace(self, rows=rows)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether a row of these cells holds several things, so that only some of them may be in the column."""
+        return self.column == FILE_COLUMN or (not self.is_heading and self.cells.shape[1] > 1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,23 +76,32 @@ class Table:
     left_out: tuple[LeftOut, ...] = ()
     notes: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
+    origins: tuple[Origin, ...] = ()
 
     @classmethod
     def of(
         cls, block: Block, layout: str, columns: dict[str, Cells] | None = None, line: Ints | None = None
     ) -> Self:
         """The block as it stands, or other ``columns`` made from it."""
+        source, origins = block.sheet.name, []
+        if block.sheet.label_cells:
+            origins.append(Origin(FILE_COLUMN, source, block.sheet.label_cells, is_heading=True))
         if columns is None:
-            columns = {name: block.body.column(index) for index, name in enumerate(block.names)}
+            columns, header = {}, block.header_cells
+            for index, name in enumerate(block.names):
+                columns[name] = block.body.column(index)
+                origins.append(Origin(name, source, block.body.view(columns=[index])))
+                origins.append(Origin(name, source, header.view(columns=[index]), is_heading=True))
         line = block.body.lines() if line is None else line
         return cls(
             layout=layout,
             columns=columns,
-            sources=(block.sheet.name,),
+            sources=(source,),
             source=np.broadcast_to(np.int64(0), len(line)),
             line=line,
             left_out=block.left_out,
             notes=block.sheet.notes,
+            origins=tuple(origins),
         )
 
     def __len__(self) -> int:
@@ -74,6 +109,18 @@ class Table:
 
     def place(self, row: int) -> str:
         return f"{self.sources[self.source[row]]}, row {self.line[row]}"
+
+    def leaving_out(self, rows: Bools, label: str) -> list[Candidate]:
+        """The offer to ignore these rows, unless they are too scattered to list or share their lines with others."""
+        lines = self.line * len(self.sources) + self.source
+        if not rows.any() or np.isin(lines[~rows], lines[rows]).any():
+            return []
+        places = []
+        for source in np.unique(self.source[rows]):
+            file = f"{self.sources[source]}, " if len(self.sources) > 1 else ""
+            for low, high in spans(self.line[rows & (self.source == source)]):
+                places.append(f"{file}row {low}" if low == high else f"{file}rows {low}-{high}")
+        return [Candidate(label, {"ignore": places})] if len(places) <= _MOST_PLACES else []
 
     def omissions(self, rows: Bools, reason: str) -> tuple[LeftOut, ...]:
         sources = np.unique(self.source[rows])
@@ -93,6 +140,14 @@ class Table:
     def take(self, rows: Ints) -> Self:
         columns = {name: cells.take(rows) for name, cells in self.columns.items()}
         return replace(self, columns=columns, source=self.source[rows], line=self.line[rows])
+
+    def renamed(self, column: str, name: str) -> Self:
+        columns = {name if old == column else old: cells for old, cells in self.columns.items()}
+        origins = (replace(one, column=name) if one.column == column else one for one in self.origins)
+        return replace(self, columns=columns, origins=tuple(origins))
+
+    def doubting(self, *doubts: Doubt) -> Self:
+        return replace(self, doubts=self.doubts + doubts) if doubts else self
 
     def noting(self, note: str) -> Self:
         return replace(self, notes=(*self.notes, note))
@@ -119,19 +174,28 @@ class Table:
                 raise AmbiguityError(message, argument, found)
         if argument == "ignore" and (row_name(str(wanted)) or self.labelled(str(wanted)).any()):
             return str(wanted)
+        usable = [name for name in self.columns if argument != "output" or self._holds_results(name)]
         raise AmbiguityError(
             f"{self.sources[0]} has no column {quote(wanted)} for the {argument}. Choose from "
             f"{names(self.columns, 15, 'or')}.",
             argument,
             self.columns,
+            [Candidate(name, {argument: name}) for name in _most_alike_first(text, usable)],
         )
 
+    def _holds_results(self, column: str) -> bool:
+        is_label = column in self.system or (fits(column, BOOKKEEPING) and column not in self.responses)
+        return not is_label and (self.is_numeric(column) or self.is_yes_no(column))
+
     def labelled(self, label: str) -> Bools:
-        """The rows that have this label in any column; a number counts only as a system's name."""
+        """The rows at this place, or with this label in any column; a number counts only as a system's name."""
         columns = list(self.columns)
         if fits(label, r"[\d.,]+") or not label:
             columns = list(self.system)
         rows = np.zeros(len(self), dtype=bool)
+        if place := row_name(label):
+            in_file = np.array([place[1] in (None, source) for source in self.sources])[self.source]
+            rows = in_file & (self.line >= int(place[2])) & (self.line <= int(place[3] or place[2]))
         for name in columns:
             rows |= mask(pc.equal(self.columns[name], label))
         return rows
@@ -143,6 +207,11 @@ class Table:
     @remembered
     def whole_numbers(self, column: str) -> Ints | None:
         return plain_whole_numbers(self.columns[column])
+
+    @remembered
+    def files_without(self, column: str) -> Bools:
+        """For each source, whether it has nothing in this column."""
+        return np.bincount(self.source[is_filled(self.columns[column])], minlength=len(self.sources)) == 0
 
     def varies(self, column: str) -> bool:
         return len(factorize(self.spread(column))[1]) > 1 or self.distinct(column) > 1
@@ -156,6 +225,18 @@ class Table:
         for column in columns[1:]:
             codes = pd.factorize(codes * self.distinct(column) + self.codes(column)[0])[0]
         return codes
+
+    def is_unique(self, columns: Sequence[str]) -> bool:
+        # Small whole numbers, as replications have, need no hashing.
+        numbers, group = self.whole_numbers(columns[-1]), self.groups(columns[:-1])
+        if numbers is not None and numbers.min() >= 0:
+            span = int(numbers.max()) + 1
+            if (size := span * (int(group.max()) + 1)) <= 4 * len(self):
+                seen = np.zeros(size, dtype=bool)
+                for rows in blocks(len(self), _ROWS_AT_ONCE):
+                    seen[group[rows] * span + numbers[rows]] = True
+                return bool(np.count_nonzero(seen) == len(self))
+        return bool(self.groups(columns).max() + 1 == len(self))
 
     def respelled(self, columns: Sequence[str]) -> Self:
         """With one spelling, the commonest, for values of these columns that differ only in case or spacing."""
@@ -187,3 +268,7 @@ class Table:
         if len(self) <= _ROWS_EXAMINED:
             return self.columns[column]
         return self.columns[column].take(np.linspace(0, len(self) - 1, _ROWS_EXAMINED).astype(int))
+
+
+def _most_alike_first(wanted: str, columns: list[str]) -> list[str]:
+    return sorted(columns, key=lambda name: -SequenceMatcher(None, wanted[:50], folded(name)[:50]).ratio())

@@ -19,14 +19,14 @@ from cvrs_core._reading.files import File, gather, sheets_of
 from cvrs_core._reading.finding import tables_in
 from cvrs_core._reading.grid import cells_of
 from cvrs_core._reading.layouts import LAYOUTS, recognized
+from cvrs_core._reading.layouts.spread import across_files
 from cvrs_core._reading.layouts.tools import whole_files
 from cvrs_core._reading.numbers import DECIMAL_MARKS, NumberStyle, marks_shown
 from cvrs_core._reading.run_files import run_tables, runs_taken_for_systems
 from cvrs_core._reading.sheet import Sheet
-from cvrs_core._reading.table import Table
+from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.vocabulary import folded
 
-FILE_COLUMN = "file"
 FORMAT_ARGUMENTS = ("layout", "sheet", "cells", "header", "encoding", "decimal")
 
 
@@ -109,6 +109,7 @@ def _from_blocks(
         ]
         table = _stacked(tables, labels)
         doubts += runs_taken_for_systems(tables, labels)
+    table = across_files(table, output, layout is not None)
     left_out = tuple(entry for one in sheets for entry in one.left_out)
     return replace(table, doubts=table.doubts + doubts, left_out=table.left_out + left_out)
 
@@ -148,6 +149,7 @@ def _stacked(tables: list[Table], labels: list[str], shared_labels: bool = False
         source=source,
         responses={name: full for table in tables for name, full in table.responses.items()},
         line=np.concatenate([table.line for table in tables]),
+        origins=tuple(origin for table in tables for origin in table.origins),
         doubts=sum((table.doubts for table in tables), ()),
         left_out=sum((table.left_out for table in tables), ()),
         notes=tuple(dict.fromkeys(note for table in tables for note in table.notes)),

@@ -13,6 +13,8 @@ REPLICATION = (
 )
 RUN = rf"\[?(?:run|corrida|ejecuci[óo]n|lauf|sample|obs|observation){_NUMBERING}\]?"
 SEED = rf"(?:random{_GAP}|rng{_GAP})?(?:seed|semilla)"
+NUMBERING = f"{REPLICATION}|{RUN}|{SEED}"
+NUMBERED = rf"(?:{NUMBERING}|r)[ _.#\-]*\d+"
 STEP = r"\[?(?:steps?|ticks?)\]?"
 INDEX = r"column \d+|unnamed: ?\d+|index|id|row|#|\.\.\.1"
 SYSTEM = (
@@ -20,6 +22,12 @@ SYSTEM = (
     r"variant|measurement|sistema|escenario|cen[áa]rio|sc[ée]nario|szenario|alternativa|pol[íi]tica|dise[ñn]o|"
     rf"syst[èe]me)(?:{_GAP}(?:name|label|id|number|no))?"
 )
+METHOD = rf"(?:alg|algo|algorithm|algoritmo|method|solver|heuristic|optimi[sz]er)(?:{_GAP}name)?"
+PROBLEM = (
+    rf"(?:test{_GAP})?(?:problema?|instance|instancia|instanz|function|func|fid|benchmark|data{_GAP}set)"
+    rf"(?:{_GAP}name|{_NUMBERING})"
+)
+"""What each method is tried on: a factor, but never the whole of a system."""
 BOOKKEEPING = "|".join((REPLICATION, RUN, SEED, STEP))
 IDENTIFIER = (
     rf"{INDEX}|{SYSTEM}|.*(?:seed|semilla|[ _.]id|(?-i:[a-z]I[dD]))|[ijknr]|no\.?|nr\.?|n[º°]|number|"

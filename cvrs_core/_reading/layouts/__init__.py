@@ -1,6 +1,5 @@
 """The shapes that exports come in. A layout is one module here and one entry in `LAYOUTS`."""
 
-from dataclasses import replace
 from typing import Protocol
 
 from cvrs_core._base.errors import InputError
@@ -39,8 +38,7 @@ def recognized(block: Block, layout: str | None, output: str | None) -> Table:
             continue
         if output and table.system and list(table.columns)[len(table.system) + 1 :] == [UNNAMED_OUTPUT]:
             # A rectangle of numbers does not say what they measure, so the user's word names them.
-            headings = [*list(table.columns)[:-1], output]
-            return replace(table, columns=dict(zip(headings, table.columns.values(), strict=True)))
+            return table.renamed(UNNAMED_OUTPUT, output)
         return table
     raise InputError(
         f"{block.sheet.name} does not have the layout {layout!r}. Leave layout out, or choose another."

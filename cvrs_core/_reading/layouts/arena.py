@@ -13,7 +13,7 @@ from cvrs_core._reading.block import Block
 from cvrs_core._reading.files import File
 from cvrs_core._reading.grid import Grid, cells_of
 from cvrs_core._reading.layouts.responses import pivoted
-from cvrs_core._reading.table import PART_SEPARATOR, Table
+from cvrs_core._reading.table import PART_SEPARATOR, Origin, Table
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits
 from cvrs_core._reading.workbooks import workbook_grids
 
@@ -55,6 +55,7 @@ def arena_report(block: Block, asked: bool, output: str | None = None) -> Table 
     *texts, lines = zip(*records, strict=True)
     columns = dict(zip(("replication", "identifier", "value"), map(cells_of, texts), strict=True))
     table = Table.of(replace(block, left_out=()), "an Arena report", columns, np.array(lines))
+    table = replace(table, origins=(Origin("value", sheet.name, sheet.grid),))
     table = pivoted(table, ["replication"], ["identifier"], "identifier", "value")
     return table.noting("Each statistic's first figure (its average, count or value) was used.")
 
@@ -75,12 +76,16 @@ def arena_workbook(file: File, sheet: str | Sequence[str] | None) -> Table | Non
 
 
 def _by_replication(source: str, grids: list[Grid]) -> Table | None:
-    records = []
+    records, origins = [], []
     for grid in grids:
         header = [heading.casefold().replace(" ", "") for heading in grid.row(0)]
         figures = [name for name in _FIGURES if name in header]
         if figures and set(_LABELS) <= set(header):
             columns = [grid.column(header.index(name)).to_pylist()[1:] for name in (*_LABELS, figures[0])]
+            origins += [
+                Origin(name, source, grid.view(columns=[header.index(heading)]))
+                for name, heading in (("replication", "replication"), ("value", figures[0]))
+            ]
             records += [
                 (number, name + PART_SEPARATOR + kind, origin, "" if fits(value, _NO_VALUE) else value, line)
                 for number, name, kind, origin, value, line in zip(*columns, grid.lines()[1:], strict=True)
@@ -95,6 +100,7 @@ def _by_replication(source: str, grids: list[Grid]) -> Table | None:
         sources=(source,),
         source=np.zeros(len(lines), dtype=np.int32),
         line=np.array(lines),
+        origins=tuple(origins),
     )
     table = pivoted(table, ["replication"], ["statistic", "source"], "statistic", "value")
     return table.noting("Each statistic's average or recorded value in each replication was used.")

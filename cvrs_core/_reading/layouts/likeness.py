@@ -6,11 +6,16 @@ from difflib import get_close_matches
 from itertools import combinations, permutations
 
 import numpy as np
+import pandas as pd
 
 from cvrs_core._base.arrays import Floats
+from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.text import names, quote
+from cvrs_core._reading import patterns
 from cvrs_core._reading.vocabulary import SYSTEM, fits, folded
 
+COLUMNS_ARE_SYSTEMS = Candidate("Each column is a system", {"layout": "wide"})
+ROWS_ARE_SYSTEMS = Candidate("Each row is a system", {"layout": "transposed"})
 AXIS = (
     r"t|x|(?:sim(?:ulation)?[ _.]?)?time|timestamp|clock|dates?|days?|weeks?|months?|years?|hours?|minutes?|"
     r"periods?|steps?|ticks?|epochs?|episodes?|generations?|tiempo|tempo|temps|zeit|fecha|d[íi]a|semana|mes|"
@@ -52,6 +57,22 @@ def unlike_systems(labels: Sequence[str], values: Floats, output: str | None = N
             or unlike_by_value(labels, list(values.T), _scale_allowed(labels, output))
             or _resembling(labels, output)
         )
+
+
+def rows_stand_apart(values: Floats) -> str | None:
+    """For a bare rectangle that may lie the other way round: its rows differ, and its columns do not."""
+    height, width = values.shape
+    if min(height, width) < 2 or np.isnan(values).all(axis=1).any():
+        return None
+    row, column = np.divmod(np.arange(values.size), width)
+    ranks = pd.Series(values.ravel()).rank().to_numpy().astype(np.float64)
+    if not patterns.moves(ranks, column, row) or patterns.moves(ranks, row, column):
+        return None
+    sizes = np.abs(np.nanmedian(values, axis=1))
+    # Common random numbers set rows apart too, but there are then more rows than columns, and of like size.
+    if width > height or sizes.max() > 100 * sizes.min() > 0:
+        return "its rows differ from one another and its columns do not"
+    return None
 
 
 def along_an_axis(headings: Sequence[str]) -> str | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import names
+from cvrs_core._base.text import names, quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import is_filled, matches
 from cvrs_core._reading.layouts.likeness import unlike_by_name
@@ -20,7 +20,7 @@ def long_table(block: Block, asked: bool, output: str | None = None) -> Table:
     if asked:
         return table
     _refuse_a_summary(table)
-    return replace(table, doubts=table.doubts + melted_doubts(table))
+    return table.doubting(*melted_doubts(table))
 
 
 def _under_subtitles(table: Table) -> Table:
@@ -39,9 +39,14 @@ def _under_subtitles(table: Table) -> Table:
     titles = used[0].take(rows)
     table = replace(table, columns={"system": titles.take(np.cumsum(titled) - 1)} | table.columns)
     if reason := unlike_by_name(titles.to_pylist()):
-        table = replace(
-            table, doubts=(Doubt("not-systems", f"Each subtitle was read as a system, but {reason}."),)
-        )
+        below = np.cumsum(titled) - 1
+        candidates = [
+            candidate
+            for at, title in enumerate(titles.to_pylist()[:6])
+            for candidate in table.leaving_out(below != at, f"Read only {quote(title)}")
+        ]
+        message = f"Each subtitle was read as a system, but {reason}."
+        table = table.doubting(Doubt("not-systems", message, tuple(candidates)))
     return table.without(titled, "a subtitle, which names the system below it")
 
 

@@ -14,18 +14,29 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.block import Block
-from cvrs_core._reading.derived import derived_last_rows, derived_systems, numbers_of
+from cvrs_core._reading.derived import could_be_runs, derived_last_rows, derived_systems, numbers_of
+from cvrs_core._reading.extraction import Labels, Proposal, extracted
 from cvrs_core._reading.grid import Grid, cells_of, factorize
-from cvrs_core._reading.layouts.likeness import AXIS, along_an_axis, unlike_systems
+from cvrs_core._reading.layouts.crossed import crossed_columns
+from cvrs_core._reading.layouts.likeness import (
+    AXIS,
+    COLUMNS_ARE_SYSTEMS,
+    ROWS_ARE_SYSTEMS,
+    along_an_axis,
+    rows_stand_apart,
+    unlike_systems,
+)
 from cvrs_core._reading.layouts.prefixed import prefixed_columns
-from cvrs_core._reading.layouts.repeats import NUMBERING, repeated_columns
+from cvrs_core._reading.layouts.repeats import repeated_columns
 from cvrs_core._reading.numbers import rough_grid
 from cvrs_core._reading.summaries import NOT_A_RUN, NOT_A_SYSTEM, summary_doubt
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 from cvrs_core._reading.vocabulary import (
     INDEX,
+    METHOD,
     MISSING,
     NUMBER,
+    NUMBERING,
     STEP,
     SUMMARY,
     SYSTEM,
@@ -33,13 +44,15 @@ from cvrs_core._reading.vocabulary import (
 )
 
 _ROWS_EXAMINED = 200
-_SYSTEM_STEM = rf"{SYSTEM}|sys|alt|alg|algo|algorithm|method|model|solver|heuristic|rule"
+_SYSTEM_STEM = rf"{SYSTEM}|{METHOD}|sys|alt|model|rule"
 _REPLICATION_STEM = rf"(?:.*[ _.\-])?(?:{NUMBERING}|fold|split|resample|sim|simulation)|[rxy]|"
 _FEW_COLUMNS = 5
 
 
 def wide_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
     header, top = block.header or [""] * block.body.shape[1], block.body.view(slice(_ROWS_EXAMINED))
+    if asked and (table := crossed_columns(block)) is not None:
+        return table
     first = 0
     while first < min(2, len(header) - 2) and _numbers_the_rows(header[first], top.column(first).to_pylist()):
         first += 1
@@ -175,8 +188,7 @@ class _Matrix:
 
     def melted(self, asked: bool, output: str | None) -> Table:
         matrix = self._without_summaries()._without_padding()
-        values, count = matrix.values, matrix.values.shape[0]
-        if 0 in values.shape:
+        if 0 in matrix.values.shape:
             raise InputError(
                 f"{self.block.sheet.name} holds only totals. Give a value for each replication of each system."
             )
@@ -185,25 +197,26 @@ class _Matrix:
             raise InputError(
                 f"{self.block.sheet.name} has more than one {self.system_word} named {names(twice)}. Rename them."
             )
-        # Empty cells after a system's last value only mean that it has fewer replications.
-        lengths = np.maximum((values.filled() * np.arange(1, count + 1)[:, None]).max(axis=0), 1)
-        system, row = np.nonzero(np.arange(count) < lengths[:, None])
-        positions = values.rows[row] + values.columns[system]
-        columns = {"system": cells_of(systems).take(system)}
-        columns["replication"] = cells_of(matrix.numbers or map(str, range(1, count + 1))).take(row)
-        columns[UNNAMED_OUTPUT] = values.flat.take(positions)
-        table = Table.of(
-            self.block, f"one {self.system_word} per system", columns, positions % values.height + 1
-        )
-        table = replace(
-            table,
-            system=("system",),
-            replication="replication",
-            numbered=matrix.numbers is not None,
-            left_out=table.left_out + matrix.left_out,
-            doubts=table.doubts + matrix.doubts + (() if asked else matrix._doubts(self, output)),
-        )
+        layout = f"one {self.system_word} per system"
+        table = extracted(self.block, matrix._proposal(layout, systems))
+        table = replace(table, left_out=table.left_out + matrix.left_out).doubting(*matrix.doubts)
+        if not asked:
+            table = table.doubting(*matrix._doubts(self, output))
         return table if all(matrix.systems) else table.noting("Systems without a name are numbered from 1.")
+
+    def _proposal(self, layout: str, systems: list[str]) -> Proposal:
+        """The labels are those level with the results: in the header, and in the column before them."""
+        values, body = self.values, self.block.body
+        upright = values if self.system_word == "column" else values.transposed()
+        above = replace(self.block.header_cells, columns=upright.columns)
+        beside = replace(upright, columns=body.columns[body.columns < upright.columns[0]][-1:])
+        named, numbered = (above, beside) if self.system_word == "column" else (beside, above)
+        numbers = (
+            Labels(cells_of(self.numbers), numbered) if self.numbers else Labels.counting(values.shape[0])
+        )
+        return Proposal(
+            layout, {UNNAMED_OUTPUT: values}, numbers, {"system": Labels(cells_of(systems), named)}
+        )
 
     def _doubts(self, whole: Self, output: str | None) -> tuple[Doubt, ...]:
         """``whole`` still has the summaries."""
@@ -213,17 +226,18 @@ class _Matrix:
             or self._unlike_replications()
             or self._in_blocks()
         )
-        if not reason:
+        is_wide = self.system_word == "column"
+        is_bare = is_wide and not self.block.header and not self.numbers
+        turned = rows_stand_apart(self._numeric[:_ROWS_EXAMINED]) if is_bare else None
+        if not (reason := turned or reason):
             return ()
         message = f"Each {self.system_word} of {self.block.sheet.name} was read as a system, but {reason}."
         if label:
             message += f" No {self.system_word} is called {quote(label)}, which serves only as a label."
-        is_wide = self.system_word == "column"
         headings = self.block.names[-len(whole.systems) :] if is_wide else filter(None, whole.systems)
-        candidates = [
-            Candidate(f"Each {self.system_word} is a system", {"layout": "wide" if is_wide else "transposed"})
-        ]
-        candidates += [Candidate("Each column is a system", {"layout": "wide"})] * (not is_wide)
+        candidates = (
+            [COLUMNS_ARE_SYSTEMS] if is_wide and not turned else [ROWS_ARE_SYSTEMS, COLUMNS_ARE_SYSTEMS]
+        )
         candidates += [
             Candidate(
                 f"{name} is the output", {"layout": "long" if is_wide else "transposed", "output": name}
@@ -261,13 +275,21 @@ class _Matrix:
         else:
             heading = (self.block.header or [""])[0]
             labelled = [bool(label) and (label == heading or fits(label, SUMMARY)) for label in self.numbers]
-            matrix = self._without(0, np.array(labelled), NOT_A_RUN)
+            matrix = self._without(0, self._shown_to_be_derived(np.array(labelled)), NOT_A_RUN)
         if not matrix.values.shape[0]:
             return matrix
         top = numbers_of(matrix.values.view(slice(_ROWS_EXAMINED)))
         if matrix.numbers:
             top = top[np.array(matrix.numbers[:_ROWS_EXAMINED]) != ""]
         return matrix._without(1, derived_systems(matrix.systems, top), NOT_A_SYSTEM)
+
+    def _shown_to_be_derived(self, labelled: Bools) -> Bools:
+        """The others stay, for the audit to ask about."""
+        if labelled.any():
+            values, labels = numbers_of(self.values), np.array(self.numbers)
+            runs = values[~labelled & (labels != "")]
+            labelled[labelled] = ~could_be_runs(labels[labelled].tolist(), values[labelled], runs)
+        return labelled
 
     def _without_last_rows(self) -> Self:
         derived = derived_last_rows(self._numeric)

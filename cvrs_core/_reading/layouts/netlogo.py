@@ -9,7 +9,7 @@ from cvrs_core._reading.block import Block, rows_left_out
 from cvrs_core._reading.endings import early_ends
 from cvrs_core._reading.grid import Grid, cells_of, matches
 from cvrs_core._reading.layouts.responses import pivoted
-from cvrs_core._reading.table import Table
+from cvrs_core._reading.table import Origin, Table
 from cvrs_core._reading.vocabulary import NUMBER, STEP, fits
 
 _RUN = "[run number]"
@@ -24,13 +24,12 @@ def netlogo_table(block: Block, asked: bool, output: str | None = None) -> Table
     start = int(starts.argmax())
     header, body = grid.row(start), grid.view(slice(start + 1, None))
     left_out = rows_left_out(sheet.name, grid.lines()[:start], "NetLogo's heading")
+    block = Block(sheet, header, body, left_out, header_row=int(grid.rows[start]))
     if header[1:2] and header[1].isdigit():
-        return _with_endings(_spreadsheet(Block(sheet, header, body, left_out)), output)
+        return _with_endings(_spreadsheet(block), output)
     used = np.array(header) != ""
-    table = Table.of(
-        Block(sheet, [name for name in header if name], body.view(body.filled().any(axis=1), used), left_out),
-        "a NetLogo table",
-    )
+    body = body.view(body.filled().any(axis=1), used)
+    table = Table.of(replace(block, header=[name for name in header if name], body=body), "a NetLogo table")
     table = table.without(~matches(table.columns[header[0]], NUMBER), "not a run")
     steps = [place for place, name in enumerate(table.columns) if fits(name, r"\[steps?\]")] or [
         place for place, name in enumerate(table.columns) if fits(name, STEP)
@@ -79,5 +78,16 @@ def _spreadsheet(block: Block) -> Table:
         "[final]": grid.column(values_row).take(columns),
     }
     table = Table.of(block, "a NetLogo spreadsheet", cells, np.full(len(columns), body.lines()[values_row]))
-    table = pivoted(table, [_RUN, *parameters, *lengths], ["[reporter]"], "[reporter]", "[final]")
+    origins = [Origin(_RUN, block.sheet.name, block.header_cells, is_heading=True)]
+    origins += [
+        Origin(body.row(row)[0], block.sheet.name, body.view([row]), True) for row in range(names_row)
+    ]
+    origins.append(Origin("[final]", block.sheet.name, body.view([values_row])))
+    table = pivoted(
+        replace(table, origins=tuple(origins)),
+        [_RUN, *parameters, *lengths],
+        ["[reporter]"],
+        "[reporter]",
+        "[final]",
+    )
     return replace(table, system=tuple(parameters)).noting("Each run's final values were used.")

@@ -13,6 +13,7 @@ from cvrs_core._reading.table import PART_SEPARATOR, Table
 from cvrs_core._reading.vocabulary import folded
 
 _HEADER = {"run", "type", "module", "name", "attrname", "attrvalue"}
+_STANDS_FOR = {"iterationvars": "measurement", "replication": "repetition"}
 _STATISTIC = "statistics?|histogram"
 
 
@@ -36,9 +37,16 @@ def runs_of(records: Table, output: str | None) -> Table:
     means = _means_wanted(records, scalar, output)
     results = records.without(~scalar & ~means, "not a scalar result")
 
+    origins = list(results.origins)
+
     def attribute(name: str) -> Cells:
         is_stated = matches(records.columns["attrname"], name) & matches(records.columns["type"], "runattr")
         stated = records.take(np.flatnonzero(is_stated))
+        origins.extend(
+            replace(one, column=_STANDS_FOR.get(name, name), rows=stated)
+            for one in records.origins
+            if one.column == "attrvalue" and not one.is_heading
+        )
         place = pc.index_in(results.columns["run"], stated.columns["run"])
         return stated.columns["attrvalue"].take(place).fill_null("")
 
@@ -47,7 +55,7 @@ def runs_of(records: Table, output: str | None) -> Table:
         runs["measurement"] = attribute("iterationvars")
     if not is_filled(runs["repetition"]).any():
         runs["repetition"] = attribute("replication")
-    results = replace(results, columns=results.columns | runs)
+    results = replace(results, columns=results.columns | runs, origins=tuple(origins))
     table = pivoted(results, list(runs), ["module", "name"], "name", "value")
     table = replace(table, system=("configname", "measurement"), replication="repetition")
     return table.noting("A statistic or histogram counts with its mean.") if means.any() else table

@@ -1,55 +1,42 @@
 """A column for each output of each system, under headings such as ``A_wait`` or ``wait_A``."""
 
 import re
-from dataclasses import replace
-
-import numpy as np
-import pyarrow as pa
 
 from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.text import names
 from cvrs_core._reading.block import Block
-from cvrs_core._reading.grid import cells_of, is_filled
+from cvrs_core._reading.extraction import Labels, Proposal, extracted
+from cvrs_core._reading.grid import cells_of
 from cvrs_core._reading.layouts.likeness import unlike_systems
-from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.numbers import rough_grid
 from cvrs_core._reading.table import Table
 
 _GAP = r"[ _.:/\-]+"
 _MOST_COLUMNS = 500
+_ROWS_EXAMINED = 1000
 
 
 def prefixed_columns(block: Block, first: int, asked: bool, output: str) -> Table | None:
     """The results start at column ``first``; the column before it, if any, numbers the rows."""
     if not (crossed := _crossed(block.names[first:], output)):
         return None
-    table, systems = Table.of(block, "one column per system and output"), list(crossed[output])
-    system, row = np.divmod(np.arange(len(systems) * len(table)), len(table))
-    numbers = block.body.column(first - 1) if first else cells_of(map(str, range(1, len(table) + 1)))
-    results = {
-        name: pa.concat_arrays([table.columns[own[one]] for one in systems]) for name, own in crossed.items()
-    }
-    values = np.array([rough_numbers(table.spread(name)) for name in crossed[output].values()]).T
-    doubts: tuple[Doubt, ...] = ()
-    if not asked and (reason := unlike_systems(systems, values)):
-        candidates = [Candidate("They are systems", {"layout": "wide"})]
-        candidates += [
-            Candidate(f"{name} is the output", {"layout": "long", "output": name})
-            for name in list(crossed[output].values())[:6]
-        ]
-        message = f"{names(systems, 4)} in the headings were read as systems, but {reason}."
-        doubts = (Doubt("not-systems", message, tuple(candidates), ("layout",)),)
-    # Empty cells after a system's last value only mean that it has fewer replications.
-    filled = np.any([is_filled(cells) for cells in results.values()], axis=0).reshape(len(systems), -1)
-    reached = np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
-    reached[:, 0] = True
-    return replace(
-        replace(table, columns={}).take(row),
-        columns={"system": cells_of(systems).take(system), "replication": numbers.take(row)} | results,
-        system=("system",),
-        replication="replication",
-        numbered=bool(first),
-        doubts=doubts,
-    ).take(np.flatnonzero(reached))
+    systems, place = list(crossed[output]), {name: at for at, name in enumerate(block.names)}
+    columns = {name: [place[own[system]] for system in systems] for name, own in crossed.items()}
+    results = {name: block.body.view(columns=own) for name, own in columns.items()}
+    numbers = Labels.in_column(block.body, first - 1) if first else Labels.counting(block.body.shape[0])
+    across = {"system": Labels(cells_of(systems), block.header_cells.view(columns=columns[output]))}
+    table = extracted(block, Proposal("one column per system and output", results, numbers, across))
+    if asked or not (
+        reason := unlike_systems(systems, rough_grid(results[output].view(slice(_ROWS_EXAMINED))))
+    ):
+        return table
+    candidates = [Candidate("They are systems", {"layout": "wide"})]
+    candidates += [
+        Candidate(f"{name} is the output", {"layout": "long", "output": name})
+        for name in list(crossed[output].values())[:6]
+    ]
+    message = f"{names(systems, 4)} in the headings were read as systems, but {reason}."
+    return table.doubting(Doubt("not-systems", message, tuple(candidates), ("layout",)))
 
 
 def _crossed(headings: list[str], output: str) -> dict[str, dict[str, str]]:

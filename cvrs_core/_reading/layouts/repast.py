@@ -76,5 +76,6 @@ def _joined(results: Table, parameters: Table) -> Table:
         results,
         columns=columns,
         system=tuple(settings),
+        origins=results.origins + tuple(one.merged_from(parameters) for one in parameters.origins),
         doubts=early_ends(results, "run", ticks[0], "long") if ticks else (),
     ).noting(f"Each run's parameters were taken from {parameters.sources[0]}.")

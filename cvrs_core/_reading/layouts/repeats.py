@@ -5,26 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.text import names
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.derived import derived_systems, numbers_in
+from cvrs_core._reading.extraction import Labels, Proposal, extracted
 from cvrs_core._reading.grid import Cells, cells_of, is_filled, matches
 from cvrs_core._reading.layouts.likeness import along_an_axis, unlike_by_name, unlike_by_value
 from cvrs_core._reading.layouts.responses import QUALIFIER, RESPONSE, holding, pivoted
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.summaries import NOT_A_SYSTEM
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
-from cvrs_core._reading.vocabulary import INDEX, REPLICATION, RUN, SEED, SUMMARY, SYSTEM, fits, folded
+from cvrs_core._reading.vocabulary import INDEX, METHOD, NUMBERING, PROBLEM, SUMMARY, SYSTEM, fits, folded
 
-NUMBERING = f"{REPLICATION}|{RUN}|{SEED}"
 _REPEAT = re.compile(
     rf"(?:(?P<stem>.*?)[ _.\-]+)??(?P<word>{NUMBERING}|fold|[ry]|)[ _.#\-]*(?P<number>\d{{1,9}})",
     re.IGNORECASE,
 )
-_MOST_LABELS = 30
+_MOST_LABELS = 300
+"""A sign table has a column for every interaction: 256 for eight factors."""
 _RUNS_EXAMINED = 200
 
 
@@ -45,8 +45,9 @@ def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool)
         table = table.without(derived_systems(table.columns[labels[0]].to_pylist(), values), NOT_A_SYSTEM)
     if not len(table):
         return None
-    response = _response(table, labels, output, block.names_its_columns) if len(series) == 1 else None
-    if plain and not response:
+    alike = block.names_its_columns and not asked
+    response = _response(table, labels, output, alike) if len(series) == 1 else None
+    if plain and not response and not (alike and fits(labels[0], PROBLEM)):
         return None
     table = replace(
         table, columns=table.columns | {name: _filled_down(table.columns[name]) for name in labels}
@@ -55,11 +56,12 @@ def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool)
     factors = _factors(table, [name for name in labels if name not in parts], parts)
     if factors is None:
         return None
-    melted = _melted(table, series, [*factors, *parts])
+    melted = extracted(block, _proposal(block, table, series, [*factors, *parts]))
+    melted = replace(melted, left_out=table.left_out)
     if response:
         melted = pivoted(melted, [*factors, "replication"], parts, response, list(melted.columns)[-1])
     doubts = () if asked or response else _doubts(table, factors, list(next(iter(series.values())).values()))
-    return replace(melted, system=tuple(factors), replication="replication", doubts=table.doubts + doubts)
+    return replace(melted, system=tuple(factors)).doubting(*doubts)
 
 
 def _headed(block: Block) -> Block:
@@ -67,7 +69,9 @@ def _headed(block: Block) -> Block:
     first = block.body.row(0)
     counts = [[str(number + start) for number in range(len(first) - 1)] for start in (0, 1)]
     if first[1:] in counts and block.body.shape[0] > 1:
-        return replace(block, header=first, body=block.body.view(slice(1, None)))
+        return replace(
+            block, header=first, body=block.body.view(slice(1, None)), header_row=int(block.body.rows[0])
+        )
     return replace(block, header=["", *counts[1]], names_its_columns=False)
 
 
@@ -91,10 +95,12 @@ def _series(block: Block) -> dict[str, dict[int, str]]:
 
 def _response(table: Table, labels: list[str], output: str | None, alike: bool) -> str | None:
     """The column whose cells name outputs."""
-    text = [name for name in labels if not table.is_numeric(name) and not fits(name, SYSTEM)]
+    text = [name for name in labels if not table.is_numeric(name) and not fits(name, f"{SYSTEM}|{METHOD}")]
     if found := holding(table, text, output):
         return found
     for name in text:
+        if fits(name, PROBLEM):
+            continue
         # Files with the same header are a scenario each, so their rows are not.
         if fits(name, RESPONSE) or (alike and len(labels) == 1):
             return name
@@ -118,7 +124,9 @@ def _factors(table: Table, labels: list[str], parts: list[str]) -> list[str] | N
     def only_counts(name: str) -> bool:
         numbers = rough_numbers(table.columns[name])
         counts = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
-        return table.distinct(name) == len(table) > 2 and bool(counts) and not fits(name, SYSTEM)
+        return (
+            table.distinct(name) == len(table) > 2 and bool(counts) and not fits(name, f"{SYSTEM}|{PROBLEM}")
+        )
 
     counters = [n for n in labels if fits(n, NUMBERING) or (fits(n, INDEX) and table.is_numeric(n))]
     if any(1 < table.distinct(name) < len(table) for name in counters if fits(name, NUMBERING)):
@@ -134,18 +142,18 @@ def _factors(table: Table, labels: list[str], parts: list[str]) -> list[str] | N
     return [name for name in chosen if name not in parts] if chosen else None
 
 
-def _melted(table: Table, series: dict[str, dict[int, str]], labels: list[str]) -> Table:
-    numbers = list(next(iter(series.values())))
-    row, place = np.divmod(np.arange(len(table) * len(numbers)), len(numbers))
-    melted = replace(table, columns={name: table.columns[name] for name in labels}).take(row)
-    results = {
-        stem: pa.concat_arrays([table.columns[name] for name in own.values()]).take(place * len(table) + row)
-        for stem, own in series.items()
-    }
-    columns = melted.columns | {"replication": cells_of(map(str, numbers)).take(place)} | results
-    # Empty cells only mean that a system has fewer replications.
-    filled = np.any([is_filled(cells) for cells in results.values()], axis=0)
-    return replace(melted, columns=columns).take(np.flatnonzero(filled))
+def _proposal(block: Block, rows: Table, series: dict[str, dict[int, str]], labels: list[str]) -> Proposal:
+    """``rows`` are those of the block that hold systems."""
+    body = block.body.view(np.isin(block.body.lines(), rows.line))
+    place = {name: at for at, name in enumerate(block.names)}
+    columns = {stem: [place[name] for name in own.values()] for stem, own in series.items()}
+    numbers = cells_of(map(str, next(iter(series.values()))))
+    return Proposal(
+        rows.layout,
+        {stem: body.view(columns=own).transposed() for stem, own in columns.items()},
+        Labels(numbers, block.header_cells.view(columns=np.concatenate(list(columns.values())))),
+        {name: Labels(rows.columns[name], body.view(columns=[place[name]])) for name in labels},
+    )
 
 
 def _doubts(table: Table, factors: list[str], repeats: list[str]) -> tuple[Doubt, ...]:

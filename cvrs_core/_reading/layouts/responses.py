@@ -12,12 +12,22 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import cells_of, check_size, factorize
-from cvrs_core._reading.island import NUMBERED
 from cvrs_core._reading.layouts.likeness import unlike_by_name, unlike_by_value
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.stray_rows import without_stray_rows
-from cvrs_core._reading.table import PART_SEPARATOR, Table
-from cvrs_core._reading.vocabulary import INDEX, REPLICATION, RUN, SEED, STEP, SUMMARY, SYSTEM, fits, folded
+from cvrs_core._reading.table import FILE_COLUMN, PART_SEPARATOR, Origin, Table
+from cvrs_core._reading.vocabulary import (
+    INDEX,
+    METHOD,
+    NUMBERED,
+    NUMBERING,
+    PROBLEM,
+    STEP,
+    SUMMARY,
+    SYSTEM,
+    fits,
+    folded,
+)
 
 _VALUE = r"values?|results?|valor|wert|valeur"
 _RESPONSE = r"data ?item|responses?(?: name)?|metric|kpi|output|respuesta|performance ?measure"
@@ -44,8 +54,8 @@ def response_table(block: Block, asked: bool, output: str | None = None) -> Tabl
     text = [name for name in table.columns if not table.is_numeric(name) and not fits(name, SYSTEM)]
     named = [name for name in text if fits(name, RESPONSE) and table.named(_ANY_VALUE)]
     if response := holding(table, text, output) or next(iter(named), None):
-        return _by_structure(table, response)
-    if asked and table.named(_VALUE) and not table.named(f"{REPLICATION}|{RUN}|{SEED}"):
+        return by_structure(table, response)
+    if asked and table.named(_VALUE) and not table.named(NUMBERING):
         raise InputError(
             f"{block.sheet.name} has no column that numbers the replications. Add one named replication."
         )
@@ -65,12 +75,12 @@ def holding(table: Table, columns: list[str], output: str | None) -> str | None:
     return next(iter(found), None)
 
 
-def _by_structure(table: Table, response: str) -> Table | None:
+def by_structure(table: Table, response: str) -> Table | None:
     """What describes a run recurs with every response; the value does not."""
     table = table.respelled([response])
     responses = table.distinct(response)
     rest = [name for name in table.columns if name != response]
-    counters = table.named(f"{REPLICATION}|{RUN}|{SEED}|{STEP}")
+    counters = table.named(f"{NUMBERING}|{STEP}")
     pairs = {name: int(table.groups([response, name]).max()) + 1 for name in rest}
     recurring = [name for name in rest if pairs[name] > 0.75 * responses * table.distinct(name)]
     numeric = [name for name in rest if name not in counters and table.is_numeric(name)]
@@ -116,19 +126,20 @@ def melted_doubts(table: Table) -> tuple[Doubt, ...]:
     sample = {
         name: factorize(table.spread(name))
         for name in table.columns
-        if not fits(name, f"{REPLICATION}|{RUN}|{SEED}|{STEP}|{INDEX}")
+        if not fits(name, f"{NUMBERING}|{STEP}|{INDEX}")
     }
     text = [name for name in sample if not table.is_numeric(name) and len(sample[name][1]) > 1]
     results = table.named(_ANY_VALUE) or [
         name for name, (codes, cells) in sample.items() if name not in text and 2 * len(cells) > len(codes)
     ]
+    in_cells = [name for name in text if name != FILE_COLUMN]
     for name in text if len(results) == 1 else ():
         codes, labels = sample[name][0], sample[name][1].to_pylist()
-        if fits(name, SYSTEM) or len(labels) > min(30, len(codes) / 2):
+        if fits(name, f"{SYSTEM}|{METHOD}|{PROBLEM}") or len(labels) > min(30, len(codes) / 2):
             continue
         values = rough_numbers(table.spread(results[0]))
         reason = "its heading speaks of outputs" if fits(name, RESPONSE) else unlike_by_name(labels)
-        if len(text) > 1 or fits(name, _MAYBE_RESPONSE):
+        if name in in_cells and (len(in_cells) > 1 or fits(name, _MAYBE_RESPONSE)):
             reason = reason or unlike_by_value(labels, [values[codes == i] for i in range(len(labels))], 10)
         if reason:
             message = f"{quote(name)} may say which output each row holds: {reason}."
@@ -139,7 +150,7 @@ def melted_doubts(table: Table) -> tuple[Doubt, ...]:
 
 
 def _by_headings(table: Table, asked: bool) -> Table | None:
-    values, numbering = table.named(_VALUE), table.named(f"{REPLICATION}|{RUN}|{SEED}")
+    values, numbering = table.named(_VALUE), table.named(NUMBERING)
     if not values or not numbering:
         return None
     certain, possible = (
@@ -196,6 +207,15 @@ def pivoted(table: Table, keys: list[str], parts: list[str], principal: str, val
     source[response, run] = np.arange(len(table))
     runs = table.take(np.unique(run, return_index=True)[1])
     columns = {name: runs.columns[name] for name in keys}
+    places = replace(table, columns={}, origins=())
+    origins = [one.merged_from(places) for one in table.origins if one.column in keys]
+    of_values = [one for one in table.origins if one.column == value and not one.is_heading]
+    of_names = [one for one in table.origins if one.column == principal != FILE_COLUMN]
     for name, rows in zip(names, source, strict=True):
         columns[name] = table.columns[value].take(np.ma.masked_less(rows, 0)).fill_null("")
-    return replace(runs, columns=columns, responses=dict(zip(names, full, strict=True)))
+        own = places.take(rows[rows >= 0])
+        origins += [Origin(name, one.source, one.cells, rows=own) for one in of_values]
+        origins += [Origin(name, one.source, one.cells, True, own) for one in of_names]
+    return replace(
+        runs, columns=columns, responses=dict(zip(names, full, strict=True)), origins=tuple(origins)
+    )
