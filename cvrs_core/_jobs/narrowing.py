@@ -121,6 +121,14 @@ def _narrowed(
     return Narrowed(source, output, kept, source.best if output == source.output else None)
 
 
+def as_settings(data: Replications) -> dict[str, Any]:
+    """The settings that make these designs from their cells; none for any other table."""
+    if (grid := data._grid) is None:
+        return {}
+    weights = {WEIGHTS.name: dict(grid.given_weights)} if set(grid.given_weights.values()) != {1} else {}
+    return {ACROSS.name: list(grid.columns), **weights}
+
+
 def through(data: Replications, output: str) -> Replications:
     """The same systems, seen through another output."""
     seen = data.with_output(output)

@@ -10,6 +10,7 @@ from cvrs_core._base.requirements import Limit, limits_from, typed_form
 from cvrs_core._base.shells import spellings
 from cvrs_core._base.text import listing
 from cvrs_core._data.table import Replications
+from cvrs_core._jobs.narrowing import as_settings
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._reading.files import PASTED, File
 from cvrs_core._studies.archive import DEFAULT_NAME
@@ -55,7 +56,7 @@ class Recipe:
 def recipe_of(result: ProcedureResult) -> Recipe:
     method, made = METHODS[result.method], result.data._made
     analysis = method.analysis
-    fewer = result.data._excluded or (made and made.model.systems != result.data.systems)
+    fewer = result.data._excluded or result.data._grid or (made and made.model.systems != result.data.systems)
     if (analysis in ("select", "decide") and result._doubted) or (analysis == "select" and fewer):
         # Only the saved study remembers what cost it its proof, or whom `select` is to leave out.
         return Recipe(
@@ -66,7 +67,8 @@ def recipe_of(result: ProcedureResult) -> Recipe:
         return _analysed(analysis, "data", rows, result.settings)
     if made and made.driven and (method.narrows or result.data.output == made.model.output):
         return model_recipe(analysis, made.model, result.settings | {"seed": made.seed})
-    return table_recipe(analysis, result.data, result.settings)
+    gone = {"exclude": list(result.data._excluded)} if result.data._grid and result.data._excluded else {}
+    return table_recipe(analysis, result.data._as_cells, as_settings(result.data) | gone | result.settings)
 
 
 def table_recipe(analysis: str, data: Replications, keywords: Mapping[str, Any]) -> Recipe:
@@ -174,7 +176,7 @@ def flag_words(keywords: Mapping[str, Any]) -> list[str]:
         elif name == "limits":
             typed = (limit if isinstance(limit, str) else typed_form(limit) for limit in value)
             words += [word for text in typed for word in flag_words({"limit": text})]
-        elif name in ("sheet", "exclude") and isinstance(value, list | tuple):
+        elif name in ("sheet", "exclude", "across") and isinstance(value, list | tuple):
             words += [word for title in value for word in flag_words({name: title})]
         elif name in _LISTS_WITH_SPACES:
             words += [f"--{flag}", *map(str, value)]

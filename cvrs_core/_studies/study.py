@@ -20,7 +20,7 @@ from cvrs_core._data.table import Replications
 from cvrs_core._decide.answer import decide
 from cvrs_core._decide.result import Decision
 from cvrs_core._jobs.job import Job
-from cvrs_core._jobs.narrowing import Data, narrowed
+from cvrs_core._jobs.narrowing import NARROWING, Data, as_settings, narrowed
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.method import Method
@@ -73,6 +73,10 @@ class Study:
                 "cv.models or, for your own simulator, a result's data."
             )
         settings = typed_settings(self.settings, self._crn)
+        if isinstance(self.source, Replications) and self.source._grid:
+            # The cells are what is stored, and what rows are added to.
+            settings = as_settings(self.source) | settings
+            object.__setattr__(self, "source", replace(self.source._as_cells, _look=self.source._look))
         if isinstance(self.source, Replications) and "output" in settings:
             # The table itself holds the choice, so that every method and page sees the same output.
             object.__setattr__(self, "source", self.source.with_output(settings.pop("output")))
@@ -110,7 +114,7 @@ class Study:
 
     def _without_excluded(self, source: Data) -> Data:
         """For the analyses that have no such keywords of their own."""
-        return narrowed(source, only(self.settings, "output", "exclude"))
+        return narrowed(source, only(self.settings, *NARROWING))
 
     def _with_unanswered_noted(self, result: Answer) -> Answer:
         """Says what another analysis than `decide` makes of the study's question."""

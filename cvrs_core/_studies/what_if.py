@@ -43,7 +43,7 @@ def closer_answers(result: Decision) -> dict[float, Decision]:
 
 def further_runs(result: Decision) -> str:
     """Until it is decided, as far as that can be told."""
-    planned = sum(result.needed.values())
+    planned = result.planned - result.replications
     if result.forecast is None:
         return f"{count(planned, 'more run')} to start with"
     if (forecast := result.forecast - result.replications) > planned:

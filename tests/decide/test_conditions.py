@@ -10,6 +10,8 @@ from pptx import Presentation
 
 import cvrs_core as cv
 from cvrs_core._analyses.working import working
+from cvrs_core._cli.main import main
+from cvrs_core._studies.recipes import recipe_of
 
 COSTS = {("A", 1.0): 10, ("A", 1.3): 20, ("B", 1.0): 15, ("B", 1.3): 18, ("C", 1.0): 20, ("C", 1.3): 30}
 WAITS = {("A", 1.0): 1, ("A", 1.3): 6, ("B", 1.0): 2, ("B", 1.3): 3, ("C", 1.0): 1, ("C", 1.3): 2}
@@ -182,3 +184,28 @@ def test_a_run_that_fails_names_its_condition():
     failing = cv.Simulator(lambda cell, rng: cell["a"] / cell["b"], systems=systems)
     with pytest.raises(cv.SimulatorError, match="at b=0 raised ZeroDivisionError"):
         cv.decide(failing, best="min", across="b")
+
+
+def test_a_study_keeps_its_conditions_through_saving_added_rows_and_other_methods(tmp_path):
+    rows, settings = frame(40), {"method": "decide", "best": "min", "look": 1, "limits": LIMIT}
+    grid = read(rows.query("rep <= 10")).across("demand", {1.0: 3, 1.3: 1})
+    cv.Study(grid, settings=settings).save(tmp_path / "a.cvrs")
+    opened = cv.load(tmp_path / "a.cvrs")
+    assert opened.result.sentence == cv.decide(grid, **settings).sentence
+    whole = read(rows).across("demand", {1.0: 3, 1.3: 1})
+    later = opened.add_rows(rows.query("rep > 10")).result
+    pd.testing.assert_frame_equal(later.table, cv.decide(whole, **settings | {"look": 2}).table)
+    assert opened.with_settings(method="rinott", delta=1).result.data.systems == ("A", "B", "C")
+
+
+def test_the_report_reproduces_the_answer(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    frame().to_csv("grid.csv", index=False)
+    grid = read("grid.csv").across("demand", {1.0: 3, 1.3: 1}, exclude="C")
+    result = cv.decide(grid, best="min", limits=LIMIT, look=1)
+    recipe = recipe_of(result)
+    exec(recipe.python, {})
+    assert result.sentence in capsys.readouterr().out
+    assert main([*recipe.words, "--report", "a.html"]) == 0
+    assert result.sentence in " ".join(capsys.readouterr().out.split())
+    assert "By condition" in (tmp_path / "a.html").read_text("utf-8")
