@@ -9,11 +9,12 @@ from typing import Any
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing, parsed, quote
 from cvrs_core._base.writing import check_writable, same_file
-from cvrs_core._cli import simulators
+from cvrs_core._cli import logs, simulators
 from cvrs_core._cli.progress import doing
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.narrowing import narrowed
 from cvrs_core._reading.layouts import LAYOUTS
+from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
 from cvrs_core._reading.read import add_rows, read
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS
 from cvrs_core._studies.archive import is_study_path, load
@@ -21,7 +22,7 @@ from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, build_model
 from cvrs_core.models._source import Source
 
-_FILE_FLAGS = ("system", "replication", "unit", "ignore", "accept", *FORMAT_ARGUMENTS)
+_FILE_FLAGS = ("system", "replication", "unit", "ignore", "accept", *FORMAT_ARGUMENTS, *LOG_ARGUMENTS)
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +66,7 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--encoding", help="such as cp1250")
     group.add_argument("--decimal", metavar="MARK", help="the decimal mark, . or ,")
+    logs.add_arguments(parser)
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -164,6 +166,7 @@ def source_from(arguments: argparse.Namespace) -> Replications | Source:
         given["system"] = ""
     if len(given.get("sheet", ())) == 1:
         given["sheet"] = given["sheet"][0]
+    given = logs.with_typed_values(given)
     data = read(files, **given, output=arguments.output, controls=controls, crn=bool(arguments.crn))
     for later in arguments.add:
         data = add_rows(data, later, append=arguments.append)

@@ -5,15 +5,21 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, Self
 
+from cvrs_core._base.notices import WARNING, Notice
+from cvrs_core._base.text import listing, names, quote
+
 
 @dataclass(frozen=True)
 class Curve:
     """One system's average over its runs, in bins of time."""
 
     output: str
+    level: str
+    """What is averaged, such as the waits of which the output is a percentile."""
     system: str
     times: tuple[float, ...]
     values: tuple[float, ...]
+    """Empty, like ``times``, for systems beyond those that a plot can show."""
     settles: bool
 
 
@@ -38,11 +44,11 @@ class Summarized:
     """One output that was made from a log's rows."""
 
     description: str
-    """Such as "a typical run's 95th percentile wait"."""
-    blanks: Mapping[str, int] = field(default_factory=dict)
+    """What its mean stands for, to follow "the lowest": "95th percentile wait (in a typical run)"."""
+    blanks: Mapping[str, int]
     """By system, the rows that had no value."""
-    rows: int = 0
-    unit: str = ""
+    rows: int
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,27 @@ class Log:
     outputs: Mapping[str, Summarized]
     warm_up: WarmUp | None = None
     batches: int | None = None
+
+    def warnings(self, output: str) -> list[Notice]:
+        """What makes this output less sure than its runs suggest."""
+        found = []
+        if (own := self.outputs.get(output)) and own.blanks:
+            where = listing(f"{blanks:,} of {quote(system)}" for system, blanks in own.blanks.items())
+            message = (
+                f"{quote(output)} leaves out {sum(own.blanks.values()):,} of the log's {own.rows:,} rows, which "
+                f"are blank: {where}. If those were still waiting when the run ended, waits look shorter than "
+                "they are. Let each run go on until all are served."
+            )
+            found.append(Notice("blank-rows", WARNING, message, _subject=output))
+        curves = self.warm_up._curves if self.warm_up else ()
+        if drifting := [curve.system for curve in curves if curve.output == output and not curve.settles]:
+            message = (
+                f"{quote(output)} has not settled by the middle of the runs of {names(drifting)}, so the answer "
+                "holds only for runs of this length. Make longer runs, and check that work does not pile up "
+                "without end."
+            )
+            found.append(Notice("never-settles", WARNING, message, _subject=output))
+        return found
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
@@ -66,6 +93,7 @@ class Log:
             curves = tuple(
                 Curve(
                     str(curve["output"]),
+                    str(curve["level"]),
                     str(curve["system"]),
                     tuple(map(float, curve["times"])),
                     tuple(map(float, curve["values"])),

@@ -28,7 +28,7 @@ from cvrs_core._present import chart
 from cvrs_core._present.chart import Chart, Measured, make_chart
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.rounding import column_decimals
-from cvrs_core._present.verdict import FAILS, MEETS, Quantity, Requirement, State, TooClose, Verdict
+from cvrs_core._present.verdict import FAILS, MEETS, Requirement, State, TooClose, Verdict
 from cvrs_core._procedures.method import Method
 
 CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "ruled out"
@@ -186,7 +186,7 @@ class Decision(Choosing):
     def _make_verdict(self) -> Verdict:
         question, plain = self._question, super()._make_verdict()
         objective, *limited = (
-            Quantity(measure.output, self.data._runs.column(measure.output).unit, kind is FIXED)
+            self._quantity(measure.output, kind is FIXED)
             for measure, kind in zip((question.objective, *question.limits), self._kinds, strict=True)
         )
         limits = [measure.limit for measure in question.limits if measure.limit]

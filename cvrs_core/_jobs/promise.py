@@ -117,12 +117,16 @@ class ProcedureResult(Result):
     def _verdict(self) -> Verdict:
         return self._make_verdict()
 
+    def _quantity(self, output: str, fixed: bool = False) -> Quantity:
+        unit = self.data.unit if output == self.data.output else self.data._runs.column(output).unit
+        return Quantity(output, unit, fixed, self.data._description(output))
+
     def _make_verdict(self) -> Verdict:
         """That the best is among the systems kept. A result that claims more adds to this."""
         table = self._basis
         return Verdict(
             state=State.SUBSET,
-            objective=Quantity(self.data.output, self.data.unit),
+            objective=self._quantity(self.data.output),
             best=self.best,
             estimates=table["estimate"],
             errors=tuple(((table["upper"] - table["lower"]) / 2).tolist()) if "upper" in table else (),

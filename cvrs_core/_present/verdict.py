@@ -65,9 +65,11 @@ class Quantity:
     name: str
     unit: str
     fixed: bool = False
+    description: str = ""
+    """What its mean stands for, if it summarizes a log."""
 
     def mean(self, word: str = "mean") -> str:
-        return self.name if self.fixed else mean_of(self.name, word)
+        return self.description or (self.name if self.fixed else mean_of(self.name, word))
 
     def amount(self, figure: str) -> str:
         return f"{figure} {self.unit}".strip()

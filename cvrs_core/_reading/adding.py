@@ -19,9 +19,10 @@ from cvrs_core._data.appending import appended, check_systems, refuse_copies
 from cvrs_core._data.reading import Reading
 from cvrs_core._data.runs import Runs
 from cvrs_core._data.table import Replications
-from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.files import PASTED, File, gather
 from cvrs_core._reading.grid import is_filled
+from cvrs_core._reading.logs.assembling import assembled, later_upload
+from cvrs_core._reading.logs.opening import are_paths
 from cvrs_core._reading.numbers import DECIMAL_MARKS
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
 from cvrs_core._reading.vocabulary import folded
@@ -39,6 +40,21 @@ class _Later:
 
 def upload_for(data: Replications, source: object) -> Upload:
     """``source`` parsed in the way that fits ``data``."""
+    if data._log is None:
+        return _table_for(data, source)
+    source = source if are_paths(source) else gather(source)
+    try:
+        return later_upload(data, source)
+    except InputError:
+        # A run plan that was filled in has the summaries themselves.
+        with suppress(InputError):
+            plan = parse(source, output=data.output)
+            if not data._log.batches and {*data._headers, data.output} <= plan.table.columns.keys():
+                return plan
+        raise
+
+
+def _table_for(data: Replications, source: object) -> Upload:
     files = gather(source)
     given = Counter(file for file in files if isinstance(file, File))
     if twice := [file.name for file, times in given.items() if times > 1]:
@@ -156,7 +172,7 @@ def _later(data: Replications, upload: Upload) -> _Later:
     columns["ignore"] = [
         name for name in columns["ignore"] if name in table.columns or table.labelled(name).any()
     ]
-    later = assemble(upload, **columns, partial=True)
+    later = assembled(upload, **columns, partial=True)
     assert later.reading is not None
     check_systems(runs, later.systems)
     return _Later(upload, later, later.reading, _named_alike(data, later))
@@ -178,6 +194,7 @@ def joined(data: Replications, upload: Upload, *, again: bool = False) -> Replic
     longer = replace(
         data._with_runs(runs, output),
         _origin=data._origin and (*data._origin, upload),
+        _log=data._log.followed_by(upload.log) if data._log and upload.log else data._log,
         _made=None,
         _before=None,
     )

@@ -16,6 +16,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_ROWS
+from cvrs_core._data.log import Log
 from cvrs_core._data.reading import LeftOut, Reading
 from cvrs_core._data.runs import Column, Runs
 from cvrs_core._data.table import Before, Replications
@@ -23,6 +24,7 @@ from cvrs_core._reading.files import File
 from cvrs_core._reading.grid import check_size
 from cvrs_core._reading.read import from_uploads, reread
 from cvrs_core._reading.upload import Upload, parse
+from cvrs_core._studies.stored_log import pack_runs, unpack_runs
 
 NUMBERS, _NUMBERS_BEFORE = "replications.csv", "before.csv"
 # A second copy of a larger table could make the study too large to save.
@@ -42,6 +44,9 @@ def pack_table(data: Replications) -> tuple[dict[str, Any], dict[str, bytes]]:
             files.append({"name": file.name, "member": f"originals/{len(members)}"})
             members[files[-1]["member"]] = file.content
         uploads.append({"files": files, "format": upload.arguments, "append": upload.append})
+        if upload.log:
+            uploads[-1]["runs"] = f"originals/{len(members)}"
+            members[uploads[-1]["runs"]] = pack_runs(upload.table, upload.log)
     before, values = data._before, len(data._runs.numbers) * (len(data.outputs) + len(data.controls))
     if before and values <= _MOST_VALUES_BEFORE:
         table, members[_NUMBERS_BEFORE] = _packed_numbers(before.data, has_originals)
@@ -67,6 +72,7 @@ def _packed_numbers(data: Replications, has_originals: bool) -> tuple[dict[str, 
     optional = {
         "parameters": data._parameters,
         "additions": runs.additions,
+        "log": data._log and asdict(data._log),
         "doubts": {name: [*map(asdict, data._doubts_of(name))] for name in doubted},
     }
     description = {
@@ -96,7 +102,10 @@ def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], ve
         uploads = []
         for stored in description["uploads"]:
             files = [File(str(file["name"]), member(file["member"])) for file in stored["files"]]
-            upload = parse(files, **stored["format"], output=data.output, controls=data.controls)
+            if "runs" in stored:
+                upload = unpack_runs(member(stored["runs"]), files, stored["format"])
+            else:
+                upload = parse(files, **stored["format"], output=data.output, controls=data.controls)
             uploads.append(replace(upload, append=bool(stored.get("append"))))
     except InputError:
         note = "The original files in this study could not be read, so the columns cannot be chosen anew."
@@ -160,6 +169,7 @@ def _unpacked_numbers(description: dict[str, Any], content: bytes, version: int)
         crn=checks.flag("crn", description["crn"]),
         reading=description["reading"] and Reading(**_fields(**description["reading"])),
         _headers=(system_header, replication_header),
+        _log=Log.from_json(description["log"]) if "log" in description else None,
         _parameters={str(name): dict(own) for name, own in description.get("parameters", {}).items()},
         _doubts={name: (*map(Doubt.from_json, own),) for name, own in description.get("doubts", {}).items()},
     )

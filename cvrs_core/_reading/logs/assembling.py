@@ -1,6 +1,7 @@
 """The two steps of `read`, for a log as for a table of runs."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -34,6 +35,23 @@ def upload_of(source: object, keywords: Mapping[str, Any]) -> Upload:
     )
 
 
+def later_upload(data: Replications, source: object) -> Upload:
+    """Further logs, summarized as those of ``data`` were, and with the very same warm-up."""
+    assert data._log and data.reading
+    if data._log.batches:
+        raise InputError("Batches of one long run cannot be added to. Make the run longer, and read it anew.")
+    keywords = only(data.reading.arguments, *LOG_ARGUMENTS)
+    keywords |= {"system": list(data.reading.system) or "", "replication": data.reading.replication}
+    if (cut := data._log.warm_up) and cut.automatic:
+        keywords["warm_up"] = cut.time or None
+    formats = only(data.reading.arguments, *FORMAT_ARGUMENTS)
+    # The first file's format helps only where the later one's cannot be worked out.
+    if formats:
+        with suppress(InputError):
+            return summarized(source, keywords | only(formats, "decimal"), partial=True)
+    return summarized(source, keywords | formats, partial=True)
+
+
 def assembled(upload: Upload, **columns: Any) -> Replications:
     """`assemble`, with what a log has already settled."""
     if (log := upload.log) is None:
@@ -41,7 +59,8 @@ def assembled(upload: Upload, **columns: Any) -> Replications:
     table, summarize = upload.table, upload.arguments["summarize"]
     if not columns.get("system") and columns.get("system") != "":
         columns["system"] = list(table.system) or ""
-    if columns.get("replication") is None or folded(columns["replication"]) not in map(folded, table.columns):
+    numbering = [name for name in table.columns if folded(name) == folded(str(columns.get("replication")))]
+    if not any(map(table.varies, numbering)):
         columns["replication"] = table.replication
     if columns.get("output") is None:
         controls = columns.get("controls")

@@ -22,6 +22,7 @@ from cvrs_core._reading.vocabulary import BOOKKEEPING, CLOCK, ENTITY, REPLICATIO
 
 RUN_COLUMN = "run"
 """Numbers the runs where the log has no column that does."""
+BATCH_COLUMN = "batch"
 # A customer may have a plan or a treatment, but not a scenario.
 _SURELY_SYSTEM = (
     r"(?:system|scenario|config|design|alternative|sistema|escenario|cen[áa]rio|sc[ée]nario|szenario).*"
@@ -119,7 +120,8 @@ def dividing_columns(rows: Rows, marks: Marks) -> list[str]:
 
 
 def _replication(rows: Rows, recipe: Recipe, system: Sequence[str]) -> str | None:
-    if recipe.replication and (recipe.replication != RUN_COLUMN or rows.lookup(RUN_COLUMN)):
+    is_ours = recipe.replication == (BATCH_COLUMN if recipe.batches else RUN_COLUMN)
+    if recipe.replication and not (is_ours and (recipe.batches or not rows.lookup(RUN_COLUMN))):
         return rows.find(recipe.replication, "replication")
     named = [*rows.named(REPLICATION), *rows.named(f"{RUN}|run_?id"), *rows.named(SEED)]
     usable = []

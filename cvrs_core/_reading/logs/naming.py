@@ -44,7 +44,7 @@ def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool) -> Na
         {name: [text for one in surveys for text in one.constants[name]] for name in shared},
         index=range(sum(one.runs for one in surveys)),
     )
-    scenarios, in_names = _from_names(surveys, recipe)
+    scenarios, in_names = _from_names(surveys, recipe, partial)
     sizes = [one.runs for one in surveys]
     if FILE_COLUMN not in runs:
         runs.insert(0, FILE_COLUMN, np.repeat(scenarios, sizes))
@@ -82,7 +82,9 @@ def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool) -> Na
     return Named(runs.assign(**{RUN_COLUMN: counted}), system, RUN_COLUMN, False, tuple(notes))
 
 
-def _from_names(surveys: Sequence[Survey], recipe: Recipe) -> tuple[list[str], list[str] | None]:
+def _from_names(
+    surveys: Sequence[Survey], recipe: Recipe, partial: bool
+) -> tuple[list[str], list[str] | None]:
     """Each file's scenario, and its run's number if the names have one."""
     labels = [one.label for one in surveys]
     folders, _, files = zip(*(label.rpartition("/") for label in labels), strict=True)
@@ -94,6 +96,8 @@ def _from_names(surveys: Sequence[Survey], recipe: Recipe) -> tuple[list[str], l
     if one_each and (split := _split(labels, _LAST_NUMBER)):
         return split
     found = [list(NAMED_RUN.finditer(label))[-1:] for label in labels]
+    if partial and one_each and not all(found):
+        found = [list(_LAST_NUMBER.finditer(label))[-1:] for label in labels]
     if all(found):
         return [_without(*pair) for pair in zip(labels, found, strict=True)], [own[0][1] for own in found]
     times = Counter(labels)
@@ -136,7 +140,9 @@ def _system(
             )
         return tuple(name if name in runs else spelling[folded(name)] for name in recipe.system)
     chosen: list[str] = []
-    settings = _settings(runs, first, 1 if recipe.batches else 2)
+    settings = [
+        name for name in _settings(runs, first, 1 if recipe.batches else 2) if name not in recipe.ignore
+    ]
     for name in settings:
         owner, finer = _groups(runs, chosen), _groups(runs, [*chosen, name])
         if chosen and any(_is_unique(owner, own) for own in numberings):

@@ -11,6 +11,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import quote
 from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.summary import Summary, is_word, parse_summary
+from cvrs_core._reading.vocabulary import fits
 
 LOG_ARGUMENTS = ("summarize", "time", "warm_up", "where", "batches")
 AUTO = "auto"
@@ -29,6 +30,7 @@ class Recipe:
     warm_up_is_duration: bool
     where: dict[str, list[Any]]
     batches: int | None
+    ignore: tuple[str, ...]
     arguments: dict[str, Any]
     """Those of `LOG_ARGUMENTS` that were given, in the types of JSON."""
 
@@ -58,6 +60,7 @@ class Recipe:
             is_duration,
             wanted,
             None if batches is None else int(batches),
+            _ignored(keywords.get("ignore")),
             {name: value for name, value in arguments.items() if value is not None},
         )
 
@@ -86,6 +89,13 @@ def _texts(summarize: object) -> dict[str, str]:
         f'summarize is {summarize!r}. Give "mean", a summary such as "p95(wait)", or names with summaries, as in '
         '{"slow": "p95(wait)"}.'
     )
+
+
+def _ignored(ignore: object) -> tuple[str, ...]:
+    ignored = tuple(map(str, ignore)) if isinstance(ignore, list | tuple) else (str(ignore),)
+    if any(fits(text, r"(?:.+, )?rows? \d+(?:-\d+)?") for text in ignored):
+        raise InputError("The rows of a log cannot be ignored one by one. Choose those to keep with where.")
+    return ignored if ignore else ()
 
 
 def _warm_up(value: object) -> tuple[float | str | None, bool]:

@@ -1,6 +1,7 @@
 """Where the runs settle: MSER (White 1997), on each system's average over its runs in bins of time."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,18 +12,21 @@ from cvrs_core._reading.logs.survey import Marked
 
 BINS = 200
 _LATEST_SETTLED = 0.45
+_MOST_DRAWN = 20
 
 
 def curves_of(logs: Iterable[Marked], owner: Ints, systems: Sequence[str], spans: Floats) -> list[Curve]:
     """``owner`` is the system of each run of all the logs, or -1 for a run that is not wanted."""
     edges = [_edges(spans[owner == system]) for system in range(len(systems))]
     totals: dict[str, Floats] = {}
+    averaged: dict[str, str] = {}
     done = 0
     for log in logs:
         for name, summary in log.summaries.items():
             # A count has no level, and what is read at the end is often a running total.
             if summary.function in ("count", "last"):
                 continue
+            averaged[name] = summary.measure if summary.function == "share" else summary.argument
             total = totals.setdefault(name, np.zeros((len(systems), 2, BINS)))
             own = series(log, summary.values(log.rows).values, timed=True)
             for run, (values, clock) in enumerate(own, done):
@@ -37,7 +41,11 @@ def curves_of(logs: Iterable[Marked], owner: Ints, systems: Sequence[str], spans
                 means = sums[filled] / weights[filled]
                 settles = _best_cut(means) <= _LATEST_SETTLED * len(means)
                 starts = own_edges[:-1][filled]
-                curves.append(Curve(name, system, tuple(starts.tolist()), tuple(means.tolist()), settles))
+                curves.append(
+                    Curve(
+                        name, averaged[name], system, tuple(starts.tolist()), tuple(means.tolist()), settles
+                    )
+                )
     return curves
 
 
@@ -45,6 +53,13 @@ def automatic_cut(curves: Sequence[Curve]) -> float:
     """The latest that any curve asks for; 0 if none does."""
     places = ((curve, _best_cut(np.array(curve.values))) for curve in curves)
     return max((curve.times[place] for curve, place in places if place), default=0.0)
+
+
+def thinned(curves: Sequence[Curve]) -> tuple[Curve, ...]:
+    """With points for only as many systems as a plot can show, those that do not settle first."""
+    systems = dict.fromkeys(curve.system for curve in sorted(curves, key=lambda curve: curve.settles))
+    drawn = set(list(systems)[:_MOST_DRAWN])
+    return tuple(curve if curve.system in drawn else replace(curve, times=(), values=()) for curve in curves)
 
 
 def _edges(spans: Floats) -> Floats:

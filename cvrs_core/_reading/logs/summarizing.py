@@ -10,18 +10,19 @@ import pandas as pd
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
-from cvrs_core._base.text import count, listing, names, number, quote
+from cvrs_core._base.text import count, mean_of, names, number, quote
 from cvrs_core._data.log import Log, Summarized, WarmUp
 from cvrs_core._reading.files import PASTED, File
 from cvrs_core._reading.grid import cells_of
 from cvrs_core._reading.identity import system_of_rows
-from cvrs_core._reading.logs.marking import mark_runs
+from cvrs_core._reading.logs.marking import BATCH_COLUMN, mark_runs
 from cvrs_core._reading.logs.naming import Named, name_runs
 from cvrs_core._reading.logs.opening import are_paths, opened
 from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.reducing import Reduced, reduce_runs
 from cvrs_core._reading.logs.rows import as_texts
-from cvrs_core._reading.logs.settling import automatic_cut, curves_of
+from cvrs_core._reading.logs.settling import automatic_cut, curves_of, thinned
+from cvrs_core._reading.logs.summary import Summary, is_summary
 from cvrs_core._reading.logs.survey import Marked, Survey
 from cvrs_core._reading.numbers import NumberStyle
 from cvrs_core._reading.table import Table
@@ -29,7 +30,6 @@ from cvrs_core._reading.upload import FILE_COLUMN, FORMAT_ARGUMENTS, Upload
 
 LAYOUT = "a log"
 RUNS_STYLE = NumberStyle(".", frozenset("."), ",")
-_BATCH_COLUMN = "batch"
 
 
 def summarized(source: object, keywords: Mapping[str, Any], *, partial: bool = False) -> Upload:
@@ -59,7 +59,7 @@ def summarized(source: object, keywords: Mapping[str, Any], *, partial: bool = F
             f"Nothing is left after a warm-up of {number(cut)}; the runs end by {end}. Lower warm_up."
         )
     record = Log(
-        {n: _record(own, named, systems, recipe) for n, own in outputs.items()}, warm_up, recipe.batches
+        {n: _record(n, own, named, systems, recipe) for n, own in outputs.items()}, warm_up, recipe.batches
     )
     table = _table(surveys, named, outputs, _notes(surveys, named, record, recipe), recipe.batches)
     # The log itself is not kept. What stands for it is the same only if the runs are.
@@ -100,13 +100,13 @@ def _warm_up(
     first = surveys[0]
     clock = f"{first.time} ({first.time_unit})" if first.time_unit else str(first.time)
     if isinstance(recipe.warm_up, float):
-        return WarmUp(recipe.warm_up, False, clock, tuple(curves))
+        return WarmUp(recipe.warm_up, False, clock, thinned(curves))
     if not curves:
         raise InputError("No level shows where the runs settle. Give warm_up as a number, or add a mean.")
     # Among all the columns are clocks and running totals, which must not decide the cut for the others.
     settling = {curve.output for curve in curves if curve.settles and curve.output not in named.columns}
     deciding = [curve for curve in curves if curve.output in settling] if recipe.every else curves
-    return WarmUp(automatic_cut(deciding or curves), True, clock, tuple(curves))
+    return WarmUp(automatic_cut(deciding or curves), True, clock, thinned(curves))
 
 
 def _joined(
@@ -137,14 +137,23 @@ def _joined(
     }
 
 
-def _record(reduced: Reduced, named: Named, systems: list[str], recipe: Recipe) -> Summarized:
+def _record(name: str, reduced: Reduced, named: Named, systems: list[str], recipe: Recipe) -> Summarized:
     blanks = pd.Series(reduced.blanks).groupby(np.array(systems)[named.owner], sort=False).sum()
     return Summarized(
-        reduced.summary.description("batch" if recipe.batches else "run"),
+        _description(name, reduced.summary, recipe),
         {str(system): int(own) for system, own in blanks.items() if own},
         int(reduced.rows.sum()),
         reduced.unit,
     )
+
+
+def _description(name: str, summary: Summary, recipe: Recipe) -> str:
+    """The mean of the runs' percentiles is not the percentile of all their rows, so it says which it is."""
+    if summary.function == "mean":
+        return mean_of(name, "average") if summary.is_compound and not is_summary(name) else summary.measure
+    if summary.function == "time_mean":
+        return summary.measure
+    return f"{summary.measure} (in a typical {'batch' if recipe.batches else 'run'})"
 
 
 def _notes(surveys: Sequence[Survey], named: Named, log: Log, recipe: Recipe) -> list[str]:
@@ -162,8 +171,9 @@ def _notes(surveys: Sequence[Survey], named: Named, log: Log, recipe: Recipe) ->
     if recipe.every:
         notes.append(f"Each run gave its {recipe.every} of {names(log.outputs)}.")
     else:
-        made = (f"{quote(name)} is {own.description}" for name, own in log.outputs.items())
-        notes.append(f"{listing(made)}.")
+        each = "batch" if recipe.batches else "run"
+        notes += [f"{quote(name)} is each {each}'s {own.measure}." for name, own in recipe.summaries.items()]
+    notes += [warning.message for name in recipe.summaries for warning in log.warnings(name)]
     return [*dict.fromkeys(note for one in surveys for note in one.notes), *notes]
 
 
@@ -178,7 +188,7 @@ def _table(
     if FILE_COLUMN not in named.system and runs[FILE_COLUMN].nunique() == 1:
         runs = runs.drop(columns=FILE_COLUMN)
     if batches:
-        runs, replication = runs.loc[runs.index.repeat(batches)].drop(columns=replication), _BATCH_COLUMN
+        runs, replication = runs.loc[runs.index.repeat(batches)].drop(columns=replication), BATCH_COLUMN
         runs[replication] = np.tile(np.arange(1, batches + 1), len(named.columns)).astype(str)
     columns = {name: cells_of(runs[name]) for name in (*named.system, replication)}
     columns |= {name: cells_of(as_texts(own.values.ravel())) for name, own in outputs.items()}

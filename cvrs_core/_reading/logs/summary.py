@@ -53,11 +53,19 @@ class Summary:
             return 50
         return float(self.function[1:]) if self.function.startswith("p") else None
 
-    def description(self, run: str) -> str:
-        """``run`` is the word for what was summarized: a run or a batch."""
+    @property
+    def measure(self) -> str:
+        """Such as "95th percentile wait"."""
         wording = _WORDING.get(self.function) or f"{_ordinal(self.function[1:])} percentile {{}}"
         argument = self.argument.replace("<=", "≤").replace(">=", "≥") or "rows"
-        return f"a typical {run}'s {wording.format(argument)}"
+        if self.is_compound and self.function not in ("share", "count"):
+            argument = f"of {argument}"
+        return wording.format(argument)
+
+    @property
+    def is_compound(self) -> bool:
+        """For wording only: a name with a hyphen in it does not look so."""
+        return bool(re.search(r"[+−]| - ", self.argument))
 
     def values(self, rows: Rows) -> Values:
         """What is summarized, for each row: NaN where a cell is blank, and for a share 1 or 0."""
@@ -83,8 +91,16 @@ def is_word(text: str) -> bool:
     return text.strip().lower() != "share" and bool(re.fullmatch(_FUNCTION, text.strip().lower()))
 
 
+def is_summary(text: str) -> bool:
+    return is_word(text) or _called(text) is not None
+
+
+def _called(text: str) -> re.Match[str] | None:
+    return re.fullmatch(rf"\s*({_FUNCTION})\s*\((.{{0,{_LONGEST}}})\)\s*", text, re.IGNORECASE | re.DOTALL)
+
+
 def parse_summary(text: object) -> Summary:
-    found = re.fullmatch(rf"\s*({_FUNCTION})\s*\((.*)\)\s*", str(text)[:_LONGEST], re.IGNORECASE | re.DOTALL)
+    found = _called(str(text))
     if found is None or not (found[2].strip() or found[1].lower() == "count"):
         raise InputError(
             f"{quote(str(text)[:80])} is not a summary. Write one such as mean(wait), p95(start - arrival) or "
