@@ -4,7 +4,7 @@ import streamlit as st
 
 from cvrs_core._analyses.trade_off import trade_off
 from cvrs_core._base.errors import InputError
-from cvrs_core._dashboard import show, state
+from cvrs_core._dashboard import grid_views, show, state
 from cvrs_core._dashboard.settings import DIRECTIONS
 from cvrs_core._decide.result import Decision
 from cvrs_core._studies.questions import for_output
@@ -35,10 +35,15 @@ def details(study: Study, result: Decision) -> None:
                     st.caption("The same for the other outputs. These are outside the guarantee.")
                     names = {"system": "System", "output": "Output"}
                     show.table(result.other_outputs, names | headings, "other_outputs")
+    if result.by_condition is not None:
+        with show.folded("By condition") as unfolded:
+            if unfolded:
+                grid_views.by_condition(result)
     if result.limits is not None:
         with show.folded("Against the limits") as unfolded:
             if unfolded:
                 headings = {"system": "System", "output": "Output", "kind": "Must be", "limit": "Limit"}
+                headings |= {"condition": "At"} if "condition" in result.limits else {}
                 show.table(
                     result.limits, headings | {"estimate": "Estimate", **_ENDS, "status": "Status"}, "limits"
                 )

@@ -3,12 +3,13 @@
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from cvrs_core._base.errors import InputError
+from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import exact
 from cvrs_core._dashboard import (
     behind,
     card,
     data_upload,
+    grid_views,
     kept_studies,
     question,
     settings,
@@ -52,10 +53,22 @@ def _answer(study: Study) -> None:
             elif study.best is None:
                 settings.direction_buttons(study)
             else:
+                grid_views.ask_once(study)
                 _decision(study, saving)
         except InputError as error:
             show.problem(error)
+            _ways_out(study, error)
             st.caption("Your data is still loaded. Change the question, or the columns on the Data page.")
+
+
+def _ways_out(study: Study, error: InputError) -> None:
+    """For a grid with a hole."""
+    with st.container(horizontal=True):
+        for way in (
+            error.candidates if isinstance(error, AmbiguityError) and error.argument == "exclude" else ()
+        ):
+            exclude = [*study.settings.get("exclude", ()), *way.arguments["exclude"]]
+            st.button(show.literal(way.label), on_click=state.change, kwargs={"exclude": exclude})
 
 
 def _heading(study: Study, alone: bool) -> str:
@@ -82,6 +95,7 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
     if not result.needed and not result.final and not isinstance(study.source, Model):
         with st.expander("Add more runs"):
             rows_uploader()
+    grid_views.what_matters(study, result)
     control_offers(study, result)
     details(study, result)
     behind.result_views(result)

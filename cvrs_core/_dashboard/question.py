@@ -10,15 +10,16 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import AtLeast, AtMost, Limit, limits_from
 from cvrs_core._base.text import exact
 from cvrs_core._dashboard import show, state
+from cvrs_core._dashboard.grid_views import conditions_input, weights_input
 from cvrs_core._dashboard.more_runs import runs_inputs
 from cvrs_core._dashboard.settings import DIRECTIONS, confidence_input
+from cvrs_core._studies.grids import choices_of, exclusions_of
 from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.questions import (
     delta_of,
     for_output,
     output_of,
     outputs_of,
-    systems_of,
     uploads_of,
     view_of,
 )
@@ -65,10 +66,11 @@ def question_form(study: Study) -> None:
         "Leave it empty to see what the runs already prove.",
         **_bound("delta", delta_of(view_of(study, "decide")) if isinstance(delta, str) else delta),
     )
+    conditions_input(study)
     baseline = settings.get("baseline")
     st.selectbox(
         "Baseline to beat",
-        _with_chosen(systems_of(study), [baseline]),
+        _with_chosen(choices_of(study), [baseline]),
         None,
         placeholder="Optional, such as today's system",
         **_bound("baseline", baseline),
@@ -175,10 +177,11 @@ def _more_options(study: Study) -> None:
     excluded = settings.get("exclude", [])
     st.multiselect(
         "Leave out",
-        _with_chosen(systems_of(study), excluded),
+        _with_chosen(exclusions_of(study), excluded),
         placeholder="No system",
         **_bound("exclude", excluded, lambda names: names or None),
     )
+    weights_input(study)
     with st.form("range", border=False):
         ends = _range_inputs(f"range-{output_of(study)}", settings.get("bounds"))
         if st.form_submit_button("Set the output's range"):

@@ -127,7 +127,8 @@ def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], No
     )
     st.write(f"Run these replications in your simulation tool. {seeds}")
     # The grid would cut long names short, until two rows read the same.
-    rows = [[name, *(f"{n:d}" for n in numbers)] for name, *numbers in plan.head(_MOST_SHOWN).itertuples()]
+    shown = plan.iloc[:_MOST_SHOWN, : len(_PLAN_HEADINGS) - 1]
+    rows = [[name, *(f"{n:d}" for n in numbers)] for name, *numbers in shown.itertuples()]
     with st.container(height=400 if len(rows) > 12 else "content", border=False, key="plan"):
         show.prose_table(rows, _PLAN_HEADINGS)
     if len(plan) > _MOST_SHOWN:

@@ -16,7 +16,7 @@ from cvrs_core._base.mappings import only
 from cvrs_core._base.parameters import ByName, Choice, Flag, Number, Range
 from cvrs_core._dashboard import show, state
 from cvrs_core._data.table import Replications
-from cvrs_core._jobs.narrowing import Data, narrowed
+from cvrs_core._jobs.narrowing import NARROWING, Data, narrowed
 from cvrs_core._procedures.error_split import SplitRule
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import ALPHA_SPLIT, Option
@@ -173,7 +173,7 @@ def _split_inputs(study: Study, rule: SplitRule) -> None:
 
 def included(study: Study, source: Data) -> Data:
     """With the study's output, and without the systems that it excludes."""
-    return narrowed(source, only(study.settings, "output", "exclude"))
+    return narrowed(source, only(study.settings, *NARROWING))
 
 
 def first_runs(study: Study) -> Replications:

@@ -97,7 +97,7 @@ class Replications:
         columns = {name: [own.get(system) for system in self.systems] for name, own in stored.items()}
         return pd.DataFrame(columns, index=system_index(self.systems))
 
-    @property
+    @cached_property
     def factors(self) -> pd.DataFrame:
         """By system, the settings that tell the systems apart, without those that follow from them."""
         settings = self._settings.loc[list(self.systems)]

@@ -31,13 +31,12 @@ from cvrs_core._jobs.result import Drawings, Plot, Spelling, as_keyword, printed
 from cvrs_core._jobs.run_plan import Choosing
 from cvrs_core._present import chart
 from cvrs_core._present.chart import Chart, Measured, make_chart
-from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.exhibit import MOST_ROWS, Exhibit
 from cvrs_core._present.rounding import column_decimals
 from cvrs_core._present.verdict import (
     FAILS,
     MEETS,
     Conditions,
-    Quantity,
     Requirement,
     State,
     TooClose,
@@ -229,11 +228,11 @@ class Decision(Choosing):
 
     def _make_verdict(self) -> Verdict:
         plain = super()._make_verdict()
-        objective = Quantity(self.data.output, self.data.unit, self._kinds[0] is FIXED)
+        objective = self._quantity(self.data.output, self._kinds[0] is FIXED)
         where = self.data._grid.everywhere if self.data._grid else ""
         limits = [
             Requirement(
-                Quantity(one.output, one.rows["unit"].iloc[0], one.fixed),
+                self._quantity(one.output, one.fixed),
                 one.limit._kind,
                 one.limit.limit,
                 one.limit._allowed,
@@ -325,7 +324,13 @@ class Decision(Choosing):
         if self.look and self.needed and self.seed is None:
             hints.append(f"After adding runs, give look={self.look + 1}; a Study counts for itself.")
         answer = "\n".join([*self._opening(), *hints, *self._details()])
-        return f"{answer}\n\n{printed_tables(self._condensed(self._table_shown), self._beside_limits())}"
+        return f"{answer}\n\n{printed_tables(self._condensed(self._in_play_first), self._beside_limits())}"
+
+    @property
+    def _in_play_first(self) -> pd.DataFrame:
+        """A long table is cut in print, and must not lose the systems that matter."""
+        table = self._table_shown
+        return table.loc[self._brief_order] if len(table) > MOST_ROWS else table
 
     def _condensed(self, table: pd.DataFrame) -> pd.DataFrame:
         """A fixed figure once, and each limited output beside the objective."""

@@ -117,12 +117,16 @@ class ProcedureResult(Result):
     def _verdict(self) -> Verdict:
         return self._make_verdict()
 
+    def _quantity(self, output: str, fixed: bool = False) -> Quantity:
+        unit = self.data.unit if output == self.data.output else self.data._runs.column(output).unit
+        return Quantity(output, unit, fixed, self.data._description(output))
+
     def _make_verdict(self) -> Verdict:
         """That the best is among the systems kept. A result that claims more adds to this."""
         table = self._basis
         return Verdict(
             state=State.SUBSET,
-            objective=Quantity(self.data.output, self.data.unit),
+            objective=self._quantity(self.data.output),
             best=self.best,
             estimates=table["estimate"],
             errors=tuple(((table["upper"] - table["lower"]) / 2).tolist()) if "upper" in table else (),
@@ -166,12 +170,15 @@ class ProcedureResult(Result):
     def _plan_exhibit(self) -> list[Exhibit]:
         return []
 
-    def _brief(self) -> pd.DataFrame:
+    @property
+    def _brief_order(self) -> "pd.Index[str]":
         """Best first, so that a long table is cut at the end that matters least."""
-        table = super()._brief().sort_values("estimate", ascending=self.best == "min", kind="stable")
-        if len(table) > MOST_ROWS:
-            kept = table.index.isin(self._verdict.contenders)
-            table = pd.concat([table[kept], table[~kept]])
+        order = self.table["estimate"].sort_values(ascending=self.best == "min", kind="stable").index
+        kept = order.isin(self._verdict.contenders) | (len(order) <= MOST_ROWS)
+        return order[kept].append(order[~kept])
+
+    def _brief(self) -> pd.DataFrame:
+        table = super()._brief().loc[self._brief_order]
         if "used" in table and (table["used"] == table["n"]).all():
             table = table.drop(columns=["used", "estimate_used"])
         return table.drop(columns="needed", errors="ignore")  # The run plan follows.

@@ -1,0 +1,114 @@
+"""On Answer, for systems that form a grid: what is outside the user's control, and which factors matter."""
+
+import streamlit as st
+
+from cvrs_core._analyses.effects import effects
+from cvrs_core._base.errors import InputError
+from cvrs_core._dashboard import show, state
+from cvrs_core._data.factors import is_grid
+from cvrs_core._decide.result import Decision
+from cvrs_core._studies.grids import factors_of, weights_of, with_conditions
+from cvrs_core._studies.study import Study
+
+_MOST_WEIGHTS = 12
+
+
+def ask_once(study: Study) -> None:
+    """Before the answer, since it may choose a demand for the user."""
+    factors, key = factors_of(study), f"all-mine-{hash(study.source.systems)}"
+    if not factors or "across" in study.settings or st.session_state.get(key):
+        return
+    with st.container(border=True):
+        st.write("**Is any of these outside your control?** Then the answer will not choose it for you.")
+        with st.container(horizontal=True):
+            for name in factors:
+                st.button(show.literal(name), f"across-{name}", on_click=_set_conditions, args=([name],))
+            st.button(
+                "No, I choose them all",
+                type="tertiary",
+                on_click=st.session_state.update,
+                args=({key: True},),
+            )
+
+
+def conditions_input(study: Study) -> None:
+    across = study.settings.get("across", [])
+    if factors := list(dict.fromkeys([*factors_of(study), *across])):
+        st.multiselect(
+            "Outside my control",
+            factors,
+            placeholder="Nothing",
+            help="Designs are compared by their average over these, and a limit must hold for each value.",
+            **state.synced("question-across", across, _set_conditions),
+        )
+
+
+def weights_input(study: Study) -> None:
+    if not 0 < len(weights := weights_of(study)) <= _MOST_WEIGHTS:
+        return
+    for condition, weight in weights.items():
+
+        def change(new: float, condition: str = condition) -> None:
+            state.change(weights=weights | {condition: new})
+
+        label = show.literal(f"Weight of {condition}")
+        st.number_input(label, 0.0, format="%g", **state.synced(f"weight-{condition}", float(weight), change))
+
+
+def _set_conditions(across: list[str]) -> None:
+    state.store(with_conditions(state.current(), across))
+
+
+def by_condition(result: Decision) -> None:
+    if (table := result.by_condition) is None:
+        return
+    headings = {"condition": "Condition", "leader": "Best there", "estimate": "Your choice there"}
+    show.table(
+        table.reset_index(),
+        headings | {"gives_up": "Gives up", "lower": "From", "upper": "To"},
+        "by_condition",
+    )
+    st.caption("These intervals share a confidence of their own, apart from the answer's.")
+
+
+def what_matters(study: Study, result: Decision) -> None:
+    """The effects on any output, and the heat map of the answer."""
+    if not factors_of(study):
+        return
+    st.subheader("What matters", anchor=False)
+    limited = [limit["output"] for limit in study.settings.get("limits", ())]
+    first = limited if result.bound == "fixed" else []
+    outputs = list(dict.fromkeys([*first, result.data.output, *result.data.outputs]))
+    effects_tab, map_tab = st.tabs(["Effects of the factors", "Heat map"])
+    with effects_tab:
+        output = st.selectbox("On", outputs) if len(outputs) > 1 else outputs[0]
+        best = result.best if output == result.data.output else None
+        try:
+            found = state.cached(
+                ("effects", study, output),
+                lambda: effects(result.data, output=output, best=best, confidence=result.confidence),
+            )
+        except InputError as error:
+            show.problem(error)
+        else:
+            st.write(show.literal(" ".join([found.sentence, *found.notes])))
+            show.chart(found.plot(), "effects")
+    with map_tab:
+        _heat_map(study, result)
+
+
+def _heat_map(study: Study, result: Decision) -> None:
+    factors = result.data.factors
+    if not is_grid(factors):
+        # The designs differ in one factor only, so the map is of the cells.
+        cells = state.cached(("cells", study), lambda: effects(result.data))
+        if len(cells.data.factors.columns) > 1:
+            show.chart(cells.plot("grid"), "grid")
+        return
+    names = factors.nunique().sort_values(ascending=False, kind="stable").index.tolist()
+    x, y = names[:2]
+    if len(names) > 2:
+        left, right = st.columns(2)
+        x = left.selectbox("Across", names, key="map-x")
+        y = right.selectbox("Up", [name for name in names if name != x], key="map-y")
+    show.chart(result.plot_grid(x, y), "grid")

@@ -1,0 +1,33 @@
+import pandas as pd
+from driving import choose, download, enter, go, press, unfold, upload, visit
+from helpers import SAMPLES
+from playwright.sync_api import expect
+from pptx import Presentation
+
+
+def test_from_a_hospital_grid_to_a_slide_of_the_cheapest_safe_design(page, server, tmp_path):
+    visit(page, f"{server}/Data")
+    upload(page, SAMPLES / "hospital_grid.csv")
+    choose(page, "Output", "cost")
+    press(page, "Smaller is better")
+    expect(page.get_by_text("Is any of these outside your control?")).to_be_visible()
+    press(page, "demand")
+    expect(page.get_by_text("Is any of these outside your control?")).to_have_count(0)
+    unfold(page, "Add a limit")
+    choose(page, "Keep the average of", "on time")
+    choose(page, "To", "at least")
+    enter(page, "Limit", 0.8)
+    expect(page.get_by_text("at least 0.8 at every demand").first).to_be_visible()
+    expect(page.get_by_text("“nurses” matters most").first).to_be_visible()
+    page.screenshot(path="/tmp/grid1.png")
+    page.get_by_text("What matters").scroll_into_view_if_needed(); page.mouse.wheel(0,450); page.wait_for_timeout(500); page.screenshot(path="/tmp/grid2.png")
+    page.get_by_role("tab", name="Heat map").click(); page.wait_for_timeout(1500); page.screenshot(path="/tmp/grid3.png")
+
+    go(page, "Present")
+    slide = Presentation(download(page, "PowerPoint", tmp_path)).slides[0]
+    text = " ".join(shape.text for shape in slide.shapes if shape.has_text_frame)
+    rows = pd.read_csv(SAMPLES / "hospital_grid.csv")
+    worst = rows.groupby(["nurses", "cubicles", "doctors", "demand"])["on time"].mean().unstack().min(axis=1)
+    named = [design for design in worst.index if "“nurses={}, cubicles={}, doctors={}”".format(*design) in text]
+    assert "at every demand" in text
+    assert worst[named].min() > 0.7
