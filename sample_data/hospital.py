@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-DAYS, PATIENTS, TARGET = 10, 150, 60
+DAYS, PATIENTS, TARGET = 15, 300, 10
 DEMANDS = (0.8, 1.0, 1.3)
 # For each stage of a visit: the numbers tried, the mean minutes, and the cost of one for a day.
 STAGES = {"nurses": ((1, 2, 3), 9, 400), "cubicles": (range(3, 9), 26, 90), "doctors": (range(2, 6), 14, 950)}
@@ -23,7 +23,7 @@ def _waits(arrivals: list[float], services: list[float], servers: int) -> list[f
 
 
 def hospital_grid() -> pd.DataFrame:
-    """Day j has the same patients in every design. A patient is on time who waits an hour or less in all."""
+    """Day j has the same patients in every design. A patient is on time who waits ten minutes or less in all."""
     rows = []
     for *design, demand, day in product(
         *(stage[0] for stage in STAGES.values()), DEMANDS, range(1, DAYS + 1)

@@ -130,11 +130,10 @@ def _of_rows(question: Question, name: str, output: Output) -> Iterator[Notice]:
     elif output.kind is UNVARIED:
         text = f"Give the range of {quote(name)} as bounds, such as 0 and 1 for yes or no: equal runs then count too."
         yield note("range-would-help", text, name)
-    elif (shares := output.as_share[0]).any():
+    elif output.as_share.any():
         text = (
-            f"Every {quote(name)} lies between 0 and 1, so it is taken for a share. That gives a bound for "
-            f"{names(np.array(question.systems, dtype=object)[shares])}, where most runs gave one value. If it can "
-            "leave that range, give its range as bounds."
+            f"Every {quote(name)} lies between 0 and 1, so it is taken for a share. That gives a bound where most of "
+            "a system's runs gave one value. If it can leave that range, give its range as bounds."
         )
         yield note("taken-for-share", text, name)
     elif (unsettled := output.unsettled[0]).any():

@@ -9,6 +9,7 @@ from cvrs_core._base.arrays import Bools, Floats, Ints, pick
 from cvrs_core._decide.bounds import Output
 from cvrs_core._decide.certificate import Certificate, threshold
 from cvrs_core._decide.plan import Stepping, rows_to_reach
+from cvrs_core._decide.rows import RUNS_INSTEAD
 from cvrs_core._decide.standing import Standing
 
 _LUCK_TO_BE_SAFE = 2
@@ -98,7 +99,11 @@ class WithinLimits(Certificate):
         promising = np.all([standing.promising & ~standing.hopeless for standing in self.standings], axis=0)
         rows = np.max([standing.rows_to_meet(_LUCK_TO_BE_SAFE) for standing in self.standings], axis=0)
         cost = np.where(promising & ~self.fails, rows, np.inf)
-        most = left[:, None] if spend else np.minimum(left[:, None], 3 * self.output.sample.counts)
+        counts, most = self.output.sample.counts, left[:, None]
+        if not spend:
+            # Runs that hardly vary show little until there are enough to trust that.
+            steady = np.any([standing.output.unsettled for standing in self.standings], axis=0)
+            most = np.minimum(most, np.maximum(3 * counts, steady * (RUNS_INSTEAD - counts)))
         in_reach = cost <= np.minimum(most, left[:, None] // 2)
         easy = (in_reach | (cost == cost.min(axis=1, keepdims=True))) & np.isfinite(cost)
         safest = np.where(easy, self.output.estimate, -np.inf).argmax(axis=1)

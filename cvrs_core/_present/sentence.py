@@ -7,7 +7,7 @@ from cvrs_core._base.text import at_most, count, listing, names, number, percent
 from cvrs_core._present.verdict import State, Sureness, Verdict
 from cvrs_core._procedures.guarantee import IF_AHEAD
 
-_MOST_NAMED, _MOST_KEPT = 4, 6
+_MOST_NAMED, _MOST_KEPT, _ROOM_FOR_NAMES = 4, 6, 50
 
 
 def sentence(verdict: Verdict) -> str:
@@ -56,7 +56,7 @@ def hopefuls(verdict: Verdict) -> str:
     has = ("have" if several else "has") if objective.fixed else f"{'seem' if several else 'seems'} to have"
     better = f"a {'higher' if verdict.best == 'max' else 'lower'} {objective.name}"
     limits = "the limits" if len(verdict.limits) > 1 else "the limit"
-    return f"{_some(verdict.hopefuls)} {has} {better} and may meet {limits} too{_to_tell(verdict)}."
+    return f"{first_few(verdict.hopefuls)} {has} {better} and may meet {limits} too{_to_tell(verdict)}."
 
 
 def beaten_in(verdict: Verdict) -> str:
@@ -75,7 +75,9 @@ def _by_condition(verdict: Verdict) -> str:
         return ""
     said, objective, name = [], verdict.objective, quote(verdict.leader)
     if broken := conditions.breaks:
-        said.append(f"{quote(broken.system)} breaks the limit on {broken.output} at {broken.condition}.")
+        said.append(
+            f"{quote(broken.system)} breaks the limit on {quote(broken.output)} at {broken.condition}."
+        )
     if not conditions.changes:
         return " ".join(said)
     said.append(f"The figures for {objective.name} are {conditions.averaged}.")
@@ -117,6 +119,13 @@ def _claim(verdict: Verdict, statement: str) -> str:
 
 def _some(systems: Sequence[str]) -> str:
     return names(systems) if len(systems) <= _MOST_NAMED else f"{len(systems):,} systems"
+
+
+def first_few(systems: Sequence[str]) -> str:
+    """For systems in order of merit, whose names may be long."""
+    if len(systems) < 3 or sum(map(len, systems)) <= _ROOM_FOR_NAMES:
+        return names(systems)
+    return f"{quote(systems[0])} and {len(systems) - 1:,} others"
 
 
 def _stage(verdict: Verdict) -> str:
@@ -208,7 +217,7 @@ def _none_shown(verdict: Verdict) -> str:
     text = f"{_undecided(verdict)}No system is shown to meet the {limits_named(verdict)} so far"
     if not verdict.hopefuls:
         return f"{text}, and none looks as if it will; {verdict.leaders_named} looks closest."
-    return f"{text}, though {_some(verdict.hopefuls)} may{_to_tell(verdict)}."
+    return f"{text}, though {first_few(verdict.hopefuls)} may{_to_tell(verdict)}."
 
 
 def _none_meets(verdict: Verdict) -> str:
@@ -307,7 +316,7 @@ def _plan(verdict: Verdict) -> str:
     if runs.expected_gap is not None and runs.expected_gap < math.inf:
         gap = f"a gap of about {verdict.objective.amount(at_most(runs.expected_gap, 2))}"
         return f"The best use of the budget is {more}; expect {gap if runs.expected_gap else 'a clear winner'} then."
-    if verdict.gap == math.inf and runs.forecast is None and not racing:
+    if verdict.gap == math.inf and runs.forecast is None and not racing and not runs.to_tell:
         return f"Run {more}: that {'may' if verdict.state is State.ALL_SAME else 'would start to'} show something."
     forecast = f"Forecast, not a promise: about {at_most(runs.forecast or 1, 2)} replications in all."
     if runs.over_budget:

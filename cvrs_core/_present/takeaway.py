@@ -4,7 +4,15 @@ import math
 from dataclasses import dataclass
 
 from cvrs_core._base.text import count, listing, names, percent, quote
-from cvrs_core._present.sentence import beaten_in, capitalized, hopefuls, limits_named, sentence, set_apart
+from cvrs_core._present.sentence import (
+    beaten_in,
+    capitalized,
+    first_few,
+    hopefuls,
+    limits_named,
+    sentence,
+    set_apart,
+)
 from cvrs_core._present.verdict import State, Sureness, Verdict
 from cvrs_core._procedures.guarantee import IF_AHEAD
 
@@ -60,7 +68,7 @@ def _takeaway(verdict: Verdict) -> str:
             return f"Every run gave the same {same}, so that does not tell the options apart"
         case State.NONE_SHOWN:
             may = (
-                f"though {names(verdict.hopefuls, _MOST_NAMED)} may"
+                f"though {first_few(verdict.hopefuls)} may"
                 if verdict.hopefuls
                 else f"and {name} looks closest"
             )

@@ -96,7 +96,7 @@ def test_a_limit_must_hold_in_every_condition(tmp_path):
     assert result.limits.query("status == 'fails'")[["system", "condition"]].to_numpy().tolist() == [
         ["A", "demand=1.3"]
     ]
-    assert "“A” breaks the limit on wait at demand=1.3" in result.sentence
+    assert "“A” breaks the limit on “wait” at demand=1.3" in result.sentence
     assert "fails at demand=1.3" in str(result)
     assert working(result, "A")
     cv.report(result, tmp_path / "a.pptx")
