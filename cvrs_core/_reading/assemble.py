@@ -10,7 +10,7 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats
-from cvrs_core._base.doubts import Candidate
+from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.mappings import without
 from cvrs_core._base.text import names, quote
@@ -22,6 +22,7 @@ from cvrs_core._reading import roles
 from cvrs_core._reading.accounting import DOUBT_CODES, open_doubts
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
 from cvrs_core._reading.layouts import LAYOUTS
+from cvrs_core._reading.log_question import log_refusal, possible_log, with_log_doubt
 from cvrs_core._reading.numbers import NumberStyle, parse_numbers
 from cvrs_core._reading.parameters import parameters_of
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, structure_of
@@ -67,12 +68,19 @@ def assemble(
     accepted = [_CODES.get(code.replace("_", "-"), code) for code in _texts("accept", accept)]
     stated = {"system": system or system == ONE_SYSTEM or None, "replication": replication, "output": output}
     given = {name for name, value in stated.items() if value is not None} | upload.arguments.keys()
-    found = structure_of(upload.table, system, replication, [*taken, *ignored])
-    if not partial:
-        _check_replicated(found)
-    output = output or roles.only_output(
-        found.table, found.system, [n for n in found.outputs if n not in (*taken, *ignored)]
-    )
+    log = None if partial else possible_log(upload, system, replication, taken, ignored, accepted)
+    found = None
+    try:
+        found = structure_of(upload.table, system, replication, [*taken, *ignored])
+        if not partial:
+            _check_replicated(found)
+        output = output or roles.only_output(
+            found.table, found.system, [n for n in found.outputs if n not in (*taken, *ignored)]
+        )
+    except InputError as error:
+        if log and (refusal := log_refusal(log, found, output, accepted)):
+            raise refusal from error
+        raise
     _check_one_job_each([*found.system, *filter(None, [found.replication]), output, *means])
 
     parsed = {
@@ -98,10 +106,14 @@ def assemble(
         wanted = names([output, *means])
         raise InputError(f"No row of {found.table.sources[0]} has a value of {wanted}. Choose other columns.")
     settled = [code for code in accepted if code not in ADDED_CODES]
-    doubts = open_doubts(found, output, taken, given, ignored, settled)
+
+    def doubts_about(name: str, jobs: list[str], keywords: set[str]) -> tuple[Doubt, ...]:
+        doubts = open_doubts(found, name, jobs, keywords, ignored, settled)
+        return with_log_doubt(doubts, replace(log, taken=jobs), found, name, accepted) if log else doubts
+
+    doubts = doubts_about(output, taken, given)
     other_doubts = {
-        name: deferred(open_doubts, found, name, [*parsed, name], given | {"output"}, ignored, settled)
-        for name in runs.outputs
+        name: deferred(doubts_about, name, [*parsed, name], given | {"output"}) for name in runs.outputs
     }
     arguments: dict[str, Any] = {
         "system": list(found.system) or [ONE_SYSTEM],

@@ -94,3 +94,16 @@ def follows_on(values: Floats) -> bool:
 
 def centred(values: Floats, groups: Ints) -> Floats:
     return np.asarray(values - pd.Series(values).groupby(groups).transform("mean").to_numpy())
+
+
+def depends_on_row_above(values: Floats, groups: Ints) -> bool:
+    """Whether neighbours within a group are alike, by ranks, beyond chance. Sorted lists do not count."""
+    rows = np.isfinite(values)
+    values, groups = values[rows], groups[rows]
+    inner = groups[1:] == groups[:-1]
+    steps = np.diff(values)[inner]
+    if (steps >= 0).all() or (steps <= 0).all():
+        return False
+    ranks = centred(pd.Series(values).groupby(groups).rank(pct=True).to_numpy().astype(np.float64), groups)
+    products = (ranks[1:] * ranks[:-1])[inner]
+    return bool(products.sum() > max(0.1 * (ranks @ ranks), 4.5 * math.sqrt(products @ products)))

@@ -1,0 +1,188 @@
+"""What to ask about a log: the ways of turning it into runs, likeliest first."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.errors import AmbiguityError
+from cvrs_core._base.text import quote
+from cvrs_core._reading import vocabulary as words
+from cvrs_core._reading.log_shape import LogShape, log_sign
+from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure
+from cvrs_core._reading.upload import FILE_COLUMN, Upload
+from cvrs_core._reading.vocabulary import fits
+
+NOT_RUNS = "not-runs"
+LOG_CODES = (NOT_RUNS, "files_are_runs", "axis-as-system")
+"""The doubts whether rows are runs. To accept any of them is to say that they are."""
+SUMMARY_WORDS = {
+    "mean": "average",
+    "p95": "95th percentile",
+    "last": "last value",
+    "time_mean": "average over time",
+    "median": "median",
+    "max": "maximum",
+    "min": "minimum",
+    "sum": "total",
+}
+BATCHES = 20
+ROWS_ARE_RUNS = "Each row really is a run"
+_SYMPTOMS = ("ignored-factor", "replication-as-factor")
+"""Doubts that a log raises too, and that go once it is summarized."""
+_USUALLY_ASKED = r".*(?:wait|delay|queu|late|loss|sojourn|esper|warte|attente).*"
+
+
+@dataclass(frozen=True, eq=False)
+class LogQuestion:
+    shape: LogShape
+    sign: str
+    """What shows that the rows are no runs."""
+    output: str | None
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether a row is a moment, at which levels were read, rather than an item."""
+        clocks = self.shape.clocks
+        if not clocks or self.shape.event_times:
+            return False
+        if any(fits(name, words.ENTITY) for name in self.shape.columns):
+            return False
+        follows = self.shape.dependent_result(self.shape.stretch) or clocks[0].name == self.output
+        return bool(follows) or fits(clocks[0].name, words.CLOCK)
+
+    @property
+    def row(self) -> str:
+        return "one step in time" if self.has_steps else "one customer or event"
+
+    @property
+    def message(self) -> str:
+        message = f"Each row looks like {self.row}, not a whole run: {self.sign}."
+        if "batches" in self.marks:
+            return (
+                f"{message} Each system seems to have one long run, which can be cut into {BATCHES} batches."
+            )
+        if self.shape.has_one_run_each:
+            return f"{message} Add a column that numbers the runs, or a clock by which to cut a run into batches."
+        return message
+
+    @cached_property
+    def measures(self) -> list[str]:
+        """What could be summarized: columns, and the spans between the times of an item."""
+        shape = self.shape
+        results = sorted(shape.results, key=lambda name: not fits(name, _USUALLY_ASKED))
+        times = [clock.name for clock in shape.event_times]
+        pairs = [*pairwise(times), *([(times[0], times[-1])] if len(times) > 2 else [])]
+        spans = [f"{end} - {start}" for start, end in pairs if self._is_a_new_span(start, end)]
+        asked = [name for name in results if fits(name, _USUALLY_ASKED)]
+        return list(dict.fromkeys([*filter(None, [self.output]), *asked, *spans, *results]))
+
+    def _is_a_new_span(self, start: str, end: str) -> bool:
+        numbers = self.shape.numbers
+        span = numbers[end] - numbers[start]
+        known = (
+            np.allclose(span, numbers[n], atol=0.02, equal_nan=True)
+            for n in self.shape.results
+            if n in numbers
+        )
+        return not (span < 0).any() and not any(known)
+
+    @cached_property
+    def marks(self) -> dict[str, Any]:
+        """The keywords of `read` that say which rows belong to which run."""
+        shape = self.shape
+        marks: dict[str, Any] = {}
+        if shape.system or not shape.has_mixed_runs:
+            marks["system"] = list(shape.system) or ONE_SYSTEM
+        if shape.replication:
+            marks["replication"] = shape.replication
+        if shape.clocks:
+            # An item belongs to the time at which it came, unless the clock has to mark the runs as well.
+            arrivals = shape.event_times if shape.replication else []
+            marks["time"] = [*arrivals, *shape.clocks][0].name
+        if shape.clocks and shape.has_one_run_each:
+            marks["batches"] = BATCHES
+        return marks
+
+    @property
+    def summaries(self) -> list[str]:
+        return ["mean", "last", "time_mean", "p95"] if self.has_steps else ["mean", "p95", "last"]
+
+    def reading_by(self, summary: str, measure: str) -> Candidate:
+        label = f"Each run's {SUMMARY_WORDS[summary]} of {quote(measure)}"
+        if measure in self.shape.table.columns and measure != self.marks.get("time"):
+            return Candidate(label, {"summarize": summary, "output": measure} | self.marks)
+        return Candidate(
+            label, {"summarize": {measure: f"{summary}({measure})"}, "output": measure} | self.marks
+        )
+
+    @property
+    def readings(self) -> list[Candidate]:
+        if not self.measures or (self.shape.has_one_run_each and not self.shape.clocks):
+            return []
+        first, *others = self.measures
+        readings = [self.reading_by(summary, first) for summary in self.summaries]
+        return readings + ([] if self.output else [self.reading_by("mean", other) for other in others[:5]])
+
+
+class LogError(AmbiguityError):
+    """A log whose rows could not even be read as runs."""
+
+    def __init__(self, question: LogQuestion, as_runs: Candidate) -> None:
+        doubt = Doubt(NOT_RUNS, question.message, (*question.readings, as_runs))
+        super().__init__(str(doubt), "summarize", question.summaries, doubt.candidates)
+
+
+def possible_log(
+    upload: Upload,
+    system: str | Sequence[str] | None,
+    replication: str | None,
+    taken: Collection[str],
+    ignored: Collection[str],
+    accepted: Collection[str],
+) -> LogShape | None:
+    """The upload as a log, unless the user has said how to summarize it, or that its rows are runs."""
+    if "summarize" in upload.arguments or set(accepted) & set(LOG_CODES):
+        return None
+    table = upload.table
+    given = [system] if isinstance(system, str | int) else list(system or ())
+    columns = tuple(table.find(name, "system") for name in given if name != ONE_SYSTEM)
+    run = table.find(replication, "replication") if replication else None
+    return LogShape(table, columns if given else None, run, taken, ignored)
+
+
+def log_refusal(
+    shape: LogShape, found: Structure | None, output: str | None, accepted: Sequence[str]
+) -> LogError | None:
+    question = LogQuestion(shape, log_sign(shape, found) or "", output)
+    if not question.sign or not question.measures:
+        return None
+    marks = {} if found else {"system": list(shape.system) or ONE_SYSTEM, "replication": ROW_ORDER}
+    return LogError(question, Candidate(ROWS_ARE_RUNS, {"accept": [*accepted, NOT_RUNS], **marks}))
+
+
+def with_log_doubt(
+    doubts: tuple[Doubt, ...], shape: LogShape, found: Structure, output: str, accepted: Sequence[str]
+) -> tuple[Doubt, ...]:
+    """With one doubt for all that suggests a log, and the ways to summarize it."""
+    by_name = [doubt for doubt in doubts if doubt.code in LOG_CODES]
+    question = LogQuestion(shape, log_sign(shape, found) or "", output)
+    if not question.sign:
+        return tuple(
+            replace(doubt, candidates=(*question.readings, *doubt.candidates)) if doubt in by_name else doubt
+            for doubt in doubts
+        )
+    codes = list(dict.fromkeys(doubt.code for doubt in by_name)) or [NOT_RUNS]
+    as_runs = Candidate(ROWS_ARE_RUNS, {"accept": [*accepted, *codes]})
+    roles = {"system": shape.given_system, "replication": shape.given_replication}
+    guessed = tuple(role for role, given in roles.items() if given is None)
+    candidates = question.readings
+    if FILE_COLUMN in shape.system and FILE_COLUMN not in found.system and shape.has_one_run_each:
+        by_file = {"system": [FILE_COLUMN], **as_runs.arguments}
+        candidates.append(Candidate("Each file is a system, and each row a run", by_file))
+    doubt = Doubt(codes[0], question.message, (*candidates, as_runs), guessed)
+    return (doubt, *(other for other in doubts if other.code not in (*LOG_CODES, *_SYMPTOMS)))
