@@ -51,8 +51,9 @@ def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
     files = [
         item if isinstance(item, File | pd.DataFrame) else named_bytes(item, MAX_FILE_BYTES) for item in items
     ]
-    if all(isinstance(item, str | os.PathLike) and _KEYED not in str(item) for item in items):
-        paths = [Path(str(item)).parent.resolve() / Path(str(item)).name for item in items]
+    given = [Path(item) for item in items if isinstance(item, str | os.PathLike) and _KEYED not in str(item)]
+    if len(given) == len(items):
+        paths = [path.parent.resolve() / path.name for path in given]
         files = [
             replace(file, name=name)
             for file, name in zip(files, _telling_names(paths), strict=True)

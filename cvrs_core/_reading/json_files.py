@@ -12,10 +12,13 @@ from cvrs_core._reading.grid import Grid, cells_of, check_filled, check_size
 from cvrs_core._reading.json_tables import Found, tables_of
 from cvrs_core._reading.sheet import Sheet
 
-_SURELY_JSON = re.compile(rb"""\s*(?:\[\s*)*(?:\{\s*["'}]|\[\s*\]\s*$)""")
+_NO_JSON_LINE = rb"(?:```|//|#)[^\r\n]*"
+"""A comment, or the fence of code that was pasted."""
+_START = rb"\s*(?:%b[\r\n]\s*)*" % _NO_JSON_LINE
+_SURELY_JSON = re.compile(_START + rb"""(?:\[\s*)*(?:\{\s*["'}]|\[\s*\]\s*$)""")
 # A table's first heading may stand in brackets too.
-_PERHAPS_JSON = re.compile(rb"""\s*\[\s*[-\d"\[]""")
-_BETWEEN_DOCUMENTS = re.compile(r"[\s,]*")
+_PERHAPS_JSON = re.compile(_START + rb"""\[\s*[-\d"\[]""")
+_BETWEEN_DOCUMENTS = re.compile(rf"(?:[\s,]+|{_NO_JSON_LINE.decode()})*")
 
 
 def json_sheets(name: str, label: str, text: bytes, notes: list[str]) -> list[Sheet] | None:

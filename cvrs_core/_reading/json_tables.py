@@ -5,17 +5,23 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from cvrs_core._base.mappings import without
 from cvrs_core._reading.grid import check_size
 from cvrs_core._reading.table import UNNAMED_OUTPUT
-from cvrs_core._reading.vocabulary import MEAN, REPLICATION, RUN, SEED, SPREAD, SUMMARY, SYSTEM, fits
+from cvrs_core._reading.vocabulary import REPLICATION, RUN, SEED, SPREAD, STATISTICS, SYSTEM, fits
 
 Record = dict[str, Any]
 _RUN_WORD = f"{REPLICATION}|{RUN}|{SEED}|fold"
-_RUN_KEY = rf"(?:.*\.)?(?:{_RUN_WORD}|id)"
+_RUN_KEY = rf"(?:.*\.)?(?:{_RUN_WORD}|id|index)"
 _NUMBERED = re.compile(rf"(?:({_RUN_WORD})[ _.=#\-]*)?(\d{{1,18}})", re.IGNORECASE)
 _NAMES_RUNS = re.compile(rf"(?:.*[ _.\-])?({_RUN_WORD})s?(?:[ _\-].*)?", re.IGNORECASE)
-_STATISTIC = rf"(?:.*\.)?(?:{SUMMARY})|{MEAN}|{SPREAD}"
-_ASIDE = r"summar(?:y|ies)|aggregated?s?|stat(?:istic)?s|config(?:uration)?|meta(?:data)?|settings|schema"
+# Only a bare name: "n" may be a setting, and "mean_wait" a setting or a result.
+_STATISTIC = rf"(?:.*\.)?(?:{'|'.join(without(STATISTICS, 'count', 'sum').values())})"
+_ASIDE = (
+    r"summar(?:y|ies)|aggregated?s?|stat(?:istic)?s|config(?:uration)?|meta(?:data)?|settings|schema|"
+    r"param(?:eter)?s|args"
+)
+_STAGE = r"train(?:ing)?|test|val(?:id(?:ation)?)?|eval"
 _NUMBER, _FRACTION = r"-?\d+(?:\.\d+)?(?:e[+\-]?\d+)?", r"-?\d+\.\d+(?:e[+\-]?\d+)?"
 
 
@@ -94,15 +100,32 @@ def _numbered(node: Record, title: str) -> list[Record]:
         return []
     hint = _NAMES_RUNS.fullmatch(title)
     word = keys[0][1] or (hint[1] if hint else "")
-    if not word and any(isinstance(value, list) for value in node.values()):
+    if not word and _holds_runs(next(iter(node.values()))):
         return []
     by_number = {key[2]: value for key, value in zip(keys, node.values(), strict=True)}
     return _keyed(by_number if len(by_number) == len(node) else node, word or "index")
 
 
+def _holds_runs(part: Any) -> bool:
+    """Then the number that leads to it is a setting, such as that of the servers."""
+    if not isinstance(part, dict):
+        return isinstance(part, list)
+    cells, lists = _flattened(part)
+    results = {key: cell for key, cell in cells.items() if not fits(key, _STATISTIC)}
+    is_numbered = bool(part) and all(map(_NUMBERED.fullmatch, part))
+    return (
+        is_numbered
+        or any(map(_lists_runs, lists.items()))
+        or (bool(lists) and not _has_result(results.values()))
+    )
+
+
 def _are_alike(parts: list[Any]) -> bool:
     """Whether several objects, or lists of them, share most of their keys."""
     firsts = [part[0] if isinstance(part, list) and part else part for part in parts]
+    if len(parts) > 1 and _all(list, firsts):
+        # A list of numbers for each run. With words, they would be a table's rows.
+        return all(_is_values(first) and not any(map(_is_word, first)) for first in firsts)
     if len(parts) < 2 or not _all(dict, firsts):
         return False
     shapes = [{re.sub(r"^\D*\d+$", "#", key) for key in first} for first in firsts]
@@ -135,16 +158,14 @@ def _from_parts(node: Record, title: str) -> list[Found]:
         for key, part in node.items()
         if key not in columns and (found := tables_of(part, f"{title}.{key}" if title else key))
     }
-    if columns and not tables:
-        height = max(map(len, columns.values()))
-        check_size(height, len(columns))
-        rows = [{key: own[row] for key, own in columns.items() if row < len(own)} for row in range(height)]
-        tables = {"": [Found(title, rows)]}
-    else:
+    if tables and not any(map(_has_result, columns.values())):
         columns = {}
+    if columns:
+        tables[""] = [_from_columns(columns, title or "top level")]
     tables = {key: found for key, found in tables.items() if not fits(key, _ASIDE)} or tables
     system = {key: cell for key, cell in cells.items() if fits(key, SYSTEM)}
-    unread = [key for key in node if key not in {*tables, *columns, *system}]
+    used = {*tables, *columns, *system}
+    unread = [key for key in node if key not in used]
     return [
         replace(
             one,
@@ -156,6 +177,19 @@ def _from_parts(node: Record, title: str) -> list[Found]:
     ]
 
 
+def _from_columns(columns: dict[str, list[Any]], title: str) -> Found:
+    if all(fits(key, _NUMBER) for key in columns):
+        # As headings, numbers would pass for a first run.
+        return _from_records(_keyed(columns, "system"), title)
+    height = max(map(len, columns.values()))
+    check_size(height, len(columns))
+    for plural in [key for key in columns if fits(key, f"(?:{_RUN_WORD})s") and key[:-1] not in columns]:
+        if not _has_result(columns[plural]):
+            columns = {plural[:-1]: columns[plural]} | without(columns, plural)
+    rows = [{key: own[row] for key, own in columns.items() if row < len(own)} for row in range(height)]
+    return Found(title, rows)
+
+
 def _holds_table(part: Any) -> bool:
     return isinstance(part, dict) and _are_alike(list(part.values()))
 
@@ -163,11 +197,11 @@ def _holds_table(part: Any) -> bool:
 def _is_one_run(cells: Record, lists: dict[str, list[Record]]) -> bool:
     """Numbered as a run and with a result of its own, so that its lists are only its history."""
     is_numbered = any(fits(key, rf"(?:.*\.)?(?:{_RUN_WORD})") for key in cells)
-    return is_numbered and _has_result(cells) and not any(map(_lists_runs, lists.items()))
+    return is_numbered and _has_result(cells.values()) and not any(map(_lists_runs, lists.items()))
 
 
-def _has_result(cells: Record) -> bool:
-    return any(fits(str(cell), _FRACTION) for cell in cells.values())
+def _has_result(cells: Iterable[Any]) -> bool:
+    return any(fits(str(cell), _FRACTION) for cell in cells)
 
 
 def _lists_runs(named: tuple[str, list[Record]]) -> bool:
@@ -196,16 +230,43 @@ def _flattened(record: Record, prefix: str = "") -> tuple[Record, dict[str, list
 
 def _from_records(records: list[Record], title: str) -> Found:
     unread: dict[str, None] = {}
+    if _compares_systems(records[0]):
+        records = [own for record in records for own in _for_each_system(record)]
     rows = list(_rows(records, unread))
     return Found(title, rows, list(unread))
+
+
+def _compares_systems(record: Record) -> bool:
+    """Whether a run has nothing to tell but alike objects, as in {"seed": 1, "old": {...}, "new": {...}}."""
+    objects = {key: part for key, part in record.items() if isinstance(part, dict)}
+    cells = {key: cell for key, cell in record.items() if key not in objects}
+    if (
+        _has_result(cells.values())
+        or any(map(_is_word, cells.values()))
+        or any(fits(key, _STAGE) for key in objects)
+    ):
+        return False
+    is_run = any(fits(key, _RUN_WORD) for key in cells) and not any(fits(key, SYSTEM) for key in cells)
+    are_results = not any(fits(key, _STATISTIC) for part in objects.values() for key in part)
+    return is_run and are_results and _are_alike(list(objects.values()))
+
+
+def _for_each_system(run: Record) -> list[Record]:
+    objects = {key: part for key, part in run.items() if isinstance(part, dict)}
+    return [without(run, *objects) | own for own in _keyed(objects, "system")]
 
 
 def _rows(records: list[Record], unread: dict[str, None]) -> Iterator[Record]:
     """A row for each record or, where a record stands for a system, for each item of its lists."""
     parts = [_flattened(record) for record in records]
-    are_runs = any(lists for _, lists in parts) and _are_runs([cells for cells, _ in parts])
-    for cells, lists in parts:
-        read = {key: own for key, own in lists.items() if _lists_runs((key, own))} if lists else {}
+    if not any(lists for _, lists in parts):
+        yield from (cells for cells, _ in parts)
+        return
+    are_runs = _are_runs([cells for cells, _ in parts])
+    # Unless something tells the records apart, the items of all their lists would pass for runs.
+    are_unnamed = len({tuple(cells.items()) for cells, _ in parts}) < len(parts)
+    for place, (cells, lists) in enumerate(parts, 1):
+        read = {key: own for key, own in lists.items() if _lists_runs((key, own))}
         if lists and not are_runs:
             results = {key: own for key, own in lists.items() if not fits(key, _STATISTIC)} or lists
             length = max(map(len, (read or results).values()))
@@ -217,6 +278,7 @@ def _rows(records: list[Record], unread: dict[str, None]) -> Iterator[Record]:
         # A mean beside its own values would pass for a result that never varies.
         shared = {key: cell for key, cell in cells.items() if not fits(key, _STATISTIC)}
         unread |= dict.fromkeys(key for key in cells if key not in shared)
+        shared |= {"run": str(place)} if are_unnamed and "run" not in shared else {}
         check_size(max(map(len, read.values())), len(shared))
         for row in _rows(_side_by_side(read), unread):
             yield {f"outer.{key}" if key in row else key: cell for key, cell in shared.items()} | row
@@ -224,7 +286,8 @@ def _rows(records: list[Record], unread: dict[str, None]) -> Iterator[Record]:
 
 def _are_runs(records: list[Record]) -> bool:
     """Whether records have results of their own, and are numbered or several to a name."""
-    if not _has_result(first := records[0]):
+    first = records[0]
+    if not _has_result(first.values()):
         return False
     if any(fits(key, _RUN_KEY) and _distinct(records, key) > 1 for key in first):
         return True

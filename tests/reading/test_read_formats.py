@@ -61,6 +61,7 @@ DOCUMENTS = {
     "columns as lists": FRAME.to_dict("list"),
     "values by system": WAITS,
     "values beside settings": {"days": 5, **WAITS},
+    "values beside seeds": {**WAITS, "seeds": [11, 12, 13, 14, 15], "params": {"rates": [0.5, 0.7]}},
     "records by system": {system: runs_of(system) for system in WAITS},
     "lists by system": {system: {"wait": own, "mean": np.mean(own)} for system, own in WAITS.items()},
     "a record for each system": [{"scenario": s, "rate": 0.5, "runs": runs_of(s)} for s in WAITS],
@@ -72,6 +73,9 @@ DOCUMENTS = {
     **{
         f"pandas' {orient}": json.loads(FRAME.to_json(orient=orient))
         for orient in ("columns", "index", "split", "table")
+    },
+    "seed, system, then outputs": {
+        "per_seed": {str(rep): {system: {"wait": WAITS[system][rep]} for system in WAITS} for rep in range(5)}
     },
     "rows as lists": [list(FRAME), *FRAME.to_numpy().tolist()],
 }
@@ -90,15 +94,37 @@ def test_json_of_any_usual_shape(shape):
         FRAME.to_json(orient="records", lines=True).encode(),
         json.dumps(ROWS, indent=2).encode("utf-16"),
         "".join(json.dumps(row, indent=1) for row in ROWS).encode(),
+        f"```json\n// May\n{json.dumps(ROWS)}\n```\n".encode(),
         gzip.compress(CSV),
         gzip.compress(CSV[:40]) + gzip.compress(CSV[40:]),
         gzip.compress(json.dumps(ROWS).encode()),
         zipped({"deep/runs.csv.gz": gzip.compress(CSV)}),
     ],
-    ids=["lines", "utf-16", "appended", "gzip", "appended gzip", "gzip of json", "gzip in zip"],
+    ids=["lines", "utf-16", "appended", "pasted", "gzip", "appended gzip", "gzip of json", "gzip in zip"],
 )
 def test_the_content_decides_the_format(content):
     assert values(cv.read(named(content, "runs.xlsx"))) == WAITS
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [list, lambda own: {"wait": own}, lambda own: {f"run{at}": wait for at, wait in enumerate(own)}],
+    ids=["values", "lists", "runs"],
+)
+def test_numbers_as_keys_name_systems(wrap):
+    document = {"2": wrap(WAITS["red"]), "3": wrap(WAITS["blue"])}
+    assert values(cv.read(named(document))) == {"2": WAITS["red"], "3": WAITS["blue"]}
+
+
+def test_settings_named_like_statistics_still_tell_systems_apart():
+    document = [{"n": n, "mean_wait": WAITS[system], "cost": [1.5] * 5} for n, system in enumerate(WAITS, 2)]
+    assert values(cv.read(named(document), output="mean_wait")) == {"2": WAITS["red"], "3": WAITS["blue"]}
+
+
+def test_a_list_for_each_run_is_a_log():
+    document = {system: [[wait - 1, wait, wait + 1] for wait in own] for system, own in WAITS.items()}
+    data = cv.read(named(document), output="value", summarize="mean")
+    assert values(data) == {system: pytest.approx(own) for system, own in WAITS.items()}
 
 
 def test_headings_in_brackets_are_no_json():
