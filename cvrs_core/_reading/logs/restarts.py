@@ -63,13 +63,14 @@ def _starts(values: Floats) -> Ints | None:
     steps = np.diff(values)
     falls = np.flatnonzero(steps < 0) + 1
     to_start = values[falls] - low <= _NEAR_START * span
-    if not to_start.all():
+    # After a true restart the values stay low; after one row out of order they come straight back.
+    before, after = values[np.maximum(falls - 2, 0)], values[np.minimum(falls + 1, len(values) - 1)]
+    lasting = (before > values[falls]) & (after < values[falls - 1])
+    if not (to_start & lasting).all():
         # Customers are often logged as they leave, a little out of order. Then only a long fall counts.
-        long = -steps[falls - 1] > span / 2
-        if (
-            not (long <= to_start).all()
-            or max(steps.max(), -steps[falls[~long] - 1].min(initial=0)) > span / 3
-        ):
+        drops = -steps[falls - 1]
+        long = drops > span / 2
+        if not to_start[long].all() or max(steps.max(), drops[~long].max(initial=0)) > span / 3:
             return None
         falls = falls[long]
     starts = np.append(0, falls)
