@@ -27,8 +27,8 @@ def as_given(
         keywords = keywords | {"output": None}
     if isinstance(data, Replications) and keywords.get(LIMITS.name) is not None:
         known = [*data.outputs, *data.parameters]
-        limits = LIMITS.kind.check(LIMITS.name, keywords[LIMITS.name]) or []
-        spelled = [limit | {"output": spelled_as(limit["output"], known)} for limit in limits]
+        limits: Any = LIMITS.kind.check(LIMITS.name, keywords[LIMITS.name])
+        spelled = [limit | {"output": spelled_as(limit["output"], known)} for limit in limits or ()]
         keywords = keywords | {LIMITS.name: spelled}
     return data, keywords
 
