@@ -18,7 +18,7 @@ from cvrs_core._data.added_doubts import ADDED_CODES
 from cvrs_core._data.reading import LeftOut, Reading
 from cvrs_core._data.runs import Column, Runs, as_rows
 from cvrs_core._data.table import Replications
-from cvrs_core._reading import roles
+from cvrs_core._reading import implied, roles, ways
 from cvrs_core._reading.accounting import DOUBT_CODES, open_doubts
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
 from cvrs_core._reading.layouts import LAYOUTS
@@ -68,7 +68,8 @@ def assemble(
     accepted = [_CODES.get(code.replace("_", "-"), code) for code in _texts("accept", accept)]
     stated = {"system": system or system == ONE_SYSTEM or None, "replication": replication, "output": output}
     given = {name for name, value in stated.items() if value is not None} | upload.arguments.keys()
-    log = None if partial else possible_log(upload, system, replication, taken, ignored, accepted)
+    holds_runs = partial or implied.is_implied(system)
+    log = None if holds_runs else possible_log(upload, system, replication, taken, ignored, accepted)
     found = None
     try:
         found = structure_of(upload.table, system, replication, [*taken, *ignored])
@@ -224,11 +225,8 @@ def _check_replicated(found: Structure) -> None:
             "shows how much results vary. Give a row for every replication or, if the columns are "
             'replications, the layout "transposed"; if they are systems, "wide".',
             "layout",
-            LAYOUTS,
-            [
-                Candidate("Each column is a replication", {"layout": "transposed"}),
-                Candidate("Each column is a system", {"layout": "wide"}),
-            ],
+            LAYOUTS if (layouts := ways.for_single_runs(found.table, found.outputs)) else (),
+            layouts,
         )
 
 

@@ -11,8 +11,14 @@ import pandas as pd
 from cvrs_core._reading.grid import Cells, cells_of
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.table import FILE_COLUMN, Table
+from cvrs_core._reading.vocabulary import fits
 
 BLOCK = "block of runs"
+
+
+def is_implied(system: object) -> bool:
+    given = system if isinstance(system, list | tuple) else [system]
+    return any(fits(str(name), rf"{BLOCK}|{FILE_COLUMN} part \d+") for name in given)
 
 
 def file_parts(table: Table) -> dict[str, Cells]:

@@ -30,10 +30,15 @@ _MOST_COLUMNS = 30
 _RUNS_EXAMINED = 200
 
 
-def summary_doubt(message: str, labels: Sequence[str], settled_by: tuple[str, ...] = ()) -> Doubt:
-    leave_out = [Candidate(f"Leave out {names(labels, 4)}", {"ignore": list(labels)})] if labels else []
-    if 1 < len(labels) < 6:
-        leave_out += [Candidate(f"Leave out only {names([one])}", {"ignore": [one]}) for one in labels]
+def summary_doubt(
+    message: str, labels: Sequence[str], settled_by: tuple[str, ...] = (), *, are_all: bool = False
+) -> Doubt:
+    """``are_all`` says that nothing would be left without these labels."""
+    leave_out = []
+    if labels and not are_all:
+        leave_out.append(Candidate(f"Leave out {names(labels, 4)}", {"ignore": list(labels)}))
+    if len(labels) > 1 and (are_all or len(labels) < 6):
+        leave_out += [Candidate(f"Leave out only {names([one])}", {"ignore": [one]}) for one in labels[:5]]
     return Doubt("summary-or-system", message, (*leave_out, _KEEP), settled_by)
 
 
@@ -57,7 +62,8 @@ def without_derived(table: Table, system: tuple[str, ...], replication: str | No
             f"Going by the name, {names(named, 4)} could sum up the other systems. The numbers do not show "
             "that, so nothing was left out."
         )
-        table = table.doubting(summary_doubt(message, named, ("layout", "system")))
+        are_all = any(set(table.codes(column)[1].to_pylist()) <= set(named) for column in system)
+        table = table.doubting(summary_doubt(message, named, ("layout", "system"), are_all=are_all))
     return table
 
 

@@ -76,6 +76,16 @@ def swapped(table: Table, system: Sequence[str], factor: str) -> list[Candidate]
     return [Candidate(label, {"system": [factor], "replication": system[0]})]
 
 
+def for_single_runs(table: Table, outputs: list[str]) -> list[Candidate]:
+    """For a table with one row for each system: the layouts in which its columns would hold several runs."""
+    results = list(table.columns)[1:]
+    is_rectangle = all(name in outputs and is_filled(table.columns[name]).any() for name in results)
+    if table.replication or table.responses or len(results) < 2 or not is_rectangle:
+        return []
+    in_rows = Candidate("Each column is a replication", {"layout": "transposed"})
+    return [in_rows, COLUMNS_ARE_SYSTEMS] if len(table) > 1 else [in_rows]
+
+
 def for_several_outputs(table: Table, system: Sequence[str], outputs: list[str]) -> list[Candidate]:
     """Each as the output; and another layout, where they may be no outputs at all."""
     each = [Candidate(name, {"output": name}) for name in outputs]

@@ -20,7 +20,12 @@ BARE = [row[1:] for row in WIDE]
 INPUTS = [["Parameter", "Value"], ["Arrival rate", 0.8], ["Servers", 3], ["Run length", 480], ["Warm-up", 60]]
 WORKINGS = [["Mean", 20.1], ["Std dev", 1.9], ["t value", 2.36], ["Lower", 18.5], ["Upper", 21.7]]
 SUMMARY = [["Policy", "Mean", "SD"], ["A", 20.1, 1.9], ["B", 30.2, 2.1], ["C", 39.9, 2.2]]
-FOOT = [["x bar", 20.1, 30.2, 39.9], ["s", 1.9, 2.1, 2.2], ["Upper limit", 22.5, 32.5, 42.5]]
+MEANS, SPREADS = np.mean([A, B, C], axis=1), np.std([A, B, C], axis=1, ddof=1)
+FOOT = [
+    ["x bar", *MEANS.round(1).tolist()],
+    ["s", *SPREADS.round(1).tolist()],
+    ["Upper limit", *(MEANS + 2.365 * SPREADS / 8**0.5).round(1).tolist()],
+]
 DEMAND = [["Size", "Chance"], [5, 0.2], [10, 0.5], [20, 0.2], [40, 0.1]]
 
 

@@ -60,7 +60,9 @@ NOT_SYSTEMS = {
 def test_columns_that_may_not_be_systems_raise_a_doubt_that_each_candidate_settles(kind):
     (doubt,) = (q for q in cv.read(csv(NOT_SYSTEMS[kind])).reading.questions if q.code == "not-systems")
     as_systems, as_output = (cv.read(csv(NOT_SYSTEMS[kind]), **doubt.candidates[i].arguments) for i in (0, 2))
-    assert not as_systems.reading.doubts
+    # To say how the table lies is not to say that a mean of the others is a system.
+    left = ["summary-or-system"] if kind == "a mean in Finnish" else []
+    assert [doubt.code for doubt in as_systems.reading.questions] == left
     assert means(as_output) == pytest.approx([list(NOT_SYSTEMS[kind].values())[1].mean()])
 
 

@@ -210,7 +210,8 @@ class _Matrix:
         upright = values if self.system_word == "column" else values.transposed()
         above = replace(self.block.header_cells, columns=upright.columns)
         beside = replace(upright, columns=body.columns[body.columns < upright.columns[0]][-1:])
-        named, numbered = (above, beside) if self.system_word == "column" else (beside, above)
+        headed = replace(beside, rows=np.append(above.rows, beside.rows))
+        named, numbered = (above, beside) if self.system_word == "column" else (headed, above)
         numbers = (
             Labels(cells_of(self.numbers), numbered) if self.numbers else Labels.counting(values.shape[0])
         )
@@ -238,6 +239,8 @@ class _Matrix:
         candidates = (
             [COLUMNS_ARE_SYSTEMS] if is_wide and not turned else [ROWS_ARE_SYSTEMS, COLUMNS_ARE_SYSTEMS]
         )
+        if not is_wide and all(fits(name, SUMMARY) for name in self.systems):
+            candidates.remove(COLUMNS_ARE_SYSTEMS)  # No row would count as a run.
         candidates += [
             Candidate(
                 f"{name} is the output", {"layout": "long" if is_wide else "transposed", "output": name}

@@ -52,14 +52,22 @@ def response_table(block: Block, asked: bool, output: str | None = None) -> Tabl
     if not asked and len(table.named(NUMBERED)) > 1:
         return None  # The replications stand side by side.
     text = [name for name in table.columns if not table.is_numeric(name) and not fits(name, SYSTEM)]
-    named = [name for name in text if fits(name, RESPONSE) and table.named(_ANY_VALUE)]
-    if response := holding(table, text, output) or next(iter(named), None):
+    if block.names_its_columns and not asked:
+        # Among files of one header, each may hold one response, which shows only once they are stacked.
+        text = [name for name in text if table.varies(name)]
+    if response := response_column(table, text, output):
         return by_structure(table, response)
     if asked and table.named(_VALUE) and not table.named(NUMBERING):
         raise InputError(
             f"{block.sheet.name} has no column that numbers the replications. Add one named replication."
         )
     return None
+
+
+def response_column(table: Table, columns: list[str], output: str | None) -> str | None:
+    """The one of these that holds ``output``, or whose heading speaks of outputs."""
+    named = [name for name in columns if fits(name, RESPONSE) and table.named(_ANY_VALUE)]
+    return holding(table, columns, output) or next(iter(named), None)
 
 
 def holding(table: Table, columns: list[str], output: str | None) -> str | None:

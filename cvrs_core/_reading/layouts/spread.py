@@ -7,7 +7,7 @@ import numpy as np
 from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import quote
-from cvrs_core._reading.layouts.responses import by_structure, holding, melted_doubts, pivoted
+from cvrs_core._reading.layouts.responses import by_structure, melted_doubts, pivoted, response_column
 from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.vocabulary import NUMBERING, SYSTEM, fits, folded
 
@@ -25,10 +25,12 @@ def across_files(table: Table, output: str | None, asked: bool) -> Table:
         return _a_file_each(table, wanted, asked)
     if asked or table.responses:
         return table
-    if wanted and wanted not in map(folded, table.columns):
-        labels = [name for name in table.columns if name != FILE_COLUMN and not fits(name, SYSTEM)]
-        response = holding(table, [name for name in labels if not table.is_numeric(name)], wanted)
-        return (response and by_structure(table, response)) or table
+    labels = [name for name in table.columns if name != FILE_COLUMN and not fits(name, SYSTEM)]
+    if wanted not in map(folded, table.columns):
+        text = [name for name in labels if not table.is_numeric(name)]
+        response = response_column(table, text, wanted)
+        if response and (found := by_structure(table, response)) is not None:
+            return found
     if any(doubt.code == "quantities" for doubt in table.doubts):
         return table
     return table.doubting(*melted_doubts(table))
