@@ -31,6 +31,8 @@ def data_page(study: Study) -> None:
         (data_upload.file_input if way == UPLOAD else data_upload.paste_input)()
         if draft := data_upload.current_draft(study):
             column_form(study, draft)
+        elif way == UPLOAD:
+            data_upload.sample_log_button()
     if st.session_state.pop("just-loaded", False):
         st.success("Your data is loaded.", icon=":material/check_circle:")
     st.divider()

@@ -3,12 +3,16 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import cvrs_core as cv
 
 N0 = 10
 SHIFTS = 80
+CLINIC_DAYS = 20
+# Nurses, and the mean minutes of a visit.
+CLINIC_PLANS = {"Today": (2, 12), "Shorter visits": (2, 11), "Third nurse": (3, 12)}
 # With these seeds the first stage does not decide, so the files show both stages.
 EXAMPLES = {"inventory": (cv.models.Inventory(), 1.0, 1), "queue": (cv.models.Queue(), 0.1, 3)}
 
@@ -22,6 +26,22 @@ def staffing() -> pd.DataFrame:
     table = data.to_frame().round(3).join(plans, on="plan")
     settings = ["plan", "replication", *plans.columns[:-1]]
     return table[[*settings, "wait", "pooled wait", "pooled wait mean"]]
+
+
+def clinic_log() -> pd.DataFrame:
+    """As a model would log it: a row for each patient of a walk-in clinic, with times in minutes."""
+    rows = []
+    for stream, (plan, (nurses, visit)) in enumerate(CLINIC_PLANS.items()):
+        for run in range(1, CLINIC_DAYS + 1):
+            rng = np.random.default_rng([1, stream, run])
+            free, arrival, patient = np.zeros(nurses), 0.0, 0
+            while (arrival := arrival + rng.exponential(6)) < 300:
+                patient += 1
+                kind = "urgent" if rng.random() < 0.25 else "routine"
+                start = max(arrival, free.min())
+                free[free.argmin()] = start + rng.gamma(4, visit / 4)
+                rows.append((plan, run, patient, kind, arrival, start - arrival))
+    return pd.DataFrame(rows, columns=["plan", "run", "patient", "kind", "arrival", "wait"]).round(1)
 
 
 def write(table: pd.DataFrame, path: Path) -> None:
@@ -38,6 +58,7 @@ def main(folder: Path) -> None:
                     table[f"{control} mean"] = table.iloc[:, 0].map(means)
             write(table, folder / f"{name}_{stage}.csv")
     write(staffing(), folder / "staffing.csv")
+    write(clinic_log(), folder / "clinic_log.csv")
 
 
 if __name__ == "__main__":

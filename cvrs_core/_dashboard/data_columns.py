@@ -1,6 +1,6 @@
 """What a draft's file does not say, and accepting it as the study's data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -8,14 +8,16 @@ import pandas as pd
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import only
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.draft import Draft
-from cvrs_core._dashboard.file_view import file_view, questions_view
+from cvrs_core._dashboard.file_view import file_view, questions_view, understood
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._dashboard.second_stage import APPEND, RENUMBERED, ready_for_rows, store_longer
 from cvrs_core._dashboard.settings import DIRECTIONS
 from cvrs_core._data.table import Replications
 from cvrs_core._reading.assemble import assemble
+from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
 from cvrs_core._reading.read import from_uploads, with_upload
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.upload import Upload
@@ -32,15 +34,27 @@ _RANDOM_NUMBERS = {False: "Independent", True: "Common"}
 def column_form(study: Study, draft: Draft) -> None:
     if draft.upload is None and not draft.answers:
         _start_from(study, draft)
-    if isinstance(study.source, Replications) and draft.upload and draft.upload not in uploads_of(study):
+    uploads = uploads_of(study)
+    found = understood(draft, uploads[1:] if uploads[:1] == (draft.upload,) else ())
+    if isinstance(study.source, Replications) and draft.upload and _may_continue(draft, uploads):
         _offer_to_continue(study, study.source, draft.upload)
-    found = questions_view(draft)
-    if draft.upload and found.structure and found.data:
+    questions_view(draft, found)
+    if draft.upload and found.structure and found.data and not found.asks_about_log:
         try:
             _form(study, draft, draft.upload, found.structure, found.data.output)
         except InputError as error:
             show.problem(error)
     file_view(draft, found, st.session_state.get(f"controls-{draft.key}", ()))
+
+
+def _may_continue(draft: Draft, loaded: Sequence[Upload]) -> bool:
+    """A log that is summarized in another way holds other figures, and perhaps the very same runs."""
+    if draft.upload in loaded:
+        return False
+    if not draft.is_log or draft.upload is None:
+        return True
+    recipes = [only(upload.arguments, *LOG_ARGUMENTS) for upload in (draft.upload, *loaded[:1])]
+    return not draft.was_loaded and recipes[0] == recipes[-1]
 
 
 def _start_from(study: Study, draft: Draft) -> None:
@@ -112,6 +126,7 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
         state.store(chosen)
     else:
         state.switch_to(chosen)
+    draft.was_loaded = True
     notices = [_SEEN_BEFORE] if not continues and chosen.settings["look"] > 1 else []
     if "delta" in kept and not continues:
         notices.append("This file starts a new study, so it does not take the earlier file's δ.")

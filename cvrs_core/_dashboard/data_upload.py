@@ -3,6 +3,7 @@
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.paths import product_folder
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.draft import ROLE_ARGUMENTS, Draft
 from cvrs_core._reading.files import PASTED, File
@@ -11,7 +12,8 @@ from cvrs_core._studies.questions import first_rows, uploads_of
 from cvrs_core._studies.study import Study
 
 UPLOAD, PASTE, EXAMPLE, SAVED = "Upload a file", "Paste a table", "Pick an example", "Open a saved study"
-_RUNS = "Your runs: CSV, TSV, Excel, ods, Parquet, or a simulation tool's export"
+_RUNS = "Your runs or their log: CSV, Excel, ods, Parquet, JSON, a simulation tool's export, or a zip or gz of them"
+_SAMPLE_LOG = "clinic_log.csv"
 
 
 def current_draft(study: Study) -> Draft | None:
@@ -20,7 +22,8 @@ def current_draft(study: Study) -> Draft | None:
         upload, reading = uploads_of(study)[0], first_rows(study).reading
         given = reading.arguments if reading else {}
         roles = {name: given[name] for name in ROLE_ARGUMENTS if given.get(name, []) != []}
-        st.session_state["draft"] = Draft(upload.files, upload.arguments | roles, upload=upload)
+        answers = upload.arguments | roles
+        st.session_state["draft"] = Draft(upload.files, answers, upload, has_rows=upload.log is None)
     draft: Draft | None = st.session_state.get("draft")
     return draft
 
@@ -45,12 +48,25 @@ def file_input(*, saved: bool = False, label: str = _RUNS, then: str | None = No
         on_change=take,
         help=None
         if saved
-        else "Usually one row per run, with the system's name and its result. Several files may be given.",
+        else "A row for each run, customer or step, with the system's name and its result. Several files may be given.",
     )
     if then and st.session_state.pop("dropped", False):
         st.switch_page(then)
     if error := st.session_state.pop("not-opened", None):
         show.problem(f"{error} Nothing was changed.")
+
+
+def sample_log_button() -> None:
+    def take() -> None:
+        content = (product_folder() / "sample_data" / _SAMPLE_LOG).read_bytes()
+        st.session_state["draft"] = Draft((File(_SAMPLE_LOG, content),))
+
+    st.button(
+        "Try a sample log, with a row for each patient of a clinic",
+        type="tertiary",
+        on_click=take,
+        icon=":material/science:",
+    )
 
 
 def _open(file: File) -> None:

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cvrs_core._base.mappings import without
+from cvrs_core._reading.logs.assembling import upload_of
+from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
 
 ROLE_ARGUMENTS = ("system", "replication", "output", "ignore", "accept")
+_MARKING_RUNS = (*LOG_ARGUMENTS, "system", "replication")
 _GATHERED = ("ignore", "accept")
 
 
@@ -19,6 +22,14 @@ class Draft:
     """Keywords of `read`. Only what the user chose: a guess passed on as a choice would silence a doubt."""
     upload: Upload | None = None
     key: str = field(default_factory=lambda: secrets.token_hex(4))
+    has_rows: bool = True
+    """False for a log of which only the runs were kept, so that it cannot be parsed again."""
+    was_loaded: bool = False
+    _rows: Upload | None = None
+
+    @property
+    def is_log(self) -> bool:
+        return "summarize" in self.answers
 
     @property
     def formats(self) -> dict[str, Any]:
@@ -26,17 +37,29 @@ class Draft:
 
     @property
     def roles(self) -> dict[str, Any]:
-        return without(self.answers, *FORMAT_ARGUMENTS)
+        return without(self.answers, *FORMAT_ARGUMENTS, *LOG_ARGUMENTS)
 
     def parsed(self) -> Upload:
+        """With a row for each run, if it is a log."""
         if self.upload is None:
-            self.upload = parse(list(self.files), **self.formats, output=self.answers.get("output"))
+            self.upload = upload_of(list(self.files), self.answers) if self.is_log else self.rows()
         return self.upload
+
+    def rows(self) -> Upload:
+        """With the files' own rows."""
+        if self._rows is None:
+            output = None if self.is_log else self.answers.get("output")
+            at_hand = None if self.is_log else self.upload
+            self._rows = at_hand or parse(list(self.files), **self.formats, output=output)
+        return self._rows
 
     def answer(self, arguments: Mapping[str, Any]) -> None:
         """None takes an answer back. Another format gives other columns, so their roles are forgotten."""
         if formats := arguments.keys() & FORMAT_ARGUMENTS:
-            self.answers, self.upload = self.answers if formats == {"decimal"} else self.formats, None
+            self.answers = self.answers if formats == {"decimal"} else self.formats
+            self.upload = self._rows = None
+        if (self.is_log or "summarize" in arguments) and self.has_rows and arguments.keys() & _MARKING_RUNS:
+            self.upload = None
         arguments = dict(arguments)
         for name in _GATHERED:
             if arguments.get(name):

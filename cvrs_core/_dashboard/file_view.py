@@ -1,5 +1,6 @@
 """A draft's cells beside what was understood of them, the reader's questions, and ways to correct it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,18 +11,21 @@ import streamlit as st
 
 from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.text import count
+from cvrs_core._base.text import count, quote
 from cvrs_core._dashboard import cell_view, show, state
 from cvrs_core._dashboard.draft import Draft
+from cvrs_core._dashboard.log_form import as_log_button, log_form, log_question
 from cvrs_core._data.table import Replications
-from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.decoding import COMMON_ENCODINGS
 from cvrs_core._reading.files import sheets_of
 from cvrs_core._reading.finding import ALL_SHEETS
 from cvrs_core._reading.layouts import LAYOUTS
+from cvrs_core._reading.logs.assembling import assembled
 from cvrs_core._reading.numbers import DECIMAL_MARKS
+from cvrs_core._reading.read import from_uploads
 from cvrs_core._reading.sheet import Sheet
-from cvrs_core._reading.structure import ROW_ORDER, Structure, structure_of
+from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, structure_of
+from cvrs_core._reading.upload import Upload
 
 _FORMATS: dict[str, tuple[str, tuple[Any, ...]]] = {
     "layout": ("Layout", tuple(LAYOUTS)),
@@ -37,6 +41,8 @@ _LABELS: dict[object, str] = {
     ALL_SHEETS: "All sheets",
 }
 _MOST_BUTTONS = 16
+_MOST_ROWS_LEFT_OUT = 1000
+_ROW = re.compile(r"row [0-9]+")
 
 
 @dataclass(frozen=True)
@@ -46,26 +52,41 @@ class Understood:
     structure: Structure | None = None
     data: Replications | None = None
     error: InputError | None = None
+    with_added: Replications | None = None
+    """``data`` and the rows that were added to it since."""
 
+    @property
+    def candidates(self) -> tuple[Candidate, ...]:
+        """The answers to the reader's first question."""
+        if isinstance(self.error, AmbiguityError):
+            return self.error.candidates
+        doubts = self.data.reading.questions if self.data and self.data.reading else ()
+        return doubts[0].candidates if doubts else ()
 
-def questions_view(draft: Draft) -> Understood:
-    """Reads the draft, and asks what the reader could not tell."""
-    found = _understood(draft)
-    _questions(draft, found)
-    return found
+    @property
+    def asks_about_log(self) -> bool:
+        return any("summarize" in one.arguments for one in self.candidates)
 
 
 def file_view(draft: Draft, found: Understood, controls: Sequence[str] = ()) -> None:
     """Changes only ``draft``. The columns in ``controls`` get that colour."""
-    left, right = st.columns([3, 2])
+    if draft.is_log:
+        log_form(draft, found.data)
+    left, right = st.columns([3, 2]) if draft.has_rows else (st.container(), st.container())
     with right:
         st.subheader("What was understood", anchor=False)
         _systems(found)
-    if draft.upload:
-        _role_inputs(draft, list(draft.upload.table.columns), found)
+    if not draft.has_rows:
+        return
+    with suppress(InputError):
+        _role_inputs(draft, list(draft.rows().table.columns), found)
+    if draft.upload and not draft.is_log and not found.asks_about_log:
+        _rows_input(draft)
     with show.folded("Not read as you meant? Set the cells, sheets or format") as unfolded:
         if unfolded:
             _format_inputs(draft)
+            if found.data and not draft.is_log and not found.asks_about_log:
+                as_log_button(draft, found.data.output)
     with left:
         st.subheader("Your file", anchor=False)
         _cells(draft, found, controls, every_sheet=unfolded)
@@ -73,7 +94,8 @@ def file_view(draft: Draft, found: Understood, controls: Sequence[str] = ()) -> 
         st.button("Forget my choices", on_click=draft.start_over, type="tertiary", icon=":material/undo:")
 
 
-def _understood(draft: Draft) -> Understood:
+def understood(draft: Draft, added: Sequence[Upload]) -> Understood:
+    """``added`` are the uploads that followed this one into the study."""
     try:
         upload, roles = draft.parsed(), draft.roles
     except InputError as error:
@@ -85,24 +107,38 @@ def _understood(draft: Draft) -> Understood:
             taken = [upload.table.find(name, "ignore") for name in roles.get("ignore", ())]
             if roles.get("output"):
                 taken.append(upload.table.find(roles["output"], "output"))
-            structure = structure_of(upload.table, roles.get("system"), roles.get("replication"), taken)
-            return Understood(structure, assemble(upload, **roles))
+            system, replication = roles.get("system"), roles.get("replication")
+            if upload.log:
+                system, replication = upload.table.system or ONE_SYSTEM, upload.table.replication
+            with suppress(InputError):  # The reader will raise it, or something more helpful.
+                structure = structure_of(upload.table, system, replication, taken)
+            data = assembled(upload, **roles)
+            return Understood(
+                structure, data, with_added=from_uploads(upload, added, roles) if added else None
+            )
         except InputError as error:
             return Understood(structure, error=error)
 
-    return state.cached(("understood", upload, repr(roles)), read)
+    return state.cached(("understood", upload, *added, repr(roles)), read)
 
 
 def _cells(draft: Draft, found: Understood, controls: Sequence[str], *, every_sheet: bool) -> None:
-    sheets = list(draft.upload.sheets) if draft.upload else []
-    table = found.structure.table if found.structure else None
+    sheets, table = list(draft.upload.sheets) if draft.upload else [], None
+    if draft.is_log:
+        with suppress(InputError):
+            sheets, table = list(draft.rows().sheets), draft.rows().table
+    elif found.structure and not found.asks_about_log:
+        table = found.structure.table
     tables = dict.fromkeys(sheets, table)
     if every_sheet or not sheets:
         shown = {(one.name, one.title) for one in sheets}
         others = [one for one in _all_sheets(draft) if (one.name, one.title) not in shown]
         tables |= dict.fromkeys(others, None if sheets else table)
     if tables:
-        cell_view.cell_view(tables, _roles(found, controls), draft.key)
+        roles = {
+            name: role for name, role in _roles(found, controls).items() if table and name in table.columns
+        }
+        cell_view.cell_view(tables, roles, draft.key)
     else:
         st.caption("This file has no cells to show.")
 
@@ -120,8 +156,11 @@ def _all_sheets(draft: Draft) -> list[Sheet]:
     return state.cached(("sheets", draft.key, draft.answers.get("encoding")), opened)
 
 
-def _questions(draft: Draft, found: Understood) -> None:
-    if isinstance(found.error, AmbiguityError) and found.error.candidates:
+def questions_view(draft: Draft, found: Understood) -> None:
+    """Asks what the reader could not tell."""
+    if found.asks_about_log:
+        log_question(draft, [one for one in found.candidates if "summarize" not in one.arguments])
+    elif isinstance(found.error, AmbiguityError) and found.error.candidates:
         st.info(show.literal(found.error), icon=":material/help:")
         _choices(draft, found.error.candidates, "ambiguity")
     elif found.error:
@@ -153,17 +192,21 @@ def _roles(found: Understood, controls: Sequence[str]) -> dict[str, str]:
         roles[found.data.output] = cell_view.OUTPUT
     for name in [*controls, *structure.outputs[:30]]:
         roles.setdefault(name, cell_view.CONTROL if name in controls else cell_view.OTHER)
-    return {name: role for name, role in roles.items() if name in structure.table.columns}
+    return roles
 
 
 def _systems(found: Understood) -> None:
-    if data := found.data:
+    if found.asks_about_log:
+        st.caption("A log, with many rows for each run. Say above what to compare.")
+    elif data := found.with_added or found.data:
         runs = state.cached(("means", data), lambda: _runs_and_means(data))
         st.write(
             show.literal(
                 f"{count(len(runs), 'system')} and {count(runs['Runs'].sum(), 'run')}; means of “{data.output}”."
             )
         )
+        if found.with_added:
+            st.caption("With the rows that were added since.")
         show.table(runs)
         for line in data.reading.lines(most=3)[2:] if data.reading else ():
             st.caption(show.literal(line))
@@ -193,8 +236,9 @@ def _bound(draft: Draft, name: str, value: object) -> Mapping[str, Any]:
 
 
 def _role_inputs(draft: Draft, columns: list[str], found: Understood) -> None:
-    structure = found.structure
+    structure = None if found.asks_about_log else found.structure
     system = structure.system if structure else draft.answers.get("system", ())
+    system = [system] if isinstance(system, str) else system
     replication = structure.replication if structure else draft.answers.get("replication")
     output = found.data.output if found.data else draft.answers.get("output")
     left, middle, right = st.columns(3)
@@ -212,6 +256,8 @@ def _role_inputs(draft: Draft, columns: list[str], found: Understood) -> None:
         **_bound(draft, "replication", replication if replication in columns else ROW_ORDER),
     )
     outputs = list(dict.fromkeys([*(structure.outputs if structure else ()), *columns]))
+    if draft.is_log:
+        outputs = list(draft.answers["summarize"])
     right.selectbox(
         "Output",
         outputs,
@@ -220,6 +266,43 @@ def _role_inputs(draft: Draft, columns: list[str], found: Understood) -> None:
         help="The result by which the systems are judged.",
         **_bound(draft, "output", output if output in outputs else None),
     )
+
+
+def _rows_input(draft: Draft) -> None:
+    ignored = draft.answers.get("ignore", ())
+    rows = [name for name in ignored if _ROW.fullmatch(name)]
+
+    def leave_out(typed: str) -> None:
+        try:
+            chosen = [f"row {row}" for row in _row_numbers(typed)]
+        except InputError as error:
+            st.session_state["bad-rows"] = str(error)
+            return
+        draft.answer({"ignore": None})
+        draft.answer({"ignore": [*(name for name in ignored if name not in rows), *chosen] or None})
+
+    st.text_input(
+        "Rows to leave out",
+        placeholder="None, or such as 14, 20-25",
+        help="By their numbers under “Your file”. Leave out a run because it is faulty, never for its result.",
+        **state.synced(f"rows-{draft.key}", ", ".join(name.split()[1] for name in rows), leave_out),
+    )
+    if error := st.session_state.pop("bad-rows", None):
+        show.problem(error)
+
+
+def _row_numbers(typed: str) -> list[int]:
+    rows: list[int] = []
+    for part in filter(str.strip, re.split(r"[,;]", typed)):
+        if not (span := re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-–]\s*([0-9]{1,9})\s*)?", part)):
+            raise InputError(f"{quote(part.strip())} is no row's number. Type rows such as 14, 20-25.")
+        first, last = sorted((int(span[1]), int(span[2] or span[1])))
+        if len(rows) + last - first >= _MOST_ROWS_LEFT_OUT:
+            raise InputError(
+                f"At most {_MOST_ROWS_LEFT_OUT:,} rows can be left out here. Set the cells instead."
+            )
+        rows += range(first, last + 1)
+    return rows
 
 
 def _format_inputs(draft: Draft) -> None:

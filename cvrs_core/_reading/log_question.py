@@ -75,7 +75,7 @@ class LogQuestion:
         """What could be summarized: columns, and the spans between the times of an item."""
         shape = self.shape
         results = sorted(shape.results, key=lambda name: not fits(name, _USUALLY_ASKED))
-        times = [clock.name for clock in shape.event_times]
+        times = [c.name for c in shape.event_times if not fits(c.name, f"{words.IDENTIFIER}|{words.ENTITY}")]
         pairs = [*pairwise(times), *([(times[0], times[-1])] if len(times) > 2 else [])]
         spans = [f"{end} - {start}" for start, end in pairs if self._is_a_new_span(start, end)]
         asked = [name for name in results if fits(name, _USUALLY_ASKED)]

@@ -1,0 +1,228 @@
+"""The question that a log is asked, and the ways to change how its runs are summarized."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import streamlit as st
+
+from cvrs_core._base.doubts import Candidate
+from cvrs_core._base.text import exact, listing, number, quote
+from cvrs_core._dashboard import show, state
+from cvrs_core._dashboard.draft import Draft
+from cvrs_core._data.table import Replications
+from cvrs_core._reading.log_question import BATCHES, SUMMARY_WORDS, LogQuestion, possible_log
+from cvrs_core._reading.logs.recipe import AUTO, LOG_ARGUMENTS
+from cvrs_core._reading.upload import FILE_COLUMN
+
+_SHARE = "share"
+_WORDS = SUMMARY_WORDS | {_SHARE: "share within a limit"}
+_NO_WARM_UP, _AUTOMATIC, _TYPED = "None", "Automatic", "Up to a time"
+_MOST_VALUES = 200
+
+
+def question_of(draft: Draft) -> LogQuestion:
+    """Of the files' own rows."""
+    rows, answers = draft.rows(), draft.answers
+    output = None if draft.is_log else answers.get("output")
+
+    def asked() -> LogQuestion:
+        taken = [rows.table.find(output, "output")] if output else []
+        system, replication = (None, None) if draft.is_log else map(answers.get, ("system", "replication"))
+        shape = possible_log(rows, system, replication, taken, ignored=(), accepted=())
+        assert shape
+        return LogQuestion(shape, "", next(iter(taken), None))
+
+    roles = None if draft.is_log else repr(draft.roles)
+    return state.cached(("log", rows, roles), asked)
+
+
+def log_question(draft: Draft, others: list[Candidate]) -> None:
+    """``others`` are the answers by which the rows are runs after all."""
+    question, place = question_of(draft), st.container()
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        measure = question.measures[0]
+        if len(question.measures) > 1:
+            measure = st.selectbox("What to compare", question.measures, width=240)
+
+        def choose(summary: str, limit: float | None = None) -> None:
+            name, text = _summary(summary, measure, limit)
+            draft.answer({"summarize": {name: text}, "output": name} | question.marks)
+
+        summaries = question.summaries[: 3 if question.has_steps else 2]
+        for summary in summaries:
+            st.button(_WORDS[summary].capitalize(), type="primary", on_click=choose, args=(summary,))
+        limit = st.number_input("Limit", value=None, format="%g", placeholder="such as 5", width=170)
+        # Never disabled: a limit that is still being typed arrives only with the click.
+        if st.button("Share within the limit"):
+            if limit is None:
+                st.toast("Type the limit first.")
+            else:
+                choose(_SHARE, limit)
+                st.rerun()
+    ways = [f"{_WORDS[summaries[0]]} {quote(measure)}", *map(_WORDS.__getitem__, [*summaries[1:], _SHARE])]
+    asked = f"Each row looks like {question.row}. Compare the runs by their {listing(ways, last='or')}?"
+    place.info(show.literal(asked), icon=":material/help:")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption(show.literal(_marks_in_words(question.marks)), width="content")
+        for one in others:
+            st.button(show.literal(one.label), on_click=draft.answer, args=(one.arguments,))
+
+
+def as_log_button(draft: Draft, measure: str) -> None:
+    """For a log that was not recognized."""
+    name, text = _summary("mean", measure, None)
+    answers = {"summarize": {name: text}, "output": name}
+    st.button("It is a log, with many rows for each run", on_click=draft.answer, args=(answers,))
+
+
+def _marks_in_words(marks: Mapping[str, Any]) -> str:
+    parts = []
+    if system := marks.get("system"):
+        parts.append(f"Systems: {listing(map(quote, system))}.")
+    if "batches" in marks:
+        parts.append(f"Each has one long run, which will be cut into {marks['batches']} batches.")
+    elif "replication" in marks:
+        parts.append(f"Runs: {quote(marks['replication'])}.")
+    return " ".join([*parts, "You can change this next."])
+
+
+def _summary(summary: str, measure: str, limit: float | None) -> tuple[str, str]:
+    """The output's name, and its entry in ``summarize``."""
+    if summary == _SHARE and limit is not None:
+        return f"share with {measure} within {exact(limit)}", f"share({measure} <= {exact(limit)})"
+    if summary == "time_mean":
+        return f"average {measure} over time", f"{summary}({measure})"
+    return f"{_WORDS[summary].removesuffix(' value')} {measure}", f"{summary}({measure})"
+
+
+def log_form(draft: Draft, data: Replications | None) -> None:
+    """Changes only ``draft``. ``data`` is its reading, if there is one."""
+    if not draft.has_rows:
+        st.caption("Only each run's summaries are kept. To summarize the log in another way, give it again.")
+        _warm_up_plot(data)
+        return
+    with st.container(border=True):
+        st.subheader("From the log to runs", anchor=False)
+        _summaries(draft)
+        left, right = st.columns(2)
+        with left:
+            _filter(draft)
+        with right:
+            _time(draft, data)
+        _warm_up_plot(data)
+
+
+def _summaries(draft: Draft) -> None:
+    chosen: dict[str, str] = draft.answers["summarize"]
+
+    def keep(wanted: Mapping[str, str]) -> None:
+        if not wanted:
+            draft.answer(dict.fromkeys((*LOG_ARGUMENTS, "system", "replication", "output")))
+        elif (output := draft.answers.get("output")) in wanted:
+            draft.answer({"summarize": dict(wanted), "output": output})
+        else:
+            draft.answer({"summarize": dict(wanted), "output": next(iter(wanted))})
+
+    st.multiselect(
+        "Each run's summaries",
+        list(chosen),
+        help="Any of them can be the output, or have a limit. Remove them all to be asked again.",
+        **state.synced(
+            f"summaries-{draft.key}", list(chosen), lambda kept: keep({n: chosen[n] for n in kept})
+        ),
+    )
+    question = question_of(draft)
+    table = question.shape.table
+    measures = dict.fromkeys([*question.measures, *filter(table.is_numeric, question.shape.columns)])
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        summary = st.selectbox("Another summary", _WORDS, 0, _WORDS.__getitem__, width=220)
+        measure = st.selectbox(
+            "Of",
+            measures,
+            accept_new_options=True,
+            width=240,
+            help="A column, or type one such as end - start.",
+        )
+        limit = st.number_input("Limit", value=None, format="%g", width=130) if summary == _SHARE else None
+        if st.button("Add the summary") and measure:
+            if summary == _SHARE and limit is None:
+                st.toast("Type the limit first.")
+            else:
+                keep(chosen | dict([_summary(summary, measure, limit)]))
+                st.rerun()
+
+
+def _filter(draft: Draft) -> None:
+    shape = question_of(draft).shape
+    where: dict[str, list[str]] = draft.answers.get("where", {})
+    columns = [name for name in shape.columns if shape.table.distinct(name) <= _MOST_VALUES]
+    chosen = st.multiselect(
+        "Use only some rows, by",
+        [name for name in columns if name != FILE_COLUMN],
+        list(where),
+        key=f"where-{draft.key}",
+        placeholder="All rows are used",
+        on_change=lambda: _keep_where(
+            draft, {n: where.get(n, []) for n in st.session_state[f"where-{draft.key}"]}
+        ),
+    )
+    for name in chosen:
+
+        def keep(values: list[str], name: str = name) -> None:
+            _keep_where(draft, where | {name: values})
+
+        st.multiselect(
+            f"Keep the rows whose {show.literal(quote(name))} is",
+            shape.table.codes(name)[1].to_pylist(),
+            placeholder="Anything",
+            **state.synced(f"where-{name}-{draft.key}", where.get(name, []), keep),
+        )
+
+
+def _keep_where(draft: Draft, where: Mapping[str, list[str]]) -> None:
+    draft.answer({"where": {name: values for name, values in where.items() if values} or None})
+
+
+def _time(draft: Draft, data: Replications | None) -> None:
+    shape, answers = question_of(draft).shape, draft.answers
+
+    def bound(name: str, value: object, meaning: Any = lambda chosen: chosen) -> dict[str, Any]:
+        return state.synced(
+            f"{name}-{draft.key}", value, lambda chosen: draft.answer({name: meaning(chosen)})
+        )
+
+    clocks = [*dict.fromkeys([*(clock.name for clock in shape.clocks), *shape.numbers])]
+    time = answers.get("time")
+    st.selectbox(
+        "Time", clocks, None, placeholder="The log's clock", **bound("time", time if time in clocks else None)
+    )
+    cut = answers.get("warm_up")
+    found = data.warm_up.time if data and data.warm_up else 0.0
+    ways = {_NO_WARM_UP: None, _AUTOMATIC: AUTO, _TYPED: float(f"{found:.4g}")}
+    way = _NO_WARM_UP if cut is None else _AUTOMATIC if cut == AUTO else _TYPED
+    st.radio(
+        "Warm-up to leave out",
+        ways,
+        horizontal=True,
+        help="For a system that never stops, but whose runs start empty. A day from opening has no warm-up.",
+        **bound("warm_up", way, ways.get),
+    )
+    if way == _TYPED:
+        typed = state.synced(f"cut-{draft.key}", cut, lambda value: draft.answer({"warm_up": value}))
+        st.number_input("Leave out the rows before", 0.0, step=1.0, format="%g", **typed)
+    batches = answers.get("batches")
+    st.toggle(
+        "Cut one long run into batches",
+        help="Only if each system has a single run. Batches may depend on each other, so the answer is not proved.",
+        **bound("batches", bool(batches), lambda on: BATCHES if on else None),
+    )
+    if batches:
+        typed = state.synced(f"count-{draft.key}", batches, lambda value: draft.answer({"batches": value}))
+        st.number_input("Batches", 2, 1000, **typed)
+
+
+def _warm_up_plot(data: Replications | None) -> None:
+    if data and (cut := data.warm_up):
+        left_out = f"The rows before {number(cut.time)} are left out." if cut.time else "No row is left out."
+        st.caption(f"Each system's average over time. {left_out}")
+        show.chart(cut.plot(), "warm-up")
