@@ -197,7 +197,20 @@ def sheets_of(file: File | pd.DataFrame, encoding: str | None) -> list[Sheet]:
         return [Sheet("the DataFrame", "table", frame_grid(file))]
     if is_archive(file.content):
         return [sheet for member in gather(file) for sheet in sheets_of(member, encoding)]
-    return [replace(sheet, notes=(*file.notes, *sheet.notes)) for sheet in _sheets(file, encoding)]
+    sheets = [replace(sheet, notes=(*file.notes, *sheet.notes)) for sheet in _sheets(file, encoding)]
+    return [*map(_without_own_name, sheets)] if _KEYED in file.name else sheets
+
+
+def _without_own_name(sheet: Sheet) -> Sheet:
+    """A column that names one system throughout would overrule the name that the file was given."""
+    if sheet.grid.shape[0] < 2:
+        return sheet
+    kept = [
+        place
+        for place, heading in enumerate(sheet.grid.row(0))
+        if not fits(heading, SYSTEM) or len(sheet.grid.column(place)[1:].unique()) > 1
+    ]
+    return replace(sheet, grid=sheet.grid.view(columns=kept)) if kept else sheet
 
 
 def _sheets(file: File, encoding: str | None) -> list[Sheet]:

@@ -225,6 +225,15 @@ def test_a_dict_of_paths_keeps_its_names_in_a_study(tmp_path):
     assert values(cv.read([f"{system}::{path}" for system, path in paths.items()])) == WAITS
 
 
+def test_the_keys_overrule_a_name_in_the_files():
+    frames = {"a": ("old", WAITS["red"]), "b": ("old", WAITS["blue"]), "c": ("new", WAITS["red"][:3])}
+    files = {
+        key: named(pd.DataFrame({"scenario": name, "wait": own}).to_csv(index=False).encode())
+        for key, (name, own) in frames.items()
+    }
+    assert values(cv.read(files)) == {key: own for key, (_, own) in frames.items()}
+
+
 def test_a_dict_with_a_file_for_each_run():
     files = {
         s: [named(f"wait\n{r['wait']}\n".encode(), f"run{r['seed']}.csv") for r in runs_of(s)] for s in WAITS
