@@ -80,16 +80,16 @@ def test_any_log_in_any_order_agrees_with_pandas(rows, cut, random, as_text):
         as_file(log) if as_text else log,
         system="s",
         summarize=list(BY_PANDAS),
+        output="count()",
         time="t",
         warm_up=cut,
         where={"kind": ["x", "y"]},
     )
     runs = log[(log["t"] >= cut) & (log["kind"] != "z")].groupby(["s", "rep"])
+    found = data.to_frame(all_outputs=True).set_index(["s", "rep"])
     for name, summary in BY_PANDAS.items():
         expected = pd.Series({key: summary(run) for key, run in runs}).dropna().to_dict()
-        assert data.with_output(name).to_frame().set_index(["s", "rep"])[name].to_dict() == pytest.approx(
-            expected
-        )
+        assert found[name].dropna().to_dict() == pytest.approx(expected)
 
 
 def test_a_simpy_models_log_with_a_file_for_each_run(tmp_path):
@@ -173,6 +173,38 @@ def test_systems_that_are_pooled_are_doubted():
     assert len(cv.read(log, summarize="mean(wait)", **doubt.candidates[0].arguments).systems) == 4
     chosen = cv.read(log, **ROLES, summarize="mean(wait)", where={"demand": "low"})
     assert (values(chosen), chosen.reading.doubts) == (means(calls()), ())
+
+
+def test_one_row_out_of_order_starts_no_run():
+    log = calls().drop(columns=["rep", "customer"])
+    swapped = log.rename(index={5: 6, 6: 5}).sort_index()
+    assert values(cv.read(swapped, summarize="mean(wait)")) == means(calls())
+
+
+def test_the_last_of_rows_in_any_order_needs_their_time():
+    log = calls().sample(frac=1, random_state=1)
+    with pytest.raises(cv.InputError, match="Give the time column"):
+        cv.read(log, **ROLES, summarize="last(wait)")
+
+
+@pytest.mark.parametrize("numbers", [["RunId"], ["RunId", "iteration"]])
+def test_a_sweep_over_two_parameters_as_mesa_writes_it(numbers):
+    runs = [(again, agents, width) for again in range(3) for agents in (10, 20) for width in (5, 8)]
+    rows = [(run, *own, step, run + step / 8) for run, own in enumerate(runs) for step in range(5)]
+    log = pd.DataFrame(rows, columns=["RunId", "iteration", "N", "width", "Step", "Gini"])
+    data = cv.read(log[[*numbers, "N", "width", "Step", "Gini"]], summarize="last")
+    assert (data.reading.system, data.reading.replication) == (("N", "width"), numbers[-1])
+    assert values(data)[:3] == [0.5, 4.5, 8.5]
+
+
+@pytest.mark.parametrize("step", [0, 10])
+def test_what_only_happens_to_group_the_runs_is_asked_about(step):
+    log = calls()
+    log = log.assign(
+        sky=np.where((log["rep"] + log["desks"]) % 2, "sun", "rain"), rep=log["rep"] + step * log["desks"]
+    )
+    with pytest.raises(cv.InputError, match="in different ways"):
+        cv.read(log, summarize="mean(wait)")
 
 
 def test_agents_that_start_again_at_each_step_are_no_runs():
@@ -364,7 +396,7 @@ def test_a_saved_study_adds_rows_by_the_same_recipe_without_the_log(tmp_path):
 
 def test_the_same_log_cannot_be_added_again():
     log = calls().drop(columns="rep")
-    with pytest.raises(cv.InputError, match="already|no new"):
+    with pytest.raises(cv.InputError, match=r"already|no new"):
         cv.add_rows(cv.read(as_file(log), summarize="mean(wait)"), as_file(log))
 
 

@@ -17,8 +17,18 @@ from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.restarts import Restarts, restarts_in
 from cvrs_core._reading.logs.rows import Rows
 from cvrs_core._reading.run_files import NAMED_RUN
-from cvrs_core._reading.upload import FILE_COLUMN
-from cvrs_core._reading.vocabulary import BOOKKEEPING, CLOCK, ENTITY, REPLICATION, RUN, SEED, SYSTEM, fits
+from cvrs_core._reading.table import FILE_COLUMN
+from cvrs_core._reading.vocabulary import (
+    BOOKKEEPING,
+    CLOCK,
+    ENTITY,
+    REPLICATION,
+    RUN,
+    SEED,
+    STEP,
+    SYSTEM,
+    fits,
+)
 
 RUN_COLUMN = "run"
 """Numbers the runs where the log has no column that does."""
@@ -100,7 +110,7 @@ def mark_runs(rows: Rows, recipe: Recipe, *, several_files: bool) -> Marks:
         if name not in keys and finer.is_constant(rows, name) and not marks.is_constant(rows, name)
     ]
     if replication or (several_files and NAMED_RUN.search(rows.label)):
-        return _within_runs(rows, recipe, marks, restarts, settings)
+        return _within_runs(rows, recipe, marks, restarts, settings, several_files)
     if items := [name for name in settings if fits(name, ENTITY)]:
         raise AmbiguityError(
             f"In {rows.name}, {quote(restarts.column)} starts again for each {quote(items[0])}, which is not a "
@@ -111,9 +121,10 @@ def mark_runs(rows: Rows, recipe: Recipe, *, several_files: bool) -> Marks:
     return replace(finer, restarted=restarts.column)
 
 
-def dividing_columns(rows: Rows, marks: Marks) -> list[str]:
+def dividing_columns(rows: Rows, marks: Marks, time: str | None) -> list[str]:
     """Those with few values that vary within a run: attributes of the items, or what else marks the runs."""
-    levels = {name: len(rows.spread(name).unique()) for name in rows.columns}
+    free = [name for name in rows.columns if name != time and not fits(name, STEP)]
+    levels = {name: len(rows.spread(name).unique()) for name in free}
     few = [name for name, own in levels.items() if own <= min(_MOST_LEVELS, rows.size // 2)]
     ordered = sorted(few, key=lambda name: (not fits(name, SYSTEM), _changes(rows.keys(name)).sum()))
     return [name for name in ordered if not marks.is_constant(rows, name)]
@@ -168,7 +179,9 @@ def _with_named_blocks(rows: Rows, marks: Marks, keys: list[str]) -> Marks:
     return replace(finer, system=(*marks.system, *named), replication=marks.replication)
 
 
-def _within_runs(rows: Rows, recipe: Recipe, marks: Marks, restarts: Restarts, settings: list[str]) -> Marks:
+def _within_runs(
+    rows: Rows, recipe: Recipe, marks: Marks, restarts: Restarts, settings: list[str], several_files: bool
+) -> Marks:
     """The clock starts again within what was taken for a run: for another system, or another kind of item."""
     chosen = {rows.lookup(name) for name, values in recipe.where.items() if len(values) == 1}
     settings = [name for name in settings if name not in chosen and not fits(name, f"{ENTITY}|{CLOCK}")]
@@ -192,5 +205,7 @@ def _within_runs(rows: Rows, recipe: Recipe, marks: Marks, restarts: Restarts, s
     )
     if recipe.system is not None:
         return replace(marks, doubts=(Doubt("not-runs", f"{message} The rows were pooled.", (apart,)),))
-    pooled = Candidate("They are kinds of item", {"system": list(marks.system) or FILE_COLUMN})
+    pooled = Candidate(
+        "They are kinds of item", {"system": list(marks.system) or (FILE_COLUMN if several_files else "")}
+    )
     raise AmbiguityError(f"{message} Give the system column.", "system", settings, [apart, pooled])

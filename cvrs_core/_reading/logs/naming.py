@@ -15,8 +15,19 @@ from cvrs_core._reading.logs.marking import RUN_COLUMN
 from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.survey import Survey
 from cvrs_core._reading.run_files import _LAST_NUMBER, NAMED_RUN, _split, _without
-from cvrs_core._reading.upload import FILE_COLUMN
-from cvrs_core._reading.vocabulary import BOOKKEEPING, MISSING, NUMBER, SYSTEM, fits, folded
+from cvrs_core._reading.table import FILE_COLUMN
+from cvrs_core._reading.vocabulary import (
+    BOOKKEEPING,
+    MISSING,
+    NUMBER,
+    REPLICATION,
+    SEED,
+    SYSTEM,
+    fits,
+    folded,
+)
+
+_DIFFERENT_WAYS = "group the runs in different ways"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +60,10 @@ def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool) -> Na
     if FILE_COLUMN not in runs:
         runs.insert(0, FILE_COLUMN, np.repeat(scenarios, sizes))
     numberings = {}
+    if recipe.replication is None and first.replication in runs and runs[first.replication].is_unique:
+        # Beside an id for every run, as Mesa has, a number that the systems share is what pairs their runs.
+        recurring = (name for name in shared if 1 < runs[name].nunique() < len(runs))
+        numberings = {name: runs[name] for name in recurring if fits(name, f"{REPLICATION}|{SEED}")}
     if first.replication in runs:
         numberings[first.replication] = runs[first.replication]
     if in_names:
@@ -66,7 +81,7 @@ def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool) -> Na
     notes = [f"A new run starts wherever {quote(first.restarted)} starts again."] if first.restarted else []
     for name, own in numberings.items():
         if _is_unique(owner, own[runs.index]):
-            if name != first.replication:
+            if name in ("", RUN_COLUMN) and name != first.replication:
                 notes.append(f"{quote(first.label)} is run {own[0]} of {quote(scenarios[0])}.")
             name = name or RUN_COLUMN
             return Named(runs.assign(**{name: own}), system, name, True, tuple(notes))
@@ -139,30 +154,68 @@ def _system(
                 f"The files do not spell {names(missing)} alike. Give files with the same header."
             )
         return tuple(name if name in runs else spelling[folded(name)] for name in recipe.system)
-    chosen: list[str] = []
-    settings = [
-        name for name in _settings(runs, first, 1 if recipe.batches else 2) if name not in recipe.ignore
-    ]
-    for name in settings:
-        owner, finer = _groups(runs, chosen), _groups(runs, [*chosen, name])
-        if chosen and any(_is_unique(owner, own) for own in numberings):
-            break
-        if finer.max() == owner.max() or (not recipe.batches and np.median(np.bincount(finer)) < 2):
-            continue
-        if chosen and not numberings and not recipe.batches:
-            raise _which_system(first, settings, "group the runs in different ways", [*chosen, name])
-        chosen.append(name)
+    fewest = 1 if recipe.batches else 2
+    settings = [name for name in _settings(runs, first, fewest) if name not in recipe.ignore]
+    if shared := [own for own in numberings if 1 < own.nunique() < len(own)]:
+        chosen = _by_shared_numbers(runs, first, settings, shared)
+    else:
+        chosen = _by_groups(runs, first, settings, fewest)
     if not chosen and len(runs) > 1 and first.dividing and not first.system and not first.restarted:
-        raise _which_system(first, first.dividing, "vary within a run, so may only describe the items")
+        raise _which_system(first, first.dividing, "may only describe the items within a run")
     return tuple(chosen or [name for name in first.system if name in runs][:1])
+
+
+def _by_shared_numbers(
+    runs: pd.DataFrame, first: Survey, settings: list[str], numberings: list[pd.Series]
+) -> list[str]:
+    """The fewest settings that leave each system with every number once."""
+
+    def suffice(columns: Sequence[str]) -> bool:
+        return any(_is_unique(_groups(runs, columns), own) for own in numberings)
+
+    if not suffice(settings):
+        return _by_groups(runs, first, settings, 2)
+    chosen = list(settings)
+    for name in reversed(settings):
+        fewer = [other for other in chosen if other != name]
+        if name not in first.system and suffice(fewer):
+            chosen = fewer
+    owner = _groups(runs, chosen)
+    rivals = [name for name in settings if suffice([name]) and (_groups(runs, [name]) != owner).any()]
+    if rivals and not _names_systems(chosen[0], first):
+        raise _which_system(first, [*chosen, *rivals], _DIFFERENT_WAYS)
+    return chosen
+
+
+def _by_groups(runs: pd.DataFrame, first: Survey, settings: list[str], fewest: int) -> list[str]:
+    """Nothing confirms a choice here, so settings are combined only if they make a full, even design."""
+    chosen: list[str] = []
+    for name in settings:
+        sizes = np.bincount(_groups(runs, [*chosen, name]))
+        if len(sizes) == _groups(runs, chosen).max() + 1 or np.median(sizes) < fewest:
+            continue
+        chosen.append(name)
+        is_design = np.ptp(sizes) == 0 and all(
+            _names_systems(n, first) or _is_number(runs[n]) for n in chosen
+        )
+        if len(chosen) > 1 and fewest > 1 and not is_design:
+            raise _which_system(first, settings, _DIFFERENT_WAYS, chosen)
+    return chosen
+
+
+def _names_systems(name: str, first: Survey) -> bool:
+    return name in (*first.system, FILE_COLUMN) or fits(name, SYSTEM)
+
+
+def _is_number(texts: pd.Series) -> bool:
+    return all(fits(text, NUMBER) for text in texts.unique())
 
 
 def _settings(runs: pd.DataFrame, first: Survey, fewest: int) -> list[str]:
     """The columns that could name the systems: named so, then the files' names, then words, then numbers."""
 
     def rank(name: str) -> tuple[bool, ...]:
-        is_number = all(fits(text, NUMBER) for text in runs[name].unique())
-        return name not in first.system, not fits(name, SYSTEM), name != FILE_COLUMN, is_number
+        return name not in first.system, not fits(name, SYSTEM), name != FILE_COLUMN, _is_number(runs[name])
 
     free = [name for name in runs.columns if name != first.replication and not fits(name, BOOKKEEPING)]
     return sorted((name for name in free if 1 < runs[name].nunique() <= len(runs) / fewest + 0.5), key=rank)

@@ -44,9 +44,10 @@ def reduce_runs(log: Marked, cut: float | None) -> dict[str, Reduced]:
         for run, (values, clock) in enumerate(series(log, column.values, timed)):
             start, end = log.spans[run]
             edges = np.linspace(start if cut is None else max(start, cut), end, batches + 1)
-            counted = values if cut is None or clock is None else values[clock >= cut]
-            rows[run] = len(counted)
-            blanks[run] = 0 if summary.function == "count" else np.isnan(counted).sum()
+            counted = values if cut is None or clock is None else values[np.searchsorted(clock, cut) :]
+            untimed = len(column.values[log.kept_rows[run]]) - len(values)
+            rows[run] = len(counted) + untimed
+            blanks[run] = untimed + (0 if summary.function == "count" else np.isnan(counted).sum())
             if clock is None:
                 own[run] = _one_value(summary, values)
             elif summary.function == "time_mean":
@@ -60,14 +61,12 @@ def reduce_runs(log: Marked, cut: float | None) -> dict[str, Reduced]:
 
 def series(log: Marked, values: Floats, timed: bool) -> Iterator[tuple[Floats, Floats | None]]:
     """Each run's rows that ``where`` keeps. If ``timed``, with their times and in that order."""
-    kept = np.all(list(log.wanted.values()), axis=0) if log.wanted else None
-    for run in log.marks.rows:
-        chosen = slice(None) if kept is None else kept[run]
-        own = values[run][chosen]
+    for run in log.kept_rows:
+        own = values[run]
         if not timed or log.clock is None:
             yield own, None
             continue
-        clock = log.clock.values[run][chosen]
+        clock = log.clock.values[run]
         if not (clock[1:] >= clock[:-1]).all() or np.isnan(clock[:1]).any():
             order = np.argsort(clock, kind="stable")[: np.count_nonzero(~np.isnan(clock))]
             own, clock = own[order], clock[order]

@@ -39,13 +39,8 @@ def curves_of(logs: Iterable[Marked], owner: Ints, systems: Sequence[str], spans
         for system, own_edges, (sums, weights) in zip(systems, edges, total, strict=True):
             if (filled := weights > 0).any():
                 means = sums[filled] / weights[filled]
-                settles = _best_cut(means) <= _LATEST_SETTLED * len(means)
-                starts = own_edges[:-1][filled]
-                curves.append(
-                    Curve(
-                        name, averaged[name], system, tuple(starts.tolist()), tuple(means.tolist()), settles
-                    )
-                )
+                points = tuple(own_edges[:-1][filled].tolist()), tuple(means.tolist())
+                curves.append(Curve(name, averaged[name], system, *points, _settles(means)))
     return curves
 
 
@@ -78,6 +73,14 @@ def _binned(values: Floats, clock: Floats, edges: Floats, end: float, is_level: 
     used = ~np.isnan(values) & (clock <= edges[-1])
     bins = np.searchsorted(edges[1:-1], clock[used], "right")
     return np.array([np.bincount(bins, values[used], BINS), np.bincount(bins, minlength=BINS)])
+
+
+def _settles(means: Floats) -> bool:
+    """A late cut counts only if the level does differ across it: among flat noise one falls by chance."""
+    if (cut := _best_cut(means)) <= _LATEST_SETTLED * len(means):
+        return True
+    noise = np.diff(means).std() * np.sqrt((1 / cut + 1 / (len(means) - cut)) / 2)
+    return bool(abs(means[:cut].mean() - means[cut:].mean()) <= 3 * noise)
 
 
 def _best_cut(means: Floats) -> int:

@@ -25,8 +25,8 @@ from cvrs_core._reading.logs.settling import automatic_cut, curves_of, thinned
 from cvrs_core._reading.logs.summary import Summary, is_summary
 from cvrs_core._reading.logs.survey import Marked, Survey
 from cvrs_core._reading.numbers import NumberStyle
-from cvrs_core._reading.table import Table
-from cvrs_core._reading.upload import FILE_COLUMN, FORMAT_ARGUMENTS, Upload
+from cvrs_core._reading.table import FILE_COLUMN, Table
+from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload
 
 LAYOUT = "a log"
 RUNS_STYLE = NumberStyle(".", frozenset("."), ",")

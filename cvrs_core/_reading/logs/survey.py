@@ -46,14 +46,17 @@ class Marked:
         rows, recipe = self.rows, self.recipe
         if recipe.time:
             return rows.find(recipe.time, "time")
-        steps = rows.named(STEP)
-        if not recipe.needs_time:
-            return steps[0] if steps and "last" in recipe.functions else None
+        if not recipe.needs_time and "last" not in recipe.functions:
+            return None
         named = [name for name in rows.named(f"{CLOCK}|{EVENT_TIME}") if rows.is_numeric(name)]
-        if len(clocks := steps or [name for name in named if self._rises(name)]) == 1:
+        clocks = rows.named(STEP) or [name for name in named if self._rises(name)]
+        if len(clocks) == 1:
             return clocks[0]
+        if not recipe.needs_time and (clocks or not named):
+            return None  # The last row is the last in the file.
         raise AmbiguityError(
-            f"A warm-up, batches and time_mean need the time of each row of {rows.name}. Give the time column.",
+            f"A warm-up, batches, last and time_mean need the time of each row of {rows.name}. Give the time "
+            "column.",
             "time",
             dict.fromkeys([*clocks, *named, *filter(rows.is_numeric, rows.columns)]),
         )
@@ -68,6 +71,8 @@ class Marked:
         if self.time is None:
             return None
         clock = self.rows.numbers(self.time)
+        if np.isnan(clock.values).all():
+            raise InputError(f"{quote(self.time)} is empty in {self.rows.name}. Give another time column.")
         if clock.kind == times.NUMBER and self.recipe.warm_up_is_duration:
             raise InputError(
                 f"{quote(self.time)} holds plain numbers. Give warm_up as a number in their unit."
@@ -96,6 +101,14 @@ class Marked:
             same = np.array([folded(text) in texts for text in labels.texts.to_pylist()])
             wanted[name] = (same | np.isin(rough_numbers(labels.texts), numbers))[labels.codes]
         return wanted
+
+    @cached_property
+    def kept_rows(self) -> list[slice | Ints]:
+        """Each run's rows that ``where`` keeps."""
+        if not self.wanted:
+            return self.marks.rows
+        kept, places = np.all(list(self.wanted.values()), axis=0), np.arange(self.rows.size)
+        return [places[run][kept[run]] for run in self.marks.rows]
 
     @cached_property
     def summaries(self) -> dict[str, Summary]:
@@ -153,7 +166,7 @@ class Survey:
             marks.replication,
             marks.restarted,
             {name: _with_points(rows, name, rows.texts(name, marks.first_rows)) for name in constant},
-            dividing_columns(rows, marks) if unsaid else [],
+            dividing_columns(rows, marks, log.time) if unsaid else [],
             marks.first_rows + 2 if rows.lines is None else rows.lines[marks.first_rows],
             log.spans,
             log.time,
