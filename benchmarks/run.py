@@ -1,6 +1,7 @@
 """Install cvrs and its peers into benchmarks/.venv, then measure. docs/benchmarks.md explains the figures.
 
 python benchmarks/run.py [speed] [classroom] [accuracy] [looks] [deciding] [questions] [precision] [automatic]
+[logs]
 """
 
 import os
@@ -11,7 +12,7 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 PYTHON = HERE / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-PARTS = ("speed", "classroom", "accuracy", "looks", "deciding", "questions", "precision", "automatic")
+PARTS = ("speed", "classroom", "accuracy", "looks", "deciding", "questions", "precision", "automatic", "logs")
 
 
 def main(parts: list[str]) -> None:

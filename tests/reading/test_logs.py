@@ -12,6 +12,7 @@ import pytest
 from helpers import text_file
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from visits import open_page, said
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
@@ -126,6 +127,8 @@ def test_a_simpy_models_log_with_a_file_for_each_run(tmp_path):
     assert decision.leader == "servers4"
     blanks = sum(log["start"].isna().sum() for log in late)
     assert any(f"leaves out {blanks} of" in note for note in decision.notes)
+    shown = said(open_page("Answer", cv.Study(data, settings={"method": "decide", "best": "min"})))
+    assert "servers4" in shown and "95th percentile" in shown and f"leaves out {blanks} of" in shown
 
 
 @pytest.mark.parametrize("numbered", [True, False])
@@ -148,6 +151,9 @@ def test_ciws_own_records(numbered):
     data = cv.read(source, system="servers", summarize="mean(waiting_time)", time="arrival_date", warm_up=30)
     expected = log[log["arrival_date"] >= 30].groupby(["servers", "trial"])["waiting_time"].mean()
     assert values(data) == pytest.approx(expected.tolist())
+    if numbered:
+        page = open_page("Answer", cv.Study(data, settings={"method": "decide", "best": "min"}))
+        assert "average waiting" in said(page)
 
 
 @pytest.mark.parametrize("dropped", [[], ["rep"], ["rep", "customer"], ["rep", "arrival", "start"]])
@@ -227,6 +233,14 @@ def test_runs_in_the_names_of_files_and_folders(name, tmp_path):
     data = cv.read(paths, summarize="mean(wait)")
     assert (data.systems, values(data)) == (("2 desks", "3 desks"), means(calls()))
     assert cv.read(paths, **data.reading.arguments).fingerprint == data.fingerprint
+
+
+def test_a_number_in_a_files_name_may_be_a_setting():
+    runs = calls(runs=[1]).groupby("desks")
+    files = [text_file(own[["arrival", "wait"]].to_csv(), f"desks_{n}.csv") for n, own in runs]
+    (doubt,) = cv.read(files, system="file", summarize="mean(wait)").reading.questions
+    data = cv.read(files, summarize="mean(wait)", **doubt.candidates[0].arguments)
+    assert data.systems == ("desks_2", "desks_3")
 
 
 def test_a_file_for_each_system_with_a_clock_that_starts_again():
@@ -414,7 +428,12 @@ def test_flags_and_the_code_that_reproduces_a_result(tmp_path, monkeypatch, caps
     assert made["result"].data.fingerprint == result.data.fingerprint
     typed = ["decide", "log.csv", "--add", "more.csv", "--best", "min", "--time", "arrival", "--warm-up", "5"]
     typed += ["--summarize", "slow=p95(wait)", "--summarize", "on time=share(wait <= 2)"]
-    for words in (recipe.words, [*typed, "--where", "type=urgent", "--where", "type=other"]):
+    kinds = {"type": ["urgent", "other"]}
+    for words in (
+        recipe.words,
+        [*typed, "--where", "type=urgent", "--where", "type=other"],
+        [*typed, f"--where={kinds}"],
+    ):
         capsys.readouterr()
         assert main([*words, "--json"]) == 0
         assert json.loads(capsys.readouterr().out)["table"] == result.to_dict()["table"]

@@ -2,19 +2,19 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Ints
-from cvrs_core._base.doubts import Candidate
+from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.logs.marking import RUN_COLUMN
 from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.survey import Survey
-from cvrs_core._reading.run_files import _LAST_NUMBER, NAMED_RUN, _split, _without
+from cvrs_core._reading.run_files import _LAST_NUMBER, NAMED_RUN, _number_may_be_a_setting, _split, _without
 from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.vocabulary import (
     BOOKKEEPING,
@@ -27,6 +27,7 @@ from cvrs_core._reading.vocabulary import (
     folded,
 )
 
+_IN_BATCHES = Candidate("Cut each long run into batches", {"batches": 20})
 _DIFFERENT_WAYS = "group the runs in different ways"
 
 
@@ -41,6 +42,7 @@ class Named:
     numbered: bool
     """False if the runs were only counted."""
     notes: tuple[str, ...]
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def owner(self) -> Ints:
@@ -81,10 +83,24 @@ def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool) -> Na
     notes = [f"A new run starts wherever {quote(first.restarted)} starts again."] if first.restarted else []
     for name, own in numberings.items():
         if _is_unique(owner, own[runs.index]):
+            doubts: tuple[Doubt, ...] = ()
             if name in ("", RUN_COLUMN) and name != first.replication:
                 notes.append(f"{quote(first.label)} is run {own[0]} of {quote(scenarios[0])}.")
+                if (
+                    not partial
+                    and FILE_COLUMN in (system or [FILE_COLUMN])
+                    and not NAMED_RUN.search(first.label)
+                ):
+                    doubts = _number_may_be_a_setting(first.label, scenarios)
             name = name or RUN_COLUMN
-            return Named(runs.assign(**{name: own}), system, name, True, tuple(notes))
+            return Named(
+                runs.assign(**{name: own}),
+                system,
+                name,
+                True,
+                tuple(notes),
+                tuple(replace(one, candidates=(_IN_BATCHES,)) for one in doubts),
+            )
     if first.replication in runs and max(sizes) > 1 and runs[first.replication].nunique() > 1:
         raise AmbiguityError(
             f"The same {quote(first.replication)} of one system is in several files. If they hold different "
@@ -254,6 +270,6 @@ def _check_counts(owner: Ints, system: Sequence[str], first: Survey, recipe: Rec
         columns,
         [
             *(Candidate(f"{quote(name)} numbers the runs", {"replication": name}) for name in columns[:3]),
-            Candidate("Cut each long run into batches", {"batches": 20}),
+            _IN_BATCHES,
         ],
     )

@@ -205,5 +205,5 @@ def _table(
         numbered=named.numbered,
         left_out=tuple(item for one in surveys for item in one.left_out),
         notes=tuple(notes),
-        doubts=tuple(doubt for one in surveys for doubt in one.doubts)[:1],
+        doubts=tuple(doubt for one in surveys for doubt in one.doubts)[:1] + named.doubts,
     )
