@@ -7,15 +7,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.arrays import Bools, Ints
+from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.formulas import unescaped
 from cvrs_core._base.text import listing
 from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.grid import Grid
-from cvrs_core._reading.numbers import rough_grid, rough_numbers
+from cvrs_core._reading.headers import header_and_first_row, merged_upwards
+from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.sheet import Sheet
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, NUMBERING, SYSTEM, YES_NO, fits
+from cvrs_core._reading.vocabulary import MISSING, NUMBER
 
 _ROWS_EXAMINED = 200
 
@@ -76,15 +77,11 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         raise InputError(f"{sheet.name} is empty. Give a file with one row for each replication.")
     grid = sheet.grid.view(slice(None) if used.all() else used, used_columns)
     top = grid.view(slice(_ROWS_EXAMINED))
-    header_row, first_row = (0, 1) if sheet.headings else _header_and_first_row(sheet.name, top)
-    if header_row is None and (
-        header or (header is None and _numbers_as_header(top.view(slice(first_row, None))))
-    ):
-        header_row = first_row
-    elif header is False:
-        header_row = None
-    start = first_row if header_row is None else header_row + 1
-    titles = top.lines()[: first_row if header_row is None else header_row]
+    if sheet.headings:
+        header_row, start = (None if header is False else 0), 1
+    else:
+        header_row, start = header_and_first_row(sheet.name, top, header)
+    titles = top.lines()[: start if header_row is None else header_row]
     blank = sheet.grid.rows[np.flatnonzero(~used[: len(used) - used[::-1].argmax()])] + 1
     left_out = rows_left_out(sheet.name, titles, "above the table") + rows_left_out(
         sheet.name, blank, "empty"
@@ -101,9 +98,7 @@ def find_block(sheet: Sheet, header: bool | None = None) -> Block:
         return Block(sheet, None, body.view(columns=in_use), left_out)
     names = list(sheet.headings) or grid.row(header_row)
     if header_row and not all(names):
-        # A heading that is merged over two rows stands in the upper one.
-        above = [text if fits(text, f"{NUMBERING}|{SYSTEM}") else "" for text in grid.row(header_row - 1)]
-        names = [name or text for name, text in zip(names, above, strict=True)]
+        names = merged_upwards(names, grid.row(header_row - 1))
     if (
         sheet.delimiter
         and not names[-1]
@@ -130,53 +125,6 @@ def _notes_below(tail: Grid) -> int:
     recurs = cells.apply(lambda column: column.duplicated(keep=False)).to_numpy()
     is_run |= (missing | recurs).all(axis=1) | ((missing & tail.filled()).sum(axis=1) > 1)
     return int(is_run[::-1].argmax())
-
-
-def _header_and_first_row(source: str, top: Grid) -> tuple[int | None, int]:
-    filled, number = top.filled(), top.matching(NUMBER)
-    words = ~number & ~top.matching(MISSING)
-    if not number.any():
-        if len(filled) == 1 or (~words[1:]).any() or top.matching(YES_NO)[1:].all(axis=0).any():
-            return 0, 1
-        raise InputError(f"{source} holds no numbers. Give a table with each replication's result in it.")
-    with_numbers = number.any(axis=1)
-    numeric: Bools = number[with_numbers].sum(axis=0) > words[with_numbers].sum(axis=0)
-    widths = filled.sum(axis=1)
-    usual = int(np.median(widths[with_numbers]))
-    worded = words[:, numeric].sum(axis=1)
-    is_data = number[:, numeric].any(axis=1) & (worded == 0)
-    is_header = ~number[:, numeric].any(axis=1) & (worded > 0) & (widths >= max(usual - 1, min(usual, 2)))
-    for row in np.flatnonzero(is_header):
-        # A row of units may stand between the header and the data.
-        leads_data = is_data[row + 1 : row + 4].any() and is_data[:row].sum() < is_data[row:].sum()
-        if leads_data and widths[row] >= max(
-            widths[:row].max(initial=0), (widths * is_header)[row : row + 3].max()
-        ):
-            return int(row), int(row) + 1
-    # Systems may have numbers for names; a word over the column that counts the rows then marks the header.
-    first = int(np.argmax(is_data & (widths >= 0.75 * usual)))
-    whole = ~(rough_grid(top)[first:] % 1 > 0).any(axis=0)
-    heading = (2 * worded >= max(numeric.sum(), 1)) | words[:, numeric & whole].any(axis=1) | ~with_numbers
-    above = np.where(heading & ((2 * widths > usual) | (~filled[:, 0] & (widths == usual - 1))), widths, 0)[
-        :first
-    ]
-    if not above.any():
-        return None, int(np.argmax(with_numbers & (2 * widths >= usual)))
-    return int(above.argmax()), first
-
-
-def _numbers_as_header(top: Grid) -> bool:
-    """A first row of whole numbers that count up, or that stand over columns of fractions; or of "10%" alone."""
-    percent = top.matching(".*%")
-    if len(percent) > 2 and percent[0].all() and not percent[1:].any():
-        return True
-    values = rough_grid(top)
-    numeric = ~np.isnan(values[0])
-    first, rest = values[0, numeric], values[1:, numeric]
-    if len(first) < 2 or len(rest) < 2 or (first % 1).any() or len(set(first)) < len(first):
-        return False
-    counts_up = first[0] in (0, 1) and (np.diff(first) == 1).all()
-    return bool((counts_up and (len(first) > 3 or not numeric[0])) or (rest % 1 > 0).mean(axis=0).min() > 0.6)
 
 
 def _has_row_numbers(body: Grid) -> bool:

@@ -12,6 +12,7 @@ from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import listing, names, quote
 from cvrs_core._data.reading import LeftOut
+from cvrs_core._reading.headers import merged_upwards
 from cvrs_core._reading.island import Island, Kind
 from cvrs_core._reading.islands import is_whole, islands_of
 from cvrs_core._reading.ranges import parse_range, range_of
@@ -277,11 +278,7 @@ def _headings(block: Island) -> tuple[str, ...]:
     """A heading may be merged upwards, and the numbering may stand under the title or under nothing."""
     if block.header is None:
         return ()
-    above = block.grid.row(max(block.header - 1, 0))
-    names = [
-        name or (text if fits(text, f"{NUMBERING}|{SYSTEM}") else "")
-        for name, text in zip(_header(block), above, strict=True)
-    ]
+    names = merged_upwards(_header(block), block.grid.row(max(block.header - 1, 0)))
     if block.counted > 2 and names[0] in ("", block.title):
         names[0] = "replication"
     return tuple(compress(names, np.asarray(block.filled[block.header :].any(axis=0))))

@@ -195,11 +195,15 @@ class Grid:
     def transposed(self) -> Self:
         return replace(self, rows=self.columns, columns=self.rows)
 
-    def upright(self) -> Self:
-        """As the sheet lies. Only a column's offset reaches the sheet's height."""
-        return self.transposed() if self.rows.max(initial=0) >= self.height else self
+    @property
+    def is_turned(self) -> bool:
+        """Whether its rows are the sheet's columns. Only a column's offset reaches the sheet's height."""
+        return bool(self.rows[-1:].max(initial=0) >= self.height)
 
-    def is_of(self, other: Self) -> bool:
+    def upright(self) -> Self:
+        return self.transposed() if self.is_turned else self
+
+    def is_of    def is_of(self, other: Self) -> bool:
         """Whether both are views of the same sheet, even if it was opened twice."""
         return self.flat is other.flat or bool(self.flat.equals(other.flat))
 

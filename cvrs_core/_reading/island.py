@@ -9,31 +9,18 @@ import numpy as np
 
 from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._reading.grid import Grid, factorize, matches
+from cvrs_core._reading.headers import Chart, counts_up, worded_header
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.vocabulary import (
-    MISSING,
-    NUMBER,
     NUMBERED,
     NUMBERING,
-    SUMMARY,
+    STATISTIC,
     SYSTEM,
     fits,
     folded,
 )
 
-STATISTIC = (
-    rf"{SUMMARY}|(?:.*[ _(])?(?:mean|average|avg|media|promedio|mittelwert|moyenne|x.?bar|std|stdev|sd|variance|"
-    r"varianza|deviation|half.?width|ci|confidence|confianza|interval|intervalo|t.?(?:value|stat|crit\w*)|p.?value)"
-    r"(?:[ _.:=()].*)?"
-)
-
-
-_UNIT = r"|[(\[].*|in .*|s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|[%$€£]"
-
-
-def _counts_up(cells: list[str]) -> bool:
-    """Whether a word, or nothing, is followed by 1, 2, 3, 4."""
-    return cells[1:5] == list("1234") and not fits(cells[0], NUMBER)
+_HEADER_ROWS = 14
 
 
 class Kind(IntEnum):
@@ -45,21 +32,6 @@ class Kind(IntEnum):
     """Each row has a name of its own: prices, a summary, or one row for each system."""
     TABLE = 2
     RUNS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Chart:
-    """What each cell of a grid holds."""
-
-    grid: Grid
-    filled: Bools
-    number: Bools
-    word: Bools
-
-    @classmethod
-    def of(cls, grid: Grid) -> Self:
-        number = grid.matching(NUMBER)
-        return cls(grid, grid.filled(), number, ~number & ~grid.matching(MISSING))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,28 +71,8 @@ class Island:
 
     @cached_property
     def header(self) -> int | None:
-        """The row that names the numbering, or else the fullest row of words above the numbers."""
-        top = self.part(slice(14))
-        widths, numbers = top.filled.sum(axis=1), top.number.sum(axis=1)
-        width, rows = widths.max(), range(len(widths) - 1)
-        cells = top.grid.view(columns=slice(40)).texts()
-        for row in rows:
-            numbers_rows = any(fits(cell, NUMBERING) for cell in cells[row][:3]) and (
-                width > 2 or not numbers[row]
-            )
-            if widths[row] == width and numbers[row + 1] and (numbers_rows or _counts_up(cells[row])):
-                return row
-        for row in rows:
-            is_units = all(fits(cell, _UNIT) for cell in cells[row + 1])
-            if not numbers[row + 1] and widths[row + 1] >= widths[row] and not is_units:
-                continue
-            worded = (top.word[row] & top.number[row + 1 : row + 3].any(axis=0)).any()
-            wide = 2 * widths[row] >= width and widths[row] >= min(2, width - (not cells[row][0]))
-            if worded and wide and not numbers[row]:
-                return row
-            if numbers[row] and widths[row] == width and not top.word[row, 0]:
-                break
-        return None
+        top = self.part(slice(_HEADER_ROWS))
+        return worded_header(Chart(top.grid, top.filled, top.number, top.word))
 
     @cached_property
     def headings(self) -> tuple[str, ...]:
@@ -149,7 +101,7 @@ class Island:
     @cached_property
     def is_workings(self) -> bool:
         """Whether it names statistics, down its side or along its top."""
-        if self.counted > 2 or not self.size or _counts_up(list(self.headings)):
+        if self.counted > 2 or not self.size or counts_up(list(self.headings)):
             return False
         with_numbers = self.body.number.any(axis=1)
         named = self.body.grid.matching(STATISTIC)
@@ -167,7 +119,7 @@ class Island:
             return Kind.ASIDE
         if sum(fits(name, NUMBERED) for name in self.headings) > 2:
             return Kind.RUNS
-        if _counts_up(list(self.headings)):
+        if counts_up(list(self.headings)):
             return Kind.RUNS if fits(self.headings[0], f"{SYSTEM}|{NUMBERING}|") else Kind.LABELLED
         if rows < 2 or self.is_workings:
             return Kind.ASIDE

@@ -8,9 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from cvrs_core._reading.grid import Grid, is_filled, matches
-from cvrs_core._reading.island import STATISTIC, Chart, Island, Kind
+from cvrs_core._reading.headers import Chart
+from cvrs_core._reading.island import Island, Kind
 from cvrs_core._reading.numbers import rough_grid
-from cvrs_core._reading.vocabulary import NUMBER, NUMBERED, NUMBERING, SUMMARY, fits, folded
+from cvrs_core._reading.vocabulary import NUMBER, NUMBERED, NUMBERING, STATISTIC, SUMMARY, fits, folded
 
 _MOST_PIECES = 600
 _CELLS_EXAMINED = 50_000

@@ -11,9 +11,9 @@ from cvrs_core._base.text import quote
 from cvrs_core._reading.endings import early_ends
 from cvrs_core._reading.grid import is_filled, mask, matches
 from cvrs_core._reading.numbers import rough_numbers
-from cvrs_core._reading.summaries import NOT_A_RUN
+from cvrs_core._reading.summaries import NOT_A_RUN, labelled_rows
 from cvrs_core._reading.table import Table
-from cvrs_core._reading.vocabulary import MISSING, RUN, STEP, SUMMARY
+from cvrs_core._reading.vocabulary import MISSING, RUN, STEP
 
 
 def without_stray_rows(table: Table, replication: str | None) -> Table:
@@ -44,13 +44,6 @@ def unnamed_rows(table: Table, system: tuple[str, ...]) -> Bools:
     if not system or any(_has_no_gaps(table, column) for column in system):
         return np.zeros(len(table), dtype=bool)
     return np.asarray(~np.any([is_filled(table.columns[column]) for column in system], axis=0))
-
-
-def labelled_rows(table: Table, replication: str | None) -> Bools:
-    """Those with a word such as "Mean" in place of a replication number."""
-    if replication and table.whole_numbers(replication) is None:
-        return _fitting(table, replication, SUMMARY)
-    return np.zeros(len(table), dtype=bool)
 
 
 def unnumbered_rows(table: Table, replication: str | None) -> Bools:

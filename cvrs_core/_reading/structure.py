@@ -95,7 +95,7 @@ def structure_of(
 
 def _only_runs(table: Table, whole: Table, system: tuple[str, ...], replication: str | None) -> Table:
     """``whole`` still has the rows without a number."""
-    unnumbered = stray_rows.unnumbered_rows(whole, replication) | stray_rows.labelled_rows(whole, replication)
+    unnumbered = stray_rows.unnumbered_rows(whole, replication) | summaries.labelled_rows(whole, replication)
     doubts = summaries.unplaced_doubts(whole, system, replication, unnumbered)
     if replication:
         table = stray_rows.with_merged_cells_filled(table, system)

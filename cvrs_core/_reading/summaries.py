@@ -9,12 +9,13 @@ import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._reading import derived
 from cvrs_core._reading.grid import Grid, is_filled, matches
 from cvrs_core._reading.remembering import remembered
 from cvrs_core._reading.table import Table
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, STATISTICS, SUMMARY
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, STATISTICS, SUMMARY
 
 NOT_A_SYSTEM = "a summary, not a system"
 NOT_A_RUN = "a summary, not a replication"
@@ -40,6 +41,30 @@ def summary_doubt(
     if len(labels) > 1 and (are_all or len(labels) < 6):
         leave_out += [Candidate(f"Leave out only {names([one])}", {"ignore": [one]}) for one in labels[:5]]
     return Doubt("summary-or-system", message, (*leave_out, _KEEP), settled_by)
+
+
+def refuse_a_summary(table: Table) -> None:
+    statistics = table.named(SUMMARY)
+    if len(statistics) < 2 or any(table.distinct(name) > 1 for name in table.named(f"{REPLICATION}|{RUN}")):
+        return
+    labels = [
+        name
+        for name in table.columns
+        if name not in statistics and (name == next(iter(table.columns)) or not table.is_numeric(name))
+    ]
+    if table.groups(labels).max() + 1 == len(table):
+        raise InputError(
+            f"{table.sources[0]} is a summary ({names(statistics, 4)}) without the replications, which the methods "
+            "need. Export one row for each replication; in Simio that is the ResponseDetail export."
+        )
+
+
+def labelled_rows(table: Table, replication: str | None) -> Bools:
+    """Those with a word such as "Mean" in place of a replication number."""
+    if replication and table.whole_numbers(replication) is None:
+        codes, labels = table.codes(replication)
+        return np.asarray(matches(labels, SUMMARY)[codes])
+    return np.zeros(len(table), dtype=bool)
 
 
 def without_derived(table: Table, system: tuple[str, ...], replication: str | None) -> Table:
@@ -105,7 +130,7 @@ def mean_among_systems(
     for at in (len(labels) - 1, 0):
         others = np.delete(values, at, axis=0).T
         # With common random numbers, systems can be shifted copies, and then each is a formula of the others.
-        in_step = (np.abs(np.corrcoef(values)[at]) > 0.999).all()
+        in_step = (np.abs(np.atleast_2d(np.corrcoef(values))[at]) > 0.999).all()
         if not in_step and derived.chance_of_match(values[at], others, ("mean", "sum")) < _NO_ACCIDENT:
             message = f"In each replication, {quote(labels[at])} is the mean or the sum of the other systems."
             if table.labelled(labels[at]).any():

@@ -88,10 +88,17 @@ class Table:
             origins.append(Origin(FILE_COLUMN, source, block.sheet.label_cells, is_heading=True))
         if columns is None:
             columns, header = {}, block.header_cells
+            is_turned = block.body.is_turned
             for index, name in enumerate(block.names):
                 columns[name] = block.body.column(index)
-                origins.append(Origin(name, source, block.body.view(columns=[index])))
-                origins.append(Origin(name, source, header.view(columns=[index]), is_heading=True))
+                own = block.body.view(columns=[index])
+                if is_turned:  # A list of names and values, whose lines are not its rows.
+                    origins.append(Origin(name, source, own.transposed(), is_heading=True))
+                else:
+                    origins += [
+                        Origin(name, source, own),
+                        Origin(name, source, header.view(columns=[index]), True),
+                    ]
         line = block.body.lines() if line is None else line
         return cls(
             layout=layout,
@@ -211,7 +218,8 @@ class Table:
     @remembered
     def files_without(self, column: str) -> Bools:
         """For each source, whether it has nothing in this column."""
-        return np.bincount(self.source[is_filled(self.columns[column])], minlength=len(self.sources)) == 0
+        filled = np.bincount(self.source[is_filled(self.columns[column])], minlength=len(self.sources))
+        return np.asarray(filled == 0)
 
     def varies(self, column: str) -> bool:
         return len(factorize(self.spread(column))[1]) > 1 or self.distinct(column) > 1

@@ -27,6 +27,8 @@ from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.vocabulary import folded
 
+__all__ = ["FILE_COLUMN", "FORMAT_ARGUMENTS", "Upload", "parse"]
+
 FORMAT_ARGUMENTS = ("layout", "sheet", "cells", "header", "encoding", "decimal")
 
 

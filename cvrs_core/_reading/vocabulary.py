@@ -77,6 +77,12 @@ STATISTICS = {
 }
 """Only hints: what a name suggests is checked by arithmetic."""
 SUMMARY = rf"(?:(?:grand |sub ?|overall )?(?:{'|'.join(STATISTICS.values())})|\d+ ?% ci)[.:]?"
+STATISTIC = (
+    rf"{SUMMARY}|(?:.*[ _(])?(?:mean|average|avg|media|promedio|mittelwert|moyenne|x.?bar|std|stdev|sd|variance|"
+    r"varianza|deviation|half.?width|ci|confidence|confianza|interval|intervalo|t.?(?:value|stat|crit\w*)|p.?value)"
+    r"(?:[ _.:=()].*)?"
+)
+"""Any label that speaks of a statistic, as workings beside a table do."""
 MISSING = (
     r"|na|n/a|n\.a\.|<na>|[+\-]?nan|null|none|missing|[.?\-–—]|--|\(?insuf\w*\)?|\(?corr\w*\)?|#[a-z][a-z/0]+[!?]?|"
     r"[+\-]?(?:inf|infinity|∞)"

@@ -119,3 +119,15 @@ def test_only_known_doubts_can_be_accepted():
         cv.read(problems("name,y1,y2,y3"), accept="no-runs")
     source = "".join(path.read_text("utf-8") for path in Path(cv.__file__).parent.rglob("*.py"))
     assert set(re.findall(r'\bDoubt\(\s*"([^"]+)"', source)) | {ONE_SEED} == set(DOUBT_CODES)
+
+
+@pytest.mark.parametrize("above", ["", "Parameter,Value\nrate,0.8\nservers,3\n", "Study,bank,by,me\n"])
+def test_the_header_is_found_between_a_list_of_settings_and_failed_runs(above):
+    rows = "A,NA,crashed,\nA,NA,crashed,\nA,4.5,,1\nA,5.5,,1\nB,6.5,,1\nB,8.5,,1\nB,7.5,,1\n"
+    data = cv.read(io.StringIO(f"{above}policy,wait,note,days\n{rows}"), output="wait")
+    assert data.counts == {"A": 2, "B": 3}
+
+
+def test_a_first_run_without_a_number_is_not_taken_for_the_header():
+    with pytest.raises(cv.InputError, match="row 2: “failed” in “wait”"):
+        cv.read(io.StringIO("policy,wait\nA,failed\nA,4.5\nA,5.5\nB,6.5\nB,8.5\n"))

@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from cvrs_core._base.doubts import Doubt
-from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import names, quote
+from cvrs_core._base.text import quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import is_filled, matches
 from cvrs_core._reading.layouts.likeness import unlike_by_name
 from cvrs_core._reading.layouts.responses import melted_doubts
+from cvrs_core._reading.summaries import refuse_a_summary
 from cvrs_core._reading.table import Table
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, SUMMARY, SYSTEM
+from cvrs_core._reading.vocabulary import MISSING, NUMBER, SUMMARY, SYSTEM
 
 
 def long_table(block: Block, asked: bool, output: str | None = None) -> Table:
     table = _under_subtitles(Table.of(block, "one row per replication"))
     if asked:
         return table
-    _refuse_a_summary(table)
+    refuse_a_summary(table)
     return table.doubting(*melted_doubts(table))
 
 
@@ -48,19 +48,3 @@ def _under_subtitles(table: Table) -> Table:
         message = f"Each subtitle was read as a system, but {reason}."
         table = table.doubting(Doubt("not-systems", message, tuple(candidates)))
     return table.without(titled, "a subtitle, which names the system below it")
-
-
-def _refuse_a_summary(table: Table) -> None:
-    statistics = table.named(SUMMARY)
-    if len(statistics) < 2 or any(table.distinct(name) > 1 for name in table.named(f"{REPLICATION}|{RUN}")):
-        return
-    labels = [
-        name
-        for name in table.columns
-        if name not in statistics and (name == next(iter(table.columns)) or not table.is_numeric(name))
-    ]
-    if table.groups(labels).max() + 1 == len(table):
-        raise InputError(
-            f"{table.sources[0]} is a summary ({names(statistics, 4)}) without the replications, which the methods "
-            "need. Export one row for each replication; in Simio that is the ResponseDetail export."
-        )
