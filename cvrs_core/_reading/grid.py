@@ -203,7 +203,7 @@ class Grid:
     def upright(self) -> Self:
         return self.transposed() if self.is_turned else self
 
-    def is_of    def is_of(self, other: Self) -> bool:
+    def is_of(self, other: Self) -> bool:
         """Whether both are views of the same sheet, even if it was opened twice."""
         return self.flat is other.flat or bool(self.flat.equals(other.flat))
 
