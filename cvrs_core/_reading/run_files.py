@@ -8,10 +8,22 @@ from cvrs_core._base.text import quote
 from cvrs_core._reading.block import Block
 from cvrs_core._reading.grid import cells_of, factorize, matches
 from cvrs_core._reading.table import Table
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, NUMBERING, REPLICATION, RUN, STEP, SYSTEM, fits, folded
+from cvrs_core._reading.vocabulary import (
+    MISSING,
+    NUMBER,
+    NUMBERING,
+    REPLICATION,
+    RUN,
+    STEP,
+    SYSTEM,
+    fits,
+    folded,
+)
 
+# In "5_reps_24h" the number after the word is a setting.
+_UNIT = r"%|(?:h|hrs?|hours?|mins?|ms|s|secs?|d|days?|k|pct)(?![a-z\d])"
 NAMED_RUN = re.compile(
-    rf"(?:(?<![a-z])|(?-i:(?=[A-Z])))(?:{NUMBERING}|r|#)[ _.=#\-]*(\d{{1,18}})(?!\d)", re.IGNORECASE
+    rf"(?:(?<![a-z])|(?-i:(?=[A-Z])))(?:{NUMBERING}|r|#)[ _.=#\-]*(\d{{1,18}})(?!\d|{_UNIT})", re.IGNORECASE
 )
 _LAST_NUMBER = re.compile(r"(?:(?<![a-z])s)?(?<!\d)(?<!\d\.)(\d{1,18})(?=\D*$)", re.IGNORECASE)
 _QUANTITY = r"metrics?|kpi|name|key|stat(?:istic)?|measure|variable|output|response|indicator|parameter|"

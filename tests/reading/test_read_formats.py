@@ -184,6 +184,17 @@ def test_a_zip_reads_as_its_folders_would(members):
     assert "README.txt" in note
 
 
+def test_a_number_with_a_unit_in_a_name_is_no_run():
+    labels = {"5_reps_0h_rest": "red", "5_reps_24h_rest": "blue"}
+    files = [
+        named(pd.DataFrame({"wait": WAITS[s]}).to_csv(index=False).encode(), f"{n}.csv")
+        for n, s in labels.items()
+    ]
+    data = cv.read(files)
+    assert values(data) == {label: WAITS[system] for label, system in labels.items()}
+    assert not data.reading.doubts
+
+
 def test_a_packed_file_for_each_system():
     gzips = [named(gzip.compress(own_csv(system).encode()), f"{system}.csv.gz") for system in WAITS]
     zips = [named(zipped({"results.csv": own_csv(system)}), f"{system}.zip") for system in WAITS]
