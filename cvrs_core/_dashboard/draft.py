@@ -25,7 +25,7 @@ class Draft:
     has_rows: bool = True
     """False for a log of which only the runs were kept, so that it cannot be parsed again."""
     was_loaded: bool = False
-    _rows: Upload | None = None
+    as_given: Upload | None = None
 
     @property
     def is_log(self) -> bool:
@@ -47,17 +47,17 @@ class Draft:
 
     def rows(self) -> Upload:
         """With the files' own rows."""
-        if self._rows is None:
+        if self.as_given is None:
             output = None if self.is_log else self.answers.get("output")
             at_hand = None if self.is_log else self.upload
-            self._rows = at_hand or parse(list(self.files), **self.formats, output=output)
-        return self._rows
+            self.as_given = at_hand or parse(list(self.files), **self.formats, output=output)
+        return self.as_given
 
     def answer(self, arguments: Mapping[str, Any]) -> None:
         """None takes an answer back. Another format gives other columns, so their roles are forgotten."""
         if formats := arguments.keys() & FORMAT_ARGUMENTS:
             self.answers = self.answers if formats == {"decimal"} else self.formats
-            self.upload = self._rows = None
+            self.upload = self.as_given = None
         if (self.is_log or "summarize" in arguments) and self.has_rows and arguments.keys() & _MARKING_RUNS:
             self.upload = None
         arguments = dict(arguments)

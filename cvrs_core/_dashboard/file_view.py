@@ -14,7 +14,7 @@ from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import count, quote
 from cvrs_core._dashboard import cell_view, show, state
 from cvrs_core._dashboard.draft import Draft
-from cvrs_core._dashboard.log_form import as_log_button, log_form, log_question
+from cvrs_core._dashboard.log_form import as_log_button, log_form, log_question, summaries_in
 from cvrs_core._data.table import Replications
 from cvrs_core._reading.decoding import COMMON_ENCODINGS
 from cvrs_core._reading.files import sheets_of
@@ -65,7 +65,7 @@ class Understood:
 
     @property
     def asks_about_log(self) -> bool:
-        return any("summarize" in one.arguments for one in self.candidates)
+        return any("summarize" in one.arguments for one in self.candidates[:1])
 
 
 def file_view(draft: Draft, found: Understood, controls: Sequence[str] = ()) -> None:
@@ -257,7 +257,7 @@ def _role_inputs(draft: Draft, columns: list[str], found: Understood) -> None:
     )
     outputs = list(dict.fromkeys([*(structure.outputs if structure else ()), *columns]))
     if draft.is_log:
-        outputs = list(draft.answers["summarize"])
+        outputs = list(summaries_in(draft))
     right.selectbox(
         "Output",
         outputs,

@@ -12,7 +12,7 @@ from cvrs_core._dashboard.draft import Draft
 from cvrs_core._data.table import Replications
 from cvrs_core._reading.log_question import BATCHES, SUMMARY_WORDS, LogQuestion, possible_log
 from cvrs_core._reading.logs.recipe import AUTO, LOG_ARGUMENTS
-from cvrs_core._reading.upload import FILE_COLUMN
+from cvrs_core._reading.table import FILE_COLUMN
 
 _SHARE = "share"
 _WORDS = SUMMARY_WORDS | {_SHARE: "share within a limit"}
@@ -112,8 +112,14 @@ def log_form(draft: Draft, data: Replications | None) -> None:
         _warm_up_plot(data)
 
 
+def summaries_in(draft: Draft) -> dict[str, str]:
+    """By name. Of a summary of every column, only the output's is listed."""
+    given, output = draft.answers["summarize"], draft.answers.get("output")
+    return {str(output): f"{given}({output})"} if isinstance(given, str) else dict(given)
+
+
 def _summaries(draft: Draft) -> None:
-    chosen: dict[str, str] = draft.answers["summarize"]
+    chosen = summaries_in(draft)
 
     def keep(wanted: Mapping[str, str]) -> None:
         if not wanted:

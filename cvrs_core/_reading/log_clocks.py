@@ -14,6 +14,7 @@ from cvrs_core._reading.table import Table
 
 FEWEST_ROWS = 8
 """In a typical run. Fewer would rise in order too often by chance."""
+_FEWEST_UNORDERED = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def clock_in(table: Table, name: str, values: Floats, breaks: Bools) -> Clock | 
     if 2 * np.isfinite(values).sum() < len(values):
         return None
     has_blanks = bool(np.isnan(values).any())
-    values = pd.Series(values).where(np.isfinite(values)).ffill().bfill().to_numpy()
+    values = pd.Series(values).where(np.isfinite(values)).ffill().bfill().to_numpy().astype(np.float64)
     steps, height = np.diff(values, prepend=values[0]), values - values.min()
     before = height - steps
     starts = (height < 0.5 * before) & (before > 0.5 * np.median(height))
@@ -73,6 +74,16 @@ def clock_in(table: Table, name: str, values: Floats, breaks: Bools) -> Clock | 
         is_uniform=pace > 0.97 and from_zero,
         is_date=is_date,
     )
+
+
+def are_times_of_one_item(one: Floats, other: Floats) -> bool:
+    """In rows of any order: both spread evenly from near zero, and one always soon after the other."""
+    known = np.isfinite(one) & np.isfinite(other)
+    one, other = one[known], other[known]
+    if len(one) < _FEWEST_UNORDERED or not (other >= one).all() or not 0 <= one.min() < 0.05 * one.max():
+        return False
+    is_even = np.corrcoef(np.sort(one), np.arange(len(one)))[0, 1] > 0.99
+    return bool(is_even and 0 < np.std(other - one) < 0.15 * np.std(one))
 
 
 def _pace(values: Floats, first: Bools) -> float:

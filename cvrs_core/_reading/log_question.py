@@ -10,11 +10,12 @@ import numpy as np
 
 from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError
-from cvrs_core._base.text import quote
+from cvrs_core._base.text import names, quote
 from cvrs_core._reading import vocabulary as words
-from cvrs_core._reading.log_shape import LogShape, log_sign
+from cvrs_core._reading.log_shape import LogShape, ignores_the_files, log_sign
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure
-from cvrs_core._reading.upload import FILE_COLUMN, Upload
+from cvrs_core._reading.table import FILE_COLUMN
+from cvrs_core._reading.upload import Upload
 from cvrs_core._reading.vocabulary import fits
 
 NOT_RUNS = "not-runs"
@@ -171,18 +172,34 @@ def with_log_doubt(
     """With one doubt for all that suggests a log, and the ways to summarize it."""
     by_name = [doubt for doubt in doubts if doubt.code in LOG_CODES]
     question = LogQuestion(shape, log_sign(shape, found) or "", output)
-    if not question.sign:
+    by_file = []
+    if ignores_the_files(shape, found):
+        by_file = [Candidate("Each file is a system, and each row a run", {"system": [FILE_COLUMN]})]
+    if question.sign:
+        message, candidates = question.message, question.readings
+        if not candidates and any(doubt.code in _SYMPTOMS for doubt in doubts):
+            return doubts  # A factor that was overlooked makes neighbours alike too.
+        candidates += [
+            replace(one, arguments={**one.arguments, "accept": [*accepted, NOT_RUNS]}) for one in by_file
+        ]
+    elif by_file:
+        message = (
+            f"{names(found.system)} was taken for the system, and the files' names were not used. But it varies "
+            "within each file, so it may be a kind of customer, or the number of a step or a run."
+        )
+        candidates = (
+            [*by_file, *question.readings] if shape.has_one_run_each else [*question.readings, *by_file]
+        )
+    else:
         return tuple(
             replace(doubt, candidates=(*question.readings, *doubt.candidates)) if doubt in by_name else doubt
             for doubt in doubts
         )
     codes = list(dict.fromkeys(doubt.code for doubt in by_name)) or [NOT_RUNS]
-    as_runs = Candidate(ROWS_ARE_RUNS, {"accept": [*accepted, *codes]})
+    as_runs = Candidate(
+        ROWS_ARE_RUNS if question.sign else "It is right as read", {"accept": [*accepted, *codes]}
+    )
     roles = {"system": shape.given_system, "replication": shape.given_replication}
     guessed = tuple(role for role, given in roles.items() if given is None)
-    candidates = question.readings
-    if FILE_COLUMN in shape.system and FILE_COLUMN not in found.system and shape.has_one_run_each:
-        by_file = {"system": [FILE_COLUMN], **as_runs.arguments}
-        candidates.append(Candidate("Each file is a system, and each row a run", by_file))
-    doubt = Doubt(codes[0], question.message, (*candidates, as_runs), guessed)
+    doubt = Doubt(codes[0], message, (*candidates, as_runs), guessed)
     return (doubt, *(other for other in doubts if other.code not in (*LOG_CODES, *_SYMPTOMS)))

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
@@ -10,11 +11,10 @@ from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import patterns
 from cvrs_core._reading import vocabulary as words
-from cvrs_core._reading.log_clocks import FEWEST_ROWS, Clock, clock_in, positions
+from cvrs_core._reading.log_clocks import FEWEST_ROWS, Clock, are_times_of_one_item, clock_in, positions
 from cvrs_core._reading.run_files import _LAST_NUMBER, NAMED_RUN, _split
 from cvrs_core._reading.structure import Structure
-from cvrs_core._reading.table import Table
-from cvrs_core._reading.upload import FILE_COLUMN
+from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.vocabulary import fits
 
 _ROWS_EXAMINED = 20_000
@@ -95,6 +95,17 @@ class LogShape:
         return [clock for clock in timed if not clock.is_whole] or timed
 
     @cached_property
+    def unordered_times(self) -> tuple[str, str] | None:
+        """When an item came and went, in a log whose rows are not in the order of time."""
+        if self.clocks:
+            return None
+        many = [name for name in self.numbers if self.table.distinct(name) > 5 * _FEWEST_STEPS][:8]
+        pairs = permutations([name for name in many if name not in self.taken], 2)
+        return next(
+            (pair for pair in pairs if are_times_of_one_item(*map(self.numbers.__getitem__, pair))), None
+        )
+
+    @cached_property
     def _run_names(self) -> list[str]:
         """Named like a run's number, and with many rows for each value."""
         return [
@@ -170,6 +181,8 @@ class LogShape:
     @property
     def has_mixed_runs(self) -> bool:
         """Whether the runs' rows take turns, so that their order shows nothing."""
+        if self.replication is None:
+            return self.unordered_times is not None
         return self.replication in self.columns and self.replication not in self.settings
 
     @cached_property
@@ -184,7 +197,9 @@ class LogShape:
             files = self.table.codes(FILE_COLUMN)[1].to_pylist()
             if _split(files, NAMED_RUN) or _split(files, _LAST_NUMBER):
                 return False
-        return not self.replication and _count(self._runs, self.system) == len(self._runs)
+        return not (self.replication or self.has_mixed_runs) and _count(self._runs, self.system) == len(
+            self._runs
+        )
 
     @cached_property
     def results(self) -> list[str]:
@@ -204,7 +219,9 @@ class LogShape:
     def dependent_result(self, groups: Ints, less_mean_of: Ints | None = None) -> str | None:
         """A result that is like the one in the group's row above."""
         order, clocks = np.argsort(groups, kind="stable"), {clock.name for clock in self.clocks}
-        for name in dict.fromkeys([*self.taken, *self.results[:8]]):
+        # A column with few values may be a setting that is changed now and then.
+        others = [name for name in self.results[:8] if self.table.distinct(name) >= _FEWEST_STEPS]
+        for name in dict.fromkeys([*self.taken, *others]):
             if name not in self.numbers or name in clocks:
                 continue
             values = self.numbers[name]
@@ -226,9 +243,7 @@ def log_sign(shape: LogShape, found: Structure | None) -> str | None:
         head = replace(shape, table=shape.table.take(np.arange(_ROWS_EXAMINED)))
     if found and has_many_systems and (sign := _axis_sign(head, found)):
         return sign
-    if is_numbered:
-        return None
-    return _row_sign(head, found) or (_file_sign(shape, found) if found else None)
+    return None if is_numbered else _row_sign(head, found)
 
 
 def _rows_are_numbered(found: Structure) -> bool:
@@ -252,6 +267,8 @@ def _row_sign(rows: LogShape, found: Structure | None) -> str | None:
                 return f"{quote(clock.name)} goes up from row to row, like a clock or a count of arrivals"
         if name := rows.dependent_result(cell):
             return f"each value of {quote(name)} is much like the one above"
+    if times := rows.unordered_times:
+        return f"{names(times)} look like the times at which each came and went"
     if found is None and rows.replication:
         run = [*rows.system, rows.replication]
         is_factorial = _count(rows.table, [*rows.labels, *run]) > 0.75 * len(rows.table)
@@ -314,16 +331,16 @@ def _axis_sign(rows: LogShape, found: Structure) -> str | None:
     return None
 
 
-def _file_sign(shape: LogShape, found: Structure) -> str | None:
-    """Files whose names were ignored for a column that nothing shows to be the system."""
-    files = len(found.table.sources)
+def ignores_the_files(shape: LogShape, found: Structure) -> bool:
+    """Whether the files' names were passed over for a column that nothing shows to be the system."""
+    table, files = found.table, len(found.table.sources)
     if files < 2 or shape.given_system is not None or found.replication or FILE_COLUMN in found.system:
-        return None
-    if len(found.table) < 2 * FEWEST_ROWS * files or any(fits(name, words.SYSTEM) for name in found.system):
-        return None
-    if _count(found.table, [*found.system, FILE_COLUMN]) == _count(found.table, [FILE_COLUMN]):
-        return None
-    return f"each file has many rows, and {names(found.system)} varies within the files like a kind of item"
+        return False
+    if len(table) < 2 * FEWEST_ROWS * files or any(fits(name, words.SYSTEM) for name in found.system):
+        return False
+    if FILE_COLUMN not in table.columns or _rows_are_numbered(found):
+        return False
+    return _count(table, [*found.system, FILE_COLUMN]) > _count(table, [FILE_COLUMN])
 
 
 def _lengths(first: Bools) -> Ints:

@@ -67,6 +67,7 @@ def test_one_long_run_is_cut_into_batches():
 
 def test_a_log_that_shows_no_sign_can_be_declared():
     app = given("policy,day,cost\n" + "".join(f"{p},{d},{c}\n" for p in "AB" for d in "xyz" for c in (1, 4)))
+    checked(labelled(app.multiselect, "System").set_value(["policy"]))
     press(unfolded(app, "Not read as you meant? Set the cells, sheets or format"), "It is a log")
     checked(labelled(app.selectbox, "Replication").set_value("day"))
     assert understood(app).to_dict("list") == {"Runs": [3, 3], "Mean": [2.5, 2.5]}

@@ -64,7 +64,7 @@ def test_one_of_the_first_three_readings_is_right(case):
 def test_a_kind_of_item_is_not_taken_for_the_system_in_silence():
     data = cv.read([LOGS / name for name in CASES[4]["files"]], output="wait_time")
     (doubt,) = data.reading.questions
-    assert "“shift” varies within the files" in doubt.message
+    assert "“shift” was taken for the system" in doubt.message
     assert cv.reread(data, **doubt.candidates[0].arguments).systems == ("desk_shared", "desk_split")
 
 
@@ -118,3 +118,10 @@ def test_independent_runs_are_no_log(order, systems, runs):
     table["made"] = 1.7e9 + rng.exponential(9, len(table)).cumsum()
     assert not [one for one in offered(table, output="y") if "summarize" in one.arguments]
     assert "Each row looks like" not in str(cv.read(table, output="y").reading.questions)
+
+
+def test_shuffled_rows_are_known_by_the_times_of_each_item():
+    log = log_of(customers).sample(frac=1, random_state=0)
+    reading = offered(log, output="y")[0].arguments | {"system": "qs", "replication": "qr"}
+    expected = log.groupby(["qs", "qr"])["y"].mean().groupby("qs").mean()
+    assert run_means(cv.read(log, **reading)) == pytest.approx(sorted(expected))
