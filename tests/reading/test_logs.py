@@ -263,6 +263,7 @@ FORMS = {
     "tabs and commas": lambda log: as_file(log, sep="\t", decimal=","),
     "titles": lambda log: text_file(f"Call centre\n\n{log.to_csv(index=False)}"),
     "joined": lambda log: text_file("".join(own.to_csv(index=False) for _, own in log.groupby("desks"))),
+    "units": lambda log: text_file(log.to_csv(index=False).replace("\n", "\n,,,,min,min,min,€\n", 1)),
     "utf-16": lambda log: text_file(log.to_csv(index=False), encoding="utf-16"),
     "workbook": lambda log: binary(lambda file: log.to_excel(file, index=False), "log.xlsx"),
     "parquet": lambda log: binary(log.to_parquet, "log.parquet"),

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from cvrs_core._base.arrays import Bools
 from cvrs_core._base.errors import InputError
 from cvrs_core._reading.block import find_block
 from cvrs_core._reading.files import File, _label, _telling_names, gather, sheets_of
@@ -27,6 +28,7 @@ from cvrs_core._reading.vocabulary import BOOKKEEPING, MISSING, NUMBER, SYSTEM, 
 from cvrs_core._reading.workbooks import parquet_frame
 
 _BYTES_EXAMINED = 2**16
+_LABELS_EXAMINED = 1000
 _PLAIN_NUMBER = r"[+\-]?(?:\d{1,15}(?:\.\d*)?|\.\d+)(?:e[+\-]?\d+)?"
 _POINT = NumberStyle(".", frozenset("."), ",")
 
@@ -125,10 +127,18 @@ def _from_plain_text(file: File, label: str) -> Rows | None:
     except pa.ArrowInvalid:
         return None
     columns = {name: _from_arrow(table[name]) for name in headings}
-    # A header further down comes of files that were joined end to end.
-    if any(isinstance(own, Labels) and name in own.texts[:1000].to_pylist() for name, own in columns.items()):
+    if any(isinstance(own, Labels) and _has_stray_rows(name, own) for name, own in columns.items()):
         return None
     return Rows(file.name, label, len(table), columns, NumberStyle(None, frozenset("."), delimiter))
+
+
+def _has_stray_rows(name: str, column: Labels) -> bool:
+    """Such as units, a ruled line, or the header again where files were joined end to end."""
+    some = column.texts[:_LABELS_EXAMINED]
+    is_number = matches(some, NUMBER)
+    return name in some.to_pylist() or bool(
+        fits(name, BOOKKEEPING) and is_number.any() and not is_number.all()
+    )
 
 
 def _type_for(name: str, sample: Any) -> Any:
@@ -151,10 +161,21 @@ def _from_sheets(file: File, formats: Mapping[str, Any]) -> Iterator[Rows]:
     for sheet in tables_in(sheets, formats.get("sheet"), formats.get("cells"), None):
         block = find_block(sheet, formats.get("header"))
         table = netlogo_table(block, False) or Table.of(block, "a log")
-        headers = np.all([np.asarray(pc.equal(cells, name)) for name, cells in table.columns.items()], axis=0)
-        table = table.without(headers, "the header again")
+        table = table.without(_are_words(table), "words where the other rows have numbers")
         shown = marks_shown(pa.concat_arrays([table.spread(name) for name in table.columns]))
         style = NumberStyle(formats.get("decimal"), frozenset(shown), sheet.delimiter)
         yield Rows(
             sheet.name, sheet.label, len(table), table.columns, style, table.line, table.notes, table.left_out
         )
+
+
+def _are_words(table: Table) -> Bools:
+    """The rows with words in a column of numbers, and a number in none."""
+    numeric = [table.columns[name] for name in table.columns if table.is_numeric(name)]
+    numbers, words = np.zeros((2, len(table)), dtype=bool)
+    for cells in numeric:
+        numbers |= matches(cells, NUMBER)
+        if numbers.all():
+            break
+        words |= ~matches(cells, MISSING)
+    return np.asarray(words & ~numbers)

@@ -1,5 +1,6 @@
 """What little is kept of each log while the others are read: a line for each of its runs."""
 
+import unicodedata
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -96,9 +97,9 @@ class Marked:
         wanted = {}
         for given, values in self.recipe.where.items():
             labels = self.rows.labels(name := self.rows.find(given, "where"))
-            texts = {folded(str(value)) for value in values}
+            texts = {_spelled(str(value)) for value in values}
             numbers = rough_numbers(cells_of(str(int(v) if isinstance(v, bool) else v) for v in values))
-            same = np.array([folded(text) in texts for text in labels.texts.to_pylist()])
+            same = np.array([_spelled(text) in texts for text in labels.texts.to_pylist()])
             wanted[name] = (same | np.isin(rough_numbers(labels.texts), numbers))[labels.codes]
         return wanted
 
@@ -177,6 +178,11 @@ class Survey:
             rows.left_out,
             marks.doubts,
         )
+
+
+def _spelled(text: str) -> str:
+    """Without the differences that are slips of the keyboard."""
+    return folded(unicodedata.normalize("NFKC", text)).rstrip(".")
 
 
 def _with_points(rows: Rows, name: str, texts: list[str]) -> list[str]:
