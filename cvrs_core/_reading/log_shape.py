@@ -259,7 +259,7 @@ def _rows_are_numbered(found: Structure) -> bool:
 def _row_sign(rows: LogShape, found: Structure | None) -> str | None:
     # Systems that take turns down the rows would pass for a rising clock, or for dependence.
     cell = rows.within_runs(found.system if found else ())
-    if np.median(np.bincount(cell)[cell]) >= FEWEST_ROWS:
+    if np.median(np.bincount(cell)[cell]) >= FEWEST_ROWS and not _is_sorted_by_a_count(rows, found):
         for clock in rows.clocks:
             if _starts_again_within_a_system(rows, clock, found):
                 return f"{quote(clock.name)} starts again, as it would with each run"
@@ -275,6 +275,16 @@ def _row_sign(rows: LogShape, found: Structure | None) -> str | None:
         if FEWEST_ROWS * _count(rows.table, run) <= len(rows.table) and not is_factorial:
             return f"many rows have the same {names(run)}"
     return None
+
+
+def _is_sorted_by_a_count(rows: LogShape, found: Structure | None) -> bool:
+    """Runs with the same result then keep their order, so that their numbers rise and start again."""
+    system = rows.table.groups([name for name in (found.system if found else ()) if name in rows.columns])
+    return any(
+        (np.diff(rows.numbers[name])[np.diff(system) == 0] >= 0).all()
+        for name in rows.taken
+        if name in rows.numbers and rows.table.distinct(name) < len(rows.table) / 4
+    )
 
 
 def _starts_again_within_a_system(rows: LogShape, clock: Clock, found: Structure | None) -> bool:
