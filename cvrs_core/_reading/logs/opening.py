@@ -161,7 +161,7 @@ def _from_sheets(file: File, formats: Mapping[str, Any]) -> Iterator[Rows]:
     for sheet in tables_in(sheets, formats.get("sheet"), formats.get("cells"), None):
         block = find_block(sheet, formats.get("header"))
         table = netlogo_table(block, False) or Table.of(block, "a log")
-        table = table.without(_are_words(table), "words where the other rows have numbers")
+        table = table.without(_stray_rows(table), "no number where the other rows have them")
         shown = marks_shown(pa.concat_arrays([table.spread(name) for name in table.columns]))
         style = NumberStyle(formats.get("decimal"), frozenset(shown), sheet.delimiter)
         yield Rows(
@@ -169,13 +169,14 @@ def _from_sheets(file: File, formats: Mapping[str, Any]) -> Iterator[Rows]:
         )
 
 
-def _are_words(table: Table) -> Bools:
-    """The rows with words in a column of numbers, and a number in none."""
+def _stray_rows(table: Table) -> Bools:
+    """The rows with words in a column of numbers, and a number in none; or with nothing but dashes."""
     numeric = [table.columns[name] for name in table.columns if table.is_numeric(name)]
     numbers, words = np.zeros((2, len(table)), dtype=bool)
     for cells in numeric:
         numbers |= matches(cells, NUMBER)
         if numbers.all():
-            break
+            return ~numbers
         words |= ~matches(cells, MISSING)
-    return np.asarray(words & ~numbers)
+    blank = np.all([matches(cells, MISSING) for cells in table.columns.values()], axis=0)
+    return np.asarray((words | blank) & ~numbers)
