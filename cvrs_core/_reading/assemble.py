@@ -10,7 +10,7 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats
-from cvrs_core._base.doubts import Candidate
+from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.mappings import without
 from cvrs_core._base.text import names, quote
@@ -18,10 +18,11 @@ from cvrs_core._data.added_doubts import ADDED_CODES
 from cvrs_core._data.reading import LeftOut, Reading
 from cvrs_core._data.runs import Column, Runs, as_rows
 from cvrs_core._data.table import Replications
-from cvrs_core._reading import roles
+from cvrs_core._reading import implied, roles, ways
 from cvrs_core._reading.accounting import DOUBT_CODES, open_doubts
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
 from cvrs_core._reading.layouts import LAYOUTS
+from cvrs_core._reading.log_question import log_refusal, possible_log, with_log_doubt
 from cvrs_core._reading.numbers import NumberStyle, parse_numbers
 from cvrs_core._reading.parameters import parameters_of
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, structure_of
@@ -67,12 +68,20 @@ def assemble(
     accepted = [_CODES.get(code.replace("_", "-"), code) for code in _texts("accept", accept)]
     stated = {"system": system or system == ONE_SYSTEM or None, "replication": replication, "output": output}
     given = {name for name, value in stated.items() if value is not None} | upload.arguments.keys()
-    found = structure_of(upload.table, system, replication, [*taken, *ignored])
-    if not partial:
-        _check_replicated(found)
-    output = output or roles.only_output(
-        found.table, found.system, [n for n in found.outputs if n not in (*taken, *ignored)]
-    )
+    holds_runs = partial or implied.is_implied(system)
+    log = None if holds_runs else possible_log(upload, system, replication, taken, ignored, accepted)
+    found = None
+    try:
+        found = structure_of(upload.table, system, replication, [*taken, *ignored])
+        if not partial:
+            _check_replicated(found)
+        output = output or roles.only_output(
+            found.table, found.system, [n for n in found.outputs if n not in (*taken, *ignored)]
+        )
+    except InputError as error:
+        if log and (refusal := log_refusal(log, found, output, accepted)):
+            raise refusal from error
+        raise
     _check_one_job_each([*found.system, *filter(None, [found.replication]), output, *means])
 
     parsed = {
@@ -98,10 +107,14 @@ def assemble(
         wanted = names([output, *means])
         raise InputError(f"No row of {found.table.sources[0]} has a value of {wanted}. Choose other columns.")
     settled = [code for code in accepted if code not in ADDED_CODES]
-    doubts = open_doubts(found, output, taken, given, ignored, settled)
+
+    def doubts_about(name: str, jobs: list[str], keywords: set[str]) -> tuple[Doubt, ...]:
+        doubts = open_doubts(found, name, jobs, keywords, ignored, settled)
+        return with_log_doubt(doubts, replace(log, taken=jobs), found, name, accepted) if log else doubts
+
+    doubts = doubts_about(output, taken, given)
     other_doubts = {
-        name: deferred(open_doubts, found, name, [*parsed, name], given | {"output"}, ignored, settled)
-        for name in runs.outputs
+        name: deferred(doubts_about, name, [*parsed, name], given | {"output"}) for name in runs.outputs
     }
     arguments: dict[str, Any] = {
         "system": list(found.system) or [ONE_SYSTEM],
@@ -212,11 +225,8 @@ def _check_replicated(found: Structure) -> None:
             "shows how much results vary. Give a row for every replication or, if the columns are "
             'replications, the layout "transposed"; if they are systems, "wide".',
             "layout",
-            LAYOUTS,
-            [
-                Candidate("Each column is a replication", {"layout": "transposed"}),
-                Candidate("Each column is a system", {"layout": "wide"}),
-            ],
+            LAYOUTS if (layouts := ways.for_single_runs(found.table, found.outputs)) else (),
+            layouts,
         )
 
 

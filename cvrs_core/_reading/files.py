@@ -51,8 +51,9 @@ def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
     files = [
         item if isinstance(item, File | pd.DataFrame) else named_bytes(item, MAX_FILE_BYTES) for item in items
     ]
-    if all(isinstance(item, str | os.PathLike) and _KEYED not in str(item) for item in items):
-        paths = [Path(str(item)).parent.resolve() / Path(str(item)).name for item in items]
+    given = [Path(item) for item in items if isinstance(item, str | os.PathLike) and _KEYED not in str(item)]
+    if len(given) == len(items):
+        paths = [path.parent.resolve() / path.name for path in given]
         files = [
             replace(file, name=name)
             for file, name in zip(files, _telling_names(paths), strict=True)
@@ -196,7 +197,20 @@ def sheets_of(file: File | pd.DataFrame, encoding: str | None) -> list[Sheet]:
         return [Sheet("the DataFrame", "table", frame_grid(file))]
     if is_archive(file.content):
         return [sheet for member in gather(file) for sheet in sheets_of(member, encoding)]
-    return [replace(sheet, notes=(*file.notes, *sheet.notes)) for sheet in _sheets(file, encoding)]
+    sheets = [replace(sheet, notes=(*file.notes, *sheet.notes)) for sheet in _sheets(file, encoding)]
+    return [*map(_without_own_name, sheets)] if _KEYED in file.name else sheets
+
+
+def _without_own_name(sheet: Sheet) -> Sheet:
+    """A column that names one system throughout would overrule the name that the file was given."""
+    if sheet.grid.shape[0] < 2:
+        return sheet
+    kept = [
+        place
+        for place, heading in enumerate(sheet.grid.row(0))
+        if not fits(heading, SYSTEM) or len(sheet.grid.column(place)[1:].unique()) > 1
+    ]
+    return replace(sheet, grid=sheet.grid.view(columns=kept)) if kept else sheet
 
 
 def _sheets(file: File, encoding: str | None) -> list[Sheet]:

@@ -195,9 +195,13 @@ class Grid:
     def transposed(self) -> Self:
         return replace(self, rows=self.columns, columns=self.rows)
 
+    @property
+    def is_turned(self) -> bool:
+        """Whether its rows are the sheet's columns. Only a column's offset reaches the sheet's height."""
+        return bool(self.rows[-1:].max(initial=0) >= self.height)
+
     def upright(self) -> Self:
-        """As the sheet lies. Only a column's offset reaches the sheet's height."""
-        return self.transposed() if self.rows.max(initial=0) >= self.height else self
+        return self.transposed() if self.is_turned else self
 
     def is_of(self, other: Self) -> bool:
         """Whether both are views of the same sheet, even if it was opened twice."""

@@ -20,8 +20,10 @@ from cvrs_core._reading.vocabulary import (
     folded,
 )
 
+# In "5_reps_24h" the number after the word is a setting.
+_UNIT = r"%|(?:h|hrs?|hours?|mins?|ms|s|secs?|d|days?|k|pct)(?![a-z\d])"
 NAMED_RUN = re.compile(
-    rf"(?:(?<![a-z])|(?-i:(?=[A-Z])))(?:{NUMBERING}|r|#)[ _.=#\-]*(\d{{1,18}})(?!\d)", re.IGNORECASE
+    rf"(?:(?<![a-z])|(?-i:(?=[A-Z])))(?:{NUMBERING}|r|#)[ _.=#\-]*(\d{{1,18}})(?!\d|{_UNIT})", re.IGNORECASE
 )
 _LAST_NUMBER = re.compile(r"(?:(?<![a-z])s)?(?<!\d)(?<!\d\.)(\d{1,18})(?=\D*$)", re.IGNORECASE)
 _QUANTITY = r"metrics?|kpi|name|key|stat(?:istic)?|measure|variable|output|response|indicator|parameter|"

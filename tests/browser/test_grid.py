@@ -1,8 +1,12 @@
+import re
+
 import pandas as pd
 from driving import choose, download, enter, go, press, unfold, upload, visit
 from helpers import SAMPLES
 from playwright.sync_api import expect
 from pptx import Presentation
+
+import cvrs_core as cv
 
 
 def test_from_a_hospital_grid_to_a_slide_of_the_cheapest_safe_design(page, server, tmp_path):
@@ -16,8 +20,8 @@ def test_from_a_hospital_grid_to_a_slide_of_the_cheapest_safe_design(page, serve
     unfold(page, "Add a limit")
     choose(page, "Keep the average of", "on time")
     choose(page, "To", "at least")
-    enter(page, "Limit", 0.8)
-    expect(page.get_by_text("at least 0.8 at every demand").first).to_be_visible()
+    enter(page, "Limit", 0.7)
+    expect(page.get_by_text("at least 0.7 at every demand").first).to_be_visible()
     expect(page.get_by_text("“nurses” matters most").first).to_be_visible()
     page.screenshot(path="/tmp/grid1.png")
     page.get_by_text("What matters").scroll_into_view_if_needed(); page.mouse.wheel(0,450); page.wait_for_timeout(500); page.screenshot(path="/tmp/grid2.png")
@@ -28,6 +32,9 @@ def test_from_a_hospital_grid_to_a_slide_of_the_cheapest_safe_design(page, serve
     text = " ".join(shape.text for shape in slide.shapes if shape.has_text_frame)
     rows = pd.read_csv(SAMPLES / "hospital_grid.csv")
     worst = rows.groupby(["nurses", "cubicles", "doctors", "demand"])["on time"].mean().unstack().min(axis=1)
-    named = [design for design in worst.index if "“nurses={}, cubicles={}, doctors={}”".format(*design) in text]
+    named = re.search(r"nurses=(\d), cubicles=(\d), doctors=(\d)", text)
     assert "at every demand" in text
-    assert worst[named].min() > 0.7
+    assert worst[tuple(map(int, named.groups()))] > 0.7
+    data = cv.read(SAMPLES / "hospital_grid.csv", output="cost").across("demand")
+    table = cv.decide(data, best="min", limits={"on time": cv.AtLeast(0.7)}, look=1).table
+    assert named[0] == table.query("limits == 'meets'")["estimate"].idxmin()
