@@ -19,13 +19,10 @@ def test_from_a_hospital_grid_to_a_slide_of_the_cheapest_safe_design(page, serve
     expect(page.get_by_text("Is any of these outside your control?")).to_have_count(0)
     unfold(page, "Add a limit")
     choose(page, "Keep the average of", "on time")
-    choose(page, "To", "at least")
+    choose(page, re.compile(r"\bTo$"), "at least")
     enter(page, "Limit", 0.7)
     expect(page.get_by_text("at least 0.7 at every demand").first).to_be_visible()
     expect(page.get_by_text("“nurses” matters most").first).to_be_visible()
-    page.screenshot(path="/tmp/grid1.png")
-    page.get_by_text("What matters").scroll_into_view_if_needed(); page.mouse.wheel(0,450); page.wait_for_timeout(500); page.screenshot(path="/tmp/grid2.png")
-    page.get_by_role("tab", name="Heat map").click(); page.wait_for_timeout(1500); page.screenshot(path="/tmp/grid3.png")
 
     go(page, "Present")
     slide = Presentation(download(page, "PowerPoint", tmp_path)).slides[0]
