@@ -23,6 +23,7 @@ from cvrs_core._reading.accounting import DOUBT_CODES, open_doubts
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.log_question import log_refusal, possible_log, with_log_doubt
+from cvrs_core._reading.log_shape import LogShape
 from cvrs_core._reading.numbers import NumberStyle, parse_numbers
 from cvrs_core._reading.parameters import parameters_of
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, structure_of
@@ -106,12 +107,7 @@ def assemble(
     if not runs.usable(output).any():
         wanted = names([output, *means])
         raise InputError(f"No row of {found.table.sources[0]} has a value of {wanted}. Choose other columns.")
-    settled = [code for code in accepted if code not in ADDED_CODES]
-
-    def doubts_about(name: str, jobs: list[str], keywords: set[str]) -> tuple[Doubt, ...]:
-        doubts = open_doubts(found, name, jobs, keywords, ignored, settled)
-        return with_log_doubt(doubts, replace(log, taken=jobs), found, name, accepted) if log else doubts
-
+    doubts_about = deferred(_doubts, found, log, ignored, accepted)
     doubts = doubts_about(output, taken, given)
     other_doubts = {
         name: deferred(doubts_about, name, [*parsed, name], given | {"output"}) for name in runs.outputs
@@ -145,6 +141,20 @@ def assemble(
     data = Replications._of(runs, output, controls=tuple(means), crn=bool(crn), _headers=headers)
     reading = reading.without_systems(runs.systems, data.systems)
     return replace(data, reading=reading, _origin=(upload,), _doubts=dict(other_doubts))
+
+
+def _doubts(
+    found: Structure,
+    log: LogShape | None,
+    ignored: list[str],
+    accepted: list[str],
+    output: str,
+    taken: list[str],
+    given: set[str],
+) -> tuple[Doubt, ...]:
+    settled = [code for code in accepted if code not in ADDED_CODES]
+    doubts = open_doubts(found, output, taken, given, ignored, settled)
+    return with_log_doubt(doubts, replace(log, taken=taken), found, output, accepted) if log else doubts
 
 
 def _output(

@@ -221,6 +221,8 @@ class LogShape:
         order, clocks = np.argsort(groups, kind="stable"), {clock.name for clock in self.clocks}
         # A column with few values may be a setting that is changed now and then.
         others = [name for name in self.results[:8] if self.table.distinct(name) >= _FEWEST_STEPS]
+        if self.taken and not clocks:
+            others = []  # With no clock, a result that drifts says nothing against the one in use.
         for name in dict.fromkeys([*self.taken, *others]):
             if name not in self.numbers or name in clocks:
                 continue
