@@ -201,8 +201,10 @@ def _ways(candidates: Sequence[Candidate]) -> str:
 
 def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook: bool) -> list[Sheet]:
     """The sheet's one table, or its alike blocks."""
-    if is_whole(islands) or not any(island.kind for island in islands):
+    if is_whole(islands):
         return [sheet]
+    if not any(island.kind for island in islands):
+        return [_single_run(sheet, islands)]
 
     def option_of(alike: list[Island]) -> _Option:
         where = range_of(_around(alike).grid)
@@ -248,8 +250,7 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
             doubts += (Doubt("untitled_blocks", message, tuple(candidates)),)
         if stacked:
             blocks = [replace(blocks[0], rows=np.concatenate([block.rows for block in blocks]))]
-    places = listing((range_of(other.grid) for other in others), 8)
-    left_out = (LeftOut(f"{sheet.name}, cells {places}", "outside the table"),) if others else ()
+    left_out = _outside(sheet, others)
     sheet = replace(sheet, doubts=doubts, left_out=left_out)
     if len(blocks) == 1:
         return [replace(sheet, grid=_around(blocks, gaps=False).grid)]
@@ -267,6 +268,22 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
         for block in blocks
         for label in [block.title or range_of(block.grid)]
     ]
+
+
+def _single_run(sheet: Sheet, islands: list[Island]) -> Sheet:
+    """One row of results under a header is too small to count as a table, but stands out among workings."""
+    headed = [one for one in islands if one.size and one.header is not None and not one.is_workings]
+    if len(headed) != 1 or len(headed[0].body.rows) > 1:
+        return sheet
+    others = [one for one in islands if one is not headed[0]]
+    if not all(one.is_workings or one.labels or not one.size for one in others):
+        return sheet
+    return replace(sheet, grid=headed[0].grid, left_out=_outside(sheet, others))
+
+
+def _outside(sheet: Sheet, others: list[Island]) -> tuple[LeftOut, ...]:
+    places = listing((range_of(other.grid) for other in others), 8)
+    return (LeftOut(f"{sheet.name}, cells {places}", "outside the table"),) if others else ()
 
 
 def _is_footer(island: Island, table: Island) -> bool:
