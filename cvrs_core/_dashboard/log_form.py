@@ -10,7 +10,7 @@ from cvrs_core._base.text import exact, listing, number, quote
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.draft import Draft
 from cvrs_core._data.table import Replications
-from cvrs_core._reading.log_question import BATCHES, SUMMARY_WORDS, LogQuestion, possible_log
+from cvrs_core._reading.logs.question import BATCHES, SUMMARY_WORDS, LogQuestion, possible_log
 from cvrs_core._reading.logs.recipe import AUTO, LOG_ARGUMENTS
 from cvrs_core._reading.table import FILE_COLUMN
 

@@ -22,8 +22,8 @@ from cvrs_core._reading import implied, roles, ways
 from cvrs_core._reading.accounting import DOUBT_CODES, open_doubts
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
 from cvrs_core._reading.layouts import LAYOUTS
-from cvrs_core._reading.log_question import log_refusal, possible_log, with_log_doubt
-from cvrs_core._reading.log_shape import LogShape
+from cvrs_core._reading.logs.question import log_refusal, possible_log, with_log_doubt
+from cvrs_core._reading.logs.shape import LogShape
 from cvrs_core._reading.numbers import NumberStyle, parse_numbers
 from cvrs_core._reading.parameters import parameters_of
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, structure_of

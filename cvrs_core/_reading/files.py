@@ -56,7 +56,7 @@ def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
         paths = [path.parent.resolve() / path.name for path in given]
         files = [
             replace(file, name=name)
-            for file, name in zip(files, _telling_names(paths), strict=True)
+            for file, name in zip(files, telling_names(paths), strict=True)
             if isinstance(file, File)
         ]
     unpacker, unpacked = Unpacker(), list[File | pd.DataFrame]()
@@ -73,9 +73,9 @@ def _members(archive: File, unpacker: Unpacker, among_others: bool) -> list[File
     members, notes = unpacker.members(archive.name, archive.content)
     if list(members) == [archive.name]:
         return [File(archive.name, members[archive.name])]
-    labels = _telling_names([*map(PurePosixPath, members)])
+    labels = telling_names([*map(PurePosixPath, members)])
     if among_others or _KEYED in archive.name:
-        labels = [f"{_label(archive.name)}/{label}" for label in labels]
+        labels = [f"{label_of(archive.name)}/{label}" for label in labels]
     return [File(label, content, notes) for label, content in zip(labels, members.values(), strict=True)]
 
 
@@ -97,7 +97,7 @@ def _by_system(source: Mapping[object, object]) -> tuple[File | pd.DataFrame, ..
                 "files for every system. For a dict of columns, give pandas.DataFrame(...) of it."
             )
         for file in (named_bytes(item, MAX_FILE_BYTES) for item in items):
-            label = f"{system}/{_label(file.name)}" if len(items) > 1 else system
+            label = f"{system}/{label_of(file.name)}" if len(items) > 1 else system
             files.append(replace(file, name=f"{label}{_KEYED}{file.name}"))
     return gather(files)
 
@@ -124,7 +124,7 @@ def _one_frame(frames: Mapping[str, pd.DataFrame | pd.Series]) -> pd.DataFrame:
     return joined
 
 
-def _telling_names(paths: Sequence[PurePath]) -> list[str]:
+def telling_names(paths: Sequence[PurePath]) -> list[str]:
     """The files' own names or, if those do not tell the scenarios apart, the paths below their common folder."""
     repeated = len({path.name for path in paths}) < len(set(paths))
     only_runs = len({re.sub(r"\d+", "", path.name) for path in paths}) == 1 and NAMED_RUN.search(
@@ -137,7 +137,7 @@ def _telling_names(paths: Sequence[PurePath]) -> list[str]:
     return ["/".join(path.parts[shared:]) for path in paths]
 
 
-def _label(name: str) -> str:
+def label_of(name: str) -> str:
     """The system that the file was given for, or else its name without the ending."""
     system, keyed, _ = name.rpartition(_KEYED)
     if keyed:
@@ -214,7 +214,7 @@ def _without_own_name(sheet: Sheet) -> Sheet:
 
 
 def _sheets(file: File, encoding: str | None) -> list[Sheet]:
-    label = _label(file.name)
+    label = label_of(file.name)
     if file.content.startswith(b"PAR1"):
         return [Sheet(file.name, label, frame_grid(parquet_frame(file.name, file.content)))]
     if file.content.startswith(_WORKBOOK_MARKS):

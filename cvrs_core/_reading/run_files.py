@@ -25,7 +25,7 @@ _UNIT = r"%|(?:h|hrs?|hours?|mins?|ms|s|secs?|d|days?|k|pct)(?![a-z\d])"
 NAMED_RUN = re.compile(
     rf"(?:(?<![a-z])|(?-i:(?=[A-Z])))(?:{NUMBERING}|r|#)[ _.=#\-]*(\d{{1,18}})(?!\d|{_UNIT})", re.IGNORECASE
 )
-_LAST_NUMBER = re.compile(r"(?:(?<![a-z])s)?(?<!\d)(?<!\d\.)(\d{1,18})(?=\D*$)", re.IGNORECASE)
+LAST_NUMBER = re.compile(r"(?:(?<![a-z])s)?(?<!\d)(?<!\d\.)(\d{1,18})(?=\D*$)", re.IGNORECASE)
 _QUANTITY = r"metrics?|kpi|name|key|stat(?:istic)?|measure|variable|output|response|indicator|parameter|"
 
 
@@ -37,7 +37,9 @@ def run_tables(
         return None
     tables = [Table.of(_as_one_row(block, output), "a file for each run") for block in blocks]
     one_row = all(len(table) == 1 for table in tables)
-    split = _split(labels, NAMED_RUN) or (_split(labels, _LAST_NUMBER) if one_row else None)
+    split = scenarios_and_runs(labels, NAMED_RUN) or (
+        scenarios_and_runs(labels, LAST_NUMBER) if one_row else None
+    )
     if split is None or any(table.varies(name) for table in tables for name in table.named(NUMBERING)):
         return None
     scenarios, numbers = split
@@ -46,7 +48,7 @@ def run_tables(
     if tables[0].named(f"{REPLICATION}|{RUN}"):
         return tables, scenarios
     note = f"Each file is one run: {quote(labels[0])} is run {numbers[0]} of {quote(scenarios[0])}."
-    doubts = () if _split(labels, NAMED_RUN) else _number_may_be_a_setting(labels[0], scenarios)
+    doubts = () if scenarios_and_runs(labels, NAMED_RUN) else number_may_be_a_setting(labels[0], scenarios)
     tables[0] = replace(tables[0], doubts=doubts)
     return [
         replace(
@@ -58,7 +60,7 @@ def run_tables(
 
 def runs_taken_for_systems(tables: list[Table], labels: list[str]) -> tuple[Doubt, ...]:
     """For files that are named like runs, but have many rows that nothing numbers."""
-    if not _split(labels, NAMED_RUN) or any(table.system for table in tables):
+    if not scenarios_and_runs(labels, NAMED_RUN) or any(table.system for table in tables):
         return ()
     if any(table.varies(name) for table in tables for name in table.named(f"{NUMBERING}|{SYSTEM}")):
         return ()
@@ -69,7 +71,7 @@ def runs_taken_for_systems(tables: list[Table], labels: list[str]) -> tuple[Doub
     return (Doubt("files_are_runs", message),)
 
 
-def _number_may_be_a_setting(label: str, scenarios: list[str]) -> tuple[Doubt, ...]:
+def number_may_be_a_setting(label: str, scenarios: list[str]) -> tuple[Doubt, ...]:
     """A number after a word that all names share may be that word's value, as in servers_3."""
     if len({re.split(r"[ _.,/\-]", scenario)[-1] for scenario in scenarios}) > 1:
         return ()
@@ -80,21 +82,21 @@ def _number_may_be_a_setting(label: str, scenarios: list[str]) -> tuple[Doubt, .
     return (Doubt("number_in_name", message),)
 
 
-def _split(labels: list[str], pattern: re.Pattern[str]) -> tuple[list[str], list[str]] | None:
+def scenarios_and_runs(labels: list[str], pattern: re.Pattern[str]) -> tuple[list[str], list[str]] | None:
     """The scenario and the run's number in each label, if some scenario has several runs."""
     found = [list(pattern.finditer(label)) for label in labels]
     if not all(found):
         return None
     # A name may have both a run's number and its seed; the scenario is what remains without either.
     for first in (-1, 0):
-        scenarios = [_without(label, own[first:]) for label, own in zip(labels, found, strict=True)]
+        scenarios = [without_run(label, own[first:]) for label, own in zip(labels, found, strict=True)]
         numbers = [own[first][1] for own in found]
         if len(set(scenarios)) < len(labels) == len(set(zip(scenarios, numbers, strict=True))):
             return scenarios, numbers
     return None
 
 
-def _without(label: str, parts: list[re.Match[str]]) -> str:
+def without_run(label: str, parts: list[re.Match[str]]) -> str:
     for part in reversed(parts):
         label = label[: part.start()].rstrip(" _-.,/(") + label[part.end() :].removeprefix(")")
     return label.strip(" _-.,/") or "all runs"

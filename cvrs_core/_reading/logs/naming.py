@@ -14,7 +14,13 @@ from cvrs_core._base.text import names, quote
 from cvrs_core._reading.logs.marking import RUN_COLUMN
 from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.survey import Survey
-from cvrs_core._reading.run_files import _LAST_NUMBER, NAMED_RUN, _number_may_be_a_setting, _split, _without
+from cvrs_core._reading.run_files import (
+    LAST_NUMBER,
+    NAMED_RUN,
+    number_may_be_a_setting,
+    scenarios_and_runs,
+    without_run,
+)
 from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.vocabulary import (
     BOOKKEEPING,
@@ -91,7 +97,7 @@ def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool) -> Na
                     and FILE_COLUMN in (system or [FILE_COLUMN])
                     and not NAMED_RUN.search(first.label)
                 ):
-                    doubts = _number_may_be_a_setting(first.label, scenarios)
+                    doubts = number_may_be_a_setting(first.label, scenarios)
             name = name or RUN_COLUMN
             return Named(
                 runs.assign(**{name: own}),
@@ -121,16 +127,16 @@ def _from_names(
     folders, _, files = zip(*(label.rpartition("/") for label in labels), strict=True)
     if all(folders) and len(set(files)) == 1:
         labels = list(folders)
-    if split := _split(labels, NAMED_RUN):
+    if split := scenarios_and_runs(labels, NAMED_RUN):
         return split
     one_each = all(one.runs == 1 for one in surveys) and not recipe.batches
-    if one_each and (split := _split(labels, _LAST_NUMBER)):
+    if one_each and (split := scenarios_and_runs(labels, LAST_NUMBER)):
         return split
     found = [list(NAMED_RUN.finditer(label))[-1:] for label in labels]
     if partial and one_each and not all(found):
-        found = [list(_LAST_NUMBER.finditer(label))[-1:] for label in labels]
+        found = [list(LAST_NUMBER.finditer(label))[-1:] for label in labels]
     if all(found):
-        return [_without(*pair) for pair in zip(labels, found, strict=True)], [own[0][1] for own in found]
+        return [without_run(*pair) for pair in zip(labels, found, strict=True)], [own[0][1] for own in found]
     times = Counter(labels)
     return [
         label if times[label] == 1 else f"{label} ({place})" for place, label in enumerate(labels, 1)

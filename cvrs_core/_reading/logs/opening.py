@@ -16,7 +16,7 @@ import pyarrow.csv
 from cvrs_core._base.arrays import Bools
 from cvrs_core._base.errors import InputError
 from cvrs_core._reading.block import find_block
-from cvrs_core._reading.files import File, _label, _telling_names, gather, sheets_of
+from cvrs_core._reading.files import File, gather, label_of, sheets_of, telling_names
 from cvrs_core._reading.finding import tables_in
 from cvrs_core._reading.grid import TEXT, cells_of, matches
 from cvrs_core._reading.layouts.netlogo import netlogo_table
@@ -45,8 +45,8 @@ def opened(source: object, formats: Mapping[str, Any]) -> Iterator[Rows]:
 
 def _from_file(file: File, formats: Mapping[str, Any]) -> Iterable[Rows]:
     if file.content.startswith(b"PAR1"):
-        return [_from_frame(parquet_frame(file.name, file.content), file.name, _label(file.name))]
-    rows = None if formats else _from_plain_text(file, _label(file.name))
+        return [_from_frame(parquet_frame(file.name, file.content), file.name, label_of(file.name))]
+    rows = None if formats else _from_plain_text(file, label_of(file.name))
     return [rows] if rows else _from_sheets(file, formats)
 
 
@@ -61,14 +61,14 @@ def _files(source: Any) -> Iterator[File | pd.DataFrame]:
         yield from gather(source)
         return
     paths = [Path(item).parent.resolve() / Path(item).name for item in source]
-    for item, path, name in zip(source, paths, _telling_names(paths), strict=True):
+    for item, path, name in zip(source, paths, telling_names(paths), strict=True):
         # Without this, an archive's files and a file in a folder would lose what tells them from the others.
         for file in gather(item):
             assert isinstance(file, File)
             if file.name == path.name:
                 yield replace(file, name=name)
             else:
-                yield replace(file, name=f"{_label(name)}/{file.name}") if path.exists() else file
+                yield replace(file, name=f"{label_of(name)}/{file.name}") if path.exists() else file
 
 
 def _from_frame(frame: pd.DataFrame, name: str, label: str) -> Rows:

@@ -11,8 +11,8 @@ from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import patterns
 from cvrs_core._reading import vocabulary as words
-from cvrs_core._reading.log_clocks import FEWEST_ROWS, Clock, are_times_of_one_item, clock_in, positions
-from cvrs_core._reading.run_files import _LAST_NUMBER, NAMED_RUN, _split
+from cvrs_core._reading.logs.clocks import FEWEST_ROWS, Clock, are_times_of_one_item, clock_in, positions
+from cvrs_core._reading.run_files import LAST_NUMBER, NAMED_RUN, scenarios_and_runs
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.vocabulary import fits
@@ -195,7 +195,7 @@ class LogShape:
     def has_one_run_each(self) -> bool:
         if FILE_COLUMN in self.system:
             files = self.table.codes(FILE_COLUMN)[1].to_pylist()
-            if _split(files, NAMED_RUN) or _split(files, _LAST_NUMBER):
+            if scenarios_and_runs(files, NAMED_RUN) or scenarios_and_runs(files, LAST_NUMBER):
                 return False
         return not (self.replication or self.has_mixed_runs) and _count(self._runs, self.system) == len(
             self._runs

@@ -12,7 +12,7 @@ from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import vocabulary as words
-from cvrs_core._reading.log_shape import LogShape, ignores_the_files, log_sign
+from cvrs_core._reading.logs.shape import LogShape, ignores_the_files, log_sign
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure
 from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.upload import Upload
