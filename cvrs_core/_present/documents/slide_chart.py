@@ -49,7 +49,17 @@ class _TextStaysText(CategoryChartData):
         return workbook_bytes({"Sheet1": self.sheet})
 
 
-def add_panel(slide: Any, box: list[int], chart: Chart, panel: Panel, *, named: bool) -> None:
+def add_chart(slide: Any, box: list[int], chart: Chart) -> list[str]:
+    """All its panels within ``box`` (left, top, width, height). Gives the notes that belong under it."""
+    (left, top, width, height), panels = box, chart.panels[:3]
+    share = width // len(panels)
+    for place, panel in enumerate(panels):
+        _add_panel(slide, [left + place * share, top, share, height], chart, panel, named=True)
+    more = ["The report has the other limits"] if len(chart.panels) > len(panels) else []
+    return [chart.title, *chart.notes, *more]
+
+
+def _add_panel(slide: Any, box: list[int], chart: Chart, panel: Panel, *, named: bool) -> None:
     """Unless ``named``, it leaves the names to the panel below it."""
     low, high, step = _scale(*_range(panel))
     on_scale = (low <= panel.estimate) & (panel.estimate <= high)

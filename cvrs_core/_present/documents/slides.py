@@ -13,11 +13,11 @@ from cvrs_core._base.text import names
 from cvrs_core._base.version import __version__
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._present.documents.report_card import NOTE, PASSED, PROBLEM, TOO_FEW, Headline
-from cvrs_core._present.documents.slide_chart import add_panel, colour, printable
+from cvrs_core._present.documents.slide_chart import add_chart, colour, printable
 
 # In inches.
-_WIDTH, _HEIGHT, _MARGIN, _NAMES_TAKE = 13.333, 7.5, 0.6, 0.6
-_TITLE_ONLY, _MOST_PANELS, _MOST_NAMES_ACROSS, _SMALLEST_TYPE = 5, 3, 12, 9
+_WIDTH, _HEIGHT, _MARGIN = 13.333, 7.5, 0.6
+_TITLE_ONLY, _SMALLEST_TYPE = 5, 9
 _INK, _QUIET, _WARNING = "#1C1E24", "#4D5160", "#A33F00"
 
 
@@ -35,21 +35,10 @@ def slides_bytes(result: ProcedureResult, headline: Headline) -> bytes:
 
 def _answer(slide: Any, result: ProcedureResult, headline: Headline) -> None:
     chart = result._chart()
-    panels, top, height = chart.panels[:_MOST_PANELS], 1.85, 4.8
-    left, _, width, _ = _box(top, height)
-    beside = len(chart.labels) * len(panels) <= _MOST_NAMES_ACROSS
-    each = (height - _NAMES_TAKE) / len(panels)
-    for place, panel in enumerate(panels):
-        last, share = place == len(panels) - 1, width // len(panels)
-        box = _box(top + place * each, each + _NAMES_TAKE * last)
-        if beside:
-            box = [left + place * share, Inches(top), share, Inches(height)]
-        add_panel(slide, box, chart, panel, named=beside or last)
-    notes = [chart.title, *chart.notes]
+    top, height = 1.85, 4.8
+    notes = add_chart(slide, _box(top, height), chart)
     if not result._method.guarded:
         notes.append(f"Method: {result._method.label}")
-    if len(chart.panels) > len(panels):
-        notes.append("The report has the other limits")
     lines = [("", f"{'. '.join(notes)}.", _QUIET)]
     if headline.warnings:
         lines.append(("", "Read this with the caveats on the next slide.", _WARNING))
