@@ -32,6 +32,7 @@ from cvrs_core._jobs.run_plan import Choosing
 from cvrs_core._present import chart
 from cvrs_core._present.chart import Chart, Measured, make_chart
 from cvrs_core._present.exhibit import MOST_ROWS, Exhibit
+from cvrs_core._present.quantities import quantity_of
 from cvrs_core._present.rounding import column_decimals
 from cvrs_core._present.verdict import (
     FAILS,
@@ -228,11 +229,13 @@ class Decision(Choosing):
 
     def _make_verdict(self) -> Verdict:
         plain = super()._make_verdict()
-        objective = self._quantity(self.data.output, self._kinds[0] is FIXED)
+        objective = quantity_of(
+            self.data, self.data.output, self._kinds[0] is FIXED, self._question.objective.bounds
+        )
         where = self.data._grid.everywhere if self.data._grid else ""
         limits = [
             Requirement(
-                self._quantity(one.output, one.fixed),
+                quantity_of(self.data, one.output, one.fixed, one.limit.bounds),
                 one.limit._kind,
                 one.limit.limit,
                 one.limit._allowed,

@@ -16,8 +16,9 @@ from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._jobs.result import Result
 from cvrs_core._present.chart import CONTENDER, LEADING, RULED_OUT, Chart, Measured, make_chart
 from cvrs_core._present.exhibit import MOST_ROWS, Exhibit
+from cvrs_core._present.quantities import quantity_of
 from cvrs_core._present.sentence import sentence
-from cvrs_core._present.verdict import Quantity, State, Sureness, Verdict
+from cvrs_core._present.verdict import State, Sureness, Verdict
 from cvrs_core._procedures.guarantee import Caveat, Guarantee
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.methods import PROCEDURES
@@ -117,16 +118,12 @@ class ProcedureResult(Result):
     def _verdict(self) -> Verdict:
         return self._make_verdict()
 
-    def _quantity(self, output: str, fixed: bool = False) -> Quantity:
-        unit = self.data.unit if output == self.data.output else self.data._runs.column(output).unit
-        return Quantity(output, unit, fixed, self.data._description(output))
-
     def _make_verdict(self) -> Verdict:
         """That the best is among the systems kept. A result that claims more adds to this."""
         table = self._basis
         return Verdict(
             state=State.SUBSET,
-            objective=self._quantity(self.data.output),
+            objective=quantity_of(self.data, self.data.output),
             best=self.best,
             estimates=table["estimate"],
             errors=tuple(((table["upper"] - table["lower"]) / 2).tolist()) if "upper" in table else (),

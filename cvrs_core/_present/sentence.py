@@ -63,7 +63,7 @@ def beaten_in(verdict: Verdict) -> str:
     """Where another design is shown to be better."""
     beaten = verdict.conditions.beaten if verdict.conditions else ()
     each = (
-        f"at {condition}, {quote(system)} is better by about {verdict.objective.amount(number(lead, 2))}"
+        f"at {condition}, {quote(system)} is better by about {verdict.objective.difference(number(lead, 2))}"
         for condition, system, lead in beaten[:2]
     )
     more = [f"so is another in {count(len(beaten) - 2, 'further condition')}"] if len(beaten) > 2 else []
@@ -87,7 +87,7 @@ def _by_condition(verdict: Verdict) -> str:
     elif conditions.most_given_up == 0:
         finding = f"The choice holds throughout: no {rival} is better in any of them"
     elif conditions.most_given_up < math.inf:
-        most = objective.amount(at_most(conditions.most_given_up, 2))
+        most = objective.difference(at_most(conditions.most_given_up, 2))
         finding = (
             f"No {rival} is shown to be better in any of them, and {name} gives up at most {most} in each"
         )
@@ -279,14 +279,14 @@ def _gain(verdict: Verdict) -> str:
     if (gain := verdict.gain) is None or verdict.state is State.NONE_MEETS:
         return ""
     objective, name, baseline = verdict.objective, quote(verdict.leader), quote(gain.baseline)
-    size = objective.amount(number(gain.size, 3))
+    size = objective.difference(number(gain.size, 3))
     if math.isfinite(gain.percent):
         size += f" ({number(gain.percent, 2)}%)"
     if not objective.fixed:
         size = f"about {size}"
     if gain.least > 0:
         on = f" on {objective.name}" if verdict.limits else ""
-        surely = f", and by at least {objective.amount(verdict.least_gain_shown)} at the same confidence"
+        surely = f", and by at least {objective.difference(verdict.least_gain_shown)} at the same confidence"
         return f"{name} beats {baseline} by {size}{on}{'' if objective.fixed else surely}."
     if gain.worse:
         but = f", but {baseline} appears to break a limit" if gain.baseline_fails else ""
@@ -314,7 +314,7 @@ def _plan(verdict: Verdict) -> str:
     if runs.each > 1:
         more += f", over their {runs.each} conditions"
     if runs.expected_gap is not None and runs.expected_gap < math.inf:
-        gap = f"a gap of about {verdict.objective.amount(at_most(runs.expected_gap, 2))}"
+        gap = f"a gap of about {verdict.objective.difference(at_most(runs.expected_gap, 2))}"
         return f"The best use of the budget is {more}; expect {gap if runs.expected_gap else 'a clear winner'} then."
     if verdict.gap == math.inf and runs.forecast is None and not racing and not runs.to_tell:
         return f"Run {more}: that {'may' if verdict.state is State.ALL_SAME else 'would start to'} show something."

@@ -1,8 +1,10 @@
 """What an answer claims, as data. Pages, the terminal, the report and the slide only word it."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from decimal import Decimal
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple, Self, cast
@@ -15,6 +17,7 @@ from cvrs_core._present.rounding import decimals_for, rounded
 from cvrs_core._procedures.guarantee import Guarantee
 
 MEETS, FAILS, OPEN = "meets", "fails", "open"
+_BARE_NUMBER = re.compile(r"(?>\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]?\d+)?)(?!%)")
 
 
 class State(Enum):
@@ -69,12 +72,33 @@ class Quantity:
     fixed: bool = False
     description: str = ""
     """What its mean stands for, if it summarizes a log."""
+    percent: bool = False
+    """Whether it is a share, and so reads as a percentage."""
+    possible: tuple[float, float] = (-math.inf, math.inf)
+    """Nothing outside this is drawn or printed."""
 
     def mean(self, word: str = "mean") -> str:
         return self.description or (self.name if self.fixed else mean_of(self.name, word))
 
     def amount(self, figure: str) -> str:
-        return f"{figure} {self.unit}".strip()
+        """A level, with its unit."""
+        return f"{self.written(figure)} {self.unit}".strip()
+
+    def difference(self, figure: str) -> str:
+        """A gap between two levels. Between shares "2%" would be read as a fiftieth of either."""
+        if not self.percent:
+            return self.amount(figure)
+        points = self.written(figure).removesuffix("%")
+        return f"{points} percentage {'point' if points == '1' else 'points'}"
+
+    def written(self, figures: str) -> str:
+        """Of a share, each number as a percentage with the same digits, unless it is one already."""
+        if not self.percent:
+            return figures
+        return _BARE_NUMBER.sub(lambda found: f"{Decimal(found[0].replace(',', '')).scaleb(2):,f}%", figures)
+
+    def nearest_possible(self, value: float) -> float:
+        return min(max(value, self.possible[0]), self.possible[1])
 
 
 @dataclass(frozen=True)
@@ -262,14 +286,15 @@ class Verdict:
 
     def figure(self, system: str) -> str:
         """Its estimate, rounded to what the error supports."""
-        return rounded(self.estimates[system], self._decimals)
+        estimate = self.objective.nearest_possible(self.estimates[system])
+        return self.objective.written(rounded(estimate, self._decimals))
 
     @property
     def delta_shown(self) -> str:
         """As typed; one that was worked out from a percentage is rounded up."""
         assert self.delta is not None
         typed = float(f"{self.delta:.8g}") == self.delta
-        return self.objective.amount(exact(self.delta) if typed else at_most(self.delta, 4))
+        return self.objective.difference(exact(self.delta) if typed else at_most(self.delta, 4))
 
     @property
     def gap_shown(self) -> str:
@@ -278,14 +303,15 @@ class Verdict:
             return ""
         if self.delta and self.state in (State.CHOSEN, State.PICKED):
             return self.delta_shown
-        return self.objective.amount(at_most(self.gap))
+        return self.objective.difference(at_most(self.gap))
 
     @property
     def change_shown(self) -> float:
         """By how much the leader's figure is better than the baseline's, as a reader would subtract them."""
         assert self.gain is not None
         before, after = (
-            round(self.estimates[one], self._decimals) for one in (self.gain.baseline, self.leader)
+            round(self.objective.nearest_possible(self.estimates[one]), self._decimals)
+            for one in (self.gain.baseline, self.leader)
         )
         return float(after - before if self.best == "max" else before - after)
 
