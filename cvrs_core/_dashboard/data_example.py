@@ -11,10 +11,12 @@ from cvrs_core._base.limits import MAX_WHOLE_FIELD
 from cvrs_core._base.parameters import Choice, Number, PerSystem
 from cvrs_core._base.text import parsed
 from cvrs_core._dashboard import show, state
-from cvrs_core._studies.links import example_study, first_example
+from cvrs_core._studies.links import example_study, opening_study
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, model_name, parameters_of
 from cvrs_core.models._model import Model, Parameter
+
+_ONE_CLICK_AWAY = {"deliveries": "Vans", "queue": "Queue", "inventory": "Inventory", "staffing": "Staffing"}
 
 
 def example_picker(study: Study) -> None:
@@ -30,8 +32,15 @@ def example_picker(study: Study) -> None:
 
 def _load(name: str | None) -> None:
     if name:
-        first, model = first_example(), MODELS[name]()
-        state.switch_to(first if first.source == model else example_study(model))
+        state.switch_to(opening_study(MODELS[name]()))
+
+
+def other_examples(shown: Model) -> None:
+    with st.container(horizontal=True, gap="small", vertical_alignment="center"):
+        st.caption("Other examples:", width="content")
+        for name, label in _ONE_CLICK_AWAY.items():
+            if name != model_name(shown):
+                st.button(label, type="tertiary", help=MODELS[name].story, on_click=_load, args=(name,))
 
 
 def _editor(study: Study, model: Model) -> None:

@@ -16,10 +16,12 @@ from cvrs_core._studies.settings import SETTINGS
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.upgrading import unknown_name
 from cvrs_core.models._catalogue import build_model, changed_parameters, model_name
+from cvrs_core.models._deliveries import Deliveries
 from cvrs_core.models._model import Model
-from cvrs_core.models._staffing import Staffing
 
 EXAMPLE_BUDGET = 200_000
+_RUNS_TO_CHECK = 20
+"""With fewer of each system, the report card cannot tell."""
 
 
 def example_study(model: Model, seed: int | None = None) -> Study:
@@ -31,7 +33,12 @@ def example_study(model: Model, seed: int | None = None) -> Study:
 @cache
 def first_example() -> Study:
     """What a new visitor sees: a manager's question. All share it, and so the runs that its model has made."""
-    return example_study(model := Staffing()).with_settings(baseline=model.systems[0])
+    return example_study(Deliveries()).with_settings(baseline="3 vans", n0=_RUNS_TO_CHECK)
+
+
+def opening_study(model: Model) -> Study:
+    """An example as it is picked from a list."""
+    return first_example() if model == first_example().source else example_study(model)
 
 
 def query_of(study: Study) -> str:

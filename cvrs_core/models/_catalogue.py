@@ -7,6 +7,7 @@ from typing import Any
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
+from cvrs_core.models._deliveries import Deliveries
 from cvrs_core.models._inventory import Inventory
 from cvrs_core.models._machine_repair import MachineRepair
 from cvrs_core.models._model import Model, Parameter
@@ -20,6 +21,7 @@ MODELS: dict[str, type[Model]] = {
     "machine-repair": MachineRepair,
     "normal": Normal,
     "staffing": Staffing,
+    "deliveries": Deliveries,
 }
 
 

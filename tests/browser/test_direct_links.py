@@ -8,9 +8,9 @@ from servers import dashboard
 
 ROUTES = [path.stem.split("_", 1)[1] for path in sorted((ROOT / "pages").glob("*.py"))]
 HEADINGS = {
-    "": "Which has the lowest wait",
-    "Answer": "Which has the lowest wait",
-    "Present": "Two more pickers",
+    "": "Which has the lowest daily cost",
+    "Answer": "Which has the lowest daily cost",
+    "Present": "5 vans",
 }
 
 

@@ -81,7 +81,7 @@ def test_pasted_text_is_loaded_and_delta_is_asked_for():
         table_of(random_systems(1, 3, 10, 0)[0]).to_frame().to_csv(sep="\t", index=False)
     )
     checked(labelled(app.button, "Read the table").click())
-    assert isinstance(app.session_state["study"].source, cv.models.Staffing)
+    assert isinstance(app.session_state["study"].source, cv.models.Deliveries)
     checked(labelled(app.button, "Larger is better").click())
     assert "3 systems with 10 replications each" in said(show(app, "Data"))
     assert app.session_state["study"].best == "max"

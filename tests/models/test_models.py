@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import cvrs_core as cv
-from cvrs_core.models import Inventory, MachineRepair, Normal, Queue, Staffing
+from cvrs_core.models import Deliveries, Inventory, MachineRepair, Normal, Queue, Staffing
 
 PUBLISHED = [
     (Inventory(), [114.1763, 112.7424, 130.5498, 130.6992, 147.3821]),
@@ -15,6 +15,8 @@ VARIED = [
     Queue(),
     Queue(crn=False, designs=[(1, 2.0), (3, 1.0)], arrival_rate=5, capacity=3, customers=4),
     MachineRepair(crn="failures", crews=[(1, 12), (6, 2)]),
+    Deliveries(),
+    Deliveries(crn=False, fleets=[0, 4, 9], days=3),
     Staffing(),
     Staffing(crn=False, plans=[(3, 4, 1), (2, 3, 1)], orders=20),
     Normal(means=[1, 2], residual_sd=[1, 3], control_correlation=0.5, residuals="exponential"),
