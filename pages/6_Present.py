@@ -17,14 +17,14 @@ def present_page(study: Study) -> None:
         ("headline", study), lambda: headline(result, show.diagnosis(result.data, result.settings))
     )
     with st.container(key="headline"):
-        st.title(show.literal(summary.sentence), anchor=False)
+        st.title(show.literal(summary.title), anchor=False)
     picture, beside = st.columns([2, 1], gap="medium")
     with picture:
         show.standing_chart(result, "verdict", projected=True)
     with beside:
+        for line in summary.lines:
+            st.write(f"**{show.literal(line.label)}:** {show.literal(line.text)}")
         card.warnings(summary.warnings)
-        for fact in summary.facts:
-            st.write(f"{fact.label}: **{show.literal(fact.figure)}**  \n:small[{show.literal(fact.text)}]")
         behind.downloads(result)
         if result.needed:
             next_step("Get the missing runs.", page_of(study))

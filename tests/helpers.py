@@ -53,8 +53,9 @@ def inventory_file(stage="first_stage"):
 
 
 def takeaway(result):
-    """The presenter's sentence, whatever the checks say."""
-    return wording.takeaway(result._verdict)
+    """The presenter's title and lines, whatever the checks say."""
+    verdict = result._verdict
+    return "\n".join([wording.title(verdict), *(line.text for line in wording.lines(verdict))])
 
 
 AS_PYTHON = str.maketrans({"−": "-", "×": "*", "²": "**2", "^": "**", "√": "sqrt", "⌈": "ceil(", "⌉": ")"})

@@ -21,6 +21,7 @@ from cvrs_core._procedures.first_stage import MIN_DF
 from cvrs_core._procedures.guarantee import WITHIN_DELTA, Caveat, Guarantee
 
 _INDEPENDENT, _KNOWN_MEANS = "replications are independent", "the controls' known means are right"
+_STATE_RANGE = "state the least and the most that a run could give"
 _LATER_LOOKS = "measured in trials, since the number of runs depends on the earlier ones"
 
 
@@ -36,7 +37,7 @@ def promised(question: Question) -> Guarantee:
     uses_controls, proved = bool(question.controls and unbounded), all(one.normal for one in unbounded)
     conditions = [_INDEPENDENT, _KNOWN_MEANS] if uses_controls else [_INDEPENDENT]
     if proved:
-        conditions.append("the noise is normal" if unbounded else "keep within their bounds")
+        conditions.append("the noise is normal" if unbounded else "keep within their stated range")
     basis = _LATER_LOOKS if question.look and question.look != (1, True) else ""
     status = "proved" if proved and not basis else "measured"
     return Guarantee(
@@ -72,7 +73,7 @@ def guarantee(question: Question, found: Certificate, data: Replications) -> Gua
     missed = "it allows for any distribution, and for rare events that these runs have missed"
     if blind := [int(output.sample.counts.min()) for _, output in outputs if output.kind.bell_shaped]:
         fewest = min(int(found.leads.n.min()), *blind) * question.batch
-        missed = f"{could_miss(fewest)}, unless you give the output's range as bounds"
+        missed = could_miss(fewest)
     return Guarantee(
         "proved" if all(kind.proved for kind in kinds) and not basis else "measured",
         _promise(question),
@@ -122,25 +123,25 @@ def notes(question: Question, found: Certificate) -> tuple[Notice, ...]:
 
 def _of_rows(question: Question, name: str, output: Output) -> Iterator[Notice]:
     if output.ranged[0] and question.controls and not output.kind.uses_controls:
-        why = "the bound for a known range has no place for them"
+        why = "the calculation for a known range has no place for them"
         yield note("control-unused", f"The controls are not used for {quote(name)}: {why}.", name)
     elif output.kind is FIXED and not question.limits:
-        text = f"If a rare event could change {quote(name)} after all, give its range as bounds."
+        text = f"If a rare event could change {quote(name)} after all, {_STATE_RANGE}."
         yield note("range-would-help", text, name)
     elif output.kind is UNVARIED:
-        text = f"Give the range of {quote(name)} as bounds, such as 0 and 1 for yes or no: equal runs then count too."
+        text = f"For equal runs of {quote(name)} to count, {_STATE_RANGE}, such as 0 and 1 for yes or no."
         yield note("range-would-help", text, name)
     elif output.as_share.any():
         text = (
-            f"Every {quote(name)} lies between 0 and 1, so it is taken for a share. That gives a bound where most of "
-            "a system's runs gave one value. If it can leave that range, give its range as bounds."
+            f"Every {quote(name)} lies between 0 and 1, so it is taken for a share, which allows an answer where "
+            f"most of a system's runs gave one value. If it can leave that range, {_STATE_RANGE}."
         )
         yield note("taken-for-share", text, name)
     elif (unsettled := output.unsettled[0]).any():
         text = (
             f"Most runs of {names(np.array(question.systems, dtype=object)[unsettled])} gave one and the same "
             f"{quote(name)}, so rarer values may be yet to come. Such a system counts once it has shown {OTHER_VALUES} "
-            f"other values or has {RUNS_INSTEAD} runs, or at once if you give the output's range as bounds."
+            f"other values or has {RUNS_INSTEAD} runs, or at once if you {_STATE_RANGE}."
         )
         yield note("range-would-help", text, name)
 

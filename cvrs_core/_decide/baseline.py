@@ -116,8 +116,6 @@ class Baseline(Statement):
             least, most = least[standing == MEETS], most[standing == MEETS]
         gain = Gain(
             baseline=self.system,
-            size=abs(float(table["difference"][verdict.leader])),
-            percent=abs(float(table["percent"][verdict.leader])),
             least=float(least.get(verdict.leader, 0)),
             worse=bool(most.get(verdict.leader, 0) < 0),
             better=tuple(least.index[least > 0]),

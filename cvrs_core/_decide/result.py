@@ -17,6 +17,7 @@ from cvrs_core._data.sample import Sample
 from cvrs_core._data.settings import in_words, is_a_code, unsaid_settings
 from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._decide.baseline import BASELINE, Baseline
+from cvrs_core._decide.beside import beside
 from cvrs_core._decide.budget import CERTAIN
 from cvrs_core._decide.by_condition import by_condition
 from cvrs_core._decide.kinds import FIXED, UNVARIED, Bound
@@ -270,7 +271,7 @@ class Decision(Choosing):
         )
         for statement in self._statements:
             verdict = statement.added_to(verdict)
-        return verdict
+        return replace(verdict, beside=beside(verdict, self.data, self._system_settings, self._limited))
 
     @property
     def _subjects(self) -> list[Subject]:

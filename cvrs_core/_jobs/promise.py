@@ -133,6 +133,7 @@ class ProcedureResult(Result):
             confidence=self.confidence,
             guarantee=self.guarantee,
             replications=self.replications,
+            example=self.data._made.model.title if self.data._made else "",
         )
 
     @property

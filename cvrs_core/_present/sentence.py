@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from cvrs_core._base.text import at_most, count, listing, names, number, percent, quote, span
-from cvrs_core._present.verdict import State, Sureness, Verdict
+from cvrs_core._base.text import at_most, count, exact, listing, names, number, percent, quote, span
+from cvrs_core._present.verdict import State, Sureness, TooClose, Verdict
 from cvrs_core._procedures.guarantee import IF_AHEAD
 
 _MOST_NAMED, _MOST_KEPT, _ROOM_FOR_NAMES = 4, 6, 50
+_OPEN = (State.LEADING, State.UNKNOWN, State.NONE_SHOWN, State.RACING)
 
 
 def sentence(verdict: Verdict) -> str:
@@ -32,7 +33,11 @@ def capitalized(text: str) -> str:
 
 
 def limits_named(verdict: Verdict) -> str:
-    return f"{'limits' if len(verdict.limits) > 1 else 'limit'} ({listing(verdict.limits)})"
+    return f"{the_limits(verdict)} ({listing(verdict.limits)})"
+
+
+def the_limits(verdict: Verdict) -> str:
+    return "the limits" if len(verdict.limits) > 1 else "the limit"
 
 
 def could_miss(runs: int) -> str:
@@ -45,7 +50,7 @@ def set_apart(verdict: Verdict) -> str:
         return ""
     is_ = "are" if len(apart) > 1 else "is"
     missed = could_miss(min(apart.values()))
-    return f"{_some(list(apart))} hardly varied, and {is_} not compared yet: {missed}."
+    return f"{some(list(apart))} hardly varied, and {is_} not compared yet: {missed}."
 
 
 def hopefuls(verdict: Verdict) -> str:
@@ -55,8 +60,7 @@ def hopefuls(verdict: Verdict) -> str:
     objective, several = verdict.objective, len(verdict.hopefuls) > 1
     has = ("have" if several else "has") if objective.fixed else f"{'seem' if several else 'seems'} to have"
     better = f"a {'higher' if verdict.best == 'max' else 'lower'} {objective.name}"
-    limits = "the limits" if len(verdict.limits) > 1 else "the limit"
-    return f"{first_few(verdict.hopefuls)} {has} {better} and may meet {limits} too{_to_tell(verdict)}."
+    return f"{first_few(verdict.hopefuls)} {has} {better} and may meet {the_limits(verdict)} too."
 
 
 def beaten_in(verdict: Verdict) -> str:
@@ -99,9 +103,20 @@ def _by_condition(verdict: Verdict) -> str:
     return " ".join(said)
 
 
-def _to_tell(verdict: Verdict) -> str:
-    runs = verdict.next.to_tell
-    return f": about {at_most(runs, 2)} more runs would tell" if runs and not verdict.next.final else ""
+def forecast(verdict: Verdict) -> str:
+    """All the further runs to expect; empty if that is no more than the plan."""
+    runs = verdict.next
+    further = runs.forecast - verdict.replications if runs.forecast else runs.to_tell or 0
+    return at_most(further, 2) if further > runs.total and not runs.final else ""
+
+
+def within_limits(verdict: Verdict) -> str:
+    """For after `kept`, which has stated them unless there is a tolerance."""
+    return limits_named(verdict) if tolerant(verdict) else the_limits(verdict)
+
+
+def tolerant(verdict: Verdict) -> bool:
+    return any(one.allowed != one.limit for one in verdict.limits)
 
 
 def _claim(verdict: Verdict, statement: str) -> str:
@@ -117,7 +132,7 @@ def _claim(verdict: Verdict, statement: str) -> str:
     }[verdict.sureness]
 
 
-def _some(systems: Sequence[str]) -> str:
+def some(systems: Sequence[str]) -> str:
     return names(systems) if len(systems) <= _MOST_NAMED else f"{len(systems):,} systems"
 
 
@@ -128,14 +143,14 @@ def first_few(systems: Sequence[str]) -> str:
     return f"{quote(systems[0])} and {len(systems) - 1:,} others"
 
 
-def _stage(verdict: Verdict) -> str:
+def stage(verdict: Verdict) -> str:
     if verdict.next.final:
         return "by these runs"
     return f"within the budget of {verdict.next.budget:,} replications" if verdict.next.over_budget else "yet"
 
 
 def _undecided(verdict: Verdict) -> str:
-    return f"Not decided {_stage(verdict)}. " if verdict.delta else ""
+    return f"Not decided {stage(verdict)}. " if verdict.delta else ""
 
 
 def _known(verdict: Verdict) -> str:
@@ -146,7 +161,9 @@ def _known(verdict: Verdict) -> str:
     margin = f" by more than {gap}" if gap else ""
     if verdict.limits:
         varies = "varies and " if verdict.apart else ""
-        return f"{_kept(verdict)}, and no system that {varies}meets the {limits_named(verdict)} has {better}{margin}"
+        return (
+            f"{kept(verdict)}, and no system that {varies}meets {within_limits(verdict)} has {better}{margin}"
+        )
     if verdict.shortlist:
         return f"none of the other {k - len(verdict.leaders):,}{vary} has {better} than any of these{margin}"
     if verdict.guarantee.promise == IF_AHEAD:
@@ -156,23 +173,23 @@ def _known(verdict: Verdict) -> str:
     return f"its {output} is within {gap} of the {verdict.extreme} among the {k:,} systems{vary}"
 
 
-def _kept(verdict: Verdict) -> str:
+def kept(verdict: Verdict, word: str = "mean") -> str:
     return ", ".join(
-        f"its {one.quantity.mean()} is {one.kind} {one.amount(one.allowed)}" for one in verdict.limits
+        f"its {one.quantity.mean(word)} is {one.kind} {one.amount(one.allowed)}" for one in verdict.limits
     )
 
 
 def _safe(verdict: Verdict) -> str:
     """What can be acted on comes first."""
-    known = _known(verdict) if verdict.gap < math.inf else _kept(verdict)
-    shown = f"{verdict.leaders_named} is shown to meet the {'limits' if len(verdict.limits) > 1 else 'limit'}"
+    known = _known(verdict) if verdict.gap < math.inf else kept(verdict)
+    shown = f"{verdict.leaders_named} is shown to meet {the_limits(verdict)}"
     rest = hopefuls(verdict)
-    if not rest and (others := _others(verdict)):
-        rest = f"{_some(others)} {'are' if len(others) > 1 else 'is'} not ruled out {_stage(verdict)}."
+    if not rest and (others := rivals(verdict)):
+        rest = f"{some(others)} {'are' if len(others) > 1 else 'is'} not ruled out {stage(verdict)}."
     return f"{shown}: {_claim(verdict, known)}. {rest}".strip()
 
 
-def _others(verdict: Verdict) -> list[str]:
+def rivals(verdict: Verdict) -> list[str]:
     return [one for one in verdict.contenders if one not in verdict.leaders and one not in verdict.apart]
 
 
@@ -194,8 +211,8 @@ def _leading(verdict: Verdict) -> str:
         return _safe(verdict)
     lead, best = ("lead", "among the best") if verdict.shortlist else ("leads", "the best")
     text = f"{_undecided(verdict)}{verdict.leaders_named} {lead}: {_claim(verdict, _known(verdict))}."
-    others = _others(verdict)
-    return f"{text} {_some(others)} could still be {best}." if others else text
+    others = rivals(verdict)
+    return f"{text} {some(others)} could still be {best}." if others else text
 
 
 def _unknown(verdict: Verdict) -> str:
@@ -214,17 +231,17 @@ def _all_same(verdict: Verdict) -> str:
 
 
 def _none_shown(verdict: Verdict) -> str:
-    text = f"{_undecided(verdict)}No system is shown to meet the {limits_named(verdict)} so far"
+    text = f"{_undecided(verdict)}No system is shown to meet {limits_named(verdict)} so far"
     if not verdict.hopefuls:
         return f"{text}, and none looks as if it will; {verdict.leaders_named} looks closest."
-    return f"{text}, though {first_few(verdict.hopefuls)} may{_to_tell(verdict)}."
+    return f"{text}, though {first_few(verdict.hopefuls)} may."
 
 
 def _none_meets(verdict: Verdict) -> str:
     beyond = (
         f"each is beyond {'one' if len(verdict.limits) > 1 else 'it'}; {verdict.leaders_named} looks closest"
     )
-    return f"None of the {verdict.k:,} systems meets the {limits_named(verdict)}: {_claim(verdict, beyond)}."
+    return f"None of the {verdict.k:,} systems meets {limits_named(verdict)}: {_claim(verdict, beyond)}."
 
 
 def _picked(verdict: Verdict) -> str:
@@ -234,7 +251,7 @@ def _picked(verdict: Verdict) -> str:
 
 
 def _racing(verdict: Verdict) -> str:
-    text = f"Not decided {_stage(verdict)}: {len(verdict.contenders):,} of {verdict.k:,} systems are still in the race."
+    text = f"Not decided {stage(verdict)}: {len(verdict.contenders):,} of {verdict.k:,} systems are still in the race."
     if verdict.gap == math.inf:
         return text
     within = f"it is within {verdict.gap_shown or 0} of the best"
@@ -242,20 +259,20 @@ def _racing(verdict: Verdict) -> str:
 
 
 def _subset(verdict: Verdict) -> str:
-    kept, k = verdict.contenders, verdict.k
-    if len(kept) == k:
+    left, k = verdict.contenders, verdict.k
+    if len(left) == k:
         level = "" if verdict.sureness is Sureness.NEVER_VARIED else " at this confidence"
         return f"None of the {k:,} systems can be ruled out{level}."
-    which = names(kept) if len(kept) == 1 else f"one of {names(kept, last='or')}"
-    which = which if len(kept) <= _MOST_KEPT else f"among the other {len(kept):,}"
+    which = names(left) if len(left) == 1 else f"one of {names(left, last='or')}"
+    which = which if len(left) <= _MOST_KEPT else f"among the other {len(left):,}"
     claim = _claim(verdict, f"the system with the {verdict.extreme} {verdict.objective.mean()} is {which}")
-    return f"Ruled out {k - len(kept):,} of {k:,} systems: {claim}."
+    return f"Ruled out {k - len(left):,} of {k:,} systems: {claim}."
 
 
 def _interval(verdict: Verdict) -> str:
     if verdict.interval is None:
         more = count(verdict.next.total, "more replication")
-        return f"No interval {_stage(verdict)}: a width of {verdict.delta_shown} takes {more}."
+        return f"No interval {stage(verdict)}: a width of {verdict.delta_shown} takes {more}."
     where = verdict.objective.amount(span(*verdict.interval))
     mean = f"the {verdict.extreme} {verdict.objective.mean()} of the {verdict.k:,} systems"
     return f"{capitalized(_claim(verdict, f'{mean} is between {where}'))}."
@@ -278,34 +295,69 @@ _OPENINGS = {
 def _gain(verdict: Verdict) -> str:
     if (gain := verdict.gain) is None or verdict.state is State.NONE_MEETS:
         return ""
-    objective, name, baseline = verdict.objective, quote(verdict.leader), quote(gain.baseline)
-    size = objective.difference(number(gain.size, 3))
-    if math.isfinite(gain.percent):
-        size += f" ({number(gain.percent, 2)}%)"
-    if not objective.fixed:
-        size = f"about {size}"
+    objective, baseline, change = verdict.objective, quote(gain.baseline), verdict.change_shown
     if gain.least > 0:
+        said = f"{quote(verdict.leader)} beats {baseline}"
         on = f" on {objective.name}" if verdict.limits else ""
-        surely = f", and by at least {objective.difference(verdict.least_gain_shown)} at the same confidence"
-        return f"{name} beats {baseline} by {size}{on}{'' if objective.fixed else surely}."
+        if objective.fixed:
+            return f"{said} by {_size(verdict)}{on}." if change > 0 else f"{said}{on}."
+        about = f"by {_size(verdict)}, and " if change > 0 else ""
+        least = objective.difference(verdict.least_gain_shown)
+        return f"{said}{on} {about}by at least {least} at the same confidence."
     if gain.worse:
+        by = f" by {_size(verdict)}" if change < 0 else ""
         but = f", but {baseline} appears to break a limit" if gain.baseline_fails else ""
-        return f"On {objective.name} alone, {name} is worse than {baseline}, by {size}{but}."
+        return f"On {objective.name} alone, {quote(verdict.leader)} is worse than {baseline}{by}{but}."
     if gain.better and verdict.leader != gain.baseline:
-        return f"{name} is not shown to beat {baseline}."
+        return f"{quote(verdict.leader)} is not shown to beat {baseline}."
     if gain.better:
-        return f"{_some(gain.better)} did better than {baseline} in the runs they share."
+        return f"{some(gain.better)} did better than {baseline} in the runs they share."
     return f"Nothing {'within the limits ' if verdict.limits else ''}is shown to beat {baseline}."
 
 
+def _size(verdict: Verdict) -> str:
+    """Of the change from the baseline, as a reader would work it out from the two figures."""
+    assert verdict.gain is not None
+    objective, change = verdict.objective, abs(verdict.change_shown)
+    size = objective.difference(exact(change))
+    if (base := abs(float(verdict.value_shown(verdict.gain.baseline)))) and not objective.percent:
+        size += f" ({number(100 * change / base, 2)}%)"
+    return size if objective.fixed else f"about {size}"
+
+
 def _next(verdict: Verdict) -> str:
-    tolerances = [
+    planned = verdict.next.needed and verdict.state is not State.INTERVAL
+    said = [_plan(verdict) if planned else "", way_out(verdict)]
+    said += [
         f"{quote(one.system)} is so close to the limit on {one.output} that more runs are unlikely to tell: a "
-        f"tolerance of {at_most(one.tolerance, 2)} would settle it."
+        f"tolerance of {tolerance_shown(verdict, one)} would settle it."
         for one in verdict.next.too_close
     ]
-    planned = verdict.next.needed and verdict.state is not State.INTERVAL
-    return " ".join([_plan(verdict), *tolerances] if planned else tolerances)
+    return " ".join(filter(None, said))
+
+
+def tolerance_shown(verdict: Verdict, close: TooClose) -> str:
+    quantity = next(one.quantity for one in verdict.limits if one.quantity.name == close.output)
+    return quantity.difference(at_most(close.tolerance, 2))
+
+
+def way_out(verdict: Verdict) -> str:
+    """What to do about an open answer that no run plan will settle."""
+    runs = verdict.next
+    if verdict.state not in _OPEN or runs.too_close or (runs.needed and not runs.over_budget):
+        return ""
+    if runs.over_budget:
+        return "Raise the budget, or settle for a less exact answer."
+    if verdict.state is State.NONE_SHOWN:
+        return f"Relax {the_limits(verdict)}, or {'try other options' if runs.final else 'make more runs'}."
+    if verdict.gap == math.inf and not verdict.safe:
+        return "It would take a new, larger study to tell." if runs.final else "Make more runs of each."
+    take = f"Take {'these' if verdict.shortlist else quote(verdict.leader)} if that is close enough"
+    if runs.final:
+        return f"{take}; a closer answer takes a new study."
+    return (
+        f"{take}, or {'make more runs' if verdict.delta else 'say how close it must be to get a run plan'}."
+    )
 
 
 def _plan(verdict: Verdict) -> str:
@@ -318,8 +370,8 @@ def _plan(verdict: Verdict) -> str:
         return f"The best use of the budget is {more}; expect {gap if runs.expected_gap else 'a clear winner'} then."
     if verdict.gap == math.inf and runs.forecast is None and not racing and not runs.to_tell:
         return f"Run {more}: that {'may' if verdict.state is State.ALL_SAME else 'would start to'} show something."
-    forecast = f"Forecast, not a promise: about {at_most(runs.forecast or 1, 2)} replications in all."
+    further = forecast(verdict)
+    expected = f"Forecast, not a promise: about {further} more runs in all." if further else ""
     if runs.over_budget:
-        return forecast if runs.forecast else f"Going on takes {more}."
-    step = f"Run {more}, then look again." if runs.then_look else f"Run {more}."
-    return f"{step} {forecast}" if runs.forecast and (racing or runs.forecast > runs.budget) else step
+        return expected or f"Going on takes {more}."
+    return f"Run {more}{', then look again' if runs.then_look else ''}. {expected}".strip()

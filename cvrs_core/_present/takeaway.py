@@ -1,253 +1,300 @@
-"""A verdict in the presenter's words: the winner, its value, the gain and how sure. They name no method."""
+"""A verdict in the presenter's words: a title that says what to do, and three short lines. They name no method."""
 
 import math
-from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
 
-from cvrs_core._base.text import count, listing, names, percent, quote
+from cvrs_core._base.text import count, listing, names, percent, quote, span
+from cvrs_core._present.rounding import rounded
 from cvrs_core._present.sentence import (
     beaten_in,
     capitalized,
     first_few,
+    forecast,
     hopefuls,
+    kept,
     limits_named,
-    sentence,
-    set_apart,
+    rivals,
+    some,
+    stage,
+    the_limits,
+    tolerance_shown,
+    tolerant,
+    way_out,
+    within_limits,
 )
-from cvrs_core._present.verdict import State, Sureness, Verdict
+from cvrs_core._present.verdict import MEETS, Beside, Quantity, State, Sureness, Verdict
 from cvrs_core._procedures.guarantee import IF_AHEAD
 
-_MOST_NAMED = 4
-_WHY_UNSURE = {
-    Sureness.FIXED: "taking the figures as fixed",
-    Sureness.HEURISTIC: "but this is a rule of thumb with no guarantee",
-    Sureness.NEVER_VARIED: "but runs that never varied cannot say how sure that is",
-    Sureness.UNPROVED: "but that is not proved for these runs",
+_MOST_NAMED, _MOST_FIGURES = 3, 3
+_CAVEATS = {
+    Sureness.HEURISTIC: "No guarantee",
+    Sureness.NEVER_VARIED: "Not proved",
+    Sureness.UNPROVED: "Not proved",
 }
+_WHY_UNSURE = {
+    Sureness.HEURISTIC: "this is a rule of thumb with no guarantee",
+    Sureness.NEVER_VARIED: "runs that never varied cannot say how sure that is",
+    Sureness.UNPROVED: "that is not proved for these runs",
+}
+_SETTLED = (State.CHOSEN, State.PICKED)
 
 
-@dataclass(frozen=True)
-class Fact:
+class Line(NamedTuple):
     label: str
-    figure: str
     text: str
 
 
-def takeaway(verdict: Verdict, doubted: bool = False) -> str:
+def title(verdict: Verdict, doubted: bool = False) -> str:
     """``doubted``: whether a check questions what the confidence rests on."""
     verdict = verdict.shortened
-    text = capitalized(_takeaway(verdict))
-    if (conditions := verdict.conditions) and conditions.changes:
-        text += f". These are {conditions.averaged}"
-        text += f"; {beaten_in(verdict)}" if conditions.beaten else ""
-    return f"{text}; a warning puts this in doubt." if doubted else f"{text}."
+    caveat = _CAVEATS.get(verdict.sureness, "In doubt" if doubted else "")
+    if not (finding := _finding(verdict, hedged=bool(caveat))):
+        return _undecided(verdict)
+    return f"{caveat}: {finding}" if caveat else capitalized(finding)
 
 
-def facts(verdict: Verdict, doubted: bool) -> tuple[Fact, ...]:
+def lines(verdict: Verdict, doubted: bool = False) -> tuple[Line, ...]:
     verdict = verdict.shortened
-    used = Fact("Simulation runs used", f"{verdict.replications:,}", f"Across {count(verdict.k, 'option')}.")
-    sure = Fact("How sure", *_how_sure(verdict, doubted))
-    if not (runs := verdict.next).needed:
-        return sure, used
-    text = listing((f"{more * runs.each:,} of {quote(system)}" for system, more in runs.needed.items()), 3)
-    text += ". That is more than the budget allows." if runs.over_budget else "."
-    return Fact("What to run next", count(runs.total, "more run"), text), sure, used
-
-
-def _takeaway(verdict: Verdict) -> str:
-    name, at = verdict.leaders_named, f"with {_measure(verdict)} at {_value(verdict, verdict.leader)}"
-    if verdict.safe and verdict.state in (State.LEADING, State.UNKNOWN):
-        return _safe(verdict, at)
-    match verdict.state:
-        case State.CHOSEN | State.LEADING:
-            return _shortlist(verdict) if verdict.shortlist else _leader(verdict)
-        case State.UNKNOWN:
-            looks = "look best so far" if verdict.shortlist else f"looks best so far, {at}"
-            return f"These runs do not yet show which is best, though {name} {looks}"
-        case State.ALL_SAME:
-            same = f"{verdict.objective.name}, {_value(verdict, verdict.leader)}"
-            return f"Every run gave the same {same}, so that does not tell the options apart"
-        case State.NONE_SHOWN:
-            may = (
-                f"though {first_few(verdict.hopefuls)} may"
-                if verdict.hopefuls
-                else f"and {name} looks closest"
-            )
-            return f"No option is shown to meet the {limits_named(verdict)} yet, {may}"
-        case State.NONE_MEETS:
-            none = f"none of the {verdict.k:,} options meets the {limits_named(verdict)}"
-            return f"{_claim(verdict, none)}; {name} looks closest"
-        case State.PICKED:
-            statement = f"no other option is better by more than {verdict.gap_shown}"
-            if verdict.guarantee.promise == IF_AHEAD:
-                statement = f"it is the best, provided that the best leads by {verdict.gap_shown} or more"
-            return f"{name} is the pick, {at}: {_claim(verdict, statement)}"
-        case State.RACING:
-            return f"Not decided yet: {name} leads so far, {at}"
-        case State.SUBSET if len(kept := verdict.contenders) < verdict.k:
-            which = f"one of {names(kept, _MOST_NAMED, 'or')}" if len(kept) > 1 else names(kept)
-            return _claim(verdict, f"the option with the {verdict.extreme} {_measure(verdict)} is {which}")
-        case _:
-            return sentence(verdict).removesuffix(".")
-
-
-def _safe(verdict: Verdict, at: str) -> str:
-    known = f"it {_kept_limits(verdict)}"
-    if verdict.gap < math.inf:
-        known += f", and no option{_that_varies(verdict)} within the limit is better{_margin(verdict)}"
-    text = f"{verdict.leaders_named} is shown to meet the limit, {at}: {_claim(verdict, known)}"
-    return f"{text}. {hopefuls(verdict)}".rstrip(". ")
-
-
-def _that_varies(verdict: Verdict) -> str:
-    return " that varies" if verdict.apart else ""
-
-
-def _opening(verdict: Verdict) -> str:
-    stage = "by these runs" if verdict.next.final else "yet"
-    return f"Not decided {stage}, but " if verdict.delta and verdict.state is State.LEADING else ""
-
-
-def _margin(verdict: Verdict) -> str:
-    return f" by more than {verdict.gap_shown}" if verdict.gap_shown else ""
-
-
-def _shortlist(verdict: Verdict) -> str:
-    listed, measure = names(verdict.leaders, _MOST_NAMED), _measure(verdict)
-    if len(verdict.leaders) > _MOST_NAMED:
-        listed += f", where {quote(verdict.leader)} has {measure} at {_value(verdict, verdict.leader)}"
-    else:
-        listed += (
-            f", with {measure} at {verdict.objective.amount(listing(map(verdict.figure, verdict.leaders)))}"
-        )
-    which = "the shortlist" if verdict.state is State.CHOSEN else "the shortlist so far"
-    claim = _claim(verdict, f"no other option{_that_varies(verdict)} beats any of these{_margin(verdict)}")
-    return f"{_opening(verdict)}{which} is {listed}: {claim}"
-
-
-def _leader(verdict: Verdict) -> str:
-    settled, gain = verdict.state is State.CHOSEN, verdict.gain
-    name, kept, value = verdict.leaders_named, _kept_limits(verdict), _value(verdict, verdict.leader)
-    if gain and gain.least > 0:
-        subject = name if settled else f"{name}, the leader so far,"
-        does = f"{kept} and {_gain(verdict)}" if kept else _gain(verdict)
-        return f"{_opening(verdict)}{subject} {does}{_baseline_breaks(verdict, quote(gain.baseline))}"
-    tolerant = any(one.allowed != one.limit for one in verdict.limits)
-    if kept and not verdict.gap_shown and not tolerant:
-        best = f"{name} has the {verdict.extreme} {_measure(verdict)} ({value}) that {kept}"
-        return f"{_claim(verdict, best)}{_no_gain(verdict)}"
-    rivals = f"no other option{_that_varies(verdict)}"
-    if kept:
-        # The leader may use the tolerance, but it is compared only with those that do not.
-        rivals = f"it {kept}, and no option {f'within the {limits_named(verdict)}' if tolerant else 'that does so'}"
-    role = "stays the choice" if gain and gain.baseline == verdict.leader else "is the choice"
-    claim = _claim(verdict, f"{rivals} is better{_margin(verdict)}")
-    return (
-        f"{_opening(verdict)}{name} {role if settled else 'leads so far'}, with {_measure(verdict)} at {value}: "
-        f"{claim}{_no_gain(verdict) if settled or not kept else ''}"
+    every = (
+        _figures(verdict),
+        Line("How sure", _how_sure(verdict, doubted)),
+        Line("Still open", " ".join(filter(None, _still_open(verdict)))),
     )
+    return tuple(line for line in every if line.text)
 
 
-def _gain(verdict: Verdict) -> str:
-    assert verdict.gain is not None
-    baseline, least = verdict.gain.baseline, verdict.least_gain_shown
-    change = f"{'raises' if verdict.best == 'max' else 'cuts'} {_measure(verdict)}"
-    if verdict.change_shown > 0:
-        change += f" from {verdict.figure(baseline)} ({quote(baseline)}) to {_value(verdict, verdict.leader)}"
-    else:
-        change, least = f"{change} against {quote(baseline)}", verdict.objective.amount(least)
-    if verdict.sureness is not Sureness.STATED:
-        return f"{change}, {_WHY_UNSURE[verdict.sureness]}"
-    by = "" if verdict.objective.fixed else f"by at least {least} "
-    return f"{change}, {by}with {percent(verdict.confidence)} confidence"
+def _finding(verdict: Verdict, hedged: bool) -> str:
+    """Empty while there is none."""
+    best = f"the {verdict.extreme} {_measure(verdict)}"
+    match verdict.state:
+        case State.CHOSEN if verdict.shortlist:
+            listed = _leaders(verdict)
+            return (
+                f"{listed} look best on {_measure(verdict)}" if hedged else f"shortlist {listed} for {best}"
+            )
+        case State.CHOSEN | State.PICKED if not hedged:
+            stays = verdict.gain and verdict.gain.baseline == verdict.leader
+            overall = " overall" if verdict.conditions and verdict.conditions.beaten else ""
+            return f"{'keep' if stays else 'choose'} {verdict.leaders_named}{overall}: {_reason(verdict)}"
+        case State.LEADING | State.UNKNOWN if verdict.safe and not hedged:
+            return _safe(verdict)
+        case State.CHOSEN | State.PICKED | State.LEADING | State.UNKNOWN if _has_choice(verdict):
+            within = f" within {the_limits(verdict)}" if verdict.limits else ""
+            so_far = "" if verdict.state in _SETTLED else " so far"
+            return f"{verdict.leaders_named} looks best{within}{so_far}, with {_at(verdict)}"
+        case State.NONE_MEETS:
+            none = f"none of the {verdict.k:,} options meets {the_limits(verdict)}{_everywhere(verdict)}"
+            return none if hedged else f"{none}: look for others, or ask for less"
+        case State.SUBSET if len(left := verdict.contenders) < verdict.k:
+            if len(left) == 1:
+                return f"only {names(left)} is still in the running for {best}"
+            which = names(left) if len(left) <= _MOST_NAMED else f"{len(left):,} of the {verdict.k:,} options"
+            return f"keep {which} in the running for {best}"
+        case State.INTERVAL if verdict.interval:
+            return f"expect {best} to be between {verdict.objective.amount(span(*verdict.interval))}"
+    return ""
 
 
-def _no_gain(verdict: Verdict) -> str:
-    if verdict.gain is None or verdict.gain.baseline == verdict.leader:
-        return ""
-    baseline = f"{quote(verdict.gain.baseline)}, at {_value(verdict, verdict.gain.baseline)}"
-    return _baseline_breaks(verdict, f"{baseline},") or f"; it is not shown to beat {baseline}"
+def _has_choice(verdict: Verdict) -> bool:
+    return verdict.state in _SETTLED or bool(verdict.safe)
 
 
-def _baseline_breaks(verdict: Verdict, subject: str) -> str:
-    """Hedged, since the guarantee does not cover each system's verdict on a limit."""
-    if not (verdict.gain and verdict.gain.baseline_fails):
-        return ""
-    return f"; {subject} appears to break {'a' if len(verdict.limits) > 1 else 'the'} limit"
+def _reason(verdict: Verdict) -> str:
+    if verdict.limits:
+        # The leader may use the tolerance, but it is compared only with those that do not.
+        if verdict.gap_shown or tolerant(verdict):
+            return f"{_at(verdict)}, {_service(verdict)}"
+        return f"the {verdict.extreme} {_measure(verdict)} {_service(verdict)}"
+    if verdict.gain and verdict.gain.least > 0 and verdict.change_shown > 0:
+        moves = "rises" if verdict.best == "max" else "falls"
+        return (
+            f"{_measure(verdict)} {moves} from {verdict.figure(verdict.gain.baseline)} to {_value(verdict)}"
+        )
+    if verdict.guarantee.promise == IF_AHEAD:
+        return _at(verdict)
+    if verdict.gap_shown:
+        return f"{_at(verdict)}, within {verdict.gap_shown} of the best"
+    return f"the {verdict.extreme} {_measure(verdict)}, at {_value(verdict)}"
 
 
-def _kept_limits(verdict: Verdict) -> str:
-    kept = [
-        f"{one.quantity.mean('average')} at or {'under' if one.kind == 'at most' else 'over'} "
-        f"{one.amount(one.allowed)}"
-        for one in verdict.limits
-    ]
-    return f"keeps {listing(kept)}" if kept else ""
+def _service(verdict: Verdict) -> str:
+    if len(verdict.limits) > 1:
+        return f"within {the_limits(verdict)}{_everywhere(verdict)}"
+    (limit,) = verdict.limits
+    return f"with {limit.quantity.mean('average')} {limit.kind} {limit.amount(limit.allowed)}"
 
 
-def _claim(verdict: Verdict, statement: str) -> str:
-    if verdict.sureness is Sureness.STATED:
-        return f"with {percent(verdict.confidence)} confidence, {statement}"
-    hedged = statement if verdict.sureness is Sureness.FIXED else f"it looks as if {statement}"
-    return f"{hedged}, {_WHY_UNSURE[verdict.sureness]}"
+def _safe(verdict: Verdict) -> str:
+    assert verdict.against_limits is not None
+    others = verdict.estimates[verdict.against_limits == MEETS]
+    first = verdict.estimates[verdict.leader] == (others.max() if verdict.best == "max" else others.min())
+    meet = f"shown to meet {the_limits(verdict)}{_everywhere(verdict)}"
+    if first and verdict.objective.fixed:
+        meet = f"the {verdict.extreme} {_measure(verdict)} {meet}"
+    return f"{verdict.leaders_named} is the safe choice{'' if verdict.next.final else ' so far'}: {meet}"
+
+
+def _undecided(verdict: Verdict) -> str:
+    runs, opening = verdict.next, f"Not decided {stage(verdict)}"
+    more = f"; make {count(runs.total, 'more run')}" if runs.needed and not runs.over_budget else ""
+    one, leaders = not verdict.shortlist, _leaders(verdict)
+    match verdict.state:
+        case State.ALL_SAME:
+            return (
+                f"Nothing to choose by: every run gave the same {verdict.objective.name}, {_value(verdict)}"
+            )
+        case State.NONE_SHOWN:
+            so_far = "" if runs.final else " yet"
+            return f"No option is shown to meet {the_limits(verdict)}{_everywhere(verdict)}{so_far}{more}"
+        case State.SUBSET:
+            return f"Keep all {verdict.k:,} options: these runs rule out none"
+        case State.INTERVAL:
+            return f"Too few runs to pin down the {verdict.extreme} {_measure(verdict)}{more}"
+        case State.UNKNOWN:
+            return f"{opening}: {leaders} {'looks' if one else 'look'} best so far{more}"
+    leads = f"{leaders} {'leads' if one else 'lead'}"
+    rest = more or (f", with {_at(verdict)}" if one else "")
+    return f"{opening}: {leads}{rest}" if verdict.delta else capitalized(f"{leads} so far{rest}")
+
+
+def _figures(verdict: Verdict) -> Line:
+    """The leader's: the objective, what it costs, and its limited outputs."""
+    if verdict.state in (State.ALL_SAME, State.INTERVAL):
+        return Line("", "")
+    if verdict.shortlist:
+        each = (f"{verdict.figure(one)} for {quote(one)}" for one in verdict.leaders)
+        unit = f" ({verdict.objective.unit})" if verdict.objective.unit else ""
+        return Line("In figures", f"The {_measure(verdict)}{unit} is {listing(each, _MOST_NAMED)}.")
+    gain = verdict.gain if verdict.gain and verdict.gain.baseline != verdict.leader else None
+    before = verdict.value_shown(gain.baseline) if gain else None
+    own = _figure(verdict.objective, verdict.value_shown(verdict.leader), before)
+    if verdict.conditions and verdict.conditions.changes:
+        own += " over all conditions"
+    differing = [one for one in verdict.beside if one.limited or one.value != one.baseline]
+    text = "; ".join([own, *(_beside(verdict, one) for one in differing[:_MOST_FIGURES])])
+    if verdict.state in (State.NONE_MEETS, State.NONE_SHOWN):
+        text = f"{quote(verdict.leader)} looks closest, with {text}"
+    elif verdict.state is State.SUBSET:
+        text = f"{quote(verdict.leader)} looks best, with {text}"
+    if gain is None:
+        return Line("In figures", f"{text}.")
+    # Hedged, since the guarantee does not cover each system's standing.
+    breaks = f" {quote(gain.baseline)} appears to break a limit." if gain.baseline_fails else ""
+    return Line(f"Compared with {quote(gain.baseline)}", f"{text}.{breaks}")
+
+
+def _beside(verdict: Verdict, one: Beside) -> str:
+    before = None if one.baseline is None else one.quantity.shown(one.baseline, one.decimals)
+    text = _figure(one.quantity, one.quantity.shown(one.value, one.decimals), before)
+    return f"{text} at worst" if one.limited and verdict.conditions else text
+
+
+def _figure(quantity: Quantity, value: Decimal, before: Decimal | None) -> str:
+    name, level = quantity.mean("average"), quantity.amount(_digits(value))
+    if before is None:
+        return f"{name} {level}"
+    if value == before:
+        return f"{name} unchanged at {level}"
+    size = _digits(abs(value - before))
+    size = quantity.difference(size) if quantity.percent else size
+    return f"{name} {'up' if value > before else 'down'} {size} to {level}"
+
+
+def _digits(value: Decimal) -> str:
+    return rounded(float(value), max(0, -int(value.as_tuple().exponent)))
+
+
+def _how_sure(verdict: Verdict, doubted: bool) -> str:
+    if not (statement := _shown(verdict)):
+        nothing = "These runs prove nothing yet."
+        return f"{nothing} A warning questions them too." if doubted else nothing
+    if verdict.sureness in _WHY_UNSURE:
+        return f"It looks as if {statement}, but {_WHY_UNSURE[verdict.sureness]}."
+    stated = verdict.sureness is Sureness.STATED
+    opening = f"With {percent(verdict.confidence)} confidence" if stated else "Taking the figures as fixed"
+    return f"{opening}, {statement}{'; a warning puts this in doubt' if doubted else ''}."
+
+
+def _shown(verdict: Verdict) -> str:
+    """What the confidence covers."""
+    match verdict.state:
+        case State.NONE_MEETS:
+            return f"no option meets {limits_named(verdict)}"
+        case State.INTERVAL:
+            return "the best option's true average lies in that range" if verdict.interval else ""
+        case State.ALL_SAME | State.NONE_SHOWN:
+            return ""
+        case State.PICKED if verdict.guarantee.promise == IF_AHEAD:
+            return f"it is the best, provided that the best leads by {verdict.gap_shown} or more"
+    said = [kept(verdict, "average")] if verdict.safe else []
+    screened = verdict.state in (State.SUBSET, State.UNKNOWN) and not (verdict.limits or verdict.shortlist)
+    if verdict.gap < math.inf:
+        varies = " that varies" if verdict.apart else ""
+        rival = f"no option{varies} within {within_limits(verdict)}" if said else f"no other option{varies}"
+        margin = f" by more than {verdict.gap_shown}" if verdict.gap_shown else ""
+        on = f" on {verdict.objective.name}" if verdict.limits else ""
+        said.append(f"{rival} {'beats any of these' if verdict.shortlist else 'is better'}{on}{margin}")
+    elif screened and len(left := verdict.contenders) < verdict.k:
+        said.append(f"the best is {'among ' if len(left) > 1 else ''}{some(left)}")
+    if (gain := verdict.gain) and gain.least > 0 and not verdict.objective.fixed:
+        least = verdict.objective.difference(verdict.least_gain_shown)
+        who = quote(verdict.leader) if verdict.shortlist or verdict.gap == math.inf else "it"
+        said.append(f"{who} beats {quote(gain.baseline)} by at least {least}")
+    return ", and ".join(said)
+
+
+def _still_open(verdict: Verdict) -> list[str]:
+    said = [_in_the_running(verdict)]
+    if apart := list(verdict.apart):
+        said.append(f"{some(apart)} varied too little to compare.")
+    gain = verdict.gain
+    if gain and gain.baseline != verdict.leader and gain.least <= 0 and not gain.baseline_fails:
+        said.append(f"{quote(verdict.leader)} is not shown to beat {quote(gain.baseline)}.")
+    if verdict.conditions and verdict.conditions.beaten:
+        said.append(f"It does not lead throughout: {beaten_in(verdict)}.")
+    return [*said, _next(verdict)]
+
+
+def _in_the_running(verdict: Verdict) -> str:
+    if verdict.state is State.NONE_SHOWN:
+        who = f"{first_few(verdict.hopefuls)} may" if verdict.hopefuls else "None looks as if it will"
+        return f"{who} meet {limits_named(verdict)}."
+    if verdict.safe and verdict.hopefuls:
+        return hopefuls(verdict)
+    if verdict.state in (State.LEADING, State.RACING, State.UNKNOWN) and (others := rivals(verdict)):
+        return f"{some(others)} could still be {'among ' if verdict.shortlist else ''}the best."
+    return ""
+
+
+def _next(verdict: Verdict) -> str:
+    runs = verdict.next
+    if runs.too_close:
+        close = runs.too_close[0]
+        tolerance = tolerance_shown(verdict, close)
+        return f"{quote(close.system)} is too close to call, unless {close.output} may miss its limit by {tolerance}."
+    if not runs.needed or runs.over_budget:
+        return way_out(verdict)
+    further = forecast(verdict)
+    in_all = f"; settling it may take about {further}" if further else ""
+    return f"Next: {count(runs.total, 'more run')}{in_all}."
+
+
+def _leaders(verdict: Verdict) -> str:
+    return names(verdict.leaders, _MOST_NAMED) if verdict.shortlist else verdict.leaders_named
+
+
+def _everywhere(verdict: Verdict) -> str:
+    return f" {verdict.limits[0].where}".rstrip()
 
 
 def _measure(verdict: Verdict) -> str:
     return verdict.objective.mean("average")
 
 
-def _value(verdict: Verdict, system: str) -> str:
-    return verdict.objective.amount(verdict.figure(system))
+def _value(verdict: Verdict) -> str:
+    return verdict.objective.amount(verdict.figure(verdict.leader))
 
 
-def _how_sure(verdict: Verdict, doubted: bool) -> tuple[str, str]:
-    guarantee, level = verdict.guarantee, percent(verdict.confidence)
-    match verdict.sureness, verdict.state:
-        case Sureness.HEURISTIC, _:
-            return "No guarantee", "This method is a rule of thumb, with no proven chance of being right."
-        case Sureness.FIXED, _:
-            return "Taken as exact", guarantee.plain_caveat
-        case Sureness.NEVER_VARIED, _:
-            return "Not known", guarantee.plain_caveat
-        case _, State.UNKNOWN | State.NONE_SHOWN if verdict.limits and not verdict.safe:
-            return "Not known yet", "These runs do not yet show which is best within the limits."
-        case _, State.UNKNOWN if not verdict.safe:
-            return "Not known yet", "These runs are too few, or vary too little, to prove anything."
-        case _, State.RACING | State.INTERVAL if verdict.next.needed:
-            level += " once decided"
-    studies = 10 ** max(2, math.ceil(-math.log10(1 - verdict.confidence) - 1e-9))
-    odds = (
-        f"at least {math.floor(verdict.confidence * studies + 1e-6):,} of {studies:,} studies like this one"
-    )
-    if verdict.sureness is Sureness.UNPROVED:
-        return f"{level}, not proved", f"The method is meant to be right in {odds}. {guarantee.plain_caveat}"
-    if doubted:
-        text = f"The method is right in {odds} when its assumptions hold. The warning here questions them."
-        return f"{level}, in doubt", text
-    return level, " ".join(
-        [f"The method is right in {odds}, if {_conditions(verdict)}.", *_reservations(verdict)]
-    )
-
-
-def _conditions(verdict: Verdict) -> str:
-    if not verdict.bell_shaped:
-        return verdict.guarantee.assumes
-    means = ", and the inputs' stated means are right" if verdict.guarantee.uses_controls else ""
-    return f"the runs are independent and their noise is bell-shaped{means}"
-
-
-def _reservations(verdict: Verdict) -> list[str]:
-    said, guarantee = [], verdict.guarantee
-    if guarantee.status == "measured":
-        said.append(
-            f"That is {guarantee.basis}."
-            if guarantee.basis
-            else "For skewed noise that has only been measured in trials."
-        )
-    if verdict.apart:
-        said.append(set_apart(verdict))
-    quantities = [verdict.objective, *(one.quantity for one in verdict.limits)]
-    if verdict.bell_shaped and (fixed := dict.fromkeys(one.name for one in quantities if one.fixed)):
-        said.append(f"It takes {names(fixed)} as fixed: the same in every run of a system.")
-    if guarantee.blind_spot and not verdict.apart:
-        said.append(f"{capitalized(guarantee.blind_spot)}.")
-    return said
+def _at(verdict: Verdict) -> str:
+    return f"{_measure(verdict)} at {_value(verdict)}"

@@ -100,6 +100,10 @@ class Quantity:
     def nearest_possible(self, value: float) -> float:
         return min(max(value, self.possible[0]), self.possible[1])
 
+    def shown(self, value: float, decimals: int) -> Decimal:
+        """Just as it is printed, so that differences agree with the figures."""
+        return Decimal(rounded(self.nearest_possible(value), decimals).replace(",", ""))
+
 
 @dataclass(frozen=True)
 class Requirement:
@@ -145,14 +149,23 @@ class Gain:
     """The leader against a baseline."""
 
     baseline: str
-    size: float
-    percent: float
     least: float
     """Positive only if the leader is shown to be better."""
     worse: bool
     better: tuple[str, ...]
     """All the systems that are shown to beat the baseline."""
     baseline_fails: bool
+
+
+@dataclass(frozen=True)
+class Beside:
+    """Another figure of the leader, such as its price."""
+
+    quantity: Quantity
+    value: float
+    baseline: float | None
+    decimals: int
+    limited: bool
 
 
 @dataclass(frozen=True)
@@ -213,6 +226,7 @@ class Verdict:
     hopefuls: tuple[str, ...] = ()
     """Best first: those that may yet meet the limits, and look better than any that is shown to."""
     gain: Gain | None = None
+    beside: tuple[Beside, ...] = ()
     conditions: Conditions | None = None
     remarks: tuple[str, ...] = ()
     """Further sentences that the confidence covers."""
@@ -223,6 +237,8 @@ class Verdict:
     """Whether the confidence leans on the noise being close to normal."""
     replications: int
     next: NextRuns = field(default_factory=NextRuns)
+    example: str = ""
+    """The title of the built-in example that made the runs."""
 
     @cached_property
     def shortened(self) -> Self:
@@ -305,15 +321,16 @@ class Verdict:
             return self.delta_shown
         return self.objective.difference(at_most(self.gap))
 
+    def value_shown(self, system: str) -> Decimal:
+        """The number in its `figure`."""
+        return self.objective.shown(self.estimates[system], self._decimals)
+
     @property
     def change_shown(self) -> float:
         """By how much the leader's figure is better than the baseline's, as a reader would subtract them."""
         assert self.gain is not None
-        before, after = (
-            round(self.objective.nearest_possible(self.estimates[one]), self._decimals)
-            for one in (self.gain.baseline, self.leader)
-        )
-        return float(after - before if self.best == "max" else before - after)
+        rise = self.value_shown(self.leader) - self.value_shown(self.gain.baseline)
+        return float(rise if self.best == "max" else -rise)
 
     @property
     def least_gain_shown(self) -> str:

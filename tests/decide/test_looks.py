@@ -217,9 +217,11 @@ def test_an_output_within_0_and_1_is_taken_for_a_share():
 def test_with_limits_the_safe_choice_leads():
     result = cv.decide(agents(30), best="min", limits=ON_TIME, look=1)
     assert (result.safe, result.selected, result.to_dict()["safe"]) == ("11 agents", None, "11 agents")
+    assert result.sentence.startswith("“11 agents” is shown to meet the limit")
+    assert takeaway(result).startswith("“11 agents” is the safe choice so far: the lowest cost shown to meet")
     for text in (result.sentence, takeaway(result)):
-        assert text.startswith("“11 agents” is shown to meet the limit")
-        assert "“10 agents” has a lower cost and may meet the limit too: about" in text
+        assert "“10 agents” has a lower cost and may meet the limit too." in text
+        assert f"{sum(result.needed.values()):,} more r" in text
     assert cv.decide(agents(30), best="min", look=1).safe is None
 
 

@@ -31,7 +31,7 @@ def test_a_typed_delta_is_shown_as_typed(delta, shown, tmp_path):
         cv.read(two_outputs(50).assign(x=lambda f: f.x / 10), output="x"), best="min", delta=delta
     )
     cv.report(result, tmp_path / "a.pptx")
-    assert f"than {shown}" in Presentation(tmp_path / "a.pptx").slides[0].shapes.title.text
+    assert f"than {shown}" in Presentation(tmp_path / "a.pptx").slides[0].shapes[1].text
     assert f"within {shown} " in result.sentence
 
 

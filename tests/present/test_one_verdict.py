@@ -23,7 +23,7 @@ QUESTIONS = [
     {"delta": 4, "limits": [{"output": "cost", "at_most": 52}]},
     {"limits": [{"output": "cost", "at_most": 20}]},
 ]
-OPEN = r"Not decided|nothing yet|do not yet|leads|No \w+ is shown to meet"
+OPEN = r"Not decided|nothing yet|do not yet|leads|is shown to meet|safe choice"
 STATUSES = {"none": r"[Nn]one of the 4 \w+ meets", "open": OPEN}
 
 
@@ -60,14 +60,23 @@ def test_every_view_makes_the_same_claim(seed, runs, best, question):
     report = html.unescape(re.sub(r"<(script|style).*?</\1>", "", report, flags=re.S))
     slide = Presentation(io.BytesIO(slides_of(result))).slides[0]
     slide_text = " ".join(shape.text for shape in slide.shapes if shape.has_text_frame)
+    headline = [slide.shapes.title.text, *slide.shapes[1].text.splitlines()]
     views = [
         next(box.value for box in (*app.success, *app.info) if "**" in box.value).replace("\\", ""),
         terminal[0].splitlines()[0],
-        re.search(r"<h1.*?>(.*?)</h1>", report, re.S)[1],
-        slide.shapes.title.text,
+        " ".join(headline),
     ]
+    present = open_page("Present", study)
+    on_present = [
+        present.title[0].value,
+        *(one.value for one in present.markdown if one.value.startswith("**")),
+    ]
+    in_report = re.findall(r'<(?:h1|p class="line")>(.*?)</(?:h1|p)>', report, re.S)
+    assert [re.sub(r"\\|\*\*", "", text) for text in on_present] == headline
+    assert [re.sub("</?b>", "", text) for text in in_report] == headline
     assert len({claim(view) for view in views}) == 1, views
     leader, status, _ = claim(views[0])
+    assert headline[0].startswith("Choose") == (status == "chosen" and "doubt" not in headline[0])
     assert (status == "none") == (not result.subset)
     assert (status == "chosen") == bool(result.chosen or (result.worst_gap == 0 and result.subset))
     if result.worst_gap < np.inf:
@@ -77,4 +86,4 @@ def test_every_view_makes_the_same_claim(seed, runs, best, question):
         assert float(figure) == round(result.table["estimate"][leader], len(figure.partition(".")[2]))
         assert f">{figure}<" in report
         assert figure in slide_text
-        assert figure in said(open_page("Present", study))
+        assert figure in said(present)

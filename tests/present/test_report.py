@@ -6,11 +6,12 @@ import openpyxl
 import plotly.graph_objects as go
 import pytest
 from helpers import AWKWARD_NAMES, SAMPLES, inventory_file, random_systems, table_of, takeaway
+from pptx import Presentation
 
 import cvrs_core as cv
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._cli.main import main
-from cvrs_core._present.documents.report import report_bytes
+from cvrs_core._present.documents.report import report_bytes, slides_of
 
 
 def first_screen(result):
@@ -28,7 +29,9 @@ def result_of(name):
 def test_the_first_screen_has_no_greek_and_claims_no_more_than_the_result(name):
     result = result_of(name)
     text = first_screen(result)
-    assert takeaway(result)[:-1] in text and not re.search("[Α-ω]", text)
+    assert takeaway(result).splitlines()[0].removeprefix("In doubt: ") in text and not re.search(
+        "[Α-ω]", text
+    )
     assert ("No guarantee" in text) == (result.guarantee.status == "heuristic")
     assert ("not proved" in text) == (result.guarantee.status == "unproved")
 
@@ -60,6 +63,23 @@ def test_the_appendix_rounds_each_output_to_its_error_and_bounds_outward():
     wait = result.limits.set_index(["system", "output"]).loc["Current", "wait"]
     tenths = round(wait["estimate"] * 10), math.floor(wait["lower"] * 10), math.ceil(wait["upper"] * 10)
     assert cells == {"wait": [f"{value / 10:.1f}" for value in tenths], "pickers": ["20"] * 3}
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_reader_needs_neither_our_docs_nor_our_keywords(name):
+    result = result_of(name)
+    page = re.sub(r"<(script|style|details).*?</\1>", "", report_bytes(result).decode(), flags=re.S)
+    answer, method = (
+        " ".join(shape.text for shape in slide.shapes if shape.has_text_frame)
+        for slide in Presentation(io.BytesIO(slides_of(result))).slides
+    )
+    for text in (re.sub(r"<[^>]*>", " ", page), answer, method):
+        assert not re.search(rf"docs/|\.md|\b[a-z_]{{2,}}=|as bounds|\({name}\b", text)
+        assert "Example, not real data" in text
+
+
+def test_a_users_own_runs_are_not_called_an_example():
+    assert "Example" not in first_screen(cv.decide(inventory_file(), best="min"))
 
 
 def test_the_workbook_holds_every_table_and_no_formula(tmp_path):

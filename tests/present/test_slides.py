@@ -5,13 +5,15 @@ import io
 import numpy as np
 import openpyxl
 import pytest
-from helpers import AWKWARD_NAMES, SAMPLES, random_systems, table_of, takeaway
+from helpers import AWKWARD_NAMES, SAMPLES, random_systems, table_of
 from pptx import Presentation
 from test_takeaway import CASES
 
 import cvrs_core as cv
+from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._cli.main import main
 from cvrs_core._present.documents.report import slides_of
+from cvrs_core._present.documents.report_card import headline
 
 
 def opened(result):
@@ -23,10 +25,10 @@ def opened(result):
 def test_every_kind_of_answer_has_its_sentence_and_its_leader_on_the_scale(case):
     result = CASES[case][0]()
     answer, method, chart = opened(result)
-    assert answer.shapes.title.text.startswith(takeaway(result)[:-1])
+    assert answer.shapes.title.text == headline(result, diagnosis_of(result)).title
     leader = result.table["estimate"][result.leader]
     assert chart.value_axis.minimum_scale < leader < chart.value_axis.maximum_scale
-    assert "How sure" in method.shapes[1].text
+    assert "How sure" in answer.shapes[1].text and "Confidence" in method.shapes[1].text
 
 
 def test_the_error_bars_are_the_intervals():

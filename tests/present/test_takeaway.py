@@ -1,6 +1,7 @@
-"""The presenter's sentence, for every kind of answer."""
+"""The presenter's title and lines, for every kind of answer."""
 
 import re
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
+from cvrs_core._present import takeaway as wording
 
 NOISE = np.random.default_rng(1).normal(size=(3, 60))
 NOISE -= NOISE.mean(axis=1, keepdims=True)
@@ -36,66 +38,131 @@ def lowest(data=None, **more):
 CASES = {
     "gain": (
         lambda: lowest(baseline="Current", delta=0.5),
-        r"^“Two more” cuts Mean wait from 6\.30 \(“Current”\) to 3\.40 minutes, by at least [12]\.\d with 95%",
+        r"^Choose “Two more”: Mean wait falls from 6\.30 to 3\.40 minutes\n.*cost up 400 to 4,400\.\n"
+        r"With 95% confidence.*beats “Current” by at least [12]\.\d minutes\.$",
     ),
-    "higher": (lambda: cv.decide(plans(), best="max", baseline="One more"), "raises Mean wait from 4.50"),
-    "no baseline": (lowest, "is the choice, with Mean wait at 3.40 minutes: with 95% confidence, no other"),
+    "higher": (lambda: cv.decide(plans(), best="max", baseline="One more"), "Mean wait rises from 4.50"),
+    "no baseline": (
+        lowest,
+        "^Choose “Two more”: the lowest Mean wait, at 3.40 minutes\n.*With 95% confidence, no other",
+    ),
     "no gain": (
         lambda: lowest(plans((3.5, 3.4, 6)), baseline="Current", delta=2),
         "not shown to beat “Current”",
     ),
-    "baseline wins": (lambda: lowest(baseline="Two more"), "stays the choice"),
-    "no δ": (lambda: lowest(plans((3.5, 3.4, 6))), r"leads so far.*better by more than 0\.\d+ minutes"),
-    "undecided": (lambda: lowest(plans((3.5, 3.4, 6)), delta=0.01), "^Not decided yet"),
+    "baseline wins": (lambda: lowest(baseline="Two more"), "^Keep “Two more”"),
+    "no δ": (
+        lambda: lowest(plans((3.5, 3.4, 6))),
+        r"leads so far.*better by more than 0\.\d+ minutes.*Take “Two more” if",
+    ),
+    "undecided": (
+        lambda: lowest(plans((3.5, 3.4, 6)), delta=0.01),
+        r"^Not decided yet: “Two more” leads; make \d+ more runs",
+    ),
     "broken baseline": (
         lambda: cheapest(cv.AtMost(5, tolerance=0.5), baseline="Current"),
-        "^“One more” is the choice, with cost at 4,200.*at or under 5.5.*“Current”, at 4,000, appears to break",
+        "^Choose “One more”: cost at 4,200, with Mean wait at most 5.5\ncost up 200 to 4,200.*“Current” appears to break",
     ),
     "limit": (
         lambda: cheapest(cv.AtMost(5.5), baseline="Current"),
-        r"^With 95% confidence, “One more” has the lowest cost \(4,200\) that keeps Mean wait at or under 5.5; "
-        "“Current”, at 4,000, appears to break the limit.$",
+        "^Choose “One more”: the lowest cost with Mean wait at most 5.5\ncost up 200 to 4,200; Mean wait down 1.80 "
+        "to 4.50. “Current” appears to break a limit.\nWith 95% confidence",
     ),
     "tolerance": (
         lambda: cheapest(cv.AtMost(5, tolerance=2)),
-        r"at or under 7, and no option within the limit \(Mean wait at most 5\) is better",
+        r"at most 7, and no option within the limit \(Mean wait at most 5\) is better",
     ),
-    "none meets": (lambda: cheapest(cv.AtMost(1)), "none of the 3 options meets the limit"),
+    "none meets": (lambda: cheapest(cv.AtMost(1)), "^None of the 3 options meets the limit"),
     "open limit": (lambda: cheapest(cv.AtMost(3.4)), "^No option is shown to meet"),
     "shortlist": (
         lambda: lowest(top=2, delta=1),
-        "^The shortlist is “Two more” and “One more”, with Mean wait at 3.40 and 4.50 minutes: with 95%",
+        "^Shortlist “Two more” and “One more”.*3.40 for “Two more” and 4.50 for “One more”.\nWith 95%",
     ),
     "fixed": (
         lambda: lowest(plans(output="cost"), baseline="Two more"),
-        "to 4,000, taking the figures as fixed.$",
+        "from 4,400 to 4,000\n.*Taking the figures as fixed",
     ),
-    "no variation": (lambda: lowest(table_of(np.ones((3, 20)))), "^Every run gave the same y, 1,"),
-    "too few": (lambda: lowest(plans().head(1)), "do not yet show which is best"),
+    "no variation": (lambda: lowest(table_of(np.ones((3, 20)))), "every run gave the same y, 1\n"),
+    "too few": (lambda: lowest(plans().head(1)), "^Not decided yet.*prove nothing yet"),
     "paper": (
         lambda: cv.select(plans(), best="min", delta=2, method="rinott"),
-        "is the pick.*95% confidence",
+        "^Choose “Two more”.*95% confidence",
     ),
     "paper undecided": (
         lambda: cv.select(plans(), best="min", delta=0.01, method="rinott"),
         "^Not decided yet",
     ),
-    "unproved": (lambda: cv.select(cv.models.Inventory(), delta=2, method="tns-i", seed=1), "not proved"),
+    "unproved": (
+        lambda: cv.select(cv.models.Inventory(), delta=2, method="tns-i", seed=1),
+        "^Not proved: .*not proved",
+    ),
+    "final": (
+        lambda: lowest(plans((3.5, 3.4, 6)), delta=0.01, look=1, final=True),
+        "^Not decided by these runs.*a closer answer takes a new study",
+    ),
+    "safe": (
+        lambda: cheapest(cv.AtMost(4.55), look=1),
+        "^“Two more” is the safe choice so far: the lowest cost shown to meet the limit\n.*“One more” has a lower cost",
+    ),
+    "screened": (
+        lambda: cv.screen(plans((3.5, 3.4, 6)), best="min"),
+        "^Keep “Current” and “Two more” in the running",
+    ),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_each_kind_of_answer_is_one_true_sentence(case):
+def test_each_kind_of_answer_is_a_short_true_title_and_three_lines(case):
     make, expected = CASES[case]
     result = make()
     text = takeaway(result)
-    assert re.search(expected, text), text
-    assert not re.search(r"\. |(?i:mean|average) Mean|decide\b|rinott|tns|[Α-ω]", text)
+    assert re.search(expected, text, re.S), text
+    heading, *lines = text.splitlines()
+    assert len(re.sub("“.*?”", "name", heading).split()) <= 16 and ". " not in heading
+    assert 1 <= len(lines) <= 3 and all(len(line.split()) <= 40 for line in lines)
+    assert not re.search(r"(?i:mean|average) Mean|decide\b|rinott|tns|[Α-ω]", text)
     assert "confidence" not in text or result.guarantee.status in ("proved", "measured")
+    assert not (heading.startswith("Choose") and getattr(result, "needed", None))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_doubted_answer_gives_no_order_and_says_why(case):
+    verdict = CASES[case][0]()._verdict
+    heading, said = wording.title(verdict, doubted=True), dict(wording.lines(verdict, doubted=True))
+    assert not re.search(r"(?i)\b(choose “|shortlist|safe)", heading)
+    assert re.search("In doubt|Not proved|Not decided|so far|No option is shown|Nothing to choose", heading)
+    assert re.search("warning|not proved", said["How sure"])
 
 
 def test_a_name_that_is_a_number_comes_with_its_settings():
-    assert takeaway(lowest(plans(names="132"))).startswith("“3” (cost = 4,400) is the choice")
+    assert takeaway(lowest(plans(names="132"))).startswith("Choose “3” (cost = 4,400): ")
+
+
+def test_one_forecast_of_further_runs_stands_in_both_wordings():
+    result = cheapest(cv.AtMost(4.55), look=1)
+    analyst, presenter = (re.findall(r"about ([\d,]+)", text) for text in (result.sentence, takeaway(result)))
+    assert analyst == presenter and len(analyst) == 1
+    assert int(analyst[0].replace(",", "")) == pytest.approx(result.forecast - result.replications, rel=0.1)
+
+
+@given(st.floats(0.5, 3), st.floats(0.01, 1), st.integers(20, 60), st.sampled_from([1, 0.013, 7000]))
+@settings(max_examples=25, deadline=None, derandomize=True)
+def test_figures_that_a_reader_can_subtract_agree(wait, noise, shared, scale):
+    # With unequal counts the paired difference is not that of the two estimates.
+    runs = plans((6.3 * scale, wait * scale, 9 * scale), noise * scale).to_frame()
+    runs = runs[(runs["plan"] != "Current") | (runs["rep"] <= shared)]
+    result = lowest(cv.read(runs, system="plan", replication="rep"), baseline="Current")
+
+    def numbers(pattern, text):
+        found = re.search(pattern.replace("#", r"([\d,.]*\d)"), text)
+        return [Decimal(one.replace(",", "")) for one in found.groups()]
+
+    before, after = numbers("falls from # to #", takeaway(result))
+    size, share, least = numbers(r"by about # \(#%\), and by at least #", result.sentence)
+    assert numbers("down # to #", takeaway(result)) == [before - after, after]
+    assert numbers("at least #", takeaway(result)) == [least]
+    assert least <= size == before - after
+    assert abs(share - 100 * size / before) <= Decimal("0.5")
 
 
 @given(st.floats(0, 8), st.floats(0.01, 5), st.sampled_from(["min", "max"]))

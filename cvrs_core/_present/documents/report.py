@@ -31,7 +31,7 @@ from cvrs_core._present.documents.result_tables import (
 from cvrs_core._present.documents.tables import csv_bytes, flat
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.figures.style import CONFIG
-from cvrs_core._procedures.references import references_for
+from cvrs_core._procedures.references import REFERENCES, references_for
 from cvrs_core._studies.recipes import recipe_of
 from cvrs_core._studies.study import Study
 
@@ -75,6 +75,8 @@ def report_bytes(result: ProcedureResult) -> bytes:
     (main, draw), *others = result._drawings().items()
 
     errors = standard_errors(result.data)
+    tables = [_table(one, errors) for one in answer_tables(result, condensed=True)]
+    printed = len(result._plan_exhibit) + 1
     fits = len(result.data._numbers) <= _ROWS_EMBEDDED
     text = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(text)
@@ -85,7 +87,8 @@ def report_bytes(result: ProcedureResult) -> bytes:
         main_chart=_chart(main, "", draw()),
         charts=[_chart(kind, _CHART_TITLES.get(kind, ""), draw()) for kind, draw in others if kind != "runs"],
         evidence={found.message: _chart(found.code, "", found.plot()) for found in diagnosis.findings},
-        answer_tables=[_table(one, errors) for one in answer_tables(result, condensed=True)],
+        main_tables=tables[:printed],
+        further_tables=tables[printed:],
         settings_tables=[_table(one, errors) for one in settings_tables(result)],
         diagnostics=_table(diagnostics_table(result, diagnosis), errors),
         columns=result._columns_explained,
@@ -94,6 +97,7 @@ def report_bytes(result: ProcedureResult) -> bytes:
         working=working(result, result.leader),
         recipe=recipe_of(result),
         references=references_for(method),
+        cited=any(work in method.source for work in REFERENCES),
         version=__version__,
         today=datetime.date.today().isoformat(),
         config=CONFIG,

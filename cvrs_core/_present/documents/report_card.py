@@ -9,7 +9,8 @@ from cvrs_core._base.text import count
 from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._jobs.promise import ProcedureResult
-from cvrs_core._present.takeaway import Fact, facts, takeaway
+from cvrs_core._present.basis import Fact, facts
+from cvrs_core._present.takeaway import Line, lines, title
 from cvrs_core._present.verdict import Sureness
 
 PROBLEM, NOTE, PASSED, TOO_FEW, NOT_APPLICABLE = (
@@ -84,6 +85,10 @@ def _no_controls(subject: Subject) -> str:
     return _fixed(subject) or ("" if subject.controls else "No control is in use.")
 
 
+def _no_warm_up(subject: Subject) -> str:
+    return "" if subject.data.warm_up else "No warm-up was cut."
+
+
 def _not_pooled(subject: Subject) -> str:
     return _no_noise(subject) if subject.method.analysis == "compare" else "This method does not assume it."
 
@@ -124,12 +129,17 @@ _QUESTIONS = (
         _no_controls,
     ),
 )
+_OF_A_LOG = (
+    _Question("No rows blank", ("blank-rows",), "Every row of the log has a value.", lambda _: "", 0),
+    _Question("Runs settle", ("never-settles",), "No drift shows late in the runs.", _no_warm_up, 0),
+)
 
 
 def report_card(result: ProcedureResult, diagnosis: Diagnosis) -> ReportCard:
     examined = result._subjects
-    checks = [_check(question, result, diagnosis, examined) for question in _QUESTIONS]
-    doubts, on_the_card = diagnosis.warnings, {code for question in _QUESTIONS for code in question.codes}
+    questions = (*_QUESTIONS, *_OF_A_LOG) if result.data._log else _QUESTIONS
+    checks = [_check(question, result, diagnosis, examined) for question in questions]
+    doubts, on_the_card = diagnosis.warnings, {code for question in questions for code in question.codes}
     beside = (*doubts, *(note for note in result._notes if note.code not in on_the_card))
     return ReportCard(
         (*checks, _guarantee(result, bool(doubts))), tuple(one.message for one in beside), bool(doubts)
@@ -173,7 +183,10 @@ def _guarantee(result: ProcedureResult, doubted: bool) -> Check:
 
 @dataclass(frozen=True)
 class Headline:
-    sentence: str
+    title: str
+    lines: tuple[Line, ...]
+    source: str
+    """Says so if the runs are only an example."""
     facts: tuple[Fact, ...]
     card: ReportCard
 
@@ -184,4 +197,6 @@ class Headline:
 
 def headline(result: ProcedureResult, diagnosis: Diagnosis) -> Headline:
     card, verdict = report_card(result, diagnosis), result._verdict
-    return Headline(takeaway(verdict, card.doubted), facts(verdict, card.doubted), card)
+    source = f"Example, not real data: {verdict.example}" if verdict.example else ""
+    doubted = card.doubted
+    return Headline(title(verdict, doubted), lines(verdict, doubted), source, facts(verdict, doubted), card)

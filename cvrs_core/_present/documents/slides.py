@@ -1,4 +1,4 @@
-"""Two PowerPoint slides: the sentence with an editable chart, then the method and its caveats."""
+"""Two PowerPoint slides: the title, three lines and an editable chart, then the method and its caveats."""
 
 import io
 import textwrap
@@ -27,30 +27,33 @@ def slides_bytes(result: ProcedureResult, headline: Headline) -> bytes:
     about = deck.core_properties
     about.title, about.author, about.last_modified_by = printable(result.data.output)[:255], "", ""
     about.comments = f"Made with cvrs {__version__}"
-    _answer(_slide(deck, headline.sentence, 1.45), result, headline)
-    _write(_text_box(_slide(deck, "How this was worked out", 0.7), 1.2, 5.9), _method(result, headline), 18)
+    _answer(_slide(deck, headline.title, 1.0), result, headline)
+    method = _slide(deck, "How this was worked out", 0.7)
+    _write(_text_box(method, 1.1, 6.0), _method(result, headline), 18)
     deck.save(content := io.BytesIO())
     return content.getvalue()
 
 
 def _answer(slide: Any, result: ProcedureResult, headline: Headline) -> None:
-    chart = result._chart()
-    top, height = 1.85, 4.8
-    notes = add_chart(slide, _box(top, height), chart)
+    said = [(f"{line.label}: ", line.text, _INK) for line in headline.lines]
+    _write(_text_box(slide, 1.3, 1.55), said, 16)
+    top, height = 2.85, 3.95
+    notes = add_chart(slide, _box(top, height), result._chart())
     if not result._method.guarded:
-        notes.append(f"Method: {result._method.label}")
-    lines = [("", f"{'. '.join(notes)}.", _QUIET)]
-    if headline.warnings:
-        lines.append(("", "Read this with the caveats on the next slide.", _WARNING))
-    _write(_text_box(slide, top + height, 0.6), lines, 12)
+        notes.append(f"Method: {result._method.title}")
+    flags = [headline.source, "Read this with the caveats on the next slide" if headline.warnings else ""]
+    flagged = "".join(f"{flag}. " for flag in flags if flag)
+    ink = _WARNING if headline.warnings else _QUIET
+    _write(_text_box(slide, top + height, 0.6), [(flagged, f"{'. '.join(notes)}.", ink)], 12)
 
 
 def _method(result: ProcedureResult, headline: Headline) -> list[tuple[str, str, str]]:
     method, data = result._method, result.data
     controls = result.settings.get("controls", data.controls) if result.guarantee.uses_controls else ()
     adjusted = f" The averages are adjusted for luck in {names(controls)}." if controls else ""
-    lines = [(f"{fact.label}: {fact.figure}. ", fact.text, _INK) for fact in headline.facts]
-    lines.append(("Method. ", f"{method.label}. {method.summary}{adjusted}", _INK))
+    lines = [(f"{headline.source}.", "", _INK)] if headline.source else []
+    lines += [(f"{fact.label}: {fact.figure}. ", fact.text, _INK) for fact in headline.facts]
+    lines.append(("Method. ", f"{method.title}. {method.summary}{adjusted}", _INK))
     lines += [("Caveat. ", warning, _WARNING) for warning in headline.warnings]
     for status, lead in {
         PROBLEM: "Checks failed",
@@ -67,7 +70,7 @@ def _slide(deck: Any, title: str, height: float) -> Any:
     slide = deck.slides.add_slide(deck.slide_layouts[_TITLE_ONLY])
     shape = slide.shapes.title
     shape.left, shape.top, shape.width, shape.height = _box(0.35, height)
-    _write(shape, [(title, "", _INK)], 28)
+    _write(shape, [(title, "", _INK)], 26)
     return slide
 
 
