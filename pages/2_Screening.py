@@ -12,22 +12,40 @@ from cvrs_core._procedures.working import ESTIMATE, SCREENING
 from cvrs_core._studies.study import Study
 
 
+def choose_variant(name: str) -> None:
+    if name in VARIANTS:
+        st.session_state.pop("screening-alone", None)
+        settings.set_method(**VARIANTS[name])
+    else:
+        st.session_state["screening-alone"] = name
+
+
 def screening_page(study: Study) -> None:
     st.write("Systems that are clearly behind after the first stage need no more runs.")
     selection = settings.selection(study)
-    in_use = variant_in_use(selection)
+    own = state.cached(("screening", study), lambda: screening_of(selection))
+    variants = state.cached(("variants", study), lambda: screening_variants(own, selection.delta))
+    alone = st.session_state.get("screening-alone", "")
+    in_use = alone if alone in variants else variant_in_use(selection)
     st.radio(
         "Screening variant",
-        VARIANTS,
+        [*VARIANTS, *(name for name in variants if name not in VARIANTS)],
         None,
-        lambda name: f"{METHODS[name].short_label} ({VARIANTS[name]['method']})",
+        lambda name: (
+            f"{METHODS[name].short_label} ({VARIANTS[name]['method'] if name in VARIANTS else name.upper()})"
+        ),
         horizontal=True,
-        help="Each belongs to the selection method in brackets, which the other steps then use too.",
-        **state.synced("variant", in_use, lambda name: state.change(**VARIANTS[name])),
+        help="Each belongs to the selection method in brackets, which the other steps then use too. SSPS has no "
+        "second stage, so it is shown on this page only.",
+        **state.synced("variant", in_use, choose_variant),
     )
-    result = state.cached(("screening", study), lambda: screening_of(selection))
+    result = variants.get(alone, own)
     card.answer(study, result)
-    if selection.screening is None:
+    if result is not own:
+        st.caption(
+            f"Shown here only, at {percent(result.confidence)}. The other steps still use {study.method.label}."
+        )
+    elif selection.screening is None:
         st.caption(
             f"{study.method.label} does not use this step. {METHODS[result.method].title} is shown for comparison."
         )
@@ -54,7 +72,6 @@ def screening_page(study: Study) -> None:
     )
 
     st.subheader("The variants side by side", anchor=False)
-    variants = state.cached(("variants", study), lambda: screening_variants(result, selection.delta))
     titles = {name: METHODS[name].short_label + (", in use" if name == in_use else "") for name in variants}
     rows = [
         (titles[name], len(variant.subset), variant.guarantee.status.capitalize(), METHODS[name].summary)
@@ -69,7 +86,8 @@ def screening_page(study: Study) -> None:
         "For comparison only: picking the variant with the smallest subset afterwards voids its guarantee."
     )
     # The selection's own lowered threshold is no option of `screen`.
-    behind.result_views(selection if selection.settings.get("shrink") else result, ESTIMATE, SCREENING)
+    lowered = result is own and selection.settings.get("shrink")
+    behind.result_views(selection if lowered else result, ESTIMATE, SCREENING)
     next_step("See how many more runs the survivors need.", "Sample sizes")
 
 

@@ -36,7 +36,7 @@ def advice_view(study: Study, own: Selection) -> None:
     elif study.extended:
         st.caption("You have already added runs for a plan, so stay with its method.")
     elif advice.method != study.method.name:
-        st.button(f"Use {advice.method}", on_click=lambda: state.change(method=advice.method))
+        st.button(f"Use {advice.method}", on_click=lambda: settings.set_method(method=advice.method))
     example = not isinstance(study.source, Replications)
     held = sum(data.counts.values()) * example
     rows = [
@@ -58,7 +58,7 @@ def advice_view(study: Study, own: Selection) -> None:
 
 def _in_use(row: dict[str, Any], result: Selection, held: int) -> dict[str, Any]:
     """`advise` knows nothing of the study's own split and options. ``held`` is a model's first stage."""
-    further = sum(result.needed.values())
+    further = result.planned - result.replications
     if held or result.forecast:
         further = max((result.forecast or result.planned) - (held or result.replications), 0)
     row = row | {"further": further, "forecast": result.forecast is not None}

@@ -9,7 +9,6 @@ from cvrs_core._studies.questions import (
     shared_settings,
     width_of,
     with_first_stage,
-    with_second_stage,
     with_width,
 )
 from cvrs_core._studies.study import Study
@@ -55,6 +54,7 @@ def view(study: Study) -> None:
         ("best-mean", study, running, repr(keywords)),
         lambda: estimate_best(source, **keywords, seed=study.seed),
     )
+    settings.no_more_runs_note(study, result)
     card.answer(settings.answerable(study), result)
     second_stage.undo_offer()
     if result.needed and not example:
@@ -62,13 +62,15 @@ def view(study: Study) -> None:
         second_stage.plan_panel(
             result.data, result.plan, lambda: state.store(with_first_stage(state.current()))
         )
-        second_stage.rows_uploader(with_second_stage)
+        second_stage.rows_uploader()
     elif result.needed and not result.over_budget:
         st.button(
             "Run the second stage",
             type="primary",
             on_click=lambda: st.session_state.update({"best-mean-runs": study.source}),
         )
+    elif running:
+        settings.first_stage_offer(lambda: st.session_state.update({"best-mean-runs": None}))
     elif not example:
         st.caption("The guarantee is for a width that was chosen before the second stage was seen.")
     show.chart(result.plot(), "best-mean")

@@ -13,7 +13,7 @@ from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.draft import Draft
 from cvrs_core._dashboard.file_view import file_view, questions_view, understood
 from cvrs_core._dashboard.frame import PAGES
-from cvrs_core._dashboard.second_stage import APPEND, RENUMBERED, ready_for_rows, store_longer
+from cvrs_core._dashboard.second_stage import APPEND, RENUMBERED, store_longer
 from cvrs_core._dashboard.settings import DIRECTIONS
 from cvrs_core._data.table import Replications
 from cvrs_core._reading.assemble import assemble
@@ -23,7 +23,7 @@ from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.upload import Upload
 from cvrs_core._studies.continuing import counted_after
 from cvrs_core._studies.keeping import Standing
-from cvrs_core._studies.questions import first_rows, for_output, outputs_of, uploads_of
+from cvrs_core._studies.questions import awaiting_rows, first_rows, for_output, outputs_of, uploads_of
 from cvrs_core._studies.study import Study
 
 _SEEN_BEFORE = "You have seen results of some of these runs here before, so the others count as added runs."
@@ -116,7 +116,7 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
         "unit": unit.strip() or None,
     }
     data = from_uploads(upload, uploads_of(study)[1:] if is_loaded else (), arguments)
-    chosen = for_output(study if is_loaded or not earlier else ready_for_rows(study), output, data)
+    chosen = for_output(study if is_loaded or not earlier else awaiting_rows(study), output, data)
     # Only the loaded study, read again or made longer, still has its settings here.
     continues = is_loaded or bool(chosen.settings)
     chosen = chosen.with_settings(best=pressed[0])
@@ -158,7 +158,7 @@ def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> No
         else "These rows continue the loaded study. Adding them keeps its first stage and its settings."
     )
     if st.button(APPEND if append else "Add them to the study", type="primary"):
-        store_longer(ready_for_rows(study).add_rows(upload, append=append))
+        store_longer(awaiting_rows(study).add_rows(upload, append=append))
         del st.session_state["draft"]
         st.switch_page(PAGES["Answer"])
 

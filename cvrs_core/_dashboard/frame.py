@@ -105,8 +105,6 @@ def page(
         st.set_page_config(page_title=f"{title} · cvrs", page_icon=_ICON, layout="wide")
         st.html(_STYLE)
         _navigation()
-        if title in _PLANNING_PAGES:
-            st.session_state["presented"] = _PLANNING_PAGES[title]  # Whose plan added rows follow.
         tab.remember_browser()
         state.drop_claims()
         with st.container(key="unseen-watch"):

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -55,12 +54,9 @@ def second_stage(study: Study) -> None:
             st.rerun()
         return
     st.subheader("Run plan", anchor=False)
-    analysis = study.method.analysis
     plan_panel(result.data, result.plan, lambda: _record_plan(study))
     sharing.save_study(study if selects else state.current(), "Save the study, to finish it later")
-    rows_uploader(
-        lambda stored, files, append: awaiting_rows(stored, analysis).add_rows(files, append=append)
-    )
+    rows_uploader()
 
 
 def _record_plan(study: Study) -> None:
@@ -69,13 +65,6 @@ def _record_plan(study: Study) -> None:
         state.store(study.planned())
     elif isinstance(state.current().settings.get("delta"), str):
         state.change(delta=study.result.delta)
-
-
-def ready_for_rows(study: Study) -> Study:
-    """For rows that come unasked: they follow the plan of Answer or Selection, whichever was seen last."""
-    with suppress(InputError):
-        return awaiting_rows(study, st.session_state.get("presented", study.method.analysis))
-    return awaiting_rows(study, "decide")
 
 
 def store_longer(study: Study) -> None:
@@ -144,11 +133,7 @@ def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], No
             )
 
 
-def _add_unasked(study: Study, files: object, append: bool) -> Study:
-    return ready_for_rows(study).add_rows(files, append=append)
-
-
-def rows_uploader(add: Callable[[Study, object, bool], Study] = _add_unasked) -> None:
+def rows_uploader() -> None:
     # A new key after each success empties the uploader.
     key = f"more-rows-{st.session_state.setdefault('additions', 0)}"
     files = st.file_uploader(
@@ -156,7 +141,8 @@ def rows_uploader(add: Callable[[Study, object, bool], Study] = _add_unasked) ->
     )
     if files:
         try:
-            store_longer(add(state.current(), files, bool(st.session_state.get(f"append-{key}"))))
+            append = bool(st.session_state.get(f"append-{key}"))
+            store_longer(awaiting_rows(state.current()).add_rows(files, append=append))
         except InputError as error:
             if isinstance(error, AmbiguityError) and error.argument == "append":
                 st.info(RENUMBERED)

@@ -1,13 +1,13 @@
 """The settings, which hold across pages because they live in the study."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import streamlit as st
 
 from cvrs_core._analyses.keywords import SETTINGS
-from cvrs_core._analyses.linked_split import linked, rescaled
+from cvrs_core._analyses.linked_split import linked
 from cvrs_core._analyses.methods import methods_for
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._analyses.select import Selection
@@ -17,11 +17,13 @@ from cvrs_core._base.parameters import ByName, Choice, Flag, Number, Range
 from cvrs_core._dashboard import show, state
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.narrowing import NARROWING, Data, narrowed
+from cvrs_core._jobs.run_plan import Planning
 from cvrs_core._procedures.error_split import SplitRule
 from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import ALPHA_SPLIT, Option
 from cvrs_core._procedures.tns import PAIRED_SCREEN
 from cvrs_core._studies.questions import delta_of, for_analysis, output_of, planned_by_decide
+from cvrs_core._studies.splits import risk_of, with_method, with_splits_rescaled, with_usual_splits
 from cvrs_core._studies.study import Study
 
 DIRECTIONS = {"min": "Smaller is better", "max": "Larger is better"}
@@ -46,7 +48,7 @@ def sidebar(study: Study) -> None:
         methods,
         format_func=lambda name: methods[name].label,
         help=_method_help(methods),
-        **state.synced("setting-method", method.name, lambda name: state.change(method=name)),
+        **state.synced("setting-method", method.name, lambda name: set_method(method=name)),
     )
     option_input(study, SETTINGS["n0"])
     if method.split and ALPHA_SPLIT in method.takes:
@@ -64,12 +66,13 @@ def confidence_input(study: Study, place: str = "setting") -> None:
         step=1.0,
         format="%g",
         help="How often the method must be right if the whole study were repeated many times.",
-        **state.synced(f"{place}-confidence", round(100 * (1 - _risk(study)), 8), _set_confidence),
+        **state.synced(f"{place}-confidence", round(100 * (1 - risk_of(study)), 8), _set_confidence),
     )
 
 
-def _risk(study: Study) -> float:
-    return 1 - float(study.settings.get("confidence", 0.95))
+def set_method(**changes: Any) -> None:
+    """From the method that the page shows, which need not be the stored one."""
+    state.store(with_method(for_analysis(state.current(), "select", None), **changes))
 
 
 def _set_confidence(level: float | None) -> None:
@@ -77,12 +80,7 @@ def _set_confidence(level: float | None) -> None:
         st.toast(f"The confidence is unchanged. Give a percentage above 50 and at most {_MOST_CONFIDENT}.")
         return
     study = state.current().with_settings(confidence=None if level is None else round(level / 100, 10))
-    state.store(_with_split_rescaled(study))
-
-
-def _with_split_rescaled(study: Study) -> Study:
-    rule, shares = study.method.split, study.settings.get("alpha_split")
-    return study.with_settings(alpha_split=rescaled(rule, _risk(study), shares)) if rule and shares else study
+    state.store(with_splits_rescaled(study))
 
 
 def _method_help(methods: Mapping[str, Method]) -> str:
@@ -126,13 +124,14 @@ def option_input(study: Study, option: Option[Any], place: str = "setting") -> N
 
 
 def _split_inputs(study: Study, rule: SplitRule) -> None:
-    risk, own = _risk(study), study.settings.get("alpha_split")
+    risk, own = risk_of(study), study.settings.get("alpha_split")
     if not 0 < risk < 0.5:
         return
     usual = rule.default(risk)
 
     def set_split(shares: list[float] | None) -> None:
-        state.change(method=study.method.name, alpha_split=shares)
+        changed = state.current().with_settings(method=study.method.name, alpha_split=shares)
+        state.store(changed if shares else with_usual_splits(changed))
 
     st.checkbox(
         ALPHA_SPLIT.kind.help,
@@ -149,7 +148,7 @@ def _split_inputs(study: Study, rule: SplitRule) -> None:
     try:
         rule.split(risk, own)
     except InputError:  # The confidence was raised on another page.
-        state.store(_with_split_rescaled(state.current()))
+        state.store(with_splits_rescaled(state.current()))
         st.toast("The parts of α were scaled to fit the confidence.")
         st.rerun()
     for place, part in enumerate(rule.parts):
@@ -258,7 +257,27 @@ def selection(study: Study) -> Selection:
     """The result of a paper's method, once it has all that it needs."""
     ready(study)
     assert isinstance(study.result, Selection)
+    no_more_runs_note(study, study.result)
     return study.result
+
+
+def no_more_runs_note(study: Study, result: Planning) -> None:
+    if study.settings.get("final") and result.needed and isinstance(study.source, Replications):
+        st.warning(
+            "**You said on Answer that you cannot make more runs,** but this method cannot finish without them. "
+            "Answer and Compare use only the runs that you have. If you add runs after all, Answer's confidence "
+            "will no longer be proved.",
+            icon=":material/warning:",
+        )
+
+
+def first_stage_offer(back: Callable[[], None]) -> None:
+    st.button(
+        "Back to the first stage",
+        icon=":material/undo:",
+        help="To show the further runs again. The same seed gives the same ones.",
+        on_click=back,
+    )
 
 
 def offer_plan_settings(study: Study, key: str = "restore") -> None:

@@ -16,7 +16,7 @@ from cvrs_core._reading.files import File, named_bytes
 from cvrs_core._studies.container import INDEX, Opened
 from cvrs_core._studies.container import VERSION as VERSION
 from cvrs_core._studies.redrawing import redrawing_notes
-from cvrs_core._studies.settings import typed_settings
+from cvrs_core._studies.settings import typed_settings, typed_splits
 from cvrs_core._studies.stored_table import unpack_table
 from cvrs_core._studies.study import Plan, Study
 from cvrs_core._studies.tally import Tally
@@ -95,6 +95,7 @@ def _study(index: dict[str, Any], member: Callable[[str], bytes]) -> Study:
         finished=index["finished"],
         _width=width,
         _other_outputs=others,
+        _other_splits=typed_splits(index.get("other_splits", {})),
         _tally=Tally.stored(index["tally"]) if "tally" in index else Tally().at(additions),
     )
     undone(study)  # A damaged record is refused now, rather than at the click.

@@ -44,6 +44,8 @@ class Saved(Protocol):
     @property
     def _other_outputs(self) -> Mapping[str, Mapping[str, Any]]: ...
     @property
+    def _other_splits(self) -> Mapping[str, list[float]]: ...
+    @property
     def _tally(self) -> Tally: ...
 
 
@@ -62,6 +64,8 @@ def packed(study: Saved) -> bytes:
     }
     if study._other_outputs:
         index["other_outputs"] = study._other_outputs
+    if study._other_splits:
+        index["other_splits"] = study._other_splits
     members: dict[str, bytes] = {}
     if isinstance(model := study.source, Model):
         parameters = {name: getattr(model, name) for name in model._parameters()}

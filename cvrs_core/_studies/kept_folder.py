@@ -66,6 +66,7 @@ def record_of(study: Study, file: str) -> Record:
         "plan": study._plan and asdict(study._plan),
         "width": study._width,
         "other_outputs": study._other_outputs,
+        "other_splits": study._other_splits,
         "tally": asdict(study._tally),
     }
     if isinstance(source := study.source, Replications):
@@ -122,6 +123,7 @@ class KeptFolder:
             _plan=state["plan"] and Plan(**state["plan"]),
             _width=state["width"],
             _other_outputs=dict(state["other_outputs"]),
+            _other_splits=dict(state.get("other_splits", {})),
             _tally=Tally.stored(state["tally"]) if "tally" in state else saved._tally,
         )
 

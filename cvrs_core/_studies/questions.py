@@ -16,9 +16,9 @@ from cvrs_core._jobs.driver import rounds, table_used
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.outcomes import Selected
-from cvrs_core._reading.read import add_rows
 from cvrs_core._reading.upload import Upload
 from cvrs_core._studies.links import EXAMPLE_BUDGET
+from cvrs_core._studies.splits import with_method
 from cvrs_core._studies.study import Plan, Study
 from cvrs_core._studies.tally import Tally
 from cvrs_core.models._source import Source
@@ -55,7 +55,7 @@ def for_analysis(study: Study, analysis: str, method: str | None) -> Study:
         return study
     if method is None and analysis == "select" and study._plan and study._plan.first_stage:
         method = study._plan.settings["method"]
-    return study.with_settings(method=find_method(analysis, method, study._crn).name)
+    return with_method(study, method=find_method(analysis, method, study._crn).name)
 
 
 def view_of(study: Study, analysis: str) -> Study:
@@ -129,12 +129,22 @@ def assuming_normal(study: Study, normal: bool) -> Study:
     return study.with_settings(assume=assume, limits=limits or None)
 
 
-def awaiting_rows(study: Study, analysis: str) -> Study:
-    """With a plan on record for rows that ``analysis`` asked for. `decide` leaves another method's in place."""
-    if analysis == "select":
-        return view_of(study, analysis)._awaiting_rows()
-    planned = for_analysis(study, analysis, None).planned()
-    return replace(study, _plan=planned._plan).with_settings(delta=planned.settings.get("delta"))
+def awaiting_rows(study: Study) -> Study:
+    """With the first stage, δ and the plan fixed before rows come, the same whichever page asked for them.
+
+    A paper's method works out its own sizes from the first stage, so it does not matter whose plan the rows follow.
+    """
+    if not isinstance(study.source, Replications):
+        return study
+    decided = for_analysis(study, "decide", None).planned()
+    study = study.with_settings(delta=decided.settings.get("delta"))
+    if study._plan:
+        return study
+    with suppress(InputError):  # The question is not complete enough for a paper's method.
+        if len(set(study._without_excluded(study.source).counts.values())) == 1:
+            study = with_first_stage(study)
+        return replace(study, _plan=view_of(study, "select").planned()._plan)
+    return replace(study, _plan=decided._plan)
 
 
 def delta_of(study: Study) -> float | None:
@@ -164,7 +174,8 @@ def comparison_of(study: Study, **keywords: Any) -> Comparison:
         compare(source, **shared_settings(study) | keywords, seed=study.seed)
     )
     caveat = "How many runs were added depended on the first stage, but this method needs a fixed number."
-    return result._unproved(Caveat("runs-chosen-by-data", caveat)) if study.extended else result
+    seen_before = study.extended or study._tally.now or study.settings.get("look", 1) > 1
+    return result._unproved(Caveat("runs-chosen-by-data", caveat)) if seen_before else result
 
 
 def race_rounds(study: Study) -> Iterator[Selection]:
@@ -195,16 +206,11 @@ def with_width(study: Study, width: float | None) -> Study:
     return replace(study, _width=width)
 
 
-def with_second_stage(study: Study, source: object, append: bool) -> Study:
-    """With the rows that the interval for the best mean asked for, and no plan for a selection."""
-    return with_first_stage(study)._with_rows(add_rows(study.base_data, source, append=append))
-
-
 def tally_of(study: Study) -> Tally:
     return study._tally
 
 
 def with_first_stage(study: Study) -> Study:
     """With n₀ fixed at what the table holds now, so that added rows are a second stage."""
-    rows = min(study.base_data.counts.values()) // study.settings.get("batch", 1)
+    rows = min(study._without_excluded(study.base_data).counts.values()) // study.settings.get("batch", 1)
     return study.with_settings(n0=study.settings.get("n0", rows))

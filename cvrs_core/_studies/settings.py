@@ -15,6 +15,8 @@ _OWN = {name for method in STUDY_METHODS.values() for name in method.options}
 SETTINGS = tuple(
     name for name in keywords.SETTINGS if name in _OWN or name not in (*OPTIONS, "width", "half_width")
 )
+_OF_SELECT = {name for method in methods_for("select").values() for name in method.options}
+OF_DECIDE_ALONE = tuple(name for name in SETTINGS if name in _OWN - _OF_SELECT)
 FOR_DECIDE_ALONE = {name: option.asks_for for name, option in OPTIONS.items() if option.asks_for}
 
 
@@ -49,3 +51,12 @@ def typed_settings(settings: object, crn: bool) -> dict[str, Any]:
             "leave it out."
         )
     return typed
+
+
+def typed_splits(splits: Mapping[str, Any]) -> dict[str, list[float]]:
+    """By method. One that this release lacks is of no use to it."""
+    return {
+        name: typed_settings({"method": name, "alpha_split": shares}, False)["alpha_split"]
+        for name, shares in splits.items()
+        if name in STUDY_METHODS
+    }

@@ -26,7 +26,7 @@ from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.method import Method
 from cvrs_core._reading.read import add_rows
 from cvrs_core._studies.container import packed
-from cvrs_core._studies.settings import asked_of_decide_alone, study_method, typed_settings
+from cvrs_core._studies.settings import OF_DECIDE_ALONE, asked_of_decide_alone, study_method, typed_settings
 from cvrs_core._studies.tally import AFTER_FINAL, Tally, is_counted
 from cvrs_core.models._model import Model
 from cvrs_core.models._source import Source
@@ -62,6 +62,8 @@ class Study:
     """Of the interval for the best mean, which shares the study's data and first stage."""
     _other_outputs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The direction, δ and range that were given for each output not now in use."""
+    _other_splits: Mapping[str, list[float]] = field(default_factory=dict)
+    """The split of α that was given for each method not now in use."""
     _notes: tuple[str, ...] = ()
     """What opening the study brought to light. They end the result's notes."""
     _tally: Tally = field(default_factory=Tally)
@@ -156,9 +158,12 @@ class Study:
 
         ``changes`` are the keywords of `decide` and `select` that put the question.
         """
+        splits = dict(self._other_splits)
         if changes.get("method") not in (None, self.method.name):
             changes.setdefault("alpha_split", None)  # Its parts belong to one method.
-        return replace(self, settings={**self.settings, **changes})
+            if own := self.settings.get("alpha_split"):
+                splits[self.method.name] = own
+        return replace(self, settings={**self.settings, **changes}, _other_splits=splits)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `load` opens. A failure leaves any earlier file as it was."""
@@ -191,7 +196,8 @@ class Study:
         """With the plan's settings restored; the study itself if there is no plan, or no difference."""
         if not (self._plan and self._plan.first_stage) or self._decides:
             return self
-        settings = self._plan.settings | only(self.settings, "look", "final")
+        beyond_plan = [name for name in (*NARROWING, *OF_DECIDE_ALONE) if name not in self._plan.settings]
+        settings = self._plan.settings | only(self.settings, *beyond_plan)
         return self if settings == self.settings else replace(self, settings=settings)
 
     def with_data(self, data: Replications) -> Self:
@@ -224,6 +230,8 @@ class Study:
         if self._plan is None or self._decides:
             return []
         if not self._plan.first_stage:
+            if "delta" not in self._plan.settings:
+                return [f"no δ had been chosen for {self.method.name}"]
             return [f"method was {self._plan.settings.get('method')} and is now {self.method.name}"]
         then, now = self._plan.settings, self._job.settings
         # The anytime bounds do not depend on δ, so it may be chosen late.
