@@ -19,11 +19,14 @@ class Candidate:
     """The keywords of `read` that choose it."""
 
     def __str__(self) -> str:
-        written = (
-            f"{name}={json.dumps(value, ensure_ascii=False) if isinstance(value, str | list) else value}"
-            for name, value in self.arguments.items()
-        )
+        written = (f"{name}={_written(value)}" for name, value in self.arguments.items())
         return f"{self.label}: {', '.join(written)}"
+
+
+def _written(value: object) -> str:
+    if isinstance(value, Mapping):
+        return json.dumps(dict(value), ensure_ascii=False)
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | list) else str(value)
 
 
 @dataclass(frozen=True)

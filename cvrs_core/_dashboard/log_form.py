@@ -10,8 +10,8 @@ from cvrs_core._base.text import exact, listing, number, quote
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.draft import Draft
 from cvrs_core._data.table import Replications
-from cvrs_core._reading.logs.question import BATCHES, SUMMARY_WORDS, LogQuestion, possible_log
-from cvrs_core._reading.logs.recipe import AUTO, LOG_ARGUMENTS
+from cvrs_core._reading.logs.question import SUMMARY_WORDS, LogQuestion, possible_log
+from cvrs_core._reading.logs.recipe import AUTO, BATCHES, LOG_ARGUMENTS
 from cvrs_core._reading.table import FILE_COLUMN
 
 _SHARE = "share"
@@ -48,7 +48,7 @@ def log_question(draft: Draft, others: list[Candidate]) -> None:
             name, text = _summary(summary, measure, limit)
             draft.answer({"summarize": {name: text}, "output": name} | question.marks)
 
-        summaries = question.summaries[: 3 if question.has_steps else 2]
+        summaries = question.summaries(measure)[: 3 if question.has_steps else 2]
         for summary in summaries:
             st.button(_WORDS[summary].capitalize(), type="primary", on_click=choose, args=(summary,))
         limit = st.number_input("Limit", value=None, format="%g", placeholder="such as 5", width=170)

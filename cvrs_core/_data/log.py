@@ -65,17 +65,17 @@ class Log:
             message = (
                 f"{quote(output)} leaves out {sum(own.blanks.values()):,} of the log's {own.rows:,} rows, which "
                 f"are blank: {where}. If those were still waiting when the run ended, waits look shorter than "
-                "they are. Let each run go on until all are served."
+                "they are."
             )
-            found.append(Notice("blank-rows", WARNING, message, _subject=output))
+            found.append(Notice("blank-rows", WARNING, message, "Let each run go on until all are served."))
         curves = self.warm_up._curves if self.warm_up else ()
         if drifting := [curve.system for curve in curves if curve.output == output and not curve.settles]:
             message = (
                 f"{quote(output)} has not settled by the middle of the runs of {names(drifting)}, so the answer "
-                "holds only for runs of this length. Make longer runs, and check that work does not pile up "
-                "without end."
+                "holds only for runs of this length."
             )
-            found.append(Notice("never-settles", WARNING, message, _subject=output))
+            advice = "Make longer runs, and check that work does not pile up without end."
+            found.append(Notice("never-settles", WARNING, message, advice))
         return found
 
     @classmethod

@@ -8,12 +8,13 @@ from cvrs_core._base.text import quote
 from cvrs_core._data.table import Replications
 from cvrs_core._diagnostics import across_systems, loaded, residuals, variation
 from cvrs_core._diagnostics import controls as control_checks
-from cvrs_core._diagnostics.finding import Evidence, Finding
+from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._diagnostics.subject import Subject
 
 CHECKS = (
     loaded.doubtful_reading,
     loaded.missing_runs,
+    loaded.doubtful_log,
     control_checks.control_mean,
     variation.no_variation,
     across_systems.declared_random_numbers,
@@ -24,7 +25,7 @@ CHECKS = (
     residuals.unequal_variance,
     control_checks.weak_control,
 )
-_OF_A_FIXED_FIGURE = (loaded.doubtful_reading, loaded.missing_runs)
+_OF_A_FIXED_FIGURE = (loaded.doubtful_reading, loaded.missing_runs, loaded.doubtful_log)
 
 
 def findings(subjects: Sequence[Subject]) -> tuple[Finding, ...]:
@@ -48,11 +49,9 @@ def _findings(subject: Subject) -> list[Finding]:
 
 
 def _mostly_empty(data: Replications) -> list[Finding]:
-    held, runs, first = len(data._numbers), len(data._runs.numbers), data._owner == 0
+    held, runs = len(data._numbers), len(data._runs.numbers)
     if 2 * held >= runs:
         return []
     message = f"Only {held:,} of the {runs:,} runs have a value of {quote(data.output)}, which is limited."
-    titles = (f"Replication of {quote(data.systems[0])}", data.output)
-    evidence = Evidence(data._numbers[first], data._sample.values[-1, first], titles, 0)
     advice = "Check that it is the column you mean, and that an empty cell does not stand for 0."
-    return [Finding("sparse-output", "warning", message, advice, evidence)]
+    return [Finding("sparse-output", "warning", message, advice, loaded.first_runs(data))]

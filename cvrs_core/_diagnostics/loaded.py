@@ -1,10 +1,11 @@
-"""What a file leaves open: doubts about how it was read, and runs that gave no result."""
+"""What a file leaves open: doubts about how it was read, and runs or rows that gave no result."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from cvrs_core._base.text import count, listing, quote
+from cvrs_core._data.table import Replications
 from cvrs_core._diagnostics.finding import Evidence, Finding
 from cvrs_core._diagnostics.subject import Subject
 
@@ -12,10 +13,22 @@ from cvrs_core._diagnostics.subject import Subject
 def doubtful_reading(subject: Subject) -> Iterator[Finding]:
     data = subject.data
     for doubt in data.reading.questions if data.reading else ():
-        rows = data._owner == 0
-        titles = (f"Replication of {quote(data.systems[0])}", data.output)
-        evidence = Evidence(data._numbers[rows], data._sample.values[-1, rows], titles, 0)
-        yield Finding("reading", "warning", doubt.message, doubt.remedy, evidence, _subject=doubt.code)
+        yield Finding(
+            "reading", "warning", doubt.message, doubt.remedy, first_runs(data), _subject=doubt.code
+        )
+
+
+def doubtful_log(subject: Subject) -> Iterator[Finding]:
+    data = subject.data
+    for one in data._log.warnings(data.output) if data._log else ():
+        yield Finding(one.code, one.severity, one.message, one.advice, first_runs(data))
+
+
+def first_runs(data: Replications) -> Evidence:
+    """The first system's, for a finding that no points of its own show."""
+    rows = data._owner == 0
+    titles = (f"Replication of {quote(data.systems[0])}", data.output)
+    return Evidence(data._numbers[rows], data._sample.values[-1, rows], titles, 0)
 
 
 def missing_runs(subject: Subject) -> Iterator[Finding]:

@@ -8,7 +8,6 @@ from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_PLANNED_REPLICATIONS
 from cvrs_core._base.notices import note
-from cvrs_core._base.requirements import limits_from
 from cvrs_core._base.text import exact, names
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.automatic import source_fields
@@ -27,12 +26,8 @@ def common_fields(
     if data.reading and (absent := data.reading.systems_left_out):
         text = f"The answer says nothing of {names(absent)}: the file has no usable values there."
         notes += (note("systems-left-out", text),)
-    if log := data._log:
-        limited = [output for output, _ in limits_from(job.settings.get("limits") or ())]
-        notes += tuple(
-            one for output in dict.fromkeys([data.output, *limited]) for one in log.warnings(output)
-        )
-        guarantee = guarantee.doubted(_BATCHES) if log.batches else guarantee
+    if data._log and data._log.batches:
+        guarantee = guarantee.doubted(_BATCHES)
     return {
         "data": loaded_rows(job, data),
         "method": job.method.name,

@@ -23,7 +23,7 @@ DOUBT_CODES = (
     *("axis-as-system", "ends", "files_are_runs", "ignored-factor", "most-left-out", "not-runs"),
     *("not-systems", "number_in_name", "numbers_unexplained", "quantities", "repeats"),
     *("replication-as-factor", "sparse-output", "summaries", "unfinished-runs", "untitled_blocks"),
-    *("look-alike-names", ONE_SEED, "runs-as-systems", "summary-or-system", "unplaced-rows"),
+    *("look-alike-names", ONE_SEED, "runs-as-systems", "same-run", "summary-or-system", "unplaced-rows"),
 )
 _SYSTEMS_EXAMINED = 12
 _ROWS_EXAMINED = 5000
@@ -149,6 +149,26 @@ def _one_seed(evidence: _Evidence) -> Iterator[Doubt]:
             f"All the runs of a system have the same {quote(seeds[0])} and the same results, so they are copies of "
             "one run and say nothing of its noise. Give each replication its own seed and run again.",
         )
+    else:
+        yield from _same_run(evidence)
+
+
+def _same_run(seen: _Evidence) -> Iterator[Doubt]:
+    """A seed alone may be the master seed of all the runs. With a run's number it identifies one."""
+    table, found = seen.table, seen.found
+    seeds, numbers = table.named(words.SEED), table.named(f"{words.REPLICATION}|{words.RUN}")
+    if not seeds or not numbers or table.is_unique(marks := [*found.system, *seeds, *numbers]):
+        return
+    if found.replication and found.replication not in marks:
+        return
+    repeats = pd.Series(found.table.groups(marks)).duplicated().to_numpy()
+    yield Doubt(
+        "same-run",
+        f"Rows of one system have the same {names([*seeds, *numbers])} (first "
+        f"{found.table.place(int(repeats.argmax()))}), so they may be one run made again rather than "
+        "replications. If so, give each replication its own seed or run number and run again.",
+        tuple(found.table.leaving_out(repeats, "Leave out the repeats")),
+    )
 
 
 def _rows_left_out(found: Structure, output: str, taken: Collection[str]) -> Iterator[Doubt]:

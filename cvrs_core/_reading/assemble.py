@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial as deferred
 from itertools import compress
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -80,9 +80,7 @@ def assemble(
             found.table, found.system, [n for n in found.outputs if n not in (*taken, *ignored)]
         )
     except InputError as error:
-        if log and (refusal := log_refusal(log, found, output, accepted)):
-            raise refusal from error
-        raise
+        _refuse(error, log, found, output, accepted)
     _check_one_job_each([*found.system, *filter(None, [found.replication]), output, *means])
 
     parsed = {
@@ -102,7 +100,10 @@ def assemble(
         known,
         {name: deferred(read_column, name) for name in found.table.columns if name in results},
     )
-    column = read_column(output, strict=True)
+    try:
+        column = read_column(output, strict=True)
+    except InputError as error:  # Such as a log's row of units.
+        _refuse(error, log, found, output, accepted)
     runs.outputs[output] = replace(column, unit=str(unit or column.unit))
     if not runs.usable(output).any():
         wanted = names([output, *means])
@@ -141,6 +142,15 @@ def assemble(
     data = Replications._of(runs, output, controls=tuple(means), crn=bool(crn), _headers=headers)
     reading = reading.without_systems(runs.systems, data.systems)
     return replace(data, reading=reading, _origin=(upload,), _doubts=dict(other_doubts))
+
+
+def _refuse(
+    error: InputError, log: LogShape | None, found: Structure | None, output: str | None, accepted: list[str]
+) -> NoReturn:
+    """With the question about a log, if that is the cause."""
+    if log and (refusal := log_refusal(log, found, output, accepted)):
+        raise refusal from error
+    raise error
 
 
 def _doubts(

@@ -68,6 +68,11 @@ def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
     return tuple(unpacked)
 
 
+def are_keyed(files: Sequence[File | pd.DataFrame]) -> bool:
+    """Whether they came in a dict, whose keys name the systems."""
+    return len(files) > 1 and all(isinstance(file, File) and _KEYED in file.name for file in files)
+
+
 def _members(archive: File, unpacker: Unpacker, among_others: bool) -> list[File]:
     """Among other files, or under a system's name, an archive counts as a folder."""
     members, notes = unpacker.members(archive.name, archive.content)

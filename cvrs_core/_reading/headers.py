@@ -11,7 +11,7 @@ from cvrs_core._reading.grid import Grid
 from cvrs_core._reading.numbers import rough_grid
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, NUMBERING, SYSTEM, UNFINISHED, YES_NO, fits
 
-_UNIT = r"|[(\[].*|in .*|s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|[%$€£]"
+_UNIT = r"|[\-–—]+|[(\[].*|in .*|ms|s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|[%$€£]"
 
 
 def counts_up(cells: list[str]) -> bool:

@@ -102,6 +102,12 @@ def _is_status(table: Table, name: str) -> bool:
     return bool(matches(table.spread(name), f"{STATUS}|{MISSING}").all())
 
 
+def _remarks_on_a_few(table: Table, name: str) -> bool:
+    """Merged cells leave a column mostly blank too, but fill its first row."""
+    filled = is_filled(table.spread(name))
+    return bool(not filled[0] and 4 * filled.sum() < len(filled))
+
+
 def system_columns(table: Table, replication: str | None, taken: Collection[str]) -> tuple[str, ...]:
     """The fewest columns that tell the systems apart: named ones first, then text, then parameters."""
     taken = {*taken, *table.responses}
@@ -116,7 +122,8 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
     named = [name for name in free if name in table.system or (not table.system and fits(name, SYSTEM))]
     others = [name for name in free if name not in named and name != FILE_COLUMN and not table.system]
     text = [name for name in others if not table.is_numeric(name)]
-    others = [name for name in others if name not in text or not _is_status(table, name)]
+    remarks = [name for name in text if _is_status(table, name) or _remarks_on_a_few(table, name)]
+    others = [name for name in others if name not in remarks]
     if not taken and all(name in text for name in others):  # The result can only be a yes or no.
         others = [name for name in others if not table.is_yes_no(name)]
     text = [name for name in text if name in others]

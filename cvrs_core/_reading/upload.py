@@ -15,7 +15,7 @@ from cvrs_core._base.limits import MAX_ROWS
 from cvrs_core._base.text import names
 from cvrs_core._data.log import Log
 from cvrs_core._reading.block import Block, find_block
-from cvrs_core._reading.files import File, gather, sheets_of
+from cvrs_core._reading.files import File, are_keyed, gather, sheets_of
 from cvrs_core._reading.finding import tables_in
 from cvrs_core._reading.grid import cells_of
 from cvrs_core._reading.layouts import LAYOUTS, recognized
@@ -23,6 +23,7 @@ from cvrs_core._reading.layouts.spread import across_files
 from cvrs_core._reading.layouts.tools import whole_files
 from cvrs_core._reading.numbers import DECIMAL_MARKS, NumberStyle, marks_shown
 from cvrs_core._reading.run_files import run_tables, runs_taken_for_systems
+from cvrs_core._reading.run_labels import with_runs_from_labels
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.vocabulary import folded
@@ -80,6 +81,8 @@ def parse(
             sheets += [one for one in own if one.title in {read.title for read in found}]
         has_header = True if isinstance(files[0], pd.DataFrame) and header is None else header
         table = _from_blocks([find_block(one, has_header) for one in found], layout, output, controls)
+    if are_keyed(files) and not table.system and FILE_COLUMN in table.columns:
+        table = replace(table, system=(FILE_COLUMN,))
     if len(table) > MAX_ROWS:
         raise InputError(
             f"The table has {len(table):,} replications, and the limit is {MAX_ROWS:,}. Give fewer."
@@ -109,7 +112,7 @@ def _from_blocks(
             recognized(replace(block, names_its_columns=alike or bool(mentioned & own)), layout, output)
             for block, own in zip(blocks, headers, strict=True)
         ]
-        table = _stacked(tables, labels)
+        table = _stacked([*map(with_runs_from_labels, tables)], labels)
         doubts += runs_taken_for_systems(tables, labels)
     table = across_files(table, output, layout is not None)
     left_out = tuple(entry for one in sheets for entry in one.left_out)

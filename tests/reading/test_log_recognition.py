@@ -1,6 +1,7 @@
 """A log is known by its structure, and the readings that are offered give what plain pandas gives."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,8 +26,8 @@ def run_means(data):
     return sorted(frame.groupby(frame.columns[0])[data.output].mean())
 
 
-def customers(speed, rng):
-    gaps, work = rng.exponential([[1], [0.8 / speed]], (2, rng.integers(60, 80)))
+def customers(speed, rng, fewest=60):
+    gaps, work = rng.exponential([[1], [0.8 / speed]], (2, rng.integers(fewest, fewest + 20)))
     waits = [0.0]
     for gap, own in zip(gaps[1:], work, strict=False):
         waits.append(max(0.0, waits[-1] + own - gap))
@@ -94,7 +95,7 @@ def test_repeated_run_numbers_lead_to_readings_and_not_to_a_dead_end():
 
 
 def test_one_long_run_is_offered_in_batches():
-    log = log_of(customers).query("qr == 0").drop(columns="qr")
+    log = log_of(partial(customers, fewest=100)).query("qr == 0").drop(columns="qr")
     data = cv.read(log, **offered(log, output="y")[0].arguments)
     assert len(data.systems) == 3 and data.reading.arguments["batches"] == 20
 

@@ -126,7 +126,7 @@ def test_a_simpy_models_log_with_a_file_for_each_run(tmp_path):
     decision = cv.decide(data, best="min")
     assert decision.leader == "servers4"
     blanks = sum(log["start"].isna().sum() for log in late)
-    assert any(f"leaves out {blanks} of" in note for note in decision.notes)
+    assert f"Warning (blank-rows): “slow” leaves out {blanks} of" in " ".join(str(decision).split())
     shown = said(open_page("Answer", cv.Study(data, settings={"method": "decide", "best": "min"})))
     assert "servers4" in shown and "95th percentile" in shown and f"leaves out {blanks} of" in shown
 

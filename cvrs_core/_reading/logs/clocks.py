@@ -56,6 +56,9 @@ def clock_in(table: Table, name: str, values: Floats, breaks: Bools) -> Clock | 
     inner = steps[~first]
     if np.median(sizes) < FEWEST_ROWS or (inner > 0).sum() < (FEWEST_ROWS - 1) * len(sizes) / 2:
         return None
+    # Items that never finished may be listed last with a time of -1, which starts no run.
+    if sizes[-1] > 1 and starts[-sizes[-1]] and (values[-sizes[-1] :] < 0).all():
+        return None
     is_strict = bool((inner >= 0).all())
     pace = _pace(values, first)
     if not is_strict and pace < 0.95:

@@ -15,7 +15,7 @@ from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.restarts import Restarts, restarts_in
-from cvrs_core._reading.logs.rows import Rows
+from cvrs_core._reading.logs.rows import Rows, is_mostly_blank
 from cvrs_core._reading.run_files import NAMED_RUN
 from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.vocabulary import (
@@ -94,7 +94,7 @@ def mark_runs(rows: Rows, recipe: Recipe, *, several_files: bool) -> Marks:
     """By columns, by a clock or an index that starts again, or else as one run."""
     given = [name for name in recipe.system or () if name != FILE_COLUMN or rows.lookup(name)]
     system = [rows.find(name, "system") for name in given]
-    replication = _replication(rows, recipe, system)
+    replication = replication_of(rows, recipe, system)
     if recipe.system is None:
         system = [name for name in rows.named(SYSTEM) if name != replication and fits(name, _SURELY_SYSTEM)]
     keys = [*system, *filter(None, [replication])]
@@ -124,13 +124,13 @@ def mark_runs(rows: Rows, recipe: Recipe, *, several_files: bool) -> Marks:
 def dividing_columns(rows: Rows, marks: Marks, time: str | None) -> list[str]:
     """Those with few values that vary within a run: attributes of the items, or what else marks the runs."""
     free = [name for name in rows.columns if name != time and not fits(name, STEP)]
-    levels = {name: len(rows.spread(name).unique()) for name in free}
+    levels = {name: len(cells.unique()) for name in free if not is_mostly_blank(cells := rows.spread(name))}
     few = [name for name, own in levels.items() if own <= min(_MOST_LEVELS, rows.size // 2)]
     ordered = sorted(few, key=lambda name: (not fits(name, SYSTEM), _changes(rows.keys(name)).sum()))
     return [name for name in ordered if not marks.is_constant(rows, name)]
 
 
-def _replication(rows: Rows, recipe: Recipe, system: Sequence[str]) -> str | None:
+def replication_of(rows: Rows, recipe: Recipe, system: Sequence[str]) -> str | None:
     is_ours = recipe.replication == (BATCH_COLUMN if recipe.batches else RUN_COLUMN)
     if recipe.replication and not (is_ours and (recipe.batches or not rows.lookup(RUN_COLUMN))):
         return rows.find(recipe.replication, "replication")

@@ -12,7 +12,7 @@ from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.logs.marking import RUN_COLUMN
-from cvrs_core._reading.logs.recipe import Recipe
+from cvrs_core._reading.logs.recipe import BATCHES, ROWS_FOR_BATCHES, Recipe
 from cvrs_core._reading.logs.survey import Survey
 from cvrs_core._reading.run_files import (
     LAST_NUMBER,
@@ -33,7 +33,7 @@ from cvrs_core._reading.vocabulary import (
     folded,
 )
 
-_IN_BATCHES = Candidate("Cut each long run into batches", {"batches": 20})
+_IN_BATCHES = Candidate("Cut each long run into batches", {"batches": BATCHES})
 _DIFFERENT_WAYS = "group the runs in different ways"
 
 
@@ -72,7 +72,7 @@ def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool) -> Na
         # Beside an id for every run, as Mesa has, a number that the systems share is what pairs their runs.
         recurring = (name for name in shared if 1 < runs[name].nunique() < len(runs))
         numberings = {name: runs[name] for name in recurring if fits(name, f"{REPLICATION}|{SEED}")}
-    if first.replication in runs:
+    if first.replication is not None and first.replication in runs:
         numberings[first.replication] = runs[first.replication]
     if in_names:
         numberings[RUN_COLUMN if RUN_COLUMN not in numberings else ""] = pd.Series(np.repeat(in_names, sizes))
@@ -268,14 +268,15 @@ def _check_counts(owner: Ints, system: Sequence[str], first: Survey, recipe: Rec
     if recipe.batches or most > 1:
         return
     columns = [name for name in first.dividing if name not in system]
+    candidates = [Candidate(f"{quote(name)} numbers the runs", {"replication": name}) for name in columns[:3]]
+    remedy = "If there is only one, the file has no replications: run each system again with other seeds."
+    if first.size >= ROWS_FOR_BATCHES * first.runs:
+        candidates.append(_IN_BATCHES)
+        remedy = f"One long run of each system can be cut up, with batches={BATCHES}."
     raise AmbiguityError(
         f"Nothing in {first.name} marks more than one run of a system, so nothing shows how much results vary. "
-        "Give the replication column, or as time a clock that starts again with each run. One long run of each "
-        "system can be cut up, with batches=20.",
+        f"Give the replication column, or as time a clock that starts again with each run. {remedy}",
         "replication",
         columns,
-        [
-            *(Candidate(f"{quote(name)} numbers the runs", {"replication": name}) for name in columns[:3]),
-            _IN_BATCHES,
-        ],
+        candidates,
     )

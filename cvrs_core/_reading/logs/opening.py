@@ -18,7 +18,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._reading.block import find_block
 from cvrs_core._reading.files import File, gather, label_of, sheets_of, telling_names
 from cvrs_core._reading.finding import tables_in
-from cvrs_core._reading.grid import TEXT, cells_of, matches
+from cvrs_core._reading.grid import TEXT, Cells, cells_of, matches
 from cvrs_core._reading.layouts.netlogo import netlogo_table
 from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.rows import Labels, Rows, Values, finite, trimmed
@@ -72,6 +72,8 @@ def _files(source: Any) -> Iterator[File | pd.DataFrame]:
 
 
 def _from_frame(frame: pd.DataFrame, name: str, label: str) -> Rows:
+    if frame.tail(1).isna().all(axis=None):
+        frame = frame.dropna(how="all")
     if frame.empty:
         raise InputError(f"{name} has no rows. Give a log with a row for each customer or step.")
     if any(frame.index.names):
@@ -115,7 +117,7 @@ def _from_plain_text(file: File, label: str) -> Rows | None:
     if not is_header or not all(text.strip() for text in header[1:]) or {*map(len, body)} != {len(header)}:
         return None
     samples = dict(zip(headings, map(cells_of, zip(*body, strict=True)), strict=True))
-    if any("," in marks_shown(cells) for cells in samples.values()):
+    if any("," in marks_shown(cells) or _starts_with_a_unit(cells) for cells in samples.values()):
         return None
     try:
         table = pyarrow.csv.read_csv(
@@ -130,6 +132,11 @@ def _from_plain_text(file: File, label: str) -> Rows | None:
     if any(isinstance(own, Labels) and _has_stray_rows(name, own) for name, own in columns.items()):
         return None
     return Rows(file.name, label, len(table), columns, NumberStyle(None, frozenset("."), delimiter))
+
+
+def _starts_with_a_unit(cells: Cells) -> bool:
+    is_value = matches(cells, f"{NUMBER}|{MISSING}")
+    return bool(not is_value[0] and is_value[1:].all())
 
 
 def _has_stray_rows(name: str, column: Labels) -> bool:
@@ -161,12 +168,16 @@ def _from_sheets(file: File, formats: Mapping[str, Any]) -> Iterator[Rows]:
     for sheet in tables_in(sheets, formats.get("sheet"), formats.get("cells"), None):
         block = find_block(sheet, formats.get("header"))
         table = netlogo_table(block, False) or Table.of(block, "a log")
-        table = table.without(_stray_rows(table), "no number where the other rows have them")
+        table = only_log_rows(table)
         shown = marks_shown(pa.concat_arrays([table.spread(name) for name in table.columns]))
         style = NumberStyle(formats.get("decimal"), frozenset(shown), sheet.delimiter)
         yield Rows(
             sheet.name, sheet.label, len(table), table.columns, style, table.line, table.notes, table.left_out
         )
+
+
+def only_log_rows(table: Table) -> Table:
+    return table.without(_stray_rows(table), "no number where the other rows have them")
 
 
 def _stray_rows(table: Table) -> Bools:

@@ -12,7 +12,11 @@ from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import vocabulary as words
+from cvrs_core._reading.grid import matches
+from cvrs_core._reading.logs.opening import only_log_rows
+from cvrs_core._reading.logs.recipe import BATCHES, ROWS_FOR_BATCHES
 from cvrs_core._reading.logs.shape import LogShape, ignores_the_files, log_sign
+from cvrs_core._reading.logs.spelling import MOST_NAMES
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure
 from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.upload import Upload
@@ -31,10 +35,10 @@ SUMMARY_WORDS = {
     "min": "minimum",
     "sum": "total",
 }
-BATCHES = 20
 ROWS_ARE_RUNS = "Each row really is a run"
-_SYMPTOMS = ("ignored-factor", "replication-as-factor")
+_SYMPTOMS = ("ignored-factor", "replication-as-factor", "same-run")
 """Doubts that a log raises too, and that go once it is summarized."""
+_ENDS = (slice(1), slice(-1, None))
 _USUALLY_ASKED = r".*(?:wait|delay|queu|late|loss|sojourn|esper|warte|attente).*"
 
 
@@ -68,7 +72,10 @@ class LogQuestion:
                 f"{message} Each system seems to have one long run, which can be cut into {BATCHES} batches."
             )
         if self.shape.has_one_run_each:
-            return f"{message} Add a column that numbers the runs, or a clock by which to cut a run into batches."
+            return (
+                f"{message} Each system seems to have only one run, so the file has no replications. Run each "
+                "system several times with other seeds, and add a column that numbers the runs."
+            )
         return message
 
     @cached_property
@@ -105,12 +112,14 @@ class LogQuestion:
             # An item belongs to the time at which it came, unless the clock has to mark the runs as well.
             arrivals = shape.event_times if shape.replication else []
             marks["time"] = [*arrivals, *shape.clocks][0].name
-        if shape.clocks and shape.has_one_run_each:
+        if shape.clocks and shape.has_one_run_each and shape.shortest_run >= ROWS_FOR_BATCHES:
             marks["batches"] = BATCHES
         return marks
 
-    @property
-    def summaries(self) -> list[str]:
+    def summaries(self, measure: str) -> list[str]:
+        if self.shape.is_level(measure):
+            # A mean over events counts a busy minute many times, and a quiet hour once.
+            return ["time_mean", "max", "last"]
         return ["mean", "last", "time_mean", "p95"] if self.has_steps else ["mean", "p95", "last"]
 
     def reading_by(self, summary: str, measure: str) -> Candidate:
@@ -123,11 +132,13 @@ class LogQuestion:
 
     @property
     def readings(self) -> list[Candidate]:
-        if not self.measures or (self.shape.has_one_run_each and not self.shape.clocks):
+        if not self.measures or (self.shape.has_one_run_each and "batches" not in self.marks):
             return []
         first, *others = self.measures
-        readings = [self.reading_by(summary, first) for summary in self.summaries]
-        return readings + ([] if self.output else [self.reading_by("mean", other) for other in others[:5]])
+        readings = [self.reading_by(summary, first) for summary in self.summaries(first)]
+        if not self.output:
+            readings += [self.reading_by(self.summaries(other)[0], other) for other in others[:5]]
+        return readings
 
 
 class LogError(AmbiguityError):
@@ -135,7 +146,7 @@ class LogError(AmbiguityError):
 
     def __init__(self, question: LogQuestion, as_runs: Candidate) -> None:
         doubt = Doubt(NOT_RUNS, question.message, (*question.readings, as_runs))
-        super().__init__(str(doubt), "summarize", question.summaries, doubt.candidates)
+        super().__init__(str(doubt), "summarize", question.summaries(question.measures[0]), doubt.candidates)
 
 
 def possible_log(
@@ -153,6 +164,12 @@ def possible_log(
     given = [system] if isinstance(system, str | int) else list(system or ())
     columns = tuple(table.find(name, "system") for name in given if name != ONE_SYSTEM)
     run = table.find(replication, "replication") if replication else None
+    texts = [name for name in table.columns if not table.is_numeric(name)]
+    # Going through every row would slow down all large tables; units and empty rows stand at an end.
+    numeric = [cells for name, cells in table.columns.items() if name not in texts]
+    if not all(any(matches(cells[end], words.NUMBER).any() for cells in numeric) for end in _ENDS):
+        table = only_log_rows(table)
+    table = table.respelled([name for name in texts if len(table.spread(name).unique()) <= MOST_NAMES])
     return LogShape(table, columns if given else None, run, taken, ignored)
 
 

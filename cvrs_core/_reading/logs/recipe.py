@@ -13,6 +13,9 @@ from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.summary import Summary, is_word, parse_summary
 from cvrs_core._reading.vocabulary import fits
 
+BATCHES = 20
+"""How many are offered."""
+ROWS_FOR_BATCHES = 5 * BATCHES
 LOG_ARGUMENTS = ("summarize", "time", "warm_up", "where", "batches")
 AUTO = "auto"
 _MOST_BATCHES = 10_000

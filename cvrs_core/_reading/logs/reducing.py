@@ -83,12 +83,13 @@ def levels(values: Floats, clock: Floats, edges: Floats) -> Floats:
     areas = np.append(0, np.cumsum(values[:-1] * np.diff(clock)))
     held = np.searchsorted(clock, edges, "right") - 1
     widths = np.diff(edges)
-    return np.diff(areas[held] + values[held] * (edges - clock[held])) / np.where(widths > 0, widths, np.nan)
+    within = np.diff(areas[held] + values[held] * (edges - clock[held]))
+    return np.asarray(within / np.where(widths > 0, widths, np.nan))
 
 
 def _one_value(summary: Summary, values: Floats) -> float:
     if summary.function == "count" and len(values):
-        return np.count_nonzero(~np.isnan(values))
+        return float(np.count_nonzero(~np.isnan(values)))
     if (blank := np.isnan(values)).any():
         values = values[~blank]
     if not len(values):

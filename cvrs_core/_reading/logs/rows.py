@@ -14,7 +14,7 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.reading import LeftOut
-from cvrs_core._reading.grid import Cells, cells_of, factorize, matches
+from cvrs_core._reading.grid import Cells, cells_of, factorize, is_filled, matches
 from cvrs_core._reading.logs import times
 from cvrs_core._reading.numbers import NumberStyle, is_yes_no, parse_numbers
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
@@ -133,6 +133,11 @@ class Rows:
         else:
             values, unit = times.seconds_in(cells, kind, f"{quote(name)} of {self.name}"), times.SECONDS
         return Values(values if codes is None else values[codes], kind, unit)
+
+
+def is_mostly_blank(cells: Cells) -> bool:
+    """Such a column remarks on a few rows. It names neither systems nor runs."""
+    return bool(2 * is_filled(cells).sum() < len(cells))
 
 
 def finite(values: Floats) -> Floats:

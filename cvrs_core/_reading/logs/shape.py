@@ -12,6 +12,7 @@ from cvrs_core._base.text import names, quote
 from cvrs_core._reading import patterns
 from cvrs_core._reading import vocabulary as words
 from cvrs_core._reading.logs.clocks import FEWEST_ROWS, Clock, are_times_of_one_item, clock_in, positions
+from cvrs_core._reading.logs.rows import is_mostly_blank
 from cvrs_core._reading.run_files import LAST_NUMBER, NAMED_RUN, scenarios_and_runs
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.table import FILE_COLUMN, Table
@@ -21,6 +22,7 @@ _ROWS_EXAMINED = 20_000
 _COLUMNS_EXAMINED = 40
 _FEWEST_STEPS = 20
 """A factor seldom has as many levels."""
+_LEVEL = r"(?:queue|stock|inventory|wip)(?:[ _.]?(?:len|length|level))?"
 _RUN_WORDS = f"{words.REPLICATION}|{words.RUN}|{words.SEED}"
 
 
@@ -56,7 +58,9 @@ class LogShape:
         return [
             name
             for name, changes in self.changes.items()
-            if name not in self.taken and np.percentile(_lengths(changes), 10) >= FEWEST_ROWS / 2
+            if name not in self.taken
+            and np.percentile(_lengths(changes), 10) >= FEWEST_ROWS / 2
+            and not is_mostly_blank(self.table.spread(name))
         ]
 
     @cached_property
@@ -168,6 +172,8 @@ class LogShape:
         """The fewest settings that tell the runs' groups apart: named ones first, then words, then files."""
         if self.given_system is not None:
             return self.given_system
+        if self.table.system == (FILE_COLUMN,):
+            return self.table.system
         free = [name for name in self.settings if name != self.replication and not fits(name, _RUN_WORDS)]
         if self.has_mixed_runs:
             return tuple(dict.fromkeys([*free, *self.table.named(words.SYSTEM)]))
@@ -210,6 +216,22 @@ class LogShape:
             name for name in self.columns if self.table.is_numeric(name) or self.table.is_yes_no(name)
         ]
         return [name for name in measured if name not in jobs and not fits(name, words.IDENTIFIER)]
+
+    @property
+    def shortest_run(self) -> int:
+        """In rows, if each system has one run."""
+        return int(np.bincount(self.table.groups(self.system)).min())
+
+    def is_level(self, name: str) -> bool:
+        """Whether it is a state, such as a queue's length, that is written whenever something happens."""
+        if name not in self.numbers or not self.clocks or self.clocks[0].is_counter:
+            return False
+        if len(self.event_times) > 1 or any(fits(other, words.ENTITY) for other in self.columns):
+            return False
+        values = self.numbers[name]
+        steps = np.abs(np.diff(values))[~self.first_rows[1:]]
+        counts = np.nanmax(values) > 1 and np.isin(steps, (0, 1)).mean() > 0.95
+        return fits(name, _LEVEL) or bool(counts and patterns.depends_on_row_above(values, self.stretch))
 
     def within_runs(self, columns: Sequence[str]) -> Ints:
         """A code for each run and combination of these columns."""
@@ -265,7 +287,7 @@ def _row_sign(rows: LogShape, found: Structure | None) -> str | None:
         for clock in rows.clocks:
             if _starts_again_within_a_system(rows, clock, found):
                 return f"{quote(clock.name)} starts again, as it would with each run"
-            if _tells_the_time(rows, clock):
+            if _tells_the_time(rows, clock, found):
                 return f"{quote(clock.name)} goes up from row to row, like a clock or a count of arrivals"
         if name := rows.dependent_result(cell):
             return f"each value of {quote(name)} is much like the one above"
@@ -313,14 +335,27 @@ def _is_balanced(rows: LogShape) -> bool:
     return len(set(lengths[:-1] if is_cut_short else lengths)) <= 1
 
 
-def _tells_the_time(rows: LogShape, clock: Clock) -> bool:
+def _tells_the_time(rows: LogShape, clock: Clock, found: Structure | None) -> bool:
     """The time of day at which each run was made goes up too, but through all the systems."""
     if clock not in rows.event_times or fits(clock.name, words.SEED):
         return False
     size = np.median(_lengths(rows.first_rows))
-    if clock.starts.any() or (len(rows.event_times) > 1 and not clock.is_date):
+    has_items = (
+        len(rows.event_times) > 1 or fits(clock.name, words.EVENT_TIME) or _come_by_chance(rows, found)
+    )
+    if clock.starts.any() or (has_items and not clock.is_date):
         return bool(size >= 2 * _FEWEST_STEPS)
     return bool(size >= _ROWS_EXAMINED / 2 and not clock.is_date)
+
+
+def _come_by_chance(rows: LogShape, found: Structure | None) -> bool:
+    """Whether the supposed systems follow one another as kinds of item do: not in blocks, nor in turn."""
+    system = [name for name in (found.system if found else ()) if name in rows.columns]
+    if not system or any(fits(name, f"{words.SYSTEM}|{words.METHOD}") for name in system):
+        return False
+    kinds = rows.table.groups(system)
+    is_in_blocks = any(name in rows.steady for name in system)
+    return not is_in_blocks and patterns.chance_of_design(np.zeros_like(kinds), kinds) == 1
 
 
 def _axis_sign(rows: LogShape, found: Structure) -> str | None:

@@ -12,7 +12,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
 from cvrs_core._base.text import count, mean_of, names, number, quote
 from cvrs_core._data.log import Log, Summarized, WarmUp
-from cvrs_core._reading.files import PASTED, File
+from cvrs_core._reading.files import PASTED, File, are_keyed, gather
 from cvrs_core._reading.grid import cells_of
 from cvrs_core._reading.identity import system_of_rows
 from cvrs_core._reading.logs.marking import BATCH_COLUMN, mark_runs
@@ -20,8 +20,9 @@ from cvrs_core._reading.logs.naming import Named, name_runs
 from cvrs_core._reading.logs.opening import are_paths, opened
 from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.reducing import Reduced, reduce_runs
-from cvrs_core._reading.logs.rows import as_texts
+from cvrs_core._reading.logs.rows import Rows, as_texts
 from cvrs_core._reading.logs.settling import automatic_cut, curves_of, thinned
+from cvrs_core._reading.logs.spelling import respelled
 from cvrs_core._reading.logs.summary import Summary, is_summary
 from cvrs_core._reading.logs.survey import Marked, Survey
 from cvrs_core._reading.numbers import NumberStyle
@@ -34,6 +35,10 @@ RUNS_STYLE = NumberStyle(".", frozenset("."), ",")
 
 def summarized(source: object, keywords: Mapping[str, Any], *, partial: bool = False) -> Upload:
     """``keywords`` are those of `read`. ``partial`` logs add to others."""
+    if isinstance(source, Mapping):
+        source = gather(source)
+        if are_keyed(source) and keywords.get("system") is None:
+            keywords = {**keywords, "system": FILE_COLUMN}
     recipe = Recipe.of(keywords)
     formats = {name: v for name, v in only(keywords, *FORMAT_ARGUMENTS).items() if v is not None}
     if formats.get("layout", "long") not in ("long", "netlogo"):
@@ -70,13 +75,15 @@ def summarized(source: object, keywords: Mapping[str, Any], *, partial: bool = F
 
 def _logs(source: object, recipe: Recipe, formats: Mapping[str, Any]) -> Callable[[], Iterable[Marked]]:
     """A way to go through the logs, as often as needed."""
+
+    def marked(rows: Rows, several_files: bool) -> Marked:
+        rows = respelled(rows, recipe)
+        return Marked(rows, mark_runs(rows, recipe, several_files=several_files), recipe)
+
     if are_paths(source):
-        return lambda: (
-            Marked(rows, mark_runs(rows, recipe, several_files=True), recipe)
-            for rows in opened(source, formats)
-        )
+        return lambda: (marked(rows, True) for rows in opened(source, formats))
     tables = list(opened(source, formats))
-    held = [Marked(rows, mark_runs(rows, recipe, several_files=len(tables) > 1), recipe) for rows in tables]
+    held = [marked(rows, len(tables) > 1) for rows in tables]
     return lambda: held
 
 

@@ -217,4 +217,4 @@ def _equals(rows: Rows, name: str, text: str | None) -> Floats:
         float(text is None or cell.casefold() == text.casefold()) if cell else np.nan
         for cell in labels.texts.to_pylist()
     ]
-    return np.array(own)[labels.codes]
+    return np.asarray(np.array(own)[labels.codes])

@@ -40,7 +40,8 @@ def seconds_of(values: pd.Series) -> Floats:
     """Of pandas' own durations or timestamps."""
     if values.dtype.kind == "M":
         values = pd.to_datetime(values, utc=True) - _ORIGIN
-    return np.asarray((values / pd.Timedelta(seconds=1)).to_numpy(float, na_value=np.nan))
+    seconds = values / pd.Timedelta(seconds=1)  # type: ignore[operator]
+    return np.asarray(seconds.to_numpy(float, na_value=np.nan))
 
 
 def seconds_in(cells: Cells, kind: str, where: str) -> Floats:
