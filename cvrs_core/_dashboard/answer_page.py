@@ -4,28 +4,30 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.text import exact
 from cvrs_core._dashboard import (
+    answer_details,
     behind,
     card,
     data_upload,
     grid_views,
     kept_studies,
+    next_runs,
     question,
     settings,
     sharing,
     show,
     state,
 )
-from cvrs_core._dashboard.answer_details import details
 from cvrs_core._dashboard.control_offers import control_offers
+from cvrs_core._dashboard.data_example import other_examples
 from cvrs_core._dashboard.frame import PAGES, next_step, page
 from cvrs_core._dashboard.one_system import one_system, precision_form
-from cvrs_core._dashboard.second_stage import rows_added, rows_uploader, second_stage
+from cvrs_core._dashboard.second_stage import rows_added
 from cvrs_core._decide.result import Decision
 from cvrs_core._studies.questions import output_of, systems_of
+from cvrs_core._studies.shares import slips
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.what_if import closer_answers, control_saving, further_runs
+from cvrs_core._studies.what_if import control_saving
 from cvrs_core.models._model import Model
 
 
@@ -40,13 +42,15 @@ def _answer(study: Study) -> None:
     with side:
         if isinstance(study.source, Model):
             data_upload.file_input(label="**Drop your own runs here**", then=PAGES["Data"])
+            other_examples(study.source)
             saving = st.container()
-        st.write("**The question**")
         (precision_form if alone else question.question_form)(state.current())
         sharing.sidebar(state.current())
         kept_studies.keeping_note(study)
     with main:
         st.title(show.literal(_heading(study, alone)), anchor=False)
+        if isinstance(study.source, Model):
+            st.caption(study.source.story)
         try:
             if alone:
                 one_system(study)
@@ -54,19 +58,35 @@ def _answer(study: Study) -> None:
                 settings.direction_buttons(study)
             else:
                 grid_views.ask_once(study)
+                _question_slips()
                 _decision(study, saving)
         except InputError as error:
-            show.problem(error)
-            _ways_out(study, error)
+            _refusal(study, error)
             st.caption("Your data is still loaded. Change the question, or the columns on the Data page.")
 
 
-def _ways_out(study: Study, error: InputError) -> None:
-    """For a grid with a hole."""
+def _question_slips() -> None:
+    for place, slip in enumerate(slips(state.current())):
+        st.warning(show.literal(slip.question), icon=":material/help:")
+        st.button(
+            show.literal(slip.label),
+            f"slip-{place}",
+            type="primary",
+            on_click=state.change,
+            kwargs=slip.settings,
+        )
+
+
+def _refusal(study: Study, error: InputError) -> None:
+    if not isinstance(error, AmbiguityError) or error.argument != "exclude":
+        show.problem(error)
+        return
+    show.problem(
+        "Some designs were not run in every condition, so their averages cannot be compared. Make the missing "
+        "runs, or leave out those designs or those conditions."
+    )
     with st.container(horizontal=True):
-        for way in (
-            error.candidates if isinstance(error, AmbiguityError) and error.argument == "exclude" else ()
-        ):
+        for way in error.candidates:
             exclude = [*study.settings.get("exclude", ()), *way.arguments["exclude"]]
             st.button(show.literal(way.label), on_click=state.change, kwargs={"exclude": exclude})
 
@@ -90,29 +110,11 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
         (saving or st).container(border=True, key="saving").write(
             f"**What the control variate saved**  \n{show.literal(saved)}"
         )
-    second_stage(study)
-    _closer_answers(study, result)
-    if not result.needed and not result.final and not isinstance(study.source, Model):
-        with st.expander("Add more runs"):
-            rows_uploader()
+    next_runs.what_next(study, result)
     grid_views.what_matters(study, result)
+    answer_details.figures(study, result)
     control_offers(study, result)
-    details(study, result)
-    behind.result_views(result)
+    next_runs.more_runs(study, result)
+    answer_details.workings(result)
+    behind.downloads(result)
     next_step("Show the answer, or download the slide and the report.", "Present")
-
-
-def _closer_answers(study: Study, result: Decision) -> None:
-    if not (answers := state.cached(("closer", study), lambda: closer_answers(result))):
-        return
-    st.subheader("What a closer answer would cost", anchor=False)
-    st.caption("Pick how close to the best your choice must be. The runs are a forecast, not a promise.")
-    with st.container(horizontal=True):
-        # Of those that cost the same, the closest.
-        for cost, delta in {further_runs(answer): delta for delta, answer in answers.items()}.items():
-            within = f"Within {exact(delta)} {result.data.unit}".strip()
-            st.button(
-                show.literal(f"{within}: {cost}"),
-                on_click=state.change,
-                kwargs={"delta": delta},
-            )

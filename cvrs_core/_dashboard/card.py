@@ -1,5 +1,6 @@
 """The answer, what bears on it, and its report card with a remedy for each problem."""
 
+import re
 from collections.abc import Sequence
 
 import streamlit as st
@@ -9,7 +10,6 @@ from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._dashboard.more_runs import normal_offer
 from cvrs_core._decide.result import Decision
-from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._present.documents.remedies import Remedy, for_guarantee, remedies, wants_range
 from cvrs_core._present.documents.report_card import (
@@ -30,6 +30,14 @@ _MARKS = {
     TOO_FEW: ":gray[:material/help:]",
     NOT_APPLICABLE: ":gray[:material/remove:]",
 }
+# A name in quotes may hold a full stop of its own.
+_FIRST_SENTENCE = re.compile(r"(?:“[^”]*”|[^“])*?\.(?= [^a-z]|$)")
+
+
+def with_lead(answer: str) -> str:
+    """Markdown with the first sentence in bold."""
+    end = found.end() if (found := _FIRST_SENTENCE.match(answer)) else len(answer)
+    return f"**{show.literal(answer[:end])}** {show.literal(answer[end:])}".strip()
 
 
 def _card_of(result: ProcedureResult) -> ReportCard:
@@ -38,7 +46,7 @@ def _card_of(result: ProcedureResult) -> ReportCard:
 
 
 def answer(study: Study, result: ProcedureResult) -> None:
-    card, sentence = _card_of(result), f"**{show.literal(result.sentence)}**"
+    card, sentence = _card_of(result), with_lead(result.sentence)
     if getattr(result, "needed", None):
         st.info(sentence, icon=":material/hourglass_top:")
     elif card.doubted or result.guarantee.status != "proved":
@@ -60,7 +68,7 @@ def answer(study: Study, result: ProcedureResult) -> None:
             _buttons(study, [remedy for remedy in remedies(result, tuple(findings)) if remedy not in urgent])
             if wants_range(result, tuple(findings)):
                 _range_form(study)
-            _evidence(findings)
+            _evidence(card)
 
 
 def warnings(texts: Sequence[str]) -> None:
@@ -81,9 +89,10 @@ def _checks(card: ReportCard) -> None:
     )
 
 
-def _evidence(findings: Sequence[Finding]) -> None:
-    for place, found in enumerate(findings):
-        with show.folded(f"See the evidence ({found.code})", place) as shown:
+def _evidence(card: ReportCard) -> None:
+    titled = ((check.title, found) for check in card.checks for found in check.findings)
+    for place, (title, found) in enumerate(titled):
+        with show.folded(f"See the evidence: {title}", place) as shown:
             if shown:
                 show.chart(found.plot(), f"{found.code}-{place}")
 

@@ -1,5 +1,6 @@
 """On the Answer page: the columns of a file that could save runs, and making one a control."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -19,7 +20,7 @@ from cvrs_core._studies.study import Study
 from cvrs_core._studies.what_if import question_of
 
 _CHEAP_CELLS = 100_000
-_LABEL = "Save runs with another column"
+_LABEL = "Save runs with a control variate"
 
 
 def control_offers(study: Study, result: Decision) -> None:
@@ -40,7 +41,7 @@ def control_offers(study: Study, result: Decision) -> None:
         if not unfolded:
             return
         for control in data.controls:
-            if st.button(show.literal(f"Stop using {quote(control)} as a control")):
+            if st.button(show.literal(f"Stop using {quote(control)} as a control variate")):
                 _adopt(_with_mean(study, data, control, None))
         found = suggestions()
         findings, doubted = st.container(), False
@@ -57,14 +58,15 @@ def control_offers(study: Study, result: Decision) -> None:
 
 
 def _findings(found: ControlSuggestions) -> None:
-    st.write(show.literal(found.sentence))
+    # As a share only: the page has one forecast of the runs, which is the answer's.
+    st.write(show.literal(replace(found, further_runs=None).sentence))
     if found.incomplete:
         st.caption(show.literal(f"Not judged, because some runs have no value: {names(found.incomplete)}."))
     if found.table.empty:
         return
     shares = {name: found.table[name].map("{:.0%}".format) for name in ("explains", "share_saved")}
     headings = {"column": "Column", "explains": "Noise explained", "share_saved": "Share of runs saved"}
-    show.table(found.table.assign(**shares), headings | {"runs_saved": "Runs saved"}, "suggested_controls")
+    show.table(found.table.assign(**shares), headings, "suggested_controls")
     st.caption(found.caution)
 
 
@@ -85,7 +87,7 @@ def _mean_form(study: Study, data: Replications, offered: tuple[str, ...]) -> bo
     sure = not doubt or st.checkbox(
         "I have checked: it comes from the model's settings", key=f"sure-{column}-{mean}"
     )
-    if st.button("Use it as a control", disabled=mean is None or not sure):
+    if st.button("Use it as a control variate", disabled=mean is None or not sure):
         _adopt(changed)
     return bool(doubt)
 

@@ -67,6 +67,7 @@ def by_condition(result: Decision) -> None:
         table.reset_index(),
         headings | {"gives_up": "Gives up", "lower": "From", "upper": "To"},
         "by_condition",
+        [result._verdict.objective],
     )
     st.caption("These intervals share a confidence of their own, apart from the answer's.")
 
@@ -81,7 +82,7 @@ def what_matters(study: Study, result: Decision) -> None:
     outputs = list(dict.fromkeys([*first, result.data.output, *result.data.outputs]))
     effects_tab, map_tab = st.tabs(["Effects of the factors", "Heat map"])
     with effects_tab:
-        output = st.selectbox("On", outputs) if len(outputs) > 1 else outputs[0]
+        output = st.selectbox("Effects on", outputs) if len(outputs) > 1 else outputs[0]
         best = result.best if output == result.data.output else None
         try:
             found = state.cached(
@@ -109,6 +110,6 @@ def _heat_map(study: Study, result: Decision) -> None:
     x, y = names[:2]
     if len(names) > 2:
         left, right = st.columns(2)
-        x = left.selectbox("Across", names, key="map-x")
-        y = right.selectbox("Up", [name for name in names if name != x], key="map-y")
+        x = left.selectbox("Columns", names, key="map-x")
+        y = right.selectbox("Rows", [name for name in names if name != x], key="map-y")
     show.chart(result.plot_grid(x, y), "grid")

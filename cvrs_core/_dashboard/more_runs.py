@@ -12,7 +12,7 @@ from cvrs_core._studies.tally import is_counted
 _MOST_TIMES = 100
 
 
-def runs_inputs(study: Study) -> None:
+def final_input(study: Study) -> None:
     """``study`` is the stored one, of a table."""
     settings, tally = study.settings, tally_of(study)
     counted, final = is_counted(settings), bool(settings.get("final"))
@@ -27,12 +27,18 @@ def runs_inputs(study: Study) -> None:
         st.caption(
             "You have seen an answer that kept nothing in reserve. With more runs, the confidence will not be proved."
         )
+
+
+def seen_input(study: Study) -> None:
+    settings, tally = study.settings, tally_of(study)
+    counted = is_counted(settings)
     st.number_input(
         "Times you saw results of earlier runs",
         0,
         max(_MOST_TIMES, settings.get("look", 1)),
         None,
         placeholder="Any number of times",
+        width=280,
         help="Of this same experiment, before you brought these runs here: 1 if you checked the first few and then "
         "made more. Each such check is a chance to be misled, which the answer allows for. Runs that you add "
         "here are counted for you.",

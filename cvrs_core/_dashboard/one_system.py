@@ -4,7 +4,7 @@ import streamlit as st
 
 from cvrs_core._analyses.estimate import estimate
 from cvrs_core._base.mappings import only
-from cvrs_core._dashboard import question, settings, show, state
+from cvrs_core._dashboard import card, question, settings, show, state
 from cvrs_core._dashboard.second_stage import plan_panel, rows_added, rows_uploader
 from cvrs_core._studies.questions import width_of, with_width
 from cvrs_core._studies.study import Study
@@ -39,7 +39,7 @@ def one_system(study: Study) -> None:
         ("precision", study), lambda: estimate(data, half_width=wanted, **only(study.settings, "confidence"))
     )
     rows_added(study)
-    st.info(f"**{show.literal(result.sentence)}**", icon=":material/flag:")
+    st.info(card.with_lead(result.sentence), icon=":material/flag:")
     for doubt in data.reading.doubts if data.reading else ():
         st.warning(show.literal(f"{doubt} Settle this on the Data page."), icon=":material/warning:")
     st.caption("The file has one system, so there is nothing to rank.")

@@ -5,13 +5,8 @@ from typing import Any
 
 import streamlit as st
 
-from cvrs_core._analyses.keywords import SETTINGS
-from cvrs_core._base.errors import InputError
-from cvrs_core._base.requirements import AtLeast, AtMost, Limit, limits_from
-from cvrs_core._base.text import exact
-from cvrs_core._dashboard import show, state
+from cvrs_core._dashboard import limit_inputs, show, state
 from cvrs_core._dashboard.grid_views import conditions_input, weights_input
-from cvrs_core._dashboard.more_runs import runs_inputs
 from cvrs_core._dashboard.settings import DIRECTIONS, confidence_input
 from cvrs_core._studies.grids import choices_of, exclusions_of
 from cvrs_core._studies.links import EXAMPLE_BUDGET
@@ -23,28 +18,109 @@ from cvrs_core._studies.questions import (
     uploads_of,
     view_of,
 )
+from cvrs_core._studies.settings import FOR_DECIDE_ALONE
+from cvrs_core._studies.shares import judged_quantity, scaled
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
-_SIDES: dict[str, type[Limit]] = {"at most": AtMost, "at least": AtLeast}
+# By the setting that each adds to the plain question.
+_PLAIN = "best"
+_KINDS = {
+    _PLAIN: "The best",
+    "limits": "The cheapest that is good enough",
+    "baseline": "Better than today",
+    "top": "A shortlist",
+}
+_RIVALS = {"limits": "top", "top": "limits"}
+"""A shortlist within limits has no proof."""
 
 
 def output_input(study: Study) -> None:
     if len(outputs := outputs_of(study)) > 1:
-        chosen = state.synced("question-output", output_of(study), _judge_by)
+        chosen = state.synced(
+            "question-output", output_of(study), lambda name: state.store(_judged_by(state.current(), name))
+        )
         st.selectbox("Judge by", outputs, **chosen)
 
 
-def _judge_by(output: str) -> None:
-    study = state.current()
-    if (draft := st.session_state.get("draft")) and draft.upload in uploads_of(study):
+def _judged_by(study: Study, output: str) -> Study:
+    draft = st.session_state.get("draft")
+    if draft and draft.upload in uploads_of(study) and output != output_of(study):
         del st.session_state["draft"]  # It names the earlier output.
-    state.store(for_output(study, output))
+    return for_output(study, output)
 
 
 def question_form(study: Study) -> None:
     """``study`` is the stored one, which holds only what the user said."""
-    settings = study.settings
+    settings, asked = study.settings, _kinds_asked(study)
+    st.pills(
+        "**What are you looking for?**",
+        [kind for kind in _KINDS if kind != "top" or kind in asked or len(choices_of(study)) > 2],
+        selection_mode="multi",
+        format_func=_KINDS.__getitem__,
+        help="“Better than today” combines with the others. Click one again to drop it.",
+        **state.synced("question-kinds", asked or [_PLAIN], _ask),
+    )
+    if "limits" in asked and not settings.get("limits"):
+        limit_inputs.first_limit(study, _costed_by)
+    else:
+        _objective_inputs(study)
+        if "limits" in asked:
+            limit_inputs.limit_list(study)
+    if "baseline" in asked:
+        baseline = settings.get("baseline")
+        st.selectbox(
+            "Today's system",
+            _with_chosen(choices_of(study), [baseline]),
+            None,
+            placeholder="Choose the one to beat",
+            **_bound("baseline", baseline),
+        )
+    if "top" in asked:
+        top = settings.get("top", 1)
+        most = max(len(choices_of(study)) - 1, top)
+        st.number_input("How many to shortlist", min(top, 2), most, **_bound("top", top))
+    conditions_input(study)
+    with show.folded("More options") as unfolded:
+        if unfolded:
+            _more_options(study)
+
+
+def _is_set(study: Study, kind: str) -> bool:
+    return kind in FOR_DECIDE_ALONE and study.settings.get(kind) not in (None, [], 1)
+
+
+def _opened_key(study: Study) -> str:
+    return f"kinds-opened-{hash(study.source.systems)}"
+
+
+def _kinds_asked(study: Study) -> list[str]:
+    """Those that the study holds, and those whose inputs are still to be filled in."""
+    opened = st.session_state.get(_opened_key(study), ())
+    return [kind for kind in _KINDS if _is_set(study, kind) or kind in opened]
+
+
+def _ask(picked: list[str]) -> None:
+    study = state.current()
+    before = _kinds_asked(study)
+    added = [kind for kind in picked if kind not in (before or [_PLAIN])]
+    dropped = {_PLAIN, *(_RIVALS.get(kind) for kind in added)}
+    kinds = [] if _PLAIN in added else [kind for kind in picked if kind not in dropped]
+    st.session_state[_opened_key(study)] = [kind for kind in kinds if kind != "top"]
+    changes: dict[str, Any] = {kind: None for kind in before if kind not in kinds}
+    if "top" in added:
+        changes["top"] = 2
+    if "limits" in changes and (judged := st.session_state.pop("judged-before", None)) in outputs_of(study):
+        study = _judged_by(study, judged)
+    state.store(study.with_settings(**changes))
+
+
+def _costed_by(study: Study, cost: str) -> Study:
+    st.session_state["judged-before"] = output_of(study)
+    return _judged_by(study, cost)
+
+
+def _objective_inputs(study: Study) -> None:
     output_input(study)
     st.radio(
         "Direction",
@@ -55,32 +131,28 @@ def question_form(study: Study) -> None:
         label_visibility="collapsed",
         **_bound("best", study.best),
     )
-    delta = settings.get("delta")
+    delta, percent = study.settings.get("delta"), judged_quantity(study).percent
+    delta = delta_of(view_of(study, "decide")) if isinstance(delta, str) else delta
+    factor = 100 if percent else 1
     st.number_input(
-        "Smallest difference that matters (δ)",
+        "Smallest difference that matters (δ)" + (", in percentage points" if percent else ""),
         value=None,
-        step=0.1,
+        step=1.0 if percent else 0.1,
         format="%g",
         placeholder="Optional",
-        help="In the output's units. If two systems are closer than this, you would be happy with either. "
+        help="If two systems are closer than this, you would be happy with either. "
         "Leave it empty to see what the runs already prove.",
-        **_bound("delta", delta_of(view_of(study, "decide")) if isinstance(delta, str) else delta),
+        **state.synced(
+            "question-delta", delta and scaled(delta, factor), lambda typed: _set_delta(typed, factor)
+        ),
     )
-    conditions_input(study)
-    baseline = settings.get("baseline")
-    st.selectbox(
-        "Baseline to beat",
-        _with_chosen(choices_of(study), [baseline]),
-        None,
-        placeholder="Optional, such as today's system",
-        **_bound("baseline", baseline),
-    )
-    if not isinstance(study.source, Model):
-        runs_inputs(study)
-    _limits(study)
-    with show.folded("More options") as unfolded:
-        if unfolded:
-            _more_options(study)
+
+
+def _set_delta(typed: float | None, factor: float) -> None:
+    if typed is not None and typed < 0:
+        st.toast("The smallest difference is unchanged. Give a size above 0, or leave it empty.")
+    else:
+        state.change(delta=scaled(typed, 1 / factor) if typed else None)
 
 
 def _bound(name: str, value: object, stored: Callable[[Any], Any] = lambda value: value) -> dict[str, Any]:
@@ -92,82 +164,13 @@ def _with_chosen(options: Iterable[str], chosen: Iterable[str | None]) -> list[s
     return list(dict.fromkeys([*options, *filter(None, chosen)]))
 
 
-def _limits(study: Study) -> None:
-    records = study.settings.get("limits", [])
-    for place, (output, limit) in enumerate(limits_from(records)):
-        words = f"Keep {output} {limit}"
-        if limit.tolerance:
-            words += f", tolerance {exact(float(limit.tolerance))}"
-        words += f", range {exact(limit.bounds[0])} to {exact(limit.bounds[1])}" if limit.bounds else ""
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(show.literal(words), width="stretch")
-            others = {"limits": [*records[:place], *records[place + 1 :]] or None}
-            st.button("Remove", f"remove-{place}", type="tertiary", on_click=state.change, kwargs=others)
-    with show.folded("Add a limit") as unfolded:
-        if unfolded:
-            _limit_form(study)
-
-
-def _limit_form(study: Study) -> None:
-    with st.form("limit", border=False):
-        output = st.selectbox("Keep the average of", outputs_of(study), None, placeholder="Choose an output")
-        left, right = st.columns(2)
-        side = _SIDES[left.selectbox("To", _SIDES)]
-        value = right.number_input("Limit", value=None, format="%g")
-        tolerance = st.number_input(
-            "Tolerance",
-            0.0,
-            format="%g",
-            help="How far past the limit you could accept. With 0, a system right on the limit is never settled.",
-        )
-        ends = _range_inputs("limit", None)
-        if not st.form_submit_button("Set the limit"):
-            return
-    try:
-        if output is None or value is None:
-            raise InputError("Choose an output, and give its limit.")
-        new = side(value, tolerance, bounds=_range(ends))
-        limits: dict[str, list[Limit]] = {}
-        for name, limit in limits_from(study.settings.get("limits")):
-            if (name, type(limit)) != (output, side):
-                limits.setdefault(name, []).append(limit)
-        state.change(limits=limits | {output: [*limits.get(output, ()), new]})
-    except InputError as error:
-        show.problem(error)
-    else:
-        st.rerun()
-
-
-def _range_inputs(key: str, given: list[float] | None) -> list[float | None]:
-    return [
-        column.number_input(
-            f"{word} a run can give",
-            value=end,
-            format="%g",
-            placeholder="Optional",
-            key=f"{key}-{word}-{end}",
-            help=SETTINGS["bounds"].help,
-        )
-        for column, word, end in zip(st.columns(2), ("Least", "Most"), given or (None, None), strict=True)
-    ]
-
-
-def _range(ends: list[float | None]) -> tuple[float, float] | None:
-    least, most = ends
-    if least is not None and most is not None:
-        return least, most
-    if ends != [None, None]:
-        raise InputError("Give both ends of the range, or neither.")
-    return None
-
-
 def _more_options(study: Study) -> None:
     settings, budget = study.settings, study.settings.get("budget")
     confidence_input(study, "question")
-    st.number_input("How many to shortlist", step=1, **_bound("top", settings.get("top", 1)))
     cap = EXAMPLE_BUDGET if isinstance(study.source, Model) else None
     st.number_input(
         "Budget of runs, in all",
+        1 if budget is None else min(1, budget),
         value=None,
         step=1,
         placeholder="Optional",
@@ -178,16 +181,9 @@ def _more_options(study: Study) -> None:
     st.multiselect(
         "Leave out",
         _with_chosen(exclusions_of(study), excluded),
+        max_selections=max(len(choices_of(study)) - 2, len(excluded), 1),
         placeholder="No system",
         **_bound("exclude", excluded, lambda names: names or None),
     )
     weights_input(study)
-    with st.form("range", border=False):
-        ends = _range_inputs(f"range-{output_of(study)}", settings.get("bounds"))
-        if st.form_submit_button("Set the output's range"):
-            try:
-                state.change(bounds=_range(ends))
-            except InputError as error:
-                show.problem(error)
-            else:
-                st.rerun()
+    limit_inputs.range_form(study)

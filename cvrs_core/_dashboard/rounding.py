@@ -1,5 +1,6 @@
 """A column as the grid draws it: numbers rounded, and names that can be told apart."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,36 @@ import streamlit as st
 
 from cvrs_core._base.text import shortened
 from cvrs_core._present.rounding import column_decimals, column_texts, outward
+from cvrs_core._present.verdict import Quantity
 
 _NAMES = {"system", "rival", "first", "second", "index"}
 _LONGEST_NAME, _LETTER = 40, 7
+_LEVELS, _GAPS, _ENDS = ("estimate", "limit"), ("difference", "gives_up", "ahead_by"), ("lower", "upper")
+
+
+def in_own_terms(frame: pd.DataFrame, quantities: Sequence[Quantity]) -> tuple[pd.DataFrame, dict[str, str]]:
+    """With shares as percentages and no impossible value, and the unit to add to each column's heading.
+
+    The rows are of the one quantity, or of those that a column ``output`` names.
+    """
+    frame, several = frame.copy(), "output" in frame
+    ends_are_gaps = "difference" in frame or "gives_up" in frame
+    levels = frame.columns.intersection([*_LEVELS, *(() if ends_are_gaps else _ENDS)])
+    gaps = frame.columns.intersection([*_GAPS, *(_ENDS if ends_are_gaps else ())])
+    figures, estimated = [*levels, *gaps], levels.difference(["limit"])
+    units: dict[str, str] = {}
+    for quantity in dict.fromkeys(quantities):
+        frame[figures] = frame[figures].astype(float)
+        rows = (frame["output"] == quantity.name).to_numpy() if several else np.full(len(frame), True)
+        frame.loc[rows, estimated] = frame.loc[rows, estimated].clip(*quantity.possible)
+        if not quantity.percent:
+            continue
+        frame.loc[rows, figures] = (100 * frame.loc[rows, figures]).round(10)
+        if several:
+            frame.loc[rows, "output"] = f"{quantity.name} ({'points' if ends_are_gaps else '%'})"
+        else:
+            units = dict.fromkeys(levels, " (%)") | dict.fromkeys(gaps, " (points)")
+    return frame, units
 
 
 def shown_column(frame: pd.DataFrame, name: Any) -> tuple[Any, Any]:

@@ -13,12 +13,14 @@ from streamlit.errors import StreamlitDuplicateElementKey
 
 from cvrs_core._analyses.diagnose import Diagnosis, diagnose, diagnose_keywords
 from cvrs_core._dashboard import state
-from cvrs_core._dashboard.rounding import shown_column
+from cvrs_core._dashboard.rounding import in_own_terms, shown_column
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._jobs.run_plan import Choosing, Planning
 from cvrs_core._present.documents.tables import csv_bytes, flat
+from cvrs_core._present.figures.answer import projected_figure
 from cvrs_core._present.figures.style import CONFIG, for_projecting
+from cvrs_core._present.verdict import Quantity
 
 # Streamlit turns these into emoji, arrows, dashes and links even when they are escaped.
 _REWRITTEN = re.compile(r":[\w+\-/]+:|:\w+\[|^(?:<->|->|<-|--|>=|<=|~=)$|://|www\.|\w@\w", re.IGNORECASE)
@@ -64,22 +66,33 @@ def standing_chart(result: ProcedureResult, name: str, projected: bool = False) 
     """The chart of an answer, over a switch for the spread of the runs."""
     place = st.container()
     runs = isinstance(result, Choosing) and st.toggle("Show the spread of the runs", key=f"spread-{name}")
-    figure = result.plot("runs" if runs else None)
+    if not projected or "Mobi" in st.context.headers.get("User-Agent", ""):
+        figure = result.plot("runs" if runs else None)
+    elif isinstance(result, Choosing):
+        figure = projected_figure(result._means_chart(runs=True) if runs else result._chart())
+    else:
+        figure = for_projecting(result.plot())
     with place:
-        chart(for_projecting(figure) if projected else figure, name)
+        chart(figure, name)
 
 
 def table(
-    frame: pd.DataFrame, headings: Mapping[str, str] | None = None, download: str | None = None
+    frame: pd.DataFrame,
+    headings: Mapping[str, str] | None = None,
+    download: str | None = None,
+    quantities: Sequence[Quantity] = (),
 ) -> None:
-    """The columns in ``headings`` under those names, rounded. The file ``download`` has all, to every digit."""
-    source = flat(frame.head(_MOST_ROWS)).reset_index(drop=True)
+    """The columns in ``headings`` under those names, rounded. The file ``download`` has all, to every digit.
+
+    ``quantities`` are the outputs that the figures are of.
+    """
+    source, units = in_own_terms(flat(frame.head(_MOST_ROWS)).reset_index(drop=True), quantities)
     titles = {frame.index.name: "System"} if frame.index.name else {}
     if headings is None:
         titles |= {name: str(name) for name in frame}
     else:
         titles |= {name: title for name, title in headings.items() if frame[name].notna().any()}
-    columns = {title: shown_column(source, name) for name, title in titles.items()}
+    columns = {title + units.get(name, ""): shown_column(source, name) for name, title in titles.items()}
     with st.container(gap=None, horizontal_alignment="right"):
         st.dataframe(
             pd.DataFrame({title: cells for title, (cells, _) in columns.items()}),

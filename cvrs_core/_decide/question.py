@@ -101,11 +101,13 @@ class Question(Options):
     def __post_init__(self) -> None:
         k, m = self.k, self.top
         if m >= k:
-            raise InputError(f"top is {m}, but there are only {k} systems. Ask for fewer than all of them.")
+            raise InputError(
+                f"A shortlist of {m:,} was asked for, but there are only {k:,} systems. Ask for fewer than all of them."
+            )
         if m > 1 and self.limits:
             raise InputError(
-                "There is no proof for a shortlist within limits. Leave out top, or leave out the limits and "
-                "exclude the systems that break them."
+                "There is no proof for a shortlist within limits. Ask for one system, or drop the limits and "
+                "leave out the systems that break them."
             )
         if m * (k - m) > _MOST_PAIRS:
             raise InputError(
@@ -157,6 +159,6 @@ class Question(Options):
         if np.isfinite(values[row]):
             fault = (
                 f"{exact(values[row])} for {name}, outside the bounds of {exact(low)} and {exact(high)}. Give "
-                "a range that no run can pass, or leave bounds out"
+                "a range that no run can pass, or none"
             )
         raise InputError(f"Run {number:,} of {quote(self.systems[place % self.k])} gave {fault}.")

@@ -42,13 +42,13 @@ def closer_answers(result: Decision) -> dict[float, Decision]:
 
 
 def further_runs(result: Decision) -> str:
-    """Until it is decided, as far as that can be told."""
-    planned = result.planned - result.replications
-    if result.forecast is None:
-        return f"{count(planned, 'more run')} to start with"
-    if (forecast := result.forecast - result.replications) > planned:
-        return f"about {at_most(forecast, 2)} more runs"
-    return f"about {count(planned, 'more run')}"
+    """Until it is decided, as far as that can be told. Every forecast on a page is worded here."""
+    verdict = result._verdict
+    runs = verdict.next
+    if runs.forecast is None and not runs.to_tell:
+        return f"{count(runs.total, 'more run')} to start with"
+    forecast = runs.to_tell or max((runs.forecast or 0) - verdict.replications, runs.total)
+    return "about 1 more run" if forecast == 1 else f"about {at_most(forecast, 2)} more runs"
 
 
 def control_saving(study: Study) -> str:
@@ -107,4 +107,5 @@ def _proved(result: Decision) -> str:
         return "do not bound the gap to the best"
     if result.worst_gap == 0:
         return "single out the best"
-    return f"put the leader within {at_most(result.worst_gap)} {result.data.unit}".strip() + " of the best"
+    gap = result._verdict.objective.difference(at_most(result.worst_gap))
+    return f"put the leader within {gap} of the best"

@@ -8,6 +8,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import at_most, count, quote
 from cvrs_core._data.added_doubts import ADDED_CODES
 from cvrs_core._data.table import Replications
+from cvrs_core._decide.result import Decision
 from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._present.documents.report_card import ENOUGH_RUNS
@@ -15,6 +16,7 @@ from cvrs_core._present.verdict import Sureness
 from cvrs_core._reading.read import reread
 from cvrs_core._studies.questions import view_of
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.what_if import further_runs
 
 _BATCH = 10
 
@@ -46,6 +48,8 @@ class Remedy:
         if not planned:
             rerun = not isinstance(study.source, Replications)
             return f"{count(result.replications, 'run')} in all" if rerun else "no more runs"
+        if isinstance(result, Decision):
+            return further_runs(result)
         if result.forecast:
             return f"about {at_most(max(result.forecast - loaded, planned), 2)} more runs"
         more = count(planned, "more run")
@@ -79,7 +83,7 @@ def _for_finding(result: ProcedureResult, finding: Finding) -> list[Remedy]:
     found, code, settings = [], finding.code, result.settings
     if finding._subject and code != "reading":
         kept = [name for name in settings.get("controls", result.data.controls) if name != finding._subject]
-        found.append(Remedy(f"Drop the control {quote(finding._subject)}", {"controls": kept}))
+        found.append(Remedy(f"Drop the control variate {quote(finding._subject)}", {"controls": kept}))
     if code in ("non-normal", "non-linear", "residual-correlation", "unequal-variance"):
         if not result._method.guarded:
             found.append(USE_DECIDE)
