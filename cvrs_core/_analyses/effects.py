@@ -126,8 +126,6 @@ def effects(
     data = narrowed(data, {"output": output, "exclude": exclude})._as_cells
     factors, sample = _factors_of(data), data._sample
     rows = lined_up(data._numbers, sample.starts[0], sample.counts[0])
-    if not len(rows):
-        raise InputError("No replication was run for every system, so none can be compared across the grid.")
     coded = {
         str(name): pd.factorize(factors[name], sort=factors[name].dtype.kind in "if") for name in factors
     }

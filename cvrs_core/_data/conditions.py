@@ -122,10 +122,6 @@ class Grid:
         cells = self.indices(runs.systems)
         starts = segment_starts(runs.counts)
         each = [lined_up(runs.numbers, starts[own], runs.counts[own]) for own in cells]
-        if lacking := [design for design, own in zip(self.designs, each, strict=True) if not len(own)]:
-            raise InputError(
-                f"{names(lacking)} has no replication that was run in every condition. Add some."
-            )
         rows = np.vstack(each)
 
         def averaged(name: str) -> Column:
@@ -165,11 +161,11 @@ class Grid:
 
 
 def lined_up(numbers: Ints, starts: Ints, counts: Ints) -> Ints:
-    """(replications, cells): rows of one number or, if the cells share no numbers, in order."""
+    """(replications, cells): rows of one number or, if no number is in all the cells, in order."""
     own = [numbers[start : start + n] for start, n in zip(starts, counts, strict=True)]
-    if len(np.unique(np.concatenate(own))) == counts.sum():
-        return np.asarray(starts + np.arange(counts.min())[:, None])
     shared = reduce(np.intersect1d, own)
+    if not len(shared):
+        return np.asarray(starts + np.arange(counts.min())[:, None])
     return np.asarray(starts + np.column_stack([np.searchsorted(one, shared) for one in own]))
 
 

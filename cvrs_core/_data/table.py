@@ -198,6 +198,8 @@ class Replications:
             return self._with_runs(self._runs, name)
         if name not in self.outputs:
             name = spelled_as(name, [*self.outputs, *self.parameters])
+        if name not in self.outputs and self._grid and self._cells:
+            return cast(Self, self._cells.with_output(name)._folded(self._grid))
         if name not in self.outputs and name in (fixed := self.parameters.select_dtypes("number")):
             values = fixed[name].reindex(self._runs.systems).to_numpy()[self._runs.owner]
             runs = replace(self._runs, outputs=self._runs.outputs | {name: Column(values)})

@@ -209,3 +209,9 @@ def test_the_report_reproduces_the_answer(tmp_path, monkeypatch, capsys):
     assert main([*recipe.words, "--report", "a.html"]) == 0
     assert result.sentence in " ".join(capsys.readouterr().out.split())
     assert "By condition" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_a_factor_can_be_the_objective():
+    rows = frame().assign(policy=lambda f: f["policy"].map({"A": 1, "B": 2, "C": 3}))
+    result = cv.decide(read(rows).across("demand"), output="policy", best="min", limits=LIMIT, look=1)
+    assert (result.safe, result.by_condition["gives_up"].tolist()) == ("policy=2", [0, 0])
