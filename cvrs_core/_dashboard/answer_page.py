@@ -30,6 +30,11 @@ from cvrs_core._studies.study import Study
 from cvrs_core._studies.what_if import control_saving
 from cvrs_core.models._model import Model
 
+# On a narrow screen the side panel comes last.
+_PHONES_ONLY = """<style>@media (min-width: 641px) {
+[data-testid="stLayoutWrapper"]:has(> [class*="st-key-phones-"]), [class*="st-key-phones-"] {display: none}}
+#the-question {scroll-margin-top: 3rem}</style>"""
+
 
 def answer_page() -> None:
     page("Answer", _answer, analysis="decide", sidebar=False, heading=False)
@@ -44,13 +49,18 @@ def _answer(study: Study) -> None:
             data_upload.file_input(label="**Drop your own runs here**", then=PAGES["Data"])
             other_examples(study.source)
             saving = st.container()
-        (precision_form if alone else question.question_form)(state.current())
+        _on_phones("target", '<div id="the-question"></div>')
+        if alone:
+            precision_form(state.current())
+        else:
+            question.question_form(state.current(), study)
         sharing.sidebar(state.current())
         kept_studies.keeping_note(study)
     with main:
         st.title(show.literal(_heading(study, alone)), anchor=False)
         if isinstance(study.source, Model):
             st.caption(study.source.story)
+        _on_phones("link", f'{_PHONES_ONLY}<a href="#the-question">Change the question ↓</a>')
         try:
             if alone:
                 one_system(study)
@@ -63,6 +73,10 @@ def _answer(study: Study) -> None:
         except InputError as error:
             _refusal(study, error)
             st.caption("Your data is still loaded. Change the question, or the columns on the Data page.")
+
+
+def _on_phones(key: str, html: str) -> None:
+    st.container(key=f"phones-{key}").html(html)
 
 
 def _question_slips() -> None:

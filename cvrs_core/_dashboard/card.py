@@ -18,6 +18,7 @@ from cvrs_core._present.documents.report_card import (
     PASSED,
     PROBLEM,
     TOO_FEW,
+    Check,
     ReportCard,
     report_card,
 )
@@ -29,6 +30,19 @@ _MARKS = {
     PASSED: ":green[:material/check_circle:]",
     TOO_FEW: ":gray[:material/help:]",
     NOT_APPLICABLE: ":gray[:material/remove:]",
+}
+# In place of advice that names a keyword of the library.
+_ADVICE = {
+    (
+        "non-normal",
+        "info",
+    ): "The answer guards against skew, but check for failed runs. For a proof, state the "
+    "least and the most that a run could give.",
+    (
+        "autocorrelation",
+        "warning",
+    ): "Each row should be a whole run with its own seed. Check for sorted rows. "
+    "Time steps of one run must first be averaged in batches, or summarized run by run.",
 }
 # A name in quotes may hold a full stop of its own.
 _FIRST_SENTENCE = re.compile(r"(?:“[^”]*”|[^“])*?\.(?= [^a-z]|$)")
@@ -83,10 +97,18 @@ def warnings(texts: Sequence[str]) -> None:
 def _checks(card: ReportCard) -> None:
     st.markdown(
         "  \n".join(
-            f"{_MARKS[check.status]} **{check.title}: {check.status}.** {show.literal(check.text)}"
+            f"{_MARKS[check.status]} **{check.title}: {check.status}.** {show.literal(_for_the_page(check))}"
             for check in card.checks
         )
     )
+
+
+def _for_the_page(check: Check) -> str:
+    text = check.text
+    for found in check.findings:
+        if found.advice and (advice := _ADVICE.get((found.code, found.severity))):
+            text = text.replace(found.advice, advice)
+    return text
 
 
 def _evidence(card: ReportCard) -> None:

@@ -37,6 +37,7 @@ def conditions_input(study: Study) -> None:
         st.multiselect(
             "Outside my control",
             factors,
+            max_selections=max(len(factors) - 1, len(across)),
             placeholder="Nothing",
             help="Designs are compared by their average over these, and a limit must hold for each value.",
             **state.synced("question-across", across, _set_conditions),
@@ -94,6 +95,7 @@ def what_matters(study: Study, result: Decision) -> None:
         else:
             st.write(show.literal(" ".join([found.sentence, *found.notes])))
             show.chart(found.plot(), "effects")
+            st.caption("Each point is the average at that value, less the average of the whole grid.")
     with map_tab:
         _heat_map(study, result)
 
@@ -113,3 +115,9 @@ def _heat_map(study: Study, result: Decision) -> None:
         x = left.selectbox("Columns", names, key="map-x")
         y = right.selectbox("Rows", [name for name in names if name != x], key="map-y")
     show.chart(result.plot_grid(x, y), "grid")
+    held = " The other factors are as in the leader." if len(names) > 2 else ""
+    st.caption(
+        show.literal(
+            f"Each cell gives {result._verdict.objective.mean()}; one with no mark is ruled out.{held}"
+        )
+    )

@@ -6,7 +6,7 @@ import streamlit as st
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import AtLeast, AtMost, Limit, limits_from
-from cvrs_core._base.text import exact
+from cvrs_core._base.text import exact, quote
 from cvrs_core._dashboard import show, state
 from cvrs_core._studies.questions import for_output, output_of, outputs_of, view_of
 from cvrs_core._studies.shares import quantity_in, scaled
@@ -42,7 +42,7 @@ def limit_list(study: Study) -> None:
     records = study.settings.get("limits", [])
     for place, (output, limit) in enumerate(limits_from(records)):
         quantity = quantity_in(study, output, limit.bounds)
-        words = f"Keep {output} {limit._kind} {quantity.amount(exact(limit.limit))}"
+        words = f"Keep {quote(output)} {limit._kind} {quantity.amount(exact(limit.limit))}"
         if limit.tolerance:
             words += f", tolerance {quantity.difference(exact(float(limit.tolerance)))}"
         if limit.bounds:
@@ -69,9 +69,8 @@ def _limit_form(study: Study, suggested: str | None) -> Study | None:
     percent = quantity_in(study, output, bounds).percent
     with st.form("limit", border=False):
         left, right = st.columns(2)
-        side = _SIDES[
-            left.selectbox("To", _SIDES, int(percent if known.best is None else known.best == "max"))
-        ]
+        usual = {"min": 0, "max": 1, None: None}[known.best]
+        kind = left.selectbox("To", _SIDES, usual, placeholder="Choose")
         value = right.number_input("Limit (%)" if percent else "Limit", value=None, format="%g")
         tolerance = st.number_input(
             "Tolerance, in percentage points" if percent else "Tolerance",
@@ -81,18 +80,20 @@ def _limit_form(study: Study, suggested: str | None) -> Study | None:
         )
         with st.popover("Its range, if you know it", type="tertiary"):
             ends = _range_inputs(f"limit-{output}", bounds)
+        if study.settings.get("batch", 1) > 1:
+            st.caption("With a limit, the runs are no longer averaged in batches.")
         if not st.form_submit_button("Set the limit", type="primary"):
             return None
     try:
-        if value is None:
-            raise InputError("Give the limit.")
-        factor = 0.01 if percent else 1
+        if kind is None or value is None:
+            raise InputError("Choose “at most” or “at least”, and give the limit.")
+        side, factor = _SIDES[kind], 0.01 if percent else 1
         new = side(scaled(value, factor), scaled(tolerance, factor), bounds=_range(ends))
         limits: dict[str, list[Limit]] = {}
         for name, limit in limits_from(study.settings.get("limits")):
             if (name, type(limit)) != (output, side):
                 limits.setdefault(name, []).append(limit)
-        return study.with_settings(limits=limits | {output: [*limits.get(output, ()), new]})
+        return study.with_settings(limits=limits | {output: [*limits.get(output, ()), new]}, batch=None)
     except InputError as error:
         show.problem(error)
         return None

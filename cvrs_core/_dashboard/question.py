@@ -50,13 +50,14 @@ def _judged_by(study: Study, output: str) -> Study:
     return for_output(study, output)
 
 
-def question_form(study: Study) -> None:
-    """``study`` is the stored one, which holds only what the user said."""
+def question_form(study: Study, seen: Study) -> None:
+    """``study`` is the stored one, which holds only what the user said; ``seen`` is as it is answered."""
     settings, asked = study.settings, _kinds_asked(study)
     st.pills(
         "**What are you looking for?**",
         [kind for kind in _KINDS if kind != "top" or kind in asked or len(choices_of(study)) > 2],
         selection_mode="multi",
+        wrap=True,
         format_func=_KINDS.__getitem__,
         help="“Better than today” combines with the others. Click one again to drop it.",
         **state.synced("question-kinds", asked or [_PLAIN], _ask),
@@ -65,6 +66,8 @@ def question_form(study: Study) -> None:
         limit_inputs.first_limit(study, _costed_by)
     else:
         _objective_inputs(study)
+        if "delta" in settings or "delta" not in seen.settings:  # Fixed costs bring their own.
+            _delta_input(study)
         if "limits" in asked:
             limit_inputs.limit_list(study)
     if "baseline" in asked:
@@ -131,6 +134,9 @@ def _objective_inputs(study: Study) -> None:
         label_visibility="collapsed",
         **_bound("best", study.best),
     )
+
+
+def _delta_input(study: Study) -> None:
     delta, percent = study.settings.get("delta"), judged_quantity(study).percent
     delta = delta_of(view_of(study, "decide")) if isinstance(delta, str) else delta
     factor = 100 if percent else 1

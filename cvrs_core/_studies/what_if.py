@@ -10,6 +10,7 @@ from cvrs_core._base.text import at_most, count, names
 from cvrs_core._decide.answer import decide
 from cvrs_core._decide.result import Decision
 from cvrs_core._diagnostics.entered_mean import controls_in_doubt
+from cvrs_core._present.sentence import forecast
 from cvrs_core._present.verdict import State
 from cvrs_core._studies.questions import decision_in
 from cvrs_core._studies.study import Study
@@ -42,13 +43,12 @@ def closer_answers(result: Decision) -> dict[float, Decision]:
 
 
 def further_runs(result: Decision) -> str:
-    """Until it is decided, as far as that can be told. Every forecast on a page is worded here."""
+    """Until it is decided, with the figure that the answer's own sentence would give."""
     verdict = result._verdict
-    runs = verdict.next
-    if runs.forecast is None and not runs.to_tell:
-        return f"{count(runs.total, 'more run')} to start with"
-    forecast = runs.to_tell or max((runs.forecast or 0) - verdict.replications, runs.total)
-    return "about 1 more run" if forecast == 1 else f"about {at_most(forecast, 2)} more runs"
+    if expected := forecast(verdict):
+        return f"about {expected} more runs"
+    planned = count(verdict.next.total, "more run")
+    return f"about {planned}" if verdict.next.forecast else f"{planned} to start with"
 
 
 def control_saving(study: Study) -> str:

@@ -25,7 +25,7 @@ class Deliveries(Model):
     )
     _delta = 5.0
     _headers = ("fleet", "replication")
-    _unit = "dollars"
+    _unit = "USD"
     output = "daily cost"
     best = "min"
 

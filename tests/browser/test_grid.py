@@ -1,7 +1,7 @@
 import re
 
 import pandas as pd
-from driving import choose, download, enter, go, press, unfold, upload, visit
+from driving import choose, download, enter, go, press, tick, upload, visit
 from helpers import SAMPLES
 from playwright.sync_api import expect
 from pptx import Presentation
@@ -17,10 +17,12 @@ def test_from_a_hospital_grid_to_a_slide_of_the_cheapest_safe_design(page, serve
     expect(page.get_by_text("Is any of these outside your control?")).to_be_visible()
     press(page, "demand")
     expect(page.get_by_text("Is any of these outside your control?")).to_have_count(0)
-    unfold(page, "Add a limit")
+    tick(page, "The cheapest that is good enough")
+    choose(page, "Cheapest by", "cost")
     choose(page, "Keep the average of", "on time")
     choose(page, re.compile(r"\bTo$"), "at least")
-    enter(page, "Limit", 0.7)
+    enter(page, "Limit", 70)
+    press(page, "Use 70%")
     expect(page.get_by_text("at least 0.7 at every demand").first).to_be_visible()
     expect(page.get_by_text("“nurses” matters most").first).to_be_visible()
 

@@ -22,9 +22,11 @@ def test_the_first_screen_needs_no_scrolling(page, server):
     visit(page, server)
     for part in (
         page.get_by_text("Example", exact=True),
-        page.get_by_text("Two more pickers").first,
+        page.get_by_text("Choose “5 vans”").first,
         page.locator(".js-plotly-plot").first,
         page.locator(".st-key-saving"),
+        page.get_by_text("The cheapest that is good enough"),
+        page.get_by_text("A shortlist"),
         page.get_by_test_id("stFileUploaderDropzone"),
     ):
         expect(part).to_be_in_viewport(ratio=1)

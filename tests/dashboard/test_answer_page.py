@@ -1,13 +1,16 @@
 """The question, as the Answer page asks and answers it."""
 
 import io
+import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import SAMPLES, inventory_file, random_systems, table_of
 from visits import checked, labelled, open_page, said, show, unfolded
 
 import cvrs_core as cv
+from cvrs_core._dashboard.card import with_lead
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._studies.links import example_study, first_example
 from cvrs_core._studies.questions import for_output, view_of
@@ -26,12 +29,112 @@ def send(app, content):
     return checked(app.file_uploader[0].set_value([("runs.csv", content, "text/csv")]))
 
 
+def ask(app, *kinds):
+    return checked(labelled(app.pills, "What are you looking for").set_value(list(kinds)))
+
+
+def set_cheapest(app):
+    checked(labelled(app.selectbox, "Cheapest by").set_value("cost"))
+    labelled(app.number_input, "Limit").set_value(5.0)
+    labelled(app.number_input, "Tolerance").set_value(0.5)
+    return checked(labelled(app.button, "Set the limit").click())
+
+
+def inputs(app):
+    return {widget.label for widget in (*app.selectbox, *app.number_input)}
+
+
+def yes_no(**settings):
+    won = np.random.default_rng(0).random((3, 200)) < np.array([[0.6], [0.8], [0.95]])
+    frame = pd.DataFrame({"plan": np.repeat(list("ABC"), 200), "won": won.ravel().astype(int)})
+    frame = frame.assign(cost=frame["plan"].map({"A": 1, "B": 2, "C": 3}), rep=[*range(1, 201)] * 3)
+    return cv.Study(cv.read(frame, output="won"), settings={"best": "max", "look": 1, **settings})
+
+
+def vans(seed, controls=None):
+    question = {"delta": 5, "baseline": "3 vans", "look": 1, "n0": 20}
+    return cv.decide(cv.models.Deliveries(), controls=controls, seed=seed, **question)
+
+
 def test_the_first_page_is_a_decided_example_with_what_its_control_saved():
-    question = {"delta": 0.5, "baseline": "Current", "look": 1, "seed": first_example().seed}
-    used, plain = (cv.decide(cv.models.Staffing(), controls=c, **question) for c in (None, []))
-    text = said(open_page("Answer"))
-    assert used.selected in text
-    assert f"took {used.replications} runs. Without it, the same question took {plain.replications}" in text
+    used, plain = (vans(first_example().seed, controls) for controls in (None, []))
+    app = open_page("Answer")
+    assert f"Choose “{used.selected}”" in said(app)
+    assert (
+        f"took {used.replications} runs. Without it, the same question took {plain.replications:,}"
+        in said(app)
+    )
+    assert plain.replications >= 2 * used.replications
+    assert re.fullmatch(r"Report card: \d+ passed", labelled(app.expander, "Report card").label)
+    for label, kind in (("Queue", cv.models.Queue), ("Inventory", cv.models.Inventory)):
+        assert stored(checked(labelled(app.button, label).click())).source == kind()
+
+
+def test_the_first_examples_saving_is_typical():
+    ratios = [vans(seed, []).replications / vans(seed).replications for seed in range(2, 22)]
+    assert np.median(ratios) > 2
+
+
+def test_each_question_shows_its_own_inputs_and_they_combine():
+    app = open_page("Answer", staffing(80, best="min"))
+    plain = inputs(app)
+    assert inputs(ask(app, "best", "top")) - plain == {"How many to shortlist"}
+    assert labelled(app.number_input, "How many").max == 4
+    assert inputs(ask(app, "top", "baseline")) - plain == {"How many to shortlist", "Today's system"}
+    checked(labelled(app.selectbox, "Today's system").set_value("Current"))
+    assert stored(app).settings == {"best": "min", "top": 2, "baseline": "Current"}
+    set_cheapest(ask(app, "top", "baseline", "limits"))
+    assert labelled(app.pills, "What are you").value == ["limits", "baseline"]
+    assert "Faster scanners" in app.info[0].value and not app.error
+    ask(app, "limits", "baseline", "best")
+    assert (stored(app).source.output, stored(app).settings) == ("wait", {"best": "min"})
+
+
+def test_a_share_is_typed_and_shown_in_percent():
+    app = checked(labelled(open_page("Answer", yes_no()).number_input, "in percentage points").set_value(7.0))
+    assert stored(app).settings["delta"] == 0.07
+    table = unfolded(app, "The figures").dataframe[0].value.set_index("System")
+    shares = stored(app).source.to_frame().groupby("plan")["won"].mean()
+    assert table["Estimate (%)"].tolist() == pytest.approx(100 * shares.to_numpy())
+    checked(labelled(ask(app, "limits").selectbox, "Cheapest by").set_value("cost"))
+    labelled(app.number_input, "Limit (%)").set_value(70.0)
+    checked(labelled(app.button, "Set the limit").click())
+    assert stored(app).settings["limits"] == [{"output": "won", "at_least": 0.7}]
+    assert "Keep “won” at least 70%" in said(app)
+
+
+@pytest.mark.parametrize(
+    ("given", "button", "meant"),
+    [
+        ({"delta": 5}, "Use 5 percentage points", {"delta": 0.05}),
+        ({"limits": "won>=90"}, "Use 90%", {"limits": [{"output": "won", "at_least": 0.9}]}),
+        ({"limits": "won>=0.009"}, "Use 90%", {"limits": [{"output": "won", "at_least": 0.9}]}),
+    ],
+)
+def test_a_figure_that_is_off_by_a_hundred_is_questioned(given, button, meant):
+    app = open_page("Answer", yes_no(**given))
+    assert "Did you mean" in said(app)
+    assert "Did you mean" not in said(checked(labelled(app.button, button).click()))
+    assert stored(app).settings == yes_no(**meant).settings
+
+
+def test_a_hole_in_a_grid_is_worded_for_the_page():
+    rows = pd.read_csv(SAMPLES / "hospital_grid.csv").query("cubicles == 8 and (nurses < 3 or demand < 1.3)")
+    study = cv.Study(cv.read(rows, output="wait"), settings={"best": "min", "across": ["demand"]})
+    app = open_page("Answer", study)
+    assert app.error and "exclude" not in said(app)
+    assert not checked(labelled(app.button, "Leave out demand").click()).error
+
+
+@pytest.mark.parametrize(
+    ("answer", "lead"),
+    [
+        ("Choose “St. Ann. B”: within 0.5 of it. It beats A.", "Choose “St. Ann. B”: within 0.5 of it."),
+        ("No", "No"),
+    ],
+)
+def test_only_the_first_sentence_is_bold(answer, lead):
+    assert with_lead(answer).replace("\\", "") == f"**{lead}**{answer.removeprefix(lead)}"
 
 
 def test_an_example_is_labelled_on_every_page_that_shows_it():
@@ -72,18 +175,15 @@ def test_each_output_keeps_its_direction_and_delta_through_a_save():
 
 
 def test_a_models_other_output_has_no_direction_until_one_is_given():
-    app = checked(labelled(open_page("Answer").selectbox, "Judge by").set_value("cost"))
+    app = open_page("Answer", example_study(cv.models.Staffing()))
+    checked(labelled(app.selectbox, "Judge by").set_value("cost"))
     assert "Is a smaller or a larger" in said(app)
     assert not show(app, "Data").error
 
 
 def test_the_cheapest_within_a_limit_gets_a_plan_without_a_delta():
-    app = unfolded(open_page("Answer", staffing(output="cost", best="min")), "Add a limit")
-    labelled(app.selectbox, "Keep the average").set_value("wait")
-    labelled(app.number_input, "Limit").set_value(5.0)
-    labelled(app.number_input, "Tolerance").set_value(0.5)
-    app.session_state["folded-Add a limit-0"] = True
-    checked(labelled(app.button, "Set the limit").click())
+    app = set_cheapest(ask(open_page("Answer", staffing(best="min")), "limits"))
+    assert stored(app).source.output == "cost"
     assert stored(app).settings == {
         "best": "min",
         "limits": [{"output": "wait", "at_most": 5, "tolerance": 0.5}],
@@ -91,8 +191,10 @@ def test_the_cheapest_within_a_limit_gets_a_plan_without_a_delta():
     exact = cv.decide(stored(app).source, **stored(app).settings, delta=1e-3)
     assert view_of(stored(app), "decide").result.needed.keys() == exact.needed.keys() != set()
     assert "Run plan" in [heading.value for heading in app.subheader]
-    for section in ("Against the limits", "Trade-off between two outputs", "More options"):
-        assert not unfolded(app, section).error
+    for view in ("Against the limits", "Trade-off"):
+        labelled(unfolded(app, "The figures").radio, "Show").set_value(view)
+        assert not unfolded(app, "The figures").error and app.dataframe
+    assert not unfolded(app, "More options").error
     checked(labelled(app.button, "Remove").click())
     assert "limits" not in stored(app).settings
 
@@ -106,7 +208,10 @@ def test_a_smaller_delta_is_offered_with_its_cost():
     assert max(offers) < result.worst_gap
     costs = [cv.decide(data, best="max", delta=delta).forecast for delta in offers]
     assert [offer.forecast for offer in offers.values()] == costs == sorted(costs)
-    app = checked(labelled(open_page("Answer", study).button, "Within").click())
+    button = labelled(open_page("Answer", study).button, "Within")
+    (forecast,) = re.findall(r"about \S+ more runs", button.label.replace("\\", ""))
+    app = checked(button.click())
+    assert set(re.findall(r"about \S+ more runs", said(app))) == {forecast}
     assert stored(app).settings["delta"] == min(offers)
     assert app.table[0].value["Runs"].astype(int).tolist() == list(offers[min(offers)].needed.values())
 

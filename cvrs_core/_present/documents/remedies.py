@@ -56,7 +56,7 @@ class Remedy:
         return f"at least {more}" if result._verdict.next.then_look else more
 
 
-USE_DECIDE = Remedy("Use decide", page="Answer")
+USE_DECIDE = Remedy("Use the Answer page", page="Answer")
 
 
 def remedies(result: ProcedureResult, findings: tuple[Finding, ...]) -> list[Remedy]:
@@ -91,7 +91,7 @@ def _for_finding(result: ProcedureResult, finding: Finding) -> list[Remedy]:
             found.append(Remedy("Guard against skew", {"assume": None}))
     if code == "undeclared-crn" and result.data._origin:
         found.append(Remedy("Declare common random numbers", common=True))
-    if code == "autocorrelation":
+    if code == "autocorrelation" and not settings.get("limits"):
         batch = _BATCH * settings.get("batch", 1)
         if min(result.data.counts.values()) >= batch * ENOUGH_RUNS / 2:
             found.append(Remedy(f"Average in batches of {batch}", {"batch": batch, "n0": None}))
