@@ -25,7 +25,7 @@ from cvrs_core._jobs.fields import planning_fields
 from cvrs_core._jobs.job import Job
 from cvrs_core._jobs.result import Drawings
 from cvrs_core._jobs.run_plan import Choosing
-from cvrs_core._present.chart import CHOSEN, CONTENDER, LEADING, RULED_OUT, Chart, Measured, make_chart
+from cvrs_core._present.chart import CHOSEN, CONTENDER, LEADING, RULED_OUT, Chart, Distances, make_chart
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import State, Verdict
 from cvrs_core._procedures.outcomes import Selected
@@ -87,7 +87,37 @@ class Selection(SubsetResult, Choosing):
             *(Exhibit(title, table, text) for title, table, text in stages if table is not None),
         ]
 
-    def _chart(self, runs: bool = False) -> Chart:
+    @property
+    def _statuses(self) -> list[str]:
+        statuses: list[str] = np.where(self.table["kept"], CONTENDER, RULED_OUT).tolist()
+        statuses[self.data.systems.index(self.leader)] = CHOSEN if self.selected else LEADING
+        return statuses
+
+    def _chart(self) -> Chart:
+        """The method's own limits or, for a system that has none, the bound by which it was screened."""
+        sign, basis = 1 if self.best == "max" else -1, self._basis
+        merit = sign * basis["estimate"].to_numpy()
+        kept = np.r_[np.sort(merit[basis["kept"]])[::-1], np.nan]
+        best_other = np.where(basis["kept"] & (merit == kept[0]), kept[1], kept[0])
+        table = basis[["lower", "upper"]].assign(estimate=np.nan_to_num(sign * (merit - best_other)))
+        table["estimate"] = table["estimate"].clip(table["lower"], table["upper"])
+        behind = "lower" if sign > 0 else "upper"
+        table[behind] = table[behind].mask(np.isinf(table[behind]), table["estimate"])
+        limited = table["lower"].notna()
+        notes = ["Lines: the method's own limits"] if limited.any() else []
+        screened = ~limited & ~(basis["kept"] & bool(self.selected))
+        if self.screening is not None and screened.any():
+            lead = self.screening["difference"].fillna(0)
+            bound = lead + sign * self.screening["allowance"].fillna(0)
+            ends = {"estimate": lead, "lower": np.minimum(lead, bound), "upper": np.maximum(lead, bound)}
+            table = table.assign(**{name: table[name].mask(screened, end) for name, end in ends.items()})
+            notes.append("Screening, from the first stage: out if short of zero")
+        elif not basis["kept"].all():
+            notes.append("Those ruled out earlier have no line")
+        distances = Distances(table, "the best other's", notes)
+        return make_chart(self._verdict, self._statuses, distances)
+
+    def _means_chart(self, runs: bool = False) -> Chart:
         """The table's own limits are for gaps, so each mean gets the interval that `decide` would give it."""
         data, batch = self.data, self.settings.get("batch", 1)
         controls = controls_in_use(
@@ -96,10 +126,8 @@ class Selection(SubsetResult, Choosing):
         lower, upper = Remembered(batched_sample(data, batch).with_controls(controls)).interval(
             (1 - self.confidence) / 2
         )
-        statuses = np.where(self.table["kept"], CONTENDER, RULED_OUT).tolist()
-        statuses[data.systems.index(self.leader)] = CHOSEN if self.selected else LEADING
-        measure = Measured(data.output, data.unit, self.table.assign(lower=lower, upper=upper))
-        return make_chart([measure], statuses, self.best, self.confidence, runs=data if runs else None)
+        table = self.table.assign(lower=lower, upper=upper)
+        return make_chart(self._verdict, self._statuses, table, runs=data if runs else None)
 
     def _drawings(self) -> Drawings:
         from cvrs_core._present.figures.race import race_figure

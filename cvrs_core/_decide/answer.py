@@ -16,6 +16,7 @@ from cvrs_core._data.table import Replications, system_index
 from cvrs_core._decide import assurance
 from cvrs_core._decide.budget import gap_after
 from cvrs_core._decide.certificate import Certificate
+from cvrs_core._decide.drawing import distances_of
 from cvrs_core._decide.given import Unread, as_given
 from cvrs_core._decide.posing import Posed, pose
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
@@ -162,6 +163,7 @@ def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None
         else None,
         _apart=tuple(compress(data.systems, found.output.apart[0] & ~found.out[0])),
         _gap_to_those_that_vary=_gap_to_those_that_vary(found),
+        _distances=distances_of(found, data.systems),
         _rows=found.output.sample,
     )
 

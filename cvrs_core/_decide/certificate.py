@@ -28,6 +28,8 @@ class Certificate:
     out: Bools
     """(trials, systems): surely not what is sought."""
     standings: list[Standing] = field(default_factory=list)
+    out_by: Ints | None = None
+    """(trials, systems), where others than the leaders were tried: one that a system that is out is surely behind."""
 
     @classmethod
     def for_leaders(cls, output: Output, error: float, leaders: Ints) -> Self:
@@ -88,6 +90,7 @@ def the_best(output: Output, error: float) -> Certificate:
     """It rests on the truly best system's k − 1 bounds alone, so any number of leaders may be tried."""
     estimate, counts = output.estimate, output.sample.counts
     found = Certificate.shortlist(output, error, 1)
+    found.out_by = np.repeat(found.leaders, counts.shape[1], axis=1)
     tried = np.arange(counts.shape[1]) == found.leaders
     # A system with few rows may only look best, and a pair's shared rows may tell another story.
     _challenge(
@@ -107,6 +110,7 @@ def the_best(output: Output, error: float) -> Certificate:
         trial, own = np.nonzero(~tried & ~found.out)
         if len(trial):
             found.out[trial, own] = output.leads(trial, own, anchor[trial], error).upper < 0
+            found.out_by[trial, own] = anchor[trial]
     np.put_along_axis(found.out, found.leaders, False, 1)
     return found
 
@@ -119,6 +123,8 @@ def _challenge(found: Certificate, tried: Bools, challengers: Ints) -> None:
     leads = _against(found.output, trials, challengers[:, None], found.error)
     rivals = trials[:, None], others_than(challengers[:, None], tried.shape[1])
     tried[trials, challengers] = True
+    assert found.out_by is not None
+    found.out_by[rivals] = np.where(found.out[rivals], found.out_by[rivals], challengers[:, None])
     found.out[rivals] |= leads.upper[:, 0] < 0
     closer = (
         np.where(found.out[rivals], 0, leads.upper[:, 0]).max(axis=1, initial=0) < found.worst_gap[trials]

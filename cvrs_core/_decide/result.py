@@ -11,15 +11,17 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import exact, names, number, quote
+from cvrs_core._base.text import exact, names, number
 from cvrs_core._data.factors import is_grid
 from cvrs_core._data.sample import Sample
 from cvrs_core._data.settings import in_words, is_a_code, unsaid_settings
 from cvrs_core._data.table import Replications, batched_sample
+from cvrs_core._decide import tables
 from cvrs_core._decide.baseline import BASELINE, Baseline
 from cvrs_core._decide.beside import beside
 from cvrs_core._decide.budget import CERTAIN
 from cvrs_core._decide.by_condition import by_condition
+from cvrs_core._decide.drawing import distance_chart, means_chart, rests_on_distances
 from cvrs_core._decide.kinds import FIXED, UNVARIED, Bound
 from cvrs_core._decide.limited import Limited, each_limit, nearest_break
 from cvrs_core._decide.looks import Look
@@ -31,10 +33,9 @@ from cvrs_core._jobs.narrowing import through
 from cvrs_core._jobs.result import Drawings, Plot, Spelling, as_keyword, printed_tables
 from cvrs_core._jobs.run_plan import Choosing
 from cvrs_core._present import chart
-from cvrs_core._present.chart import Chart, Measured, make_chart
+from cvrs_core._present.chart import Chart
 from cvrs_core._present.exhibit import MOST_ROWS, Exhibit
 from cvrs_core._present.quantities import quantity_of
-from cvrs_core._present.rounding import column_decimals
 from cvrs_core._present.verdict import (
     FAILS,
     MEETS,
@@ -47,7 +48,6 @@ from cvrs_core._present.verdict import (
 from cvrs_core._procedures.method import Method
 
 CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "ruled out"
-_ENDS = ["lower", "upper"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -105,6 +105,7 @@ class Decision(Choosing):
     _to_tell: int | None
     _apart: tuple[str, ...]
     _gap_to_those_that_vary: float
+    _distances: pd.DataFrame
     _rows: Sample
     """As the rule saw them."""
 
@@ -213,8 +214,8 @@ class Decision(Choosing):
 
     @property
     def _table_shown(self) -> pd.DataFrame:
-        settings = self._system_settings
-        return self.table if settings.empty else self.table.assign(settings=settings.apply(in_words, axis=1))
+        table, settings = tables.possible(self.table, self._verdict.objective), self._system_settings
+        return table if settings.empty else table.assign(settings=settings.apply(in_words, axis=1))
 
     @property
     def _state(self) -> State:
@@ -337,75 +338,25 @@ class Decision(Choosing):
         return table.loc[self._brief_order] if len(table) > MOST_ROWS else table
 
     def _condensed(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A fixed figure once, and each limited output beside the objective."""
-        if self._kinds[0] is FIXED:
-            table = table.drop(columns=_ENDS).rename(columns={"estimate": f"{self.data.output} (fixed)"})
-        if self.limits is None:
-            return table
-        # The limits take the room of the settings, unless the names say nothing without them.
-        spare = [] if any(map(is_a_code, table.index)) else ["settings"]
-        table = table.drop(columns=["limits", *spare], errors="ignore")
-        place = list(table).index("status")
-        limited = self._limited_outputs().loc[table.index]
-        return pd.concat([table.iloc[:, :place], limited, table.iloc[:, place:]], axis=1)
+        return tables.condensed(table, self._verdict, self._limited)
 
-    def _limited_outputs(self) -> pd.DataFrame:
-        """By system: each one's estimate, to the digits that its bounds support, and its standing."""
-        columns = {}
-        for one in self._limited:
-            name, rows, standing = one.output, one.rows, one.rows["status"]
-            if "condition" in rows:
-                standing = standing.where(standing != FAILS, f"{FAILS} at " + rows["condition"].astype(str))
-            if name != self.data.output:
-                heading = (
-                    f"{name} (fixed)" if one.fixed else f"{'worst' if self.data._grid else 'mean'} {name}"
-                )
-                columns[heading] = rows["estimate"].round(column_decimals(rows, "estimate")[0]).to_numpy()
-            relation = "≤" if one.limit._side > 0 else "≥"
-            columns[f"{name} {relation} {exact(one.limit.limit)}"] = standing.to_numpy()
-        return pd.DataFrame(columns, index=self.table.index)
+    @property
+    def _limits_shown(self) -> pd.DataFrame | None:
+        return None if self.limits is None else tables.possible_limits(self.limits, self._verdict)
 
     def _exhibits(self) -> list[Exhibit]:
-        return [*([] if self.limits is None else [self._limits_exhibit(self.limits)]), *self._beside_limits()]
+        if (limits := self._limits_shown) is None:
+            return self._beside_limits()
+        return [tables.limits_exhibit(limits, self._question, self._verdict), *self._beside_limits()]
 
     def _beside_limits(self) -> list[Exhibit]:
         stated = [exhibit for statement in self._statements for exhibit in statement.exhibits(self.data)]
         if self._kinds[0] is FIXED:
-            stated = [
-                one
-                if one.brief is None
-                else replace(one, brief=one.brief.drop(columns=_ENDS, errors="ignore"))
-                for one in stated
-            ]
-        if (by_condition := self.by_condition) is not None:
-            shown = by_condition[["leader", "estimate", "gives_up", *_ENDS]].reset_index()
-            caption = (
-                "In each condition: its own leader, the answer's estimate, and what the answer gives up there. "
-                "These intervals share a confidence of their own."
-            )
-            stated.append(
-                Exhibit("By condition", shown, caption, heading=f"{quote(self.leader)} by condition:")
-            )
+            stated = [*map(tables.without_ends, stated)]
+        if self.by_condition is not None:
+            stated.append(tables.conditions_exhibit(self.by_condition, self.leader))
         settings = Exhibit("System settings", self.data.parameters, estimated=False)
         return [*stated, settings, *super()._exhibits()]
-
-    def _limits_exhibit(self, table: pd.DataFrame) -> Exhibit:
-        """Narrow enough for a page, with the verdict first."""
-        limits = [f"{one.output} {one.limit}" for one in self._question.limits]
-        if not self.data._grid:
-            limits = [*map(str, self._verdict.limits)]
-        stated = table.assign(limit=np.repeat(limits, len(self.table)))
-        return Exhibit(
-            "Limits",
-            stated.filter(["system", "limit", "condition", "tolerance", "status", "n", "estimate", *_ENDS]),
-            caption="“lower” and “upper” bound the output's true mean. A system meets a limit if it is shown to be "
-            "within the tolerance, fails if it is shown to be beyond the limit, and is open otherwise.",
-            heading="The limits:",
-        )
-
-    @property
-    def _worst_limits(self) -> pd.DataFrame:
-        return pd.concat([one.rows for one in self._limited], ignore_index=True)
 
     @property
     def _statuses(self) -> list[str]:
@@ -436,17 +387,15 @@ class Decision(Choosing):
         estimates = self.table["estimate"].to_numpy()
         return heat_map(factors, estimates, self.data.output, axes[:2], self._statuses, self.leader)
 
-    def _chart(self, runs: bool = False) -> Chart:
-        output = self.data.output
-        measures = {output: Measured(output, self.data.unit, self.table)}
-        if self.limits is not None:
-            for name, rows in self._worst_limits.groupby("output", sort=False):
-                table = self.table if name == output else rows.drop_duplicates("system").set_index("system")
-                lines = list(dict.fromkeys(zip(rows["kind"], rows["limit"], strict=True)))
-                measures[str(name)] = Measured(str(name), rows["unit"].iloc[0], table, lines)
-        data = self.data if runs else None
-        return make_chart(
-            [*measures.values()], self._statuses, self.best, self.confidence, self.baseline, data
+    def _chart(self) -> Chart:
+        verdict = self._verdict
+        if not rests_on_distances(verdict):
+            return self._means_chart()
+        return distance_chart(verdict, self._statuses, self._distances, self._limited, self.versus_baseline)
+
+    def _means_chart(self, runs: bool = False) -> Chart:
+        return means_chart(
+            self._verdict, self._statuses, self.table, self._limited, self.data if runs else None
         )
 
     def _drawings(self) -> Drawings:
@@ -455,10 +404,12 @@ class Decision(Choosing):
 
         drawings = super()._drawings() | {"sizes": partial(size_figure, self.table)}
         if self.limits is not None and (self.limits["output"] != self.data.output).any():
-            table = self.table.assign(kept=self.table["status"] != RULED_OUT)
+            table = self._table_shown.assign(kept=self.table["status"] != RULED_OUT)
+            worst = pd.concat([one.rows for one in self._limited], ignore_index=True)
+            limits = tables.possible_limits(worst, self._verdict)
             fails = (self.table["limits"] == FAILS).to_numpy()
             drawings["trade-off"] = partial(
-                decision_trade_off, self._standing(table), self._worst_limits, fails, self.leader
+                decision_trade_off, self._standing(table), limits, fails, self.leader
             )
         return drawings | ({"grid": self.plot_grid} if is_grid(self.data.factors) else {})
 

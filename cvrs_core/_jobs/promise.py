@@ -14,7 +14,7 @@ from cvrs_core._diagnostics.examining import findings
 from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._jobs.result import Result
-from cvrs_core._present.chart import CONTENDER, LEADING, RULED_OUT, Chart, Measured, make_chart
+from cvrs_core._present.chart import CONTENDER, LEADING, RULED_OUT, Chart, make_chart
 from cvrs_core._present.exhibit import MOST_ROWS, Exhibit
 from cvrs_core._present.quantities import quantity_of
 from cvrs_core._present.sentence import sentence
@@ -188,11 +188,10 @@ class ProcedureResult(Result):
             else [Exhibit("Sources of randomness", self.sources, self.about_sources)]
         )
 
-    def _chart(self, runs: bool = False) -> Chart:
-        """The estimates alone, for the methods that have no interval for a system's own mean."""
+    def _chart(self) -> Chart:
+        """The estimates alone, for the methods that choose no system."""
         verdict = self._verdict
         table = verdict.estimates.to_frame().assign(lower=math.nan, upper=math.nan)
         statuses = dict.fromkeys(table.index, RULED_OUT) | dict.fromkeys(verdict.contenders, CONTENDER)
         statuses[verdict.leader] = LEADING
-        measure = Measured(self.data.output, self.data.unit, table)
-        return make_chart([measure], [*statuses.values()], self.best, self.confidence)
+        return make_chart(verdict, [*statuses.values()], table)

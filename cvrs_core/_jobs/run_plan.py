@@ -10,6 +10,7 @@ from cvrs_core._data.table import Replications, system_index
 from cvrs_core._jobs.job import conditions_of
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._jobs.result import Drawings
+from cvrs_core._present.chart import Chart
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import NextRuns, Verdict
 
@@ -76,14 +77,19 @@ class Planning(ProcedureResult):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Choosing(Planning):
-    """A result whose ``plot()`` is the chart of the answer, and ``plot("runs")`` that with the runs' spread."""
+    """A result whose ``plot()`` is the chart of the answer, and ``plot("runs")`` the means with the runs' spread."""
+
+    def _means_chart(self, runs: bool = False) -> Chart:
+        """Each system's own mean."""
+        raise NotImplementedError
 
     def _drawings(self) -> Drawings:
         from cvrs_core._present.figures.answer import answer_figure
 
         return {
             "verdict": lambda: answer_figure(self._chart()),
-            "runs": lambda: answer_figure(self._chart(runs=True)),
+            "means": lambda: answer_figure(self._means_chart()),
+            "runs": lambda: answer_figure(self._means_chart(runs=True)),
         }
 
 

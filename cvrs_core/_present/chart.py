@@ -1,16 +1,18 @@
 """The chart of an answer as plain data, from which the figure and the slide are both drawn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.text import count, exact, mean_of, percent, shortened
+from cvrs_core._base.text import count, exact, percent
 from cvrs_core._data.factors import short_names
 from cvrs_core._data.table import Replications
+from cvrs_core._present.labels import fitted, without_shared_words
 from cvrs_core._present.rounding import decimals_for, rounded
+from cvrs_core._present.verdict import FAILS, MEETS, Quantity, Requirement, Verdict
 
 CHOSEN, LEADING, CONTENDER = "Chosen", "Leading", "Could be best"
 RULED_OUT, BEYOND, BASELINE = "Ruled out", "Beyond a limit", "Baseline"
@@ -32,33 +34,41 @@ SYMBOLS = {
     BEYOND: "diamond",
     BASELINE: "square",
 }
-_ALL_ROWS_UP_TO, _ROWS_OF_MANY, _LONGEST_LABEL = 15, 10, 44
+_ALL_ROWS_UP_TO, _ROWS_OF_MANY, _LONGEST_LABEL = 12, 10, 66
+_LONGEST_TITLE, _LONGEST_MENTION = 70, 24
+_ENDS = ["estimate", "lower", "upper"]
 _FAR = 15
 """An estimate this many times further out than the others is left off the scale."""
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
-    """One output. ``table`` has estimate, lower and upper by system; a limit is such as ("at most", 5)."""
+class Distances:
+    """``table``, by system: estimate, lower and upper of its mean less another's, in the output's own sign.
 
-    output: str
-    unit: str
+    An end that plays no part equals the estimate. A column ``against`` names the other system, in the rows where
+    that is not the one at zero.
+    """
+
     table: pd.DataFrame
-    limits: Sequence[tuple[str, float]] = ()
+    zero: str
+    """What stands at zero, such as "the leader's"."""
+    notes: Sequence[str] = ()
+    delta: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A line across a panel: a limit, or the baseline's estimate."""
+    """A line across a panel, perhaps with a band from there to ``band_to``: δ, or a limit's tolerance."""
 
     value: float
     label: str
-    is_limit: bool
+    is_limit: bool = False
+    band_to: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """One output, row by row. An end may be infinite, and an end or a far estimate may lie outside ``range``."""
+    """Row by row, a share in percent. An end may be infinite, and an end or a far estimate outside ``range``."""
 
     title: str
     estimate: Floats
@@ -68,19 +78,26 @@ class Panel:
     intervals: list[str]
     """Rounded outward; empty for a fixed figure."""
     range: tuple[float, float]
+    possible: tuple[float, float]
     rules: list[Rule]
-    spread: Floats | None
+    suffix: str = ""
+    """Of the numbers on its axis."""
+    spread: Floats | None = None
     """(4, rows): the 5th, 25th, 75th and 95th percentiles of the runs."""
+    against: list[str] | None = None
+    """Only for distances: the system from which a row is measured, where that is not the one at zero."""
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """The rows shown, best estimate first. The first panel is the objective, the others have limits."""
+    """The rows shown, best estimate first. The first panel is the objective's; the least telling come last."""
 
     title: str
     notes: list[str]
     systems: list[str]
     labels: list[str]
+    figures: list[str]
+    """Each system's estimate of the objective."""
     statuses: list[str]
     panels: list[Panel]
 
@@ -88,52 +105,78 @@ class Chart:
     def colours(self) -> list[str]:
         return [COLOURS[status] for status in self.statuses]
 
+    def with_panels(self, most: int) -> "Chart":
+        if len(self.panels) <= most:
+            return self
+        note = f"The report has {count(len(self.panels) - most, 'more panel')}"
+        return replace(self, panels=self.panels[:most], notes=[*self.notes, note])
+
 
 def make_chart(
-    measures: Sequence[Measured],
+    verdict: Verdict,
     statuses: Sequence[str],
-    best: str,
-    confidence: float,
-    baseline: str | None = None,
+    objective: pd.DataFrame | Distances,
+    limits: Sequence[pd.DataFrame] = (),
+    gains: Distances | None = None,
     runs: Replications | None = None,
 ) -> Chart:
-    """With ``runs``, their spread too. A baseline that leads, could be best or breaks a limit keeps that status."""
-    objective, status = measures[0], np.array(statuses, dtype=object)
-    is_baseline = np.asarray(objective.table.index == baseline)
+    """A table has estimate, lower and upper by system; that of each of the verdict's limits has status too.
+
+    With ``runs``, their spread is drawn. A baseline that leads, could be best or breaks a limit keeps that status.
+    """
+    quantity, index, status = verdict.objective, verdict.estimates.index, np.array(statuses, dtype=object)
+    baseline = verdict.gain.baseline if verdict.gain else None
+    is_baseline = np.asarray(index == baseline)
     status[is_baseline & (status == RULED_OUT)] = BASELINE
     leads, contends = (status == CHOSEN) | (status == LEADING), status == CONTENDER
-    loss = objective.table["estimate"].to_numpy() * (1 if best == "min" else -1)
+    means = verdict.estimates if isinstance(objective, Distances) else objective["estimate"]
+    loss = means.to_numpy() * (1 if verdict.best == "min" else -1)
     shown = _rows_shown(loss, leads, contends, is_baseline)
-    systems = objective.table.index[shown].tolist()
-    panels = [_panel(measure, shown, systems, leads[shown], baseline, runs) for measure in measures]
+    short = short_names(index.tolist())
+    names = dict(zip(index, without_shared_words([short.get(one, one) for one in index]), strict=True))
+    rows = _Rows(index[shown].tolist(), leads[shown], baseline, runs, names)
 
-    notes = []
-    if any(panels[0].intervals) and objective.table["lower"].notna().any():
-        notes.append(f"Lines: each system's own {percent(confidence)} interval")
-        lower, upper = (objective.table[end].to_numpy() for end in ("lower", "upper"))
-        overlaps = (lower < upper[loss.argmin()]) & (upper > lower[loss.argmin()])
-        if len(measures) == 1 and (overlaps & ~leads & ~contends).any():
-            notes.append("Lines may overlap: systems are compared run by run")
-    if any(any(panel.intervals) for panel in panels[1:]):
-        notes.append("Lines at a limit: the bounds that it is judged by")
+    if isinstance(objective, Distances):
+        first, notes = rows.distances(verdict, objective), list(objective.notes)
+        figures = [verdict.figure(system) for system in rows.systems]
+        if first.against and any(first.against):
+            notes.append("“vs”: measured from that system instead")
+    else:
+        first = rows.levels(quantity, objective)
+        figures, bounded = first.texts, objective["lower"] < objective["upper"]
+        notes = [f"Lines: each system's own {percent(verdict.confidence)} interval"] if bounded.any() else []
+    telling, met = [], []
+    by_failures = sorted(
+        zip(verdict.limits, limits, strict=True),
+        key=lambda pair: -int((pair[1]["status"].iloc[shown] == FAILS).sum()),
+    )
+    for limit, table in by_failures:
+        panel = rows.levels(limit.quantity, table, limit)
+        (met if (table["status"].iloc[shown] == MEETS).all() else telling).append(panel)
+    if any(any(panel.intervals) for panel in (*telling, *met)):
+        notes.append("At a limit: a line wholly beyond it fails")
+    if any(limit.allowed != limit.limit for limit in verdict.limits):
+        notes.append("Shaded at a limit: its tolerance")
+    if gains:
+        telling.append(rows.distances(verdict, gains))
     if runs is not None:
         notes.append("Bands: the middle 50% and 90% of the runs")
     if hidden := len(loss) - len(shown):
         alive = np.delete(leads | contends, shown).sum()
         fate = f"{alive:,} still in the running" if alive else "all ruled out"
         notes.append(f"Not shown: {count(hidden, 'system')}, {fate}")
-    short = short_names(objective.table.index.tolist())
-    labels = shortened([short.get(system, system) for system in systems], _LONGEST_LABEL)
+    labels = fitted([names[system] for system in rows.systems], _LONGEST_LABEL)
     return Chart(
-        title=f"{_named(objective)}: {'lower' if best == 'min' else 'higher'} is better",
+        title=f"{_titled(quantity)}: {'lower' if verdict.best == 'min' else 'higher'} is better",
         notes=notes,
-        systems=systems,
+        systems=rows.systems,
         labels=[
-            f"{label} (baseline)" if s == baseline else label
-            for s, label in zip(systems, labels, strict=True)
+            f"{label} (baseline)" if system == baseline else label
+            for system, label in zip(rows.systems, labels, strict=True)
         ],
+        figures=figures,
         statuses=status[shown].tolist(),
-        panels=panels,
+        panels=[first, *telling, *met],
     )
 
 
@@ -147,43 +190,93 @@ def _rows_shown(loss: Floats, leads: Bools, contends: Bools, is_baseline: Bools)
     return order[np.isin(order, wanted)]
 
 
-def _named(measure: Measured) -> str:
-    fixed = (measure.table["lower"].to_numpy() == measure.table["upper"].to_numpy()).all()
-    return measure.output if fixed else mean_of(measure.output, "Mean")
+def _named(quantity: Quantity) -> str:
+    name = quantity.mean("Mean")
+    if quantity.description:
+        name = name[0].upper() + name[1:]
+    return fitted([name], _LONGEST_TITLE)[0]
 
 
-def _panel(
-    measure: Measured,
-    shown: Ints,
-    systems: list[str],
-    leads: Bools,
-    baseline: str | None,
-    runs: Replications | None,
-) -> Panel:
-    estimate, lower, upper = (measure.table[c].to_numpy(float)[shown] for c in ("estimate", "lower", "upper"))
-    lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
-    half = (upper - lower) / 2
-    shared = decimals_for(estimate, half)
-    decimals = [min(shared, decimals_for([0], [h]) + 1) if 0 < h < np.inf else shared for h in half]
-    rules = [Rule(value, f"{kind} {exact(value)}", True) for kind, value in measure.limits]
-    if baseline in systems:
-        rules.append(Rule(float(estimate[systems.index(baseline)]), "baseline", False))
-    spread = None if runs is None else _spread(runs.with_output(measure.output), systems)
-    extents = [(lower, upper)] if spread is None else [(lower, upper), (spread[0], spread[-1])]
-    return Panel(
-        title=f"{_named(measure)} ({measure.unit})" if measure.unit else _named(measure),
-        estimate=estimate,
-        lower=lower,
-        upper=upper,
-        texts=[rounded(value, d) for value, d in zip(estimate, decimals, strict=True)],
-        intervals=[
-            f"{rounded(low, d, -1)} to {rounded(high, d, 1)}" if low < high else ""
-            for low, high, d in zip(lower, upper, decimals, strict=True)
-        ],
-        range=_range(estimate, extents, [*estimate[leads], *(rule.value for rule in rules)]),
-        rules=rules,
-        spread=spread,
-    )
+def _titled(quantity: Quantity) -> str:
+    return f"{_named(quantity)} ({quantity.unit})" if quantity.unit else _named(quantity)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """The systems that are shown, on which every panel is made."""
+
+    systems: list[str]
+    leads: Bools
+    baseline: str | None
+    runs: Replications | None
+    names: dict[str, str]
+
+    def levels(self, quantity: Quantity, table: pd.DataFrame, limit: Requirement | None = None) -> Panel:
+        title, scale, rules = _titled(quantity), 100 if quantity.percent else 1, []
+        if limit:
+            label = f"{limit.kind} {quantity.written(exact(limit.limit))}"
+            tolerated = None if limit.allowed == limit.limit else scale * limit.allowed
+            rules.append(Rule(scale * limit.limit, label, True, tolerated))
+            title += ", worst case" if limit.where and not quantity.fixed else ""
+        if self.baseline in self.systems:
+            level = quantity.nearest_possible(table["estimate"][self.baseline])
+            rules.append(Rule(scale * level, "baseline"))
+        spread = None
+        if self.runs is not None:
+            spread = scale * _spread(self.runs.with_output(quantity.name), self.systems)
+        ends = scale * table.loc[self.systems, _ENDS].to_numpy(float).T
+        possible = scale * quantity.possible[0], scale * quantity.possible[1]
+        return self._panel(title, ends, possible, rules, "%" if quantity.percent else "", spread)
+
+    def distances(self, verdict: Verdict, distances: Distances) -> Panel:
+        quantity, table = verdict.objective, distances.table.loc[self.systems]
+        scale, unit = (100, "percentage points") if quantity.percent else (1, quantity.unit)
+        ahead = distances.delta and distances.delta * (scale if verdict.best == "max" else -scale)
+        widest = scale * (quantity.possible[1] - quantity.possible[0])
+        title = f"{_named(quantity)} minus {distances.zero}" + (f" ({unit})" if unit else "")
+        ends = scale * table[_ENDS].to_numpy(float).T
+        panel = self._panel(title, ends, (-widest, widest), [Rule(0, distances.zero, band_to=ahead)])
+        others = table["against"].tolist() if "against" in table else [""] * len(table)
+        named = list(dict.fromkeys(filter(None, others)))
+        mentions = dict(zip(named, fitted([self.names[one] for one in named], _LONGEST_MENTION), strict=True))
+        return replace(panel, against=[mentions.get(one, "") for one in others])
+
+    def _panel(
+        self,
+        title: str,
+        ends: Floats,
+        possible: tuple[float, float],
+        rules: list[Rule],
+        suffix: str = "",
+        spread: Floats | None = None,
+    ) -> Panel:
+        estimate, lower, upper = np.clip(ends, *possible)
+        unknown = np.isnan(lower) & np.isnan(upper)
+        lower, upper = np.where(unknown, estimate, lower), np.where(unknown, estimate, upper)
+        half = np.where(unknown, np.inf, (upper - lower) / 2)
+        shared = decimals_for(estimate, half)
+        decimals = [min(shared, decimals_for([0], [h]) + 1) if 0 < h < np.inf else shared for h in half]
+        extents = [(lower, upper)] if spread is None else [(lower, upper), (spread[0], spread[-1])]
+        marked = [value for rule in rules for value in (rule.value, rule.band_to) if value is not None]
+        left, right = _range(estimate, extents, [*estimate[self.leads], *marked])
+        # A limit may have been set where no run can be, and must still be seen.
+        possible = min([possible[0], *marked]), max([possible[1], *marked])
+        return Panel(
+            title=title,
+            estimate=estimate,
+            lower=lower,
+            upper=upper,
+            texts=[rounded(value, d) + suffix for value, d in zip(estimate, decimals, strict=True)],
+            intervals=[
+                f"{rounded(low, d, -1)}{suffix} to {rounded(high, d, 1)}{suffix}" if low < high else ""
+                for low, high, d in zip(lower, upper, decimals, strict=True)
+            ],
+            range=(max(left, possible[0]), min(right, possible[1])),
+            possible=possible,
+            rules=rules,
+            suffix=suffix,
+            spread=spread,
+        )
 
 
 def _spread(runs: Replications, systems: Sequence[str]) -> Floats:

@@ -33,7 +33,8 @@ def test_each_estimate_is_of_the_rows_counted_beside_it(name, precision):
     assert table["n"].tolist() == [41] * 4
     np.testing.assert_allclose(table["estimate"], estimates(table["n"], method.controls))
     np.testing.assert_allclose(table["estimate_used"], estimates(table["used"], method.controls))
-    np.testing.assert_allclose(sorted(result.plot().data[0].x), sorted(table["estimate"]))
+    figure = result.plot("means" if name in methods_for("select") else None)
+    np.testing.assert_allclose(sorted(figure.data[0].x), sorted(table["estimate"]))
     used = table["used"].sum()
     assert (f"rests on {used} of them" in str(result)) == (used < 164)
 

@@ -26,22 +26,46 @@ def test_every_kind_of_answer_has_its_sentence_and_its_leader_on_the_scale(case)
     result = CASES[case][0]()
     answer, method, chart = opened(result)
     assert answer.shapes.title.text == headline(result, diagnosis_of(result)).title
-    leader = result.table["estimate"][result.leader]
+    drawn = result._chart()
+    leader = drawn.panels[0].estimate[row := drawn.systems.index(result.leader)]
     assert chart.value_axis.minimum_scale < leader < chart.value_axis.maximum_scale
+    assert leader in [series.values[row] for series in chart.series]
     assert "How sure" in answer.shapes[1].text and "Confidence" in method.shapes[1].text
 
 
-def test_the_error_bars_are_the_intervals():
+def charts_of(result):
+    return [shape.chart for shape in opened(result)[0].shapes if shape.has_chart]
+
+
+def ends_of(chart):
+    """By row: where its line begins and ends."""
+    lines = [series for series in chart.series if series.name.endswith(": line")]
+    points = np.nansum(np.array([series.values for series in lines], float), axis=0)
+    down, up = (lines[0]._element.xpath(f"c:errBars/c:{side}//c:v/text()") for side in ("minus", "plus"))
+    return points - np.array(down, float), points + np.array(up, float)
+
+
+def test_the_error_bars_are_the_bounds_of_the_answer():
     result = CASES["gain"][0]()
-    table, series = result.table.sort_values("estimate"), opened(result)[2].series[0]
-    for side, end, sign in (("plus", "upper", 1), ("minus", "lower", -1)):
-        lengths = np.array(series._element.xpath(f"c:errBars/c:{side}//c:v/text()"), float)
-        assert (table["estimate"] + sign * lengths).tolist() == pytest.approx(table[end].tolist())
+    table, (distances, gains) = result.table.sort_values("estimate"), charts_of(result)
+    assert ends_of(distances)[0] == pytest.approx(-table["ahead_by"].fillna(0).to_numpy())
+    np.testing.assert_allclose(ends_of(gains), result.versus_baseline.loc[table.index, ["lower", "upper"]].T)
+    assert distances._chartSpace.xpath("//c:barDir/@val") == ["bar"] and not distances.has_legend
 
 
 def test_the_scale_of_a_positive_output_does_not_go_below_zero():
-    result = cv.decide(cv.read(SAMPLES / "staffing.csv", output="wait"), best="min")
-    assert opened(result)[2].value_axis.minimum_scale == 0
+    data = cv.read(SAMPLES / "staffing.csv", output="cost")
+    wait = charts_of(cv.decide(data, best="min", limits={"wait": cv.AtMost(4)}))[1]
+    assert wait.value_axis.minimum_scale == 0 and wait.value_axis.crosses_at == 4
+
+
+def test_a_point_off_the_scale_is_marked_and_a_huge_name_is_cut():
+    outputs = np.random.default_rng(1).normal([[1], [2], [3], [4], [9000]], 1, (5, 30))
+    names = [f"{letter}{'x' * 5000}" for letter in "abcde"]
+    (chart,) = charts_of(cv.decide(table_of(outputs, names=names), best="min"))
+    labels = list(chart.plots[0].categories)
+    assert [label[0] for label in labels] == list("abcde") and max(map(len, labels)) < 120
+    assert "off the scale" in labels[-1] and ends_of(chart)[1][-1] == chart.value_axis.maximum_scale
 
 
 def test_names_stay_text_in_the_chart_and_its_workbook():
@@ -51,7 +75,7 @@ def test_names_stay_text_in_the_chart_and_its_workbook():
     cells = sheet["A"][1:]
     assert [cell.value for cell in cells] == list(chart.plots[0].categories)
     assert {"007", *(name for name in AWKWARD_NAMES if name.startswith("="))} <= {
-        cell.value for cell in cells
+        cell.value.split("  ·  ")[0] for cell in cells
     }
     assert all(cell.data_type == "s" and not cell.hyperlink for cell in cells)
 

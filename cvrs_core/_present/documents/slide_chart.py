@@ -1,4 +1,8 @@
-"""One panel of the answer's chart as a PowerPoint chart, whose figures can be edited in its workbook."""
+"""The answer's chart as PowerPoint charts, whose figures can be edited in their workbooks.
+
+PowerPoint has no horizontal chart of points by name. So each panel is a chart of invisible bars, and what is seen
+is their error bars: a thin one for the line and a short, thick one for the point. The names' axis is the rule.
+"""
 
 import math
 import re
@@ -8,24 +12,24 @@ import numpy as np
 import pandas as pd
 from pptx.chart.data import CategoryChartData
 from pptx.dml.color import RGBColor
-from pptx.enum.chart import (
-    XL_CHART_TYPE,
-    XL_LABEL_POSITION,
-    XL_LEGEND_POSITION,
-    XL_MARKER_STYLE,
-    XL_TICK_LABEL_POSITION,
-)
+from pptx.enum.chart import XL_CHART_TYPE, XL_TICK_LABEL_POSITION, XL_TICK_MARK
 from pptx.enum.dml import MSO_LINE
 from pptx.oxml import parse_xml
 from pptx.oxml.ns import nsdecls, qn
-from pptx.util import Inches, Pt
+from pptx.util import Emu, Pt
 from xlsxwriter.utility import xl_col_to_name
 
-from cvrs_core._present.chart import COLOURS, Chart, Panel
+from cvrs_core._present.chart import COLOURS, Chart, Panel, Rule
 from cvrs_core._present.documents.tables import workbook_bytes
+from cvrs_core._present.labels import fitted
 
-_LIMIT, _BASELINE, _GRID = "#B03A00", "#6B7080", "#E6E8EE"
+_LIMIT, _ZERO, _GRID, _BAND, _INK = "#B03A00", "#4D5160", "#E6E8EE", "#808495", "#1C1E24"
 _ENDS = {"plus": "up to the upper end", "minus": "down to the lower end"}
+_SHADED, _MOST_PANELS = "shaded to", 3
+# In points.
+_LEGEND, _AXIS, _POINT, _PAD = 24, 56, 8, 18
+_LETTER = 0.54
+"""Its width, as a share of the type's size."""
 
 
 def printable(text: str) -> str:
@@ -50,69 +54,113 @@ class _TextStaysText(CategoryChartData):
 
 
 def add_chart(slide: Any, box: list[int], chart: Chart) -> list[str]:
-    """All its panels within ``box`` (left, top, width, height). Gives the notes that belong under it."""
-    (left, top, width, height), panels = box, chart.panels[:3]
-    share = width // len(panels)
-    for place, panel in enumerate(panels):
-        _add_panel(slide, [left + place * share, top, share, height], chart, panel, named=True)
-    more = ["The report has the other limits"] if len(chart.panels) > len(panels) else []
-    return [chart.title, *chart.notes, *more]
-
-
-def _add_panel(slide: Any, box: list[int], chart: Chart, panel: Panel, *, named: bool) -> None:
-    """Unless ``named``, it leaves the names to the panel below it."""
-    low, high, step = _scale(*_range(panel))
-    on_scale = (low <= panel.estimate) & (panel.estimate <= high)
-    labels = [
-        printable(label if shown else f"{label} (off the scale: {text})")
-        for label, text, shown in zip(chart.labels, panel.texts, on_scale, strict=True)
+    """All its panels and one legend within ``box`` (left, top, width, height). Gives the notes for under it."""
+    chart = chart.with_panels(_MOST_PANELS)
+    left, top, width, height = (Emu(side).pt for side in box)
+    row = (height - _LEGEND - _AXIS) / len(chart.labels)
+    size = int(min(max(row / 1.7, 9), 14))
+    columns = [_row_labels(chart, panel) for panel in chart.panels]
+    letters = int((0.5 if len(columns) == 1 else 0.36) * width / (_LETTER * size))
+    lines = int(min(max(row // (1.2 * size), 1), 3))
+    room = max((letters - 3) * lines - max(map(len, columns[0])), 16)
+    columns[0] = [
+        f"{name}  ·  {text}" for name, text in zip(fitted(chart.labels, room), columns[0], strict=True)
     ]
-    points = {
-        status: np.where(np.array(chart.statuses) == status, panel.estimate, np.nan)
-        for status in chart.statuses
-    }
-    rules = {f"{'limit: ' if rule.is_limit else 'level of the '}{rule.label}": rule for rule in panel.rules}
-    series = points | {name: np.full(len(labels), rule.value) for name, rule in rules.items()}
-    # An end that is not known runs off the scale.
+    margins = [_PAD + _LETTER * size * min(max(map(len, column)), letters) for column in columns]
+    plot = (width - sum(margins)) / len(columns)
+    _add_legend(slide, [left, top, width, _LEGEND], chart)
+    for panel, column, margin in zip(chart.panels, columns, margins, strict=True):
+        place = [left, top + _LEGEND, margin + plot, height - _LEGEND]
+        _add_panel(slide, place, margin, chart, panel, [*map(printable, column)], size)
+        left += margin + plot
+    cut = any(((one.lower < one.range[0]) | (one.upper > one.range[1])).any() for one in chart.panels)
+    return [chart.title, *chart.notes, *(["A line that meets the edge goes on"] if cut else [])]
+
+
+def _row_labels(chart: Chart, panel: Panel) -> list[str]:
+    """Each row's figure, with a word wherever its point is not what the axis says."""
+    low, high = panel.range
+    texts, labels = chart.figures if panel is chart.panels[0] else panel.texts, []
+    for row, text in enumerate(texts):
+        remarks = [f"vs {panel.against[row]}"] if panel.against and panel.against[row] else []
+        if not low <= panel.estimate[row] <= high:
+            remarks.append("off the scale")
+        elif np.isinf(panel.upper[row] - panel.lower[row]):
+            remarks.append("no bound yet")
+        labels.append(f"{text} ({', '.join(remarks)})" if remarks else text)
+    return labels
+
+
+def _add_legend(slide: Any, box: list[float], chart: Chart) -> None:
+    shape = slide.shapes.add_textbox(*map(Pt, box))
+    shape.name, shape.text_frame.word_wrap = "Legend", True
+    for status in (status for status in COLOURS if status in chart.statuses):
+        for text, code in (("■ ", COLOURS[status]), (f"{status}     ", _INK)):
+            run = shape.text_frame.paragraphs[0].add_run()
+            run.text, run.font.size, run.font.color.rgb = text, Pt(12), colour(code)
+
+
+def _add_panel(
+    slide: Any, box: list[float], margin: float, chart: Chart, panel: Panel, labels: list[str], size: int
+) -> None:
+    """In points. The labels take ``margin`` of the width."""
+    plot = box[2] - margin - _PAD
+    tick = 14 + 6 * max(3, *(len(f"{end:,.0f}") for end in panel.range))
+    low, high, step = _scale(panel, int(min(max(plot / tick, 2), 10)))
+    # A baseline's level is plain from its row, and only one rule can be drawn.
+    rule = next((one for one in panel.rules if one.is_limit or panel.against is not None), None)
+    estimate = np.clip(panel.estimate, low, high)
+    series = {} if rule is None or rule.band_to is None else {_SHADED: np.full(len(labels), rule.band_to)}
+    statuses = {}
+    for status in dict.fromkeys(chart.statuses):
+        for name in (f"{status}: line", status):
+            series[name], statuses[name] = (
+                np.where(np.array(chart.statuses) == status, estimate, np.nan),
+                status,
+            )
+    # An end that is not known runs to the edge.
     ends = {
-        _ENDS["plus"]: np.where(np.isfinite(panel.upper), panel.upper, np.fmax(high, panel.estimate))
-        - panel.estimate,
-        _ENDS["minus"]: panel.estimate
-        - np.where(np.isfinite(panel.lower), panel.lower, np.fmin(low, panel.estimate)),
+        _ENDS["plus"]: np.clip(panel.upper, estimate, high) - estimate,
+        _ENDS["minus"]: estimate - np.clip(panel.lower, low, estimate),
     }
     data = _TextStaysText(pd.DataFrame({"option": labels, **series, **ends}))
     data.categories = labels
     for name, values in series.items():
         data.add_series(name, [value if math.isfinite(value) else None for value in values.tolist()])  # type: ignore[no-untyped-call]
 
-    drawn = slide.shapes.add_chart(XL_CHART_TYPE.LINE_MARKERS, *box, data).chart
-    drawn.font.size = Pt(min(max(9, round(10 * box[2] / Inches(1.2) / len(labels))), 14))
-    drawn.has_title, drawn.has_legend = False, True
-    drawn.legend.position, drawn.legend.include_in_layout = XL_LEGEND_POSITION.TOP, False
-    drawn.category_axis.visible = named
-    _style_axes(drawn, panel.title, low, high, step)
-    decimals = max(len(text.partition(".")[2]) for text in panel.texts)
+    drawn = slide.shapes.add_chart(XL_CHART_TYPE.BAR_CLUSTERED, *map(Pt, box), data).chart
+    drawn.font.size, drawn.has_title, drawn.has_legend = Pt(size), False, False
+    drawn.plots[0].gap_width, drawn.plots[0].overlap = 0, 100
+    _place_plot(drawn, margin / box[2], plot / box[2], 1 - _AXIS / box[3])
+    title = f"{panel.title}: {rule.label}" if rule and rule.is_limit else panel.title
+    _style_scale(drawn.value_axis, title, panel.suffix, low, high, step)
+    _style_names(drawn, rule, low)
+    half_a_point = (high - low) * 1.2 / plot
     for one in drawn.series:
-        if one.name in rules:
-            _style_rule(one, _LIMIT if rules[one.name].is_limit else _BASELINE)
+        one.invert_if_negative = False
+        if one.name == _SHADED:
+            one.format.fill.solid()
+            one.format.fill.fore_color.rgb = colour(_BAND)
+            # Seen through, or it would hide the rule at its edge.
+            alpha = parse_xml(f'<a:alpha {nsdecls("a")} val="22000"/>')
+            one._element.xpath("c:spPr//a:srgbClr")[0].append(alpha)
             continue
-        _style_points(one, decimals)
-        if ((panel.lower < panel.upper) & (np.isfinite(panel.lower) | np.isfinite(panel.upper))).any():
-            one._element.find(qn("c:cat")).addprevious(_error_bars(data.sheet, COLOURS[one.name]))
+        one.format.fill.background()
+        if one.name in COLOURS:
+            kind, lengths, thickness = "fixedVal", f'<c:val val="{half_a_point!r}"/>', _POINT
+        else:
+            kind, lengths, thickness = "cust", _lengths(data.sheet), 2
+        bars = _error_bars(kind, lengths, thickness, COLOURS[statuses[one.name]])
+        one._element.find(qn("c:cat")).addprevious(bars)
 
 
-def _range(panel: Panel) -> tuple[float, float]:
-    """Its margin alone is no reason to show negative waits or costs."""
+def _scale(panel: Panel, ticks: int) -> tuple[float, float, float]:
+    """Widened to round ticks, as far as the output can go."""
     low, high = panel.range
-    drawn = np.concatenate([panel.estimate, panel.lower, [rule.value for rule in panel.rules]])
-    return (max(low, 0) if (drawn[np.isfinite(drawn)] > 0).all() else low), high
-
-
-def _scale(low: float, high: float) -> tuple[float, float, float]:
-    """Widened to round ticks."""
-    size = 10.0 ** math.floor(math.log10((high - low) / 9))
-    step = next(size * factor for factor in (1, 2, 5, 10) if size * factor >= (high - low) / 9)
-    return math.floor(low / step) * step, math.ceil(high / step) * step, step
+    size = 10.0 ** math.floor(math.log10((high - low) / ticks))
+    step = next(size * factor for factor in (1, 2, 5, 10, 20) if size * factor >= (high - low) / ticks)
+    least, most = panel.possible
+    return max(math.floor(low / step) * step, least), min(math.ceil(high / step) * step, most), step
 
 
 def _format(decimals: int) -> str:
@@ -121,40 +169,47 @@ def _format(decimals: int) -> str:
     return f"#,##0.{'0' * decimals}" if decimals > 0 else "#,##0"
 
 
-def _style_axes(drawn: Any, title: str, low: float, high: float, step: float) -> None:
-    axis = drawn.value_axis
+def _place_plot(drawn: Any, left: float, width: float, height: float) -> None:
+    """As shares of the chart, so that the rows of all panels line up."""
+    area = drawn._chartSpace.chart.plotArea
+    for automatic in area.findall(qn("c:layout")):
+        area.remove(automatic)
+    layout = (
+        f'<c:layout {nsdecls("c")}><c:manualLayout><c:layoutTarget val="inner"/><c:xMode val="edge"/>'
+        f'<c:yMode val="edge"/><c:x val="{left}"/><c:y val="0.01"/><c:w val="{width}"/><c:h val="{height}"/>'
+        "</c:manualLayout></c:layout>"
+    )
+    area.insert(0, parse_xml(layout))
+
+
+def _style_scale(axis: Any, title: str, suffix: str, low: float, high: float, step: float) -> None:
     axis.minimum_scale, axis.maximum_scale, axis.major_unit = low, high, step
-    axis.tick_labels.number_format = _format(-math.floor(math.log10(step) + 1e-9))
+    digits = _format(-math.floor(math.log10(step) + 1e-9))
+    axis.tick_labels.number_format = f'{digits}"{suffix}"' if suffix else digits
+    axis.tick_labels.font.size, axis.major_tick_mark = Pt(11), XL_TICK_MARK.NONE
     axis.major_gridlines.format.line.color.rgb = colour(_GRID)
     axis.format.line.fill.background()
+    # The rows run downwards, which would put the scale on top.
+    axis._element.find(qn("c:crosses")).set("val", "max")
     run = axis.axis_title.text_frame.paragraphs[0].add_run()
-    run.text, run.font.size, run.font.bold = printable(title), Pt(12), False
-    # Below the plot even if the scale takes in zero, and wrapped instead of slanted.
-    drawn.category_axis.tick_label_position = XL_TICK_LABEL_POSITION.LOW
-    drawn.category_axis.tick_labels.font.size = drawn.font.size
-    drawn.category_axis._element.find(qn("c:txPr")).find(qn("a:bodyPr")).set("rot", "0")
+    run.text, run.font.size, run.font.bold = printable(title), Pt(11), False
 
 
-def _style_rule(series: Any, code: str) -> None:
-    series.marker.style, series.smooth, line = XL_MARKER_STYLE.NONE, False, series.format.line
-    line.color.rgb, line.width, line.dash_style = colour(code), Pt(1.25), MSO_LINE.DASH
+def _style_names(drawn: Any, rule: Rule | None, low: float) -> None:
+    axis = drawn.category_axis
+    axis.reverse_order, axis.major_tick_mark = True, XL_TICK_MARK.NONE
+    axis.tick_label_position = XL_TICK_LABEL_POSITION.LOW
+    drawn.value_axis.crosses_at = rule.value if rule else low
+    line = axis.format.line
+    if rule is None:
+        line.fill.background()
+    elif rule.is_limit:
+        line.color.rgb, line.width, line.dash_style = colour(_LIMIT), Pt(1.5), MSO_LINE.DASH
+    else:
+        line.color.rgb, line.width = colour(_ZERO), Pt(1.5)
 
 
-def _style_points(series: Any, decimals: int) -> None:
-    marker, labels, ink = series.marker, series.data_labels, colour(COLOURS[series.name])
-    marker.style, marker.size = XL_MARKER_STYLE.CIRCLE, 11
-    marker.format.fill.solid()
-    marker.format.fill.fore_color.rgb = marker.format.line.color.rgb = ink
-    series.format.line.fill.background()
-    labels.show_value, labels.position = True, XL_LABEL_POSITION.RIGHT
-    labels.number_format, labels.number_format_is_linked = _format(decimals), False
-    # On white, or a limit's line would strike the figure through.
-    backing = f'<c:spPr {nsdecls("c", "a")}><a:solidFill><a:srgbClr val="FFFFFF"/></a:solidFill></c:spPr>'
-    labels._element.find(qn("c:numFmt")).addnext(parse_xml(backing))
-
-
-def _error_bars(sheet: pd.DataFrame, code: str) -> Any:
-    """python-pptx has no call for them."""
+def _lengths(sheet: pd.DataFrame) -> str:
     sides = []
     for side, name in _ENDS.items():
         column = xl_col_to_name(list(sheet).index(name))
@@ -167,8 +222,13 @@ def _error_bars(sheet: pd.DataFrame, code: str) -> Any:
             f"<c:{side}><c:numRef><c:f>Sheet1!${column}$2:${column}${len(sheet) + 1}</c:f><c:numCache>"
             f'<c:ptCount val="{len(sheet)}"/>{cached}</c:numCache></c:numRef></c:{side}>'
         )
+    return "".join(sides)
+
+
+def _error_bars(kind: str, lengths: str, thickness: float, code: str) -> Any:
+    """python-pptx has no call for them."""
     return parse_xml(
-        f'<c:errBars {nsdecls("c", "a")}><c:errDir val="y"/><c:errBarType val="both"/>'
-        f'<c:errValType val="cust"/><c:noEndCap val="1"/>{"".join(sides)}<c:spPr><a:ln w="{Pt(2)}">'
+        f'<c:errBars {nsdecls("c", "a")}><c:errBarType val="both"/><c:errValType val="{kind}"/>'
+        f'<c:noEndCap val="1"/>{lengths}<c:spPr><a:ln w="{Pt(thickness)}" cap="rnd">'
         f'<a:solidFill><a:srgbClr val="{code.removeprefix("#")}"/></a:solidFill></a:ln></c:spPr></c:errBars>'
     )

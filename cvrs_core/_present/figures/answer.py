@@ -1,6 +1,7 @@
-"""The chart of an answer, as a figure. It is laid out for a phone; more width only adds room."""
+"""The chart of an answer, as a figure. It is laid out for a phone, where more width only adds room, or for a screen."""
 
 import math
+import textwrap
 
 import numpy as np
 import plotly.graph_objects as go
@@ -8,6 +9,7 @@ import plotly.graph_objects as go
 from cvrs_core._base.arrays import Floats
 from cvrs_core._present.chart import BASELINE, BEYOND, COLOURS, SYMBOLS, Chart, Panel
 from cvrs_core._present.figures.style import (
+    NEUTRAL,
     SHADE,
     Spec,
     key,
@@ -17,44 +19,88 @@ from cvrs_core._present.figures.style import (
     status_keys,
     wrapped,
 )
+from cvrs_core._present.labels import fitted
 
-_LINE = 16
-"""Pixels."""
-_BETWEEN_TIERS = 130
+# In pixels.
+_LINE, _BETWEEN_TIERS, _PROJECTED_HEIGHT = 16, 130, 430
+_PROJECTED_PANELS, _ROOMY_ROWS = 3, 7
 
 
 def answer_figure(chart: Chart) -> go.Figure:
     """The panels stand two abreast, each pair on the same rows."""
     abreast, rows = min(len(chart.panels), 2), len(chart.labels)
     tiers = math.ceil(len(chart.panels) / abreast)
-    labels = [wrapped(label, 22 if abreast == 1 else 16, 5) for label in chart.labels]
-    tall = rows * max(34 if rows > 3 else 48, 4 + _LINE * max(map(_lines, labels))) + 10
+    names = [wrapped(label, 20 if abreast == 1 else 15, 7) for label in chart.labels]
+    tall = rows * max(34 if rows > 3 else 48, 4 + _LINE * max(map(_lines, names))) + 10
     whole = tiers * tall + (tiers - 1) * _BETWEEN_TIERS
-    titles = [wrapped(panel.title, 30 if abreast == 1 else 15, 4) for panel in chart.panels]
+    titles = [wrapped(panel.title, 26 if abreast == 1 else 14, 6) for panel in chart.panels]
+    heading, notes = wrapped(chart.title, 40), [wrapped(note, 56) for note in _notes(chart)]
+    above = 16 + 20 * _lines(heading) + _LINE * (sum(map(_lines, notes)) + _has_limits(chart))
+    height = above + whole + 45 + _LINE * (max(map(_lines, titles)) + len(_keys(chart)))
+    tops = [whole - tier * (tall + _BETWEEN_TIERS) for tier in range(tiers)]
+    across = [(0.0, 1.0)] if abreast == 1 else [(0, 0.46), (0.54, 1)]
+    places = [(x, ((top - tall) / whole, top / whole)) for top in tops for x in across]
+    return _figure(chart, names, titles, places, heading, notes, above, height, 12)
 
+
+def projected_figure(chart: Chart) -> go.Figure:
+    """For about 800 × 430 pixels: the panels that tell most, side by side."""
+    chart = chart.with_panels(_PROJECTED_PANELS)
+    abreast, roomy = len(chart.panels), len(chart.labels) <= _ROOMY_ROWS
+    width = 54 if abreast == 1 else 34
+    names = [*map(literal, fitted(chart.labels, width))]
+    if roomy:
+        names = [wrapped(label, 30, 3) for label in fitted(chart.labels, 56)]
+    titles = [wrapped(panel.title, 72 // abreast, 3) for panel in chart.panels]
+    notes = [*map(literal, textwrap.wrap(". ".join(_notes(chart)), 130))]
+    above = 32 + _LINE * (len(notes) + _has_limits(chart))
+    each = 1.05 / abreast
+    places = [((n * each, min((n + 1) * each - 0.05, 1)), (0.0, 1.0)) for n in range(abreast)]
+    size = 15 if roomy else 13
+    return _figure(chart, names, titles, places, literal(chart.title), notes, above, _PROJECTED_HEIGHT, size)
+
+
+def _figure(
+    chart: Chart,
+    names: list[str],
+    titles: list[str],
+    places: list[tuple[tuple[float, float], tuple[float, float]]],
+    heading: str,
+    notes: list[str],
+    above: int,
+    height: int,
+    type_size: int,
+) -> go.Figure:
+    """``places``: each panel's part of the width and of the height."""
+    rows, alone = len(names), len(chart.panels) == 1
+    if chart.panels[0].against is not None:
+        names = [f"{name}  <b>{figure}</b>" for name, figure in zip(names, chart.figures, strict=True)]
     traces, shapes, annotations, axes = [], [], [], {}
-    for place, (panel, title) in enumerate(zip(chart.panels, titles, strict=True)):
-        (tier, column), suffix = divmod(place, abreast), str(place + 1) * (place > 0)
-        x, y, top = f"x{suffix}", f"y{suffix}", whole - tier * (tall + _BETWEEN_TIERS)
+    for place, (panel, title, (across, down)) in enumerate(zip(chart.panels, titles, places, strict=False)):
+        suffix = str(place + 1) if place else ""
+        x, y = f"x{suffix}", f"y{suffix}"
         axes[f"xaxis{suffix}"] = {
-            "title": {"text": title, "font": {"size": 12}, "standoff": 12},
+            "title": {"text": title, "font": {"size": 12}, "standoff": 8},
             "range": list(panel.range),
-            "domain": [0, 1] if abreast == 1 else ([0, 0.46], [0.54, 1])[column],
+            "domain": list(across),
             "anchor": y,
             "showgrid": True,
             "zeroline": False,
             "automargin": True,
             "tickangle": 0,
-            "nticks": 0 if abreast == 1 else 4 if max(map(len, panel.texts)) < 5 else 3,
+            "ticksuffix": panel.suffix,
+            "nticks": 0 if alone else 4 if max(map(len, panel.texts)) < 5 else 3,
             "separatethousands": True,
             "exponentformat": "SI",
         }
         axes[f"yaxis{suffix}"] = {
             "tickvals": list(range(rows)),
-            "ticktext": labels,
-            "showticklabels": column == 0,
-            "range": [rows - 0.6, -0.75],
-            "domain": [(top - tall) / whole, top / whole],
+            "ticktext": names,
+            "tickfont": {"size": type_size},
+            "ticklabelstandoff": 8,
+            "showticklabels": across[0] == 0,
+            "range": [rows - 0.6, -0.85],
+            "domain": list(down),
             "anchor": x,
             "showgrid": True,
             "gridcolor": SHADE,
@@ -64,31 +110,18 @@ def answer_figure(chart: Chart) -> go.Figure:
         }
         traces += [trace | {"xaxis": x, "yaxis": y, "showlegend": False} for trace in _marks(chart, panel)]
         on_panel = {"xref": x, "yref": f"{y} domain"}
-        for rule in panel.rules:
-            tint, dash = (COLOURS[BEYOND], "dash") if rule.is_limit else (COLOURS[BASELINE], "dot")
-            shapes.append(rule_at(rule.value, dash, tint) | on_panel)
-            if rule.is_limit:
-                said = {"text": rule.label, "font": {"size": 12, "color": tint}, "showarrow": False}
-                annotations.append({"x": rule.value, "y": 1, "yanchor": "bottom", **said, **on_panel})
-
-    keys = status_keys(chart.statuses)
-    ends = np.concatenate([_past_the_edge(panel) for panel in chart.panels])
-    if np.isinf(ends).any():
-        keys.append(key("No bound yet", "triangle-right-open"))
-    if np.isfinite(ends).any():
-        keys.append(key("Goes off the scale", "triangle-right"))
-    heading, notes = wrapped(chart.title, 40), "<br>".join(map(literal, chart.notes))
-    above = 16 + 20 * _lines(heading) + _LINE * (len(chart.notes) + bool(annotations))
+        shapes += [shape | on_panel for shape in _rules(panel)]
+        annotations += [label | on_panel for label in _limit_names(panel)]
     return make_figure(
-        [*traces, *keys],
+        [*traces, *_keys(chart)],
         axes.pop("xaxis"),
         axes.pop("yaxis"),
-        above + whole + 45 + _LINE * max(map(_lines, titles)) + 16 * len(keys),
+        height,
         title={
-            "text": f'{heading}<br><span style="font-size:12px;font-weight:normal">{notes}</span>',
+            "text": f'{heading}<br><span style="font-size:12px;font-weight:normal">{"<br>".join(notes)}</span>',
             "font": {"size": 14},
             **{"x": 0, "xref": "container", "xanchor": "left", "y": 1, "yref": "container", "yanchor": "top"},
-            "pad": {"l": 6, "t": 20},
+            "pad": {"l": 6, "t": 18},
         },
         legend={"orientation": "h", "itemclick": False, "itemdoubleclick": False}
         | {"x": 0, "xref": "container", "y": 0, "yref": "container", "yanchor": "bottom"},
@@ -100,6 +133,49 @@ def answer_figure(chart: Chart) -> go.Figure:
     )
 
 
+def _notes(chart: Chart) -> list[str]:
+    return chart.notes if chart.panels[0].against is None else ["In bold: its estimate", *chart.notes]
+
+
+def _has_limits(chart: Chart) -> bool:
+    return any(rule.is_limit for panel in chart.panels for rule in panel.rules)
+
+
+def _keys(chart: Chart) -> list[Spec]:
+    keys = status_keys(chart.statuses)
+    ends = np.concatenate([_past_the_edge(panel) for panel in chart.panels])
+    if np.isinf(ends).any():
+        keys.append(key("No bound yet", "triangle-right-open"))
+    if np.isfinite(ends).any():
+        keys.append(key("Goes off the scale", "triangle-right"))
+    return keys
+
+
+def _rules(panel: Panel) -> list[Spec]:
+    shapes = []
+    for rule in panel.rules:
+        if rule.band_to is not None:
+            band = {"type": "rect", "x1": rule.band_to, "fillcolor": SHADE, "line": {"width": 0}}
+            shapes.append(rule_at(rule.value) | band)
+        if rule.is_limit:
+            shapes.append(rule_at(rule.value, "dash", COLOURS[BEYOND]))
+        elif panel.against is None:
+            shapes.append(rule_at(rule.value, "dot", COLOURS[BASELINE]))
+        else:
+            shapes.append(rule_at(rule.value, "solid", NEUTRAL))
+    return [shape | {"layer": "above"} for shape in shapes]
+
+
+def _limit_names(panel: Panel) -> list[Spec]:
+    style = {"font": {"size": 12, "color": COLOURS[BEYOND]}, "showarrow": False, "y": 1, "yanchor": "bottom"}
+    anchors = {-1: "left", 0: "center", 1: "right"}
+    return [
+        {"x": rule.value, "text": rule.label, "xanchor": anchors[_third(panel, rule.value)], **style}
+        for rule in panel.rules
+        if rule.is_limit
+    ]
+
+
 def _lines(text: str) -> int:
     return 1 + text.count("<br>")
 
@@ -109,15 +185,29 @@ def _past_the_edge(panel: Panel) -> Floats:
     return np.asarray(ends[(ends < panel.range[0]) | (ends > panel.range[1])])
 
 
-def _beside(panel: Panel, value: float) -> str:
-    """Where a value is written: inside the panel, and clear of a line across it."""
+def _third(panel: Panel, value: float) -> int:
+    """Of the panel's width: −1, 0 or 1."""
     left, right = panel.range
-    if not left <= value <= right:
-        return "top left" if value > right else "top right"
+    return int(value > right - (right - left) / 3) - int(value < left + (right - left) / 3)
+
+
+def _beside(panel: Panel, value: float) -> str:
+    """Where a value is written: towards the middle if an edge could cut it, and otherwise clear of a line."""
+    (left, right), third = panel.range, _third(panel, value)
+    at_the_edge = min(value - left, right - value) < 0.1 * (right - left)
+    if third and (at_the_edge or panel.against is not None or max(map(len, panel.texts)) > 4):
+        return "top left" if third > 0 else "top right"
     nearest = min((rule.value - value for rule in panel.rules), key=abs, default=math.inf)
     if abs(nearest) > 0.1 * (right - left):
         return "top center"
-    return "top left" if (nearest or value - (left + right) / 2) > 0 else "top right"
+    return "top left" if nearest > 0 else "top right"
+
+
+def _written(chart: Chart, panel: Panel) -> list[str]:
+    """Beside the points. The means of the first panel's distances stand by the names."""
+    if panel.against is None or panel is not chart.panels[0]:
+        return panel.texts
+    return [f"vs {literal(other)}" if other else "" for other in panel.against]
 
 
 def _marks(chart: Chart, panel: Panel) -> list[Spec]:
@@ -139,11 +229,12 @@ def _marks(chart: Chart, panel: Panel) -> list[Spec]:
             "opacity": 1,
             "line": {"width": 1.5, "color": chart.colours},
         },
-        "text": panel.texts,
+        "text": _written(chart, panel),
         "textposition": [_beside(panel, value) for value in panel.estimate],
         "textfont": {"size": 12},
         "hovertext": [
-            f"{wrapped(system, 40, 6)}<br>{status}: {text}" + (f" ({interval})" if interval else "")
+            f"{wrapped(system, 40, 6)}<br>{status}<br>{wrapped(panel.title, 40)}: {text}"
+            + (f" ({interval})" if interval else "")
             for system, status, text, interval in zip(
                 chart.systems, chart.statuses, panel.texts, panel.intervals, strict=True
             )
@@ -166,7 +257,7 @@ def _marks(chart: Chart, panel: Panel) -> list[Spec]:
         }
 
     pale_if_open = np.where(np.isinf(panel.upper - panel.lower), 0.3, 1).tolist()
-    marks = [points, bars(panel.lower, panel.upper, 0.08, pale_if_open)]
+    marks = [points, bars(panel.lower, panel.upper, min(0.02 * len(rows), 0.12), pale_if_open)]
     for ends, edge, way, cut in (
         (panel.lower, left, "left", panel.lower < left),
         (panel.upper, right, "right", panel.upper > right),

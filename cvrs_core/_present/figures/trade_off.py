@@ -55,6 +55,7 @@ def trade_off_figure(x: Measure, y: Measure, beyond: Bools, beyond_name: str, le
                 "marker": {"color": tint, "symbol": symbol, "size": 6 if faint else 10},
                 "hovertext": [f"{wrapped(systems[r], 48)}<br>{_said(x, r)}<br>{_said(y, r)}" for r in rows],
                 "hoverinfo": "text",
+                "cliponaxis": False,
             },
         ]
     texts, leads = labels_for(systems, 22, 2), x.table.index == leader
@@ -94,7 +95,9 @@ def _range(measure: Measure) -> tuple[float, float]:
     ends, spread = measure.table[list(ENDS)].to_numpy().ravel(), float(np.ptp(needed)) or np.inf
     shown = np.r_[needed, np.clip(ends[np.isfinite(ends)], needed.min() - spread, needed.max() + spread)]
     margin = 0.1 * float(np.ptp(shown) or abs(shown[0]) or 1)
-    return shown.min() - margin, shown.max() + margin
+    # The margin alone is no reason to show a negative wait.
+    least = shown.min() - margin
+    return max(least, 0) if shown.min() >= 0 else least, shown.max() + margin
 
 
 def _arms(x: Measure, y: Measure, rows: Bools, ranges: Floats) -> tuple[list[float], list[float]]:
