@@ -6,6 +6,7 @@ from cvrs_core._analyses.planning import cost_curve, saving, total_without_contr
 from cvrs_core._dashboard import behind, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
+from cvrs_core._jobs.job import conditions_of
 from cvrs_core._present.figures.selection import cost_curve_figure
 from cvrs_core._procedures.working import ESTIMATE, RACE, SIZES
 from cvrs_core._studies.study import Study
@@ -19,7 +20,8 @@ def sample_sizes_page(study: Study) -> None:
         f"{result.forecast or result.planned:,}",
     )
     to_run.metric(
-        "Suggested next batch" if result.forecast else "Still to run", f"{sum(result.needed.values()):,}"
+        "Suggested next batch" if result.forecast else "Still to run",
+        f"{result.planned - result.replications:,}",
     )
     if comparison := state.cached(("saving", study), lambda: saving(result, **settings.first_stage(study))):
         label = "Runs saved against Rinott" if comparison.saved >= 0 else "Extra runs against Rinott"
@@ -34,6 +36,10 @@ def sample_sizes_page(study: Study) -> None:
     for note in result.notes:
         st.caption(show.literal(note))
     show.chart(result.plot("sizes"), "sizes")
+    if (each := conditions_of(result.data)) > 1:
+        st.caption(
+            f"The totals count runs. By system, one replication is a run in each of {each:,} conditions."
+        )
 
     if result.sizes is not None:
         st.subheader("The calculation", anchor=False)

@@ -1,19 +1,24 @@
 """The verdict, or the way to it."""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from cvrs_core._base.text import percent
-from cvrs_core._dashboard import behind, card, settings, show
+from cvrs_core._dashboard import behind, card, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import PAGES, SELECTION_PRESENTED, next_step, page
 from cvrs_core._dashboard.second_stage import second_stage
 from cvrs_core._studies.study import Study
+from cvrs_core.models._model import Model
 
 
 def selection_page(study: Study) -> None:
     result = settings.selection(study)
     card.answer(study, result)
     second_stage(study)
+    if isinstance(study.source, Model) and study.finished:
+        settings.first_stage_offer(lambda: state.store(replace(state.current(), finished=False)))
     show.standing_chart(result, "verdict")
     if result.race is not None:
         st.subheader("The race", anchor=False)

@@ -26,7 +26,12 @@ def learn_page(_: Study) -> None:
         st.subheader(lesson.title, anchor=False)
         st.write(lesson.idea)
         value = st.select_slider(
-            lesson.control, lesson.values, lesson.start, lesson.shown.format, key=f"lesson-{number}"
+            lesson.control,
+            lesson.values,
+            lesson.start,
+            lesson.shown.format,
+            key=f"lesson-{number}",
+            persist_state="session",
         )
         seed = st.session_state.setdefault("lesson-seed", 1)
         st.button(

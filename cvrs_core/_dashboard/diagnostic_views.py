@@ -59,10 +59,9 @@ def pairs_view(data: Replications, best: str | None) -> None:
 
 def correlation_view(data: Replications, best: str | None) -> None:
     panels = state.cached(("correlations", data.fingerprint, best), lambda: correlation_panels(data, best))
-    for column, (title, figure) in zip(st.columns(2), panels.figures.items(), strict=False):
-        with column:
-            st.write(f"**{title}**")
-            show.chart(figure, title)
+    for title, figure in panels.figures.items():
+        st.write(f"**{title}**")
+        show.chart(figure, title)
     st.caption(panels.caption)
 
 

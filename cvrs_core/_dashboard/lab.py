@@ -1,30 +1,41 @@
 """The two halves of the Lab page. Results are stored as they grow, so stopping keeps what is done."""
 
+import re
 from typing import Any
 
 import streamlit as st
 
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.planning import suggested_delta
+from cvrs_core._base import checks
+from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
-from cvrs_core._base.text import count, listing, names, parsed
+from cvrs_core._base.text import count, listing, names, number, parsed, percent, quote
 from cvrs_core._dashboard import behind, show
-from cvrs_core._jobs.narrowing import narrowed
+from cvrs_core._jobs.job import DEFAULT_N0
+from cvrs_core._jobs.narrowing import NARROWING, narrowed
+from cvrs_core._lab.demonstrations import close_race
 from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
 from cvrs_core._lab.results import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._lab.sweep import SETTING_FACTORS, sweeps
-from cvrs_core._studies.links import example_study
 from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.recipes import Recipe, model_recipe, paper_recipe
 from cvrs_core._studies.settings import FOR_DECIDE_ALONE, asked_of_decide_alone
 from cvrs_core._studies.study import Study
 from cvrs_core.models import Normal
-from cvrs_core.models._catalogue import MODELS, model_name
+from cvrs_core.models._catalogue import MODELS
 from cvrs_core.models._model import Model
 
-_USUAL_VALUES = {"k": "2 5 10 25", "r_squared": "0.2 0.5 0.8", "correlation": "0 0.4 0.8", "n0": "10 20 40"}
-_OF_THE_DATA = ("best", "controls", "bounds", "output", "exclude", *FOR_DECIDE_ALONE)
+_USUAL_VALUES = {
+    "k": "2, 5, 10, 25",
+    "r_squared": "0.2, 0.5, 0.8",
+    "correlation": "0, 0.4, 0.8",
+    "n0": "10, 20, 40",
+}
+_USUAL_METHODS = ("decide", "tns-i", "kn", "etss")
+_CLOSE_RACE = "close-race"
+_OF_THE_DATA = ("best", "controls", "bounds", *NARROWING, *FOR_DECIDE_ALONE)
 _KEPT: dict[str, Any] = {"persist_state": "session"}
 
 
@@ -32,19 +43,26 @@ def experiment_view(study: Study) -> None:
     st.write(
         "Repeat a whole study many times on a model whose true means are known, and count how often it is right."
     )
-    model, settings = _model_and_settings(study)
+    last = st.session_state.get("lab-result")
+    try:
+        _experiment_form(study)
+    except InputError as error:
+        st.session_state["lab-result"] = last
+        show.problem(error)
+    if last:
+        _show_experiment(*last)
+
+
+def _experiment_form(study: Study) -> None:
+    title, model, settings = _model_and_settings(study)
     methods = st.multiselect(
-        "Methods",
-        METHODS,
-        ["decide", "tns-p", "anytime"],
-        lambda name: METHODS[name].label,
-        key="lab-methods",
-        **_KEPT,
+        "Methods", METHODS, _USUAL_METHODS, lambda name: METHODS[name].label, key="lab-methods", **_KEPT
     )
     settings = _one_question(settings, methods)
-    source = narrowed(model, settings)
     left, middle, right = st.columns(3)
-    factors = list(FACTORS) if isinstance(source, Normal) else list(SETTING_FACTORS)
+    factors = (
+        list(FACTORS) if isinstance(model, Normal) and "exclude" not in settings else list(SETTING_FACTORS)
+    )
     factor = left.selectbox(
         "Vary",
         factors,
@@ -55,53 +73,91 @@ def experiment_view(study: Study) -> None:
         help="The normal systems can also vary their number, their control's strength and their correlation.",
         **_KEPT,
     )
-    usual = _USUAL_VALUES.get(factor or "", " ".join(f"{settings['delta'] * times:g}" for times in (1, 2, 4)))
-    typed = middle.text_input(
-        "Its values", usual if factor else "", disabled=not factor, key=f"lab-values-{factor}-{model.title}"
+    usual = _USUAL_VALUES.get(
+        factor or "", ", ".join(f"{settings['delta'] * times:g}" for times in (1, 2, 4))
     )
-    trials = right.number_input("Trials", 2, 10**6, 200, 100, key="lab-trials", **_KEPT)
-    if _run_and_stop("experiment"):
-        values = [parsed(word.rstrip(",")) for word in typed.split()]
-        bar = st.progress(0.0, "Starting…")
-        st.session_state.pop("lab-result", None)
-        varied = {"factor": factor, "values": values} if factor else {}
-        keywords = {"methods": methods, **varied, **settings, "trials": trials, "seed": study.seed}
-        recipe = model_recipe("sweep", model, keywords)
-        for so_far in sweeps(source, methods, factor, values, trials, study.seed, settings):
-            st.session_state["lab-result"] = (model.title, recipe, *so_far)
+    typed = middle.text_input(
+        "Its values",
+        placeholder=usual if factor else "",
+        disabled=not factor,
+        key=f"lab-values-{factor}",
+        help="In any order, with commas or spaces between them. Write decimals with a point.",
+        **_KEPT,
+    )
+    trials = right.number_input("Trials", 2, 10**6, 500, 100, key="lab-trials", **_KEPT)
+    if not _run_and_stop("experiment"):
+        return
+    values = _numbers(typed.strip() or usual) if factor else []
+    varied = {"factor": factor, "values": values} if factor else {}
+    keywords = {"methods": methods, **varied, **settings, "trials": trials, "seed": study.seed}
+    recipe, about = model_recipe("sweep", model, keywords), f"{title}, {_settings_text(settings, factor)}"
+    bar = st.empty()
+    try:
+        bar.progress(0.0, "Starting…")
+        for so_far in sweeps(
+            narrowed(model, settings), methods, factor, values, trials, study.seed, settings
+        ):
+            st.session_state["lab-result"] = (about, recipe, *so_far)
             done, total = so_far[2:]
             bar.progress(done / total, f"{done:,} of {total:,} trials")
-        st.rerun()
-    if "lab-result" in st.session_state:
-        _show_experiment(*st.session_state["lab-result"])
+    except InputError:
+        bar.empty()
+        raise
+    st.rerun()
 
 
-def _model_and_settings(study: Study) -> tuple[Model, dict[str, Any]]:
-    loaded = study.source if isinstance(study.source, Model) else None
-    index = list(MODELS).index(model_name(loaded)) if loaded else 0
-    kind = MODELS[
-        st.selectbox(
-            "Model",
-            MODELS,
-            index,
-            lambda name: MODELS[name].title,
-            help="Edit its parameters on the Data page.",
-        )
-    ]
-    model = loaded if isinstance(loaded, kind) else kind()
+def _numbers(typed: str) -> list[float]:
+    values = [parsed(word) for word in re.split(r"[,;\s]+", typed) if word]
+    if not values or any(type(value) not in (int, float) for value in values):
+        raise InputError(f"The values {quote(typed[:60])} are not all numbers. Write them like 2, 5, 10.")
+    return sorted(set(values))
+
+
+def _settings_text(settings: dict[str, Any], varied: str | None = None) -> str:
+    parts = {
+        "delta": f"δ = {settings['delta']:g}",
+        "n0": f"n₀ = {settings['n0']:,}",
+        "confidence": f"{percent(settings.get('confidence', 0.95))} confidence",
+    }
+    return ", ".join(text for name, text in parts.items() if name != varied)
+
+
+def _model_and_settings(study: Study) -> tuple[str, Model, dict[str, Any]]:
+    titles = {_CLOSE_RACE: "A close race"} | {name: kind.title for name, kind in MODELS.items()}
+    name = st.selectbox(
+        "Model",
+        titles,
+        format_func=titles.__getitem__,
+        help="The example that is loaded keeps the parameters that you gave it on the Data page.",
+        key="lab-model",
+        **_KEPT,
+    )
     settings = without(study.settings, "method", "alpha_split", "final")
     settings |= {"look": 1} if "look" in settings else {}  # Each trial is a new experiment.
-    settings["delta"] = delta_of(study)
-    if model is not loaded:
+    delta = delta_of(study)
+    if delta is not None:
+        checks.real("delta", delta, 1e-12, 1e12)
+    if name == _CLOSE_RACE:
+        model: Model = close_race(delta or 1)
+        st.caption("Five normal systems. The best leads by just over δ, so any other pick is a miss.")
+    else:
+        model = study.source if isinstance(study.source, MODELS[name]) else MODELS[name]()
+    if model is not study.source:
         settings = without(settings, *_OF_THE_DATA)
-        settings |= {"delta": example_study(model).settings.get("delta"), "n0": 10}
-    if not isinstance(settings["delta"], int | float):
-        settings["delta"] = suggested_delta(narrowed(model, settings).sample(10, seed=study.seed))
-    st.caption(
-        f"The smallest difference that matters (δ), and the width for the best mean, is {settings['delta']:g}. "
-        "Each method splits α in its usual way; the other settings are those of the sidebar."
+    if delta is None:
+        other_output = settings.get("output", model.output) != model.output
+        first = narrowed(model, settings).sample(DEFAULT_N0, seed=study.seed)
+        delta = suggested_delta(first) if other_output else model._delta
+    n0 = settings.get("n0")
+    settings |= {"delta": delta, "width": delta, "n0": n0 if isinstance(n0, int) else DEFAULT_N0}
+    usual = (
+        "" if name == _CLOSE_RACE or delta == model._delta else f" This model's usual δ is {model._delta:g}."
     )
-    return model, settings | {"width": settings["delta"]}
+    st.caption(
+        f"The trials use {_settings_text(settings)}: the sidebar's settings, where it has them.{usual} The best "
+        "mean's width is δ, and each method splits α in its usual way."
+    )
+    return titles[name], model, settings
 
 
 def _one_question(settings: dict[str, Any], methods: list[str]) -> dict[str, Any]:
@@ -138,7 +194,7 @@ def _show_experiment(
     st.write(result.sentence)
     quality = [name for name in result.measures if name != "replications"]
     quality.sort(key=lambda name: name != "pgs")  # What is promised comes first.
-    measure = st.selectbox("Measure", quality, format_func=MEASURES.__getitem__)
+    measure = st.selectbox("Measure", quality, format_func=MEASURES.__getitem__, key="lab-measure", **_KEPT)
     show.chart(result.plot(measure), "lab-quality")
     show.chart(result.plot("replications"), "lab-effort")
     table = result.table.assign(method=[METHODS[name].label for name in result.table["method"]])
@@ -185,12 +241,17 @@ def papers_view() -> None:
     if result is not None and result.name == name:
         (st.warning if result.table["differ"].any() else st.success)(f"{result.sentence} {result.note}")
         table = result.table.assign(differ=result.table["differ"].map({True: "✗ Differs", False: "✓ Agrees"}))
+        # Shares and counts share these columns, so each figure needs its own digits.
+        digits = {"printed": 6, "ours": 4, "std_error": 3}
+        table = table.assign(
+            **{f"{c}_text": [number(v, most) for v in table[c]] for c, most in digits.items()}
+        )
         headings = {
             "row": "Case",
             "measure": "Measure",
-            "printed": "Printed",
-            "ours": "Ours",
-            "std_error": "Standard error",
+            "printed_text": "Printed",
+            "ours_text": "Ours",
+            "std_error_text": "Standard error",
             "differ": "Verdict",
         }
         show.table(table, headings, name)

@@ -12,6 +12,7 @@ from cvrs_core._present.figures import lessons as pictures
 from cvrs_core._present.figures.estimates import control_figure
 
 Shown = tuple[go.Figure, str]
+_MOST_DOTS = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,14 +39,22 @@ def _luck(n: int, seed: int) -> Shown:
 
 
 def _control(r_squared: float, seed: int) -> Shown:
-    (control, output), fit = demo.controlled_runs(r_squared, seed)
-    estimate, titles = fit.estimate.item(), ("Control (known mean 0)", "Output (true mean 10)")
+    (control, output), plain, controlled = demo.controlled_runs(r_squared, seed)
     figure = control_figure(
-        control, output, system=0, known_mean=0, estimate=estimate, slope=fit.slopes[0].item(), titles=titles
+        control,
+        output,
+        system=0,
+        known_mean=0,
+        estimate=controlled.centres[0],
+        slope=controlled.fit.slopes[0][0, 0],
+        titles=("Control (known mean 0)", f"Output (true mean {demo.CONTROLLED_MEAN})"),
     )
-    plain = f"{output.mean():.2f} ± {output.std(ddof=1) / len(output) ** 0.5:.2f}"
-    controlled = f"{estimate:.2f} ± {fit.std_error.item():.2f}"
-    sentence = f"Plain average: {plain}. With the control: {controlled} (± one standard error)."
+    first = [f"{one.centres[0]:.2f} ± {one.half_widths[0]:.2f}" for one in (plain, controlled)]
+    sentence = (
+        f"95% intervals from these runs: plain {first[0]}, with the control {first[1]}. In {demo.TRIALS:,} such "
+        f"studies they held the true mean in {plain.coverage:.0%} and {controlled.coverage:.0%}, and the "
+        f"control's was {controlled.half_widths.mean() / plain.half_widths.mean():.0%} as wide."
+    )
     return figure.update_layout(height=340), sentence
 
 
@@ -57,11 +66,15 @@ def _common(correlation: float, seed: int) -> Shown:
         "Common numbers and controls": found.controlled,
     }
     spreads = ", ".join(f"{values.std(ddof=1):.2f}" for values in rows.values())
-    sentence = (
-        f"Standard deviations: {spreads}. After the controls the systems are still correlated by "
-        f"{found.correlation_left:.2f}."
+    left = (
+        f"After the controls the systems are still correlated by {found.correlation_left:.2f}."
+        if correlation
+        else "The systems share no luck, so only the controls help."
     )
-    return pictures.spread_figure(rows, 1), sentence
+    drawn = {name: values[:_MOST_DOTS] for name, values in rows.items()}
+    return pictures.spread_figure(
+        drawn, 1
+    ), f"Standard deviations in {demo.PAIRED_RUNS:,} runs: {spreads}. {left}"
 
 
 def _promise(lead: float, seed: int) -> Shown:
@@ -147,14 +160,15 @@ LESSONS = (
         topic="Common numbers",
         title="Common random numbers make the contest fair",
         idea="Give two systems the same customers, and their shared luck cancels in the difference. Controls "
-        "remove the part of the luck that you recorded. The part that you did not record still ties the "
+        "remove the part of the luck that you recorded. Any shared luck that you did not record still ties the "
         "systems together.",
         control="Share of the luck that the systems have in common",
         values=(0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.99),
         start=0.8,
         shown="{:.0%}",
         show=_common,
-        question="Correlation is left after the controls. Should you estimate each system alone, or their difference?",
+        question="If correlation is left after the controls, should you estimate each system alone, or their "
+        "difference?",
         answer="Their difference, run by run. Estimating each alone counts the shared luck twice although it "
         "cancels, and its proof assumes that no correlation is left. That is what the paired methods are for.",
     ),
@@ -163,9 +177,10 @@ LESSONS = (
         title="What δ and 1 − α promise",
         idea="δ (delta) is the smallest difference that matters, and α (alpha) is the risk that you accept. The "
         "promise is that a share 1 − α of studies, or more, pick a system within δ of the best. Each mark is a "
-        f"whole study of five systems, at only {demo.PROMISE_CONFIDENCE:.0%} confidence so that misses show.",
+        f"whole study of five systems, at only {demo.PROMISE_CONFIDENCE:.0%} confidence so that misses show. "
+        "The last three trail the best by just over δ, or by as much as the runner-up if that is more.",
         control="Lead of the best over the runner-up",
-        values=(0.05, 0.25, 0.5, 0.75, 1.01, 1.5, 2),
+        values=(0.05, 0.25, 0.5, 0.75, demo.JUST_OVER, 1.5, 2),
         start=0.25,
         shown="{:g} × δ",
         show=_promise,

@@ -23,8 +23,9 @@ from cvrs_core.models import Normal
 
 TRIALS = 1000
 CLOSE_SYSTEMS = Normal(means=(10, 10.2, 10.4, 10.6, 11), control_sd=0, residual_sd=2)
-CONTROL_RUNS, PAIRED_RUNS = 10, 200
-PROMISE_TRIALS, PROMISE_CONFIDENCE = 200, 0.8
+CONTROL_RUNS, CONTROLLED_MEAN = 10, 10
+PAIRED_RUNS = 20_000
+PROMISE_TRIALS, PROMISE_CONFIDENCE, JUST_OVER = 200, 0.8, 1.01
 MANY_SYSTEMS = Normal(means=[step / 8 for step in range(30)], control_sd=0, residual_sd=1)
 SCREENING_SHARES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 FIRST_LOOK, LAST_LOOK, RISK = 10, 500, 0.05
@@ -44,12 +45,40 @@ def apparent_winners(n: int, seed: int) -> Floats:
     return np.bincount(winners, minlength=len(CLOSE_SYSTEMS.means)) / TRIALS
 
 
-def controlled_runs(r_squared: float, seed: int) -> tuple[Floats, Fit]:
-    """The control and the output of one system whose true mean is 10 and whose noise is always 1."""
-    model = Normal(means=(10, 10), control_sd=1, residual_sd=(1 - r_squared) ** 0.5)
-    sample = model.sample(CONTROL_RUNS, seed=seed)._sample.of_systems([0])
+@dataclass(frozen=True)
+class Intervals:
+    """One 95% interval for each of many studies of one system."""
+
+    fit: Fit
+
+    @property
+    def centres(self) -> Floats:
+        return self.fit.estimate[:, 0]
+
+    @property
+    def half_widths(self) -> Floats:
+        return (t_upper(RISK / 2, self.fit.df) * self.fit.std_error)[:, 0]
+
+    @property
+    def coverage(self) -> float:
+        return float((np.abs(self.centres - CONTROLLED_MEAN) <= self.half_widths).mean())
+
+
+def controlled_runs(r_squared: float, seed: int) -> tuple[Floats, Intervals, Intervals]:
+    """The first study's control and output, then all studies without and with the control. The noise is always 1."""
+    model = Normal(means=(CONTROLLED_MEAN,) * 2, control_sd=1, residual_sd=(1 - r_squared) ** 0.5)
+    empty = Sample.empty(TRIALS, model._known_means)
+    sample = model._fill(empty, empty.counts + CONTROL_RUNS, seed)
     sample.values[-1] -= (1 - r_squared**0.5) * sample.values[0]
-    return sample.values, fit_systems(sample)
+    plain, controlled = (Intervals(fit_systems(sample.with_controls(used))) for used in ([], [0]))
+    return sample.values[:, :CONTROL_RUNS], plain, controlled
+
+
+def close_race(delta: float) -> Normal:
+    """The hardest case for a promise: the best leads by just over δ, so any other pick is a miss."""
+    return Normal(
+        means=(0, 0, 0, 0, float(f"{JUST_OVER * delta:.6g}")), control_sd=2 * delta, residual_sd=2 * delta
+    )
 
 
 @dataclass(frozen=True)
@@ -78,9 +107,9 @@ def paired_differences(correlation: float, seed: int) -> Differences:
 def promise_trials(lead: float, seed: int) -> Ints:
     """For each study: 2 if it picked the best, 1 if another within δ = 1, and 0 if it missed.
 
-    The runner-up trails by ``lead``, and three more by just over δ.
+    The runner-up trails by ``lead``. Three more trail by as much, and at least by just over δ.
     """
-    model = Normal(means=(-1.01, -1.01, -1.01, -lead, 0), control_sd=0, residual_sd=3)
+    model = Normal(means=(*[-max(lead, JUST_OVER)] * 3, -lead, 0), control_sd=0, residual_sd=3)
     job = make_job("select", model, method="rinott", delta=1, confidence=PROMISE_CONFIDENCE, n0=10)
     sample, outcome = drive(job, model, seed, range(PROMISE_TRIALS))
     scores = score(job, outcome, sample, model._truths)

@@ -44,11 +44,20 @@ def show_allowance(options: Options, screened: Screened, margin: str, terms: dic
     show, lowered = options.working, options[SHRINK]
     assert show is not None
     fate = "stays" if show.at(screened.kept) else "is ruled out"
+    about_delta = f" {ABOUT_DELTA}" if lowered else ""
     lead, rival = shown(show.at(screened.difference)).strip("()"), show.name(int(show.at(screened.rival)))
     show.add(
         "How far it may trail",
         f"W = max(0, {margin} − {{δ}})" if lowered else f"W = {margin}",
         screened.allowance,
         terms | {"δ": options.delta},
-        f"Its lead over {rival}, its hardest rival, is {lead}, so it {fate}." + f" {ABOUT_DELTA}" * lowered,
+        f"Its lead over {rival}, its hardest rival, is {lead}, so it {fate}.{about_delta}",
+    )
+    estimate, slack = show.sign * screened.estimate, screened.difference + screened.allowance
+    show.add(
+        "Threshold",
+        f"L = {{its estimate}} {'−' if show.sign > 0 else '+'} ({{its lead}} + {{W}})",
+        estimate - show.sign * slack,
+        {"its estimate": estimate, "its lead": screened.difference, "W": screened.allowance},
+        f"The estimate at which it would trail by just W. It stays at or {'above' if show.sign > 0 else 'below'} this.",
     )

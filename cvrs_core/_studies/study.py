@@ -196,8 +196,9 @@ class Study:
         """With the plan's settings restored; the study itself if there is no plan, or no difference."""
         if not (self._plan and self._plan.first_stage) or self._decides:
             return self
-        beyond_plan = [name for name in (*NARROWING, *OF_DECIDE_ALONE) if name not in self._plan.settings]
-        settings = self._plan.settings | only(self.settings, *beyond_plan)
+        settings = only(self.settings, *OF_DECIDE_ALONE) | self._plan.settings
+        if "exclude" in settings and not replace(self, settings=without(settings, "exclude")).changes:
+            del settings["exclude"]  # The plan was made with all the systems.
         return self if settings == self.settings else replace(self, settings=settings)
 
     def with_data(self, data: Replications) -> Self:

@@ -1,4 +1,5 @@
-from driving import enter, settle, tick, visit
+from driving import enter, go, load_inventory, press, settle, tick, upload, visit
+from helpers import SAMPLES
 from playwright.sync_api import expect
 
 
@@ -42,3 +43,36 @@ def test_the_teachers_walk(page, server):
     visit(page, f"{server}/Learn")
     tick(page, "8 Skew")
     expect(page.get_by_text("Wrong picks in 1,000 studies")).to_be_visible()
+
+
+def test_each_tab_keeps_its_split_through_variants_and_a_reload(page, server):
+    visit(page, f"{server}/Screening?example=inventory")
+    tick(page, "Split the risk (α) myself")
+    enter(page, "α₀", 0.03)
+    visit(other := page.context.new_page(), f"{server}/Screening")
+    for tab, share in ((page, "0.03"), (other, "0.02")):
+        tick(tab, "Sample means (nsgs)")
+        expect(tab.get_by_role("spinbutton", name="α₀")).to_have_value("0.03")
+        enter(tab, "α₀", 0.01)
+        tick(tab, "Best bet (tns-p)")
+        enter(tab, "α₀", share)
+    page.reload()
+    expect(page.get_by_role("spinbutton", name="α₀")).to_have_value("0.03")
+    settle(page)
+    tick(page, "Sample means (nsgs)")
+    expect(page.get_by_text("1 − α₀ = 99%")).to_be_visible()
+    expect(other.get_by_role("spinbutton", name="α₀")).to_have_value("0.02")
+
+
+def test_runs_added_on_data_follow_the_plan_of_sample_sizes(page, server):
+    load_inventory(page, server, SAMPLES / "inventory_first_stage.csv")
+    go(page, "Sample sizes")
+    go(page, "Data")
+    upload(page, SAMPLES / "inventory_completed.csv")
+    press(page, "Add them to the study")
+    expect(page.locator("h1")).to_have_text("Which has the lowest cost?")
+    go(page, "Selection")
+    expect(page.get_by_text("How far each survivor is")).to_be_visible()
+    expect(page.get_by_text("plan was changed")).to_have_count(0)
+    go(page, "Compare")
+    expect(page.get_by_text("How many runs were added depended").first).to_be_visible()

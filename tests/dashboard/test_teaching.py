@@ -1,11 +1,13 @@
 """The Step by step pages: linked parts of α, figures that agree, and studies made for another question."""
 
+import io
 import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import random_systems, table_of
+from helpers import SAMPLES, random_systems, table_of
 from hypothesis import given
 from hypothesis import strategies as st
 from visits import checked, labelled, open_page, said, show, unfolded
@@ -16,6 +18,8 @@ from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.pair_noise import BOTH, CONTROLS, PAIRING, pair_noise
 from cvrs_core._analyses.planning import VARIANTS, saving, total_without_controls
 from cvrs_core._studies.links import example_study
+from cvrs_core._studies.questions import awaiting_rows, comparison_of, view_of
+from cvrs_core._studies.splits import with_method
 
 STEPS = ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean")
 INVENTORY = cv.Study(cv.models.Inventory(), settings={"delta": 1, "n0": 10}, finished=False)
@@ -105,6 +109,11 @@ def _unequal():
     return table_of([rows[:n] for rows, n in zip(outputs, (30, 25, 20), strict=True)])
 
 
+def _small_grid():
+    rows = pd.read_csv(SAMPLES / "hospital_grid.csv").query("nurses == 3 and cubicles >= 7 and doctors >= 4")
+    return cv.read(rows, output="wait").across("demand")
+
+
 _LIMITED = {
     "method": "decide",
     "output": "cost",
@@ -121,8 +130,18 @@ _LIMITED = {
         cv.Study(RUNS, settings={"method": "decide", "best": "min", "delta": "2%"}),
         cv.Study(RUNS, settings={"method": "tns-i", "best": "min", "delta": "2%"}),
         cv.Study(_unequal()),
+        cv.Study(_small_grid(), settings={"method": "decide", "look": 1}),
+        cv.Study(cv.read(SAMPLES / "clinic_log.csv", summarize="p95(wait)"), settings={"look": 1}),
     ],
-    ids=["staffing", "limits", "percentage", "percentage for a paper", "unequal and unset"],
+    ids=[
+        "staffing",
+        "limits",
+        "percentage",
+        "percentage for a paper",
+        "unequal and unset",
+        "conditions",
+        "log",
+    ],
 )
 @pytest.mark.parametrize("label", STEPS)
 def test_each_step_asks_in_one_click_for_what_it_lacks(study, label):
@@ -153,6 +172,7 @@ def test_the_lab_asks_every_method_the_same_question():
     settings = {"delta": 1, "limits": limits, "exclude": [gone]}
     app = open_page("Lab", cv.Study(cv.models.Staffing(), settings=settings))
     checked(labelled(app.number_input, "Trials").set_value(2))
+    checked(labelled(app.selectbox, "Model").set_value("staffing"))
     assert "decide" in app.multiselect[0].value and "cannot take the study's limits" in said(app)
     for methods, limited in ((["decide", "nsgs"], False), (["decide"], True)):
         checked(app.multiselect[0].set_value(methods))
@@ -161,3 +181,132 @@ def test_the_lab_asks_every_method_the_same_question():
         assert [("limits" in row.settings, gone in row.table.index) for row in rows] == [
             (limited, False)
         ] * len(methods)
+
+
+def test_each_variant_keeps_its_split_and_a_new_one_takes_it_over():
+    def split_of(variant):
+        checked(labelled(app.radio, "Screening variant").set_value(variant))
+        return app.session_state["study"].settings["alpha_split"]
+
+    own = [0.03, 0.015, 0.005]
+    app = open_page("Screening", INVENTORY.with_settings(alpha_split=own))
+    assert split_of("all-pair") == own
+    assert split_of("sample-mean") == pytest.approx([0.03, 0.02])
+    checked(labelled(app.number_input, "α₀").set_value(0.01))
+    assert split_of("best-bet") == own
+    saved = cv.load(io.BytesIO(app.session_state["study"].to_bytes()))
+    assert with_method(saved, method="nsgs").settings["alpha_split"] == pytest.approx([0.01, 0.04])
+    checked(labelled(app.selectbox, "Method").set_value("kn"))
+    checked(labelled(app.number_input, "Confidence").set_value(90.0))
+    assert split_of("sample-mean") == pytest.approx([0.02, 0.08])
+    checked(labelled(app.checkbox, "Split the risk").uncheck())
+    checked(labelled(app.radio, "Screening variant").set_value("best-bet"))
+    assert "alpha_split" not in app.session_state["study"].settings
+
+
+def test_ssps_can_be_chosen_and_leaves_the_study_alone():
+    app = checked(labelled(open_page("Screening", INVENTORY).radio, "Screening variant").set_value("ssps"))
+    alone = cv.screen(INVENTORY.base_data, best="min", method="ssps", delta=1, confidence=1 - 0.05 / 3)
+    assert alone.sentence in said(app) and app.session_state["study"] is INVENTORY
+    loser = next(iter(alone.eliminated_by))
+    app.session_state["working-system"] = loser
+    last = unfolded(app, "Show the working").code[-1].value
+    assert float(last.split("= ")[-1]) == pytest.approx(alone.table["threshold"][loser], rel=1e-5)
+
+
+def _with_rows(study, rows):
+    return awaiting_rows(study).add_rows(rows.to_frame())
+
+
+@pytest.mark.parametrize("method", [None, "decide", "tns-i", "kn"])
+def test_added_rows_finish_the_plan_and_are_no_fixed_sample(method):
+    rows = table_of(*random_systems(1, 3, 200, 1))
+    settings = {"best": "max", "delta": 1.0, "look": 1, "method": method}
+    study = _with_rows(cv.Study(rows.head(10), settings=settings), rows)
+    seen = view_of(cv.load(io.BytesIO(study.to_bytes())), "select")
+    direct = cv.select(rows, best="max", delta=1.0, n0=10, method=seen.method.name)
+    assert (seen.result.sentence, seen.result.guarantee.status) == (direct.sentence, "proved")
+    assert seen.with_settings(delta=0.9).result.guarantee.status == "unproved"
+    assert comparison_of(seen).guarantee.status == "unproved"
+
+
+def test_compare_is_unproved_after_rows_for_the_best_mean_or_an_earlier_look():
+    rows = table_of(*random_systems(1, 3, 30, 1))
+    first = cv.Study(rows.head(10), settings={"best": "max"})
+    longer, seen_before = _with_rows(first, rows), first.with_settings(look=2)
+    statuses = [comparison_of(study).guarantee.status for study in (first, longer, seen_before)]
+    assert statuses == ["proved", "unproved", "unproved"] and longer.settings["n0"] == 10
+
+
+def test_restoring_a_plan_keeps_the_rest_of_the_question():
+    data = _small_grid()
+    settings = {"best": "min", "delta": 0.1, "baseline": data.systems[0], "exclude": [data.systems[1]]}
+    restored = cv.Study(data, settings=settings).planned().with_settings(delta=5).as_planned()
+    assert restored.settings.items() >= (settings | {"across": ["demand"]}).items() and not restored.changes
+    late = (
+        cv.Study(RUNS, settings={"best": "min", "delta": 1}).planned().with_settings(exclude=RUNS.systems[:1])
+    )
+    assert late.changes and not late.as_planned().changes
+
+
+def test_with_conditions_the_runs_still_to_make_are_those_of_the_plan():
+    study = cv.Study(_small_grid(), settings={"best": "min", "delta": 0.01, "method": "rinott"})
+    app = open_page("Sample sizes", study)
+    assert app.metric[1].value == f"{study.result.plan['replications'].sum():,}" != "0"
+
+
+@pytest.mark.parametrize("label", ["Screening", "Sample sizes", "Selection", "Best mean"])
+def test_no_step_asks_for_runs_without_a_word_after_the_last_ones(label):
+    study = cv.Study(RUNS, settings={"best": "min", "delta": 0.1, "look": 1})
+    app = open_page(label, study)
+    assert "cannot make more runs" not in said(app)
+    app.session_state["study"] = study.with_settings(final=True)
+    assert "You said on Answer that you cannot make more runs" in said(checked(app))
+
+
+@pytest.mark.parametrize("label", ["Selection", "Best mean"])
+def test_an_examples_second_stage_can_be_shown_again(label):
+    app = open_page(label, INVENTORY)
+    before = said(app)
+    after = said(checked(labelled(app.button, "Run the second stage").click()))
+    checked(labelled(app.button, "Back to the first stage").click())
+    assert app.info[0].value.replace("\\", "") in before != after
+    assert said(checked(labelled(app.button, "Run the second stage").click())) == after
+
+
+def test_the_legend_of_the_sizes_is_made_of_its_bars():
+    named = [trace for trace in INVENTORY.result.plot("sizes").data if trace.showlegend]
+    assert [(trace.name, sum(trace.x)) for trace in named] == [
+        ("Done", 50),
+        ("Still to run", sum(INVENTORY.result.needed.values())),
+    ]
+
+
+def _lab_rows(app):
+    return checked(app.button(key="run-experiment").click()).session_state["lab-result"][3]
+
+
+def test_the_lab_opens_on_a_case_that_tells_methods_apart():
+    right = {row.method: row.pgs for row in _lab_rows(open_page("Lab"))}
+    assert right.pop("etss") < 0.935 < min(right.values()) < 0.98
+
+
+@pytest.mark.parametrize("model", ["close-race", "inventory"])
+def test_the_lab_takes_the_sidebars_settings_for_any_model(model):
+    app = open_page("Lab", cv.Study(_small_grid(), settings={"delta": 3.0, "n0": 14, "confidence": 0.8}))
+    labelled(app.number_input, "Trials").set_value(2)
+    labelled(app.selectbox, "Model").set_value(model)
+    rows = _lab_rows(app)
+    assert {(row.settings["delta"], row.settings["n0"], row.settings["confidence"]) for row in rows} == {
+        (3, 14, 0.8)
+    }
+
+
+def test_small_figures_beside_large_ones_keep_their_digits():
+    app = checked(labelled(open_page("Lab").radio, "View").set_value("The papers' tables"))
+    labelled(app.number_input, "Trials").set_value(16)
+    checked(labelled(app.selectbox, "Table").set_value("tns-2"))
+    exact = checked(app.button(key="run-paper").click()).session_state["paper-result"].table
+    for column, heading in (("printed", "Printed"), ("ours", "Ours"), ("std_error", "Standard error")):
+        shown = [float(text.replace(",", "")) for text in app.dataframe[0].value[heading]]
+        assert shown == pytest.approx(exact[column].tolist(), rel=0.005)

@@ -26,6 +26,8 @@ def test_the_arithmetic_holds_and_ends_in_the_result(name, seed, controls, best)
         if method.analysis == "estimate_best" or getattr(result, "sizes", None) is not None:
             assert max(found["N"] - row["n"], 0) == row["needed"]
             assert result.needed or found["N"] == row["used"]
+        if method.analysis == "screen" and not np.isnan(row["threshold"]):
+            assert found["L"] == pytest.approx(row["threshold"])
         if method.analysis == "compare":
             assert found["upper"] == (row["upper"] if best == "max" else -row["lower"])
         if name == "anytime" and not row["kept"]:

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from cvrs_core._present.figures.estimates import line
 from cvrs_core._present.figures.rows import Rows
-from cvrs_core._present.figures.style import PALETTE, axis, key, make_figure
+from cvrs_core._present.figures.style import PALETTE, axis, make_figure
 
 _BREAK_EVEN = {
     "screening_break_even": ("Break-even for screening", "line-ns"),
@@ -22,7 +22,7 @@ def worth_figure(table: pd.DataFrame) -> go.Figure:
     traces = [rows.spans(0 * explained, explained, 0.4)]
     for column, (name, symbol) in _BREAK_EVEN.items():
         if column in table:
-            traces += [rows.points(table[column].to_numpy(), symbol, 16), key(name, symbol)]
+            traces += [rows.points(table[column].to_numpy(), symbol, 16), rows.key(name, symbol)]
     return rows.figure(traces, "Share of the noise explained (R²)", explained)
 
 

@@ -31,10 +31,10 @@ def estimate_figure(table: pd.DataFrame, output: str, confidence: float, adjuste
     traces = [
         rows.spans(lower, upper),
         rows.points(estimate),
-        key(f"Estimate, {percent(confidence)} interval", "circle"),
+        rows.key(f"Estimate, {percent(confidence)} interval", "circle"),
     ]
     if adjusted:
-        traces += [rows.points(mean, "diamond-open", 9), key("Plain average", "diamond-open")]
+        traces += [rows.points(mean, "diamond-open", 9), rows.key("Plain average", "diamond-open")]
     return rows.figure(traces, mean_of(output, "Mean"), estimate)
 
 
@@ -147,7 +147,7 @@ def correlation_figure(matrix: Floats, systems: Sequence[str]) -> go.Figure:
         "zmax": 1,
         "showscale": False,
         "colorscale": [[0, "#F0A35E"], [0.5, "#F5F5F5"], [1, "#56B4E9"]],
-        "textfont": {"color": "#111111"},
+        "textfont": {"color": "#111111", "size": 14},
         "texttemplate": f"%{{z:.{decimals}f}}",
         "hoverongaps": False,
         "xgap": 1,
@@ -155,7 +155,7 @@ def correlation_figure(matrix: Floats, systems: Sequence[str]) -> go.Figure:
         "text": [[f"{literal(a)} with {literal(b)}" for b in systems] for a in systems],
         "hoverinfo": "text+z",
     }
-    labels = [f"{label} [{place}]" for place, label in enumerate(labels_for(systems, 18, 2), 1)]
+    labels = [f"{label} [{place}]" for place, label in enumerate(labels_for(systems, 22, 2), 1)]
     x = {
         "tickvals": places,
         "ticktext": [f"[{place}]" for place in places],

@@ -45,7 +45,9 @@ def sweep_figure(
             "error_y": {"array": (2 * part[f"{measure}_se"]).tolist()},
             "marker": {"color": colour(place), "symbol": _SYMBOLS[place % len(_SYMBOLS)], "size": 9},
         }
-        for place, (name, part) in enumerate(table.groupby("method", sort=False))
+        for place, (name, part) in enumerate(
+            table.sort_values(factor, kind="stable").groupby("method", sort=False)
+        )
     ]
     if target:
         traces.append(

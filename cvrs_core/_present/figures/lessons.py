@@ -74,21 +74,19 @@ def split_figure(totals: Mapping[float, float], share: float) -> go.Figure:
 
 def misses_figure(misses: Mapping[str, float], risk: float, chance: float) -> go.Figure:
     """A bar for each method, in a warning colour if it exceeds the promised ``risk`` by more than ``chance``."""
-    traces: list[Spec] = [
-        {
-            "type": "bar",
-            "x": [f"{name}<br>{share:.1%}" for name, share in misses.items()],
-            "y": list(misses.values()),
-            "marker": {"color": [PALETTE[5 if share > risk + chance else 0] for share in misses.values()]},
-            "showlegend": False,
-            "hoverinfo": "skip",
-        },
-        key(f"Promised: at most {risk:.0%}", dash="dash"),
-    ]
+    labels = {f"{name}<br>{share:.1%}": share for name, share in misses.items()}
+    traces: list[Spec] = [key(f"Promised: at most {risk:.0%}", dash="dash")]
+    for name, broken, tint in (("Promise broken", True, PALETTE[5]), ("Promise kept", False, PALETTE[0])):
+        if bars := {label: share for label, share in labels.items() if (share > risk + chance) == broken}:
+            places = {"x": list(bars), "y": list(bars.values())}
+            traces.append(
+                {"type": "bar", "name": name, "marker": {"color": tint}, "hoverinfo": "skip"} | places
+            )
+    x = {"type": "category", "categoryarray": list(labels), "automargin": True}
     promised = rule_at(0, "dash") | {"xref": "paper", "x1": 1, "yref": "y", "y0": risk, "y1": risk}
     top = max(0.35, 1.15 * max(misses.values()))
     y = axis("Studies that picked wrongly", tickformat=".0%", range=[0, top])
-    return make_figure(traces, {"type": "category", "automargin": True}, y, _HEIGHT, shapes=[promised])
+    return make_figure(traces, x, y, _HEIGHT, shapes=[promised], barmode="overlay")
 
 
 def peeking_figure(looks: Ints, ordinary: Floats, anytime: Floats, last: int, risk: float) -> go.Figure:

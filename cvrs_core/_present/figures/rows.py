@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.text import number
 from cvrs_core._present.chart import COLOURS, CONTENDER, RULED_OUT
-from cvrs_core._present.figures.style import NEUTRAL, Spec, axis, labels_for, literal, make_figure
+from cvrs_core._present.figures.style import NEUTRAL, Spec, axis, key, labels_for, literal, make_figure
 
 MOST_ROWS = 15
 
@@ -79,6 +79,10 @@ class Rows:
             "hoverinfo": "text",
             "showlegend": False,
         }
+
+    def key(self, name: str, symbol: str) -> Spec:
+        """The legend's entry for `points` of that symbol."""
+        return key(name, symbol, tint=COLOURS[CONTENDER])
 
     def figure(
         self, traces: Sequence[Spec], title: str, rest: Floats | None = None, **layout: Any

@@ -50,7 +50,7 @@ def best_mean_figure(standing: Standing, interval: tuple[float, float] | None) -
     if interval:
         low, high = interval
         shapes = [rule_at(low) | {"type": "rect", "x1": high, "fillcolor": SHADE}]
-        traces.append(key("Interval for the best mean", "square-open"))
+        traces.append(key("Interval for the best mean", "square", tint=SHADE))
     return rows.figure(traces, standing.mean_title, estimate, shapes=shapes)
 
 
@@ -59,19 +59,13 @@ def size_figure(table: pd.DataFrame) -> go.Figure:
     used, needed = table["n"].to_numpy(), table["needed"].to_numpy()
     total = used + needed
     rows = Rows.of(list(table.index), total)
-    to_run = rows.spans(used, total, 0.6, 0.9)
+    done, to_run = rows.spans(0 * used, used, 0.6, 0.9), rows.spans(used, total, 0.6, 0.9)
     to_run["marker"]["pattern"] = {"shape": "/"}
-    legend = [
-        {
-            "type": "bar",
-            "x": [None],
-            "y": [None],
-            "name": name,
-            "marker": {"color": NEUTRAL, "pattern": {"shape": shape}},
-        }
-        for name, shape in (("Done", ""), ("Still to run", "/"))[: 1 + bool(needed.any())]
+    bars = [
+        done | {"name": "Done", "showlegend": True},
+        to_run | {"name": "Still to run", "showlegend": bool(needed.any())},
     ]
-    return rows.figure([rows.spans(0 * used, used, 0.6, 0.9), to_run, *legend], "Replications", total)
+    return rows.figure(bars, "Replications", total, showlegend=True)
 
 
 def cost_curve_figure(
@@ -108,6 +102,6 @@ def threshold_figure(standing: Standing) -> go.Figure:
         rows.spans(estimate, threshold, 0.06),
         rows.points(threshold, "line-ns", 18),
         *standing.fates(rows),
-        key("Threshold", "line-ns"),
+        rows.key("Threshold", "line-ns"),
     ]
     return rows.figure(traces, standing.mean_title, estimate)
