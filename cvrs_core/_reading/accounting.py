@@ -162,12 +162,15 @@ def _same_run(seen: _Evidence) -> Iterator[Doubt]:
     if found.replication and found.replication not in marks:
         return
     repeats = pd.Series(found.table.groups(marks)).duplicated().to_numpy()
+    offers = found.table.leaving_out(repeats, "Leave out the repeats")
     yield Doubt(
         "same-run",
         f"Rows of one system have the same {names([*seeds, *numbers])} (first "
         f"{found.table.place(int(repeats.argmax()))}), so they may be one run made again rather than "
         "replications. If so, give each replication its own seed or run number and run again.",
-        tuple(found.table.leaving_out(repeats, "Leave out the repeats")),
+        tuple(
+            replace(one, arguments={**one.arguments, "system": list(found.system) or ""}) for one in offers
+        ),
     )
 
 
