@@ -195,10 +195,10 @@ def _figure(quantity: Quantity, value: Decimal, before: Decimal | None) -> str:
     if before is None:
         return f"{name} {level}"
     if value == before:
-        return f"{name} unchanged at {level}"
+        return f"{name} {level} (unchanged)"
     size = _digits(abs(value - before))
     size = quantity.difference(size) if quantity.percent else size
-    return f"{name} {'up' if value > before else 'down'} {size} to {level}"
+    return f"{name} {level} ({'up' if value > before else 'down'} {size})"
 
 
 def _digits(value: Decimal) -> str:

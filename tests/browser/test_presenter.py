@@ -2,12 +2,20 @@
 
 import re
 
+import numpy as np
 import openpyxl
 import pandas as pd
+import pytest
 from driving import download, enter, go, press, settle, upload, visit
 from helpers import SAMPLES
 from playwright.sync_api import expect
 from pptx import Presentation
+
+import cvrs_core as cv
+
+
+def pages_of(page):
+    return len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="Letter")))
 
 
 def test_from_the_first_screen_to_a_slide_and_a_printed_page(page, server, tmp_path):
@@ -17,7 +25,8 @@ def test_from_the_first_screen_to_a_slide_and_a_printed_page(page, server, tmp_p
     expect(page.get_by_text("No runs missing: passed.")).to_be_visible()
     go(page, "Present")
     sentence = page.locator("h1").inner_text().strip()
-    assert re.search(r"cuts average wait from .* by at least .* with 95% confidence\.$", sentence)
+    assert re.fullmatch(r"Choose “.*”: average .* falls from [\d.,]+ to [\d.,]+.*", sentence)
+    expect(page.get_by_text("With 95% confidence")).to_contain_text("by at least")
     expect(page.get_by_test_id("stSidebar")).to_be_hidden()
     expect(page.get_by_text("Runs saved")).to_have_count(0)
     for part in (page.locator(".js-plotly-plot"), page.get_by_role("button", name="All tables")):
@@ -30,7 +39,45 @@ def test_from_the_first_screen_to_a_slide_and_a_printed_page(page, server, tmp_p
     expect(page.locator("h1")).to_have_text(sentence)
     expect(page.locator("#answer .main-svg").first).to_be_visible()
     page.add_style_tag(content="#answer ~ * {display: none}")
-    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="Letter"))) == 1
+    assert pages_of(page) == 1
+
+
+def layouts(k):
+    """Dearer layouts wait less, and are less often late."""
+    rng, rank = np.random.default_rng(0), np.repeat(np.arange(k), 20)
+    columns = {
+        "system": [f"Layout {place + 1} with cross-trained staff" for place in rank],
+        "rep": np.tile(np.arange(20), k),
+        "cost": 200_000 + 1500 * rank,
+        "wait": rng.normal(9 - 6 * rank / k),
+        "late": rng.normal(5 - 3 * rank / k),
+    }
+    question = {"best": "min", "limits": {"wait": cv.AtMost(6), "late": cv.AtMost(4)}, "look": 1}
+    data = cv.read(pd.DataFrame(columns), system="system", output="cost")
+    return cv.Study(data, settings={"method": "decide", "baseline": data.systems[0], **question})
+
+
+@pytest.mark.parametrize("k", [12, 40])
+def test_many_systems_and_two_limits_fit_a_projector_and_a_few_printed_pages(page, server, tmp_path, k):
+    layouts(k).save(tmp_path / "layouts.cvrs")
+    visit(page, f"{server}/Data")
+    upload(page, tmp_path / "layouts.cvrs")
+    go(page, "Present")
+    expect(page.locator("h1")).to_contain_text("lowest cost shown to meet the limits")
+    parts = [page.locator("h1"), page.locator(".js-plotly-plot"), page.get_by_text("Show the spread")]
+    parts += [
+        page.get_by_text(label) for label in ("Compared with", "How sure", "Still open", "Get the missing")
+    ]
+    parts += [page.get_by_role("button", name=name) for name in ("Slide", "Report", "All tables")]
+    for part in parts:
+        expect(part.first).to_be_in_viewport(ratio=1)
+
+    page.goto(download(page, "Report (HTML)", tmp_path).as_uri())
+    expect(page.locator("#answer .main-svg").first).to_be_visible()
+    assert (folded := pages_of(page)) <= 5
+    page.get_by_text("Further tables and charts").click()
+    expect(page.locator("details[open] .main-svg").first).to_be_visible()
+    assert pages_of(page) > folded
 
 
 def test_selections_result_is_presented_only_on_request(page, server, tmp_path):
@@ -44,12 +91,12 @@ def test_selections_result_is_presented_only_on_request(page, server, tmp_path):
     visit(page, f"{server}/Selection")
     page.get_by_role("link", name="Present this method's result").click()
     expect(page.get_by_text("This is the result of")).to_contain_text("(tns-p)")
-    assert "(tns-p)" in slides()
+    assert "Method: Screen, then select" in slides()
     go(page, "Selection")
     expect(page.locator("h1")).to_have_text("Selection")
     go(page, "Present")
-    expect(page.locator("h1")).to_contain_text("cuts average wait")
-    assert "(tns-p)" not in slides()
+    expect(page.locator("h1")).to_contain_text("falls from")
+    assert "Screen, then select" not in slides()
 
 
 def test_a_remedy_is_one_click(page, server, tmp_path):

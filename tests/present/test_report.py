@@ -5,13 +5,15 @@ import re
 import openpyxl
 import plotly.graph_objects as go
 import pytest
-from helpers import AWKWARD_NAMES, SAMPLES, inventory_file, random_systems, table_of, takeaway
+from helpers import AWKWARD_NAMES, SAMPLES, inventory_file, random_systems, table_of
 from pptx import Presentation
 
 import cvrs_core as cv
+from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._cli.main import main
 from cvrs_core._present.documents.report import report_bytes, slides_of
+from cvrs_core._present.documents.report_card import headline
 
 
 def first_screen(result):
@@ -29,9 +31,7 @@ def result_of(name):
 def test_the_first_screen_has_no_greek_and_claims_no_more_than_the_result(name):
     result = result_of(name)
     text = first_screen(result)
-    assert takeaway(result).splitlines()[0].removeprefix("In doubt: ") in text and not re.search(
-        "[Α-ω]", text
-    )
+    assert headline(result, diagnosis_of(result)).title in text and not re.search("[Α-ω]", text)
     assert ("No guarantee" in text) == (result.guarantee.status == "heuristic")
     assert ("not proved" in text) == (result.guarantee.status == "unproved")
 
@@ -76,6 +76,13 @@ def test_a_reader_needs_neither_our_docs_nor_our_keywords(name):
     for text in (re.sub(r"<[^>]*>", " ", page), answer, method):
         assert not re.search(rf"docs/|\.md|\b[a-z_]{{2,}}=|as bounds|\({name}\b", text)
         assert "Example, not real data" in text
+
+
+def test_a_table_that_is_cut_keeps_the_designs_still_in_the_running():
+    data = cv.read(SAMPLES / "hospital_grid.csv", output="cost").across("demand")
+    result = cv.decide(data, best="min", limits={"on time": cv.AtLeast(0.7)}, look=1)
+    table = report_bytes(result).decode().split("<h3>Result")[1].split("</table>")[0]
+    assert table.count("<tr>") < len(data.systems) and all(design in table for design in result.subset)
 
 
 def test_a_users_own_runs_are_not_called_an_example():

@@ -38,7 +38,7 @@ def lowest(data=None, **more):
 CASES = {
     "gain": (
         lambda: lowest(baseline="Current", delta=0.5),
-        r"^Choose “Two more”: Mean wait falls from 6\.30 to 3\.40 minutes\n.*cost up 400 to 4,400\.\n"
+        r"^Choose “Two more”: Mean wait falls from 6\.30 to 3\.40 minutes\n.*cost 4,400 \(up 400\)\.\n"
         r"With 95% confidence.*beats “Current” by at least [12]\.\d minutes\.$",
     ),
     "higher": (lambda: cv.decide(plans(), best="max", baseline="One more"), "Mean wait rises from 4.50"),
@@ -61,12 +61,13 @@ CASES = {
     ),
     "broken baseline": (
         lambda: cheapest(cv.AtMost(5, tolerance=0.5), baseline="Current"),
-        "^Choose “One more”: cost at 4,200, with Mean wait at most 5.5\ncost up 200 to 4,200.*“Current” appears to break",
+        "^Choose “One more”: cost at 4,200, with Mean wait at most 5.5\n"
+        r"cost 4,200 \(up 200\).*“Current” appears to break",
     ),
     "limit": (
         lambda: cheapest(cv.AtMost(5.5), baseline="Current"),
-        "^Choose “One more”: the lowest cost with Mean wait at most 5.5\ncost up 200 to 4,200; Mean wait down 1.80 "
-        "to 4.50. “Current” appears to break a limit.\nWith 95% confidence",
+        r"^Choose “One more”: the lowest cost with Mean wait at most 5.5\ncost 4,200 \(up 200\); "
+        r"Mean wait 4.50 \(down 1.80\). “Current” appears to break a limit.\nWith 95% confidence",
     ),
     "tolerance": (
         lambda: cheapest(cv.AtMost(5, tolerance=2)),
@@ -138,6 +139,14 @@ def test_a_name_that_is_a_number_comes_with_its_settings():
     assert takeaway(lowest(plans(names="132"))).startswith("Choose “3” (cost = 4,400): ")
 
 
+def test_an_example_has_its_price_beside_the_gain():
+    model = cv.models.Staffing()
+    result = cv.decide(model, delta=0.5, baseline="Current", seed=1)
+    prices = {name: cost for name, *_, cost in model.plans}
+    extra = prices[result.leader] - prices["Current"]
+    assert f"cost {prices[result.leader]:,.0f} (up {extra:,.0f})" in takeaway(result)
+
+
 def test_one_forecast_of_further_runs_stands_in_both_wordings():
     result = cheapest(cv.AtMost(4.55), look=1)
     analyst, presenter = (re.findall(r"about ([\d,]+)", text) for text in (result.sentence, takeaway(result)))
@@ -159,7 +168,7 @@ def test_figures_that_a_reader_can_subtract_agree(wait, noise, shared, scale):
 
     before, after = numbers("falls from # to #", takeaway(result))
     size, share, least = numbers(r"by about # \(#%\), and by at least #", result.sentence)
-    assert numbers("down # to #", takeaway(result)) == [before - after, after]
+    assert numbers(r"# \(down #\)", takeaway(result)) == [after, before - after]
     assert numbers("at least #", takeaway(result)) == [least]
     assert least <= size == before - after
     assert abs(share - 100 * size / before) <= Decimal("0.5")

@@ -18,8 +18,10 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
 from cvrs_core._base.version import __version__
 from cvrs_core._base.writing import write_atomically
+from cvrs_core._decide.result import RULED_OUT
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._jobs.result import plain
+from cvrs_core._jobs.run_plan import Choosing
 from cvrs_core._present.documents.cells import cell_text, rounded_texts, standard_errors
 from cvrs_core._present.documents.report_card import headline
 from cvrs_core._present.documents.result_tables import (
@@ -30,6 +32,7 @@ from cvrs_core._present.documents.result_tables import (
 )
 from cvrs_core._present.documents.tables import csv_bytes, flat
 from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.figures.answer import projected_figure
 from cvrs_core._present.figures.style import CONFIG
 from cvrs_core._procedures.references import REFERENCES, references_for
 from cvrs_core._studies.recipes import recipe_of
@@ -37,6 +40,7 @@ from cvrs_core._studies.study import Study
 
 # The file must stay small enough to mail.
 _ROWS_SHOWN, _ROWS_EMBEDDED = 40, 50_000
+_WIDEST_NAME, _TALLEST_CHART = 28, 620
 _CHART_TITLES = {
     "race": "The race",
     "intervals": "How far each can be from the best of the others",
@@ -73,7 +77,11 @@ def slides_of(result: ProcedureResult) -> bytes:
 def report_bytes(result: ProcedureResult) -> bytes:
     diagnosis, method = diagnosis_of(result), result._method
     (main, draw), *others = result._drawings().items()
-
+    figure = draw()
+    if isinstance(result, Choosing) and figure.layout.height > _TALLEST_CHART:
+        # It would shrink the printed page, so it joins the further charts.
+        others.insert(0, (main, draw))
+        figure = projected_figure(result._chart())
     errors = standard_errors(result.data)
     tables = [_table(one, errors) for one in answer_tables(result, condensed=True)]
     printed = len(result._plan_exhibit) + 1
@@ -84,13 +92,14 @@ def report_bytes(result: ProcedureResult) -> bytes:
         result=result,
         method=method,
         headline=headline(result, diagnosis),
-        main_chart=_chart(main, "", draw()),
+        main_chart=_chart(main, "", figure),
         charts=[_chart(kind, _CHART_TITLES.get(kind, ""), draw()) for kind, draw in others if kind != "runs"],
         evidence={found.message: _chart(found.code, "", found.plot()) for found in diagnosis.findings},
         main_tables=tables[:printed],
         further_tables=tables[printed:],
         settings_tables=[_table(one, errors) for one in settings_tables(result)],
         diagnostics=_table(diagnostics_table(result, diagnosis), errors),
+        name_width=min(max(map(len, result.data.systems)), _WIDEST_NAME),
         columns=result._columns_explained,
         replications=_download(csv_bytes(result.data.to_frame(all_outputs=True))) if fits else None,
         workbook=_download(result_workbook(result, diagnosis, _ROWS_EMBEDDED)),
@@ -119,6 +128,7 @@ def _table(exhibit: Exhibit, errors: list[float]) -> dict[str, Any]:
         shown = shown.sort_values("kept", ascending=False, kind="stable")
     if len(table) > _ROWS_SHOWN and "ahead_by" in table:
         shown = shown.sort_values("ahead_by", ascending=False, kind="stable", na_position="first")
+        shown = shown.sort_values("status", key=lambda status: status == RULED_OUT, kind="stable")
     shown = flat(shown.head(_ROWS_SHOWN))
     if exhibit.estimated:
         texts = rounded_texts(shown, errors if "estimate" in table and "limit" not in table else ())

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cvrs_core._analyses.diagnose import Diagnosis
+from cvrs_core._base.notices import INFO, WARNING
 from cvrs_core._base.text import count
 from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._diagnostics.subject import Subject
@@ -22,6 +23,17 @@ PROBLEM, NOTE, PASSED, TOO_FEW, NOT_APPLICABLE = (
 )
 # With fewer, the statistical checks see only gross faults.
 ENOUGH_RUNS = 20
+# The terminal's advice names keywords, which the card's reader does not have.
+_PLAIN_ADVICE = {
+    ("non-normal", INFO): (
+        "The answer guards against skew, but check for failed runs. For a proof, state the least and the most that a "
+        "run could give."
+    ),
+    ("autocorrelation", WARNING): (
+        "Each row should be a whole run with its own seed. Check for sorted rows. Time steps of one run must first be "
+        "averaged in batches, or summarized run by run."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -151,7 +163,9 @@ def _check(
 ) -> Check:
     findings = tuple(found for found in diagnosis.findings if found.code in question.codes)
     notices = (*findings, *(note for note in result._notes if note.code in question.codes))
-    said = [f"{one.message} {one.advice}".strip() for one in notices]
+    said = [
+        f"{one.message} {_PLAIN_ADVICE.get((one.code, one.severity), one.advice)}".strip() for one in notices
+    ]
     if said:
         serious = any(found.severity == "warning" for found in findings)
         return Check(question.title, PROBLEM if serious else NOTE, " ".join(said), findings)
