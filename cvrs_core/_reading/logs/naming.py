@@ -12,7 +12,7 @@ from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.logs.marking import RUN_COLUMN
-from cvrs_core._reading.logs.recipe import BATCHES, ROWS_FOR_BATCHES, Recipe
+from cvrs_core._reading.logs.recipe import BATCHES, Recipe, batches_for
 from cvrs_core._reading.logs.survey import Survey
 from cvrs_core._reading.run_files import (
     LAST_NUMBER,
@@ -270,9 +270,9 @@ def _check_counts(owner: Ints, system: Sequence[str], first: Survey, recipe: Rec
     columns = [name for name in first.dividing if name not in system]
     candidates = [Candidate(f"{quote(name)} numbers the runs", {"replication": name}) for name in columns[:3]]
     remedy = "If there is only one, the file has no replications: run each system again with other seeds."
-    if first.size >= ROWS_FOR_BATCHES * first.runs:
-        candidates.append(_IN_BATCHES)
-        remedy = f"One long run of each system can be cut up, with batches={BATCHES}."
+    if batches := batches_for(first.size // first.runs):
+        candidates.append(replace(_IN_BATCHES, arguments={"batches": batches}))
+        remedy = f"One long run of each system can be cut up, with batches={batches}."
     raise AmbiguityError(
         f"Nothing in {first.name} marks more than one run of a system, so nothing shows how much results vary. "
         f"Give the replication column, or as time a clock that starts again with each run. {remedy}",

@@ -14,7 +14,7 @@ from cvrs_core._base.text import names, quote
 from cvrs_core._reading import vocabulary as words
 from cvrs_core._reading.grid import matches
 from cvrs_core._reading.logs.opening import only_log_rows
-from cvrs_core._reading.logs.recipe import BATCHES, ROWS_FOR_BATCHES
+from cvrs_core._reading.logs.recipe import batches_for
 from cvrs_core._reading.logs.shape import LogShape, ignores_the_files, log_sign
 from cvrs_core._reading.logs.spelling import MOST_NAMES
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure
@@ -69,7 +69,8 @@ class LogQuestion:
         message = f"Each row looks like {self.row}, not a whole run: {self.sign}."
         if "batches" in self.marks:
             return (
-                f"{message} Each system seems to have one long run, which can be cut into {BATCHES} batches."
+                f"{message} Each system seems to have one long run, "
+                f"which can be cut into {self.marks['batches']} batches."
             )
         if self.shape.has_one_run_each:
             return (
@@ -112,8 +113,8 @@ class LogQuestion:
             # An item belongs to the time at which it came, unless the clock has to mark the runs as well.
             arrivals = shape.event_times if shape.replication else []
             marks["time"] = [*arrivals, *shape.clocks][0].name
-        if shape.clocks and shape.has_one_run_each and shape.shortest_run >= ROWS_FOR_BATCHES:
-            marks["batches"] = BATCHES
+        if shape.clocks and shape.has_one_run_each and (batches := batches_for(shape.shortest_run)):
+            marks["batches"] = batches
         return marks
 
     def summaries(self, measure: str) -> list[str]:

@@ -14,11 +14,17 @@ from cvrs_core._reading.logs.summary import Summary, is_word, parse_summary
 from cvrs_core._reading.vocabulary import fits
 
 BATCHES = 20
-"""How many are offered."""
-ROWS_FOR_BATCHES = 5 * BATCHES
+"""The most that are offered."""
+_FEWEST_BATCHES, _ROWS_IN_A_BATCH = 10, 5
 LOG_ARGUMENTS = ("summarize", "time", "warm_up", "where", "batches")
 AUTO = "auto"
 _MOST_BATCHES = 10_000
+
+
+def batches_for(rows: int) -> int | None:
+    """How many to offer for a run of this length, if it is long enough for any."""
+    batches = min(BATCHES, rows // _ROWS_IN_A_BATCH)
+    return batches if batches >= _FEWEST_BATCHES else None
 
 
 @dataclass(frozen=True, eq=False)
