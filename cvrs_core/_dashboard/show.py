@@ -16,9 +16,8 @@ from cvrs_core._dashboard import state
 from cvrs_core._dashboard.rounding import in_own_terms, shown_column
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.promise import ProcedureResult
-from cvrs_core._jobs.run_plan import Choosing, Planning
+from cvrs_core._jobs.run_plan import Choosing, Planning, projected_plot
 from cvrs_core._present.documents.tables import csv_bytes, flat
-from cvrs_core._present.figures.answer import projected_figure
 from cvrs_core._present.figures.style import CONFIG, for_projecting
 from cvrs_core._present.verdict import Quantity
 
@@ -69,7 +68,7 @@ def standing_chart(result: ProcedureResult, name: str, projected: bool = False) 
     if not projected or "Mobi" in st.context.headers.get("User-Agent", ""):
         figure = result.plot("runs" if runs else None)
     elif isinstance(result, Choosing):
-        figure = projected_figure(result._means_chart(runs=True) if runs else result._chart())
+        figure = projected_plot(result, runs)
     else:
         figure = for_projecting(result.plot())
     with place:

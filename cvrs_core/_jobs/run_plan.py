@@ -9,7 +9,7 @@ from cvrs_core._base.arrays import segment_rows
 from cvrs_core._data.table import Replications, system_index
 from cvrs_core._jobs.job import conditions_of
 from cvrs_core._jobs.promise import ProcedureResult
-from cvrs_core._jobs.result import Drawings
+from cvrs_core._jobs.result import Drawings, Plot
 from cvrs_core._present.chart import Chart
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import NextRuns, Verdict
@@ -91,6 +91,13 @@ class Choosing(Planning):
             "means": lambda: answer_figure(self._means_chart()),
             "runs": lambda: answer_figure(self._means_chart(runs=True)),
         }
+
+
+def projected_plot(result: Choosing, runs: bool) -> Plot:
+    """Its chart, laid out for a screen."""
+    from cvrs_core._present.figures.answer import projected_figure
+
+    return projected_figure(result._means_chart(runs=True) if runs else result._chart())
 
 
 def run_plan(data: Replications, needed: dict[str, int]) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from dataclasses import dataclass
 
 import numpy as np
 import plotly.graph_objects as go
@@ -26,6 +27,23 @@ _LINE, _BETWEEN_TIERS, _PROJECTED_HEIGHT = 16, 130, 430
 _PROJECTED_PANELS, _ROOMY_ROWS = 3, 7
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Layout:
+    """Its texts are wrapped and literal, and its sizes in pixels."""
+
+    names: list[str]
+    titles: list[str]
+    places: list[tuple[tuple[float, float], tuple[float, float]]]
+    """Each panel's part of the width and of the height."""
+    heading: str
+    notes: list[str]
+    above: int
+    height: int
+    type_size: int = 12
+    tight: bool = False
+    """With no room between the rows, a panel's figures stand in a column before it."""
+
+
 def answer_figure(chart: Chart) -> go.Figure:
     """The panels stand two abreast, each pair on the same rows."""
     abreast, rows = min(len(chart.panels), 2), len(chart.labels)
@@ -40,7 +58,10 @@ def answer_figure(chart: Chart) -> go.Figure:
     tops = [whole - tier * (tall + _BETWEEN_TIERS) for tier in range(tiers)]
     across = [(0.0, 1.0)] if abreast == 1 else [(0, 0.46), (0.54, 1)]
     places = [(x, ((top - tall) / whole, top / whole)) for top in tops for x in across]
-    return _figure(chart, names, titles, places, heading, notes, above, height, 12)
+    layout = _Layout(
+        names=names, titles=titles, places=places, heading=heading, notes=notes, above=above, height=height
+    )
+    return _figure(chart, layout)
 
 
 def projected_figure(chart: Chart) -> go.Figure:
@@ -51,32 +72,30 @@ def projected_figure(chart: Chart) -> go.Figure:
     names = [*map(literal, fitted(chart.labels, width))]
     if roomy:
         names = [wrapped(label, 30, 3) for label in fitted(chart.labels, 56)]
-    titles = [wrapped(panel.title, 72 // abreast, 3) for panel in chart.panels]
     notes = [*map(literal, textwrap.wrap(". ".join(_notes(chart)), 130))]
-    above = 32 + _LINE * (len(notes) + _has_limits(chart))
-    each = 1.05 / abreast
-    places = [((n * each, min((n + 1) * each - 0.05, 1)), (0.0, 1.0)) for n in range(abreast)]
-    size = 15 if roomy else 13
-    return _figure(chart, names, titles, places, literal(chart.title), notes, above, _PROJECTED_HEIGHT, size)
+    between = 0.05 if roomy else 0.11
+    each = (1 + between) / abreast
+    layout = _Layout(
+        names=names,
+        titles=[wrapped(panel.title, 72 // abreast, 3) for panel in chart.panels],
+        places=[((n * each, min((n + 1) * each - between, 1)), (0, 1)) for n in range(abreast)],
+        heading=literal(chart.title),
+        notes=notes,
+        above=32 + _LINE * (len(notes) + _has_limits(chart)),
+        height=_PROJECTED_HEIGHT,
+        type_size=15 if roomy else 13,
+        tight=not roomy,
+    )
+    return _figure(chart, layout)
 
 
-def _figure(
-    chart: Chart,
-    names: list[str],
-    titles: list[str],
-    places: list[tuple[tuple[float, float], tuple[float, float]]],
-    heading: str,
-    notes: list[str],
-    above: int,
-    height: int,
-    type_size: int,
-) -> go.Figure:
-    """``places``: each panel's part of the width and of the height."""
-    rows, alone = len(names), len(chart.panels) == 1
-    if chart.panels[0].against is not None:
+def _figure(chart: Chart, layout: _Layout) -> go.Figure:
+    names, rows, alone = layout.names, len(layout.names), len(chart.panels) == 1
+    if layout.tight or chart.panels[0].against is not None:
         names = [f"{name}  <b>{figure}</b>" for name, figure in zip(names, chart.figures, strict=True)]
     traces, shapes, annotations, axes = [], [], [], {}
-    for place, (panel, title, (across, down)) in enumerate(zip(chart.panels, titles, places, strict=False)):
+    for place, (panel, title) in enumerate(zip(chart.panels, layout.titles, strict=True)):
+        across, down = layout.places[place]
         suffix = str(place + 1) if place else ""
         x, y = f"x{suffix}", f"y{suffix}"
         axes[f"xaxis{suffix}"] = {
@@ -95,10 +114,10 @@ def _figure(
         }
         axes[f"yaxis{suffix}"] = {
             "tickvals": list(range(rows)),
-            "ticktext": names,
-            "tickfont": {"size": type_size},
+            "ticktext": names if across[0] == 0 else panel.texts,
+            "tickfont": {"size": layout.type_size},
             "ticklabelstandoff": 8,
-            "showticklabels": across[0] == 0,
+            "showticklabels": across[0] == 0 or layout.tight,
             "range": [rows - 0.6, -0.85],
             "domain": list(down),
             "anchor": x,
@@ -108,24 +127,26 @@ def _figure(
             "automargin": True,
             "fixedrange": True,
         }
-        traces += [trace | {"xaxis": x, "yaxis": y, "showlegend": False} for trace in _marks(chart, panel)]
+        marks = _marks(chart, panel, _written(chart, panel, layout.tight))
+        traces += [trace | {"xaxis": x, "yaxis": y, "showlegend": False} for trace in marks]
         on_panel = {"xref": x, "yref": f"{y} domain"}
         shapes += [shape | on_panel for shape in _rules(panel)]
         annotations += [label | on_panel for label in _limit_names(panel)]
+    notes = "<br>".join(layout.notes)
     return make_figure(
         [*traces, *_keys(chart)],
         axes.pop("xaxis"),
         axes.pop("yaxis"),
-        height,
+        layout.height,
         title={
-            "text": f'{heading}<br><span style="font-size:12px;font-weight:normal">{"<br>".join(notes)}</span>',
+            "text": f'{layout.heading}<br><span style="font-size:12px;font-weight:normal">{notes}</span>',
             "font": {"size": 14},
             **{"x": 0, "xref": "container", "xanchor": "left", "y": 1, "yref": "container", "yanchor": "top"},
             "pad": {"l": 6, "t": 18},
         },
         legend={"orientation": "h", "itemclick": False, "itemdoubleclick": False}
         | {"x": 0, "xref": "container", "y": 0, "yref": "container", "yanchor": "bottom"},
-        margin={"l": 10, "r": 16, "t": above, "b": 10},
+        margin={"l": 10, "r": 16, "t": layout.above, "b": 10},
         barmode="overlay",
         shapes=shapes,
         annotations=annotations,
@@ -162,8 +183,8 @@ def _rules(panel: Panel) -> list[Spec]:
         elif panel.against is None:
             shapes.append(rule_at(rule.value, "dot", COLOURS[BASELINE]))
         else:
-            shapes.append(rule_at(rule.value, "solid", NEUTRAL))
-    return [shape | {"layer": "above"} for shape in shapes]
+            shapes.append(rule_at(rule.value, "solid", NEUTRAL) | {"layer": "above"})
+    return shapes
 
 
 def _limit_names(panel: Panel) -> list[Spec]:
@@ -203,14 +224,14 @@ def _beside(panel: Panel, value: float) -> str:
     return "top left" if nearest > 0 else "top right"
 
 
-def _written(chart: Chart, panel: Panel) -> list[str]:
+def _written(chart: Chart, panel: Panel, tight: bool) -> list[str]:
     """Beside the points. The means of the first panel's distances stand by the names."""
     if panel.against is None or panel is not chart.panels[0]:
-        return panel.texts
+        return [""] * len(panel.texts) if tight else panel.texts
     return [f"vs {literal(other)}" if other else "" for other in panel.against]
 
 
-def _marks(chart: Chart, panel: Panel) -> list[Spec]:
+def _marks(chart: Chart, panel: Panel, written: list[str]) -> list[Spec]:
     """The estimates with their values, then the intervals, arrows where they leave the scale, and the runs."""
     (left, right), colours, rows = panel.range, np.array(chart.colours), np.arange(len(chart.labels))
     side = (panel.estimate > right).astype(int) - (panel.estimate < left)
@@ -229,7 +250,7 @@ def _marks(chart: Chart, panel: Panel) -> list[Spec]:
             "opacity": 1,
             "line": {"width": 1.5, "color": chart.colours},
         },
-        "text": _written(chart, panel),
+        "text": written,
         "textposition": [_beside(panel, value) for value in panel.estimate],
         "textfont": {"size": 12},
         "hovertext": [
