@@ -58,8 +58,6 @@ def _answer(study: Study) -> None:
         kept_studies.keeping_note(study)
     with main:
         st.title(show.literal(_heading(study, alone)), anchor=False)
-        if isinstance(study.source, Model):
-            st.caption(study.source.story)
         _on_phones("link", f'{_PHONES_ONLY}<a href="#the-question">Change the question ↓</a>')
         try:
             if alone:
@@ -120,6 +118,8 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
     rows_added(study)
     card.answer(study, result)
     show.standing_chart(result, "verdict")
+    if isinstance(study.source, Model):
+        st.caption(f"**About this example.** {study.source.story}")
     if saved := state.cached(("control-saving", study), lambda: control_saving(study)):
         (saving or st).container(border=True, key="saving").write(
             f"**What the control variate saved**  \n{show.literal(saved)}"

@@ -95,7 +95,7 @@ def what_matters(study: Study, result: Decision) -> None:
         else:
             st.write(show.literal(" ".join([found.sentence, *found.notes])))
             show.chart(found.plot(), "effects")
-            st.caption("Each point is the average at that value, less the average of the whole grid.")
+            st.caption("Each point is how far that value moves the output from its average over the grid.")
     with map_tab:
         _heat_map(study, result)
 

@@ -126,6 +126,13 @@ def test_a_hole_in_a_grid_is_worded_for_the_page():
     assert not checked(labelled(app.button, "Leave out demand").click()).error
 
 
+def test_the_cards_advice_names_no_keyword():
+    skewed = np.exp(2 * np.random.default_rng(0).normal(size=(3, 100)))
+    app = open_page("Answer", cv.Study(table_of(skewed), settings={"best": "max"}))
+    text = said(unfolded(app, labelled(app.expander, "Report card").label))
+    assert "guards against skew" in text and "as bounds" not in text
+
+
 @pytest.mark.parametrize(
     ("answer", "lead"),
     [
