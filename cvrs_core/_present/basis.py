@@ -16,7 +16,7 @@ class Fact:
 
 
 def facts(verdict: Verdict, doubted: bool) -> tuple[Fact, ...]:
-    verdict = verdict.shortened
+    verdict = verdict.headlined
     used = Fact("Simulation runs used", f"{verdict.replications:,}", f"Across {count(verdict.k, 'option')}.")
     sure = Fact("Confidence", *_how_sure(verdict, doubted))
     if not (runs := verdict.next).needed:

@@ -47,7 +47,7 @@ class Line(NamedTuple):
 
 def title(verdict: Verdict, doubted: bool = False) -> str:
     """``doubted``: whether a check questions what the confidence rests on."""
-    verdict = verdict.shortened
+    verdict = verdict.headlined
     caveat = _CAVEATS.get(verdict.sureness, "In doubt" if doubted else "")
     if not (finding := _finding(verdict, hedged=bool(caveat))):
         return _undecided(verdict)
@@ -55,7 +55,7 @@ def title(verdict: Verdict, doubted: bool = False) -> str:
 
 
 def lines(verdict: Verdict, doubted: bool = False) -> tuple[Line, ...]:
-    verdict = verdict.shortened
+    verdict = verdict.headlined
     every = (
         _figures(verdict),
         Line("How sure", _how_sure(verdict, doubted)),

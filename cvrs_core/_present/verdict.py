@@ -13,10 +13,12 @@ import pandas as pd
 
 from cvrs_core._base.text import at_least, at_most, exact, mean_of, names, quote
 from cvrs_core._data.factors import short_names
+from cvrs_core._present.labels import fitted
 from cvrs_core._present.rounding import decimals_for, rounded
 from cvrs_core._procedures.guarantee import Guarantee
 
 MEETS, FAILS, OPEN = "meets", "fails", "open"
+_LONGEST_IN_A_TITLE = 60
 _BARE_NUMBER = re.compile(r"(?>\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]?\d+)?)(?!%)")
 
 
@@ -243,7 +245,18 @@ class Verdict:
     @cached_property
     def shortened(self) -> Self:
         """With names that leave out the factors that do not differ."""
-        if not (short := short_names(self.estimates.index.tolist())):
+        return self._renamed(short_names(self.estimates.index.tolist()))
+
+    @cached_property
+    def headlined(self) -> Self:
+        """With names that fit in a title, too."""
+        systems = self.shortened.estimates.index.tolist()
+        if max(map(len, systems)) <= _LONGEST_IN_A_TITLE:
+            return self.shortened
+        return self.shortened._renamed(dict(zip(systems, fitted(systems, _LONGEST_IN_A_TITLE), strict=True)))
+
+    def _renamed(self, short: Mapping[str, str] | None) -> Self:
+        if not short:
             return self
 
         def renamed(value: Any) -> Any:

@@ -139,6 +139,12 @@ def test_a_name_that_is_a_number_comes_with_its_settings():
     assert takeaway(lowest(plans(names="132"))).startswith("Choose “3” (cost = 4,400): ")
 
 
+def test_endless_names_are_cut_and_stay_apart():
+    names = ["word " * 1000 + last for last in ("ash", "birch", "cedar")]
+    heading, *lines = takeaway(lowest(plans(names=names), baseline=names[0])).splitlines()
+    assert "birch”" in heading and "ash”" in lines[1] and max(map(len, [heading, *lines])) < 200
+
+
 def test_an_example_has_its_price_beside_the_gain():
     model = cv.models.Staffing()
     result = cv.decide(model, delta=0.5, baseline="Current", seed=1)

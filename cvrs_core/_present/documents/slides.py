@@ -9,7 +9,7 @@ from pptx import Presentation
 from pptx.enum.text import MSO_ANCHOR, PP_ALIGN
 from pptx.util import Inches, Pt
 
-from cvrs_core._base.text import names
+from cvrs_core._base.text import names, shortened
 from cvrs_core._base.version import __version__
 from cvrs_core._jobs.promise import ProcedureResult
 from cvrs_core._present.documents.report_card import NOTE, PASSED, PROBLEM, TOO_FEW, Headline
@@ -17,7 +17,7 @@ from cvrs_core._present.documents.slide_chart import add_chart, colour, printabl
 
 # In inches.
 _WIDTH, _HEIGHT, _MARGIN = 13.333, 7.5, 0.6
-_TITLE_ONLY, _SMALLEST_TYPE = 5, 9
+_TITLE_ONLY, _SMALLEST_TYPE, _LONGEST_CAVEAT = 5, 9, 700
 _INK, _QUIET, _WARNING = "#1C1E24", "#4D5160", "#A33F00"
 
 
@@ -54,7 +54,7 @@ def _method(result: ProcedureResult, headline: Headline) -> list[tuple[str, str,
     lines = [(f"{headline.source}.", "", _INK)] if headline.source else []
     lines += [(f"{fact.label}: {fact.figure}. ", fact.text, _INK) for fact in headline.facts]
     lines.append(("Method. ", f"{method.title}. {method.summary}{adjusted}", _INK))
-    lines += [("Caveat. ", warning, _WARNING) for warning in headline.warnings]
+    lines += [("Caveat. ", text, _WARNING) for text in shortened(headline.warnings, _LONGEST_CAVEAT)]
     for status, lead in {
         PROBLEM: "Checks failed",
         NOTE: "Checks with a note",
