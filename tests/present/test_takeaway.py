@@ -148,7 +148,7 @@ def test_endless_names_are_cut_and_stay_apart():
 def test_an_example_has_its_price_beside_the_gain():
     model = cv.models.Staffing()
     result = cv.decide(model, delta=0.5, baseline="Current", seed=1)
-    prices = {name: cost for name, *_, cost in model.plans}
+    prices = dict(zip(model.systems, (cost for *_, cost in model.plans), strict=True))
     extra = prices[result.leader] - prices["Current"]
     assert f"cost {prices[result.leader]:,.0f} (up {extra:,.0f})" in takeaway(result)
 
