@@ -12,6 +12,11 @@ from cvrs_core._procedures.working import ESTIMATE, SCREENING
 from cvrs_core._studies.study import Study
 
 
+def variant_label(name: str) -> str:
+    method = METHODS[name]
+    return f"{method.short_label} ({VARIANTS[name]['method']})" if name in VARIANTS else method.label
+
+
 def choose_variant(name: str) -> None:
     if name in VARIANTS:
         st.session_state.pop("screening-alone", None)
@@ -31,9 +36,7 @@ def screening_page(study: Study) -> None:
         "Screening variant",
         [*VARIANTS, *(name for name in variants if name not in VARIANTS)],
         None,
-        lambda name: (
-            f"{METHODS[name].short_label} ({VARIANTS[name]['method'] if name in VARIANTS else name.upper()})"
-        ),
+        variant_label,
         horizontal=True,
         help="Each belongs to the selection method in brackets, which the other steps then use too. SSPS has no "
         "second stage, so it is shown on this page only.",

@@ -19,6 +19,7 @@ from cvrs_core._lab.experiments import TABLES
 from cvrs_core._lab.reproduce import reproduce
 from cvrs_core._lab.results import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._lab.sweep import SETTING_FACTORS, sweeps
+from cvrs_core._studies.links import example_study
 from cvrs_core._studies.questions import delta_of
 from cvrs_core._studies.recipes import Recipe, model_recipe, paper_recipe
 from cvrs_core._studies.settings import FOR_DECIDE_ALONE, asked_of_decide_alone
@@ -144,14 +145,15 @@ def _model_and_settings(study: Study) -> tuple[str, Model, dict[str, Any]]:
         model = study.source if isinstance(study.source, MODELS[name]) else MODELS[name]()
     if model is not study.source:
         settings = without(settings, *_OF_THE_DATA)
+    models_delta = example_study(model).settings["delta"]
     if delta is None:
         other_output = settings.get("output", model.output) != model.output
         first = narrowed(model, settings).sample(DEFAULT_N0, seed=study.seed)
-        delta = suggested_delta(first) if other_output else model._delta
+        delta = suggested_delta(first) if other_output else models_delta
     n0 = settings.get("n0")
     settings |= {"delta": delta, "width": delta, "n0": n0 if isinstance(n0, int) else DEFAULT_N0}
     usual = (
-        "" if name == _CLOSE_RACE or delta == model._delta else f" This model's usual δ is {model._delta:g}."
+        "" if name == _CLOSE_RACE or delta == models_delta else f" This model's usual δ is {models_delta:g}."
     )
     st.caption(
         f"The trials use {_settings_text(settings)}: the sidebar's settings, where it has them.{usual} The best "

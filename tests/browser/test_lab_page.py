@@ -1,4 +1,4 @@
-from driving import choose, enter, go, press, settle, visit
+from driving import choose, enter, go, settle, visit
 from playwright.sync_api import expect
 
 
@@ -19,7 +19,8 @@ def test_each_tab_keeps_its_inputs_and_result_across_pages_and_errors(page, serv
         page.get_by_role("textbox", name="Its values").fill(values)
         page.keyboard.press("Enter")
         settle(page)
-        press(page, "Run")
+        page.get_by_role("button", name="Run", exact=True).click()
+        settle(page)
 
     visit(page, f"{server}/Lab")
     enter(page, "Trials", 4)

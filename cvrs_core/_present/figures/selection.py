@@ -98,10 +98,11 @@ def cost_curve_figure(
 def threshold_figure(standing: Standing) -> go.Figure:
     table, rows = standing.table, standing.rows()
     estimate, threshold = (table[column].to_numpy() for column in ("estimate", "threshold"))
+    tick = key("Threshold", "line-ns")
     traces = [
         rows.spans(estimate, threshold, 0.06),
-        rows.points(threshold, "line-ns", 18),
+        rows.points(threshold, marker=tick["marker"] | {"size": 18}),
         *standing.fates(rows),
-        rows.key("Threshold", "line-ns"),
+        tick,
     ]
     return rows.figure(traces, standing.mean_title, estimate)
