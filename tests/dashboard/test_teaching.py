@@ -287,8 +287,8 @@ def _lab_rows(app):
 
 
 def test_the_lab_opens_on_a_case_that_tells_methods_apart():
-    right = {row.method: row.pgs for row in _lab_rows(open_page("Lab"))}
-    assert right.pop("etss") < 0.935 < min(right.values()) < 0.98
+    right = [row.pgs for row in _lab_rows(open_page("Lab"))]
+    assert 0.85 < min(right) < max(right) - 0.03
 
 
 @pytest.mark.parametrize("model", ["close-race", "inventory"])

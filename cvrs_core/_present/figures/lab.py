@@ -31,9 +31,8 @@ def sweep_figure(
         value, reach = table[measure].to_numpy(), 2 * table[f"{measure}_se"].to_numpy()
         marks = [rows.points(value)] if target else [rows.spans(0 * value, value, 0.6)]
         shapes = [rule_at(confidence, "dash")] * len(target)
-        return rows.figure(
-            [*marks, rows.spans(value - reach, value + reach, 0.1, 1), *target], title, shapes=shapes
-        )
+        low, high = np.clip([value - reach, value + reach], 0, 1 if target else np.inf)
+        return rows.figure([*marks, rows.spans(low, high, 0.1, 1), *target], title, shapes=shapes)
     traces = [
         {
             "type": "scatter",
