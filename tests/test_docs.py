@@ -24,9 +24,11 @@ EXAMPLES = {
 
 
 def method_row(method):
-    under_crn = "" if method.promise is None else "no" if method.crn_caveat else "yes"
-    promise = method.promise or "None: a heuristic."
-    return f"| `{method.analysis}` | `{method.name}` | {method.summary} | {promise} | {under_crn} | {method.source} |"
+    under_crn = "heuristic" if method.promise is None else "no" if method.crn_caveat else "yes"
+    source = (
+        f"[The anytime procedure]({page})" if (page := method.source.partition("docs/")[2]) else method.source
+    )
+    return f"| `{method.name}` | {method.summary} | {under_crn} | {source} |"
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
@@ -54,7 +56,7 @@ def test_links_lead_somewhere():
 
 def test_the_lists_match_the_code():
     expected = {
-        "methods.md": [*map(method_row, METHODS.values()), *REFERENCES.values()],
+        "methods.md": REFERENCES.values(),
         "input.md": [f"`{name}`" for name in LAYOUTS],
         "reference.md": [
             *cv.__all__,
@@ -64,3 +66,14 @@ def test_the_lists_match_the_code():
     }
     for page, entries in expected.items():
         assert not [entry for entry in entries if entry not in PAGES[ROOT / "docs" / page]], page
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+def test_each_method_stands_under_its_promise(method):
+    if method.analysis == "decide":
+        assert method.promise in PAGES[ROOT / method.source]
+        return
+    section = PAGES[ROOT / "docs/methods.md"].split(f"### `{method.analysis}`\n")[1].split("\n#")[0]
+    assert method_row(method) in section
+    if method.promise:
+        assert f"**{method.promise}**" in section or f"With `{method.name}`: {method.promise}" in section

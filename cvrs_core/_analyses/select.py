@@ -172,7 +172,7 @@ def select(
 
     A model is run until the method decides. On a table the first ``n0`` replications of each system are
     the first stage; if the rest do not suffice, ``needed`` says what to run. ``method`` defaults to
-    ``tns-p`` under common random numbers and ``tns-i`` otherwise. docs/reference.md has every option.
+    ``tns-p`` under common random numbers and ``tns-i`` otherwise. docs/methods.md has every option.
 
     ``method="decide"``, which `advise` may recommend, hands over to `decide` and returns its `Decision`.
 
