@@ -96,6 +96,10 @@ class Selection(SubsetResult, Choosing):
     def _chart(self) -> Chart:
         """The method's own limits or, for a system that has none, the bound by which it was screened."""
         sign, basis = 1 if self.best == "max" else -1, self._basis
+        limited = basis["lower"].notna()
+        if self.screening is None and not limited.any():
+            # With no bound to draw, a distance would only look like proof.
+            return make_chart(self._verdict, self._statuses, basis)
         merit = sign * basis["estimate"].to_numpy()
         kept = np.r_[np.sort(merit[basis["kept"]])[::-1], np.nan]
         best_other = np.where(basis["kept"] & (merit == kept[0]), kept[1], kept[0])
@@ -103,7 +107,6 @@ class Selection(SubsetResult, Choosing):
         table["estimate"] = table["estimate"].clip(table["lower"], table["upper"])
         behind = "lower" if sign > 0 else "upper"
         table[behind] = table[behind].mask(np.isinf(table[behind]), table["estimate"])
-        limited = table["lower"].notna()
         notes = ["Lines: the method's own limits"] if limited.any() else []
         screened = ~limited & ~(basis["kept"] & bool(self.selected))
         if self.screening is not None and screened.any():

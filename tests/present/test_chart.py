@@ -195,6 +195,13 @@ def test_a_selection_draws_its_own_limits_and_its_screening(sign):
     assert best_case == pytest.approx(out["estimate"] - out["threshold"]) and sign * best_case < 0
 
 
+def test_a_selection_with_no_bound_yet_draws_the_estimates_alone():
+    result = cv.select(runs([1, 2, 9], n=12), best="min", delta=0.1, method="rinott", n0=10)
+    panel = result._chart().panels[0]
+    assert panel.against is None and not any(panel.intervals)
+    np.testing.assert_allclose(panel.estimate, result.table["estimate_used"])
+
+
 def test_a_wait_is_never_drawn_or_printed_below_zero():
     frame = pd.read_csv(SAMPLES / "staffing.csv").query("replication <= 10")
     data = cv.read(frame[["plan", "replication", "wait"]], output="wait")
