@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 from pptx import Presentation
 
 import cvrs_core as cv
+from cvrs_core._analyses.methods import METHODS
 
 
 def pages_of(page):
@@ -91,12 +92,12 @@ def test_selections_result_is_presented_only_on_request(page, server, tmp_path):
     visit(page, f"{server}/Selection")
     page.get_by_role("link", name="Present this method's result").click()
     expect(page.get_by_text("This is the result of")).to_contain_text("(tns-p)")
-    assert "Method: Screen, then select" in slides()
+    assert f"Method: {METHODS['tns-p'].title}" in slides()
     go(page, "Selection")
     expect(page.locator("h1")).to_have_text("Selection")
     go(page, "Present")
     expect(page.locator("h1")).to_contain_text("falls from")
-    assert "Screen, then select" not in slides()
+    assert METHODS["tns-p"].title not in slides()
 
 
 def test_a_remedy_is_one_click(page, server, tmp_path):
