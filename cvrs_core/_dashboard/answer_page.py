@@ -116,8 +116,9 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
     result = study.result
     assert isinstance(result, Decision)
     rows_added(study)
-    card.answer(study, result)
-    show.standing_chart(result, "verdict")
+    with st.container(gap="xsmall"):  # So that the chart fits the first screen.
+        card.answer(study, result)
+        show.standing_chart(result, "verdict")
     if isinstance(study.source, Model):
         st.caption(f"**About this example.** {study.source.story}")
     if saved := state.cached(("control-saving", study), lambda: control_saving(study)):
