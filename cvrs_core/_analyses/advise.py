@@ -136,7 +136,7 @@ def _assess(data: Replications, method: Method, settings: dict[str, Any], shape:
         result = (decide if method is DECIDE else select)(data, method=method.name, **settings)
     except InputError as error:
         return row | {"why": f"Cannot run. {error}"}
-    guarantee, further = result.guarantee, sum(result.needed.values())
+    guarantee, further = result.guarantee, result.planned - result.replications
     if result.forecast is not None:
         further = max(result.forecast - result.replications, 0)
     why = guarantee.plain_caveat or (

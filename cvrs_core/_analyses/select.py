@@ -22,7 +22,7 @@ from cvrs_core._decide.answer import decision_of
 from cvrs_core._decide.remembered import Remembered
 from cvrs_core._decide.rule import DECIDE
 from cvrs_core._jobs.fields import planning_fields
-from cvrs_core._jobs.job import Job
+from cvrs_core._jobs.job import Job, conditions_of
 from cvrs_core._jobs.result import Drawings
 from cvrs_core._jobs.run_plan import Choosing
 from cvrs_core._present.chart import CHOSEN, CONTENDER, LEADING, RULED_OUT, Chart, Distances, make_chart
@@ -219,7 +219,7 @@ def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | 
         delta=job.options.delta,
         selected=data.systems[selected] if selected >= 0 else None,
         screening=screening_table(job, outcome.screened) if outcome.screened else None,
-        forecast=forecast,
+        forecast=forecast and forecast * conditions_of(data),
         race=race_table(job, data, raced) if raced else None,
         sizes=_sizes_table(job, outcome),
     )

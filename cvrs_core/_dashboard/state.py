@@ -133,7 +133,6 @@ def _leave(following: Study, kept: Standing | None) -> None:
     """The visitor's own data is set aside in the session if the disk could not take it."""
     if (draft := st.session_state.get("draft")) and draft.upload not in uploads_of(following):
         del st.session_state["draft"]
-    st.session_state.pop("presented", None)
     if st.session_state.get("set-aside") is following:
         del st.session_state["set-aside"]
     if isinstance(current().source, Replications) and kept not in (Standing.KEPT, Standing.GONE):

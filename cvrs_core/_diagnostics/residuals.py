@@ -11,6 +11,7 @@ from cvrs_core._base.text import number, quote
 from cvrs_core._diagnostics.dependence import normal_scores
 from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding
 from cvrs_core._diagnostics.subject import Subject
+from cvrs_core.models import Normal
 
 # With thousands of rows any departure is significant, so each must also be large enough to matter.
 SKEW_THAT_MATTERS, KURTOSIS_THAT_MATTERS = 0.6, 1.5
@@ -83,6 +84,9 @@ def _grubbs(z: Floats) -> float:
 
 def autocorrelation(subject: Subject) -> Iterator[Finding]:
     """The lag-one correlation of each system's residuals, and of its outputs."""
+    made = subject.data._made
+    if made and not isinstance(made.model, Normal):
+        return  # Each run of such a model has its own random numbers, so an alarm could only be false.
     judged = [series for series in subject.systems if series.varies]
     paths = [(s, s.residuals) for s in judged] + [
         (s, s.outputs - s.outputs.mean()) for s in judged if subject.controls

@@ -204,6 +204,21 @@ def test_each_variant_keeps_its_split_and_a_new_one_takes_it_over():
     assert "alpha_split" not in app.session_state["study"].settings
 
 
+def test_compare_does_not_doubt_that_an_examples_runs_are_independent():
+    app = open_page("Compare", example_study(cv.models.Staffing()))
+    assert "After the controls" in said(app) and "depends on the one before" not in said(app)
+
+
+def test_with_conditions_every_total_counts_runs():
+    data, settings = _small_grid(), {"best": "min", "delta": 0.01}
+    rinott = cv.select(data, method="rinott", **settings)
+    assert saving(cv.select(data, **settings)).plain_total == rinott.planned
+    race = cv.select(data, method="kn", best="min", delta=0.001)
+    assert race.needed and race.forecast >= race.planned
+    further = cv.advise(data, **settings).table.set_index("method")["further"]
+    assert further["rinott"] == rinott.plan["replications"].sum() > 0
+
+
 def test_ssps_can_be_chosen_and_leaves_the_study_alone():
     app = checked(labelled(open_page("Screening", INVENTORY).radio, "Screening variant").set_value("ssps"))
     alone = cv.screen(INVENTORY.base_data, best="min", method="ssps", delta=1, confidence=1 - 0.05 / 3)
