@@ -70,7 +70,7 @@ def _guarantee(job: Job, data: Replications, outcome: Outcome) -> Guarantee:
         return job.guarantee
     why = (
         f"{what} never varied in the runs from which the method judges the noise, so it cannot allow for a "
-        "rarer value. Use decide, with the output's range as bounds."
+        "rarer value. Decide from the runs in hand instead, and state the least and the most that a run could give."
     )
     return job.guarantee.doubted(Caveat("no-variation", why))
 

@@ -61,8 +61,12 @@ def distance_chart(
     zero = "the last shortlisted one's" if verdict.shortlist else "the leader's"
     gains = None
     if versus_baseline is not None and verdict.gain and verdict.leaders != (verdict.gain.baseline,):
-        gains = Distances(versus_baseline.rename(columns={"difference": "estimate"}), "the baseline's")
-    objective = Distances(distances, zero, notes, verdict.delta)
+        gains = Distances(
+            versus_baseline.rename(columns={"difference": "estimate"}),
+            "the baseline's",
+            origin=verdict.gain.baseline,
+        )
+    objective = Distances(distances, zero, notes, verdict.delta, verdict.leaders[-1])
     return make_chart(verdict, statuses, objective, _by_system(limited), gains)
 
 

@@ -16,8 +16,8 @@ _NEW_SEEDS = (
     "replication its own seed and run again."
 )
 _RARE_OR_FIXED = (
-    "It may be a fixed figure, such as a price, or other values may be too rare to have shown yet. Use decide "
-    "and give the output's range as bounds, such as 0 and 1 for yes or no; or make more runs."
+    "It may be a fixed figure, such as a price, or other values may be too rare to have shown yet. State the "
+    "least and the most that a run could give, such as 0 and 1 for yes or no; or make more runs."
 )
 
 

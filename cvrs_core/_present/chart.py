@@ -54,6 +54,8 @@ class Distances:
     """What stands at zero, such as "the leader's"."""
     notes: Sequence[str] = ()
     delta: float | None = None
+    origin: str = ""
+    """The system at zero, if it is the same for all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,7 +241,12 @@ class _Rows:
         others = table["against"].tolist() if "against" in table else [""] * len(table)
         named = list(dict.fromkeys(filter(None, others)))
         mentions = dict(zip(named, fitted([self.names[one] for one in named], _LONGEST_MENTION), strict=True))
-        return replace(panel, against=[mentions.get(one, "") for one in others])
+        texts = [
+            _as_subtracted(verdict, system, other or distances.origin, value)
+            for system, other, value in zip(self.systems, others, panel.estimate, strict=True)
+            if distances.origin
+        ]
+        return replace(panel, texts=texts or panel.texts, against=[mentions.get(one, "") for one in others])
 
     def _panel(
         self,
@@ -277,6 +284,15 @@ class _Rows:
             suffix=suffix,
             spread=spread,
         )
+
+
+def _as_subtracted(verdict: Verdict, system: str, other: str, drawn: float) -> str:
+    """What a reader gets from the two figures; nothing if the runs that the pair share put the point elsewhere."""
+    difference = (verdict.value_shown(system) - verdict.value_shown(other)).scaleb(
+        2 if verdict.objective.percent else 0
+    )
+    last_digit = 10.0 ** int(difference.as_tuple().exponent)
+    return format(difference, "z,f") if abs(float(difference) - drawn) <= last_digit else ""
 
 
 def _spread(runs: Replications, systems: Sequence[str]) -> Floats:

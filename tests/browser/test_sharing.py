@@ -62,7 +62,10 @@ def test_the_report_works_offline_prints_and_keeps_text_as_text(page, tmp_path):
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator("#answer .ytick text")).to_have_text(
-        result.table["estimate"].sort_values(ascending=False).index.tolist()
+        [
+            f"{name} {result._verdict.figure(name)}"
+            for name in result.table["estimate"].sort_values(ascending=False).index
+        ]
     )
     assert download(page, "SVG", tmp_path, in_app=False).read_text(encoding="utf-8").startswith("<svg")
     assert download(page, "PNG", tmp_path, in_app=False).read_bytes().startswith(b"\x89PNG")

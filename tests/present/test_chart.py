@@ -241,3 +241,15 @@ def test_for_projecting_the_limits_that_fail_are_shown_in_430_pixels():
     layout = go.Figure(projected_figure(cv.decide(data, best="max", limits=limits)._chart()).to_dict()).layout
     assert layout.height == 430 and (layout.xaxis2.title.text, layout.xaxis3.title.text) == ("c", "d")
     assert "2 more panels" in layout.title.text
+
+
+def test_a_distance_is_labelled_as_a_reader_would_subtract_it_or_not_at_all():
+    data = cv.read(SAMPLES / "staffing.csv", output="wait", controls={"pooled wait": "pooled wait mean"})
+    chart = cv.decide(data, best="min", baseline="Current", look=1)._chart()
+    figures = np.array(chart.figures, float)
+    for panel, origin in zip(chart.panels, (0, chart.systems.index("Current")), strict=True):
+        labelled = [row for row, text in enumerate(panel.texts) if text]
+        assert len(labelled) > 1
+        assert [float(panel.texts[row]) for row in labelled] == pytest.approx(
+            figures[labelled] - figures[origin]
+        )

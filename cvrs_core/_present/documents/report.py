@@ -43,6 +43,7 @@ _ROWS_SHOWN, _ROWS_EMBEDDED = 40, 50_000
 _WIDEST_NAME, _TALLEST_CHART = 28, 620
 _CHART_TITLES = {
     "race": "The race",
+    "means": "Each system's own mean",
     "intervals": "How far each can be from the best of the others",
     "screening": "Each system against its screening threshold",
     "sizes": "Replications of each system",
