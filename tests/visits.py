@@ -31,7 +31,7 @@ def labelled(widgets, words):
 def said(app):
     """All of the page's prose."""
     parts = (app.success, app.info, app.warning, app.error, app.caption, app.markdown, app.title)
-    return " ".join(item.value for part in parts for item in part).replace("\\", "")
+    return " ".join(item.value for part in parts for item in part).replace("**", "").replace("\\", "")
 
 
 def unfolded(app, label):

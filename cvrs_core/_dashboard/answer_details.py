@@ -15,6 +15,7 @@ from cvrs_core._studies.questions import for_output
 from cvrs_core._studies.recipes import recipe_of
 from cvrs_core._studies.shares import quantity_in
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.what_if import verdict_of
 
 _ENDS = {"lower": "From", "upper": "To"}
 
@@ -48,7 +49,7 @@ def workings(result: Decision) -> None:
 
 
 def _every_system(_: Study, result: Decision) -> None:
-    objective = result._verdict.objective
+    objective = verdict_of(result).objective
     headings = {"status": "Status", "n": "Runs", "estimate": "Estimate"}
     if not objective.fixed:
         headings |= {**_ENDS, "ahead_by": "Could be ahead by"}
@@ -61,7 +62,7 @@ def _against_limits(_: Study, result: Decision) -> None:
     headings = {"system": "System", "output": "Output", "kind": "Must be", "limit": "Limit"}
     headings |= {"condition": "At"} if "condition" in result.limits else {}
     headings |= {"estimate": "Estimate", **_ENDS, "status": "Status"}
-    show.table(result.limits, headings, "limits", [limit.quantity for limit in result._verdict.limits])
+    show.table(result.limits, headings, "limits", [limit.quantity for limit in verdict_of(result).limits])
 
 
 def _against_baseline(study: Study, result: Decision) -> None:
@@ -69,7 +70,7 @@ def _against_baseline(study: Study, result: Decision) -> None:
         return
     st.caption(show.literal(f"Each system's {result.data.output} less that of “{result.baseline}”."))
     headings = {"difference": "Difference", **_ENDS, "percent": "Change (% of today's)"}
-    show.table(result.versus_baseline, headings, "baseline", [result._verdict.objective])
+    show.table(result.versus_baseline, headings, "baseline", [verdict_of(result).objective])
     others: pd.DataFrame | None = result.other_outputs
     if others is not None and len(others):
         st.caption("The same for the other outputs. These are outside the guarantee.")

@@ -9,6 +9,7 @@ from cvrs_core._data.factors import is_grid
 from cvrs_core._decide.result import Decision
 from cvrs_core._studies.grids import factors_of, weights_of, with_conditions
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.what_if import verdict_of
 
 _MOST_WEIGHTS = 12
 
@@ -68,7 +69,7 @@ def by_condition(result: Decision) -> None:
         table.reset_index(),
         headings | {"gives_up": "Gives up", "lower": "From", "upper": "To"},
         "by_condition",
-        [result._verdict.objective],
+        [verdict_of(result).objective],
     )
     st.caption("These intervals share a confidence of their own, apart from the answer's.")
 
@@ -118,6 +119,6 @@ def _heat_map(study: Study, result: Decision) -> None:
     held = " The other factors are as in the leader." if len(names) > 2 else ""
     st.caption(
         show.literal(
-            f"Each cell gives {result._verdict.objective.mean()}; one with no mark is ruled out.{held}"
+            f"Each cell gives {verdict_of(result).objective.mean()}; one with no mark is ruled out.{held}"
         )
     )

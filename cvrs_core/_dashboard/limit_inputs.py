@@ -42,7 +42,8 @@ def limit_list(study: Study) -> None:
     records = study.settings.get("limits", [])
     for place, (output, limit) in enumerate(limits_from(records)):
         quantity = quantity_in(study, output, limit.bounds)
-        words = f"Keep {quote(output)} {limit._kind} {quantity.amount(exact(limit.limit))}"
+        kind = next(words for words, side in _SIDES.items() if isinstance(limit, side))
+        words = f"Keep {quote(output)} {kind} {quantity.amount(exact(limit.limit))}"
         if limit.tolerance:
             words += f", tolerance {quantity.difference(exact(float(limit.tolerance)))}"
         if limit.bounds:

@@ -9,12 +9,12 @@ from cvrs_core._dashboard.second_stage import rows_uploader, second_stage
 from cvrs_core._decide.result import Decision
 from cvrs_core._present.verdict import State
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.what_if import closer_answers, further_runs
+from cvrs_core._studies.what_if import closer_answers, further_runs, verdict_of
 from cvrs_core.models._model import Model
 
 
 def _is_open(result: Decision) -> bool:
-    return result._verdict.state is not State.CHOSEN or bool(result.needed)
+    return verdict_of(result).state is not State.CHOSEN or bool(result.needed)
 
 
 def what_next(study: Study, result: Decision) -> None:
@@ -50,5 +50,5 @@ def _closer_buttons(result: Decision, answers: dict[float, Decision]) -> None:
     with st.container(horizontal=True):
         # Of those that cost the same, the closest.
         for cost, delta in {further_runs(answer): delta for delta, answer in answers.items()}.items():
-            within = f"Within {result._verdict.objective.difference(exact(delta))}"
+            within = f"Within {verdict_of(result).objective.difference(exact(delta))}"
             st.button(show.literal(f"{within}: {cost}"), on_click=state.change, kwargs={"delta": delta})

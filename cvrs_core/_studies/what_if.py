@@ -11,12 +11,16 @@ from cvrs_core._decide.answer import decide
 from cvrs_core._decide.result import Decision
 from cvrs_core._diagnostics.entered_mean import controls_in_doubt
 from cvrs_core._present.sentence import forecast
-from cvrs_core._present.verdict import State
+from cvrs_core._present.verdict import State, Verdict
 from cvrs_core._studies.questions import decision_in
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.undoing import doubts_about_additions
 
 _STEPS, _CLOSER = 3, 0.7
+
+
+def verdict_of(result: Decision) -> Verdict:
+    return result._verdict
 
 
 def question_of(result: Decision) -> dict[str, Any]:

@@ -3,6 +3,11 @@ from helpers import AWKWARD_NAMES, random_systems, table_of
 from playwright.sync_api import expect
 
 NAMES = [*AWKWARD_NAMES, ":smile: -> www.example.invalid"]
+WITHOUT_ESTIMATES = """ticks => ticks.map(tick => {
+  const copy = tick.cloneNode(true);
+  [...copy.querySelectorAll('[style*="bold"]')].at(-1)?.remove();
+  return copy.textContent;
+})"""
 
 
 def test_names_appear_as_typed_on_every_page(page, server, tmp_path):
@@ -23,7 +28,7 @@ def test_names_appear_as_typed_on_every_page(page, server, tmp_path):
         go(page, label)
         ticks = page.locator(".js-plotly-plot").first.locator(".ytick text")
         expect(ticks).to_have_count(len(NAMES))
-        shown = {text.replace(" ", "") for text in ticks.all_text_contents()}
+        shown = {text.replace(" ", "") for text in ticks.evaluate_all(WITHOUT_ESTIMATES)}
         assert shown == {name.replace(" ", "") for name in NAMES}
         expect(
             page.locator('.katex, a[href="b"], a[href*="example.invalid"], [data-testid="stAlert"] em')

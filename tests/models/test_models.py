@@ -16,7 +16,7 @@ VARIED = [
     Queue(crn=False, designs=[(1, 2.0), (3, 1.0)], arrival_rate=5, capacity=3, customers=4),
     MachineRepair(crn="failures", crews=[(1, 12), (6, 2)]),
     Deliveries(),
-    Deliveries(crn=False, fleets=[0, 4, 9], days=3),
+    Deliveries(crn=False, fleets=[0, 4, 6], days=3),
     Staffing(),
     Staffing(crn=False, plans=[(3, 4, 1), (2, 3, 1)], orders=20),
     Normal(means=[1, 2], residual_sd=[1, 3], control_correlation=0.5, residuals="exponential"),
