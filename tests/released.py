@@ -45,6 +45,7 @@ DECIDED += [
 ]
 DECIDED += ["table", "limits", "baseline", "versus_baseline", "other_outputs"]
 STUDIES = ["study_2_decision.cvrs", "study_2_limits.cvrs", "study_2_example.cvrs"]
+COUNTED_STUDIES = ["study_3_looks.cvrs", "study_3_log.cvrs", "study_3_grid.cvrs"]
 
 
 def names():
@@ -208,16 +209,48 @@ def _decided(result):
     return {name: whole[name] for name in DECIDED} | keys
 
 
+def counted():
+    """Counted looks, logs and grids."""
+    grid = cv.read(SAMPLES / "hospital_grid.csv", output="cost")
+    summaries = {"slow": "p95(wait)", "on time": "share(wait <= 10)"}
+    log = cv.read(SAMPLES / "clinic_log.csv", summarize=summaries, time="arrival", warm_up=60, output="slow")
+    found = {name: cv.decide(data, best="max", delta=0.2, look=1) for name, data in _tables().items()}
+    found |= {
+        "a later look": cv.decide(inventory_file("completed"), best="min", delta=0.5, look=2),
+        "final": cv.decide(inventory_file(), best="min", final=True, assume="normal"),
+        "in rounds": cv.decide(cv.models.Inventory(), delta=0.3, look=1, seed=4),
+        "a log": cv.decide(log, best="min", baseline="Today", look=1),
+        "a grid": cv.decide(
+            grid,
+            best="min",
+            limits={"on time": cv.AtLeast(0.7)},
+            across="demand",
+            exclude={"nurses": [1, 2], "doctors": 2},
+            look=1,
+        ),
+    }
+    effects = cv.effects(grid, output="wait").to_dict()["table"]
+    brief = {
+        name: _decided(result) | {"look": result.look, "safe": result.safe} for name, result in found.items()
+    }
+    del brief["a grid"]["limits"]
+    return brief | {"effects": effects} | _opened(COUNTED_STUDIES)
+
+
 def studies():
+    return _opened(STUDIES)
+
+
+def _opened(files):
     """The files were written by the release itself."""
-    opened = {name: cv.load(ROOT / "tests" / "formats" / name) for name in STUDIES}
+    opened = {name: cv.load(ROOT / "tests" / "formats" / name) for name in files}
     return {
         name: _decided(study.result) | {"stored": dict(study.settings), "fingerprint": study.data.fingerprint}
         for name, study in opened.items()
     }
 
 
-PARTS = {part.__name__: part for part in (names, flags, routes, results, decisions, studies)}
+PARTS = {part.__name__: part for part in (names, flags, routes, results, decisions, studies, counted)}
 
 if __name__ == "__main__":
     lines = (

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import time
@@ -233,3 +234,15 @@ def test_the_page_says_when_nothing_is_kept(tmp_path, monkeypatch):
     assert (
         "cannot be written" in AppTest.from_function(noting_page, default_timeout=60).run().warning[0].value
     )
+
+
+def test_a_folder_written_by_0_3_0_opens_whole(tab):
+    folder = tab().folder
+    shutil.copytree(ROOT / "tests" / "formats" / "kept_2", folder.path, copy_function=shutil.copyfile)
+    for record in folder.path.glob("*.json"):  # Or they would have expired.
+        record.write_text(json.dumps(json.loads(record.read_text("utf-8")) | {"used": time.time()}), "utf-8")
+    os.utime(folder.path)
+    study, lost = tab().restore()
+    saved = cv.load(ROOT / "tests" / "formats" / "study_3_grid.cvrs")
+    assert (lost, study.source.fingerprint) == ("", saved.source.fingerprint)
+    assert study.settings == saved.settings | {"delta": 2}
