@@ -1,9 +1,13 @@
 """The dashboard run in this process, without a browser."""
 
+import re
+
 from helpers import ROOT
 from streamlit.testing.v1 import AppTest
 
 from cvrs_core._dashboard.frame import PAGES
+
+BOLD_LEAD = re.compile(r"^\*\*(.*?)\*\*")
 
 
 def open_page(label, study=None):
@@ -31,7 +35,7 @@ def labelled(widgets, words):
 def said(app):
     """All of the page's prose."""
     parts = (app.success, app.info, app.warning, app.error, app.caption, app.markdown, app.title)
-    return " ".join(item.value for part in parts for item in part).replace("**", "").replace("\\", "")
+    return " ".join(BOLD_LEAD.sub(r"\1", item.value) for part in parts for item in part).replace("\\", "")
 
 
 def unfolded(app, label):
