@@ -100,11 +100,7 @@ def execution(arguments: argparse.Namespace, source: object) -> Iterator[dict[st
     keywords = only(given, "workers", "checkpoint", "timeout")
     with unguarded(), ExitStack() as stack:
         if given.get("dask") and isinstance(source, Simulator):
-            client = stack.enter_context(_dask_client(arguments.dask))
-            keywords |= {
-                "executor": client,
-                "workers": arguments.workers or sum(client.nthreads().values()) or 1,
-            }
+            keywords["executor"] = stack.enter_context(_dask_client(arguments.dask))
         yield keywords
 
 

@@ -190,8 +190,9 @@ def started(workers: int | None, executor: Any, timeout: float | None) -> Iterat
         watch = stack.enter_context(closing(Watch()))
         runner = Runner(workers=workers or 1, timeout=timeout, watch=watch)
         if executor is not None:
-            if hasattr(executor, "get_executor"):
-                executor = executor.get_executor(pure=False)  # A Dask client.
+            if hasattr(executor, "get_executor"):  # A Dask client.
+                workers = workers or sum(executor.nthreads().values())
+                executor = executor.get_executor(pure=False)
             if not isinstance(executor, Executor):
                 raise InputError(
                     f"executor is a {type(executor).__name__}. Give a concurrent.futures executor or a Dask client."

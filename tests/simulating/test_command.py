@@ -17,9 +17,11 @@ import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core._simulators.command import program_seed
 from cvrs_core._simulators.printed import decoded, named_values
+from cvrs_core._simulators.runner import started
 
 pytestmark = pytest.mark.skipif(not shutil.which("perl") or sys.platform == "win32", reason="needs perl")
 SYSTEMS = {"one": {"x": 1}, "two": {"x": 2}}
+GRID = {f"{x}/{y}": {"x": x, "y": y} for x in (1, 2) for y in (0, 5)}
 MODEL = 'srand($ARGV[1]); $u = rand(); print "Starting\\nwait = ", $ARGV[0] + $u + rand() / 9, "\\n";'
 STUCK = (
     'if (!fork) { sleep 60; exit } open F, ">>pids"; print F "$$\\n"; close F; print STDERR "no luck\\n";'
@@ -206,3 +208,39 @@ def test_the_command_line_runs_a_grid_and_saves_only_its_rows(capsys):
     Path("model.pl").unlink()
     assert main(["decide", "study.cvrs"]) == 0
     assert "wait" in capsys.readouterr().out
+
+
+@pytest.fixture(scope="module")
+def dask_client():
+    """Its workers are processes, which keep the folder in which they were started."""
+    from distributed import Client, LocalCluster
+
+    settings = {"n_workers": 1, "threads_per_worker": 3, "host": "127.0.0.1", "dashboard_address": None}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(Path(cv.__file__).parents[1]))
+        with LocalCluster(**settings) as cluster, Client(cluster) as client:
+            yield client
+
+
+@pytest.mark.parametrize("across", [None, "y"])
+def test_a_dask_cluster_gives_the_same_runs_and_answer(dask_client, across):
+    simulator = perl(MODEL, "{x}", "{seed}", systems=GRID, cwd=".")
+    question = {"best": "min", "delta": 0.5, "across": across, "seed": 1}
+    here, there = cv.decide(simulator, **question), cv.decide(simulator, **question, executor=dask_client)
+    assert there.to_dict() == here.to_dict() and there.data.fingerprint == here.data.fingerprint
+    assert there.selected in (["x=1"] if across else ["1/0", "1/5"])
+
+
+def test_a_dask_cluster_is_kept_busy_by_its_own_size(dask_client, monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 1)
+    with started(None, dask_client, None) as runner:
+        assert runner.workers == 3
+
+
+@pytest.mark.parametrize("across", [None, "y"])
+@pytest.mark.parametrize(("way", "words"), [("fail", "exit status 3"), ("hang", "timeout of 0.3 s")])
+def test_a_failure_on_a_dask_cluster_is_told_and_leaves_no_process(dask_client, across, way, words):
+    simulator = perl(STUCK, way, systems=GRID, cwd=".", timeout=0.3)
+    with pytest.raises(cv.SimulatorError, match=f"(?s){words} in replication 1 of system.*no luck"):
+        cv.decide(simulator, best="min", across=across, seed=1, executor=dask_client)
+    assert not survivors()
