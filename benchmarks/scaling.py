@@ -3,6 +3,7 @@
 import itertools
 import statistics
 import tempfile
+import time
 import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -164,12 +165,24 @@ def _ten_million(path: Path, million: Callable[[], object]) -> Row:
         return Row(title, f"refused: {error}", "at most 12×, or a stated limit", limit in str(error))
 
 
+def _timed_study(study: Callable[..., Any], workers: int) -> tuple[float, list[float]]:
+    """The seconds to its answer, and to each of its runs."""
+    start, finished = time.perf_counter(), []
+    study(workers=workers, progress=lambda *_: finished.append(time.perf_counter() - start))
+    return time.perf_counter() - start, finished
+
+
 def workers() -> Iterator[Row]:
-    simulator = cv.Simulator(busy_for_20_ms, systems={"a": 0, "b": 0, "c": 0.5})
-    for method in ("nsgs", "anytime"):
-        two, one = (
-            partial(cv.select, simulator, best="max", delta=0.5, method=method, seed=1, workers=n)
-            for n in (2, 1)
-        )
-        title = f"`{method}` on a 20 ms simulator, {two().replications} replications, two workers against one"
-        yield faster(title, side_by_side(two, one, 1), 1.7)
+    simulator = cv.Simulator(busy_for_20_ms, systems={"a": 0, "b": 0, "c": 0.15})
+    for name, analysis in (
+        ("nsgs", partial(cv.select, method="nsgs")),
+        ("anytime", partial(cv.select, method="anytime")),
+        ("decide(look=1)", partial(cv.decide, look=1)),
+    ):
+        study = partial(analysis, simulator, best="max", delta=0.25, seed=1)
+        (two, runs), (one, _) = _timed_study(study, 2), _timed_study(study, 1)
+        title = f"`{name}` on a 20 ms simulator, {len(runs)} runs, two workers against one"
+        yield faster(title, (two, one), 1.7)
+        share = runs[0] / two
+        figures = f"{duration(runs[0])}: {share:.1%} of the study"
+        yield Row("The same, start-up to the first finished run", figures, "under 10%", share < 0.1)
