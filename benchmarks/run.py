@@ -31,7 +31,9 @@ def main(parts: list[str]) -> None:
     if not PYTHON.exists():
         venv.create(HERE / ".venv", with_pip=True)
     install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    subprocess.run([*install, "--editable", str(HERE.parent), "sim-tools==1.3.0", "psutil>=6"], check=True)
+    subprocess.run(
+        [*install, "--editable", f"{HERE.parent}[ciw,simpy]", "sim-tools==1.3.0", "psutil>=6"], check=True
+    )
     # Only one plain module of PyPRS is used, so Ray stays out.
     subprocess.run([*install, "--no-deps", "PyPRS==1.0.0"], check=True)
     failed = [

@@ -91,7 +91,7 @@ def table(
         titles |= {name: str(name) for name in frame}
     else:
         titles |= {name: title for name, title in headings.items() if frame[name].notna().any()}
-    columns = {title + units.get(name, ""): shown_column(source, name) for name, title in titles.items()}
+    columns = {title + units.get(str(name), ""): shown_column(source, name) for name, title in titles.items()}
     with st.container(gap=None, horizontal_alignment="right"):
         st.dataframe(
             pd.DataFrame({title: cells for title, (cells, _) in columns.items()}),

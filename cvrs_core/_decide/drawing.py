@@ -13,7 +13,7 @@ from cvrs_core._present.chart import Chart, Distances, make_chart
 from cvrs_core._present.verdict import FAILS, Verdict
 
 
-def distances_of(found: Certificate, systems: Sequence[str]) -> pd.DataFrame:
+def distances_of(found: Certificate, systems: tuple[str, ...]) -> pd.DataFrame:
     """The table of `Distances` from the last of the leaders. Each rival's line ends at its best case."""
     output, leaders, rivals = found.output, found.leaders[0], found.rivals[0]
     estimate = output.estimate[0] - output.estimate[0, leaders[-1]]

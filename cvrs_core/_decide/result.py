@@ -272,7 +272,9 @@ class Decision(Choosing):
         )
         for statement in self._statements:
             verdict = statement.added_to(verdict)
-        return replace(verdict, beside=beside(verdict, self.data, self._system_settings, self._limited))
+        return replace(
+            verdict, beside=beside(verdict, self.data, self._system_settings.columns, self._limited)
+        )
 
     @property
     def _subjects(self) -> list[Subject]:

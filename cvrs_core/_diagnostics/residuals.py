@@ -51,7 +51,7 @@ def non_normal(subject: Subject) -> Iterator[Finding]:
         if subject.guarded:
             effect, remedy = (
                 "",
-                "The skew guard is there for this. If the output has a known range, give it as bounds for a proof.",
+                "The skew guard is there for this. For a proof, state the least and the most that a run could give.",
             )
         yield Finding(
             "non-normal",

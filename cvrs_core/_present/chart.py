@@ -132,7 +132,7 @@ def make_chart(
     status[is_baseline & (status == RULED_OUT)] = BASELINE
     leads, contends = (status == CHOSEN) | (status == LEADING), status == CONTENDER
     means = verdict.estimates if isinstance(objective, Distances) else objective["estimate"]
-    loss = means.to_numpy() * (1 if verdict.best == "min" else -1)
+    loss: Floats = np.asarray(means, dtype=np.float64) * (1 if verdict.best == "min" else -1)
     shown = _rows_shown(loss, leads, contends, is_baseline)
     short = short_names(index.tolist())
     names = dict(zip(index, without_shared_words([short.get(one, one) for one in index]), strict=True))
@@ -147,7 +147,7 @@ def make_chart(
         first = rows.levels(quantity, objective)
         figures, bounded = first.texts, objective["lower"] < objective["upper"]
         notes = [f"Lines: each system's own {percent(verdict.confidence)} interval"] if bounded.any() else []
-    telling, met = [], []
+    telling, met = list[Panel](), list[Panel]()
     by_failures = sorted(
         zip(verdict.limits, limits, strict=True),
         key=lambda pair: -int((pair[1]["status"].iloc[shown] == FAILS).sum()),

@@ -165,7 +165,9 @@ def _known(verdict: Verdict) -> str:
             f"{kept(verdict)}, and no system that {varies}meets {within_limits(verdict)} has {better}{margin}"
         )
     if verdict.shortlist:
-        return f"none of the other {k - len(verdict.leaders):,}{vary} has {better} than any of these{margin}"
+        return (
+            f"no other system{' that varies' if verdict.apart else ''} has {better} than any of these{margin}"
+        )
     if verdict.guarantee.promise == IF_AHEAD:
         return f"it has the {verdict.extreme} {output}, provided that the best leads by {gap} or more"
     if not gap:

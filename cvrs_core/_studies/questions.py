@@ -141,7 +141,7 @@ def awaiting_rows(study: Study) -> Study:
     if study._plan:
         return study
     with suppress(InputError):  # The question is not complete enough for a paper's method.
-        if len(set(study._without_excluded(study.source).counts.values())) == 1:
+        if len(set(study._without_excluded(study.base_data).counts.values())) == 1:
             study = with_first_stage(study)
         return replace(study, _plan=view_of(study, "select").planned()._plan)
     return replace(study, _plan=decided._plan)
