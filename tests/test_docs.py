@@ -77,3 +77,20 @@ def test_each_method_stands_under_its_promise(method):
     assert method_row(method) in section
     if method.promise:
         assert f"**{method.promise}**" in section or f"With `{method.name}`: {method.promise}" in section
+
+
+def table_after(heading, page):
+    """Each row's cells, for the first table under the heading."""
+    table = PAGES[ROOT / page].split(f"## {heading}\n")[1].split("\n\n| ")[1].split("\n\n")[0]
+    return [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
+
+
+def test_the_readme_quotes_power_and_error_as_measured():
+    def case(label):
+        return re.findall(r"\d+σ|\w+ noise|\d+ runs", label)
+
+    measured = [
+        [case(row[0]), row[2], row[5]] for row in table_after("Power beside error", "docs/decide-method.md")
+    ]
+    quoted = [[case(label), *figures] for label, *figures in table_after("Power beside error", "README.md")]
+    assert quoted and not [row for row in quoted if row not in measured]
