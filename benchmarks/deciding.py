@@ -70,7 +70,7 @@ def effort() -> Iterator[list[str]]:
         rounds, total = np.array([in_rounds(model, delta, seed) for seed in range(TRIALS)]).T
         within_two = np.mean(rounds <= 2)
         missed.extend(["rounds"] * int(place == 0 and (within_two < 0.95 or total.mean() > 200)))
-        yield [title, *(f"{mean:,.0f}" for mean in (*runs.values(), total.mean())), f"{within_two:.1%}"]
+        yield [title, *(f"{mean:,.0f}" for mean in runs.values()), f"{within_two:.1%}"]
 
 
 def in_rounds(model: cv.models.Normal, delta: float, seed: int) -> tuple[int, int]:
@@ -82,7 +82,9 @@ def in_rounds(model: cv.models.Normal, delta: float, seed: int) -> tuple[int, in
 
 
 def main() -> None:
-    print_table(["Problem", "Model", 'Model, `assume="normal"`', "Table", "Done within two rounds"], effort())
+    print_table(
+        ["Problem", "Model", 'Model, `assume="normal"`', "A table is done within two rounds"], effort()
+    )
     print_table(["With the range", "Without"], rare_penalty())
     worst = [f"Worst cell, {pace}" for pace in PACES]
     print_table(["Noise", *worst, "Mean of the cells", "Worst `tns-i`", "Worst `anytime`"], errors())
