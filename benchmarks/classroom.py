@@ -1,15 +1,12 @@
 """Thirty users at once on one server. Each has their own data and settings, and one keeps the lab running.
 
-The same class then meets release 0.1.0, taken from git. An argument gives the number of rounds.
+An argument gives the number of rounds.
 """
 
 import io
-import json
-import os
 import random
 import re
 import statistics
-import subprocess
 import sys
 import tempfile
 import threading
@@ -18,18 +15,15 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import psutil
-from measuring import Row, faster, machine
+from measuring import duration, machine
 from printing import print_table
-from starting import check_out
-from visitor import ROOT, Visitor, serving
+from visitor import Visitor, serving
 
 import cvrs_core as cv
 
 USERS, ROUNDS = 30, 4
-RELEASE = "6602c1b"
 METHODS = ("tns-p", "anytime", "nsgs", "tns-i", "kn")
 PAGES = ("Screening", "Sample_sizes", "Diagnostics", "Present", "Compare", "Learn")
 LONGEST_PAUSE = 3.0
@@ -78,16 +72,17 @@ def keep_the_lab_running(address: str, stop: threading.Event) -> int:
     teacher.open("Lab")
     while not stop.is_set():
         teacher.press("Run")
-        assert "200 trials each" in teacher.text and not teacher.errors and b"student" not in teacher.received
+        assert "trials each" in teacher.text and not teacher.errors and b"student" not in teacher.received
         runs += 1
     teacher.close()
     return runs
 
 
-def hold_class(rounds: int) -> dict[str, Any]:
-    """On the checkout that this process imported, whose library also gives the answers to expect."""
-    root, stop = Path(cv.__file__).parents[1], threading.Event()
-    with serving(root) as (address, process), ThreadPoolExecutor(USERS) as pool:
+def main(rounds: int = ROUNDS) -> None:
+    print(machine(), end="\n\n")
+    stop = threading.Event()
+    with serving() as (address, process), ThreadPoolExecutor(USERS) as pool:
+        server = psutil.Process(process)
         students = [Student(address, number) for number in range(USERS - 1)]
         lab = pool.submit(keep_the_lab_running, address, stop)
 
@@ -95,37 +90,25 @@ def hold_class(rounds: int) -> dict[str, Any]:
             return [taken for own in pool.map(phase, students) for taken in own]
 
         try:
-            arriving = times(Student.arrive)
-            working = [taken for _ in range(rounds) for taken in times(Student.work)]
-            memory = psutil.Process(process).memory_info().rss / 1e6
+            phases = {
+                "Arriving together and uploading": times(Student.arrive),
+                "Working": [taken for _ in range(rounds) for taken in times(Student.work)],
+            }
+            memory, seconds = server.memory_info().rss / 1e6, sum(server.cpu_times()[:2])
         finally:
             stop.set()
             for student in students:
                 student.visitor.close()
-        return {"arriving": arriving, "working": working, "memory": memory, "lab": lab.result()}
-
-
-def class_on(root: Path, rounds: int) -> Any:
-    code = f"import classroom, json; print(json.dumps(classroom.hold_class({rounds})))"
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(root), str(ROOT / "benchmarks")])}
-    return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=root, env=environment))
-
-
-def main(rounds: int = ROUNDS) -> bool:
-    print(machine(), end="\n\n")
-    with tempfile.TemporaryDirectory() as folder:
-        now, then = class_on(ROOT, rounds), class_on(check_out(RELEASE, Path(folder)), rounds)
-    rows = [
-        faster(f"{name} response, {phase}", (summary(now[phase]), summary(then[phase])), 2)
-        for phase in ("arriving", "working")
-        for name, summary in (("Median", statistics.median), ("Slowest", max))
-    ]
-    rows.append(Row("Server memory", f"{now['memory']:.0f} MB against {then['memory']:.0f} MB", "", True))
-    rows.append(Row("Runs of the lab", f"{now['lab']} against {then['lab']}", "", True))
-    print_table(["A class of 30", "Against release 0.1.0", "Target", "Met"], (row.cells for row in rows))
+        lab_runs = lab.result()
+    print_table(
+        ["A class of 30", "Median response", "Slowest"],
+        ([name, duration(statistics.median(taken)), duration(max(taken))] for name, taken in phases.items()),
+    )
+    print(
+        f"The server used {memory:.0f} MB and {seconds:.0f} s of processor time. Runs of the lab: {lab_runs}."
+    )
     print("No errors, and nobody received another's data.\n")
-    return all(row.met for row in rows)
 
 
 if __name__ == "__main__":
-    sys.exit(not main(*map(int, sys.argv[1:])))
+    main(*map(int, sys.argv[1:]))

@@ -22,9 +22,9 @@ ROOT = Path(__file__).resolve().parents[1]
 Server = AbstractContextManager[tuple[str, int]]
 
 
-def serving(root: Path = ROOT) -> Server:
-    """The dashboard of the checkout in ``root``, started by its own command."""
-    return listening([sys.executable, "-m", "cvrs_core", "app", "--no-browser", "--port"], root)
+def serving() -> Server:
+    """The dashboard, started by its own command."""
+    return listening([sys.executable, "-m", "cvrs_core", "app", "--no-browser", "--port"], ROOT)
 
 
 def serving_script(script: Path) -> Server:
@@ -154,7 +154,7 @@ class Visitor:
         parts = (
             element.alert.body + element.heading.body + element.markdown.body for element in self.elements
         )
-        return " ".join(parts).replace("\\", "")
+        return " ".join(parts).replace("**", "").replace("\\", "")
 
     def close(self) -> None:
         self._socket.close()
