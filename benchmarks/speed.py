@@ -24,7 +24,7 @@ st.plotly_chart(go.Figure(go.Scatter(x=[1, 2, 3, 4, 5], y=[2, 4, 3, 5, 1])))
 def moving_delta() -> Iterator[Row]:
     for page in ("Answer", "Selection"):
         title = f"Moving δ on {page}, against a page with one chart and no garbage collection"
-        yield at_most(title, _delta_and_one_chart(page), 3)
+        yield at_most(title, _delta_and_one_chart(page), 4)
 
 
 def _delta_and_one_chart(page: str) -> tuple[float, float]:

@@ -96,27 +96,31 @@ class Selection(SubsetResult, Choosing):
     def _chart(self) -> Chart:
         """The method's own limits or, for a system that has none, the bound by which it was screened."""
         sign, basis = 1 if self.best == "max" else -1, self._basis
-        limited = basis["lower"].notna()
+        lower, upper, kept = (basis[name].to_numpy() for name in ("lower", "upper", "kept"))
+        limited = ~np.isnan(lower)
         if self.screening is None and not limited.any():
             # With no bound to draw, a distance would only look like proof.
             return make_chart(self._verdict, self._statuses, basis)
         merit = sign * basis["estimate"].to_numpy()
-        kept = np.r_[np.sort(merit[basis["kept"]])[::-1], np.nan]
-        best_other = np.where(basis["kept"] & (merit == kept[0]), kept[1], kept[0])
-        table = basis[["lower", "upper"]].assign(estimate=np.nan_to_num(sign * (merit - best_other)))
-        table["estimate"] = table["estimate"].clip(table["lower"], table["upper"])
+        first, second = np.r_[np.sort(merit[kept])[::-1], np.nan][:2]
+        best_other = np.where(kept & (merit == first), second, first)
+        estimate = np.fmin(np.fmax(np.nan_to_num(sign * (merit - best_other)), lower), upper)
+        ends = {"estimate": estimate, "lower": lower, "upper": upper}
         behind = "lower" if sign > 0 else "upper"
-        table[behind] = table[behind].mask(np.isinf(table[behind]), table["estimate"])
+        ends[behind] = np.where(np.isinf(ends[behind]), estimate, ends[behind])
         notes = ["Lines: the method's own limits"] if limited.any() else []
-        screened = ~limited & ~(basis["kept"] & bool(self.selected))
+        screened = ~limited & ~(kept & bool(self.selected))
         if self.screening is not None and screened.any():
-            lead = self.screening["difference"].fillna(0)
-            bound = lead + sign * self.screening["allowance"].fillna(0)
-            ends = {"estimate": lead, "lower": np.minimum(lead, bound), "upper": np.maximum(lead, bound)}
-            table = table.assign(**{name: table[name].mask(screened, end) for name, end in ends.items()})
+            lead, allowance = (
+                self.screening[name].to_numpy(float, na_value=0) for name in ("difference", "allowance")
+            )
+            bound = lead + sign * allowance
+            early = {"estimate": lead, "lower": np.minimum(lead, bound), "upper": np.maximum(lead, bound)}
+            ends = {name: np.where(screened, early[name], end) for name, end in ends.items()}
             notes.append("Screening, from the first stage: out if short of zero")
-        elif not basis["kept"].all():
+        elif not kept.all():
             notes.append("Those ruled out earlier have no line")
+        table = pd.DataFrame(ends, index=basis.index)
         distances = Distances(table, "the best other's", notes)
         return make_chart(self._verdict, self._statuses, distances)
 

@@ -24,7 +24,8 @@ from cvrs_core._dashboard.frame import PAGES, next_step, page
 from cvrs_core._dashboard.one_system import one_system, precision_form
 from cvrs_core._dashboard.second_stage import rows_added
 from cvrs_core._decide.result import Decision
-from cvrs_core._studies.questions import output_of, systems_of
+from cvrs_core._studies.links import opening_study
+from cvrs_core._studies.questions import output_of, systems_of, view_of
 from cvrs_core._studies.shares import slips
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.what_if import control_saving
@@ -121,10 +122,9 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
         show.standing_chart(result, "verdict")
     if isinstance(study.source, Model):
         st.caption(f"**About this example.** {study.source.story}")
-    if saved := state.cached(("control-saving", study), lambda: control_saving(study)):
-        (saving or st).container(border=True, key="saving").write(
-            f"**What the control variate saved**  \n{show.literal(saved)}"
-        )
+    if result.guarantee.uses_controls:
+        with saving or st.container():
+            _saving(study)
     next_runs.what_next(study, result)
     grid_views.what_matters(study, result)
     answer_details.figures(study, result)
@@ -133,3 +133,18 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
     answer_details.workings(result)
     behind.downloads(result)
     next_step("Show the answer, or download the slide and the report.", "Present")
+
+
+def _saving(study: Study) -> None:
+    """It takes running an example a second time, so once its question is changed that waits to be asked for."""
+
+    def saved() -> str:
+        return show.literal(state.cached(("control-saving", study), lambda: control_saving(study)))
+
+    title, source = "What the control variate saved", study.source
+    if isinstance(source, Model) and study.settings != view_of(opening_study(source), "decide").settings:
+        with show.folded(title) as unfolded:
+            if unfolded:
+                st.write(saved())
+    else:
+        st.container(border=True, key="saving").write(f"**{title}**  \n{saved()}")

@@ -21,6 +21,8 @@ def in_own_terms(frame: pd.DataFrame, quantities: Sequence[Quantity]) -> tuple[p
 
     The rows are of the one quantity, or of those that a column ``output`` names.
     """
+    if not quantities:
+        return frame, {}
     frame, several = frame.copy(), "output" in frame
     ends_are_gaps = "difference" in frame or "gives_up" in frame
     levels = frame.columns.intersection([*_LEVELS, *(() if ends_are_gaps else _ENDS)])

@@ -72,11 +72,15 @@ class ProcedureResult(Result):
     @property
     def leader(self) -> str:
         """The surviving system with the best estimate, on the replications that the answer rests on."""
+        return self._best_survivor
+
+    @cached_property
+    def _best_survivor(self) -> str:
         table = self._basis
         estimates = table["estimate"][table["kept"]] if "kept" in table else table["estimate"]
         return str(estimates.idxmax() if self.best == "max" else estimates.idxmin())
 
-    @property
+    @cached_property
     def _basis(self) -> pd.DataFrame:
         """The table, with the n and the estimate that the answer rests on."""
         return self.table

@@ -54,8 +54,13 @@ class Result:
 
     def plot(self, kind: str | None = None) -> "Figure":
         """The result's main picture as a Plotly figure, or another ``kind`` from docs/reference.md."""
+        if kind is None:
+            return self._main_drawing()
         drawings = self._drawings()
-        return drawings[next(iter(drawings)) if kind is None else checks.choice("kind", kind, drawings)]()
+        return drawings[checks.choice("kind", kind, drawings)]()
+
+    def _main_drawing(self) -> Plot:
+        return next(iter(self._drawings().values()))()
 
     def _drawings(self) -> Drawings:
         """By kind, the main one first. Each class imports its figures here, so that Plotly loads only to draw."""

@@ -1,6 +1,7 @@
 """The replications to run next, by the user's own numbers."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -53,7 +54,7 @@ class Planning(ProcedureResult):
             "which the columns marked “used” show."
         )
 
-    @property
+    @cached_property
     def _basis(self) -> pd.DataFrame:
         return self.table.assign(n=self.table["used"], estimate=self.table["estimate_used"])
 
@@ -82,6 +83,10 @@ class Choosing(Planning):
     def _means_chart(self, runs: bool = False) -> Chart:
         """Each system's own mean."""
         raise NotImplementedError
+
+    def _main_drawing(self) -> Plot:
+        """Without asking which other kinds there are, which takes as long as drawing."""
+        return Choosing._drawings(self)["verdict"]()
 
     def _drawings(self) -> Drawings:
         from cvrs_core._present.figures.answer import answer_figure

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -226,19 +227,19 @@ class _Rows:
         spread = None
         if self.runs is not None:
             spread = scale * _spread(self.runs.with_output(quantity.name), self.systems)
-        ends = scale * table.loc[self.systems, _ENDS].to_numpy(float).T
+        ends = scale * self._ends(table)
         possible = scale * quantity.possible[0], scale * quantity.possible[1]
         return self._panel(title, ends, possible, rules, "%" if quantity.percent else "", spread)
 
     def distances(self, verdict: Verdict, distances: Distances) -> Panel:
-        quantity, table = verdict.objective, distances.table.loc[self.systems]
+        quantity, table = verdict.objective, distances.table
         scale, unit = (100, "percentage points") if quantity.percent else (1, quantity.unit)
         ahead = distances.delta and distances.delta * (scale if verdict.best == "max" else -scale)
         widest = scale * (quantity.possible[1] - quantity.possible[0])
         title = f"{_named(quantity)} minus {distances.zero}" + (f" ({unit})" if unit else "")
-        ends = scale * table[_ENDS].to_numpy(float).T
+        ends = scale * self._ends(table)
         panel = self._panel(title, ends, (-widest, widest), [Rule(0, distances.zero, band_to=ahead)])
-        others = table["against"].tolist() if "against" in table else [""] * len(table)
+        others = self._shown(table, "against") if "against" in table else [""] * len(self.systems)
         named = list(dict.fromkeys(filter(None, others)))
         mentions = dict(zip(named, fitted([self.names[one] for one in named], _LONGEST_MENTION), strict=True))
         texts = [
@@ -247,6 +248,13 @@ class _Rows:
             if distances.origin
         ]
         return replace(panel, texts=texts or panel.texts, against=[mentions.get(one, "") for one in others])
+
+    def _shown(self, table: pd.DataFrame, column: str) -> list[Any]:
+        cells = table[column]
+        return [cells[system] for system in self.systems]
+
+    def _ends(self, table: pd.DataFrame) -> Floats:
+        return np.array([self._shown(table, end) for end in _ENDS], dtype=float)
 
     def _panel(
         self,

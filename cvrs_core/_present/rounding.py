@@ -61,9 +61,10 @@ def column_decimals(table: pd.DataFrame, name: Any, errors: Sequence[float] = ()
     """For each row. ``errors`` serve for the estimates if no other column tells their error."""
     # Each output has a scale of its own.
     by = next((column for column in ("output", "limit") if column in table and column != name), None)
-    groups = table.groupby(by, dropna=False).indices.values() if by else [np.arange(len(table))]
+    if not by:
+        return np.full(len(table), _decimals(table, name, errors))
     decimals = np.zeros(len(table), dtype=int)
-    for rows in groups:
+    for rows in table.groupby(by, dropna=False).indices.values():
         decimals[rows] = _decimals(table.iloc[rows], name, errors)
     return decimals
 

@@ -51,9 +51,18 @@ def yes_no(**settings):
     return cv.Study(cv.read(frame, output="won"), settings={"best": "max", "look": 1, **settings})
 
 
-def vans(seed, controls=None):
-    question = {"delta": 5, "baseline": "3 vans", "look": 1, "n0": 20}
+def vans(seed, controls=None, delta=5):
+    question = {"delta": delta, "baseline": "3 vans", "look": 1, "n0": 20}
     return cv.decide(cv.models.Deliveries(), controls=controls, seed=seed, **question)
+
+
+def test_what_the_control_saved_on_a_changed_question_is_worked_out_on_request():
+    app = open_page("Answer")
+    checked(labelled(app.number_input, "Smallest difference").set_value(3))
+    assert "the same question took" not in said(app)
+    unfolded(app, "What the control variate saved")
+    plain = vans(first_example().seed, [], delta=3)
+    assert f"the same question took {plain.replications:,}" in said(app)
 
 
 def test_the_first_page_is_a_decided_example_with_what_its_control_saved():

@@ -39,6 +39,8 @@ class Remedy:
         """The runs that a choice would then take; empty if that cannot be said."""
         if self.page == "Data" or "delta" not in study.settings or study.settings.get("final"):
             return ""
+        if self is USE_DECIDE and not isinstance(study.source, Replications):
+            return ""  # It would take running the example to its decision.
         try:
             changed = view_of(study, "decide") if self is USE_DECIDE else self.applied(study)
             result = changed.result
