@@ -123,7 +123,7 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
     if isinstance(study.source, Model):
         st.caption(f"**About this example.** {study.source.story}")
     if result.guarantee.uses_controls:
-        with saving or st.container():
+        with (saving or st).container(border=True, key="saving"):
             _saving(study)
     next_runs.what_next(study, result)
     grid_views.what_matters(study, result)
@@ -137,14 +137,11 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
 
 def _saving(study: Study) -> None:
     """It takes running an example a second time, so once its question is changed that waits to be asked for."""
-
-    def saved() -> str:
-        return show.literal(state.cached(("control-saving", study), lambda: control_saving(study)))
-
-    title, source = "What the control variate saved", study.source
+    title, source, place = "**What the control variate saved**", study.source, st.empty()
     if isinstance(source, Model) and study.settings != view_of(opening_study(source), "decide").settings:
-        with show.folded(title) as unfolded:
-            if unfolded:
-                st.write(saved())
-    else:
-        st.container(border=True, key="saving").write(f"**{title}**  \n{saved()}")
+        with place.container(gap="xsmall"):  # As tall as the text, or δ would move from under the pointer.
+            st.write(title)
+            if not st.button("Work it out for this question"):
+                return
+    saved = state.cached(("control-saving", study), lambda: control_saving(study))
+    place.write(f"{title}  \n{show.literal(saved)}")

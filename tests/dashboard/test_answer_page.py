@@ -60,9 +60,11 @@ def test_what_the_control_saved_on_a_changed_question_is_worked_out_on_request()
     app = open_page("Answer")
     checked(labelled(app.number_input, "Smallest difference").set_value(3))
     assert "the same question took" not in said(app)
-    unfolded(app, "What the control variate saved")
+    checked(labelled(app.button, "Work it out").click())
     plain = vans(first_example().seed, [], delta=3)
     assert f"the same question took {plain.replications:,}" in said(app)
+    checked(labelled(app.number_input, "Smallest difference").set_value(2))
+    assert "the same question took" not in said(app)
 
 
 def test_the_first_page_is_a_decided_example_with_what_its_control_saved():
