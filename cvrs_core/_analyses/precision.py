@@ -13,6 +13,7 @@ from cvrs_core._stats.quantiles import t_upper
 FEWEST_RUNS, MOST_RUNS = 10, 2**40
 _VARIANCE_CONFIDENCE = 0.9
 _SKEW_WEIGHT, _UNSEEN_SKEW = 1.5, 10
+_MOST_EXACT = 10**7
 _LEAST_GROWTH, _BLIND_GROWTH = 1.05, 4
 _ROUGH_BELOW, _LONG_WAY = 30, 200
 
@@ -88,7 +89,8 @@ def _multiplier(n: Ints, df: Ints, skew: Floats, error: float) -> Floats:
 
 def _room_below(share: Floats, n: Ints, error: float) -> Floats:
     """From a share of yeses down to its Clopper–Pearson limit."""
-    yeses = share * n
-    return np.where(
-        yeses > 0.5, share - special.betaincinv(np.maximum(yeses, 0.5), n - yeses + 1, error), share
-    )
+    # Some releases of SciPy fail on billions of runs, where the square root rules anyway.
+    held = np.minimum(n, _MOST_EXACT)
+    yeses = share * held
+    lowest = np.where(yeses > 0.5, special.betaincinv(np.maximum(yeses, 0.5), held - yeses + 1, error), 0)
+    return np.asarray((share - lowest) * np.sqrt(held / n))

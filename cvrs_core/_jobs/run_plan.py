@@ -119,7 +119,8 @@ def run_plan(data: Replications, needed: dict[str, int]) -> pd.DataFrame:
     rows = [(last_run[system] + 1, last_run[system] + more, more) for system, more in needed.items()]
     columns = ["first_replication", "last_replication", "replications"]
     plan = pd.DataFrame(rows, index=system_index(tuple(needed)), columns=columns, dtype="int64")
-    factors = data.factors.drop(columns=[*columns, "system"], errors="ignore")
+    # Factors that only the names spell out are none that the user's tool takes.
+    factors = data.factors.filter(data.parameters.columns.difference([*columns, "system"], sort=False))
     return plan.join(factors) if len(factors.columns) > 1 else plan
 
 

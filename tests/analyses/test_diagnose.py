@@ -104,7 +104,7 @@ def codes(diagnosis):
 )
 def test_a_count_or_a_price_is_not_blamed_on_the_seed(rows):
     advice = only("no-variation", table_of(rows)).advice
-    assert "seed" not in advice and "bounds" in advice
+    assert "seed" not in advice and "the least and the most" in advice
     assert not cv.diagnose(table_of(rows), method="decide").warnings
 
 

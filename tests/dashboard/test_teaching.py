@@ -285,7 +285,7 @@ def test_an_examples_second_stage_can_be_shown_again(label):
     before = said(app)
     after = said(checked(labelled(app.button, "Run the second stage").click()))
     checked(labelled(app.button, "Back to the first stage").click())
-    assert app.info[0].value.replace("\\", "") in before != after
+    assert app.info[0].value.replace("\\", "").replace("**", "") in before != after
     assert said(checked(labelled(app.button, "Run the second stage").click())) == after
 
 

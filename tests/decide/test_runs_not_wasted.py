@@ -22,7 +22,10 @@ def waiting(parameters, rng):
 
 
 def suggested_tolerance(result):
-    return float(re.search(r"a tolerance of ([\d.]+) would settle it", result.sentence)[1])
+    amount, points = re.search(
+        r"a tolerance of ([\d.]+)( percentage points)? would settle it", result.sentence
+    ).groups()
+    return float(amount) / (100 if points else 1)
 
 
 def test_a_hopeless_system_far_away_costs_twins_next_to_nothing():

@@ -62,7 +62,7 @@ def agrees_with_numpy(method, arguments, keywords):
         rng = recording().stream("one")
         drawn = np.hstack([getattr(rng, method)(*arguments, **keywords, size=size) for _ in range(3)])
         luck = sum(rng.luck().values())
-        if not draws.std():
+        if not np.ptp(draws):
             assert luck == 0
             continue
         expected = (drawn.astype(float) - draws.mean()).sum() / draws.std()

@@ -77,7 +77,7 @@ def projected_figure(chart: Chart) -> go.Figure:
     each = (1 + between) / abreast
     layout = _Layout(
         names=names,
-        titles=[wrapped(panel.title, 72 // abreast, 3) for panel in chart.panels],
+        titles=[wrapped(panel.title, min(72 // abreast, 30), 3) for panel in chart.panels],
         places=[((n * each, min((n + 1) * each - between, 1)), (0, 1)) for n in range(abreast)],
         heading=literal(chart.title),
         notes=notes,
