@@ -15,7 +15,6 @@ from cvrs_core._base.mappings import only
 from cvrs_core._base.text import count
 from cvrs_core._data.table import Replications
 from cvrs_core._diagnostics.entered_mean import controls_in_doubt
-from cvrs_core._jobs.job import conditions_of
 from cvrs_core._procedures.guarantee import Caveat
 from cvrs_core._procedures.method import Method
 
@@ -109,7 +108,7 @@ def totals_by_delta(result: Selection, method: Method, deltas: Iterable[float], 
     assert isinstance(job.source, Replications)
     first = job.source._sample.head(job.options.n0 * job.batch)
     plans = (replace(job, options=replace(job.options, delta=delta)).apply(first) for delta in deltas)
-    return [int(plan.required.sum()) * job.batch * conditions_of(result.data) for plan in plans]
+    return [int(plan.required.sum()) * job.runs_each for plan in plans]
 
 
 def variant_in_use(result: Selection) -> str | None:

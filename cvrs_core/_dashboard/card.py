@@ -31,22 +31,12 @@ _MARKS = {
     TOO_FEW: ":gray[:material/help:]",
     NOT_APPLICABLE: ":gray[:material/remove:]",
 }
-_OF_SKEW = (
-    "The answer guards against skew, but check for failed runs. For a proof, state the least and the most that a "
-    "run could give."
-)
-_OF_DEPENDENCE = (
-    "Each row should be a whole run with its own seed. Check for sorted rows. Time steps of one run must first be "
-    "averaged in batches, or summarized run by run."
-)
 _OF_EQUAL_RUNS = (
     "Check that each run has its own seed. If it has, other values may be too rare to have shown yet: make more "
     "runs, or state the least and the most that a run could give."
 )
 # In place of advice that names a keyword of the library.
 _ADVICE = {
-    ("non-normal", "info"): _OF_SKEW,
-    ("autocorrelation", "warning"): _OF_DEPENDENCE,
     ("no-variation", "warning"): _OF_EQUAL_RUNS,
 }
 # A name in quotes may hold a full stop of its own.

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.parameters import Name, Names, Range, Systems, Weights
@@ -104,19 +102,15 @@ def _narrowed(
     if isinstance(source, Narrowed):
         gone = set(source.model.systems) - set(source.systems)
         return _narrowed(source.model, output, [*exclude, *gone], grid)
-    if isinstance(source, Replications) and grid is source._grid:
+    if isinstance(source, Replications) and grid and grid is source._grid:
         gone = set(cells_named(source._cells or source, grid, exclude))
-        if not gone & set((source._cells or source).systems) and grid:
+        if not gone & set((source._cells or source).systems):
             return source.with_output(output)
     if isinstance(source, Replications | Simulator):
         cells = source._cells or source
         fewer = cells._without(cells_named(cells, grid, exclude), output)
         return fewer._folded(grid) if grid else fewer
-    kept = np.flatnonzero(
-        ~np.isin(np.array(source.systems, dtype=object), cells_named(source, None, exclude))
-    )
-    if not len(kept):
-        raise InputError("exclude leaves out every system. Keep at least two.")
+    kept = source._places_without(cells_named(source, None, exclude))
     checks.choice("output", output, source._truths)
     return Narrowed(source, output, kept, source.best if output == source.output else None)
 

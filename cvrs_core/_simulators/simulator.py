@@ -188,10 +188,7 @@ class Simulator(Source):
         return settings_of(self.systems, self._grid.by_design(stored) if self._grid else stored)
 
     def _without(self, systems: Sequence[str], output: str) -> "Simulator":
-        kept = np.flatnonzero(~np.isin(np.array(self.systems, dtype=object), systems))
-        if not len(kept):
-            raise InputError("exclude leaves out every system. Keep at least two.")
-        return self._narrowed(output, kept)
+        return self._narrowed(output, self._places_without(systems))
 
     def _narrowed(self, output: str, kept: Ints) -> "Simulator":
         """With this output in use, and only these systems."""

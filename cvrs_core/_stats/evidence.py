@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._stats.pooled_skew import widened
 
 EVIDENCE = "2√r × [(1 + t²/ν) / (1 + r t²/ν)]^((ν+1)/2) × T(t √((1−r)(ν+1) / (ν + r t²)))"
 
@@ -55,5 +56,4 @@ SKEW_GUARD = "{t*} + max(0, 4 × {γ} + 4 / √({n})) × (2 × {t*}² + 1) / (6 
 
 def guarded(t: Floats, skew: Floats, n: Floats | Ints) -> Floats:
     """t* widened by the first Cornish–Fisher term of the t statistic, for a skewness well above the one seen."""
-    finite = np.where(np.isfinite(t), t, 0)
-    return np.asarray(t + np.maximum(4 * skew + 4 / np.sqrt(n), 0) * (2 * finite**2 + 1) / (6 * np.sqrt(n)))
+    return widened(t, np.maximum(4 * skew + 4 / np.sqrt(n), 0), n)

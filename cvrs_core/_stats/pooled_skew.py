@@ -39,7 +39,7 @@ def pool(counts: Ints, deviation: Floats, skew: Floats) -> Pool:
     return Pool(deviation, weighted(counts * skew) / weight, allowance / np.sqrt(weight))
 
 
-def widened(t: Floats, guard: Floats, n: Ints) -> Floats:
+def widened(t: Floats, guard: Floats, n: Floats | Ints) -> Floats:
     """t with the first Cornish–Fisher term of the t statistic, for a skewness of ``guard``."""
     finite = np.where(np.isfinite(t), t, 0)
     return np.asarray(t + guard * (2 * finite**2 + 1) / (6 * np.sqrt(n)))

@@ -1,7 +1,7 @@
 """What the driver needs of anything that can produce replications on request."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +60,12 @@ class Source(ABC):
     @property
     def _settings(self) -> pd.DataFrame:
         return settings_of(self._named, {})
+
+    def _places_without(self, systems: Sequence[str]) -> Ints:
+        kept = np.flatnonzero(~np.isin(np.array(self.systems, dtype=object), systems))
+        if not len(kept):
+            raise InputError("exclude leaves out every system. Keep at least two.")
+        return kept
 
     def _lookahead(self, n: int, systems: int) -> int:
         """How many rows of each of ``systems`` to run beyond a sequential rule's next look, at ``n``."""
