@@ -8,6 +8,7 @@ from typing import Any
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import parsed, quote
+from cvrs_core._reading.logs.recipe import DATE_ORDERS
 from cvrs_core._reading.logs.summary import is_summary
 
 
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--where", action="append", metavar="COLUMN=VALUE", help="use only these rows; repeat for several"
     )
     group.add_argument("--batches", type=int, metavar="N", help="cut one long run of each system into N")
+    group.add_argument("--dates", choices=DATE_ORDERS, help="how a date such as 03/12/2024 is written")
 
 
 def with_typed_values(given: Mapping[str, Any]) -> dict[str, Any]:

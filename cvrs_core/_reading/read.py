@@ -55,6 +55,7 @@ def read(
     warm_up: float | str | timedelta | None = None,
     where: Mapping[str, object] | None = None,
     batches: int | None = None,
+    dates: str | None = None,
 ) -> Replications:
     """Read replications from a path, an open file, a DataFrame, or a list of them.
 
@@ -81,6 +82,7 @@ def read(
         warm_up: The time before which a log's rows are left out, or "auto".
         where: The rows of a log to use: columns, each with a value or a list of them.
         batches: How many batches of time to make of each system's one long run.
+        dates: How a log writes a date such as 03/12/2024: "day-first" or "month-first".
     """
     columns = {
         "system": system,
@@ -93,7 +95,7 @@ def read(
         "accept": accept,
     }
     formats = dict(zip(FORMAT_ARGUMENTS, (layout, sheet, cells, header, encoding, decimal), strict=True))
-    recipe = dict(zip(LOG_ARGUMENTS, (summarize, time, warm_up, where, batches), strict=True))
+    recipe = dict(zip(LOG_ARGUMENTS, (summarize, time, warm_up, where, batches, dates), strict=True))
     return assembled(upload_of(source, columns | formats | recipe), **columns)
 
 

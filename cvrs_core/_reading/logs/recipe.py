@@ -8,7 +8,7 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import quote
+from cvrs_core._base.text import listing, quote
 from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.summary import Summary, is_word, parse_summary
 from cvrs_core._reading.vocabulary import fits
@@ -16,7 +16,8 @@ from cvrs_core._reading.vocabulary import fits
 BATCHES = 20
 """The most that are offered."""
 _FEWEST_BATCHES, _ROWS_IN_A_BATCH = 10, 5
-LOG_ARGUMENTS = ("summarize", "time", "warm_up", "where", "batches")
+LOG_ARGUMENTS = ("summarize", "time", "warm_up", "where", "batches", "dates")
+DATE_ORDERS = ("day-first", "month-first")
 AUTO = "auto"
 _MOST_BATCHES = 10_000
 
@@ -39,13 +40,14 @@ class Recipe:
     warm_up_is_duration: bool
     where: dict[str, list[Any]]
     batches: int | None
+    dates: str | None
     ignore: tuple[str, ...]
     arguments: dict[str, Any]
     """Those of `LOG_ARGUMENTS` that were given, in the types of JSON."""
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
-        summarize, time, warm_up, where, batches = map(keywords.get, LOG_ARGUMENTS)
+        summarize, time, warm_up, where, batches, dates = map(keywords.get, LOG_ARGUMENTS)
         every = summarize.strip().lower() if isinstance(summarize, str) and is_word(summarize) else None
         texts = {} if every else _texts(summarize)
         cut, is_duration = _warm_up(warm_up)
@@ -56,6 +58,7 @@ class Recipe:
             "warm_up": f"{cut:f}s" if is_duration else cut,
             "where": {name: own[0] if len(own) == 1 else own for name, own in wanted.items()} or None,
             "batches": None if batches is None else checks.whole("batches", batches, 2, _MOST_BATCHES),
+            "dates": _one_of("dates", dates, DATE_ORDERS),
         }
         system, replication = keywords.get("system"), keywords.get("replication")
         columns = [system] if isinstance(system, str | int) else list(system or ())
@@ -69,6 +72,7 @@ class Recipe:
             is_duration,
             wanted,
             None if batches is None else int(batches),
+            dates,
             _ignored(keywords.get("ignore")),
             {name: value for name, value in arguments.items() if value is not None},
         )
@@ -80,6 +84,12 @@ class Recipe:
     @property
     def functions(self) -> set[str]:
         return {self.every} if self.every else {summary.function for summary in self.summaries.values()}
+
+
+def _one_of(name: str, value: object, choices: Sequence[str]) -> str | None:
+    if value is None or (isinstance(value, str) and value in choices):
+        return value
+    raise InputError(f"{name} is {value!r}. Give {listing(map(quote, choices), last='or')}.")
 
 
 def _texts(summarize: object) -> dict[str, str]:
