@@ -29,6 +29,8 @@ class Values:
     values: Floats
     kind: str = times.NUMBER
     unit: str = ""
+    of_day: bool = False
+    """Whether these durations are written as times of day, and so may start again at midnight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +134,8 @@ class Rows:
             values, unit = parsed.values, parsed.unit
         else:
             values, unit = times.seconds_in(cells, kind, f"{quote(name)} of {self.name}"), times.SECONDS
-        return Values(values if codes is None else values[codes], kind, unit)
+        of_day = kind == times.DURATION and times.are_times_of_day(cells)
+        return Values(values if codes is None else values[codes], kind, unit, of_day)
 
 
 def is_mostly_blank(cells: Cells) -> bool:

@@ -18,9 +18,14 @@ from cvrs_core._reading.vocabulary import MISSING, fits
 
 NUMBER, DURATION, TIMESTAMP = "number", "duration", "timestamp"
 SECONDS = "s"
+DAY = 86_400.0
 _CLOCK_FACE = r"(?:-?\d+ days?,? \+?)?-?\d+:\d\d:\d\d(?:\.\d+)?"
 _WITH_UNITS = r"(?:\d+(?:\.\d+)? ?(?:days?|d|hours?|hr|h|minutes?|min|seconds?|sec|ms|s) ?)+"
-_DURATION = rf"{_CLOCK_FACE}|{_WITH_UNITS}|\d+:\d\d|(?-i:P[\d.DTHMS]+)"
+_HALF_DAY = r"(?:0?\d|1[0-2])(?::[0-5]\d){0,2}(?:[.,]\d+)?[\s\xa0\u202f]?[ap]\.? ?m\.?".replace(
+    "\\u202f", "\u202f"
+)
+_TIME_OF_DAY = rf"(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:[.,]\d+)?)?|24:00(?::00)?|{_HALF_DAY}"
+_DURATION = rf"{_TIME_OF_DAY}|{_CLOCK_FACE}|{_WITH_UNITS}|\d+:\d\d|(?-i:P[\d.DTHMS]+)"
 _YEAR_FIRST = r"\d{4}[\-/]\d\d?[\-/]\d\d?(?:[ T].*)?"
 _YEAR_LAST = r"\d\d?[\-/.]\d\d?[\-/.]\d{4}(?:,? .*)?"
 # Counting from a recent day leaves more digits for fractions of a second.
@@ -34,6 +39,11 @@ def kind_of(cells: Cells) -> str:
         if 2 * matches(cells, pattern).sum() > filled:
             return kind
     return NUMBER
+
+
+def are_times_of_day(cells: Cells) -> bool:
+    """Whether a clock could show every one of these durations."""
+    return bool(matches(cells, f"{_TIME_OF_DAY}|{MISSING}|nat").all())
 
 
 def seconds_of(values: pd.Series) -> Floats:
@@ -70,10 +80,16 @@ def amount(value: object) -> tuple[float, bool] | None:
 
 
 def _durations(cells: Cells) -> Floats:
+    cells = cells.fill_null("")
+    half_day, afternoon = matches(cells, _HALF_DAY), matches(cells, r".*p\.? ?m\.?")
+    texts = pc.replace_substring_regex(cells, r"(?i)[^\d]?[ap]\.? ?m\.?$", "")
+    texts = pc.if_else(half_day, pc.replace_substring_regex(texts, r"^(\d+)$", r"\1:00"), cells)
     # 8:30 is read as a clock shows it: hours and minutes.
-    texts = pc.replace_substring_regex(cells, r"^(\d+:\d\d)$", r"\1:00")
+    texts = pc.replace_substring_regex(pc.replace_substring(texts, ",", "."), r"^(\d+:\d\d)$", r"\1:00")
+    texts = pc.replace_substring_regex(texts, r"(days?)\.", r"\1")
     texts = pc.replace_substring_regex(texts, r"(\d ?)d\b", r"\1D").to_pandas()
-    return seconds_of(pd.to_timedelta(texts, errors="coerce"))
+    seconds = seconds_of(pd.to_timedelta(texts, errors="coerce"))
+    return np.where(half_day, seconds % (DAY / 2) + afternoon * DAY / 2, seconds)
 
 
 def _timestamps(cells: Cells, where: str) -> Floats:
