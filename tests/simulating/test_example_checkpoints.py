@@ -32,6 +32,7 @@ RELEASED = {
         [2.422882832952288, 2.929148564122004, 3.5514292161432977],
     ),
 }
+RELEASED |= {f"0.3.0_{example}": RELEASED[f"0.2.0_{example}"] for example in ("clinic", "post_office")}
 
 
 def stored(name, folder, lines=None):
