@@ -14,8 +14,8 @@ from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.parameters import SystemsGiven
 from cvrs_core._base.text import count, names, percent, quote
-from cvrs_core._data.conditions import lined_up
 from cvrs_core._data.factors import level_text
+from cvrs_core._data.numbering import lined_up
 from cvrs_core._data.table import Replications, batched_sample
 from cvrs_core._jobs.narrowing import narrowed
 from cvrs_core._jobs.result import Drawings, Result
@@ -125,7 +125,7 @@ def effects(
     batched_sample(data, 1)
     data = narrowed(data, {"output": output, "exclude": exclude})._as_cells
     factors, sample = _factors_of(data), data._sample
-    rows = lined_up(data._numbers, sample.starts[0], sample.counts[0])
+    rows = sample.starts[0] + lined_up([np.split(data._numbers, sample.starts[0, 1:])], crn=data.crn)[0][1]
     coded = {
         str(name): pd.factorize(factors[name], sort=factors[name].dtype.kind in "if") for name in factors
     }

@@ -7,7 +7,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import show, state
 from cvrs_core._data.factors import is_grid
 from cvrs_core._decide.result import Decision
-from cvrs_core._studies.grids import factors_of, weights_of, with_conditions
+from cvrs_core._studies.grids import conditions_to_ask, factors_of, weights_of, with_conditions
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.what_if import verdict_of
 
@@ -16,20 +16,14 @@ _MOST_WEIGHTS = 12
 
 def ask_once(study: Study) -> None:
     """Before the answer, since it may choose a demand for the user."""
-    factors, key = factors_of(study), f"all-mine-{hash(study.source.systems)}"
-    if not factors or "across" in study.settings or st.session_state.get(key):
+    if not (factors := conditions_to_ask(study)):
         return
     with st.container(border=True):
         st.write("**Is any of these outside your control?** Then the answer will not choose it for you.")
         with st.container(horizontal=True):
             for name in factors:
                 st.button(show.literal(name), f"across-{name}", on_click=_set_conditions, args=([name],))
-            st.button(
-                "No, I choose them all",
-                type="tertiary",
-                on_click=st.session_state.update,
-                args=({key: True},),
-            )
+            st.button("No, I choose them all", type="tertiary", on_click=lambda: state.change(across=[]))
 
 
 def conditions_input(study: Study) -> None:

@@ -23,7 +23,7 @@ from cvrs_core._procedures.method import Method
 from cvrs_core._procedures.options import ALPHA_SPLIT, Option
 from cvrs_core._procedures.tns import PAIRED_SCREEN
 from cvrs_core._studies.questions import delta_of, for_analysis, output_of, planned_by_decide
-from cvrs_core._studies.splits import risk_of, with_method, with_splits_rescaled, with_usual_splits
+from cvrs_core._studies.splits import risk_of, with_method, with_split, with_splits_rescaled
 from cvrs_core._studies.study import Study
 
 DIRECTIONS = {"min": "Smaller is better", "max": "Larger is better"}
@@ -130,8 +130,7 @@ def _split_inputs(study: Study, rule: SplitRule) -> None:
     usual = rule.default(risk)
 
     def set_split(shares: list[float] | None) -> None:
-        changed = state.current().with_settings(method=study.method.name, alpha_split=shares)
-        state.store(changed if shares else with_usual_splits(changed))
+        state.store(with_split(state.current(), study.method.name, shares))
 
     st.checkbox(
         ALPHA_SPLIT.kind.help,

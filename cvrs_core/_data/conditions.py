@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from cvrs_core._base.names import in_condition
 from cvrs_core._base.parameters import Names, Weights
 from cvrs_core._base.text import count, listing, names, quote
 from cvrs_core._data.factors import Parameters, column_named, factors_among, level, matching, named, pairs_in
+from cvrs_core._data.numbering import lined_up
 from cvrs_core._data.runs import Column, Runs
 
 
@@ -29,6 +30,8 @@ class Grid:
     places: Mapping[str, tuple[str, str]]
     """Each cell's design and condition. Some cells may have been left out since."""
     present: tuple[str, ...]
+    values: Mapping[str, Mapping[str, str]]
+    """By condition, those of ``columns``."""
 
     @classmethod
     def of(cls, settings: pd.DataFrame, columns: object, weights: object) -> Self:
@@ -43,18 +46,15 @@ class Grid:
                 f"Apart from {names(across)}, no column says which design a system is, so there is nothing to "
                 "choose. Give fewer conditions, or add a column for the design."
             )
-        places = {
-            str(cell): (
-                _design({name: row[name] for name in factors}),
-                named({name: row[name] for name in across}),
-            )
-            for cell, row in settings.to_dict("index").items()
-        }
-        conditions = list(dict.fromkeys(condition for _, condition in places.values()))
-        return cls(tuple(across), tuple(factors), _weights(weights, conditions), places, tuple(places))
+        places, values = {}, {}
+        for cell, row in settings.to_dict("index").items():
+            condition = named(own := {name: row[name] for name in across})
+            places[str(cell)] = _design({name: row[name] for name in factors}), condition
+            values[condition] = own
+        return cls(tuple(across), tuple(factors), _weights(weights, values), places, tuple(places), values)
 
     def weighted(self, weights: object) -> Self:
-        given = _weights(weights, list(dict.fromkeys(condition for _, condition in self.places.values())))
+        given = _weights(weights, self.values)
         return self if given == self.given_weights else replace(self, given_weights=given)
 
     def among(self, cells: Sequence[str]) -> Self:
@@ -117,32 +117,28 @@ class Grid:
             and all(len({*map(own.get, cells)}) == 1 for cells in self.cells.values())
         }
 
-    def folded(self, runs: Runs) -> Runs:
-        """Replication j of a design is the weighted mean of its j-th runs in each condition."""
+    def folded(self, runs: Runs, *, crn: bool) -> Runs:
+        """A replication of a design is the weighted mean of one run in each condition, as `lined_up` pairs them."""
         cells = self.indices(runs.systems)
         starts = segment_starts(runs.counts)
-        each = [lined_up(runs.numbers, starts[own], runs.counts[own]) for own in cells]
-        rows = np.vstack(each)
-
-        def averaged(name: str) -> Column:
-            column = runs.column(name)
-            return replace(column, values=self.mean(column.values[rows]))
-
-        def within(name: str, place: int) -> Column:
-            column = runs.column(name)
-            return replace(column, values=column.values[rows[:, place]])
-
-        outputs: dict[str, Any] = {name: partial(averaged, name) for name in runs.outputs}
-        for place, condition in enumerate(self.conditions):
-            outputs |= {in_condition(name, condition): partial(within, name, place) for name in runs.outputs}
+        held = np.split(runs.numbers, starts[1:])
+        each = lined_up([[held[cell] for cell in own] for own in cells], crn=crn)
+        rows = np.vstack([starts[own] + places for own, (_, places) in zip(cells, each, strict=True)])
+        outputs: dict[str, Any] = {name: partial(self._averaged, runs, name, rows) for name in runs.outputs}
+        for own, condition in zip(rows.T, self.conditions, strict=True):
+            outputs |= {in_condition(name, condition): partial(runs.part, name, own) for name in runs.outputs}
         return Runs(
             self.designs,
-            np.array([len(own) for own in each]),
-            runs.numbers[rows[:, 0]],
+            np.array([len(numbers) for numbers, _ in each]),
+            np.concatenate([numbers for numbers, _ in each]),
             self.mean(runs.controls[:, rows]),
             self.mean(runs.known_means[:, cells]),
             outputs,
         )
+
+    def _averaged(self, runs: Runs, output: str, rows: Ints) -> Column:
+        column = runs.part(output, rows)
+        return replace(column, values=self.mean(column.values))
 
     def mean(self, values: Floats) -> Floats:
         """Over the last axis. A figure that no condition changes keeps all its digits."""
@@ -158,15 +154,6 @@ class Grid:
     def averaged(self) -> str:
         kind = "weighted averages" if np.ptp(self.weights) > 1e-12 else "averages"
         return f"{kind} over {count(len(self.conditions), 'condition')} ({listing(self.columns)})"
-
-
-def lined_up(numbers: Ints, starts: Ints, counts: Ints) -> Ints:
-    """(replications, cells): rows of one number or, if no number is in all the cells, in order."""
-    own = [numbers[start : start + n] for start, n in zip(starts, counts, strict=True)]
-    shared = reduce(np.intersect1d, own)
-    if not len(shared):
-        return np.asarray(starts + np.arange(counts.min())[:, None])
-    return np.asarray(starts + np.column_stack([np.searchsorted(one, shared) for one in own]))
 
 
 def _column(settings: pd.DataFrame, name: str) -> str:
@@ -187,14 +174,20 @@ def _design(values: Mapping[str, str]) -> str:
     return first if not others and isinstance(level(first), str) else named(values)
 
 
-def _weights(given: object, conditions: list[str]) -> dict[str, float]:
+def _weights(given: object, conditions: Mapping[str, Mapping[str, str]]) -> dict[str, float]:
     if given is None:
         return dict.fromkeys(conditions, 1.0)
-    by_levels = {tuple(map(level, pairs_in(one).values())): one for one in conditions}
+
+    def levels(*texts: str) -> tuple[float | str, ...]:
+        # A tuple comes joined by commas, which a value may hold too.
+        return tuple(level(part) for text in texts for part in text.split(", "))
+
+    by_levels = {levels(*values.values()): one for one, values in conditions.items()}
+    known = [pair for values in conditions.values() for pair in values.items()]
     weights = {}
     for key, weight in Weights("").check("weights", given).items():
-        parts = pairs_in(key).values() or (key.split(", ") if len(next(iter(by_levels))) > 1 else [key])
-        if (condition := by_levels.get(tuple(map(level, parts)))) is None:
+        spelled = by_levels.get(levels(key)) or by_levels.get(levels(*pairs_in(key, known).values()))
+        if (condition := key if key in conditions else spelled) is None:
             raise InputError(f"weights names {quote(key)}, but the conditions are {listing(conditions, 12)}.")
         weights[condition] = weight
     return weights

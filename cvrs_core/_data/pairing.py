@@ -1,11 +1,14 @@
 """Lining replications up across systems by their numbers, so that a gap never shifts the pairs."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Notice, note
-from cvrs_core._base.text import listing
+from cvrs_core._base.text import count, listing, quote
+from cvrs_core._data.numbering import are_apart
 from cvrs_core._data.table import Replications
 
 
@@ -35,6 +38,34 @@ def aligned(data: Replications, *, strict: bool = True) -> tuple[Replications, t
         "which pairs the systems, leaves it out for all of them."
     )
     return data._rows(complete[position]), (note("unpaired-runs", lost),)
+
+
+def unused_runs(data: Replications) -> tuple[Notice, ...]:
+    """For designs across conditions, notes on the runs that their averages and comparisons leave out."""
+    if (grid := data._grid) is None:
+        return ()
+    held, used, notes = data._as_cells.counts, data.counts, []
+    spare = {
+        f"{quote(design)} at {condition}": left
+        for design, cells in grid.cells.items()
+        for condition, cell in zip(grid.conditions, cells, strict=True)
+        if (left := held.get(cell, 0) - used.get(design, 0))
+    }
+    if spare:
+        each = listing((f"{left:,} of {cell}" for cell, left in spare.items()), 6)
+        text = (
+            f"The answer leaves out {count(sum(spare.values()), 'run')} with no run to go with in some other "
+            f"condition: {each}. To use them, give a design's runs the same replication numbers in every condition."
+        )
+        notes.append(note("unused-runs", text))
+    numbers = sorted(np.split(data._numbers, data._sample.starts[0, 1:]), key=len)
+    if not are_apart(numbers) and not all(np.isin(*pair).all() for pair in pairwise(numbers)):
+        text = (
+            "The designs share only some of their replication numbers, so a comparison of two may leave out runs "
+            "that their averages use. To use them all, number every design's runs alike."
+        )
+        notes.append(note("unpaired-designs", text))
+    return tuple(notes)
 
 
 def numbers_to_pair_by(data: Replications) -> Ints | None:

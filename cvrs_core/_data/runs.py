@@ -86,8 +86,8 @@ class Runs:
             counts=self.by_system(rows),
             numbers=self.numbers[rows],
             controls=self.controls.compress(rows, 1),
-            outputs={name: partial(self._part, name, rows) for name in self.outputs},
+            outputs={name: partial(self.part, name, rows) for name in self.outputs},
         )
 
-    def _part(self, output: str, rows: Bools) -> Column:
+    def part(self, output: str, rows: Bools | Ints) -> Column:
         return replace(self.column(output), values=self.column(output).values[rows])

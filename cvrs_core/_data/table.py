@@ -20,7 +20,7 @@ from cvrs_core._base.names import in_condition, is_by_condition, spelled_as
 from cvrs_core._base.parameters import Systems, SystemsGiven
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._data.conditions import Grid
-from cvrs_core._data.factors import factors_among, matching, settings_of, typed
+from cvrs_core._data.factors import factors_among, is_grid, likely_conditions, matching, settings_of, typed
 from cvrs_core._data.log import Log, WarmUp
 from cvrs_core._data.reading import Reading
 from cvrs_core._data.runs import UNRECORDED, Column, Runs, as_rows
@@ -138,6 +138,11 @@ class Replications:
         return cells._without(cells_named(cells, grid, exclude), cells.output)._folded(grid)
 
     @property
+    def cells(self) -> "Replications":
+        """The runs of each design in each condition, as they were before `across`; without it, this table."""
+        return self._as_cells
+
+    @property
     def _as_cells(self) -> "Replications":
         return self._cells.with_output(self.output) if self._cells else self
 
@@ -151,7 +156,7 @@ class Replications:
         }
         return replace(
             self,
-            **_seen_through(grid.folded(self._runs), self.output),
+            **_seen_through(grid.folded(self._runs, crn=self.crn), self.output),
             reading=reading,
             _parameters=grid.by_design(self._parameters),
             _headers=("design", self._headers[1]),
@@ -328,6 +333,11 @@ class Replications:
             f"{f'controls {names(self.controls)}' if self.controls else 'no controls'}; "
             f"{'common' if self.crn else 'independent'} random numbers."
         )
+
+
+def possible_conditions(data: Replications) -> list[str]:
+    """The factors of the user's own grid that may be outside their control, if they have named none."""
+    return [] if data._grid or data._made or not is_grid(data.factors) else likely_conditions(data.factors)
 
 
 def cells_named(source: Any, grid: Grid | None, exclude: object) -> list[str]:

@@ -1,5 +1,6 @@
 """How the leader fares in each condition. These statements share a confidence of their own."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from cvrs_core._base.arrays import Bools
 from cvrs_core._base.names import in_condition
-from cvrs_core._data.factors import settings_of, typed
+from cvrs_core._data.factors import typed
 from cvrs_core._data.pairing import aligned, numbers_to_pair_by
 from cvrs_core._data.table import Replications, batched_sample, controls_in_use
 from cvrs_core._decide.question import Question
@@ -43,5 +44,26 @@ def by_condition(question: Question, data: Replications, choice: int, eligible: 
         rows.append((data.systems[leader], estimates[leader], estimates[choice], *ends + 0.0))
     columns = ["leader", "leader_estimate", "estimate", "gives_up", "lower", "upper"]
     table = pd.DataFrame(rows, columns=columns).assign(weight=data._grid.weights)
-    levels = typed(settings_of(conditions, {})).drop(columns=table.columns, errors="ignore")
+    levels = pd.DataFrame([data._grid.values[one] for one in conditions], pd.Index(conditions, dtype="str"))
+    levels = typed(levels).drop(columns=table.columns, errors="ignore")
     return pd.concat([levels, table.set_axis(levels.index)], axis=1).rename_axis("condition")
+
+
+def most_given_up(
+    table: pd.DataFrame, data: Replications, choice: str, sign: int, delta: float | None
+) -> float:
+    """The highest bound in a ``table`` from `by_condition`; infinite if that says nothing.
+
+    A bound says nothing if it is over ``delta`` and wider than the whole range of the runs that the choice and
+    the best of the others gave in its condition.
+    """
+    for condition, upper in table["upper"][table["upper"] > (delta or 0)].items():
+        seen = through(data, in_condition(data.output, str(condition)))
+        runs = dict(
+            zip(seen.systems, np.split(seen._sample.values[-1], seen._sample.starts[0, 1:]), strict=True)
+        )
+        own = runs.pop(choice)
+        nearest = max(runs.values(), key=lambda values: sign * values.mean())
+        if upper > np.ptp(np.append(own, nearest)) * (1 + 1e-9):
+            return math.inf
+    return float(table["upper"].max())

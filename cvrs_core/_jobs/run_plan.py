@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.arrays import segment_rows
+from cvrs_core._base.arrays import Ints, segment_rows, segment_starts
+from cvrs_core._data.numbering import are_apart, lined_up
 from cvrs_core._data.table import Replications, system_index
 from cvrs_core._jobs.job import conditions_of
 from cvrs_core._jobs.promise import ProcedureResult
@@ -14,6 +15,9 @@ from cvrs_core._jobs.result import Drawings, Plot
 from cvrs_core._present.chart import Chart
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import NextRuns, Verdict
+
+_MOST_TRIED = 200_000
+"""The runs of a plan that are lined up beforehand. Those beyond have one number in all of a design's cells."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -106,22 +110,91 @@ def projected_plot(result: Choosing, runs: bool) -> Plot:
 
 
 def run_plan(data: Replications, needed: dict[str, int]) -> pd.DataFrame:
-    """Each system's numbers go on from its last run."""
-    if grid := data._grid:
-        # A cell whose runs wait for those of other conditions needs fewer.
-        paired, data = dict(zip(data._runs.systems, data._runs.counts.tolist(), strict=True)), data._as_cells
-        held = dict(zip(data._runs.systems, data._runs.counts.tolist(), strict=True))
-        wanted = {
-            cell: paired[one] + more - held[cell] for one, more in needed.items() for cell in grid.cells[one]
-        }
-        needed = {cell: more for cell, more in wanted.items() if more > 0}
-    last_run = dict(zip(data.systems, data._last_numbers.tolist(), strict=True))
-    rows = [(last_run[system] + 1, last_run[system] + more, more) for system, more in needed.items()]
+    """Runs that give each system ``needed`` more replications, and keep all those that it has."""
+    ranges = _cell_ranges(data, needed) if data._grid and needed else _ranges(data, needed)
+    rows, data = [(own.start, own.stop - 1, len(own)) for own in ranges.values()], data._as_cells
     columns = ["first_replication", "last_replication", "replications"]
-    plan = pd.DataFrame(rows, index=system_index(tuple(needed)), columns=columns, dtype="int64")
+    plan = pd.DataFrame(rows, index=system_index(tuple(ranges)), columns=columns, dtype="int64")
     # Factors that only the names spell out are none that the user's tool takes.
     factors = data.factors.filter(data.parameters.columns.difference([*columns, "system"], sort=False))
     return plan.join(factors) if len(factors.columns) > 1 else plan
+
+
+def _are_apart(data: Replications) -> bool:
+    return are_apart(np.split(data._numbers, data._sample.starts[0, 1:]))
+
+
+def _ranges(data: Replications, needed: dict[str, int]) -> dict[str, range]:
+    """Each system's numbers go on from its last run or, if they are numbered through the file, from the file's."""
+    last = dict(zip(data.systems, data._last_numbers.tolist(), strict=True))
+    if needed and _are_apart(data):
+        # Numbers that came to overlap would be taken for pairs, and the others left out.
+        last = _one_after_another(needed, int(data._runs.numbers.max()))
+    return {system: range(last[system] + 1, last[system] + 1 + more) for system, more in needed.items()}
+
+
+def _one_after_another(sizes: dict[str, int], last: int) -> dict[str, int]:
+    """The number before each one's first."""
+    return dict(zip(sizes, (last + segment_starts(np.array([*sizes.values()]))).tolist(), strict=True))
+
+
+def _cell_ranges(data: Replications, needed: dict[str, int]) -> dict[str, range]:
+    """For each design the cheapest of three plans that is seen to work when its runs are lined up.
+
+    The cells go on from their last runs; or take new numbers, fewer where runs wait for those of other
+    conditions; or all take the same new numbers, which always works.
+    """
+    grid, cells = data._grid, data._as_cells
+    assert grid is not None
+    runs, apart = cells._runs, _are_apart(data)
+    ends = np.cumsum(runs.counts)[:-1]
+    held = dict(zip(runs.systems, np.split(runs.numbers, ends), strict=True))
+    usable = dict(zip(cells.systems, np.split(cells._numbers, cells._sample.starts[0, 1:]), strict=True))
+    counts, last = data.counts, dict(zip(data.systems, data._last_numbers.tolist(), strict=True))
+    most = max(_MOST_TRIED // len(held), 2 * int(runs.counts.max()))
+
+    def planned(ways: dict[str, int], more: dict[str, int]) -> dict[str, range]:
+        highest, ranges = int(runs.numbers.max()), {}
+        before = _one_after_another(more, highest) if apart else dict.fromkeys(more, highest)
+        for design, n in more.items():
+            for cell in grid.cells[design]:
+                stop = (before if ways[design] else last)[design] + n + 1
+                waiting = len(usable[cell]) - counts[design]
+                start = (int(usable[cell][-1]) + 1, stop - n + waiting, stop - n)[ways[design]]
+                ranges[cell] = range(start, stop)
+        return {cell: own for cell, own in ranges.items() if own}
+
+    def replications(ranges: dict[str, range]) -> dict[str, Ints]:
+        """By design, (replications, cells) numbers, without those in which a run failed."""
+        new = {cell: np.arange(own.start, own.stop) for cell, own in ranges.items()}
+        every, good = (
+            {cell: np.union1d(one[cell], new.get(cell, one[cell])) for cell in grid.present}
+            for one in (held, usable)
+        )
+        each = lined_up([[every[cell] for cell in own] for own in grid.cells.values()], crn=data.crn)
+        found = {}
+        for (design, own), (_, places) in zip(grid.cells.items(), each, strict=True):
+            numbers = [every[cell][place] for cell, place in zip(own, places.T, strict=True)]
+            whole = np.all([np.isin(one, good[cell]) for cell, one in zip(own, numbers, strict=True)], axis=0)
+            found[design] = np.column_stack(numbers)[whole]
+        return found
+
+    def kept(old: Ints, new: Ints) -> bool:
+        return np.array_equal(old, new[np.isin(new[:, 0], old[:, 0])])
+
+    now, tried = replications({}), {design: min(more, most) for design, more in needed.items()}
+    # Cells can go on as they are only if they reach the design's last replication under one number.
+    ways = {design: int(apart or np.ptp(now[design][-1]) > 0) for design in needed}
+    while True:
+        then = replications(planned(ways, tried))
+        short = {design: len(now[design]) + tried.get(design, 0) - len(then[design]) for design in now}
+        missed = [design for design in now if short[design] or not kept(now[design], then[design])]
+        if not missed or min(ways.values()) == 2:
+            # A design's only run pairs with others' only while they share no number, and is then made up for.
+            return planned(ways, {design: more + short[design] for design, more in needed.items()})
+        # Under common random numbers, one design's plan can regroup the runs of another.
+        for design in [one for one in missed if ways.get(one, 2) < 2] or ways:
+            ways[design] = min(ways[design] + 1, 2)
 
 
 def blank_rows(data: Replications, plan: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from cvrs_core._base.errors import InputError
 from cvrs_core._data.conditions import Grid
 from cvrs_core._data.factors import is_grid, named
-from cvrs_core._data.table import Replications
+from cvrs_core._data.table import Replications, possible_conditions
 from cvrs_core._studies.study import Study
 
 _MOST_LEVELS = 30
@@ -19,6 +19,12 @@ def factors_of(study: Study) -> list[str]:
         if isinstance(source, Replications) and is_grid(source.factors)
         else []
     )
+
+
+def conditions_to_ask(study: Study) -> list[str]:
+    """Empty once the user has named the conditions, or said that there are none."""
+    unsaid = isinstance(study.source, Replications) and "across" not in study.settings
+    return possible_conditions(study.base_data) if unsaid else []
 
 
 def with_conditions(study: Study, across: list[str]) -> Study:

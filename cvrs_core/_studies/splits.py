@@ -31,8 +31,9 @@ def with_method(study: Study, **changes: Any) -> Study:
     return replace(study.with_settings(alpha_split=shares), _other_splits=without(splits, name))
 
 
-def with_usual_splits(study: Study) -> Study:
-    return replace(study.with_settings(alpha_split=None), _other_splits={})
+def with_split(study: Study, method: str, shares: list[float] | None) -> Study:
+    """The user's latest word, which every method takes over in place of an older one. None is the usual split."""
+    return replace(study.with_settings(method=method, alpha_split=shares), _other_splits={})
 
 
 def with_splits_rescaled(study: Study) -> Study:

@@ -183,7 +183,7 @@ def test_the_lab_asks_every_method_the_same_question():
         ] * len(methods)
 
 
-def test_each_variant_keeps_its_split_and_a_new_one_takes_it_over():
+def test_each_variant_keeps_its_split_until_another_is_typed():
     def split_of(variant):
         checked(labelled(app.radio, "Screening variant").set_value(variant))
         return app.session_state["study"].settings["alpha_split"]
@@ -192,8 +192,11 @@ def test_each_variant_keeps_its_split_and_a_new_one_takes_it_over():
     app = open_page("Screening", INVENTORY.with_settings(alpha_split=own))
     assert split_of("all-pair") == own
     assert split_of("sample-mean") == pytest.approx([0.03, 0.02])
-    checked(labelled(app.number_input, "α₀").set_value(0.01))
     assert split_of("best-bet") == own
+    split_of("sample-mean")
+    checked(labelled(app.number_input, "α₀").set_value(0.01))
+    assert split_of("best-bet") == pytest.approx([0.01, 0.02, 0.02], abs=2e-3)
+    assert app.session_state["study"].settings["alpha_split"][0] == 0.01
     saved = cv.load(io.BytesIO(app.session_state["study"].to_bytes()))
     assert with_method(saved, method="nsgs").settings["alpha_split"] == pytest.approx([0.01, 0.04])
     checked(labelled(app.selectbox, "Method").set_value("kn"))
