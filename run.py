@@ -105,6 +105,14 @@ def install_with_pip(project: str) -> None:
     subprocess.run([*install, "--editable", project], cwd=ROOT, check=True)
 
 
+def spell_path_in_ascii() -> None:
+    """The installer writes this folder's path in UTF-8, but Python 3.11 reads it in the system's code page."""
+    for site in ("Lib/site-packages", "lib/*/site-packages"):
+        for file in ENVIRONMENT.glob(f"{site}/*cvrs*.pth"):
+            if not file.read_bytes().isascii():
+                file.write_text(f"import sys; sys.path.append({str(ROOT)!a})\n", encoding="ascii")
+
+
 def prepare(extras: str) -> None:
     """Install the project, unless this environment already has these very requirements."""
     needs = b"".join((ROOT / name).read_bytes() for name in ("requirements.txt", "pyproject.toml"))
@@ -125,6 +133,7 @@ def main(arguments: list[str]) -> int:
     testing = arguments[:1] == ["test"]
     try:
         prepare("[test]" if testing else "")
+        spell_path_in_ascii()
     except (OSError, subprocess.CalledProcessError) as error:
         sys.exit(
             f"The environment could not be set up: {error}\nCheck the network connection and that this folder "

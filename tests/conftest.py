@@ -1,4 +1,7 @@
 import gc
+import os
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -12,6 +15,15 @@ def _keep_studies_out_of_the_users_folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CVRS_KEEP", str(tmp_path_factory.mktemp("kept")))
         yield
+
+
+@pytest.fixture
+def share():
+    """An empty folder on a Windows network path."""
+    if not (top := os.environ.get("CVRS_TEST_SHARE")):
+        pytest.skip("Needs Windows, and a network path in CVRS_TEST_SHARE.")
+    with tempfile.TemporaryDirectory(dir=top + os.sep, ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
 
 
 def pytest_collection_finish():

@@ -13,11 +13,11 @@ CHECKOUT = (sys.executable, "-m", "cvrs_core")
 
 
 @contextlib.contextmanager
-def dashboard(command=CHECKOUT, folder=ROOT, port=0):
+def dashboard(command=CHECKOUT, folder=ROOT, port=0, log=None):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = port or probe.getsockname()[1]
-    with tempfile.TemporaryFile() as log:
+    with log or tempfile.TemporaryFile() as log:
         server = subprocess.Popen(
             [*command, "app", "--no-browser", "--port", str(port)], cwd=folder, stdout=log, stderr=log
         )

@@ -3,10 +3,17 @@
 from collections.abc import Iterable
 
 from cvrs_core._base.doubts import Candidate
+from cvrs_core._base.unprintable import Printable
 
 
-class InputError(ValueError):
+class InputError(ValueError, Printable):
     """Bad data or settings. The message names the cause, the place and the remedy."""
+
+    candidates: tuple[Candidate, ...] = ()
+    """The readings that would settle it, if there are any."""
+
+    def __str__(self) -> str:
+        return super().__str__()  # Defined here for Printable to wrap.
 
 
 class AmbiguityError(InputError):

@@ -80,6 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
 
 
 def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
+    inputs.expand_files(arguments)
     inputs.check_outputs(arguments)
     keywords = flags.given(arguments, flags.keywords(function))
     with inputs.opening(arguments):
@@ -106,7 +107,7 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
         next_step = None if arguments.json else next_runs(arguments, result, saved)
     try:
         printing.show(arguments, result, next_step, hints=saved is None)  # A study counts its own looks.
-    finally:  # Also when the reader of a pipe has left.
+    finally:  # Also when printing fails, or is interrupted.
         _write_files(arguments, result, saved)
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from functools import partial
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.paths import product_folder
@@ -17,7 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from streamlit.web import cli
+    from streamlit import config
+    from streamlit.web import bootstrap, cli
 
     from cvrs_core._dashboard.loading import load_the_pages
 
@@ -28,5 +30,9 @@ def run(arguments: argparse.Namespace) -> None:
     if hosts := [*arguments.allow_host, *filter(None, [arguments.address])]:
         flags += [f"--server.allowedHosts={host}" for host in ("localhost", "127.0.0.1", *hosts)]
     sys.argv = ["streamlit", "run", str(product_folder() / "app.py"), *flags]
+    # The option against Streamlit's advertisements would hide the dashboard's address too. So it is set
+    # just after that is printed, in place of the first of them.
+    quiet = partial(config.set_option, "logger.hideWelcomeMessage", True)
+    vars(bootstrap)["_maybe_print_skills_recommendation"] = quiet
     load_the_pages()
     cli.main()

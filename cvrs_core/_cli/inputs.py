@@ -15,7 +15,9 @@ from cvrs_core._data.table import Replications
 from cvrs_core._jobs.narrowing import narrowed
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
+from cvrs_core._reading.paths import expanded, split_key
 from cvrs_core._reading.read import add_rows, read
+from cvrs_core._reading.sheet import FORMATS
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS
 from cvrs_core._studies.archive import is_study_path, load
 from cvrs_core._studies.study import Study
@@ -23,11 +25,15 @@ from cvrs_core.models._catalogue import MODELS, build_model
 from cvrs_core.models._source import Source
 
 _FILE_FLAGS = ("system", "replication", "unit", "ignore", "accept", *FORMAT_ARGUMENTS, *LOG_ARGUMENTS)
+_FILES_SPELLED_OUT = 20
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="*", metavar="FILE", help="CSV, TSV, Excel, ods, Parquet, or a saved study"
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help=f"runs or their log: {FORMATS}; a folder or a pattern, such as *.csv; or a saved study",
     )
     group = parser.add_argument_group("reading the files")
     group.add_argument(
@@ -44,7 +50,11 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--unit", help="the output's unit, for sentences and charts")
     group.add_argument(
-        "--add", action="append", default=[], metavar="FILE", help="a file of further replications"
+        "--add",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="further replications: a file, a folder, or a pattern in quotes",
     )
     group.add_argument(
         "--append", action="store_true", help="the added rows are new runs, whatever their numbers"
@@ -82,10 +92,20 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     simulators.add_command_arguments(parser)
 
 
+def expand_files(arguments: argparse.Namespace) -> None:
+    """As a POSIX shell would, so that the command to go on with does not take in files that came since.
+
+    Many files keep their pattern or folder, or that command would be too long to run.
+    """
+    if len(files := expanded(arguments.files)) <= _FILES_SPELLED_OUT:
+        arguments.files = files
+
+
 def check_outputs(arguments: argparse.Namespace) -> None:
     """Before any work: every file to be written can be, and is neither an input nor another output."""
     given = vars(arguments)
-    taken = [("an input", path) for path in (*given.get("files", ()), *given.get("add", ()))]
+    read_from = expanded([*given.get("files", ()), *given.get("add", ())])
+    taken = [("an input", split_key(path)[1]) for path in read_from]
     if ":" in (arguments.model or ""):
         taken.append(("the simulator", f"{arguments.model.partition(':')[0].replace('.', '/')}.py"))
     named = (word.strip("\"'") for word in (arguments.command or "").split())

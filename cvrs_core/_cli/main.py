@@ -2,8 +2,6 @@
 
 import argparse
 import gc
-import io
-import os
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,7 +11,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.unprintable import visible_lines
 from cvrs_core._base.version import __version__
 from cvrs_core._cli.progress import doing
-from cvrs_core._cli.terminal import guarded
+from cvrs_core._cli.terminal import guarded, lasting_streams
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,11 +46,8 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
+@lasting_streams()
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        # Windows would write a pipe in a code page that lacks the user's letters, and ours.
-        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         with doing("Starting"):  # From a cold disk, importing pandas and SciPy takes seconds.
             from cvrs_core._cli import flags
@@ -62,14 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             gc.freeze()  # Modules last as long as the process, so no collection need go through them.
         arguments = parser.parse_args(flags.with_ranges_joined(sys.argv[1:] if argv is None else argv))
         arguments.run(arguments)
-        sys.stdout.flush()
     except InputError as error:
-        print(visible_lines(f"cvrs: {error}"), file=sys.stderr)
+        print(f"cvrs: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt as interrupt:
         print(visible_lines(f"cvrs: {str(interrupt) or 'interrupted.'}"), file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        # The reader has all it wants; keep Python from complaining as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

@@ -7,12 +7,13 @@ from cvrs_core._base.paths import product_folder
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.draft import ROLE_ARGUMENTS, Draft
 from cvrs_core._reading.files import PASTED, File
+from cvrs_core._reading.sheet import FORMATS
 from cvrs_core._studies.archive import SUFFIX, is_study, study_from
 from cvrs_core._studies.questions import first_rows, uploads_of
 from cvrs_core._studies.study import Study
 
 UPLOAD, PASTE, EXAMPLE, SAVED = "Upload a file", "Paste a table", "Pick an example", "Open a saved study"
-_RUNS = "Your runs or their log: CSV, Excel, ods, Parquet, JSON, a simulation tool's export, or a zip or gz of them"
+_RUNS = f"Your runs or their log: {FORMATS}"
 _SAMPLES = {
     "clinic_log.csv": "Try a sample log, with a row for each patient of a clinic",
     "hospital_grid.csv": "Try a sample grid, of 72 hospital designs at three demands",

@@ -11,6 +11,7 @@ import pandas as pd
 from cvrs_core._base import checks
 from cvrs_core._base.notices import WARNING, Notice
 from cvrs_core._base.text import number
+from cvrs_core._base.unprintable import Printable, visible
 from cvrs_core._data.table import Replications
 from cvrs_core._present.exhibit import Exhibit
 
@@ -34,7 +35,7 @@ def as_flag(name: str, value: str | int) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Printable):
     """A table by system, with one sentence that sums it up."""
 
     _derived: ClassVar[tuple[str, ...]] = ()
@@ -137,9 +138,15 @@ def printed_tables(main: pd.DataFrame, exhibits: Iterable[Exhibit]) -> str:
 def printed(table: pd.DataFrame) -> str:
     by_system = bool(table.index.name)
     most = _ROWS_PRINTED if by_system or "system" in table else None
+    # Names are spelled out before the columns are measured.
+    table = table.rename(index=_spelled_out, columns=_spelled_out)
     return table.to_string(
         float_format=lambda value: number(value, 6), na_rep="", max_rows=most, index=by_system
     )
+
+
+def _spelled_out(label: Any) -> Any:
+    return visible(label) if isinstance(label, str) else label
 
 
 def plain(value: Any) -> Any:

@@ -13,7 +13,7 @@ from cvrs_core._base.text import names
 from cvrs_core._reading.unpacking import GZIP_MARK, is_archive, member_bytes, stated_size
 from cvrs_core._reading.vocabulary import fits
 
-_NO_RESULTS = (
+NO_RESULTS = (
     r"(?:.*/)?(?:__MACOSX/.*|\.[^/.].*|~\$.*|thumbs\.db|desktop\.ini|(?:read[ _]?me|licen[cs]e)[^/]*|"
     r"(?:config|param(?:eter)?s|args|settings|meta(?:data)?)\.json|"
     r".*\.(?:md|rst|pdf|docx?|pptx?|html?|png|jpe?g|gif|svg|py|pyc|ipynb|r|rmd|sh|bat|ya?ml|toml|ini|nlogo|alp))"
@@ -47,7 +47,7 @@ class Unpacker:
     def _listed(self, name: str, content: bytes) -> tuple[dict[str, bytes], tuple[str, ...]]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             paths = [member.filename for member in archive.infolist() if not member.is_dir()]
-            skipped = dict.fromkeys(path for path in paths if fits(_with_slashes(path), _NO_RESULTS))
+            skipped = dict.fromkeys(path for path in paths if fits(_with_slashes(path), NO_RESULTS))
             _check_members(name, [path for path in paths if path not in skipped])
             self._spend(name, stated_size(archive))
             members = {

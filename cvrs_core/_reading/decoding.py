@@ -5,6 +5,7 @@ import re
 
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import quote
+from cvrs_core._reading.sheet import FORMATS
 
 COMMON_ENCODINGS = (
     "utf-8",
@@ -93,8 +94,5 @@ def _legacy_encoding(name: str, content: bytes) -> str:
 def _checked(name: str, text: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if re.search(r"[\x00-\x08]", text[:4000]):
-        raise InputError(
-            f"{name} is not a table of text. Give a CSV, TSV, JSON, xlsx, xls, ods or Parquet file, as it is or in "
-            "gzip or zip."
-        )
+        raise InputError(f"{name} is not a table of text. Give {FORMATS}.")
     return text

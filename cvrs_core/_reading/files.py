@@ -13,12 +13,13 @@ import pandas as pd
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_FILE_BYTES
-from cvrs_core._base.paths import product_folder
+from cvrs_core._base.paths import at_any_length, product_folder
 from cvrs_core._base.text import quote
 from cvrs_core._reading.archives import Unpacker
 from cvrs_core._reading.decoding import as_utf8
 from cvrs_core._reading.delimited import split_text
 from cvrs_core._reading.json_files import json_sheets
+from cvrs_core._reading.paths import KEYED, Found, expanded, run_labels, split_key, without_ending
 from cvrs_core._reading.run_files import NAMED_RUN
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.unpacking import is_archive
@@ -26,8 +27,6 @@ from cvrs_core._reading.vocabulary import SYSTEM, fits
 from cvrs_core._reading.workbooks import frame_grid, parquet_frame, with_index_kept, workbook_grids
 
 PASTED = "the pasted table"
-_KEYED = "::"
-"""In "Base::out1.csv". As part of the name, the system reaches saved studies and the command line."""
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -38,20 +37,24 @@ class File:
     name: str
     content: bytes
     notes: tuple[str, ...] = field(default=(), compare=False)
-    """On the archive that it came from."""
+    """On the archive or the folder that it came from."""
 
 
 def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
-    """From a path, an open file or a DataFrame, or a list or a mapping of them. Archives give their files."""
+    """From a path, an open file or a DataFrame, or a list or a mapping of them.
+
+    Archives, folders and patterns give their files.
+    """
     if isinstance(source, Mapping):
         return _by_system(source)
+    source = expanded(source)
     items = list(source) if isinstance(source, list | tuple) else [source]
     if not items:
         raise InputError("No file was given. Give at least one.")
     files = [
         item if isinstance(item, File | pd.DataFrame) else named_bytes(item, MAX_FILE_BYTES) for item in items
     ]
-    given = [Path(item) for item in items if isinstance(item, str | os.PathLike) and _KEYED not in str(item)]
+    given = [Path(item) for item in items if isinstance(item, str | os.PathLike) and KEYED not in str(item)]
     if len(given) == len(items):
         paths = [path.parent.resolve() / path.name for path in given]
         files = [
@@ -70,17 +73,18 @@ def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
 
 def are_keyed(files: Sequence[File | pd.DataFrame]) -> bool:
     """Whether they came in a dict, whose keys name the systems."""
-    return len(files) > 1 and all(isinstance(file, File) and _KEYED in file.name for file in files)
+    return len(files) > 1 and all(isinstance(file, File) and KEYED in file.name for file in files)
 
 
 def _members(archive: File, unpacker: Unpacker, among_others: bool) -> list[File]:
     """Among other files, or under a system's name, an archive counts as a folder."""
     members, notes = unpacker.members(archive.name, archive.content)
     if list(members) == [archive.name]:
-        return [File(archive.name, members[archive.name])]
+        return [replace(archive, content=members[archive.name])]
     labels = telling_names([*map(PurePosixPath, members)])
-    if among_others or _KEYED in archive.name:
+    if among_others or KEYED in archive.name:
         labels = [f"{label_of(archive.name)}/{label}" for label in labels]
+    notes = (*archive.notes, *notes)
     return [File(label, content, notes) for label, content in zip(labels, members.values(), strict=True)]
 
 
@@ -95,15 +99,19 @@ def _by_system(source: Mapping[object, object]) -> tuple[File | pd.DataFrame, ..
         return (_one_frame(frames),)
     files = []
     for system, own in source.items():
-        items = list(own) if isinstance(own, list | tuple) else [own]
+        items = expanded(list(own) if isinstance(own, list | tuple) else [own])
         if not items or not all(isinstance(item, str | os.PathLike | io.IOBase) for item in items):
             raise InputError(
                 f"The dict has a {type(own).__name__} for {quote(str(system))}. Give a DataFrame for every system, or "
                 "files for every system. For a dict of columns, give pandas.DataFrame(...) of it."
             )
-        for file in (named_bytes(item, MAX_FILE_BYTES) for item in items):
-            label = f"{system}/{label_of(file.name)}" if len(items) > 1 else system
-            files.append(replace(file, name=f"{label}{_KEYED}{file.name}"))
+        opened = [named_bytes(item, MAX_FILE_BYTES) for item in items]
+        paths = [
+            file.name if isinstance(item, io.IOBase) else os.fspath(item)
+            for item, file in zip(items, opened, strict=True)
+        ]
+        for label, file in zip(run_labels(str(system), paths), opened, strict=True):
+            files.append(replace(file, name=f"{label}{KEYED}{file.name}"))
     return gather(files)
 
 
@@ -144,21 +152,17 @@ def telling_names(paths: Sequence[PurePath]) -> list[str]:
 
 def label_of(name: str) -> str:
     """The system that the file was given for, or else its name without the ending."""
-    system, keyed, _ = name.rpartition(_KEYED)
-    if keyed:
-        return system
-    name = name.removesuffix(".gz")
-    return name.removesuffix(Path(name).suffix)
+    system, keyed, _ = name.rpartition(KEYED)
+    return system if keyed else without_ending(name)
 
 
 def named_bytes(item: object, most: int) -> File:
     """From a path or an open file of at most ``most`` bytes."""
-    if isinstance(item, str) and _KEYED in item and not os.path.exists(item):  # noqa: PTH110
-        system, _, path = item.rpartition(_KEYED)
-        file = _from_path(Path(path), most)
-        return replace(file, name=f"{system}{_KEYED}{file.name}")
     if isinstance(item, str | os.PathLike):
-        return _from_path(Path(item), most)
+        system, path = split_key(item)
+        file = _from_path(Path(path), most)
+        name = f"{system}{KEYED}{file.name}" if system else file.name
+        return File(name, file.content, item.notes if isinstance(item, Found) else ())
     if not hasattr(item, "read"):
         raise InputError(f"A {type(item).__name__} cannot be read. Give a path, an open file or a DataFrame.")
     name = PureWindowsPath(str(getattr(item, "name", "the table"))).name
@@ -176,8 +180,9 @@ def _from_path(path: Path, most: int) -> File:
     try:
         if path.parent.name == "sample_data" and len(path.parts) == 2 and not path.exists():
             path = product_folder() / path
-        _check_bytes(path.name, path.stat().st_size, most)
-        return File(path.name, path.read_bytes())
+        file = Path(at_any_length(path))
+        _check_bytes(path.name, file.stat().st_size, most)
+        return File(path.name, file.read_bytes())
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -203,7 +208,7 @@ def sheets_of(file: File | pd.DataFrame, encoding: str | None) -> list[Sheet]:
     if is_archive(file.content):
         return [sheet for member in gather(file) for sheet in sheets_of(member, encoding)]
     sheets = [replace(sheet, notes=(*file.notes, *sheet.notes)) for sheet in _sheets(file, encoding)]
-    return [*map(_without_own_name, sheets)] if _KEYED in file.name else sheets
+    return [*map(_without_own_name, sheets)] if KEYED in file.name else sheets
 
 
 def _without_own_name(sheet: Sheet) -> Sheet:

@@ -6,6 +6,9 @@ from cvrs_core._base.doubts import Doubt
 from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.grid import Grid
 
+FORMATS = "CSV, TSV, Excel (xlsx, xls), ods, Parquet, JSON or a simulation tool's export, also in zip or gzip"
+"""What sheets can be made of, for help and messages."""
+
 
 @dataclass(frozen=True, eq=False)
 class Sheet:

@@ -17,6 +17,7 @@ from weakref import WeakSet
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
+from cvrs_core._base.paths import at_any_length
 from cvrs_core._base.text import names, quote
 from cvrs_core._simulators.fingerprint import fingerprint
 from cvrs_core._simulators.rechecking import STREAMS, changes
@@ -59,7 +60,7 @@ class Checkpoint:
         self.path, self._synced, self._parameters = Path(path), 0.0, identity["systems"]
         self._identity = identity | {"systems": {name: self._digest(name) for name in self._parameters}}
         try:
-            self._file = self.path.open("a+b", buffering=0)
+            self._file = Path(at_any_length(path)).open("a+b", buffering=0)  # noqa: SIM115
         except OSError as error:
             raise InputError(
                 f"The checkpoint {quote(path)} cannot be opened: {error.strerror}. Choose another path."
@@ -245,7 +246,7 @@ class Checkpoint:
 def stored_controls(path: str | os.PathLike[str]) -> object:
     """Those that the file's first header names, if there is one to read."""
     try:
-        content = Path(path).read_bytes()
+        content = Path(at_any_length(path)).read_bytes()
     except OSError:
         return None
     return next((header.get("controls") for header in filter(_is_header, _records(content))), None)

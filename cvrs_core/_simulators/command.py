@@ -29,6 +29,10 @@ _OWN_PLACEHOLDERS = ("seed", "replication", "out")
 _SEEDS = 2**31 - 2  # Some generators take 2³¹ - 1 for zero.
 _SHELL_OPERATORS = ("|", "<", ">", ">>", "2>", "2>&1", "&&", "||")
 _LINES_SHOWN, _BYTES_SHOWN = 12, 2000
+_BATCH_ON_SHARE = (
+    "Windows starts a batch file in the Windows folder when the working folder is a network path. Give the share a "
+    'drive letter, or begin the batch file with: pushd "%~dp0"'
+)
 
 
 def program_seed(seed: int, stream: int, trial: int, replication: int) -> int:
@@ -122,7 +126,8 @@ class Command:
         program = words[0]
         if sys.platform == "win32":  # It would look neither in the working folder nor for a .bat file.
             program = shutil.which(str(Path(self.folder or ".", program))) or shutil.which(program) or program
-        if program.lower().endswith((".bat", ".cmd")) and re.search(r'["%!^&|<>\r\n]', "".join(words[1:])):
+        is_batch = program.lower().endswith((".bat", ".cmd"))
+        if is_batch and re.search(r'["%!^&|<>\r\n]', "".join(words[1:])):
             raise CommandError(
                 "was not started",
                 "Windows gives a batch file's arguments to a shell, which acts on \" % ! ^ & | < > and line "
@@ -162,7 +167,8 @@ class Command:
         if late.is_set():
             raise CommandError(f"took longer than the timeout of {timeout:g} s")
         if process.returncode:
-            raise CommandError(f"ended with exit status {process.returncode}")
+            on_share = is_batch and Path(self.folder or Path.cwd()).drive.startswith("\\\\")
+            raise CommandError(f"ended with exit status {process.returncode}", *[_BATCH_ON_SHARE] * on_share)
 
 
 @dataclass(frozen=True)

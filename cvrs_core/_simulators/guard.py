@@ -15,7 +15,13 @@ def kill_tree(pid: int) -> None:
     if sys.platform == "win32":
         import subprocess  # It would double this script's start elsewhere.
 
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
+        # It finds even the children that started before their parent joined its job, but a policy may bar it.
+        with suppress(OSError, subprocess.TimeoutExpired):
+            nowhere = subprocess.DEVNULL
+            words = ["taskkill", "/F", "/T", "/PID", str(pid)]
+            subprocess.run(words, stdin=nowhere, stdout=nowhere, stderr=nowhere, timeout=10)
+        with suppress(OSError):
+            os.kill(pid, signal.SIGTERM)
     else:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(pid, signal.SIGKILL)

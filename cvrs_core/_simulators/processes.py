@@ -17,7 +17,7 @@ from cvrs_core._simulators.worker import Failure, Result, Task, replicate
 
 _SERVE = (
     "import gc, sys; gc.disable(); sys.path[:], sys.argv[:] = {}, {}; "
-    "from cvrs_core._simulators.worker import serve; serve(timed={})"
+    "from cvrs_core._simulators.worker import serve; serve(timed={}, encoding={!a})"
 )
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -46,7 +46,9 @@ class Processes:
         if thread in self._workers and self._workers[thread].poll() is not None:
             self._bury(thread)  # It died while idle, which is no run's fault.
         if thread not in self._workers:
-            code = _SERVE.format(ascii(list(map(str, sys.path))), ascii(sys.argv), bool(self._timeout))
+            encoding = getattr(sys.stderr, "encoding", None) or "utf-8"
+            paths = ascii(list(map(str, sys.path)))
+            code = _SERVE.format(paths, ascii(sys.argv), bool(self._timeout), encoding)
             self._workers[thread] = self._watch.start(
                 [sys.executable, "-c", code],
                 stdin=subprocess.PIPE,

@@ -2,6 +2,7 @@
 
 import copy
 import gc
+import io
 import math
 import os
 import pickle
@@ -141,12 +142,19 @@ def replicate_within(task: Task, timeout: float | None) -> Result | Failure:
     return results[0] if results else Failure.late(timeout)
 
 
-def serve(timed: bool) -> None:
-    """A local worker's life: say how each task went and first, if runs are ``timed``, that it has arrived."""
+def serve(timed: bool, encoding: str) -> None:
+    """A local worker's life: say how each task went and first, if runs are ``timed``, that it has arrived.
+
+    What the simulator prints goes to standard error, in the ``encoding`` that the parent writes there.
+    """
     tasks, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # The simulator may read, print or fork, and must not get at these two.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    # Standard output was set up for a pipe, which on Windows has a code page that lacks most letters.
+    sys.stdout = sys.stderr
+    if isinstance(sys.stderr, io.TextIOWrapper):
+        sys.stderr.reconfigure(encoding=encoding, errors="backslashreplace")
     if sys.platform != "win32":
         os.register_at_fork(after_in_child=answers.close)
 
