@@ -20,6 +20,14 @@ def at_any_length(path: str | os.PathLike[str], *, always: bool = False) -> str:
     return rf"\\?\UNC{whole[1:]}" if whole.startswith("\\\\") else rf"\\?\{whole}"
 
 
+def real_path(path: str | os.PathLike[str]) -> Path:
+    """Absolute, and with its links followed where the disk can say where they lead."""
+    try:
+        return Path(os.path.realpath(path))
+    except OSError:
+        return Path(os.path.abspath(path))  # noqa: PTH100
+
+
 def product_folder() -> Path:
     """The folder that holds ``app.py``. A checkout comes first: an editable install's copy goes stale."""
     package = Path(__file__).resolve().parents[1]

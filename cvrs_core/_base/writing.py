@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.paths import at_any_length
+from cvrs_core._base.paths import at_any_length, real_path
 from cvrs_core._base.text import quote
 
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8)
@@ -82,7 +82,7 @@ def same_file(one: str, other: str) -> bool:
     try:
         return Path(at_any_length(one)).samefile(at_any_length(other))
     except OSError:
-        return os.path.normcase(os.path.realpath(one)) == os.path.normcase(os.path.realpath(other))
+        return os.path.normcase(real_path(one)) == os.path.normcase(real_path(other))
 
 
 def _copy_permissions(old: Path, new: Path) -> None:
@@ -110,7 +110,7 @@ def _draft_for(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     """A free name beside the file that ``path`` leads to, and that file."""
     try:
         given = Path(at_any_length(path))
-        target = Path(at_any_length(os.path.realpath(given), always=True))
+        target = Path(at_any_length(real_path(given), always=True))
         if os.fspath(path).endswith(("/", os.sep)) or (given.exists() and not given.is_file()):
             raise InputError(f"{quote(path)} is a folder or a device. Give the name of a file.")
         if len(target.name) > _LONGEST_NAME:  # The draft's shorter name would not show it.

@@ -13,7 +13,7 @@ import pandas as pd
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_FILE_BYTES
-from cvrs_core._base.paths import at_any_length, product_folder
+from cvrs_core._base.paths import at_any_length, product_folder, real_path
 from cvrs_core._base.text import quote
 from cvrs_core._reading.archives import Unpacker
 from cvrs_core._reading.decoding import as_utf8
@@ -56,7 +56,7 @@ def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
     ]
     given = [Path(item) for item in items if isinstance(item, str | os.PathLike) and KEYED not in str(item)]
     if len(given) == len(items):
-        paths = [path.parent.resolve() / path.name for path in given]
+        paths = [real_path(path.parent) / path.name for path in given]
         files = [
             replace(file, name=name)
             for file, name in zip(files, telling_names(paths), strict=True)

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_MEMBERS
-from cvrs_core._base.paths import at_any_length
+from cvrs_core._base.paths import at_any_length, real_path
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.archives import NO_RESULTS
 from cvrs_core._reading.vocabulary import fits
@@ -48,7 +48,7 @@ def run_labels(system: str, paths: Sequence[str]) -> list[str]:
         return [system]
     own = [Path(path).name for path in paths]
     if len(set(own)) < len(set(paths)):
-        whole = [Path(path).resolve() for path in paths]
+        whole = [real_path(path) for path in paths]
         if len({path.anchor for path in whole}) == 1:
             shared = os.path.commonpath(whole)
             own = [path.relative_to(shared).as_posix() for path in whole]
@@ -104,7 +104,7 @@ def _files_at(place: str) -> Iterator[tuple[str, bool]]:
         return
     top, seen = at_any_length(place, always=True), set()
     for folder, inner, files in os.walk(top, onerror=_refuse, followlinks=True):
-        if (real := os.path.realpath(folder)) in seen:
+        if (real := real_path(folder)) in seen:
             inner.clear()
             continue
         seen.add(real)

@@ -73,7 +73,9 @@ class Command:
             raise InputError(f'The command is {command!r}. Give one such as ["./model", "{{seed}}"].')
         if folder is not None and not Path(folder).is_dir():
             raise InputError(f"The working folder {quote(folder)} does not exist. Check its path.")
-        made = cls(tuple(map(str, words)), None if folder is None else str(Path(folder).resolve()))
+        # Resolving would turn a mapped drive into its network path, where a batch file cannot start.
+        whole = os.path.abspath if sys.platform == "win32" else os.path.realpath
+        made = cls(tuple(map(str, words)), None if folder is None else whole(folder))
         for system, parameters in systems.items():
             if taken := [name for name in _OWN_PLACEHOLDERS if name in parameters]:
                 raise InputError(f"cvrs fills in {{{taken[0]}}} itself. Rename the parameter of that name.")

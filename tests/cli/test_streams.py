@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -15,17 +16,13 @@ from servers import CHECKOUT, dashboard
 import cvrs_core as cv
 from cvrs_core._cli.main import main
 
-DECIDE = [
-    "decide",
-    str(SAMPLES / "staffing.csv"),
-    "--output",
-    "wait",
-    "--best",
-    "min",
-    "--delta",
-    "0.01",
-    "--verbose",
-]
+DECIDE = ["decide", str(SAMPLES / "staffing.csv"), "--output", "wait", "--best", "min"]
+
+
+@pytest.fixture
+def in_greek(tmp_path):
+    """A command whose answer has a letter that code page 1252 lacks."""
+    return ["decide", str(shutil.copy(DECIDE[1], tmp_path / "λ.csv")), *DECIDE[2:]]
 
 
 class Nul(io.TextIOWrapper):
@@ -33,14 +30,14 @@ class Nul(io.TextIOWrapper):
         return True
 
 
-def test_windows_nul_passes_for_a_terminal_that_lacks_our_letters(monkeypatch):
+def test_windows_nul_passes_for_a_terminal_that_lacks_our_letters(in_greek, monkeypatch):
     monkeypatch.setattr(sys, "stdout", Nul(written := io.BytesIO(), encoding="cp1252"))
-    assert main(DECIDE) == 0
-    assert rb"\u03b4" in written.getvalue()
+    assert main(in_greek) == 0
+    assert rb"\u03bb" in written.getvalue()
 
 
-def test_output_may_go_to_the_null_device():
-    done = subprocess.run([*CHECKOUT, *DECIDE], cwd=ROOT, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+def test_output_may_go_to_the_null_device(in_greek):
+    done = subprocess.run([*CHECKOUT, *in_greek], cwd=ROOT, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     assert (done.returncode, done.stderr) == (0, b"")
 
 
