@@ -17,6 +17,7 @@ from typing import Any, Self
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_MAGNITUDE
+from cvrs_core._base.paths import real_path
 from cvrs_core._base.text import listing, names, quote
 from cvrs_core._simulators.printed import decoded, named_values
 from cvrs_core._simulators.watch import Watch
@@ -62,6 +63,9 @@ class CommandError(InputError):
 class Command:
     words: tuple[str, ...]
     folder: str | None
+    """With its links followed, as a checkpoint knows it."""
+    cwd: str | None
+    """The same folder. A mapped drive keeps its letter, since a batch file cannot start in a network path."""
 
     @classmethod
     def checked(
@@ -73,9 +77,9 @@ class Command:
             raise InputError(f'The command is {command!r}. Give one such as ["./model", "{{seed}}"].')
         if folder is not None and not Path(folder).is_dir():
             raise InputError(f"The working folder {quote(folder)} does not exist. Check its path.")
-        # Resolving would turn a mapped drive into its network path, where a batch file cannot start.
-        whole = os.path.abspath if sys.platform == "win32" else os.path.realpath
-        made = cls(tuple(map(str, words)), None if folder is None else whole(folder))
+        real = None if folder is None else str(real_path(folder))
+        cwd = str(Path(folder).absolute()) if folder is not None and sys.platform == "win32" else real
+        made = cls(tuple(map(str, words)), real, cwd)
         for system, parameters in systems.items():
             if taken := [name for name in _OWN_PLACEHOLDERS if name in parameters]:
                 raise InputError(f"cvrs fills in {{{taken[0]}}} itself. Rename the parameter of that name.")
@@ -127,7 +131,7 @@ class Command:
     def _execute(self, words: list[str], private: Path, timeout: float | None, watch: Watch) -> None:
         program = words[0]
         if sys.platform == "win32":  # It would look neither in the working folder nor for a .bat file.
-            program = shutil.which(str(Path(self.folder or ".", program))) or shutil.which(program) or program
+            program = shutil.which(str(Path(self.cwd or ".", program))) or shutil.which(program) or program
         is_batch = program.lower().endswith((".bat", ".cmd"))
         if is_batch and re.search(r'["%!^&|<>\r\n]', "".join(words[1:])):
             raise CommandError(
@@ -143,7 +147,7 @@ class Command:
                     stdin=subprocess.DEVNULL,
                     stdout=out,
                     stderr=errors,
-                    cwd=self.folder,
+                    cwd=self.cwd,
                 )
             except (OSError, ValueError) as error:
                 raise CommandError(
@@ -169,7 +173,7 @@ class Command:
         if late.is_set():
             raise CommandError(f"took longer than the timeout of {timeout:g} s")
         if process.returncode:
-            on_share = is_batch and Path(self.folder or Path.cwd()).drive.startswith("\\\\")
+            on_share = is_batch and Path(self.cwd or Path.cwd()).drive.startswith("\\\\")
             raise CommandError(f"ended with exit status {process.returncode}", *[_BATCH_ON_SHARE] * on_share)
 
 

@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT
 
 MIRROR = "https://mirror.invalid/simple"
+WINDOWS_NEEDS = ("SYSTEMROOT", "COMSPEC", "PATHEXT")
 NOTING = """import json, os, sys
 with open(os.environ["CALLS"], "a") as calls:
     print(json.dumps([{name!r}, sys.argv[1:], {{k: v for k, v in os.environ.items() if k[:3] == "UV_"}}]), file=calls)
@@ -17,8 +18,6 @@ with open(os.environ["CALLS"], "a") as calls:
 PIP = """if sys.argv[1] == "config":
     print(os.environ["LISTED"])
 """
-
-pytestmark = pytest.mark.skipif(os.name == "nt", reason="the stand-in for uv is a script")
 
 
 @pytest.fixture
@@ -36,8 +35,10 @@ def launch(tmp_path):
         if uv_exit is not None:
             (tools / "uv").write_text(f"#!{sys.executable}\n{NOTING.format(name='uv')}sys.exit({uv_exit})")
             (tools / "uv").chmod(0o755)
+            (tools / "uv.bat").write_text(f'@"{sys.executable}" "{tools / "uv"}" %*\n')
         calls.write_text("")
         variables |= {"PATH": str(tools), "CALLS": str(calls), "LISTED": listed}
+        variables |= {name: os.environ[name] for name in WINDOWS_NEEDS if name in os.environ}
         printed = subprocess.check_output([sys.executable, "run.py"], cwd=tmp_path, env=variables, text=True)
         assert printed.endswith("dashboard\n")
         return [call for call in map(json.loads, calls.read_text().splitlines()) if "install" in call[1]]

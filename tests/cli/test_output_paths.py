@@ -59,12 +59,18 @@ def test_a_bad_path_is_refused_before_any_work(command, reason, capsys):
     assert_refused(command, reason, capsys)
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Links need special rights on Windows.")
+def test_a_hard_link_is_seen_through(capsys):
+    Path("hard.csv").hardlink_to("a.csv")
+    assert_refused(f"{SELECT} --plan hard.csv", "would overwrite", capsys)
+
+
+@pytest.mark.skipif(
+    os.name == "nt", reason="Wine makes no symbolic links, and Windows only with special rights."
+)
 def test_links_are_seen_through(capsys):
     Path("soft.csv").symlink_to("a.csv")
-    Path("hard.csv").hardlink_to("a.csv")
     Path("other").symlink_to("sub")
-    for flags in ("--plan soft.csv", "--plan hard.csv", "--plan sub/x --report other/x"):
+    for flags in ("--plan soft.csv", "--plan sub/x --report other/x"):
         assert_refused(f"{SELECT} {flags}", "would overwrite", capsys)
 
 
