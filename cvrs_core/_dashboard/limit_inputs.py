@@ -8,8 +8,9 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import AtLeast, AtMost, Limit, limits_from
 from cvrs_core._base.text import exact, quote
 from cvrs_core._dashboard import show, state
+from cvrs_core._decide.doubts import scaled
 from cvrs_core._studies.questions import for_output, output_of, outputs_of, view_of
-from cvrs_core._studies.shares import quantity_in, scaled
+from cvrs_core._studies.shares import quantity_in
 from cvrs_core._studies.study import Study
 
 _SIDES: dict[str, type[Limit]] = {"at most": AtMost, "at least": AtLeast}

@@ -8,6 +8,7 @@ import streamlit as st
 from cvrs_core._dashboard import limit_inputs, show, state
 from cvrs_core._dashboard.grid_views import conditions_input, weights_input
 from cvrs_core._dashboard.settings import DIRECTIONS, confidence_input
+from cvrs_core._decide.doubts import scaled
 from cvrs_core._studies.grids import choices_of, exclusions_of
 from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.questions import (
@@ -19,7 +20,7 @@ from cvrs_core._studies.questions import (
     view_of,
 )
 from cvrs_core._studies.settings import FOR_DECIDE_ALONE
-from cvrs_core._studies.shares import judged_quantity, scaled
+from cvrs_core._studies.shares import judged_quantity
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 

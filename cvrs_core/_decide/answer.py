@@ -19,8 +19,9 @@ from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.drawing import distances_of
 from cvrs_core._decide.given import Unread, as_given
 from cvrs_core._decide.posing import Posed, pose
+from cvrs_core._decide.question import Question
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
-from cvrs_core._decide.rule import ALL_THE_WAY, ROUNDS, Decided, next_rows, statements
+from cvrs_core._decide.rule import ALL_THE_WAY, COUNTED, ROUNDS, Decided, next_rows, statements
 from cvrs_core._decide.standing import Standing
 from cvrs_core._decide.within_limits import WithinLimits
 from cvrs_core._jobs.driver import analyse
@@ -108,7 +109,9 @@ def decision_of(
     assert isinstance(job, Posed)
     assert isinstance(outcome, Decided)
     return replace(
-        _decision(job, table, outcome, seed), _given=data if isinstance(data, Replications) else None
+        _decision(job, table, outcome, seed),
+        _given=data if isinstance(data, Replications) else None,
+        _conditions_named=keywords.get("across") is not None,
     )
 
 
@@ -118,18 +121,15 @@ def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None
     # A program may name its output only once it has run.
     question = replace(question, objective=replace(question.objective, output=data.output))
     found, ahead, delta = outcome.certificate, outcome.ahead, float(outcome.delta[0]) or None
-    more = (
-        outcome.required - outcome.rows
-        if question.look
-        else next_rows(question, found, outcome.delta, ROUNDS)
-    )
+    more = _plan(question, outcome)
     if question.driven:
         data = replace(data, _look=question.look_number)
     planning = planning_fields(job, data, (outcome.rows + more)[0])
     fields = common_fields(job, data, outcome, seed, assurance.guarantee(question, found, data))
     fields["_notes"] += assurance.notes(question, found)
     fields["settings"] = job.settings | ({"delta": delta} if delta else {})
-    decided = outcome.selected[0] >= 0
+    # Without δ there is a choice once no rival can be ahead at all.
+    decided = bool(outcome.selected[0] >= 0 or found.worst_gap[0] == 0)
     too_close = () if decided else _too_close(found, data)
     forecast = expected_gap = None
     if planning["needed"] and question.spend:
@@ -141,7 +141,7 @@ def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None
     return Decision(
         **planning,
         **fields,
-        table=_table(job, outcome, planning["needed"]),
+        table=_table(job, outcome, decided, planning["needed"]),
         delta=delta,
         delta_share=question.delta if question.relative else None,
         leaders=leaders,
@@ -168,6 +168,16 @@ def _decision(job: Posed, data: Replications, outcome: Decided, seed: int | None
     )
 
 
+def _plan(question: Question, outcome: Decided) -> Ints:
+    """None for a system that is ruled out, even if the next look's smaller risk might let it back in."""
+    found, delta = outcome.certificate, outcome.delta
+    more = outcome.required - outcome.rows if question.look else next_rows(question, found, delta, ROUNDS)
+    if not more[found.out].any():
+        return more
+    ahead = replace(outcome.ahead, spared=found.out)
+    return next_rows(question, ahead, delta, COUNTED if question.look else ROUNDS)
+
+
 def _rows_to_tell(ahead: Certificate, delta: Floats, planned: Ints) -> int:
     """All the further rows to expect; at a counted look, no fewer than its one round."""
     ahead = replace(ahead, settles=True) if isinstance(ahead, WithinLimits) else ahead
@@ -187,17 +197,19 @@ def _hopefuls(found: Certificate) -> Ints:
 
 
 def _gap_to_those_that_vary(found: Certificate) -> float:
-    if found.rivals_apart.all():
+    if found.rivals_apart.all() and found.worst_gap[0] > 0:
         return np.inf
     return float(np.where(found.rivals_apart, 0, found.threats).max(initial=0))
 
 
-def _table(job: Posed, outcome: Decided, needed: dict[str, int]) -> pd.DataFrame:
+def _table(job: Posed, outcome: Decided, decided: bool, needed: dict[str, int]) -> pd.DataFrame:
     question, found = job.options, outcome.certificate
     lower, upper = found.output.interval(question.error / 2)
     status, ahead_by = np.full(question.k, CONTENDER, dtype=object), np.full(question.k, np.nan)
-    status[found.leaders[0]], status[found.out[0]] = CHOSEN if outcome.selected[0] >= 0 else LEADER, RULED_OUT
+    status[found.leaders[0]], status[found.out[0]] = CHOSEN if decided else LEADER, RULED_OUT
     ahead_by[found.rivals[0]] = found.leads.upper[0].max(axis=0)
+    # A system that a limit or a third system rules out is no rival, whatever its bound against the leader.
+    ahead_by[found.out[0] & (ahead_by > 0)] = np.nan
     columns = {
         "n": outcome.rows[0] * job.batch,
         "estimate": job.sign * outcome.estimate[0] + 0.0,

@@ -30,6 +30,8 @@ class Certificate:
     standings: list[Standing] = field(default_factory=list)
     out_by: Ints | None = None
     """(trials, systems), where others than the leaders were tried: one that a system that is out is surely behind."""
+    spared: Bools = field(default_factory=lambda: np.zeros((1, 1), dtype=bool))
+    """Broadcasts to (trials, systems): those for which, and against which, no rows are planned."""
 
     @classmethod
     def for_leaders(cls, output: Output, error: float, leaders: Ints) -> Self:
@@ -66,12 +68,13 @@ class Certificate:
 
     def further_rows(self, delta: Floats, pace: Stepping) -> Ints:
         """(trials, systems): for the pairs whose bound is open. Without δ, only to get bounds at all."""
-        open_ = self.threats >= threshold(delta)[:, None, None]
+        spared = np.take_along_axis(self.out | self.spared, self.rivals, 1)[:, None]
+        open_ = (self.threats >= threshold(delta)[:, None, None]) & ~spared
         if self.output.look:
             # A system that hardly varies and looks worse waits until the real contenders are settled.
             contending = open_ & ~(self.rivals_apart & (self.leads.estimate < 0))
             open_ = np.where(contending.any(axis=(1, 2), keepdims=True), contending, open_)
-        return self.rows_for(open_, delta, pace)
+        return np.where(self.spared, 0, self.rows_for(open_, delta, pace))
 
     def rows_first(self, left: Ints, spend: bool) -> Ints:
         """(trials, systems): what a plan must not go without, if it has ``left`` rows at most."""

@@ -11,6 +11,8 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.mappings import without
+from cvrs_core._base.notices import WARNING, Notice
 from cvrs_core._base.text import exact, names, number
 from cvrs_core._data.factors import is_grid
 from cvrs_core._data.sample import Sample
@@ -21,6 +23,7 @@ from cvrs_core._decide.baseline import BASELINE, Baseline
 from cvrs_core._decide.beside import beside
 from cvrs_core._decide.budget import CERTAIN
 from cvrs_core._decide.by_condition import by_condition
+from cvrs_core._decide.doubts import about_conditions, chosen_for_the_user, slips_in
 from cvrs_core._decide.drawing import distance_chart, means_chart, rests_on_distances
 from cvrs_core._decide.kinds import FIXED, UNVARIED, Bound
 from cvrs_core._decide.limited import Limited, each_limit, nearest_break
@@ -32,8 +35,7 @@ from cvrs_core._diagnostics.subject import Subject
 from cvrs_core._jobs.narrowing import through
 from cvrs_core._jobs.result import Drawings, Plot, Spelling, as_keyword, printed_tables
 from cvrs_core._jobs.run_plan import Choosing
-from cvrs_core._present import chart
-from cvrs_core._present.chart import Chart
+from cvrs_core._present.chart import Chart, statuses_of
 from cvrs_core._present.exhibit import MOST_ROWS, Exhibit
 from cvrs_core._present.quantities import quantity_of
 from cvrs_core._present.verdict import (
@@ -54,8 +56,9 @@ CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "rul
 class Decision(Choosing):
     """``table``: n, estimate, lower and upper for the system's own mean, status, ahead_by and needed.
 
-    ``ahead_by`` is the most by which the system could be better than the leader. With limits, the column
-    ``limits`` says whether it surely meets them all, surely fails one, or is open.
+    ``ahead_by`` is the most by which the system could be better than the leader; it is missing where a limit or
+    a third system rules out one that could. With limits, the column ``limits`` says whether it surely meets them
+    all, surely fails one, or is open.
     """
 
     _derived = (
@@ -81,7 +84,7 @@ class Decision(Choosing):
     leaders: tuple[str, ...]
     """The leader or, with ``top``, the shortlist as it stands."""
     chosen: tuple[str, ...]
-    """The ``leaders`` once they are shown to be within ``delta`` of the best; until then, and without it, empty."""
+    """The ``leaders`` once they are shown to be within ``delta`` of the best or, without it, to be the best."""
     worst_gap: float
     """How much worse than the best the leader can be; infinite while the rows prove nothing."""
     expected_gap: float | None
@@ -108,6 +111,8 @@ class Decision(Choosing):
     _distances: pd.DataFrame
     _rows: Sample
     """As the rule saw them."""
+    _conditions_named: bool = False
+    """Whether the user said which factors are outside their control, if only that none is."""
 
     @property
     def leader(self) -> str:
@@ -128,7 +133,7 @@ class Decision(Choosing):
     def if_normal(self) -> str:
         """What would be chosen if the noise were normal; empty unless only that would decide it, and no skew shows."""
         guarded = any(kind.bell_shaped and not kind.proved for kind in self._kinds)
-        if self.chosen or self.worst_gap == 0 or not guarded:
+        if self.chosen or not guarded:
             return ""
         bolder = certify(self._question.assuming_normal(), self._rows)
         if bolder.worst_gap[0] >= (self.delta or CERTAIN) or any(
@@ -183,6 +188,7 @@ class Decision(Choosing):
         fixed, better = self._kinds[0] is FIXED, table[table["lower"] > 0]
         return Conditions(
             averaged=grid.averaged,
+            weights=dict(zip(grid.conditions, grid.weights.tolist(), strict=True)),
             changes=bool(not fixed or np.ptp(table["estimate"])),
             beaten=tuple(zip(better.index, better["leader"], better["gives_up"], strict=True)),
             most_given_up=float(table["upper"].max()),
@@ -227,7 +233,7 @@ class Decision(Choosing):
             return State.NONE_SHOWN
         if self._gap_to_those_that_vary == math.inf:
             return State.UNKNOWN
-        return State.CHOSEN if self.chosen or self.worst_gap == 0 else State.LEADING
+        return State.CHOSEN if self.chosen else State.LEADING
 
     def _make_verdict(self) -> Verdict:
         plain = super()._make_verdict()
@@ -259,6 +265,7 @@ class Decision(Choosing):
             delta=self.delta,
             limits=tuple(limits),
             conditions=self._conditions,
+            doubts=tuple(one.message for one in self._doubts()),
             against_limits=self.table.get("limits"),
             bell_shaped=any(kind.bell_shaped for kind in self._kinds),
             next=replace(
@@ -291,7 +298,8 @@ class Decision(Choosing):
         return [f"δ = {self._verdict.delta_shown}, which is {base}.", *said]
 
     def _opening(self, spell: Spelling = as_keyword) -> list[str]:
-        said = super()._opening(spell)
+        sentence, *rest = super()._opening(spell)
+        said = [sentence, *map(str, self._doubts(spell)), *rest]
         if not self.if_normal:
             return said
         objective, *limits = (kind.bell_shaped and not kind.proved for kind in self._kinds)
@@ -301,15 +309,18 @@ class Decision(Choosing):
         return [*said, f"{self.if_normal} To assume it, {' and '.join(steps)}."]
 
     def _hints(self, spell: Spelling) -> list[str]:
-        return [*self._grid_hint(spell), *([] if self.seed is not None else self._look_hint(spell))]
+        return [] if self.seed is not None else self._look_hint(spell)
 
-    def _grid_hint(self, spell: Spelling) -> list[str]:
-        if self.data._grid or self.data._made or not is_grid(factors := self.data.factors):
-            return []
-        return [
-            f"The systems form a grid of {names(factors.columns)}. Is any of these outside your control? Then give "
-            f"{spell('across', factors.columns[-1])} or the like, and the answer will not choose it for you."
+    def _doubts(self, spell: Spelling = as_keyword) -> list[Notice]:
+        # A δ that was given as a percentage is no slip.
+        asked = without(self.settings, "delta") if self.delta_share else self.settings
+        found = [
+            Notice("percent-slip", WARNING, one.question) for one in slips_in(self.data._as_cells, asked)
         ]
+        if self._conditions_named or not (factors := chosen_for_the_user(self.data)):
+            return found
+        advice = f"Then give {spell('across', factors[-1])}{' or the like' if len(factors) > 1 else ''}."
+        return [Notice("conditions", WARNING, about_conditions(factors), advice), *found]
 
     def _look_hint(self, spell: Spelling) -> list[str]:
         added = len(self.data._origin) > 1 or self.data._look > 1
@@ -363,12 +374,7 @@ class Decision(Choosing):
     @property
     def _statuses(self) -> list[str]:
         """As they are drawn."""
-        lead = {State.CHOSEN: chart.CHOSEN, State.ALL_SAME: chart.CONTENDER}.get(self._state, chart.LEADING)
-        drawn_as = {CHOSEN: lead, LEADER: lead, CONTENDER: chart.CONTENDER, RULED_OUT: chart.RULED_OUT}
-        statuses = self.table["status"].map(drawn_as)
-        if self.limits is not None:
-            statuses[self.table["limits"] == FAILS] = chart.BEYOND
-        return statuses.tolist()
+        return statuses_of(self._verdict)
 
     def plot_grid(self, x: str | None = None, y: str | None = None) -> Plot:
         """A heat map of the estimates over the factors ``x`` and ``y``, the others as in the leader.

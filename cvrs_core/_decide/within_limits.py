@@ -35,6 +35,11 @@ class WithinLimits(Certificate):
         return np.asarray(np.any([standing.fails for standing in self.standings], axis=0))
 
     @property
+    def _gone(self) -> Bools:
+        """Those that a plan leaves alone."""
+        return self.fails | self.spared
+
+    @property
     def meets(self) -> Bools:
         return np.asarray(np.all([standing.meets for standing in self.standings], axis=0))
 
@@ -48,18 +53,18 @@ class WithinLimits(Certificate):
 
     def further_rows(self, delta: Floats, pace: Stepping) -> Ints:
         """Work towards the likeliest answer: show it within the limits, and each rival behind or beyond one."""
-        hope = _best_of(self.output, self.standings, sure=False)
+        hope, gone = _best_of(self.output, self.standings, sure=False, spared=self.spared), self._gone
         aim = (
             self
             if np.array_equal(hope, self.leaders)
             else Certificate.for_leaders(self.output, self.error, hope)
         )
         trials, is_hope = np.arange(len(hope))[:, None], np.arange(self.out.shape[1]) == hope
-        promising = np.all([standing.promising for standing in self.standings], axis=0) & ~self.fails
+        promising = np.all([standing.promising for standing in self.standings], axis=0) & ~gone
         hopeful = promising.any(axis=1, keepdims=True)
-        open_ = ~self.fails & ~hopeful
+        open_ = ~gone & ~hopeful
         open_[trials, aim.rivals] |= self._threatening(aim, delta)
-        open_ &= ~self.fails
+        open_ &= ~gone
 
         # A rival that looks beyond a limit takes whichever way out is shorter.
         costs = np.full((len(self.standings) + 1, *open_.shape), np.inf)
@@ -86,8 +91,8 @@ class WithinLimits(Certificate):
                 more = np.maximum(
                     more, pace.steps(bounds, needed & ~standing.hopeless & worthwhile, margin, error)
                 )
-        threatened = self._threatening(self, delta) & ~np.take_along_axis(self.out, self.rivals, 1)
-        return np.where((self.qualified & ~threatened.any(axis=1))[:, None], 0, more)
+        threatened = self._threatening(self, delta) & ~np.take_along_axis(self.out | gone, self.rivals, 1)
+        return np.where((self.qualified & ~threatened.any(axis=1))[:, None] | self.spared, 0, more)
 
     def _threatening(self, aim: Certificate, delta: Floats) -> Bools:
         """(trials, rivals)."""
@@ -98,7 +103,7 @@ class WithinLimits(Certificate):
         """Secure the best system that can be shown to meet the limits in one round, or else the easiest."""
         promising = np.all([standing.promising & ~standing.hopeless for standing in self.standings], axis=0)
         rows = np.max([standing.rows_to_meet(_LUCK_TO_BE_SAFE) for standing in self.standings], axis=0)
-        cost = np.where(promising & ~self.fails, rows, np.inf)
+        cost = np.where(promising & ~self._gone, rows, np.inf)
         counts, most = self.output.sample.counts, left[:, None]
         if not spend:
             # Runs that hardly vary show little until there are enough to trust that.
@@ -110,9 +115,9 @@ class WithinLimits(Certificate):
         return np.where(easy & (np.arange(cost.shape[1]) == safest[:, None]), np.minimum(rows, most), 0)
 
 
-def _best_of(output: Output, standings: list[Standing], *, sure: bool) -> Ints:
+def _best_of(output: Output, standings: list[Standing], *, sure: bool, spared: Bools | bool = False) -> Ints:
     """(trials, 1): the best estimate in the first class of systems that has any."""
-    alive = ~np.any([standing.fails for standing in standings], axis=0)
+    alive = ~(np.any([standing.fails for standing in standings], axis=0) | spared)
     merit = alive * (1 + np.all([standing.promising for standing in standings], axis=0))
     if sure:
         merit += np.all([standing.meets for standing in standings], axis=0)

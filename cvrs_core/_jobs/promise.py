@@ -13,8 +13,9 @@ from cvrs_core._data.table import Replications
 from cvrs_core._diagnostics.examining import findings
 from cvrs_core._diagnostics.finding import Finding
 from cvrs_core._diagnostics.subject import Subject
-from cvrs_core._jobs.result import Result
-from cvrs_core._present.chart import CONTENDER, LEADING, RULED_OUT, Chart, make_chart
+from cvrs_core._jobs.result import Result, Spelling, as_keyword
+from cvrs_core._present.basis import scope
+from cvrs_core._present.chart import Chart, make_chart, statuses_of
 from cvrs_core._present.exhibit import MOST_ROWS, Exhibit
 from cvrs_core._present.quantities import quantity_of
 from cvrs_core._present.sentence import sentence
@@ -124,7 +125,7 @@ class ProcedureResult(Result):
 
     def _make_verdict(self) -> Verdict:
         """That the best is among the systems kept. A result that claims more adds to this."""
-        table = self._basis
+        table, (systems, conditions) = self._basis, self._left_out
         return Verdict(
             state=State.SUBSET,
             objective=quantity_of(self.data, self.data.output),
@@ -133,12 +134,32 @@ class ProcedureResult(Result):
             errors=tuple(((table["upper"] - table["lower"]) / 2).tolist()) if "upper" in table else (),
             leaders=(self.leader,),
             contenders=tuple((table.index[table["kept"]] if "kept" in table else table.index).tolist()),
+            left_out=systems,
+            conditions_left_out=conditions,
             method=self.method,
             confidence=self.confidence,
             guarantee=self.guarantee,
             replications=self.replications,
             example=self.data._made.model.title if self.data._made else "",
         )
+
+    @property
+    def _left_out(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The systems, and the conditions, that the question excludes or that have no usable value."""
+        data = self.data
+        unusable = data.reading.systems_left_out if data.reading else ()
+        gone = dict.fromkeys([*data._excluded, *self.settings.get("exclude", ()), *unusable])
+        if (grid := data._grid) is None:
+            return tuple(one for one in gone if one not in data.systems), ()
+        places = [grid.places[cell] for cell in gone if cell in grid.places]
+        return (
+            tuple(dict.fromkeys(design for design, _ in places if design not in grid.designs)),
+            tuple(dict.fromkeys(one for _, one in places if one not in grid.conditions)),
+        )
+
+    def _doubts(self, spell: Spelling = as_keyword) -> list[Notice]:
+        """About the question, as the findings are about the runs."""
+        return []
 
     @property
     def _subjects(self) -> list[Subject]:
@@ -157,7 +178,8 @@ class ProcedureResult(Result):
     def _details(self) -> list[str]:
         seed = "" if self.seed is None else f", seed {self.seed}"
         method = f"Method: {self._method.label}; {count(self.replications, 'replication')} used{seed}."
-        return [str(self.guarantee), method] if self._verdict.sureness is Sureness.STATED else [method]
+        stated = [str(self.guarantee)] if self._verdict.sureness is Sureness.STATED else []
+        return [*filter(None, [scope(self._verdict)]), *stated, method]
 
     def _constants(self) -> list[str]:
         shared = [f"{name} = {number(v, 6)}" for name, v in self.constants.items() if isinstance(v, float)]
@@ -196,6 +218,4 @@ class ProcedureResult(Result):
         """The estimates alone, for the methods that choose no system."""
         verdict = self._verdict
         table = verdict.estimates.to_frame().assign(lower=math.nan, upper=math.nan)
-        statuses = dict.fromkeys(table.index, RULED_OUT) | dict.fromkeys(verdict.contenders, CONTENDER)
-        statuses[verdict.leader] = LEADING
-        return make_chart(verdict, [*statuses.values()], table)
+        return make_chart(verdict, statuses_of(verdict), table)

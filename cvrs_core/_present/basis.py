@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from cvrs_core._base.text import count, listing, names, percent, quote
+from cvrs_core._base.text import count, listing, names, number, percent, quote
+from cvrs_core._data.factors import named, pairs_in
 from cvrs_core._present.sentence import capitalized, set_apart
 from cvrs_core._present.verdict import State, Sureness, Verdict
+
+_MOST_WEIGHTS, _MOST_LEFT_OUT = 8, 4
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,32 @@ def facts(verdict: Verdict, doubted: bool) -> tuple[Fact, ...]:
     text = listing((f"{more * runs.each:,} of {quote(system)}" for system, more in runs.needed.items()), 3)
     text += ". That is more than the budget allows." if runs.over_budget else "."
     return Fact("What to run next", count(runs.total, "more run"), text), sure, used
+
+
+def scope(verdict: Verdict) -> str:
+    """What the answer takes as given: unequal weights, and what was left out. Empty if there is neither."""
+    said = []
+    if verdict.conditions and len({*(weights := verdict.conditions.weights).values()}) > 1:
+        each = (f"{number(100 * share, 3)}% for {condition}" for condition, share in weights.items())
+        said.append(f"The weights are {listing(each, _MOST_WEIGHTS)}.")
+    if gone := [*_systems_left_out(verdict), *verdict.conditions_left_out]:
+        said.append(f"Left out: {listing(gone, _MOST_LEFT_OUT)}.")
+    return " ".join(said)
+
+
+def _systems_left_out(verdict: Verdict) -> list[str]:
+    """By a factor's value where all that have it are gone, and the rest by name."""
+    present = {pair for system in verdict.estimates.index for pair in pairs_in(system).items()}
+    absent = {
+        system: [
+            named({key: value}) for key, value in pairs_in(system).items() if (key, value) not in present
+        ]
+        for system in verdict.left_out
+    }
+    if len(by_value := [own[0] for own in absent.values() if own]) == len(values := dict.fromkeys(by_value)):
+        return [*map(quote, absent)]
+    rest = (quote(system) for system, own in absent.items() if not own)
+    return [f"the {count(len(by_value), 'option')} with {listing(values, last='or')}", *rest]
 
 
 def _how_sure(verdict: Verdict, doubted: bool) -> tuple[str, str]:

@@ -13,7 +13,7 @@ from cvrs_core._data.factors import short_names
 from cvrs_core._data.table import Replications
 from cvrs_core._present.labels import fitted, without_shared_words
 from cvrs_core._present.rounding import decimals_for, rounded
-from cvrs_core._present.verdict import FAILS, MEETS, Quantity, Requirement, Verdict
+from cvrs_core._present.verdict import FAILS, MEETS, Quantity, Requirement, State, Verdict
 
 CHOSEN, LEADING, CONTENDER = "Chosen", "Leading", "Could be best"
 RULED_OUT, BEYOND, BASELINE = "Ruled out", "Beyond a limit", "Baseline"
@@ -113,6 +113,16 @@ class Chart:
             return self
         note = f"The report has {count(len(self.panels) - most, 'more panel')}"
         return replace(self, panels=self.panels[:most], notes=[*self.notes, note])
+
+
+def statuses_of(verdict: Verdict) -> list[str]:
+    """How each system is drawn."""
+    lead = {State.CHOSEN: CHOSEN, State.ALL_SAME: CONTENDER}.get(verdict.state, LEADING)
+    statuses = dict.fromkeys(verdict.estimates.index, RULED_OUT)
+    statuses |= dict.fromkeys(verdict.rivals, CONTENDER) | dict.fromkeys(verdict.leaders, lead)
+    if (standing := verdict.against_limits) is not None:
+        statuses |= dict.fromkeys(standing.index[standing == FAILS], BEYOND)
+    return [*statuses.values()]
 
 
 def make_chart(

@@ -57,10 +57,24 @@ def hopefuls(verdict: Verdict) -> str:
     """Of those that may meet the limits, beside one that is shown to."""
     if not verdict.hopefuls:
         return ""
-    objective, several = verdict.objective, len(verdict.hopefuls) > 1
+    every = len(verdict.hopefuls) == len(verdict.rivals)
+    named = verdict.hopefuls if every else _examples(verdict.hopefuls)
+    objective, several = verdict.objective, len(named) > 1
     has = ("have" if several else "has") if objective.fixed else f"{'seem' if several else 'seems'} to have"
     better = f"a {'higher' if verdict.best == 'max' else 'lower'} {objective.name}"
-    return f"{first_few(verdict.hopefuls)} {has} {better} and may meet {the_limits(verdict)} too."
+    why = f"{has} {better} and may meet {the_limits(verdict)} too"
+    if every:
+        return f"{first_few(named)} {why}."
+    return (
+        f"{len(verdict.rivals):,} other systems could still be the best, such as {names(named)}, which {why}."
+    )
+
+
+def may_meet(verdict: Verdict) -> str:
+    """Those that may meet the limits, while none is shown to."""
+    if len(verdict.hopefuls) == len(verdict.contenders):
+        return first_few(verdict.hopefuls)
+    return f"{len(verdict.contenders):,} systems, such as {names(_examples(verdict.hopefuls))},"
 
 
 def beaten_in(verdict: Verdict) -> str:
@@ -143,6 +157,11 @@ def first_few(systems: Sequence[str]) -> str:
     return f"{quote(systems[0])} and {len(systems) - 1:,} others"
 
 
+def _examples(systems: Sequence[str]) -> Sequence[str]:
+    """The first in order of merit, as far as there is room. A count beside them would be a second one."""
+    return systems[:_MOST_KEPT] if sum(map(len, systems[:_MOST_KEPT])) <= _ROOM_FOR_NAMES else systems[:1]
+
+
 def stage(verdict: Verdict) -> str:
     if verdict.next.final:
         return "by these runs"
@@ -192,7 +211,8 @@ def _safe(verdict: Verdict) -> str:
 
 
 def rivals(verdict: Verdict) -> list[str]:
-    return [one for one in verdict.contenders if one not in verdict.leaders and one not in verdict.apart]
+    """Empty if `set_apart` names them all."""
+    return [] if verdict.apart.keys() >= set(verdict.rivals) else list(verdict.rivals)
 
 
 def _chosen(verdict: Verdict) -> str:
@@ -236,7 +256,7 @@ def _none_shown(verdict: Verdict) -> str:
     text = f"{_undecided(verdict)}No system is shown to meet {limits_named(verdict)} so far"
     if not verdict.hopefuls:
         return f"{text}, and none looks as if it will; {verdict.leaders_named} looks closest."
-    return f"{text}, though {first_few(verdict.hopefuls)} may."
+    return f"{text}, though {may_meet(verdict)} may."
 
 
 def _none_meets(verdict: Verdict) -> str:

@@ -1,19 +1,20 @@
-"""A verdict in the presenter's words: a title that says what to do, and three short lines. They name no method."""
+"""A verdict in the presenter's words: a title that says what to do, and a few short lines. They name no method."""
 
 import math
 from decimal import Decimal
 from typing import NamedTuple
 
 from cvrs_core._base.text import count, listing, names, percent, quote, span
+from cvrs_core._present.basis import scope
 from cvrs_core._present.rounding import rounded
 from cvrs_core._present.sentence import (
     beaten_in,
     capitalized,
-    first_few,
     forecast,
     hopefuls,
     kept,
     limits_named,
+    may_meet,
     rivals,
     some,
     stage,
@@ -55,11 +56,12 @@ def title(verdict: Verdict, doubted: bool = False) -> str:
 
 
 def lines(verdict: Verdict, doubted: bool = False) -> tuple[Line, ...]:
-    verdict = verdict.headlined
+    covered, verdict = scope(verdict), verdict.headlined
     every = (
         _figures(verdict),
-        Line("How sure", _how_sure(verdict, doubted)),
+        Line("How sure", " ".join([_how_sure(verdict, doubted), *verdict.remarks])),
         Line("Still open", " ".join(filter(None, _still_open(verdict)))),
+        Line("Scope", covered),
     )
     return tuple(line for line in every if line.text)
 
@@ -258,7 +260,7 @@ def _still_open(verdict: Verdict) -> list[str]:
 
 def _in_the_running(verdict: Verdict) -> str:
     if verdict.state is State.NONE_SHOWN:
-        who = f"{first_few(verdict.hopefuls)} may" if verdict.hopefuls else "None looks as if it will"
+        who = f"{may_meet(verdict)} may" if verdict.hopefuls else "None looks as if it will"
         return f"{who} meet {limits_named(verdict)}."
     if verdict.safe and verdict.hopefuls:
         return hopefuls(verdict)

@@ -137,6 +137,8 @@ class Conditions:
 
     averaged: str
     """What the figures are, such as "averages over 3 conditions (demand)"."""
+    weights: Mapping[str, float]
+    """By condition. They add up to 1."""
     changes: bool
     """Whether the objective depends on the condition at all."""
     beaten: tuple[tuple[str, str, float], ...]
@@ -226,12 +228,17 @@ class Verdict:
     against_limits: "pd.Series[str] | None" = None
     """By system: `MEETS`, `FAILS` or `OPEN`."""
     hopefuls: tuple[str, ...] = ()
-    """Best first: those that may yet meet the limits, and look better than any that is shown to."""
+    """Best first: the contenders that look as if they may meet the limits, and better than any that is shown to."""
     gain: Gain | None = None
     beside: tuple[Beside, ...] = ()
     conditions: Conditions | None = None
     remarks: tuple[str, ...] = ()
     """Further sentences that the confidence covers."""
+    doubts: tuple[str, ...] = ()
+    """Why the question may not be the one meant, so that the advice would be another."""
+    left_out: tuple[str, ...] = ()
+    """The systems of which nothing is claimed."""
+    conditions_left_out: tuple[str, ...] = ()
     method: str
     confidence: float
     guarantee: Guarantee
@@ -287,6 +294,11 @@ class Verdict:
     @property
     def leader(self) -> str:
         return self.leaders[0]
+
+    @property
+    def rivals(self) -> tuple[str, ...]:
+        """The systems besides the leaders that could be the best. No view counts them any other way."""
+        return tuple(one for one in self.contenders if one not in self.leaders)
 
     @property
     def safe(self) -> str | None:

@@ -15,7 +15,7 @@ from cvrs_core._present.exhibit import MOST_ROWS
 def as_json(result: Result) -> str:
     if (data := result._data) is None:
         return json.dumps(result.to_dict(), indent=2)
-    findings = result._findings if isinstance(result, ProcedureResult) else ()
+    findings = (*result._doubts(as_flag), *result._findings) if isinstance(result, ProcedureResult) else ()
     reading = data.reading and plain(data.reading) | {"doubts": data.reading.doubts}
     return json.dumps({"findings": plain(findings), "reading": reading} | result.to_dict(), indent=2)
 

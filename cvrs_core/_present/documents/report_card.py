@@ -203,14 +203,23 @@ class Headline:
     """Says so if the runs are only an example."""
     facts: tuple[Fact, ...]
     card: ReportCard
+    doubts: tuple[str, ...]
+    """About the question. Even a slide shows them beside the advice."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.card.warnings
+        return (*self.doubts, *self.card.warnings)
 
 
 def headline(result: ProcedureResult, diagnosis: Diagnosis) -> Headline:
     card, verdict = report_card(result, diagnosis), result._verdict
     source = f"Example, not real data: {verdict.example}" if verdict.example else ""
     doubted = card.doubted
-    return Headline(title(verdict, doubted), lines(verdict, doubted), source, facts(verdict, doubted), card)
+    return Headline(
+        title(verdict, doubted),
+        lines(verdict, doubted),
+        source,
+        facts(verdict, doubted),
+        card,
+        verdict.doubts,
+    )

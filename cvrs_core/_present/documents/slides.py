@@ -1,4 +1,4 @@
-"""Two PowerPoint slides: the title, three lines and an editable chart, then the method and its caveats."""
+"""Two PowerPoint slides: the title, a few lines and an editable chart, then the method and its caveats."""
 
 import io
 import textwrap
@@ -36,14 +36,20 @@ def slides_bytes(result: ProcedureResult, headline: Headline) -> bytes:
 
 def _answer(slide: Any, result: ProcedureResult, headline: Headline) -> None:
     said = [(f"{line.label}: ", line.text, _INK) for line in headline.lines]
-    _write(_text_box(slide, 1.3, 1.55), said, 16)
-    top, height = 2.85, 3.95
+    said += [("Check first: ", text, _WARNING) for text in shortened(headline.doubts, _LONGEST_CAVEAT)]
+    # Further lines take their room from the chart.
+    room = 1.55 + 0.35 * min(max(len(said) - 3, 0), 2)
+    _write(_text_box(slide, 1.3, room), said, 16)
+    top, height = 1.3 + room, 5.5 - room
     notes = add_chart(slide, _box(top, height), result._chart())
     if not result._method.guarded:
         notes.append(f"Method: {result._method.title}")
-    flags = [headline.source, "Read this with the caveats on the next slide" if headline.warnings else ""]
+    flags = [
+        headline.source,
+        "Read this with the caveats on the next slide" if headline.card.warnings else "",
+    ]
     flagged = "".join(f"{flag}. " for flag in flags if flag)
-    ink = _WARNING if headline.warnings else _QUIET
+    ink = _WARNING if headline.card.warnings else _QUIET
     _write(_text_box(slide, top + height, 0.6), [(flagged, f"{'. '.join(notes)}.", ink)], 12)
 
 

@@ -30,8 +30,13 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return table.to_csv(index=False, lineterminator="\r\n", quoting=quoting).encode("utf-8-sig")
 
 
-def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
-    """One sheet for each table. Names such as 007 or =1+1 are stored as text."""
+def workbook_bytes(
+    tables: Mapping[str, pd.DataFrame], comments: Mapping[tuple[str, str], str] | None = None
+) -> bytes:
+    """One sheet for each table. Names such as 007 or =1+1 are stored as text.
+
+    ``comments``, by table and column, are attached to the headings.
+    """
     import xlsxwriter
 
     content = io.BytesIO()
@@ -47,6 +52,8 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
             sheet.freeze_panes(1, 0)
             for column, (name, cells) in enumerate(cells_by_column.items()):
                 sheet.write_string(0, column, str(name), heading)
+                if comment := (comments or {}).get((title, str(name))):
+                    sheet.write_comment(0, column, comment)
                 for row, cell in enumerate(cells.tolist(), 1):
                     if isinstance(cell, str):
                         sheet.write_string(row, column, cell, text)
