@@ -11,14 +11,8 @@ from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.requirements import Limit, limits_from
 from cvrs_core._base.text import exact, names, quote
-from cvrs_core._data.factors import is_grid
 from cvrs_core._data.table import Replications
 from cvrs_core._present.quantities import quantity_of
-
-
-def chosen_for_the_user(data: Replications) -> list[str]:
-    """The factors that the answer sets, though they may be outside the user's control."""
-    return [] if data._grid or data._made or not is_grid(data.factors) else data.factors.columns.tolist()
 
 
 def about_conditions(factors: list[str]) -> str:

@@ -17,13 +17,13 @@ from cvrs_core._base.text import exact, names, number
 from cvrs_core._data.factors import is_grid
 from cvrs_core._data.sample import Sample
 from cvrs_core._data.settings import in_words, is_a_code, unsaid_settings
-from cvrs_core._data.table import Replications, batched_sample
+from cvrs_core._data.table import Replications, batched_sample, possible_conditions
 from cvrs_core._decide import tables
 from cvrs_core._decide.baseline import BASELINE, Baseline
 from cvrs_core._decide.beside import beside
 from cvrs_core._decide.budget import CERTAIN
-from cvrs_core._decide.by_condition import by_condition
-from cvrs_core._decide.doubts import about_conditions, chosen_for_the_user, slips_in
+from cvrs_core._decide.by_condition import by_condition, most_given_up
+from cvrs_core._decide.doubts import about_conditions, slips_in
 from cvrs_core._decide.drawing import distance_chart, means_chart, rests_on_distances
 from cvrs_core._decide.kinds import FIXED, UNVARIED, Bound
 from cvrs_core._decide.limited import Limited, each_limit, nearest_break
@@ -191,7 +191,7 @@ class Decision(Choosing):
             weights=dict(zip(grid.conditions, grid.weights.tolist(), strict=True)),
             changes=bool(not fixed or np.ptp(table["estimate"])),
             beaten=tuple(zip(better.index, better["leader"], better["gives_up"], strict=True)),
-            most_given_up=float(table["upper"].max()),
+            most_given_up=most_given_up(table, self.data, self.leader, self._question.sign, self.delta),
             breaks=nearest_break(self._limited, self.table, self.leader, self.best),
         )
 
@@ -317,9 +317,9 @@ class Decision(Choosing):
         found = [
             Notice("percent-slip", WARNING, one.question) for one in slips_in(self.data._as_cells, asked)
         ]
-        if self._conditions_named or not (factors := chosen_for_the_user(self.data)):
+        if self._conditions_named or not (factors := possible_conditions(self.data)):
             return found
-        advice = f"Then give {spell('across', factors[-1])}{' or the like' if len(factors) > 1 else ''}."
+        advice = f"Then give {spell('across', factors[0])}{' or the like' if len(factors) > 1 else ''}."
         return [Notice("conditions", WARNING, about_conditions(factors), advice), *found]
 
     def _look_hint(self, spell: Spelling) -> list[str]:

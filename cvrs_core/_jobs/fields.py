@@ -9,6 +9,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import MAX_PLANNED_REPLICATIONS
 from cvrs_core._base.notices import note
 from cvrs_core._base.text import exact, names
+from cvrs_core._data.pairing import unused_runs
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.automatic import source_fields
 from cvrs_core._jobs.job import Job, conditions_of
@@ -22,7 +23,7 @@ def common_fields(
     job: Job, data: Replications, outcome: Outcome, seed: int | None, guarantee: Guarantee
 ) -> dict[str, Any]:
     """The fields of `ProcedureResult`, but for the table."""
-    notes = job.notes
+    notes = job.notes + unused_runs(loaded_rows(job, data))
     if data.reading and (absent := data.reading.systems_left_out):
         text = f"The answer says nothing of {names(absent)}: the file has no usable values there."
         notes += (note("systems-left-out", text),)

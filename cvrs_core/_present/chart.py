@@ -144,7 +144,7 @@ def make_chart(
     leads, contends = (status == CHOSEN) | (status == LEADING), status == CONTENDER
     means = verdict.estimates if isinstance(objective, Distances) else objective["estimate"]
     loss: Floats = np.asarray(means, dtype=np.float64) * (1 if verdict.best == "min" else -1)
-    shown = _rows_shown(loss, leads, contends, is_baseline)
+    shown = _rows_shown(loss, leads, contends, is_baseline | index.isin(verdict.hopefuls[:1]))
     short = short_names(index.tolist())
     names = dict(zip(index, without_shared_words([short.get(one, one) for one in index]), strict=True))
     rows = _Rows(index[shown].tolist(), leads[shown], baseline, runs, names)
@@ -193,13 +193,13 @@ def make_chart(
     )
 
 
-def _rows_shown(loss: Floats, leads: Bools, contends: Bools, is_baseline: Bools) -> Ints:
-    """Of many: the baseline, the leaders, the contenders, then those nearest to the leader."""
+def _rows_shown(loss: Floats, leads: Bools, contends: Bools, named: Bools) -> Ints:
+    """Of many: those ``named`` in the text, the leaders, the contenders, then those nearest to the leader."""
     order = np.lexsort((~leads, loss))
     if len(loss) <= _ALL_ROWS_UP_TO:
         return order
     distance = np.abs(loss - loss[order[leads[order].argmax()]])
-    wanted = np.lexsort((distance, ~contends, ~leads, ~is_baseline))[:_ROWS_OF_MANY]
+    wanted = np.lexsort((distance, ~contends, ~leads, ~named))[:_ROWS_OF_MANY]
     return order[np.isin(order, wanted)]
 
 

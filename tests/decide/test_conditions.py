@@ -150,7 +150,9 @@ def test_names_leave_out_the_factors_that_do_not_differ():
     result = cv.decide(read(frame()), best="min", exclude={"demand": 1.0}, baseline={"policy": "C"}, look=1)
     assert result.leader == "policy=B, demand=1.3"
     assert result.sentence.startswith("Choose “policy=B”")
-    assert "demand" not in result.sentence + takeaway(result) + str(result.plot().to_dict()["layout"])
+    *said, scope = takeaway(result).splitlines()
+    assert scope == "Left out: the 3 options with demand=1."
+    assert "demand" not in result.sentence + " ".join(said) + str(result.plot().to_dict()["layout"])
 
 
 def test_a_grid_is_pointed_out_until_it_is_used():

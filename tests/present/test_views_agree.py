@@ -120,6 +120,7 @@ def test_the_views_of_the_hospital_grid_agree(hospital, limit, asked):
     assert_views_agree(result)
     assert counts_in(result.sentence) == counts_in(first_slide(result)) != set()
     assert bool(result.needed) == bool(asked)
+    assert set(result._verdict.hopefuls[:1]) <= set(result._chart().systems)
 
 
 @pytest.mark.parametrize("top", [1, 2])
