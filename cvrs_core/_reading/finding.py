@@ -15,6 +15,7 @@ from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.headers import merged_upwards
 from cvrs_core._reading.island import Island, Kind
 from cvrs_core._reading.islands import is_whole, islands_of
+from cvrs_core._reading.layouts.jaamsim import without_run_facts
 from cvrs_core._reading.ranges import parse_range, range_of
 from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.summaries import footer_doubts
@@ -53,6 +54,7 @@ def tables_in(
     """One file's sheets, narrowed to the tables to read."""
     output = None if output is None else str(output)
     if cells is None:
+        sheets = [without_run_facts(sheet) for sheet in sheets]
         found = {sheet: islands_of(sheet.grid, _is_report(sheet)) for sheet in _named(sheets, wanted)}
     else:
         title, rows, columns = parse_range(cells)

@@ -38,7 +38,7 @@ _IN_UNITS = r"(?: ?[(\[].*[)\]]|_(?:s|ms|sec|min|h))?"
 CLOCK = (
     rf"{STEP}|(?:(?:sim|simulation|model|global){_GAP})?(?:t|time|time{_GAP}step|step|clock|now|day|week|month|year|"
     r"hour|minute|period|epoch|generation|round|tiempo|d[íi]a|semana|mes|per[íi]odo|zeit|tag|woche|temps|jour|tempo)"
-    rf"{_NUMBERING}{_IN_UNITS}"
+    rf"{_NUMBERING}{_IN_UNITS}|this\.simtime/1\[\w+\]"
 )
 EVENT_TIME = r".*(?:arriv|depart|llegada|ankunft|chegada).*"
 ENTITY = (

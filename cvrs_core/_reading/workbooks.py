@@ -36,7 +36,9 @@ def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
             if sheet.end is not None:
                 check_size(sheet.end[0] + 1, sheet.end[1] + 1)
                 rows = _cells_in(name, sheet)
-                grids[title] = Grid.from_rows([[_as_text(cell) for cell in row] for row in rows])
+                grids[title] = Grid.from_rows(
+                    [[_as_text(_past_midnight(cell)) for cell in row] for row in rows]
+                )
     except InputError:
         raise
     except (
@@ -66,6 +68,14 @@ def _cells_in(name: str, sheet: Any) -> list[list[object]]:
         f"{name}, sheet {quote(sheet.name)}, has a number that is too large for its date or time format. Format "
         "that cell as a number, or save the workbook as xlsx or CSV."
     )
+
+
+def _past_midnight(cell: object) -> object:
+    """A time of 24 hours or more that is formatted h:mm comes as a day in January 1900."""
+    if not isinstance(cell, datetime.date) or (cell.year, cell.month) != (1900, 1):
+        return cell
+    time = cell.time() if isinstance(cell, datetime.datetime) else datetime.time()
+    return f"{24 * cell.day + time.hour}{str(time)[2:]}"
 
 
 def parquet_frame(name: str, content: bytes) -> pd.DataFrame:

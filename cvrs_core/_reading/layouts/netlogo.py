@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._reading.block import Block, rows_left_out
 from cvrs_core._reading.endings import early_ends
-from cvrs_core._reading.grid import Grid, cells_of, matches
+from cvrs_core._reading.grid import TEXT, Grid, cells_of, matches
 from cvrs_core._reading.layouts.responses import pivoted
 from cvrs_core._reading.table import Origin, Table
 from cvrs_core._reading.vocabulary import NUMBER, STEP, fits
@@ -15,7 +16,10 @@ from cvrs_core._reading.vocabulary import NUMBER, STEP, fits
 _RUN = "[run number]"
 
 
-def netlogo_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
+def netlogo_table(
+    block: Block, asked: bool, output: str | None = None, *, every_step: bool = False
+) -> Table | None:
+    """``every_step`` gives a spreadsheet's steps as the rows of a log, in place of its final values."""
     sheet, filled = block.sheet, block.sheet.grid.view(slice(30)).filled()
     grid = sheet.grid.view(columns=slice(int(np.argmax(filled.any(axis=0))), None))
     starts = matches(grid.view(slice(30)).column(0), r"\[run number\]")
@@ -26,7 +30,7 @@ def netlogo_table(block: Block, asked: bool, output: str | None = None) -> Table
     left_out = rows_left_out(sheet.name, grid.lines()[:start], "NetLogo's heading")
     block = Block(sheet, header, body, left_out, header_row=int(grid.rows[start]))
     if header[1:2] and header[1].isdigit():
-        return _with_endings(_spreadsheet(block), output)
+        return (every_step and _steps(block)) or _with_endings(_spreadsheet(block), output)
     used = np.array(header) != ""
     body = body.view(body.filled().any(axis=1), used)
     table = Table.of(replace(block, header=[name for name in header if name], body=body), "a NetLogo table")
@@ -45,6 +49,34 @@ def _with_endings(table: Table, output: str | None) -> Table:
     if not steps or not len(table) or steps == reported or (output and fits(output, STEP)):
         return table
     return replace(table, doubts=early_ends(table, run, steps[0], "netlogo"))
+
+
+def _steps(block: Block) -> Table | None:
+    """A spreadsheet's values at every step, arranged as the table output has them; None if it has none."""
+    body, runs = block.body, np.array((block.header or [])[1:])
+    labels = body.column(0).to_pylist()
+    if "[all run data]" not in labels:
+        return None
+    start, grid = labels.index("[all run data]"), body.view(columns=slice(1, None))
+    reporters, values = grid.row(start), grid.view(slice(start + 1, None))
+    # (runs, reporters): the column of each.
+    places = np.flatnonzero(runs != "")
+    if len(places) % len(set(runs[places])):
+        raise InputError(f"{block.sheet.name} is cut off. Export BehaviorSpace's table output instead.")
+    places = places.reshape(len(set(runs[places])), -1)
+    run, step = np.nonzero(values.filled()[:, places].any(axis=2).T)
+    if not len(run):
+        return None
+    firsts = places[run, 0]
+    cells = {_RUN: cells_of(runs.tolist()).take(firsts)}
+    for row, label in enumerate(labels[:start]):
+        if label and label[0] != "[":
+            cells[label] = cells_of(grid.row(row)).take(firsts)
+    # Older versions give the steps no column.
+    cells["[step]"] = pa.array(step).cast(TEXT)
+    for own in places.T:
+        cells[reporters[own[0]]] = values.flat.take(values.rows[step] + values.columns[own[run]])
+    return Table.of(block, "a NetLogo spreadsheet", cells, values.lines()[step])
 
 
 def _spreadsheet(block: Block) -> Table:

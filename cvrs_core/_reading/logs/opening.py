@@ -2,8 +2,9 @@
 
 import csv
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,14 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._reading.block import find_block
 from cvrs_core._reading.files import File, gather, label_of, sheets_of, telling_names
 from cvrs_core._reading.finding import tables_in
-from cvrs_core._reading.grid import TEXT, Cells, cells_of, matches
+from cvrs_core._reading.grid import TEXT, Cells, cells_of, converted, matches
 from cvrs_core._reading.layouts.netlogo import netlogo_table
-from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs import dates, times
 from cvrs_core._reading.logs.rows import Labels, Rows, Values, finite, trimmed
 from cvrs_core._reading.numbers import NumberStyle, marks_shown
+from cvrs_core._reading.paths import expanded
 from cvrs_core._reading.table import Table
-from cvrs_core._reading.vocabulary import BOOKKEEPING, MISSING, NUMBER, SYSTEM, fits
+from cvrs_core._reading.vocabulary import BOOKKEEPING, MISSING, NUMBER, SYSTEM, fits, folded
 from cvrs_core._reading.workbooks import parquet_frame
 
 _BYTES_EXAMINED = 2**16
@@ -33,31 +35,59 @@ _PLAIN_NUMBER = r"[+\-]?(?:\d{1,15}(?:\.\d*)?|\.\d+)(?:e[+\-]?\d+)?"
 _POINT = NumberStyle(".", frozenset("."), ",")
 
 
-def opened(source: object, formats: Mapping[str, Any]) -> Iterator[Rows]:
-    """``formats`` are the keywords of `read` that say where a table is and how it is written."""
+class Logs:
+    """An upload's logs, to go through as often as needed. One order of day and month holds for them all."""
+
+    def __init__(
+        self, source: object, formats: Mapping[str, Any], order: str | None, spelled: Collection[str] = ()
+    ) -> None:
+        self._opened = partial(opened, source, formats, spelled)
+        self._held = None if are_paths(source) else list(self._opened())
+        self.are_reopened = self._held is None
+        self.are_several = self._held is None or len(self._held) > 1
+        self.order, self._is_sought = order, bool(order)
+        """As given, or as the dates show it once one of them was needed."""
+
+    def __iter__(self) -> Iterator[Rows]:
+        for rows in self._held or self._opened():
+            yield replace(rows, date_order=self._date_order)
+
+    def _date_order(self) -> str | None:
+        if not self._is_sought:
+            self.order = dates.order_shown(column for rows in self for column in rows.written_dates())
+            self._is_sought = True
+        return self.order
+
+
+def opened(source: object, formats: Mapping[str, Any], spelled: Collection[str] = ()) -> Iterator[Rows]:
+    """``formats`` are the keywords of `read` that say where a table is and how it is written.
+
+    The columns in ``spelled`` keep their text, so that 007 is not 7.
+    """
     for file in _files(source):
         if isinstance(file, pd.DataFrame):
             yield _from_frame(file, "the DataFrame", "table")
         else:
-            for rows in _from_file(file, formats):
+            for rows in _from_file(file, formats, spelled):
                 yield replace(rows, file=file.name, notes=tuple(dict.fromkeys([*file.notes, *rows.notes])))
 
 
-def _from_file(file: File, formats: Mapping[str, Any]) -> Iterable[Rows]:
+def _from_file(file: File, formats: Mapping[str, Any], spelled: Collection[str]) -> Iterable[Rows]:
     if file.content.startswith(b"PAR1"):
         return [_from_frame(parquet_frame(file.name, file.content), file.name, label_of(file.name))]
-    rows = None if formats else _from_plain_text(file, label_of(file.name))
+    rows = None if formats else _from_plain_text(file, label_of(file.name), spelled)
     return [rows] if rows else _from_sheets(file, formats)
 
 
 def are_paths(source: object) -> bool:
     """Whether these are several files that can be opened again, and so need not be held."""
+    source = expanded(source)
     several = isinstance(source, list | tuple) and len(source) > 1
     return several and all(isinstance(item, str | os.PathLike) for item in source)  # type: ignore[attr-defined]
 
 
 def _files(source: Any) -> Iterator[File | pd.DataFrame]:
-    if not are_paths(source):
+    if not are_paths(source := expanded(source)):
         yield from gather(source)
         return
     paths = [Path(item).parent.resolve() / Path(item).name for item in source]
@@ -85,13 +115,20 @@ def _from_frame(frame: pd.DataFrame, name: str, label: str) -> Rows:
 
 
 def _from_series(column: pd.Series) -> Values | Labels:
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind == "f":
+        column = column.astype(column.cat.categories.dtype)
     kind = column.dtype.kind
     if kind in "mM":
         return Values(
             times.seconds_of(column), times.DURATION if kind == "m" else times.TIMESTAMP, times.SECONDS
         )
+    if kind == "f" and (size := getattr(column.dtype, "itemsize", 8)) < 8:
+        # Widened as it stands, 0.1 would become 0.10000000149. Its shortest spelling is what was meant.
+        narrow = column.to_numpy(f"f{size}", na_value=np.nan)
+        texts = pa.array(narrow if size == 4 else narrow.astype(str)).cast(TEXT)
+        return Values(finite(converted(texts, pa.float64())))
     # A seed may have more digits than a float keeps.
-    if kind == "f" or (kind in "iu" and column.abs().max() < 2**53):
+    if kind == "f" or (kind in "iu" and not (column.abs() >= 2**53).any()):
         return Values(finite(column.to_numpy(float, na_value=np.nan)))
     try:
         codes, distinct = pd.factorize(column)
@@ -101,7 +138,7 @@ def _from_series(column: pd.Series) -> Values | Labels:
     return trimmed(pa.DictionaryArray.from_arrays(codes % len(texts), texts))
 
 
-def _from_plain_text(file: File, label: str) -> Rows | None:
+def _from_plain_text(file: File, label: str, spelled: Collection[str]) -> Rows | None:
     """None unless it is UTF-8 with a header on the first line, commas or tabs, and decimal points."""
     head = file.content[:_BYTES_EXAMINED].decode("utf-8-sig", "replace")
     lines = head.splitlines()[: None if len(file.content) <= _BYTES_EXAMINED else -1]
@@ -124,7 +161,9 @@ def _from_plain_text(file: File, label: str) -> Rows | None:
             pa.BufferReader(file.content),
             pyarrow.csv.ReadOptions(column_names=headings, skip_rows=1),
             pyarrow.csv.ParseOptions(delimiter=delimiter),
-            pyarrow.csv.ConvertOptions(column_types={n: _type_for(n, own) for n, own in samples.items()}),
+            pyarrow.csv.ConvertOptions(
+                column_types={n: _type_for(n, own, spelled) for n, own in samples.items()}
+            ),
         )
     except pa.ArrowInvalid:
         return None
@@ -148,9 +187,10 @@ def _has_stray_rows(name: str, column: Labels) -> bool:
     )
 
 
-def _type_for(name: str, sample: Any) -> Any:
+def _type_for(name: str, sample: Any, spelled: Collection[str]) -> Any:
     """What may name a system or a run keeps its spelling."""
-    if fits(name, f"{SYSTEM}|{BOOKKEEPING}") or 10 * len(sample.unique()) <= max(len(sample), 100):
+    is_label = fits(name, f"{SYSTEM}|{BOOKKEEPING}") or folded(name) in map(folded, spelled)
+    if is_label or 10 * len(sample.unique()) <= max(len(sample), 100):
         return pa.dictionary(pa.int32(), pa.string())
     return pa.float64() if matches(sample, f"{_PLAIN_NUMBER}|{MISSING}").all() else TEXT
 
@@ -167,7 +207,7 @@ def _from_sheets(file: File, formats: Mapping[str, Any]) -> Iterator[Rows]:
     sheets = sheets_of(file, formats.get("encoding"))
     for sheet in tables_in(sheets, formats.get("sheet"), formats.get("cells"), None):
         block = find_block(sheet, formats.get("header"))
-        table = netlogo_table(block, False) or Table.of(block, "a log")
+        table = netlogo_table(block, False, every_step=True) or Table.of(block, "a log")
         table = only_log_rows(table)
         shown = marks_shown(pa.concat_arrays([table.spread(name) for name in table.columns]))
         style = NumberStyle(formats.get("decimal"), frozenset(shown), sheet.delimiter)

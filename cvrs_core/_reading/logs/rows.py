@@ -1,6 +1,6 @@
 """One log's rows, whose columns are turned into numbers or labels only when needed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,11 +11,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.grid import Cells, cells_of, factorize, is_filled, matches
-from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs import dates, times
+from cvrs_core._reading.logs.midnight import Stays
 from cvrs_core._reading.numbers import NumberStyle, is_yes_no, parse_numbers
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
 
@@ -56,7 +58,14 @@ class Rows:
     left_out: tuple[LeftOut, ...] = ()
     file: str = ""
     """Empty for a DataFrame."""
+    date_order: Callable[[], str | None] = lambda: None
+    """That of the whole upload, if it was given or some date shows it."""
+    backwards: str | None = None
+    stays: dict[str, Stays] = field(default_factory=dict)
+    """The differences of times that were asked for and may go back, by their text."""
     _numbers: dict[str, Values] = field(default_factory=dict)
+    _shifts: dict[str, set[float]] = field(default_factory=dict)
+    """For each column of timestamps in use, by how many days the other order would move its dates."""
 
     def named(self, pattern: str) -> list[str]:
         return [name for name in self.columns if fits(name, pattern)]
@@ -114,11 +123,46 @@ class Rows:
         return bool(2 * numbers > filled) or is_yes_no(cells) or times.kind_of(cells) != times.NUMBER
 
     def numbers(self, name: str) -> Values:
-        if isinstance(column := self.columns[name], Values):
-            return column
         if name not in self._numbers:
-            self._numbers[name] = self._parsed(name)
+            column = self.columns[name]
+            values = column if isinstance(column, Values) else self._parsed(name)
+            if values.kind == times.TIMESTAMP:
+                self._shifts.setdefault(name, {0})
+                self._check_order()
+            self._numbers[name] = values
         return self._numbers[name]
+
+    def written_dates(self) -> Iterator[tuple[str, Cells]]:
+        """Each column of timestamps that are text, after the words that name it."""
+        for name, column in self.columns.items():
+            if not isinstance(column, Values) and self._kind(cells := _cells(column)) == times.TIMESTAMP:
+                yield f"{quote(name)} of {self.name}", cells
+
+    @staticmethod
+    def _kind(cells: Cells) -> str:
+        return times.kind_of(cells.filter(pc.not_equal(cells, ""))[:_ROWS_EXAMINED])
+
+    def _order(self, name: str, days: dict[str, Floats]) -> str:
+        if order := self.date_order():
+            return order
+        # Where dates are written with points, the day comes first.
+        self._shifts[name] = {*(days[dates.DAY_FIRST] - days[dates.MONTH_FIRST]).tolist()}
+        if matches(_cells(self.columns[name]), r"\D*\d+\..*").any():
+            self._shifts[name] = {0}
+        return dates.DAY_FIRST
+
+    def _check_order(self) -> None:
+        """An order that moves all the dates alike changes no time between them."""
+        if len(set().union(*self._shifts.values())) > 1:
+            name = next(name for name, own in self._shifts.items() if own != {0})
+            example = max(_cells(self.columns[name])[:_ROWS_EXAMINED].to_pylist(), key=len)
+            raise AmbiguityError(
+                f"{quote(example[:60])} in {quote(name)} of {self.name} could start with the day or with the "
+                f"month, and no date settles it. Give dates as {names(dates.ORDERS, last='or')}.",
+                "dates",
+                dates.ORDERS,
+                [Candidate(f"The {one.split('-')[0]} comes first", {"dates": one}) for one in dates.ORDERS],
+            )
 
     def _parsed(self, name: str) -> Values:
         column = self.columns[name]
@@ -128,14 +172,19 @@ class Rows:
             row = cell if codes is None else int(np.argmax(codes == cell))
             return f"{self.name}, row {row + 2 if self.lines is None else self.lines[row]}"
 
-        kind = times.kind_of(cells.filter(pc.not_equal(cells, ""))[:_ROWS_EXAMINED])
+        kind = self._kind(cells)
         if kind == times.NUMBER:
             parsed = parse_numbers(cells, self.style, name, place)
             values, unit = parsed.values, parsed.unit
         else:
-            values, unit = times.seconds_in(cells, kind, f"{quote(name)} of {self.name}"), times.SECONDS
+            where, unit = f"{quote(name)} of {self.name}", times.SECONDS
+            values = times.seconds_in(cells, kind, where, lambda days: self._order(name, days))
         of_day = kind == times.DURATION and times.are_times_of_day(cells)
         return Values(values if codes is None else values[codes], kind, unit, of_day)
+
+
+def _cells(column: Any) -> Cells:
+    return column.texts if isinstance(column, Labels) else column
 
 
 def is_mostly_blank(cells: Cells) -> bool:

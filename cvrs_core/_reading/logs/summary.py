@@ -2,7 +2,7 @@
 
 import operator
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import exact, listing, names, quote
-from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs import midnight, times
 from cvrs_core._reading.logs.rows import Rows, Values
 
 _WORDING = {
@@ -148,19 +148,34 @@ def _total(text: str, rows: Rows) -> Values:
         )
     signs, parts = [sign for sign, _ in terms], [rows.numbers(name) for _, name in terms]
     if len(parts) == 1:
-        return parts[0]
+        return _forward(text, parts[0], [], rows)
     units = {part.unit for part in parts if not np.isnan(part.values).all()}
     if len(units) > 1:
         raise InputError(f"The columns in {quote(text)} are not in the same unit. Convert them to one.")
     total = parts[0].values
     for sign, part in zip(signs[1:], parts[1:], strict=True):
         total = total + part.values if sign > 0 else total - part.values
+    ends = [parts[0], parts[signs.index(-1)]] if -1 in signs else []
     dated = sum(sign for sign, part in zip(signs, parts, strict=True) if part.kind == times.TIMESTAMP)
     if all(part.kind == times.NUMBER for part in parts) or not units - {""}:
-        return Values(total, times.NUMBER, next(iter(units), ""))
+        return _forward(text, Values(total, times.NUMBER, next(iter(units), "")), ends, rows)
     # Rounding undoes the error of subtracting large numbers, which would move a row across a threshold.
     kind = times.TIMESTAMP if dated and not np.isnan(total).all() else times.DURATION
-    return Values(total.round(6), kind, times.SECONDS)
+    return _forward(text, Values(total.round(6), kind, times.SECONDS), ends, rows)
+
+
+def _forward(text: str, total: Values, ends: list[Values], rows: Rows) -> Values:
+    """With negative stays read as ``backwards`` says. ``ends`` are the end and the start of a difference."""
+    of_day = bool(ends) and all(end.of_day for end in ends)
+    if total.kind == times.TIMESTAMP or not (of_day or (total.values < 0).any()):
+        return total
+    day = None if ends and not of_day else times.DAY
+    if total.kind == times.NUMBER:
+        if not ends or not midnight.advances(ends[1].values):
+            return total
+        day = midnight.day_length(ends[1].values, total.values)
+    stays = rows.stays[text] = midnight.stays(total.values, day, rows.backwards, of_day=of_day)
+    return replace(total, values=stays.values)
 
 
 def _condition(text: str, rows: Rows) -> Floats:
@@ -191,15 +206,19 @@ def _limit(text: str, total: Values, left: str, rows: Rows) -> Floats | float:
     """A number, a duration, or other columns."""
     if (typed := times.amount(text)) is None:
         other = _total(text, rows)
-        if other.kind != total.kind:
+        if len({(one.kind == times.TIMESTAMP, one.unit == times.SECONDS) for one in (other, total)}) > 1:
             raise InputError(
                 f"{quote(left)} and {quote(text)} are not in the same unit. Convert them to one."
             )
+        if total.of_day and other.of_day and rows.backwards != midnight.KEEP:
+            # 00:15 is later than 23:50.
+            apart = total.values - other.values
+            return other.values + times.DAY * np.sign(apart) * (np.abs(apart) > 0.75 * times.DAY)
         return other.values
     limit, is_duration = typed
     if np.isnan(total.values).all():
         return limit
-    if total.kind == times.NUMBER and is_duration:
+    if total.unit != times.SECONDS and is_duration:
         raise InputError(f"{quote(left)} holds plain numbers. Give {quote(text)} as a number in their unit.")
     if total.kind == times.TIMESTAMP:
         raise InputError(f"{quote(left)} is a date and time. Take one from another, as in start - arrival.")
