@@ -8,7 +8,8 @@ import pandas as pd
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only
+from cvrs_core._base.mappings import only, without
+from cvrs_core._base.text import listing
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.draft import Draft
 from cvrs_core._dashboard.file_view import file_view, questions_view, understood
@@ -18,7 +19,7 @@ from cvrs_core._dashboard.settings import DIRECTIONS
 from cvrs_core._data.table import Replications
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
-from cvrs_core._reading.read import from_uploads, with_upload
+from cvrs_core._reading.read import add_rows, from_uploads, with_upload
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.upload import Upload
 from cvrs_core._studies.continuing import counted_after
@@ -53,8 +54,11 @@ def _may_continue(draft: Draft, loaded: Sequence[Upload]) -> bool:
         return False
     if not draft.is_log or draft.upload is None:
         return True
-    recipes = [only(upload.arguments, *LOG_ARGUMENTS) for upload in (draft.upload, *loaded[:1])]
-    return not draft.was_loaded and recipes[0] == recipes[-1]
+    new, old = (
+        only(upload.arguments, *LOG_ARGUMENTS) for upload in (draft.upload, next(iter(loaded), draft.upload))
+    )
+    # A log whose dates all read alike has no order of day and month.
+    return not draft.was_loaded and without(new, "dates") == without(old, "dates")
 
 
 def _start_from(study: Study, draft: Draft) -> None:
@@ -94,6 +98,7 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
             key=f"unit-{key}-{output}",
             placeholder="such as minutes",
         )
+    added = [] if is_loaded else _added_logs(study, draft, upload)
     # What was said of this output, if the loaded table has the same columns.
     kept = for_output(study, output).settings if earlier and output in outputs_of(study) else {}
     ways: dict[str | None, str] = dict(DIRECTIONS.items())
@@ -116,12 +121,18 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
         "unit": unit.strip() or None,
     }
     data = from_uploads(upload, uploads_of(study)[1:] if is_loaded else (), arguments)
+    for later in added:
+        if later not in draft.added:
+            raise InputError("Tick “Leave those runs out” to go on. Until then the study stays as it was.")
+        data = add_rows(data, list(draft.added[later]), append=later.append)
+        draft.added[data._origin[-1]] = draft.added[later]
     chosen = for_output(study if is_loaded or not earlier else awaiting_rows(study), output, data)
     # Only the loaded study, read again or made longer, still has its settings here.
     continues = is_loaded or bool(chosen.settings)
     chosen = chosen.with_settings(best=pressed[0])
     if not is_loaded:
-        chosen = _counted(chosen if continues else chosen.with_settings(look=1))
+        look = study.settings.get("look", 1) if added else 1
+        chosen = _counted(chosen if continues else chosen.with_settings(look=look))
     if continues and (is_loaded or state.standing() is not Standing.GONE):
         state.store(chosen)
     else:
@@ -132,6 +143,32 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
         notices.append("This file starts a new study, so it does not take the earlier file's δ.")
     st.session_state["notice"] = " ".join(notices)
     st.switch_page(PAGES["Answer"])
+
+
+def _added_logs(study: Study, draft: Draft, first: Upload) -> list[Upload]:
+    """What was added to the study, and is to follow its first log now that this is read in another way."""
+    uploads = uploads_of(study)
+    if len(uploads) < 2 or not uploads[0].log:
+        return []
+    added = list(uploads[1:])
+    lost = [upload for upload in added if upload not in draft.added]
+    files = listing(dict.fromkeys(file for upload in lost or added for file in upload.table.sources))
+    if not draft.was_loaded:
+        if first.table.sources == uploads[0].table.sources:
+            st.warning(
+                show.literal(
+                    f"This leaves out the runs that were added from {files}. To keep them, give all the logs at once."
+                )
+            )
+        return []
+    if lost:
+        why = "came without their log, so they cannot be summarized in the new way"
+        st.warning(show.literal(f"The runs that were added from {files} {why}."))
+    else:
+        st.info(show.literal(f"The runs that were added from {files} will be summarized in the new way too."))
+    if st.checkbox("Leave those runs out", key=f"without-added-{draft.key}-{files}"):
+        return [upload for upload in added if upload not in (lost or added)]
+    return added
 
 
 def _counted(study: Study) -> Study:

@@ -26,6 +26,8 @@ class Draft:
     """False for a log of which only the runs were kept, so that it cannot be parsed again."""
     was_loaded: bool = False
     as_given: Upload | None = None
+    added: dict[Upload, tuple[Any, ...]] = field(default_factory=dict)
+    """The files of the logs that were added to the study, so that they can be summarized again with this one."""
 
     @property
     def is_log(self) -> bool:

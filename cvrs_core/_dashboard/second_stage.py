@@ -13,7 +13,8 @@ from cvrs_core._dashboard import sharing, show, state
 from cvrs_core._data.table import Replications
 from cvrs_core._jobs.run_plan import blank_rows
 from cvrs_core._present.documents.tables import EXCEL_ROWS, csv_bytes, workbook_bytes
-from cvrs_core._studies.questions import awaiting_rows, race_rounds, view_of
+from cvrs_core._reading.files import File
+from cvrs_core._studies.questions import awaiting_rows, race_rounds, uploads_of, view_of
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.undoing import (
     doubts_about_additions,
@@ -142,7 +143,8 @@ def rows_uploader() -> None:
     if files:
         try:
             append = bool(st.session_state.get(f"append-{key}"))
-            store_longer(awaiting_rows(state.current()).add_rows(files, append=append))
+            given = tuple(File(file.name, file.getvalue()) for file in files)
+            store_longer(longer := awaiting_rows(state.current()).add_rows(list(given), append=append))
         except InputError as error:
             if isinstance(error, AmbiguityError) and error.argument == "append":
                 st.info(RENUMBERED)
@@ -150,6 +152,8 @@ def rows_uploader() -> None:
             else:
                 show.problem(f"{error} Nothing was changed.")
             return
+        if (draft := st.session_state.get("draft")) and draft.has_rows:
+            draft.added |= {upload: given for upload in uploads_of(longer)[-1:] if upload.log}
         st.session_state["additions"] += 1
         st.rerun()
 
