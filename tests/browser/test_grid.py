@@ -37,3 +37,15 @@ def test_from_a_hospital_grid_to_a_slide_of_the_cheapest_safe_design(page, serve
     data = cv.read(SAMPLES / "hospital_grid.csv", output="cost").across("demand")
     table = cv.decide(data, best="min", limits={"on time": cv.AtLeast(0.7)}, look=1).table
     assert named[0] == table.query("limits == 'meets'")["estimate"].idxmin()
+
+
+def test_only_a_likely_condition_is_asked_about_and_only_once(page, server):
+    question = page.get_by_text("Is any of these outside your control?")
+    visit(page, f"{server}/Data")
+    upload(page, SAMPLES / "hospital_grid.csv")
+    choose(page, "Output", "cost")
+    press(page, "Smaller is better")
+    expect(page.get_by_role("button", name="demand", exact=True)).to_be_visible()
+    expect(page.get_by_role("button", name="nurses", exact=True)).to_have_count(0)
+    press(page, "No, I choose them all")
+    expect(question).to_have_count(0)

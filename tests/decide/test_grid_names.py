@@ -74,6 +74,9 @@ def test_a_factor_may_have_a_comma_in_its_name():
 )
 def test_only_factors_that_may_be_conditions_are_asked_about(levels, asked):
     assert possible_conditions(grid_of(**levels)) == asked
+    lines = str(cv.decide(grid_of(**levels), best="min")).replace(". ", "\n").splitlines()
+    hint = " ".join(line for line in lines if "outside your control" in line or "across=" in line)
+    assert [name for name in levels if f"“{name}”" in hint or repr(name) in hint] == asked
 
 
 @pytest.mark.parametrize(("n", "says_something"), [(4, False), (100, True)])
@@ -84,6 +87,7 @@ def test_a_bound_wider_than_the_runs_is_not_offered(n, says_something):
     assert 0 < highest < math.inf
     found = most_given_up(result.by_condition, result.data, result.leader, 1, None)
     assert found == (highest if says_something else math.inf)
+    assert ("gives up at most" in result.sentence) == says_something
     assert most_given_up(result.by_condition, result.data, result.leader, 1, 2 * highest) == highest
 
 
