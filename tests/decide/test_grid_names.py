@@ -74,9 +74,9 @@ def test_a_factor_may_have_a_comma_in_its_name():
 )
 def test_only_factors_that_may_be_conditions_are_asked_about(levels, asked):
     assert possible_conditions(grid_of(**levels)) == asked
-    lines = str(cv.decide(grid_of(**levels), best="min")).replace(". ", "\n").splitlines()
-    hint = " ".join(line for line in lines if "outside your control" in line or "across=" in line)
-    assert [name for name in levels if f"“{name}”" in hint or repr(name) in hint] == asked
+    lines = str(cv.decide(grid_of(**levels), best="min")).splitlines()
+    hint = " ".join(line for line in lines if "outside your control" in line)
+    assert [name for name in levels if name in hint] == asked
 
 
 @pytest.mark.parametrize(("n", "says_something"), [(4, False), (100, True)])
