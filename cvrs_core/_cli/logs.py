@@ -8,7 +8,9 @@ from typing import Any
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import parsed, quote
-from cvrs_core._reading.logs.recipe import DATE_ORDERS
+from cvrs_core._reading.logs.midnight import BACKWARDS
+from cvrs_core._reading.logs.recipe import ABSENT, DATE_ORDERS
+from cvrs_core._reading.logs.series import COMBINATIONS
 from cvrs_core._reading.logs.summary import is_summary
 
 
@@ -27,11 +29,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--batches", type=int, metavar="N", help="cut one long run of each system into N")
     group.add_argument("--dates", choices=DATE_ORDERS, help="how a date such as 03/12/2024 is written")
+    group.add_argument("--backwards", choices=BACKWARDS, help="what a time that goes back means")
+    group.add_argument("--absent", choices=ABSENT, help="the count and sum of a run that has no row")
+    group.add_argument(
+        "--series", action="append", metavar="COLUMN", help="tells queues or agents apart; repeat for several"
+    )
+    group.add_argument("--combine", choices=COMBINATIONS, help="how last and time_mean join the series")
 
 
 def with_typed_values(given: Mapping[str, Any]) -> dict[str, Any]:
     """With the repeated flags as `read` takes them."""
-    converters = {"summarize": _summaries, "where": _wanted}
+    converters = {"summarize": _summaries, "where": _wanted, "series": _columns}
     return {name: converters[name](value) if name in converters else value for name, value in given.items()}
 
 
@@ -48,6 +56,12 @@ def _summaries(texts: Sequence[str]) -> str | dict[str, Any]:
             raise InputError(f"--summarize names {quote(min(twice))} twice. Give each summary its own name.")
         summaries |= own
     return summaries
+
+
+def _columns(texts: Sequence[str]) -> list[str]:
+    """A list in JSON, as a question prints it, stands for its names."""
+    found = [own if text[:1] == "[" and isinstance(own := parsed(text), list) else [text] for text in texts]
+    return [str(name) for own in found for name in own]
 
 
 def _wanted(texts: Sequence[str]) -> dict[str, list[Any]]:

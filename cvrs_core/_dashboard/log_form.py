@@ -18,6 +18,8 @@ _SHARE = "share"
 _WORDS = SUMMARY_WORDS | {_SHARE: "share within a limit"}
 _NO_WARM_UP, _AUTOMATIC, _TYPED = "None", "Automatic", "Up to a time"
 _MOST_VALUES = 200
+_ANSWERS = ("dates", "backwards", "absent", "series", "combine")
+"""The keywords that only the answer to a question sets."""
 
 
 def question_of(draft: Draft) -> LogQuestion:
@@ -109,6 +111,12 @@ def log_form(draft: Draft, data: Replications | None) -> None:
             _filter(draft)
         with right:
             _time(draft, data)
+        if answered := [name for name in _ANSWERS if name in draft.answers]:
+            st.button(
+                "Ask me again about times, runs and series",
+                on_click=draft.answer,
+                args=(dict.fromkeys(answered),),
+            )
         _warm_up_plot(data)
 
 
@@ -160,17 +168,19 @@ def _summaries(draft: Draft) -> None:
 
 def _filter(draft: Draft) -> None:
     shape = question_of(draft).shape
-    where: dict[str, list[str]] = draft.answers.get("where", {})
+    given = draft.answers.get("where", {})
+    where = {name: own if isinstance(own, list) else [own] for name, own in given.items()}
     columns = [name for name in shape.columns if shape.table.distinct(name) <= _MOST_VALUES]
+    key = f"where-{draft.key}"
+    if lacking := [name for name in where if name not in st.session_state.get(key, where)]:
+        st.session_state[key] = [*st.session_state[key], *lacking]  # The answer to a question chose it.
     chosen = st.multiselect(
         "Use only some rows, by",
         [name for name in columns if name != FILE_COLUMN],
         list(where),
-        key=f"where-{draft.key}",
+        key=key,
         placeholder="All rows are used",
-        on_change=lambda: _keep_where(
-            draft, {n: where.get(n, []) for n in st.session_state[f"where-{draft.key}"]}
-        ),
+        on_change=lambda: _keep_where(draft, {n: where.get(n, []) for n in st.session_state[key]}),
     )
     for name in chosen:
 
@@ -213,7 +223,13 @@ def _time(draft: Draft, data: Replications | None) -> None:
         help="For a system that never stops, but whose runs start empty. A day from opening has no warm-up.",
         **bound("warm_up", way, ways.get),
     )
-    if way == _TYPED:
+    if way == _TYPED and time in clocks and not shape.table.is_numeric(time):
+        text = cut if isinstance(cut, str) else f"{exact(float(cut or 0))}s"
+        typed = state.synced(
+            f"length-{draft.key}", text, lambda value: draft.answer({"warm_up": value or 0.0})
+        )
+        st.text_input("Leave out each run's first", help="A length of time, such as 1h or 90min.", **typed)
+    elif way == _TYPED:
         typed = state.synced(f"cut-{draft.key}", cut, lambda value: draft.answer({"warm_up": value}))
         st.number_input("Leave out the rows before", 0.0, step=1.0, format="%g", **typed)
     batches = answers.get("batches")

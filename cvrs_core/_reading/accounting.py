@@ -24,6 +24,7 @@ DOUBT_CODES = (
     *("not-systems", "number_in_name", "numbers_unexplained", "quantities", "repeats"),
     *("replication-as-factor", "sparse-output", "summaries", "unfinished-runs", "untitled_blocks"),
     *("look-alike-names", ONE_SEED, "runs-as-systems", "same-run", "summary-or-system", "unplaced-rows"),
+    *("absent-runs", "several-series", "times-go-back"),
 )
 _SYSTEMS_EXAMINED = 12
 _ROWS_EXAMINED = 5000

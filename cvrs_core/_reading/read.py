@@ -56,6 +56,10 @@ def read(
     where: Mapping[str, object] | None = None,
     batches: int | None = None,
     dates: str | None = None,
+    backwards: str | None = None,
+    absent: str | None = None,
+    series: str | Sequence[str] | None = None,
+    combine: str | None = None,
 ) -> Replications:
     """Read replications from a path, an open file, a DataFrame, or a list of them.
 
@@ -83,6 +87,10 @@ def read(
         where: The rows of a log to use: columns, each with a value or a list of them.
         batches: How many batches of time to make of each system's one long run.
         dates: How a log writes a date such as 03/12/2024: "day-first" or "month-first".
+        backwards: What a time that goes back means: "next-day", "nearest-day", "omit" or "keep".
+        absent: Whether a run with no row in a log has a count and sum of "zero", or is "missing".
+        series: The column, or columns, that tell several levels in one run apart, such as queues or agents.
+        combine: Whether ``last`` and ``time_mean`` take the "mean" of the series, as by default, or their "sum".
     """
     columns = {
         "system": system,
@@ -95,7 +103,8 @@ def read(
         "accept": accept,
     }
     formats = dict(zip(FORMAT_ARGUMENTS, (layout, sheet, cells, header, encoding, decimal), strict=True))
-    recipe = dict(zip(LOG_ARGUMENTS, (summarize, time, warm_up, where, batches, dates), strict=True))
+    given = (summarize, time, warm_up, where, batches, dates, backwards, absent, series, combine)
+    recipe = dict(zip(LOG_ARGUMENTS, given, strict=True))
     return assembled(upload_of(source, columns | formats | recipe), **columns)
 
 

@@ -328,7 +328,8 @@ def test_summaries_serve_as_objective_limit_and_control():
 
 def test_a_run_with_nothing_left_is_missing_but_a_system_not_wanted_is_not():
     log = calls().query("not (desks == 3 and rep == 2 and type == 'urgent')")
-    data = cv.read(log, **ROLES, summarize="count()", where={"type": "URGENT"})
+    assert cv.read(log, **ROLES, summarize="count()", where={"type": "URGENT"}).counts == {"2": 4, "3": 4}
+    data = cv.read(log, **ROLES, summarize="mean(wait)", where={"type": "URGENT"})
     assert data.counts == {"2": 4, "3": 3}
     assert "missing-runs" in [finding.code for finding in cv.diagnose(data).findings]
     assert not cv.read(log, **ROLES, summarize="count()", where={"desks": 2}).reading.left_out

@@ -45,11 +45,14 @@ def later_upload(data: Replications, source: object) -> Upload:
     if (cut := data._log.warm_up) and cut.automatic:
         keywords["warm_up"] = cut.time or None
     formats = only(data.reading.arguments, *FORMAT_ARGUMENTS)
+    # Later runs may all lack the rows that ``where`` keeps, which does not make its column a setting.
+    settings = {folded(name) for upload in data._origin[:1] for name in upload.table.columns}
+    of_rows = {folded(name) for name in keywords.get("where", ())} - settings if settings else set()
     # The first file's format helps only where the later one's cannot be worked out.
     if formats:
         with suppress(InputError):
-            return summarized(source, keywords | only(formats, "decimal"), partial=True)
-    return summarized(source, keywords | formats, partial=True)
+            return summarized(source, keywords | only(formats, "decimal"), partial=True, of_rows=of_rows)
+    return summarized(source, keywords | formats, partial=True, of_rows=of_rows)
 
 
 def assembled(upload: Upload, **columns: Any) -> Replications:

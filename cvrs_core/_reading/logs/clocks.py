@@ -8,7 +8,7 @@ import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._base.errors import InputError
-from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs import midnight, times
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.table import Table
 
@@ -38,7 +38,8 @@ def positions(table: Table, name: str) -> Floats | None:
         return rough_numbers(table.columns[name])
     if (kind := times.kind_of(table.spread(name))) != times.NUMBER:
         with suppress(InputError):
-            return times.seconds_in(table.columns[name], kind, name)
+            seconds = times.seconds_in(table.columns[name], kind, name)
+            return midnight.from_opening(seconds) if times.are_times_of_day(table.spread(name)) else seconds
     return None
 
 

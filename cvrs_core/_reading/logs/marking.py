@@ -13,6 +13,7 @@ from cvrs_core._base.arrays import Ints
 from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
+from cvrs_core._reading.logs import midnight
 from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.restarts import Restarts, restarts_in
 from cvrs_core._reading.logs.rows import Rows, is_mostly_blank
@@ -118,6 +119,14 @@ def mark_runs(rows: Rows, recipe: Recipe, *, several_files: bool) -> Marks:
             "replication",
             settings,
         )
+    clock = rows.numbers(restarts.column)
+    if clock.of_day and not settings and midnight.is_round_the_clock(clock.values):
+        message = (
+            f"In {rows.name}, {quote(restarts.column)} goes round the clock, and each day was taken for a new "
+            "run. Days of one run depend on each other."
+        )
+        readings = {midnight.NEXT_DAY: "The run goes on", midnight.KEEP: "A new run starts at each 00:00"}
+        finer = replace(finer, doubts=(midnight.doubt(message, readings),))
     return replace(finer, restarted=restarts.column)
 
 
@@ -184,6 +193,7 @@ def _within_runs(
 ) -> Marks:
     """The clock starts again within what was taken for a run: for another system, or another kind of item."""
     chosen = {rows.lookup(name) for name, values in recipe.where.items() if len(values) == 1}
+    chosen |= set(map(rows.lookup, recipe.series))
     settings = [name for name in settings if name not in chosen and not fits(name, f"{ENTITY}|{CLOCK}")]
     # What differs from run to run, as a seed or a run's total does, is no setting.
     repeated = [

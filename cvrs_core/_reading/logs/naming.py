@@ -1,7 +1,7 @@
 """The system and the number of each run, from the columns that are constant in it and from the files' names."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,7 +42,7 @@ class Named:
     """A row for each run of all the logs."""
 
     columns: pd.DataFrame
-    """Text, with only the runs that ``where`` keeps. The index is the run's place among all."""
+    """Text, with only the runs that ``where`` keeps. The index is the run's place among all, or -1 if it has no row."""
     system: tuple[str, ...]
     replication: str
     numbered: bool
@@ -55,10 +55,11 @@ class Named:
         return _groups(self.columns, self.system)
 
 
-def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool) -> Named:
-    """``partial`` logs add to others, so one run of a system is enough."""
+def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool, of_rows: Collection[str]) -> Named:
+    """``partial`` logs add to others, so one run of a system is enough. ``of_rows`` are surely no settings."""
     first = surveys[0]
     shared = [name for name in first.constants if all(name in one.constants for one in surveys)]
+    shared = [name for name in shared if folded(name) not in of_rows]
     runs = pd.DataFrame(
         {name: [text for one in surveys for text in one.constants[name]] for name in shared},
         index=range(sum(one.runs for one in surveys)),
@@ -76,7 +77,7 @@ def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool) -> Na
         numberings[first.replication] = runs[first.replication]
     if in_names:
         numberings[RUN_COLUMN if RUN_COLUMN not in numberings else ""] = pd.Series(np.repeat(in_names, sizes))
-    runs = runs[_kept(surveys, shared)]
+    runs = runs[_kept(surveys, shared, of_rows)]
     if first.replication in runs and runs[first.replication].map(lambda text: fits(text, MISSING)).any():
         raise InputError(
             f"Some rows of {first.name} have no {quote(first.replication)}, so their run is unknown. Fill it in, "
@@ -143,14 +144,14 @@ def _from_names(
     ], None
 
 
-def _kept(surveys: Sequence[Survey], constant: Sequence[str]) -> Bools:
+def _kept(surveys: Sequence[Survey], constant: Sequence[str], of_rows: Collection[str]) -> Bools:
     """``where`` on a setting chooses runs. On anything else it chooses rows, and may leave a run empty."""
     kept = np.ones(sum(one.runs for one in surveys), dtype=bool)
     for place, (name, examples) in enumerate(surveys[0].examples.items()):
         own = np.concatenate([list(one.wanted.values())[place] for one in surveys])
         if name in constant:
             kept &= own
-        if not own.any() or not kept.any():
+        if not (own.any() or folded(name) in of_rows) or not kept.any():
             raise InputError(f"where keeps no row. {quote(name)} has values such as {names(examples)}.")
     return kept
 

@@ -98,7 +98,8 @@ class LogQuestion:
             for n in self.shape.results
             if n in numbers
         )
-        return not (span < 0).any() and not any(known)
+        # A few negative stays are asked about later.
+        return bool((span < 0).mean() < 0.1) and not any(known)
 
     @cached_property
     def marks(self) -> dict[str, Any]:

@@ -10,13 +10,19 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing, quote
 from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs.midnight import BACKWARDS
+from cvrs_core._reading.logs.series import COMBINATIONS
 from cvrs_core._reading.logs.summary import Summary, is_word, parse_summary
 from cvrs_core._reading.vocabulary import fits
 
 BATCHES = 20
 """The most that are offered."""
 _FEWEST_BATCHES, _ROWS_IN_A_BATCH = 10, 5
-LOG_ARGUMENTS = ("summarize", "time", "warm_up", "where", "batches", "dates")
+LOG_ARGUMENTS: tuple[str, ...] = ("summarize", "time", "warm_up", "where", "batches", "dates")
+LOG_ARGUMENTS += ("backwards", "absent", "series", "combine")
+ABSENT = ("zero", "missing")
+COUNTS = ("count", "sum")
+"""The summaries that are 0 of no rows."""
 DATE_ORDERS = ("day-first", "month-first")
 AUTO = "auto"
 _MOST_BATCHES = 10_000
@@ -41,13 +47,22 @@ class Recipe:
     where: dict[str, list[Any]]
     batches: int | None
     dates: str | None
+    backwards: str | None
+    absent: str | None
+    series: tuple[str, ...]
+    combine: str
     ignore: tuple[str, ...]
     arguments: dict[str, Any]
     """Those of `LOG_ARGUMENTS` that were given, in the types of JSON."""
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
-        summarize, time, warm_up, where, batches, dates = map(keywords.get, LOG_ARGUMENTS)
+        summarize, time, warm_up, where, batches, dates, backwards, absent, series, combine = map(
+            keywords.get, LOG_ARGUMENTS
+        )
+        series = [*map(str, series)] if isinstance(series, list | tuple) else [str(series)] if series else []
+        if combine is not None and not series:
+            raise InputError("combine needs series. Give the column that tells the queues or agents apart.")
         every = summarize.strip().lower() if isinstance(summarize, str) and is_word(summarize) else None
         texts = {} if every else _texts(summarize)
         cut, is_duration = _warm_up(warm_up)
@@ -55,10 +70,14 @@ class Recipe:
         arguments = {
             "summarize": summarize if isinstance(summarize, str) else texts,
             "time": None if time is None else str(time),
-            "warm_up": f"{cut:f}s" if is_duration else cut,
+            "warm_up": warm_up if _is_face(warm_up) else f"{cut:f}s" if is_duration else cut,
             "where": {name: own[0] if len(own) == 1 else own for name, own in wanted.items()} or None,
             "batches": None if batches is None else checks.whole("batches", batches, 2, _MOST_BATCHES),
             "dates": _one_of("dates", dates, DATE_ORDERS),
+            "backwards": _one_of("backwards", backwards, BACKWARDS),
+            "absent": _one_of("absent", absent, ABSENT),
+            "series": series or None,
+            "combine": _one_of("combine", combine, list(COMBINATIONS)),
         }
         system, replication = keywords.get("system"), keywords.get("replication")
         columns = [system] if isinstance(system, str | int) else list(system or ())
@@ -73,6 +92,10 @@ class Recipe:
             wanted,
             None if batches is None else int(batches),
             dates,
+            backwards,
+            absent,
+            tuple(series),
+            combine or "mean",
             _ignored(keywords.get("ignore")),
             {name: value for name, value in arguments.items() if value is not None},
         )
@@ -82,8 +105,21 @@ class Recipe:
         return self.warm_up is not None or self.batches is not None or "time_mean" in self.functions
 
     @property
+    def warm_up_is_length(self) -> bool:
+        """Whether it was typed as "1h" is, and so cannot be a time of day."""
+        return self.warm_up_is_duration and not _is_face(self.arguments["warm_up"])
+
+    @property
+    def counts(self) -> list[str]:
+        return [function for function in COUNTS if function in self.functions]
+
+    @property
     def functions(self) -> set[str]:
         return {self.every} if self.every else {summary.function for summary in self.summaries.values()}
+
+
+def _is_face(value: object) -> bool:
+    return isinstance(value, str) and ":" in value
 
 
 def _one_of(name: str, value: object, choices: Sequence[str]) -> str | None:

@@ -1,6 +1,6 @@
 """Each run's rows, or each batch's, to one value for every summary."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._reading.logs.recipe import COUNTS
+from cvrs_core._reading.logs.series import LEVELS
 from cvrs_core._reading.logs.summary import Summary
 from cvrs_core._reading.logs.survey import Marked
 
@@ -37,15 +39,19 @@ def reduce_runs(log: Marked, cut: float | None) -> dict[str, Reduced]:
     """``cut`` is the end of the warm-up."""
     reduced, batches = {}, log.recipe.batches or 1
     for name, summary in log.summaries.items():
-        column = summary.values(log.rows)
+        column = log.values[name]
         own = np.full((log.marks.count, batches), np.nan)
         rows, blanks = np.zeros((2, log.marks.count), dtype=np.int64)
-        timed = cut is not None or batches > 1 or summary.function in ("last", "time_mean")
-        for run, (values, clock) in enumerate(series(log, column.values, timed)):
+        timed = cut is not None or batches > 1 or summary.function in LEVELS
+        for run, kept in enumerate(log.kept_rows):
+            ordered = log.in_order(kept) if timed else kept
+            values, clock = log.timeline(name, ordered) if timed else (column.values[kept], None)
             start, end = log.spans[run]
             edges = np.linspace(start if cut is None else max(start, cut), end, batches + 1)
-            counted = values if cut is None or clock is None else values[np.searchsorted(clock, cut) :]
-            untimed = len(column.values[log.kept_rows[run]]) - len(values)
+            counted = column.values[ordered] if timed else values
+            untimed = len(column.values[kept]) - len(counted) if timed else 0
+            if cut is not None and log.clock:
+                counted = counted[np.searchsorted(log.clock.values[ordered], cut) :]
             rows[run] = len(counted) + untimed
             blanks[run] = untimed + (0 if summary.function == "count" else np.isnan(counted).sum())
             if clock is None:
@@ -57,20 +63,6 @@ def reduce_runs(log: Marked, cut: float | None) -> dict[str, Reduced]:
                 own[run] = [_one_value(summary, values[low:high]) for low, high in pairwise(places)]
         reduced[name] = Reduced(summary, column.unit, own, rows, blanks)
     return reduced
-
-
-def series(log: Marked, values: Floats, timed: bool) -> Iterator[tuple[Floats, Floats | None]]:
-    """Each run's rows that ``where`` keeps. If ``timed``, with their times and in that order."""
-    for run in log.kept_rows:
-        own = values[run]
-        if not timed or log.clock is None:
-            yield own, None
-            continue
-        clock = log.clock.values[run]
-        if not (clock[1:] >= clock[:-1]).all() or np.isnan(clock[:1]).any():
-            order = np.argsort(clock, kind="stable")[: np.count_nonzero(~np.isnan(clock))]
-            own, clock = own[order], clock[order]
-        yield own, clock
 
 
 def levels(values: Floats, clock: Floats, edges: Floats) -> Floats:
@@ -88,7 +80,9 @@ def levels(values: Floats, clock: Floats, edges: Floats) -> Floats:
 
 
 def _one_value(summary: Summary, values: Floats) -> float:
-    if summary.function == "count" and len(values):
+    if summary.function in COUNTS and not len(values):
+        return 0.0
+    if summary.function == "count":
         return float(np.count_nonzero(~np.isnan(values)))
     if (blank := np.isnan(values)).any():
         values = values[~blank]

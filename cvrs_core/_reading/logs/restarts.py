@@ -6,6 +6,7 @@ import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import InputError
+from cvrs_core._reading.logs import midnight
 from cvrs_core._reading.logs.rows import Rows
 from cvrs_core._reading.vocabulary import CLOCK, ENTITY, EVENT_TIME, INDEX, STEP, fits
 
@@ -47,6 +48,11 @@ def restarts_of(rows: Rows, name: str) -> Restarts | None:
         return None
     if values is None or np.isnan(values).all():
         return None
+    if rows.numbers(name).of_day and rows.backwards != midnight.KEEP:
+        if rows.backwards == midnight.NEXT_DAY and midnight.is_round_the_clock(values):
+            values = midnight.running_on(values, [slice(None)], rows.backwards)[0]
+        else:
+            values = midnight.from_opening(values)
     places = np.flatnonzero(~np.isnan(values)) if np.isnan(values).any() else None
     values = values if places is None else values[places]
     if (starts := _starts(values)) is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._data.log import Curve
-from cvrs_core._reading.logs.reducing import levels, series
+from cvrs_core._reading.logs.reducing import levels
 from cvrs_core._reading.logs.survey import Marked
 
 BINS = 200
@@ -28,7 +28,7 @@ def curves_of(logs: Iterable[Marked], owner: Ints, systems: Sequence[str], spans
                 continue
             averaged[name] = summary.measure if summary.function == "share" else summary.argument
             total = totals.setdefault(name, np.zeros((len(systems), 2, BINS)))
-            own = series(log, summary.values(log.rows).values, timed=True)
+            own = (log.timeline(name, log.in_order(run)) for run in log.kept_rows)
             for run, (values, clock) in enumerate(own, done):
                 if owner[run] >= 0 and clock is not None:
                     is_level = summary.function == "time_mean"

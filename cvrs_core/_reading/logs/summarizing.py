@@ -1,7 +1,8 @@
 """Logs to an `Upload` with a row for each run. Of many files, only one is held at a time."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,19 @@ import pandas as pd
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import only
-from cvrs_core._base.text import count, mean_of, names, number, quote
+from cvrs_core._base.text import count, listing, mean_of, names, number, quote
 from cvrs_core._data.log import Log, Summarized, WarmUp
 from cvrs_core._reading.files import PASTED, File, are_keyed, gather
 from cvrs_core._reading.grid import cells_of
 from cvrs_core._reading.identity import system_of_rows
+from cvrs_core._reading.logs.absent import with_absent_runs
 from cvrs_core._reading.logs.marking import BATCH_COLUMN, mark_runs
 from cvrs_core._reading.logs.naming import Named, name_runs
-from cvrs_core._reading.logs.opening import are_paths, opened
-from cvrs_core._reading.logs.recipe import Recipe
+from cvrs_core._reading.logs.opening import Logs
+from cvrs_core._reading.logs.recipe import COUNTS, Recipe
 from cvrs_core._reading.logs.reducing import Reduced, reduce_runs
 from cvrs_core._reading.logs.rows import Rows, as_texts
+from cvrs_core._reading.logs.series import COMBINATIONS, LEVELS
 from cvrs_core._reading.logs.settling import automatic_cut, curves_of, thinned
 from cvrs_core._reading.logs.spelling import respelled
 from cvrs_core._reading.logs.summary import Summary, is_summary
@@ -33,7 +36,9 @@ LAYOUT = "a log"
 RUNS_STYLE = NumberStyle(".", frozenset("."), ",")
 
 
-def summarized(source: object, keywords: Mapping[str, Any], *, partial: bool = False) -> Upload:
+def summarized(
+    source: object, keywords: Mapping[str, Any], *, partial: bool = False, of_rows: Collection[str] = ()
+) -> Upload:
     """``keywords`` are those of `read`. ``partial`` logs add to others."""
     if isinstance(source, Mapping):
         source = gather(source)
@@ -45,20 +50,22 @@ def summarized(source: object, keywords: Mapping[str, Any], *, partial: bool = F
         raise InputError(
             f"A log has a row for each item, not the layout {formats['layout']!r}. Leave layout out."
         )
-    logs = _logs(source, recipe, formats)
+    given = Logs(source, formats, recipe.dates, recipe.where)
+    logs = _logs(given, recipe)
     cut = recipe.warm_up if isinstance(recipe.warm_up, float) else None
     surveys, reduced = [], []
     for log in logs():
         surveys.append(Survey.of(log))
         if not isinstance(recipe.warm_up, str):
             reduced.append(reduce_runs(log, cut))
-    named = name_runs(surveys, recipe, partial=partial)
+    named = name_runs(surveys, recipe, partial=partial, of_rows=of_rows)
     systems = _labels(named)
     warm_up = None if recipe.warm_up is None else _warm_up(logs(), surveys, named, systems, recipe)
     if warm_up and warm_up.automatic:
         reduced = [reduce_runs(log, warm_up.time or None) for log in logs()]
+    named = with_absent_runs(named, systems, recipe, partial=partial)
     outputs = _joined(reduced, surveys, named, recipe)
-    if all(np.isnan(own.values).all() for own in outputs.values()) and cut:
+    if all(np.isnan(own.values[named.columns.index >= 0]).all() for own in outputs.values()) and cut:
         end = number(float(np.nanmax([one.spans[:, 1].max() for one in surveys])))
         raise InputError(
             f"Nothing is left after a warm-up of {number(cut)}; the runs end by {end}. Lower warm_up."
@@ -66,24 +73,26 @@ def summarized(source: object, keywords: Mapping[str, Any], *, partial: bool = F
     record = Log(
         {n: _record(n, own, named, systems, recipe) for n, own in outputs.items()}, warm_up, recipe.batches
     )
-    table = _table(surveys, named, outputs, _notes(surveys, named, record, recipe), recipe.batches)
+    notes = [*_notes(surveys, named, record, recipe), *_empty_runs(outputs, named, systems)]
+    table = _table(surveys, named, outputs, notes, recipe.batches)
     # The log itself is not kept. What stands for it is the same only if the runs are.
     digest = hashlib.sha256(b"".join(own.values.tobytes() for own in outputs.values())).digest()
     files = tuple(File(name, digest) for name in dict.fromkeys(one.file or PASTED for one in surveys))
-    return Upload(files, table, RUNS_STYLE, formats | recipe.arguments, log=record)
+    # Logs that are added later take the same order of day and month.
+    order = {"dates": given.order} if given.order else {}
+    return Upload(files, table, RUNS_STYLE, formats | recipe.arguments | order, log=record)
 
 
-def _logs(source: object, recipe: Recipe, formats: Mapping[str, Any]) -> Callable[[], Iterable[Marked]]:
+def _logs(given: Logs, recipe: Recipe) -> Callable[[], Iterable[Marked]]:
     """A way to go through the logs, as often as needed."""
 
-    def marked(rows: Rows, several_files: bool) -> Marked:
-        rows = respelled(rows, recipe)
-        return Marked(rows, mark_runs(rows, recipe, several_files=several_files), recipe)
+    def marked(rows: Rows) -> Marked:
+        rows = respelled(replace(rows, backwards=recipe.backwards), recipe)
+        return Marked(rows, mark_runs(rows, recipe, several_files=given.are_several), recipe)
 
-    if are_paths(source):
-        return lambda: (marked(rows, True) for rows in opened(source, formats))
-    tables = list(opened(source, formats))
-    held = [marked(rows, len(tables) > 1) for rows in tables]
+    if given.are_reopened:
+        return lambda: map(marked, given)
+    held = [*map(marked, given)]
     return lambda: held
 
 
@@ -132,13 +141,18 @@ def _joined(
             "Leave summarize out, or name a column, as in mean(wait)."
         )
     wanted = named.columns.index
+    # The last of each is for the runs that have no row.
+    empty = {
+        name: np.full((1, recipe.batches or 1), 0 if reduced[0][name].summary.function in COUNTS else np.nan)
+        for name in outputs
+    }
     return {
         name: Reduced(
             reduced[0][name].summary,
             max(own[name].unit for own in reduced),
-            np.concatenate([own[name].values for own in reduced])[wanted],
-            np.concatenate([own[name].rows for own in reduced])[wanted],
-            np.concatenate([own[name].blanks for own in reduced])[wanted],
+            np.concatenate([*(own[name].values for own in reduced), empty[name]])[wanted],
+            np.concatenate([*(own[name].rows for own in reduced), [0]])[wanted],
+            np.concatenate([*(own[name].blanks for own in reduced), [0]])[wanted],
         )
         for name in outputs
     }
@@ -171,6 +185,10 @@ def _notes(surveys: Sequence[Survey], named: Named, log: Log, recipe: Recipe) ->
     if cut := log.warm_up:
         found = "The runs settle" if cut.automatic else "The warm-up ends"
         notes.append(f"{found} at {number(cut.time)} of {quote(cut._clock)}; earlier rows were left out.")
+    if recipe.series and recipe.functions & {*LEVELS}:
+        notes.append(
+            f"A level is the {COMBINATIONS[recipe.combine]} over the series of {names(recipe.series)}."
+        )
     if recipe.batches:
         notes.append(
             f"Each run was cut into {recipe.batches} batches of equal time, which count as replications."
@@ -182,6 +200,16 @@ def _notes(surveys: Sequence[Survey], named: Named, log: Log, recipe: Recipe) ->
         notes += [f"{quote(name)} is each {each}'s {own.measure}." for name, own in recipe.summaries.items()]
     notes += [warning.message for name in recipe.summaries for warning in log.warnings(name)]
     return [*dict.fromkeys(note for one in surveys for note in one.notes), *notes]
+
+
+def _empty_runs(outputs: Mapping[str, Reduced], named: Named, systems: list[str]) -> Iterable[str]:
+    for name, own in outputs.items():
+        lost = np.bincount(named.owner[(own.rows == 0) & np.isnan(own.values).all(axis=1)])
+        if lost.any():
+            where = listing(
+                f"{count(int(n), 'run')} of {quote(systems[at])}" for at, n in enumerate(lost) if n
+            )
+            yield f"{quote(name)} is missing where no row was left to summarize: {where}. It describes only the others."
 
 
 def _table(
@@ -212,5 +240,8 @@ def _table(
         numbered=named.numbered,
         left_out=tuple(item for one in surveys for item in one.left_out),
         notes=tuple(notes),
-        doubts=tuple(doubt for one in surveys for doubt in one.doubts)[:1] + named.doubts,
+        doubts=(
+            *{doubt.code: doubt for one in surveys[::-1] for doubt in one.doubts[::-1]}.values(),
+            *named.doubts,
+        ),
     )

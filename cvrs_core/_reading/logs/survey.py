@@ -1,22 +1,27 @@
 """What little is kept of each log while the others are read: a line for each of its runs."""
 
+import itertools
+import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.doubts import Doubt
+from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.text import quote
+from cvrs_core._base.text import count, names, quote
 from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.grid import cells_of, matches
-from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs import midnight, times
 from cvrs_core._reading.logs.marking import Marks, dividing_columns
 from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.rows import Rows, Values, as_texts
+from cvrs_core._reading.logs.series import COMBINATIONS, LEVELS, combined, series_column
 from cvrs_core._reading.logs.summary import Summary
 from cvrs_core._reading.numbers import parse_numbers, rough_numbers
 from cvrs_core._reading.vocabulary import (
@@ -31,6 +36,10 @@ from cvrs_core._reading.vocabulary import (
     fits,
     folded,
 )
+
+_CODE = r"0\d.*"
+_ROWS_EXAMINED = 20_000
+_MOST_SERIES_OFFERED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,22 +72,37 @@ class Marked:
         )
 
     def _rises(self, name: str) -> bool:
-        values = self.rows.numbers(name).values
+        values = self._running(name)[0]
         return all((np.diff(values[run]) >= 0).all() for run in self.marks.rows)
+
+    def _running(self, name: str) -> tuple[Floats, bool]:
+        column = self.rows.numbers(name)
+        if not column.of_day:
+            return column.values, False
+        return midnight.running_on(column.values, self.marks.rows, self.recipe.backwards)
+
+    @cached_property
+    def _times(self) -> tuple[Floats, bool]:
+        """Counted on past midnight, and whether that is in doubt."""
+        return self._running(self.time) if self.time else (np.empty(0), False)
 
     @cached_property
     def clock(self) -> Values | None:
-        """Timestamps count from their run's first."""
+        """Timestamps count from their run's first. So do times of day, if the warm-up is a length of time."""
         if self.time is None:
             return None
         clock = self.rows.numbers(self.time)
         if np.isnan(clock.values).all():
             raise InputError(f"{quote(self.time)} is empty in {self.rows.name}. Give another time column.")
-        if clock.kind == times.NUMBER and self.recipe.warm_up_is_duration:
+        if clock.unit != times.SECONDS and self.recipe.warm_up_is_duration:
             raise InputError(
                 f"{quote(self.time)} holds plain numbers. Give warm_up as a number in their unit."
             )
-        if clock.kind != times.TIMESTAMP:
+        clock, cut = replace(clock, values=self._times[0]), self.recipe.warm_up
+        start = np.nanmin(clock.values) if clock.of_day and self.recipe.backwards != midnight.KEEP else 0
+        is_length = isinstance(cut, float) and (self.recipe.warm_up_is_length or cut < start / 2)
+        # A clock that starts near 00:00 already counts from the start.
+        if clock.kind != times.TIMESTAMP and not (is_length and start >= midnight.HOUR):
             return clock
         firsts = np.array([np.fmin.reduce(clock.values[run]) for run in self.marks.rows])
         return replace(clock, values=(clock.values - firsts[self.marks.of_rows]).round(6))
@@ -97,10 +121,18 @@ class Marked:
         wanted = {}
         for given, values in self.recipe.where.items():
             labels = self.rows.labels(name := self.rows.find(given, "where"))
-            texts = {_spelled(str(value)) for value in values}
-            numbers = rough_numbers(cells_of(str(int(v) if isinstance(v, bool) else v) for v in values))
-            same = np.array([_spelled(text) in texts for text in labels.texts.to_pylist()])
-            wanted[name] = (same | np.isin(rough_numbers(labels.texts), numbers))[labels.codes]
+            cells = np.array([*map(_spelled, labels.texts.to_pylist())], dtype=object)
+            numbers, kept = rough_numbers(labels.texts), np.zeros(len(cells), dtype=bool)
+            is_code = matches(labels.texts, _CODE)
+            for value in values:
+                same = cells == _spelled(str(value))
+                text = str(int(value) if isinstance(value, bool) else value)
+                equal = numbers == rough_numbers(cells_of([text]))[0]
+                # Text stands for a number only if no cell is spelled so, and never for a code such as 007.
+                if isinstance(value, str):
+                    equal &= ~is_code & (not same.any() and not fits(value, _CODE))
+                kept |= same | equal
+            wanted[name] = kept[labels.codes]
         return wanted
 
     @cached_property
@@ -115,7 +147,13 @@ class Marked:
     def summaries(self) -> dict[str, Summary]:
         if not self.recipe.every:
             return self.recipe.summaries
-        jobs = {*self.marks.system, self.marks.replication, self.marks.restarted, self.time}
+        jobs = {
+            *map(self.rows.lookup, self.recipe.series),
+            *self.marks.system,
+            self.marks.replication,
+            self.marks.restarted,
+            self.time,
+        }
         return {
             name: Summary(self.recipe.every, name)
             for name in self.rows.columns
@@ -124,6 +162,121 @@ class Marked:
             and self.rows.is_numeric(name)
             and self.rows.numbers(name).kind != times.TIMESTAMP
         }
+
+    @cached_property
+    def values(self) -> dict[str, Values]:
+        """What each summary summarizes."""
+        return {name: summary.values(self.rows) for name, summary in self.summaries.items()}
+
+    @cached_property
+    def series(self) -> Ints | None:
+        """A code for each row's series, if the user named any."""
+        codes = None
+        for name in self.recipe.series:
+            own, distinct = pd.factorize(self.rows.keys(self.rows.find(name, "series")))
+            codes = own if codes is None else pd.factorize(codes * len(distinct) + own)[0]
+        return codes
+
+    def in_order(self, run: slice | Ints) -> slice | Ints:
+        """Those of these rows that have a time, in its order."""
+        if self.clock is None:
+            return run
+        clock = self.clock.values[run]
+        if (clock[1:] >= clock[:-1]).all() and not np.isnan(clock[:1]).any():
+            return run
+        return _places(run)[np.argsort(clock, kind="stable")[: np.count_nonzero(~np.isnan(clock))]]
+
+    def timeline(self, name: str, run: slice | Ints) -> tuple[Floats, Floats | None]:
+        """A summary's values in rows that are in order, and their times. Several series become one level."""
+        values, clock = self.values[name].values[run], self.clock.values[run] if self.clock else None
+        if self.series is None or self.summaries[name].function not in LEVELS:
+            return values, clock
+        order = np.arange(len(values), dtype=float) if clock is None else clock
+        values, order = combined(values, order, self.series[run], self.recipe.combine)
+        return values, None if clock is None else order
+
+    def remarks(self) -> tuple[list[str], list[Doubt]]:
+        """The notes and the doubts about its times and its series."""
+        notes, doubts, rows = [], [*self.marks.doubts], self.rows
+        _ = self.values  # Working them out finds the stays.
+        kept = np.all(list(self.wanted.values()), axis=0) if self.wanted else True
+        for text, stays in rows.stays.items():
+            if (stays.turned & kept).any():
+                notes.append(f"Where {quote(text)} spans midnight, its times were taken to be on two days.")
+            if (odd := stays.odd & kept).any():
+                first = int(odd.argmax())
+                message = (
+                    f"{quote(text)} is {'negative' if stays.values[first] < 0 else 'almost a whole day'} in "
+                    f"{rows.name}, row {first + 2 if rows.lines is None else rows.lines[first]}. It is in doubt "
+                    f"in {count(int(odd.sum()), 'row')}, which can make a slow system look quick."
+                )
+                days = {
+                    midnight.NEXT_DAY: "It ends on the next day",
+                    midnight.NEAREST_DAY: "It may be early or late, by under 12 hours",
+                }
+                readings = (days if stays.day else {}) | {midnight.OMIT: "Leave out the negative ones"}
+                doubts.append(midnight.doubt(message, readings))
+        if self.time and rows.numbers(self.time).of_day:
+            if (self._times[0] > times.DAY).any():
+                notes.append(f"{quote(self.time)} is a time of day, and runs on past midnight.")
+            if self._times[1]:
+                message = f"In {rows.name}, it is unclear on which day each {quote(self.time)} falls."
+                readings = {
+                    midnight.NEXT_DAY: "Each time it goes back, a new day begins",
+                    midnight.NEAREST_DAY: "Each run is one shift, over midnight",
+                    midnight.KEEP: "All times are on the same day",
+                }
+                doubts.append(midnight.doubt(message, readings))
+        return notes, [*doubts, *itertools.islice(self._series_doubts(), 1)]
+
+    def _series_doubts(self) -> Iterator[Doubt]:
+        """From the first, the middle and the last run that ``where`` leaves any rows."""
+        levels = [name for name, summary in self.summaries.items() if summary.function in LEVELS]
+        if not levels:
+            return
+        rows, runs = self.rows, [run for run in self.kept_rows if isinstance(run, slice) or len(run)]
+        used = {rows.lookup(summary.argument) for summary in self.summaries.values()}
+        free = [name for name in rows.columns if name not in (self.time, self.marks.replication)]
+        words = {name: not rows.is_numeric(name) for name in free if name not in used}
+        for place in sorted({0, len(runs) // 2, len(runs) - 1}) if runs else ():
+            run = _places(self.in_order(runs[place]))
+            run = (run if self.series is None else run[self.series[run] == self.series[run[:1]]])[
+                :_ROWS_EXAMINED
+            ]
+            keys = {
+                name: own.values[run]
+                if isinstance(own := rows.columns[name], Values)
+                else np.array(rows.texts(name, run), dtype=object)
+                for name in free
+            }
+            for name in levels:
+                values, argument = self.values[name].values[run], self.summaries[name].argument
+                known = ~np.isnan(values)
+                if known.sum() < 2:
+                    continue
+                clock = (self.clock.values[run] if self.clock else run.astype(float))[known]
+                columns = {
+                    n: pd.factorize(own[known], use_na_sentinel=False)[0]
+                    for n, own in keys.items()
+                    if n != rows.lookup(argument)
+                }
+                if column := series_column(values[known], clock, columns, words):
+                    yield self._which_series(argument, column, list(dict.fromkeys(rows.texts(column, run))))
+
+    def _which_series(self, level: str, column: str, series: list[str]) -> Doubt:
+        where = self.recipe.where
+        alone = [Candidate(f"Only {quote(one)}", {"where": where | {column: [one]}}) for one in series]
+        together = [
+            Candidate(f"Their {word}", {"series": [*self.recipe.series, column], "combine": how})
+            for how, word in COMBINATIONS.items()
+        ]
+        message = (
+            f"{self.rows.name} seems to have a series of {quote(level)} for each {quote(column)}: {names(series, 4)}. "
+            "They were read as one level, of which only the latest row counts."
+        )
+        return Doubt(
+            "several-series", message, (*together, *(alone if len(alone) <= _MOST_SERIES_OFFERED else ()))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +310,7 @@ class Survey:
         rows, marks = log.rows, log.marks
         constant = [name for name in rows.columns if marks.is_constant(rows, name)]
         unsaid = log.recipe.system is None or marks.replication is None
+        notes, doubts = log.remarks()
         return cls(
             rows.name,
             rows.label,
@@ -174,15 +328,19 @@ class Survey:
             log.clock.unit if log.clock else "",
             {name: np.array([kept[run].any() for run in marks.rows]) for name, kept in log.wanted.items()},
             {name: rows.spread(name).unique()[:10].to_pylist() for name in log.wanted},
-            rows.notes,
+            (*rows.notes, *notes),
             rows.left_out,
-            marks.doubts,
+            tuple(doubts),
         )
+
+
+def _places(run: slice | Ints) -> Ints:
+    return np.arange(run.start, run.stop) if isinstance(run, slice) else run
 
 
 def _spelled(text: str) -> str:
     """Without the differences that are slips of the keyboard."""
-    return folded(unicodedata.normalize("NFKC", text)).rstrip(".")
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", folded(unicodedata.normalize("NFKC", text)).rstrip("."))
 
 
 def _with_points(rows: Rows, name: str, texts: list[str]) -> list[str]:
