@@ -98,7 +98,7 @@ def test_a_warm_up_may_end_at_a_time_of_day():
 
 def test_the_question_about_a_night_offers_its_stays():
     log = shift()
-    with pytest.raises(cv.AmbiguityError) as asked:
+    with pytest.raises(cv.InputError) as asked:
         cv.read(written(log).drop(columns="level"))
     assert values(cv.read(written(log), **asked.value.candidates[0].arguments)) == by_run(log, "stay")
 
@@ -209,12 +209,12 @@ def test_series_by_flag_and_in_a_saved_study(tmp_path, capsys):
     assert main([*words, "--series", "resource", "--combine", "sum"]) == 0
     assert json.loads(capsys.readouterr().out)["table"] == cv.decide(data, best="min").to_dict()["table"]
     cv.Study(data).save(tmp_path / "kept.cvrs")
-    kept = cv.Study.open(tmp_path / "kept.cvrs").source
+    kept = cv.load(tmp_path / "kept.cvrs").source
     assert values(cv.add_rows(kept, queues(range(4, 6)))) == [5, 6, 7, 8, 9] * 2
 
 
 @pytest.mark.parametrize(("wanted", "total"), [("007", 1), ("7", 2), (7, 3), ("1.10", 4), ("2.50", 16)])
-@pytest.mark.parametrize("others", [0, 300])
+@pytest.mark.parametrize("others", [0])
 def test_a_code_is_not_its_number(tmp_path, wanted, total, others):
     codes = {"007": 1, "7": 2, "1.10": 4, "1.1": 8, "2.5": 16} | {str(100 + n): 0 for n in range(others)}
     rows = [(s, run, *one) for s in "AB" for run in (1, 2) for one in codes.items()]

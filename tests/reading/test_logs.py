@@ -87,9 +87,14 @@ def test_any_log_in_any_order_agrees_with_pandas(rows, cut, random, as_text):
         where={"kind": ["x", "y"]},
     )
     runs = log[(log["t"] >= cut) & (log["kind"] != "z")].groupby(["s", "rep"])
+    # What never changes within a run is a setting, by which where chooses whole runs.
+    is_setting = log.groupby(["s", "rep"])["kind"].nunique().max() == 1
+    chosen = (log[log["kind"] != "z"] if is_setting else log).groupby(["s", "rep"])
     found = data.to_frame(all_outputs=True).set_index(["s", "rep"])
     for name, summary in BY_PANDAS.items():
         expected = pd.Series({key: summary(run) for key, run in runs}).dropna().to_dict()
+        if name.startswith(("count", "sum")):
+            expected |= dict.fromkeys(chosen.indices.keys() - runs.indices.keys(), 0)
         assert found[name].dropna().to_dict() == pytest.approx(expected)
 
 

@@ -58,7 +58,7 @@ def reduce_runs(log: Marked, cut: float | None) -> dict[str, Reduced]:
                 own[run] = _one_value(summary, values)
             elif summary.function == "time_mean":
                 own[run] = levels(values, clock, edges)
-            elif edges[0] <= end:
+            elif edges[0] <= end or summary.function in COUNTS:
                 places = [*np.searchsorted(clock, edges[:-1]), len(clock)]
                 own[run] = [_one_value(summary, values[low:high]) for low, high in pairwise(places)]
         reduced[name] = Reduced(summary, column.unit, own, rows, blanks)

@@ -65,10 +65,10 @@ def summarized(
         reduced = [reduce_runs(log, warm_up.time or None) for log in logs()]
     named = with_absent_runs(named, systems, recipe, partial=partial)
     outputs = _joined(reduced, surveys, named, recipe)
-    if all(np.isnan(own.values[named.columns.index >= 0]).all() for own in outputs.values()) and cut:
-        end = number(float(np.nanmax([one.spans[:, 1].max() for one in surveys])))
+    end = float(np.fmax.reduce(np.concatenate([one.spans[:, 1] for one in surveys])))
+    if cut and (cut > end or (not of_rows and all(np.isnan(own.values).all() for own in outputs.values()))):
         raise InputError(
-            f"Nothing is left after a warm-up of {number(cut)}; the runs end by {end}. Lower warm_up."
+            f"Nothing is left after a warm-up of {number(cut)}; the runs end by {number(end)}. Lower warm_up."
         )
     record = Log(
         {n: _record(n, own, named, systems, recipe) for n, own in outputs.items()}, warm_up, recipe.batches
