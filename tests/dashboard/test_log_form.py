@@ -94,3 +94,16 @@ def test_what_was_understood_follows_added_rows(tmp_path):
     (tmp_path / "more.csv").write_text("policy,rep,cost\nB,4,6.5\nB,5,5.5\n")
     data = cv.add_rows(cv.read(tmp_path / "first.csv"), tmp_path / "more.csv")
     assert understood(open_page("Data", Study(data)))["Runs"].tolist() == [3, 5]
+
+
+@pytest.mark.parametrize(("answer", "mean"), [("Their total", 5), ("Their average", 2.5), ("Only “007”", 4)])
+def test_each_answer_about_two_queues(answer, mean):
+    rows = [(s, r, t, *one) for s in "AB" for r in (1, 2, 3) for t in range(30) for one in (("007", 4), ("7", 1))]
+    app = given(pd.DataFrame(rows, columns=["policy", "rep", "time", "desk", "queue"]).to_csv(index=False))
+    app.session_state["draft"].answer({"summarize": {"q": "time_mean(queue)"}, "output": "q", "time": "time"})
+    press(checked(app), answer)
+    assert understood(app)["Mean"].tolist() == [mean, mean]
+    if answer.startswith("Only"):
+        assert labelled(app.multiselect, "Keep the rows").value == ["007"]
+    else:
+        assert "a series of “queue” for each “desk”" in said(press(app, "Ask me again"))
