@@ -214,6 +214,10 @@ def _time(draft: Draft, data: Replications | None) -> None:
     )
     cut = answers.get("warm_up")
     found = data.warm_up.time if data and data.warm_up else 0.0
+    is_written = time in clocks and not shape.table.is_numeric(time)
+    if is_written and found and data and data.warm_up:
+        # A length of time counts from the start of the runs, and a time of day from midnight.
+        found -= min((curve.times[0] for curve in data.warm_up._curves if curve.times), default=0.0)
     ways = {_NO_WARM_UP: None, _AUTOMATIC: AUTO, _TYPED: float(f"{found:.4g}")}
     way = _NO_WARM_UP if cut is None else _AUTOMATIC if cut == AUTO else _TYPED
     st.radio(
@@ -223,7 +227,7 @@ def _time(draft: Draft, data: Replications | None) -> None:
         help="For a system that never stops, but whose runs start empty. A day from opening has no warm-up.",
         **bound("warm_up", way, ways.get),
     )
-    if way == _TYPED and time in clocks and not shape.table.is_numeric(time):
+    if way == _TYPED and is_written:
         text = cut if isinstance(cut, str) else f"{exact(float(cut or 0))}s"
         typed = state.synced(
             f"length-{draft.key}", text, lambda value: draft.answer({"warm_up": value or 0.0})

@@ -80,7 +80,10 @@ def header_and_first_row(source: str, top: Grid, has_header: bool | None) -> tup
     """Of a whole table, whose header may also be numbers. ``has_header`` overrules whether there is one."""
     chart = Chart.of(top)
     if not chart.number.any():
-        if len(top.rows) > 1 and chart.word[1:].all() and not top.matching(YES_NO)[1:].all(axis=0).any():
+        has_values = (
+            top.matching(rf"{YES_NO}|.*\d:\d\d.*")[1:].all(axis=0).any()
+        )  # A log may have only times.
+        if len(top.rows) > 1 and chart.word[1:].all() and not has_values:
             raise InputError(f"{source} holds no numbers. Give a table with each replication's result in it.")
         header: int | None = 0
         first = 1

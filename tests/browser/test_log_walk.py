@@ -22,19 +22,19 @@ def test_a_night_shift_with_one_stay_in_doubt(page, server, tmp_path):
         for run in range(1, 21):
             for came in np.sort(rng.integers(22 * 60, 26 * 60, 50)):
                 seen = came + (-3 if len(lines) == 9 else rng.integers(wait, 2 * wait))
-                lines.append(f"{plan},{run},{came // 60 % 24:02}:{came % 60:02},{seen // 60 % 24:02}:{seen % 60:02}")
+                lines.append(
+                    f"{plan},{run},{came // 60 % 24:02}:{came % 60:02},{seen // 60 % 24:02}:{seen % 60:02}"
+                )
     (path := tmp_path / "night.csv").write_text("\n".join(lines))
     visit(page, f"{server}/Data")
     upload(page, path)
     press(page, "Average")
     expect(page.get_by_text("is negative in night.csv, row 10")).to_be_visible()
-    page.screenshot(path="/tmp/logs_1.png")
     press(page, "Leave out the negative ones")
     tick(page, "Up to a time")
     field = page.get_by_role("textbox", name="Leave out each run's first")
     field.fill("1h")
     field.press("Enter")
     expect(page.get_by_text("The rows before 3,600 are left out")).to_be_visible()
-    page.screenshot(path="/tmp/logs_2.png")
     press(page, "Smaller is better")
     expect(page.get_by_text("Choose “Quick”")).to_be_visible()

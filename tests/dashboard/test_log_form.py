@@ -98,7 +98,9 @@ def test_what_was_understood_follows_added_rows(tmp_path):
 
 @pytest.mark.parametrize(("answer", "mean"), [("Their total", 5), ("Their average", 2.5), ("Only “007”", 4)])
 def test_each_answer_about_two_queues(answer, mean):
-    rows = [(s, r, t, *one) for s in "AB" for r in (1, 2, 3) for t in range(30) for one in (("007", 4), ("7", 1))]
+    rows = [
+        (s, r, t, *one) for s in "AB" for r in (1, 2, 3) for t in range(30) for one in (("007", 4), ("7", 1))
+    ]
     app = given(pd.DataFrame(rows, columns=["policy", "rep", "time", "desk", "queue"]).to_csv(index=False))
     app.session_state["draft"].answer({"summarize": {"q": "time_mean(queue)"}, "output": "q", "time": "time"})
     press(checked(app), answer)

@@ -96,11 +96,13 @@ def test_a_warm_up_may_end_at_a_time_of_day():
     assert values(data) == by_run(log[log["t"] >= 23 * 3600], "level")
 
 
-def test_the_question_about_a_night_offers_its_stays():
+@pytest.mark.parametrize("columns", [KEYS, [*KEYS, "patient"], ["system"]])
+def test_the_question_about_a_night_offers_its_stays(columns):
     log = shift()
+    night = log.assign(patient=log.groupby(KEYS).cumcount() + 1)[[*columns, "came", "seen"]]
     with pytest.raises(cv.InputError) as asked:
-        cv.read(written(log).drop(columns="level"))
-    assert values(cv.read(written(log), **asked.value.candidates[0].arguments)) == by_run(log, "stay")
+        cv.read(night)
+    assert values(cv.read(night, **asked.value.candidates[0].arguments)) == by_run(log, "stay")
 
 
 def test_a_negative_stay_is_asked_about():
@@ -214,7 +216,7 @@ def test_series_by_flag_and_in_a_saved_study(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(("wanted", "total"), [("007", 1), ("7", 2), (7, 3), ("1.10", 4), ("2.50", 16)])
-@pytest.mark.parametrize("others", [0])
+@pytest.mark.parametrize("others", [0, 300])
 def test_a_code_is_not_its_number(tmp_path, wanted, total, others):
     codes = {"007": 1, "7": 2, "1.10": 4, "1.1": 8, "2.5": 16} | {str(100 + n): 0 for n in range(others)}
     rows = [(s, run, *one) for s in "AB" for run in (1, 2) for one in codes.items()]

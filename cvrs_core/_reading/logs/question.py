@@ -178,6 +178,7 @@ def possible_log(
 def log_refusal(
     shape: LogShape, found: Structure | None, output: str | None, accepted: Sequence[str]
 ) -> LogError | None:
+    found = found if found and (found.outputs or output) else None  # Rows with no result are no runs.
     question = LogQuestion(shape, log_sign(shape, found) or "", output)
     if not question.sign or not question.measures:
         return None

@@ -365,6 +365,8 @@ def _axis_sign(rows: LogShape, found: Structure) -> str | None:
             continue
         if name not in rows.columns or rows.table.distinct(name) < _FEWEST_STEPS:
             continue
+        if name == "this.obj":  # JaamSim's own column of entities.
+            return f"{quote(name)} names the items of each run"
         is_ragged = name not in rows.steady and not _is_balanced(rows)
         if name in {clock.name for clock in rows.clocks}:
             # A run stays above or below the others for a while, which no sweep with fresh seeds does.

@@ -207,8 +207,8 @@ class Marked:
                 first = int(odd.argmax())
                 message = (
                     f"{quote(text)} is {'negative' if stays.values[first] < 0 else 'almost a whole day'} in "
-                    f"{rows.name}, row {first + 2 if rows.lines is None else rows.lines[first]}. It is in doubt "
-                    f"in {count(int(odd.sum()), 'row')}, which can make a slow system look quick."
+                    f"{rows.name}, row {first + 2 if rows.lines is None else rows.lines[first]}"
+                    f" ({count(int(odd.sum()), 'such row')} in all). That can make a slow system look quick."
                 )
                 days = {
                     midnight.NEXT_DAY: "It ends on the next day",
