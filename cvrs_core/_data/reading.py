@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from cvrs_core._base.doubts import Doubt
 from cvrs_core._base.text import count, listing, names, quote
+from cvrs_core._base.unprintable import Printable
 
 _NO_ROWS = "no usable rows"
 
@@ -19,7 +20,7 @@ class LeftOut:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Reading(Printable):
     """The layout found, the columns used, and everything left out or assumed."""
 
     files: tuple[str, ...] = ()

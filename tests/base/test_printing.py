@@ -35,3 +35,10 @@ def test_every_error_has_candidates():
     with pytest.raises(cv.InputError) as raised:
         cv.read("no such file.csv")
     assert raised.value.candidates == pickle.loads(pickle.dumps(raised.value)).candidates == ()
+
+
+def test_a_reading_spells_them_out(data):
+    reading = cv.read(
+        data.to_frame().rename(columns={"system": NAMES[0]}), system=NAMES[0], output=data.output
+    ).reading
+    assert r"red\x1b[31m" in str(reading) and "\x1b" not in str(reading)
