@@ -140,8 +140,10 @@ def _durations(cells: Cells) -> Floats:
 
 
 def _timestamps(cells: Cells, where: str, choose: Callable[[dict[str, Floats]], str]) -> Floats:
-    with suppress(pa.ArrowInvalid):
-        return seconds_of(cells.cast(pa.timestamp("us")).to_pandas())
+    for iso in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+        with suppress(pa.ArrowInvalid):
+            cells[:1].cast(iso)  # Failing on a whole column is slow.
+            return seconds_of(cells.cast(iso).to_pandas())
     if matches(cells[:1], _YEAR_AFTER_TIME[5:-1]).any():
         cells = pc.replace_substring_regex(cells, _YEAR_AFTER_TIME, r"\1 \3 \2")
     written, clocks = _dates_and_clocks(cells)
