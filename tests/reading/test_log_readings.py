@@ -73,6 +73,14 @@ def test_midnight_starts_no_run(start, hours):
     assert values(data) == by_run(log, "stay")
 
 
+def test_blocks_with_runs_and_a_clock_of_their_own_are_systems():
+    log = shift()
+    night = written(log).rename(columns={"system": "rota"})
+    assert values(cv.read(night, summarize="mean(seen - came)")) == by_run(log, "stay")
+    with pytest.raises(cv.InputError, match="clearly names the systems"):
+        cv.read(night.sort_values("run", kind="stable"), summarize="mean(seen - came)")
+
+
 def test_days_without_a_run_number_are_asked_about():
     log = written(shift(0, 72, 1)).drop(columns="run")
     read = {"summarize": "mean(level)", "time": "came"}

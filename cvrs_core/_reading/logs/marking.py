@@ -15,7 +15,7 @@ from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.logs import midnight
 from cvrs_core._reading.logs.recipe import Recipe
-from cvrs_core._reading.logs.restarts import Restarts, restarts_in
+from cvrs_core._reading.logs.restarts import Restarts, restarts_in, restarts_of
 from cvrs_core._reading.logs.rows import Rows, is_mostly_blank
 from cvrs_core._reading.run_files import NAMED_RUN
 from cvrs_core._reading.table import FILE_COLUMN
@@ -100,6 +100,9 @@ def mark_runs(rows: Rows, recipe: Recipe, *, several_files: bool) -> Marks:
         system = [name for name in rows.named(SYSTEM) if name != replication and fits(name, _SURELY_SYSTEM)]
     keys = [*system, *filter(None, [replication])]
     marks = replace(_grouped(rows, keys), system=tuple(system), replication=replication)
+    if recipe.system is None and replication and not system and not several_files:
+        marks = _with_outer_blocks(rows, marks, recipe)
+        keys = [*marks.system, replication]
     time = recipe.time and rows.find(recipe.time, "time")
     restarts = restarts_in(rows, time)
     if restarts is None or _adds_nothing(restarts, marks):
@@ -177,6 +180,33 @@ def _grouped(rows: Rows, columns: Sequence[str], restarts: Ints | None = None) -
 
 def _adds_nothing(restarts: Restarts, marks: Marks) -> bool:
     return marks.is_sorted and bool(np.isin(restarts.starts, marks.starts).all())
+
+
+def _with_outer_blocks(rows: Rows, marks: Marks, recipe: Recipe) -> Marks:
+    """The only setting names the systems if each of its values has one block, with runs and a clock of its own."""
+    if marks.is_sorted or 2 * len(marks.starts) > rows.size:
+        return marks
+    stretches = Marks(rows.size, marks.starts, np.arange(len(marks.starts)))
+    free = [name for name in rows.columns if name != marks.replication and not fits(name, BOOKKEEPING)]
+    steady = {name: rows.keys(name)[marks.starts] for name in free if stretches.is_constant(rows, name)}
+    settings = [name for name, keys in steady.items() if _changes(keys).any()]
+    if len(settings) != 1 or settings[0] in (
+        *recipe.ignore,
+        *map(rows.lookup, [*recipe.where, *recipe.series]),
+    ):
+        return marks
+    finer, keys = _grouped(rows, [*settings, str(marks.replication)]), steady[settings[0]]
+    if not finer.is_sorted or _changes(keys).sum() + 1 != len(np.unique(keys)):
+        return marks
+    clocks = (restarts_of(rows, name) for name in free if name not in steady)
+    # A log that is sorted by a kind of item looks the same, but kinds are seldom equally many in every run.
+    sizes = pd.Series(np.diff(marks.starts, append=rows.size))
+    is_even = (sizes.groupby(marks.runs).nunique() == 1).all()
+    if not any(
+        own and (is_even or own.counts) and np.array_equal(own.starts, finer.starts) for own in clocks
+    ):
+        return marks
+    return replace(finer, system=tuple(settings), replication=marks.replication)
 
 
 def _with_named_blocks(rows: Rows, marks: Marks, keys: list[str]) -> Marks:

@@ -100,7 +100,7 @@ def running_on(values: Floats, runs: Sequence[slice | Ints], way: str | None) ->
     if (clock > DAY).any():
         # A run's first row may come just after the midnight that the others pass.
         firsts = np.array([np.fmin.reduce(clock[run]) for run in runs])
-        for place in np.flatnonzero(firsts < np.nanmax(firsts) - DAY / 2):
+        for place in np.flatnonzero(firsts < np.nanmax(firsts) - DAY / 2).tolist():
             clock[runs[place]] += DAY
     return clock, unsure
 

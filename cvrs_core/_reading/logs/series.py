@@ -33,7 +33,7 @@ def combined(values: Floats, clock: Floats, series: Ints, how: str) -> tuple[Flo
         is_first = np.isnan(changes)
         total = (values[is_first].sum() + np.nancumsum(changes))[is_last]
         present = np.full(len(total), is_first.sum())
-    return total / present if how == "mean" else total, clock[is_last]
+    return np.asarray(total / present if how == "mean" else total, dtype=float), clock[is_last]
 
 
 def _are_snapshots(clock: Floats) -> bool:
