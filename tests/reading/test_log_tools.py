@@ -77,6 +77,6 @@ def test_jaamsims_entity_log(tmp_path, separate):
     data = cv.read(files, summarize={"y": "mean(this.obj.TotalTime/1[h])"}, warm_up=1)
     assert len(data.systems) == 2
     assert data.to_frame()["y"].tolist() == pytest.approx(STAYS[..., 4:].mean(axis=2).ravel())
-    (doubt,) = (one for one in cv.read(files).reading.questions if one.code == "not-runs")
+    (doubt,) = cv.read(files).reading.questions
     offered = cv.read(files, **doubt.candidates[0].arguments)
     assert offered.to_frame()[offered.output].tolist() == pytest.approx(STAYS.mean(axis=2).ravel())

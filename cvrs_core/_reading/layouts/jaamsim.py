@@ -29,7 +29,7 @@ def without_run_facts(sheet: Sheet) -> Sheet:
     header = grid.row(start)
     columns = [grid.column(place) for place, name in enumerate(header) if name]
     runs = [re.findall(_RUN_HEADING, text, re.IGNORECASE)[0] for text in first.filter(is_heading).to_pylist()]
-    run = np.cumsum(is_heading)
+    run = np.cumsum(is_heading.astype(np.int64))
     if not runs:  # With a file for each run, only its name tells them apart.
         runs, run = re.findall(r"-s(\d+)r(\d+)\.log$", sheet.name), run + 1
     run[start] = 0

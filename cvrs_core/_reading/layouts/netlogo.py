@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._reading.block import Block, rows_left_out
 from cvrs_core._reading.endings import early_ends
@@ -59,11 +60,10 @@ def _steps(block: Block) -> Table | None:
         return None
     start, grid = labels.index("[all run data]"), body.view(columns=slice(1, None))
     reporters, values = grid.row(start), grid.view(slice(start + 1, None))
-    # (runs, reporters): the column of each.
-    places = np.flatnonzero(runs != "")
-    if len(places) % len(set(runs[places])):
+    used = np.flatnonzero(runs != "")
+    if len(used) % len(set(runs[used])):
         raise InputError(f"{block.sheet.name} is cut off. Export BehaviorSpace's table output instead.")
-    places = places.reshape(len(set(runs[places])), -1)
+    places: Ints = used.reshape(len(set(runs[used])), -1)  # The column of each run and reporter.
     run, step = np.nonzero(values.filled()[:, places].any(axis=2).T)
     if not len(run):
         return None

@@ -83,7 +83,7 @@ def are_paths(source: object) -> bool:
     """Whether these are several files that can be opened again, and so need not be held."""
     source = expanded(source)
     several = isinstance(source, list | tuple) and len(source) > 1
-    return several and all(isinstance(item, str | os.PathLike) for item in source)  # type: ignore[attr-defined]
+    return several and all(isinstance(item, str | os.PathLike) for item in source)
 
 
 def _files(source: Any) -> Iterator[File | pd.DataFrame]:
