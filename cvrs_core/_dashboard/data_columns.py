@@ -1,6 +1,7 @@
 """What a draft's file does not say, and accepting it as the study's data."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -17,9 +18,10 @@ from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._dashboard.second_stage import APPEND, RENUMBERED, store_longer
 from cvrs_core._dashboard.settings import DIRECTIONS
 from cvrs_core._data.table import Replications
+from cvrs_core._reading.adding import upload_for
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
-from cvrs_core._reading.read import add_rows, from_uploads, with_upload
+from cvrs_core._reading.read import from_uploads, with_upload
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.upload import Upload
 from cvrs_core._studies.continuing import counted_after
@@ -124,8 +126,8 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
     for later in added:
         if later not in draft.added:
             raise InputError("Tick “Leave those runs out” to go on. Until then the study stays as it was.")
-        data = add_rows(data, list(draft.added[later]), append=later.append)
-        draft.added[data._origin[-1]] = draft.added[later]
+        again = replace(upload_for(data, list(draft.added[later])), append=later.append)
+        data, draft.added[again] = with_upload(data, again), draft.added[later]
     chosen = for_output(study if is_loaded or not earlier else awaiting_rows(study), output, data)
     # Only the loaded study, read again or made longer, still has its settings here.
     continues = is_loaded or bool(chosen.settings)
