@@ -58,14 +58,21 @@ def unused_runs(data: Replications) -> tuple[Notice, ...]:
             f"condition: {each}. To use them, give a design's runs the same replication numbers in every condition."
         )
         notes.append(note("unused-runs", text))
-    numbers = sorted(np.split(data._numbers, data._sample.starts[0, 1:]), key=len)
-    if not are_apart(numbers) and not all(np.isin(*pair).all() for pair in pairwise(numbers)):
-        text = (
-            "The designs share only some of their replication numbers, so a comparison of two may leave out runs "
-            "that their averages use. To use them all, number every design's runs alike."
-        )
-        notes.append(note("unpaired-designs", text))
     return tuple(notes)
+
+
+def partly_paired(data: Replications) -> tuple[Notice, ...]:
+    """A note, if comparing the systems by replication number leaves out runs that their averages use."""
+    if numbers_to_pair_by(data) is None:
+        return ()
+    numbers = sorted(np.split(data._numbers, data._sample.starts[0, 1:]), key=len)
+    if are_apart(numbers) or all(np.isin(*pair).all() for pair in pairwise(numbers)):
+        return ()
+    text = (
+        "The designs share only some of their replication numbers, so a comparison of two may leave out runs "
+        "that their averages use. To use them all, number every design's runs alike."
+    )
+    return (note("unpaired-designs", text),)
 
 
 def numbers_to_pair_by(data: Replications) -> Ints | None:

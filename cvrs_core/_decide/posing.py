@@ -9,7 +9,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.mappings import without
 from cvrs_core._base.notices import Notice
-from cvrs_core._data.pairing import aligned, numbers_to_pair_by
+from cvrs_core._data.pairing import aligned, numbers_to_pair_by, partly_paired
 from cvrs_core._data.table import Replications, check_batch, controls_in_use, per_system
 from cvrs_core._decide.assurance import promised
 from cvrs_core._decide.baseline import BASELINE, baseline_named
@@ -96,6 +96,7 @@ def pose(
             source, notes = aligned(source, strict=False)
         else:
             objective = replace(objective, numbers=numbers_to_pair_by(source))
+            notes = partly_paired(source)
         check_batch(source, batch)
         first, fewest = np.asarray(source._sample.counts[0] // batch), 1
         limits = [_with_rows(measure, through(source, measure.column), used) for measure in limits]

@@ -79,3 +79,13 @@ def test_a_few_runs_that_average_the_limit_get_a_plan_and_no_absurd_forecast():
     assert result.needed["a"] == 30
     assert result.forecast is None
     assert suggested_tolerance(result) > 0
+
+
+def test_a_plain_table_says_when_its_systems_share_only_some_numbers():
+    def notes(second):
+        frame = pd.DataFrame({"system": ["a"] * 30 + ["b"] * 30, "rep": [*range(1, 31), *second]})
+        data = cv.read(frame.assign(y=np.random.default_rng(0).normal(size=60)), output="y")
+        return {notice.code for notice in cv.decide(data, best="max", look=1)._notes}
+
+    assert "unpaired-designs" in notes(range(11, 41))
+    assert "unpaired-designs" not in notes(range(1, 31)) | notes(range(31, 61))
