@@ -73,6 +73,14 @@ def test_midnight_starts_no_run(start, hours):
     assert values(data) == by_run(log, "stay")
 
 
+def test_the_question_about_short_nights_offers_their_stays():
+    log = shift().groupby(KEYS).sample(12, random_state=0).sort_index()
+    night = log[[*KEYS, "came", "seen"]]
+    with pytest.raises(cv.InputError) as asked:
+        cv.read(night)
+    assert values(cv.read(night, **asked.value.candidates[0].arguments)) == by_run(log, "stay")
+
+
 def test_blocks_with_runs_and_a_clock_of_their_own_are_systems():
     log = shift()
     night = written(log).rename(columns={"system": "rota"})

@@ -85,6 +85,9 @@ class LogQuestion:
         shape = self.shape
         results = sorted(shape.results, key=lambda name: not fits(name, _USUALLY_ASKED))
         times = [c.name for c in shape.event_times if not fits(c.name, f"{words.IDENTIFIER}|{words.ENTITY}")]
+        if len(times) < 2:  # Dates and times of day need no even pace to be the times of an item.
+            written = [name for name in shape.numbers if not shape.table.is_numeric(name)]
+            times = sorted(written, key=lambda name: np.nanmean(shape.numbers[name]))
         pairs = [*pairwise(times), *([(times[0], times[-1])] if len(times) > 2 else [])]
         spans = [f"{end} - {start}" for start, end in pairs if self._is_a_new_span(start, end)]
         asked = [name for name in results if fits(name, _USUALLY_ASKED)]
