@@ -72,7 +72,7 @@ def test_finding_nothing_is_an_error(source, reason):
         cv.read(["runs/base.csv", source])
 
 
-@pytest.mark.parametrize("source", ["logs", "logs/*/log.csv"], ids=str)
+@pytest.mark.parametrize("source", ["logs", "logs/*/log.csv", ["logs/base/*.csv", "logs/new/*.csv"]], ids=str)
 def test_logs_of_one_name_keep_their_folders(source):
     write("logs/base/log.csv", 9, rows=20)
     write("logs/new/log.csv", 2, rows=20)
