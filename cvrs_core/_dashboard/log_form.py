@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import streamlit as st
 
 from cvrs_core._base.doubts import Candidate
@@ -10,6 +11,7 @@ from cvrs_core._base.text import exact, listing, number, quote
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.draft import Draft
 from cvrs_core._data.table import Replications
+from cvrs_core._reading.logs.midnight import HOUR
 from cvrs_core._reading.logs.question import SUMMARY_WORDS, LogQuestion, possible_log
 from cvrs_core._reading.logs.recipe import AUTO, BATCHES, LOG_ARGUMENTS
 from cvrs_core._reading.table import FILE_COLUMN
@@ -215,9 +217,9 @@ def _time(draft: Draft, data: Replications | None) -> None:
     cut = answers.get("warm_up")
     found = data.warm_up.time if data and data.warm_up else 0.0
     is_written = time in clocks and not shape.table.is_numeric(time)
-    if is_written and found and data and data.warm_up:
+    if is_written and HOUR <= (start := float(np.nanmin(shape.numbers[str(time)]))) <= found:
         # A length of time counts from the start of the runs, and a time of day from midnight.
-        found -= min((curve.times[0] for curve in data.warm_up._curves if curve.times), default=0.0)
+        found -= start
     ways = {_NO_WARM_UP: None, _AUTOMATIC: AUTO, _TYPED: float(f"{found:.4g}")}
     way = _NO_WARM_UP if cut is None else _AUTOMATIC if cut == AUTO else _TYPED
     st.radio(
