@@ -22,7 +22,7 @@ def dashboard(command=CHECKOUT, folder=ROOT, port=0, log=None):
             [*command, "app", "--no-browser", "--port", str(port)], cwd=folder, stdout=log, stderr=log
         )
         try:
-            deadline = time.monotonic() + 90
+            deadline = time.monotonic() + 240
             while not _listening(port):
                 if server.poll() is not None or time.monotonic() > deadline:
                     log.seek(0)

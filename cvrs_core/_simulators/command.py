@@ -64,7 +64,7 @@ class Command:
     words: tuple[str, ...]
     folder: str | None
     """With its links followed, as a checkpoint knows it."""
-    cwd: str | None
+    batch_folder: str | None
     """The same folder. A mapped drive keeps its letter, since a batch file cannot start in a network path."""
 
     @classmethod
@@ -78,8 +78,8 @@ class Command:
         if folder is not None and not Path(folder).is_dir():
             raise InputError(f"The working folder {quote(folder)} does not exist. Check its path.")
         real = None if folder is None else str(real_path(folder))
-        cwd = str(Path(folder).absolute()) if folder is not None and sys.platform == "win32" else real
-        made = cls(tuple(map(str, words)), real, cwd)
+        as_given = None if folder is None else str(Path(folder).absolute())
+        made = cls(tuple(map(str, words)), real, as_given)
         for system, parameters in systems.items():
             if taken := [name for name in _OWN_PLACEHOLDERS if name in parameters]:
                 raise InputError(f"cvrs fills in {{{taken[0]}}} itself. Rename the parameter of that name.")
@@ -131,7 +131,9 @@ class Command:
     def _execute(self, words: list[str], private: Path, timeout: float | None, watch: Watch) -> None:
         program = words[0]
         if sys.platform == "win32":  # It would look neither in the working folder nor for a .bat file.
-            program = shutil.which(str(Path(self.cwd or ".", program))) or shutil.which(program) or program
+            program = (
+                shutil.which(str(Path(self.batch_folder or ".", program))) or shutil.which(program) or program
+            )
         is_batch = program.lower().endswith((".bat", ".cmd"))
         if is_batch and re.search(r'["%!^&|<>\r\n]', "".join(words[1:])):
             raise CommandError(
@@ -147,7 +149,7 @@ class Command:
                     stdin=subprocess.DEVNULL,
                     stdout=out,
                     stderr=errors,
-                    cwd=self.cwd,
+                    cwd=self.batch_folder if is_batch else self.folder,
                 )
             except (OSError, ValueError) as error:
                 raise CommandError(
@@ -173,7 +175,7 @@ class Command:
         if late.is_set():
             raise CommandError(f"took longer than the timeout of {timeout:g} s")
         if process.returncode:
-            on_share = is_batch and Path(self.cwd or Path.cwd()).drive.startswith("\\\\")
+            on_share = is_batch and Path(self.batch_folder or Path.cwd()).drive.startswith("\\\\")
             raise CommandError(f"ended with exit status {process.returncode}", *[_BATCH_ON_SHARE] * on_share)
 
 
