@@ -19,6 +19,7 @@ from cvrs_core._base.mappings import without
 from cvrs_core._base.names import in_condition, is_by_condition, spelled_as
 from cvrs_core._base.parameters import Systems, SystemsGiven
 from cvrs_core._base.text import count, names, quote
+from cvrs_core._base.unprintable import Printable
 from cvrs_core._data.conditions import Grid
 from cvrs_core._data.factors import factors_among, is_grid, likely_conditions, matching, settings_of, typed
 from cvrs_core._data.log import Log, WarmUp
@@ -47,7 +48,7 @@ class Before:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Replications:
+class Replications(Printable):
     """The outputs and controls of each replication of each system. Get one from `read` or a model."""
 
     systems: tuple[str, ...]

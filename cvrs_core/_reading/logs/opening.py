@@ -16,6 +16,7 @@ import pyarrow.csv
 
 from cvrs_core._base.arrays import Bools
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.paths import real_path
 from cvrs_core._reading.block import find_block
 from cvrs_core._reading.files import File, gather, label_of, sheets_of, telling_names
 from cvrs_core._reading.finding import tables_in
@@ -90,7 +91,7 @@ def _files(source: Any) -> Iterator[File | pd.DataFrame]:
     if not are_paths(source := expanded(source)):
         yield from gather(source)
         return
-    paths = [Path(item).parent.resolve() / Path(item).name for item in source]
+    paths = [real_path(Path(item).parent) / Path(item).name for item in source]
     for item, path, name in zip(source, paths, telling_names(paths), strict=True):
         # Without this, an archive's files and a file in a folder would lose what tells them from the others.
         for file in gather(item):
