@@ -18,9 +18,9 @@ import cvrs_core as cv
 from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._data.sample import Sample
 from cvrs_core._decide import rule
-from cvrs_core._decide.posing import pose
+from cvrs_core._decide.decide import decide_job
 from cvrs_core._jobs.driver import drive
-from cvrs_core._stats.yes_no import yes_no_reach
+from cvrs_core._stats.bounds import yes_no_reach
 
 WAYS: dict[str, dict[str, Any]] = {
     "Unlimited looks": {},
@@ -34,7 +34,7 @@ missed: list[str] = []
 def ruled_out(runs: Floats, **way: Any) -> Bools:
     """(trials, systems), by the rule that `decide` applies to one table of ``runs``; larger is better."""
     trials, k, n = runs.shape
-    question = pose(cv.models.Normal(means=[0] * k), best="max", controls=[], **way).options
+    question = decide_job(cv.models.Normal(means=[0] * k), best="max", controls=[], **way).options
     sample = Sample(runs.reshape(1, -1), np.full((trials, k), n), np.zeros((0, k)))
     return rule.certify(question, sample).out
 
@@ -102,7 +102,7 @@ def effort() -> Iterator[list[str]]:
 def following_plans(model: cv.models.Normal, **settings: Any) -> tuple[float, float]:
     """The mean runs, and the mean rounds after the first ten runs."""
     with mock.patch.object(rule, "STEPS", rule.ROUNDS):
-        _, outcome = drive(pose(model, **settings), model, SEED, range(TRIALS))
+        _, outcome = drive(decide_job(model, **settings), model, SEED, range(TRIALS))
     return outcome.rows.sum(axis=1).mean(), outcome.looks_before.mean()
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from cvrs_core._analyses.diagnose import diagnose, diagnose_keywords
-from cvrs_core._present.documents.report_card import NOT_APPLICABLE, PASSED, report_card
+from cvrs_core._documents.report_card import NOT_APPLICABLE, PASSED, report_card
 from cvrs_core._studies.links import first_example
-from cvrs_core._studies.questions import decision_in, view_of
+from cvrs_core._studies.queries import decision_in, view_of
 
 SEEDS = range(1, 201)
 

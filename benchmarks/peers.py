@@ -14,8 +14,7 @@ from measuring import Row, at_most, faster, peak_megabytes, side_by_side, under_
 from scipy import stats
 
 import cvrs_core as cv
-from cvrs_core._stats.dunnett import _balanced
-from cvrs_core._stats.rinott import rinott_h
+from cvrs_core._stats.critical_values import _balanced, rinott_h
 
 
 def rinott() -> Iterator[Row]:

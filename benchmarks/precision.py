@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from printing import print_table
 
-from cvrs_core._analyses.precision import precision
+from cvrs_core._analyses.estimate import precision
 from cvrs_core._base.arrays import Floats
 from cvrs_core._data.sample import Sample
-from cvrs_core._decide.bounds import Output
+from cvrs_core._decide.output import Output
 
 SEED, TRIALS = 1, 2000
 ALLOWED = 0.05 + 2 * math.sqrt(0.05 * 0.95 / TRIALS)

@@ -18,8 +18,8 @@ from busy import busy_for_20_ms
 from measuring import Row, at_most, duration, faster, peak_megabytes, side_by_side, under_a_gigabyte
 
 import cvrs_core as cv
-from cvrs_core._base.limits import MAX_FILE_BYTES
-from cvrs_core._stats.rinott import rinott_h
+from cvrs_core._base.checks import MAX_FILE_BYTES
+from cvrs_core._stats.critical_values import rinott_h
 from cvrs_core._studies.links import example_study
 from cvrs_core.models import Inventory, Normal, Queue
 

@@ -2,13 +2,11 @@
 
 import streamlit as st
 
-from cvrs_core._dashboard import data_upload, kept_studies, show, state
-from cvrs_core._dashboard.data_columns import column_form
-from cvrs_core._dashboard.data_example import example_picker
-from cvrs_core._dashboard.data_summary import summary
-from cvrs_core._dashboard.data_upload import EXAMPLE, PASTE, SAVED, UPLOAD
+from cvrs_core._dashboard import data_sources, kept_studies, show, state
+from cvrs_core._dashboard.data_columns import column_form, summary
+from cvrs_core._dashboard.data_sources import EXAMPLE, PASTE, SAVED, UPLOAD, example_picker
 from cvrs_core._dashboard.frame import next_step, page, source_line, source_title
-from cvrs_core._studies.questions import uploads_of
+from cvrs_core._studies.queries import uploads_of
 from cvrs_core._studies.study import Study
 
 
@@ -26,13 +24,13 @@ def data_page(study: Study) -> None:
     if way == EXAMPLE:
         example_picker(study)
     elif way == SAVED:
-        data_upload.file_input(saved=True)
+        data_sources.file_input(saved=True)
     else:
-        (data_upload.file_input if way == UPLOAD else data_upload.paste_input)()
-        if draft := data_upload.current_draft(study):
+        (data_sources.file_input if way == UPLOAD else data_sources.paste_input)()
+        if draft := data_sources.current_draft(study):
             column_form(study, draft)
         elif way == UPLOAD:
-            data_upload.sample_buttons()
+            data_sources.sample_buttons()
     if st.session_state.pop("just-loaded", False):
         st.success("Your data is loaded.", icon=":material/check_circle:")
     st.divider()

@@ -6,7 +6,7 @@ import streamlit as st
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.planning import VARIANTS, screening_of, screening_variants, variant_in_use
 from cvrs_core._base.text import percent
-from cvrs_core._dashboard import behind, card, settings, show, state
+from cvrs_core._dashboard import card, details, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._procedures.working import ESTIMATE, SCREENING
 from cvrs_core._studies.study import Study
@@ -90,7 +90,7 @@ def screening_page(study: Study) -> None:
     )
     # The selection's own lowered threshold is no option of `screen`.
     lowered = result is own and selection.settings.get("shrink")
-    behind.result_views(selection if lowered else result, ESTIMATE, SCREENING)
+    details.result_views(selection if lowered else result, ESTIMATE, SCREENING)
     next_step("See how many more runs the survivors need.", "Sample sizes")
 
 

@@ -3,11 +3,11 @@
 import streamlit as st
 
 from cvrs_core._analyses.planning import cost_curve, saving, total_without_controls
-from cvrs_core._dashboard import behind, settings, show, state
+from cvrs_core._dashboard import details, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
+from cvrs_core._figures.selection import cost_curve_figure
 from cvrs_core._jobs.job import conditions_of
-from cvrs_core._present.figures.selection import cost_curve_figure
 from cvrs_core._procedures.working import ESTIMATE, RACE, SIZES
 from cvrs_core._studies.study import Study
 
@@ -60,7 +60,7 @@ def sample_sizes_page(study: Study) -> None:
     with show.folded("What other methods would cost") as unfolded:
         if unfolded:
             advice_view(study, result)
-    behind.result_views(result, ESTIMATE, SIZES, RACE)
+    details.result_views(result, ESTIMATE, SIZES, RACE)
     next_step("Check that the data suits the method.", "Diagnostics")
 
 

@@ -3,10 +3,10 @@
 import streamlit as st
 
 from cvrs_core._analyses.working import diagnostic_working
-from cvrs_core._dashboard import behind, diagnostic_views, settings
+from cvrs_core._dashboard import details, diagnostic_views, settings
 from cvrs_core._dashboard.frame import next_step, page
-from cvrs_core._studies.questions import delta_of
-from cvrs_core._studies.recipes import table_recipe
+from cvrs_core._studies.queries import delta_of
+from cvrs_core._studies.snippets import table_snippet
 from cvrs_core._studies.study import Study
 
 
@@ -23,8 +23,8 @@ def diagnostics_page(study: Study) -> None:
     st.subheader("Correlation across systems", anchor=False)
     diagnostic_views.correlation_view(data, study.best)
     confidence = study.settings.get("confidence", 0.95)
-    behind.working_view(data.systems, lambda system: diagnostic_working(data, system, confidence))
-    behind.recipe_view(lambda: table_recipe("diagnose", data, diagnostic_views.checked_settings(study)))
+    details.working_view(data.systems, lambda system: diagnostic_working(data, system, confidence))
+    details.recipe_view(lambda: table_snippet("diagnose", data, diagnostic_views.checked_settings(study)))
     next_step("Get the verdict, or the plan of what to run.", "Selection")
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import streamlit as st
 
 from cvrs_core._base.text import percent
-from cvrs_core._dashboard import behind, card, settings, show, state
+from cvrs_core._dashboard import card, details, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import PAGES, SELECTION_PRESENTED, next_step, page
-from cvrs_core._dashboard.second_stage import second_stage
+from cvrs_core._dashboard.further_runs import second_stage
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
@@ -36,7 +36,7 @@ def selection_page(study: Study) -> None:
     with show.folded("Which method suits this data?") as unfolded:
         if unfolded:
             advice_view(study, result)
-    behind.result_views(result)
+    details.result_views(result)
     st.page_link(
         PAGES["Present"],
         label="Present this method's result",

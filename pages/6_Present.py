@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from cvrs_core._dashboard import behind, card, settings, show, state
+from cvrs_core._dashboard import card, details, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page, page_of
-from cvrs_core._present.documents.report_card import headline
+from cvrs_core._documents.report_card import headline
 from cvrs_core._studies.study import Study
 
 
@@ -25,7 +25,7 @@ def present_page(study: Study) -> None:
         for line in summary.lines:
             st.write(f"**{show.literal(line.label)}:** {show.literal(line.text)}")
         card.warnings(summary.warnings)
-        behind.downloads(result)
+        details.downloads(result)
         if result.needed:
             next_step("Get the missing runs.", page_of(study))
 

@@ -3,9 +3,9 @@
 import streamlit as st
 
 from cvrs_core._base.text import percent
-from cvrs_core._dashboard import behind, card, settings, show, state
+from cvrs_core._dashboard import card, details, settings, show, state
 from cvrs_core._dashboard.frame import next_step, page
-from cvrs_core._studies.questions import comparison_of
+from cvrs_core._studies.queries import comparison_of
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
@@ -46,7 +46,7 @@ def compare_page(study: Study) -> None:
     }
     table = result.table.assign(status=status, worst_gap=result.worst_gap)
     show.table(table, headings | {"lower": "Gap from", "upper": "Gap to"}, "comparison")
-    behind.result_views(result)
+    details.result_views(result)
     next_step("If you can run more after all, get a plan that ends in one system.", "Selection")
 
 

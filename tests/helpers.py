@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cvrs_core as cv
-from cvrs_core._present import takeaway as wording
+from cvrs_core._documents import takeaway as wording
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = ROOT / "sample_data"

@@ -17,20 +17,20 @@ LAYERS = [
     "_stats",
     "_procedures",
     "_present",
-    "_present.figures",
+    "_figures",
     "_diagnostics",
     "_jobs",
     "_decide",
     "_analyses",
     "_lab",
     "_studies",
-    "_present.documents",
+    "_documents",
     "_dashboard",
     "_cli",
     "examples",
 ]
 DRAWING = {
-    "plotly": {"_present.figures", "_diagnostics", "_jobs", "_present.documents", "_dashboard"},
+    "plotly": {"_figures", "_diagnostics", "_jobs", "_documents", "_dashboard"},
     "streamlit": {"_cli", "_dashboard"},
 }
 MODULES = {

@@ -9,7 +9,7 @@ from helpers import ROOT
 import cvrs_core as cv
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._cli.main import main
-from cvrs_core._procedures.references import REFERENCES
+from cvrs_core._procedures.catalogue import REFERENCES
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core.models._catalogue import MODELS
 

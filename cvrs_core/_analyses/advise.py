@@ -12,12 +12,11 @@ from cvrs_core._analyses.methods import LABELS, METHODS, make_job, methods_for
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._data.table import Replications, batched_sample
-from cvrs_core._decide.answer import decide
+from cvrs_core._data.replications import Replications, batched_sample
+from cvrs_core._decide.decide import decide
 from cvrs_core._decide.rule import DECIDE
 from cvrs_core._jobs.result import Drawings, Result
-from cvrs_core._procedures.guarantee import WITHIN_DELTA
-from cvrs_core._procedures.method import Method
+from cvrs_core._procedures.method import WITHIN_DELTA, Method
 
 _DECIDE_IN_ONE_ROUND = (
     "No method can promise a choice after one more round here. The plan of decide may be enough; if it is not, "
@@ -56,7 +55,7 @@ class Advice(Result):
         return self.table[["method", "valid"]].assign(further_runs=further, why=self.table["why"])
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.lab import advice_figure
+        from cvrs_core._figures.lab import advice_figure
 
         return {"costs": lambda: advice_figure(self.table, LABELS)}
 

@@ -13,17 +13,14 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count
-from cvrs_core._data.pairing import aligned
-from cvrs_core._data.table import Replications, batched_sample, system_index
+from cvrs_core._data.replications import Replications, aligned, batched_sample, system_index
+from cvrs_core._diagnostics.dependence import outputs_and_residuals
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._present.exhibit import Exhibit
-from cvrs_core._procedures.first_stage import MIN_DF
-from cvrs_core._stats.break_even import screening_break_even, screening_cost
-from cvrs_core._stats.pairs import PairedRows
-from cvrs_core._stats.quantiles import error_for_controls, error_for_each
-from cvrs_core._stats.regression import Fit, Moments, regress
-from cvrs_core._stats.rinott import rinott_h
-from cvrs_core._stats.systems import system_moments
+from cvrs_core._procedures.stages import MIN_DF
+from cvrs_core._stats.critical_values import error_for_controls, error_for_each, rinott_h
+from cvrs_core._stats.regression import Fit, Moments, PairedRows, fit_systems, regress, system_moments
+from cvrs_core._stats.sample_size import screening_break_even, screening_cost
 
 MOST_SEARCHED_FULLY = 8
 MOST_SYSTEMS_PAIRED = 50
@@ -60,7 +57,7 @@ class ControlChoice(Result):
         return [self.caution]
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.controls import break_even_figure, worth_figure
+        from cvrs_core._figures.estimates import break_even_figure, worth_figure
 
         return {
             "worth": lambda: worth_figure(self.table),
@@ -180,3 +177,62 @@ def _best_subset(moments: Moments, tail: float) -> tuple[Bools, Floats]:
 
 def _chosen(controls: tuple[str, ...], used: Bools) -> tuple[str, ...]:
     return tuple(name for name, chosen in zip(controls, used, strict=True) if chosen)
+
+
+CONTROLS, PAIRING, BOTH = "Controls alone", "Pairing alone", "Pairing and controls"
+_WORTH_HAVING = 0.8
+
+
+@dataclass(frozen=True)
+class PairNoise:
+    table: pd.DataFrame
+    """For each rival, variances of the difference, as shares of that from independent runs with no controls."""
+    crn: bool
+
+    @property
+    def sentence(self) -> str:
+        typical = self.table.median()
+        shares = [f"{share_text(share)} with {str(way).lower()}" for way, share in typical.items()]
+        return f"Of the variance that independent runs give a difference, the median rival keeps {', '.join(shares)}."
+
+    @property
+    def consequence(self) -> str:
+        if not self.crn:
+            return (
+                "These runs are independent, so pairing them changes the noise by chance only. Screen each "
+                "system on its own (tns-i)."
+            )
+        typical = self.table.median()
+        alone, paired = typical.get(CONTROLS, 1.0), typical.get(BOTH, typical[PAIRING])
+        if paired > _WORTH_HAVING * alone:
+            return "Pairing removes little more here, so a paired method has little to gain."
+        return (
+            "The systems share luck that no control records, and it cancels only in a difference. Paired "
+            "screening (tns-p) and the sequential methods gain from that. Rinott's second stage, which tns-i "
+            "and tns-p both use, sizes each system alone and does not."
+        )
+
+
+def share_text(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%" if share >= 1e-5 else "under 0.001%"
+
+
+def pair_noise(data: Replications, system: str) -> PairNoise:
+    """``system`` against each other one. Pairs in which neither varies are left out."""
+    sample = aligned(data, strict=False)[0]._sample
+    outputs, residuals = outputs_and_residuals(sample)
+    n, place = outputs.shape[1], data.systems.index(system)
+    df = fit_systems(sample.head(sample.counts.min(keepdims=True))).df[0]
+    if df.min() < 1:
+        return PairNoise(pd.DataFrame(), data.crn)
+    # Scaled so that sums of squares are variances, with the degrees of freedom that the controls took.
+    outputs, residuals = outputs / np.sqrt(n - 1), residuals / np.sqrt(df)[:, None]
+    before, after = (np.square(rows).sum(axis=1) for rows in (outputs, residuals))
+    left = {PAIRING: np.square(outputs - outputs[place]).sum(axis=1)}
+    if data.controls:
+        both = np.square(residuals - residuals[place]).sum(axis=1)
+        left = {CONTROLS: after + after[place], **left, BOTH: both}
+    varies = np.ptp(outputs, axis=1) > 0
+    independent = np.where(varies | varies[place], before + before[place], np.nan)
+    table = pd.DataFrame(left, index=system_index(data.systems)).div(independent, axis=0)
+    return PairNoise(table.drop(index=system).dropna(), data.crn)

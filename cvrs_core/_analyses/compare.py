@@ -9,9 +9,9 @@ import pandas as pd
 from cvrs_core._analyses.procedure import procedure_fields, run_procedure
 from cvrs_core._analyses.screen import SubsetResult
 from cvrs_core._base.arrays import in_own_sign
-from cvrs_core._data.table import Replications, system_index
+from cvrs_core._data.replications import Replications, system_index
 from cvrs_core._jobs.result import Drawings
-from cvrs_core._procedures.outcomes import Compared
+from cvrs_core._procedures.method import Compared
 from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 
@@ -32,7 +32,7 @@ class Comparison(SubsetResult):
         ]
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.selection import interval_figure, verdict_figure
+        from cvrs_core._figures.selection import interval_figure, verdict_figure
 
         standing = self._standing(self.table)
         return {"intervals": lambda: interval_figure(standing), "verdict": lambda: verdict_figure(standing)}

@@ -9,19 +9,17 @@ import numpy as np
 from cvrs_core._analyses.estimate import Estimates, estimate
 from cvrs_core._analyses.methods import METHODS, find_method
 from cvrs_core._base import checks
-from cvrs_core._base.mappings import only
-from cvrs_core._base.requirements import LimitsGiven
+from cvrs_core._base.checks import only
+from cvrs_core._base.limits import LimitsGiven
 from cvrs_core._base.text import count, listing
-from cvrs_core._data.table import Replications, batched_sample
+from cvrs_core._data.replications import Replications, batched_sample
 from cvrs_core._decide.question import ASSUME, measures
 from cvrs_core._decide.result import subjects_of
 from cvrs_core._decide.rule import DECIDE
-from cvrs_core._diagnostics.examining import findings
-from cvrs_core._diagnostics.finding import Finding
-from cvrs_core._diagnostics.subject import Subject
-from cvrs_core._jobs.narrowing import narrowed
-from cvrs_core._jobs.promise import ProcedureResult
-from cvrs_core._jobs.result import Drawings, Result
+from cvrs_core._diagnostics.checklist import findings
+from cvrs_core._diagnostics.finding import Finding, Subject
+from cvrs_core._jobs.job import narrowed
+from cvrs_core._jobs.result import Drawings, ProcedureResult, Result
 
 _FEW_REPLICATIONS = 20
 

@@ -1,7 +1,7 @@
 """`effects`: which factors of a grid matter, and by how much."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -10,18 +10,76 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base import checks
-from cvrs_core._base.arrays import Floats
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.checks import SystemsGiven
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.parameters import SystemsGiven
 from cvrs_core._base.text import count, names, percent, quote
-from cvrs_core._data.factors import level_text
-from cvrs_core._data.numbering import lined_up
-from cvrs_core._data.table import Replications, batched_sample
-from cvrs_core._jobs.narrowing import narrowed
+from cvrs_core._data.grid import level_text, lined_up
+from cvrs_core._data.replications import Replications, batched_sample
+from cvrs_core._jobs.job import narrowed
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.rounding import decimals_for, rounded
-from cvrs_core._stats.contrasts import Factorial, reach
+from cvrs_core._stats.critical_values import t_upper
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Factorial:
+    levels: Sequence[Ints]
+    """For each factor, the place of each cell's level."""
+    runs: Floats
+    """(cells, replications)."""
+
+    def effects(self) -> list[Floats]:
+        """For each factor, (levels, replications): a level's mean less the grand mean.
+
+        With holes in the grid they are those of an additive fit, and NaN where that cannot tell factors apart.
+        """
+        design = _indicators(self.levels)
+        inverse, found, start = np.linalg.pinv(design, _ROUNDING), [], 1
+        for levels in self.levels:
+            count = int(levels.max()) + 1
+            wanted = np.zeros((count, design.shape[1]))
+            wanted[:, start : start + count] = np.eye(count) - 1 / count
+            contrasts = wanted @ inverse
+            estimable = np.abs(contrasts @ design - wanted).max(axis=1, keepdims=True) < 1e-6
+            found.append(np.where(estimable, contrasts @ self._centred, np.nan))
+            start += count
+        return found
+
+    def added_by(self, term: Ints, others: Sequence[Ints]) -> Floats:
+        """(cells, replications): the part of the fit that ``term`` adds to the ``others``."""
+        return self._fitted([*others, term]) - self._fitted(others)
+
+    def share(self, part: Floats) -> float:
+        """Of the differences between the cells' means."""
+        total = np.square(self._centred.mean(axis=1)).sum()
+        return float(np.square(part.mean(axis=1)).sum() / total) if total else 0.0
+
+    @property
+    def _centred(self) -> Floats:
+        return np.asarray(self.runs - self.runs.mean(axis=0))
+
+    def _fitted(self, terms: Sequence[Ints]) -> Floats:
+        if not terms:
+            return np.zeros_like(self.runs)
+        design = _indicators(terms)
+        return np.asarray(design @ np.linalg.lstsq(design, self._centred, _ROUNDING)[0])
+
+
+def reach(values: Floats, error: float) -> Floats:
+    """Student's half-width for the mean over the last axis, with ``error`` in both tails together."""
+    if (n := values.shape[-1]) < 2:
+        return np.full(values.shape[:-1], np.inf)
+    return np.asarray(t_upper(error / 2, n - 1) * values.std(axis=-1, ddof=1) / np.sqrt(n))
+
+
+def _indicators(terms: Sequence[Ints]) -> Floats:
+    columns = [term[:, None] == np.arange(term.max() + 1) for term in terms]
+    return np.column_stack([np.ones(len(terms[0])), *columns])
+
 
 _STRONG = 0.05
 """The share of the differences from which an interaction is reported."""
@@ -92,7 +150,7 @@ class Effects(Result):
         return [Exhibit("Interactions", self.interactions, heading="Strong interactions:")]
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.grid import effects_figure, heat_map
+        from cvrs_core._figures.grid import effects_figure, heat_map
 
         data, drawings = self.data, Drawings()
         drawings["effects"] = lambda: effects_figure(self.table, data.output, data.unit)

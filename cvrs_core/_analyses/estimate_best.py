@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 
 from cvrs_core._analyses.procedure import procedure_fields, progress_table, run_procedure
 from cvrs_core._base.arrays import in_own_sign
-from cvrs_core._data.table import Replications
-from cvrs_core._jobs.fields import planning_fields
+from cvrs_core._data.replications import Replications
+from cvrs_core._jobs.driver import planning_fields
 from cvrs_core._jobs.result import Drawings
-from cvrs_core._jobs.run_plan import Planning
+from cvrs_core._jobs.run_plan import PlanningResult
 from cvrs_core._present.verdict import State, Verdict
-from cvrs_core._procedures.outcomes import BestMeanLimits
+from cvrs_core._procedures.method import BestMeanLimits
 from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BestMean(Planning):
-    """``table``: the columns of `Planning`."""
+class BestMean(PlanningResult):
+    """``table``: the columns of `PlanningResult`."""
 
     width: float
     interval: tuple[float, float] | None
@@ -30,7 +30,7 @@ class BestMean(Planning):
         )
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.selection import best_mean_figure, size_figure
+        from cvrs_core._figures.selection import best_mean_figure, size_figure
 
         return {
             "interval": lambda: best_mean_figure(self._standing(self.table), self.interval),

@@ -7,13 +7,12 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Ints
+from cvrs_core._base.checks import only, without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only, without
 from cvrs_core._base.notices import Notice
 from cvrs_core._base.text import count, listing, quote
-from cvrs_core._data.pairing import aligned
-from cvrs_core._data.table import Replications, check_batch, controls_in_use, per_system
-from cvrs_core._decide.posing import pose
+from cvrs_core._data.replications import Replications, aligned, check_batch, controls_in_use, per_system
+from cvrs_core._decide.decide import decide_job
 from cvrs_core._decide.rule import DECIDE
 from cvrs_core._jobs.job import (
     DEFAULT_N0,
@@ -24,10 +23,9 @@ from cvrs_core._jobs.job import (
     conditions_of,
     default_budget,
 )
+from cvrs_core._procedures.catalogue import PROCEDURES
 from cvrs_core._procedures.error_split import AlphaSplit
-from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.methods import PROCEDURES
-from cvrs_core._procedures.options import Options
+from cvrs_core._procedures.method import Method, Options
 from cvrs_core.models._source import Source
 
 METHODS = {DECIDE.name: DECIDE} | PROCEDURES
@@ -64,7 +62,9 @@ def make_job(
     own = only(keywords, *_SHARED, *row.options)
     for name, value in without(keywords, *own).items():
         _refuse_unless_default(row, name, value)
-    return pose(source, **without(own, "width")) if row is DECIDE else _procedure_job(row, source, **own)
+    return (
+        decide_job(source, **without(own, "width")) if row is DECIDE else _procedure_job(row, source, **own)
+    )
 
 
 def _refuse_unless_default(method: Method, name: str, value: object) -> None:

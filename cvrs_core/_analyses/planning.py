@@ -10,13 +10,12 @@ import numpy as np
 from cvrs_core._analyses.methods import METHODS, make_job, methods_for
 from cvrs_core._analyses.screen import Screening, screen
 from cvrs_core._analyses.select import Selection
+from cvrs_core._base.checks import only
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only
 from cvrs_core._base.text import count
-from cvrs_core._data.table import Replications
-from cvrs_core._diagnostics.entered_mean import controls_in_doubt
-from cvrs_core._procedures.guarantee import Caveat
-from cvrs_core._procedures.method import Method
+from cvrs_core._data.replications import Replications
+from cvrs_core._diagnostics.controls import controls_in_doubt
+from cvrs_core._procedures.method import Caveat, Method
 
 # Comparing all pairs takes time in the square of the number of systems.
 MOST_FOR_ALL_PAIRS = 2000

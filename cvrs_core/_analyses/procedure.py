@@ -10,16 +10,14 @@ import pandas as pd
 from cvrs_core._analyses.methods import make_job
 from cvrs_core._base.notices import Notice, note
 from cvrs_core._base.text import names, quote
+from cvrs_core._data.replications import Replications, system_index
 from cvrs_core._data.sample import Sample
-from cvrs_core._data.table import Replications, system_index
-from cvrs_core._diagnostics.variation import constant_pair, constant_systems
-from cvrs_core._jobs.driver import analyse
-from cvrs_core._jobs.fields import common_fields, loaded_rows, rows_used
+from cvrs_core._diagnostics.residuals import constant_pair, constant_systems
+from cvrs_core._jobs.driver import analyse, common_fields, loaded_rows, rows_used
 from cvrs_core._jobs.job import Job
 from cvrs_core._procedures.anytime import ANYTIME
-from cvrs_core._procedures.guarantee import Caveat, Guarantee
-from cvrs_core._procedures.outcomes import Outcome, Screened, Selected
-from cvrs_core._stats.systems import fit_systems
+from cvrs_core._procedures.method import Caveat, Guarantee, Outcome, Screened, Selected
+from cvrs_core._stats.regression import fit_systems
 from cvrs_core.models._source import Source
 
 

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._analyses.procedure import procedure_fields, run_procedure
-from cvrs_core._data.table import Replications, system_index
+from cvrs_core._data.replications import Replications, system_index
 from cvrs_core._jobs.job import Job
-from cvrs_core._jobs.promise import ProcedureResult
-from cvrs_core._jobs.result import Drawings
-from cvrs_core._procedures.outcomes import Screened
+from cvrs_core._jobs.result import Drawings, ProcedureResult
+from cvrs_core._procedures.method import Screened
 from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 
@@ -42,7 +41,7 @@ class Screening(SubsetResult):
         return {str(system): rival for system, rival in self.table["rival"][~self.table["kept"]].items()}
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.selection import threshold_figure
+        from cvrs_core._figures.selection import threshold_figure
 
         return {"screening": lambda: threshold_figure(self._standing(self.table))}
 

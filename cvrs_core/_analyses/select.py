@@ -12,30 +12,62 @@ import pandas as pd
 
 from cvrs_core._analyses.methods import make_job
 from cvrs_core._analyses.procedure import procedure_fields, progress_table, run_procedure
-from cvrs_core._analyses.racing import next_batch, race_table
 from cvrs_core._analyses.screen import SubsetResult, screening_table
-from cvrs_core._base.arrays import in_own_sign
+from cvrs_core._base.arrays import Ints, in_own_sign
 from cvrs_core._base.notices import note
 from cvrs_core._base.text import count, number, quote
-from cvrs_core._data.table import Replications, batched_sample, controls_in_use, system_index
-from cvrs_core._decide.answer import decision_of
-from cvrs_core._decide.remembered import Remembered
+from cvrs_core._data.replications import Replications, batched_sample, controls_in_use, system_index
+from cvrs_core._decide.decide import decision_of
+from cvrs_core._decide.output import CachedOutput
 from cvrs_core._decide.rule import DECIDE
-from cvrs_core._jobs.fields import planning_fields
+from cvrs_core._jobs.driver import planning_fields
 from cvrs_core._jobs.job import Job, conditions_of
 from cvrs_core._jobs.result import Drawings
-from cvrs_core._jobs.run_plan import Choosing
+from cvrs_core._jobs.run_plan import ChoosingResult
 from cvrs_core._present.chart import CHOSEN, CONTENDER, LEADING, RULED_OUT, Chart, Distances, make_chart
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import State, Verdict
-from cvrs_core._procedures.outcomes import Selected
+from cvrs_core._procedures.method import Selected
 from cvrs_core._procedures.race import Raced
 from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 
+# Each round of running and uploading is work, but a forecast from few rows is rough.
+LEAST_GROWTH, MOST_GROWTH = 1.25, 3
+
+
+def next_batch(job: Job, outcome: Raced) -> tuple[Ints, int | None]:
+    """The suggested totals for each system, and the forecast of the whole study's total."""
+    race, required, alive = outcome.state, outcome.required[0], outcome.kept[0]
+    if outcome.selected[0] >= 0 or not race.n:
+        return required, None
+    stops, spent = race.forecast_stops(), int(required[~alive].sum())
+    wished = min(max(stops.mean(), LEAST_GROWTH * race.n), MOST_GROWTH * race.n)
+    look, affordable = int(required[alive][0]), (job.options.budget - spent) // alive.sum()
+    while look < wished and race.look_after(look) <= affordable:
+        look = race.look_after(look)
+    forecast = spent + max(math.ceil(stops.sum()), look * int(alive.sum()))
+    return np.where(alive, look, required), forecast * job.batch
+
+
+def race_table(job: Job, data: Replications, outcome: Raced) -> pd.DataFrame | None:
+    """For the systems that lasted longest: at each look, the most by which each could lead the others."""
+    if not outcome.state.n:
+        return None
+    trace = outcome.state.trace(job.prepared(data._sample))
+    system, look = np.nonzero(~np.isnan(trace.bounds))
+    columns = {
+        "system": np.array(data.systems, dtype=object)[trace.systems[system]],
+        "n": trace.n[look] * job.batch,
+        "bound": trace.bounds[system, look],
+    }
+    return pd.DataFrame(
+        columns | ({} if trace.leader_gap is None else {"leader_gap": trace.leader_gap[look]})
+    )
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Selection(SubsetResult, Choosing):
+class Selection(SubsetResult, ChoosingResult):
     """``table``: the columns of `Planning`, kept, and limits for the mean less the best other kept system's."""
 
     _derived = ("notes", "subset", "leader", "worst_gap")
@@ -130,17 +162,16 @@ class Selection(SubsetResult, Choosing):
         controls = controls_in_use(
             data.controls, self.settings.get("controls") if self._method.controls else ()
         )
-        lower, upper = Remembered(batched_sample(data, batch).with_controls(controls)).interval(
+        lower, upper = CachedOutput(batched_sample(data, batch).with_controls(controls)).interval(
             (1 - self.confidence) / 2
         )
         table = self.table.assign(lower=lower, upper=upper)
         return make_chart(self._verdict, self._statuses, table, runs=data if runs else None)
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.race import race_figure
-        from cvrs_core._present.figures.selection import interval_figure, size_figure, threshold_figure
+        from cvrs_core._figures.selection import interval_figure, race_figure, size_figure, threshold_figure
 
-        drawings = Choosing._drawings(self)
+        drawings = ChoosingResult._drawings(self)
         if self.race is not None:
             drawings["race"] = partial(
                 race_figure, self.race, self.data.systems, self.subset, self.selected, self.delta

@@ -8,26 +8,25 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cvrs_core._analyses.typed_keywords import DecideKeywords
+from cvrs_core._analyses.keywords import DecideKeywords
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.requirements import limits_from
+from cvrs_core._base.limits import limits_from
 from cvrs_core._base.text import count, names, number, quote
+from cvrs_core._data.replications import Replications
 from cvrs_core._data.sample import Sample
-from cvrs_core._data.table import Replications
-from cvrs_core._decide.bounds import Output
+from cvrs_core._decide.bounds import Bounds
 from cvrs_core._decide.certificate import Certificate
-from cvrs_core._decide.kinds import Bounds
+from cvrs_core._decide.decide import decide_job
+from cvrs_core._decide.output import Output
 from cvrs_core._decide.plan import reach_at, rows_to_begin, rows_to_reach
-from cvrs_core._decide.posing import pose
-from cvrs_core._decide.rule import ALL_THE_WAY, COUNTED, Decided
-from cvrs_core._diagnostics.entered_mean import controls_in_doubt
+from cvrs_core._decide.rule import ALL_THE_WAY, COUNTED, DecideOutcome
+from cvrs_core._diagnostics.controls import controls_in_doubt
 from cvrs_core._jobs.driver import analyse
-from cvrs_core._jobs.narrowing import LIMITS
+from cvrs_core._jobs.job import LIMITS
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._reading.vocabulary import IDENTIFIER, fits
-from cvrs_core._stats.regression import WORTHWHILE, chance_of_fall
-from cvrs_core._stats.systems import fit_systems
+from cvrs_core._stats.regression import WORTHWHILE, chance_of_fall, fit_systems
 
 WHAT_QUALIFIES = (
     "Only a random input of the model qualifies, such as the arrivals, demand or service times drawn, and never "
@@ -90,7 +89,7 @@ class ControlSuggestions(Result):
         return [WHAT_QUALIFIES, self.caution]
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.controls import savings_figure
+        from cvrs_core._figures.estimates import savings_figure
 
         return {"savings": lambda: savings_figure(self.table)}
 
@@ -115,12 +114,12 @@ def suggest_controls(
     if not isinstance(data, Replications):
         raise InputError("suggest_controls looks at the columns of a table. Give it the result of read.")
     asked: dict[str, Any] = {"best": best, "delta": delta, "method": method, **settings}
-    job, used, outcome, _ = analyse(pose, data, dict(asked))
+    job, used, outcome, _ = analyse(decide_job, data, dict(asked))
     if doubted := controls_in_doubt(used, job.method, job.options.controls):
         asked["controls"] = [name for name in job.options.controls if name not in doubted]
-        job, used, outcome, _ = analyse(pose, data, asked)
+        job, used, outcome, _ = analyse(decide_job, data, asked)
     data = used
-    assert isinstance(outcome, Decided)
+    assert isinstance(outcome, DecideOutcome)
     found, deltas = outcome.ahead, outcome.delta
     further, final = 0, settings.get("final")
     if deltas[0] and outcome.selected[0] < 0 and np.isfinite(found.leads.upper).all() and not final:

@@ -8,13 +8,12 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.names import spelled_as
-from cvrs_core._base.requirements import Limit, Limits, limits_from
-from cvrs_core._base.text import count, names, percent, quote
-from cvrs_core._data.table import Replications, batched_sample, system_index
-from cvrs_core._decide.bounds import Output
+from cvrs_core._base.limits import Limit, Limits, limits_from
+from cvrs_core._base.text import count, names, percent, quote, spelled_as
+from cvrs_core._data.replications import Replications, batched_sample, system_index
+from cvrs_core._decide.output import Output
 from cvrs_core._jobs.result import Drawings, Result
-from cvrs_core._stats.front import Measure, efficient
+from cvrs_core._stats.pareto import Criterion, efficient
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,7 +30,7 @@ class TradeOff(Result):
     y: str
     best: dict[str, str]
     confidence: float
-    _measures: tuple[Measure, Measure]
+    _measures: tuple[Criterion, Criterion]
     _left_out: tuple[str, ...]
 
     @property
@@ -57,7 +56,7 @@ class TradeOff(Result):
         return " ".join(said)
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.trade_off import trade_off_figure
+        from cvrs_core._figures.trade_off import trade_off_figure
 
         beyond = self.table["beyond_limit"].to_numpy()
         return {"trade-off": lambda: trade_off_figure(*self._measures, beyond, "Looks beyond a limit")}
@@ -123,7 +122,7 @@ def trade_off(
     )
 
 
-def _measure(data: Replications, best: str, limits: list[Limit], level: float) -> Measure:
+def _measure(data: Replications, best: str, limits: list[Limit], level: float) -> Criterion:
     bounds = next((limit.bounds for limit in limits if limit.bounds), None)
     output = Output(data._sample, bounds, any(limit.assume == "normal" for limit in limits))
     if bounds and not bounds[0] <= output.seen[0][0] <= output.seen[1][0] <= bounds[1]:
@@ -131,4 +130,4 @@ def _measure(data: Replications, best: str, limits: list[Limit], level: float) -
     above, below = (side.means((1 - level) / 2) for side in (output, output.negated()))
     ends = {"estimate": above.estimate[0], "lower": 0.0 - below.upper[0], "upper": above.upper[0]}
     lines = [("at most" if limit._side > 0 else "at least", limit.limit) for limit in limits]
-    return Measure(data.output, data.unit, best, pd.DataFrame(ends, system_index(data.systems)), lines)
+    return Criterion(data.output, data.unit, best, pd.DataFrame(ends, system_index(data.systems)), lines)

@@ -7,15 +7,13 @@ import numpy as np
 from cvrs_core._analyses.methods import METHODS, make_job
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.text import quote
-from cvrs_core._data.pairing import aligned
-from cvrs_core._data.table import Replications
+from cvrs_core._data.replications import Replications, aligned
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
-from cvrs_core._jobs.promise import ProcedureResult
+from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._procedures.working import Step, Working
-from cvrs_core._stats.break_even import screening_break_even
-from cvrs_core._stats.quantiles import error_for_each, t_upper
-from cvrs_core._stats.regression import Fit
-from cvrs_core._stats.systems import adjusted_outputs, fit_systems
+from cvrs_core._stats.critical_values import error_for_each, t_upper
+from cvrs_core._stats.regression import Fit, adjusted_outputs, fit_systems
+from cvrs_core._stats.sample_size import screening_break_even
 
 
 def working(result: ProcedureResult, system: str, *sections: str) -> dict[str, list[Step]]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from cvrs_core._base.doubts import Candidate
-from cvrs_core._base.unprintable import Printable
+from cvrs_core._base.escaping import Printable
+from cvrs_core._base.notices import Candidate
 
 
 class InputError(ValueError, Printable):

@@ -1,10 +1,12 @@
-"""Numbers and lists as they read in a sentence."""
+"""Writes numbers, names and lists for a sentence, and tells when two names look the same."""
 
 import json
 import math
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import takewhile
 from typing import Any
 
 # Whole words, also in avg_wait, meanWait and WaitAvg.
@@ -122,3 +124,108 @@ def _ends(text: str, head: int, tail: int) -> str:
     """Cut between words, where that costs little."""
     start, end = re.sub(r"\s+\S{0,11}$", "", text[:head]), re.sub(r"^\S{0,11}\s+", "", text[-tail:])
     return f"{start} … {end}"
+
+
+# Cyrillic and Greek letters that are drawn like Latin ones.
+_LOOK_ALIKES = str.maketrans(
+    "\u0410\u0412\u0415\u041a\u041c\u041d\u041e\u0420\u0421\u0422\u0425\u0406"
+    "\u0430\u0435\u043e\u0440\u0441\u0443\u0445\u0456"
+    "\u0391\u0392\u0395\u0396\u0397\u0399\u039a\u039c\u039d\u039f\u03a1\u03a4\u03a5\u03a7\u03bf"
+    "\u2010\u2011\u2012\u2013\u2014\u2212\u2018\u2019\u201c\u201d",
+    "ABEKMHOPCTXI" + "aeopcyxi" + "ABEZHIKMNOPTYXo" + "------''\"\"",
+)
+_STRAY_MARKS = " .,;:!?'\"`\u3002\u3001"
+
+
+def plain_name(name: str) -> str:
+    """A name without what the eye passes over. Names with one plain name are look-alikes.
+
+    Case, width, accents, spacing, invisible characters and marks at the end go. Signs and marks
+    between digits stay, because "1.5", "15" and "-15" are different systems.
+    """
+    letters = unicodedata.normalize("NFKD", name).translate(_LOOK_ALIKES).casefold()
+    seen = "".join(letter for letter in letters if not _is_overlooked(letter))
+    words = seen.replace("_", " ").rstrip(_STRAY_MARKS).lstrip(" '\"`").split()
+    plain = ""
+    for word in words:
+        if plain[-1:].isdigit() and word[0].isdigit():
+            plain += " "
+        plain += word
+    return plain or name
+
+
+def spelled_as(name: str, known: Collection[str]) -> str:
+    """The one known name that differs from ``name`` only in letter case or spacing; else ``name``."""
+    if not isinstance(name, str) or name in known:
+        return name
+    alike = {other for other in known if other.casefold().split() == name.casefold().split()}
+    return alike.pop() if len(alike) == 1 else name
+
+
+def _is_overlooked(letter: str) -> bool:
+    is_accent = "\u0300" <= letter <= "\u036f"
+    return is_accent or unicodedata.category(letter) == "Cf"
+
+
+def in_condition(output: str, condition: str | None) -> str:
+    """The name under which a design's runs keep an output's values in one condition."""
+    return output if condition is None else f"⟨{condition}⟩ {output}"
+
+
+def is_by_condition(output: str) -> bool:
+    return output.startswith("⟨")
+
+
+_SHORT_ENOUGH, _LONGEST_WORD = 32, 12
+_WORD = re.compile(r"[^\s_/,;]+[\s_/,;]*")
+
+
+def without_shared_words(names: Sequence[str]) -> list[str]:
+    """Long names less what all of them share."""
+    for drop in (_without_shared_ends, _without_shared_stretches):
+        if len(names) > 1 and max(map(len, names)) > _SHORT_ENOUGH:
+            short = drop(names)
+            names = short if len(set(short)) == len(short) else names
+    return list(names)
+
+
+def _without_shared_stretches(names: Sequence[str]) -> list[str]:
+    """For names of one pattern, which differ only in their numbers."""
+    parts = [re.split(r"(\d+)", name) for name in names]
+    if len({tuple(own[::2]) for own in parts}) > 1:
+        return list(names)
+    between = [text if len(text) <= 2 * _LONGEST_WORD else _outer_words(text) for text in parts[0][::2]]
+    return ["".join(between[n // 2] if n % 2 == 0 else part for n, part in enumerate(own)) for own in parts]
+
+
+def _outer_words(text: str) -> str:
+    words = re.findall(r"\s*\S+\s*", text) or [""]
+    return "…".join(word if len(word) <= _LONGEST_WORD else "" for word in (words[0], words[-1]))
+
+
+def _alike_at_first(words: Sequence[list[str]]) -> int:
+    return len(list(takewhile(lambda column: len(set(column)) == 1, zip(*words, strict=False))))
+
+
+def _without_shared_ends(names: Sequence[str]) -> list[str]:
+    """A word beside a number stays, since it says what is counted."""
+    words = [_WORD.findall(name) for name in names]
+    if (spare := min(map(len, words)) - 1) < 1:
+        return list(names)
+    head = min(_alike_at_first(words), spare)
+    tail = min(_alike_at_first([own[::-1] for own in words]), spare - head)
+    if head and any(own[head][0].isdigit() for own in words):
+        head -= 1
+    if tail and any(own[-tail - 1][0].isdigit() for own in words):
+        tail -= 1
+    before, after = "…" if head else "", "…" if tail else ""
+    short = [before + "".join(own[head : len(own) - tail]).strip(" _/,;") + after for own in words]
+    return short if head or tail else list(names)
+
+
+def fitted(names: Sequence[str], width: int) -> list[str]:
+    """In about ``width`` letters each. Those that cannot be told apart in so few are numbered."""
+    return [
+        short if len(short) <= width + 4 else f"{short[: width - 6]}… ({place})"
+        for place, short in enumerate(shortened(names, width), 1)
+    ]

@@ -2,7 +2,8 @@
 
 import argparse
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,29 +17,122 @@ from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.methods import METHODS, methods_for
 from cvrs_core._analyses.screen import screen
 from cvrs_core._analyses.select import select
+from cvrs_core._base import checks
+from cvrs_core._base.checks import only, without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only, without
+from cvrs_core._base.escaping import spellings
+from cvrs_core._base.paths import write_atomically
 from cvrs_core._base.text import count, parsed
-from cvrs_core._base.writing import write_atomically
-from cvrs_core._cli import flags, inputs, printing, simulators, studies
-from cvrs_core._cli.next_step import next_runs
-from cvrs_core._cli.progress import doing
-from cvrs_core._data.table import Replications
-from cvrs_core._decide.answer import decide
-from cvrs_core._jobs.job import DEFAULT_N0
-from cvrs_core._jobs.narrowing import for_question
-from cvrs_core._present.documents.tables import csv_bytes, workbook_bytes
+from cvrs_core._cli import flags, inputs, simulators, terminal
+from cvrs_core._cli.terminal import doing
+from cvrs_core._data.replications import Replications
+from cvrs_core._decide.decide import decide
+from cvrs_core._decide.result import Decision
+from cvrs_core._documents.cells import aligned
+from cvrs_core._documents.spreadsheets import csv_bytes, workbook_bytes
+from cvrs_core._jobs.job import DEFAULT_N0, for_question
+from cvrs_core._jobs.result import as_flag
+from cvrs_core._jobs.run_plan import PlanningResult
+from cvrs_core._reading.read import add_rows
 from cvrs_core._simulators.execution import Execution, Progress, running
 from cvrs_core._simulators.simulator import Simulator
-from cvrs_core._studies.questions import (
+from cvrs_core._studies.queries import (
     analysis_of,
     comparison_of,
     for_analysis,
     shared_settings,
     study_behind,
+    uploads_of,
 )
+from cvrs_core._studies.snippets import flag_words, model_snippet
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.tally import is_counted
+from cvrs_core.models._model import Model
 from cvrs_core.models._source import Source
+
+
+def with_rows(study: Study, files: Sequence[str], append: bool, keywords: dict[str, Any]) -> Study:
+    """However many the files, they make one more look. The flags may name a later one, but no earlier."""
+    if is_counted(keywords) and not is_counted(study.settings):
+        # It may have been seen after each upload.
+        study = study.with_settings(look=max(len(uploads_of(study)), 1))
+    before = study
+    for file in files:
+        if isinstance(study.source, Replications) and study.source.counts != before.base_data.counts:
+            study = replace(study, source=add_rows(study.source, file, append=append))
+        else:
+            study = study.add_rows(file, append=append)
+    if "look" not in keywords:
+        return study
+    given = checks.whole("look", keywords["look"], 1)
+    return study.with_settings(look=max(given, study.settings.get("look", 1)))
+
+
+def next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) -> str | None:
+    if (
+        isinstance(result, Decision)
+        and not result.final
+        and not result.needed
+        and not result.delta
+        and result.worst_gap
+        and result.subset
+    ):
+        return "For a choice or a run plan, add --delta: the smallest difference that matters, such as 2%."
+    if not getattr(result, "needed", None):
+        return None
+    plan = f"Run next:\n{aligned(result.plan, most=40)}"
+    simulated = arguments.model or arguments.command
+    if not isinstance(result, PlanningResult):
+        more = "a larger --n" if simulated else "--add FILE, the file of the new rows"
+        return f"{plan}\nThen repeat this command with {more}."
+    model = saved.source if saved and isinstance(saved.source, Model) else None
+    if (simulated and arguments.n is None) or (model and result.over_budget):
+        changes = ["a larger --budget", *(as_flag(*setting) for setting in _next_look(result).items())]
+        return f"{plan}\nTo go on, repeat this command with {' and '.join(changes)}."
+    if simulated:
+        return f"{plan}\nTo run them, repeat this command with --n0 in place of --n."
+    if saved and model:
+        method = METHODS[result.method]
+        if not method.narrows and only(saved.settings, "exclude", "output"):
+            return f"{plan}\nTo run them, open the study in the dashboard."
+        keywords = result.settings | only(saved.settings, "n0", "output") | {"seed": saved.seed}
+        step, words = "To run them:", [*model_snippet(method.analysis, model, keywords).words]
+    else:
+        step, words = (
+            "Then add the new rows, with their file in place of FILE:",
+            _continuation(arguments, result),
+        )
+    commands = spellings(["cvrs", *words], here=True)
+    lines = (
+        f"In {shell}:\n  {line}" if len(commands) > 1 else f"  {line}" for shell, line in commands.items()
+    )
+    return "\n".join([plan, step, *lines])
+
+
+def _next_look(result: PlanningResult) -> dict[str, int]:
+    return {"look": result.look + 1} if isinstance(result, Decision) and result.look else {}
+
+
+def _continuation(arguments: argparse.Namespace, result: PlanningResult) -> list[str]:
+    """The command that takes the new rows: on the saved study, or else this one with n₀ or δ fixed, a look later."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    if study := given.get("save"):
+        given = {"files": [study], "add": [], "save": study}
+    else:
+        given |= only(result.settings, "delta" if isinstance(result, Decision) else "n0") | _next_look(result)
+    words = [METHODS[result.method].analysis.replace("_", "-")]
+    words += [f"./{path}" if path.startswith("-") else path for path in given.pop("files")]
+    given["add"] = [*given["add"], "FILE"]
+    for name, value in given.items():
+        if name not in ("run", "json", "verbose") and (value or name != "append"):
+            for each in (
+                value
+                if name in ("system", "control", "add", "parameter", "ignore", "accept", "sheet")
+                else [value]
+            ):
+                words += flag_words({name: each})
+    return words
+
 
 ANALYSES: dict[str, tuple[Callable[..., Any], str]] = {
     "decide": (decide, "say what the runs in hand prove, and what to run next"),
@@ -76,7 +170,7 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
         )
     if function in (decide, select, estimate_best) or "half_width" in flags.keywords(function):
         parser.add_argument("--plan", metavar="FILE", help="write the run plan here (.csv or .xlsx)")
-    printing.add_arguments(parser)
+    terminal.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
@@ -87,7 +181,7 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
         saved = inputs.saved_study(arguments)
         if saved and function is decide:  # First, since its own method may be unable to plan for added rows.
             saved = for_analysis(saved, "decide", keywords.get("method"))
-        saved = saved and studies.with_rows(saved, arguments.add, arguments.append, keywords)
+        saved = saved and with_rows(saved, arguments.add, arguments.append, keywords)
         source = saved.source if saved else inputs.source_from(arguments)
     work = "Simulating" if isinstance(source, Source) else "Analysing"
     logged = isinstance(source, Simulator)
@@ -106,7 +200,7 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
             result = analysis_of(saved, function, only(shared, *flags.keywords(function)) | keywords)
         next_step = None if arguments.json else next_runs(arguments, result, saved)
     try:
-        printing.show(arguments, result, next_step, hints=saved is None)  # A study counts its own looks.
+        terminal.show(arguments, result, next_step, hints=saved is None)  # A study counts its own looks.
     finally:  # Also when printing fails, or is interrupted.
         _write_files(arguments, result, saved)
 
@@ -138,7 +232,7 @@ def _write_files(arguments: argparse.Namespace, result: Any, saved: Study | None
         (saved or study_behind(result)).save(path)
 
     def write_report(path: str) -> None:
-        from cvrs_core._present.documents.report import report
+        from cvrs_core._documents.report import report
 
         report(result, path)
 

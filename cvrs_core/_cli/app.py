@@ -1,6 +1,9 @@
 """``cvrs app``: start the dashboard."""
 
 import argparse
+import gc
+import importlib
+import pkgutil
 import sys
 from functools import partial
 
@@ -21,8 +24,6 @@ def run(arguments: argparse.Namespace) -> None:
     from streamlit import config
     from streamlit.web import bootstrap, cli
 
-    from cvrs_core._dashboard.loading import load_the_pages
-
     if arguments.port is not None and not 0 < arguments.port < 2**16:
         raise InputError(f"--port is {arguments.port}. Give a number from 1 to 65535.")
     options = {"port": arguments.port, "address": arguments.address, "headless": arguments.no_browser or None}
@@ -34,5 +35,13 @@ def run(arguments: argparse.Namespace) -> None:
     # just after that is printed, in place of the first of them.
     quiet = partial(config.set_option, "logger.hideWelcomeMessage", True)
     vars(bootstrap)["_maybe_print_skills_recommendation"] = quiet
-    load_the_pages()
+    _import_the_pages()
     cli.main()
+
+
+def _import_the_pages() -> None:
+    """Imports what the pages share ahead of time, or a class that arrives together would all wait for it."""
+    package = importlib.import_module("cvrs_core._dashboard")
+    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        importlib.import_module(module.name)
+    gc.freeze()  # Later collections need not look through the libraries again.

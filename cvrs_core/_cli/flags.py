@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from cvrs_core._analyses.keywords import SETTINGS
-from cvrs_core._base.parameters import (
+from cvrs_core._base.checks import (
     Amount,
     ByName,
     Choice,
@@ -15,15 +15,14 @@ from cvrs_core._base.parameters import (
     Name,
     Names,
     Number,
-    Numbers,
+    NumberList,
     Range,
     Systems,
     Weights,
 )
-from cvrs_core._base.requirements import Limits
+from cvrs_core._base.limits import Limits
 from cvrs_core._base.text import parsed
-from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.options import Option
+from cvrs_core._procedures.method import Method, Option
 
 FLAGS = SETTINGS | {"one_round": Option("one_round", False, Flag(""), "You can run more only once.")}
 _FOR_THE_COMMAND = {
@@ -76,7 +75,7 @@ def _form(option: Option[Any]) -> dict[str, Any]:
             return {"action": "extend", "type": lambda text: text.split(","), "metavar": "FACTOR"}
         case Names():
             return {"nargs": "*", "metavar": "NAME"}
-        case Numbers():
+        case NumberList():
             return {"type": numbers, "metavar": "A,B,..."}
         case Range():
             return {"type": numbers, "metavar": "LEAST,MOST"}

@@ -1,28 +1,107 @@
 """The flags that say what to analyse: files and their columns, or a model."""
 
 import argparse
+import ast
 import os
-from contextlib import AbstractContextManager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.paths import check_writable, same_file
 from cvrs_core._base.text import listing, parsed, quote
-from cvrs_core._base.writing import check_writable, same_file
-from cvrs_core._cli import logs, simulators
-from cvrs_core._cli.progress import doing
-from cvrs_core._data.table import Replications
-from cvrs_core._jobs.narrowing import narrowed
+from cvrs_core._cli import simulators
+from cvrs_core._cli.terminal import doing
+from cvrs_core._data.replications import Replications
+from cvrs_core._jobs.job import narrowed
+from cvrs_core._reading.cells import FORMATS
+from cvrs_core._reading.files import expanded, split_key
 from cvrs_core._reading.layouts import LAYOUTS
-from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
-from cvrs_core._reading.paths import expanded, split_key
+from cvrs_core._reading.logs.recipe import ABSENT, DATE_ORDERS, LOG_ARGUMENTS
+from cvrs_core._reading.logs.series import COMBINATIONS
+from cvrs_core._reading.logs.summary import is_summary
+from cvrs_core._reading.logs.times import BACKWARDS
 from cvrs_core._reading.read import add_rows, read
-from cvrs_core._reading.sheet import FORMATS
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS
-from cvrs_core._studies.archive import is_study_path, load
+from cvrs_core._studies.loading import is_study_path, load
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, build_model
 from cvrs_core.models._source import Source
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading a log, with a row for each customer or step")
+    group.add_argument(
+        "--summarize",
+        action="append",
+        metavar="[NAME=]SUMMARY",
+        help='such as "slow=p95(wait)"; repeat for several. "mean" alone takes every numeric column',
+    )
+    group.add_argument("--time", metavar="COLUMN", help="the log's clock")
+    group.add_argument("--warm-up", metavar="TIME", help="leave out the rows before this time, or auto")
+    group.add_argument(
+        "--where", action="append", metavar="COLUMN=VALUE", help="use only these rows; repeat for several"
+    )
+    group.add_argument("--batches", type=int, metavar="N", help="cut one long run of each system into N")
+    group.add_argument("--dates", choices=DATE_ORDERS, help="how a date such as 03/12/2024 is written")
+    group.add_argument("--backwards", choices=BACKWARDS, help="what a time that goes back means")
+    group.add_argument("--absent", choices=ABSENT, help="the count and sum of a run that has no row")
+    group.add_argument(
+        "--series", action="append", metavar="COLUMN", help="tells queues or agents apart; repeat for several"
+    )
+    group.add_argument("--combine", choices=COMBINATIONS, help="how last and time_mean join the series")
+
+
+def with_typed_values(given: Mapping[str, Any]) -> dict[str, Any]:
+    """With the repeated flags as `read` takes them."""
+    converters = {"summarize": _summaries, "where": _wanted, "series": _columns}
+    return {name: converters[name](value) if name in converters else value for name, value in given.items()}
+
+
+def _summaries(texts: Sequence[str]) -> str | dict[str, Any]:
+    if len(texts) == 1 and (is_summary(texts[0]) or not {"=", "{"} & set(texts[0])):
+        return texts[0]
+    summaries: dict[str, Any] = {}
+    for text in texts:
+        # A name may hold "=", and so may a share's condition.
+        ends = (at for at, letter in enumerate(text) if letter == "=" and is_summary(text[at + 1 :]))
+        end = -1 if is_summary(text) else next(ends, text.find("="))
+        own = _mapping(text) or ({text: text} if end < 0 else {text[:end].strip(): text[end + 1 :]})
+        if twice := own.keys() & summaries.keys():
+            raise InputError(f"--summarize names {quote(min(twice))} twice. Give each summary its own name.")
+        summaries |= own
+    return summaries
+
+
+def _columns(texts: Sequence[str]) -> list[str]:
+    """A list in JSON, as a question prints it, stands for its names."""
+    found = [own if text[:1] == "[" and isinstance(own := parsed(text), list) else [text] for text in texts]
+    return [str(name) for own in found for name in own]
+
+
+def _wanted(texts: Sequence[str]) -> dict[str, list[Any]]:
+    wanted: dict[str, list[Any]] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (own := _mapping(text)) and not (name and equals):
+            raise InputError(
+                f"--where {quote(text)} has no value. Write it as COLUMN=VALUE, such as type=urgent."
+            )
+        for column, values in (own or {name: parsed(value) if value[:1] == "[" else value}).items():
+            wanted.setdefault(column, []).extend(values if isinstance(values, list) else [values])
+    return wanted
+
+
+def _mapping(text: str) -> dict[str, Any]:
+    """In JSON, or as Python prints it; empty for any other text."""
+    if not text.startswith("{"):
+        return {}
+    found = parsed(text)
+    with suppress(ValueError, SyntaxError, TypeError):
+        found = found if isinstance(found, dict) else ast.literal_eval(text)
+    return found if isinstance(found, dict) else {}
+
 
 _FILE_FLAGS = ("system", "replication", "unit", "ignore", "accept", *FORMAT_ARGUMENTS, *LOG_ARGUMENTS)
 _FILES_SPELLED_OUT = 20
@@ -76,7 +155,7 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--encoding", help="such as cp1250")
     group.add_argument("--decimal", metavar="MARK", help="the decimal mark, . or ,")
-    logs.add_arguments(parser)
+    add_arguments(parser)
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -186,7 +265,7 @@ def source_from(arguments: argparse.Namespace) -> Replications | Source:
         given["system"] = ""
     if len(given.get("sheet", ())) == 1:
         given["sheet"] = given["sheet"][0]
-    given = logs.with_typed_values(given)
+    given = with_typed_values(given)
     data = read(files, **given, output=arguments.output, controls=controls, crn=bool(arguments.crn))
     for later in arguments.add:
         data = add_rows(data, later, append=arguments.append)

@@ -6,14 +6,12 @@ import json
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._base import checks
 from cvrs_core._base.text import listing, parsed
-from cvrs_core._cli import flags, inputs, printing, simulators
-from cvrs_core._cli.progress import doing
+from cvrs_core._cli import flags, inputs, simulators, terminal
+from cvrs_core._cli.terminal import doing
 from cvrs_core._jobs.result import Result
-from cvrs_core._lab.evaluate import evaluate
-from cvrs_core._lab.experiments import TABLES
-from cvrs_core._lab.reproduce import reproduce
+from cvrs_core._lab.evaluate import evaluate, sweep
+from cvrs_core._lab.reproduce import TABLES, reproduce
 from cvrs_core._lab.results import FACTORS
-from cvrs_core._lab.sweep import sweep
 from cvrs_core.models._source import Source
 
 _SETTINGS = [name for name in flags.FLAGS if name not in ("one_round", "output", "half_width")]
@@ -31,7 +29,7 @@ def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--factor", choices=FACTORS, help="a factor to vary")
     parser.add_argument("--values", nargs="+", type=parsed, default=(), help="its values")
     parser.add_argument("--trials", type=int, default=1000)
-    printing.add_arguments(parser)
+    terminal.add_arguments(parser)
 
 
 def run_evaluate(arguments: argparse.Namespace) -> None:
@@ -50,7 +48,7 @@ def run_evaluate(arguments: argparse.Namespace) -> None:
             )
         else:
             result = evaluate(model, **settings)
-    printing.show(arguments, result)
+    terminal.show(arguments, result)
 
 
 def add_reproduce_arguments(parser: argparse.ArgumentParser) -> None:

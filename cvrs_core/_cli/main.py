@@ -8,10 +8,9 @@ from functools import partial
 from typing import NoReturn
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.unprintable import visible_lines
+from cvrs_core._base.escaping import visible_lines
 from cvrs_core._base.version import __version__
-from cvrs_core._cli.progress import doing
-from cvrs_core._cli.terminal import guarded, lasting_streams
+from cvrs_core._cli.terminal import doing, guarded, lasting_streams
 
 
 class _Parser(argparse.ArgumentParser):

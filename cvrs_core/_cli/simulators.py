@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from cvrs_core._base.checks import only
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only
 from cvrs_core._base.text import parsed, quote
 from cvrs_core._cli.terminal import unguarded
 from cvrs_core._simulators.simulator import Simulator

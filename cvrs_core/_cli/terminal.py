@@ -1,15 +1,19 @@
-"""The command's streams: they take any letter, outlast their reader, and let no name steer the terminal."""
+"""Writes to the terminal: results, the progress line, and names that cannot steer it."""
 
+import argparse
 import errno
 import io
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO, cast
 
-from cvrs_core._base.unprintable import visible_lines
+from cvrs_core._base.escaping import visible, visible_lines
+from cvrs_core._documents.printout import as_json, in_brief, in_full
+from cvrs_core._jobs.result import Result
 
 
 class _Wrapped:
@@ -79,3 +83,61 @@ def guarded() -> Iterator[None]:
 def unguarded() -> AbstractContextManager[object]:
     """For the user's own code, whose tabs and colours are meant."""
     return redirect_stdout(sys.stdout.stream if isinstance(sys.stdout, _Guarded) else sys.stdout)
+
+
+_SECONDS_BETWEEN_TICKS = 0.5
+# The blank bar makes tqdm cut the line to the terminal's width.
+_UNCOUNTED = "{desc} [{elapsed}]{bar:1b}"
+
+
+@contextmanager
+def doing(what: str, unit: str = "", *, logged: bool = False) -> Iterator[Callable[[int, int], None]]:
+    """Gives the ``progress`` callback of the analyses, which makes the line a bar. Print only after it ends.
+
+    Unless ``logged``, only a terminal shows it.
+    """
+    if not (sys.stderr.isatty() or logged):
+        yield lambda done, total: None
+        return
+    from tqdm import tqdm
+
+    # It is drawn at once, because compiled code can keep the clock's thread waiting.
+    with tqdm(
+        desc=visible(what), unit=f" {unit}", bar_format=_UNCOUNTED, leave=False, mininterval=0.25
+    ) as line:
+        ended = threading.Event()
+
+        def tick() -> None:
+            while sys.stderr.isatty() and not ended.wait(_SECONDS_BETWEEN_TICKS):
+                line.refresh()
+
+        def report(done: int, total: int) -> None:
+            line.total, line.bar_format = total, None
+            line.update(done - line.n)
+
+        (clock := threading.Thread(target=tick, daemon=True)).start()
+        try:
+            yield report
+        finally:
+            ended.set()
+            clock.join()
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument(
+        "--verbose",
+        action="store_true",
+        help="also print the constants, every column and note, and more digits",
+    )
+
+
+def show(
+    arguments: argparse.Namespace, result: Result, next_step: str | None = None, hints: bool = True
+) -> None:
+    with doing("Checking and laying out the answer"):
+        if arguments.json:
+            paragraphs = [as_json(result)]
+        else:
+            paragraphs = [*(in_full if arguments.verbose else in_brief)(result, hints), next_step or ""]
+    print("\n\n".join(filter(None, paragraphs)), flush=True)

@@ -8,10 +8,10 @@ from cvrs_core._analyses.advise import advise
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.planning import MOST_FOR_ALL_PAIRS
 from cvrs_core._analyses.select import Selection
-from cvrs_core._base.mappings import only
+from cvrs_core._base.checks import only
 from cvrs_core._dashboard import settings, show, state
 from cvrs_core._dashboard.frame import next_step
-from cvrs_core._data.table import Replications
+from cvrs_core._data.replications import Replications
 from cvrs_core._studies.study import Study
 
 

@@ -3,33 +3,124 @@
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from cvrs_core._analyses.estimate import estimate
+from cvrs_core._base.checks import only
 from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.text import exact
 from cvrs_core._dashboard import (
-    answer_details,
-    behind,
     card,
-    data_upload,
+    data_sources,
+    details,
     grid_views,
     kept_studies,
-    next_runs,
     question,
     settings,
-    sharing,
     show,
     state,
 )
 from cvrs_core._dashboard.control_offers import control_offers
-from cvrs_core._dashboard.data_example import other_examples
+from cvrs_core._dashboard.data_sources import other_examples
 from cvrs_core._dashboard.frame import PAGES, next_step, page
-from cvrs_core._dashboard.one_system import one_system, precision_form
-from cvrs_core._dashboard.second_stage import rows_added
+from cvrs_core._dashboard.further_runs import (
+    final_input,
+    plan_panel,
+    rows_added,
+    rows_uploader,
+    second_stage,
+    seen_input,
+)
 from cvrs_core._decide.result import Decision
+from cvrs_core._present.verdict import State
 from cvrs_core._studies.links import opening_study
-from cvrs_core._studies.questions import output_of, systems_of, view_of
-from cvrs_core._studies.shares import slips
+from cvrs_core._studies.percentages import slips
+from cvrs_core._studies.queries import output_of, systems_of, view_of, width_of, with_width
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.what_if import control_saving
+from cvrs_core._studies.what_if import closer_answers, control_saving, further_runs, verdict_of
 from cvrs_core.models._model import Model
+
+_USUAL = "5%"
+
+
+def precision_form(study: Study) -> None:
+    def keep(half_width: float | None) -> None:
+        state.store(with_width(state.current(), None if half_width is None else 2 * half_width))
+
+    question.output_input(study)
+    st.number_input(
+        "Precision wanted (±)",
+        value=None,
+        step=0.1,
+        format="%g",
+        placeholder=f"{_USUAL} of the mean",
+        help="How closely you want to know the mean, in the output's units.",
+        **state.synced("question-precision", _half_width(study), keep),
+    )
+    settings.confidence_input(study, "question")
+
+
+def _half_width(study: Study) -> float | None:
+    return None if (width := width_of(study)) is None else width / 2
+
+
+def one_system(study: Study) -> None:
+    data, wanted = study.base_data, _half_width(study) or _USUAL
+    result = state.cached(
+        ("precision", study), lambda: estimate(data, half_width=wanted, **only(study.settings, "confidence"))
+    )
+    rows_added(study)
+    st.info(card.with_lead(result.sentence), icon=":material/flag:")
+    for doubt in data.reading.doubts if data.reading else ():
+        st.warning(show.literal(f"{doubt} Settle this on the Data page."), icon=":material/warning:")
+    st.caption("The file has one system, so there is nothing to rank.")
+    show.table(
+        result.table, {"n": "Runs", "estimate": "Estimate", "lower": "From", "upper": "To"}, "estimate"
+    )
+    if result.needed:
+        st.subheader("How many runs for this precision", anchor=False)
+        plan_panel(data, result.plan, lambda: None)
+    rows_uploader()
+
+
+def _is_open(result: Decision) -> bool:
+    return verdict_of(result).state is not State.CHOSEN or bool(result.needed)
+
+
+def what_next(study: Study, result: Decision) -> None:
+    closer = state.cached(("closer", study), lambda: closer_answers(result))
+    if closer:
+        if _is_open(result):
+            st.subheader("How close to the best must your choice be?", anchor=False)
+            st.caption("Pick one for a run plan. The runs are a forecast, not a promise.")
+        else:
+            st.caption("This is decided. What a closer answer would cost, as a forecast:")
+        _closer_buttons(result, closer)
+    second_stage(study)
+    if _is_open(result) and not isinstance(study.source, Model):
+        _runs_inputs(result)
+
+
+def more_runs(study: Study, result: Decision) -> None:
+    """Once it is decided, the same inputs are folded away."""
+    if not _is_open(result) and not isinstance(study.source, Model):
+        with st.expander("More runs"):
+            _runs_inputs(result)
+
+
+def _runs_inputs(result: Decision) -> None:
+    if not result.needed and not result.final:
+        rows_uploader()
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
+        final_input(state.current())
+        seen_input(state.current())
+
+
+def _closer_buttons(result: Decision, answers: dict[float, Decision]) -> None:
+    with st.container(horizontal=True):
+        # Of those that cost the same, the closest.
+        for cost, delta in {further_runs(answer): delta for delta, answer in answers.items()}.items():
+            within = f"Within {verdict_of(result).objective.difference(exact(delta))}"
+            st.button(show.literal(f"{within}: {cost}"), on_click=state.change, kwargs={"delta": delta})
+
 
 # On a narrow screen the side panel comes last.
 _PHONES_ONLY = """<style>@media (min-width: 641px) {
@@ -47,7 +138,7 @@ def _answer(study: Study) -> None:
     saving = None
     with side:
         if isinstance(study.source, Model):
-            data_upload.file_input(label="**Drop your own runs here**", then=PAGES["Data"])
+            data_sources.file_input(label="**Drop your own runs here**", then=PAGES["Data"])
             other_examples(study.source)
             saving = st.container()
         _on_phones("target", '<div id="the-question"></div>')
@@ -55,7 +146,7 @@ def _answer(study: Study) -> None:
             precision_form(state.current())
         else:
             question.question_form(state.current(), study)
-        sharing.sidebar(state.current())
+        details.sidebar(state.current())
         kept_studies.keeping_note(study)
     with main:
         st.title(show.literal(_heading(study, alone)), anchor=False)
@@ -125,13 +216,13 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
     if result.guarantee.uses_controls:
         with (saving or st).container(border=True, key="saving"):
             _saving(study)
-    next_runs.what_next(study, result)
+    what_next(study, result)
     grid_views.what_matters(study, result)
-    answer_details.figures(study, result)
+    details.figures(study, result)
     control_offers(study, result)
-    next_runs.more_runs(study, result)
-    answer_details.workings(result)
-    behind.downloads(result)
+    more_runs(study, result)
+    details.workings(result)
+    details.downloads(result)
     next_step("Show the answer, or download the slide and the report.", "Present")
 
 

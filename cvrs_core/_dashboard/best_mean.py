@@ -4,13 +4,8 @@ import streamlit as st
 
 from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.planning import suggested_delta
-from cvrs_core._dashboard import behind, card, second_stage, settings, show, state
-from cvrs_core._studies.questions import (
-    shared_settings,
-    width_of,
-    with_first_stage,
-    with_width,
-)
+from cvrs_core._dashboard import card, details, further_runs, settings, show, state
+from cvrs_core._studies.queries import shared_settings, width_of, with_first_stage, with_width
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
@@ -56,13 +51,13 @@ def view(study: Study) -> None:
     )
     settings.no_more_runs_note(study, result)
     card.answer(settings.answerable(study), result)
-    second_stage.undo_offer()
+    further_runs.undo_offer()
     if result.needed and not example:
         st.subheader("Run plan", anchor=False)
-        second_stage.plan_panel(
+        further_runs.plan_panel(
             result.data, result.plan, lambda: state.store(with_first_stage(state.current()))
         )
-        second_stage.rows_uploader()
+        further_runs.rows_uploader()
     elif result.needed and not result.over_budget:
         st.button(
             "Run the second stage",
@@ -75,4 +70,4 @@ def view(study: Study) -> None:
         st.caption("The guarantee is for a width that was chosen before the second stage was seen.")
     show.chart(result.plot(), "best-mean")
     show.progress_table(result, {"needed": "Still to run"}, "best_mean")
-    behind.result_views(result)
+    details.result_views(result)

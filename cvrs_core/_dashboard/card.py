@@ -8,11 +8,10 @@ import streamlit as st
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.frame import PAGES
-from cvrs_core._dashboard.more_runs import normal_offer
+from cvrs_core._dashboard.further_runs import normal_offer
 from cvrs_core._decide.result import Decision
-from cvrs_core._jobs.promise import ProcedureResult
-from cvrs_core._present.documents.remedies import Remedy, for_guarantee, remedies, wants_range
-from cvrs_core._present.documents.report_card import (
+from cvrs_core._documents.remedies import Remedy, for_guarantee, remedies, wants_range
+from cvrs_core._documents.report_card import (
     NOT_APPLICABLE,
     NOTE,
     PASSED,
@@ -22,6 +21,7 @@ from cvrs_core._present.documents.report_card import (
     ReportCard,
     report_card,
 )
+from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._studies.study import Study
 
 _MARKS = {

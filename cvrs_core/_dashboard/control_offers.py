@@ -7,15 +7,15 @@ import pandas as pd
 import streamlit as st
 
 from cvrs_core._analyses.suggest_controls import WHAT_QUALIFIES, ControlSuggestions, suggest_controls
+from cvrs_core._base.checks import without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import without
 from cvrs_core._base.text import names, quote
 from cvrs_core._dashboard import show, state
-from cvrs_core._data.table import Replications
+from cvrs_core._data.replications import Replications
 from cvrs_core._decide.result import Decision
-from cvrs_core._diagnostics.entered_mean import doubt_about_mean
+from cvrs_core._diagnostics.controls import doubt_about_mean
 from cvrs_core._reading.read import reread
-from cvrs_core._studies.questions import output_of, uploads_of
+from cvrs_core._studies.queries import output_of, uploads_of
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.what_if import question_of
 

@@ -8,26 +8,28 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from cvrs_core._analyses.estimate import estimate
+from cvrs_core._base.checks import only, without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only, without
 from cvrs_core._base.text import listing
 from cvrs_core._dashboard import show, state
-from cvrs_core._dashboard.draft import Draft
+from cvrs_core._dashboard.data_sources import Draft
 from cvrs_core._dashboard.file_view import file_view, questions_view, understood
 from cvrs_core._dashboard.frame import PAGES
-from cvrs_core._dashboard.second_stage import APPEND, RENUMBERED, store_longer
+from cvrs_core._dashboard.further_runs import APPEND, RENUMBERED, store_longer
 from cvrs_core._dashboard.settings import DIRECTIONS
-from cvrs_core._data.table import Replications
+from cvrs_core._data.replications import Replications
 from cvrs_core._reading.adding import upload_for
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
 from cvrs_core._reading.read import from_uploads, with_upload
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.upload import Upload
-from cvrs_core._studies.continuing import counted_after
-from cvrs_core._studies.keeping import Standing
-from cvrs_core._studies.questions import awaiting_rows, first_rows, for_output, outputs_of, uploads_of
+from cvrs_core._studies.edits import counted_after
+from cvrs_core._studies.keeping import KeptStatus
+from cvrs_core._studies.queries import awaiting_rows, first_rows, for_output, outputs_of, uploads_of
 from cvrs_core._studies.study import Study
+from cvrs_core.models._model import Model
 
 _SEEN_BEFORE = "You have seen results of some of these runs here before, so the others count as added runs."
 _MEAN_FORMS = ("One value", "One per system", "From a column")
@@ -135,7 +137,7 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
     if not is_loaded:
         look = study.settings.get("look", 1) if added else 1
         chosen = _counted(chosen if continues else chosen.with_settings(look=look))
-    if continues and (is_loaded or state.standing() is not Standing.GONE):
+    if continues and (is_loaded or state.standing() is not KeptStatus.GONE):
         state.store(chosen)
     else:
         state.switch_to(chosen)
@@ -254,3 +256,42 @@ def _known_mean(control: str, earlier: Any, found: Structure, key: str) -> Any:
     return {
         name: mean for name, mean in zip(found.labels, edited["Known mean"], strict=True) if pd.notna(mean)
     }
+
+
+def summary(study: Study) -> None:
+    data = first_rows(study)
+    st.write(show.literal(repr(data)))
+    with show.folded("What is loaded") as unfolded:
+        if unfolded:
+            _loaded(study, data)
+
+
+def _loaded(study: Study, data: Replications) -> None:
+    if reading := data.reading:
+        for line in reading.lines(most=0)[: -1 if reading.left_out else None]:
+            st.caption(show.literal(line))
+        if reading.left_out:
+            st.write("**Left out of the file.** Check that this is what you want.")
+            show.table(
+                pd.DataFrame(
+                    [(item.place, item.reason) for item in reading.left_out], columns=["Left out", "Why"]
+                )
+            )
+    table = state.cached(("estimates", data), lambda: estimate(data)).table
+    headings = {"n": "Replications", "mean": "Plain average"}
+    if data.controls:
+        headings |= {"estimate": "Estimate with controls"}
+    headings |= {"std_error": "Standard error"}
+    for place, (control, means) in enumerate(data.known_means.items()):
+        table, headings = (
+            table.assign(**{f"known_{place}": means}),
+            headings | {f"known_{place}": f"Known mean of {control}"},
+        )
+    if isinstance(study.source, Model) and data.output == study.source.output:
+        table, headings = (
+            table.assign(true_mean=pd.Series(study.source.true_means)),
+            headings | {"true_mean": "True mean"},
+        )
+    show.table(table, headings, "estimates")
+    st.write("**The replications**")
+    show.table(data.to_frame(), download="replications")

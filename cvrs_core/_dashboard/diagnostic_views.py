@@ -4,16 +4,15 @@ from typing import Any
 
 import streamlit as st
 
-from cvrs_core._analyses.choose_controls import choose_controls
+from cvrs_core._analyses.choose_controls import choose_controls, pair_noise
 from cvrs_core._analyses.diagnose import diagnose_keywords
 from cvrs_core._analyses.estimate import estimate
-from cvrs_core._analyses.pair_noise import pair_noise
-from cvrs_core._base.mappings import only
+from cvrs_core._base.checks import only
 from cvrs_core._dashboard import show, state
-from cvrs_core._data.table import Replications
-from cvrs_core._present.documents.pictures import control_picture, correlation_panels
-from cvrs_core._present.figures.estimates import noise_left_figure
-from cvrs_core._studies.questions import delta_of
+from cvrs_core._data.replications import Replications
+from cvrs_core._documents.pictures import control_picture, correlation_panels
+from cvrs_core._figures.estimates import noise_left_figure
+from cvrs_core._studies.queries import delta_of
 from cvrs_core._studies.study import Study
 
 _MOST_RIVALS = 8

@@ -9,22 +9,22 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import count, quote
 from cvrs_core._dashboard import cell_view, show, state
-from cvrs_core._dashboard.draft import Draft
+from cvrs_core._dashboard.data_sources import Draft
 from cvrs_core._dashboard.log_form import as_log_button, log_form, log_question, summaries_in
-from cvrs_core._data.table import Replications
-from cvrs_core._reading.decoding import COMMON_ENCODINGS
+from cvrs_core._data.replications import Replications
+from cvrs_core._reading.cells import Sheet
+from cvrs_core._reading.delimited import COMMON_ENCODINGS
 from cvrs_core._reading.files import sheets_of
-from cvrs_core._reading.finding import ALL_SHEETS
 from cvrs_core._reading.layouts import LAYOUTS
-from cvrs_core._reading.logs.assembling import assembled
+from cvrs_core._reading.logs.summarizing import assembled
 from cvrs_core._reading.numbers import DECIMAL_MARKS
 from cvrs_core._reading.read import from_uploads
-from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, structure_of
+from cvrs_core._reading.table_search import ALL_SHEETS
 from cvrs_core._reading.upload import Upload
 
 _FORMATS: dict[str, tuple[str, tuple[Any, ...]]] = {

@@ -1,5 +1,6 @@
 """The navigation, settings and error handling around every page."""
 
+import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
@@ -7,12 +8,70 @@ from typing import Any
 import streamlit as st
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._dashboard import kept_studies, settings, sharing, show, state, tab
-from cvrs_core._dashboard.turns import turn
-from cvrs_core._studies.kept_folder import name_of
-from cvrs_core._studies.questions import view_of
+from cvrs_core._dashboard import details, kept_studies, settings, show, state
+from cvrs_core._dashboard.scheduler import turn
+from cvrs_core._studies.keeping import DAY, TOKEN_DAYS, name_of
+from cvrs_core._studies.queries import view_of
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
+
+_TAB_COOKIE, _FIELD, _UNKEPT = "cvrs-tab", "tab-study", "unkept"
+_MARKING = """<p id="no-cookie" data-day="%(day)d" hidden>
+This browser refuses cookies, so a reload loses the study.</p><script>{
+const set = (cookie, seconds) => document.cookie = `${cookie}; Path=/; Max-Age=${seconds}; SameSite=Strict`
+    + (location.protocol == "https:" ? "; Secure" : "");
+set("%(cookie)s=%(token)s", %(seconds)d);
+document.getElementById("no-cookie").hidden = document.cookie.includes("%(cookie)s=");
+// A tab that reloads tells its next session which study it had.
+set("%(tab_cookie)s=", 0);
+window.onpagehide = () => set("%(tab_cookie)s=" + (document.querySelector(".st-key-%(field)s input")?.value ?? ""), 20);
+window.cvrsTabs ??= new BroadcastChannel("cvrs");
+cvrsTabs.onmessage = () => document.querySelector(".st-key-look-again button")?.click();
+}</script><style>
+[data-testid="stElementContainer"]:has(#no-cookie[hidden]),
+body:has(#no-cookie:not([hidden])) .st-key-keeping [data-testid="stCaptionContainer"] {display: none}
+</style>"""
+_TELLING = """<script>
+if (window.cvrsTold != %(changes)d) window.cvrsTabs?.postMessage(window.cvrsTold = %(changes)d);
+</script>"""
+
+
+def remember_browser() -> None:
+    """Gives the browser its token for a full term again. The day makes a tab that stays open do so too."""
+    if kept := state.keeper():
+        names = {"cookie": state.COOKIE, "tab_cookie": _TAB_COOKIE, "field": _FIELD}
+        values = {"token": kept.token, "seconds": TOKEN_DAYS * DAY, "day": time.time() // DAY}
+        st.html(_MARKING % (names | values), unsafe_allow_javascript=True)
+
+
+def remember_study() -> None:
+    """Holds the study's key in a hidden field, which an open page hands to a server that has restarted."""
+    kept = state.keeper()
+    if state.has_begun():
+        st.session_state[_FIELD] = kept.key if kept else _UNKEPT
+        st.text_input("Kept study", key=_FIELD)
+    else:
+        usual = kept.key_to_restore(st.context.cookies.get(_TAB_COOKIE)) if kept else ""
+        state.begin(st.text_input("Kept study", usual, key=_FIELD))
+
+
+def tell_other_tabs() -> None:
+    """Has them look at the disk again, if this one has changed it."""
+    if (kept := state.keeper()) and kept.folder.changes:
+        st.html(_TELLING % {"changes": kept.folder.changes}, unsafe_allow_javascript=True)
+
+
+# A frequent timer would now and then cancel a change of page.
+@st.fragment(run_every=DAY)
+def watch_the_disk() -> None:
+    """Draws the page again once what it says of the disk is untrue.
+
+    A page with a timer is also drawn again when it reconnects, which gives it live download buttons.
+    """
+    st.button("Look again", key="look-again")
+    if not state.claims_hold():
+        st.rerun()
+
 
 PAGES = {
     "Data": "pages/1_Data.py",
@@ -79,13 +138,13 @@ def page(
         with turn():
             state.drop_claims()
             with st.container(key="unseen-study"):
-                tab.remember_study()
-                tab.tell_other_tabs()
+                remember_study()
+                tell_other_tabs()
             study = _seen_through(analysis)
             if beside:
                 with beside:
                     settings.sidebar(study)
-                    sharing.sidebar(study)
+                    details.sidebar(study)
                     kept_studies.keeping_note(study)
             if analysis or sidebar:
                 source_line(study)
@@ -105,10 +164,10 @@ def page(
         st.set_page_config(page_title=f"{title} · cvrs", page_icon=_ICON, layout="wide")
         st.html(_STYLE)
         _navigation()
-        tab.remember_browser()
+        remember_browser()
         state.drop_claims()
         with st.container(key="unseen-watch"):
-            tab.watch_the_disk()
+            watch_the_disk()
         beside = st.sidebar.container() if sidebar else None
         (with_the_study if stoppable else st.fragment(with_the_study))()
 

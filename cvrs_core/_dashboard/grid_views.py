@@ -5,9 +5,9 @@ import streamlit as st
 from cvrs_core._analyses.effects import effects
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import show, state
-from cvrs_core._data.factors import is_grid
+from cvrs_core._data.grid import is_grid
 from cvrs_core._decide.result import Decision
-from cvrs_core._studies.grids import conditions_to_ask, factors_of, weights_of, with_conditions
+from cvrs_core._studies.edits import conditions_to_ask, factors_of, weights_of, with_conditions
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.what_if import verdict_of
 

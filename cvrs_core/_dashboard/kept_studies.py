@@ -7,9 +7,8 @@ from streamlit.delta_generator import DeltaGenerator
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, exact
-from cvrs_core._dashboard import sharing, show, state
-from cvrs_core._studies.keeping import Keeper, Standing
-from cvrs_core._studies.kept_folder import KEPT_DAYS, Record
+from cvrs_core._dashboard import details, show, state
+from cvrs_core._studies.keeping import KEPT_DAYS, Keeper, KeptStatus, Record
 from cvrs_core._studies.study import Study
 
 _LISTED_FIRST = 5
@@ -24,15 +23,15 @@ def keeping_note(study: Study) -> None:
     state.claim("standing", lambda: kept.standing is standing)
     if error := st.session_state.pop("not-forgotten", None):
         show.problem(error)
-    if standing is Standing.FAILED:
+    if standing is KeptStatus.FAILED:
         st.warning(
             f"A reload would lose this study: {kept.problem}. {_folder_note(kept)}", icon=":material/warning:"
         )
-        sharing.save_study(study, "Save a copy")
+        details.save_study(study, "Save a copy")
         return
     with st.container(horizontal=True, vertical_alignment="center", key="keeping"):
         st.caption(_standing_text(standing), help=_terms(kept), width="content")
-        if standing is Standing.KEPT:
+        if standing is KeptStatus.KEPT:
             st.button(
                 "Forget it",
                 icon=":material/delete:",
@@ -40,17 +39,17 @@ def keeping_note(study: Study) -> None:
                 on_click=_forget,
                 args=(kept, kept.key),
             )
-        elif standing is not Standing.NEW:
+        elif standing is not KeptStatus.NEW:
             st.button("Keep it", type="tertiary", on_click=lambda: state.store(state.current(), another=True))
 
 
-def _standing_text(standing: Standing) -> str:
-    if standing is Standing.GONE:
+def _standing_text(standing: KeptStatus) -> str:
+    if standing is KeptStatus.GONE:
         return "No longer kept. The study stays open until you reload or close this tab."
-    if standing is Standing.OVERTAKEN:
+    if standing is KeptStatus.OVERTAKEN:
         return "Another tab has changed this study. What you see here is not kept until you change it."
-    what = "Kept" if standing is Standing.KEPT else "Your work will be kept"
-    place = "on this computer" if sharing.is_local() else "on the server"
+    what = "Kept" if standing is KeptStatus.KEPT else "Your work will be kept"
+    place = "on this computer" if details.is_local() else "on the server"
     return f"{what} {place} for {KEPT_DAYS} days, unless this browser drops its cookie sooner."
 
 
@@ -63,7 +62,7 @@ def _terms(kept: Keeper) -> str:
 
 
 def _folder_note(kept: Keeper) -> str:
-    if sharing.is_local():
+    if details.is_local():
         return f"The folder is {show.literal(kept.folder.path.parent)}"
     return "Whoever runs the server can read the files that it keeps."
 
@@ -93,7 +92,7 @@ def recent_studies(link_in: DeltaGenerator) -> None:
 
 
 def _row(kept: Keeper, key: str, record: Record | None) -> None:
-    is_open = key == kept.key and kept.standing is Standing.KEPT
+    is_open = key == kept.key and kept.standing is KeptStatus.KEPT
     with st.container(horizontal=True, vertical_alignment="center", key=f"recent-{key}"):
         if record:
             badge = " :blue-badge[In this tab]" if is_open else ""

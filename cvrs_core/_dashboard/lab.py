@@ -8,21 +8,19 @@ import streamlit as st
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._base import checks
+from cvrs_core._base.checks import without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import without
 from cvrs_core._base.text import count, listing, names, number, parsed, percent, quote
-from cvrs_core._dashboard import behind, show
-from cvrs_core._jobs.job import DEFAULT_N0
-from cvrs_core._jobs.narrowing import NARROWING, narrowed
+from cvrs_core._dashboard import details, show
+from cvrs_core._jobs.job import DEFAULT_N0, NARROWING, narrowed
 from cvrs_core._lab.demonstrations import close_race
-from cvrs_core._lab.experiments import TABLES
-from cvrs_core._lab.reproduce import reproduce
+from cvrs_core._lab.evaluate import SETTING_FACTORS, sweeps
+from cvrs_core._lab.reproduce import TABLES, reproduce
 from cvrs_core._lab.results import FACTORS, MEASURES, Evaluation, Sweep
-from cvrs_core._lab.sweep import SETTING_FACTORS, sweeps
 from cvrs_core._studies.links import example_study
-from cvrs_core._studies.questions import delta_of
-from cvrs_core._studies.recipes import Recipe, model_recipe, paper_recipe
+from cvrs_core._studies.queries import delta_of
 from cvrs_core._studies.settings import FOR_DECIDE_ALONE, asked_of_decide_alone
+from cvrs_core._studies.snippets import Snippet, model_snippet, paper_snippet
 from cvrs_core._studies.study import Study
 from cvrs_core.models import Normal
 from cvrs_core.models._catalogue import MODELS
@@ -91,7 +89,7 @@ def _experiment_form(study: Study) -> None:
     values = _numbers(typed.strip() or usual) if factor else []
     varied = {"factor": factor, "values": values} if factor else {}
     keywords = {"methods": methods, **varied, **settings, "trials": trials, "seed": study.seed}
-    recipe, about = model_recipe("sweep", model, keywords), f"{title}, {_settings_text(settings, factor)}"
+    recipe, about = model_snippet("sweep", model, keywords), f"{title}, {_settings_text(settings, factor)}"
     bar = st.empty()
     try:
         bar.progress(0.0, "Starting…")
@@ -188,7 +186,7 @@ def _run_and_stop(name: str) -> bool:
 
 
 def _show_experiment(
-    title: str, recipe: Recipe, result: Sweep, rows: list[Evaluation], done: int, total: int
+    title: str, recipe: Snippet, result: Sweep, rows: list[Evaluation], done: int, total: int
 ) -> None:
     if done < total:
         st.warning(f"Stopped after {done:,} of {count(total, 'trial')}. These are the results so far.")
@@ -221,7 +219,7 @@ def _show_experiment(
             "Subset sizes: "
             + ", ".join(f"{size} in {share:.1%}" for size, share in chosen.subset_sizes.items())
         )
-    behind.recipe_view(lambda: recipe)
+    details.recipe_view(lambda: recipe)
 
 
 def papers_view() -> None:
@@ -260,4 +258,4 @@ def papers_view() -> None:
         st.caption(
             f"From {result.trials:,} trials. “Differs” means by more than rounding and three standard errors."
         )
-        behind.recipe_view(lambda: paper_recipe(name, result.trials))
+        details.recipe_view(lambda: paper_snippet(name, result.trials))

@@ -6,10 +6,10 @@ from typing import Any
 
 import plotly.graph_objects as go
 
+from cvrs_core._figures import lab as pictures
+from cvrs_core._figures.estimates import control_figure
 from cvrs_core._lab import demonstrations as demo
-from cvrs_core._lab.awkward import SHAPES
-from cvrs_core._present.figures import lessons as pictures
-from cvrs_core._present.figures.estimates import control_figure
+from cvrs_core._lab.demonstrations import SHAPES
 
 Shown = tuple[go.Figure, str]
 _MOST_DOTS = 200

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from cvrs_core._base.doubts import Candidate
+from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import exact, listing, number, quote
 from cvrs_core._dashboard import show, state
-from cvrs_core._dashboard.draft import Draft
-from cvrs_core._data.table import Replications
-from cvrs_core._reading.logs.midnight import HOUR
+from cvrs_core._dashboard.data_sources import Draft
+from cvrs_core._data.replications import Replications
 from cvrs_core._reading.logs.question import SUMMARY_WORDS, LogQuestion, possible_log
 from cvrs_core._reading.logs.recipe import AUTO, BATCHES, LOG_ARGUMENTS
+from cvrs_core._reading.logs.times import HOUR
 from cvrs_core._reading.table import FILE_COLUMN
 
 _SHARE = "share"

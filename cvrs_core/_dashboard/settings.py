@@ -7,23 +7,28 @@ from typing import Any
 import streamlit as st
 
 from cvrs_core._analyses.keywords import SETTINGS
-from cvrs_core._analyses.linked_split import linked
 from cvrs_core._analyses.methods import methods_for
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._analyses.select import Selection
+from cvrs_core._base.checks import ByName, Choice, Flag, Number, Range, only
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only
-from cvrs_core._base.parameters import ByName, Choice, Flag, Number, Range
 from cvrs_core._dashboard import show, state
-from cvrs_core._data.table import Replications
-from cvrs_core._jobs.narrowing import NARROWING, Data, narrowed
-from cvrs_core._jobs.run_plan import Planning
-from cvrs_core._procedures.error_split import SplitRule
-from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.options import ALPHA_SPLIT, Option
+from cvrs_core._data.replications import Replications
+from cvrs_core._jobs.job import NARROWING, Data, narrowed
+from cvrs_core._jobs.run_plan import PlanningResult
+from cvrs_core._procedures.error_split import SplitRule, linked
+from cvrs_core._procedures.method import ALPHA_SPLIT, Method, Option
 from cvrs_core._procedures.tns import PAIRED_SCREEN
-from cvrs_core._studies.questions import delta_of, for_analysis, output_of, planned_by_decide
-from cvrs_core._studies.splits import risk_of, with_method, with_split, with_splits_rescaled
+from cvrs_core._studies.queries import (
+    delta_of,
+    for_analysis,
+    output_of,
+    planned_by_decide,
+    risk_of,
+    with_method,
+    with_split,
+    with_splits_rescaled,
+)
 from cvrs_core._studies.study import Study
 
 DIRECTIONS = {"min": "Smaller is better", "max": "Larger is better"}
@@ -260,7 +265,7 @@ def selection(study: Study) -> Selection:
     return study.result
 
 
-def no_more_runs_note(study: Study, result: Planning) -> None:
+def no_more_runs_note(study: Study, result: PlanningResult) -> None:
     if study.settings.get("final") and result.needed and isinstance(study.source, Replications):
         st.warning(
             "**You said on Answer that you cannot make more runs,** but this method cannot finish without them. "

@@ -6,20 +6,76 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 from streamlit.errors import StreamlitDuplicateElementKey
 
 from cvrs_core._analyses.diagnose import Diagnosis, diagnose, diagnose_keywords
+from cvrs_core._base.text import shortened
 from cvrs_core._dashboard import state
-from cvrs_core._dashboard.rounding import in_own_terms, shown_column
-from cvrs_core._data.table import Replications
-from cvrs_core._jobs.promise import ProcedureResult
-from cvrs_core._jobs.run_plan import Choosing, Planning, projected_plot
-from cvrs_core._present.documents.tables import csv_bytes, flat
-from cvrs_core._present.figures.style import CONFIG, for_projecting
+from cvrs_core._data.replications import Replications
+from cvrs_core._documents.spreadsheets import csv_bytes, flat
+from cvrs_core._figures.style import CONFIG, for_projecting
+from cvrs_core._jobs.result import ProcedureResult
+from cvrs_core._jobs.run_plan import ChoosingResult, PlanningResult, projected_plot
+from cvrs_core._present.rounding import column_decimals, column_texts, outward
 from cvrs_core._present.verdict import Quantity
+
+_NAMES = {"system", "rival", "first", "second", "index"}
+_LONGEST_NAME, _LETTER = 40, 7
+_LEVELS, _GAPS, _ENDS = ("estimate", "limit"), ("difference", "gives_up", "ahead_by"), ("lower", "upper")
+
+
+def in_own_terms(frame: pd.DataFrame, quantities: Sequence[Quantity]) -> tuple[pd.DataFrame, dict[str, str]]:
+    """With shares as percentages and no impossible value, and the unit to add to each column's heading.
+
+    The rows are of the one quantity, or of those that a column ``output`` names.
+    """
+    if not quantities:
+        return frame, {}
+    frame, several = frame.copy(), "output" in frame
+    ends_are_gaps = "difference" in frame or "gives_up" in frame
+    levels = frame.columns.intersection([*_LEVELS, *(() if ends_are_gaps else _ENDS)])
+    gaps = frame.columns.intersection([*_GAPS, *(_ENDS if ends_are_gaps else ())])
+    figures, estimated = [*levels, *gaps], levels.difference(["limit"])
+    units: dict[str, str] = {}
+    for quantity in dict.fromkeys(quantities):
+        frame[figures] = frame[figures].astype(float)
+        rows = (frame["output"] == quantity.name).to_numpy() if several else np.full(len(frame), True)
+        frame.loc[rows, estimated] = frame.loc[rows, estimated].clip(*quantity.possible)
+        if not quantity.percent:
+            continue
+        frame.loc[rows, figures] = (100 * frame.loc[rows, figures]).round(10)
+        if several:
+            frame.loc[rows, "output"] = f"{quantity.name} ({'points' if ends_are_gaps else '%'})"
+        else:
+            units = dict.fromkeys(levels, " (%)") | dict.fromkeys(gaps, " (points)")
+    return frame, units
+
+
+def shown_column(frame: pd.DataFrame, name: Any) -> tuple[Any, Any]:
+    """The cells of a column, and how the grid is to draw them. The other columns tell its error."""
+    cells = frame[name]
+    if str(name).lower() in _NAMES and pd.api.types.is_string_dtype(cells):
+        names = cells.dropna().unique().tolist()
+        short = dict(zip(names, shortened(names, _LONGEST_NAME), strict=True))
+        longest = max(map(len, short.values()), default=0)
+        return cells.map(short), st.column_config.TextColumn(width=max(90, 24 + _LETTER * longest))
+    if not pd.api.types.is_float_dtype(cells):
+        return cells, None
+    decimals = column_decimals(frame, name)
+    if len(set(decimals)) != 1 or decimals[0] >= 10 or np.isinf(cells).any():
+        texts = [text or None for text in column_texts(frame, name, decimals)]
+        return texts, st.column_config.TextColumn(alignment="right")
+    # Numbers wherever they can be, so that the column sorts as numbers.
+    config = st.column_config.NumberColumn(format=f"%,.{decimals[0]}f")
+    if not outward(name):
+        return cells, config
+    bounds = column_texts(frame, name, decimals)
+    return [float(text.replace(",", "")) if text else np.nan for text in bounds], config
+
 
 # Streamlit turns these into emoji, arrows, dashes and links even when they are escaped.
 _REWRITTEN = re.compile(r":[\w+\-/]+:|:\w+\[|^(?:<->|->|<-|--|>=|<=|~=)$|://|www\.|\w@\w", re.IGNORECASE)
@@ -64,10 +120,12 @@ def chart(figure: go.Figure, name: str) -> None:
 def standing_chart(result: ProcedureResult, name: str, projected: bool = False) -> None:
     """The chart of an answer, over a switch for the spread of the runs."""
     place = st.container()
-    runs = isinstance(result, Choosing) and st.toggle("Show the spread of the runs", key=f"spread-{name}")
+    runs = isinstance(result, ChoosingResult) and st.toggle(
+        "Show the spread of the runs", key=f"spread-{name}"
+    )
     if not projected or "Mobi" in st.context.headers.get("User-Agent", ""):
         figure = result.plot("runs" if runs else None)
-    elif isinstance(result, Choosing):
+    elif isinstance(result, ChoosingResult):
         figure = projected_plot(result, runs)
     else:
         figure = for_projecting(result.plot())
@@ -114,7 +172,7 @@ def _csv_button(frame: pd.DataFrame, name: str | None) -> None:
             return
 
 
-def progress_table(result: Planning, more: Mapping[str, str], download: str) -> None:
+def progress_table(result: PlanningResult, more: Mapping[str, str], download: str) -> None:
     """Each system's count and estimate and, where they differ, those that the answer rests on."""
     used = {"used": "Replications used", "estimate_used": "Estimate used"} if result.legend else {}
     table(result.table, {"n": "Replications", "estimate": "Estimate", **used, **more}, download)

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
+from cvrs_core._base.cache import RecentCache
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.recent import Recent
-from cvrs_core._data.table import Replications
-from cvrs_core._studies.keeping import Keeper, Standing, store_folder
+from cvrs_core._data.replications import Replications
+from cvrs_core._studies.keeping import Keeper, KeptStatus, store_folder
 from cvrs_core._studies.links import first_example, study_from_query
-from cvrs_core._studies.questions import uploads_of
+from cvrs_core._studies.queries import uploads_of
 from cvrs_core._studies.study import Study
 
 Value = TypeVar("Value")
@@ -93,10 +93,10 @@ def _show(study: Study) -> None:
 def _keep(study: Study, *, another: bool) -> bool:
     if kept := keeper():
         kept.keep(study, another=another)
-    return standing() is Standing.KEPT
+    return standing() is KeptStatus.KEPT
 
 
-def standing() -> Standing | None:
+def standing() -> KeptStatus | None:
     """None on a server that keeps nothing."""
     return kept.standing if (kept := keeper()) else None
 
@@ -129,13 +129,13 @@ def open_kept(key: str) -> None:
     _show(study)
 
 
-def _leave(following: Study, kept: Standing | None) -> None:
+def _leave(following: Study, kept: KeptStatus | None) -> None:
     """The visitor's own data is set aside in the session if the disk could not take it."""
     if (draft := st.session_state.get("draft")) and draft.upload not in uploads_of(following):
         del st.session_state["draft"]
     if st.session_state.get("set-aside") is following:
         del st.session_state["set-aside"]
-    if isinstance(current().source, Replications) and kept not in (Standing.KEPT, Standing.GONE):
+    if isinstance(current().source, Replications) and kept not in (KeptStatus.KEPT, KeptStatus.GONE):
         st.session_state["set-aside"] = current()
 
 
@@ -145,7 +145,7 @@ def change(**settings: Any) -> None:
 
 def cached(key: Hashable, compute: Callable[[], Value]) -> Value:
     """The last few results of this visitor; ``key`` must name everything that they depend on."""
-    cache: Recent[Value] = st.session_state.setdefault("cache", Recent(CACHE_ENTRIES))
+    cache: RecentCache[Value] = st.session_state.setdefault("cache", RecentCache(CACHE_ENTRIES))
     return cache.get(key, compute)
 
 

@@ -1,19 +1,142 @@
-"""Adding later replications to earlier ones."""
+"""Adds later runs to earlier ones, and doubts those that repeat them or are on another scale."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from math import lgamma
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, segment_starts
-from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.names import plain_name
-from cvrs_core._base.text import exact, names, quote
-from cvrs_core._data.added_doubts import repeat_among
-from cvrs_core._data.repeating import SAME_VALUE_TOLERANCE, Repeat
+from cvrs_core._base.notices import Candidate, Doubt
+from cvrs_core._base.text import exact, names, number, plain_name, quote
+from cvrs_core._data.duplicates import SAME_VALUE_TOLERANCE, ComparedRuns, Duplicate, find_duplicate
 from cvrs_core._data.runs import UNRECORDED, Column, Runs
+
+_FALSE_ALARM = 1e-3
+_TIMES, _RANGES = 5, 3
+_LEAST_LOG_SPREAD = 0.05
+
+
+def off_scale(systems: Mapping[str, tuple[Floats, Floats]]) -> list[str]:
+    """Of the systems with these loaded and added values, those whose added ones are far off.
+
+    Distance alone would not do, since skewed and mostly-zero outputs have distant values of their own. It
+    must also be unlikely that they all fell among the added rows.
+    """
+    both = {name: sides for name, sides in systems.items() if all(map(len, sides))}
+    if not both:
+        return []
+    chances = {name: _chance(old, new) for name, (old, new) in both.items()}
+    values = np.maximum([*chances.values()], 1e-300)
+    # One system alone, or all by Fisher's method.
+    if min(values.min() * len(values), special.gammaincc(len(values), -np.log(values).sum())) < _FALSE_ALARM:
+        return [name for name, own in chances.items() if own < 0.5]
+    # Of a mostly-zero output, one system has too few other values to show its scale.
+    old, new = map(np.concatenate, zip(*both.values(), strict=True))
+    if 2 * np.count_nonzero(old) < len(old) and _chance(old, new) < _FALSE_ALARM:
+        return [name for name, (_, added) in both.items() if added.any()]
+    return []
+
+
+def _chance(old: Floats, new: Floats) -> float:
+    return min(1.0, 2 * min(_chances(old, new), default=1.0))
+
+
+def _chances(old: Floats, new: Floats) -> Iterator[float]:
+    """For each way in which the values are far apart, the chance of that."""
+    if reach := _RANGES * np.ptp(old):
+        for far in (new > old.max() + reach, new < old.min() - reach):
+            yield _all_added(int(far.sum()), len(old), len(new))
+        is_opposite = old.min() > 0 > new.max() or old.max() < 0 < new.min()
+        if is_opposite and abs(new.mean() - old.mean()) > reach:
+            yield _by_t(old, new, old.std())
+    # Zero is the same in every unit.
+    old, new = (np.log(np.abs(side[side != 0])) for side in (old, new))
+    if not (len(old) and len(new)):
+        return
+    for far in (new > old.max() + np.log(_TIMES), new < old.min() - np.log(_TIMES)):
+        yield _all_added(int(far.sum()), len(old), len(new))
+    if abs(np.median(new) - np.median(old)) > np.log(_TIMES):
+        yield _by_t(old, new, _LEAST_LOG_SPREAD)
+
+
+def _by_t(old: Floats, new: Floats, least_spread: float) -> float:
+    """Ranks can say little of a few rows, but the distance can."""
+    if not (freedom := len(old) + len(new) - 2):
+        return 1.0
+    spread = max(np.sqrt((len(old) * old.var() + len(new) * new.var()) / freedom), least_spread)
+    t = abs(new.mean() - old.mean()) / (spread * np.sqrt(1 / len(old) + 1 / len(new)))
+    return float(2 * special.stdtr(freedom, -t))
+
+
+def _all_added(far: int, old: int, new: int) -> float:
+    """The chance that the ``far`` most extreme values are all among the added ones."""
+    ways = [lgamma(size + 1) - lgamma(size - far + 1) for size in (new, old + new)]
+    return float(np.exp(ways[0] - ways[1]))
+
+
+REPEATED, OFF_SCALE = ADDED_CODES = ("added-twice", "off-scale")
+_MOST_COLUMNS = 8
+
+
+def repeat_among(
+    runs: Runs, added: Runs, output: str, *, same_file: bool = False, own_numbers: bool = False
+) -> Duplicate | None:
+    others = [
+        name
+        for name in added.outputs
+        if name != output and name in runs.outputs and np.isfinite(runs.column(name).values).any()
+    ]
+    old, new = (_by_system(side, output, others[:_MOST_COLUMNS]) for side in (runs, added))
+    systems = [
+        ComparedRuns(name, old[name][1:], new[name][1:], np.searchsorted(runs.ends(name), old[name][0]))
+        for name in new
+        if name in old
+    ]
+    return find_duplicate(systems, same_file=same_file, own_numbers=own_numbers)
+
+
+def repeat_doubt(repeat: Duplicate, files: str, accept: Sequence[str]) -> Doubt:
+    message = (
+        f"The values of {names(repeat.systems)} added from {files} repeat those already loaded. Runs that "
+        "count twice make the answer look surer than it is, so leave them out unless they had other seeds."
+    )
+    return Doubt(REPEATED, message, (Candidate("They are new runs", {"accept": [*accept, REPEATED]}),))
+
+
+def scale_doubts(
+    runs: Runs, added: Runs, output: str, files: str, accept: Sequence[str]
+) -> tuple[Doubt, ...]:
+    if output not in runs.outputs or output not in added.outputs:
+        return ()
+    old, new = (_by_system(side, output) for side in (runs, added))
+    sides = {name: (old[name][1], new[name][1]) for name in new if name in old}
+    if not (systems := off_scale(sides)):
+        return ()
+    loaded, later = map(_extent, sides[systems[0]])
+    message = (
+        f"The values of {quote(output)} added from {files} are far off the scale of {names(systems)}: "
+        f"{quote(systems[0])} had {loaded}, and the new rows have {later}. If the unit, the decimal mark "
+        "or the model differs, leave these rows out and add a corrected file."
+    )
+    return (Doubt(OFF_SCALE, message, (Candidate("They are right", {"accept": [*accept, OFF_SCALE]}),)),)
+
+
+def _extent(values: Floats) -> str:
+    return " to ".join(dict.fromkeys([number(values.min()), number(values.max())]))
+
+
+def _by_system(runs: Runs, output: str, others: Collection[str] = ()) -> dict[str, Floats]:
+    """The usable runs' numbers, output, controls and ``others``, as (columns, runs)."""
+    usable = runs.usable(output)
+    columns = [runs.column(name).values for name in (output, *others)]
+    table = np.array([runs.numbers, columns[0], *runs.controls, *columns[1:]]).compress(usable, 1)
+    parts = np.split(table, segment_starts(runs.by_system(usable))[1:], axis=1)
+    return dict(zip(runs.systems, parts, strict=True))
+
 
 _APPEND = "If these are new runs with other seeds, add them with append=True (--append)."
 
@@ -34,7 +157,7 @@ def check_systems(runs: Runs, added: Sequence[str]) -> None:
     )
 
 
-def refuse_copies(repeat: Repeat | None, start: str = "") -> None:
+def refuse_copies(repeat: Duplicate | None, start: str = "") -> None:
     if repeat and repeat.certain:
         raise InputError(
             f"{start}The values of {names(repeat.systems)} repeat those already loaded, so they are not new "

@@ -36,11 +36,11 @@ class WarmUp:
     def plot(self) -> Any:
         """A Plotly figure of each system's average over time, with the cut drawn in."""
         # Found by name, because the figures come after the data in the order of folders.
-        return import_module("cvrs_core._present.figures.warm_up").warm_up_figure(self)
+        return import_module("cvrs_core._figures.warm_up").warm_up_figure(self)
 
 
 @dataclass(frozen=True)
-class Summarized:
+class LogOutput:
     """One output that was made from a log's rows."""
 
     description: str
@@ -53,7 +53,7 @@ class Summarized:
 
 @dataclass(frozen=True)
 class Log:
-    outputs: Mapping[str, Summarized]
+    outputs: Mapping[str, LogOutput]
     warm_up: WarmUp | None = None
     batches: int | None = None
 
@@ -81,7 +81,7 @@ class Log:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         outputs = {
-            str(name): Summarized(
+            str(name): LogOutput(
                 str(own["description"]),
                 {str(s): int(n) for s, n in own["blanks"].items()},
                 int(own["rows"]),

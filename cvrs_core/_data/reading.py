@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from cvrs_core._base.doubts import Doubt
+from cvrs_core._base.escaping import Printable
+from cvrs_core._base.notices import Doubt
 from cvrs_core._base.text import count, listing, names, quote
-from cvrs_core._base.unprintable import Printable
 
 _NO_ROWS = "no usable rows"
 

@@ -1,29 +1,68 @@
-"""Each system's difference from a baseline."""
+"""Statements that an answer makes beside its choice, such as each system's difference from a baseline."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats, in_own_sign
+from cvrs_core._base.checks import Name
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.parameters import Name
 from cvrs_core._base.text import names, quote
-from cvrs_core._data.factors import matching
-from cvrs_core._data.pairing import aligned, numbers_to_pair_by
-from cvrs_core._data.table import Replications, batched_sample, controls_in_use, system_index
+from cvrs_core._data.grid import matching
+from cvrs_core._data.replications import (
+    Replications,
+    aligned,
+    batched_sample,
+    controls_in_use,
+    numbers_to_pair_by,
+    system_index,
+)
+from cvrs_core._decide.bounds import Bounds
 from cvrs_core._decide.certificate import others_than
-from cvrs_core._decide.kinds import Bounds
+from cvrs_core._decide.output import Output
 from cvrs_core._decide.question import Measure, Question
-from cvrs_core._decide.statement import Statement
-from cvrs_core._jobs.narrowing import through
+from cvrs_core._jobs.job import through
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import FAILS, MEETS, Gain, Verdict
-from cvrs_core._procedures.options import Option
+from cvrs_core._procedures.method import Option
 from cvrs_core.models._source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """Each kind is listed in `rule.STATEMENTS`."""
+
+    label: ClassVar[str]
+    """Of its bounds, in the working."""
+    promise: ClassVar[str]
+    options: ClassVar[tuple[Option[Any], ...]] = ()
+
+    question: Question
+    output: Output
+    """The objective."""
+    error: float
+    """Of each bound."""
+
+    @classmethod
+    def bounds_needed(cls, question: Question) -> int:
+        """The one-sided bounds that it rests on, which share the answer's risk; 0 if it is not asked for."""
+        raise NotImplementedError
+
+    def added_to(self, verdict: Verdict) -> Verdict:
+        raise NotImplementedError
+
+    def exhibits(self, data: Replications) -> list[Exhibit]:
+        return []
+
+    def holds(self, truth: Floats) -> Bools:
+        """(trials,): whether it is true of these means, which have the objective's sign. For the lab."""
+        raise NotImplementedError
+
 
 BASELINE: Option[str | None] = Option(
     "baseline",

@@ -1,15 +1,112 @@
-"""What the rows in hand prove about which systems are best, however they were gathered."""
+"""Works out what the runs in hand prove: which systems could be best, and which meet the limits.
+
+docs/decide-method.md has the proofs.
+"""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, pick
-from cvrs_core._decide.bounds import Output
-from cvrs_core._decide.kinds import Bounds
-from cvrs_core._decide.plan import Stepping
-from cvrs_core._decide.standing import Standing
+from cvrs_core._base.limits import Limit
+from cvrs_core._decide.bounds import Bounds
+from cvrs_core._decide.output import Output
+from cvrs_core._decide.plan import Stepping, rows_to_reach
+from cvrs_core._decide.question import Measure
+from cvrs_core._decide.series import RUNS_INSTEAD
+
+_TRIED_FOR, _OUT_OF_REACH = 1000, 100
+"""A limit is given up after so many runs, if it should take so many times as many, and more than the budget."""
+
+
+@dataclass(frozen=True, eq=False)
+class LimitStatus:
+    """The output is signed so that larger is worse. Arrays are (trials, systems)."""
+
+    measure: Measure
+    output: Output
+    error: float
+    error_below: float
+    """Of the bound by which a system fails."""
+    budget: int
+
+    @property
+    def requirement(self) -> Limit:
+        assert self.measure.limit is not None
+        return self.measure.limit
+
+    @property
+    def limit(self) -> float:
+        return self.output.sign * self.requirement.limit
+
+    @property
+    def allowed(self) -> float:
+        """The limit with its tolerance."""
+        return self.output.sign * self.requirement._allowed
+
+    @cached_property
+    def above(self) -> Bounds:
+        return self.output.means(self.error)
+
+    @cached_property
+    def below(self) -> Bounds:
+        """On the mean's negative."""
+        return self.output.negated().means(self.error_below)
+
+    @property
+    def fails(self) -> Bools:
+        return -self.below.upper > self.limit
+
+    @property
+    def meets(self) -> Bools:
+        """Within the tolerance."""
+        return (self.above.upper <= self.allowed) & ~self.fails
+
+    @property
+    def excess(self) -> Floats:
+        return self.above.estimate - self.limit
+
+    @property
+    def promising(self) -> Bools:
+        """Easier to show within the tolerance than beyond the limit."""
+        return (self.excess <= (self.allowed - self.limit) / 2) | self.meets
+
+    @property
+    def plausible(self) -> Bools:
+        """Not proved to fail, and near enough to be worth naming."""
+        luck = 2 * self.above.std_error_at(self.above.n)
+        return np.asarray((self.above.estimate <= self.allowed + luck) & ~self.fails)
+
+    def rows_to_meet(self, luck: float) -> Ints:
+        """The further rows that should show it within the tolerance."""
+        rows = rows_to_reach(self.above, self.allowed - self.above.estimate, self.error, luck)
+        return np.where(self.meets, 0, np.maximum(rows - self.above.n, 1 + self.above.n // 4))
+
+    @property
+    def _at_an_end(self) -> Bools:
+        """Every run is on the limit, and none can be under it: no bound ever comes down to there."""
+        floor = self.output.range[0][:, None]
+        return (self.allowed <= floor) & (self.above.estimate <= self.allowed) & ~self.meets
+
+    @cached_property
+    def too_close(self) -> Bools:
+        """So near the limit that no affordable number of runs is likely to settle it."""
+        rows = np.where(
+            self.promising,
+            rows_to_reach(self.above, self.allowed - self.above.estimate, self.error),
+            rows_to_reach(self.below, self.excess, self.error_below),
+        )
+        far = rows > np.maximum(_OUT_OF_REACH * self.above.n, self.budget)
+        return np.asarray((far | self._at_an_end) & np.isfinite(self.above.upper) & ~self.meets & ~self.fails)
+
+    @property
+    def hopeless(self) -> Bools:
+        """Too close, and not merely by the luck of a few runs."""
+        tried = (self.above.n >= _TRIED_FOR) | self._at_an_end
+        return tried & self.too_close if tried.any() else tried
+
 
 _MOST_ANCHORS = 6
 
@@ -27,7 +124,7 @@ class Certificate:
     """(trials, m, k − m)."""
     out: Bools
     """(trials, systems): surely not what is sought."""
-    standings: list[Standing] = field(default_factory=list)
+    standings: list[LimitStatus] = field(default_factory=list)
     out_by: Ints | None = None
     """(trials, systems), where others than the leaders were tried: one that a system that is out is surely behind."""
     spared: Bools = field(default_factory=lambda: np.zeros((1, 1), dtype=bool))
@@ -158,3 +255,124 @@ def others_than(leaders: Ints, k: int) -> Ints:
 def _against(output: Output, trials: Ints, leaders: Ints, error: float) -> Bounds:
     rivals = others_than(leaders, output.sample.counts.shape[1])
     return output.leads(trials[:, None, None], rivals[:, None], leaders[..., None], error)
+
+
+_LUCK_TO_BE_SAFE = 2
+
+
+@dataclass(eq=False)
+class WithinLimits(Certificate):
+    """Its leader is the best of those that surely meet the limits; until there is one, the likeliest."""
+
+    settles: bool = False
+    """Whether plans go on without δ, until no system that looks better may meet the limits."""
+
+    @classmethod
+    def of(cls, output: Output, error: float, standings: list[LimitStatus]) -> Self:
+        found = cls.for_leaders(output, error, _best_of(output, standings, sure=True))
+        found.standings, found.settles = standings, bool(output.look)
+        # Being behind the leader puts a system out only if the leader qualifies.
+        found.out = (found.out & found.qualified[:, None]) | found.fails
+        return found
+
+    @property
+    def fails(self) -> Bools:
+        return np.asarray(np.any([standing.fails for standing in self.standings], axis=0))
+
+    @property
+    def _gone(self) -> Bools:
+        """Those that a plan leaves alone."""
+        return self.fails | self.spared
+
+    @property
+    def meets(self) -> Bools:
+        return np.asarray(np.all([standing.meets for standing in self.standings], axis=0))
+
+    @property
+    def qualified(self) -> Bools:
+        return pick(self.meets, self.leaders[:, 0])
+
+    @property
+    def worst_gap(self) -> Floats:
+        return np.where(self.qualified, super().worst_gap, np.inf)
+
+    def further_rows(self, delta: Floats, pace: Stepping) -> Ints:
+        """Work towards the likeliest answer: show it within the limits, and each rival behind or beyond one."""
+        hope, gone = _best_of(self.output, self.standings, sure=False, spared=self.spared), self._gone
+        aim = (
+            self
+            if np.array_equal(hope, self.leaders)
+            else Certificate.for_leaders(self.output, self.error, hope)
+        )
+        trials, is_hope = np.arange(len(hope))[:, None], np.arange(self.out.shape[1]) == hope
+        promising = np.all([standing.promising for standing in self.standings], axis=0) & ~gone
+        hopeful = promising.any(axis=1, keepdims=True)
+        open_ = ~gone & ~hopeful
+        open_[trials, aim.rivals] |= self._threatening(aim, delta)
+        open_ &= ~gone
+
+        # A rival that looks beyond a limit takes whichever way out is shorter.
+        costs = np.full((len(self.standings) + 1, *open_.shape), np.inf)
+        for cost, standing in zip(costs[1:], self.standings, strict=True):
+            cost[:] = np.where(
+                standing.promising,
+                np.inf,
+                rows_to_reach(standing.below, standing.excess, standing.error_below),
+            )
+        margin = delta[:, None, None] - aim.leads.estimate
+        behind = np.where(margin > 0, 2 * rows_to_reach(aim.leads, margin, self.error), np.inf)[:, 0]
+        costs[0, trials, aim.rivals] = np.where(hopeful, behind, np.inf)
+        way = costs.argmin(axis=0)
+
+        more = aim.rows_for((open_ & (way == 0))[trials, aim.rivals][:, None], delta, pace)
+        for place, standing in enumerate(self.standings, 1):
+            above, unmet = standing.above, is_hope & hopeful & ~standing.meets
+            wanted = [
+                (above, unmet, standing.allowed - above.estimate, standing.error),
+                (standing.below, open_ & (way == place), standing.excess, standing.error_below),
+            ]
+            for bounds, needed, margin, error in wanted:
+                worthwhile = (delta > 0)[:, None] | self.settles | np.isinf(bounds.upper)
+                more = np.maximum(
+                    more, pace.steps(bounds, needed & ~standing.hopeless & worthwhile, margin, error)
+                )
+        threatened = self._threatening(self, delta) & ~np.take_along_axis(self.out | gone, self.rivals, 1)
+        return np.where((self.qualified & ~threatened.any(axis=1))[:, None] | self.spared, 0, more)
+
+    def _threatening(self, aim: Certificate, delta: Floats) -> Bools:
+        """(trials, rivals)."""
+        looks_better = (aim.leads.estimate[:, 0] > 0) & (delta == 0)[:, None] & self.settles
+        return np.asarray((aim.leads.upper[:, 0] >= threshold(delta)[:, None]) | looks_better)
+
+    def rows_first(self, left: Ints, spend: bool) -> Ints:
+        """Secure the best system that can be shown to meet the limits in one round, or else the easiest."""
+        promising = np.all([standing.promising & ~standing.hopeless for standing in self.standings], axis=0)
+        rows = np.max([standing.rows_to_meet(_LUCK_TO_BE_SAFE) for standing in self.standings], axis=0)
+        cost = np.where(promising & ~self._gone, rows, np.inf)
+        counts, most = self.output.sample.counts, left[:, None]
+        if not spend:
+            # Runs that hardly vary show little until there are enough to trust that.
+            steady = np.any([standing.output.unsettled for standing in self.standings], axis=0)
+            most = np.minimum(most, np.maximum(3 * counts, steady * (RUNS_INSTEAD - counts)))
+        in_reach = cost <= np.minimum(most, left[:, None] // 2)
+        easy = (in_reach | (cost == cost.min(axis=1, keepdims=True))) & np.isfinite(cost)
+        safest = np.where(easy, self.output.estimate, -np.inf).argmax(axis=1)
+        return np.where(easy & (np.arange(cost.shape[1]) == safest[:, None]), np.minimum(rows, most), 0)
+
+
+def _best_of(
+    output: Output, standings: list[LimitStatus], *, sure: bool, spared: Bools | bool = False
+) -> Ints:
+    """(trials, 1): the best estimate in the first class of systems that has any."""
+    alive = ~(np.any([standing.fails for standing in standings], axis=0) | spared)
+    merit = alive * (1 + np.all([standing.promising for standing in standings], axis=0))
+    if sure:
+        merit += np.all([standing.meets for standing in standings], axis=0)
+    # Among systems that all look beyond a limit, the one that is least so.
+    excess = np.max(
+        [s.excess / np.maximum(np.ptp(s.excess, axis=1, keepdims=True), 1e-100) for s in standings], axis=0
+    )
+    top = merit.max(axis=1, keepdims=True)
+    return np.asarray(
+        np.where(merit == top, np.where(top > 1, output.estimate, -excess), -np.inf).argmax(axis=1)[:, None]
+    )

@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._decide.bounds import by_kind
-from cvrs_core._decide.kinds import SIZES, Bounds
-from cvrs_core._decide.rows import RUNS_INSTEAD, RUNS_WITHOUT_VARIATION
+from cvrs_core._decide.bounds import SIZES, Bounds
+from cvrs_core._decide.output import by_kind
+from cvrs_core._decide.series import RUNS_INSTEAD, RUNS_WITHOUT_VARIATION
 
 
 def reach_at(bounds: Bounds, n: Ints, error: float, z: float = 0) -> Floats:

@@ -6,20 +6,16 @@ from typing import Any, Self
 import numpy as np
 
 from cvrs_core._base.arrays import Ints
+from cvrs_core._base.checks import MAX_MAGNITUDE, MAX_SYSTEMS, Choice, Number
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.limits import MAX_MAGNITUDE, MAX_SYSTEMS
-from cvrs_core._base.names import in_condition
-from cvrs_core._base.parameters import Choice, Number
-from cvrs_core._base.requirements import Limit, limits_from
-from cvrs_core._base.text import exact, quote
+from cvrs_core._base.limits import Limit, limits_from
+from cvrs_core._base.text import exact, in_condition, quote
+from cvrs_core._data.replications import Replications
 from cvrs_core._data.sample import Sample
-from cvrs_core._data.table import Replications
-from cvrs_core._decide.bounds import Output
-from cvrs_core._decide.looks import Look
-from cvrs_core._decide.remembered import Remembered
-from cvrs_core._decide.rows import Hedge
-from cvrs_core._jobs.narrowing import BOUNDS, LIMITS
-from cvrs_core._procedures.options import OPTIONAL_CONTROLS, Option, Options
+from cvrs_core._decide.output import CachedOutput, Output
+from cvrs_core._decide.series import Hedge, Look
+from cvrs_core._jobs.job import BOUNDS, LIMITS
+from cvrs_core._procedures.method import OPTIONAL_CONTROLS, Option, Options
 from cvrs_core.models._source import Source
 
 ASSUME = Option(
@@ -63,7 +59,7 @@ class Measure:
         """``sample`` is the output times ``sign``."""
         low, high = sorted(self.sign * end for end in self.bounds or (0, 0))
         declared = (low, high) if self.bounds else None
-        return Remembered(sample, declared, self.normal, self.sign, self.numbers, hedge, look)
+        return CachedOutput(sample, declared, self.normal, self.sign, self.numbers, hedge, look)
 
 
 def measures(

@@ -10,34 +10,44 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base import checks
+from cvrs_core._base.checks import without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import without
 from cvrs_core._base.notices import WARNING, Notice
 from cvrs_core._base.text import exact, names, number
-from cvrs_core._data.factors import is_grid
+from cvrs_core._data.grid import is_grid
+from cvrs_core._data.replications import (
+    Replications,
+    batched_sample,
+    in_words,
+    is_a_code,
+    possible_conditions,
+    unsaid_settings,
+)
 from cvrs_core._data.sample import Sample
-from cvrs_core._data.settings import in_words, is_a_code, unsaid_settings
-from cvrs_core._data.table import Replications, batched_sample, possible_conditions
-from cvrs_core._decide import tables
-from cvrs_core._decide.baseline import BASELINE, Baseline
-from cvrs_core._decide.beside import beside
-from cvrs_core._decide.budget import CERTAIN
-from cvrs_core._decide.by_condition import by_condition, most_given_up
-from cvrs_core._decide.doubts import about_conditions, slips_in
-from cvrs_core._decide.drawing import distance_chart, means_chart, rests_on_distances
-from cvrs_core._decide.kinds import FIXED, UNVARIED, Bound
-from cvrs_core._decide.limited import Limited, each_limit, nearest_break
-from cvrs_core._decide.looks import Look
+from cvrs_core._decide import exhibits
+from cvrs_core._decide.baseline import BASELINE, Baseline, Statement
+from cvrs_core._decide.bounds import FIXED, UNVARIED, Bound
+from cvrs_core._decide.exhibits import (
+    LimitedOutput,
+    by_condition,
+    distance_chart,
+    each_limit,
+    leader_costs,
+    means_chart,
+    most_given_up,
+    nearest_break,
+    rests_on_distances,
+)
+from cvrs_core._decide.guarantee import about_conditions, slips_in
 from cvrs_core._decide.question import Measure, Question
-from cvrs_core._decide.rule import DECIDE, certify
-from cvrs_core._decide.statement import Statement
-from cvrs_core._diagnostics.subject import Subject
-from cvrs_core._jobs.narrowing import through
+from cvrs_core._decide.rule import CERTAIN, DECIDE, certify
+from cvrs_core._decide.series import Look
+from cvrs_core._diagnostics.finding import Subject
+from cvrs_core._jobs.job import through
 from cvrs_core._jobs.result import Drawings, Plot, Spelling, as_keyword, printed_tables
-from cvrs_core._jobs.run_plan import Choosing
+from cvrs_core._jobs.run_plan import ChoosingResult
 from cvrs_core._present.chart import Chart, statuses_of
 from cvrs_core._present.exhibit import MOST_ROWS, Exhibit
-from cvrs_core._present.quantities import quantity_of
 from cvrs_core._present.verdict import (
     FAILS,
     MEETS,
@@ -46,6 +56,7 @@ from cvrs_core._present.verdict import (
     State,
     TooClose,
     Verdict,
+    quantity_of,
 )
 from cvrs_core._procedures.method import Method
 
@@ -53,7 +64,7 @@ CHOSEN, LEADER, CONTENDER, RULED_OUT = "chosen", "leader", "could be best", "rul
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Decision(Choosing):
+class Decision(ChoosingResult):
     """``table``: n, estimate, lower and upper for the system's own mean, status, ahead_by and needed.
 
     ``ahead_by`` is the most by which the system could be better than the leader; it is missing where a limit or
@@ -178,7 +189,7 @@ class Decision(Choosing):
         return by_condition(self._question, self.data, self.data.systems.index(self.leader), eligible)
 
     @cached_property
-    def _limited(self) -> list[Limited]:
+    def _limited(self) -> list[LimitedOutput]:
         return [] if self.limits is None else each_limit(self.limits, self._question.limits, self._kinds[1:])
 
     @property
@@ -220,7 +231,7 @@ class Decision(Choosing):
 
     @property
     def _table_shown(self) -> pd.DataFrame:
-        table, settings = tables.possible(self.table, self._verdict.objective), self._system_settings
+        table, settings = exhibits.possible(self.table, self._verdict.objective), self._system_settings
         return table if settings.empty else table.assign(settings=settings.apply(in_words, axis=1))
 
     @property
@@ -280,7 +291,7 @@ class Decision(Choosing):
         for statement in self._statements:
             verdict = statement.added_to(verdict)
         return replace(
-            verdict, beside=beside(verdict, self.data, self._system_settings.columns, self._limited)
+            verdict, beside=leader_costs(verdict, self.data, self._system_settings.columns, self._limited)
         )
 
     @property
@@ -351,23 +362,23 @@ class Decision(Choosing):
         return table.loc[self._brief_order] if len(table) > MOST_ROWS else table
 
     def _condensed(self, table: pd.DataFrame) -> pd.DataFrame:
-        return tables.condensed(table, self._verdict, self._limited)
+        return exhibits.condensed(table, self._verdict, self._limited)
 
     @property
     def _limits_shown(self) -> pd.DataFrame | None:
-        return None if self.limits is None else tables.possible_limits(self.limits, self._verdict)
+        return None if self.limits is None else exhibits.possible_limits(self.limits, self._verdict)
 
     def _exhibits(self) -> list[Exhibit]:
         if (limits := self._limits_shown) is None:
             return self._beside_limits()
-        return [tables.limits_exhibit(limits, self._question, self._verdict), *self._beside_limits()]
+        return [exhibits.limits_exhibit(limits, self._question, self._verdict), *self._beside_limits()]
 
     def _beside_limits(self) -> list[Exhibit]:
         stated = [exhibit for statement in self._statements for exhibit in statement.exhibits(self.data)]
         if self._kinds[0] is FIXED:
-            stated = [*map(tables.without_ends, stated)]
+            stated = [*map(exhibits.without_ends, stated)]
         if self.by_condition is not None:
-            stated.append(tables.conditions_exhibit(self.by_condition, self.leader))
+            stated.append(exhibits.conditions_exhibit(self.by_condition, self.leader))
         settings = Exhibit("System settings", self.data.parameters, estimated=False)
         return [*stated, settings, *super()._exhibits()]
 
@@ -381,7 +392,7 @@ class Decision(Choosing):
 
         It marks the leader, the systems still in play and those beyond a limit.
         """
-        from cvrs_core._present.figures.grid import heat_map
+        from cvrs_core._figures.grid import heat_map
 
         factors = self.data.factors
         axes = [
@@ -407,14 +418,14 @@ class Decision(Choosing):
         )
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.selection import size_figure
-        from cvrs_core._present.figures.trade_off import decision_trade_off
+        from cvrs_core._figures.selection import size_figure
+        from cvrs_core._figures.trade_off import decision_trade_off
 
         drawings = super()._drawings() | {"sizes": partial(size_figure, self.table)}
         if self.limits is not None and (self.limits["output"] != self.data.output).any():
             table = self._table_shown.assign(kept=self.table["status"] != RULED_OUT)
             worst = pd.concat([one.rows for one in self._limited], ignore_index=True)
-            limits = tables.possible_limits(worst, self._verdict)
+            limits = exhibits.possible_limits(worst, self._verdict)
             fails = (self.table["limits"] == FAILS).to_numpy()
             drawings["trade-off"] = partial(
                 decision_trade_off, self._standing(table), limits, fails, self.leader

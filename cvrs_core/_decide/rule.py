@@ -1,4 +1,7 @@
-"""Deciding from the runs in hand: certify, and run whatever keeps the certificate open. See docs/decide-method.md."""
+"""Deciding from the runs in hand: certify, and run whatever keeps the certificate open.
+
+See docs/decide-method.md.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,22 +11,76 @@ from cvrs_core._base.arrays import Bools, Floats, Ints, pick
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import quote
 from cvrs_core._data.sample import Sample
-from cvrs_core._decide.baseline import Baseline
-from cvrs_core._decide.bounds import Output
-from cvrs_core._decide.budget import CERTAIN, best_use, scaled
-from cvrs_core._decide.certificate import Certificate, the_best
-from cvrs_core._decide.looks import FINAL, LOOK
-from cvrs_core._decide.plan import Pace
+from cvrs_core._decide.baseline import Baseline, Statement
+from cvrs_core._decide.bounds import Bounds
+from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits, the_best
+from cvrs_core._decide.output import Output
+from cvrs_core._decide.plan import Pace, reach_at
 from cvrs_core._decide.question import ASSUME, TOP, Question
-from cvrs_core._decide.standing import Standing
-from cvrs_core._decide.statement import Statement
-from cvrs_core._decide.within_limits import WithinLimits
-from cvrs_core._jobs.narrowing import ACROSS, BOUNDS, EXCLUDE, LIMITS, OUTPUT, WEIGHTS
-from cvrs_core._procedures.guarantee import WITHIN_DELTA
-from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.options import OPTIONAL_CONTROLS
-from cvrs_core._procedures.outcomes import Selected
+from cvrs_core._decide.series import FINAL, LOOK
+from cvrs_core._jobs.job import ACROSS, BOUNDS, EXCLUDE, LIMITS, OUTPUT, WEIGHTS
+from cvrs_core._procedures.method import OPTIONAL_CONTROLS, WITHIN_DELTA, Method, Selected
 from cvrs_core._procedures.working import Working
+
+CERTAIN = 1e-200
+"""The δ of a budget, which is spent until the best is known outright."""
+_HALVINGS = 14
+_DOUBT = 3
+"""The standard errors added to each margin, so that one that is small by luck does not take all the runs."""
+
+
+@dataclass(frozen=True)
+class _Level:
+    """Brings each open series to the rows at which its margin is √``evidence`` standard errors, as OCBA does."""
+
+    evidence: Floats
+
+    def steps(self, bounds: Bounds, open_: Bools, margin: Floats, error: float) -> Ints:
+        variance = (
+            bounds.variance + np.nan_to_num(bounds.ceiling) ** 2 / bounds.n + bounds.unseen**2 / bounds.n
+        )
+        width = np.maximum(margin, 0) + _DOUBT * np.sqrt(variance / bounds.n) + 1e-100
+        evidence = self.evidence.reshape(-1, *[1] * (margin.ndim - 1))
+        # A series without a bound grows as fast as a tied one.
+        goal = np.where(np.isinf(bounds.upper), evidence * bounds.n, evidence * variance / width**2)
+        return np.asarray(open_ * np.clip(np.ceil(goal - bounds.n), 0, 1e13), dtype=np.int64)
+
+
+def best_use(found: Certificate, runs: Ints) -> Ints:
+    """(trials, systems): ``runs`` in all, where they are likeliest to change the answer; none if it is certain."""
+    # A leader's early luck stays in the rows that it shares with a paused rival, so their own estimates count too.
+    estimate, trials = found.output.estimate, np.arange(len(runs))[:, None]
+    apart = estimate[trials, found.rivals][:, None] - estimate[trials, found.leaders][..., None]
+    found = replace(found, leads=replace(found.leads, estimate=np.maximum(found.leads.estimate, apart)))
+    exact = np.full(len(runs), CERTAIN)
+    low, high = np.full(len(runs), -2.0), np.full(len(runs), 25.0)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        enough = found.further_rows(exact, _Level(np.exp(middle))).sum(axis=1) >= runs
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return scaled(found.further_rows(exact, _Level(np.exp(high))), runs)
+
+
+def gap_after(found: Certificate, more: Ints) -> Floats:
+    """The worst gap to expect once these rows are in, if the estimates hold."""
+    leads, trials = found.leads, np.arange(len(more))[:, None]
+    added = np.minimum(
+        more[trials, found.rivals][:, None] + leads.spare,
+        more[trials, found.leaders][..., None] + leads.spare_of_rival,
+    )
+    later = np.minimum(leads.estimate, 0) + reach_at(leads, leads.n + added, found.error)
+    later = np.where(leads.n + added < leads.least, np.inf, later)
+    return np.asarray(
+        np.where((added > 0) & (found.threats > 0), later, found.threats).max(axis=(1, 2), initial=0)
+    )
+
+
+def scaled(more: Ints, total: Ints) -> Ints:
+    """In the same proportions, but ``total`` in each trial that asks for any."""
+    running = np.cumsum(more, axis=1, dtype=float)
+    shares = running / np.maximum(running[:, -1:], 1)
+    return np.asarray(np.diff(np.round(shares * total[:, None]), prepend=0), dtype=np.int64)
+
 
 STATEMENTS: list[type[Statement]] = [Baseline]
 
@@ -41,7 +98,7 @@ _FOR_FAILING = 0.25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Decided(Selected):
+class DecideOutcome(Selected):
     """``required`` is the rows for the next look."""
 
     rows: Ints
@@ -91,7 +148,7 @@ def certify(question: Question, sample: Sample) -> Certificate:
     output, error = question.seen(question.objective, sample), error_of_each(question)
     if question.limits:
         standings = [
-            Standing(one, question.seen(one, sample), error, error_of_failing(question), question.budget)
+            LimitStatus(one, question.seen(one, sample), error, error_of_failing(question), question.budget)
             for one in question.limits
         ]
         return WithinLimits.of(output, error, standings)
@@ -160,7 +217,7 @@ class _Looks:
         self.running[trials] = more.any(axis=1) & (self.wanted[trials].sum(axis=1) <= question.budget)
 
 
-def decide(sample: Sample, question: Question, looks: _Looks | None = None) -> Decided:
+def decide_rule(sample: Sample, question: Question, looks: _Looks | None = None) -> DecideOutcome:
     """Choose a system once no other can be better by δ. A system is only ever paused, never dropped."""
     looks = looks or _Looks(sample, question)
     while looks.running.any() and (looks.wanted <= sample.counts)[looks.running].all():
@@ -168,7 +225,7 @@ def decide(sample: Sample, question: Question, looks: _Looks | None = None) -> D
     if question.working:
         _show(question.working, question, looks.certificate)
     nothing = np.full(looks.kept.shape, np.nan)
-    return Decided(
+    return DecideOutcome(
         required=looks.wanted.copy(),
         estimate=looks.estimate.copy(),
         kept=looks.kept.copy(),
@@ -222,7 +279,7 @@ DECIDE = Method(
     title="Decide from the runs in hand",
     summary="Says what all the runs so far prove, and what to run next. Allows for skewed and yes/no outputs.",
     source="docs/decide.md",
-    rule=decide,
+    rule=decide_rule,
     promise=WITHIN_DELTA,
     paired=True,
     sequential=True,

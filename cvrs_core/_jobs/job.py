@@ -1,21 +1,141 @@
-"""A method with checked settings, ready to be applied to replications."""
+"""`Job`: a method with checked settings, and its table or model narrowed to the output and systems asked
+for.
+"""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Ints
+from cvrs_core._base.checks import Name, Names, Range, Systems, Weights
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.limits import Limits, limits_from
 from cvrs_core._base.notices import Notice
 from cvrs_core._base.text import names, quote
+from cvrs_core._data.grid import Grid
+from cvrs_core._data.replications import Replications, cells_named, controls_in_use
 from cvrs_core._data.sample import Sample
-from cvrs_core._data.table import Replications, controls_in_use
-from cvrs_core._procedures.guarantee import Guarantee
-from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.options import Options
-from cvrs_core._procedures.outcomes import Outcome
-from cvrs_core.models._source import Source
+from cvrs_core._procedures.method import Guarantee, Method, Option, Options, Outcome
+from cvrs_core._simulators.simulator import Simulator
+from cvrs_core.models._source import Narrowed, Source
+
+OUTPUT = Option("output", None, Name("Output"), "The output by which the systems are judged.")
+EXCLUDE = Option(
+    "exclude",
+    None,
+    Systems("Leave out"),
+    "Systems to leave out, by name or by a factor's value such as nurses=2.",
+)
+ACROSS: Option[list[str] | None] = Option(
+    "across",
+    None,
+    Names("Outside my control"),
+    "Factors that are not yours to choose, such as demand. Designs are compared by their average over these "
+    "conditions, and a limit must hold in each.",
+)
+WEIGHTS: Option[dict[str, float] | None] = Option(
+    "weights", None, Weights("Weights"), "How much each condition counts in the average; equally by default."
+)
+NARROWING = (OUTPUT.name, EXCLUDE.name, ACROSS.name, WEIGHTS.name)
+BOUNDS: Option[list[float] | None] = Option(
+    "bounds",
+    None,
+    Range("Range of the output"),
+    "The least and the most that one run could ever give. With them the answer is proved for any distribution.",
+)
+LIMITS: Option[list[dict[str, Any]] | None] = Option(
+    "limits",
+    None,
+    Limits("Limits"),
+    "Requirements on the means of other outputs, such as wait<=5. The tolerance is 0 unless you give one: "
+    "wait<=5,tolerance=0.5.",
+    asks_for="limits",
+)
+Data = TypeVar("Data", bound=Replications | Source)
+
+
+def narrowed(source: Data, settings: Mapping[str, Any]) -> Data:
+    """Doing so twice changes nothing more."""
+    output, exclude, across, weights = (_checked(one, settings) for one in (OUTPUT, EXCLUDE, ACROSS, WEIGHTS))
+    if isinstance(source, Replications | Source):
+        grid = _grid_of(source, across, weights)
+        if output not in (None, "", source.output) or exclude or grid is not source._grid:
+            source = cast(Data, _narrowed(source, output or source.output, exclude or [], grid))
+    return for_question(source, settings)
+
+
+def for_question(source: Data, settings: Mapping[str, Any]) -> Data:
+    """A simulator that knows which outputs, in which ranges, its runs must give. Anything else is unchanged."""
+    if not isinstance(source, Simulator):
+        return source
+    limits, bounds = (_checked(option, settings) for option in (LIMITS, BOUNDS))
+    if not limits and not bounds:
+        return source
+    needs = [(name, limit.bounds) for name, limit in limits_from(limits)]
+    return cast(Data, source._needing([(source.output, bounds), *needs]))
+
+
+def _checked(option: Option[Any], settings: Mapping[str, Any]) -> Any:
+    given = settings.get(option.name)
+    return None if given is None else option.kind.check(option.name, given)
+
+
+def _grid_of(source: Replications | Source, across: list[str] | None, weights: object) -> Grid | None:
+    grid = source._grid
+    if not across and weights and not grid:
+        raise InputError("weights are for conditions. Say with across which factor is outside your control.")
+    if not across and not weights:
+        return grid
+    if not isinstance(source, Replications | Simulator):
+        raise InputError("A built-in model has no conditions. Give across with a table or a cv.Simulator.")
+    if grid and {*map(str.casefold, across or grid.columns)} == {*map(str.casefold, grid.columns)}:
+        return grid.weighted(weights) if weights else grid
+    return Grid.of((source._cells or source)._settings, across, weights)
+
+
+def excluded(source: Replications | Source, settings: Mapping[str, Any]) -> list[str]:
+    """The names that a question's ``exclude`` stands for, which hold for the narrowed source too."""
+    exclude, across, weights = (_checked(one, settings) for one in (EXCLUDE, ACROSS, WEIGHTS))
+    whole = source.model if isinstance(source, Narrowed) else getattr(source, "_cells", None) or source
+    return cells_named(whole, _grid_of(source, across, weights), exclude)
+
+
+def _narrowed(
+    source: Replications | Source, output: str, exclude: list[str], grid: Grid | None
+) -> Replications | Source:
+    if isinstance(source, Narrowed):
+        gone = set(source.model.systems) - set(source.systems)
+        return _narrowed(source.model, output, [*exclude, *gone], grid)
+    if isinstance(source, Replications) and grid and grid is source._grid:
+        gone = set(cells_named(source._cells or source, grid, exclude))
+        if not gone & set((source._cells or source).systems):
+            return source.with_output(output)
+    if isinstance(source, Replications | Simulator):
+        cells = source._cells or source
+        fewer = cells._without(cells_named(cells, grid, exclude), output)
+        return fewer._folded(grid) if grid else fewer
+    kept = source._places_without(cells_named(source, None, exclude))
+    checks.choice("output", output, source._truths)
+    return Narrowed(source, output, kept, source.best if output == source.output else None)
+
+
+def as_settings(data: Replications) -> dict[str, Any]:
+    """The settings that make these designs from their cells; none for any other table."""
+    if (grid := data._grid) is None:
+        return {}
+    weights = {WEIGHTS.name: dict(grid.given_weights)} if set(grid.given_weights.values()) != {1} else {}
+    return {ACROSS.name: list(grid.columns), **weights}
+
+
+def through(data: Replications, output: str) -> Replications:
+    """The same systems, seen through another output."""
+    seen = data.with_output(output)
+    held = set(seen.systems)
+    if lacking := [system for system in data.systems if system not in held]:
+        raise InputError(f"{names(lacking)} has no value of {quote(output)}. Add its runs, or exclude it.")
+    return seen._without(sorted(held - set(data.systems)), seen.output)
+
 
 DEFAULT_N0 = 10
 

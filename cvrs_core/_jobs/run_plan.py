@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Ints, segment_rows, segment_starts
-from cvrs_core._data.numbering import are_apart, lined_up
-from cvrs_core._data.table import Replications, system_index
+from cvrs_core._data.grid import are_apart, lined_up
+from cvrs_core._data.replications import Replications, system_index
 from cvrs_core._jobs.job import conditions_of
-from cvrs_core._jobs.promise import ProcedureResult
-from cvrs_core._jobs.result import Drawings, Plot
+from cvrs_core._jobs.result import Drawings, Plot, ProcedureResult
 from cvrs_core._present.chart import Chart
 from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.verdict import NextRuns, Verdict
@@ -21,7 +20,7 @@ _MOST_TRIED = 200_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Planning(ProcedureResult):
+class PlanningResult(ProcedureResult):
     """The result of a method that can ask for more replications.
 
     In ``table``, n and estimate cover all loaded replications, and used and estimate_used those that the
@@ -81,7 +80,7 @@ class Planning(ProcedureResult):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Choosing(Planning):
+class ChoosingResult(PlanningResult):
     """A result whose ``plot()`` is the chart of the answer, and ``plot("runs")`` the means with the runs' spread."""
 
     def _means_chart(self, runs: bool = False) -> Chart:
@@ -90,10 +89,10 @@ class Choosing(Planning):
 
     def _main_drawing(self) -> Plot:
         """Without asking which other kinds there are, which takes as long as drawing."""
-        return Choosing._drawings(self)["verdict"]()
+        return ChoosingResult._drawings(self)["verdict"]()
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.answer import answer_figure
+        from cvrs_core._figures.answer import answer_figure
 
         return {
             "verdict": lambda: answer_figure(self._chart()),
@@ -102,9 +101,9 @@ class Choosing(Planning):
         }
 
 
-def projected_plot(result: Choosing, runs: bool) -> Plot:
+def projected_plot(result: ChoosingResult, runs: bool) -> Plot:
     """Its chart, laid out for a screen."""
-    from cvrs_core._present.figures.answer import projected_figure
+    from cvrs_core._figures.answer import projected_figure
 
     return projected_figure(result._means_chart(runs=True) if runs else result._chart())
 

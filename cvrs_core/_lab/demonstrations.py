@@ -4,22 +4,59 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 from cvrs_core._analyses.methods import make_job
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._data.sample import Sample
-from cvrs_core._decide.rule import Decided
+from cvrs_core._decide.rule import DecideOutcome
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
 from cvrs_core._jobs.driver import drive
-from cvrs_core._lab.awkward import Awkward
-from cvrs_core._lab.evaluate import evaluate
+from cvrs_core._lab.evaluate import evaluate, score
 from cvrs_core._lab.results import Evaluation
-from cvrs_core._lab.scores import score
-from cvrs_core._stats.evidence import boundary
-from cvrs_core._stats.quantiles import t_upper
-from cvrs_core._stats.regression import Fit
-from cvrs_core._stats.systems import fit_systems
+from cvrs_core._stats.bounds import boundary
+from cvrs_core._stats.critical_values import t_upper
+from cvrs_core._stats.regression import Fit, fit_systems
 from cvrs_core.models import Normal
+from cvrs_core.models._source import Source
+from cvrs_core.models._streams import Request
+
+YES_NO = "yes/no"
+# From a uniform number to noise with mean 0 and variance 1.
+_NOISE = {
+    "normal": lambda u: special.ndtri(u),
+    "skewed": lambda u: -np.log(u) - 1,
+    "very skewed": lambda u: (np.exp(special.ndtri(u) - 0.5) - 1) / np.sqrt(np.exp(1) - 1),
+}
+SHAPES = (*_NOISE, YES_NO)
+
+
+@dataclass(frozen=True)
+class NonNormalModel(Source):
+    """The first system is the best by just over δ, so any other pick is a miss. Ties go to it."""
+
+    shape: str
+    output = "output"
+    best = "min"
+    systems = ("A", "B", "C")
+    controls = ()
+    _common = False
+    _known_means = np.zeros((0, 3))
+
+    @property
+    def delta(self) -> float:
+        return 0.06 if self.shape == YES_NO else 0.25
+
+    @property
+    def _truths(self) -> dict[str, Floats]:
+        return {self.output: 0.02 + 1.001 * self.delta * np.array([0, 1, 1])}
+
+    def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
+        u, mean = request.uniforms(0, 1, common=False).T, self._truths[self.output][request.row_system]
+        if self.shape == YES_NO:
+            return (u < mean).astype(float), {}
+        return mean + np.where(request.row_system == 0, 0.1, 1) * _NOISE[self.shape](u), {}
+
 
 TRIALS = 1000
 CLOSE_SYSTEMS = Normal(means=(10, 10.2, 10.4, 10.6, 11), control_sd=0, residual_sd=2)
@@ -131,7 +168,7 @@ def risk_splits(seed: int) -> dict[float, Evaluation]:
 @lru_cache(maxsize=32)
 def shape_trials(shape: str, seed: int) -> dict[str, Evaluation]:
     """Two methods that assume normal noise, and `decide`, on the same runs."""
-    model = Awkward(shape)
+    model = NonNormalModel(shape)
     return {
         name: evaluate(model, method=name, delta=model.delta, n0=10, trials=TRIALS, seed=seed)
         for name in ("rinott", "kn", "decide")
@@ -160,7 +197,7 @@ def winners_by_look(lead: float, seed: int) -> dict[str, Floats]:
     for number, n in enumerate(LOOKS_AT, 1):
         for rule, look in (("counted", number), ("unlimited", None)):
             sample, outcome = drive(make_job("decide", model, n0=n, look=look), model, seed, range(TRIALS))
-            assert isinstance(outcome, Decided)
+            assert isinstance(outcome, DecideOutcome)
             found[rule].append(~outcome.kept[:, 0])
         differences = np.diff(sample.values[-1].reshape(TRIALS, 2, n), axis=1)[:, 0]
         t = differences.mean(axis=1) / differences.std(axis=1, ddof=1) * n**0.5

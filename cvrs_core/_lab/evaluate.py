@@ -1,28 +1,133 @@
-"""`evaluate`: a procedure repeated on a model, in chunks of trials so that memory does not grow."""
+"""`evaluate` and `sweep`: repeat procedures on a model and score them, in chunks that bound the memory."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import cycle, islice, product
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from cvrs_core._analyses.methods import METHODS, make_job
-from cvrs_core._analyses.typed_keywords import LabKeywords
+from cvrs_core._analyses.keywords import LabKeywords
+from cvrs_core._analyses.methods import METHODS, OPTIONS, make_job
 from cvrs_core._base import checks
-from cvrs_core._base.arrays import Floats
+from cvrs_core._base.arrays import Bools, Floats, Ints, pick
+from cvrs_core._base.checks import MAX_SYSTEMS
 from cvrs_core._base.errors import InputError
-from cvrs_core._data.table import system_index
-from cvrs_core._jobs.automatic import with_sources
+from cvrs_core._base.limits import limits_from
+from cvrs_core._data.replications import system_index
+from cvrs_core._data.sample import Sample
+from cvrs_core._decide.question import Question
+from cvrs_core._decide.rule import STATEMENTS, DecideOutcome, statements
+from cvrs_core._jobs.automatic_controls import with_sources
 from cvrs_core._jobs.driver import drive
-from cvrs_core._jobs.job import Job
-from cvrs_core._jobs.narrowing import narrowed
-from cvrs_core._lab.results import Evaluation
-from cvrs_core._lab.scores import Scores, score
+from cvrs_core._jobs.job import Job, conditions_of, narrowed
+from cvrs_core._lab.results import FACTORS, MEASURES, Evaluation, Sweep
+from cvrs_core._procedures.method import BestMeanLimits, Compared, Outcome, Screened, Selected
+from cvrs_core._procedures.stages import lead_over_others
 from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running
+from cvrs_core.models import Normal
 from cvrs_core.models._source import Source
+
+Scores = dict[str, Floats | Ints | Bools]
+"""Arrays of shape (trials,) or, for names that start with ``each_``, (trials, systems)."""
+
+
+def score(job: Job, outcome: Outcome, sample: Sample, truths: dict[str, Floats]) -> Scores:
+    """Without the true means, only effort and subsets. A trial that did not finish counts as a miss."""
+    required, available = outcome.required * job.batch, sample.counts
+    used, further = outcome.used(available // job.batch) * job.batch, outcome.required > job.options.n0
+    decided = np.asarray((required <= available).all(axis=1))
+    if isinstance(outcome, Selected):
+        decided = outcome.selected >= 0
+    if isinstance(outcome, DecideOutcome):
+        decided = decided | ~outcome.kept.any(axis=1) | (not job.options.delta)
+    scores: Scores = {
+        "replications": (used.sum(axis=1) + job.pilot) * conditions_of(job.source),
+        "decided": decided,
+        "second_stage": further.mean(axis=1),
+        "each_replications": used,
+        "each_second_stage": further,
+    }
+    if isinstance(outcome, Screened | Selected | Compared):
+        scores |= {"subset_size": outcome.kept.sum(axis=1), "each_kept": outcome.kept}
+    if isinstance(outcome, Selected):
+        scores["each_selected"] = outcome.selected[:, None] == np.arange(job.options.k)
+    if not {job.source.output, *(name for name, _ in limits_from(job.settings.get("limits")))} <= set(truths):
+        return scores
+    truth = job.sign * truths[job.source.output]
+    if isinstance(outcome, DecideOutcome) and isinstance(job.options, Question):
+        return scores | _claims_of(job.options, outcome, job.prepared(sample), decided, truth, truths)
+    return scores | _correctness(job, outcome, decided, truth)
+
+
+def _claims_of(
+    question: Question,
+    outcome: DecideOutcome,
+    sample: Sample,
+    decided: Bools,
+    truth: Floats,
+    truths: dict[str, Floats],
+) -> Scores:
+    """``pgs``: all that the headline says is true. ``pcs``: the leaders are truly the ones sought."""
+    leaders, rounding = outcome.leaders, 1e-12 * np.abs(truth).max()
+    feasible, tolerable = np.ones((2, len(truth)), dtype=bool)
+    for measure in question.limits:
+        assert measure.limit is not None
+        feasible &= measure.sign * (truths[measure.column] - measure.limit.limit) <= 0
+        tolerable &= measure.sign * (truths[measure.column] - measure.limit._allowed) <= 0
+    merit, leading = np.where(feasible, truth, -np.inf), np.zeros(outcome.kept.shape, dtype=bool)
+    np.put_along_axis(leading, leaders, True, 1)
+    shortfall = np.where(leading, -np.inf, merit).max(axis=1) - truth[leaders].min(axis=1) - rounding
+    allowed, none = tolerable[leaders].all(axis=1), ~outcome.kept.any(axis=1)
+    claimed = np.where(outcome.delta > 0, outcome.delta, outcome.worst_gap)
+    true = np.where(none, not feasible.any(), (allowed & (shortfall <= claimed)) | (claimed == np.inf))
+    sought = feasible & (merit >= np.sort(merit)[-question.top] - rounding)
+    scores: Scores = {
+        "pcs": decided & np.where(none, not feasible.any(), allowed & (shortfall <= 0)),
+        "best_kept": (outcome.kept & sought).sum(axis=1) >= min(question.top, sought.sum()),
+        "each_selected": leading & (decided & ~none)[:, None],
+    }
+    if any(kind.bounds_needed(question) for kind in STATEMENTS):
+        scores["coverage"] = _statements_hold(question, outcome, sample, truth)
+        true &= scores["coverage"]
+    return scores | {"pgs": decided & true}
+
+
+def _statements_hold(question: Question, outcome: DecideOutcome, sample: Sample, truth: Floats) -> Bools:
+    """Each trial's, at the look where it stopped."""
+    hold, stopped = np.ones(len(outcome.rows), dtype=bool), outcome.looks_before * bool(question.look)
+    for looks in np.unique(stopped).tolist():
+        trials, then = np.flatnonzero(stopped == looks), question.later(looks)
+        output = then.seen(then.objective, sample.of_trials(trials, outcome.rows[trials]))
+        hold[trials] = np.all([statement.holds(truth) for statement in statements(then, output)], axis=0)
+    return hold
+
+
+def _correctness(job: Job, outcome: Outcome, decided: Bools, truth: Floats) -> Scores:
+    rounding = 1e-12 * np.abs(truth).max()
+    gap = truth.max() - truth
+    if isinstance(outcome, BestMeanLimits):
+        return {
+            "coverage": (outcome.lower <= truth.max() + rounding) & (truth.max() - rounding <= outcome.upper)
+        }
+    assert isinstance(outcome, Screened | Selected | Compared)
+    best_kept = np.asarray((outcome.kept & (gap <= rounding)).any(axis=1))
+    scores: Scores = {"pcs": best_kept, "best_kept": best_kept}
+    if isinstance(outcome, Screened):
+        return scores
+    among = outcome.kept | isinstance(outcome, Compared)
+    lead = lead_over_others(np.broadcast_to(truth, among.shape), among)
+    # A limit that is NaN claims nothing, so it cannot miss.
+    covered = np.asarray(~((lead < outcome.lower - rounding) | (lead > outcome.upper + rounding)).any(axis=1))
+    if isinstance(outcome, Compared):
+        return scores | {"coverage": covered, "useful": covered & (outcome.kept.sum(axis=1) == 1)}
+    shortfall = np.where(decided, pick(np.broadcast_to(gap, among.shape), outcome.selected), np.inf)
+    scores |= {"pcs": shortfall <= rounding, "pgs": shortfall <= job.options.delta + rounding}
+    return scores | ({"coverage": covered & decided} if outcome.has_intervals else {})
+
 
 MAX_TRIALS = 10**6
 _FIRST_CHUNK, _CHUNK_GROWTH = 4, 8
@@ -129,3 +234,107 @@ def _evaluation(job: Job, model: Source, tally: _Tally, seed: int) -> Evaluation
         subset_sizes={size: times / tally.trials for size, times in sorted(tally.subset_sizes.items())},
         **means,
     )
+
+
+SETTING_FACTORS = ("delta", "n0")
+
+
+def sweep(
+    model: Source,
+    *,
+    methods: Sequence[str],
+    factor: str | None = None,
+    values: Sequence[float] = (),
+    trials: int = 1000,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath | None = None,
+    progress: Progress | None = None,
+    timeout: float | None = None,
+    **settings: Unpack[LabKeywords],
+) -> Sweep:
+    """`evaluate` for each method, at each of the ``values`` of ``factor`` if one is given.
+
+    ``delta`` and ``n0`` can vary on any model; ``k``, ``r_squared`` and ``correlation`` on `models.Normal`.
+
+    Args:
+        model: A built-in model or a `Simulator`.
+        methods: Names from docs/methods.md.
+        trials: How often to repeat each method at each value.
+        progress: Called with the trials done and their total.
+        seed, workers, executor, checkpoint, timeout: As in `decide`.
+        settings: The keywords of the methods' own functions. An option goes to the methods that have it.
+    """
+    asked: dict[str, Any] = dict(settings)
+    execution = Execution(workers, executor, checkpoint, timeout=timeout)
+    with running(narrowed(model, asked), seed, execution) as (model, seed):
+        for so_far in sweeps(model, methods, factor, values, trials, seed, asked):
+            if progress:
+                progress(*so_far[2:])
+    return so_far[0]
+
+
+def sweeps(
+    model: Source,
+    methods: Sequence[str],
+    factor: str | None,
+    values: Sequence[float],
+    trials: int,
+    seed: int,
+    settings: dict[str, Any],
+) -> Iterator[tuple[Sweep, list[Evaluation], int, int]]:
+    """After each chunk of trials: the table so far, its rows in full, and the trials done and in all."""
+    if isinstance(methods, str) or not len(methods) or (factor is None) != (not len(values)):
+        raise InputError("Give a list of methods, and either both a factor and its values or neither.")
+    cases = [(value, *_varied(model, settings, factor, value)) for value in (values if factor else [None])]
+    runs = list(product(cases, [METHODS[checks.choice("method", name, METHODS)] for name in methods]))
+    rows: dict[int, dict[str, Any]] = {}
+    results: dict[int, Evaluation] = {}
+    for place, ((value, varied, given), method) in enumerate(runs):
+        own = {name: v for name, v in given.items() if name not in OPTIONS or name in method.options}
+        for result in evaluations(varied, method.name, trials, seed, own):
+            row = ({factor: value} if factor else {}) | {
+                "method": method.name,
+                "guarantee": result.guarantee.status,
+            }
+            row["trials"] = result.trials
+            for name in filter(result.std_errors.__contains__, MEASURES):
+                row |= {name: getattr(result, name), f"{name}_se": result.std_errors[name]}
+            rows[place], results[place] = row, result
+            so_far = Sweep(
+                table=pd.DataFrame(list(rows.values())),
+                factor=factor,
+                confidence=result.settings["confidence"],
+                seed=seed,
+            )
+            yield so_far, list(results.values()), place * trials + result.trials, len(runs) * trials
+
+
+def _varied(
+    model: Source, settings: dict[str, Any], factor: str | None, value: Any
+) -> tuple[Source, dict[str, Any]]:
+    if factor is None:
+        return model, settings
+    if checks.choice("factor", factor, FACTORS) in SETTING_FACTORS:
+        return model, settings | {factor: value}
+    if not isinstance(model, Normal):
+        raise InputError(
+            f"{factor} can be varied on the normal model only. Use that model, or vary delta or n0."
+        )
+    if factor == "correlation":
+        return replace(model, residual_correlation=value), settings
+    control_sd, residual_sd = model._deviations
+    if factor == "r_squared":
+        total, share = np.hypot(control_sd, residual_sd), checks.real("r_squared", value, 0, 1)
+        return replace(model, control_sd=total * share**0.5, residual_sd=total * (1 - share) ** 0.5), settings
+    # The best system stays, and the others repeat until there are k.
+    best = int(model._true_means.argmax() if model.best == "max" else model._true_means.argmin())
+    others = (system for system in range(len(model.means)) if system != best)
+    kept = [*islice(cycle(others), checks.whole("k", value, 2, MAX_SYSTEMS) - 1), best]
+    return replace(
+        model,
+        means=model._true_means[kept].tolist(),
+        control_sd=control_sd[kept].tolist(),
+        residual_sd=residual_sd[kept].tolist(),
+    ), settings

@@ -10,7 +10,7 @@ from cvrs_core._analyses.methods import LABELS, METHODS
 from cvrs_core._base.text import count, number, percent
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._present.exhibit import Exhibit
-from cvrs_core._procedures.guarantee import Guarantee
+from cvrs_core._procedures.method import Guarantee
 
 MEASURES = {
     "pcs": "Correct selection",
@@ -106,7 +106,7 @@ class Evaluation(Result):
         return [Exhibit("Measures", self._brief(), heading="Over all the trials:")]
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.lab import effort_figure
+        from cvrs_core._figures.lab import effort_figure
 
         return {"replications": lambda: effort_figure(self.table)}
 
@@ -134,7 +134,7 @@ class Sweep(Result):
         return f"{methods}{over}, up to {count(self.table['trials'].max(), 'trial')} each, seed {self.seed}."
 
     def _drawings(self) -> Drawings:
-        from cvrs_core._present.figures.lab import sweep_figure
+        from cvrs_core._figures.lab import sweep_figure
 
         return {
             measure: partial(

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from cvrs_core._base.text import count, listing, names, number, percent, quote
-from cvrs_core._data.factors import named, pairs_in
+from cvrs_core._data.grid import named, pairs_in
 from cvrs_core._present.sentence import capitalized, set_apart
-from cvrs_core._present.verdict import State, Sureness, Verdict
+from cvrs_core._present.verdict import Assurance, State, Verdict
 
 _MOST_WEIGHTS, _MOST_LEFT_OUT = 8, 4
 
@@ -58,11 +58,11 @@ def _systems_left_out(verdict: Verdict) -> list[str]:
 def _how_sure(verdict: Verdict, doubted: bool) -> tuple[str, str]:
     guarantee, level = verdict.guarantee, percent(verdict.confidence)
     match verdict.sureness, verdict.state:
-        case Sureness.HEURISTIC, _:
+        case Assurance.HEURISTIC, _:
             return "No guarantee", "This method is a rule of thumb, with no proven chance of being right."
-        case Sureness.FIXED, _:
+        case Assurance.FIXED, _:
             return "Taken as exact", guarantee.plain_caveat
-        case Sureness.NEVER_VARIED, _:
+        case Assurance.NEVER_VARIED, _:
             return "Not known", guarantee.plain_caveat
         case _, State.UNKNOWN | State.NONE_SHOWN if verdict.limits and not verdict.safe:
             return "Not known yet", "These runs do not yet show which is best within the limits."
@@ -74,7 +74,7 @@ def _how_sure(verdict: Verdict, doubted: bool) -> tuple[str, str]:
     odds = (
         f"at least {math.floor(verdict.confidence * studies + 1e-6):,} of {studies:,} studies like this one"
     )
-    if verdict.sureness is Sureness.UNPROVED:
+    if verdict.sureness is Assurance.UNPROVED:
         return f"{level}, not proved", f"The method is meant to be right in {odds}. {guarantee.plain_caveat}"
     if doubted:
         text = f"The method is right in {odds} when its assumptions hold. The warning here questions them."

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.text import count, exact, percent
-from cvrs_core._data.factors import short_names
-from cvrs_core._data.table import Replications
-from cvrs_core._present.labels import fitted, without_shared_words
+from cvrs_core._base.text import count, exact, fitted, percent, without_shared_words
+from cvrs_core._data.grid import short_names
+from cvrs_core._data.replications import Replications
 from cvrs_core._present.rounding import decimals_for, rounded
 from cvrs_core._present.verdict import FAILS, MEETS, Quantity, Requirement, State, Verdict
 
@@ -147,7 +146,7 @@ def make_chart(
     shown = _rows_shown(loss, leads, contends, is_baseline | index.isin(verdict.hopefuls[:1]))
     short = short_names(index.tolist())
     names = dict(zip(index, without_shared_words([short.get(one, one) for one in index]), strict=True))
-    rows = _Rows(index[shown].tolist(), leads[shown], baseline, runs, names)
+    rows = _ChartRows(index[shown].tolist(), leads[shown], baseline, runs, names)
 
     if isinstance(objective, Distances):
         first, notes = rows.distances(verdict, objective), list(objective.notes)
@@ -215,7 +214,7 @@ def _titled(quantity: Quantity) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class _ChartRows:
     """The systems that are shown, on which every panel is made."""
 
     systems: list[str]

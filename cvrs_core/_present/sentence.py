@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from cvrs_core._base.text import at_most, count, exact, listing, names, number, percent, quote, span
-from cvrs_core._present.verdict import State, Sureness, TooClose, Verdict
-from cvrs_core._procedures.guarantee import IF_AHEAD
+from cvrs_core._present.verdict import Assurance, State, TooClose, Verdict
+from cvrs_core._procedures.method import IF_AHEAD
 
 _MOST_NAMED, _MOST_KEPT, _ROOM_FOR_NAMES = 4, 6, 50
 _OPEN = (State.LEADING, State.UNKNOWN, State.NONE_SHOWN, State.RACING)
@@ -113,7 +113,7 @@ def _by_condition(verdict: Verdict) -> str:
         return " ".join([*said, "These runs do not show whether it leads in each."])
     if verdict.state in (State.CHOSEN, State.LEADING):
         own = f" (statements by condition share a {percent(verdict.confidence)} confidence of their own)"
-        said.append(f"{finding}{own if verdict.sureness is Sureness.STATED else ''}.")
+        said.append(f"{finding}{own if verdict.sureness is Assurance.STATED else ''}.")
     return " ".join(said)
 
 
@@ -137,11 +137,11 @@ def _claim(verdict: Verdict, statement: str) -> str:
     """``statement`` with no more confidence than is established for these data."""
     level = percent(verdict.confidence)
     return {
-        Sureness.STATED: f"with {level} confidence, {statement}",
-        Sureness.FIXED: f"taking the figures as fixed, {statement}",
-        Sureness.HEURISTIC: f"{verdict.method} is a heuristic, so there is no guarantee that {statement}",
-        Sureness.NEVER_VARIED: f"it looks as if {statement}, but runs that never varied cannot say how sure that is",
-        Sureness.UNPROVED: f"the method aims for {level} confidence that {statement}, though that is not proved "
+        Assurance.STATED: f"with {level} confidence, {statement}",
+        Assurance.FIXED: f"taking the figures as fixed, {statement}",
+        Assurance.HEURISTIC: f"{verdict.method} is a heuristic, so there is no guarantee that {statement}",
+        Assurance.NEVER_VARIED: f"it looks as if {statement}, but runs that never varied cannot say how sure that is",
+        Assurance.UNPROVED: f"the method aims for {level} confidence that {statement}, though that is not proved "
         "for these runs",
     }[verdict.sureness]
 
@@ -217,14 +217,14 @@ def rivals(verdict: Verdict) -> list[str]:
 
 def _chosen(verdict: Verdict) -> str:
     objective = verdict.objective
-    if verdict.sureness is Sureness.FIXED and not verdict.limits and not verdict.shortlist:
+    if verdict.sureness is Assurance.FIXED and not verdict.limits and not verdict.shortlist:
         figure = objective.amount(verdict.figure(verdict.leader))
         return (
             f"{verdict.leaders_named} has the {verdict.extreme} {objective.name}, {figure}: a fixed figure, the "
             "same in every run."
         )
     name = verdict.leaders_named
-    opening = f"{name} came out best" if verdict.sureness is Sureness.NEVER_VARIED else f"Choose {name}"
+    opening = f"{name} came out best" if verdict.sureness is Assurance.NEVER_VARIED else f"Choose {name}"
     return f"{opening}: {_claim(verdict, _known(verdict))}."
 
 
@@ -268,7 +268,7 @@ def _none_meets(verdict: Verdict) -> str:
 
 def _picked(verdict: Verdict) -> str:
     name = quote(verdict.leader)
-    opening = f"Choose {name}" if verdict.sureness is Sureness.STATED else f"{name} is the pick"
+    opening = f"Choose {name}" if verdict.sureness is Assurance.STATED else f"{name} is the pick"
     return f"{opening}: {_claim(verdict, _known(verdict))}."
 
 
@@ -283,7 +283,7 @@ def _racing(verdict: Verdict) -> str:
 def _subset(verdict: Verdict) -> str:
     left, k = verdict.contenders, verdict.k
     if len(left) == k:
-        level = "" if verdict.sureness is Sureness.NEVER_VARIED else " at this confidence"
+        level = "" if verdict.sureness is Assurance.NEVER_VARIED else " at this confidence"
         return f"None of the {k:,} systems can be ruled out{level}."
     which = names(left) if len(left) == 1 else f"one of {names(left, last='or')}"
     which = which if len(left) <= _MOST_KEPT else f"among the other {len(left):,}"

@@ -9,13 +9,14 @@ from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple, Self, cast
 
+import numpy as np
 import pandas as pd
 
-from cvrs_core._base.text import at_least, at_most, exact, mean_of, names, quote
-from cvrs_core._data.factors import short_names
-from cvrs_core._present.labels import fitted
+from cvrs_core._base.text import at_least, at_most, exact, fitted, mean_of, names, quote
+from cvrs_core._data.grid import short_names
+from cvrs_core._data.replications import Replications
 from cvrs_core._present.rounding import decimals_for, rounded
-from cvrs_core._procedures.guarantee import Guarantee
+from cvrs_core._procedures.method import Guarantee
 
 MEETS, FAILS, OPEN = "meets", "fails", "open"
 _LONGEST_IN_A_TITLE = 60
@@ -44,7 +45,7 @@ class State(Enum):
     """Only where the best mean lies."""
 
 
-class Sureness(Enum):
+class Assurance(Enum):
     STATED = auto()
     """The confidence is proved or measured."""
     FIXED = auto()
@@ -54,7 +55,7 @@ class Sureness(Enum):
     UNPROVED = auto()
 
     @classmethod
-    def of(cls, guarantee: Guarantee) -> "Sureness":
+    def of(cls, guarantee: Guarantee) -> "Assurance":
         codes = {caveat.code for caveat in guarantee.caveats}
         if guarantee.status in ("proved", "measured"):
             return cls.STATED
@@ -162,7 +163,7 @@ class Gain:
 
 
 @dataclass(frozen=True)
-class Beside:
+class LeaderCost:
     """Another figure of the leader, such as its price."""
 
     quantity: Quantity
@@ -230,7 +231,7 @@ class Verdict:
     hopefuls: tuple[str, ...] = ()
     """Best first: the contenders that look as if they may meet the limits, and better than any that is shown to."""
     gain: Gain | None = None
-    beside: tuple[Beside, ...] = ()
+    beside: tuple[LeaderCost, ...] = ()
     conditions: Conditions | None = None
     remarks: tuple[str, ...] = ()
     """Further sentences that the confidence covers."""
@@ -284,8 +285,8 @@ class Verdict:
         return cast(Self, renamed(self))
 
     @property
-    def sureness(self) -> Sureness:
-        return Sureness.of(self.guarantee)
+    def sureness(self) -> Assurance:
+        return Assurance.of(self.guarantee)
 
     @property
     def k(self) -> int:
@@ -362,3 +363,26 @@ class Verdict:
         """The bound comes from paired runs, so it could exceed the difference of the figures shown."""
         assert self.gain is not None
         return at_least(min(self.gain.least, self.change_shown if self.change_shown > 0 else math.inf), 2)
+
+
+def quantity_of(
+    data: Replications, output: str, fixed: bool = False, bounds: tuple[float, float] | None = None
+) -> Quantity:
+    """Lying within 0 and 1 does not make a share: a wait in hours may do so too."""
+    column = (data if output in data._runs.outputs else data.with_output(output))._runs.column(output)
+    values = column.values[np.isfinite(column.values)]
+    unit = data.unit if output == data.output else column.unit
+    least, most = values.min(initial=math.inf), values.max(initial=-math.inf)
+    yes_no = not fixed and (least, most) == (0, 1) and not (values % 1).any()
+    in_unit_range = bounds == (0, 1) if bounds else yes_no or _summarizes_a_share(data, output)
+    possible = bounds or (0.0 if least >= 0 else -math.inf, 1.0 if in_unit_range else math.inf)
+    return Quantity(output, unit, fixed, data._description(output), in_unit_range and not unit, possible)
+
+
+def _summarizes_a_share(data: Replications, output: str) -> bool:
+    if not (data._log and data.reading and "summarize" in data.reading.arguments):
+        return False
+    from cvrs_core._reading.logs.recipe import Recipe  # The reader loads only for those who read.
+
+    summary = Recipe.of({"summarize": data.reading.arguments["summarize"]}).summaries.get(output)
+    return summary is not None and summary.function == "share"

@@ -5,13 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from cvrs_core._data.sample import Sample
-from cvrs_core._procedures.first_stage import fit_first_stage
-from cvrs_core._procedures.method import NS, Method
-from cvrs_core._procedures.options import Options
-from cvrs_core._procedures.outcomes import BestMeanLimits
-from cvrs_core._procedures.second_stage import SAMPLE_SIZE, final_estimate, total_for
+from cvrs_core._procedures.method import NS, BestMeanLimits, Method, Options
+from cvrs_core._procedures.stages import SAMPLE_SIZE, final_estimate, fit_first_stage, total_for
 from cvrs_core._procedures.working import SIZES, VERDICT
-from cvrs_core._stats.quantiles import t_upper
+from cvrs_core._stats.critical_values import t_upper
 
 _SHARE_FOR_CONTROLS = 0.4
 

@@ -5,21 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints, blocks
+from cvrs_core._base.checks import Choice
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.parameters import Choice
 from cvrs_core._base.text import quote
 from cvrs_core._data.sample import Sample
-from cvrs_core._procedures.guarantee import (
+from cvrs_core._procedures.method import (
     NEEDS_INDEPENDENT_RESIDUALS,
     NEEDS_INDEPENDENT_SYSTEMS,
+    NH,
+    Compared,
+    Method,
+    Option,
+    Options,
 )
-from cvrs_core._procedures.method import NH, Method
-from cvrs_core._procedures.options import Option, Options
-from cvrs_core._procedures.outcomes import Compared
 from cvrs_core._procedures.working import shown
-from cvrs_core._stats.dunnett import critical_values
-from cvrs_core._stats.regression import regress
-from cvrs_core._stats.systems import fit_systems, system_moments
+from cvrs_core._stats.critical_values import critical_values
+from cvrs_core._stats.regression import fit_systems, regress, system_moments
 
 _PAIRS_AT_ONCE = 2**18
 _COMPARISON = "The comparison"

@@ -5,11 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from cvrs_core._data.sample import Sample
-from cvrs_core._procedures.first_stage import fit_first_stage
-from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.options import Options
-from cvrs_core._procedures.outcomes import Selected
-from cvrs_core._procedures.second_stage import conclude, constant_for, total_for
+from cvrs_core._procedures.method import Method, Options, Selected
+from cvrs_core._procedures.stages import conclude, constant_for, fit_first_stage, total_for
 
 
 def etss(sample: Sample, options: Options) -> Selected:

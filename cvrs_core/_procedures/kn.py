@@ -7,15 +7,11 @@ import numpy as np
 from cvrs_core._base.arrays import Bools, Floats, Ints, blocks
 from cvrs_core._base.errors import InputError
 from cvrs_core._data.sample import Sample
-from cvrs_core._procedures.first_stage import fit_first_stage
-from cvrs_core._procedures.guarantee import (
-    IF_AHEAD,
-)
-from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.options import Options
+from cvrs_core._procedures.method import IF_AHEAD, Method, Options
 from cvrs_core._procedures.race import Race, Raced, Trace
+from cvrs_core._procedures.stages import fit_first_stage
 from cvrs_core._procedures.working import ABOUT_DELTA, Working
-from cvrs_core._stats.pairs import difference_variances
+from cvrs_core._stats.regression import difference_variances
 
 MOST_SYSTEMS = 10_000
 _NUMBERS_AT_ONCE = 2**16

@@ -5,17 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from cvrs_core._data.sample import Sample
-from cvrs_core._procedures.first_stage import fit_first_stage
-from cvrs_core._procedures.guarantee import (
-    WITHIN_DELTA,
-)
-from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.options import Options
-from cvrs_core._procedures.outcomes import Selected
-from cvrs_core._procedures.second_stage import conclude, total_for
+from cvrs_core._procedures.method import WITHIN_DELTA, Method, Options, Selected
+from cvrs_core._procedures.stages import conclude, fit_first_stage, total_for
 from cvrs_core._procedures.working import SIZES
-from cvrs_core._stats.pairs import difference_variances
-from cvrs_core._stats.quantiles import t_upper
+from cvrs_core._stats.critical_values import t_upper
+from cvrs_core._stats.regression import difference_variances
 
 
 def nelson_matejcik(sample: Sample, options: Options) -> Selected:

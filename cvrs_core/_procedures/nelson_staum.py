@@ -4,16 +4,17 @@ from dataclasses import replace
 
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.error_split import SplitRule
-from cvrs_core._procedures.first_stage import fit_first_stage
-from cvrs_core._procedures.guarantee import (
+from cvrs_core._procedures.method import (
+    ALPHA_SPLIT,
     NEEDS_INDEPENDENT_RESIDUALS,
     NEEDS_INDEPENDENT_SYSTEMS,
+    NS,
     WITHIN_DELTA,
+    Method,
+    Options,
+    Selected,
 )
-from cvrs_core._procedures.method import NS, Method
-from cvrs_core._procedures.options import ALPHA_SPLIT, Options
-from cvrs_core._procedures.outcomes import Selected
-from cvrs_core._procedures.second_stage import RINOTT_SIZES, SAMPLE_SIZE, rinott_stage
+from cvrs_core._procedures.stages import RINOTT_SIZES, SAMPLE_SIZE, fit_first_stage, rinott_stage
 
 
 def nelson_staum(sample: Sample, options: Options) -> Selected:

@@ -7,10 +7,9 @@ import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._data.sample import Sample
-from cvrs_core._procedures.options import Options
-from cvrs_core._procedures.outcomes import Constants, Selected
+from cvrs_core._procedures.method import Constants, Options, Selected
 from cvrs_core._procedures.working import ESTIMATE, RACE, Working
-from cvrs_core._stats.systems import fit_systems
+from cvrs_core._stats.regression import fit_systems
 
 MOST_TRACED = 10
 

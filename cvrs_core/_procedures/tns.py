@@ -3,22 +3,25 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from cvrs_core._base.parameters import Choice
+from cvrs_core._base.checks import Choice
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.error_split import SplitRule
-from cvrs_core._procedures.guarantee import (
+from cvrs_core._procedures.method import (
+    ALPHA_SPLIT,
     NEEDS_INDEPENDENT_RESIDUALS,
     NEEDS_INDEPENDENT_SYSTEMS,
+    PAIRED_MODEL,
+    TNS,
     WITHIN_DELTA,
+    Method,
+    Option,
+    Options,
+    Screened,
+    Selected,
     shared_numbers,
 )
-from cvrs_core._procedures.individual import individual
-from cvrs_core._procedures.method import TNS, Method
-from cvrs_core._procedures.options import ALPHA_SPLIT, PAIRED_MODEL, Option, Options
-from cvrs_core._procedures.outcomes import Screened, Selected
-from cvrs_core._procedures.paired import all_pair, best_bet
-from cvrs_core._procedures.screening import SHRINK
-from cvrs_core._procedures.second_stage import RINOTT_SIZES, SAMPLE_SIZE, rinott_stage
+from cvrs_core._procedures.screening import SHRINK, all_pair, best_bet, individual
+from cvrs_core._procedures.stages import RINOTT_SIZES, SAMPLE_SIZE, rinott_stage
 
 PAIRED_SCREEN = Option(
     "screening",

@@ -10,26 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from cvrs_core._base.doubts import Doubt
+from cvrs_core._base.checks import only, without
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.mappings import only, without
+from cvrs_core._base.notices import Doubt
 from cvrs_core._base.text import count, listing
-from cvrs_core._data.added_doubts import repeat_among, repeat_doubt, scale_doubts
-from cvrs_core._data.appending import appended, check_systems, refuse_copies
+from cvrs_core._data.appending import (
+    appended,
+    check_systems,
+    refuse_copies,
+    repeat_among,
+    repeat_doubt,
+    scale_doubts,
+)
 from cvrs_core._data.reading import Reading
+from cvrs_core._data.replications import Replications
 from cvrs_core._data.runs import Runs
-from cvrs_core._data.table import Replications
+from cvrs_core._reading.cells import is_filled
 from cvrs_core._reading.files import PASTED, File, gather
-from cvrs_core._reading.grid import is_filled
-from cvrs_core._reading.logs.assembling import assembled, later_upload
 from cvrs_core._reading.logs.opening import are_paths
+from cvrs_core._reading.logs.summarizing import assembled, later_upload
 from cvrs_core._reading.numbers import DECIMAL_MARKS
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
 from cvrs_core._reading.vocabulary import folded
 
 
 @dataclass(frozen=True, eq=False)
-class _Later:
+class _AddedFile:
     """An upload, read with the loaded table's columns."""
 
     upload: Upload
@@ -88,7 +94,7 @@ def _places(formats: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [one for at, one in enumerate(places) if one not in places[:at]]
 
 
-def _goes_further(later: _Later, other: _Later) -> bool:
+def _goes_further(later: _AddedFile, other: _AddedFile) -> bool:
     """Whether a range cut ``other`` short."""
     if len(later.reading.questions) > len(other.reading.questions):
         return False
@@ -107,7 +113,7 @@ def _values(data: Replications, system: str) -> Any:
 
 def _read_at(
     data: Replications, files: Sequence[object], place: Mapping[str, Any], formats: Mapping[str, Any]
-) -> _Later:
+) -> _AddedFile:
     errors = []
     for helps in dict.fromkeys(
         tuple(only(formats, *names).items())
@@ -122,16 +128,16 @@ def _read_at(
 
 def _with_fitting_mark(
     data: Replications, files: Sequence[object], formats: Mapping[str, Any], stated: str | None
-) -> _Later:
+) -> _AddedFile:
     """1.234 may be either of two numbers. The file decides, or failing that the scale of the loaded runs."""
 
-    def read(mark: str | None) -> _Later:
+    def read(mark: str | None) -> _AddedFile:
         return _later(data, parse(list(files), **formats, decimal=mark, output=data.output))
 
-    def fits(later: _Later) -> bool:
+    def fits(later: _AddedFile) -> bool:
         return not scale_doubts(data._runs, later.runs, data.output, "", ())
 
-    def fitting(marks: Sequence[str]) -> Iterator[_Later]:
+    def fitting(marks: Sequence[str]) -> Iterator[_AddedFile]:
         for mark in marks:
             with suppress(InputError):
                 if fits(later := read(mark)):
@@ -150,7 +156,7 @@ def _with_fitting_mark(
     return own if stated is None or fits(own) else next(fitting([stated]), own)
 
 
-def _later(data: Replications, upload: Upload) -> _Later:
+def _later(data: Replications, upload: Upload) -> _AddedFile:
     reading, runs = data.reading or Reading(), data._runs
     system: str | Sequence[str] | None = (list(reading.system) or "") if data.reading else None
     replication = (reading.replication or "") if data.reading else None
@@ -175,7 +181,7 @@ def _later(data: Replications, upload: Upload) -> _Later:
     later = assembled(upload, **columns, partial=True)
     assert later.reading is not None
     check_systems(runs, later.systems)
-    return _Later(upload, later, later.reading, _named_alike(data, later))
+    return _AddedFile(upload, later, later.reading, _named_alike(data, later))
 
 
 def joined(data: Replications, upload: Upload, *, again: bool = False) -> Replications:

@@ -1,6 +1,7 @@
 """A parsed upload and a choice of columns to `Replications`."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial as deferred
 from itertools import compress
@@ -10,25 +11,55 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats
-from cvrs_core._base.doubts import Doubt
+from cvrs_core._base.checks import without
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.mappings import without
+from cvrs_core._base.escaping import unescaped
+from cvrs_core._base.notices import Doubt
 from cvrs_core._base.text import names, quote
-from cvrs_core._data.added_doubts import ADDED_CODES
+from cvrs_core._data.appending import ADDED_CODES
 from cvrs_core._data.reading import LeftOut, Reading
+from cvrs_core._data.replications import Replications
 from cvrs_core._data.runs import Column, Runs, as_rows
-from cvrs_core._data.table import Replications
-from cvrs_core._reading import implied, roles, ways
-from cvrs_core._reading.accounting import DOUBT_CODES, open_doubts
+from cvrs_core._reading import candidates, file_names, roles
+from cvrs_core._reading.audit import DOUBT_CODES, open_doubts
+from cvrs_core._reading.cells import factorize
+from cvrs_core._reading.file_names import file_parts
 from cvrs_core._reading.known_means import KnownMean, means_from_column, stated_means
 from cvrs_core._reading.layouts import LAYOUTS
 from cvrs_core._reading.logs.question import log_refusal, possible_log, with_log_doubt
-from cvrs_core._reading.logs.shape import LogShape
+from cvrs_core._reading.logs.recognition import LogShape
 from cvrs_core._reading.numbers import NumberStyle, parse_numbers
-from cvrs_core._reading.parameters import parameters_of
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure, structure_of
+from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.upload import Upload
-from cvrs_core._reading.vocabulary import fits
+from cvrs_core._reading.vocabulary import BOOKKEEPING, SYSTEM, fits
+
+_ROWS_TRIED_FIRST = 1000
+
+
+def parameters_of(found: Structure, style: NumberStyle) -> dict[str, dict[str, float | str | None]]:
+    """By column and then system."""
+    table, parameters = found.table, dict[str, dict[str, float | str | None]]()
+    some = np.linspace(0, len(table) - 1, min(len(table), _ROWS_TRIED_FIRST)).astype(int)
+    first_rows = found.first_rows
+    if found.system == (FILE_COLUMN,):
+        table = replace(table, columns=file_parts(table) | table.columns)
+    for name, cells in table.columns.items():
+        only_a_name = (name,) == found.system and (fits(name, SYSTEM) or not table.is_numeric(name))
+        if only_a_name or name in (FILE_COLUMN, found.replication) or fits(name, BOOKKEEPING):
+            continue
+        own = cells.take(first_rows)
+        constant = own.take(found.codes[some]).equals(cells.take(some))
+        if not constant or len(factorize(own)[1]) < 2 or not own.take(found.codes).equals(cells):
+            continue
+        values: list[float | str | None] = [unescaped(text) or None for text in own.to_pylist()]
+        with suppress(InputError):
+            if table.is_numeric(name):
+                numbers = parse_numbers(own, style, name, table.place).values
+                values = [None if np.isnan(number) else number for number in numbers.tolist()]
+        parameters[name] = dict(zip(found.labels, values, strict=True))
+    return parameters
+
 
 __all__ = ["ROW_ORDER", "Structure", "assemble", "structure_of"]
 
@@ -69,7 +100,7 @@ def assemble(
     accepted = [_CODES.get(code.replace("_", "-"), code) for code in _texts("accept", accept)]
     stated = {"system": system or system == ONE_SYSTEM or None, "replication": replication, "output": output}
     given = {name for name, value in stated.items() if value is not None} | upload.arguments.keys()
-    holds_runs = partial or implied.is_implied(system)
+    holds_runs = partial or file_names.is_implied(system)
     log = None if holds_runs else possible_log(upload, system, replication, taken, ignored, accepted)
     found = None
     try:
@@ -245,7 +276,7 @@ def _check_replicated(found: Structure) -> None:
             "shows how much results vary. Give a row for every replication or, if the columns are "
             'replications, the layout "transposed"; if they are systems, "wide".',
             "layout",
-            LAYOUTS if (layouts := ways.for_single_runs(found.table, found.outputs)) else (),
+            LAYOUTS if (layouts := candidates.for_single_runs(found.table, found.outputs)) else (),
             layouts,
         )
 

@@ -1,5 +1,6 @@
-"""Delimited text to a grid of cells."""
+"""Decodes a text file's bytes, and splits its delimited text into a grid of cells."""
 
+import codecs
 import csv
 import re
 from collections import Counter
@@ -12,8 +13,100 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from cvrs_core._base.errors import InputError
-from cvrs_core._reading.grid import TEXT, Grid, check_size, with_line_breaks
+from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.text import quote
+from cvrs_core._reading.cells import FORMATS, TEXT, CellGrid, check_size, with_line_breaks
+
+COMMON_ENCODINGS = (
+    "utf-8",
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp850",
+    "mac_roman",
+    "shift_jis",
+    "gb18030",
+    "utf-16",
+)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LEGACY = [*COMMON_ENCODINGS[1:-1], "cp1253", "cp1254", "cp932", "big5", "cp949"]
+# Western text has single accented letters among plain ones; another script read that way has runs of them.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[A-Za-z][ƒ†‡ˆ‰‹‚„¢¤¥¦¨¯¸¹¿]|[a-z]Ž|[a-z][³£][a-z]")
+
+
+def as_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
+    """The text, with a note if the encoding had to be inferred."""
+    if (
+        not encoding
+        and content.isascii()
+        and not re.search(rb"[\x00-\x08\x1a]", content[:4000] + content[-1:])
+    ):
+        return content, []
+    text, notes = _decode(name, content, encoding)
+    return text.encode(errors="replace"), notes
+
+
+def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+    if stated := marked or encoding or _wide_encoding(content[:2000]):
+        try:
+            return _checked(name, content.decode(stated)), []
+        except (UnicodeError, LookupError):
+            raise AmbiguityError(
+                f"{name} cannot be read as {quote(stated)} text. Give its true encoding, or save it as UTF-8.",
+                "encoding",
+                COMMON_ENCODINGS,
+            ) from None
+    try:
+        return _checked(name, content.decode("utf-8")), []
+    except UnicodeDecodeError:
+        _checked(name, content[:4000].decode("latin-1"))
+    guess = _legacy_encoding(name, content)
+    note = f"{name} is not UTF-8 and was read as {guess}. If names look wrong, give the encoding."
+    return _checked(name, content.decode(guess, errors="replace")), [note]
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 without its mark shows as a zero in every other byte."""
+    for zeros, others, codec in (
+        (start[1::2], start[::2], "utf-16-le"),
+        (start[::2], start[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) > len(start) // 4 and others.count(0) <= len(start) // 50:
+            return codec
+    return None
+
+
+def _legacy_encoding(name: str, content: bytes) -> str:
+    # Numbers say nothing about the code page, so judge by the words that have other bytes.
+    words = dict.fromkeys(word for word in re.split(rb"[\r\n,;\t]", content[: 2**22]) if not word.isascii())
+    sample = b" ".join(words)[:20000]
+    western = sample.decode("cp1252", errors="replace")
+    if "\ufffd" not in western and not _NOT_WESTERN.search(western):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    if (best := from_bytes(sample, cp_isolation=_LEGACY, threshold=0.5).best()) is None:
+        raise AmbiguityError(
+            f"The encoding of {name} is not clear. Give the encoding, or save the file as UTF-8.",
+            "encoding",
+            COMMON_ENCODINGS,
+        )
+    return best.encoding
+
+
+def _checked(name: str, text: str) -> str:
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if re.search(r"[\x00-\x08]", text[:4000]):
+        raise InputError(f"{name} is not a table of text. Give {FORMATS}.")
+    return text
+
 
 # In order of preference: a decimal comma splits rows evenly too, but a tab or semicolon is no accident.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -22,7 +115,7 @@ _LARGE_TEXT = 2**19
 _RAGGED_ROWS = 1000
 
 
-def split_text(name: str, text: bytes) -> tuple[Grid, str]:
+def split_text(name: str, text: bytes) -> tuple[CellGrid, str]:
     """The cells of UTF-8 text, and the delimiter that separated them."""
     # The csv module's limit on a cell is shared by all threads, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
@@ -42,7 +135,7 @@ def split_text(name: str, text: bytes) -> tuple[Grid, str]:
             delimiter = "\t"
         is_large = len(text) > _LARGE_TEXT and delimiter != " "
         grid = _split_quickly(text, delimiter, width, quoted) if is_large else None
-        grid = grid or Grid.from_rows(_rows(_lines(text), delimiter))
+        grid = grid or CellGrid.from_rows(_rows(_lines(text), delimiter))
     except csv.Error as error:
         raise InputError(
             f"{name} is not a readable table ({error}). Check for a quote that is never closed."
@@ -52,7 +145,7 @@ def split_text(name: str, text: bytes) -> tuple[Grid, str]:
     return grid, delimiter
 
 
-def _refuse_swallowed_rows(name: str, grid: Grid, delimiter: str, width: int) -> None:
+def _refuse_swallowed_rows(name: str, grid: CellGrid, delimiter: str, width: int) -> None:
     """After a stray quote, either parser takes the rows that follow for the rest of one cell."""
     for place in with_line_breaks(grid.flat):
         lines = grid.flat[place].as_py().splitlines()[1:]
@@ -85,7 +178,7 @@ def _likeliest(lines: list[str], delimiters: Iterable[str]) -> tuple[str, int]:
     return best
 
 
-def _split_quickly(text: bytes, delimiter: str, width: int, quoted: bool) -> Grid | None:
+def _split_quickly(text: bytes, delimiter: str, width: int, quoted: bool) -> CellGrid | None:
     """pyarrow's parser, for large files in which nearly all rows are equally long."""
     if f'{delimiter} "'.encode() in text[:_SNIFFED_BYTES]:
         return None
@@ -129,4 +222,4 @@ def _split_quickly(text: bytes, delimiter: str, width: int, quoted: bool) -> Gri
             pa.chunked_array([*column.chunks, pa.array(extra, TEXT)]).take(order)
             for column, extra in zip(columns, extras, strict=True)
         ]
-    return Grid.from_columns(columns)
+    return CellGrid.from_columns(columns)

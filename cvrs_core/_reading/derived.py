@@ -10,7 +10,7 @@ from scipy.special import ndtri, stdtrit
 
 from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._base.errors import InputError
-from cvrs_core._reading.grid import Cells, Grid, matches
+from cvrs_core._reading.cells import CellGrid, Cells, matches
 from cvrs_core._reading.numbers import NumberStyle, parse_numbers, rough_numbers
 from cvrs_core._reading.vocabulary import NUMBER, STATISTICS, fits
 
@@ -44,7 +44,7 @@ def numbers_in(cells: Cells) -> Floats:
     return rough_numbers(cells)
 
 
-def numbers_of(grid: Grid) -> Floats:
+def numbers_of(grid: CellGrid) -> Floats:
     return numbers_in(grid.cells()).reshape(grid.shape)
 
 

@@ -1,14 +1,20 @@
-"""Which row is a table's header: asked of each island while a sheet is cut up, and of the table that is read."""
+"""Finds a table's header and its rows of data among a sheet's titles and blanks."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from cvrs_core._base.arrays import Bools
+from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._base.errors import InputError
-from cvrs_core._reading.grid import Grid
-from cvrs_core._reading.numbers import rough_grid
+from cvrs_core._base.escaping import unescaped
+from cvrs_core._base.text import listing
+from cvrs_core._data.reading import LeftOut
+from cvrs_core._reading.cells import CellGrid, Sheet
+from cvrs_core._reading.numbers import rough_grid, rough_numbers
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, NUMBERING, SYSTEM, UNFINISHED, YES_NO, fits
 
 _UNIT = r"|[\-–—]+|[(\[].*|in .*|ms|s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|[%$€£]"
@@ -20,21 +26,21 @@ def counts_up(cells: list[str]) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class CellKinds:
     """What each cell of a grid holds."""
 
-    grid: Grid
+    grid: CellGrid
     filled: Bools
     number: Bools
     word: Bools
 
     @classmethod
-    def of(cls, grid: Grid) -> Self:
+    def of(cls, grid: CellGrid) -> Self:
         number = grid.matching(NUMBER)
         return cls(grid, grid.filled(), number, ~number & ~grid.matching(MISSING))
 
 
-def worded_header(top: Chart) -> int | None:
+def worded_header(top: CellKinds) -> int | None:
     """The row that names the numbering, or else the fullest row of words above the numbers."""
     widths, numbers = top.filled.sum(axis=1), top.number.sum(axis=1)
     width, rows = widths.max(), range(len(widths) - 1)
@@ -57,7 +63,7 @@ def worded_header(top: Chart) -> int | None:
     return found
 
 
-def _heads_numbers(top: Chart, cells: list[list[str]], row: int) -> bool:
+def _heads_numbers(top: CellKinds, cells: list[list[str]], row: int) -> bool:
     if top.number[row].any() or _is_a_failed_run(top, cells, row):
         return False
     widths = top.filled.sum(axis=1)
@@ -69,16 +75,16 @@ def _heads_numbers(top: Chart, cells: list[list[str]], row: int) -> bool:
     return bool(is_wide and (top.word[row] & top.number[row + 1 : row + 4].any(axis=0)).any())
 
 
-def _is_a_failed_run(top: Chart, cells: list[list[str]], row: int) -> bool:
+def _is_a_failed_run(top: CellKinds, cells: list[list[str]], row: int) -> bool:
     """For a row without a number: it says so, or it starts with the name of the system below it."""
     below = [cells[at][0] for at in np.flatnonzero(top.number.any(axis=1)) if at > row]
     is_named = bool(top.word[row, 0]) and top.filled[row].sum() > 1 and cells[row][0] in below
     return is_named or (row > 0 and all(fits(cell, f"{UNFINISHED}|{MISSING}") for cell in cells[row]))
 
 
-def header_and_first_row(source: str, top: Grid, has_header: bool | None) -> tuple[int | None, int]:
+def header_and_first_row(source: str, top: CellGrid, has_header: bool | None) -> tuple[int | None, int]:
     """Of a whole table, whose header may also be numbers. ``has_header`` overrules whether there is one."""
-    chart = Chart.of(top)
+    chart = CellKinds.of(top)
     if not chart.number.any():
         has_values = (
             top.matching(rf"{YES_NO}|.*\d:\d\d.*")[1:].all(axis=0).any()
@@ -106,7 +112,7 @@ def merged_upwards(names: list[str], above: list[str]) -> list[str]:
     ]
 
 
-def _mixed_header(top: Chart) -> tuple[int | None, int]:
+def _mixed_header(top: CellKinds) -> tuple[int | None, int]:
     """Systems may have numbers for names; a word over the column that counts the rows then marks the header."""
     with_numbers, widths = top.number.any(axis=1), top.filled.sum(axis=1)
     numeric: Bools = top.number[with_numbers].sum(axis=0) > top.word[with_numbers].sum(axis=0)
@@ -123,7 +129,7 @@ def _mixed_header(top: Chart) -> tuple[int | None, int]:
     return int(above.argmax()), first
 
 
-def _numbers_as_header(top: Grid) -> bool:
+def _numbers_as_header(top: CellGrid) -> bool:
     """A first row of whole numbers that count up, or that stand over columns of fractions; or of "10%" alone."""
     percent = top.matching(".*%")
     if len(percent) > 2 and percent[0].all() and not percent[1:].any():
@@ -135,3 +141,117 @@ def _numbers_as_header(top: Grid) -> bool:
         return False
     counts_up = first[0] in (0, 1) and (np.diff(first) == 1).all()
     return bool((counts_up and (len(first) > 3 or not numeric[0])) or (rest % 1 > 0).mean(axis=0).min() > 0.6)
+
+
+_ROWS_EXAMINED = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A sheet's rows of data, with their header."""
+
+    sheet: Sheet
+    header: list[str] | None
+    body: CellGrid
+    left_out: tuple[LeftOut, ...] = ()
+    names_its_columns: bool = False
+    """Whether the header is known to name outputs and controls, and so not systems."""
+    header_row: int | None = None
+    """Where the header stands in the whole sheet, from 0."""
+
+    @property
+    def header_cells(self) -> CellGrid:
+        """No row if there is no header."""
+        rows = [] if self.header_row is None else [self.header_row]
+        return replace(self.body, rows=np.array(rows, dtype=np.int64))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A distinct name for each column."""
+        numbers = (self.body.columns // self.body.height + 1).tolist()
+        seen: dict[str, int] = {}
+        names = []
+        for text, number in zip(self.header or [""] * len(numbers), numbers, strict=True):
+            name = unescaped(text) or f"column {number}"
+            seen[name] = seen.get(name, 0) + 1
+            names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+        return names
+
+
+def spans(lines: Ints) -> Iterator[tuple[int, int]]:
+    """The first and last of each stretch of consecutive rows."""
+    lines = np.unique(lines)
+    breaks = np.flatnonzero(np.diff(lines) > 1)
+    return zip(lines[np.append(0, breaks + 1)].tolist(), lines[np.append(breaks, -1)].tolist(), strict=True)
+
+
+def rows_left_out(source: str, lines: Ints, reason: str) -> tuple[LeftOut, ...]:
+    """One entry that names every row, with consecutive ones as ranges."""
+    if not len(lines):
+        return ()
+    lines = np.unique(lines)
+    ranges = listing((str(low) if low == high else f"{low}-{high}" for low, high in spans(lines)), 8)
+    return (LeftOut(f"{source}, {'row' if len(lines) == 1 else 'rows'} {ranges}", reason),)
+
+
+def find_block(sheet: Sheet, header: bool | None = None) -> Block:
+    """Rows above the header are titles. ``header`` overrules the judgement of whether there is one."""
+    filled = sheet.grid.filled()
+    used, used_columns = np.asarray(filled.any(axis=1)), filled.any(axis=0)
+    if not used.any():
+        raise InputError(f"{sheet.name} is empty. Give a file with one row for each replication.")
+    grid = sheet.grid.view(slice(None) if used.all() else used, used_columns)
+    top = grid.view(slice(_ROWS_EXAMINED))
+    if sheet.headings:
+        header_row, start = (None if header is False else 0), 1
+    else:
+        header_row, start = header_and_first_row(sheet.name, top, header)
+    titles = top.lines()[: start if header_row is None else header_row]
+    blank = sheet.grid.rows[np.flatnonzero(~used[: len(used) - used[::-1].argmax()])] + 1
+    left_out = rows_left_out(sheet.name, titles, "above the table") + rows_left_out(
+        sheet.name, blank, "empty"
+    )
+    body = grid.view(slice(start, None))
+    if notes := _notes_below(body.view(slice(-_ROWS_EXAMINED, None))):
+        left_out += rows_left_out(sheet.name, body.lines()[-notes:], "below the table, with no number")
+        body = body.view(slice(-notes))
+    if not body.shape[0]:
+        raise InputError(f"{sheet.name} has a header but no rows. Give one row for each replication.")
+    places = np.searchsorted(sheet.grid.rows, body.rows[[0, -1]])
+    in_use = np.asarray(filled[places[0] : places[1] + 1].any(axis=0))[used_columns]
+    if header_row is None:
+        return Block(sheet, None, body.view(columns=in_use), left_out)
+    names = list(sheet.headings) or grid.row(header_row)
+    if header_row and not all(names):
+        names = merged_upwards(names, grid.row(header_row - 1))
+    if (
+        sheet.delimiter
+        and not names[-1]
+        and all(names[:-1])
+        and _has_row_numbers(top.view(slice(start, None)))
+    ):
+        names = ["", *names[:-1]]  # R's write.table gives its row names no heading.
+    in_use |= np.array(names) != ""
+    return Block(
+        sheet,
+        [name for name, ok in zip(names, in_use, strict=True) if ok],
+        body.view(columns=in_use),
+        left_out,
+        header_row=int(grid.rows[header_row]),
+    )
+
+
+def _notes_below(tail: CellGrid) -> int:
+    """How many of the last rows hold no number, and are not failed runs either."""
+    is_run = np.asarray(tail.matching(NUMBER).any(axis=1))
+    if not is_run.any() or is_run[-1]:
+        return 0
+    missing, cells = tail.matching(MISSING), pd.DataFrame(np.reshape(tail.cells().to_pylist(), tail.shape))
+    recurs = cells.apply(lambda column: column.duplicated(keep=False)).to_numpy()
+    is_run |= (missing | recurs).all(axis=1) | ((missing & tail.filled()).sum(axis=1) > 1)
+    return int(is_run[::-1].argmax())
+
+
+def _has_row_numbers(body: CellGrid) -> bool:
+    first = rough_numbers(body.column(0))
+    return bool((np.diff(first) > 0).all() and not (first % 1).any())

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvrs_core._base.arrays import Floats
+from cvrs_core._base.checks import MAX_MAGNITUDE
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.limits import MAX_MAGNITUDE
 from cvrs_core._base.text import names, quote
-from cvrs_core._reading.grid import TEXT, Cells, Grid, converted, mask, matches
+from cvrs_core._reading.cells import TEXT, CellGrid, Cells, converted, mask, matches
 from cvrs_core._reading.vocabulary import FULL_WIDTH, MISSING, NUMBER, UNIT, YES, YES_NO
 
 DECIMAL_MARKS = (".", ",")
@@ -57,7 +57,7 @@ def rough_numbers(cells: Cells) -> Floats:
     return _floats(pc.if_else(matches(plain, r"[+\-]?(?:\d+\.?\d*|\.\d+)(?:e[+\-]?\d+)?"), plain, _NOTHING))
 
 
-def rough_grid(grid: Grid) -> Floats:
+def rough_grid(grid: CellGrid) -> Floats:
     """`rough_numbers` as (rows, columns)."""
     return rough_numbers(grid.cells()).reshape(grid.shape)
 

@@ -6,14 +6,14 @@ from datetime import timedelta
 from typing import Any, TypedDict, Unpack
 
 from cvrs_core._base import checks
+from cvrs_core._base.checks import only
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only
 from cvrs_core._base.text import listing
-from cvrs_core._data.table import Replications
+from cvrs_core._data.replications import Replications
 from cvrs_core._reading.adding import joined, upload_for
 from cvrs_core._reading.known_means import KnownMean
-from cvrs_core._reading.logs.assembling import assembled, upload_of
 from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
+from cvrs_core._reading.logs.summarizing import assembled, upload_of
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload
 
 

@@ -6,11 +6,11 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError
+from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import names
-from cvrs_core._reading import ways
-from cvrs_core._reading.grid import factorize, is_filled, matches
+from cvrs_core._reading.candidates import for_several_outputs, other_systems, restarts
+from cvrs_core._reading.cells import factorize, is_filled, matches
 from cvrs_core._reading.layouts.likeness import COLUMNS_ARE_SYSTEMS
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.table import FILE_COLUMN, Table
@@ -164,7 +164,7 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
         len(rest) > 1 and text == [first] and table.distinct(first) == len(table) and len(table.sources) == 1
     )
     candidates = [COLUMNS_ARE_SYSTEMS] if wide else []
-    candidates += ways.other_systems(table, (), replication, taken)
+    candidates += other_systems(table, (), replication, taken)
     candidates.append(
         Candidate("One system", {"system": "", "replication": ""} if replication else {"system": ""})
     )
@@ -175,7 +175,7 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
     )
     if wide:
         message += ' If each column is a system, give layout="wide".'
-    message += "".join(f" {candidate}." for candidate in ways.restarts(table, (), replication))
+    message += "".join(f" {candidate}." for candidate in restarts(table, (), replication))
     raise AmbiguityError(message, "system", table.columns, candidates)
 
 
@@ -270,7 +270,7 @@ def only_output(table: Table, system: Sequence[str], candidates: list[str]) -> s
             "output",
         )
     choices = varying or candidates
-    offered = ways.for_several_outputs(table, system, choices)
+    offered = for_several_outputs(table, system, choices)
     message = f"There are several outputs: {names(choices, 15)}. Give the output to compare."
     if layouts := [str(candidate) for candidate in offered if "layout" in candidate.arguments]:
         message += f" Or they are no outputs. {'; '.join(layouts)}."

@@ -1,14 +1,172 @@
 """Which rows of a table are replications, and the system and number of each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cvrs_core._base.arrays import Ints
+from cvrs_core._base.checks import MAX_SYSTEMS
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._reading import identity, implied, roles, stray_rows, summaries, ways
+from cvrs_core._base.escaping import unescaped
+from cvrs_core._base.notices import Candidate, Doubt
+from cvrs_core._base.text import count, names, plain_name, quote
+from cvrs_core._reading import file_names, roles, stray_rows, summaries
+from cvrs_core._reading.candidates import for_repeated_runs
+from cvrs_core._reading.cells import Cells, mask, matches
+from cvrs_core._reading.numbers import narrow_digits, rough_numbers
 from cvrs_core._reading.table import Table
+from cvrs_core._reading.vocabulary import RUN, folded
+
+_ONLY_SYSTEM = "all runs"
+_MOST_NAMES_COMPARED = 10_000
+_MOST_TWINS = 20
+_GROUPED_WHOLE = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+"
+
+
+def system_of_rows(table: Table, system: tuple[str, ...]) -> tuple[Ints, list[str]]:
+    """A code for each row, and the names in order of appearance."""
+    codes = table.groups(system)
+    if not system:
+        return codes, [_ONLY_SYSTEM]
+    if codes.max() >= MAX_SYSTEMS:
+        raise InputError(
+            f"{names(system)} gives {codes.max() + 1:,} systems, and the limit is {MAX_SYSTEMS:,}. Check that "
+            "it is the right system column."
+        )
+    if len(system) == 1:
+        return codes, [*map(unescaped, table.codes(system[0])[1].to_pylist())]
+    first_row = first_rows(codes)
+    parts = [map(unescaped, table.columns[column].take(first_row).to_pylist()) for column in system]
+    return codes, [", ".join(map("{}={}".format, system, values)) for values in zip(*parts, strict=True)]
+
+
+def first_rows(codes: Ints) -> Ints:
+    """Where each code first occurs, given that they are numbered in order of appearance."""
+    return np.searchsorted(np.maximum.accumulate(codes), np.arange(codes.max() + 1))
+
+
+def with_spellings_merged(table: Table, system: tuple[str, ...], numbers: Ints | None) -> Table:
+    """Names that differ only in case or spacing are one system, unless each has replications of its own."""
+    merged = table.respelled(system)
+    if merged is table:
+        return table
+    if numbers is None:
+        distinct = np.ptp(np.bincount(table.groups(system))) == 0
+    else:
+        distinct = pd.MultiIndex.from_arrays([merged.groups(system), numbers]).has_duplicates
+    return (
+        table
+        if distinct
+        else merged.noting("System names that differ only in case or spacing were taken as one.")
+    )
+
+
+def with_look_alikes_doubted(table: Table, system: tuple[str, ...], numbers: Ints | None) -> Table:
+    """A rare name that looks like a common one is taken for a slip, unless their replications clash."""
+    for column in system:
+        for usual, twin in _look_alikes(table, column):
+            cells = table.columns[column]
+            respelled = pc.if_else(pc.equal(cells, twin), pa.scalar(usual, cells.type), cells)
+            merged = replace(table, columns=table.columns | {column: respelled})
+            is_rare = 4 * table.labelled(twin).sum() <= table.labelled(usual).sum()
+            clash = (
+                numbers is not None
+                and pd.MultiIndex.from_arrays([merged.groups(system), numbers]).has_duplicates
+            )
+            place = table.place(int(mask(pc.equal(cells, twin)).argmax()))
+            if is_rare and not clash:
+                table, taken = merged, "the same system. If it is another, rename it"
+            else:
+                taken = "another system. If it is the same, correct the spelling"
+            doubt = Doubt(
+                "look-alike-names",
+                f"{quote(twin)} ({place}) looks like {quote(usual)}, and was taken for {taken}.",
+                (Candidate(f"Leave out {quote(twin)}", {"ignore": [twin]}),),
+            )
+            table = replace(table, doubts=(*table.doubts, doubt))
+    return table
+
+
+def _look_alikes(table: Table, column: str) -> list[tuple[str, str]]:
+    """Pairs of the commonest spelling and another. Case and spacing alone have been judged already."""
+    codes, labels = table.codes(column)
+    if len(labels) > _MOST_NAMES_COMPARED:
+        return []
+    texts = labels.to_pylist()
+    if len({*map(plain_name, texts)}) == len(texts):
+        return []
+    usual: dict[str, str] = {}
+    by_use = [texts[code] for code in np.argsort(-np.bincount(codes), kind="stable")]
+    pairs = [(usual.setdefault(plain_name(text), text), text) for text in by_use]
+    return [(one, other) for one, other in pairs if folded(one) != folded(other)][:_MOST_TWINS]
+
+
+def replication_numbers(table: Table, replication: str) -> Ints:
+    """Whole numbers, also from `#0`, `Rep 3` or `1,000`; other labels are numbered as they appear."""
+    if (plain := table.whole_numbers(replication)) is not None:
+        return plain
+    codes, labels = table.codes(replication)
+    numbers = _whole_numbers(narrow_digits(labels))
+    if numbers is None:
+        if table.is_numeric(replication):
+            row = int(np.argmax(~(rough_numbers(table.columns[replication]) % 1 == 0)))
+            raise InputError(
+                f"{table.place(row)}: {quote(table.columns[replication][row])} in {quote(replication)} is not a "
+                "replication number. Correct it, or give another replication column."
+            )
+        return codes + 1
+    return np.asarray(numbers[codes])
+
+
+def _whole_numbers(labels: Cells) -> Ints | None:
+    plain = pc.if_else(matches(labels, _GROUPED_WHOLE), pc.replace_substring_regex(labels, r"\D", ""), labels)
+    parts = pc.extract_regex(plain, r"^(?P<prefix>[^\d\-]*|\pL+-)(?P<number>-?\d{1,18})(?:[.,]0*)?$")
+    if (
+        parts.null_count
+        or len({folded(prefix) for prefix in pc.struct_field(parts, 0).unique().to_pylist()}) > 1
+    ):
+        return None
+    return np.asarray(pc.struct_field(parts, 1).cast("int64").to_numpy())
+
+
+def numbers_by_position(table: Table, codes: Ints) -> Ints:
+    """1, 2, 3... within each system, by run number if there is one and otherwise as the rows come."""
+    runs = [rough_numbers(table.columns[name]) for name in table.named(RUN)[:1]]
+    order = np.lexsort((*runs, table.source))
+    numbers = np.empty(len(codes), dtype=np.int64)
+    numbers[order] = pd.Series(codes[order]).groupby(codes[order]).cumcount().to_numpy() + 1
+    return numbers
+
+
+def sorted_rows(table: Table, codes: Ints, labels: list[str], numbers: Ints) -> Ints | slice:
+    """The order by system and then number. Refuses a replication that occurs twice."""
+    if _in_order(codes, numbers):
+        return slice(None)
+    # Most other files list one replication after another, and small integers sort in linear time.
+    order = np.argsort(codes.astype(np.min_scalar_type(len(labels))), kind="stable")
+    if _in_order(numbers, codes) or _in_order(codes[order], numbers[order]):
+        return order
+    order = np.lexsort((numbers, codes))
+    twice = (np.diff(codes[order]) == 0) & (np.diff(numbers[order]) == 0)
+    if twice.any():
+        one, other = order[int(twice.argmax()) :][:2]
+        raise InputError(
+            f"Replication {numbers[one]} of {quote(labels[codes[one]])} occurs twice ({table.place(one)} and "
+            f"{table.place(other)}); {count(twice.sum(), 'row')} in all repeat a system and replication. If "
+            "another factor tells them apart, add it to the system columns; otherwise remove the duplicates."
+        )
+    return order
+
+
+def _in_order(major: Ints, minor: Ints) -> bool:
+    if (major[1:] < major[:-1]).any():
+        return False
+    return bool(((major[1:] > major[:-1]) | (minor[1:] > minor[:-1])).all())
+
 
 ROW_ORDER = ""
 """As ``replication``: number the rows as they come."""
@@ -36,7 +194,7 @@ class Structure:
     def first_rows(self) -> Ints:
         if isinstance(self.order, slice):
             return np.searchsorted(self.codes, np.arange(len(self.labels)))
-        return identity.first_rows(self.codes)
+        return first_rows(self.codes)
 
     @property
     def counts(self) -> Ints:
@@ -53,9 +211,9 @@ def structure_of(
     table = _not_empty(summaries.without_ignored(table, ignored))
     taken = [name for name in taken if name not in ignored]
     given = [system] if isinstance(system, str | int) else list(system or ())
-    table = implied.with_file_parts(table, given)
-    by_block = implied.BLOCK in given and implied.BLOCK not in table.columns
-    named = [name for name in given if name != ONE_SYSTEM and not (by_block and name == implied.BLOCK)]
+    table = file_names.with_file_parts(table, given)
+    by_block = file_names.BLOCK in given and file_names.BLOCK not in table.columns
+    named = [name for name in given if name != ONE_SYSTEM and not (by_block and name == file_names.BLOCK)]
     columns = tuple(table.find(name, "system") for name in named)
     infer_replication = replication is None
     if infer_replication:
@@ -63,8 +221,8 @@ def structure_of(
     else:
         replication = table.find(replication, "replication") if replication else None
     if by_block:
-        table = implied.with_blocks(table, columns, replication)
-        columns += (table.find(implied.BLOCK, "system"),)
+        table = file_names.with_blocks(table, columns, replication)
+        columns += (table.find(file_names.BLOCK, "system"),)
     whole = table
     table = _not_empty(stray_rows.without_summaries(table, replication))
     strays = len(whole) - len(table)
@@ -78,15 +236,15 @@ def structure_of(
         columns = roles.system_columns(table, replication, taken)
     if infer_replication and not replication:
         replication = roles.counting_column(table, columns, taken) or roles.shared_id(table, columns, taken)
-    numbers = identity.replication_numbers(table, replication) if replication else None
-    table = identity.with_spellings_merged(table, columns, numbers)
-    table = identity.with_look_alikes_doubted(table, columns, numbers)
-    codes, labels = identity.system_of_rows(table, columns)
-    numbers = identity.numbers_by_position(table, codes) if numbers is None else numbers
+    numbers = replication_numbers(table, replication) if replication else None
+    table = with_spellings_merged(table, columns, numbers)
+    table = with_look_alikes_doubted(table, columns, numbers)
+    codes, labels = system_of_rows(table, columns)
+    numbers = numbers_by_position(table, codes) if numbers is None else numbers
     try:
-        order = identity.sorted_rows(table, codes, labels, numbers)
+        order = sorted_rows(table, codes, labels, numbers)
     except InputError as error:
-        if candidates := ways.for_repeated_runs(table, columns, replication or "", taken):
+        if candidates := for_repeated_runs(table, columns, replication or "", taken):
             raise AmbiguityError(str(error), "system", candidates=candidates) from None
         raise
     outputs = roles.output_columns(table, columns, replication)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.cache import cached_on_object
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._reading import derived
-from cvrs_core._reading.grid import Grid, is_filled, matches
-from cvrs_core._reading.remembering import remembered
+from cvrs_core._reading.cells import CellGrid, is_filled, matches
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, STATISTICS, SUMMARY
 
@@ -72,7 +72,7 @@ def without_derived(table: Table, system: tuple[str, ...], replication: str | No
     for column in system:
         table = _without_derived_systems(table, column, system, replication)
     # With a single system, totals have their name in whichever column comes first.
-    rows = _Rows(table, system or (next(iter(table.columns)),), replication)
+    rows = _SystemRows(table, system or (next(iter(table.columns)),), replication)
     gone, unsure = rows.verdicts()
     table = table.without(gone, NOT_A_RUN)
     if unsure:
@@ -98,7 +98,7 @@ def unplaced_doubts(
     """For rows that cannot be used, having no system or number, yet hold results that are no summary."""
     if not 0 < unplaced.sum() <= min(_MOST_SUSPECTS, len(table) / 2):
         return ()
-    rows = _Rows(table, system, replication, unplaced)
+    rows = _SystemRows(table, system, replication, unplaced)
     labelled = np.any(
         [matches(cells.filter(unplaced), _NAMED_AFTER) for cells in table.columns.values()], axis=0
     )
@@ -159,7 +159,7 @@ def mean_below_runs(table: Table, output: str, systems: list[Ints]) -> Iterator[
         yield _rows_doubt(message, table, np.isin(np.arange(len(table)), last))
 
 
-def footer_doubts(source: str, runs: Grid, footer: Grid, both: str) -> tuple[Doubt, ...]:
+def footer_doubts(source: str, runs: CellGrid, footer: CellGrid, both: str) -> tuple[Doubt, ...]:
     """For labelled rows under a numbered table. ``both`` is the range that has the table and them."""
     labels = footer.column(0).to_pylist()
     stated, above = (derived.numbers_of(grid.view(columns=slice(1, None))) for grid in (footer, runs))
@@ -214,7 +214,7 @@ def _without_derived_systems(
     return table.without(np.all(verdicts, axis=0)[codes], NOT_A_SYSTEM) if verdicts else table
 
 
-class _Rows:
+class _SystemRows:
     """The rows of a table that stand apart from its systems, and what they could be worked out from."""
 
     def __init__(
@@ -346,7 +346,7 @@ class _Rows:
         results = (derived.numbers_in(self.table.columns[name]) for name in columns)
         return [values for values in results if np.isfinite(values[self._runs]).any()]
 
-    @remembered
+    @cached_on_object
     def _names(self, column: str) -> dict[str, int]:
         codes, labels = self.table.codes(column)
         return {labels[code].as_py(): code for code in pd.unique(codes[self._runs]).tolist()}

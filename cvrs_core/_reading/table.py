@@ -13,14 +13,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvrs_core._base.arrays import Bools, Ints, blocks
-from cvrs_core._base.doubts import Candidate, Doubt
+from cvrs_core._base.cache import cached_on_object
 from cvrs_core._base.errors import AmbiguityError
+from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.reading import LeftOut
-from cvrs_core._reading.block import Block, rows_left_out, spans
-from cvrs_core._reading.grid import Cells, Grid, factorize, is_filled, mask, matches, plain_whole_numbers
+from cvrs_core._reading.cells import (
+    CellGrid,
+    Cells,
+    cells_of,
+    factorize,
+    is_filled,
+    mask,
+    matches,
+    plain_whole_numbers,
+)
+from cvrs_core._reading.headers import Block, rows_left_out, spans
 from cvrs_core._reading.numbers import is_yes_no
-from cvrs_core._reading.remembering import remembered
 from cvrs_core._reading.vocabulary import BOOKKEEPING, MISSING, NUMBER, fits, folded
 
 FILE_COLUMN = "file"
@@ -42,7 +51,7 @@ class Origin:
 
     column: str
     source: str
-    cells: Grid
+    cells: CellGrid
     is_heading: bool = False
     """Whether they name the column, rather than fill it."""
     rows: "Table | None" = None
@@ -207,15 +216,15 @@ class Table:
             rows |= mask(pc.equal(self.columns[name], label))
         return rows
 
-    @remembered
+    @cached_on_object
     def codes(self, column: str) -> tuple[Ints, Cells]:
         return factorize(self.columns[column])
 
-    @remembered
+    @cached_on_object
     def whole_numbers(self, column: str) -> Ints | None:
         return plain_whole_numbers(self.columns[column])
 
-    @remembered
+    @cached_on_object
     def files_without(self, column: str) -> Bools:
         """For each source, whether it has nothing in this column."""
         filled = np.bincount(self.source[is_filled(self.columns[column])], minlength=len(self.sources))
@@ -257,7 +266,7 @@ class Table:
                 changed[column] = labels.take(commonest[alike][codes])
         return replace(self, columns=self.columns | changed) if changed else self
 
-    @remembered
+    @cached_on_object
     def is_numeric(self, column: str) -> bool:
         """Whether most of the values are numbers. A column without any value counts too."""
         cells = self.spread(column)
@@ -270,7 +279,7 @@ class Table:
     def is_yes_no(self, column: str) -> bool:
         return is_yes_no(self.spread(column))
 
-    @remembered
+    @cached_on_object
     def spread(self, column: str) -> Cells:
         """Cells from all through the column, few enough to examine quickly."""
         if len(self) <= _ROWS_EXAMINED:
@@ -280,3 +289,64 @@ class Table:
 
 def _most_alike_first(wanted: str, columns: list[str]) -> list[str]:
     return sorted(columns, key=lambda name: -SequenceMatcher(None, wanted[:50], folded(name)[:50]).ratio())
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A text for each row of the results, or for each column."""
+
+    texts: Cells
+    cells: CellGrid | None = None
+    """Where they stand; None if the file leaves them to be counted."""
+
+    @classmethod
+    def in_column(cls, grid: CellGrid, column: int) -> Self:
+        return cls(grid.column(column), grid.view(columns=[column]))
+
+    @classmethod
+    def counting(cls, size: int) -> Self:
+        return cls(cells_of(map(str, range(1, size + 1))))
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """The role of each cell. Replications go down and systems across, whichever way the sheet lies."""
+
+    layout: str
+    results: dict[str, CellGrid]
+    """A rectangle for each output, all of one shape."""
+    replications: Labels
+    across: dict[str, Labels]
+    down: dict[str, Labels] = field(default_factory=dict)
+    """Factors that change from row to row, such as the test problem."""
+
+
+def extracted(block: Block, proposal: Proposal) -> Table:
+    """A row for each replication of each system."""
+    column, row = np.nonzero(_reached(proposal).T)
+    columns = {name: labels.texts.take(row) for name, labels in proposal.down.items()}
+    columns |= {name: labels.texts.take(column) for name, labels in proposal.across.items()}
+    system = tuple(columns)
+    columns["replication"] = proposal.replications.texts.take(row)
+    for name, grid in proposal.results.items():
+        positions = grid.rows[row] + grid.columns[column]
+        columns[name] = grid.flat.take(positions)
+    table = Table.of(block, proposal.layout, columns, positions % grid.height + 1)
+    labels = proposal.down | proposal.across | {"replication": proposal.replications}
+    origins = [Origin(name, block.sheet.name, grid.upright()) for name, grid in proposal.results.items()]
+    origins += [Origin(name, block.sheet.name, own.cells, True) for name, own in labels.items() if own.cells]
+    return replace(
+        table,
+        system=system,
+        replication="replication",
+        numbered=proposal.replications.cells is not None,
+        origins=(*table.origins, *origins),
+    )
+
+
+def _reached(proposal: Proposal) -> Bools:
+    """Empty cells after a system's last value only mean that it has fewer replications."""
+    filled = np.any([grid.filled() for grid in proposal.results.values()], axis=0)
+    reached = np.logical_or.accumulate(filled[::-1], axis=0)[::-1]
+    reached[0] = True
+    return np.asarray(reached)

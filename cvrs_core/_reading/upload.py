@@ -10,23 +10,39 @@ import pandas as pd
 import pyarrow as pa
 
 from cvrs_core._base import checks
+from cvrs_core._base.checks import MAX_ROWS
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.limits import MAX_ROWS
 from cvrs_core._base.text import names
 from cvrs_core._data.log import Log
-from cvrs_core._reading.block import Block, find_block
+from cvrs_core._reading.cells import Sheet, cells_of
+from cvrs_core._reading.file_names import run_tables, runs_taken_for_systems, with_runs_from_labels
 from cvrs_core._reading.files import File, are_keyed, gather, sheets_of
-from cvrs_core._reading.finding import tables_in
-from cvrs_core._reading.grid import cells_of
+from cvrs_core._reading.headers import Block, find_block
 from cvrs_core._reading.layouts import LAYOUTS, recognized
-from cvrs_core._reading.layouts.spread import across_files
-from cvrs_core._reading.layouts.tools import whole_files
+from cvrs_core._reading.layouts.arena import arena_workbook
+from cvrs_core._reading.layouts.long import across_files
+from cvrs_core._reading.layouts.omnetpp import is_sca, sca_table
+from cvrs_core._reading.layouts.repast import repast_tables
 from cvrs_core._reading.numbers import DECIMAL_MARKS, NumberStyle, marks_shown
-from cvrs_core._reading.run_files import run_tables, runs_taken_for_systems
-from cvrs_core._reading.run_labels import with_runs_from_labels
-from cvrs_core._reading.sheet import Sheet
 from cvrs_core._reading.table import FILE_COLUMN, Table
+from cvrs_core._reading.table_search import tables_in
 from cvrs_core._reading.vocabulary import folded
+
+
+def whole_files(
+    files: Sequence[File | pd.DataFrame], sheet: str | Sequence[str] | None, output: str | None
+) -> list[Table] | None:
+    """One table for all the files, or one for each; None if they are of no such kind."""
+    stored = [file for file in files if isinstance(file, File)]
+    if len(stored) < len(files):
+        return None
+    if any(map(is_sca, stored)):
+        if others := [file.name for file in stored if not is_sca(file)]:
+            raise InputError(f"{names(others)} is not an OMNeT++ scalar file like the rest. Leave it out.")
+        return [sca_table(stored, output)]
+    reports = [report for file in stored if (report := arena_workbook(file, sheet)) is not None]
+    return reports if len(reports) == len(stored) else repast_tables(stored)
+
 
 __all__ = ["FILE_COLUMN", "FORMAT_ARGUMENTS", "Upload", "parse"]
 

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from cvrs_core._base.checks import MAX_UNPACKED_BYTES
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.limits import MAX_UNPACKED_BYTES
 from cvrs_core._base.text import quote
-from cvrs_core._reading.grid import TEXT, Cells, Grid, cells_of, check_size
-from cvrs_core._reading.unpacking import checked_workbook, is_archive, stated_size
+from cvrs_core._reading.archives import checked_workbook, is_archive, stated_size
+from cvrs_core._reading.cells import TEXT, CellGrid, Cells, cells_of, check_size
 
 
-def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
+def workbook_grids(name: str, content: bytes) -> dict[str, CellGrid]:
     """The sheets by name."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -32,11 +32,11 @@ def workbook_grids(name: str, content: bytes) -> dict[str, Grid]:
         grids = {}
         for title in book.sheet_names:
             sheet = book.get_sheet_by_name(title)
-            grids[title] = Grid.from_rows([])
+            grids[title] = CellGrid.from_rows([])
             if sheet.end is not None:
                 check_size(sheet.end[0] + 1, sheet.end[1] + 1)
                 rows = _cells_in(name, sheet)
-                grids[title] = Grid.from_rows(
+                grids[title] = CellGrid.from_rows(
                     [[_as_text(_past_midnight(cell)) for cell in row] for row in rows]
                 )
     except InputError:
@@ -119,11 +119,11 @@ def with_index_kept(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def frame_grid(frame: pd.DataFrame) -> Grid:
+def frame_grid(frame: pd.DataFrame) -> CellGrid:
     """The header, then the rows."""
     frame = with_index_kept(frame)
     check_size(*frame.shape)
-    return Grid.from_columns(
+    return CellGrid.from_columns(
         [
             pa.chunked_array([cells_of([_as_text(name)]), *_column_cells(column)])
             for name, column in frame.items()

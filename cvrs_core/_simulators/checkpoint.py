@@ -1,34 +1,72 @@
 """Finished replications, appended to a file as they come. docs/formats.md describes it."""
 
 import json
+import math
 import os
 import re
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, is_dataclass
 from functools import partial
 from io import FileIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakSet
 
+from cvrs_core._base.checks import without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import without
 from cvrs_core._base.paths import at_any_length
 from cvrs_core._base.text import names, quote
 from cvrs_core._simulators.fingerprint import fingerprint
-from cvrs_core._simulators.rechecking import STREAMS, changes
-from cvrs_core._simulators.worker import Address, Result
+from cvrs_core._simulators.recording import LUCK
+from cvrs_core._simulators.worker import Address, RunResult
 from cvrs_core.models._streams import checked_seed
+
+STREAMS = f"2, Python {sys.version_info.major}.{sys.version_info.minor}"
+"""Raise the number whenever the automatic streams or their recorded sums change."""
+
+
+class Changes(NamedTuple):
+    values: bool
+    sums: set[str]
+    """The recorded sums that came out otherwise, and so may have been centred on a wrong mean."""
+
+
+def changes(saved: Mapping[Address, RunResult], repeat: Callable[[Address], RunResult]) -> Changes:
+    values, sums = False, set()
+    for address in _covering(saved):
+        old, new = saved[address], repeat(address)
+        values |= not all(map(_agree, old.values, new.values))
+        sums |= {name for name in _sums(old) if not _agree(old.others[name], new.others.get(name, 0))}
+    return Changes(values, sums)
+
+
+def _covering(saved: Mapping[Address, RunResult]) -> Iterator[Address]:
+    """The first run of each system, and any other in which it meets a source for the first time."""
+    met: dict[str, set[str]] = {}
+    for address, result in saved.items():
+        system = address[1]
+        if system not in met or not _sums(result) <= met[system]:
+            met.setdefault(system, set()).update(_sums(result))
+            yield address
+
+
+def _sums(result: RunResult) -> set[str]:
+    return {name for name in result.others if name.startswith(LUCK)}
+
+
+def _agree(old: float, new: float) -> bool:
+    return math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-9)
+
 
 FORMAT, VERSION = "cvrs-checkpoint", 2
 _SECONDS_BETWEEN_SYNCS = 1.0
 _RUNS_REPEATED = 5
 
-Repeat = Callable[[int, Address], Result]
+Repeat = Callable[[int, Address], RunResult]
 """Runs a replication afresh, given the seed."""
 
 if sys.platform == "win32":
@@ -75,7 +113,7 @@ class Checkpoint:
         except OSError:
             warnings.warn(f"The disk cannot lock {self.path}. Let only one run use it.", stacklevel=1)
 
-    def resume(self, seed: int | None, repeat: Repeat) -> tuple[int, dict[Address, Result]]:
+    def resume(self, seed: int | None, repeat: Repeat) -> tuple[int, dict[Address, RunResult]]:
         """The seed, which an existing file can supply, and every intact replication."""
         self._file.seek(0)
         content = self._file.readall()
@@ -106,9 +144,9 @@ class Checkpoint:
             raise self._refusal(
                 "is not a cvrs checkpoint, or is damaged. It was left as it is; use another path"
             ) from None
-        saved = {tuple(row[:3]): Result(*row[3:5]) for row in rows if row[5:] == [self.seed, self._key]}
+        saved = {tuple(row[:3]): RunResult(*row[3:5]) for row in rows if row[5:] == [self.seed, self._key]}
         if stored["version"] == 1:
-            saved = {tuple(row[:3]): Result(row[3], {}) for row in rows}
+            saved = {tuple(row[:3]): RunResult(row[3], {}) for row in rows}
             self._check_by_repeating(saved, repeat)
             # Appended, with the header last, so that a kill at any moment loses nothing.
             for address, result in saved.items():
@@ -120,7 +158,7 @@ class Checkpoint:
             self._write(self._header(self.seed))
         return self.seed, saved
 
-    def save(self, address: Address, result: Result) -> None:
+    def save(self, address: Address, result: RunResult) -> None:
         self._write([*address, *result, self.seed, self._key])
 
     def close(self) -> None:
@@ -172,7 +210,7 @@ class Checkpoint:
                 raise self._another_run(f"systems: the parameters of {names(changed)}")
             raise self._another_run(name.replace("_", " "))
 
-    def _check_by_repeating(self, saved: dict[Address, Result], repeat: Repeat) -> None:
+    def _check_by_repeating(self, saved: dict[Address, RunResult], repeat: Repeat) -> None:
         """Version 1 kept only the printed form of objects, and wrote 0 for a control with no known mean."""
         by_system: dict[str, list[Address]] = {}
         for address in saved:
@@ -199,7 +237,7 @@ class Checkpoint:
                 stacklevel=1,
             )
 
-    def _recheck_streams(self, saved: dict[Address, Result], repeat: Repeat) -> bool:
+    def _recheck_streams(self, saved: dict[Address, RunResult], repeat: Repeat) -> bool:
         """Takes from ``saved`` the sums that cannot be trusted. A missing one counts as 0, which is its mean."""
         try:
             changed = changes(saved, partial(repeat, self.seed))
@@ -207,7 +245,7 @@ class Checkpoint:
             return False  # The simulator fails for now, which need not stop a study that is all saved.
         for address, result in saved.items():
             if not changed.sums.isdisjoint(result.others):
-                saved[address] = Result(result.values, without(result.others, *changed.sums))
+                saved[address] = RunResult(result.values, without(result.others, *changed.sums))
                 self.save(address, saved[address])
         if changed.values or changed.sums:
             what = "values" if changed.values else "automatic controls"

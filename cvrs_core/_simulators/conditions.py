@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cvrs_core._base.names import in_condition
+from cvrs_core._base.text import in_condition
 from cvrs_core._simulators.recording import LUCK
 from cvrs_core._simulators.worker import Failure, Task, replicate
 

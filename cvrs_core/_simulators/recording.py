@@ -4,17 +4,80 @@ A source's luck is the sum of (draw − its mean) / its standard deviation. By W
 even if the number of draws depends on the draws; their average has not.
 """
 
+import dis
 import hashlib
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import islice
 from types import CodeType, FrameType
 from typing import Any
 
 import numpy as np
 
-from cvrs_core._simulators.moments import MOMENTS, standardizing
-from cvrs_core._simulators.places import place_of
+from cvrs_core._simulators.distributions import MOMENTS, standardizing
+
+_INLINES_COMPREHENSIONS = sys.version_info >= (3, 12)
+_COMPREHENSIONS = {"BUILD_LIST": "<listcomp>", "BUILD_SET": "<setcomp>", "BUILD_MAP": "<dictcomp>"}
+
+
+def place_of(frame: FrameType, method: str) -> tuple[str, str]:
+    """What fixes a source's stream, and its name."""
+    code = frame.f_code
+    function = code.co_qualname
+    if _INLINES_COMPREHENSIONS and code.co_name in ("<lambda>", "<genexpr>"):
+        # The outermost maker knows of every comprehension around this code.
+        for caller in _callers(frame):
+            function = _nested_names(caller, caller.co_qualname).get(code, function)
+    return _place(code, function, frame.f_lasti, method)
+
+
+def _callers(frame: FrameType) -> Iterator[CodeType]:
+    """Within the run only: what lies beyond differs on a worker."""
+    while frame.f_back and frame.f_back.f_globals.get("__package__") != __package__:
+        frame = frame.f_back
+        yield frame.f_code
+
+
+@lru_cache(maxsize=1024)
+def _place(code: CodeType, qualified_name: str, instruction: int, method: str) -> tuple[str, str]:
+    """Equal code can have different qualified names."""
+    line, _, _, column = next(islice(code.co_positions(), instruction // 2, None))
+    function = _scope(code, qualified_name, instruction).replace(".<locals>", "")
+    first = 0 if function.endswith(">") else code.co_firstlineno
+    return (
+        f"{function} {(line or 0) - first} {column} {method}",
+        f"{method} in {function}, line {line}:{(column or 0) + 1}",
+    )
+
+
+@lru_cache(maxsize=1024)
+def _nested_names(code: CodeType, qualified_name: str) -> dict[CodeType, str]:
+    """The qualified name of all that is defined within ``code``."""
+    found = {}
+    for step in dis.get_instructions(code):
+        if isinstance(inner := step.argval, CodeType):
+            found[inner] = f"{_scope(code, qualified_name, step.offset)}.{inner.co_name}"
+            found |= _nested_names(inner, found[inner])
+    return found
+
+
+def _scope(code: CodeType, qualified_name: str, instruction: int) -> str:
+    around = [kind for kind, span in _inlined(code) if instruction in span]
+    return ".".join([qualified_name, *around]).removeprefix("<module>.")
+
+
+@lru_cache(maxsize=1024)
+def _inlined(code: CodeType) -> list[tuple[str, range]]:
+    """Each comprehension's loop, outermost first. It starts by putting an empty result under its iterator."""
+    steps = [step for step in dis.get_instructions(code) if step.opname not in ("EXTENDED_ARG", "GET_ITER")]
+    return [
+        (_COMPREHENSIONS[build.opname], range(loop.offset, loop.argval))
+        for build, swap, loop in zip(steps, steps[1:], steps[2:], strict=False)
+        if build.opname in _COMPREHENSIONS and (swap.opname, loop.opname) == ("SWAP", "FOR_ITER")
+    ]
+
 
 LUCK = "luck: "
 """What the name of each recorded sum starts with."""
@@ -76,7 +139,7 @@ class PCG64(np.random.PCG64):
             )
 
 
-class _Source:
+class _RandomSource:
     __slots__ = ("arguments", "generator", "luck", "mean", "method", "name", "weight")
 
     def __init__(self, name: str, bits: np.random.BitGenerator) -> None:
@@ -93,13 +156,16 @@ class Recording(Streams):
     """
 
     def __init__(
-        self, bits: np.random.BitGenerator, sources: list[_Source] | None = None, name: str | None = None
+        self,
+        bits: np.random.BitGenerator,
+        sources: list[_RandomSource] | None = None,
+        name: str | None = None,
     ) -> None:
         self._bits = PCG64(bits.seed_seq)  # type: ignore[arg-type]
         super().__init__(self._bits)
         self._sources = [] if sources is None else sources
-        self._by_call: dict[tuple[int, int, str], _Source] = {}
-        self._by_place: dict[str, _Source] = {}
+        self._by_call: dict[tuple[int, int, str], _RandomSource] = {}
+        self._by_place: dict[str, _RandomSource] = {}
         self._codes: list[CodeType] = []
         """Kept alive, so that their ids stay theirs."""
         self._only = None if name is None else self._new(name, name)
@@ -130,12 +196,14 @@ class Recording(Streams):
             return super()._stream(name)
         return type(self)(_bits(self.bit_generator.seed_seq, "stream", name), self._sources, name)
 
-    def _new(self, place: str, name: str) -> _Source:
-        source = self._by_place[place] = _Source(name, _bits(self.bit_generator.seed_seq, "place", place))
+    def _new(self, place: str, name: str) -> _RandomSource:
+        source = self._by_place[place] = _RandomSource(
+            name, _bits(self.bit_generator.seed_seq, "place", place)
+        )
         self._sources.append(source)
         return source
 
-    def _source(self, frame: FrameType, method: str) -> _Source:
+    def _source(self, frame: FrameType, method: str) -> _RandomSource:
         """A place is known by its function and its position there, never by a path or the order of use."""
         while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSING_ON:
             frame = frame.f_back
@@ -182,7 +250,7 @@ def _recorded(method: str) -> Callable[..., Any]:
 
 
 def _add_luck(
-    source: _Source, drawn: Any, method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
+    source: _RandomSource, drawn: Any, method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
 ) -> None:
     if type(drawn) in _PLAIN and not keywords and _PLAIN.issuperset(map(type, arguments)):
         mean, weight = standardizing(method, arguments, keywords)

@@ -14,14 +14,13 @@ import pandas as pd
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, quote
 from cvrs_core._simulators.checkpoint import Checkpoint
-from cvrs_core._simulators.processes import Processes
-from cvrs_core._simulators.watch import Watch
+from cvrs_core._simulators.processes import Processes, Watch
 from cvrs_core._simulators.worker import (
     PILOT,
     PLACE_COLUMNS,
     Address,
     Failure,
-    Result,
+    RunResult,
     Task,
     replicate,
     replicate_within,
@@ -42,23 +41,23 @@ class SimulatorError(InputError):
 class Runner:
     """Serves one study, and keeps its replications from one batch to the next."""
 
-    submit: Callable[[Task], Future[Result | Failure]] | None = None
+    submit: Callable[[Task], Future[RunResult | Failure]] | None = None
     """None runs each task in this thread."""
     workers: int = 1
     runs_ahead: bool = True
     checkpoint: Checkpoint | None = None
     progress: Callable[[int, int], object] | None = None
-    done: dict[Address, Result] = field(default_factory=dict)
+    done: dict[Address, RunResult] = field(default_factory=dict)
     timeout: float | None = None
     watch: Watch | None = None
     _used: int = 0
     _failed: dict[Address, Failure] = field(default_factory=dict)
-    _under_way: dict[Address, Future[Result | Failure]] = field(default_factory=dict)
+    _under_way: dict[Address, Future[RunResult | Failure]] = field(default_factory=dict)
     _ended: queue.SimpleQueue[Address] = field(default_factory=queue.SimpleQueue)
 
     def run(
         self, needed: list[Address], ahead: Iterator[Address], task: Callable[[Address], Task]
-    ) -> list[Result]:
+    ) -> list[RunResult]:
         """The ``needed`` results. Idle workers run ``ahead``, where nothing is waited for and no failure counts."""
         total, waiting, ahead = (
             self._used + len(needed),
@@ -108,7 +107,7 @@ class Runner:
     def _is_new(self, address: Address) -> bool:
         return address not in self.done and address not in self._failed and address not in self._under_way
 
-    def _start(self, tasks: Iterator[Task], submit: Callable[[Task], Future[Result | Failure]]) -> None:
+    def _start(self, tasks: Iterator[Task], submit: Callable[[Task], Future[RunResult | Failure]]) -> None:
         for task in tasks:
             try:
                 future = submit(task)
@@ -134,7 +133,7 @@ class Runner:
             self._record(address, result)
             patience = 0
 
-    def _record(self, address: Address, result: Result | Failure) -> None:
+    def _record(self, address: Address, result: RunResult | Failure) -> None:
         if isinstance(result, Failure):
             self._failed[address] = result
             return

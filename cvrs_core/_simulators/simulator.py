@@ -1,10 +1,11 @@
 """`Simulator`: a plain Python function as a source of replications."""
 
 import copy
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -13,24 +14,77 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints, segment_rows
+from cvrs_core._base.checks import SystemsGiven, without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import without
-from cvrs_core._base.names import in_condition, is_by_condition
-from cvrs_core._base.parameters import SystemsGiven
-from cvrs_core._base.text import names
-from cvrs_core._data.conditions import Grid
-from cvrs_core._data.factors import settings_of
+from cvrs_core._base.text import in_condition, is_by_condition, names
+from cvrs_core._data.grid import Grid, settings_of
+from cvrs_core._data.replications import Replications, cells_named, per_system
 from cvrs_core._data.sample import Sample
-from cvrs_core._data.table import Replications, cells_named, per_system
-from cvrs_core._simulators import declared
+from cvrs_core._reading.known_means import stated_means
 from cvrs_core._simulators.command import PRINTED_AS, UNNAMED, Command, CommandTask
 from cvrs_core._simulators.conditions import DesignTask, ProgramDesignTask
 from cvrs_core._simulators.recording import LUCK
 from cvrs_core._simulators.runner import Runner, started
 from cvrs_core._simulators.sources import chosen_sources
-from cvrs_core._simulators.worker import Address, Result, Task
+from cvrs_core._simulators.worker import Address, RunResult, Task
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request, checked_seed, system_key
+
+
+def by_name(given: Any) -> dict[str, Any]:
+    """One system's parameters."""
+    if is_dataclass(given):
+        given = {item.name: getattr(given, item.name, None) for item in fields(given)}
+    elif isinstance(given, tuple) and hasattr(given, "_asdict"):
+        given = given._asdict()
+    named = given.items() if isinstance(given, Mapping) else [("parameter", given)]
+    return {str(name): value.item() if isinstance(value, np.generic) else value for name, value in named}
+
+
+def _scalars(given: Any) -> dict[str, Any]:
+    """The plain numbers and texts among one system's parameters, by name."""
+    return {
+        name: value
+        for name, value in by_name(given).items()
+        if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    }
+
+
+def differing(parameters: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The plain numbers and texts that tell the systems apart, by name and then system."""
+    own = {system: _scalars(given) for system, given in parameters.items()}
+    columns = {
+        name: {system: values.get(name) for system, values in own.items()}
+        for name in dict.fromkeys(name for values in own.values() for name in values)
+    }
+    return {name: column for name, column in columns.items() if len(set(column.values())) > 1}
+
+
+def split_controls(controls: Any) -> tuple[bool, Any]:
+    """Whether "auto" is among them, and the rest."""
+    parts = [controls] if isinstance(controls, str) else controls
+    if not isinstance(parts, list | tuple) or "auto" not in parts:
+        return False, controls
+    rest = [part for part in parts if part != "auto"]
+    return True, rest[0] if len(rest) == 1 else rest or None
+
+
+def by_system(what: str, column: str, stated: object, systems: Sequence[str]) -> Floats:
+    """From one mean for all, or a mapping that names every system."""
+    if isinstance(stated, Mapping) and (missing := set(systems) - set(map(str, stated))):
+        raise InputError(f"{what} has no entry for {names(sorted(missing))}. Give one for every system.")
+    return stated_means(column, stated, list(systems))
+
+
+def checked_true_means(stated: Mapping[Any, Any], output: str, systems: Sequence[str]) -> dict[str, Floats]:
+    """By output, from means by system, by system and then output, or by output and then system."""
+    if not isinstance(stated, Mapping) or not all(isinstance(entry, Mapping) for entry in stated.values()):
+        stated = {output: stated}
+    elif set(map(str, stated)) <= set(systems):
+        outputs = dict.fromkeys(name for means in stated.values() for name in means)
+        stated = {name: {s: means[name] for s, means in stated.items() if name in means} for name in outputs}
+    return {str(name): by_system("true_means", name, means, systems) for name, means in stated.items()}
+
 
 _MOST_RUNS_AT_ONCE = 2_000_000
 _RUNS_AHEAD_PER_WORKER = 12
@@ -74,7 +128,7 @@ class Simulator(Source):
         true_means: Mapping[str, Any] | None = None,
         timeout: float | None = None,
     ) -> None:
-        self._auto, controls = declared.split_controls(controls)
+        self._auto, controls = split_controls(controls)
         if not callable(run) and not isinstance(run, Command):
             raise InputError(f"run is {run!r}. Give a function of (parameters, rng).")
         if not isinstance(systems, Mapping) or not systems or not isinstance(controls or {}, Mapping):
@@ -88,11 +142,11 @@ class Simulator(Source):
             raise InputError("Two systems, or the output and a control, have the same name. Rename one.")
         self.crn, self.output = checks.flag("crn", crn), str(output)
         means = [
-            declared.by_system(f"The known mean of {name!r}", name, mean, self.systems)
+            by_system(f"The known mean of {name!r}", name, mean, self.systems)
             for name, mean in (controls or {}).items()
         ]
         self._means = np.reshape(means, (-1, len(systems)))
-        self._true_means = declared.true_means(true_means or {}, self.output, self.systems)
+        self._true_means = checked_true_means(true_means or {}, self.output, self.systems)
         self.timeout = checked_timeout(timeout)
         self._lacking = {
             system: frozenset(
@@ -127,7 +181,7 @@ class Simulator(Source):
         ``true_means`` and ``timeout`` are as in `Simulator`.
         """
         given = systems.items() if isinstance(systems, Mapping) else ()
-        named = {system: declared.by_name(parameters) for system, parameters in given}
+        named = {system: by_name(parameters) for system, parameters in given}
         simulator = cls(
             Command.checked(command, cwd, named),
             systems=named,
@@ -184,7 +238,7 @@ class Simulator(Source):
 
     @property
     def _settings(self) -> pd.DataFrame:
-        stored = declared.differing((self._cells or self)._parameters)
+        stored = differing((self._cells or self)._parameters)
         return settings_of(self.systems, self._grid.by_design(stored) if self._grid else stored)
 
     def _without(self, systems: Sequence[str], output: str) -> "Simulator":
@@ -223,7 +277,7 @@ class Simulator(Source):
         """The further outputs that every run must give."""
         return tuple(name for name, _ in self._needs if name != self.output)
 
-    def _can_use(self, saved: Result) -> bool:
+    def _can_use(self, saved: RunResult) -> bool:
         """A saved run that the question would refuse is run again, as the simulator may have been mended."""
         outputs = saved.others | {self.output: saved.values[-1]}
         return not saved.lacks(self._relied_on) and all(
@@ -255,7 +309,7 @@ class Simulator(Source):
             counts=np.pad(data._runs.counts, (0, len(self._left_out))),
             known_means=np.column_stack([data._runs.known_means, *left_out]),
         )
-        return replace(data, _runs=runs, _parameters=declared.differing(self._parameters), _luck=luck)
+        return replace(data, _runs=runs, _parameters=differing(self._parameters), _luck=luck)
 
     def _table_of_designs(self, grid: Grid, sample: Sample, seed: int, driven: bool) -> Replications:
         """By way of the cells' own table, which is what a study keeps."""
@@ -321,7 +375,7 @@ class Simulator(Source):
         """The study's runner, or else one for this call."""
         return nullcontext(self._runner) if self._runner else started(None, None, self.timeout)
 
-    def _results(self, seed: int, needed: list[Address], ahead: Iterable[Address] = ()) -> list[Result]:
+    def _results(self, seed: int, needed: list[Address], ahead: Iterable[Address] = ()) -> list[RunResult]:
         with self._running() as runner:
             return runner.run(needed, iter(ahead), partial(self._task, seed, runner=runner))
 
@@ -376,7 +430,7 @@ class Simulator(Source):
             address, self._run, *given, relied_on=self._relied_on, timeout=timeout, watch=watch
         )
 
-    def _repeat(self, seed: int, address: Address) -> Result:
+    def _repeat(self, seed: int, address: Address) -> RunResult:
         """One replication, run afresh where the study runs."""
         runner = Runner(self._runner.submit if self._runner else None)
         return runner.run([address], iter(()), partial(self._task, seed))[0]

@@ -9,7 +9,7 @@ from scipy import special
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.text import names as listed
 from cvrs_core._simulators.recording import LUCK
-from cvrs_core._simulators.worker import PILOT, Address, Result
+from cvrs_core._simulators.worker import PILOT, Address, RunResult
 
 PILOT_RUNS, _FIRST_GLANCE, _PILOT_SYSTEMS = 24, 6, 3
 _FALSE_ALARM = 1e-5
@@ -19,7 +19,7 @@ _ROUNDING = 1e-8
 
 
 def chosen_sources(
-    run: Callable[[list[Address]], list[Result]],
+    run: Callable[[list[Address]], list[RunResult]],
     first: list[Address],
     systems: Sequence[str],
     most: int,
@@ -91,7 +91,7 @@ def _chance_of_mean(luck: Floats) -> float:
     return float(2 * special.stdtr(len(luck) - 1, -abs(luck.mean()) / spread * len(luck) ** 0.5))
 
 
-def _luck(results: list[Result], names: list[str]) -> Floats:
+def _luck(results: list[RunResult], names: list[str]) -> Floats:
     return np.array([[result.others.get(name, 0.0) for result in results] for name in names])
 
 

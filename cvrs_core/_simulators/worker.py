@@ -18,7 +18,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from cvrs_core._base.limits import MAX_MAGNITUDE
+from cvrs_core._base.checks import MAX_MAGNITUDE
 from cvrs_core._simulators.recording import Recording, Streams
 
 PLACE_COLUMNS = ("trial", "system", "replication")
@@ -28,7 +28,7 @@ PILOT = 2**31
 """The trial whose runs choose controls, and take no part in any answer."""
 
 
-class Result(NamedTuple):
+class RunResult(NamedTuple):
     values: list[float]
     """The task's columns, with 0 for a control that the system lacks."""
     others: dict[str, float]
@@ -105,7 +105,7 @@ class Task:
         return Failure(cause, "".join(traceback.format_exception(error)))
 
 
-def replicate(task: Task) -> Result | Failure:
+def replicate(task: Task) -> RunResult | Failure:
     try:
         returned = task.call(rng := task.generator())
     except (Exception, SystemExit) as error:
@@ -125,17 +125,19 @@ def replicate(task: Task) -> Result | Failure:
         if _is_number(value) and _is_within(value, sys.float_info.max)
     }
     others |= rng.luck() if isinstance(rng, Recording) else {}
-    result = Result([0.0 if name in task.lacking else float(values[name]) for name in task.columns], others)
+    result = RunResult(
+        [0.0 if name in task.lacking else float(values[name]) for name in task.columns], others
+    )
     if lacking := result.lacks(task.relied_on):
         return Failure.unusable(lacking[0], {**values, **further})
     return result
 
 
-def replicate_within(task: Task, timeout: float | None) -> Result | Failure:
+def replicate_within(task: Task, timeout: float | None) -> RunResult | Failure:
     """For an executor, whose workers are not ours to end: a late run is abandoned."""
     if timeout is None or task.has_own_process:
         return replicate(task)
-    results: list[Result | Failure] = []
+    results: list[RunResult | Failure] = []
     thread = threading.Thread(target=lambda: results.append(replicate(task)), daemon=True)
     thread.start()
     thread.join(timeout)

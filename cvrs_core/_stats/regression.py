@@ -1,13 +1,18 @@
-"""The regression kernel: least squares of an output on its controls, over any leading axes."""
+"""The regression kernel: least squares of an output on its controls, over any leading axes.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+It fits each system (TNS Model (1)) and each pair's differences (TNS Models (5) and (6)).
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
 
-from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._base.arrays import Bools, Floats, Ints, blocks, segment_rows, segment_starts
+from cvrs_core._data.sample import Sample
 
 # A control is dropped when the others leave less than this share of its variation (1e-5 of its spread).
 RANK_TOLERANCE = 1e-10
@@ -157,3 +162,171 @@ def chance_of_fall(before: Floats, df_before: Ints, after: Floats, df_after: Int
     left = after * df_after / np.where(testable, before * df_before, 1)
     p = special.betainc(df_after / 2, (df_before - df_after) / 2, np.clip(left, 0, 1))
     return np.where(testable, np.maximum(p, 1e-300), 1)
+
+
+_FEW_DIGITS_LEFT = 1e-7
+_FEW_VARIABLES = 16
+"""With more, one matrix product for each series is quicker than one pass for each pair of variables."""
+
+
+def system_moments(sample: Sample) -> Moments:
+    """Moments of shape (trials, systems), for any number of replications of each."""
+    starts, counts, shape = sample.starts.ravel(), sample.counts.ravel(), sample.counts.shape
+    # Measuring from the first row keeps the digits of large outputs and makes a constant exactly zero.
+    origin = sample.values[:, starts]
+    centred = sample.values - np.repeat(origin, counts, axis=1)
+    shift = np.add.reduceat(centred, starts, axis=1) / counts
+    centred -= np.repeat(shift, counts, axis=1)
+    cross = _sums_of_products(centred, starts, shape)
+    return make_moments(sample.counts, (origin + shift).reshape(-1, *shape), cross, sample.known_means)
+
+
+def _sums_of_products(centred: Floats, starts: Ints, shape: tuple[int, ...]) -> list[list[Floats]]:
+    variables = len(centred)
+    if variables <= _FEW_VARIABLES:
+        return [
+            [np.add.reduceat(centred[a] * centred[b], starts).reshape(shape) for b in range(a + 1)]
+            for a in range(variables)
+        ]
+    matrices = np.stack([rows @ rows.T for rows in np.split(centred, starts[1:], axis=1)], axis=-1)
+    return [list(row[: a + 1].reshape(-1, *shape)) for a, row in enumerate(matrices)]
+
+
+def fit_systems(sample: Sample, usable: list[Bools] | None = None) -> Fit:
+    """The control-variate estimate of every system in every trial."""
+    fit = regress(system_moments(sample), usable)
+    lost = fit.residual_squares < _FEW_DIGITS_LEFT * fit.moments.scale[-1]
+    if not lost.any():
+        return fit
+    # The controls explain nearly everything: fit again to what they leave, which restores the digits.
+    values = np.vstack([sample.values[:-1], adjusted_outputs(sample, fit)])
+    again = regress(system_moments(replace(sample, values=values)), fit.kept)
+    return replace(
+        fit,
+        estimate=np.where(lost, again.estimate, fit.estimate),
+        residual_squares=np.where(lost, again.residual_squares, fit.residual_squares),
+    )
+
+
+def adjusted_outputs(sample: Sample, fit: Fit) -> Floats:
+    """Each row's output less its controls' fitted effect. Their mean in a system is its estimate."""
+    counts = sample.counts.ravel()
+    adjusted: Floats = sample.values[-1].copy()
+    for values, known, slope in zip(sample.values, sample.known_means, fit.slopes, strict=False):
+        offset = values - np.repeat(np.broadcast_to(known, sample.counts.shape), counts)
+        adjusted -= np.repeat(slope, counts) * offset
+    return adjusted
+
+
+def differences(sample: Sample, own: Ints, rival: Ints, numbers: Ints | None) -> tuple[Sample, Ints, Ints]:
+    """A sample with a series for each pair: both systems' controls (TNS Model (6)), and own less rival.
+
+    ``own`` and ``rival`` are places in the flattened counts. Rows pair by ``numbers``, or else by order.
+    Also gives the rows that each of the two has after its last paired one.
+    """
+    starts, counts = sample.starts.ravel(), sample.counts.ravel()
+    if numbers is None:
+        n = np.minimum(counts[own], counts[rival])
+        mine = segment_rows(starts[own], n)
+        theirs = mine + np.repeat(starts[rival] - starts[own], n)
+    else:
+        mine, theirs, n = _by_number(starts, counts, numbers, own, rival)
+    a, b, k = sample.values.take(mine, 1), sample.values.take(theirs, 1), sample.counts.shape[1]
+    known = np.vstack([sample.known_means[:, own % k], sample.known_means[:, rival % k]])
+    last, ends = np.cumsum(n) - 1, starts + counts - 1
+    series = Sample(np.vstack([a[:-1], b[:-1], a[-1] - b[-1]]), n[None], known)
+    return series, ends[own] - mine[last], ends[rival] - theirs[last]
+
+
+def _by_number(starts: Ints, counts: Ints, numbers: Ints, own: Ints, rival: Ints) -> tuple[Ints, Ints, Ints]:
+    """Numberings that hardly overlap pair by order. Their few common runs count once, to keep pairs independent."""
+    distinct, rank = np.unique(numbers, return_inverse=True)
+    keys = np.repeat(np.arange(len(counts)), counts) * len(distinct) + rank
+    lengths, firsts = counts[own], segment_starts(counts[own])
+    mine, other = segment_rows(starts[own], lengths), np.repeat(rival, lengths)
+    sought = other * len(distinct) + rank[mine]
+    found = np.minimum(np.searchsorted(keys, sought), len(keys) - 1)
+    common = keys[found] == sought
+    alike = np.repeat(2 * np.add.reduceat(common, firsts) >= np.minimum(lengths, counts[rival]), lengths)
+    order = np.cumsum(~common) - ~common
+    order -= np.repeat(order[firsts], lengths)
+    used = np.where(alike, common, ~common & (order < counts[other]))
+    return mine[used], np.where(alike, found, starts[other] + order)[used], np.add.reduceat(used, firsts)
+
+
+# Few enough for a block's arrays to stay in the processor's cache.
+PAIRS_AT_ONCE = 2**14
+
+
+def pair_moments(own: Moments, rival: Moments, between: Floats, model: str = "separate") -> Moments:
+    """Moments of own − rival; ``between[a][b]`` sums own's variable a times the rival's b.
+
+    ``separate`` is Model (6), with both systems' controls; ``differenced`` is Model (5).
+    """
+    output = len(own.mean) - 1
+    controls = range(output)
+
+    def differenced(a: int, b: int) -> Floats:
+        return np.asarray(own.cross[a][b] + rival.cross[a][b] - between[a][b] - between[b][a])
+
+    mean = [mine - theirs for mine, theirs in zip(own.mean, rival.mean, strict=True)]
+    scale = [mine + theirs for mine, theirs in zip(own.scale, rival.scale, strict=True)]
+    if model == "differenced":
+        return Moments(
+            own.count, mean, [[differenced(a, b) for b in range(a + 1)] for a in range(output + 1)], scale
+        )
+    cross = [
+        *own.cross[:output],
+        *([*(between[a][b] for a in controls), *rival.cross[b]] for b in controls),
+        [
+            *(own.cross[output][a] - between[a][output] for a in controls),
+            *(between[output][b] - rival.cross[output][b] for b in controls),
+            differenced(output, output),
+        ],
+    ]
+    return Moments(
+        own.count,
+        [*own.mean[:output], *rival.mean[:output], mean[output]],
+        cross,
+        [*own.scale[:output], *rival.scale[:output], scale[output]],
+    )
+
+
+def products(own: Floats, rivals: Floats) -> Floats:
+    """(variables, variables, trials, own, rivals) from two (variables, trials, systems, n) arrays."""
+    return np.asarray(own[:, None] @ rivals[None].swapaxes(-1, -2))
+
+
+@dataclass(frozen=True, eq=False)
+class PairedRows:
+    """The first n replications of every system, side by side."""
+
+    centred: Floats
+    """(controls + 1, trials, systems, n)."""
+    moments: Moments
+
+    @classmethod
+    def first(cls, n: int, sample: Sample) -> Self:
+        """From a sample in which every system has at least ``n`` replications."""
+        rows = sample.window(0, n)
+        shifted = rows - rows[..., :1]
+        shift = shifted.mean(axis=-1)
+        centred = shifted - shift[..., None]
+        cross = [[np.vecdot(centred[a], centred[b]) for b in range(a + 1)] for a in range(len(rows))]
+        return cls(centred, make_moments(n, rows[..., 0] + shift, cross, sample.known_means))
+
+    def fit(self, own: slice, rivals: Ints, model: str = "separate") -> Fit:
+        """Shape (trials, own, rivals): each of the systems ``own`` minus each of its trial's ``rivals``."""
+        trial = np.arange(len(rivals))[:, None]
+        between = products(self.centred[:, :, own], self.centred[:, trial, rivals])
+        mine = self.moments.map(lambda values: values[:, own, None])
+        theirs = self.moments.map(lambda values: values[trial, rivals][:, None])
+        return regress(pair_moments(mine, theirs, between, model))
+
+
+def difference_variances(n: int, sample: Sample) -> Iterator[tuple[slice, Floats]]:
+    """S²ᵢₗ from the first ``n`` replications, a block of systems i at a time: (trials, block, systems)."""
+    rows, (trials, k) = PairedRows.first(n, sample), sample.counts.shape
+    everyone = np.broadcast_to(np.arange(k), (trials, k))
+    for own in blocks(k, PAIRS_AT_ONCE // everyone.size):
+        yield own, rows.fit(own, everyone).residual_variance

@@ -1,9 +1,10 @@
-"""The total sample size that holds an estimator's variance factor Δ² under a bound."""
+"""Finds the sample size that holds the variance factor Δ² under a bound, and the R² at which controls pay."""
 
 import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._stats.critical_values import t_upper
 
 # Far past any plan that is accepted, and small enough for sums to stay whole numbers.
 _CAP = 1e13
@@ -51,3 +52,15 @@ def _smallest_enough(basic: Floats, controls: Ints, tail: Floats, lowest: Ints, 
         holds = enough(middle, open_)
         low[open_], high[open_] = np.where(holds, low[open_], middle), np.where(holds, middle, high[open_])
     return high
+
+
+def screening_cost(n: Ints | int, controls: Ints | int, tail: float) -> Floats:
+    """t²(n − 2)/(n − q − 2): the expected squared threshold per unit of τ²/n. Infinite without enough rows."""
+    spare = np.asarray(n - controls - 2)
+    cost = t_upper(tail, np.maximum(spare + 1, 1)) ** 2 * (n - 2) / np.maximum(spare, 1)
+    return np.where(spare > 0, cost, np.inf)
+
+
+def screening_break_even(n: Ints | int, controls: Ints | int, tail: float) -> Floats:
+    """The R² above which screening with controls tends to be sharper, NS (8). Needs n ≥ 3."""
+    return 1 - screening_cost(n, 0, tail) / screening_cost(n, controls, tail)

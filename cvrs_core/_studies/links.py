@@ -7,14 +7,13 @@ from functools import cache
 from typing import Any
 from urllib.parse import urlencode
 
+from cvrs_core._base.checks import without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import without
 from cvrs_core._base.text import parsed
 from cvrs_core._jobs.job import DEFAULT_N0
-from cvrs_core._studies.redrawing import drawn_values, redrawing_notes
 from cvrs_core._studies.settings import SETTINGS
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.upgrading import unknown_name
+from cvrs_core._studies.study_file import drawn_values, redrawing_notes, unknown_name
 from cvrs_core.models._catalogue import build_model, changed_parameters, model_name
 from cvrs_core.models._deliveries import Deliveries
 from cvrs_core.models._model import Model

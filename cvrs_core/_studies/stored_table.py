@@ -1,7 +1,11 @@
-"""A table of replications as members of a study file. The numbers stand alone: no later reader can change them."""
+"""A table of replications as members of a study file.
+
+The numbers stand alone: no later reader can change them.
+"""
 
 import hashlib
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
@@ -13,18 +17,58 @@ import pyarrow as pa
 import pyarrow.csv
 
 from cvrs_core._base import checks
-from cvrs_core._base.doubts import Doubt
+from cvrs_core._base.checks import MAX_ROWS
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.limits import MAX_ROWS
+from cvrs_core._base.notices import Doubt
 from cvrs_core._data.log import Log
 from cvrs_core._data.reading import LeftOut, Reading
+from cvrs_core._data.replications import EarlierRuns, Replications
 from cvrs_core._data.runs import Column, Runs
-from cvrs_core._data.table import Before, Replications
+from cvrs_core._reading.cells import cells_of, check_size
 from cvrs_core._reading.files import File
-from cvrs_core._reading.grid import check_size
+from cvrs_core._reading.logs.summarizing import LAYOUT, RUNS_STYLE
 from cvrs_core._reading.read import from_uploads, reread
+from cvrs_core._reading.table import Table
 from cvrs_core._reading.upload import Upload, parse
-from cvrs_core._studies.stored_log import pack_runs, unpack_runs
+
+
+def pack_runs(table: Table, log: Log) -> bytes:
+    stored = {
+        "columns": {name: cells.to_pylist() for name, cells in table.columns.items()},
+        "sources": table.sources,
+        "source": table.source.tolist(),
+        "line": table.line.tolist(),
+        "system": table.system,
+        "replication": table.replication,
+        "numbered": table.numbered,
+        "left_out": [*map(asdict, table.left_out)],
+        "notes": table.notes,
+        "doubts": [*map(asdict, table.doubts)],
+        "log": asdict(log),
+    }
+    return json.dumps(stored).encode()
+
+
+def unpack_runs(content: bytes, files: Sequence[File], arguments: Mapping[str, Any]) -> Upload:
+    """Raises ValueError, TypeError or LookupError if anything is amiss."""
+    stored = json.loads(content)
+    table = Table(
+        layout=LAYOUT,
+        columns={name: cells_of(map(str, texts)) for name, texts in stored["columns"].items()},
+        sources=tuple(map(str, stored["sources"])),
+        source=np.array(stored["source"], dtype=np.int64),
+        line=np.array(stored["line"], dtype=np.int64),
+        system=tuple(map(str, stored["system"])),
+        replication=str(stored["replication"]),
+        numbered=bool(stored["numbered"]),
+        left_out=tuple(LeftOut(**item) for item in stored["left_out"]),
+        notes=tuple(map(str, stored["notes"])),
+        doubts=tuple(map(Doubt.from_json, stored["doubts"])),
+    )
+    if any(len(own) != len(table) for own in (table.source, *table.columns.values())):
+        raise ValueError("the columns of a log's runs differ in length")
+    return Upload(tuple(files), table, RUNS_STYLE, dict(arguments), log=Log.from_json(stored["log"]))
+
 
 NUMBERS, _NUMBERS_BEFORE = "replications.csv", "before.csv"
 # A second copy of a larger table could make the study too large to save.
@@ -115,7 +159,7 @@ def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], ve
         )
     if before := description.get("before"):
         earlier = _unpacked_numbers(before["table"], member(_NUMBERS_BEFORE), version)
-        record = Before(
+        record = EarlierRuns(
             _with_originals(earlier, uploads[:-1]), dict(before["question"]), str(before["files"])
         )
         data = replace(data, _before=record)

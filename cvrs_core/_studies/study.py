@@ -7,26 +7,24 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar, Unpack
 
+from cvrs_core._analyses.keywords import StudyKeywords
 from cvrs_core._analyses.methods import OPTIONS, make_job
 from cvrs_core._analyses.select import Selection, select
-from cvrs_core._analyses.typed_keywords import StudyKeywords
 from cvrs_core._base import checks
+from cvrs_core._base.checks import only, without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only, without
 from cvrs_core._base.notices import note
+from cvrs_core._base.paths import write_atomically
 from cvrs_core._base.text import listing, names
-from cvrs_core._base.writing import write_atomically
-from cvrs_core._data.table import Replications
-from cvrs_core._decide.answer import decide
+from cvrs_core._data.replications import Replications
+from cvrs_core._decide.decide import decide
 from cvrs_core._decide.result import Decision
-from cvrs_core._jobs.job import Job
-from cvrs_core._jobs.narrowing import NARROWING, Data, as_settings, narrowed
-from cvrs_core._jobs.promise import ProcedureResult
-from cvrs_core._procedures.guarantee import Caveat
-from cvrs_core._procedures.method import Method
+from cvrs_core._jobs.job import NARROWING, Data, Job, as_settings, narrowed
+from cvrs_core._jobs.result import ProcedureResult
+from cvrs_core._procedures.method import Caveat, Method
 from cvrs_core._reading.read import add_rows
-from cvrs_core._studies.container import packed
 from cvrs_core._studies.settings import OF_DECIDE_ALONE, asked_of_decide_alone, study_method, typed_settings
+from cvrs_core._studies.study_file import packed
 from cvrs_core._studies.tally import AFTER_FINAL, Tally, is_counted
 from cvrs_core.models._model import Model
 from cvrs_core.models._source import Source

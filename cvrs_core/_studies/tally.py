@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from cvrs_core._base import checks
-from cvrs_core._procedures.guarantee import Caveat
+from cvrs_core._procedures.method import Caveat
 
 AFTER_FINAL = Caveat(
     "runs-after-final",

@@ -4,17 +4,17 @@ import math
 from contextlib import suppress
 from typing import Any
 
+from cvrs_core._base.checks import without
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import without
 from cvrs_core._base.text import at_most, count, names
-from cvrs_core._decide.answer import decide
+from cvrs_core._decide.decide import decide
 from cvrs_core._decide.result import Decision
-from cvrs_core._diagnostics.entered_mean import controls_in_doubt
+from cvrs_core._diagnostics.controls import controls_in_doubt
 from cvrs_core._present.sentence import forecast
 from cvrs_core._present.verdict import State, Verdict
-from cvrs_core._studies.questions import decision_in
+from cvrs_core._studies.edits import doubts_about_additions
+from cvrs_core._studies.queries import decision_in
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.undoing import doubts_about_additions
 
 _STEPS, _CLOSER = 3, 0.7
 

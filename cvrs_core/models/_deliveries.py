@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from cvrs_core._base.arrays import Floats
+from cvrs_core._base.checks import Number, Tuples
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.parameters import Number, Rows
 from cvrs_core._base.text import count
 from cvrs_core.models._model import COMMON_NUMBERS, Model, parameter
 from cvrs_core.models._streams import Request
@@ -29,7 +29,7 @@ class Deliveries(Model):
     output = "daily cost"
     best = "min"
 
-    fleets: Sequence[int] = parameter((2, 3, 4, 5, 6), Rows("Fleets", (Number("Vans", 0, 1000),)))
+    fleets: Sequence[int] = parameter((2, 3, 4, 5, 6), Tuples("Fleets", (Number("Vans", 0, 1000),)))
     crn: bool = parameter(True, COMMON_NUMBERS)
     fewest_parcels: float = parameter(200.0, Number("Parcels on the quietest day", 0.0, 1e9))
     most_parcels: float = parameter(1800.0, Number("Parcels on the busiest day", 1.0, 1e9))

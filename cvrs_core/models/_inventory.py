@@ -8,12 +8,12 @@ import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Floats
+from cvrs_core._base.checks import Number, Tuples
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.parameters import Number, Rows
 from cvrs_core.models._model import COMMON_NUMBERS, Model, parameter
 from cvrs_core.models._streams import Request
 
-_POLICIES = Rows("Policies", (Number("Reorder below s", 0, 5000), Number("Order up to S", 1, 5000)))
+_POLICIES = Tuples("Policies", (Number("Reorder below s", 0, 5000), Number("Order up to S", 1, 5000)))
 
 
 @dataclass(frozen=True, kw_only=True)

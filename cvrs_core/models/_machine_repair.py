@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats
+from cvrs_core._base.checks import Choice, Number, Tuples
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.parameters import Choice, Number, Rows
 from cvrs_core._base.text import count, number
-from cvrs_core.models._birth_death import steady_state
 from cvrs_core.models._model import COMMON_NUMBERS, Model, parameter
+from cvrs_core.models._queue import steady_state
 from cvrs_core.models._streams import Request
 
-_CREWS = Rows("Crews", (Number("Repairers", 1, 100), Number("Rate of each repairer", 1e-3, 1e6)))
+_CREWS = Tuples("Crews", (Number("Repairers", 1, 100), Number("Rate of each repairer", 1e-3, 1e6)))
 _SHARING = Choice(COMMON_NUMBERS.help, {**COMMON_NUMBERS.labels, "failures": "Common for failures only"})
 _LIFETIMES, _REPAIRS = range(2)
 

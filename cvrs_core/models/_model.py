@@ -9,12 +9,12 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from cvrs_core._base.arrays import Floats, Ints, segment_rows
+from cvrs_core._base.checks import Choice, Number, PerSystem, Tuples
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.parameters import Choice, Number, PerSystem, Rows
 from cvrs_core._base.pauses import pause
 from cvrs_core._base.text import names
+from cvrs_core._data.replications import SimulatedOrigin
 from cvrs_core._data.sample import Sample
-from cvrs_core._data.table import Made
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request
 
@@ -23,7 +23,7 @@ _NUMBERS_AT_ONCE = 2**17
 _ROWS_REMEMBERED = 10_000
 
 
-Parameter = Number | Choice | Rows | PerSystem
+Parameter = Number | Choice | Tuples | PerSystem
 COMMON_NUMBERS = Choice("Random numbers", {True: "Common to all systems", False: "Independent"})
 
 
@@ -70,8 +70,8 @@ class Model(Source):
         """Further outputs that are the same in every replication, such as a price, by system."""
         return {}
 
-    def _made(self, seed: int, driven: bool) -> Made:
-        return Made(self, seed, driven)
+    def _made(self, seed: int, driven: bool) -> SimulatedOrigin:
+        return SimulatedOrigin(self, seed, driven)
 
     @cached_property
     def _true_means(self) -> Floats:

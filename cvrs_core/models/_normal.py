@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Floats, segment_rows, segment_starts
-from cvrs_core._base.parameters import Choice, Number, PerSystem, Rows
+from cvrs_core._base.checks import Choice, Number, PerSystem, Tuples
 from cvrs_core.models._model import Model, parameter
 from cvrs_core.models._streams import Request
 
@@ -35,7 +35,7 @@ class Normal(Model):
     output = "output"
 
     means: Sequence[float] = parameter(
-        (0.0, 0.0, 0.0, 0.0, 1.0), Rows("True means", (Number("Mean", -1e15, 1e15),))
+        (0.0, 0.0, 0.0, 0.0, 1.0), Tuples("True means", (Number("Mean", -1e15, 1e15),))
     )
     control_sd: float | Sequence[float] = parameter(
         1.0, PerSystem(Number("Standard deviation of the control", 0.0, 1e15))

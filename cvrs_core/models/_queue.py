@@ -7,14 +7,21 @@ from functools import cached_property
 import numpy as np
 
 from cvrs_core._base.arrays import Floats
+from cvrs_core._base.checks import Number, Tuples
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.parameters import Number, Rows
 from cvrs_core._base.text import count, number
-from cvrs_core.models._birth_death import steady_state
 from cvrs_core.models._model import COMMON_NUMBERS, Model, parameter
 from cvrs_core.models._streams import Request
 
-_DESIGNS = Rows("Designs", (Number("Servers", 1, 200), Number("Rate of each server", 1e-6, 1e6)))
+
+def steady_state(births: Floats, deaths: Floats) -> Floats:
+    """State probabilities, given the rates from n to n + 1 and from n + 1 back to n."""
+    logs = np.append(0, np.cumsum(np.log(births / deaths)))
+    weights = np.exp(logs - logs.max())
+    return np.asarray(weights / weights.sum())
+
+
+_DESIGNS = Tuples("Designs", (Number("Servers", 1, 200), Number("Rate of each server", 1e-6, 1e6)))
 _STATE, _INITIAL_WORK, _ARRIVALS, _SERVICES = range(4)
 
 

@@ -2,19 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Floats, Ints, segment_rows
+from cvrs_core._base.checks import MAX_MAGNITUDE, MAX_ROWS
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.limits import MAX_MAGNITUDE, MAX_ROWS
-from cvrs_core._data.conditions import Grid
-from cvrs_core._data.factors import settings_of
+from cvrs_core._data.grid import Grid, settings_of
+from cvrs_core._data.replications import Replications, SimulatedOrigin, per_system
 from cvrs_core._data.runs import Column, Runs
 from cvrs_core._data.sample import Sample
-from cvrs_core._data.table import Made, Replications, per_system
 from cvrs_core.models._streams import Request, checked_seed, system_key
 
 
@@ -107,7 +107,7 @@ class Source(ABC):
         start, count = sample.counts[trial, system], more[trial, system]
         return Request(seed, trial + first_trial, system, self._keys[system], start, count)
 
-    def _made(self, seed: int, driven: bool) -> Made | None:
+    def _made(self, seed: int, driven: bool) -> SimulatedOrigin | None:
         """What a table must remember to be made again, if it can be."""
         return None
 
@@ -135,3 +135,49 @@ def _further_output(name: str, values: Floats) -> Column:
     values = np.where(np.isfinite(values), values, np.nan)
     problem = f"The output {name!r} goes beyond {MAX_MAGNITUDE:g}. Return it in larger units."
     return Column(values, problem=problem if (np.abs(values) > MAX_MAGNITUDE).any() else "")
+
+
+@dataclass(eq=False)
+class Narrowed(Source):
+    model: Source
+    output: str
+    kept: Ints
+    best: str | None
+
+    @property
+    def systems(self) -> tuple[str, ...]:
+        return tuple(self.model.systems[place] for place in self.kept)
+
+    @property
+    def controls(self) -> tuple[str, ...]:
+        return self.model.controls
+
+    @property
+    def _common(self) -> bool:
+        return self.model._common
+
+    @property
+    def _known_means(self) -> Floats:
+        return self.model._known_means[:, self.kept]
+
+    @property
+    def _truths(self) -> dict[str, Floats]:
+        return {name: means[self.kept] for name, means in self.model._truths.items()}
+
+    def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
+        values, others = self.model._simulate(replace(request, system=self.kept[request.system]))
+        return _swapped(values, others | {self.model.output: values[-1]}, self.output)
+
+    def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
+        """The model's own table, in which the systems left out have no rows."""
+        counts = np.zeros((1, len(self.model.systems)), dtype=np.int64)
+        counts[:, self.kept] = sample.counts
+        values, others = _swapped(
+            sample.values, {self.output: sample.values[-1], **sample.others}, self.model.output
+        )
+        whole = Sample(values, counts, self.model._known_means, others)
+        return self.model._as_table(whole, seed, driven=driven).with_output(self.output)
+
+
+def _swapped(values: Floats, outputs: dict[str, Floats], name: str) -> tuple[Floats, dict[str, Floats]]:
+    return np.vstack([values[:-1], outputs.pop(name)]), outputs

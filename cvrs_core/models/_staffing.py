@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from cvrs_core._base.arrays import Floats
-from cvrs_core._base.parameters import Number, Rows
+from cvrs_core._base.checks import Number, Tuples
 from cvrs_core._base.text import number
 from cvrs_core.models._model import COMMON_NUMBERS, Model, parameter
 from cvrs_core.models._streams import Request
 
-_PLANS = Rows(
+_PLANS = Tuples(
     "Plans, the current one first",
     (Number("Pickers", 1, 200), Number("Minutes to pick an order", 1e-6, 1e6), Number("Cost", 0.0, 1e12)),
 )

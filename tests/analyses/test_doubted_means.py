@@ -5,8 +5,8 @@ from test_suggest_controls import table
 
 import cvrs_core as cv
 from cvrs_core._analyses.planning import saving, total_without_controls
-from cvrs_core._simulators.moments import MOMENTS
-from cvrs_core._studies.questions import view_of
+from cvrs_core._simulators.distributions import MOMENTS
+from cvrs_core._studies.queries import view_of
 from cvrs_core._studies.what_if import control_saving
 
 

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import cvrs_core as cv
-from cvrs_core._analyses.precision import precision
+from cvrs_core._analyses.estimate import precision
 from cvrs_core._data.sample import Sample
-from cvrs_core._decide.bounds import Output
+from cvrs_core._decide.output import Output
 
 
 def table(**systems):

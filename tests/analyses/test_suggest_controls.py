@@ -10,7 +10,7 @@ from visits import checked, labelled, open_page, said
 
 import cvrs_core as cv
 from cvrs_core._decide.rule import DECIDE
-from cvrs_core._diagnostics.entered_mean import doubt_about_mean
+from cvrs_core._diagnostics.controls import doubt_about_mean
 
 
 def table(n=1000, shared=False, seed=0, **more):

@@ -13,9 +13,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._base.shells import for_cmd, for_powershell, spellings
+from cvrs_core._base.escaping import for_cmd, for_powershell, spellings
 from cvrs_core._cli.main import main
-from cvrs_core._studies.recipes import recipe_of
+from cvrs_core._studies.snippets import snippet_of
 
 NAMES = ["R&D > 5%", 'it\'s "$HOME"', "%PATH% `é`"]
 WORDS = st.lists(st.text("a \"'\\%$&>|^`,;{(@-”’", max_size=7), max_size=4)
@@ -57,7 +57,7 @@ def test_the_next_command_runs(runs, save, capsys):
 def test_a_recipe_runs(runs):
     data = cv.read(runs, controls={"c0": dict.fromkeys(NAMES, 0)}, unit="$ > €")
     result = cv.screen(data, best="max")
-    assert pasted(recipe_of(result).command)["table"] == result.to_dict()["table"]
+    assert pasted(snippet_of(result).command)["table"] == result.to_dict()["table"]
 
 
 def program_reads(line):

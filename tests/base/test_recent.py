@@ -5,12 +5,12 @@ import pandas as pd
 from helpers import random_systems, table_of
 
 import cvrs_core as cv
-from cvrs_core._base.recent import Recent, digest
-from cvrs_core._decide import remembered
+from cvrs_core._base.cache import RecentCache, digest
+from cvrs_core._decide import output
 
 
 def test_the_least_recently_used_value_goes_first():
-    recent, computed = Recent(2), []
+    recent, computed = RecentCache(2), []
     for key in "abacab":
         assert recent.get(key, lambda key=key: computed.append(key) or key.upper()) == key.upper()
     assert computed == ["a", "b", "c", "b"]
@@ -43,7 +43,7 @@ def questions():
 
 def test_no_answer_depends_on_what_was_asked_before(monkeypatch):
     recalled = [cv.decide(data, **settings) for data, settings in list(questions()) * 2]
-    monkeypatch.setattr(remembered, "_RECENT", Recent(0))
+    monkeypatch.setattr(output, "_RECENT", RecentCache(0))
     for result, (data, settings) in zip(recalled, list(questions()) * 2, strict=True):
         fresh = cv.decide(data, **settings)
         pd.testing.assert_frame_equal(result.table, fresh.table, check_exact=True)

@@ -11,9 +11,9 @@ import pytest
 from helpers import SAMPLES, inventory_file
 
 import cvrs_core as cv
-from cvrs_core._base.writing import write_atomically
+from cvrs_core._base.paths import write_atomically
 from cvrs_core._cli.main import main
-from cvrs_core._present.documents.tables import workbook_bytes
+from cvrs_core._documents.spreadsheets import workbook_bytes
 
 posix = pytest.mark.skipif(os.name == "nt", reason="Needs POSIX permissions and links.")
 

@@ -10,8 +10,8 @@ import pytest
 from helpers import ROOT
 
 import cvrs_core as cv
-from cvrs_core._base import writing
-from cvrs_core._base.writing import write_atomically
+from cvrs_core._base import paths
+from cvrs_core._base.paths import write_atomically
 
 KILLED = """import os, sys
 from cvrs_core._base.writing import write_atomically
@@ -64,7 +64,7 @@ def test_renaming_is_tried_again_for_a_short_while(refusals, content, tmp_path, 
         usual(draft, target)
 
     monkeypatch.setattr(Path, "replace", held)
-    monkeypatch.setattr(writing.time, "sleep", pauses.append)
+    monkeypatch.setattr(paths.time, "sleep", pauses.append)
     if content == b"new":
         write_atomically(path, b"new")
     else:

@@ -9,10 +9,11 @@ import simulators
 from helpers import SAMPLES
 
 import cvrs_core as cv
-from cvrs_core._cli import inputs, printing, progress
+from cvrs_core._cli import inputs, terminal
 from cvrs_core._cli import main as command
 from cvrs_core._cli.main import main
-from cvrs_core._present.documents import report
+from cvrs_core._cli.terminal import doing
+from cvrs_core._documents import report
 
 DECIDE = ["decide", str(SAMPLES / "staffing.csv"), "--output", "wait", "--best", "min"]
 SIMULATE = ["decide", "--model", "simulators:slow_simulator", "--best", "max", "--delta", "3", "--seed", "1"]
@@ -41,7 +42,7 @@ class Terminal(io.StringIO):
         return shown.strip()
 
 
-def terminal(monkeypatch):
+def on_a_terminal(monkeypatch):
     monkeypatch.setattr(sys, "stderr", screen := Terminal())
     return screen
 
@@ -52,7 +53,7 @@ def terminal(monkeypatch):
         (command, "make_parser", DECIDE, "Starting"),
         (inputs, "read", DECIDE, "Reading staffing.csv"),
         (cv.Replications, "with_output", [*DECIDE, "--limit", "cost<=900"], "Analysing 5 systems"),
-        (printing, "in_brief", DECIDE, "Checking"),
+        (terminal, "in_brief", DECIDE, "Checking"),
         (report, "workbook_of", [*DECIDE, "--report", "out.xlsx"], "Writing out.xlsx"),
         (cv.Study, "save", [*DECIDE, "--save", "out.cvrs"], "Writing out.cvrs"),
         (inputs.simulators, "load", SIMULATE, "Loading the model"),
@@ -61,7 +62,7 @@ def terminal(monkeypatch):
     ],
 )
 def test_each_step_is_named_while_it_lasts(owner, slow, words, expected, monkeypatch, tmp_path):
-    screen, seen, original = terminal(monkeypatch), [], getattr(owner, slow)
+    screen, seen, original = on_a_terminal(monkeypatch), [], getattr(owner, slow)
 
     def watched(*arguments, **keywords):
         seen.append(screen.line)
@@ -79,7 +80,7 @@ def test_a_log_gets_only_a_simulators_bar_and_the_answer_is_the_same(words, monk
     assert main(words) == 0
     plain = capsys.readouterr()
     assert ("replications" in plain.err) if words is SIMULATE else (plain.err == "")
-    screen = terminal(monkeypatch)
+    screen = on_a_terminal(monkeypatch)
     assert main(words) == 0
     assert screen.getvalue()
     assert capsys.readouterr().out == plain.out
@@ -87,15 +88,15 @@ def test_a_log_gets_only_a_simulators_bar_and_the_answer_is_the_same(words, monk
 
 @pytest.mark.parametrize("words", [DECIDE, [*DECIDE, "--baseline", "Nobody"]])
 def test_an_answer_or_an_error_starts_on_a_clean_line(words, monkeypatch):
-    screen, under = terminal(monkeypatch), []
+    screen, under = on_a_terminal(monkeypatch), []
     monkeypatch.setattr("builtins.print", lambda *_, **__: under.append(screen.line))
     main(words)
     assert under == [""]
 
 
 def test_the_line_is_redrawn_while_the_work_says_nothing(monkeypatch):
-    screen = terminal(monkeypatch)
-    with progress.doing("Simulating", "runs") as counted:
+    screen = on_a_terminal(monkeypatch)
+    with doing("Simulating", "runs") as counted:
         counted(3, 8)
         while "3/8" not in screen.line:
             assert screen.writes.acquire(timeout=60)

@@ -14,12 +14,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._base.shells import for_powershell, spellings
-from cvrs_core._base.unprintable import visible, visible_lines
+from cvrs_core._base.escaping import for_powershell, spellings, visible, visible_lines
 from cvrs_core._cli.main import main
-from cvrs_core._cli.progress import doing
-from cvrs_core._cli.terminal import guarded
-from cvrs_core._present.documents.cells import aligned
+from cvrs_core._cli.terminal import doing, guarded
+from cvrs_core._documents.cells import aligned
 
 NAMES = ["red\x1b[31m", "bell\x07\x08\x9b2J", "\u202eturned\u2066"]
 REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}

@@ -13,7 +13,7 @@ import cvrs_core as cv
 from cvrs_core._dashboard.card import with_lead
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._studies.links import example_study, first_example
-from cvrs_core._studies.questions import for_output, view_of
+from cvrs_core._studies.queries import for_output, view_of
 from cvrs_core._studies.what_if import closer_answers, control_saving
 
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import ROOT, random_systems, table_of
 from visits import checked, labelled, open_page, said, show, unfolded
 
-from cvrs_core._dashboard.cell_roles import roles_in
+from cvrs_core._dashboard.cell_view import roles_in
 from cvrs_core._reading.files import File
 from cvrs_core._reading.upload import parse
 from cvrs_core._studies.study import Study

@@ -13,13 +13,12 @@ from hypothesis import strategies as st
 from visits import checked, labelled, open_page, said, show, unfolded
 
 import cvrs_core as cv
-from cvrs_core._analyses.linked_split import linked, rescaled
+from cvrs_core._analyses.choose_controls import BOTH, CONTROLS, PAIRING, pair_noise
 from cvrs_core._analyses.methods import METHODS
-from cvrs_core._analyses.pair_noise import BOTH, CONTROLS, PAIRING, pair_noise
 from cvrs_core._analyses.planning import VARIANTS, saving, total_without_controls
+from cvrs_core._procedures.error_split import linked, rescaled
 from cvrs_core._studies.links import example_study
-from cvrs_core._studies.questions import awaiting_rows, comparison_of, view_of
-from cvrs_core._studies.splits import with_method
+from cvrs_core._studies.queries import awaiting_rows, comparison_of, view_of, with_method
 
 STEPS = ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean")
 INVENTORY = cv.Study(cv.models.Inventory(), settings={"delta": 1, "n0": 10}, finished=False)

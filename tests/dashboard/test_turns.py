@@ -6,33 +6,33 @@ import time
 import pytest
 
 from cvrs_core._base.pauses import pause
-from cvrs_core._dashboard import turns
+from cvrs_core._dashboard import scheduler
 
 
 @pytest.fixture(autouse=True)
 def patient(monkeypatch):
-    monkeypatch.setattr(turns, "LONGEST_TURN", 60)
-    monkeypatch.setattr(turns, "SHORTEST_TURN", 0)
-    monkeypatch.setattr(turns, "_last", None)
+    monkeypatch.setattr(scheduler, "LONGEST_TURN", 60)
+    monkeypatch.setattr(scheduler, "SHORTEST_TURN", 0)
+    monkeypatch.setattr(scheduler, "_last", None)
 
 
 def queued(work):
     """A thread that has joined the line."""
 
     def in_turn():
-        with turns.turn():
+        with scheduler.turn():
             work()
 
-    before, thread = turns._last, threading.Thread(target=in_turn)
+    before, thread = scheduler._last, threading.Thread(target=in_turn)
     thread.start()
-    while turns._last is before:
+    while scheduler._last is before:
         time.sleep(0.001)
     return thread
 
 
 def test_first_come_is_first_served():
     served = []
-    with turns.turn(), turns.turn():
+    with scheduler.turn(), scheduler.turn():
         waiting = [queued(lambda number=number: served.append(number)) for number in range(5)]
         assert not served
     for thread in waiting:
@@ -42,22 +42,22 @@ def test_first_come_is_first_served():
 
 def test_a_long_loop_lets_those_waiting_go_first():
     served = []
-    with turns.turn():
+    with scheduler.turn():
         queued(lambda: served.append("waiting"))
         pause()
         assert served == ["waiting"]
 
 
 def test_a_turn_that_never_ends_is_passed_over(monkeypatch):
-    monkeypatch.setattr(turns, "LONGEST_TURN", 0.01)
+    monkeypatch.setattr(scheduler, "LONGEST_TURN", 0.01)
     served = threading.Event()
-    with turns.turn():
+    with scheduler.turn():
         queued(served.set)
         assert served.wait(30)
 
 
 def test_an_error_ends_the_turn():
-    with pytest.raises(ZeroDivisionError), turns.turn():
+    with pytest.raises(ZeroDivisionError), scheduler.turn():
         raise ZeroDivisionError
     served = threading.Event()
     queued(served.set)

@@ -10,10 +10,10 @@ from visits import checked, labelled, open_page, said
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
-from cvrs_core._data.repeating import Rows, find_repeat
-from cvrs_core._data.scale import off_scale
-from cvrs_core._studies.container import packed
-from cvrs_core._studies.undoing import last_addition, undoable, undone
+from cvrs_core._data.appending import off_scale
+from cvrs_core._data.duplicates import ComparedRuns, find_duplicate
+from cvrs_core._studies.edits import last_addition, undoable, undone
+from cvrs_core._studies.study_file import packed
 
 KINDS = {
     "measured": lambda rng, size: rng.normal(8, 1, size).round(3),
@@ -115,9 +115,9 @@ def honest_trials(draw, trials):
 @pytest.mark.parametrize("kind", KINDS)
 def test_new_runs_are_seldom_taken_for_copies(kind):
     found = [
-        find_repeat(
+        find_duplicate(
             [
-                Rows(str(at), old[None], new[None], np.zeros(len(old), int))
+                ComparedRuns(str(at), old[None], new[None], np.zeros(len(old), int))
                 for at, (old, new) in enumerate(trial)
             ],
             same_file=False,

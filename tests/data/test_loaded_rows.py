@@ -9,7 +9,7 @@ from visits import open_page, said
 import cvrs_core as cv
 from cvrs_core._analyses.methods import methods_for
 from cvrs_core._cli.main import main
-from cvrs_core._present.documents.report import report_bytes
+from cvrs_core._documents.report import report_bytes
 
 OUTPUTS, CONTROLS = random_systems(3, 4, 41, 1)
 

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._data.pairing import aligned
+from cvrs_core._data.replications import aligned
 from cvrs_core._data.sample import Sample
 
 COLUMNS = {"system": "system", "replication": "rep", "controls": {"luck": "usual"}}

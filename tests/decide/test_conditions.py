@@ -11,7 +11,7 @@ from pptx import Presentation
 import cvrs_core as cv
 from cvrs_core._analyses.working import working
 from cvrs_core._cli.main import main
-from cvrs_core._studies.recipes import recipe_of
+from cvrs_core._studies.snippets import snippet_of
 
 COSTS = {("A", 1.0): 10, ("A", 1.3): 20, ("B", 1.0): 15, ("B", 1.3): 18, ("C", 1.0): 20, ("C", 1.3): 30}
 WAITS = {("A", 1.0): 1, ("A", 1.3): 6, ("B", 1.0): 2, ("B", 1.3): 3, ("C", 1.0): 1, ("C", 1.3): 2}
@@ -205,7 +205,7 @@ def test_the_report_reproduces_the_answer(tmp_path, monkeypatch, capsys):
     frame().to_csv("grid.csv", index=False)
     grid = read("grid.csv").across("demand", {1.0: 3, 1.3: 1}, exclude="C")
     result = cv.decide(grid, best="min", limits=LIMIT, look=1)
-    recipe = recipe_of(result)
+    recipe = snippet_of(result)
     exec(recipe.python, {})
     assert result.sentence in capsys.readouterr().out
     assert main([*recipe.words, "--report", "a.html"]) == 0

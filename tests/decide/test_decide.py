@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._stats.evidence import guarded
+from cvrs_core._stats.bounds import guarded
 
 SEEDS, DIRECTIONS = st.integers(0, 10**6), st.sampled_from(["min", "max"])
 

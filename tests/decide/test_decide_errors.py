@@ -8,7 +8,7 @@ from deciding import COVERED, MOST_RUNS, PACES, in_rounds
 from shapes import PROBLEMS, Shaped
 
 import cvrs_core as cv
-from cvrs_core._decide import kinds, rows, rule
+from cvrs_core._decide import bounds, rule, series
 
 TRIALS = 1000
 ALLOWED = 0.05 + 2 * math.sqrt(0.05 * 0.95 / TRIALS)
@@ -31,12 +31,12 @@ def test_at_most_one_choice_in_twenty_is_wrong(shape, pace, cell, monkeypatch):
 
 
 def test_the_check_fails_without_the_skew_guard(monkeypatch):
-    monkeypatch.setattr(kinds, "guarded", lambda t, skew, n: t)
+    monkeypatch.setattr(bounds, "guarded", lambda t, skew, n: t)
     assert wrong(LOGNORMAL) > ALLOWED
 
 
 def test_the_check_fails_without_the_wait_for_other_values(monkeypatch):
-    monkeypatch.setattr(rows, "RUNS_INSTEAD", 0)
+    monkeypatch.setattr(series, "RUNS_INSTEAD", 0)
     assert wrong(Shaped("mostly zero", "best", 2, "max", delta=0.25)) > ALLOWED
 
 

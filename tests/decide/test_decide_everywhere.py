@@ -19,7 +19,7 @@ import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._studies.links import example_study, query_of, study_from_query
-from cvrs_core._studies.recipes import recipe_of
+from cvrs_core._studies.snippets import snippet_of
 
 FIRST, COMPLETED = "inventory_first_stage.csv", "inventory_completed.csv"
 COMMAND = f"decide {FIRST} --control demand=25 --crn --best min"
@@ -30,7 +30,7 @@ MODEL = cv.models.Inventory()
 def folder(tmp_path, monkeypatch):
     shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cvrs_core._base.shells.os", SimpleNamespace(name="posix"))
+    monkeypatch.setattr("cvrs_core._base.escaping.os", SimpleNamespace(name="posix"))
 
 
 @pytest.fixture
@@ -144,9 +144,9 @@ def test_the_report_is_true_of_its_table_and_its_recipe_repeats_it(cvrs, tmp_pat
         pd.read_excel("r.xlsx", "Result", engine="openpyxl")["status"].tolist()
         == result.table["status"].tolist()
     )
-    exec(recipe_of(result).python.replace("print(result)", ""), names := {})
+    exec(snippet_of(result).python.replace("print(result)", ""), names := {})
     assert names["result"].table.equals(result.table)
-    assert cvrs(f"{recipe_of(result).command} --json")["table"] == result.to_dict()["table"]
+    assert cvrs(f"{snippet_of(result).command} --json")["table"] == result.to_dict()["table"]
 
 
 @pytest.mark.parametrize("outputs", [[[0.0] * 10] * 2, [[1.0, 2.0], [3.0]], [[0, 1] * 5, [1] * 12]])

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import cvrs_core as cv
-from cvrs_core._data.table import possible_conditions
-from cvrs_core._decide.by_condition import most_given_up
+from cvrs_core._data.replications import possible_conditions
+from cvrs_core._decide.exhibits import most_given_up
 
 AWKWARD = [
     ("s=20, S=40", "s=20, S=60"),

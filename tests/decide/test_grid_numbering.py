@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._data.numbering import lined_up
+from cvrs_core._data.grid import lined_up
 from cvrs_core._jobs.run_plan import run_plan
 
 QUESTION = {"best": "min", "delta": 0.05, "look": 1}

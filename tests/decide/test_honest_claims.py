@@ -8,7 +8,7 @@ import cvrs_core as cv
 from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._cli.main import main
-from cvrs_core._present.documents.report_card import headline
+from cvrs_core._documents.report_card import headline
 
 NOISE = np.random.default_rng(1).normal(size=(4, 40))
 SKEWED = np.exp(1.5 * NOISE)

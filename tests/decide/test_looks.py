@@ -13,8 +13,8 @@ from shapes import Shaped
 
 import cvrs_core as cv
 from cvrs_core._analyses.working import working
-from cvrs_core._decide.looks import Look
-from cvrs_core._stats.yes_no import yes_no_reach
+from cvrs_core._decide.series import Look
+from cvrs_core._stats.bounds import yes_no_reach
 
 SEEDS = st.integers(0, 10**6)
 EXAMPLE = [

@@ -14,7 +14,7 @@ from questions import HARDEST, STAFFING, WAIT, Plans
 
 import cvrs_core as cv
 from cvrs_core._analyses.working import working
-from cvrs_core._decide import kinds
+from cvrs_core._decide import bounds
 
 TRIALS = 300
 ALLOWED = 0.05 + 2 * math.sqrt(0.05 * 0.95 / TRIALS)
@@ -232,8 +232,8 @@ def test_the_hardest_cases_keep_the_promise(case, shape):
 
 @pytest.mark.parametrize("case", HARDEST)
 def test_the_check_fails_with_a_quarter_of_the_constant(case, monkeypatch):
-    boundary, (model, settings) = kinds.boundary, HARDEST[case]
-    monkeypatch.setattr(kinds, "boundary", lambda *arguments: boundary(*arguments) / 4)
+    boundary, (model, settings) = bounds.boundary, HARDEST[case]
+    monkeypatch.setattr(bounds, "boundary", lambda *arguments: boundary(*arguments) / 4)
     assert 1 - cv.evaluate(Plans(**model), method="decide", **settings, trials=TRIALS, seed=1).pgs > ALLOWED
 
 

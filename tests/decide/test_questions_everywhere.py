@@ -14,10 +14,10 @@ import cvrs_core as cv
 from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._cli.main import main
 from cvrs_core._dashboard.frame import PAGES
-from cvrs_core._present.documents.report_card import headline
+from cvrs_core._documents.report_card import headline
 from cvrs_core._studies.links import query_of, study_from_query
-from cvrs_core._studies.questions import study_behind
-from cvrs_core._studies.recipes import recipe_of
+from cvrs_core._studies.queries import study_behind
+from cvrs_core._studies.snippets import snippet_of
 
 WAIT = {"wait": cv.AtMost(5, tolerance=0.5)}
 ASKED = {"best": "min", "delta": 1, "limits": WAIT, "baseline": "b", "exclude": ["a"]}
@@ -44,7 +44,7 @@ def cvrs(tmp_path, monkeypatch, capsys):
 
 def test_recipes_and_saved_studies_repeat_the_answer(cvrs):
     result = cv.decide(read("plans.csv", "wait"), output="cost", **ASKED)
-    recipe, names = recipe_of(result), {}
+    recipe, names = snippet_of(result), {}
     exec(recipe.python.removesuffix("print(result)"), names)
     assert 'limits={"wait": cv.AtMost(5.0, tolerance=0.5)}' in recipe.python
     assert names["result"].sentence == cvrs(*recipe.words, "--save", "s.cvrs")["sentence"] == result.sentence
@@ -77,7 +77,7 @@ def test_a_paper_s_method_heeds_output_and_exclude_and_says_that_it_ignores_limi
     result = cv.Study(read(plans()[0], "wait"), settings=ASKED | {"output": "cost"}).result
     assert (result.data.output, list(result.table.index)) == ("cost", list("bcd"))
     assert "ignores the limits and the baseline" in result.notes[-1]
-    assert recipe_of(result).files == ("study.cvrs",)
+    assert snippet_of(result).files == ("study.cvrs",)
 
 
 @pytest.mark.parametrize("finished", [False, True])
@@ -142,7 +142,7 @@ def test_a_model_s_other_output_is_in_the_recipe(cvrs, finished):
     asked = {"method": "decide", "output": "cost", "best": "min", "delta": 1, "limits": WAIT}
     result = cv.Study(model, settings=asked | {"exclude": model.systems[-1:]}, finished=finished).result
     assert result.data.output == "cost"
-    assert cvrs(*recipe_of(result).words)["sentence"] == result.sentence
+    assert cvrs(*snippet_of(result).words)["sentence"] == result.sentence
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import pandas as pd
 from helpers import SAMPLES, inventory_file
 
 import cvrs_core as cv
+from cvrs_core._documents.spreadsheets import workbook_bytes
 from cvrs_core._jobs.run_plan import blank_rows, run_plan
-from cvrs_core._present.documents.tables import workbook_bytes
 
 STAFFING = pd.read_csv(SAMPLES / "staffing.csv")
 QUESTION = {"method": "decide", "best": "min", "delta": 50, "limits": {"wait": cv.AtMost(5, tolerance=0.5)}}

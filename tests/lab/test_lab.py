@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT
 
 import cvrs_core as cv
-from cvrs_core._lab.experiments import TABLES
+from cvrs_core._lab.reproduce import TABLES
 from cvrs_core.models import Inventory, MachineRepair, Normal, Queue
 
 # Figures from a separate, plain implementation, good to about 5%, and 10% for the queue.

@@ -9,8 +9,8 @@ from visits import checked, open_page, said
 import cvrs_core as cv
 from cvrs_core._dashboard.lessons import LESSONS
 from cvrs_core._lab import demonstrations as demo
-from cvrs_core._lab.awkward import Awkward
-from cvrs_core._stats.rinott import rinott_constant
+from cvrs_core._lab.demonstrations import NonNormalModel
+from cvrs_core._stats.critical_values import rinott_constant
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.topic)
@@ -118,7 +118,7 @@ def test_counted_looks_keep_the_risk_and_prove_more_from_few_runs():
 
 def test_only_decide_keeps_its_promise_on_awkward_outputs():
     for shape, _, (trials, rinott, kn, decide, risk, chance) in positions("Skew"):
-        model = Awkward(shape)
+        model = NonNormalModel(shape)
         means = cv.estimate(model.sample(40_000, seed=1)).table["mean"].to_numpy()
         assert means[1:] - means[0] == pytest.approx(model.delta, rel=0.08)
         assert chance == pytest.approx(200 * stats.binom.std(trials, risk) / trials, abs=0.05)

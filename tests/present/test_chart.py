@@ -7,9 +7,9 @@ from scipy import stats
 from streamlit.testing.v1 import AppTest
 
 import cvrs_core as cv
-from cvrs_core._dashboard.rounding import shown_column
-from cvrs_core._present.figures.answer import projected_figure
-from cvrs_core._present.labels import fitted, without_shared_words
+from cvrs_core._base.text import fitted, without_shared_words
+from cvrs_core._dashboard.show import shown_column
+from cvrs_core._figures.answer import projected_figure
 
 
 def runs(means, sds=1, n=30, output="wait", **fixed):

@@ -12,8 +12,8 @@ from pptx import Presentation
 from visits import open_page, said
 
 import cvrs_core as cv
-from cvrs_core._present.documents.printout import in_brief
-from cvrs_core._present.documents.report import report_bytes, slides_of
+from cvrs_core._documents.printout import in_brief
+from cvrs_core._documents.report import report_bytes, slides_of
 
 NAMES = ["Ash", "Birch", "Cedar", "Dogwood"]
 QUESTIONS = [

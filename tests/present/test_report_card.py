@@ -7,8 +7,8 @@ from visits import checked, labelled, open_page, said, unfolded
 
 import cvrs_core as cv
 from cvrs_core._analyses.diagnose import diagnosis_of
-from cvrs_core._present.documents.remedies import USE_DECIDE, remedies, wants_range
-from cvrs_core._present.documents.report_card import report_card
+from cvrs_core._documents.remedies import USE_DECIDE, remedies, wants_range
+from cvrs_core._documents.report_card import report_card
 
 NOISE = np.random.default_rng(2).normal(size=(3, 80))
 

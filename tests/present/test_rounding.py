@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import cvrs_core as cv
-from cvrs_core._dashboard.rounding import shown_column
-from cvrs_core._present.documents.cells import aligned, rounded_texts
+from cvrs_core._dashboard.show import shown_column
+from cvrs_core._documents.cells import aligned, rounded_texts
 
 
 @pytest.mark.parametrize("scale", [1e-4, 1, 1e5])

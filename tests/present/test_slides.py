@@ -12,8 +12,8 @@ from test_takeaway import CASES
 import cvrs_core as cv
 from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._cli.main import main
-from cvrs_core._present.documents.report import slides_of
-from cvrs_core._present.documents.report_card import headline
+from cvrs_core._documents.report import slides_of
+from cvrs_core._documents.report_card import headline
 
 
 def opened(result):

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._present import takeaway as wording
+from cvrs_core._documents import takeaway as wording
 
 NOISE = np.random.default_rng(1).normal(size=(3, 60))
 NOISE -= NOISE.mean(axis=1, keepdims=True)

@@ -20,9 +20,10 @@ from visits import open_page
 import cvrs_core as cv
 from cvrs_core._decide import rule
 from cvrs_core._decide.baseline import Baseline
-from cvrs_core._present import chart, takeaway
-from cvrs_core._present.documents.printout import as_json, in_brief
-from cvrs_core._present.documents.report import report_bytes, slides_of, workbook_of
+from cvrs_core._documents import takeaway
+from cvrs_core._documents.printout import as_json, in_brief
+from cvrs_core._documents.report import report_bytes, slides_of, workbook_of
+from cvrs_core._present import chart
 
 COUNTED = re.compile(
     r"((?:“[^”]*”(?:, | and )?)+(?:\d+ others)?|\d+ (?:other )?systems)(?:, such as [^.]*?,)? "

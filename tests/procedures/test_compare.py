@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import cvrs_core as cv
-from cvrs_core._stats import dunnett
+from cvrs_core._stats import critical_values
 
 # Hsu (1984), as in the SAS sample library: the observations and the 95% limits.
 WATER_FILTERS = [
@@ -45,7 +45,7 @@ def coverage(d, own, rivals, df):
 @pytest.mark.parametrize(("k", "df", "spread"), [(3, 1, 0), (4, 5, 2), (60, 400, 0.5), (200, 30, 2.5)])
 def test_critical_values_solve_the_integral(k, df, spread):
     factors = np.exp(np.random.default_rng(1).uniform(0, spread, k))
-    exact, bound = (dunnett.critical_values(factors, 0.05, df, bound=flag) for flag in (False, True))
+    exact, bound = (critical_values.critical_values(factors, 0.05, df, bound=flag) for flag in (False, True))
     for i in (factors.argmin(), factors.argmax(), 1):
         rivals = np.delete(factors, i)
         assert coverage(exact[i], factors[i], rivals, df) == pytest.approx(0.95, abs=2e-6)
@@ -77,7 +77,7 @@ def test_matches_one_big_regression(method, seed, k, q):
     solution, squares = np.linalg.lstsq(design, outputs.ravel(), rcond=None)[:2]
     df, inverse, theta = 9 * k - design.shape[1], np.linalg.inv(design.T @ design)[:k, :k], solution[:k]
     error = np.sqrt(squares / df * np.maximum(np.diag(inverse)[:, None] + np.diag(inverse) - 2 * inverse, 0))
-    d = dunnett.critical_values(np.diag(inverse), 0.05, df)
+    d = critical_values.critical_values(np.diag(inverse), 0.05, df)
     upper = [
         max(0, min(theta[i] - theta[j] + d[i] * error[i, j] for j in range(k) if j != i)) for i in range(k)
     ]

@@ -6,17 +6,8 @@ import pytest
 
 import cvrs_core as cv
 from cvrs_core._analyses.methods import METHODS
-from cvrs_core._decide import kinds
-from cvrs_core._procedures import (
-    anytime,
-    best_mean,
-    comparisons,
-    individual,
-    kn,
-    nelson_matejcik,
-    paired,
-    second_stage,
-)
+from cvrs_core._decide import bounds
+from cvrs_core._procedures import anytime, best_mean, comparisons, kn, nelson_matejcik, screening, stages
 from cvrs_core.models import Normal
 
 TRIALS, DELTA = 2000, 0.5
@@ -27,16 +18,16 @@ TIED, SLIPPAGE = [0, 0, 0, 0, 1e-6], [0, 0, 0, 0, DELTA]
 COMMON = {"control_correlation": 0.7, "residual_correlation": 0.5}
 
 CASES = {
-    "individual": (Normal(means=TIED, residual_sd=UNEQUAL), "pcs", (individual, "t_upper")),
-    "sample-mean": (Normal(means=TIED, residual_sd=UNEQUAL), "pcs", (individual, "t_upper")),
-    "all-pair": (Normal(means=TIED, residual_sd=UNEQUAL, **COMMON), "pcs", (paired, "t_upper")),
-    "best-bet": (Normal(means=TIED, residual_sd=UNEQUAL, **COMMON), "pcs", (paired, "t_upper")),
+    "individual": (Normal(means=TIED, residual_sd=UNEQUAL), "pcs", (screening, "t_upper")),
+    "sample-mean": (Normal(means=TIED, residual_sd=UNEQUAL), "pcs", (screening, "t_upper")),
+    "all-pair": (Normal(means=TIED, residual_sd=UNEQUAL, **COMMON), "pcs", (screening, "t_upper")),
+    "best-bet": (Normal(means=TIED, residual_sd=UNEQUAL, **COMMON), "pcs", (screening, "t_upper")),
     **dict.fromkeys(
         ["tns-i", "tns-p", "nelson-staum", "rinott", "nsgs"],
-        (Normal(means=SLIPPAGE, residual_sd=UNEQUAL), "pcs", (second_stage, "rinott_h")),
+        (Normal(means=SLIPPAGE, residual_sd=UNEQUAL), "pcs", (stages, "rinott_h")),
     ),
     "anytime": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (anytime, "boundary")),
-    "decide": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (kinds, "boundary")),
+    "decide": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (bounds, "boundary")),
     "kn": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (kn, "kn_constant")),
     "nelson-matejcik": (Normal(means=SLIPPAGE, **COMMON), "pcs", (nelson_matejcik, "t_upper")),
     "one-way": (Normal(means=TIED, control_sd=0), "coverage", (comparisons, "critical_values")),

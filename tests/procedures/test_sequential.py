@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._stats.evidence import boundary, evidence
+from cvrs_core._stats.bounds import boundary, evidence
 from cvrs_core.models import Inventory, Normal, Queue
 
 SEQUENTIAL = ["anytime", "kn"]

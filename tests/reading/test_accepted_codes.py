@@ -7,8 +7,8 @@ import pytest
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
-from cvrs_core._data.added_doubts import ADDED_CODES
-from cvrs_core._reading.accounting import DOUBT_CODES
+from cvrs_core._data.appending import ADDED_CODES
+from cvrs_core._reading.audit import DOUBT_CODES
 
 TABLE = pd.DataFrame(
     {

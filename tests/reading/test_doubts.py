@@ -10,7 +10,7 @@ import pytest
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
-from cvrs_core._studies.recipes import table_recipe
+from cvrs_core._studies.snippets import table_snippet
 
 
 def table(columns, levels, seed=0, shuffle=False, effect=0.0):
@@ -102,7 +102,7 @@ def test_a_recipe_neither_settles_a_doubt_nor_brings_it_back(tmp_path, monkeypat
     DOUBTFUL["days"][0].to_csv("days.csv", index=False)
     for settling in ({}, {"accept": "not-runs"}):
         data = cv.read("days.csv", output="cost", **settling)
-        main(list(table_recipe("estimate", data, {}).words))
+        main(list(table_snippet("estimate", data, {}).words))
         assert ("steps in time" in capsys.readouterr().out) == (not settling)
 
 

@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 from odf import opendocument, table
 
 import cvrs_core as cv
-from cvrs_core._base.formulas import escaped, unescaped
-from cvrs_core._present.documents.tables import EXCEL_ROWS, csv_bytes
+from cvrs_core._base.escaping import escaped, unescaped
+from cvrs_core._documents.spreadsheets import EXCEL_ROWS, csv_bytes
 
 LAST_ROW = 1_048_576
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import cvrs_core as cv
-from cvrs_core._present.documents.report_card import PROBLEM, report_card
+from cvrs_core._documents.report_card import PROBLEM, report_card
 
 
 def text(frame):

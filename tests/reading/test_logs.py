@@ -16,7 +16,7 @@ from visits import open_page, said
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
-from cvrs_core._studies.recipes import recipe_of
+from cvrs_core._studies.snippets import snippet_of
 
 KEYS = ["desks", "rep"]
 ROLES = {"system": "desks", "replication": "rep"}
@@ -430,7 +430,7 @@ def test_flags_and_the_code_that_reproduces_a_result(tmp_path, monkeypatch, caps
         "log.csv", summarize=summaries, time="arrival", warm_up=5, where={"type": ["urgent", "other"]}
     )
     result = cv.decide(cv.add_rows(data, "more.csv"), best="min")
-    recipe, made = recipe_of(result), {}
+    recipe, made = snippet_of(result), {}
     exec(recipe.python, made)
     assert made["result"].data.fingerprint == result.data.fingerprint
     typed = ["decide", "log.csv", "--add", "more.csv", "--best", "min", "--time", "arrival", "--warm-up", "5"]

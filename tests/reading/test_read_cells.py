@@ -12,7 +12,7 @@ import xlwt
 from helpers import SAMPLES
 
 import cvrs_core as cv
-from cvrs_core._base.names import plain_name
+from cvrs_core._base.text import plain_name
 
 SECONDS = [1.234, 2.5, 3.0, 61.0, 90_000.0, 4.0]
 SPANS = pd.Series(pd.to_timedelta([round(1000 * value) for value in SECONDS], "ms"))

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import cvrs_core as cv
-from cvrs_core._base.doubts import ONE_SEED
-from cvrs_core._reading.accounting import DOUBT_CODES
+from cvrs_core._base.notices import ONE_SEED
+from cvrs_core._reading.audit import DOUBT_CODES
 
 VALUES = np.random.default_rng(1).normal(10, 1, (24, 8)).round(3)
 PROBLEMS = ["iris", "wine", "glass", "heart", "sonar", "yeast"]

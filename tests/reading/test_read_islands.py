@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import cvrs_core as cv
-from cvrs_core._studies.recipes import table_recipe
+from cvrs_core._studies.snippets import table_snippet
 
 VALUES = dict(
     zip("ABC", np.random.default_rng(5).normal([[20], [30], [40]], 2, (3, 8)).round(2).tolist(), strict=True)
@@ -199,7 +199,7 @@ def test_a_list_of_sheets_and_a_range_reach_the_recipe_and_the_study(tmp_path):
     (path := tmp_path / "runs.xlsx").write_bytes(workbook(**{s: runs(s) for s in VALUES}).getvalue())
     data = cv.read(path, sheet=["A", "c"], cells="A:B")
     assert_true_values(data, "AC")
-    assert "--sheet A --sheet c --cells A:B" in " ".join(table_recipe("estimate", data, {}).words)
+    assert "--sheet A --sheet c --cells A:B" in " ".join(table_snippet("estimate", data, {}).words)
     cv.Study(data).save(tmp_path / "study.cvrs")
     assert_true_values(cv.reread(cv.load(tmp_path / "study.cvrs").data, output="Wait"), "AC")
 

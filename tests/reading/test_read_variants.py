@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
+from cvrs_core._documents.spreadsheets import csv_bytes, workbook_bytes
 from cvrs_core._jobs.run_plan import blank_rows
-from cvrs_core._present.documents.tables import csv_bytes, workbook_bytes
-from cvrs_core._reading import delimited, files, grid, workbooks
+from cvrs_core._reading import cells, delimited, files, workbooks
 
 VALUES = np.random.default_rng(2).normal(1500, 600, size=(2, 11)).round(2)
 NAMES = ["Café", "Night shift"]
@@ -89,7 +89,7 @@ def test_the_parser_for_large_files_agrees_with_the_plain_one(monkeypatch, retyp
     plain = cv.read(text_file(text), output="y")
     assert plain.fingerprint == data.fingerprint
     monkeypatch.setattr(delimited, "_LARGE_TEXT", 0)
-    monkeypatch.setattr(grid, "_CELLS_PER_THREAD", 4)
+    monkeypatch.setattr(cells, "_CELLS_PER_THREAD", 4)
     monkeypatch.setattr(delimited.Grid, "from_rows", None)
     quick = cv.read(text_file(text), output="y")
     assert (quick.fingerprint, quick.reading) == (plain.fingerprint, plain.reading)
@@ -200,7 +200,7 @@ def test_names_survive_the_trip_from_the_plan_and_are_never_formulas(kind):
 @pytest.mark.parametrize("padding", ["", " "])
 @pytest.mark.parametrize("order", [["system", "rep"], ["rep", "system"], ["late", "system"], ["y"]])
 def test_the_short_cuts_for_large_files_hold_in_any_order(order, padding, monkeypatch):
-    monkeypatch.setattr(grid, "_CELLS_PER_THREAD", 100)
+    monkeypatch.setattr(cells, "_CELLS_PER_THREAD", 100)
     monkeypatch.setattr(delimited, "_LARGE_TEXT", 100)
     rng = np.random.default_rng(1)
     frame = pd.DataFrame({"system": np.repeat([*"abc"], 400), "rep": np.tile(np.arange(1, 401), 3)})

@@ -12,7 +12,7 @@ from scipy import stats
 
 import cvrs_core as cv
 from cvrs_core._analyses.methods import METHODS
-from cvrs_core._simulators.moments import MOMENTS
+from cvrs_core._simulators.distributions import MOMENTS
 from cvrs_core._simulators.recording import Recording
 from cvrs_core._simulators.sources import contradicted
 

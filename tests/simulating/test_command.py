@@ -15,8 +15,7 @@ from scipy import stats
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
-from cvrs_core._simulators.command import program_seed
-from cvrs_core._simulators.printed import decoded, named_values
+from cvrs_core._simulators.command import decoded, named_values, program_seed
 from cvrs_core._simulators.runner import started
 
 pytestmark = pytest.mark.skipif(not shutil.which("perl") or sys.platform == "win32", reason="needs perl")

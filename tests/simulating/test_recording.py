@@ -11,7 +11,7 @@ import pytest
 from test_automatic import ARGUMENTS, recording
 
 import cvrs_core as cv
-from cvrs_core._simulators.moments import MOMENTS
+from cvrs_core._simulators.distributions import MOMENTS
 
 KINDS = [
     *(np.int8, np.uint8, np.int16, np.uint64, np.float16, np.float32, np.longdouble, bool, str),

@@ -5,8 +5,8 @@ import pytest
 
 from cvrs_core._data.sample import Sample
 from cvrs_core._diagnostics.controls import _curvature
-from cvrs_core._diagnostics.subject import Series
-from cvrs_core._stats.systems import fit_systems
+from cvrs_core._diagnostics.finding import ResidualSeries
+from cvrs_core._stats.regression import fit_systems
 
 COUNTS = [70, 55, 90]
 
@@ -47,7 +47,7 @@ def test_curvature_is_what_adding_each_square_explains():
         controls[1] = controls[1] > 0  # Its square adds nothing to it.
         output = controls[0] ** 2 + rng.normal(size=n)
         residuals = least_squares(controls, output)[1]
-        series.append(Series("", 0, controls, output, residuals, n - q - 1))
+        series.append(ResidualSeries("", 0, controls, output, residuals, n - q - 1))
         shares += [1 - squares_left([*controls, c**2], output) / (residuals @ residuals) for c in controls]
         df += [n - q - 1 - (c != 1) for c in range(q)]
     found_shares, found_df = _curvature(series)

@@ -11,7 +11,7 @@ from streamlit.testing.v1 import AppTest
 
 import cvrs_core as cv
 from cvrs_core._studies import keeping
-from cvrs_core._studies.keeping import Keeper, Standing
+from cvrs_core._studies.keeping import Keeper, KeptStatus
 from cvrs_core._studies.links import example_study
 
 TOKEN = "ab" * 32
@@ -131,7 +131,7 @@ def test_a_full_store_refuses_and_does_not_pass_off_the_earlier_study(tab, monke
     (keeper := tab()).keep(own())
     monkeypatch.setattr(keeping, "MOST_BYTES", 5000)
     keeper.keep(own("completed"))
-    assert "more than" in keeper.problem and keeper.standing is Standing.FAILED
+    assert "more than" in keeper.problem and keeper.standing is KeptStatus.FAILED
     for key in ("", keeper.key):
         assert tab().restore(key) == (None, "Your last study could not be kept.")
     assert tab().open(keeper.key).source.fingerprint == own().source.fingerprint
@@ -142,10 +142,10 @@ def test_forgetting_a_study_makes_room_for_one_that_was_refused(tab, monkeypatch
     size = sum(path.stat().st_size for path in first.folder.path.iterdir())
     monkeypatch.setattr(keeping, "MOST_BYTES", size + 100)
     (second := tab()).keep(study := own())
-    assert second.standing is Standing.FAILED and len(tab().folder.records()) == 1
+    assert second.standing is KeptStatus.FAILED and len(tab().folder.records()) == 1
     first.forget(first.key)
     second.keep(study.with_settings(delta=2))
-    assert second.standing is Standing.KEPT and tab().restore()[0].settings["delta"] == 2
+    assert second.standing is KeptStatus.KEPT and tab().restore()[0].settings["delta"] == 2
 
 
 def test_no_number_of_later_studies_deletes_an_earlier_one(tab):
@@ -153,9 +153,9 @@ def test_no_number_of_later_studies_deletes_an_earlier_one(tab):
     for delta, keeper in enumerate(tabs, 1):
         keeper.keep(own().with_settings(delta=delta))
     assert [study.settings["delta"] for study in listed(tab())] == [8, 7, 6, 5, 4, 3, 2, 1]
-    assert {keeper.standing for keeper in tabs} == {Standing.KEPT}
+    assert {keeper.standing for keeper in tabs} == {KeptStatus.KEPT}
     tab().open(tabs[2].key)
-    assert tab().restore()[0].settings["delta"] == 3 and tabs[2].standing is Standing.KEPT
+    assert tab().restore()[0].settings["delta"] == 3 and tabs[2].standing is KeptStatus.KEPT
 
 
 def test_no_tab_undoes_forget_and_the_next_study_is_kept(tab):
@@ -164,7 +164,7 @@ def test_no_tab_undoes_forget_and_the_next_study_is_kept(tab):
     first.forget(first.key)
     for keeper in (first, second):
         keeper.keep(study.with_settings(delta=2))
-        assert keeper.standing is Standing.GONE and not keeper.folder.path.exists()
+        assert keeper.standing is KeptStatus.GONE and not keeper.folder.path.exists()
     first.keep(own("completed"), another=True)
     second.keep(study.with_settings(delta=3))
     assert [kept.source.fingerprint for kept in listed(tab())] == [own("completed").source.fingerprint]
@@ -174,13 +174,13 @@ def test_a_tab_that_is_behind_does_not_write_over_added_rows(tab):
     (first := tab()).keep(study := own())
     behind, _ = (second := tab()).restore()
     first.keep(longer := study.add_rows(SAMPLES / "inventory_completed.csv"))
-    assert second.standing is Standing.OVERTAKEN
+    assert second.standing is KeptStatus.OVERTAKEN
     second.keep(behind.with_settings(delta=2))
     assert [(kept.source.counts, kept.settings["delta"]) for kept in listed(tab())] == [
         (study.source.counts, 2),
         (longer.source.counts, 1),
     ]
-    assert first.standing is second.standing is Standing.KEPT
+    assert first.standing is second.standing is KeptStatus.KEPT
 
 
 def test_a_link_followed_twice_is_listed_once(tab):

@@ -12,7 +12,7 @@ from visits import checked, labelled, open_page, said, show, unfolded
 import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core._studies.links import example_study
-from cvrs_core._studies.recipes import recipe_of
+from cvrs_core._studies.snippets import snippet_of
 
 REPRODUCE = "Reproduce this in Python or on the command line"
 RESULT_PAGES = [
@@ -30,7 +30,7 @@ RESULT_PAGES = [
 def folder(tmp_path, monkeypatch):
     shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cvrs_core._base.shells.os", SimpleNamespace(name="posix"))
+    monkeypatch.setattr("cvrs_core._base.escaping.os", SimpleNamespace(name="posix"))
 
 
 def result_of_both(python, command, capsys):
@@ -96,5 +96,5 @@ def test_awkward_names_are_quoted(capsys):
     controls = {"a=b $c": dict.fromkeys(AWKWARD_NAMES, -0.5)}
     data = cv.read("my runs.csv", output='-it\'s "y"', controls=controls, unit="€", header=True)
     result = cv.select(data, best="min", delta=1e-1, n0=dict(zip(AWKWARD_NAMES, range(5, 11), strict=True)))
-    recipe = recipe_of(result)
+    recipe = snippet_of(result)
     assert result_of_both(recipe.python, recipe.command, capsys).to_dict() == result.to_dict()

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import cvrs_core as cv
 from cvrs_core._analyses.methods import methods_for
 from cvrs_core._cli.main import main
-from cvrs_core._studies.archive import VERSION
 from cvrs_core._studies.links import query_of, study_from_query
+from cvrs_core._studies.loading import VERSION
 from cvrs_core.models._catalogue import MODELS
 
 FORMATS = ROOT / "tests" / "formats"

@@ -8,12 +8,11 @@ import pytest
 from helpers import ROOT, SAMPLES
 
 import cvrs_core as cv
-from cvrs_core._studies.continuing import counted_after
+from cvrs_core._studies.edits import counted_after, undoable, undone
 from cvrs_core._studies.keeping import Keeper
 from cvrs_core._studies.links import example_study, query_of, study_from_query
-from cvrs_core._studies.questions import for_analysis
-from cvrs_core._studies.recipes import recipe_of
-from cvrs_core._studies.undoing import undoable, undone
+from cvrs_core._studies.queries import for_analysis
+from cvrs_core._studies.snippets import snippet_of
 from cvrs_core._studies.what_if import closer_answers, question_of
 
 FORMATS = ROOT / "tests" / "formats"
@@ -90,7 +89,7 @@ def test_rows_after_a_final_look_lose_the_proof_for_good():
         later = reopened(before.add_rows(rows(40))).with_settings(final=None, delta=5)
         assert caveats(later) == caveats(later.with_settings(look=None)) == ["runs-after-final"]
         assert "not proved" in later.result.sentence
-    assert "cv.load" in recipe_of(later.result).python
+    assert "cv.load" in snippet_of(later.result).python
 
 
 def test_a_study_of_driven_rows_keeps_their_last_look():

@@ -3,13 +3,12 @@
 from typing import Protocol
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._reading.block import Block
+from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.arena import arena_report
-from cvrs_core._reading.layouts.long import long_table
+from cvrs_core._reading.layouts.long import long_table, response_table
 from cvrs_core._reading.layouts.matrix import transposed_table, wide_table
 from cvrs_core._reading.layouts.netlogo import netlogo_table
 from cvrs_core._reading.layouts.omnetpp import omnetpp_records
-from cvrs_core._reading.layouts.responses import response_table
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 
 

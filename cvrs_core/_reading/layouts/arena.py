@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvrs_core._reading.block import Block
+from cvrs_core._reading.cells import CellGrid, cells_of
 from cvrs_core._reading.files import File
-from cvrs_core._reading.grid import Grid, cells_of
-from cvrs_core._reading.layouts.responses import pivoted
+from cvrs_core._reading.headers import Block
+from cvrs_core._reading.layouts.long import pivoted
 from cvrs_core._reading.table import PART_SEPARATOR, Origin, Table
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits
 from cvrs_core._reading.workbooks import workbook_grids
@@ -75,7 +75,7 @@ def arena_workbook(file: File, sheet: str | Sequence[str] | None) -> Table | Non
     return _by_replication(file.name, [grids[t] for t in wanted]) if set(wanted) <= set(reports) else None
 
 
-def _by_replication(source: str, grids: list[Grid]) -> Table | None:
+def _by_replication(source: str, grids: list[CellGrid]) -> Table | None:
     records, origins = [], []
     for grid in grids:
         header = [heading.casefold().replace(" ", "") for heading in grid.row(0)]

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvrs_core._reading.block import rows_left_out
-from cvrs_core._reading.grid import Grid, cells_of, is_filled, matches
-from cvrs_core._reading.sheet import Sheet
+from cvrs_core._reading.cells import CellGrid, Sheet, cells_of, is_filled, matches
+from cvrs_core._reading.headers import rows_left_out
 from cvrs_core._reading.vocabulary import NUMBER, folded
 
 _HEADER = r"this\.SimTime/1\[\w+\]|SimTime"
@@ -37,4 +36,4 @@ def without_run_facts(sheet: Sheet) -> Sheet:
         if any(labels) and folded(name) not in map(folded, header):
             columns.append(cells_of([name, *labels]).take(run))
     facts = rows_left_out(sheet.name, grid.lines()[~kept & is_filled(first)], "JaamSim's headings")
-    return replace(sheet, grid=Grid.from_columns(columns).view(kept), left_out=sheet.left_out + facts)
+    return replace(sheet, grid=CellGrid.from_columns(columns).view(kept), left_out=sheet.left_out + facts)

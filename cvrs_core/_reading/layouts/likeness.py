@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Floats
-from cvrs_core._base.doubts import Candidate
+from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import patterns
 from cvrs_core._reading.vocabulary import SYSTEM, fits, folded

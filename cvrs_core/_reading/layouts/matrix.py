@@ -9,15 +9,14 @@ from typing import Self
 import numpy as np
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import InputError
+from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.reading import LeftOut
-from cvrs_core._reading.block import Block
+from cvrs_core._reading.cells import CellGrid, cells_of, factorize
 from cvrs_core._reading.derived import could_be_runs, derived_last_rows, derived_systems, numbers_of
-from cvrs_core._reading.extraction import Labels, Proposal, extracted
-from cvrs_core._reading.grid import Grid, cells_of, factorize
-from cvrs_core._reading.layouts.crossed import crossed_columns
+from cvrs_core._reading.headers import Block
+from cvrs_core._reading.layouts.headings import crossed_columns, prefixed_columns, repeated_columns
 from cvrs_core._reading.layouts.likeness import (
     AXIS,
     COLUMNS_ARE_SYSTEMS,
@@ -26,11 +25,9 @@ from cvrs_core._reading.layouts.likeness import (
     rows_stand_apart,
     unlike_systems,
 )
-from cvrs_core._reading.layouts.prefixed import prefixed_columns
-from cvrs_core._reading.layouts.repeats import repeated_columns
 from cvrs_core._reading.numbers import rough_grid
 from cvrs_core._reading.summaries import NOT_A_RUN, NOT_A_SYSTEM, summary_doubt
-from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
+from cvrs_core._reading.table import UNNAMED_OUTPUT, Labels, Proposal, Table, extracted
 from cvrs_core._reading.vocabulary import (
     INDEX,
     METHOD,
@@ -146,7 +143,7 @@ def _numbers_the_rows(heading: str, cells: list[str]) -> bool:
     )
 
 
-def _all_results(header: list[str], top: Grid) -> bool:
+def _all_results(header: list[str], top: CellGrid) -> bool:
     """Whether every column could be one system's results, and none a name, a counter or a parameter."""
     if len(header) < 2 or any(fits(name, f"{SYSTEM}|{NUMBERING}|{STEP}") for name in header):
         return False
@@ -178,7 +175,7 @@ class _Matrix:
     """``values`` has a row for each replication and a column for each system, whichever way the sheet lies."""
 
     block: Block
-    values: Grid
+    values: CellGrid
     systems: list[str]
     numbers: list[str] | None
     system_word: str

@@ -7,10 +7,10 @@ import pyarrow as pa
 
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import InputError
-from cvrs_core._reading.block import Block, rows_left_out
-from cvrs_core._reading.endings import early_ends
-from cvrs_core._reading.grid import TEXT, Grid, cells_of, matches
-from cvrs_core._reading.layouts.responses import pivoted
+from cvrs_core._reading.cells import TEXT, CellGrid, cells_of, matches
+from cvrs_core._reading.headers import Block, rows_left_out
+from cvrs_core._reading.layouts.long import pivoted
+from cvrs_core._reading.stray_rows import early_ends
 from cvrs_core._reading.table import Origin, Table
 from cvrs_core._reading.vocabulary import NUMBER, STEP, fits
 
@@ -95,7 +95,7 @@ def _spreadsheet(block: Block) -> Table:
     # A run's parameters stand only over its first reporter.
     first_column = {runs[column]: column for column in columns[::-1]}
     firsts = np.array([first_column[runs[column]] for column in columns])
-    grid: Grid = body.view(columns=slice(1, None)).transposed()
+    grid: CellGrid = body.view(columns=slice(1, None)).transposed()
     parameters = {
         body.row(row)[0]: grid.column(row).take(firsts)
         for row in range(names_row)

@@ -8,13 +8,11 @@ import pyarrow.compute as pc
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names, quote
-from cvrs_core._reading.block import find_block
-from cvrs_core._reading.decoding import as_utf8
-from cvrs_core._reading.delimited import split_text
-from cvrs_core._reading.endings import early_ends
+from cvrs_core._reading.cells import Sheet, mask
+from cvrs_core._reading.delimited import as_utf8, split_text
 from cvrs_core._reading.files import File
-from cvrs_core._reading.grid import mask
-from cvrs_core._reading.sheet import Sheet
+from cvrs_core._reading.headers import find_block
+from cvrs_core._reading.stray_rows import early_ends
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import SEED, STEP, fits
 

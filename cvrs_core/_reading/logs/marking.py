@@ -9,27 +9,103 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cvrs_core._base.arrays import Ints
-from cvrs_core._base.doubts import Candidate, Doubt
-from cvrs_core._base.errors import AmbiguityError
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names, quote
-from cvrs_core._reading.logs import midnight
+from cvrs_core._reading.file_names import NAMED_RUN
+from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.recipe import Recipe
-from cvrs_core._reading.logs.restarts import Restarts, restarts_in, restarts_of
-from cvrs_core._reading.logs.rows import Rows, is_mostly_blank
-from cvrs_core._reading.run_files import NAMED_RUN
+from cvrs_core._reading.logs.rows import LabelColumn, LogRows, NumberColumn, is_mostly_blank
 from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.vocabulary import (
     BOOKKEEPING,
     CLOCK,
     ENTITY,
+    EVENT_TIME,
+    INDEX,
     REPLICATION,
     RUN,
     SEED,
     STEP,
     SYSTEM,
     fits,
+    folded,
 )
+
+_COUNTER = rf"{ENTITY}|{INDEX}|id[ _]number|.*[ _.]id"
+_CALENDAR = r"(?:hour|minute|day|week|month).*"
+_NEAR_START = 0.2
+_FEWEST_ROWS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Restarts:
+    column: str
+    starts: Ints
+    """The first row of each stretch."""
+    counts: bool
+    """Whether every stretch counts from the same whole number, as ids and steps do."""
+
+
+def restarts_in(rows: LogRows, time: str | None) -> Restarts | None:
+    """Going by ``time``, or else by columns that are named like a clock or an index."""
+    clocks = [time] if time else [name for name in rows.named(CLOCK) if not fits(name, _CALENDAR)]
+    found: list[Restarts] = []
+    for name in dict.fromkeys([*clocks, *rows.named(f"{STEP}|{EVENT_TIME}|{_COUNTER}")]):
+        own = restarts_of(rows, name)
+        if own and len(own.starts) == 1 and name in clocks:
+            return (
+                None  # What starts again while the clock runs on is part of a run, as agents in a step are.
+            )
+        if own and len(own.starts) > 1:
+            found.append(own)
+    return min(found, key=lambda own: (len(own.starts), not own.counts), default=None)
+
+
+def restarts_of(rows: LogRows, name: str) -> Restarts | None:
+    """None unless the column rises, apart from falling back to its start."""
+    try:
+        values = rows.numbers(name).values if rows.is_numeric(name) else None
+    except InputError:
+        return None
+    if values is None or np.isnan(values).all():
+        return None
+    if rows.numbers(name).of_day and rows.backwards != times.KEEP:
+        if rows.backwards == times.NEXT_DAY and times.is_round_the_clock(values):
+            values = times.running_on(values, [slice(None)], rows.backwards)[0]
+        else:
+            values = times.from_opening(values)
+    places = np.flatnonzero(~np.isnan(values)) if np.isnan(values).any() else None
+    values = values if places is None else values[places]
+    if (starts := _starts(values)) is None:
+        return None
+    lowest = np.minimum.reduceat(values, starts)
+    counts = bool((lowest == lowest[0]).all() and not (values[:1000] % 1).any())
+    return Restarts(name, starts if places is None else np.append(0, places[starts[1:]]), counts)
+
+
+def _starts(values: Floats) -> Ints | None:
+    low, span = values.min(), np.ptp(values)
+    if not span:
+        return None
+    steps = np.diff(values)
+    falls = np.flatnonzero(steps < 0) + 1
+    to_start = values[falls] - low <= _NEAR_START * span
+    # After a true restart the values stay low; after one row out of order they come straight back.
+    before, after = values[np.maximum(falls - 2, 0)], values[np.minimum(falls + 1, len(values) - 1)]
+    lasting = (before > values[falls]) & (after < values[falls - 1])
+    if not (to_start & lasting).all():
+        # Customers are often logged as they leave, a little out of order. Then only a long fall counts.
+        drops = -steps[falls - 1]
+        long = drops > span / 2
+        if not to_start[long].all() or max(steps.max(), drops[~long].max(initial=0)) > span / 3:
+            return None
+        falls = falls[long]
+    starts = np.append(0, falls)
+    rises = np.count_nonzero(steps > 0)
+    return starts if rises >= (_FEWEST_ROWS - 1) * len(starts) else None
+
 
 RUN_COLUMN = "run"
 """Numbers the runs where the log has no column that does."""
@@ -44,7 +120,7 @@ _MOST_LEVELS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Marks:
+class RunMarks:
     """The rows in stretches, each within one run."""
 
     size: int
@@ -82,7 +158,7 @@ class Marks:
             return [slice(*ends) for ends in zip(self.starts, [*self.starts[1:], self.size], strict=True)]
         return [*np.split(np.argsort(self.of_rows, kind="stable"), np.bincount(self.of_rows).cumsum()[:-1])]
 
-    def is_constant(self, rows: Rows, name: str) -> bool:
+    def is_constant(self, rows: LogRows, name: str) -> bool:
         """Within every run."""
         second = self.starts[1] if len(self.starts) > 1 else self.size
         if len(set(rows.texts(name, np.arange(min(second, _ROWS_TRIED_FIRST))))) > 1:
@@ -91,7 +167,7 @@ class Marks:
         return bool((keys[self.first_rows][self.of_rows] == keys).all())
 
 
-def mark_runs(rows: Rows, recipe: Recipe, *, several_files: bool) -> Marks:
+def mark_runs(rows: LogRows, recipe: Recipe, *, several_files: bool) -> RunMarks:
     """By columns, by a clock or an index that starts again, or else as one run."""
     given = [name for name in recipe.system or () if name != FILE_COLUMN or rows.lookup(name)]
     system = [rows.find(name, "system") for name in given]
@@ -123,17 +199,17 @@ def mark_runs(rows: Rows, recipe: Recipe, *, several_files: bool) -> Marks:
             settings,
         )
     clock = rows.numbers(restarts.column)
-    if clock.of_day and not settings and midnight.is_round_the_clock(clock.values):
+    if clock.of_day and not settings and times.is_round_the_clock(clock.values):
         message = (
             f"In {rows.name}, {quote(restarts.column)} goes round the clock, and each day was taken for a new "
             "run. Days of one run depend on each other."
         )
-        readings = {midnight.NEXT_DAY: "The run goes on", midnight.KEEP: "A new run starts at each 00:00"}
-        finer = replace(finer, doubts=(midnight.doubt(message, readings),))
+        readings = {times.NEXT_DAY: "The run goes on", times.KEEP: "A new run starts at each 00:00"}
+        finer = replace(finer, doubts=(times.doubt(message, readings),))
     return replace(finer, restarted=restarts.column)
 
 
-def dividing_columns(rows: Rows, marks: Marks, time: str | None) -> list[str]:
+def dividing_columns(rows: LogRows, marks: RunMarks, time: str | None) -> list[str]:
     """Those with few values that vary within a run: attributes of the items, or what else marks the runs."""
     free = [name for name in rows.columns if name != time and not fits(name, STEP)]
     levels = {name: len(cells.unique()) for name in free if not is_mostly_blank(cells := rows.spread(name))}
@@ -142,7 +218,7 @@ def dividing_columns(rows: Rows, marks: Marks, time: str | None) -> list[str]:
     return [name for name in ordered if not marks.is_constant(rows, name)]
 
 
-def replication_of(rows: Rows, recipe: Recipe, system: Sequence[str]) -> str | None:
+def replication_of(rows: LogRows, recipe: Recipe, system: Sequence[str]) -> str | None:
     is_ours = recipe.replication == (BATCH_COLUMN if recipe.batches else RUN_COLUMN)
     if recipe.replication and not (is_ours and (recipe.batches or not rows.lookup(RUN_COLUMN))):
         return rows.find(recipe.replication, "replication")
@@ -160,7 +236,7 @@ def _changes(keys: NDArray[Any]) -> NDArray[np.bool_]:
     return np.asarray(keys[1:] != keys[:-1])
 
 
-def _grouped(rows: Rows, columns: Sequence[str], restarts: Ints | None = None) -> Marks:
+def _grouped(rows: LogRows, columns: Sequence[str], restarts: Ints | None = None) -> RunMarks:
     keys = [rows.keys(name) for name in columns]
     is_start = np.zeros(rows.size, dtype=bool)
     is_start[0 if restarts is None else restarts] = True
@@ -175,18 +251,18 @@ def _grouped(rows: Rows, columns: Sequence[str], restarts: Ints | None = None) -
     for own in keys:
         codes, distinct = pd.factorize(own[starts])
         runs = pd.factorize(runs * len(distinct) + codes)[0]
-    return Marks(rows.size, starts, runs)
+    return RunMarks(rows.size, starts, runs)
 
 
-def _adds_nothing(restarts: Restarts, marks: Marks) -> bool:
+def _adds_nothing(restarts: Restarts, marks: RunMarks) -> bool:
     return marks.is_sorted and bool(np.isin(restarts.starts, marks.starts).all())
 
 
-def _with_outer_blocks(rows: Rows, marks: Marks, recipe: Recipe) -> Marks:
+def _with_outer_blocks(rows: LogRows, marks: RunMarks, recipe: Recipe) -> RunMarks:
     """The only setting names the systems if each of its values has one block, with runs and a clock of its own."""
     if marks.is_sorted or 2 * len(marks.starts) > rows.size:
         return marks
-    stretches = Marks(rows.size, marks.starts, np.arange(len(marks.starts)))
+    stretches = RunMarks(rows.size, marks.starts, np.arange(len(marks.starts)))
     free = [name for name in rows.columns if name != marks.replication and not fits(name, BOOKKEEPING)]
     steady = {name: rows.keys(name)[marks.starts] for name in free if stretches.is_constant(rows, name)}
     settings = [name for name, keys in steady.items() if _changes(keys).any()]
@@ -209,7 +285,7 @@ def _with_outer_blocks(rows: Rows, marks: Marks, recipe: Recipe) -> Marks:
     return replace(finer, system=tuple(settings), replication=marks.replication)
 
 
-def _with_named_blocks(rows: Rows, marks: Marks, keys: list[str]) -> Marks:
+def _with_named_blocks(rows: LogRows, marks: RunMarks, keys: list[str]) -> RunMarks:
     """A policy or a strategy names the systems if each of its runs stands in one block."""
     named = [name for name in rows.named(SYSTEM) if name not in keys]
     finer = _grouped(rows, [*keys, *named]) if named else marks
@@ -219,8 +295,13 @@ def _with_named_blocks(rows: Rows, marks: Marks, keys: list[str]) -> Marks:
 
 
 def _within_runs(
-    rows: Rows, recipe: Recipe, marks: Marks, restarts: Restarts, settings: list[str], several_files: bool
-) -> Marks:
+    rows: LogRows,
+    recipe: Recipe,
+    marks: RunMarks,
+    restarts: Restarts,
+    settings: list[str],
+    several_files: bool,
+) -> RunMarks:
     """The clock starts again within what was taken for a run: for another system, or another kind of item."""
     chosen = {rows.lookup(name) for name, values in recipe.where.items() if len(values) == 1}
     chosen |= set(map(rows.lookup, recipe.series))
@@ -249,3 +330,29 @@ def _within_runs(
         "They are kinds of item", {"system": list(marks.system) or (FILE_COLUMN if several_files else "")}
     )
     raise AmbiguityError(f"{message} Give the system column.", "system", settings, [apart, pooled])
+
+
+MOST_NAMES = 200
+_RARE = 0.25
+
+
+def respelled(rows: LogRows, recipe: Recipe) -> LogRows:
+    """Whole runs under another spelling are left alone: the table of runs judges those."""
+    for name in list(rows.columns):
+        if isinstance(rows.columns[name], NumberColumn) or len(rows.spread(name).unique()) > MOST_NAMES:
+            continue
+        labels = rows.labels(name)
+        alike = pd.factorize(np.array([*map(folded, labels.texts.to_pylist())], dtype=object))[0]
+        if alike.max() + 1 == len(alike):
+            continue
+        uses = np.bincount(labels.codes, minlength=len(alike)).astype(np.float64)
+        usual = pd.Series(uses).groupby(alike).idxmax().to_numpy()[alike]
+        if replication := replication_of(rows, recipe, [name]):
+            runs = pd.Series(rows.keys(replication)).groupby(labels.codes).nunique()
+            uses = uses / runs.reindex(range(len(uses)), fill_value=1).to_numpy()
+        if (is_slip := (uses > 0) & (uses < _RARE * uses[usual])).any():
+            kept, codes = np.unique(np.where(is_slip, usual, np.arange(len(alike))), return_inverse=True)
+            note = f"Values of {quote(name)} that differ only in case or spacing were taken as one."
+            columns = rows.columns | {name: LabelColumn(codes[labels.codes], labels.texts.take(kept))}
+            rows = replace(rows, columns=columns, notes=(*rows.notes, note))
+    return rows

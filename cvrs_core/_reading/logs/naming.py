@@ -1,4 +1,6 @@
-"""The system and the number of each run, from the columns that are constant in it and from the files' names."""
+"""The system and the number of each run, from the columns that are constant in it and from the files'
+names.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -8,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Ints
-from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.text import names, quote
-from cvrs_core._reading.logs.marking import RUN_COLUMN
-from cvrs_core._reading.logs.recipe import BATCHES, Recipe, batches_for
-from cvrs_core._reading.logs.survey import Survey
-from cvrs_core._reading.run_files import (
+from cvrs_core._base.notices import Candidate, Doubt
+from cvrs_core._base.text import count, listing, names, quote
+from cvrs_core._reading.file_names import (
     LAST_NUMBER,
     NAMED_RUN,
     number_may_be_a_setting,
     scenarios_and_runs,
     without_run,
 )
+from cvrs_core._reading.logs.marking import RUN_COLUMN
+from cvrs_core._reading.logs.recipe import BATCHES, Recipe, batches_for
+from cvrs_core._reading.logs.survey import Survey
 from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.vocabulary import (
     BOOKKEEPING,
@@ -38,7 +40,7 @@ _DIFFERENT_WAYS = "group the runs in different ways"
 
 
 @dataclass(frozen=True, eq=False)
-class Named:
+class NamedRuns:
     """A row for each run of all the logs."""
 
     columns: pd.DataFrame
@@ -55,7 +57,9 @@ class Named:
         return _groups(self.columns, self.system)
 
 
-def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool, of_rows: Collection[str]) -> Named:
+def name_runs(
+    surveys: Sequence[Survey], recipe: Recipe, *, partial: bool, of_rows: Collection[str]
+) -> NamedRuns:
     """``partial`` logs add to others, so one run of a system is enough. ``of_rows`` are surely no settings."""
     first = surveys[0]
     shared = [name for name in first.constants if all(name in one.constants for one in surveys)]
@@ -100,7 +104,7 @@ def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool, of_ro
                 ):
                     doubts = number_may_be_a_setting(first.label, scenarios)
             name = name or RUN_COLUMN
-            return Named(
+            return NamedRuns(
                 runs.assign(**{name: own}),
                 system,
                 name,
@@ -117,7 +121,7 @@ def name_runs(surveys: Sequence[Survey], recipe: Recipe, *, partial: bool, of_ro
             candidates=[Candidate("Each file holds other systems", {"system": [*system, FILE_COLUMN]})],
         )
     counted = (pd.Series(owner, runs.index).groupby(owner).cumcount() + 1).astype(str)
-    return Named(runs.assign(**{RUN_COLUMN: counted}), system, RUN_COLUMN, False, tuple(notes))
+    return NamedRuns(runs.assign(**{RUN_COLUMN: counted}), system, RUN_COLUMN, False, tuple(notes))
 
 
 def _from_names(
@@ -281,3 +285,64 @@ def _check_counts(owner: Ints, system: Sequence[str], first: Survey, recipe: Rec
         columns,
         candidates,
     )
+
+
+_READINGS = (
+    Candidate("They were run, and count as 0", {"absent": "zero"}),
+    Candidate("They were not run", {"absent": "missing"}),
+)
+
+
+def with_absent_runs(named: NamedRuns, systems: list[str], recipe: Recipe, *, partial: bool) -> NamedRuns:
+    """With those runs after the others, or with a question about them. Only a count or a sum depends on it."""
+    if not named.numbered or recipe.batches or recipe.absent == "missing" or not recipe.counts:
+        return named
+    runs, owner = named.columns, named.owner
+    numbers = pd.to_numeric(runs[named.replication], errors="coerce")
+    is_whole = bool(((numbers % 1 == 0) & (numbers.abs() < 2**53)).all())
+    labels = numbers.astype(np.int64) if is_whole else runs[named.replication]
+    present = [set(own) for _, own in labels.groupby(owner)]
+    absent = _absent(present, is_whole)
+    # Systems get different numbers of further runs, so there only a hole among a system's own is sure.
+    holes = [[n for n in own if min(has) < n < max(has)] for own, has in zip(absent, present, strict=True)]
+    filled = (holes if partial else absent) if recipe.absent else [[] for _ in absent]
+    asked = holes if partial and not recipe.absent else absent
+    asked = [sorted({*own} - {*done}) for own, done in zip(asked, filled, strict=True)]
+
+    def described(lacking: list[list[int]]) -> str:
+        return listing(
+            f"{count(len(own), 'run')} of {quote(system)} ({quote(named.replication)} {listing(map(str, own), 4)})"
+            for system, own in zip(systems, lacking, strict=True)
+            if own
+        )
+
+    if any(asked):
+        message = (
+            f"The log has no row for {described(asked)}. If they were run and nothing happened, their count and "
+            "sum are 0, and leaving them out makes the averages too high."
+        )
+        if partial:
+            message += ' In that case, read all the logs together, with absent="zero".'
+        doubt = Doubt("absent-runs", message, () if partial else _READINGS)
+        named = replace(named, doubts=(*named.doubts, doubt))
+    if not any(filled):
+        return named
+    # An added run has its system's settings, and nothing that differs from run to run.
+    groups = runs.groupby(owner)
+    settings = groups.first().where(groups.nunique() == 1, "")
+    added = settings.loc[np.repeat(np.arange(len(filled)), [*map(len, filled)])]
+    added = added.assign(**{named.replication: [str(n) for own in filled for n in own]})
+    added.index = pd.Index(np.full(len(added), -1))
+    note = f"The log has no row for {described(filled)}, so their {listing(recipe.counts)} came to 0."
+    return replace(named, columns=pd.concat([runs, added]), notes=(*named.notes, note))
+
+
+def _absent(present: list[set[int]], is_whole: bool) -> list[list[int]]:
+    """For each system, the numbers that it lacks: those of the others, and holes in the counting."""
+    used = set().union(*present)
+    counted = is_whole and max(used) - min(used) < 2 * len(used)
+    unused = set(range(min(used), max(used))) - used if counted else set()
+    if len(used) < sum(map(len, present)):
+        return [sorted((used | unused) - own) for own in present]
+    spans = [(min(own), max(own)) for own in present]
+    return [sorted(n for n in unused if low < n < high) for low, high in spans]

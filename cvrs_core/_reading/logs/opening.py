@@ -1,4 +1,4 @@
-"""Logs as `Rows`, one file at a time. Plain tables skip the grid of text cells, which is too slow for them."""
+"""Logs as `LogRows`, one file at a time. Plain tables skip the grid of text cells, which is too slow for them."""
 
 import csv
 import os
@@ -17,16 +17,15 @@ import pyarrow.csv
 from cvrs_core._base.arrays import Bools
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.paths import real_path
-from cvrs_core._reading.block import find_block
-from cvrs_core._reading.files import File, gather, label_of, sheets_of, telling_names
-from cvrs_core._reading.finding import tables_in
-from cvrs_core._reading.grid import TEXT, Cells, cells_of, converted, matches
+from cvrs_core._reading.cells import TEXT, Cells, cells_of, converted, matches
+from cvrs_core._reading.files import File, expanded, gather, label_of, sheets_of, telling_names
+from cvrs_core._reading.headers import find_block
 from cvrs_core._reading.layouts.netlogo import netlogo_table
-from cvrs_core._reading.logs import dates, times
-from cvrs_core._reading.logs.rows import Labels, Rows, Values, finite, trimmed
+from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs.rows import LabelColumn, LogRows, NumberColumn, finite, trimmed
 from cvrs_core._reading.numbers import NumberStyle, marks_shown
-from cvrs_core._reading.paths import expanded
 from cvrs_core._reading.table import Table
+from cvrs_core._reading.table_search import tables_in
 from cvrs_core._reading.vocabulary import BOOKKEEPING, MISSING, NUMBER, SYSTEM, fits, folded
 from cvrs_core._reading.workbooks import parquet_frame
 
@@ -49,18 +48,18 @@ class Logs:
         self.order, self._is_sought = order, bool(order)
         """As given, or as the dates show it once one of them was needed."""
 
-    def __iter__(self) -> Iterator[Rows]:
+    def __iter__(self) -> Iterator[LogRows]:
         for rows in self._held or self._opened():
             yield replace(rows, date_order=self._date_order)
 
     def _date_order(self) -> str | None:
         if not self._is_sought:
-            self.order = dates.order_shown(column for rows in self for column in rows.written_dates())
+            self.order = times.order_shown(column for rows in self for column in rows.written_dates())
             self._is_sought = True
         return self.order
 
 
-def opened(source: object, formats: Mapping[str, Any], spelled: Collection[str] = ()) -> Iterator[Rows]:
+def opened(source: object, formats: Mapping[str, Any], spelled: Collection[str] = ()) -> Iterator[LogRows]:
     """``formats`` are the keywords of `read` that say where a table is and how it is written.
 
     The columns in ``spelled`` keep their text, so that 007 is not 7.
@@ -73,7 +72,7 @@ def opened(source: object, formats: Mapping[str, Any], spelled: Collection[str] 
                 yield replace(rows, file=file.name, notes=tuple(dict.fromkeys([*file.notes, *rows.notes])))
 
 
-def _from_file(file: File, formats: Mapping[str, Any], spelled: Collection[str]) -> Iterable[Rows]:
+def _from_file(file: File, formats: Mapping[str, Any], spelled: Collection[str]) -> Iterable[LogRows]:
     if file.content.startswith(b"PAR1"):
         return [_from_frame(parquet_frame(file.name, file.content), file.name, label_of(file.name))]
     rows = None if formats else _from_plain_text(file, label_of(file.name), spelled)
@@ -102,7 +101,7 @@ def _files(source: Any) -> Iterator[File | pd.DataFrame]:
                 yield replace(file, name=f"{label_of(name)}/{file.name}") if path.exists() else file
 
 
-def _from_frame(frame: pd.DataFrame, name: str, label: str) -> Rows:
+def _from_frame(frame: pd.DataFrame, name: str, label: str) -> LogRows:
     if frame.tail(1).isna().all(axis=None):
         frame = frame.dropna(how="all")
     if frame.empty:
@@ -112,25 +111,25 @@ def _from_frame(frame: pd.DataFrame, name: str, label: str) -> Rows:
     columns: dict[str, Any] = {}
     for heading, column in frame.items():
         columns.setdefault(str(heading).strip(), _from_series(column.infer_objects()))
-    return Rows(name, label, len(frame), columns, _POINT)
+    return LogRows(name, label, len(frame), columns, _POINT)
 
 
-def _from_series(column: pd.Series) -> Values | Labels:
+def _from_series(column: pd.Series) -> NumberColumn | LabelColumn:
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind == "f":
         column = column.astype(column.cat.categories.dtype)
     kind = column.dtype.kind
     if kind in "mM":
-        return Values(
+        return NumberColumn(
             times.seconds_of(column), times.DURATION if kind == "m" else times.TIMESTAMP, times.SECONDS
         )
     if kind == "f" and (size := getattr(column.dtype, "itemsize", 8)) < 8:
         # Widened as it stands, 0.1 would become 0.10000000149. Its shortest spelling is what was meant.
         narrow = column.to_numpy(f"f{size}", na_value=np.nan)
         texts = pa.array(narrow if size == 4 else narrow.astype(str)).cast(TEXT)
-        return Values(finite(converted(texts, pa.float64())))
+        return NumberColumn(finite(converted(texts, pa.float64())))
     # A seed may have more digits than a float keeps.
     if kind == "f" or (kind in "iu" and not (column.abs() >= 2**53).any()):
-        return Values(finite(column.to_numpy(float, na_value=np.nan)))
+        return NumberColumn(finite(column.to_numpy(float, na_value=np.nan)))
     try:
         codes, distinct = pd.factorize(column)
     except TypeError:
@@ -139,7 +138,7 @@ def _from_series(column: pd.Series) -> Values | Labels:
     return trimmed(pa.DictionaryArray.from_arrays(codes % len(texts), texts))
 
 
-def _from_plain_text(file: File, label: str, spelled: Collection[str]) -> Rows | None:
+def _from_plain_text(file: File, label: str, spelled: Collection[str]) -> LogRows | None:
     """None unless it is UTF-8 with a header on the first line, commas or tabs, and decimal points."""
     head = file.content[:_BYTES_EXAMINED].decode("utf-8-sig", "replace")
     lines = head.splitlines()[: None if len(file.content) <= _BYTES_EXAMINED else -1]
@@ -169,9 +168,9 @@ def _from_plain_text(file: File, label: str, spelled: Collection[str]) -> Rows |
     except pa.ArrowInvalid:
         return None
     columns = {name: _from_arrow(table[name]) for name in headings}
-    if any(isinstance(own, Labels) and _has_stray_rows(name, own) for name, own in columns.items()):
+    if any(isinstance(own, LabelColumn) and _has_stray_rows(name, own) for name, own in columns.items()):
         return None
-    return Rows(file.name, label, len(table), columns, NumberStyle(None, frozenset("."), delimiter))
+    return LogRows(file.name, label, len(table), columns, NumberStyle(None, frozenset("."), delimiter))
 
 
 def _starts_with_a_unit(cells: Cells) -> bool:
@@ -179,7 +178,7 @@ def _starts_with_a_unit(cells: Cells) -> bool:
     return bool(not is_value[0] and is_value[1:].all())
 
 
-def _has_stray_rows(name: str, column: Labels) -> bool:
+def _has_stray_rows(name: str, column: LabelColumn) -> bool:
     """Such as units, a ruled line, or the header again where files were joined end to end."""
     some = column.texts[:_LABELS_EXAMINED]
     is_number = matches(some, NUMBER)
@@ -198,13 +197,13 @@ def _type_for(name: str, sample: Any, spelled: Collection[str]) -> Any:
 
 def _from_arrow(column: Any) -> Any:
     if pa.types.is_floating(column.type):
-        return Values(finite(column.to_numpy()))
+        return NumberColumn(finite(column.to_numpy()))
     if pa.types.is_dictionary(column.type):
         return trimmed(column.combine_chunks())
     return pc.utf8_trim_whitespace(column.combine_chunks())
 
 
-def _from_sheets(file: File, formats: Mapping[str, Any]) -> Iterator[Rows]:
+def _from_sheets(file: File, formats: Mapping[str, Any]) -> Iterator[LogRows]:
     sheets = sheets_of(file, formats.get("encoding"))
     for sheet in tables_in(sheets, formats.get("sheet"), formats.get("cells"), None):
         block = find_block(sheet, formats.get("header"))
@@ -212,7 +211,7 @@ def _from_sheets(file: File, formats: Mapping[str, Any]) -> Iterator[Rows]:
         table = only_log_rows(table)
         shown = marks_shown(pa.concat_arrays([table.spread(name) for name in table.columns]))
         style = NumberStyle(formats.get("decimal"), frozenset(shown), sheet.delimiter)
-        yield Rows(
+        yield LogRows(
             sheet.name, sheet.label, len(table), table.columns, style, table.line, table.notes, table.left_out
         )
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError
+from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import vocabulary as words
-from cvrs_core._reading.grid import matches
+from cvrs_core._reading.cells import matches
+from cvrs_core._reading.logs.marking import MOST_NAMES
 from cvrs_core._reading.logs.opening import only_log_rows
 from cvrs_core._reading.logs.recipe import batches_for
-from cvrs_core._reading.logs.shape import LogShape, ignores_the_files, log_sign
-from cvrs_core._reading.logs.spelling import MOST_NAMES
+from cvrs_core._reading.logs.recognition import LogShape, ignores_the_files, log_sign
 from cvrs_core._reading.structure import ONE_SYSTEM, ROW_ORDER, Structure
 from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.upload import Upload

@@ -10,9 +10,9 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing, quote
 from cvrs_core._reading.logs import times
-from cvrs_core._reading.logs.midnight import BACKWARDS
 from cvrs_core._reading.logs.series import COMBINATIONS
 from cvrs_core._reading.logs.summary import Summary, is_word, parse_summary
+from cvrs_core._reading.logs.times import BACKWARDS
 from cvrs_core._reading.vocabulary import fits
 
 BATCHES = 20

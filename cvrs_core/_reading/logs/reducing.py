@@ -11,7 +11,7 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._reading.logs.recipe import COUNTS
 from cvrs_core._reading.logs.series import LEVELS
 from cvrs_core._reading.logs.summary import Summary
-from cvrs_core._reading.logs.survey import Marked
+from cvrs_core._reading.logs.survey import MarkedLog
 
 _PLAIN: dict[str, Callable[[Floats], Any]] = {
     "mean": np.mean,
@@ -23,7 +23,7 @@ _PLAIN: dict[str, Callable[[Floats], Any]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Reduced:
+class RunSummaries:
     """One summary of one log."""
 
     summary: Summary
@@ -35,7 +35,7 @@ class Reduced:
     """By run, of those ``rows``, how many had no value."""
 
 
-def reduce_runs(log: Marked, cut: float | None) -> dict[str, Reduced]:
+def reduce_runs(log: MarkedLog, cut: float | None) -> dict[str, RunSummaries]:
     """``cut`` is the end of the warm-up."""
     reduced, batches = {}, log.recipe.batches or 1
     for name, summary in log.summaries.items():
@@ -61,7 +61,7 @@ def reduce_runs(log: Marked, cut: float | None) -> dict[str, Reduced]:
             elif edges[0] <= end or summary.function in COUNTS:
                 places = [*np.searchsorted(clock, edges[:-1]), len(clock)]
                 own[run] = [_one_value(summary, values[low:high]) for low, high in pairwise(places)]
-        reduced[name] = Reduced(summary, column.unit, own, rows, blanks)
+        reduced[name] = RunSummaries(summary, column.unit, own, rows, blanks)
     return reduced
 
 

@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from cvrs_core._base.arrays import Floats, Ints
-from cvrs_core._base.doubts import Candidate
 from cvrs_core._base.errors import AmbiguityError
+from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.reading import LeftOut
-from cvrs_core._reading.grid import Cells, cells_of, factorize, is_filled, matches
-from cvrs_core._reading.logs import dates, times
-from cvrs_core._reading.logs.midnight import Stays
+from cvrs_core._reading.cells import Cells, cells_of, factorize, is_filled, matches
+from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs.times import Stays
 from cvrs_core._reading.numbers import NumberStyle, is_yes_no, parse_numbers
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, fits, folded
 
@@ -25,7 +25,7 @@ _ROWS_EXAMINED = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Values:
+class NumberColumn:
     """A column of numbers; durations and timestamps are in seconds."""
 
     values: Floats
@@ -36,7 +36,7 @@ class Values:
 
 
 @dataclass(frozen=True, eq=False)
-class Labels:
+class LabelColumn:
     """A column of text, with each distinct cell stored once."""
 
     codes: NDArray[Any]
@@ -44,13 +44,13 @@ class Labels:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class LogRows:
     name: str
     label: str
     """Names the scenario or the run, where each file holds one."""
     size: int
     columns: dict[str, Any]
-    """Each is `Values`, `Labels` or plain cells."""
+    """Each is `NumberColumn`, `LabelColumn` or plain cells."""
     style: NumberStyle
     lines: Ints | None = None
     """Where the user finds each row; by default, right below a header."""
@@ -63,7 +63,7 @@ class Rows:
     backwards: str | None = None
     stays: dict[str, Stays] = field(default_factory=dict)
     """The differences of times that were asked for and may go back, by their text."""
-    _numbers: dict[str, Values] = field(default_factory=dict)
+    _numbers: dict[str, NumberColumn] = field(default_factory=dict)
     _shifts: dict[str, set[float]] = field(default_factory=dict)
     """For each column of timestamps in use, by how many days the other order would move its dates."""
 
@@ -88,24 +88,26 @@ class Rows:
     def keys(self, name: str) -> NDArray[Any]:
         """Numbers that are equal just where the cells are."""
         column = self.columns[name]
-        if isinstance(column, Values):
+        if isinstance(column, NumberColumn):
             return column.values.view(np.int64)
         return self.labels(name).codes
 
-    def labels(self, name: str) -> Labels:
+    def labels(self, name: str) -> LabelColumn:
         column = self.columns[name]
-        if isinstance(column, Values):
+        if isinstance(column, NumberColumn):
             codes, distinct = pd.factorize(column.values, use_na_sentinel=False)
-            return Labels(codes, cells_of(as_texts(distinct)))
-        if not isinstance(column, Labels):
-            column = self.columns[name] = Labels(*factorize(column))
+            return LabelColumn(codes, cells_of(as_texts(distinct)))
+        if not isinstance(column, LabelColumn):
+            column = self.columns[name] = LabelColumn(*factorize(column))
         return column
 
     def texts(self, name: str, rows: Ints) -> list[str]:
         column = self.columns[name]
-        if isinstance(column, Values):
+        if isinstance(column, NumberColumn):
             return as_texts(column.values[rows])
-        cells = column.texts.take(column.codes[rows]) if isinstance(column, Labels) else column.take(rows)
+        cells = (
+            column.texts.take(column.codes[rows]) if isinstance(column, LabelColumn) else column.take(rows)
+        )
         return list(cells.to_pylist())
 
     def spread(self, name: str) -> Cells:
@@ -116,16 +118,16 @@ class Rows:
 
     def is_numeric(self, name: str) -> bool:
         """Whether it holds mostly numbers, times, or yes and no."""
-        if isinstance(self.columns[name], Values):
+        if isinstance(self.columns[name], NumberColumn):
             return True
         cells = self.spread(name)
         numbers, filled = matches(cells, NUMBER).sum(), (~matches(cells, MISSING)).sum()
         return bool(2 * numbers > filled) or is_yes_no(cells) or times.kind_of(cells) != times.NUMBER
 
-    def numbers(self, name: str) -> Values:
+    def numbers(self, name: str) -> NumberColumn:
         if name not in self._numbers:
             column = self.columns[name]
-            values = column if isinstance(column, Values) else self._parsed(name)
+            values = column if isinstance(column, NumberColumn) else self._parsed(name)
             if values.kind == times.TIMESTAMP:
                 self._shifts.setdefault(name, {0})
                 self._check_order()
@@ -135,7 +137,10 @@ class Rows:
     def written_dates(self) -> Iterator[tuple[str, Cells]]:
         """Each column of timestamps that are text, after the words that name it."""
         for name, column in self.columns.items():
-            if not isinstance(column, Values) and self._kind(cells := _cells(column)) == times.TIMESTAMP:
+            if (
+                not isinstance(column, NumberColumn)
+                and self._kind(cells := _cells(column)) == times.TIMESTAMP
+            ):
                 yield f"{quote(name)} of {self.name}", cells
 
     @staticmethod
@@ -146,10 +151,10 @@ class Rows:
         if order := self.date_order():
             return order
         # Where dates are written with points, the day comes first.
-        self._shifts[name] = {*(days[dates.DAY_FIRST] - days[dates.MONTH_FIRST]).tolist()}
+        self._shifts[name] = {*(days[times.DAY_FIRST] - days[times.MONTH_FIRST]).tolist()}
         if matches(_cells(self.columns[name]), r"\D*\d+\..*").any():
             self._shifts[name] = {0}
-        return dates.DAY_FIRST
+        return times.DAY_FIRST
 
     def _check_order(self) -> None:
         """An order that moves all the dates alike changes no time between them."""
@@ -158,15 +163,15 @@ class Rows:
             example = max(_cells(self.columns[name])[:_ROWS_EXAMINED].to_pylist(), key=len)
             raise AmbiguityError(
                 f"{quote(example[:60])} in {quote(name)} of {self.name} could start with the day or with the "
-                f"month, and no date settles it. Give dates as {names(dates.ORDERS, last='or')}.",
+                f"month, and no date settles it. Give dates as {names(times.ORDERS, last='or')}.",
                 "dates",
-                dates.ORDERS,
-                [Candidate(f"The {one.split('-')[0]} comes first", {"dates": one}) for one in dates.ORDERS],
+                times.ORDERS,
+                [Candidate(f"The {one.split('-')[0]} comes first", {"dates": one}) for one in times.ORDERS],
             )
 
-    def _parsed(self, name: str) -> Values:
+    def _parsed(self, name: str) -> NumberColumn:
         column = self.columns[name]
-        cells, codes = (column.texts, column.codes) if isinstance(column, Labels) else (column, None)
+        cells, codes = (column.texts, column.codes) if isinstance(column, LabelColumn) else (column, None)
 
         def place(cell: int) -> str:
             row = cell if codes is None else int(np.argmax(codes == cell))
@@ -180,11 +185,11 @@ class Rows:
             where, unit = f"{quote(name)} of {self.name}", times.SECONDS
             values = times.seconds_in(cells, kind, where, lambda days: self._order(name, days))
         of_day = kind == times.DURATION and times.are_times_of_day(cells)
-        return Values(values if codes is None else values[codes], kind, unit, of_day)
+        return NumberColumn(values if codes is None else values[codes], kind, unit, of_day)
 
 
 def _cells(column: Any) -> Cells:
-    return column.texts if isinstance(column, Labels) else column
+    return column.texts if isinstance(column, LabelColumn) else column
 
 
 def is_mostly_blank(cells: Cells) -> bool:
@@ -203,8 +208,8 @@ def as_texts(values: Iterable[float]) -> list[str]:
     return ["" if np.isnan(value) else repr(float(value)).removesuffix(".0") for value in values]
 
 
-def trimmed(column: Any) -> Labels:
+def trimmed(column: Any) -> LabelColumn:
     """From a pyarrow dictionary array without nulls."""
     merged, texts = factorize(pc.utf8_trim_whitespace(column.dictionary.cast(pa.large_string())))
     codes = column.indices.to_numpy()
-    return Labels(codes if len(texts) == len(merged) else merged[codes], texts)
+    return LabelColumn(codes if len(texts) == len(merged) else merged[codes], texts)

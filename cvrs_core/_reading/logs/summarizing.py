@@ -2,35 +2,39 @@
 
 import hashlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Ints
+from cvrs_core._base.checks import only
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.mappings import only
 from cvrs_core._base.text import count, listing, mean_of, names, number, quote
-from cvrs_core._data.log import Log, Summarized, WarmUp
+from cvrs_core._data.log import Log, LogOutput, WarmUp
+from cvrs_core._data.replications import Replications
+from cvrs_core._data.runs import Column, Runs
+from cvrs_core._reading.assemble import assemble
+from cvrs_core._reading.cells import cells_of
 from cvrs_core._reading.files import PASTED, File, are_keyed, gather
-from cvrs_core._reading.grid import cells_of
-from cvrs_core._reading.identity import system_of_rows
-from cvrs_core._reading.logs.absent import with_absent_runs
-from cvrs_core._reading.logs.marking import BATCH_COLUMN, mark_runs
-from cvrs_core._reading.logs.naming import Named, name_runs
+from cvrs_core._reading.logs.marking import BATCH_COLUMN, mark_runs, respelled
+from cvrs_core._reading.logs.naming import NamedRuns, name_runs, with_absent_runs
 from cvrs_core._reading.logs.opening import Logs
-from cvrs_core._reading.logs.recipe import COUNTS, Recipe
-from cvrs_core._reading.logs.reducing import Reduced, reduce_runs
-from cvrs_core._reading.logs.rows import Rows, as_texts
+from cvrs_core._reading.logs.recipe import COUNTS, LOG_ARGUMENTS, Recipe
+from cvrs_core._reading.logs.reducing import RunSummaries, reduce_runs
+from cvrs_core._reading.logs.rows import LogRows, as_texts
 from cvrs_core._reading.logs.series import COMBINATIONS, LEVELS
-from cvrs_core._reading.logs.settling import automatic_cut, curves_of, thinned
-from cvrs_core._reading.logs.spelling import respelled
-from cvrs_core._reading.logs.summary import Summary, is_summary
-from cvrs_core._reading.logs.survey import Marked, Survey
+from cvrs_core._reading.logs.summary import Summary, is_summary, is_word
+from cvrs_core._reading.logs.survey import MarkedLog, Survey
+from cvrs_core._reading.logs.warm_up import automatic_cut, curves_of, thinned
 from cvrs_core._reading.numbers import NumberStyle
+from cvrs_core._reading.structure import system_of_rows
 from cvrs_core._reading.table import FILE_COLUMN, Table
-from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload
+from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
+from cvrs_core._reading.vocabulary import folded
 
 LAYOUT = "a log"
 RUNS_STYLE = NumberStyle(".", frozenset("."), ",")
@@ -83,12 +87,12 @@ def summarized(
     return Upload(files, table, RUNS_STYLE, formats | recipe.arguments | order, log=record)
 
 
-def _logs(given: Logs, recipe: Recipe) -> Callable[[], Iterable[Marked]]:
+def _logs(given: Logs, recipe: Recipe) -> Callable[[], Iterable[MarkedLog]]:
     """A way to go through the logs, as often as needed."""
 
-    def marked(rows: Rows) -> Marked:
+    def marked(rows: LogRows) -> MarkedLog:
         rows = respelled(replace(rows, backwards=recipe.backwards), recipe)
-        return Marked(rows, mark_runs(rows, recipe, several_files=given.are_several), recipe)
+        return MarkedLog(rows, mark_runs(rows, recipe, several_files=given.are_several), recipe)
 
     if given.are_reopened:
         return lambda: map(marked, given)
@@ -96,7 +100,7 @@ def _logs(given: Logs, recipe: Recipe) -> Callable[[], Iterable[Marked]]:
     return lambda: held
 
 
-def _labels(named: Named) -> list[str]:
+def _labels(named: NamedRuns) -> list[str]:
     """The systems, named as the reader will name them."""
     first = named.columns.drop_duplicates(list(named.system)) if named.system else named.columns[:1]
     columns = {name: cells_of(first[name]) for name in named.system}
@@ -107,7 +111,7 @@ def _labels(named: Named) -> list[str]:
 
 
 def _warm_up(
-    logs: Iterable[Marked], surveys: Sequence[Survey], named: Named, systems: list[str], recipe: Recipe
+    logs: Iterable[MarkedLog], surveys: Sequence[Survey], named: NamedRuns, systems: list[str], recipe: Recipe
 ) -> WarmUp:
     spans = np.concatenate([one.spans for one in surveys])
     owner = np.full(len(spans), -1)
@@ -126,8 +130,8 @@ def _warm_up(
 
 
 def _joined(
-    reduced: Sequence[Mapping[str, Reduced]], surveys: Sequence[Survey], named: Named, recipe: Recipe
-) -> dict[str, Reduced]:
+    reduced: Sequence[Mapping[str, RunSummaries]], surveys: Sequence[Survey], named: NamedRuns, recipe: Recipe
+) -> dict[str, RunSummaries]:
     """Each summary of the runs that are wanted, over all the logs."""
     if clashes := [name for name in recipe.summaries if name in (*named.system, named.replication)]:
         raise InputError(
@@ -147,7 +151,7 @@ def _joined(
         for name in outputs
     }
     return {
-        name: Reduced(
+        name: RunSummaries(
             reduced[0][name].summary,
             max(own[name].unit for own in reduced),
             np.concatenate([*(own[name].values for own in reduced), empty[name]])[wanted],
@@ -158,9 +162,11 @@ def _joined(
     }
 
 
-def _record(name: str, reduced: Reduced, named: Named, systems: list[str], recipe: Recipe) -> Summarized:
+def _record(
+    name: str, reduced: RunSummaries, named: NamedRuns, systems: list[str], recipe: Recipe
+) -> LogOutput:
     blanks = pd.Series(reduced.blanks).groupby(np.array(systems)[named.owner], sort=False).sum()
-    return Summarized(
+    return LogOutput(
         _description(name, reduced.summary, recipe),
         {str(system): int(own) for system, own in blanks.items() if own},
         int(reduced.rows.sum()),
@@ -177,7 +183,7 @@ def _description(name: str, summary: Summary, recipe: Recipe) -> str:
     return f"{summary.measure} (in a typical {'batch' if recipe.batches else 'run'})"
 
 
-def _notes(surveys: Sequence[Survey], named: Named, log: Log, recipe: Recipe) -> list[str]:
+def _notes(surveys: Sequence[Survey], named: NamedRuns, log: Log, recipe: Recipe) -> list[str]:
     rows, runs = sum(one.size for one in surveys), sum(one.runs for one in surveys)
     notes = [f"The log has {count(rows, 'row')} in {count(runs, 'run')}.", *named.notes]
     for name, values in recipe.where.items():
@@ -202,7 +208,7 @@ def _notes(surveys: Sequence[Survey], named: Named, log: Log, recipe: Recipe) ->
     return [*dict.fromkeys(note for one in surveys for note in one.notes), *notes]
 
 
-def _empty_runs(outputs: Mapping[str, Reduced], named: Named, systems: list[str]) -> Iterable[str]:
+def _empty_runs(outputs: Mapping[str, RunSummaries], named: NamedRuns, systems: list[str]) -> Iterable[str]:
     for name, own in outputs.items():
         lost = np.bincount(named.owner[(own.rows == 0) & np.isnan(own.values).all(axis=1)])
         if lost.any():
@@ -214,8 +220,8 @@ def _empty_runs(outputs: Mapping[str, Reduced], named: Named, systems: list[str]
 
 def _table(
     surveys: Sequence[Survey],
-    named: Named,
-    outputs: Mapping[str, Reduced],
+    named: NamedRuns,
+    outputs: Mapping[str, RunSummaries],
     notes: list[str],
     batches: int | None,
 ) -> Table:
@@ -245,3 +251,67 @@ def _table(
             *named.doubts,
         ),
     )
+
+
+def upload_of(source: object, keywords: Mapping[str, Any]) -> Upload:
+    """The files, parsed as these keywords of `read` say."""
+    if keywords.get("summarize") is not None:
+        return summarized(source, keywords)
+    if given := [name for name in LOG_ARGUMENTS if keywords.get(name) is not None]:
+        raise InputError(
+            f'Only a log can be read with {listing(given)}. Say how to summarize its runs, as in summarize="mean".'
+        )
+    controls = keywords.get("controls")
+    return parse(
+        source,
+        **only(keywords, *FORMAT_ARGUMENTS, "output"),
+        controls=controls if isinstance(controls, Mapping) else (),
+    )
+
+
+def later_upload(data: Replications, source: object) -> Upload:
+    """Further logs, summarized as those of ``data`` were, and with the very same warm-up."""
+    assert data._log and data.reading
+    if data._log.batches:
+        raise InputError("Batches of one long run cannot be added to. Make the run longer, and read it anew.")
+    keywords = only(data.reading.arguments, *LOG_ARGUMENTS)
+    keywords |= {"system": list(data.reading.system) or "", "replication": data.reading.replication}
+    if (cut := data._log.warm_up) and cut.automatic:
+        keywords["warm_up"] = cut.time or None
+    formats = only(data.reading.arguments, *FORMAT_ARGUMENTS)
+    # Later runs may all lack the rows that ``where`` keeps, which does not make its column a setting.
+    settings = {folded(name) for upload in data._origin[:1] for name in upload.table.columns}
+    of_rows = {folded(name) for name in keywords.get("where", ())} - settings if settings else set()
+    # The first file's format helps only where the later one's cannot be worked out.
+    if formats:
+        with suppress(InputError):
+            return summarized(source, keywords | only(formats, "decimal"), partial=True, of_rows=of_rows)
+    return summarized(source, keywords | formats, partial=True, of_rows=of_rows)
+
+
+def assembled(upload: Upload, **columns: Any) -> Replications:
+    """`assemble`, with what a log has already settled."""
+    if (log := upload.log) is None:
+        return assemble(upload, **columns)
+    table, summarize = upload.table, upload.arguments["summarize"]
+    if not columns.get("system") and columns.get("system") != "":
+        columns["system"] = list(table.system) or ""
+    numbering = [name for name in table.columns if folded(name) == folded(str(columns.get("replication")))]
+    if not any(map(table.varies, numbering)):
+        columns["replication"] = table.replication
+    if columns.get("output") is None:
+        controls = columns.get("controls")
+        taken = {folded(str(name)) for name in controls} if isinstance(controls, Mapping) else set()
+        free = [name for name in log.outputs if folded(name) not in taken]
+        if len(free) == 1 or (free and not (isinstance(summarize, str) and is_word(summarize))):
+            columns["output"] = free[0]
+    data = assemble(upload, **columns)
+    units = {name: own.unit for name, own in log.outputs.items() if own.unit and name in data.outputs}
+    outputs = {name: partial(_with_unit, data._runs, name, unit) for name, unit in units.items()}
+    runs = replace(data._runs, outputs=data._runs.outputs | outputs)
+    return replace(data, _runs=runs, unit=runs.column(data.output).unit, _log=log)
+
+
+def _with_unit(runs: Runs, output: str, unit: str) -> Column:
+    column = runs.column(output)
+    return replace(column, unit=column.unit or unit)

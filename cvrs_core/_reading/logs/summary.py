@@ -10,8 +10,8 @@ import numpy as np
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import exact, listing, names, quote
-from cvrs_core._reading.logs import midnight, times
-from cvrs_core._reading.logs.rows import Rows, Values
+from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs.rows import LogRows, NumberColumn
 
 _WORDING = {
     "mean": "average {}",
@@ -67,17 +67,17 @@ class Summary:
         """For wording only: a name with a hyphen in it does not look so."""
         return bool(re.search(r"[+−]| - ", self.argument))
 
-    def values(self, rows: Rows) -> Values:
+    def values(self, rows: LogRows) -> NumberColumn:
         """What is summarized, for each row: NaN where a cell is blank, and for a share 1 or 0."""
         if not self.argument:
-            return Values(np.ones(rows.size))
+            return NumberColumn(np.ones(rows.size))
         if self.function == "share":
-            return Values(_condition(self.argument, rows))
+            return NumberColumn(_condition(self.argument, rows))
         if self.function == "count" and (name := _column(self.argument, rows)) and not rows.is_numeric(name):
-            return Values(_equals(rows, name, None))
+            return NumberColumn(_equals(rows, name, None))
         total = _total(self.argument, rows)
         if self.function == "count":
-            return Values(total.values)
+            return NumberColumn(total.values)
         if total.kind == times.TIMESTAMP:
             raise InputError(
                 f"{quote(self.argument)} is a date and time, which has no {self.function}. Take one from "
@@ -120,11 +120,11 @@ def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in _QUOTES else text
 
 
-def _column(text: str, rows: Rows) -> str | None:
+def _column(text: str, rows: LogRows) -> str | None:
     return rows.lookup(text.strip()) or rows.lookup(_unquoted(text))
 
 
-def _terms(text: str, rows: Rows) -> list[tuple[int, str]] | None:
+def _terms(text: str, rows: LogRows) -> list[tuple[int, str]] | None:
     """Signs and columns. A name may hold a sign itself, so the longest that the log has comes first."""
 
     @cache
@@ -140,7 +140,7 @@ def _terms(text: str, rows: Rows) -> list[tuple[int, str]] | None:
     return from_place(0, 1)
 
 
-def _total(text: str, rows: Rows) -> Values:
+def _total(text: str, rows: LogRows) -> NumberColumn:
     if (terms := _terms(text, rows)) is None:
         raise InputError(
             f"{quote(text)} is not a column of {rows.name}, nor columns joined by + and -. Its columns are "
@@ -158,27 +158,27 @@ def _total(text: str, rows: Rows) -> Values:
     ends = [parts[0], parts[signs.index(-1)]] if -1 in signs else []
     dated = sum(sign for sign, part in zip(signs, parts, strict=True) if part.kind == times.TIMESTAMP)
     if all(part.kind == times.NUMBER for part in parts) or not units - {""}:
-        return _forward(text, Values(total, times.NUMBER, next(iter(units), "")), ends, rows)
+        return _forward(text, NumberColumn(total, times.NUMBER, next(iter(units), "")), ends, rows)
     # Rounding undoes the error of subtracting large numbers, which would move a row across a threshold.
     kind = times.TIMESTAMP if dated and not np.isnan(total).all() else times.DURATION
-    return _forward(text, Values(total.round(6), kind, times.SECONDS), ends, rows)
+    return _forward(text, NumberColumn(total.round(6), kind, times.SECONDS), ends, rows)
 
 
-def _forward(text: str, total: Values, ends: list[Values], rows: Rows) -> Values:
+def _forward(text: str, total: NumberColumn, ends: list[NumberColumn], rows: LogRows) -> NumberColumn:
     """With negative stays read as ``backwards`` says. ``ends`` are the end and the start of a difference."""
     of_day = bool(ends) and all(end.of_day for end in ends)
     if total.kind == times.TIMESTAMP or not (of_day or (total.values < 0).any()):
         return total
     day = None if ends and not of_day else times.DAY
     if total.kind == times.NUMBER:
-        if not ends or not midnight.advances(ends[1].values):
+        if not ends or not times.advances(ends[1].values):
             return total
-        day = midnight.day_length(ends[1].values, total.values)
-    stays = rows.stays[text] = midnight.stays(total.values, day, rows.backwards, of_day=of_day)
+        day = times.day_length(ends[1].values, total.values)
+    stays = rows.stays[text] = times.stays(total.values, day, rows.backwards, of_day=of_day)
     return replace(total, values=stays.values)
 
 
-def _condition(text: str, rows: Rows) -> Floats:
+def _condition(text: str, rows: LogRows) -> Floats:
     if name := _column(text, rows):
         values = rows.numbers(name).values
         if np.isin(values[~np.isnan(values)], (0, 1)).all():
@@ -202,7 +202,7 @@ def _condition(text: str, rows: Rows) -> Floats:
     return np.where(np.isnan(total.values + limit), np.nan, compare(total.values, limit))
 
 
-def _limit(text: str, total: Values, left: str, rows: Rows) -> Floats | float:
+def _limit(text: str, total: NumberColumn, left: str, rows: LogRows) -> Floats | float:
     """A number, a duration, or other columns."""
     if (typed := times.amount(text)) is None:
         other = _total(text, rows)
@@ -210,7 +210,7 @@ def _limit(text: str, total: Values, left: str, rows: Rows) -> Floats | float:
             raise InputError(
                 f"{quote(left)} and {quote(text)} are not in the same unit. Convert them to one."
             )
-        if total.of_day and other.of_day and rows.backwards != midnight.KEEP:
+        if total.of_day and other.of_day and rows.backwards != times.KEEP:
             # 00:15 is later than 23:50.
             apart = total.values - other.values
             return other.values + times.DAY * np.sign(apart) * (np.abs(apart) > 0.75 * times.DAY)
@@ -229,7 +229,7 @@ def _limit(text: str, total: Values, left: str, rows: Rows) -> Floats | float:
     return limit
 
 
-def _equals(rows: Rows, name: str, text: str | None) -> Floats:
+def _equals(rows: LogRows, name: str, text: str | None) -> Floats:
     """1 where the cell is this text, or any for None; NaN where it is empty."""
     labels = rows.labels(name)
     own = [

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.doubts import Candidate, Doubt
 from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._data.reading import LeftOut
-from cvrs_core._reading.grid import cells_of, matches
-from cvrs_core._reading.logs import midnight, times
-from cvrs_core._reading.logs.marking import Marks, dividing_columns
+from cvrs_core._reading.cells import cells_of, matches
+from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs.marking import RunMarks, dividing_columns
 from cvrs_core._reading.logs.recipe import Recipe
-from cvrs_core._reading.logs.rows import Rows, Values, as_texts
+from cvrs_core._reading.logs.rows import LogRows, NumberColumn, as_texts
 from cvrs_core._reading.logs.series import COMBINATIONS, LEVELS, combined, series_column
 from cvrs_core._reading.logs.summary import Summary
 from cvrs_core._reading.numbers import parse_numbers, rough_numbers
@@ -43,11 +43,11 @@ _MOST_SERIES_OFFERED = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Marked:
+class MarkedLog:
     """One log with its runs marked."""
 
-    rows: Rows
-    marks: Marks
+    rows: LogRows
+    marks: RunMarks
     recipe: Recipe
 
     @cached_property
@@ -79,7 +79,7 @@ class Marked:
         column = self.rows.numbers(name)
         if not column.of_day:
             return column.values, False
-        return midnight.running_on(column.values, self.marks.rows, self.recipe.backwards)
+        return times.running_on(column.values, self.marks.rows, self.recipe.backwards)
 
     @cached_property
     def _times(self) -> tuple[Floats, bool]:
@@ -87,7 +87,7 @@ class Marked:
         return self._running(self.time) if self.time else (np.empty(0), False)
 
     @cached_property
-    def clock(self) -> Values | None:
+    def clock(self) -> NumberColumn | None:
         """Timestamps count from their run's first. So do times of day, if the warm-up is a length of time."""
         if self.time is None:
             return None
@@ -99,10 +99,10 @@ class Marked:
                 f"{quote(self.time)} holds plain numbers. Give warm_up as a number in their unit."
             )
         clock, cut = replace(clock, values=self._times[0]), self.recipe.warm_up
-        start = np.nanmin(clock.values) if clock.of_day and self.recipe.backwards != midnight.KEEP else 0
+        start = np.nanmin(clock.values) if clock.of_day and self.recipe.backwards != times.KEEP else 0
         is_length = isinstance(cut, float) and (self.recipe.warm_up_is_length or cut < start / 2)
         # A clock that starts near 00:00 already counts from the start.
-        if clock.kind != times.TIMESTAMP and not (is_length and start >= midnight.HOUR):
+        if clock.kind != times.TIMESTAMP and not (is_length and start >= times.HOUR):
             return clock
         firsts = np.array([np.fmin.reduce(clock.values[run]) for run in self.marks.rows])
         return replace(clock, values=(clock.values - firsts[self.marks.of_rows]).round(6))
@@ -164,7 +164,7 @@ class Marked:
         }
 
     @cached_property
-    def values(self) -> dict[str, Values]:
+    def values(self) -> dict[str, NumberColumn]:
         """What each summary summarizes."""
         return {name: summary.values(self.rows) for name, summary in self.summaries.items()}
 
@@ -211,22 +211,22 @@ class Marked:
                     f" ({count(int(odd.sum()), 'such row')} in all). That can make a slow system look quick."
                 )
                 days = {
-                    midnight.NEXT_DAY: "It ends on the next day",
-                    midnight.NEAREST_DAY: "It may be early or late, by under 12 hours",
+                    times.NEXT_DAY: "It ends on the next day",
+                    times.NEAREST_DAY: "It may be early or late, by under 12 hours",
                 }
-                readings = (days if stays.day else {}) | {midnight.OMIT: "Leave out the negative ones"}
-                doubts.append(midnight.doubt(message, readings))
+                readings = (days if stays.day else {}) | {times.OMIT: "Leave out the negative ones"}
+                doubts.append(times.doubt(message, readings))
         if self.time and rows.numbers(self.time).of_day:
             if (self._times[0] > times.DAY).any():
                 notes.append(f"{quote(self.time)} is a time of day, and runs on past midnight.")
             if self._times[1]:
                 message = f"In {rows.name}, it is unclear on which day each {quote(self.time)} falls."
                 readings = {
-                    midnight.NEXT_DAY: "Each time it goes back, a new day begins",
-                    midnight.NEAREST_DAY: "Each run is one shift, over midnight",
-                    midnight.KEEP: "All times are on the same day",
+                    times.NEXT_DAY: "Each time it goes back, a new day begins",
+                    times.NEAREST_DAY: "Each run is one shift, over midnight",
+                    times.KEEP: "All times are on the same day",
                 }
-                doubts.append(midnight.doubt(message, readings))
+                doubts.append(times.doubt(message, readings))
         return notes, [*doubts, *itertools.islice(self._series_doubts(), 1)]
 
     def _series_doubts(self) -> Iterator[Doubt]:
@@ -245,7 +245,7 @@ class Marked:
             ]
             keys = {
                 name: own.values[run]
-                if isinstance(own := rows.columns[name], Values)
+                if isinstance(own := rows.columns[name], NumberColumn)
                 else np.array(rows.texts(name, run), dtype=object)
                 for name in free
             }
@@ -306,7 +306,7 @@ class Survey:
     doubts: tuple[Doubt, ...]
 
     @classmethod
-    def of(cls, log: Marked) -> Self:
+    def of(cls, log: MarkedLog) -> Self:
         rows, marks = log.rows, log.marks
         constant = [name for name in rows.columns if marks.is_constant(rows, name)]
         unsaid = log.recipe.system is None or marks.replication is None
@@ -343,9 +343,9 @@ def _spelled(text: str) -> str:
     return re.sub(r"^(-?\d+)\.0+$", r"\1", folded(unicodedata.normalize("NFKC", text)).rstrip("."))
 
 
-def _with_points(rows: Rows, name: str, texts: list[str]) -> list[str]:
+def _with_points(rows: LogRows, name: str, texts: list[str]) -> list[str]:
     """The table of runs has decimal points, whatever the log has."""
-    if isinstance(rows.columns[name], Values) or not matches(cells_of(texts), r".*\d[.,]\d.*").any():
+    if isinstance(rows.columns[name], NumberColumn) or not matches(cells_of(texts), r".*\d[.,]\d.*").any():
         return texts
     if not matches(cells_of(texts), f"{NUMBER}|{MISSING}").all():
         return texts

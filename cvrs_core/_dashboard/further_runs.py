@@ -1,0 +1,245 @@
+"""Gets the runs that a result still needs, and asks whether more can follow or were seen before."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+import streamlit as st
+
+from cvrs_core._base.errors import AmbiguityError, InputError
+from cvrs_core._base.text import listing
+from cvrs_core._dashboard import details, show, state
+from cvrs_core._data.replications import Replications
+from cvrs_core._decide.result import Decision
+from cvrs_core._decide.series import FINAL
+from cvrs_core._documents.spreadsheets import EXCEL_ROWS, csv_bytes, workbook_bytes
+from cvrs_core._jobs.run_plan import blank_rows
+from cvrs_core._reading.files import File
+from cvrs_core._studies.edits import (
+    doubts_about_additions,
+    last_addition,
+    latest_files,
+    undoable,
+    undone,
+    vouched_for,
+)
+from cvrs_core._studies.queries import (
+    assumes_normal,
+    assuming_normal,
+    awaiting_rows,
+    race_rounds,
+    tally_of,
+    uploads_of,
+    view_of,
+)
+from cvrs_core._studies.study import Study
+from cvrs_core._studies.tally import is_counted
+from cvrs_core._studies.what_if import what_rows_changed
+from cvrs_core.models._model import Model
+
+RENUMBERED = (
+    "These rows take the places of runs that are already loaded. "
+    "If they were run with other seeds, they can follow on as new runs."
+)
+APPEND = "Append them as new runs"
+_SECONDS_PER_FRAME = 0.35
+_MOST_SHOWN = 200
+_PLAN_HEADINGS = ("System", "From replication", "To", "Runs")
+
+
+def second_stage(study: Study) -> None:
+    result, selects = study.result, study.method.analysis == "select"
+    if selects:
+        undo_offer()
+    if not result.needed:
+        return
+    if result.over_budget:
+        place = "Expert options" if selects else "More options"
+        st.caption(f"To go on, raise the budget under {place}, or accept a larger difference that matters.")
+    if isinstance(study.source, Model):
+        label = "Run the race" if study.method.sequential else "Run the second stage"
+        if selects and not result.over_budget and st.button(label, type="primary"):
+            if study.method.sequential:
+                _watch_race(study)
+            state.store(replace(study, finished=True))
+            st.rerun()
+        return
+    st.subheader("Run plan", anchor=False)
+    plan_panel(result.data, result.plan, lambda: _record_plan(study))
+    details.save_study(study if selects else state.current(), "Save the study, to finish it later")
+    rows_uploader()
+
+
+def _record_plan(study: Study) -> None:
+    """`decide` is bound by no plan, but a percentage δ must stay put while the runs are made."""
+    if study.method.analysis == "select":
+        state.store(study.planned())
+    elif isinstance(state.current().settings.get("delta"), str):
+        state.change(delta=study.result.delta)
+
+
+def store_longer(study: Study) -> None:
+    longer = undoable(state.current(), study, listing(latest_files(study), 2) or "the last file")
+    st.session_state["rows-added"] = longer
+    state.store(longer)
+
+
+def rows_added(study: Study) -> None:
+    """How many rows came and what they changed, until the study next changes, and the way back."""
+    if st.session_state.get("rows-added") is state.current():
+        before = undone(state.current())
+        news = state.cached(
+            ("rows-added", study), lambda: what_rows_changed(view_of(before, "decide"), study)
+        )
+        box = st.info if doubts_about_additions(study) else st.success
+        box(show.literal(news), icon=":material/playlist_add_check:")
+    else:
+        st.session_state.pop("rows-added", None)
+    undo_offer()
+
+
+def undo_offer() -> None:
+    files, doubted = last_addition(state.current()), doubts_about_additions(state.current())
+    if not (files or doubted):
+        return
+    with st.container(horizontal=True):
+        if files:
+            st.button(
+                show.literal(f"Undo adding {files}"),
+                icon=":material/undo:",
+                help="Puts the runs, the question and the run plan back as they were before. "
+                "Runs that you add later still allow for your having seen these.",
+                on_click=lambda: state.store(undone(state.current())),
+            )
+        if doubted:
+            st.button(
+                "I have checked the added rows: keep them",
+                on_click=lambda: state.store(vouched_for(state.current())),
+            )
+
+
+def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], None]) -> None:
+    """The plan and its downloads; ``on_click`` records what made it."""
+    seeds = (
+        "Give each replication number the same seed in every system, as before."
+        if data.crn
+        else "Use fresh seeds."
+    )
+    st.write(f"Run these replications in your simulation tool. {seeds}")
+    # The grid would cut long names short, until two rows read the same.
+    shown = plan.iloc[:_MOST_SHOWN, : len(_PLAN_HEADINGS) - 1]
+    rows = [[name, *(f"{n:d}" for n in numbers)] for name, *numbers in shown.itertuples()]
+    with st.container(height=400 if len(rows) > 12 else "content", border=False, key="plan"):
+        show.prose_table(rows, _PLAN_HEADINGS)
+    if len(plan) > _MOST_SHOWN:
+        st.caption(f"The first {_MOST_SHOWN} of {len(plan):,} systems. The downloads have them all.")
+    with st.container(horizontal=True):
+        show.save("Run plan (CSV)", lambda: csv_bytes(plan), "run_plan.csv", on_click=on_click)
+        if plan["replications"].sum() <= EXCEL_ROWS:
+            show.save(
+                "Run plan with rows to fill in (Excel)",
+                lambda: workbook_bytes({"Runs": blank_rows(data, plan)}),
+                "run_plan.xlsx",
+                on_click=on_click,
+            )
+
+
+def rows_uploader() -> None:
+    # A new key after each success empties the uploader.
+    key = f"more-rows-{st.session_state.setdefault('additions', 0)}"
+    files = st.file_uploader(
+        "Add the new rows, or the whole longer file", key=key, accept_multiple_files=True
+    )
+    if files:
+        try:
+            append = bool(st.session_state.get(f"append-{key}"))
+            given = tuple(File(file.name, file.getvalue()) for file in files)
+            store_longer(longer := awaiting_rows(state.current()).add_rows(list(given), append=append))
+        except InputError as error:
+            if isinstance(error, AmbiguityError) and error.argument == "append":
+                st.info(RENUMBERED)
+                st.button(APPEND, key=f"append-{key}", type="primary")
+            else:
+                show.problem(f"{error} Nothing was changed.")
+            return
+        if (draft := st.session_state.get("draft")) and draft.has_rows:
+            draft.added |= {upload: given for upload in uploads_of(longer)[-1:] if upload.log}
+        st.session_state["additions"] += 1
+        st.rerun()
+
+
+def _watch_race(study: Study) -> None:
+    """Redraw the race after each round, slowly enough to follow."""
+    sentence, picture = st.empty(), st.empty()
+    for frame, result in enumerate(race_rounds(study)):
+        sentence.write(
+            f"{result.replications:,} replications so far; {len(result.subset):,} still in the race."
+        )
+        with picture:
+            show.chart(result.plot("race"), f"race-{frame}")
+        time.sleep(_SECONDS_PER_FRAME)
+
+
+_MOST_TIMES = 100
+
+
+def final_input(study: Study) -> None:
+    """``study`` is the stored one, of a table."""
+    settings, tally = study.settings, tally_of(study)
+    counted, final = is_counted(settings), bool(settings.get("final"))
+    if counted:
+        st.toggle(
+            FINAL.kind.help,
+            help="Keeps nothing in reserve for later runs, so these prove more. If you add runs afterwards, "
+            "even with this turned off again, the confidence is no longer proved.",
+            **state.synced("question-final", final, _set_final),
+        )
+    if tally.final is not None and not final and not tally.overdrawn:
+        st.caption(
+            "You have seen an answer that kept nothing in reserve. With more runs, the confidence will not be proved."
+        )
+
+
+def seen_input(study: Study) -> None:
+    settings, tally = study.settings, tally_of(study)
+    counted = is_counted(settings)
+    st.number_input(
+        "Times you saw results of earlier runs",
+        0,
+        max(_MOST_TIMES, settings.get("look", 1)),
+        None,
+        placeholder="Any number of times",
+        width=280,
+        help="Of this same experiment, before you brought these runs here: 1 if you checked the first few and then "
+        "made more. Each such check is a chance to be misled, which the answer allows for. Runs that you add "
+        "here are counted for you.",
+        **state.synced(
+            "question-seen", settings.get("look", 1) - 1 - tally.now if counted else None, _set_seen
+        ),
+    )
+    if counted and tally.now:
+        st.caption(f"Besides {tally.now:,} counted for you, for runs that were added.")
+
+
+def _set_final(final: bool) -> None:
+    state.change(final=final or None, look=state.current().settings.get("look", 1))
+
+
+def _set_seen(times: int | None) -> None:
+    if times is not None:
+        state.change(look=times + 1 + tally_of(state.current()).now)
+
+
+def normal_offer(study: Study, result: Decision) -> None:
+    """The answer rests on normal noise only once the user has asked for that."""
+    if result.if_normal:
+        _line(result.if_normal, "Assume bell-shaped noise", normal=True)
+    if assumes_normal(study):
+        _line("This answer takes your word that the noise is bell-shaped.", "Stop assuming it", normal=False)
+
+
+def _line(text: str, label: str, normal: bool) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(show.literal(text), width="stretch")
+        st.button(label, on_click=lambda: state.store(assuming_normal(state.current(), normal)))

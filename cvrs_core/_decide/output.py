@@ -1,0 +1,205 @@
+"""Upper bounds on an output's means and on their differences, each of the kind that its rows call for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from cvrs_core._base.arrays import Bools, Floats, Ints, in_own_sign
+from cvrs_core._base.cache import RecentCache, digest
+from cvrs_core._decide.bounds import (
+    FIXED,
+    POOLED_GUARD,
+    SHARE,
+    UNVARIED,
+    Betting,
+    Bound,
+    Bounds,
+    NormalBound,
+    SkewGuard,
+    Student,
+    YesNo,
+)
+from cvrs_core._decide.series import OutputRuns, Series, skewness
+from cvrs_core._procedures.stages import MIN_DF
+from cvrs_core._procedures.working import Working
+from cvrs_core._stats.regression import Fit, differences, fit_systems
+from cvrs_core._stats.skew import Pool, pool
+
+KINDS: list[Bound] = [
+    YesNo(),
+    Betting(),
+    FIXED,
+    UNVARIED,
+    Student(),
+    POOLED_GUARD,
+    NormalBound(),
+    SkewGuard(),
+    SHARE,
+]
+"""An output gets the first that applies."""
+
+
+def by_kind(kinds: Ints, work_out: Callable[[Bound], Floats | int]) -> Floats:
+    """Each entry from what its own kind gives."""
+    found = np.empty(kinds.shape)
+    for place in np.flatnonzero(np.bincount(kinds.ravel())):
+        np.copyto(found, work_out(KINDS[place]), where=kinds == place)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Output(OutputRuns):
+    """Rows with their estimates and bounds. Given ``show``, a bound writes down its working."""
+
+    @cached_property
+    def _kinds(self) -> Ints:
+        """(trials,): places in `KINDS`."""
+        return np.asarray(np.argmax([kind.applies(self) for kind in KINDS], axis=0))
+
+    @property
+    def kind(self) -> Bound:
+        """Of the first trial's bounds."""
+        return KINDS[int(self._kinds[0])]
+
+    @cached_property
+    def _uses_controls(self) -> Bools:
+        return np.array([kind.uses_controls for kind in KINDS])[self._kinds]
+
+    @cached_property
+    def fit(self) -> Fit:
+        """Each system's own. One with too few rows for the controls does without them."""
+        controls = len(self.sample.known_means)
+        usable = self._uses_controls[:, None] & (self.sample.counts > controls + MIN_DF)
+        return fit_systems(self.sample, [usable] * controls)
+
+    @cached_property
+    def _pool(self) -> Pool | None:
+        if self.normal or not self.look:
+            return None
+        counts, fit = self.sample.counts, self.fit
+        return pool(counts, np.sqrt(fit.residual_squares / counts), skewness(self.sample, fit, self.rounding))
+
+    @cached_property
+    def estimate(self) -> Floats:
+        """Optional controls count once there are rows enough for them."""
+        if self.hedge is None:
+            return self.fit.estimate
+        enough = self.sample.counts >= 5 + 3 * len(self.sample.known_means)
+        return np.where(enough, *(output.fit.estimate for output in self._hedged))
+
+    def means(self, error: float, show: Working | None = None) -> Bounds:
+        """(trials, systems): a bound on each system's own mean."""
+        if self.hedge:
+            return self._lower_of_two(Output.means, error, show)
+        trial, own = (np.asarray(places) for places in np.indices(self.sample.counts.shape))
+        waits = self._uses_controls[trial] & (not self.look)
+        fewest = np.where(waits, len(self.sample.known_means) + MIN_DF + 1, 0)
+        if show:
+            show.own_fit(self.fit)
+        series = Series(self, self.sample, self.fit, np.maximum(self.least, fewest), self._pool, trial, own)
+        return self._bounds(series, error, show)
+
+    def interval(self, error: float) -> tuple[Floats, Floats]:
+        """The first trial's lower and upper bounds on each mean, in the user's own sign."""
+        return in_own_sign(self.sign, -self.negated().means(error).upper[0], self.means(error).upper[0])
+
+    def leads(self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None) -> Bounds:
+        """A bound on the mean of each of ``own`` less its ``rival``'s. The three arrays broadcast."""
+        if self.hedge:
+            return self._lower_of_two(
+                lambda output, *more: output.leads(trial, own, rival, *more), error, show
+            )
+        shape, k = np.broadcast_shapes(trial.shape, own.shape, rival.shape), self.sample.counts.shape[1]
+        trial, own, rival = (np.broadcast_to(places, shape).reshape(1, -1) for places in (trial, own, rival))
+        sample, spare, spare_of_rival = differences(
+            self.sample, (trial * k + own)[0], (trial * k + rival)[0], self.numbers
+        )
+        controls, usable = len(sample.known_means), self._uses_controls[trial]
+        if self.look:
+            usable = usable & (sample.counts > controls + MIN_DF)
+        fit = fit_systems(sample, [usable] * controls)
+        if show:
+            show.pair_fit(fit, (0, 0), int(rival[0, 0]))
+        least = np.maximum(self.least[trial, own], self.least[trial, rival])
+        found = self._bounds(Series(self, sample, fit, least, self._pool, trial, own, rival), error, show)
+        return replace(found, spare=spare, spare_of_rival=spare_of_rival).map(lambda a: a.reshape(shape))
+
+    def _bounds(self, series: Series, error: float, show: Working | None) -> Bounds:
+        kinds = np.where(series.as_share, KINDS.index(SHARE), self._kinds[series.trial])
+        fit, n, share = series.fit, series.n, self.look.share if self.look else 1.0
+        if show:
+            kind = KINDS[int(show.at(kinds))]
+            if kind.counted:
+                note = "The first answer has 0.7, the j-th 0.3 / (j × (j − 1)), and a final one all that is left."
+                terms = {"share": share, "the bound's risk": error}
+                show.add(
+                    "Risk for this answer", "ε = {share} × {the bound's risk}", error * share, terms, note
+                )
+            kind.show(show, series, kind.risk(error, share))
+        return Bounds(
+            kind=kinds,
+            n=n,
+            estimate=fit.estimate,
+            upper=by_kind(kinds, lambda kind: kind.upper(series, kind.risk(error, share))),
+            variance=fit.residual_variance,
+            rank=fit.rank,
+            controls=np.full_like(n, len(series.sample.known_means)),
+            skew=series.guard,
+            skew_doubt=series.guard_doubt,
+            look_share=np.full(n.shape, share),
+            ceiling=series.ceiling,
+            unseen=series.unseen,
+            least=np.where(series.as_share, 0, series.least),
+            spare=np.zeros_like(n),
+            spare_of_rival=np.zeros_like(n),
+        )
+
+    @cached_property
+    def _hedged(self) -> tuple[Self, Self]:
+        """With and without the optional controls."""
+        assert self.hedge is not None
+        full = replace(self, hedge=None)
+        return full, replace(full, sample=self.sample.with_controls(self.hedge.sure))
+
+    def _lower_of_two(self, bound: Callable[..., Bounds], error: float, show: Working | None) -> Bounds:
+        assert self.hedge is not None
+        errors = self.hedge.share * error, (1 - self.hedge.share) * error
+        full, bare = map(bound, self._hedged, errors)
+        helps = full.upper < bare.upper
+        if show:
+            which = 0 if show.at(helps.reshape(1, -1)) else 1
+            names = [show.controls[place] for place in self.hedge.sure] if which else show.controls
+            note = f"The bound {('with', 'without')[which]} the optional controls is the lower, and has this part."
+            show.add("Risk for this bound", "ε", errors[which], note=note)
+            bound(self._hedged[which], errors[which], replace(show, controls=names))
+        return full.map(partial(np.where, helps), bare)
+
+
+_MOST_VALUES, _MOST_BOUNDS = 50_000, 200
+_RECENT: RecentCache[Bounds] = RecentCache(1024)
+
+
+class CachedOutput(Output):
+    """An output whose bounds are found again by their content, if it is one small table."""
+
+    def means(self, error: float, show: Working | None = None) -> Bounds:
+        return self._recalled(super().means, self.sample.counts.size, error, show=show)
+
+    def leads(self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None) -> Bounds:
+        size = np.broadcast(trial, own, rival).size
+        return self._recalled(super().leads, size, trial, own, rival, error, show=show)
+
+    @cached_property
+    def _digest(self) -> bytes:
+        return digest(self)
+
+    def _recalled(
+        self, bound: Callable[..., Bounds], size: int, *given: object, show: Working | None
+    ) -> Bounds:
+        sample = self.sample
+        if show or len(sample.counts) > 1 or size > _MOST_BOUNDS or sample.values.size > _MOST_VALUES:
+            return bound(*given, show)
+        return _RECENT.get((self._digest, digest(given)), partial(bound, *given)).map(np.copy)

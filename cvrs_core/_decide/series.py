@@ -1,0 +1,309 @@
+"""One output's rows, and the series of them on which bounds are made: a system's own, or a pair's
+differences.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from cvrs_core._base.arrays import Bools, Floats, Ints, pick
+from cvrs_core._base.checks import Flag, Number
+from cvrs_core._data.sample import Sample
+from cvrs_core._procedures.method import Option
+from cvrs_core._stats.regression import Fit, adjusted_outputs
+from cvrs_core._stats.skew import Pool
+
+LOOK: Option[int | None] = Option(
+    "look",
+    None,
+    Number("Which look this is", 1, 1000),
+    "1 the first time that you see results of these runs, 2 after adding runs, and so on. Proves more from few runs.",
+)
+FINAL = Option(
+    "final",
+    False,
+    Flag("I cannot make more runs"),
+    "No more runs will follow, so this answer may use all the risk that is left.",
+)
+_FIRST_SHARE = 0.7
+
+
+class Look(NamedTuple):
+    number: int
+    final: bool = False
+
+    @property
+    def share(self) -> float:
+        """Of each bound's risk. The shares of all looks add up to 1, and a final look takes what is left."""
+        if self.number == 1:
+            return 1 if self.final else _FIRST_SHARE
+        left = (1 - _FIRST_SHARE) / (self.number - 1)
+        return left if self.final else left / self.number
+
+
+OTHER_VALUES, RUNS_INSTEAD = 5, 100
+"""A system with mostly one value proves nothing until it has shown so many others, or has so many runs."""
+RUNS_WITHOUT_VARIATION = 1000
+"""If no run differs from any other by then, more of them are not asked for."""
+RUNS_FOR_A_FIXED_FIGURE = 5
+_ROUNDING = 1e-13
+
+
+class Hedge(NamedTuple):
+    """For controls that may not help: each bound is the lower of one with them and one without."""
+
+    sure: list[int]
+    """The controls that both use."""
+    share: float
+    """Of the bound's error, for the one with all controls."""
+
+
+@dataclass(frozen=True, eq=False)
+class OutputRuns:
+    """An output's values, with what was said of them. Arrays are (trials, systems) unless noted."""
+
+    sample: Sample
+    declared: tuple[float, float] | None = None
+    """Its range, in the sample's sign."""
+    normal: bool = False
+    sign: int = 1
+    """−1 if the sample is the user's output negated."""
+    numbers: Ints | None = None
+    """Each row's replication number, if the rows cannot simply be paired in order."""
+    hedge: Hedge | None = None
+    look: Look | None = None
+    """None if the bounds must hold however often one looks."""
+
+    def negated(self) -> Self:
+        """Its upper bounds are this output's lower ones."""
+        declared = self.declared and (-self.declared[1], -self.declared[0])
+        return replace(self, sample=self.sample.negated(), declared=declared, sign=-self.sign)
+
+    @cached_property
+    def extremes(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value."""
+        values, starts, shape = self.sample.values[-1], self.sample.starts.ravel(), self.sample.counts.shape
+        low, high = (end.reduceat(values, starts).reshape(shape) for end in (np.minimum, np.maximum))
+        return low, high
+
+    @cached_property
+    def seen(self) -> tuple[Floats, Floats]:
+        """(trials,): the least and the greatest value of any system."""
+        return self.extremes[0].min(axis=1), self.extremes[1].max(axis=1)
+
+    @cached_property
+    def rounding(self) -> Floats:
+        """Values this close are the same."""
+        return np.asarray(_ROUNDING * np.abs(self.extremes).max(axis=0))
+
+    @cached_property
+    def range(self) -> tuple[Floats, Floats]:
+        """(trials,): what the output cannot pass; NaN if that is not known."""
+        low, high = self.seen
+        if self.declared:
+            return np.full_like(low, self.declared[0]), np.full_like(low, self.declared[1])
+        return np.where(self.yes_no, low, np.nan), np.where(self.yes_no, high, np.nan)
+
+    @cached_property
+    def yes_no(self) -> Bools:
+        """(trials,): only 0 and 1. Both must have shown, unless that is the declared range."""
+        low, high = self.declared or self.seen
+        found = np.full(self.seen[0].shape, (low == min(0, self.sign)) & (high == low + 1))
+        if found.any():
+            found &= ~np.logical_or.reduceat(self.sample.values[-1] % 1 != 0, self.sample.starts[:, 0])
+        return found
+
+    @cached_property
+    def ranged(self) -> Bools:
+        """(trials,)."""
+        return ~np.isnan(self.range[0])
+
+    @cached_property
+    def flat(self) -> Bools:
+        """(trials,): no run differs from any other, and no range says how much one could."""
+        return np.asarray((self.seen[1] - self.seen[0] <= self.rounding.max(axis=1)) & ~self.ranged)
+
+    @cached_property
+    def constant(self) -> Bools:
+        """(trials,): constant within every system and not between them, as a price is."""
+        constant = (self.extremes[1] - self.extremes[0] <= self.rounding).all(axis=1)
+        return np.asarray(constant & ~self.flat & ~self.ranged)
+
+    @cached_property
+    def fixed(self) -> Bools:
+        """(trials,): constant for long enough to be taken as a fixed figure."""
+        return np.asarray(self.constant & (self.sample.counts >= RUNS_FOR_A_FIXED_FIGURE).all(axis=1))
+
+    @cached_property
+    def steady(self) -> Bools:
+        """Mostly one value."""
+        return _hardly_varies(self.sample, self.rounding)
+
+    @cached_property
+    def unsettled(self) -> Bools:
+        """Steady, with too few runs to trust that."""
+        return np.asarray(
+            self.steady & (self.sample.counts < RUNS_INSTEAD) & ~(self.ranged | self.constant)[:, None]
+        )
+
+    @cached_property
+    def as_share(self) -> Bools:
+        """Unsettled at a counted look, where an output that stays within 0 and 1 is taken for a share."""
+        low, high = self.seen
+        within = (low >= min(0, self.sign)) & (high <= max(0, self.sign)) & ~self.flat
+        return np.asarray(self.unsettled & within[:, None] & bool(self.look))
+
+    @property
+    def apart(self) -> Bools:
+        """Left without a bound, while other systems may have one."""
+        return np.asarray(self.unsettled & ~self.as_share & ~self.flat[:, None])
+
+    @cached_property
+    def least(self) -> Ints:
+        """The rows without which a system has no bound."""
+        least = np.where(self.unsettled, RUNS_INSTEAD, 0)
+        least[self.constant & ~self.fixed] = RUNS_FOR_A_FIXED_FIGURE
+        least[self.flat] = RUNS_WITHOUT_VARIATION
+        return least
+
+
+class SkewParts(NamedTuple):
+    """Of the guard at a counted look."""
+
+    shape: Floats
+    seen: Floats
+    """``shape`` without its allowance for error."""
+    own: Floats
+    shared: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The values whose means are to be bounded. Every array has an entry for each series."""
+
+    rows: OutputRuns
+    sample: Sample
+    fit: Fit
+    least: Ints
+    """The rows before which a bound may stay infinite, whatever they show."""
+    pool: Pool | None
+    """For the guard at a counted look."""
+    trial: Ints
+    own: Ints
+    rival: Ints | None = None
+    """None for a system's own mean."""
+
+    @property
+    def n(self) -> Ints:
+        return self.sample.counts
+
+    def of_both(self, values: Any) -> Any:
+        """From a value for each system: the greater of a pair's."""
+        own = values[self.trial, self.own]
+        return own if self.rival is None else np.maximum(own, values[self.trial, self.rival])
+
+    @cached_property
+    def ceiling(self) -> Floats:
+        """What no value can exceed; NaN if that is not known."""
+        low, high = self.rows.range
+        if self.rival is None:
+            return np.where(self.as_share, max(0, self.rows.sign), high[self.trial])
+        return np.where(self.as_share, 1, (high - low)[self.trial])
+
+    @cached_property
+    def as_share(self) -> Bools:
+        return np.asarray(self.of_both(self.rows.as_share))
+
+    @cached_property
+    def unseen(self) -> Floats:
+        """The size of a value that may yet show in a series that has hardly varied; otherwise 0."""
+        rows, rounding = self.rows, self.of_both(self.rows.rounding)
+        spread = (rows.seen[1] - rows.seen[0])[self.trial]
+        if self.rival is not None:
+            own = self.of_both(rows.extremes[1]) + self.of_both(-rows.extremes[0])
+            # A pair that shows one value only has no range of its own.
+            spread = np.where(own > rounding, own, spread)
+        open_ended = ~(rows.ranged | rows.fixed)[self.trial]
+        if rows.look and rows.normal:
+            # Normal differences that repeat are only rounded, unless the two systems have never differed.
+            open_ended &= self.of_both(rows.steady) | (
+                np.abs(self.fit.estimate) + self.fit.std_error <= rounding
+            )
+        return np.where(_hardly_varies(self.sample, rounding) & open_ended, spread, 0)
+
+    @cached_property
+    def skew(self) -> Floats:
+        """γ; −∞ where the noise is declared normal."""
+        if self.rows.normal:
+            return np.full(self.n.shape, -np.inf)
+        return skewness(self.sample, self.fit, self.of_both(self.rows.rounding))
+
+    @cached_property
+    def guard(self) -> Floats:
+        """The skewness that its bound allows for: γ, or G at a counted look."""
+        if self.pool is None:
+            return self.skew
+        shape, _, own, shared = self.skew_parts
+        return np.asarray(np.maximum(np.maximum(4 * shape, 3 * own + 4 * shared / np.sqrt(self.n)), 0))
+
+    @property
+    def guard_doubt(self) -> Floats:
+        """The part of G that allows for having few rows."""
+        if self.pool is None:
+            return np.zeros(self.n.shape)
+        return np.asarray(self.guard - np.maximum(np.maximum(4 * self.skew_parts.seen, 3 * self.skew), 0))
+
+    @cached_property
+    def skew_parts(self) -> SkewParts:
+        assert self.pool is not None
+        deviation, trial = self.pool.deviation, self.trial
+        if self.rival is None:
+            return SkewParts(
+                self.pool.skew + self.pool.doubt, self.pool.skew, self.skew, np.zeros(self.n.shape)
+            )
+        own, rival = deviation[trial, self.own], deviation[trial, self.rival]
+        noisier, both = np.where(own >= rival, self.own, self.rival), np.maximum(np.hypot(own, rival), 1e-150)
+        skew, doubt = self.pool.skew[trial, noisier], self.pool.doubt[trial, noisier]
+        shape, seen = (
+            np.maximum((u + skew) * (own / both) ** 3, (u - skew) * (rival / both) ** 3) for u in (doubt, 0)
+        )
+        left = np.minimum(np.sqrt(self.fit.residual_squares / self.n), both) / both
+        return SkewParts(shape, seen, self.skew, 1 - left**2)
+
+
+def skewness(series: Sample, fit: Fit, rounding: Floats) -> Floats:
+    """γ: the residuals' skewness, and their two mixed third moments with the controls' fitted effect.
+
+    A straight line through a curved effect leaves residuals that look milder than the estimate's error is.
+    """
+    counts, starts = series.counts.ravel(), series.starts.ravel()
+
+    def standardized(centred: Floats, squares: Floats) -> Floats:
+        deviation = np.sqrt(np.maximum(squares, 0) / series.counts)
+        return np.asarray(centred / np.repeat(np.where(deviation > rounding, deviation, np.inf), counts))
+
+    residuals = adjusted_outputs(series, fit) - np.repeat(fit.estimate, counts)
+    e = standardized(residuals, fit.residual_squares)
+    factor = e * e
+    if fit.rank.any():
+        effect = series.values[-1] - np.repeat(fit.moments.mean[-1], counts) - residuals
+        z = standardized(effect, fit.moments.cross[-1][-1] - fit.residual_squares)
+        factor += 1.5 * np.repeat(np.sqrt(fit.r_squared), counts) * z * (e + z)
+    return np.asarray(np.add.reduceat(e * factor, starts) / counts).reshape(series.counts.shape)
+
+
+def _hardly_varies(series: Sample, rounding: Floats) -> Bools:
+    """Half or more of the rows have one value, and fewer than `OTHER_VALUES` have another."""
+    n, values, enough = series.counts, series.values[-1], 2 * OTHER_VALUES - 1
+    # Such a value is the median of the first few rows.
+    first = values[np.minimum(series.starts[..., None] + np.arange(enough), len(values) - 1)]
+    first, held = np.sort(np.where(np.arange(enough) < n[..., None], first, np.inf)), np.minimum(n, enough)
+    lower, upper = pick(first, (held - 1) // 2), pick(first, held // 2)
+    usual = np.where(first[..., 0] == lower, lower, upper)
+    if not ((2 * (np.abs(first - usual[..., None]) <= rounding[..., None]).sum(axis=-1)) >= held).any():
+        return np.zeros(n.shape, dtype=bool)
+    differs = np.abs(values - np.repeat(usual, n.ravel())) > np.repeat(rounding, n.ravel())
+    others = np.add.reduceat(differs, series.starts.ravel()).reshape(n.shape)
+    return np.asarray((others < OTHER_VALUES) & (2 * others <= n) & (n - others > 1))

@@ -1,0 +1,171 @@
+"""Turns a simulator's sources of randomness into controls, and says how many runs they saved."""
+
+import copy
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvrs_core._base.checks import without
+from cvrs_core._base.notices import note
+from cvrs_core._data.replications import Replications
+from cvrs_core._data.sample import Sample
+from cvrs_core._diagnostics.controls import controls_in_doubt
+from cvrs_core._jobs.job import Job
+from cvrs_core._procedures.method import OPTIONAL_CONTROLS, Outcome
+from cvrs_core._simulators.recording import LUCK
+from cvrs_core._simulators.simulator import Simulator
+from cvrs_core._simulators.sources import PILOT_RUNS, chosen_sources, contradicted
+from cvrs_core._stats.regression import WORTHWHILE, Fit, chance_of_fall, differences, fit_systems
+from cvrs_core.models._source import Source
+
+_BY_CHANCE = 0.01
+
+
+def runs_saved(job: Job, data: Replications, outcome: Outcome) -> int:
+    """At most 0 unless the sources clearly explain noise, and no control's mean is in doubt."""
+    declared = [place for place in job.controls if not data.controls[place].startswith(LUCK)]
+    if len(declared) == len(job.controls):
+        return 0
+    plain = replace(
+        job,
+        controls=declared,
+        options=replace(job.options, controls=tuple(data.controls[place] for place in declared)),
+    )
+    leader = int(np.argmax(outcome.estimate[0]))
+    with_them, without_them = (_fit(job, one.prepared(data._sample), leader) for one in (job, plain))
+    if (short := job.shortfall(data, outcome)) is not None:
+        saved = 0 if short else plain.shortfall(data, outcome) or 0
+    elif job.method.sequential:
+        saved = _further_to_race(job, data, with_them, without_them, leader)
+    else:
+        own, other = (int(one.apply(data._sample).required.sum()) for one in (job, plain))
+        saved = (other - own) * job.batch
+    if saved <= 0:
+        return saved
+    if not _explain_noise(with_them, without_them):
+        return 0
+    if controls_in_doubt(data, job.method, job.options.controls):
+        return 0
+    return min(saved, max(job.options.budget * job.batch - int(data._sample.counts.sum()), 0))
+
+
+def _fit(job: Job, rows: Sample, leader: int) -> Fit:
+    """Of what the method has to pin down: each system's mean, or its difference from the leader."""
+    if job.method.sequential:
+        everyone = np.arange(job.options.k)
+        rows = differences(rows, everyone, np.full_like(everyone, leader), None)[0]
+    return fit_systems(rows)
+
+
+def _explain_noise(with_them: Fit, without_them: Fit) -> bool:
+    before, after = without_them.residual_variance, with_them.residual_variance
+    chance = chance_of_fall(before, without_them.df, after, with_them.df)
+    return bool(((chance < _BY_CHANCE / chance.size) & (after < (1 - WORTHWHILE) * before)).any())
+
+
+def _further_to_race(job: Job, data: Replications, with_them: Fit, without_them: Fit, leader: int) -> int:
+    """A system's rows beyond the first stage grow with the variance that the method has to beat."""
+    counts, n0 = data._sample.counts[0], job.options.n0 * job.batch
+    own, other = (np.where(fit.df > 1, fit.std_error**2, np.nan)[0] for fit in (with_them, without_them))
+    ratio = np.nan_to_num(other / np.where(own > 0, own, np.nan), nan=1)
+    needed = np.where(counts > n0, np.maximum(counts * ratio, n0), counts)
+    needed[leader] = np.delete(needed, leader).max()
+    return int((needed - counts).sum())
+
+
+MOST_SOURCES = 5
+_PROBED_SYSTEMS, _PROBED_ROWS = 8, 8
+
+
+def with_sources(job: Job, source: Source, seed: int) -> tuple[Job, Source]:
+    """For a running simulator with ``controls="auto"``: both with as many sources as the method can afford."""
+    if (
+        not isinstance(source, Simulator)
+        or not source._auto
+        or not job.method.controls
+        or "controls" in job.settings
+    ):
+        return job, source
+    method, n0, hedges = job.method, job.options.n0, OPTIONAL_CONTROLS in job.method.takes
+    # Common numbers leave little in a pair's difference for controls to explain.
+    in_vain = source.crn and method.sequential
+    most = min(MOST_SOURCES, (int(n0.min()) - 4) // 2 - len(job.controls))
+    if method.sequential:
+        most = MOST_SOURCES * (hedges or not in_vain)
+    places = np.unique(np.linspace(0, len(n0) - 1, _PROBED_SYSTEMS, dtype=int))
+    first = [(0, source.systems[s], j + 1) for s in places for j in range(min(int(n0[s]), _PROBED_ROWS))]
+    sources, pilot, notes = chosen_sources(
+        partial(source._results, seed),
+        first,
+        source.systems,
+        most,
+        worth_a_pilot=None if in_vain else partial(_worth_a_pilot, job),
+    )
+    return _using(replace(job, pilot=pilot), source, sources, notes)
+
+
+def without_contradicted(job: Job, source: Source, sample: Sample) -> tuple[Job, Source] | None:
+    """If a whole study's rows show that a source's mean is not the assumed one: both, to run again without it."""
+    if not isinstance(source, Simulator) or not source._sources:
+        return None
+    counts, first = sample.counts[0], len(source._controls)
+    luck = dict(zip(source._sources, sample.values[first:-1], strict=True))
+    wrong, notes = contradicted(luck, np.repeat(np.arange(len(counts)), counts))
+    return _using(job, source, tuple(without(luck, *wrong)), notes) if wrong else None
+
+
+def _using(job: Job, source: Simulator, sources: tuple[str, ...], notes: list[str]) -> tuple[Job, Source]:
+    source = copy.copy(source)
+    source._sources, key = sources, OPTIONAL_CONTROLS.name
+    chosen, settings = dict(job.options.chosen), job.settings
+    if job.controls != list(range(len(source._controls))):  # An earlier choice of sources is being replaced.
+        chosen, settings = without(chosen, key), without(settings, key)
+    optional = {key: list(sources)} if sources and OPTIONAL_CONTROLS in job.method.takes else {}
+    job = replace(
+        job,
+        controls=list(range(len(source.controls))),
+        options=replace(job.options, chosen=chosen | optional, controls=source.controls),
+        settings=settings | optional,
+        notes=(*job.notes, *(note("source-dropped", text) for text in notes)),
+    )
+    return job, source
+
+
+def _worth_a_pilot(job: Job, mean: float, deviation: float) -> bool:
+    """Whether the study looks like taking several times the pilot's runs."""
+    options = job.options
+    precision = (options.delta or options.width) * (abs(mean) if options.relative else 1)
+    runs = options.k * (5 * deviation / precision) ** 2 if precision else options.budget * options.spend
+    return bool(max(runs, options.n0.sum()) > 10 * PILOT_RUNS)
+
+
+def source_fields(job: Job, data: Replications, outcome: Outcome) -> dict[str, Any]:
+    """What each source explains, and about how many runs those in use saved. For information only."""
+    if not data._luck:
+        return {}
+    sample, weights = data._sample, data._sample.counts[0] - 1.0
+    alone = {
+        name: fit_systems(
+            Sample(np.array([luck, sample.values[-1]]), sample.counts, np.zeros((1, len(weights))))
+        )
+        for name, luck in data._luck.items()
+    }
+    shares = [
+        np.average((1 - (1 - f.r_squared) * weights / np.maximum(f.df, 1))[0], weights=weights + 1e-9)
+        for f in alone.values()
+    ]
+    table = pd.DataFrame(
+        {
+            "source": [name.removeprefix(LUCK) for name in alone],
+            "explains": np.maximum(shares, 0),
+            "used": [name in data.controls for name in alone],
+        }
+    ).sort_values("explains", ascending=False, ignore_index=True)
+    return {
+        "sources": table,
+        "runs_saved": runs_saved(job, data, outcome) - job.pilot,
+        "pilot_runs": job.pilot,
+    }

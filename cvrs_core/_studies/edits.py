@@ -1,0 +1,157 @@
+"""Changes a study: its conditions, the looks that it continues from, and taking back added runs."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from cvrs_core._base import checks
+from cvrs_core._base.arrays import Floats
+from cvrs_core._base.checks import only
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.notices import Doubt
+from cvrs_core._data.appending import ADDED_CODES
+from cvrs_core._data.grid import Grid, is_grid, named
+from cvrs_core._data.replications import EarlierRuns, Replications, possible_conditions
+from cvrs_core._studies.study import Plan, Study
+from cvrs_core._studies.tally import is_counted
+
+_MOST_LEVELS = 30
+
+
+def factors_of(study: Study) -> list[str]:
+    """Empty unless the user's own systems form a grid."""
+    source = study.source
+    return (
+        source.factors.columns.tolist()
+        if isinstance(source, Replications) and is_grid(source.factors)
+        else []
+    )
+
+
+def conditions_to_ask(study: Study) -> list[str]:
+    """Empty once the user has named the conditions, or said that there are none."""
+    unsaid = isinstance(study.source, Replications) and "across" not in study.settings
+    return possible_conditions(study.base_data) if unsaid else []
+
+
+def with_conditions(study: Study, across: list[str]) -> Study:
+    """The systems change with them, so what named the earlier ones goes. Values of factors still apply."""
+    levels = _levels_of(study)
+    exclude = [name for name in study.settings.get("exclude", ()) if name in levels]
+    return study.with_settings(across=across or None, weights=None, baseline=None, exclude=exclude or None)
+
+
+def choices_of(study: Study) -> tuple[str, ...]:
+    """The designs or, without conditions, the systems."""
+    return grid.designs if (grid := _grid_of(study)) else study.source.systems
+
+
+def exclusions_of(study: Study) -> tuple[str, ...]:
+    return (*_levels_of(study), *choices_of(study))
+
+
+def weights_of(study: Study) -> dict[str, float]:
+    return dict(grid.given_weights) if (grid := _grid_of(study)) else {}
+
+
+def _levels_of(study: Study) -> list[str]:
+    settings = study.source._settings
+    levels = ((name, settings[name].unique()) for name in factors_of(study))
+    return [named({name: one}) for name, own in levels if len(own) <= _MOST_LEVELS for one in own]
+
+
+def _grid_of(study: Study) -> Grid | None:
+    with suppress(InputError):  # The answer says what is wrong.
+        if across := study.settings.get("across"):
+            return Grid.of(study.source._settings, across, study.settings.get("weights"))
+    return None
+
+
+def counted_after(study: Study, others: Iterable[Study]) -> Study:
+    """With the looks of whichever other study has spent most on its first rows."""
+    if not isinstance(data := study.source, Replications) or not is_counted(study.settings):
+        return study
+    counts = [study]
+    for other in others:
+        if isinstance(earlier := other.source, Replications) and _begins_with(data, earlier):
+            settings = {**study.settings, "look": other.settings.get("look", 1)}
+            seen = replace(study, source=earlier, settings=settings, _tally=other._tally)
+            alike = data.with_output(earlier.output) if earlier.output in data.outputs else data
+            counts.append(replace(seen._with_rows(alike), source=data))
+    return max(counts, key=lambda one: (one._tally.final is not None, one.settings.get("look", 1)))
+
+
+def _begins_with(data: Replications, earlier: Replications) -> bool:
+    """By one output that varies: controls may have been declared otherwise, and systems added or dropped."""
+    for output in dict.fromkeys([earlier.output, *earlier.outputs]):
+        if output in data.outputs:
+            now, then = _by_system(data, output), _by_system(earlier, output)
+            shared = [(now[system], values) for system, values in then.items() if system in now]
+            if any(np.ptp(old) for _, old in shared):
+                return all(np.array_equal(new[: len(old)], old[: len(new)]) for new, old in shared)
+    return False
+
+
+def _by_system(data: Replications, output: str) -> dict[str, Floats]:
+    sample = (seen := data.with_output(output))._sample
+    return dict(zip(seen.systems, np.split(sample.values[-1], sample.starts[0, 1:]), strict=True))
+
+
+def undoable(before: Study, after: Study, files: str) -> Study:
+    """``after`` with a record of ``before``. The table holds it, so it is saved and kept with the rows."""
+    assert isinstance(before.source, Replications)
+    assert isinstance(after.source, Replications)
+    question = {
+        "settings": dict(before.settings),
+        "plan": before._plan and asdict(before._plan),
+        "width": before._width,
+        "other_outputs": dict(before._other_outputs),
+        "addition": before._tally.now,
+    }
+    record = EarlierRuns(replace(before.source, _before=None), question, files)
+    return replace(after, source=replace(after.source, _before=record))
+
+
+def latest_files(study: Study) -> tuple[str, ...]:
+    """The names of the files whose rows came last."""
+    uploads = study.source._origin if isinstance(study.source, Replications) else ()
+    return tuple(uploads[-1].table.sources) if uploads else ()
+
+
+def last_addition(study: Study) -> str:
+    """The files whose rows can be taken back; empty if there are none."""
+    record = study.source._before if isinstance(study.source, Replications) else None
+    return record.files if record else ""
+
+
+def undone(study: Study) -> Study:
+    """As it was before its last addition. That look stays spent, so the next rows get the one after it."""
+    if not isinstance(study.source, Replications) or not (record := study.source._before):
+        return study
+    question = record.question
+    addition = question.get("addition", max(study._tally.now - 1, 0))
+    tally = study._tally.at(checks.whole("addition", addition, 0))
+    look = only(study._tally.moved(study.settings, tally), "look")
+    return replace(
+        study,
+        source=record.data,
+        settings={**question["settings"], **look},
+        _tally=tally,
+        _plan=question["plan"] and Plan(**question["plan"]),
+        _width=question["width"],
+        _other_outputs=question["other_outputs"],
+    )
+
+
+def doubts_about_additions(study: Study) -> tuple[Doubt, ...]:
+    reading = study.source.reading if isinstance(study.source, Replications) else None
+    return tuple(doubt for doubt in reading.questions if doubt.code in ADDED_CODES) if reading else ()
+
+
+def vouched_for(study: Study) -> Study:
+    """Without the present doubts about added rows. Rows that come later are checked afresh."""
+    if not isinstance(study.source, Replications):
+        return study
+    return replace(study, source=study.source._without_doubts(doubts_about_additions(study)))

@@ -1,0 +1,29 @@
+"""A study's outputs that lie between 0 and 1: which read as percentages, and figures probably meant as
+such.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+from cvrs_core._base.errors import InputError
+from cvrs_core._data.replications import Replications
+from cvrs_core._decide.guarantee import Slip, slips_in
+from cvrs_core._present.verdict import Quantity, quantity_of
+from cvrs_core._studies.queries import output_of
+from cvrs_core._studies.study import Study
+
+
+def judged_quantity(study: Study) -> Quantity:
+    return quantity_in(study, output_of(study), study.settings.get("bounds"))
+
+
+def quantity_in(study: Study, output: str, bounds: Any = None) -> Quantity:
+    """As the answer will name it, also while there is none."""
+    with suppress(InputError):  # The answer says what is wrong.
+        if isinstance(study.source, Replications):
+            return quantity_of(study.source, output, bounds=tuple(bounds) if bounds else None)
+    return Quantity(output, "")
+
+
+def slips(study: Study) -> list[Slip]:
+    return slips_in(study.source, study.settings) if isinstance(study.source, Replications) else []
