@@ -1,1 +1,1 @@
-"""A selection in progress, from its first stage to its verdict."""
+"""Holds, changes, saves and reopens a study: a selection in progress, from its first stage to its verdict."""

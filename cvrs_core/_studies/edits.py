@@ -21,7 +21,7 @@ _MOST_LEVELS = 30
 
 
 def factors_of(study: Study) -> list[str]:
-    """Empty unless the user's own systems form a grid."""
+    """Returns the names of the factors, or nothing unless the user's own systems form a grid."""
     source = study.source
     return (
         source.factors.columns.tolist()
@@ -31,28 +31,37 @@ def factors_of(study: Study) -> list[str]:
 
 
 def conditions_to_ask(study: Study) -> list[str]:
-    """Empty once the user has named the conditions, or said that there are none."""
+    """Returns the factors that may be outside the user's control, to ask about.
+
+    The list is empty once the user has named the conditions, or said that there are none.
+    """
     unsaid = isinstance(study.source, Replications) and "across" not in study.settings
     return possible_conditions(study.base_data) if unsaid else []
 
 
 def with_conditions(study: Study, across: list[str]) -> Study:
-    """The systems change with them, so what named the earlier ones goes. Values of factors still apply."""
+    """Returns the study with these factors as its conditions.
+
+    The systems change with them, so settings that named the earlier systems go. Excluded values of factors
+    still apply.
+    """
     levels = _levels_of(study)
     exclude = [name for name in study.settings.get("exclude", ()) if name in levels]
     return study.with_settings(across=across or None, weights=None, baseline=None, exclude=exclude or None)
 
 
 def choices_of(study: Study) -> tuple[str, ...]:
-    """The designs or, without conditions, the systems."""
+    """Returns what the user chooses among: the designs or, without conditions, the systems."""
     return grid.designs if (grid := _grid_of(study)) else study.source.systems
 
 
 def exclusions_of(study: Study) -> tuple[str, ...]:
+    """Returns all that can be left out: the levels of factors, then the designs or systems."""
     return (*_levels_of(study), *choices_of(study))
 
 
 def weights_of(study: Study) -> dict[str, float]:
+    """Returns the weight of each condition, or nothing if there are no conditions."""
     return dict(grid.given_weights) if (grid := _grid_of(study)) else {}
 
 
@@ -70,7 +79,7 @@ def _grid_of(study: Study) -> Grid | None:
 
 
 def counted_after(study: Study, others: Iterable[Study]) -> Study:
-    """With the looks of whichever other study has spent most on its first rows."""
+    """Returns the study with the looks of whichever other study has spent most on its first rows."""
     if not isinstance(data := study.source, Replications) or not is_counted(study.settings):
         return study
     counts = [study]
@@ -84,7 +93,11 @@ def counted_after(study: Study, others: Iterable[Study]) -> Study:
 
 
 def _begins_with(data: Replications, earlier: Replications) -> bool:
-    """By one output that varies: controls may have been declared otherwise, and systems added or dropped."""
+    """Says whether ``data`` starts with the rows of ``earlier``.
+
+    It goes by one output that varies, since controls may have been declared otherwise, and systems added or
+    dropped.
+    """
     for output in dict.fromkeys([earlier.output, *earlier.outputs]):
         if output in data.outputs:
             now, then = _by_system(data, output), _by_system(earlier, output)
@@ -100,7 +113,10 @@ def _by_system(data: Replications, output: str) -> dict[str, Floats]:
 
 
 def undoable(before: Study, after: Study, files: str) -> Study:
-    """``after`` with a record of ``before``. The table holds it, so it is saved and kept with the rows."""
+    """Returns ``after`` with a record of ``before``, so that adding its rows can be undone.
+
+    The table holds the record, so it is saved and kept with the rows.
+    """
     assert isinstance(before.source, Replications)
     assert isinstance(after.source, Replications)
     question = {
@@ -115,19 +131,22 @@ def undoable(before: Study, after: Study, files: str) -> Study:
 
 
 def latest_files(study: Study) -> tuple[str, ...]:
-    """The names of the files whose rows came last."""
+    """Returns the names of the files whose rows came last."""
     uploads = study.source._origin if isinstance(study.source, Replications) else ()
     return tuple(uploads[-1].table.sources) if uploads else ()
 
 
 def last_addition(study: Study) -> str:
-    """The files whose rows can be taken back; empty if there are none."""
+    """Names the files whose rows can be taken back; the text is empty if there are none."""
     record = study.source._before if isinstance(study.source, Replications) else None
     return record.files if record else ""
 
 
 def undone(study: Study) -> Study:
-    """As it was before its last addition. That look stays spent, so the next rows get the one after it."""
+    """Returns the study as it was before rows were last added.
+
+    That look stays spent, so the next rows get the one after it.
+    """
     if not isinstance(study.source, Replications) or not (record := study.source._before):
         return study
     question = record.question
@@ -146,12 +165,16 @@ def undone(study: Study) -> Study:
 
 
 def doubts_about_additions(study: Study) -> tuple[Doubt, ...]:
+    """Returns the reader's open doubts about rows that were added."""
     reading = study.source.reading if isinstance(study.source, Replications) else None
     return tuple(doubt for doubt in reading.questions if doubt.code in ADDED_CODES) if reading else ()
 
 
 def vouched_for(study: Study) -> Study:
-    """Without the present doubts about added rows. Rows that come later are checked afresh."""
+    """Returns the study without the present doubts about added rows.
+
+    Rows that come later are checked afresh.
+    """
     if not isinstance(study.source, Replications):
         return study
     return replace(study, source=study.source._without_doubts(doubts_about_additions(study)))

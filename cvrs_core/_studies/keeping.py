@@ -35,16 +35,17 @@ _VERSION, _OLD_INDEX, _UNKEPT = 2, "kept.json", "unkept-"
 _OUR_FILE = re.compile(rf"\.?({KEY}\.|{_UNKEPT}|{re.escape(_OLD_INDEX)})")
 # By the start of a folder's name, so that one visitor's large file does not hold up the class.
 _LOCKS = [threading.RLock() for _ in range(256)]
+MOST_BYTES = 2 * 10**9
 
 
 @dataclass(frozen=True)
 class Record:
-    """What changes often, beside a study's file, which is written once."""
+    """Holds the parts of a kept study that change often, beside its file, which is written once."""
 
     file: str
     name: str
     runs: int | None
-    """None for an example."""
+    """The number of runs in the table; None for an example."""
     example: str
     """The model and its parameters; empty for a table."""
     state: dict[str, Any]
@@ -62,6 +63,7 @@ class Record:
 
 
 def name_of(study: Study) -> str:
+    """Returns the name under which a study is listed: that of its files, or of its example and seed."""
     if isinstance(source := study.source, Replications):
         return listing(source.reading.files, 2) if source.reading else source.output
     return f"Example: {source.title}, seed {study.seed}"
@@ -87,7 +89,10 @@ def record_of(study: Study, file: str) -> Record:
 
 
 class KeptFolder:
-    """Each study has a key, which starts the names of its files. Replacing its record completes a change."""
+    """Reads and writes the kept studies of one browser.
+
+    Each study has a key, which starts the names of its files. Replacing its record completes a change.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -96,7 +101,10 @@ class KeptFolder:
         """How many were made through this object."""
 
     def records(self) -> dict[str, Record | None]:
-        """By key, the latest first. None stands for one that is damaged, or from a newer release."""
+        """Returns the records by key, the latest first.
+
+        None stands for one that is damaged, or from a newer release.
+        """
         with self.lock:
             keys = {found[1] for name in self._names() if (found := re.match(rf"({KEY})\.", name))}
             records = {key: self.record(key) for key in keys}
@@ -119,7 +127,7 @@ class KeptFolder:
         return record if whole else None
 
     def holds(self, key: str) -> bool:
-        """Anything of that study, even if damaged."""
+        """Says whether the folder has any file of that study, even a damaged one."""
         return any(name.startswith(f"{key}.") for name in self._names())
 
     def study(self, file: str, state: dict[str, Any]) -> Study:
@@ -156,16 +164,19 @@ class KeptFolder:
             self.path.rmdir()  # An empty folder means that its studies expired.
 
     def mark_unkept(self, key: str) -> None:
-        """So that a reload does not pass off an earlier study as the last. A full disk still takes an empty file."""
+        """Leaves an empty file to say that a study could not be kept.
+
+        A reload then does not pass off an earlier study as the last. A full disk still takes an empty file.
+        """
         with suppress(OSError):
             (self.path / f"{_UNKEPT}{key}").touch(0o600)
 
     def is_unkept(self, key: str) -> bool:
-        """With an empty key, whether any study is."""
+        """Says whether that study or, with an empty key, any study could not be kept."""
         return any(name.startswith(_UNKEPT + key) for name in self._names())
 
     def visit(self) -> bool:
-        """Starts the days afresh. False if the studies had expired."""
+        """Restarts the count of days to expiry. Returns False if the studies had expired."""
         sweep(self.path.parent)
         with suppress(OSError):
             self.path.rmdir()
@@ -175,7 +186,10 @@ class KeptFolder:
         return True
 
     def upgrade(self) -> None:
-        """Version 1 had one index, of the last study and one set aside. It goes once both have a record."""
+        """Converts a folder of version 1 to a record for each study.
+
+        Version 1 had one index, of the last study and one set aside. It goes once both have a record.
+        """
         with suppress(*DAMAGE):
             index = json.loads((old := self.path / _OLD_INDEX).read_bytes())
             visited = self.path.stat()
@@ -232,11 +246,8 @@ def sweep(store: Path, in_use: Path | None = None) -> int:
     return size
 
 
-MOST_BYTES = 2 * 10**9
-
-
 class KeptStatus(Enum):
-    """How a tab's study stands to the disk."""
+    """Says whether the study that a tab has open is kept on the disk."""
 
     NEW = auto()
     KEPT = auto()
@@ -248,11 +259,11 @@ class KeptStatus(Enum):
 
 
 class _NoRoomError(Exception):
-    """Its text completes "A reload would lose this study: "."""
+    """Says that a study is too large to keep. Its text completes "A reload would lose this study: "."""
 
 
 def store_folder() -> Path | None:
-    """None if keeping is turned off."""
+    """Returns the folder of all kept studies, or None if keeping is turned off."""
     chosen = os.environ.get("CVRS_KEEP", "").strip()
     if chosen.lower() in ("off", "0", "no", "false"):
         return None
@@ -265,7 +276,10 @@ def _checked_key(text: object) -> str:
 
 
 class Keeper:
-    """One tab's access to its browser's folder. It replaces only a record that it has itself read or written."""
+    """Keeps and restores the study of one tab, in its browser's folder.
+
+    It replaces only a record that it has itself read or written.
+    """
 
     def __init__(self, store: Path, token: object) -> None:
         self.token = _checked_key(token) or secrets.token_hex(32)
@@ -280,7 +294,7 @@ class Keeper:
 
     @property
     def standing(self) -> KeptStatus:
-        """Read from the disk each time, since other tabs change it."""
+        """Says whether the tab's study is kept. It reads the disk each time, since other tabs change it."""
         with self.folder.lock:
             record = self.folder.record(self.key) if self._seen else None
         if self._seen and not record:
@@ -292,7 +306,7 @@ class Keeper:
         return KeptStatus.KEPT if self._seen.same_as(record) else KeptStatus.OVERTAKEN
 
     def key_to_restore(self, last: object) -> str:
-        """For a new session: the tab's ``last`` key if the disk knows it, and otherwise the latest study's."""
+        """Returns the key that a new session opens: ``last`` if the disk knows it, or else the latest."""
         with self.folder.lock:
             self.folder.upgrade()
             if (key := _checked_key(last)) and self.folder.holds(key):
@@ -300,7 +314,7 @@ class Keeper:
             return "" if self.folder.is_unkept("") else next(iter(self.folder.records()), "")
 
     def restore(self, key: object = "") -> tuple[Study | None, str]:
-        """The study of that key, or else the latest; and a sentence on what cannot be given back."""
+        """Returns the study of that key, or else the latest, and a sentence on what cannot be given back."""
         key = _checked_key(key)
         with self.folder.lock:
             if not self.folder.visit():
@@ -316,7 +330,7 @@ class Keeper:
                 return None, str(error)
 
     def open(self, key: str) -> Study:
-        """It becomes the latest."""
+        """Opens a kept study, which becomes the latest."""
         with self.folder.lock:
             study = self._read(key)
             assert self._seen
@@ -325,7 +339,10 @@ class Keeper:
         return study
 
     def keep(self, study: Study, *, another: bool = False) -> None:
-        """``another`` study leaves the tab's earlier one as it is. One that is gone stays gone."""
+        """Writes the study to the disk, or notes in ``problem`` why it cannot.
+
+        ``another`` study leaves the tab's earlier one as it is. One that is gone stays gone.
+        """
         with self.folder.lock:
             if self.standing is KeptStatus.GONE and not another:
                 return
@@ -346,14 +363,14 @@ class Keeper:
                 self.folder.mark_unkept(self.key)
 
     def tables_up_to(self, data: Replications) -> Iterator[Study]:
-        """The kept studies of tables with no more runs than ``data``, without opening any in this tab."""
+        """Yields the kept studies of tables with no more runs than ``data``, without opening any in this tab."""
         for record in self.folder.records().values():
             if record and record.runs is not None and record.runs <= len(data._runs.owner):
                 with suppress(*DAMAGE):
                     yield self.folder.study(record.file, record.state)
 
     def forget(self, key: str) -> bool:
-        """Whether nothing is left of it."""
+        """Deletes a kept study, and says whether nothing is left of it."""
         with self.folder.lock:
             self.folder.delete(key)
             return not self.folder.holds(key)
@@ -389,7 +406,10 @@ class Keeper:
             self._files[table] = file
 
     def _packed(self, study: Study) -> bytes:
-        """A table's size is noted, so that one which does not fit is not packed again at every change."""
+        """Returns the study's file if the store has room for it.
+
+        A table's size is noted, so that one which does not fit is not packed again at every change.
+        """
         room = MOST_BYTES - sweep(self.folder.path.parent, self.folder.path)
         table = study.source if isinstance(study.source, Replications) else None
         size = self._sizes.get(table, 0) if table else 0
@@ -405,7 +425,7 @@ class Keeper:
         raise _NoRoomError(f"kept studies would take more than {MOST_BYTES / 1e9:g} GB")
 
     def _join_same_example(self, record: Record) -> None:
-        """A link that is followed twice is listed once."""
+        """Takes over the record of an equal example, so that a link followed twice is listed once."""
         for key, other in self.folder.records().items():
             if other and (other.example, other.state) == (record.example, record.state):
                 self.key, self._seen = key, other

@@ -1,4 +1,4 @@
-"""A study of a built-in example as the query string of a link."""
+"""Makes the study of a built-in example, and turns it into the query string of a link and back."""
 
 import json
 from collections.abc import Mapping
@@ -20,27 +20,31 @@ from cvrs_core.models._model import Model
 
 EXAMPLE_BUDGET = 200_000
 _RUNS_TO_CHECK = 20
-"""With fewer of each system, the report card cannot tell."""
+"""The first stage of the first example: with fewer runs of each system, the report card cannot tell."""
 
 
 def example_study(model: Model, seed: int | None = None) -> Study:
-    """The model at its first stage, with the settings that show it well."""
+    """Returns a study of the model at its first stage, with the settings that show it well."""
     settings = {"delta": model._delta, "n0": DEFAULT_N0, "budget": EXAMPLE_BUDGET, "look": 1}
     return Study(model, settings=settings, seed=model._seed if seed is None else seed, finished=False)
 
 
 @cache
 def first_example() -> Study:
-    """What a new visitor sees: a manager's question. All share it, and so the runs that its model has made."""
+    """Returns the study that a new visitor sees, which asks a manager's question.
+
+    All visitors share it, and so the runs that its model has made.
+    """
     return example_study(Deliveries()).with_settings(baseline="3 vans", n0=_RUNS_TO_CHECK)
 
 
 def opening_study(model: Model) -> Study:
-    """An example as it is picked from a list."""
+    """Returns the study that opens when an example is picked from a list."""
     return first_example() if model == first_example().source else example_study(model)
 
 
 def query_of(study: Study) -> str:
+    """Returns the query string of a link that opens this study of an example."""
     assert isinstance(study.source, Model)
     entries = {"example": model_name(study.source), "seed": study.seed, **study.settings}
     entries |= {"parameters": changed} if (changed := changed_parameters(study.source)) else {}
@@ -56,7 +60,10 @@ def query_of(study: Study) -> str:
 
 
 def study_from_query(query: Mapping[str, str]) -> Study:
-    """What the link leaves out is the example's own. Mail programs add entries, so unknown ones are ignored."""
+    """Returns the study that a link describes.
+
+    What the link leaves out is the example's own. Mail programs add entries, so unknown ones are ignored.
+    """
     values: dict[str, Any] = {
         name: text if name in ("baseline", "output") else parsed(text) for name, text in query.items()
     }

@@ -1,4 +1,4 @@
-"""Opening a saved `Study`."""
+"""Opens a saved `Study`."""
 
 import os
 import zipfile
@@ -39,7 +39,7 @@ _DAMAGE = (
 
 
 def is_study(file: File) -> bool:
-    """By its name, or by its first member if it has been renamed."""
+    """Says whether a file is a study, by its name or, if it has been renamed, by its first member."""
     return file.name.lower().endswith(SUFFIX) or file.content[30:].startswith(INDEX.encode())
 
 
@@ -58,6 +58,7 @@ def load(source: str | os.PathLike[str] | IO[bytes]) -> Study:
 
 
 def study_from(file: File) -> Study:
+    """Opens the bytes of a study file, or says that it is damaged or from a newer release."""
     try:
         index = (archive := StudyArchive(file.content)).index
         if index["version"] > VERSION:

@@ -1,6 +1,4 @@
-"""A study's outputs that lie between 0 and 1: which read as percentages, and figures probably meant as
-such.
-"""
+"""Finds which outputs of a study read as percentages, and which settings were probably meant as such."""
 
 from contextlib import suppress
 from typing import Any
@@ -14,11 +12,12 @@ from cvrs_core._studies.study import Study
 
 
 def judged_quantity(study: Study) -> Quantity:
+    """Describes the output by which the systems are judged."""
     return quantity_in(study, output_of(study), study.settings.get("bounds"))
 
 
 def quantity_in(study: Study, output: str, bounds: Any = None) -> Quantity:
-    """As the answer will name it, also while there is none."""
+    """Describes an output as the answer will name it, also while there is no answer."""
     with suppress(InputError):  # The answer says what is wrong.
         if isinstance(study.source, Replications):
             return quantity_of(study.source, output, bounds=tuple(bounds) if bounds else None)
@@ -26,4 +25,5 @@ def quantity_in(study: Study, output: str, bounds: Any = None) -> Quantity:
 
 
 def slips(study: Study) -> list[Slip]:
+    """Returns the settings that look like percentages typed for an output between 0 and 1."""
     return slips_in(study.source, study.settings) if isinstance(study.source, Replications) else []

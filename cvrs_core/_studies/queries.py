@@ -1,4 +1,4 @@
-"""What the pages and the command ask of a study, beyond its selection."""
+"""Answers what the pages and the command ask of a study, and adapts it to another method or output."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -23,13 +23,19 @@ from cvrs_core._studies.study import Plan, Study
 from cvrs_core._studies.tally import Tally
 from cvrs_core.models._source import Source
 
+_OF_ONE_OUTPUT = ("best", "delta", "bounds", "assume")
+
 
 def risk_of(study: Study) -> float:
+    """Returns α, which is 1 less the study's confidence."""
     return 1 - float(study.settings.get("confidence", 0.95))
 
 
 def with_method(study: Study, **changes: Any) -> Study:
-    """A method gets back its own split, or else takes over the latest one as far as its parts allow."""
+    """Returns the study with another method, and a split of α to suit it.
+
+    A method gets back its own split, or else takes over the latest one as far as its parts allow.
+    """
     study = study.with_settings(**changes)
     name, rule, splits = study.method.name, study.method.split, study._other_splits
     if rule is None or not splits or "alpha_split" in study.settings:
@@ -47,12 +53,15 @@ def with_method(study: Study, **changes: Any) -> Study:
 
 
 def with_split(study: Study, method: str, shares: list[float] | None) -> Study:
-    """The user's latest word, which every method takes over in place of an older one. None is the usual split."""
+    """Returns the study with this method and split of α; None is the usual split.
+
+    As the user's latest word, every method takes it over in place of an older one.
+    """
     return replace(study.with_settings(method=method, alpha_split=shares), _other_splits={})
 
 
 def with_splits_rescaled(study: Study) -> Study:
-    """To fit the study's confidence."""
+    """Returns the study with every split of α scaled to fit its confidence."""
 
     def fitted(method: str, shares: list[float]) -> list[float]:
         rule = STUDY_METHODS[method].split
@@ -66,11 +75,8 @@ def with_splits_rescaled(study: Study) -> Study:
     )
 
 
-_OF_ONE_OUTPUT = ("best", "delta", "bounds", "assume")
-
-
 def study_behind(result: Selection | Decision) -> Study:
-    """The study that gives this result."""
+    """Returns the study that gives this result."""
     if (made := result.data._made) and made.driven:
         output = {"output": result.data.output} if result.data.output != made.model.output else {}
         return Study(made.model, settings=result.settings | output, seed=made.seed)
@@ -87,13 +93,16 @@ def study_behind(result: Selection | Decision) -> Study:
 
 
 def decision_in(study: Study) -> Decision:
-    """The result of a study whose method is `decide`."""
+    """Returns the result of a study whose method is `decide`."""
     assert isinstance(study.result, Decision)
     return study.result
 
 
 def for_analysis(study: Study, analysis: str, method: str | None) -> Study:
-    """With a method of ``analysis``: the one named, or else the study's own, its plan's or the default."""
+    """Returns the study with a method of ``analysis``.
+
+    That is the one named, or else the study's own, its plan's or the default.
+    """
     if method is None and study.method.analysis == analysis:
         return study
     if method is None and analysis == "select" and study._plan and study._plan.first_stage:
@@ -102,7 +111,7 @@ def for_analysis(study: Study, analysis: str, method: str | None) -> Study:
 
 
 def view_of(study: Study, analysis: str) -> Study:
-    """The study as a page of ``analysis`` shows it. `decide` runs a model to the end."""
+    """Returns the study as a page of ``analysis`` shows it. `decide` runs a model to the end."""
     seen = for_analysis(study, analysis, None)
     if analysis == "select":
         if isinstance(seen.settings.get("delta"), str):
@@ -121,7 +130,10 @@ def view_of(study: Study, analysis: str) -> Study:
 
 
 def _delta_for_fixed_figures(study: Study) -> float | None:
-    """Within limits, one below every difference between the figures: it asks for the very best, and so for a plan."""
+    """Returns a δ below every difference between fixed figures, if the question has limits.
+
+    Such a δ asks for the very best, and so for a plan.
+    """
     with suppress(InputError):
         if study.settings.get("limits") and (found := decision_in(study)).bound == "fixed":
             steps = found.table["estimate"].sort_values().diff()
@@ -130,7 +142,7 @@ def _delta_for_fixed_figures(study: Study) -> float | None:
 
 
 def first_rows(study: Study) -> Replications:
-    """The table or a model's first stage, however incomplete the question is."""
+    """Returns the table or a model's first stage, however incomplete the question is."""
     return replace(study, settings=only(study.settings, "n0", "batch") | {"method": "decide"}).base_data
 
 
@@ -139,11 +151,12 @@ def systems_of(study: Study) -> tuple[str, ...]:
 
 
 def output_of(study: Study) -> str:
+    """Returns the name of the output by which the systems are judged."""
     return str(study.settings.get("output", study.source.output))
 
 
 def outputs_of(study: Study) -> tuple[str, ...]:
-    """What the systems can be judged by, or limited on."""
+    """Returns the outputs that the systems can be judged by, or limited on."""
     source = study.source
     if not isinstance(source, Replications):
         return tuple(source._truths)
@@ -151,7 +164,10 @@ def outputs_of(study: Study) -> tuple[str, ...]:
 
 
 def for_output(study: Study, name: str, data: Replications | None = None) -> Study:
-    """Judged by another output, with what was said of that one. ``data`` is the table, if it was read again."""
+    """Returns the study judged by another output, with the settings given earlier for that one.
+
+    ``data`` is the table, if it was read again.
+    """
     if name == (now := output_of(study)):
         return study if data is None else study.with_data(data)
     others = {**study._other_outputs, now: only(study.settings, *_OF_ONE_OUTPUT)}
@@ -161,19 +177,19 @@ def for_output(study: Study, name: str, data: Replications | None = None) -> Stu
 
 
 def assumes_normal(study: Study) -> bool:
-    """Of the output that is judged, or of any that is limited."""
+    """Says whether normal noise is assumed of the judged output, or of any that is limited."""
     return any(one.get("assume") == "normal" for one in (study.settings, *study.settings.get("limits", ())))
 
 
 def assuming_normal(study: Study, normal: bool) -> Study:
-    """With that said, or taken back, of the output that is judged and of all that are limited."""
+    """Returns the study with normal noise assumed, or not, of the judged and all limited outputs."""
     assume = "normal" if normal else None
     limits: list[Any] = [limit | {"assume": assume} for limit in study.settings.get("limits", ())]
     return study.with_settings(assume=assume, limits=limits or None)
 
 
 def awaiting_rows(study: Study) -> Study:
-    """With the first stage, δ and the plan fixed before rows come, the same whichever page asked for them.
+    """Fixes the first stage, δ and the plan before rows come, alike whichever page asked for them.
 
     A paper's method works out its own sizes from the first stage, so it does not matter whose plan the rows follow.
     """
@@ -191,7 +207,7 @@ def awaiting_rows(study: Study) -> Study:
 
 
 def delta_of(study: Study) -> float | None:
-    """In the output's units; None for a percentage that the study cannot work out."""
+    """Returns δ in the output's units; None if there is none, or a percentage cannot be worked out."""
     if not isinstance(delta := study.settings.get("delta"), str):
         return delta
     with suppress(InputError):
@@ -200,18 +216,19 @@ def delta_of(study: Study) -> float | None:
 
 
 def shared_settings(study: Study, *more: str) -> dict[str, Any]:
-    """What the other analyses take over from the selection."""
+    """Returns the settings that the other analyses take over from the selection."""
     shared = only(study.settings, "confidence", "batch", "controls", *more) | {"best": study.best}
     return shared | ({"delta": delta_of(study)} if "delta" in shared else {})
 
 
 def analysis_of(study: Study, function: Callable[..., Any], keywords: dict[str, Any]) -> Any:
-    """Another analysis of the study's rows, less the systems that it excludes."""
+    """Runs another analysis on the study's rows, less the systems that it excludes."""
     result = function(study._without_excluded(study.data), **keywords)
     return study._with_unanswered_noted(result) if isinstance(result, ProcedureResult) else result
 
 
 def comparison_of(study: Study, **keywords: Any) -> Comparison:
+    """Runs `compare` on the study. The guarantee goes if the number of runs depended on results."""
     source = study._without_excluded(study.source)
     result = study._with_unanswered_noted(
         compare(source, **shared_settings(study) | keywords, seed=study.seed)
@@ -222,7 +239,7 @@ def comparison_of(study: Study, **keywords: Any) -> Comparison:
 
 
 def race_rounds(study: Study) -> Iterator[Selection]:
-    """A model's selection as it stands after each round."""
+    """Yields a model's selection as it stands after each round."""
     job, model, seed = study._job, study._job.source, study.seed
     assert isinstance(model, Source)
     for sample, outcome in rounds(job, model, seed):
@@ -231,17 +248,17 @@ def race_rounds(study: Study) -> Iterator[Selection]:
 
 
 def planned_by_decide(study: Study) -> bool:
-    """Such a plan has no first stage."""
+    """Says whether `decide` made the study's plan. Such a plan has no first stage."""
     return study._plan is not None and not study._plan.first_stage
 
 
 def uploads_of(study: Study) -> tuple[Upload, ...]:
-    """The parsed files that its rows came from, in the order in which they were added."""
+    """Returns the parsed files that the rows came from, in the order in which they were added."""
     return study.source._origin if isinstance(study.source, Replications) else ()
 
 
 def width_of(study: Study) -> float | None:
-    """Of the interval for the best mean; δ until one is chosen."""
+    """Returns the width of the interval for the best mean, which is δ until one is chosen."""
     return study._width or delta_of(study)
 
 
@@ -254,6 +271,6 @@ def tally_of(study: Study) -> Tally:
 
 
 def with_first_stage(study: Study) -> Study:
-    """With n₀ fixed at what the table holds now, so that added rows are a second stage."""
+    """Returns the study with n₀ fixed at what the table holds now, so that added rows are a second stage."""
     rows = min(study._without_excluded(study.base_data).counts.values()) // study.settings.get("batch", 1)
     return study.with_settings(n0=study.settings.get("n0", rows))

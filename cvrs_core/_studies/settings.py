@@ -1,4 +1,4 @@
-"""The settings that a study may hold. Files and links can carry anything, so their types are checked here."""
+"""Lists the settings that a study may hold and checks their types, since files and links can carry anything."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,19 +21,22 @@ FOR_DECIDE_ALONE = {name: option.asks_for for name, option in OPTIONS.items() if
 
 
 def asked_of_decide_alone(settings: Mapping[str, Any]) -> list[str]:
-    """In words, the parts of the question that the papers' methods cannot take."""
+    """Returns, in words, the parts of the question that the papers' methods cannot take."""
     return [text for name, text in FOR_DECIDE_ALONE.items() if settings.get(name) not in (None, [], 1)]
 
 
 def study_method(name: str | None, crn: bool) -> Method:
-    """The named method, or the default of `select`."""
+    """Returns the named method, or the default of `select`."""
     if name is None:
         return find_method("select", None, crn)
     return STUDY_METHODS[checks.choice("method", name, STUDY_METHODS)]
 
 
 def typed_settings(settings: object, crn: bool) -> dict[str, Any]:
-    """In the types of JSON. Whether the values suit the data is for the analysis to say."""
+    """Checks the settings and returns them in the types of JSON.
+
+    Whether the values suit the data is for the analysis to say.
+    """
     if not isinstance(settings, Mapping):
         raise InputError(f"settings is {settings!r}. Give a mapping of the keywords of decide or select.")
     method, given = study_method(settings.get("method"), crn), dict(settings)
@@ -54,7 +57,7 @@ def typed_settings(settings: object, crn: bool) -> dict[str, Any]:
 
 
 def typed_splits(splits: Mapping[str, Any]) -> dict[str, list[float]]:
-    """By method. One that this release lacks is of no use to it."""
+    """Checks the stored splits of α by method, and drops those of methods that this release lacks."""
     return {
         name: typed_settings({"method": name, "alpha_split": shares}, False)["alpha_split"]
         for name, shares in splits.items()

@@ -1,4 +1,4 @@
-"""The Python lines and the command that reproduce a result."""
+"""Writes the Python lines and the command that reproduce a result."""
 
 import json
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ _LISTS_WITH_SPACES = ("controls", "methods", "values")
 
 @dataclass(frozen=True)
 class Snippet:
-    """Both forms give the same result, in a folder that holds ``files``."""
+    """Holds Python lines and a command that give the same result, in a folder that holds ``files``."""
 
     lines: tuple[str, ...]
     words: tuple[str, ...]
@@ -34,16 +34,17 @@ class Snippet:
 
     @property
     def command(self) -> str:
-        """Quoted for the shell of this computer."""
+        """Returns the command, quoted for the shell of this computer."""
         return next(iter(self.commands.values()))
 
     @property
     def commands(self) -> dict[str, str]:
-        """By shell, since a page or a report may be read on another kind of computer."""
+        """Returns the command for each shell, since a page or a report may be read on another computer."""
         return spellings(["cvrs", *self.words])
 
     @property
     def needs(self) -> str:
+        """Says in a sentence which files the code needs."""
         if self.files == (DEFAULT_NAME,):
             return f"Save the study as {DEFAULT_NAME}, and run either in its folder."
         return (
@@ -54,6 +55,7 @@ class Snippet:
 
 
 def snippet_of(result: ProcedureResult) -> Snippet:
+    """Returns the code that reproduces a result, from its files, its model or its saved study."""
     method, made = METHODS[result.method], result.data._made
     analysis = method.analysis
     fewer = result.data._excluded or result.data._grid or (made and made.model.systems != result.data.systems)
@@ -64,7 +66,7 @@ def snippet_of(result: ProcedureResult) -> Snippet:
         )
     if fewer and not method.narrows:
         rows = Snippet((f'data = cv.load("{DEFAULT_NAME}").result.data',), (DEFAULT_NAME,), (DEFAULT_NAME,))
-        return _analysed(analysis, "data", rows, result.settings)
+        return _with_analysis(analysis, "data", rows, result.settings)
     if made and made.driven and (method.narrows or result.data.output == made.model.output):
         return model_snippet(analysis, made.model, result.settings | {"seed": made.seed})
     gone = {"exclude": list(result.data._excluded)} if result.data._grid and result.data._excluded else {}
@@ -72,37 +74,40 @@ def snippet_of(result: ProcedureResult) -> Snippet:
 
 
 def table_snippet(analysis: str, data: Replications, keywords: Mapping[str, Any]) -> Snippet:
-    return _analysed(analysis, "data", _table(data), keywords)
+    """Returns the code that gets this table and runs an analysis on it."""
+    return _with_analysis(analysis, "data", _table_source(data), keywords)
 
 
 def model_snippet(analysis: str, model: Model, keywords: Mapping[str, Any]) -> Snippet:
-    return _analysed(analysis, "model", _model(model), keywords)
+    """Returns the code that builds this model and runs an analysis on it."""
+    return _with_analysis(analysis, "model", _model_source(model), keywords)
 
 
 def paper_snippet(name: str, trials: int) -> Snippet:
+    """Returns the code that recomputes a table of the papers."""
     line = f"result = {_call('cv.reproduce', name, trials=trials)}"
     return Snippet((line,), ("reproduce", name, *flag_words({"trials": trials})))
 
 
-def _analysed(analysis: str, variable: str, source: Snippet, keywords: Mapping[str, Any]) -> Snippet:
+def _with_analysis(analysis: str, variable: str, source: Snippet, keywords: Mapping[str, Any]) -> Snippet:
     arguments = ", ".join([variable, *_keywords(keywords)])
     line = f"result = cv.{analysis}({arguments})"
     command = "evaluate" if analysis == "sweep" else analysis.replace("_", "-")
     return Snippet((*source.lines, line), (command, *source.words, *flag_words(keywords)), source.files)
 
 
-def _model(model: Model) -> Snippet:
+def _model_source(model: Model) -> Snippet:
     changed = changed_parameters(model)
     words = [word for name, value in changed.items() for word in ("--parameter", f"{name}={_json(value)}")]
     line = f"model = {_call(f'cv.models.{type(model).__name__}', **changed)}"
     return Snippet((line,), ("--model", model_name(model), *words))
 
 
-def _table(data: Replications) -> Snippet:
+def _table_source(data: Replications) -> Snippet:
     if made := data._made:
         sizes = set(data.counts.values())
         counts = dict.fromkeys(made.model.systems, min(sizes)) | data.counts
-        n, model = sizes.pop() if len(sizes) == 1 else counts, _model(made.model)
+        n, model = sizes.pop() if len(sizes) == 1 else counts, _model_source(made.model)
         line = f"data = {_call('model.sample', n, seed=made.seed)}"
         keywords: dict[str, Any] = {"n": n, "seed": made.seed}
         if data.output != made.model.output:
@@ -121,7 +126,10 @@ def _table(data: Replications) -> Snippet:
     arguments = dict(data.reading.arguments)
     lines = [f"data = {_call('cv.read', first[0] if len(first) == 1 else list(first), **arguments)}"]
     append = {"append": True} if any(appends) else {}
-    lines += [f"data = cv.add_rows(data, {', '.join([_python(name), *_keywords(append)])})" for name in later]
+    lines += [
+        f"data = cv.add_rows(data, {', '.join([_python_literal(name), *_keywords(append)])})"
+        for name in later
+    ]
     system = arguments.pop("system", ())
     repeated = [
         *(("system", column) for column in ([system] if isinstance(system, str) else system)),
@@ -134,12 +142,12 @@ def _table(data: Replications) -> Snippet:
 
 
 def _call(function: str, *arguments: object, **keywords: object) -> str:
-    return f"{function}({', '.join([*map(_python, arguments), *_keywords(keywords)])})"
+    return f"{function}({', '.join([*map(_python_literal, arguments), *_keywords(keywords)])})"
 
 
 def _keywords(keywords: Mapping[str, Any]) -> list[str]:
     return [
-        f"{name}={_python(_by_output(value) if name == 'limits' else value)}"
+        f"{name}={_python_literal(_by_output(value) if name == 'limits' else value)}"
         for name, value in keywords.items()
     ]
 
@@ -151,14 +159,14 @@ def _by_output(records: list[dict[str, Any]]) -> dict[str, Limit | list[Limit]]:
     return {output: own if len(own) > 1 else own[0] for output, own in limits.items()}
 
 
-def _python(value: object) -> str:
+def _python_literal(value: object) -> str:
     if isinstance(value, Limit):
         more = {name: given for name, given in vars(value).items() if given and name != "limit"}
         return _call(f"cv.{type(value).__name__}", value.limit, **more)
     if isinstance(value, Mapping):
-        return f"{{{', '.join(f'{_python(name)}: {_python(item)}' for name, item in value.items())}}}"
+        return f"{{{', '.join(f'{_python_literal(name)}: {_python_literal(item)}' for name, item in value.items())}}}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_python, value))}]"
+        return f"[{', '.join(map(_python_literal, value))}]"
     return _json(value) if isinstance(value, str) else repr(value)
 
 
@@ -167,7 +175,7 @@ def _json(value: object) -> str:
 
 
 def flag_words(keywords: Mapping[str, Any]) -> list[str]:
-    """Keywords as the command takes them."""
+    """Turns keywords into the flags and values that the command takes."""
     words = []
     for name, value in keywords.items():
         flag = name.replace("_", "-")

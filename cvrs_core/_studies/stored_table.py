@@ -1,4 +1,4 @@
-"""A table of replications as members of a study file.
+"""Stores a table of replications, its original files and a log's runs in a study file, and reads them back.
 
 The numbers stand alone: no later reader can change them.
 """
@@ -31,8 +31,13 @@ from cvrs_core._reading.read import from_uploads, reread
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.upload import Upload, parse
 
+NUMBERS, _NUMBERS_BEFORE = "replications.csv", "before.csv"
+# A second copy of a larger table could make the study too large to save.
+_MOST_VALUES_BEFORE = 1_000_000
+
 
 def pack_runs(table: Table, log: Log) -> bytes:
+    """Returns the runs that were summarized from a log as JSON."""
     stored = {
         "columns": {name: cells.to_pylist() for name, cells in table.columns.items()},
         "sources": table.sources,
@@ -50,7 +55,7 @@ def pack_runs(table: Table, log: Log) -> bytes:
 
 
 def unpack_runs(content: bytes, files: Sequence[File], arguments: Mapping[str, Any]) -> Upload:
-    """Raises ValueError, TypeError or LookupError if anything is amiss."""
+    """Reads back what `pack_runs` wrote. Raises ValueError, TypeError or LookupError if anything is amiss."""
     stored = json.loads(content)
     table = Table(
         layout=LAYOUT,
@@ -70,13 +75,8 @@ def unpack_runs(content: bytes, files: Sequence[File], arguments: Mapping[str, A
     return Upload(tuple(files), table, RUNS_STYLE, dict(arguments), log=Log.from_json(stored["log"]))
 
 
-NUMBERS, _NUMBERS_BEFORE = "replications.csv", "before.csv"
-# A second copy of a larger table could make the study too large to save.
-_MOST_VALUES_BEFORE = 1_000_000
-
-
 def pack_table(data: Replications) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The description, and the other members of the archive."""
+    """Returns the table's description for the index, and the other members of the archive."""
     has_originals = bool(data._origin) and not any(
         isinstance(file, pd.DataFrame) for upload in data._origin for file in upload.files
     )
@@ -140,7 +140,10 @@ def _packed_numbers(data: Replications, has_originals: bool) -> tuple[dict[str, 
 
 
 def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], version: int) -> Replications:
-    """Raises ValueError, TypeError or LookupError if anything is amiss."""
+    """Reads back what `pack_table` wrote.
+
+    Raises ValueError, TypeError or LookupError if anything is amiss.
+    """
     data = _unpacked_numbers(description, member(NUMBERS), version)
     try:
         uploads = []
@@ -223,7 +226,10 @@ def _unpacked_numbers(description: dict[str, Any], content: bytes, version: int)
 
 
 def _with_other_outputs(data: Replications) -> Replications:
-    """Version 1 stored one output. Its originals count only if they still give those very numbers."""
+    """Recovers the other outputs from the original files, since version 1 stored only one.
+
+    The originals count only if they still give those very numbers.
+    """
     if not data._origin or not data.reading:
         return data
     again = from_uploads(data._origin[0], data._origin[1:], data.reading.arguments)
@@ -248,6 +254,6 @@ def _numbered(word: str, columns: Any) -> list[str]:
 
 
 def _fields(**stored: Any) -> dict[str, Any]:
-    """Of a `Reading` or a `Column`, from JSON."""
+    """Returns the fields of a `Reading` or a `Column` from their JSON form."""
     fields = {name: tuple(v) if isinstance(v, list) else v for name, v in stored.items()}
     return fields | {"left_out": tuple(LeftOut(**item) for item in stored.get("left_out", ()))}

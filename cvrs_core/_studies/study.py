@@ -35,7 +35,7 @@ Answer = TypeVar("Answer", bound=ProcedureResult)
 
 @dataclass(frozen=True)
 class Plan:
-    """What a run plan was made from."""
+    """Records the settings and the data that a run plan was made from."""
 
     settings: dict[str, Any]
     first_stage: str
@@ -57,7 +57,7 @@ class Study:
     """For a model: whether it runs past the first stage."""
     _plan: Plan | None = None
     _width: float | None = None
-    """Of the interval for the best mean, which shares the study's data and first stage."""
+    """The width of the interval for the best mean, which shares the study's data and first stage."""
     _other_outputs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The direction, δ and range that were given for each output not now in use."""
     _other_splits: Mapping[str, list[float]] = field(default_factory=dict)
@@ -113,7 +113,7 @@ class Study:
         return result
 
     def _without_excluded(self, source: Data) -> Data:
-        """For the analyses that have no such keywords of their own."""
+        """Applies the study's output and exclusions, for the analyses that have no such keywords."""
         return narrowed(source, only(self.settings, *NARROWING))
 
     def _with_unanswered_noted(self, result: Answer) -> Answer:
@@ -138,7 +138,10 @@ class Study:
         return self._awaiting_rows()._with_rows(add_rows(self.source, source, append=append))
 
     def _with_rows(self, data: Replications) -> Self:
-        """Every addition comes through here, whichever method asked for it."""
+        """Returns the study with a longer table, and counts the look.
+
+        Every addition comes through here, whichever method asked for it.
+        """
         had = self.base_data
         counts = had.counts
         longer = any(n > counts.get(system, 0) for system, n in data.counts.items())
@@ -266,7 +269,7 @@ class Study:
 
     @property
     def _keywords(self) -> dict[str, Any]:
-        """The settings less the options of other methods, which stay for when the user switches back."""
+        """Returns the settings less other methods' options, which stay for when the user switches back."""
         own = self.method.options
         return {name: value for name, value in self.settings.items() if name not in OPTIONS or name in own}
 

@@ -1,4 +1,8 @@
-"""The study file: a zip archive of JSON, CSV and the original uploads. docs/formats.md describes it."""
+"""Writes and unpacks the study file: a zip archive of JSON, CSV and the original uploads.
+
+It also checks that this release knows a stored study's names and draws the same numbers. docs/formats.md
+describes the file.
+"""
 
 import io
 import json
@@ -26,15 +30,24 @@ from cvrs_core.models._catalogue import MODELS, model_name
 from cvrs_core.models._model import Model
 
 _DIGITS = 8  # The last digits may differ between processors.
+FORMAT, VERSION, INDEX = "cvrs-study", 3, "study.json"
+_ALWAYS_OPENED = 32 * 2**20
+_MOST_PACKING = 25
 
 
 def drawn_values(model: Model, seed: int) -> list[float]:
-    """Each control and the output, summed over the first two replications of every system."""
+    """Returns a checksum of what a model draws from this seed.
+
+    It is each control and the output, summed over the first two replications of every system.
+    """
     return [float(f"{total:.{_DIGITS}g}") for total in model.sample(2, seed=seed)._sample.values.sum(axis=1)]
 
 
 def redrawing_notes(model: Model, seed: int, stored: object) -> tuple[str, ...]:
-    """Nothing if no values were ``stored``, as in older studies and in links written by hand."""
+    """Returns a note if the seed now draws other numbers than when the study was stored.
+
+    There is none if no values were ``stored``, as in older studies and in links written by hand.
+    """
     if stored is None:
         return ()
     now = drawn_values(model, seed)
@@ -51,13 +64,8 @@ def redrawing_notes(model: Model, seed: int, stored: object) -> tuple[str, ...]:
     )
 
 
-FORMAT, VERSION, INDEX = "cvrs-study", 3, "study.json"
-_ALWAYS_OPENED = 32 * 2**20
-_MOST_PACKING = 25
-
-
 class StudyContents(Protocol):
-    """What the file holds of a study."""
+    """Lists what the file holds of a study."""
 
     @property
     def source(self) -> Replications | Model: ...
@@ -80,7 +88,7 @@ class StudyContents(Protocol):
 
 
 def packed(study: StudyContents) -> bytes:
-    """The file for the study just as it is."""
+    """Returns the bytes of the file for the study just as it is."""
     index: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
@@ -104,7 +112,7 @@ def packed(study: StudyContents) -> bytes:
     else:
         index["table"], members = pack_table(model)
     members = {INDEX: json.dumps(index, indent=1).encode(), **members}
-    size = sum(starmap(_weight, members.items()))
+    size = sum(starmap(_member_size, members.items()))
     if len(members[INDEX]) <= MAX_INDEX_BYTES:
         # Numbers that pack too well would look like a file made to exhaust memory.
         for compression in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
@@ -120,7 +128,10 @@ def packed(study: StudyContents) -> bytes:
 
 
 class StudyArchive:
-    """A study file that gives out no more than a study of its size can hold. Raises as a damaged zip does."""
+    """Reads the members of a study file, but no more bytes than a study of its size can hold.
+
+    It raises as a damaged zip does.
+    """
 
     def __init__(self, content: bytes) -> None:
         self._archive, self._spare = zipfile.ZipFile(io.BytesIO(content)), _most_unpacked(len(content))
@@ -131,14 +142,14 @@ class StudyArchive:
     def member(self, name: str, most: float = math.inf) -> bytes:
         if self._archive.getinfo(name).file_size <= min(most, self._spare):
             content = member_bytes(self._archive, name)
-            self._spare -= _weight(name, content)
+            self._spare -= _member_size(name, content)
             if self._spare >= 0:
                 return content
         raise InputError("it unpacks to more than any study of its size does")
 
 
-def _weight(name: str, content: bytes) -> int:
-    """An original counts for what it takes once read."""
+def _member_size(name: str, content: bytes) -> int:
+    """Returns the bytes that a member counts for: for an original file, what it takes once read."""
     return max(len(content), 0 if name in (INDEX, NUMBERS) else unpacked_size(content))
 
 
@@ -147,7 +158,7 @@ def _most_unpacked(size: int) -> int:
 
 
 def unknown_name(settings: Mapping[str, Any], model: Mapping[str, Any] | None = None) -> str:
-    """The first method, setting, model or parameter that this release lacks, as a phrase; else nothing."""
+    """Returns a phrase for the first method, setting, model or parameter that this release lacks, if any."""
     named: list[tuple[str, Any, Any]] = [
         ("method", [settings.get("method")], METHODS),
         ("setting", settings, SETTINGS),

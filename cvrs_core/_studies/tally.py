@@ -1,4 +1,4 @@
-"""The looks that a study has counted for itself, so that risk which was spent is never handed back."""
+"""Counts the looks that a study has taken, so that risk which was spent is never handed back."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,17 +14,21 @@ AFTER_FINAL = Caveat(
 
 
 def is_counted(settings: Mapping[str, Any]) -> bool:
+    """Says whether the settings count looks, rather than allow any number of them."""
     return bool(settings.get("look") or settings.get("final"))
 
 
 @dataclass(frozen=True)
 class Tally:
-    """Each field numbers an addition of rows; 0 stands for the rows that the study began with."""
+    """Counts the additions of rows to a study.
+
+    Each field numbers one; 0 stands for the rows that it began with.
+    """
 
     now: int = 0
-    """The one that gave the rows in hand."""
+    """The addition that gave the rows in hand."""
     latest: int = 0
-    """Above ``now`` once an addition has been undone."""
+    """The highest so far, which is above ``now`` once an addition has been undone."""
     final: int | None = None
     """The first at which no more runs were to follow."""
 
@@ -35,6 +39,7 @@ class Tally:
 
     @property
     def overdrawn(self) -> bool:
+        """Says whether rows were added after the final look."""
         return self.final is not None and self.now > self.final
 
     def at(self, addition: int) -> Self:
@@ -44,12 +49,15 @@ class Tally:
         return self.at(self.latest + 1)
 
     def closed(self) -> Self:
-        """A final look takes the shares of all later ones, so it must come after any that were undone."""
+        """Returns the tally with a final look on record.
+
+        A final look takes the shares of all later ones, so it must come after any that were undone.
+        """
         tally = self.next() if self.now < self.latest and self.final != self.now else self
         return replace(tally, final=tally.now) if tally.final is None else tally
 
     def moved(self, settings: Mapping[str, Any], to: "Tally") -> dict[str, Any]:
-        """The settings with their look, if they count looks, moved on or back as far as the tally."""
+        """Returns the settings with their look, if they count looks, moved on or back to match ``to``."""
         if not is_counted(settings) or to.now == self.now:
             return dict(settings)
         return {**settings, "look": max(settings.get("look", 1) + to.now - self.now, 1)}

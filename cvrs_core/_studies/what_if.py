@@ -1,4 +1,4 @@
-"""A decision beside another: with a smaller δ, without its controls, or before its latest rows."""
+"""Compares a decision with another: with a smaller δ, without its controls, or before its latest rows."""
 
 import math
 from contextlib import suppress
@@ -24,13 +24,13 @@ def verdict_of(result: Decision) -> Verdict:
 
 
 def question_of(result: Decision) -> dict[str, Any]:
-    """The settings that ask the same again of ``result.data``, which is already narrowed and simulated."""
+    """Returns the settings that ask the same again of ``result.data``, which is narrowed and simulated."""
     look = {"look": result.look} if result.look else {}
     return without(result.settings, "n0", "budget", "exclude", "output") | look
 
 
 def closer_answers(result: Decision) -> dict[float, Decision]:
-    """By round values of δ that the runs in hand do not settle: the same question with that δ."""
+    """Answers the same question for smaller, round values of δ that the runs in hand do not settle."""
     gap = min(result.worst_gap, result.delta or math.inf)
     if result._verdict.state is State.NONE_SHOWN:
         gap = math.inf
@@ -47,7 +47,7 @@ def closer_answers(result: Decision) -> dict[float, Decision]:
 
 
 def further_runs(result: Decision) -> str:
-    """Until it is decided, with the figure that the answer's own sentence would give."""
+    """Says how many more runs it takes to decide, with the figure that the answer's sentence would give."""
     verdict = result._verdict
     if expected := forecast(verdict):
         return f"about {expected} more runs"
@@ -56,7 +56,7 @@ def further_runs(result: Decision) -> str:
 
 
 def control_saving(study: Study) -> str:
-    """The study's decision against the same question with no controls; empty if it uses none."""
+    """Says what the controls saved, against the same question without them; empty if none is used."""
     result = decision_in(study)
     if not result.guarantee.uses_controls:
         return ""
@@ -72,12 +72,13 @@ def control_saving(study: Study) -> str:
     if plain.needed and result.delta and not plain.over_budget:
         own = f"expect {further_runs(result)}" if result.needed else "these runs are enough"
         return f"With it, {own}. Without it, expect {further_runs(plain)}."
-    if _proved(result) == _proved(plain):
+    if _what_runs_prove(result) == _what_runs_prove(plain):
         return "Nothing here: these runs say as much of the best without it."
-    return f"With it, these runs {_proved(result)}. Without it, they {_proved(plain)}."
+    return f"With it, these runs {_what_runs_prove(result)}. Without it, they {_what_runs_prove(plain)}."
 
 
 def what_rows_changed(before: Study, after: Study) -> str:
+    """Says how many runs were added, and what they changed in the answer."""
     had = before.base_data.counts
     more = [n - had.get(system, 0) for system, n in after.base_data.counts.items() if n > had.get(system, 0)]
     if not more:
@@ -99,12 +100,14 @@ def what_rows_changed(before: Study, after: Study) -> str:
             said.append(f"Now ruled out: {names(gone)}.")
         if back := [system for system in now.subset if system in had and system not in then.subset]:
             said.append(f"Back in the running: {names(back)}.")
-        if _proved(then) != _proved(now):
-            said.append(f"The earlier runs alone {_proved(then)}; all together {_proved(now)}.")
+        if _what_runs_prove(then) != _what_runs_prove(now):
+            said.append(
+                f"The earlier runs alone {_what_runs_prove(then)}; all together {_what_runs_prove(now)}."
+            )
     return " ".join(said)
 
 
-def _proved(result: Decision) -> str:
+def _what_runs_prove(result: Decision) -> str:
     if not result.subset:
         return "rule out every system"
     if result.worst_gap == math.inf:
