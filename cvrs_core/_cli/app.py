@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _import_the_pages() -> None:
-    """Imports what the pages share ahead of time, or a class that arrives together would all wait for it."""
+    """Imports what the pages share ahead of time, or a class of students would all wait for it."""
     package = importlib.import_module("cvrs_core._dashboard")
     for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
         importlib.import_module(module.name)

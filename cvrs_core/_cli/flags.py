@@ -1,4 +1,4 @@
-"""A flag for each keyword of the analyses, under the same name."""
+"""Makes a flag for each keyword of the analyses, under the same name."""
 
 import argparse
 import inspect
@@ -37,7 +37,7 @@ def numbers(text: str) -> list[float]:
 
 
 def weights(text: str) -> Any:
-    """JSON, or such as 1.0=0.7,1.3=0.3."""
+    """Parses weights given as JSON, or in the form 1.0=0.7,1.3=0.3."""
     if text.lstrip().startswith("{"):
         return parsed(text)
     return {
@@ -46,14 +46,17 @@ def weights(text: str) -> Any:
 
 
 def with_ranges_joined(words: Sequence[str]) -> list[str]:
-    """``--bounds -1 1`` and ``--bounds -1,1`` as ``--bounds=-1,1``, lest an end pass for a flag or a file."""
+    """Rewrites ``--bounds -1 1`` and ``--bounds -1,1`` as ``--bounds=-1,1``.
+
+    An end could otherwise pass for a flag or a file.
+    """
     ranges = "|".join(name.replace("_", "-") for name, flag in FLAGS.items() if isinstance(flag.kind, Range))
     end = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
     pattern = rf"\0--({ranges})[=\0]({end})[\0, ]+({end})(?=\0|$)"
     return re.sub(pattern, r"\0--\1=\2,\3", "".join(f"\0{word}" for word in words)).split("\0")[1:]
 
 
-def _form(option: Option[Any]) -> dict[str, Any]:
+def _argparse_keywords(option: Option[Any]) -> dict[str, Any]:
     match option.kind:
         case Number() if option.name == "look":
             return {"type": int, "metavar": "N"}
@@ -86,7 +89,7 @@ def _form(option: Option[Any]) -> dict[str, Any]:
 
 
 def add_flags(parser: argparse.ArgumentParser, names: Iterable[str], methods: Iterable[Method]) -> None:
-    """The flags for these keywords."""
+    """Adds the flags for these keywords to the parser."""
     group = parser.add_argument_group("settings")
     for name in names:
         if name == "method":
@@ -94,14 +97,14 @@ def add_flags(parser: argparse.ArgumentParser, names: Iterable[str], methods: It
         elif name != "output":  # It is among the flags that say what to analyse.
             explained = f"{FLAGS[name].help} {_FOR_THE_COMMAND.get(name, '')}".replace("%", "%%")
             spellings = [f"--{name.replace('_', '-')}", *["--limit"] * (name == "limits")]
-            group.add_argument(*spellings, help=explained, **_form(FLAGS[name]))
+            group.add_argument(*spellings, help=explained, **_argparse_keywords(FLAGS[name]))
 
 
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
-    """Those of the keywords that the user set."""
+    """Returns those of the keywords that the user set, with their values."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
 def keywords(function: Callable[..., Any]) -> list[str]:
-    """The function's keywords that have flags."""
+    """Returns the function's keywords that have flags."""
     return [name for name in inspect.signature(function).parameters if name in FLAGS]

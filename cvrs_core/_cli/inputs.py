@@ -1,4 +1,4 @@
-"""The flags that say what to analyse: files and their columns, or a model."""
+"""Defines the flags that say what to analyse, and opens it: files or logs, a saved study, or a model."""
 
 import argparse
 import ast
@@ -29,8 +29,11 @@ from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, build_model
 from cvrs_core.models._source import Source
 
+_FILE_FLAGS = ("system", "replication", "unit", "ignore", "accept", *FORMAT_ARGUMENTS, *LOG_ARGUMENTS)
+_FILES_SPELLED_OUT = 20
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+
+def _add_log_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading a log, with a row for each customer or step")
     group.add_argument(
         "--summarize",
@@ -54,8 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def with_typed_values(given: Mapping[str, Any]) -> dict[str, Any]:
-    """With the repeated flags as `read` takes them."""
-    converters = {"summarize": _summaries, "where": _wanted, "series": _columns}
+    """Converts the values of --summarize, --where and --series to what `read` takes."""
+    converters = {"summarize": _summaries, "where": _row_filter, "series": _columns}
     return {name: converters[name](value) if name in converters else value for name, value in given.items()}
 
 
@@ -75,12 +78,12 @@ def _summaries(texts: Sequence[str]) -> str | dict[str, Any]:
 
 
 def _columns(texts: Sequence[str]) -> list[str]:
-    """A list in JSON, as a question prints it, stands for its names."""
+    """Returns the columns of --series. A list in JSON, as a question prints it, stands for its names."""
     found = [own if text[:1] == "[" and isinstance(own := parsed(text), list) else [text] for text in texts]
     return [str(name) for own in found for name in own]
 
 
-def _wanted(texts: Sequence[str]) -> dict[str, list[Any]]:
+def _row_filter(texts: Sequence[str]) -> dict[str, list[Any]]:
     wanted: dict[str, list[Any]] = {}
     for text in texts:
         name, equals, value = text.partition("=")
@@ -94,17 +97,13 @@ def _wanted(texts: Sequence[str]) -> dict[str, list[Any]]:
 
 
 def _mapping(text: str) -> dict[str, Any]:
-    """In JSON, or as Python prints it; empty for any other text."""
+    """Parses a mapping in JSON, or as Python prints it. Any other text gives an empty one."""
     if not text.startswith("{"):
         return {}
     found = parsed(text)
     with suppress(ValueError, SyntaxError, TypeError):
         found = found if isinstance(found, dict) else ast.literal_eval(text)
     return found if isinstance(found, dict) else {}
-
-
-_FILE_FLAGS = ("system", "replication", "unit", "ignore", "accept", *FORMAT_ARGUMENTS, *LOG_ARGUMENTS)
-_FILES_SPELLED_OUT = 20
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
@@ -155,7 +154,7 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--encoding", help="such as cp1250")
     group.add_argument("--decimal", metavar="MARK", help="the decimal mark, . or ,")
-    add_arguments(parser)
+    _add_log_arguments(parser)
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -172,7 +171,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def expand_files(arguments: argparse.Namespace) -> None:
-    """As a POSIX shell would, so that the command to go on with does not take in files that came since.
+    """Replaces patterns and folders by their files, as a POSIX shell would.
+
+    The command to go on with then does not take in files that came since.
 
     Many files keep their pattern or folder, or that command would be too long to run.
     """
@@ -181,7 +182,10 @@ def expand_files(arguments: argparse.Namespace) -> None:
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
-    """Before any work: every file to be written can be, and is neither an input nor another output."""
+    """Checks that every file to be written can be, and is neither an input nor another output.
+
+    Call it before any work.
+    """
     given = vars(arguments)
     read_from = expanded([*given.get("files", ()), *given.get("add", ())])
     taken = [("an input", split_key(path)[1]) for path in read_from]
@@ -216,7 +220,7 @@ def opening(arguments: argparse.Namespace) -> AbstractContextManager[object]:
 
 
 def saved_study(arguments: argparse.Namespace) -> Study | None:
-    """The study, if the file given is one."""
+    """Opens the study, if the file given is one."""
     if not any(is_study_path(path) for path in arguments.files):
         return None
     others = (*_FILE_FLAGS, "crn", "model", "command", "vary", "cwd", "seed", "n")
@@ -230,6 +234,7 @@ def saved_study(arguments: argparse.Namespace) -> Study | None:
 
 
 def source_from(arguments: argparse.Namespace) -> Replications | Source:
+    """Reads the files, or builds the model or the simulator, that the flags name."""
     files = getattr(arguments, "files", [])
     if [bool(files), bool(arguments.model), bool(arguments.command)].count(True) != 1:
         raise InputError(
@@ -273,7 +278,7 @@ def source_from(arguments: argparse.Namespace) -> Replications | Source:
 
 
 def assignment(flag: str, text: str) -> tuple[str, Any]:
-    """NAME=VALUE, where the name may hold "=" and so may a value in braces."""
+    """Splits NAME=VALUE, where the name may hold "=" and so may a value in braces."""
     name, equals, value = text.partition("={") if "={" in text else text.rpartition("=")
     if not name:
         raise InputError(f"{flag} {quote(text)} has no value. Write it as NAME=VALUE, such as demand=25.")

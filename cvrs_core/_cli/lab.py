@@ -1,4 +1,4 @@
-"""``cvrs evaluate`` and ``cvrs reproduce``."""
+"""Defines and runs ``cvrs evaluate`` and ``cvrs reproduce``."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""The parser, and the promise that bad input ends with one message and exit status 2."""
+"""Parses the command line and runs the subcommand. Bad input ends with one message and exit status 2."""
 
 import argparse
 import gc

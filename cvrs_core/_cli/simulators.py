@@ -1,4 +1,4 @@
-"""The flags for the user's own simulator."""
+"""Defines the flags for the user's own simulator, and builds it from them."""
 
 import argparse
 import importlib
@@ -41,7 +41,7 @@ def add_command_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def from_command(arguments: argparse.Namespace, controls: dict[str, Any]) -> Simulator:
-    """With a system for each combination of the values of --vary."""
+    """Returns a simulator of --command, with a system for each combination of the values of --vary."""
     varied: dict[str, list[Any]] = {}
     for text in arguments.vary or ():
         name, _, listed = (part.strip() for part in text.partition("="))
@@ -69,13 +69,13 @@ def from_command(arguments: argparse.Namespace, controls: dict[str, Any]) -> Sim
 
 
 def _as_typed(text: str) -> Any:
-    """A number, unless the program would then get other text, as with 007."""
+    """Returns the text as a number, unless the program would then get other text, as with 007."""
     value = parsed(text)
     return value if isinstance(value, int | float) and str(value) == text else text
 
 
 def load(reference: str) -> Source:
-    """``package.module:name``, looked for in the current folder too."""
+    """Imports the simulator ``package.module:name``, looking in the current folder too."""
     module, _, name = reference.partition(":")
     sys.path.insert(0, str(Path.cwd()))
     try:
@@ -95,7 +95,7 @@ def load(reference: str) -> Source:
 
 @contextmanager
 def execution(arguments: argparse.Namespace, source: object) -> Iterator[dict[str, Any]]:
-    """The keywords that say where the replications run."""
+    """Yields the keywords that say where the replications run, with a Dask client if one is asked for."""
     given = vars(arguments)  # An analysis that takes only tables lacks these flags.
     keywords = only(given, "workers", "checkpoint", "timeout")
     with unguarded(), ExitStack() as stack:

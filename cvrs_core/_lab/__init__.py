@@ -1,1 +1,1 @@
-"""Procedures repeated against a known truth. The lab runs the very rules that users run."""
+"""Repeats procedures against a known truth. The lab runs the very rules that users run."""

@@ -1,4 +1,4 @@
-"""The small seeded experiments behind the lessons. They use the models and rules that users run."""
+"""Runs the small seeded experiments behind the lessons. They use the models and rules that users run."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -29,11 +29,23 @@ _NOISE = {
     "very skewed": lambda u: (np.exp(special.ndtri(u) - 0.5) - 1) / np.sqrt(np.exp(1) - 1),
 }
 SHAPES = (*_NOISE, YES_NO)
+TRIALS = 1000
+CLOSE_SYSTEMS = Normal(means=(10, 10.2, 10.4, 10.6, 11), control_sd=0, residual_sd=2)
+CONTROL_RUNS, CONTROLLED_MEAN = 10, 10
+PAIRED_RUNS = 20_000
+PROMISE_TRIALS, PROMISE_CONFIDENCE, JUST_OVER = 200, 0.8, 1.01
+MANY_SYSTEMS = Normal(means=[step / 8 for step in range(30)], control_sd=0, residual_sd=1)
+SCREENING_SHARES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+FIRST_LOOK, LAST_LOOK, RISK = 10, 500, 0.05
+LOOKS_AT, TRUE_LEAD = (10, 20, 40, 80, 160, 320), 1.5
 
 
 @dataclass(frozen=True)
 class NonNormalModel(Source):
-    """The first system is the best by just over δ, so any other pick is a miss. Ties go to it."""
+    """Simulates three systems with noise of the given shape.
+
+    The first system is the best by just over δ, so any other pick is a miss. Ties go to it.
+    """
 
     shape: str
     output = "output"
@@ -58,33 +70,22 @@ class NonNormalModel(Source):
         return mean + np.where(request.row_system == 0, 0.1, 1) * _NOISE[self.shape](u), {}
 
 
-TRIALS = 1000
-CLOSE_SYSTEMS = Normal(means=(10, 10.2, 10.4, 10.6, 11), control_sd=0, residual_sd=2)
-CONTROL_RUNS, CONTROLLED_MEAN = 10, 10
-PAIRED_RUNS = 20_000
-PROMISE_TRIALS, PROMISE_CONFIDENCE, JUST_OVER = 200, 0.8, 1.01
-MANY_SYSTEMS = Normal(means=[step / 8 for step in range(30)], control_sd=0, residual_sd=1)
-SCREENING_SHARES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
-FIRST_LOOK, LAST_LOOK, RISK = 10, 500, 0.05
-LOOKS_AT, TRUE_LEAD = (10, 20, 40, 80, 160, 320), 1.5
-
-
 def _outputs(model: Normal, n: int, seed: int) -> Floats:
-    """(trials, systems, n)."""
+    """Returns ``n`` outputs of each system in every trial, with shape (trials, systems, n)."""
     empty = Sample.empty(TRIALS, model._known_means)
     return np.reshape(model._fill(empty, empty.counts + n, seed).values[-1], (TRIALS, -1, n))
 
 
 @lru_cache(maxsize=128)  # A whole class asks for the same ones.
 def apparent_winners(n: int, seed: int) -> Floats:
-    """The share of the trials in which each system has the best average of ``n`` runs."""
+    """Returns the share of the trials in which each system has the best average of ``n`` runs."""
     winners = _outputs(CLOSE_SYSTEMS, n, seed).mean(axis=-1).argmax(axis=1)
     return np.bincount(winners, minlength=len(CLOSE_SYSTEMS.means)) / TRIALS
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """One 95% interval for each of many studies of one system."""
+    """Holds one 95% interval for each of many studies of one system."""
 
     fit: Fit
 
@@ -102,7 +103,11 @@ class Intervals:
 
 
 def controlled_runs(r_squared: float, seed: int) -> tuple[Floats, Intervals, Intervals]:
-    """The first study's control and output, then all studies without and with the control. The noise is always 1."""
+    """Simulates many studies of one system with a control.
+
+    Returns the first study's control and output, then all intervals without and with the control. The noise
+    is always 1.
+    """
     model = Normal(means=(CONTROLLED_MEAN,) * 2, control_sd=1, residual_sd=(1 - r_squared) ** 0.5)
     empty = Sample.empty(TRIALS, model._known_means)
     sample = model._fill(empty, empty.counts + CONTROL_RUNS, seed)
@@ -112,7 +117,7 @@ def controlled_runs(r_squared: float, seed: int) -> tuple[Floats, Intervals, Int
 
 
 def close_race(delta: float) -> Normal:
-    """The hardest case for a promise: the best leads by just over δ, so any other pick is a miss."""
+    """Returns the hardest model for a guarantee: the best leads by just over δ, so any other pick is a miss."""
     return Normal(
         means=(0, 0, 0, 0, float(f"{JUST_OVER * delta:.6g}")), control_sd=2 * delta, residual_sd=2 * delta
     )
@@ -120,7 +125,7 @@ def close_race(delta: float) -> Normal:
 
 @dataclass(frozen=True)
 class Differences:
-    """Of two systems, run by run. The true difference is 1."""
+    """Holds the differences between two systems, run by run. The true difference is 1."""
 
     independent: Floats
     common: Floats
@@ -129,6 +134,7 @@ class Differences:
 
 
 def paired_differences(correlation: float, seed: int) -> Differences:
+    """Simulates two systems independently, with common random numbers, and with controls too."""
     independent, common = (
         Normal(means=(0, 1), control_correlation=shared, residual_correlation=shared)
         .sample(PAIRED_RUNS, seed=seed)
@@ -142,7 +148,7 @@ def paired_differences(correlation: float, seed: int) -> Differences:
 
 
 def promise_trials(lead: float, seed: int) -> Ints:
-    """For each study: 2 if it picked the best, 1 if another within δ = 1, and 0 if it missed.
+    """Scores many studies: 2 if one picked the best, 1 if another within δ = 1, and 0 if it missed.
 
     The runner-up trails by ``lead``. Three more trail by as much, and at least by just over δ.
     """
@@ -155,7 +161,7 @@ def promise_trials(lead: float, seed: int) -> Ints:
 
 @lru_cache(maxsize=8)
 def risk_splits(seed: int) -> dict[float, Evaluation]:
-    """Screening then selecting, for each share of the risk that screening gets."""
+    """Evaluates screening and then selecting, for each share of the risk that screening gets."""
     splits = {share: (share * RISK, (1 - share) * RISK) for share in SCREENING_SHARES}
     return {
         share: evaluate(
@@ -167,7 +173,7 @@ def risk_splits(seed: int) -> dict[float, Evaluation]:
 
 @lru_cache(maxsize=32)
 def shape_trials(shape: str, seed: int) -> dict[str, Evaluation]:
-    """Two methods that assume normal noise, and `decide`, on the same runs."""
+    """Evaluates two methods that assume normal noise, and `decide`, on the same runs."""
     model = NonNormalModel(shape)
     return {
         name: evaluate(model, method=name, delta=model.delta, n0=10, trials=TRIALS, seed=seed)
@@ -177,7 +183,7 @@ def shape_trials(shape: str, seed: int) -> dict[str, Evaluation]:
 
 @lru_cache(maxsize=8)
 def false_winners(seed: int) -> tuple[Ints, Floats, Floats]:
-    """At each look: the share of trials in which an ordinary, and the anytime, bound has erred so far."""
+    """Returns the looks, and the share of trials in which an ordinary and the anytime bound have erred by each."""
     differences = np.diff(_outputs(Normal(means=(0, 0), control_sd=0), LAST_LOOK, seed), axis=1)[:, 0]
     looks = np.arange(FIRST_LOOK, LAST_LOOK + 1)
     mean, square = (np.cumsum(differences**power, axis=1)[:, looks - 1] / looks for power in (1, 2))
@@ -191,7 +197,10 @@ def false_winners(seed: int) -> tuple[Ints, Floats, Floats]:
 
 @lru_cache(maxsize=16)
 def winners_by_look(lead: float, seed: int) -> dict[str, Floats]:
-    """By rule and look: the share of trials that have so far found the second system better. It leads by ``lead``."""
+    """Returns, by rule and look, the share of trials that have so far found the second system better.
+
+    It leads by ``lead``.
+    """
     model = Normal(means=(0, lead), control_sd=0, residual_sd=1)
     found: dict[str, list[Bools]] = {"t-test": [], "counted": [], "unlimited": []}
     for number, n in enumerate(LOOKS_AT, 1):

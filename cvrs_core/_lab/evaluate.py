@@ -32,11 +32,17 @@ from cvrs_core.models import Normal
 from cvrs_core.models._source import Source
 
 Scores = dict[str, Floats | Ints | Bools]
-"""Arrays of shape (trials,) or, for names that start with ``each_``, (trials, systems)."""
+"""Each measure's values, of shape (trials,) or, for names that start with ``each_``, (trials, systems)."""
+MAX_TRIALS = 10**6
+_FIRST_CHUNK, _CHUNK_GROWTH = 4, 8
+SETTING_FACTORS = ("delta", "n0")
 
 
 def score(job: Job, outcome: Outcome, sample: Sample, truths: dict[str, Floats]) -> Scores:
-    """Without the true means, only effort and subsets. A trial that did not finish counts as a miss."""
+    """Scores each trial's effort and correctness.
+
+    Without the true means it scores only effort and subsets. A trial that did not finish counts as a miss.
+    """
     required, available = outcome.required * job.batch, sample.counts
     used, further = outcome.used(available // job.batch) * job.batch, outcome.required > job.options.n0
     decided = np.asarray((required <= available).all(axis=1))
@@ -59,11 +65,11 @@ def score(job: Job, outcome: Outcome, sample: Sample, truths: dict[str, Floats])
         return scores
     truth = job.sign * truths[job.source.output]
     if isinstance(outcome, DecideOutcome) and isinstance(job.options, Question):
-        return scores | _claims_of(job.options, outcome, job.prepared(sample), decided, truth, truths)
-    return scores | _correctness(job, outcome, decided, truth)
+        return scores | _decide_scores(job.options, outcome, job.prepared(sample), decided, truth, truths)
+    return scores | _procedure_scores(job, outcome, decided, truth)
 
 
-def _claims_of(
+def _decide_scores(
     question: Question,
     outcome: DecideOutcome,
     sample: Sample,
@@ -71,7 +77,10 @@ def _claims_of(
     truth: Floats,
     truths: dict[str, Floats],
 ) -> Scores:
-    """``pgs``: all that the headline says is true. ``pcs``: the leaders are truly the ones sought."""
+    """Scores what `decide` claimed in each trial against the true means.
+
+    ``pgs``: all that the headline says is true. ``pcs``: the leaders are truly the ones sought.
+    """
     leaders, rounding = outcome.leaders, 1e-12 * np.abs(truth).max()
     feasible, tolerable = np.ones((2, len(truth)), dtype=bool)
     for measure in question.limits:
@@ -97,7 +106,7 @@ def _claims_of(
 
 
 def _statements_hold(question: Question, outcome: DecideOutcome, sample: Sample, truth: Floats) -> Bools:
-    """Each trial's, at the look where it stopped."""
+    """Says for each trial whether its further statements are true, at the look where it stopped."""
     hold, stopped = np.ones(len(outcome.rows), dtype=bool), outcome.looks_before * bool(question.look)
     for looks in np.unique(stopped).tolist():
         trials, then = np.flatnonzero(stopped == looks), question.later(looks)
@@ -106,7 +115,8 @@ def _statements_hold(question: Question, outcome: DecideOutcome, sample: Sample,
     return hold
 
 
-def _correctness(job: Job, outcome: Outcome, decided: Bools, truth: Floats) -> Scores:
+def _procedure_scores(job: Job, outcome: Outcome, decided: Bools, truth: Floats) -> Scores:
+    """Scores the outcome of a paper's procedure against the true means."""
     rounding = 1e-12 * np.abs(truth).max()
     gap = truth.max() - truth
     if isinstance(outcome, BestMeanLimits):
@@ -127,10 +137,6 @@ def _correctness(job: Job, outcome: Outcome, decided: Bools, truth: Floats) -> S
     shortfall = np.where(decided, pick(np.broadcast_to(gap, among.shape), outcome.selected), np.inf)
     scores |= {"pcs": shortfall <= rounding, "pgs": shortfall <= job.options.delta + rounding}
     return scores | ({"coverage": covered & decided} if outcome.has_intervals else {})
-
-
-MAX_TRIALS = 10**6
-_FIRST_CHUNK, _CHUNK_GROWTH = 4, 8
 
 
 def evaluate(
@@ -170,7 +176,7 @@ def evaluate(
 def evaluations(
     model: Source, method: str | None, trials: int, seed: int, settings: dict[str, Any]
 ) -> Iterator[Evaluation]:
-    """The result so far, after each chunk of trials."""
+    """Runs the trials in chunks, and yields the result so far after each."""
     if not isinstance(model, Source):
         raise InputError(
             "The lab repeats a simulation, which a table cannot do. Give a model or a cv.Simulator."
@@ -181,7 +187,7 @@ def evaluations(
         checks.whole("trials", trials, 1, MAX_TRIALS),
     )
     job, model = with_sources(job, model, seed)
-    tally, size = _Tally(), _FIRST_CHUNK
+    tally, size = _ScoreSums(), _FIRST_CHUNK
     rows = max(int(job.options.n0.sum()) * job.batch, job.options.k**2 // 4)
     while tally.trials < trials:
         size = max(1, min(size, model._rows_at_once // rows))
@@ -193,8 +199,8 @@ def evaluations(
 
 
 @dataclass
-class _Tally:
-    """Sums and sums of squares."""
+class _ScoreSums:
+    """Accumulates the sums and sums of squares of the scores."""
 
     trials: int = 0
     sums: dict[str, Floats] = field(default_factory=dict)
@@ -213,7 +219,7 @@ class _Tally:
         return mean, np.sqrt(np.maximum(square - mean**2, 0) / (self.trials - 1 or np.nan))
 
 
-def _evaluation(job: Job, model: Source, tally: _Tally, seed: int) -> Evaluation:
+def _evaluation(job: Job, model: Source, tally: _ScoreSums, seed: int) -> Evaluation:
     columns = {} if model._truth is None else {"true_mean": model._truth}
     means: dict[str, Any] = {}
     errors = {}
@@ -234,9 +240,6 @@ def _evaluation(job: Job, model: Source, tally: _Tally, seed: int) -> Evaluation
         subset_sizes={size: times / tally.trials for size, times in sorted(tally.subset_sizes.items())},
         **means,
     )
-
-
-SETTING_FACTORS = ("delta", "n0")
 
 
 def sweep(
@@ -284,10 +287,15 @@ def sweeps(
     seed: int,
     settings: dict[str, Any],
 ) -> Iterator[tuple[Sweep, list[Evaluation], int, int]]:
-    """After each chunk of trials: the table so far, its rows in full, and the trials done and in all."""
+    """Runs a sweep in chunks of trials.
+
+    After each it yields the table so far, its rows in full, and the trials done and in all.
+    """
     if isinstance(methods, str) or not len(methods) or (factor is None) != (not len(values)):
         raise InputError("Give a list of methods, and either both a factor and its values or neither.")
-    cases = [(value, *_varied(model, settings, factor, value)) for value in (values if factor else [None])]
+    cases = [
+        (value, *_with_factor(model, settings, factor, value)) for value in (values if factor else [None])
+    ]
     runs = list(product(cases, [METHODS[checks.choice("method", name, METHODS)] for name in methods]))
     rows: dict[int, dict[str, Any]] = {}
     results: dict[int, Evaluation] = {}
@@ -311,9 +319,10 @@ def sweeps(
             yield so_far, list(results.values()), place * trials + result.trials, len(runs) * trials
 
 
-def _varied(
+def _with_factor(
     model: Source, settings: dict[str, Any], factor: str | None, value: Any
 ) -> tuple[Source, dict[str, Any]]:
+    """Returns the model and the settings with ``factor`` set to ``value``."""
     if factor is None:
         return model, settings
     if checks.choice("factor", factor, FACTORS) in SETTING_FACTORS:

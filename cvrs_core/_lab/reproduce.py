@@ -18,10 +18,21 @@ from cvrs_core._lab.results import Evaluation
 from cvrs_core.models import Inventory, MachineRepair, Normal, Queue
 from cvrs_core.models._model import Model
 
+_SHARING = {False: "independent", "failures": "common failures", True: "common"}
+STANDARD_ERRORS_APART = 3
+_MEASURES = {
+    "correct selection": "pcs",
+    "total replications": "replications",
+    "replications per system": "replications",
+    "share with a second stage": "second_stage",
+    "correct": "coverage",
+    "correct and useful": "useful",
+}
+
 
 @dataclass(frozen=True)
 class Experiment:
-    """One row of a table. Without a method it is the model's exact means."""
+    """Describes how to recompute one row of a table. Without a method it is the model's exact means."""
 
     row: str
     model: Model
@@ -33,6 +44,8 @@ class Experiment:
 
 @dataclass(frozen=True)
 class PaperTable:
+    """Describes a table of a paper: the experiments that recompute it, and its number of trials."""
+
     title: str
     experiments: Callable[[], Iterator[Experiment]]
     printed_trials: int
@@ -42,6 +55,7 @@ class PaperTable:
 def _slippage(
     row: str, method: str, k: int, control_variance: float, residual_variance: float, correlation: float = 0
 ) -> Experiment:
+    """Returns an experiment in the slippage configuration: the best leads all the others by δ."""
     delta = math.sqrt((control_variance + residual_variance) / 10)
     model = Normal(
         means=[0] * (k - 1) + [delta],
@@ -87,9 +101,6 @@ def _ns_sizes(plain: str, with_control: str, **settings: Any) -> Iterator[Experi
     yield Experiment(
         f"{with_control}, replications", Inventory(), with_control, settings | {"sample_size": "approximate"}
     )
-
-
-_SHARING = {False: "independent", "failures": "common failures", True: "common"}
 
 
 def _nh_1() -> Iterator[Experiment]:
@@ -223,20 +234,12 @@ TABLES: dict[str, PaperTable] = {
 }
 
 
-STANDARD_ERRORS_APART = 3
-_MEASURES = {
-    "correct selection": "pcs",
-    "total replications": "replications",
-    "replications per system": "replications",
-    "share with a second stage": "second_stage",
-    "correct": "coverage",
-    "correct and useful": "useful",
-}
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Reproduction(Result):
-    """``table``: row, measure, printed, ours, std_error, and whether the two ``differ`` beyond chance."""
+    """Sets a paper's printed figures beside ours.
+
+    ``table``: row, measure, printed, ours, std_error, and whether the two ``differ`` beyond chance.
+    """
 
     name: str
     title: str
