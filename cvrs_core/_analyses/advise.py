@@ -26,7 +26,10 @@ _DECIDE_IN_ONE_ROUND = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Advice(Result):
-    """``table``: a row for each method, with valid, further (replications), forecast and why."""
+    """Recommends a method for these data, and says why.
+
+    ``table``: a row for each method, with valid, further (replications), forecast and why.
+    """
 
     _derived = ("caution",)
 
@@ -83,14 +86,14 @@ def advise(
     batched_sample(data, batch)
     settings: dict[str, Any] = {"delta": delta, "best": best, "confidence": confidence, "batch": batch}
     make_job("decide", data, **settings, look=look)
-    shape = _not_normal(data, best, batch)
+    shape = _evidence_against_normal(data, best, batch)
     rows = {
-        method.name: _assess(data, method, settings | {"n0": None if method.sequential else n0}, shape)
+        method.name: _method_row(data, method, settings | {"n0": None if method.sequential else n0}, shape)
         for method in methods_for("select").values()
     }
-    rows[DECIDE.name] = _assess(data, DECIDE, settings | {"look": look}, shape)
+    rows[DECIDE.name] = _method_row(data, DECIDE, settings | {"look": look}, shape)
     table = pd.DataFrame(list(rows.values())).astype({"further": "Int64"})
-    method, reason = _for_normal_noise(data, checks.flag("one_round", one_round))
+    method, reason = _method_for_normal_noise(data, checks.flag("one_round", one_round))
     if shape:
         obstacle = f"{shape}, and the other methods rest on normal noise."
     elif delta is None:
@@ -116,8 +119,8 @@ def advise(
     return Advice(data=data, table=table, method=method, reason=reason)
 
 
-def _not_normal(data: Replications, best: str | None, batch: int) -> str:
-    """What speaks against normal noise, if anything does."""
+def _evidence_against_normal(data: Replications, best: str | None, batch: int) -> str:
+    """Says what speaks against normal noise, if anything does."""
     sample = batched_sample(data, batch)
     if np.array_equal(np.unique(sample.values[-1]), [0, 1]):
         return "The output is yes or no"
@@ -129,7 +132,8 @@ def _not_normal(data: Replications, best: str | None, batch: int) -> str:
     return "The noise is skewed or has outliers" if "non-normal" in codes else ""
 
 
-def _assess(data: Replications, method: Method, settings: dict[str, Any], shape: str) -> dict[str, Any]:
+def _method_row(data: Replications, method: Method, settings: dict[str, Any], shape: str) -> dict[str, Any]:
+    """Returns a method's row of the table: whether it is valid here, why, and the runs it still needs."""
     row = {"method": method.name, "valid": False, "further": None, "forecast": False}
     try:
         result = (decide if method is DECIDE else select)(data, method=method.name, **settings)
@@ -156,7 +160,8 @@ def _assess(data: Replications, method: Method, settings: dict[str, Any], shape:
     }
 
 
-def _for_normal_noise(data: Replications, one_round: bool) -> tuple[str, str]:
+def _method_for_normal_noise(data: Replications, one_round: bool) -> tuple[str, str]:
+    """Returns the method to recommend if the noise is normal, and the reason."""
     if not one_round:
         kind = "common" if data.crn else "independent"
         return "anytime", (

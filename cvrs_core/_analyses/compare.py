@@ -18,7 +18,10 @@ from cvrs_core.models._source import Source
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(SubsetResult):
-    """``table``: n, estimate, kept, and ``lower`` and ``upper`` for the mean less the best other system's."""
+    """Gives simultaneous intervals for each system's distance from the best of the others.
+
+    ``table``: n, estimate, kept, and ``lower`` and ``upper`` for the mean less the best other system's.
+    """
 
     @property
     def worst_gap(self) -> "pd.Series[float]":

@@ -1,4 +1,4 @@
-"""`diagnose`: warnings before a wrong answer."""
+"""`diagnose`: checks the data against what a method assumes, to warn before a wrong answer."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,10 @@ _FEW_REPLICATIONS = 20
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Diagnosis(Result):
-    """``table``: n, r_squared and residual_sd of each system."""
+    """Lists what the checks of a method's assumptions found.
+
+    ``table``: n, r_squared and residual_sd of each system.
+    """
 
     data: Replications
     findings: tuple[Finding, ...]
@@ -91,7 +94,7 @@ def subjects(
     controls: Sequence[str] | None = None,
     **options: Any,
 ) -> list[Subject]:
-    """What `diagnose` examines."""
+    """Returns the outputs that `diagnose` examines, each with its method and settings."""
     data, chosen = narrowed(data, options), DECIDE.checked(options)
     best = None if best is None else checks.choice("best", best, ("min", "max"))
     batched_sample(data, batch)
@@ -119,10 +122,10 @@ def _diagnosis(examined: list[Subject]) -> Diagnosis:
 
 
 def diagnose_keywords(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of an analysis's settings on which the checks depend."""
+    """Returns those of an analysis's settings on which the checks depend."""
     return only(settings, "method", "best", "batch", "controls", "assume", "bounds", "limits", "exclude")
 
 
 def diagnosis_of(result: ProcedureResult) -> Diagnosis:
-    """The checks that bear on this result."""
+    """Runs the checks that bear on this result."""
     return _diagnosis(result._subjects)

@@ -29,12 +29,12 @@ _ROUGH_BELOW, _LONG_WAY = 30, 200
 
 @dataclass(frozen=True, eq=False)
 class Precision:
-    """Arrays of (trials, systems)."""
+    """Says how closely each mean is known, and how many rows it needs, in arrays of (trials, systems)."""
 
     lower: Floats
     upper: Floats
     half_width: Floats
-    """To the farther end; NaN where there is no interval."""
+    """The distance to the farther end; NaN where there is no interval."""
     precise: Bools
     total: Ints
     """The rows to have at the next look."""
@@ -47,7 +47,10 @@ class Precision:
 
 
 def precision(output: Output, error: float, wanted: float, relative: bool) -> Precision:
-    """``error`` is for each side, and ``wanted`` the half-width, or its share of the estimate."""
+    """Works out each mean's interval, and the rows that would make it narrow enough.
+
+    ``error`` is for each side, and ``wanted`` the half-width, or its share of the estimate.
+    """
     fit, n, own = output.fit, output.sample.counts, output.means(error)
     yes_no = np.broadcast_to(output.ranged[:, None], n.shape)
     constant = (fit.moments.cross[-1][-1] == 0).all(axis=1) | output.flat | output.fixed
@@ -62,7 +65,10 @@ def precision(output: Output, error: float, wanted: float, relative: bool) -> Pr
         if not yes_no.any():
             return either, either
         share = np.clip(fit.estimate, 0, 1)
-        below, above = _room_below(share, rows, error), _room_below(1 - share, rows, error)
+        below, above = (
+            _clopper_pearson_margin(share, rows, error),
+            _clopper_pearson_margin(1 - share, rows, error),
+        )
         return np.where(yes_no, below, either), np.where(yes_no, above, either)
 
     blind = constant | output.unsettled | ((fit.df < 1) & ~yes_no)
@@ -89,15 +95,15 @@ def precision(output: Output, error: float, wanted: float, relative: bool) -> Pr
 
 
 def _multiplier(n: Ints, df: Ints, skew: Floats, error: float) -> Floats:
-    """Student's t with a Cornish–Fisher term, at an upper confidence limit for the variance."""
+    """Returns Student's t with a Cornish–Fisher term, at an upper confidence limit for the variance."""
     df = np.maximum(df, 1)
     t = t_upper(error, df)
     guarded = t + (_SKEW_WEIGHT * np.abs(skew) + _UNSEEN_SKEW / n) * (2 * t**2 + 1) / (6 * np.sqrt(n))
     return np.asarray(guarded * np.sqrt(df / special.chdtri(df, _VARIANCE_CONFIDENCE)))
 
 
-def _room_below(share: Floats, n: Ints, error: float) -> Floats:
-    """From a share of yeses down to its Clopper–Pearson limit."""
+def _clopper_pearson_margin(share: Floats, n: Ints, error: float) -> Floats:
+    """Returns the distance from a share of yeses down to its Clopper–Pearson limit."""
     # Some releases of SciPy fail on billions of runs, where the square root rules anyway.
     held = np.minimum(n, _MOST_EXACT)
     yeses = share * held
@@ -107,7 +113,9 @@ def _room_below(share: Floats, n: Ints, error: float) -> Floats:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimates(Result):
-    """``table``: n, mean, estimate, std_error, r_squared, controls, lower, upper, mean_std_error.
+    """Gives each system's estimated mean, with an interval of its own.
+
+    ``table``: n, mean, estimate, std_error, r_squared, controls, lower, upper, mean_std_error.
 
     With ``half_width`` it also has the half_width reached, whether that is precise enough, and needed.
     """

@@ -18,7 +18,10 @@ from cvrs_core.models._source import Source
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BestMean(PlanningResult):
-    """``table``: the columns of `PlanningResult`."""
+    """Gives an interval for the best true mean, or the runs that it still needs.
+
+    ``table``: the columns of `PlanningResult`.
+    """
 
     width: float
     interval: tuple[float, float] | None

@@ -1,4 +1,4 @@
-"""Every setting of the analyses, from which flags, widgets, links and saved studies derive."""
+"""Declares every setting of the analyses, from which flags, widgets, links and saved studies derive."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
@@ -10,7 +10,7 @@ from cvrs_core._procedures.method import Option
 
 
 def _whole(label: str) -> Number:
-    """Whether the value suits the data is for the analysis to say."""
+    """Returns the kind of any whole number. Whether the value suits the data is for the analysis to say."""
     return Number(label, -MAX_WHOLE_FIELD, MAX_WHOLE_FIELD)
 
 
@@ -63,7 +63,7 @@ SETTINGS = {option.name: option for option in _SHARED} | OPTIONS
 
 
 class DecideKeywords(TypedDict, total=False):
-    """Those of `decide`, less ``best``, ``delta`` and ``method``, which some functions take by name."""
+    """The keywords of `decide`, less ``best``, ``delta`` and ``method``, which some functions take by name."""
 
     budget: int | None
     confidence: float | None
@@ -95,13 +95,13 @@ class _ChoosingKeywords(DecideKeywords, total=False):
 
 
 class StudyKeywords(_ChoosingKeywords, total=False):
-    """Those of `decide` and `select`."""
+    """The keywords of `decide` and `select`."""
 
     method: str | None
 
 
 class LabKeywords(_ChoosingKeywords, total=False):
-    """Those of every method."""
+    """The keywords of every method."""
 
     width: float | None
     critical_value: str | None

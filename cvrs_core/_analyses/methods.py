@@ -1,4 +1,4 @@
-"""The one table of methods, which menus, help and the docs all read, and a job for any of them."""
+"""Holds the one table of methods, which menus, help and the docs all read, and makes a job for any of them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -43,12 +43,12 @@ _DEFAULTS = {
 
 
 def methods_for(analysis: str) -> dict[str, Method]:
-    """The methods of one analysis, by name."""
+    """Returns the methods of one analysis, by name."""
     return {name: method for name, method in METHODS.items() if method.analysis == analysis}
 
 
 def find_method(analysis: str, name: str | None, crn: bool) -> Method:
-    """The named method, or the default for independent or common random numbers."""
+    """Returns the named method, or the default for independent or common random numbers."""
     return METHODS[
         checks.choice("method", _DEFAULTS[analysis][crn] if name is None else name, methods_for(analysis))
     ]
@@ -57,7 +57,7 @@ def find_method(analysis: str, name: str | None, crn: bool) -> Method:
 def make_job(
     analysis: str, source: Replications | Source, *, method: str | None = None, **keywords: Any
 ) -> Job:
-    """Check every setting against the method and the data."""
+    """Returns the job that runs a method, after checking every setting against the method and the data."""
     row = find_method(analysis, method, check_source(source))
     own = only(keywords, *_SHARED, *row.options)
     for name, value in without(keywords, *own).items():
@@ -96,12 +96,12 @@ def _procedure_job(
     source, batch, notes = loaded, settings.get("batch", 1), tuple[Notice, ...]()
     if isinstance(source, Replications) and method.paired:
         source, notes = aligned(source)
-    first_stage = _first_stage(source, method, n0, batch)
+    first_stage = _first_stage_sizes(source, method, n0, batch)
     if method.same_n0 and np.ptp(first_stage):
         raise InputError(f"{method.name} needs the same first stage for every system. Give one number as n0.")
     settings["n0"] = compact(first_stage, source.systems)
     if method.needs:
-        settings[method.needs] = _precision(method, delta if method.needs == "delta" else width)
+        settings[method.needs] = _checked_precision(method, delta if method.needs == "delta" else width)
     each = batch * conditions_of(source)
     if budget is not None:
         settings["budget"] = checks.whole("budget", budget, int(first_stage.sum()) * each)
@@ -125,7 +125,7 @@ def _procedure_job(
     return Job(source, loaded, method, checked, used if method.controls else [], notes, settings)
 
 
-def _precision(method: Method, given: float | str | None) -> float:
+def _checked_precision(method: Method, given: float | str | None) -> float:
     name = str(method.needs)
     if given is None:
         raise InputError(f"{name} is missing. Give {_PRECISIONS[name]}, in the output's units.")
@@ -138,7 +138,7 @@ def _precision(method: Method, given: float | str | None) -> float:
     return amount
 
 
-def _first_stage(source: Replications | Source, method: Method, n0: object, batch: int) -> Ints:
+def _first_stage_sizes(source: Replications | Source, method: Method, n0: object, batch: int) -> Ints:
     if isinstance(source, Replications):
         check_batch(source, batch)
     if isinstance(source, Source) or method.sequential:

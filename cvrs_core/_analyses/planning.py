@@ -1,4 +1,4 @@
-"""What other methods and other values of δ would do with the same first stage."""
+"""Works out what other methods and other values of δ would do with the same first stage."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -31,7 +31,7 @@ VARIANTS = {
 
 @dataclass(frozen=True)
 class Saving:
-    """A study's total replications beside the yardstick's: Rinott's procedure on plain averages."""
+    """Sets a study's total replications beside the yardstick's: Rinott's procedure on plain averages."""
 
     total: int
     plain_total: int
@@ -57,7 +57,11 @@ class Saving:
 
 
 def saving(result: Selection, **first_stage: Any) -> Saving | None:
-    """None for the yardstick, or a mean in doubt. ``n0=`` gives a sequential method a first stage."""
+    """Compares a selection's total replications with those of Rinott's procedure.
+
+    Returns None for that procedure itself, or if a known mean is in doubt. ``n0=`` gives a sequential method
+    a first stage.
+    """
     if result.method == YARDSTICK.name or (METHODS[result.method].sequential and result.race is None):
         return None
     if _rests_on_doubt(result):
@@ -71,7 +75,10 @@ def saving(result: Selection, **first_stage: Any) -> Saving | None:
 
 
 def total_without_controls(result: Selection) -> int | None:
-    """What the same two-stage method would plan with ``controls=[]``; None if it uses none, or a doubted one."""
+    """Returns the total that the same two-stage method would plan with ``controls=[]``.
+
+    It is None if the method uses no control, or a doubted one.
+    """
     if result.sizes is None or not result.guarantee.uses_controls or _rests_on_doubt(result):
         return None
     return totals_by_delta(result, METHODS[result.method], [result.delta], controls=[])[0]
@@ -82,7 +89,10 @@ def _rests_on_doubt(result: Selection) -> bool:
 
 
 def suggested_delta(data: Replications) -> float:
-    """A round δ to start from: about the standard error of an average, or of the averages if nothing varies."""
+    """Returns a round δ to start from.
+
+    It is about the standard error of an average, or of the averages if nothing varies.
+    """
     sample = data._sample
     systems = np.split(sample.values[-1], sample.starts[0, 1:])
     errors = [rows.std() / np.sqrt(len(rows)) for rows in systems if np.ptp(rows)]
@@ -91,14 +101,14 @@ def suggested_delta(data: Replications) -> float:
 
 
 def cost_curve(result: Selection) -> tuple[list[float], dict[str, list[int]]]:
-    """Values of δ around the chosen one, and the totals of this method and the yardstick."""
+    """Returns values of δ around the chosen one, and the totals of this method and the yardstick at each."""
     deltas = (result.delta * np.geomspace(0.25, 4, 17)).tolist()
     methods = dict.fromkeys([METHODS[result.method], YARDSTICK])
     return deltas, {method.label: totals_by_delta(result, method, deltas) for method in methods}
 
 
 def totals_by_delta(result: Selection, method: Method, deltas: Iterable[float], **changes: Any) -> list[int]:
-    """The total that a two-stage ``method`` plans at each δ."""
+    """Returns the total that a two-stage ``method`` plans at each δ."""
     settings = (
         result.settings if method.name == result.method else _shared_settings(result, "confidence", "delta")
     )
@@ -111,13 +121,13 @@ def totals_by_delta(result: Selection, method: Method, deltas: Iterable[float], 
 
 
 def variant_in_use(result: Selection) -> str | None:
-    """The name of the selection's screening step, if it has one."""
+    """Returns the name of the selection's screening step, if it has one."""
     settings = {"screening": "best-bet"} | result.settings
     return next((name for name, own in VARIANTS.items() if only(settings, *own) == own), None)
 
 
 def screening_of(result: Selection) -> Screening:
-    """The selection's screening step as a result of its own; if it has none, the default screening."""
+    """Returns the selection's screening step as a result of its own; if it has none, the default screening."""
     settings = _shared_settings(result)
     if result.screening is None:
         return screen(result.data, **settings, confidence=result.confidence)
@@ -132,7 +142,7 @@ def screening_of(result: Selection) -> Screening:
 
 
 def screening_variants(result: Screening, delta: float) -> dict[str, Screening]:
-    """Every screening method that can run on these data, at the same confidence."""
+    """Runs every screening method that can run on these data, at the same confidence."""
     variants = {}
     for name, method in methods_for("screen").items():
         settings = _shared_settings(result, "confidence", *method.options)

@@ -1,4 +1,4 @@
-"""What the analyses by the papers' procedures build alike."""
+"""Runs a procedure of the papers, and builds the fields, table and notes that their results share."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -24,10 +24,12 @@ from cvrs_core.models._source import Source
 def run_procedure(
     analysis: str, data: Replications | Source, **keywords: Any
 ) -> tuple[Job, Replications, Outcome, int | None]:
+    """Runs an analysis on a table or a model, and returns the job, the table, the outcome and the seed."""
     return analyse(partial(make_job, analysis), data, keywords)
 
 
 def procedure_fields(job: Job, data: Replications, outcome: Outcome, seed: int | None) -> dict[str, Any]:
+    """Returns the fields that every procedure's result has, with its guarantee and notes."""
     fields = common_fields(job, data, outcome, seed, _guarantee(job, data, outcome))
     fields["_notes"] += tuple(_notes(job, data, outcome))
     return fields
@@ -36,7 +38,7 @@ def procedure_fields(job: Job, data: Replications, outcome: Outcome, seed: int |
 def progress_table(
     job: Job, data: Replications, outcome: Outcome, needed: dict[str, int], **more: Any
 ) -> pd.DataFrame:
-    """The columns that `Planning` describes, then ``more``."""
+    """Returns each system's row: the columns that `PlanningResult` describes, then ``more``."""
     loaded, held = loaded_rows(job, data)._sample, data._sample.counts[0] // job.batch
     used, first_stage = rows_used(job, data, outcome), np.minimum(job.options.n0, held) * job.batch
     # Until a second stage is whole, or a race has had its first look, the estimates are the first stage's.
@@ -56,7 +58,7 @@ def progress_table(
 
 
 def _guarantee(job: Job, data: Replications, outcome: Outcome) -> Guarantee:
-    """Withdrawn if the method took a variance of 0 at its word."""
+    """Returns the job's guarantee, withdrawn if the method took a variance of 0 at its word."""
     sample, first_stage = job.prepared(data._sample), job.options.n0
     renews = job.method is ANYTIME  # The others keep the first stage's variances to the end.
     sample = sample.head(np.maximum(first_stage, outcome.used(sample.counts) * renews))
@@ -74,7 +76,10 @@ def _guarantee(job: Job, data: Replications, outcome: Outcome) -> Guarantee:
 
 
 def _pair_taken_as_exact(sample: Sample, first_stage: int, outcome: Outcome) -> tuple[int, int] | None:
-    """A constant difference that bears on the verdict: a survivor's with a loser, or the leader's with anyone."""
+    """Finds a constant difference that bears on the verdict.
+
+    That is a survivor's with a loser, or the leader's with anyone.
+    """
     if not isinstance(outcome, Screened | Selected):
         return None
     kept = outcome.kept[0]

@@ -33,7 +33,10 @@ class SubsetResult(ProcedureResult):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Screening(SubsetResult):
-    """``table``: n, estimate, threshold, kept, and the hardest comparison: rival, difference, allowance."""
+    """Says which systems could still be the best.
+
+    ``table``: n, estimate, threshold, kept, and the hardest comparison: rival, difference, allowance.
+    """
 
     @property
     def eliminated_by(self) -> dict[str, str]:
@@ -83,7 +86,7 @@ def screen(
 
 
 def screening_table(job: Job, outcome: Screened) -> pd.DataFrame:
-    """Each system's hardest comparison, in the user's own sign."""
+    """Returns a table of each system's hardest comparison, in the user's own sign."""
     systems = np.array(job.options.systems, dtype=object)
     estimate, difference, allowance = outcome.estimate[0], outcome.difference[0], outcome.allowance[0]
     return pd.DataFrame(

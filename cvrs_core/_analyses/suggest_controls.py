@@ -38,7 +38,10 @@ _COPY = 0.99999
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ControlSuggestions(Result):
-    """``table``: each column, the share of the noise that it explains, share_saved and runs_saved."""
+    """Says which columns could save runs as controls.
+
+    ``table``: each column, the share of the noise that it explains, share_saved and runs_saved.
+    """
 
     _derived = ("offered", "caution")
 
@@ -123,20 +126,20 @@ def suggest_controls(
     found, deltas = outcome.ahead, outcome.delta
     further, final = 0, settings.get("final")
     if deltas[0] and outcome.selected[0] < 0 and np.isfinite(found.leads.upper).all() and not final:
-        further = _forecast(found, deltas)
+        further = _further_rows(found, deltas)
     results = {data.output, *(name for name, _ in limits_from(job.options[LIMITS]))}
-    columns, incomplete = _candidates(data, [name for name in data.outputs if name not in results])
+    columns, incomplete = _candidate_columns(data, [name for name in data.outputs if name not in results])
     rows = []
     for name, values in columns.items():
         column = Sample(values[None], data._sample.counts, np.zeros((0, len(data.systems))))
         column = column.batched(job.batch).head(found.output.sample.counts)
         output = _with_control(found.output, column.values[0])
-        explains, chance = _tracking(found.output.sample, output.sample, column)
+        explains, chance = _noise_explained(found.output.sample, output.sample, column)
         if explains < WORTHWHILE or chance > _BY_CHANCE / len(columns):
             continue
-        leads = _quieter_leads(found, output)
+        leads = _leads_with_control(found, output)
         if further:
-            share = 1 - _forecast(replace(found, leads=leads), deltas) / further
+            share = 1 - _further_rows(replace(found, leads=leads), deltas) / further
         else:
             share = _share_for_same_precision(found, leads)
         share = share if share >= WORTHWHILE else 0.0
@@ -152,14 +155,14 @@ def suggest_controls(
     )
 
 
-def _forecast(found: Certificate, deltas: Floats) -> int:
-    """At a counted look, no fewer rows than its one round."""
+def _further_rows(found: Certificate, deltas: Floats) -> int:
+    """Forecasts the further rows that a decision takes: at a counted look, no fewer than its one round."""
     paces = (ALL_THE_WAY, COUNTED) if found.output.look else (ALL_THE_WAY,)
     return max(int(found.further_rows(deltas, pace).sum()) for pace in paces)
 
 
-def _candidates(data: Replications, names: list[str]) -> tuple[dict[str, Floats], tuple[str, ...]]:
-    """The columns that are no setting, id or copy of the output; and those with gaps."""
+def _candidate_columns(data: Replications, names: list[str]) -> tuple[dict[str, Floats], tuple[str, ...]]:
+    """Returns the columns that are no setting, id or copy of the output, and the names of those with gaps."""
     owner, usable, output = data._owner, data._runs.usable(data.output), data._sample.values[-1]
     order, within = np.lexsort((output, owner)), np.diff(owner) == 0
     rises = np.sign(np.diff(output[order]))[within]
@@ -181,7 +184,10 @@ def _candidates(data: Replications, names: list[str]) -> tuple[dict[str, Floats]
 
 
 def _with_control(output: Output, values: Floats) -> Output:
-    """Its mean is a placeholder: only residuals are used, and they are the same for any mean."""
+    """Returns the output with ``values`` as one more control.
+
+    Its mean is a placeholder: only residuals are used, and they are the same for any mean.
+    """
     sample, hedge = output.sample, output.hedge
     means = np.add.reduceat(values, sample.starts[0]) / sample.counts[0]
     wider = Sample(
@@ -191,8 +197,8 @@ def _with_control(output: Output, values: Floats) -> Output:
     return replace(output, sample=wider, hedge=hedge)
 
 
-def _tracking(plain: Sample, wider: Sample, column: Sample) -> tuple[float, float]:
-    """The adjusted R² within systems, beyond the controls in use, and how often chance gives as much."""
+def _noise_explained(plain: Sample, wider: Sample, column: Sample) -> tuple[float, float]:
+    """Returns the adjusted R² within systems, beyond the controls in use, and how often chance gives as much."""
     before, after = fit_systems(plain), fit_systems(wider)
     weights = np.maximum(after.df, 0) * (before.residual_variance > 0)
     if not weights.any():
@@ -208,8 +214,8 @@ def _tracking(plain: Sample, wider: Sample, column: Sample) -> tuple[float, floa
     return explains * (explains < _COPY), float(special.gammaincc(apart, -apart * np.log(p).mean()))
 
 
-def _quieter_leads(found: Certificate, output: Output) -> Bounds:
-    """The same estimates with the noise that the control leaves, in the pairs where it clearly leaves less."""
+def _leads_with_control(found: Certificate, output: Output) -> Bounds:
+    """Returns the same estimates with the noise that the control leaves, in pairs where it clearly leaves less."""
     plain, trial = found.leads, np.zeros((1, 1, 1), dtype=np.int64)
     new = output.leads(trial, found.rivals[:, None, :], found.leaders[:, :, None], found.error)
     chance = chance_of_fall(plain.variance, plain.n - plain.rank - 1, new.variance, new.n - new.rank - 1)
@@ -221,7 +227,7 @@ def _quieter_leads(found: Certificate, output: Output) -> Bounds:
 
 
 def _share_for_same_precision(found: Certificate, leads: Bounds) -> float:
-    """In the comparisons that are still open, or else the closest."""
+    """Returns the share of runs saved at equal precision, in the open comparisons or else the closest."""
     plain, error = found.leads, found.error
     matters = (plain.upper > 0) | (plain.upper == plain.upper.max())
     margin = reach_at(plain, np.maximum(plain.n, rows_to_begin(plain, error)), error)

@@ -18,7 +18,9 @@ from cvrs_core._stats.pareto import Criterion, efficient
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TradeOff(Result):
-    """``table``: x_estimate, x_lower, x_upper, the same for y, efficient and beyond_limit.
+    """Says which systems no other beats on both of two outputs.
+
+    ``table``: x_estimate, x_lower, x_upper, the same for y, efficient and beyond_limit.
 
     The last two go by the estimates alone.
     """
@@ -98,7 +100,7 @@ def trade_off(
             "give it to decide."
         )
     measures = [
-        _measure(view, directions[view.output], [lim for n, lim in limited if n == view.output], level)
+        _criterion(view, directions[view.output], [lim for n, lim in limited if n == view.output], level)
         for view in views
     ]
     systems = measures[0].table.index.intersection(measures[1].table.index, sort=False)
@@ -122,7 +124,7 @@ def trade_off(
     )
 
 
-def _measure(data: Replications, best: str, limits: list[Limit], level: float) -> Criterion:
+def _criterion(data: Replications, best: str, limits: list[Limit], level: float) -> Criterion:
     bounds = next((limit.bounds for limit in limits if limit.bounds), None)
     output = Output(data._sample, bounds, any(limit.assume == "normal" for limit in limits))
     if bounds and not bounds[0] <= output.seen[0][0] <= output.seen[1][0] <= bounds[1]:

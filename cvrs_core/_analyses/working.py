@@ -1,4 +1,4 @@
-"""The working of a result as its rule writes it down, and of the figures on which the diagnostics rest."""
+"""Collects the calculation steps ("the working") of a result, and of the figures that the diagnostics use."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from cvrs_core._stats.sample_size import screening_break_even
 
 
 def working(result: ProcedureResult, system: str, *sections: str) -> dict[str, list[Step]]:
-    """For one system: the named sections, or all."""
+    """Returns the steps of a result's calculation for one system: the named sections, or all."""
     job = make_job(METHODS[result.method].analysis, result.data, **result.settings)
     assert isinstance(job.source, Replications)
     systems, controls = job.source.systems, [job.source.controls[place] for place in job.controls]
@@ -29,6 +29,7 @@ def working(result: ProcedureResult, system: str, *sections: str) -> dict[str, l
 
 
 def diagnostic_working(data: Replications, system: str, confidence: float) -> dict[str, list[Step]]:
+    """Returns the steps behind one system's estimate, controls and residuals, by section."""
     place = data.systems.index(system)
     sample = data._sample.of_systems([place])
     fit, show = fit_systems(sample), Working(data.systems, data.controls, place)
@@ -36,14 +37,14 @@ def diagnostic_working(data: Replications, system: str, confidence: float) -> di
     show.own_fit(fit)
     if fit.df.item() > 1 and fit.residual_variance.item() > 0:
         if fit.rank.item():
-            _controls(show, fit, error_for_each(1 - confidence, max(len(data.systems) - 1, 1)))
+            _add_control_steps(show, fit, error_for_each(1 - confidence, max(len(data.systems) - 1, 1)))
         show.begin("The residuals")
-        _shape(show, adjusted_outputs(sample, fit) - fit.estimate.item())
-        _correlations(show, data)
+        _add_residual_steps(show, adjusted_outputs(sample, fit) - fit.estimate.item())
+        _add_correlation_steps(show, data)
     return {title: steps for title, steps in show.sections.items() if steps}
 
 
-def _controls(show: Working, fit: Fit, tail: float) -> None:
+def _add_control_steps(show: Working, fit: Fit, tail: float) -> None:
     n, q, moments = fit.df.item() + fit.rank.item() + 1, fit.rank.item(), fit.moments
     terms = {
         "n": n,
@@ -69,7 +70,7 @@ def _controls(show: Working, fit: Fit, tail: float) -> None:
             )
 
 
-def _shape(show: Working, e: Floats) -> None:
+def _add_residual_steps(show: Working, e: Floats) -> None:
     if not (squares := e @ e):
         return
     cubes, lagged, variance = np.mean(e**3), e[1:] @ e[:-1], squares / len(e)
@@ -80,7 +81,7 @@ def _shape(show: Working, e: Floats) -> None:
     show.add("Correlation with the row before", equation, lagged / squares, terms, note)
 
 
-def _correlations(show: Working, data: Replications) -> None:
+def _add_correlation_steps(show: Working, data: Replications) -> None:
     other = (show.system + 1) % len(data.systems)
     both = outputs_and_residuals(aligned(data, strict=False)[0]._sample.of_systems([show.system, other]))
     for when, (a, b) in zip(("before", "after"), both[: 1 + bool(data.controls)], strict=False):
