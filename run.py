@@ -46,7 +46,7 @@ def succeeds(*command: str | Path) -> bool:
 
 
 def pip_settings() -> dict[str, str]:
-    """What `pip install` would go by; nothing where there is no pip."""
+    """Returns the settings that `pip install` would go by; nothing where there is no pip."""
     for python in (sys.executable, PYTHON):
         listed = subprocess.run([python, "-m", "pip", "config", "list"], capture_output=True, text=True)
         if not listed.returncode:
@@ -61,7 +61,10 @@ def pip_settings() -> dict[str, str]:
 
 
 def uv_variables(settings: dict[str, str]) -> dict[str, str]:
-    """Its own variables come first. Then it looks where pip would, and gives up soon."""
+    """Returns the environment for uv.
+
+    Its own variables come first. Then it looks where pip would, and gives up soon.
+    """
     given = {UV_NAMES[name]: value.strip() for name, value in settings.items() if name in UV_NAMES}
     for name, separator in (("UV_EXTRA_INDEX_URL", " "), ("UV_INSECURE_HOST", " "), ("UV_FIND_LINKS", ",")):
         given[name] = separator.join(given.get(name, "").split())
@@ -71,7 +74,7 @@ def uv_variables(settings: dict[str, str]) -> dict[str, str]:
 
 
 def find_uv() -> str | None:
-    """The user's own, or else one inside .venv: fetching it takes less time than it saves."""
+    """Returns the user's own uv, or else one inside .venv: fetching it takes less time than it saves."""
     folder = ENVIRONMENT / "uv"
     places = os.pathsep.join(str(folder / name) for name in ("bin", "Scripts"))
     if found := shutil.which("uv") or shutil.which("uv", path=places):
@@ -82,6 +85,7 @@ def find_uv() -> str | None:
 
 
 def installed_with_uv(project: str) -> bool:
+    """Tries to install the project with uv, and says whether that worked."""
     if os.environ.get("CVRS_NO_UV"):
         return False
     try:
@@ -106,7 +110,10 @@ def install_with_pip(project: str) -> None:
 
 
 def spell_path_in_ascii() -> None:
-    """The installer writes this folder's path in UTF-8, but Python 3.11 reads it in the system's code page."""
+    """Rewrites this folder's path in the environment's .pth file in ASCII.
+
+    The installer writes it in UTF-8, but Python 3.11 reads it in the system's code page.
+    """
     for site in ("Lib/site-packages", "lib/*/site-packages"):
         for file in ENVIRONMENT.glob(f"{site}/*cvrs*.pth"):
             if not file.read_bytes().isascii():

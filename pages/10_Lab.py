@@ -1,4 +1,4 @@
-"""Test the guarantees, and the papers."""
+"""The Lab page tests the methods' guarantees, and recomputes the papers' tables."""
 
 import streamlit as st
 

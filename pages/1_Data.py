@@ -1,4 +1,4 @@
-"""Choose an example or bring a table, and see what was understood."""
+"""The Data page takes a table or an example, and shows what was understood of it."""
 
 import streamlit as st
 

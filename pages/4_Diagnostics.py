@@ -1,4 +1,4 @@
-"""Whether the data suits the method."""
+"""The Diagnostics page shows whether the data suits the method."""
 
 import streamlit as st
 

@@ -1,4 +1,4 @@
-"""The answer on one screen, for projecting, and the files to take away."""
+"""The Present page shows the answer on one screen, for projecting, and the files to take away."""
 
 import streamlit as st
 

@@ -1,4 +1,4 @@
-"""How good the best system is, to a width of the user's choosing."""
+"""The Best mean page shows how good the best system is, to a width of the user's choosing."""
 
 import streamlit as st
 

@@ -1,4 +1,4 @@
-"""Short lessons, one idea each."""
+"""The Learn page shows short lessons, one idea each."""
 
 import streamlit as st
 

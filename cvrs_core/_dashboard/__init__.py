@@ -1,1 +1,4 @@
-"""What the pages share. Each file in pages/ stands alone and calls `frame.page`."""
+"""Holds the views and the state that the pages share.
+
+Each file in pages/ stands alone and calls `frame.page`.
+"""

@@ -1,4 +1,4 @@
-"""Which method suits the data."""
+"""Shows which method suits the data."""
 
 from typing import Any
 
@@ -16,6 +16,7 @@ from cvrs_core._studies.study import Study
 
 
 def advice_view(study: Study, own: Selection) -> None:
+    """Shows the recommended method, and a table of each method's validity and cost."""
     # Some methods compare every pair of systems, which the rest of the page should not wait for.
     if len(study.source.systems) > MOST_FOR_ALL_PAIRS and not st.toggle(
         "Work it out; with this many systems it takes a while"
@@ -40,7 +41,8 @@ def advice_view(study: Study, own: Selection) -> None:
     example = not isinstance(study.source, Replications)
     held = sum(data.counts.values()) * example
     rows = [
-        _in_use(row, own, held) if row["method"] == own.method else row for row in advice.to_dict()["table"]
+        _row_of_method_in_use(row, own, held) if row["method"] == own.method else row
+        for row in advice.to_dict()["table"]
     ]
     cells = [
         (
@@ -56,8 +58,11 @@ def advice_view(study: Study, own: Selection) -> None:
     st.caption(f"The method in use has your options, and the others their defaults. {advice.caution}")
 
 
-def _in_use(row: dict[str, Any], result: Selection, held: int) -> dict[str, Any]:
-    """`advise` knows nothing of the study's own split and options. ``held`` is a model's first stage."""
+def _row_of_method_in_use(row: dict[str, Any], result: Selection, held: int) -> dict[str, Any]:
+    """Corrects the row of the method in use, since `advise` knows nothing of its split and options.
+
+    ``held`` is the size of a model's first stage.
+    """
     further = result.planned - result.replications
     if held or result.forecast:
         further = max((result.forecast or result.planned) - (held or result.replications), 0)

@@ -1,4 +1,4 @@
-"""The Answer page: the question, what the runs say of it, and what to run next."""
+"""Draws the Answer page: the question, what the runs say of it, and what to run next."""
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -39,9 +39,15 @@ from cvrs_core._studies.what_if import closer_answers, control_saving, further_r
 from cvrs_core.models._model import Model
 
 _USUAL = "5%"
+# On a narrow screen the side panel comes last.
+_PHONES_ONLY = """<style>@media (min-width: 641px) {
+[data-testid="stLayoutWrapper"]:has(> [class*="st-key-phones-"]), [class*="st-key-phones-"] {display: none}}
+#the-question {scroll-margin-top: 3rem}</style>"""
 
 
 def precision_form(study: Study) -> None:
+    """Asks how closely the mean of a single system is to be known."""
+
     def keep(half_width: float | None) -> None:
         state.store(with_width(state.current(), None if half_width is None else 2 * half_width))
 
@@ -63,6 +69,7 @@ def _half_width(study: Study) -> float | None:
 
 
 def one_system(study: Study) -> None:
+    """Shows the estimate for a file with one system, and the runs that would make it precise enough."""
     data, wanted = study.base_data, _half_width(study) or _USUAL
     result = state.cached(
         ("precision", study), lambda: estimate(data, half_width=wanted, **only(study.settings, "confidence"))
@@ -81,27 +88,28 @@ def one_system(study: Study) -> None:
     rows_uploader()
 
 
-def _is_open(result: Decision) -> bool:
+def _is_undecided(result: Decision) -> bool:
     return verdict_of(result).state is not State.CHOSEN or bool(result.needed)
 
 
 def what_next(study: Study, result: Decision) -> None:
+    """Offers closer values of δ, the run plan and, while it is undecided, the inputs for more runs."""
     closer = state.cached(("closer", study), lambda: closer_answers(result))
     if closer:
-        if _is_open(result):
+        if _is_undecided(result):
             st.subheader("How close to the best must your choice be?", anchor=False)
             st.caption("Pick one for a run plan. The runs are a forecast, not a promise.")
         else:
             st.caption("This is decided. What a closer answer would cost, as a forecast:")
         _closer_buttons(result, closer)
     second_stage(study)
-    if _is_open(result) and not isinstance(study.source, Model):
+    if _is_undecided(result) and not isinstance(study.source, Model):
         _runs_inputs(result)
 
 
 def more_runs(study: Study, result: Decision) -> None:
-    """Once it is decided, the same inputs are folded away."""
-    if not _is_open(result) and not isinstance(study.source, Model):
+    """Shows the inputs for more runs folded away, once it is decided."""
+    if not _is_undecided(result) and not isinstance(study.source, Model):
         with st.expander("More runs"):
             _runs_inputs(result)
 
@@ -120,12 +128,6 @@ def _closer_buttons(result: Decision, answers: dict[float, Decision]) -> None:
         for cost, delta in {further_runs(answer): delta for delta, answer in answers.items()}.items():
             within = f"Within {verdict_of(result).objective.difference(exact(delta))}"
             st.button(show.literal(f"{within}: {cost}"), on_click=state.change, kwargs={"delta": delta})
-
-
-# On a narrow screen the side panel comes last.
-_PHONES_ONLY = """<style>@media (min-width: 641px) {
-[data-testid="stLayoutWrapper"]:has(> [class*="st-key-phones-"]), [class*="st-key-phones-"] {display: none}}
-#the-question {scroll-margin-top: 3rem}</style>"""
 
 
 def answer_page() -> None:
@@ -158,10 +160,10 @@ def _answer(study: Study) -> None:
                 settings.direction_buttons(study)
             else:
                 grid_views.ask_once(study)
-                _question_slips()
-                _decision(study, saving)
+                _percentage_warnings()
+                _show_decision(study, saving)
         except InputError as error:
-            _refusal(study, error)
+            _show_error(study, error)
             st.caption("Your data is still loaded. Change the question, or the columns on the Data page.")
 
 
@@ -169,7 +171,7 @@ def _on_phones(key: str, html: str) -> None:
     st.container(key=f"phones-{key}").html(html)
 
 
-def _question_slips() -> None:
+def _percentage_warnings() -> None:
     for place, slip in enumerate(slips(state.current())):
         st.warning(show.literal(slip.question), icon=":material/help:")
         st.button(
@@ -181,7 +183,7 @@ def _question_slips() -> None:
         )
 
 
-def _refusal(study: Study, error: InputError) -> None:
+def _show_error(study: Study, error: InputError) -> None:
     if not isinstance(error, AmbiguityError) or error.argument != "exclude":
         show.problem(error)
         return
@@ -204,7 +206,7 @@ def _heading(study: Study, alone: bool) -> str:
     return f"Which {f'{top} have' if top > 1 else 'has'} the {extreme} {output}{within}?"
 
 
-def _decision(study: Study, saving: DeltaGenerator | None) -> None:
+def _show_decision(study: Study, saving: DeltaGenerator | None) -> None:
     result = study.result
     assert isinstance(result, Decision)
     rows_added(study)
@@ -215,7 +217,7 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
         st.caption(f"**About this example.** {study.source.story}")
     if result.guarantee.uses_controls:
         with (saving or st).container(border=True, key="saving"):
-            _saving(study)
+            _show_control_saving(study)
     what_next(study, result)
     grid_views.what_matters(study, result)
     details.figures(study, result)
@@ -226,8 +228,11 @@ def _decision(study: Study, saving: DeltaGenerator | None) -> None:
     next_step("Show the answer, or download the slide and the report.", "Present")
 
 
-def _saving(study: Study) -> None:
-    """It takes running an example a second time, so once its question is changed that waits to be asked for."""
+def _show_control_saving(study: Study) -> None:
+    """Shows what the control variate saved.
+
+    That takes running an example a second time, so once its question is changed it waits to be asked for.
+    """
     title, source, place = "**What the control variate saved**", study.source, st.empty()
     if isinstance(source, Model) and study.settings != view_of(opening_study(source), "decide").settings:
         with place.container(gap="xsmall"):  # As tall as the text, or δ would move from under the pointer.

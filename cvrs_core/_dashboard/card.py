@@ -1,4 +1,4 @@
-"""The answer, what bears on it, and its report card with a remedy for each problem."""
+"""Shows the answer, its warnings, and its report card with a remedy for each problem."""
 
 import re
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ _FIRST_SENTENCE = re.compile(r"(?:“[^”]*”|[^“])*?\.(?= [^a-z]|$)")
 
 
 def with_lead(answer: str) -> str:
-    """Markdown with the first sentence in bold."""
+    """Returns Markdown with the first sentence in bold."""
     end = found.end() if (found := _FIRST_SENTENCE.match(answer)) else len(answer)
     return f"**{show.literal(answer[:end])}** {show.literal(answer[end:])}".strip()
 
@@ -55,6 +55,7 @@ def _card_of(result: ProcedureResult) -> ReportCard:
 
 
 def answer(study: Study, result: ProcedureResult) -> None:
+    """Shows a result's sentence, its warnings, buttons for the remedies, and the folded report card."""
     card, sentence = _card_of(result), with_lead(result.sentence)
     if getattr(result, "needed", None):
         st.info(sentence, icon=":material/hourglass_top:")
@@ -70,18 +71,20 @@ def answer(study: Study, result: ProcedureResult) -> None:
     findings = [found for check in card.checks for found in check.findings]
     serious = remedies(result, tuple(found for found in findings if found.severity == "warning"))
     urgent = [*serious, *(remedy for remedy in for_guarantee(result) if remedy not in serious)]
-    _buttons(study, urgent)
+    _remedy_buttons(study, urgent)
     with show.folded(f"Report card: {card.summary}") as unfolded:
         if unfolded:
             _checks(card)
-            _buttons(study, [remedy for remedy in remedies(result, tuple(findings)) if remedy not in urgent])
+            _remedy_buttons(
+                study, [remedy for remedy in remedies(result, tuple(findings)) if remedy not in urgent]
+            )
             if wants_range(result, tuple(findings)):
                 _range_form(study)
             _evidence(card)
 
 
 def warnings(texts: Sequence[str]) -> None:
-    """In one box, however many there are."""
+    """Shows the warnings in one box, however many there are."""
     if texts:
         st.warning(
             "\n".join(f"{'- ' if len(texts) > 1 else ''}{show.literal(text)}" for text in texts),
@@ -92,13 +95,13 @@ def warnings(texts: Sequence[str]) -> None:
 def _checks(card: ReportCard) -> None:
     st.markdown(
         "  \n".join(
-            f"{_MARKS[check.status]} **{check.title}: {check.status}.** {show.literal(_for_the_page(check))}"
+            f"{_MARKS[check.status]} **{check.title}: {check.status}.** {show.literal(_check_text(check))}"
             for check in card.checks
         )
     )
 
 
-def _for_the_page(check: Check) -> str:
+def _check_text(check: Check) -> str:
     text = check.text
     for found in check.findings:
         if found.advice and (advice := _ADVICE.get((found.code, found.severity))):
@@ -114,7 +117,7 @@ def _evidence(card: ReportCard) -> None:
                 show.chart(found.plot(), f"{found.code}-{place}")
 
 
-def _buttons(study: Study, offered: Sequence[Remedy]) -> None:
+def _remedy_buttons(study: Study, offered: Sequence[Remedy]) -> None:
     if not offered:
         return
     key = ("costs", study.base_data.fingerprint, repr(study.settings), study.finished, repr(offered))
@@ -142,4 +145,4 @@ def _range_form(study: Study) -> None:
     except InputError as error:
         show.problem(error)
     else:
-        _buttons(study, [remedy])
+        _remedy_buttons(study, [remedy])

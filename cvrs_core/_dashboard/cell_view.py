@@ -1,4 +1,4 @@
-"""A window on a sheet's cells, as a spreadsheet shows them, with each role in its colour."""
+"""Shows a window on a sheet's cells as a spreadsheet does, with each role in its colour."""
 
 from collections.abc import Mapping
 from html import escape
@@ -14,36 +14,6 @@ from cvrs_core._reading.cells import CellGrid, Sheet, mask
 from cvrs_core._reading.table import Origin, Table
 
 Texts = NDArray[np.object_]
-
-
-def texts_of(grid: CellGrid) -> Texts:
-    return np.array(grid.cells().to_pylist(), dtype=object).reshape(grid.shape)
-
-
-def roles_in(sheet: Sheet, rows: slice, columns: slice, table: Table, roles: Mapping[str, str]) -> Texts:
-    """The role of each cell in a window, or "". ``roles`` has those of the table's columns, foremost first."""
-    window = sheet.grid.view(rows, columns)
-    result = np.full(window.shape, "", dtype=object)
-    for name in reversed(list(roles)):
-        for origin in table.origins:
-            if origin.column == name and origin.cells.is_of(sheet.grid):
-                result[_still_in_use(origin, window, table) & window.among(origin.cells)] = roles[name]
-    result[~window.filled()] = ""
-    return result
-
-
-def _still_in_use(origin: Origin, window: CellGrid, table: Table) -> Bools:
-    """Rows and systems may have been left out since the layout placed them."""
-    used = np.ones(window.shape, dtype=bool)
-    if origin.rows is not None or not origin.is_heading:
-        rows = table if origin.rows is None else origin.rows
-        is_own = np.array([source == origin.source for source in rows.sources])[rows.source]
-        used &= np.isin(window.lines(), rows.line[is_own])[:, None]
-    if origin.is_mixed:
-        used &= mask(pc.is_in(window.cells(), table.columns[origin.column])).reshape(window.shape)
-    return used
-
-
 SYSTEM, REPLICATION, OUTPUT, CONTROL, OTHER = "System", "Replication", "Output", "Control", "Other result"
 # See-through, so that they suit the light and the dark theme.
 _COLOURS = {
@@ -66,8 +36,45 @@ _STYLE = """<style>
 </style>"""
 
 
+def texts_of(grid: CellGrid) -> Texts:
+    return np.array(grid.cells().to_pylist(), dtype=object).reshape(grid.shape)
+
+
+def roles_in(sheet: Sheet, rows: slice, columns: slice, table: Table, roles: Mapping[str, str]) -> Texts:
+    """Returns the role of each cell in a window, or "".
+
+    ``roles`` has those of the table's columns, foremost first.
+    """
+    window = sheet.grid.view(rows, columns)
+    result = np.full(window.shape, "", dtype=object)
+    for name in reversed(list(roles)):
+        for origin in table.origins:
+            if origin.column == name and origin.cells.is_of(sheet.grid):
+                result[_still_in_use(origin, window, table) & window.among(origin.cells)] = roles[name]
+    result[~window.filled()] = ""
+    return result
+
+
+def _still_in_use(origin: Origin, window: CellGrid, table: Table) -> Bools:
+    """Marks the cells that the table still uses.
+
+    Rows and systems may have been left out since the layout placed them.
+    """
+    used = np.ones(window.shape, dtype=bool)
+    if origin.rows is not None or not origin.is_heading:
+        rows = table if origin.rows is None else origin.rows
+        is_own = np.array([source == origin.source for source in rows.sources])[rows.source]
+        used &= np.isin(window.lines(), rows.line[is_own])[:, None]
+    if origin.is_mixed:
+        used &= mask(pc.is_in(window.cells(), table.columns[origin.column])).reshape(window.shape)
+    return used
+
+
 def cell_view(tables: Mapping[Sheet, Table | None], roles: Mapping[str, str], key: str) -> None:
-    """Each sheet comes with the table read from it, whose columns ``roles`` maps to `SYSTEM` and so on."""
+    """Shows the cells of one of the sheets, coloured by role.
+
+    Each sheet comes with the table read from it, whose columns ``roles`` maps to `SYSTEM` and so on.
+    """
     place, sheets = st.container(), list(tables)
     with st.container(horizontal=True):
         sheet = sheets[0]
@@ -78,8 +85,8 @@ def cell_view(tables: Mapping[Sheet, Table | None], roles: Mapping[str, str], ke
             ]
         table, (height, width) = tables[sheet], sheet.grid.shape
         key = f"{key}-{sheet.name}-{sheet.title}"
-        rows = _span("row", height, _ROWS, key)
-        columns = _span("column", width, _COLUMNS, key)
+        rows = _window_input("row", height, _ROWS, key)
+        columns = _window_input("column", width, _COLUMNS, key)
     if not height or not width:
         return
     texts = texts_of(sheet.grid.view(rows, columns))
@@ -97,7 +104,7 @@ def cell_view(tables: Mapping[Sheet, Table | None], roles: Mapping[str, str], ke
     )
 
 
-def _span(what: str, size: int, most: int, key: str) -> slice:
+def _window_input(what: str, size: int, most: int, key: str) -> slice:
     first = 1
     if size > most:
         label = f"Show {most} of {size:,} {what}s, from"

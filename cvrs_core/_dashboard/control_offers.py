@@ -1,4 +1,4 @@
-"""On the Answer page: the columns of a file that could save runs, and making one a control."""
+"""Shows on the Answer page which columns of a file could save runs, and lets the user make one a control."""
 
 from dataclasses import replace
 from typing import Any
@@ -24,6 +24,7 @@ _LABEL = "Save runs with a control variate"
 
 
 def control_offers(study: Study, result: Decision) -> None:
+    """Shows the folded section that suggests, adds and removes controls."""
     data = study.source
     if not isinstance(data, Replications) or not uploads_of(study):
         return
@@ -71,7 +72,7 @@ def _findings(found: ControlSuggestions) -> None:
 
 
 def _mean_form(study: Study, data: Replications, offered: tuple[str, ...]) -> bool:
-    """Whether the mean that it holds is in doubt."""
+    """Asks for a column's true mean, and returns whether the mean entered is in doubt."""
     st.info(WHAT_QUALIFIES)
     left, right = st.columns(2)
     column = left.selectbox("Input column", offered)
@@ -108,7 +109,7 @@ def _from_column(data: Replications, column: str) -> Any:
 
 
 def _with_mean(study: Study, data: Replications, column: str, mean: Any) -> Study:
-    """With ``column`` as a control or, if ``mean`` is None, no longer as one."""
+    """Returns the study with ``column`` as a control or, if ``mean`` is None, no longer as one."""
     assert data.reading is not None
     means = without(data.reading.arguments["controls"], column)
     added = {} if mean is None else {column: mean}

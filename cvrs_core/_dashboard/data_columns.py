@@ -1,4 +1,4 @@
-"""What a draft's file does not say, and accepting it as the study's data."""
+"""Asks for what a draft's file does not say, accepts it as the study's data, and sums up what is loaded."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -37,6 +37,7 @@ _RANDOM_NUMBERS = {False: "Independent", True: "Common"}
 
 
 def column_form(study: Study, draft: Draft) -> None:
+    """Shows a draft with the reader's questions, and the form that loads it."""
     if draft.upload is None and not draft.answers:
         _start_from(study, draft)
     uploads = uploads_of(study)
@@ -46,14 +47,17 @@ def column_form(study: Study, draft: Draft) -> None:
     questions_view(draft, found)
     if draft.upload and found.structure and found.data and not found.asks_about_log:
         try:
-            _form(study, draft, draft.upload, found.structure, found.data.output)
+            _load_form(study, draft, draft.upload, found.structure, found.data.output)
         except InputError as error:
             show.problem(error)
     file_view(draft, found, st.session_state.get(f"controls-{draft.key}", ()))
 
 
 def _may_continue(draft: Draft, loaded: Sequence[Upload]) -> bool:
-    """A log that is summarized in another way holds other figures, and perhaps the very same runs."""
+    """Says whether the draft could be further runs of the loaded study.
+
+    A log that is summarized in another way holds other figures, and perhaps the very same runs.
+    """
     if draft.upload in loaded:
         return False
     if not draft.is_log or draft.upload is None:
@@ -66,7 +70,7 @@ def _may_continue(draft: Draft, loaded: Sequence[Upload]) -> bool:
 
 
 def _start_from(study: Study, draft: Draft) -> None:
-    """A new file with the loaded one's columns takes its output, and the roles that would not be guessed."""
+    """Gives a new file with the loaded one's columns its output, and the roles that would not be guessed."""
     try:
         upload = draft.parsed()
         if earlier := _earlier_arguments(study, upload):
@@ -78,7 +82,8 @@ def _start_from(study: Study, draft: Draft) -> None:
         pass  # The view of the file explains it.
 
 
-def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: str) -> None:
+def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, output: str) -> None:
+    """Asks for controls, random numbers, unit and direction, and then loads the draft."""
     is_loaded, key = uploads_of(study)[:1] == (upload,), draft.key
     earlier = _earlier_arguments(study, upload)
     taken_over = any(earlier.get(name) for name in ("controls", "crn", "unit"))
@@ -136,7 +141,7 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
     chosen = chosen.with_settings(best=pressed[0])
     if not is_loaded:
         look = study.settings.get("look", 1) if added else 1
-        chosen = _counted(chosen if continues else chosen.with_settings(look=look))
+        chosen = _with_earlier_looks(chosen if continues else chosen.with_settings(look=look))
     if continues and (is_loaded or state.standing() is not KeptStatus.GONE):
         state.store(chosen)
     else:
@@ -150,7 +155,7 @@ def _form(study: Study, draft: Draft, upload: Upload, found: Structure, output: 
 
 
 def _added_logs(study: Study, draft: Draft, first: Upload) -> list[Upload]:
-    """What was added to the study, and is to follow its first log now that this is read in another way."""
+    """Returns the logs added to the study that are to follow its first, now that this is read in another way."""
     uploads = uploads_of(study)
     if len(uploads) < 2 or not uploads[0].log:
         return []
@@ -175,8 +180,8 @@ def _added_logs(study: Study, draft: Draft, first: Upload) -> list[Upload]:
     return added
 
 
-def _counted(study: Study) -> Study:
-    """After the studies of this browser whose runs it holds."""
+def _with_earlier_looks(study: Study) -> Study:
+    """Returns the study with the looks already spent by this browser's studies whose runs it holds."""
     kept, aside = state.keeper(), st.session_state.get("set-aside")
     on_disk = kept.tables_up_to(study.base_data) if kept else ()
     return counted_after(study, chain(filter(None, (state.current(), aside)), on_disk))
@@ -205,7 +210,7 @@ def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> No
 
 
 def _earlier_arguments(study: Study, upload: Upload) -> Mapping[str, Any]:
-    """The loaded data's mapping, if this table has the same columns."""
+    """Returns the arguments with which the loaded data was read, if this table has the same columns."""
     same = any(list(first.table.columns) == list(upload.table.columns) for first in uploads_of(study)[:1])
     reading = first_rows(study).reading if same else None
     return reading.arguments if reading else {}
@@ -259,14 +264,15 @@ def _known_mean(control: str, earlier: Any, found: Structure, key: str) -> Any:
 
 
 def summary(study: Study) -> None:
+    """Describes the loaded data in a line, with the details folded away."""
     data = first_rows(study)
     st.write(show.literal(repr(data)))
     with show.folded("What is loaded") as unfolded:
         if unfolded:
-            _loaded(study, data)
+            _show_loaded_data(study, data)
 
 
-def _loaded(study: Study, data: Replications) -> None:
+def _show_loaded_data(study: Study, data: Replications) -> None:
     if reading := data.reading:
         for line in reading.lines(most=0)[: -1 if reading.left_out else None]:
             st.caption(show.literal(line))

@@ -1,6 +1,4 @@
-"""Takes in the data: uploaded files and pasted text, which stay a draft until accepted, or a built-in
-example.
-"""
+"""Takes in the data: files or pasted text, which stay a draft until accepted, or a built-in example."""
 
 import secrets
 from collections.abc import Mapping
@@ -31,10 +29,19 @@ from cvrs_core.models._model import Model, Parameter
 ROLE_ARGUMENTS = ("system", "replication", "output", "ignore", "accept")
 _MARKING_RUNS = (*LOG_ARGUMENTS, "system", "replication")
 _GATHERED = ("ignore", "accept")
+UPLOAD, PASTE, EXAMPLE, SAVED = "Upload a file", "Paste a table", "Pick an example", "Open a saved study"
+_RUNS = f"Your runs or their log: {FORMATS}"
+_SAMPLES = {
+    "clinic_log.csv": "Try a sample log, with a row for each patient of a clinic",
+    "hospital_grid.csv": "Try a sample grid, of 72 hospital designs at three demands",
+}
+_ONE_CLICK_AWAY = {"deliveries": "Vans", "queue": "Queue", "inventory": "Inventory", "staffing": "Staffing"}
 
 
 @dataclass(eq=False)
 class Draft:
+    """Holds files that are not yet accepted as the study's data, and the user's answers on how to read them."""
+
     files: tuple[Any, ...]
     answers: dict[str, Any] = field(default_factory=dict)
     """Keywords of `read`. Only what the user chose: a guess passed on as a choice would silence a doubt."""
@@ -60,13 +67,13 @@ class Draft:
         return without(self.answers, *FORMAT_ARGUMENTS, *LOG_ARGUMENTS)
 
     def parsed(self) -> Upload:
-        """With a row for each run, if it is a log."""
+        """Returns the parsed files, with a row for each run if they are a log."""
         if self.upload is None:
             self.upload = upload_of(list(self.files), self.answers) if self.is_log else self.rows()
         return self.upload
 
     def rows(self) -> Upload:
-        """With the files' own rows."""
+        """Returns the parsed files with their own rows, even if they are a log."""
         if self.as_given is None:
             output = None if self.is_log else self.answers.get("output")
             at_hand = None if self.is_log else self.upload
@@ -74,7 +81,10 @@ class Draft:
         return self.as_given
 
     def answer(self, arguments: Mapping[str, Any]) -> None:
-        """None takes an answer back. Another format gives other columns, so their roles are forgotten."""
+        """Records the user's answers; None takes one back.
+
+        Another format gives other columns, so their roles are forgotten.
+        """
         if formats := arguments.keys() & FORMAT_ARGUMENTS:
             self.answers = self.answers if formats == {"decimal"} else self.formats
             self.upload = self.as_given = None
@@ -90,16 +100,8 @@ class Draft:
         self.answer(dict.fromkeys(self.answers))
 
 
-UPLOAD, PASTE, EXAMPLE, SAVED = "Upload a file", "Paste a table", "Pick an example", "Open a saved study"
-_RUNS = f"Your runs or their log: {FORMATS}"
-_SAMPLES = {
-    "clinic_log.csv": "Try a sample log, with a row for each patient of a clinic",
-    "hospital_grid.csv": "Try a sample grid, of 72 hospital designs at three demands",
-}
-
-
 def current_draft(study: Study) -> Draft | None:
-    """The latest files given or, failing that, the study's own, so that its columns can be chosen again."""
+    """Returns a draft of the latest files given or else of the study's own, whose columns can be chosen again."""
     if "draft" not in st.session_state and uploads_of(study):
         upload, reading = uploads_of(study)[0], first_rows(study).reading
         given = reading.arguments if reading else {}
@@ -111,7 +113,10 @@ def current_draft(study: Study) -> Draft | None:
 
 
 def file_input(*, saved: bool = False, label: str = _RUNS, then: str | None = None) -> None:
-    """A saved study opens whichever uploader it is given to. Other files lead to the page ``then``."""
+    """Shows an uploader for files of runs or a saved study.
+
+    A saved study opens whichever uploader it is given to. Other files lead to the page ``then``.
+    """
 
     def take() -> None:
         files = [File(file.name, file.getvalue()) for file in st.session_state[key]]
@@ -165,41 +170,42 @@ def paste_input() -> None:
             st.session_state["draft"] = Draft((File(PASTED, text.encode()),))
 
 
-_ONE_CLICK_AWAY = {"deliveries": "Vans", "queue": "Queue", "inventory": "Inventory", "staffing": "Staffing"}
-
-
 def example_picker(study: Study) -> None:
     loaded = study.source if isinstance(study.source, Model) else None
-    picked = state.synced("example", loaded and model_name(loaded), _load)
+    picked = state.synced("example", loaded and model_name(loaded), _open_example)
     st.selectbox(
         "Example", MODELS, None, lambda name: MODELS[name].title, placeholder="Choose an example", **picked
     )
     if loaded:
         st.write(loaded.story)
-        _editor(study, loaded)
+        _example_editor(study, loaded)
 
 
-def _load(name: str | None) -> None:
+def _open_example(name: str | None) -> None:
     if name:
         state.switch_to(opening_study(MODELS[name]()))
 
 
 def other_examples(shown: Model) -> None:
+    """Shows buttons that open the other main examples."""
     with st.container(horizontal=True, gap="small", vertical_alignment="center"):
         st.caption("Other examples:", width="content")
         for name, label in _ONE_CLICK_AWAY.items():
             if name != model_name(shown):
-                st.button(label, type="tertiary", help=MODELS[name].story, on_click=_load, args=(name,))
+                st.button(
+                    label, type="tertiary", help=MODELS[name].story, on_click=_open_example, args=(name,)
+                )
 
 
-def _editor(study: Study, model: Model) -> None:
+def _example_editor(study: Study, model: Model) -> None:
     kind = type(model)
     with (
         st.expander("Edit the systems, parameters and seed"),
         st.form(f"example-{hash(model)}", border=False),
     ):
         values = {
-            name: _input(name, spec, getattr(model, name)) for name, spec in parameters_of(kind).items()
+            name: _parameter_input(name, spec, getattr(model, name))
+            for name, spec in parameters_of(kind).items()
         }
         seed = st.number_input(
             "Seed",
@@ -218,7 +224,7 @@ def _editor(study: Study, model: Model) -> None:
         st.rerun()
 
 
-def _input(name: str, spec: Parameter, value: Any) -> Any:
+def _parameter_input(name: str, spec: Parameter, value: Any) -> Any:
     if isinstance(spec, Choice):
         return st.radio(
             spec.help, spec.labels, list(spec.labels).index(value), spec.labels.__getitem__, horizontal=True

@@ -1,4 +1,4 @@
-"""The pictures of the Diagnostics page."""
+"""Draws the sections of the Diagnostics page."""
 
 from typing import Any
 
@@ -19,6 +19,7 @@ _MOST_RIVALS = 8
 
 
 def control_view(data: Replications) -> None:
+    """Plots one system's output against one of its controls."""
     if not data.controls:
         st.info(
             "This data has no controls. If your model can record a random input whose true mean you know, such as "
@@ -38,7 +39,7 @@ def control_view(data: Replications) -> None:
 
 
 def pairs_view(data: Replications, best: str | None) -> None:
-    """What the correlation is good for: the noise that it takes out of a comparison."""
+    """Shows how much noise pairing and controls take out of a comparison."""
     estimates = state.cached(("estimates", data.fingerprint), lambda: estimate(data)).table["estimate"]
     ranked = list(estimates.sort_values(ascending=best != "max").index)
     system = st.selectbox("Differences from", ranked, width=320)
@@ -57,6 +58,7 @@ def pairs_view(data: Replications, best: str | None) -> None:
 
 
 def correlation_view(data: Replications, best: str | None) -> None:
+    """Shows the correlations between the systems."""
     panels = state.cached(("correlations", data.fingerprint, best), lambda: correlation_panels(data, best))
     for title, figure in panels.figures.items():
         st.write(f"**{title}**")
@@ -65,6 +67,7 @@ def correlation_view(data: Replications, best: str | None) -> None:
 
 
 def choice_view(study: Study, data: Replications) -> None:
+    """Shows what each control is worth, and the best subsets."""
     keywords = only(study.settings, "confidence", "batch")
     keywords["delta"] = delta_of(study)
     result = state.cached(("controls", study), lambda: choose_controls(data, **keywords))
@@ -94,10 +97,12 @@ def choice_view(study: Study, data: Replications) -> None:
 
 
 def checked_settings(study: Study) -> dict[str, Any]:
+    """Returns the keywords of `diagnose` for this study."""
     return diagnose_keywords({**study.settings, "method": study.method.name, "best": study.best})
 
 
 def findings_view(study: Study, data: Replications) -> None:
+    """Shows what the checks found, each with its evidence."""
     result = show.diagnosis(data, checked_settings(study))
     if not result.warnings:
         st.success(result.sentence, icon=":material/check_circle:")

@@ -1,4 +1,4 @@
-"""The navigation, settings and error handling around every page."""
+"""Draws the navigation and settings around every page, shows its errors, and ties a tab to its kept study."""
 
 import time
 from collections.abc import Callable
@@ -34,6 +34,56 @@ body:has(#no-cookie:not([hidden])) .st-key-keeping [data-testid="stCaptionContai
 _TELLING = """<script>
 if (window.cvrsTold != %(changes)d) window.cvrsTabs?.postMessage(window.cvrsTold = %(changes)d);
 </script>"""
+PAGES = {
+    "Data": "pages/1_Data.py",
+    "Answer": "app.py",
+    "Screening": "pages/2_Screening.py",
+    "Sample sizes": "pages/3_Sample_sizes.py",
+    "Diagnostics": "pages/4_Diagnostics.py",
+    "Selection": "pages/5_Selection.py",
+    "Present": "pages/6_Present.py",
+    "Compare": "pages/7_Compare.py",
+    "Best mean": "pages/8_Best_mean.py",
+    "Learn": "pages/9_Learn.py",
+    "Lab": "pages/10_Lab.py",
+}
+_STEPS = ("Data", "Answer", "Present")
+_GROUPS = {
+    "Step by step": ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean"),
+    "Learn": ("Learn", "Lab"),
+}
+_PLANNING_PAGES = {"Answer": "decide", "Selection": "select"}
+SELECTION_PRESENTED = {"result": "selection"}
+"""Asks Present for the Selection page's result.
+
+As part of its address, the request lasts through a reload and ends on leaving the page.
+"""
+_STYLE = """<style>
+[data-testid="stMainBlockContainer"] {padding: 2.9rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 82rem}
+[data-testid="stMainBlockContainer"] h1 {font-size: 1.7rem; padding: 0 0 0.4rem; overflow-wrap: anywhere}
+[data-testid="stMainBlockContainer"] h3 {font-size: 1.25rem}
+[data-testid="stHeader"] {height: 2.6rem; min-height: 2.6rem}
+[data-testid="stSidebarHeader"] {height: 2rem; margin-bottom: 0}
+[data-testid="stAlert"] p, [data-testid="stCaptionContainer"] p {overflow-wrap: anywhere}
+[data-testid="stCaptionContainer"] {opacity: 0.85}
+/* The grid's own CSV would make formulas of names. `client.disableDataExport` would hide saved images too. */
+[data-testid="stElementToolbarButton"]:has([aria-label="Download as CSV"]) {display: none}
+[data-testid="stElementContainer"]:has([data-testid="stSpinner"]) {
+    position: fixed; top: 0.5rem; left: 45%; z-index: 999991; width: auto}
+.st-key-headline h1 {font-size: clamp(1.2rem, 2.3vw, 2.2rem) !important; overflow-wrap: anywhere}
+[data-testid="stPageLink-NavLink"] :is(span, p) {white-space: normal}
+.st-key-navigation {gap: 0 1.4rem; border-bottom: 1px solid rgba(128, 132, 149, 0.35); padding-bottom: 0.3rem}
+.st-key-navigation [data-testid="stHorizontalBlock"] {gap: 0 0.1rem}
+.st-key-navigation :is([data-testid="stMarkdownContainer"], [data-testid="stCaptionContainer"]) {margin: 0}
+.st-key-navigation p {font-size: 0.85rem; margin: 0}
+[class*="st-key-unseen-"], [data-testid="stLayoutWrapper"]:has(> [class*="st-key-unseen-"]) {display: none}
+.st-key-steps p {font-size: 1.1rem; font-weight: 600}
+</style>"""
+# Inline, because Streamlit would fetch an emoji or a Material icon from the network.
+_ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><path fill="#0072B2" '
+    'd="M1 9h4v6H1zM11 7h4v8h-4z"/><path fill="#E69F00" d="M6 1h4v14H6z"/></svg>'
+)
 
 
 def remember_browser() -> None:
@@ -56,7 +106,7 @@ def remember_study() -> None:
 
 
 def tell_other_tabs() -> None:
-    """Has them look at the disk again, if this one has changed it."""
+    """Has the browser's other tabs look at the disk again, if this one has changed it."""
     if (kept := state.keeper()) and kept.folder.changes:
         st.html(_TELLING % {"changes": kept.folder.changes}, unsafe_allow_javascript=True)
 
@@ -73,50 +123,6 @@ def watch_the_disk() -> None:
         st.rerun()
 
 
-PAGES = {
-    "Data": "pages/1_Data.py",
-    "Answer": "app.py",
-    "Screening": "pages/2_Screening.py",
-    "Sample sizes": "pages/3_Sample_sizes.py",
-    "Diagnostics": "pages/4_Diagnostics.py",
-    "Selection": "pages/5_Selection.py",
-    "Present": "pages/6_Present.py",
-    "Compare": "pages/7_Compare.py",
-    "Best mean": "pages/8_Best_mean.py",
-    "Learn": "pages/9_Learn.py",
-    "Lab": "pages/10_Lab.py",
-}
-_STEPS = ("Data", "Answer", "Present")
-_GROUPS = {
-    "Step by step": ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean"),
-    "Learn": ("Learn", "Lab"),
-}
-_PLANNING_PAGES = {"Answer": "decide", "Selection": "select"}
-SELECTION_PRESENTED = {"result": "selection"}
-"""In Present's address, so that the request lasts through a reload and ends on leaving the page."""
-_STYLE = """<style>
-[data-testid="stMainBlockContainer"] {padding: 2.9rem clamp(1rem, 3vw, 3rem) 3rem; max-width: 82rem}
-[data-testid="stMainBlockContainer"] h1 {font-size: 1.7rem; padding: 0 0 0.4rem; overflow-wrap: anywhere}
-[data-testid="stMainBlockContainer"] h3 {font-size: 1.25rem}
-[data-testid="stHeader"] {height: 2.6rem; min-height: 2.6rem}
-[data-testid="stSidebarHeader"] {height: 2rem; margin-bottom: 0}
-[data-testid="stAlert"] p, [data-testid="stCaptionContainer"] p {overflow-wrap: anywhere}
-[data-testid="stCaptionContainer"] {opacity: 0.85}
-/* The grid's own CSV would make formulas of names. `client.disableDataExport` would hide saved images too. */
-[data-testid="stElementToolbarButton"]:has([aria-label="Download as CSV"]) {display: none}
-[data-testid="stElementContainer"]:has([data-testid="stSpinner"]) {
-    position: fixed; top: 0.5rem; left: 45%; z-index: 999991; width: auto}
-.st-key-headline h1 {font-size: clamp(1.2rem, 2.3vw, 2.2rem) !important; overflow-wrap: anywhere}
-[data-testid="stPageLink-NavLink"] :is(span, p) {white-space: normal}
-.st-key-navigation {gap: 0 1.4rem; border-bottom: 1px solid rgba(128, 132, 149, 0.35); padding-bottom: 0.3rem}
-.st-key-navigation [data-testid="stHorizontalBlock"] {gap: 0 0.1rem}
-.st-key-navigation :is([data-testid="stMarkdownContainer"], [data-testid="stCaptionContainer"]) {margin: 0}
-.st-key-navigation p {font-size: 0.85rem; margin: 0}
-[class*="st-key-unseen-"], [data-testid="stLayoutWrapper"]:has(> [class*="st-key-unseen-"]) {display: none}
-.st-key-steps p {font-size: 1.1rem; font-weight: 600}
-</style>"""
-
-
 def page(
     title: str,
     content: Callable[[Study], None],
@@ -126,7 +132,10 @@ def page(
     heading: bool = True,
     stoppable: bool = False,
 ) -> None:
-    """``content`` gets the study as "decide", "select" or the "presented" one of them sees it; with None, as stored.
+    """Draws a page: the navigation, the sidebar, and ``content``.
+
+    ``content`` gets the study as "decide", "select" or the "presented" one of them sees it; with None, as
+    stored.
 
     Bad input there becomes a message, and the study stays as it was. A ``stoppable`` page shows its own
     progress, and any widget ends the work under way. On the others a widget waits its turn, and spares the
@@ -140,7 +149,7 @@ def page(
             with st.container(key="unseen-study"):
                 remember_study()
                 tell_other_tabs()
-            study = _seen_through(analysis)
+            study = _study_for_page(analysis)
             if beside:
                 with beside:
                     settings.sidebar(study)
@@ -158,7 +167,7 @@ def page(
                 with nullcontext() if stoppable else st.spinner("Working…", show_time=True):
                     content(study)
             except InputError as error:
-                _refusal(study, error, "in the sidebar" if sidebar else "on the Answer page")
+                _show_error(study, error, "in the sidebar" if sidebar else "on the Answer page")
 
     with turn():
         st.set_page_config(page_title=f"{title} · cvrs", page_icon=_ICON, layout="wide")
@@ -172,7 +181,7 @@ def page(
         (with_the_study if stoppable else st.fragment(with_the_study))()
 
 
-def _refusal(study: Study, error: InputError, place: str) -> None:
+def _show_error(study: Study, error: InputError, place: str) -> None:
     show.problem(error)
     st.caption(f"Your data is still loaded. Change the settings {place}, or the columns on the Data page.")
     settings.offer_plan_settings(study, "restore-after-error")
@@ -193,7 +202,7 @@ def _navigation() -> None:
                     st.page_link(PAGES[label], label="Lessons" if label == group else label)
 
 
-def _seen_through(analysis: str | None) -> Study:
+def _study_for_page(analysis: str | None) -> Study:
     study = state.current()
     if analysis == "presented":
         analysis = "select" if st.query_params.get("result") == SELECTION_PRESENTED["result"] else "decide"
@@ -203,7 +212,7 @@ def _seen_through(analysis: str | None) -> Study:
 
 
 def source_line(study: Study) -> None:
-    """Whose runs the page shows."""
+    """Says whose runs the page shows."""
     if isinstance(study.source, Model):
         st.caption(f":orange-badge[Example] {study.source.title}: simulated runs, seed {study.seed}")
     else:
@@ -215,17 +224,10 @@ def source_title(study: Study) -> str:
 
 
 def page_of(study: Study) -> str:
-    """Where the runs of its method are planned."""
+    """Returns the title of the page on which the runs of the study's method are planned."""
     return next(title for title, analysis in _PLANNING_PAGES.items() if analysis == study.method.analysis)
 
 
 def next_step(text: str, target: str) -> None:
-    """Every page ends by saying where to go."""
+    """Shows the link with which every page ends, which says where to go next."""
     st.page_link(PAGES[target], label=f"**Next: {target}.** {text}", icon=":material/arrow_forward:")
-
-
-# Inline, because Streamlit would fetch an emoji or a Material icon from the network.
-_ICON = (
-    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><path fill="#0072B2" '
-    'd="M1 9h4v6H1zM11 7h4v8h-4z"/><path fill="#E69F00" d="M6 1h4v14H6z"/></svg>'
-)

@@ -46,9 +46,11 @@ APPEND = "Append them as new runs"
 _SECONDS_PER_FRAME = 0.35
 _MOST_SHOWN = 200
 _PLAN_HEADINGS = ("System", "From replication", "To", "Runs")
+_MOST_TIMES = 100
 
 
 def second_stage(study: Study) -> None:
+    """Shows the run plan and an uploader for a table, or the button that runs a model on."""
     result, selects = study.result, study.method.analysis == "select"
     if selects:
         undo_offer()
@@ -72,7 +74,10 @@ def second_stage(study: Study) -> None:
 
 
 def _record_plan(study: Study) -> None:
-    """`decide` is bound by no plan, but a percentage δ must stay put while the runs are made."""
+    """Records the plan as it is downloaded.
+
+    `decide` is bound by no plan, but a percentage δ must stay put while the runs are made.
+    """
     if study.method.analysis == "select":
         state.store(study.planned())
     elif isinstance(state.current().settings.get("delta"), str):
@@ -80,13 +85,14 @@ def _record_plan(study: Study) -> None:
 
 
 def store_longer(study: Study) -> None:
+    """Stores a study that has just had rows added, so that the addition can be undone."""
     longer = undoable(state.current(), study, listing(latest_files(study), 2) or "the last file")
     st.session_state["rows-added"] = longer
     state.store(longer)
 
 
 def rows_added(study: Study) -> None:
-    """How many rows came and what they changed, until the study next changes, and the way back."""
+    """Says how many rows came and what they changed, until the study next changes, and offers to undo it."""
     if st.session_state.get("rows-added") is state.current():
         before = undone(state.current())
         news = state.cached(
@@ -100,6 +106,7 @@ def rows_added(study: Study) -> None:
 
 
 def undo_offer() -> None:
+    """Shows buttons to undo the last added rows, or to keep those in doubt."""
     files, doubted = last_addition(state.current()), doubts_about_additions(state.current())
     if not (files or doubted):
         return
@@ -120,7 +127,7 @@ def undo_offer() -> None:
 
 
 def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], None]) -> None:
-    """The plan and its downloads; ``on_click`` records what made it."""
+    """Shows the run plan and its downloads; ``on_click`` records what made it."""
     seeds = (
         "Give each replication number the same seed in every system, as before."
         if data.crn
@@ -146,6 +153,7 @@ def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], No
 
 
 def rows_uploader() -> None:
+    """Shows an uploader that adds rows to the study."""
     # A new key after each success empties the uploader.
     key = f"more-rows-{st.session_state.setdefault('additions', 0)}"
     files = st.file_uploader(
@@ -181,11 +189,8 @@ def _watch_race(study: Study) -> None:
         time.sleep(_SECONDS_PER_FRAME)
 
 
-_MOST_TIMES = 100
-
-
 def final_input(study: Study) -> None:
-    """``study`` is the stored one, of a table."""
+    """Asks whether these runs are the last. ``study`` is the stored one, of a table."""
     settings, tally = study.settings, tally_of(study)
     counted, final = is_counted(settings), bool(settings.get("final"))
     if counted:
@@ -202,6 +207,7 @@ def final_input(study: Study) -> None:
 
 
 def seen_input(study: Study) -> None:
+    """Asks how often the user saw results of earlier runs, which counts as looks."""
     settings, tally = study.settings, tally_of(study)
     counted = is_counted(settings)
     st.number_input(
@@ -232,14 +238,19 @@ def _set_seen(times: int | None) -> None:
 
 
 def normal_offer(study: Study, result: Decision) -> None:
-    """The answer rests on normal noise only once the user has asked for that."""
+    """Offers to assume normal noise, or to stop assuming it.
+
+    The answer rests on normal noise only once the user has asked for that.
+    """
     if result.if_normal:
-        _line(result.if_normal, "Assume bell-shaped noise", normal=True)
+        _assumption_button(result.if_normal, "Assume bell-shaped noise", normal=True)
     if assumes_normal(study):
-        _line("This answer takes your word that the noise is bell-shaped.", "Stop assuming it", normal=False)
+        _assumption_button(
+            "This answer takes your word that the noise is bell-shaped.", "Stop assuming it", normal=False
+        )
 
 
-def _line(text: str, label: str, normal: bool) -> None:
+def _assumption_button(text: str, label: str, normal: bool) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(show.literal(text), width="stretch")
         st.button(label, on_click=lambda: state.store(assuming_normal(state.current(), normal)))

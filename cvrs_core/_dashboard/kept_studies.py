@@ -1,4 +1,4 @@
-"""What is kept on the server's disk: a line on the open study, and the list of recent ones."""
+"""Shows what is kept on the server's disk: a line on the open study, and the list of recent ones."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -15,7 +15,7 @@ _LISTED_FIRST = 5
 
 
 def keeping_note(study: Study) -> None:
-    """One line on where the study is kept, and for how long."""
+    """Says in one line where the study is kept, and for how long."""
     if (kept := state.keeper()) is None:
         st.caption("This server keeps nothing, so a reload loses the study. Save it first.")
         return
@@ -30,7 +30,7 @@ def keeping_note(study: Study) -> None:
         details.save_study(study, "Save a copy")
         return
     with st.container(horizontal=True, vertical_alignment="center", key="keeping"):
-        st.caption(_standing_text(standing), help=_terms(kept), width="content")
+        st.caption(_standing_text(standing), help=_keeping_help(kept), width="content")
         if standing is KeptStatus.KEPT:
             st.button(
                 "Forget it",
@@ -53,7 +53,7 @@ def _standing_text(standing: KeptStatus) -> str:
     return f"{what} {place} for {KEPT_DAYS} days, unless this browser drops its cookie sooner."
 
 
-def _terms(kept: Keeper) -> str:
+def _keeping_help(kept: Keeper) -> str:
     return (
         "The days count from your last visit or change. Only this browser finds your studies, by a cookie. "
         "A private window drops it on closing, and some browsers after a week away, so save what matters. "
@@ -68,7 +68,7 @@ def _folder_note(kept: Keeper) -> str:
 
 
 def recent_studies(link_in: DeltaGenerator) -> None:
-    """The list may be far down the page, so a link leads to it."""
+    """Lists the kept studies, with a link to the list in ``link_in``, since it may be far down the page."""
     if (kept := state.keeper()) is None:
         return
     records = kept.folder.records()
@@ -96,7 +96,9 @@ def _row(kept: Keeper, key: str, record: Record | None) -> None:
     with st.container(horizontal=True, vertical_alignment="center", key=f"recent-{key}"):
         if record:
             badge = " :blue-badge[In this tab]" if is_open else ""
-            text = f"**{show.literal(record.name)}**{badge}  \n:small[{show.literal(_details(record))}]"
+            text = (
+                f"**{show.literal(record.name)}**{badge}  \n:small[{show.literal(_record_caption(record))}]"
+            )
         else:
             text = "A study that is damaged, or is from a newer cvrs"
         st.markdown(text, width="stretch")
@@ -104,8 +106,8 @@ def _row(kept: Keeper, key: str, record: Record | None) -> None:
         st.button("Forget", f"forget-{key}", icon=":material/delete:", on_click=_forget, args=(kept, key))
 
 
-def _details(record: Record) -> str:
-    """With δ, which tells two copies of one file apart."""
+def _record_caption(record: Record) -> str:
+    """Returns a kept study's runs, δ and time of last use. The δ tells two copies of one file apart."""
     parts = [] if record.runs is None else [count(record.runs, "run")]
     if record.delta:
         parts.append(f"δ = {record.delta if isinstance(record.delta, str) else exact(record.delta)}")

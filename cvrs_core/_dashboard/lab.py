@@ -1,4 +1,4 @@
-"""The two halves of the Lab page. Results are stored as they grow, so stopping keeps what is done."""
+"""Draws the two halves of the Lab page. Results are stored as they grow, so stopping keeps what is done."""
 
 import re
 from typing import Any
@@ -39,6 +39,7 @@ _KEPT: dict[str, Any] = {"persist_state": "session"}
 
 
 def experiment_view(study: Study) -> None:
+    """Shows the form that repeats methods on a model, and its latest results."""
     st.write(
         "Repeat a whole study many times on a model whose true means are known, and count how often it is right."
     )
@@ -57,7 +58,7 @@ def _experiment_form(study: Study) -> None:
     methods = st.multiselect(
         "Methods", METHODS, _USUAL_METHODS, lambda name: METHODS[name].label, key="lab-methods", **_KEPT
     )
-    settings = _one_question(settings, methods)
+    settings = _common_question(settings, methods)
     left, middle, right = st.columns(3)
     factors = (
         list(FACTORS) if isinstance(model, Normal) and "exclude" not in settings else list(SETTING_FACTORS)
@@ -160,8 +161,11 @@ def _model_and_settings(study: Study) -> tuple[str, Model, dict[str, Any]]:
     return titles[name], model, settings
 
 
-def _one_question(settings: dict[str, Any], methods: list[str]) -> dict[str, Any]:
-    """Methods side by side must answer the same question, and only `decide` takes the whole of it."""
+def _common_question(settings: dict[str, Any], methods: list[str]) -> dict[str, Any]:
+    """Returns the settings that all these methods can take.
+
+    Methods side by side must answer the same question, and only `decide` takes the whole of it.
+    """
     if gone := settings.get("exclude"):
         st.caption(show.literal(f"Every method leaves out {names(gone)}, as the study does."))
     more = listing(asked_of_decide_alone(settings))
@@ -178,7 +182,10 @@ def _one_question(settings: dict[str, Any], methods: list[str]) -> dict[str, Any
 
 
 def _run_and_stop(name: str) -> bool:
-    """Pressing any button ends the running script, so Stop need do nothing else."""
+    """Shows the Run and Stop buttons, and returns whether Run was pressed.
+
+    Pressing any button ends the running script, so Stop need do nothing else.
+    """
     with st.container(horizontal=True):
         running = st.button("Run", type="primary", key=f"run-{name}")
         st.button("Stop", key=f"stop-{name}", disabled=not running)
@@ -223,6 +230,7 @@ def _show_experiment(
 
 
 def papers_view() -> None:
+    """Shows the form that recomputes a table of the papers, and its result."""
     st.write("Recompute a results table of the source papers, and see the printed figures beside ours.")
     left, right = st.columns([3, 1])
     name = left.selectbox(

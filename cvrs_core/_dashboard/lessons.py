@@ -1,4 +1,4 @@
-"""The lessons: for each, the words, the one control, and what moving it shows."""
+"""Defines the lessons: for each, the words, the one slider, and what moving it shows."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,6 +17,8 @@ _MOST_DOTS = 200
 
 @dataclass(frozen=True, kw_only=True)
 class Lesson:
+    """Holds one lesson: its idea, a slider (``control``) with its values, and a question with its answer."""
+
     topic: str
     title: str
     idea: str
@@ -25,7 +27,7 @@ class Lesson:
     start: float | str
     shown: str = "{:g}"
     show: Callable[[Any, int], Shown]
-    """From the control's value and a seed."""
+    """Makes the figure and its sentence from the slider's value and a seed."""
     question: str
     answer: str
 

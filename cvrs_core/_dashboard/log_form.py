@@ -1,4 +1,4 @@
-"""The question that a log is asked, and the ways to change how its runs are summarized."""
+"""Asks how to summarize a log into runs, and shows the form that changes it later."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,7 +25,7 @@ _ANSWERS = ("dates", "backwards", "absent", "series", "combine")
 
 
 def question_of(draft: Draft) -> LogQuestion:
-    """Of the files' own rows."""
+    """Returns the question of how to summarize the draft, from the files' own rows."""
     rows, answers = draft.rows(), draft.answers
     output = None if draft.is_log else answers.get("output")
 
@@ -41,7 +41,10 @@ def question_of(draft: Draft) -> LogQuestion:
 
 
 def log_question(draft: Draft, others: list[Candidate]) -> None:
-    """``others`` are the answers by which the rows are runs after all."""
+    """Asks what to compare in a file that looks like a log.
+
+    ``others`` are the answers by which the rows are runs after all.
+    """
     question, place = question_of(draft), st.container()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         measure = question.measures[0]
@@ -49,7 +52,7 @@ def log_question(draft: Draft, others: list[Candidate]) -> None:
             measure = st.selectbox("What to compare", question.measures, width=240)
 
         def choose(summary: str, limit: float | None = None) -> None:
-            name, text = _summary(summary, measure, limit)
+            name, text = _summary_entry(summary, measure, limit)
             draft.answer({"summarize": {name: text}, "output": name} | question.marks)
 
         summaries = question.summaries(measure)[: 3 if question.has_steps else 2]
@@ -73,8 +76,8 @@ def log_question(draft: Draft, others: list[Candidate]) -> None:
 
 
 def as_log_button(draft: Draft, measure: str) -> None:
-    """For a log that was not recognized."""
-    name, text = _summary("mean", measure, None)
+    """Shows a button that reads the file as a log, for one that was not recognized."""
+    name, text = _summary_entry("mean", measure, None)
     answers = {"summarize": {name: text}, "output": name}
     st.button("It is a log, with many rows for each run", on_click=draft.answer, args=(answers,))
 
@@ -90,8 +93,8 @@ def _marks_in_words(marks: Mapping[str, Any]) -> str:
     return " ".join([*parts, "You can change this next."])
 
 
-def _summary(summary: str, measure: str, limit: float | None) -> tuple[str, str]:
-    """The output's name, and its entry in ``summarize``."""
+def _summary_entry(summary: str, measure: str, limit: float | None) -> tuple[str, str]:
+    """Returns the output's name, and its entry in ``summarize``."""
     if summary == _SHARE and limit is not None:
         return f"share with {measure} within {exact(limit)}", f"share({measure} <= {exact(limit)})"
     if summary == "time_mean":
@@ -100,19 +103,22 @@ def _summary(summary: str, measure: str, limit: float | None) -> tuple[str, str]
 
 
 def log_form(draft: Draft, data: Replications | None) -> None:
-    """Changes only ``draft``. ``data`` is its reading, if there is one."""
+    """Shows the inputs for a log's summaries, rows, clock and warm-up.
+
+    It changes only ``draft``, whose reading is ``data``, if there is one.
+    """
     if not draft.has_rows:
         st.caption("Only each run's summaries are kept. To summarize the log in another way, give it again.")
         _warm_up_plot(data)
         return
     with st.container(border=True):
         st.subheader("From the log to runs", anchor=False)
-        _summaries(draft)
+        _summary_inputs(draft)
         left, right = st.columns(2)
         with left:
-            _filter(draft)
+            _filter_inputs(draft)
         with right:
-            _time(draft, data)
+            _time_inputs(draft, data)
         if answered := [name for name in _ANSWERS if name in draft.answers]:
             st.button(
                 "Ask me again about times, runs and series",
@@ -123,12 +129,12 @@ def log_form(draft: Draft, data: Replications | None) -> None:
 
 
 def summaries_in(draft: Draft) -> dict[str, str]:
-    """By name. Of a summary of every column, only the output's is listed."""
+    """Returns the draft's summaries by name. Of a summary of every column, only the output's is listed."""
     given, output = draft.answers["summarize"], draft.answers.get("output")
     return {str(output): f"{given}({output})"} if isinstance(given, str) else dict(given)
 
 
-def _summaries(draft: Draft) -> None:
+def _summary_inputs(draft: Draft) -> None:
     chosen = summaries_in(draft)
 
     def keep(wanted: Mapping[str, str]) -> None:
@@ -164,11 +170,11 @@ def _summaries(draft: Draft) -> None:
             if summary == _SHARE and limit is None:
                 st.toast("Type the limit first.")
             else:
-                keep(chosen | dict([_summary(summary, measure, limit)]))
+                keep(chosen | dict([_summary_entry(summary, measure, limit)]))
                 st.rerun()
 
 
-def _filter(draft: Draft) -> None:
+def _filter_inputs(draft: Draft) -> None:
     shape = question_of(draft).shape
     given = draft.answers.get("where", {})
     where = {name: own if isinstance(own, list) else [own] for name, own in given.items()}
@@ -201,7 +207,7 @@ def _keep_where(draft: Draft, where: Mapping[str, list[str]]) -> None:
     draft.answer({"where": {name: values for name, values in where.items() if values} or None})
 
 
-def _time(draft: Draft, data: Replications | None) -> None:
+def _time_inputs(draft: Draft, data: Replications | None) -> None:
     shape, answers = question_of(draft).shape, draft.answers
 
     def bound(name: str, value: object, meaning: Any = lambda chosen: chosen) -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""The question in plain words. Each widget changes the stored study, so every page sees the change."""
+"""Asks the question in plain words: the output, δ, limits, today's system and a shortlist.
+
+Each widget changes the stored study, so every page sees the change.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -24,6 +27,16 @@ _SIDES: dict[str, type[Limit]] = {"at most": AtMost, "at least": AtLeast}
 _RANGE_HELP = (
     "The least and the most that one run could ever give. The answer then holds for noise of any shape."
 )
+# By the setting that each adds to the plain question.
+_PLAIN = "best"
+_KINDS = {
+    _PLAIN: "The best",
+    "limits": "The cheapest that is good enough",
+    "baseline": "Better than today",
+    "top": "A shortlist",
+}
+_RIVALS = {"limits": "top", "top": "limits"}
+"""The kinds of question that exclude each other: a shortlist within limits has no proof."""
 
 
 def first_limit(study: Study, judge_by: Callable[[Study, str], Study]) -> None:
@@ -47,6 +60,7 @@ def first_limit(study: Study, judge_by: Callable[[Study, str], Study]) -> None:
 
 
 def limit_list(study: Study) -> None:
+    """Lists the limits, with buttons to remove one and a form to add one."""
     records = study.settings.get("limits", [])
     for place, (output, limit) in enumerate(limits_from(records)):
         quantity = quantity_in(study, output, limit.bounds)
@@ -67,7 +81,7 @@ def limit_list(study: Study) -> None:
 
 
 def _limit_form(study: Study, suggested: str | None) -> Study | None:
-    """The study with the limit, once one is set."""
+    """Asks for a limit, and returns the study with it once it is set."""
     outputs = outputs_of(study)
     place = outputs.index(suggested) if suggested in outputs else None
     output = st.selectbox("Keep the average of", outputs, place, placeholder="Choose an output")
@@ -109,6 +123,7 @@ def _limit_form(study: Study, suggested: str | None) -> Study | None:
 
 
 def range_form(study: Study) -> None:
+    """Asks for the least and the most that a run can give."""
     with st.form("range", border=False):
         ends = _range_inputs(f"range-{output_of(study)}", study.settings.get("bounds"))
         if not st.form_submit_button("Set the output's range"):
@@ -149,18 +164,6 @@ def _range(ends: list[float | None]) -> tuple[float, float] | None:
     return least, most
 
 
-# By the setting that each adds to the plain question.
-_PLAIN = "best"
-_KINDS = {
-    _PLAIN: "The best",
-    "limits": "The cheapest that is good enough",
-    "baseline": "Better than today",
-    "top": "A shortlist",
-}
-_RIVALS = {"limits": "top", "top": "limits"}
-"""A shortlist within limits has no proof."""
-
-
 def output_input(study: Study) -> None:
     if len(outputs := outputs_of(study)) > 1:
         chosen = state.synced(
@@ -177,7 +180,10 @@ def _judged_by(study: Study, output: str) -> Study:
 
 
 def question_form(study: Study, seen: Study) -> None:
-    """``study`` is the stored one, which holds only what the user said; ``seen`` is as it is answered."""
+    """Shows all the inputs of the question.
+
+    ``study`` is the stored one, which holds only what the user said; ``seen`` is as it is answered.
+    """
     settings, asked = study.settings, _kinds_asked(study)
     st.pills(
         "**What are you looking for?**",
@@ -186,7 +192,7 @@ def question_form(study: Study, seen: Study) -> None:
         wrap=True,
         format_func=_KINDS.__getitem__,
         help="“Better than today” combines with the others. Click one again to drop it.",
-        **state.synced("question-kinds", asked or [_PLAIN], _ask),
+        **state.synced("question-kinds", asked or [_PLAIN], _set_kinds),
     )
     if "limits" in asked and not settings.get("limits"):
         first_limit(study, _costed_by)
@@ -203,12 +209,12 @@ def question_form(study: Study, seen: Study) -> None:
             _with_chosen(choices_of(study), [baseline]),
             None,
             placeholder="Choose the one to beat",
-            **_bound("baseline", baseline),
+            **_setting_keywords("baseline", baseline),
         )
     if "top" in asked:
         top = settings.get("top", 1)
         most = max(len(choices_of(study)) - 1, top)
-        st.number_input("How many to shortlist", min(top, 2), most, **_bound("top", top))
+        st.number_input("How many to shortlist", min(top, 2), most, **_setting_keywords("top", top))
     conditions_input(study)
     with show.folded("More options") as unfolded:
         if unfolded:
@@ -224,12 +230,12 @@ def _opened_key(study: Study) -> str:
 
 
 def _kinds_asked(study: Study) -> list[str]:
-    """Those that the study holds, and those whose inputs are still to be filled in."""
+    """Returns the kinds of question that the study holds, and those whose inputs are still to be filled in."""
     opened = st.session_state.get(_opened_key(study), ())
     return [kind for kind in _KINDS if _is_set(study, kind) or kind in opened]
 
 
-def _ask(picked: list[str]) -> None:
+def _set_kinds(picked: list[str]) -> None:
     study = state.current()
     before = _kinds_asked(study)
     added = [kind for kind in picked if kind not in (before or [_PLAIN])]
@@ -258,7 +264,7 @@ def _objective_inputs(study: Study) -> None:
         DIRECTIONS.__getitem__,
         horizontal=True,
         label_visibility="collapsed",
-        **_bound("best", study.best),
+        **_setting_keywords("best", study.best),
     )
 
 
@@ -287,12 +293,14 @@ def _set_delta(typed: float | None, factor: float) -> None:
         state.change(delta=scaled(typed, 1 / factor) if typed else None)
 
 
-def _bound(name: str, value: object, stored: Callable[[Any], Any] = lambda value: value) -> dict[str, Any]:
+def _setting_keywords(
+    name: str, value: object, stored: Callable[[Any], Any] = lambda value: value
+) -> dict[str, Any]:
     return state.synced(f"question-{name}", value, lambda new: state.change(**{name: stored(new)}))
 
 
 def _with_chosen(options: Iterable[str], chosen: Iterable[str | None]) -> list[str]:
-    """A name that the data no longer has stays in the list, so that it can be taken out."""
+    """Returns the options with the chosen names, so that one which the data no longer has can be taken out."""
     return list(dict.fromkeys([*options, *filter(None, chosen)]))
 
 
@@ -307,7 +315,9 @@ def _more_options(study: Study) -> None:
         step=1,
         placeholder="Optional",
         help="With δ, the plan stops at this total. Without δ, the plan makes the best use of it.",
-        **_bound("budget", None if budget == cap else budget, lambda runs: cap if runs is None else runs),
+        **_setting_keywords(
+            "budget", None if budget == cap else budget, lambda runs: cap if runs is None else runs
+        ),
     )
     excluded = settings.get("exclude", [])
     st.multiselect(
@@ -315,7 +325,7 @@ def _more_options(study: Study) -> None:
         _with_chosen(exclusions_of(study), excluded),
         max_selections=max(len(choices_of(study)) - 2, len(excluded), 1),
         placeholder="No system",
-        **_bound("exclude", excluded, lambda names: names or None),
+        **_setting_keywords("exclude", excluded, lambda names: names or None),
     )
     weights_input(study)
     range_form(study)

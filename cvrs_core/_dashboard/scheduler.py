@@ -1,4 +1,7 @@
-"""Threads that take turns. Thirty that compete for the interpreter spend a third of their time switching."""
+"""Makes the visitors' threads take turns.
+
+Thirty that compete for the interpreter spend a third of their time switching.
+"""
 
 import threading
 import time
@@ -31,7 +34,10 @@ _last: _Turn | None = None
 
 @contextmanager
 def turn() -> Iterator[None]:
-    """First come, first served. A thread that has its turn already goes straight on."""
+    """Waits for this thread's turn, first come, first served.
+
+    A thread that has its turn already goes straight on.
+    """
     if getattr(_own, "turn", None):
         yield
         return

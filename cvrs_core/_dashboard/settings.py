@@ -1,4 +1,7 @@
-"""The settings, which hold across pages because they live in the study."""
+"""Shows the inputs for the settings, and asks for those that a page lacks.
+
+The settings hold across pages because they live in the study.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -43,7 +46,7 @@ _MOST_CONFIDENT = 99.999
 
 
 def sidebar(study: Study) -> None:
-    """The settings of the papers' methods."""
+    """Shows the settings of the papers' methods."""
     delta_input(study, "setting")
     confidence_input(study)
     study = for_analysis(study, "select", None)
@@ -76,7 +79,7 @@ def confidence_input(study: Study, place: str = "setting") -> None:
 
 
 def set_method(**changes: Any) -> None:
-    """From the method that the page shows, which need not be the stored one."""
+    """Changes the method, starting from the one that the page shows, which need not be the stored one."""
     state.store(with_method(for_analysis(state.current(), "select", None), **changes))
 
 
@@ -109,7 +112,7 @@ def delta_input(study: Study, place: str) -> None:
 
 
 def option_input(study: Study, option: Option[Any], place: str = "setting") -> None:
-    """The widget for one declared setting."""
+    """Shows the widget for one declared setting."""
     value, kind = study.settings.get(option.name, option.default), option.kind
     by_system = isinstance(value, Mapping)
     bound: dict[str, Any] = {"help": option.help} | state.synced(
@@ -175,22 +178,25 @@ def _split_inputs(study: Study, rule: SplitRule) -> None:
 
 
 def included(study: Study, source: Data) -> Data:
-    """With the study's output, and without the systems that it excludes."""
+    """Returns the source with the study's output, and without the systems that it excludes."""
     return narrowed(source, only(study.settings, *NARROWING))
 
 
 def first_runs(study: Study) -> Replications:
-    """The table, or a model's first stage, which is the same for every δ and so needs none."""
+    """Returns the table, or a model's first stage, which is the same for every δ and so needs none."""
     return included(study, (study if delta_of(study) else study.with_settings(delta=1.0)).base_data)
 
 
 def answerable(study: Study) -> Study:
-    """For the report card on a page that needs no δ: without one, only `decide` can cost a remedy."""
+    """Returns the study for the report card of a page that needs no δ.
+
+    Without one, only `decide` can cost a remedy.
+    """
     return study if delta_of(study) else for_analysis(study, "decide", None)
 
 
 def first_stage(study: Study) -> dict[str, Any]:
-    """The ``n0`` of a two-stage method on this study, whichever method is in use."""
+    """Returns the ``n0`` keyword of a two-stage method on this study, whichever method is in use."""
     if "n0" in study.settings or not isinstance(study.source, Replications):
         return only(study.settings, "n0")
     return {"n0": min(first_runs(study).counts.values()) // max(study.settings.get("batch", 1), 1)}
@@ -243,7 +249,7 @@ def ask_for_first_stage(study: Study) -> None:
 
 
 def ready(study: Study) -> None:
-    """What a page that plans or selects does first."""
+    """Asks for missing settings and warns of changes since the plan, before a page plans or selects."""
     ask_for_missing(study)
     # Showing a paper's method does not undo a plan of `decide`; the result's caveat speaks of its added runs.
     if study.changes and not planned_by_decide(study):
@@ -258,7 +264,7 @@ def ready(study: Study) -> None:
 
 
 def selection(study: Study) -> Selection:
-    """The result of a paper's method, once it has all that it needs."""
+    """Returns the result of a paper's method, once it has all that it needs."""
     ready(study)
     assert isinstance(study.result, Selection)
     no_more_runs_note(study, study.result)
@@ -266,6 +272,7 @@ def selection(study: Study) -> Selection:
 
 
 def no_more_runs_note(study: Study, result: PlanningResult) -> None:
+    """Warns that this method needs more runs, if the user has said that there can be none."""
     if study.settings.get("final") and result.needed and isinstance(study.source, Replications):
         st.warning(
             "**You said on Answer that you cannot make more runs,** but this method cannot finish without them. "
@@ -276,6 +283,7 @@ def no_more_runs_note(study: Study, result: PlanningResult) -> None:
 
 
 def first_stage_offer(back: Callable[[], None]) -> None:
+    """Shows the button that takes an example back to its first stage."""
     st.button(
         "Back to the first stage",
         icon=":material/undo:",
@@ -285,12 +293,13 @@ def first_stage_offer(back: Callable[[], None]) -> None:
 
 
 def offer_plan_settings(study: Study, key: str = "restore") -> None:
+    """Shows a button that restores the plan's settings, if they were changed."""
     if study.as_planned() is not study:
         st.button("Restore the plan's settings", key=key, on_click=lambda: state.store(study.as_planned()))
 
 
 def method_input(analysis: str) -> Method:
-    """For a page whose methods are its own."""
+    """Asks for the method of a page whose methods are its own, and returns it."""
     methods = methods_for(analysis)
     name = st.selectbox(
         "Method for this page",

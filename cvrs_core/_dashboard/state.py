@@ -1,4 +1,4 @@
-"""One visitor's study, and what has been computed from it. Nothing here is shared between visitors."""
+"""Holds one visitor's study, and what has been computed from it. Nothing here is shared between visitors."""
 
 import gc
 from collections.abc import Callable, Hashable
@@ -22,7 +22,7 @@ COOKIE = "cvrs-browser"
 
 
 def keeper() -> Keeper | None:
-    """None on a server that keeps nothing."""
+    """Returns this tab's `Keeper`, or None on a server that keeps nothing."""
     if "keeper" not in st.session_state:
         folder = store_folder()
         st.session_state["keeper"] = folder and Keeper(folder, st.context.cookies.get(COOKIE))
@@ -35,7 +35,10 @@ def has_begun() -> bool:
 
 
 def begin(key: str = "") -> None:
-    """With the example of a link, else the kept study of that key or the latest, else the usual example."""
+    """Opens the session's first study.
+
+    That is the example of a link, else the kept study of that key or the latest, else the usual example.
+    """
     kept = keeper()
     study, lost = kept.restore(key) if kept else (None, "")
     if key and not kept:
@@ -57,6 +60,7 @@ def begin(key: str = "") -> None:
 
 
 def current() -> Study:
+    """Returns the study that this tab has open."""
     if not has_begun():
         begin()
     study: Study = st.session_state["study"]
@@ -64,9 +68,10 @@ def current() -> Study:
 
 
 def store(study: Study, *, another: bool = False) -> None:
+    """Makes this the open study, and keeps it on the disk: if ``another``, beside the earlier one."""
     if (another or study is not current()) and _keep(study, another=another):
         _leave_link()
-    _show(study)
+    _set_current(study)
 
 
 def _leave_link() -> None:
@@ -74,7 +79,7 @@ def _leave_link() -> None:
         st.query_params.clear()  # Or a reload would bring back the link's settings.
 
 
-def _show(study: Study) -> None:
+def _set_current(study: Study) -> None:
     earlier = current()
     other_data = study.source is not earlier.source
     st.session_state["study"] = study
@@ -97,7 +102,7 @@ def _keep(study: Study, *, another: bool) -> bool:
 
 
 def standing() -> KeptStatus | None:
-    """None on a server that keeps nothing."""
+    """Says whether the open study is kept; None on a server that keeps nothing."""
     return kept.standing if (kept := keeper()) else None
 
 
@@ -111,12 +116,13 @@ def drop_claims() -> None:
 
 
 def claims_hold() -> bool:
+    """Says whether all that the page has said of the disk is still true."""
     return all(holds() for holds in st.session_state.get("claims", {}).values())
 
 
 def switch_to(study: Study) -> None:
     """Open another study. The earlier one stays kept."""
-    _leave(study, standing())
+    _set_current_aside(study, standing())
     store(study, another=True)
 
 
@@ -124,13 +130,16 @@ def open_kept(key: str) -> None:
     kept, before = keeper(), standing()
     assert kept
     study = kept.open(key)
-    _leave(study, before)
+    _set_current_aside(study, before)
     _leave_link()
-    _show(study)
+    _set_current(study)
 
 
-def _leave(following: Study, kept: KeptStatus | None) -> None:
-    """The visitor's own data is set aside in the session if the disk could not take it."""
+def _set_current_aside(following: Study, kept: KeptStatus | None) -> None:
+    """Clears the way for another study.
+
+    The visitor's own data is set aside in the session if the disk could not take it.
+    """
     if (draft := st.session_state.get("draft")) and draft.upload not in uploads_of(following):
         del st.session_state["draft"]
     if st.session_state.get("set-aside") is following:
@@ -140,16 +149,20 @@ def _leave(following: Study, kept: KeptStatus | None) -> None:
 
 
 def change(**settings: Any) -> None:
+    """Changes these settings of the open study."""
     store(current().with_settings(**settings))
 
 
 def cached(key: Hashable, compute: Callable[[], Value]) -> Value:
-    """The last few results of this visitor; ``key`` must name everything that they depend on."""
+    """Returns the result for ``key``, computing it unless it is among this visitor's last few.
+
+    The key must name everything that the result depends on.
+    """
     cache: RecentCache[Value] = st.session_state.setdefault("cache", RecentCache(CACHE_ENTRIES))
     return cache.get(key, compute)
 
 
 def synced(key: str, value: Any, on_change: Callable[[Any], None]) -> dict[str, Any]:
-    """Keywords for a widget that shows ``value``, whatever page or button last changed it."""
+    """Returns the keywords for a widget that shows ``value``, whatever page or button last changed it."""
     st.session_state[key] = value
     return {"key": key, "on_change": lambda: on_change(st.session_state[key])}
