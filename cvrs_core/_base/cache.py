@@ -13,7 +13,10 @@ Value = TypeVar("Value")
 
 
 def digest(value: object) -> bytes:
-    """Equal only for equal content. Takes arrays of numbers, plain values, and dataclasses or collections of them."""
+    """Hashes a value, so that only equal content is equal.
+
+    Takes arrays of numbers, plain values, and dataclasses or collections of them.
+    """
     if isinstance(value, np.ndarray):
         assert not value.dtype.hasobject
         content = f"{value.dtype.str}{value.shape}".encode() + value.tobytes()
@@ -40,7 +43,10 @@ class RecentCache(Generic[Value]):
         return len(self._values)
 
     def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """``key`` must name everything that the value depends on."""
+        """Returns the value for ``key``, computing it if it is not held.
+
+        ``key`` must name everything that the value depends on.
+        """
         with self._lock:
             held = [self._values.pop(key)] if key in self._values else []
         value: Value = held[0] if held else compute()
@@ -59,7 +65,7 @@ _Result = TypeVar("_Result")
 def cached_on_object(
     work: Callable[Concatenate[_Owner, _Arguments], _Result],
 ) -> Callable[Concatenate[_Owner, _Arguments], _Result]:
-    """The first argument, which must never change, keeps the results."""
+    """Caches a function's results on its first argument, which must never change."""
 
     @wraps(work)
     def recall(owner: _Owner, /, *arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Result:

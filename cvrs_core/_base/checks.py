@@ -34,16 +34,17 @@ MAX_WHOLE_FIELD = 2**53 - 1
 
 
 def only(settings: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    """Those of the named entries that exist."""
+    """Returns those of the named entries that exist."""
     return {name: settings[name] for name in names if name in settings}
 
 
 def without(settings: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    """Returns the settings without the named entries."""
     return {name: value for name, value in settings.items() if name not in names}
 
 
 def real(name: str, value: object, low: float = -MAX_MAGNITUDE, high: float = MAX_MAGNITUDE) -> float:
-    """A finite number from ``low`` to ``high``."""
+    """Checks for a finite number from ``low`` to ``high``."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value!r}. Give a finite number.")
     if not low <= float(value) <= high:
@@ -53,7 +54,7 @@ def real(name: str, value: object, low: float = -MAX_MAGNITUDE, high: float = MA
 
 
 def positive(name: str, value: object) -> float:
-    """A number above zero."""
+    """Checks for a number above zero."""
     checked = real(name, value)
     if checked <= 0:
         raise InputError(f"{name} is {exact(checked)}. Give a number above 0.")
@@ -61,7 +62,7 @@ def positive(name: str, value: object) -> float:
 
 
 def amount_or_share(name: str, value: object) -> tuple[float, bool]:
-    """A number above zero, or text such as ``"2%"`` as a share; and whether it is the latter."""
+    """Checks for a number above zero, or text such as ``"2%"`` as a share. Also returns whether it is a share."""
     if not isinstance(value, str):
         return positive(name, value), False
     try:
@@ -74,7 +75,7 @@ def amount_or_share(name: str, value: object) -> tuple[float, bool]:
 
 
 def whole(name: str, value: object, low: int = 0, high: float = MAX_MAGNITUDE) -> int:
-    """A whole number from ``low`` to ``high``."""
+    """Checks for a whole number from ``low`` to ``high``."""
     checked = real(name, value, low, high)
     if not checked.is_integer():
         raise InputError(f"{name} is {exact(checked)}. Give a whole number.")
@@ -82,21 +83,21 @@ def whole(name: str, value: object, low: int = 0, high: float = MAX_MAGNITUDE) -
 
 
 def flag(name: str, value: object) -> bool:
-    """True or False; text such as "no" would otherwise count as true."""
+    """Checks for True or False; text such as "no" would otherwise count as true."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} is {value!r}. Give True or False.")
     return bool(value)
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
-    """One of a few words."""
+    """Checks for one of a few words."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} is {value!r}. Choose {listing(map(repr, choices), 20, 'or')}.")
     return value
 
 
 def confidence_level(value: object, above: float = 0.5) -> float:
-    """A probability between ``above`` and 1."""
+    """Checks for a probability between ``above`` and 1."""
     level = real("confidence", value)
     if not above < level <= 1 - 1e-9:
         raise InputError(
@@ -172,7 +173,7 @@ class PerSystem:
 
 @dataclass(frozen=True)
 class Flag:
-    """True or false."""
+    """A parameter that is true or false."""
 
     help: str
 
@@ -187,7 +188,7 @@ class Name:
     help: str
 
     def check(self, name: str, value: object) -> str:
-        if isinstance(value, Mapping) and len(spelled := _spelled(value)) == 1:
+        if isinstance(value, Mapping) and len(spelled := _system_names(value)) == 1:
             return spelled[0]
         if not isinstance(value, str | Real):
             raise InputError(f"{name} is {value!r}. Give a name.")
@@ -216,7 +217,9 @@ class Systems:
     def check(self, name: str, value: object) -> list[str]:
         items = _items(name, [value] if isinstance(value, str | Mapping) else value, "a list of names")
         return [
-            text for item in items for text in (_spelled(item) if isinstance(item, Mapping) else [str(item)])
+            text
+            for item in items
+            for text in (_system_names(item) if isinstance(item, Mapping) else [str(item)])
         ]
 
 
@@ -289,8 +292,8 @@ class Amount:
         return value
 
 
-def _spelled(values: Mapping[Any, Any]) -> list[str]:
-    """As "nurses=2, beds=10". A list stands for each of its values."""
+def _system_names(values: Mapping[Any, Any]) -> list[str]:
+    """Writes factors' values as names such as "nurses=2, beds=10". A list stands for each of its values."""
     each = [[f"{k}={one}" for one in (v if isinstance(v, list | tuple) else [v])] for k, v in values.items()]
     return [", ".join(parts) for parts in product(*each)]
 

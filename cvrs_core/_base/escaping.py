@@ -12,18 +12,21 @@ _QUOTED_NAME = re.compile("“[^“”]*”")
 
 
 def visible(text: str) -> str:
-    """On one line, with each such character written as Python would write it."""
+    """Puts text on one line, with each unprintable character written as Python would write it."""
     return UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def visible_lines(text: str) -> str:
-    """Line breaks stay, except within a quoted name."""
+    """Spells out unprintable characters. Line breaks stay, except within a quoted name."""
     text = _QUOTED_NAME.sub(lambda found: visible(found[0]), text)
     return "\n".join(map(visible, text.split("\n")))
 
 
 class Printable:
-    """The `str` and `repr` that a subclass defines go through `visible_lines`, as the command's output does."""
+    """A base for classes that are safe to print.
+
+    The `str` and `repr` that a subclass defines go through `visible_lines`, as the command's output does.
+    """
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -42,12 +45,12 @@ _LEADING_SPACE = r"(?='*\s)"  # The reader would trim it.
 
 
 def escaped(text: str) -> str:
-    """With an apostrophe wherever a spreadsheet could begin to evaluate it."""
+    """Puts an apostrophe wherever a spreadsheet could begin to evaluate the text."""
     return re.sub(rf"(?:^|(?<={_SEPARATOR})){_FORMULA}|^{_LEADING_SPACE}", "'", text)
 
 
 def unescaped(text: str) -> str:
-    """The inverse of `escaped`."""
+    """Removes the apostrophes that `escaped` added."""
     return re.sub(rf"(?:^|(?<={_SEPARATOR}))'{_FORMULA}|^'{_LEADING_SPACE}", "", text)
 
 
@@ -58,7 +61,7 @@ _APOSTROPHE = re.compile("['\u2018-\u201b]")
 
 
 def spellings(words: Sequence[str], *, here: bool = False) -> dict[str, str]:
-    """The command by the shells that take it, this computer's first; with ``here``, only those."""
+    """Writes a command for each shell, by the shell's name and this computer's first; with ``here``, only those."""
     posix, windows = {"Linux and macOS": " ".join(map(_for_posix, words))}, {"Windows": for_cmd(words)}
     powershell = for_powershell(words)
     if any(map(UNPRINTABLE.search, words)):  # The Command Prompt has no way to spell these.
@@ -72,7 +75,10 @@ def spellings(words: Sequence[str], *, here: bool = False) -> dict[str, str]:
 
 
 def for_cmd(words: Sequence[str]) -> str:
-    """Quotes do not stop cmd from expanding %NAME%, so such signs are escaped outside them."""
+    """Writes a command for the Windows Command Prompt.
+
+    Quotes do not stop cmd from expanding %NAME%, so such signs are escaped outside them.
+    """
     expands = _may_expand(words)
     return " ".join(
         word if _PLAIN.fullmatch(word) else "^%".join(map(_quoted, word.split("%") if expands else [word]))
@@ -81,6 +87,7 @@ def for_cmd(words: Sequence[str]) -> str:
 
 
 def for_powershell(words: Sequence[str]) -> str:
+    """Writes a command for PowerShell."""
     awkward = [word for word in words if '"' in word or not word or word.endswith("\\")]
     special = any(_LIVE_IN_POWERSHELL.search(word) or UNPRINTABLE.search(word) for word in words)
     if not (awkward or special or _may_expand(words)):
@@ -108,7 +115,10 @@ def _may_expand(words: Sequence[str]) -> bool:
 
 
 def _quoted(word: str) -> str:
-    """As a Windows program reads it. A doubled quote, unlike an escaped one, keeps cmd inside the quotes."""
+    """Quotes a word as a Windows program reads it.
+
+    A doubled quote, unlike an escaped one, keeps cmd inside the quotes.
+    """
     return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'
 
 

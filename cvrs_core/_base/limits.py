@@ -73,7 +73,7 @@ LimitsGiven = Mapping[str, Limit | Sequence[Limit]] | Sequence[str | Mapping[str
 
 @dataclass(frozen=True)
 class Limits:
-    """The kind of the option. Its checked value is a list of plain records, one for each limit."""
+    """The kind of the ``limits`` option. Its checked value is a list of plain records, one for each limit."""
 
     help: str
 
@@ -87,7 +87,9 @@ class Limits:
                 ]
             elif isinstance(value, Iterable):
                 entries = [value] if isinstance(value, str) else value
-                pairs = limits_from(_typed(entry) if isinstance(entry, str) else entry for entry in entries)
+                pairs = limits_from(
+                    _parse_limit(entry) if isinstance(entry, str) else entry for entry in entries
+                )
             else:
                 raise TypeError
             return [_record(output, limit) for output, limit in pairs]
@@ -96,7 +98,7 @@ class Limits:
 
 
 def limits_from(records: Iterable[Mapping[str, Any]] | None) -> list[tuple[str, Limit]]:
-    """Each output's name with its limit."""
+    """Turns stored records into pairs of an output's name and its limit."""
     found: list[tuple[str, Limit]] = []
     for record in map(dict, records or ()):
         kind = AtMost if "at_most" in record else AtLeast
@@ -105,7 +107,7 @@ def limits_from(records: Iterable[Mapping[str, Any]] | None) -> list[tuple[str, 
 
 
 def typed_form(record: Mapping[str, Any]) -> str:
-    """A record as ``--limit`` takes it."""
+    """Writes a record as ``--limit`` takes it."""
     ((output, limit),) = limits_from([record])
     more = [f"tolerance={limit.tolerance!r}"] if limit.tolerance else []
     more += [f"assume={limit.assume}"] if limit.assume else []
@@ -124,7 +126,7 @@ def _record(output: str, limit: Limit) -> dict[str, Any]:
     }
 
 
-def _typed(text: str) -> dict[str, Any]:
+def _parse_limit(text: str) -> dict[str, Any]:
     if not (found := _TYPED.fullmatch(text)):
         raise TypeError
     output, sign, limit, tolerance, more = found.groups()

@@ -28,6 +28,7 @@ class Notice:
 
 
 def note(code: str, message: str, subject: str | None = None) -> Notice:
+    """Makes a notice that informs and does not warn."""
     return Notice(code, INFO, message, _subject=subject)
 
 

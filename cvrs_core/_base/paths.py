@@ -19,7 +19,7 @@ _LONGEST_PLAIN = 247  # Windows' 260, less the room that it keeps in a folder fo
 
 
 def at_any_length(path: str | os.PathLike[str], *, always: bool = False) -> str:
-    """The path as the system can open it. Windows, as installed, wants a prefix on a long one.
+    """Returns the path as the system can open it. Windows, as installed, wants a prefix on a long one.
 
     ``always`` is for a folder, whose files may have long paths though its own is short.
     """
@@ -33,7 +33,7 @@ def at_any_length(path: str | os.PathLike[str], *, always: bool = False) -> str:
 
 
 def real_path(path: str | os.PathLike[str]) -> Path:
-    """Absolute, and with its links followed where the disk can say where they lead."""
+    """Returns the absolute path, with its links followed where the disk can say where they lead."""
     try:
         return Path(os.path.realpath(path))
     except OSError:
@@ -41,7 +41,7 @@ def real_path(path: str | os.PathLike[str]) -> Path:
 
 
 def product_folder() -> Path:
-    """The folder that holds ``app.py``. A checkout comes first: an editable install's copy goes stale."""
+    """Finds the folder that holds ``app.py``. A checkout comes first: an editable install's copy goes stale."""
     package = Path(__file__).resolve().parents[1]
     in_checkout = (package.parent / "app.py").is_file() and (package.parent / "sample_data").is_dir()
     return package.parent if in_checkout else package / "_shipped"
@@ -57,12 +57,15 @@ _under_way: set[str] = set()
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """A failure or a crash leaves any earlier file as it was. Its permissions stay, and so does a link to it."""
+    """Writes a file whole or not at all.
+
+    A failure or a crash leaves any earlier file as it was. Its permissions stay, and so does a link to it.
+    """
     with _draft_for(path) as (draft, target):
         for tries_left in reversed(range(_TRIES)):
-            _fill(draft, target, content)
+            _write_draft(draft, target, content)
             try:
-                _patiently(lambda: draft.replace(target))
+                _retry_if_denied(lambda: draft.replace(target))
                 break
             except FileNotFoundError:  # Another process saved this file, and took the draft for a leftover.
                 if not tries_left:
@@ -70,7 +73,7 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
         _clear_drafts(target)
 
 
-def _fill(draft: Path, target: Path, content: bytes) -> None:
+def _write_draft(draft: Path, target: Path, content: bytes) -> None:
     replacing = target.exists()
     # Private from the start, since whoever opens a file keeps it open whatever its mode becomes.
     with open(draft, "xb", opener=partial(os.open, mode=0o600 if replacing else 0o666)) as file:
@@ -81,8 +84,11 @@ def _fill(draft: Path, target: Path, content: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def _patiently(step: Callable[[], object]) -> None:
-    """On Windows, a virus scanner or an indexer holds a new file for a moment."""
+def _retry_if_denied(step: Callable[[], object]) -> None:
+    """Retries a step that is denied permission.
+
+    On Windows, a virus scanner or an indexer holds a new file for a moment.
+    """
     for pause in _PAUSES:
         with suppress(PermissionError):
             step()
@@ -92,7 +98,7 @@ def _patiently(step: Callable[[], object]) -> None:
 
 
 def _clear_drafts(target: Path) -> None:
-    """Those that killed saves left: of this file at once, and of its neighbours when they are old."""
+    """Deletes the drafts that killed saves left: of this file at once, and of its neighbours when they are old."""
     with suppress(OSError):
         for path in target.parent.glob(".*.part"):
             if (found := _DRAFT.fullmatch(path.name)) and path.name not in _under_way:
@@ -109,7 +115,7 @@ def check_writable(path: str) -> None:
 
 
 def same_file(one: str, other: str) -> bool:
-    """However they are spelled or linked, and whether or not the file exists yet."""
+    """Says whether two paths name one file, however they are spelled or linked, and even if it does not exist yet."""
     try:
         return Path(at_any_length(one)).samefile(at_any_length(other))
     except OSError:
@@ -117,7 +123,7 @@ def same_file(one: str, other: str) -> bool:
 
 
 def _copy_permissions(old: Path, new: Path) -> None:
-    """As far as this user and this disk allow."""
+    """Copies a file's owner and mode, as far as this user and this disk allow."""
     if sys.platform != "win32":
         status = old.stat()
         for owner, group in (-1, status.st_gid), (status.st_uid, -1):
@@ -129,16 +135,16 @@ def _copy_permissions(old: Path, new: Path) -> None:
 
 
 def _check_replaceable(target: Path) -> None:
-    """Renaming would replace even a file that is read-only."""
+    """Refuses a file that is read-only or held, since renaming would replace even a read-only one."""
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, "it is read-only")
     with suppress(FileNotFoundError):
-        _patiently(lambda: target.open("r+b").close())
+        _retry_if_denied(lambda: target.open("r+b").close())
 
 
 @contextmanager
 def _draft_for(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
-    """A free name beside the file that ``path`` leads to, and that file."""
+    """Yields a free name beside the file that ``path`` leads to, and that file."""
     try:
         given = Path(at_any_length(path))
         target = Path(at_any_length(real_path(given), always=True))

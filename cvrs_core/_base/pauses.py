@@ -7,4 +7,5 @@ ON_PAUSE: ContextVar[Callable[[], None]] = ContextVar("on_pause", default=lambda
 
 
 def pause() -> None:
+    """Calls the hook in `ON_PAUSE`, which does nothing by default."""
     ON_PAUSE.get()()

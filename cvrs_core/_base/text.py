@@ -16,7 +16,7 @@ _SAYS_MEAN = re.compile(
 
 
 def number(value: float, digits: int = 4) -> str:
-    """``digits`` significant digits, without an exponent at everyday sizes."""
+    """Writes a number to ``digits`` significant digits, without an exponent at everyday sizes."""
     if not math.isfinite(value):
         return {math.inf: "∞", -math.inf: "-∞"}.get(value, "n/a")
     if value == 0:
@@ -29,23 +29,23 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def exact(value: float) -> str:
-    """A number that the user typed, as typed."""
+    """Writes a number that the user typed, as typed."""
     return number(value, 12)
 
 
 def percent(probability: float) -> str:
-    """A chosen level, never rounded up to one that was not promised."""
+    """Writes a chosen level as a percentage, never rounded up to one that was not promised."""
     digits = 2 if probability < 0.999 else 8
     return f"{math.floor(probability * 10 ** (digits + 2) + 1e-4) / 10**digits:.10g}%"
 
 
 def count(amount: float, noun: str) -> str:
-    """``1 system``, ``1,200 systems``."""
+    """Writes an amount with its noun: ``1 system``, ``1,200 systems``."""
     return f"{amount:,.0f} {noun}{'' if amount == 1 else 's'}"
 
 
 def listing(items: Iterable[object], most: int = 6, last: str = "and") -> str:
-    """``a, b and c``, cut short after ``most`` items."""
+    """Joins items as ``a, b and c``, cut short after ``most`` of them."""
     texts = [str(item) for item in items]
     if len(texts) > most:
         return f"{', '.join(texts[:most])} {last} {len(texts) - most:,} more"
@@ -53,17 +53,17 @@ def listing(items: Iterable[object], most: int = 6, last: str = "and") -> str:
 
 
 def quote(name: object) -> str:
-    """A user's name, set off from our words; names often hold commas and spaces."""
+    """Puts a user's name in quotes, to set it off from our words; names often hold commas and spaces."""
     return f"“{name}”"
 
 
 def names(items: Iterable[object], most: int = 6, last: str = "and") -> str:
-    """A listing of quoted names."""
+    """Joins quoted names as `listing` does."""
     return listing(map(quote, items), most, last)
 
 
 def parsed(text: str) -> Any:
-    """A number or other JSON value, or else the text itself."""
+    """Reads text as a number or other JSON value, or else returns the text itself."""
     for parse in (json.loads, float):
         try:
             return parse(text)
@@ -73,30 +73,33 @@ def parsed(text: str) -> Any:
 
 
 def span(low: float, high: float) -> str:
-    """``a and b``, with enough digits to show the width, and rounded outward."""
+    """Writes an interval as ``a and b``, with enough digits to show the width, and rounded outward."""
     step = 10.0 ** (math.floor(math.log10(high - low)) - 2) if high > low else 1e-12
     return f"{number(math.floor(low / step) * step, 15)} and {number(math.ceil(high / step) * step, 15)}"
 
 
 def at_most(value: float, digits: int = 3) -> str:
-    """A positive limit, rounded up so that it stays true."""
+    """Writes a positive limit, rounded up so that it stays true."""
     step = 10.0 ** (math.floor(math.log10(value)) + 1 - digits) if value > 0 else 1
     return number(math.ceil(value / step - 1e-9) * step, digits + 1)
 
 
 def at_least(value: float, digits: int = 3) -> str:
-    """A positive limit, rounded down so that it stays true."""
+    """Writes a positive limit, rounded down so that it stays true."""
     step = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
     return number(math.floor(value / step + 1e-9) * step, digits + 1)
 
 
 def mean_of(output: str, start: str = "mean") -> str:
-    """``mean wait``, but ``Avg wait`` as it is."""
+    """Names an output's mean: ``mean wait``, but ``Avg wait`` as it is."""
     return output if _SAYS_MEAN.search(output) else f"{start} {output}"
 
 
 def shortened(texts: Sequence[str], width: int) -> list[str]:
-    """Different names in about ``width`` letters each, and still different. What they share gives way first."""
+    """Shortens different names to about ``width`` letters each, and keeps them different.
+
+    What they share gives way first.
+    """
     half = width // 2
     short = [text if len(text) <= width else _ends(text, half, width - half - 1) for text in texts]
     alike: dict[str, list[int]] = {}
@@ -121,7 +124,7 @@ def _shared_start(texts: Sequence[str]) -> str:
 
 
 def _ends(text: str, head: int, tail: int) -> str:
-    """Cut between words, where that costs little."""
+    """Keeps the start and the end of a text, cut between words where that costs little."""
     start, end = re.sub(r"\s+\S{0,11}$", "", text[:head]), re.sub(r"^\S{0,11}\s+", "", text[-tail:])
     return f"{start} … {end}"
 
@@ -138,7 +141,7 @@ _STRAY_MARKS = " .,;:!?'\"`\u3002\u3001"
 
 
 def plain_name(name: str) -> str:
-    """A name without what the eye passes over. Names with one plain name are look-alikes.
+    """Returns a name without what the eye passes over. Names with one plain name are look-alikes.
 
     Case, width, accents, spacing, invisible characters and marks at the end go. Signs and marks
     between digits stay, because "1.5", "15" and "-15" are different systems.
@@ -155,7 +158,7 @@ def plain_name(name: str) -> str:
 
 
 def spelled_as(name: str, known: Collection[str]) -> str:
-    """The one known name that differs from ``name`` only in letter case or spacing; else ``name``."""
+    """Returns the one known name that differs from ``name`` only in letter case or spacing; else ``name``."""
     if not isinstance(name, str) or name in known:
         return name
     alike = {other for other in known if other.casefold().split() == name.casefold().split()}
@@ -168,11 +171,12 @@ def _is_overlooked(letter: str) -> bool:
 
 
 def in_condition(output: str, condition: str | None) -> str:
-    """The name under which a design's runs keep an output's values in one condition."""
+    """Returns the name under which a design's runs keep an output's values in one condition."""
     return output if condition is None else f"⟨{condition}⟩ {output}"
 
 
 def is_by_condition(output: str) -> bool:
+    """Says whether `in_condition` made this name."""
     return output.startswith("⟨")
 
 
@@ -181,7 +185,7 @@ _WORD = re.compile(r"[^\s_/,;]+[\s_/,;]*")
 
 
 def without_shared_words(names: Sequence[str]) -> list[str]:
-    """Long names less what all of them share."""
+    """Shortens long names by the words that all of them share."""
     for drop in (_without_shared_ends, _without_shared_stretches):
         if len(names) > 1 and max(map(len, names)) > _SHORT_ENOUGH:
             short = drop(names)
@@ -190,7 +194,7 @@ def without_shared_words(names: Sequence[str]) -> list[str]:
 
 
 def _without_shared_stretches(names: Sequence[str]) -> list[str]:
-    """For names of one pattern, which differ only in their numbers."""
+    """Shortens the text between the numbers of names that differ only in their numbers."""
     parts = [re.split(r"(\d+)", name) for name in names]
     if len({tuple(own[::2]) for own in parts}) > 1:
         return list(names)
@@ -203,17 +207,20 @@ def _outer_words(text: str) -> str:
     return "…".join(word if len(word) <= _LONGEST_WORD else "" for word in (words[0], words[-1]))
 
 
-def _alike_at_first(words: Sequence[list[str]]) -> int:
+def _shared_word_count(words: Sequence[list[str]]) -> int:
     return len(list(takewhile(lambda column: len(set(column)) == 1, zip(*words, strict=False))))
 
 
 def _without_shared_ends(names: Sequence[str]) -> list[str]:
-    """A word beside a number stays, since it says what is counted."""
+    """Drops the first and last words that all names share.
+
+    A word beside a number stays, since it says what is counted.
+    """
     words = [_WORD.findall(name) for name in names]
     if (spare := min(map(len, words)) - 1) < 1:
         return list(names)
-    head = min(_alike_at_first(words), spare)
-    tail = min(_alike_at_first([own[::-1] for own in words]), spare - head)
+    head = min(_shared_word_count(words), spare)
+    tail = min(_shared_word_count([own[::-1] for own in words]), spare - head)
     if head and any(own[head][0].isdigit() for own in words):
         head -= 1
     if tail and any(own[-tail - 1][0].isdigit() for own in words):
@@ -224,7 +231,7 @@ def _without_shared_ends(names: Sequence[str]) -> list[str]:
 
 
 def fitted(names: Sequence[str], width: int) -> list[str]:
-    """In about ``width`` letters each. Those that cannot be told apart in so few are numbered."""
+    """Fits names into about ``width`` letters each. Those that cannot be told apart in so few are numbered."""
     return [
         short if len(short) <= width + 4 else f"{short[: width - 6]}… ({place})"
         for place, short in enumerate(shortened(names, width), 1)
