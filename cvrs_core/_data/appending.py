@@ -21,7 +21,7 @@ _LEAST_LOG_SPREAD = 0.05
 
 
 def off_scale(systems: Mapping[str, tuple[Floats, Floats]]) -> list[str]:
-    """Of the systems with these loaded and added values, those whose added ones are far off.
+    """Names the systems whose added values are far off their loaded ones, given both for each system.
 
     Distance alone would not do, since skewed and mostly-zero outputs have distant values of their own. It
     must also be unlikely that they all fell among the added rows.
@@ -29,42 +29,43 @@ def off_scale(systems: Mapping[str, tuple[Floats, Floats]]) -> list[str]:
     both = {name: sides for name, sides in systems.items() if all(map(len, sides))}
     if not both:
         return []
-    chances = {name: _chance(old, new) for name, (old, new) in both.items()}
+    chances = {name: _scale_p_value(old, new) for name, (old, new) in both.items()}
     values = np.maximum([*chances.values()], 1e-300)
     # One system alone, or all by Fisher's method.
     if min(values.min() * len(values), special.gammaincc(len(values), -np.log(values).sum())) < _FALSE_ALARM:
         return [name for name, own in chances.items() if own < 0.5]
     # Of a mostly-zero output, one system has too few other values to show its scale.
     old, new = map(np.concatenate, zip(*both.values(), strict=True))
-    if 2 * np.count_nonzero(old) < len(old) and _chance(old, new) < _FALSE_ALARM:
+    if 2 * np.count_nonzero(old) < len(old) and _scale_p_value(old, new) < _FALSE_ALARM:
         return [name for name, (_, added) in both.items() if added.any()]
     return []
 
 
-def _chance(old: Floats, new: Floats) -> float:
-    return min(1.0, 2 * min(_chances(old, new), default=1.0))
+def _scale_p_value(old: Floats, new: Floats) -> float:
+    """Returns a p-value for the added values being on the scale of the loaded ones."""
+    return min(1.0, 2 * min(_scale_p_values(old, new), default=1.0))
 
 
-def _chances(old: Floats, new: Floats) -> Iterator[float]:
-    """For each way in which the values are far apart, the chance of that."""
+def _scale_p_values(old: Floats, new: Floats) -> Iterator[float]:
+    """Yields, for each way in which the values are far apart, the chance of that."""
     if reach := _RANGES * np.ptp(old):
         for far in (new > old.max() + reach, new < old.min() - reach):
-            yield _all_added(int(far.sum()), len(old), len(new))
+            yield _chance_all_added(int(far.sum()), len(old), len(new))
         is_opposite = old.min() > 0 > new.max() or old.max() < 0 < new.min()
         if is_opposite and abs(new.mean() - old.mean()) > reach:
-            yield _by_t(old, new, old.std())
+            yield _t_test(old, new, old.std())
     # Zero is the same in every unit.
     old, new = (np.log(np.abs(side[side != 0])) for side in (old, new))
     if not (len(old) and len(new)):
         return
     for far in (new > old.max() + np.log(_TIMES), new < old.min() - np.log(_TIMES)):
-        yield _all_added(int(far.sum()), len(old), len(new))
+        yield _chance_all_added(int(far.sum()), len(old), len(new))
     if abs(np.median(new) - np.median(old)) > np.log(_TIMES):
-        yield _by_t(old, new, _LEAST_LOG_SPREAD)
+        yield _t_test(old, new, _LEAST_LOG_SPREAD)
 
 
-def _by_t(old: Floats, new: Floats, least_spread: float) -> float:
-    """Ranks can say little of a few rows, but the distance can."""
+def _t_test(old: Floats, new: Floats, least_spread: float) -> float:
+    """Returns the p-value of a two-sample t test. Ranks can say little of a few rows, but the distance can."""
     if not (freedom := len(old) + len(new) - 2):
         return 1.0
     spread = max(np.sqrt((len(old) * old.var() + len(new) * new.var()) / freedom), least_spread)
@@ -72,8 +73,8 @@ def _by_t(old: Floats, new: Floats, least_spread: float) -> float:
     return float(2 * special.stdtr(freedom, -t))
 
 
-def _all_added(far: int, old: int, new: int) -> float:
-    """The chance that the ``far`` most extreme values are all among the added ones."""
+def _chance_all_added(far: int, old: int, new: int) -> float:
+    """Returns the chance that the ``far`` most extreme values are all among the added ones."""
     ways = [lgamma(size + 1) - lgamma(size - far + 1) for size in (new, old + new)]
     return float(np.exp(ways[0] - ways[1]))
 
@@ -85,6 +86,7 @@ _MOST_COLUMNS = 8
 def repeat_among(
     runs: Runs, added: Runs, output: str, *, same_file: bool = False, own_numbers: bool = False
 ) -> Duplicate | None:
+    """Finds added runs that repeat loaded ones; None if there is no sign of that."""
     others = [
         name
         for name in added.outputs
@@ -100,6 +102,7 @@ def repeat_among(
 
 
 def repeat_doubt(repeat: Duplicate, files: str, accept: Sequence[str]) -> Doubt:
+    """Makes the doubt that asks whether the repeated values are new runs."""
     message = (
         f"The values of {names(repeat.systems)} added from {files} repeat those already loaded. Runs that "
         "count twice make the answer look surer than it is, so leave them out unless they had other seeds."
@@ -110,6 +113,7 @@ def repeat_doubt(repeat: Duplicate, files: str, accept: Sequence[str]) -> Doubt:
 def scale_doubts(
     runs: Runs, added: Runs, output: str, files: str, accept: Sequence[str]
 ) -> tuple[Doubt, ...]:
+    """Makes a doubt if the added values are far off the scale of the loaded ones."""
     if output not in runs.outputs or output not in added.outputs:
         return ()
     old, new = (_by_system(side, output) for side in (runs, added))
@@ -130,7 +134,7 @@ def _extent(values: Floats) -> str:
 
 
 def _by_system(runs: Runs, output: str, others: Collection[str] = ()) -> dict[str, Floats]:
-    """The usable runs' numbers, output, controls and ``others``, as (columns, runs)."""
+    """Returns, by system, the usable runs' numbers, output, controls and ``others``, as (columns, runs)."""
     usable = runs.usable(output)
     columns = [runs.column(name).values for name in (output, *others)]
     table = np.array([runs.numbers, columns[0], *runs.controls, *columns[1:]]).compress(usable, 1)
@@ -142,6 +146,7 @@ _APPEND = "If these are new runs with other seeds, add them with append=True (--
 
 
 def check_systems(runs: Runs, added: Sequence[str]) -> None:
+    """Refuses added rows that name a system which the loaded runs do not have."""
     loaded = set(runs.systems)
     if not (unknown := [name for name in added if name not in loaded]):
         return
@@ -158,6 +163,7 @@ def check_systems(runs: Runs, added: Sequence[str]) -> None:
 
 
 def refuse_copies(repeat: Duplicate | None, start: str = "") -> None:
+    """Refuses added rows that are certainly copies of loaded ones."""
     if repeat and repeat.certain:
         raise InputError(
             f"{start}The values of {names(repeat.systems)} repeat those already loaded, so they are not new "
@@ -174,7 +180,7 @@ def _offer_to_append(message: str) -> AmbiguityError:
 def appended(
     runs: Runs, later: Runs, output: str, *, numbered: bool, append: bool = False
 ) -> tuple[Runs, Runs, bool]:
-    """``runs`` with the new rows of ``later``, which holds either those alone or the whole longer table.
+    """Extends ``runs`` by the new rows of ``later``, which holds either those alone or the whole longer table.
 
     Rows that are not ``numbered`` follow on from the earlier ones, unless they start with them. With
     ``append``, so do rows whose numbers are in use. Also gives the new rows, and whether they were so renumbered.

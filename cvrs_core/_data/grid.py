@@ -31,7 +31,7 @@ _CHOICE_WORDS = re.compile(
 
 
 def pairs_in(name: str, known: Iterable[tuple[str, object]] = ()) -> dict[str, str]:
-    """The factors of a name such as "nurses=2, beds=10"; empty for any other name.
+    """Reads the factors of a name such as "nurses=2, beds=10"; empty for any other name.
 
     A ``known`` pair of a factor and its value stays whole, whatever commas and equals signs it holds.
     """
@@ -54,15 +54,17 @@ def pairs_in(name: str, known: Iterable[tuple[str, object]] = ()) -> dict[str, s
 
 
 def named(values: Mapping[str, Any]) -> str:
+    """Writes factors' values as a name such as "nurses=2, beds=10"."""
     return ", ".join(f"{name}={level_text(value)}" for name, value in values.items())
 
 
 def level_text(value: object) -> str:
+    """Writes a factor's value as it appears in a name."""
     return exact(value).replace(",", "") if isinstance(value, float) else str(value)
 
 
 def level(value: object) -> float | str:
-    """The same for 2, 2.0 and "2"."""
+    """Returns a factor's value in a form for comparing, which is the same for 2, 2.0 and "2"."""
     try:
         number = float(str(value))
     except ValueError:
@@ -71,7 +73,7 @@ def level(value: object) -> float | str:
 
 
 def settings_of(systems: Sequence[str], parameters: Parameters) -> pd.DataFrame:
-    """By system, as text: what their names spell out, and their other parameters."""
+    """Tabulates the systems' settings as text: what their names spell out, and their other parameters."""
     spelled = [
         pairs_in(system, [(name, own.get(system)) for name, own in parameters.items()]) for system in systems
     ]
@@ -84,7 +86,10 @@ def settings_of(systems: Sequence[str], parameters: Parameters) -> pd.DataFrame:
 
 
 def factors_among(settings: pd.DataFrame, first: Sequence[str] = ()) -> list[str]:
-    """``first``, those in the names, and then the fewest others. A cost that follows from them is no factor."""
+    """Picks the settings that tell the systems apart: ``first``, those in the names, and then the fewest others.
+
+    A cost that follows from them is no factor.
+    """
     levels = settings.nunique()
     spelled = [
         name for name in pairs_in(settings.index[0], _pairs_of(settings[:1])) if levels.get(name, 0) > 1
@@ -104,7 +109,7 @@ def _pairs_of(settings: pd.DataFrame) -> list[tuple[str, object]]:
 
 
 def typed(settings: pd.DataFrame) -> pd.DataFrame:
-    """With numbers as numbers, and whole ones whole."""
+    """Converts a table of settings so that numbers are numbers, and whole ones whole."""
 
     def column(texts: "pd.Series[Any]") -> "pd.Series[Any]":
         values = [*map(level, texts)]
@@ -117,7 +122,7 @@ def typed(settings: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_grid(factors: pd.DataFrame) -> bool:
-    """Two factors or more that tell all the systems apart, with at least half of their combinations there."""
+    """Says whether two factors or more tell all the systems apart, with at least half of their combinations there."""
     combinations = math.prod(factors.nunique().tolist())
     return (
         len(factors.columns) > 1 and not factors.duplicated().any() and 2 < len(factors) >= combinations / 2
@@ -125,7 +130,7 @@ def is_grid(factors: pd.DataFrame) -> bool:
 
 
 def likely_conditions(factors: pd.DataFrame) -> list[str]:
-    """Of a grid's factors, those to ask about: named like conditions or, failing that, not like choices.
+    """Picks the factors to ask about: those named like conditions or, failing that, not like choices.
 
     A count such as "pickers" is a choice. Only the wording of a question rests on this.
     """
@@ -147,12 +152,13 @@ def likely_conditions(factors: pd.DataFrame) -> list[str]:
 
 
 def column_named(settings: pd.DataFrame, name: str) -> str | None:
+    """Finds the column of this name, in any letter case."""
     alike = [column for column in settings.columns if column.casefold() == name.casefold()]
     return name if name in alike else next(iter(alike), None)
 
 
 def matching(settings: pd.DataFrame, text: str) -> list[str]:
-    """The system of this name, or else those that have the values in a text such as "nurses=2"."""
+    """Finds the system of this name, or else those that have the values in a text such as "nurses=2"."""
     if text in settings.index:
         return [text]
     wanted = [
@@ -167,7 +173,7 @@ def matching(settings: pd.DataFrame, text: str) -> list[str]:
 
 
 def short_names(systems: Sequence[str]) -> dict[str, str]:
-    """Without the factors that all of them share."""
+    """Maps each system to its name without the factors that all of them share; empty if that would not help."""
     spelled = [pairs_in(system) for system in systems]
     shared = [key for key, value in spelled[0].items() if all(own.get(key) == value for own in spelled)]
     # After a value that holds an equals sign, nothing tells where it ends.
@@ -181,7 +187,7 @@ def short_names(systems: Sequence[str]) -> dict[str, str]:
 
 
 def lined_up(designs: Sequence[Sequence[Ints]], *, crn: bool) -> list[tuple[Ints, Ints]]:
-    """From the numbers of each design's cells: its replications' numbers, and (replications, cells) places.
+    """Pairs the runs of each design's cells: gives its replications' numbers, and (replications, cells) places.
 
     With ``crn`` the labels hold for the whole grid, so that the differences of two designs are independent too.
     Adding a higher number to all the cells of a design adds one replication.
@@ -208,7 +214,7 @@ def lined_up(designs: Sequence[Sequence[Ints]], *, crn: bool) -> list[tuple[Ints
 
 
 def _joined(cells: list[Ints]) -> Iterator[Ints]:
-    """Arrays in which each column has labels that cover the cells between them, the first cell's on top.
+    """Yields arrays in which each column has labels that cover the cells between them, the first cell's on top.
 
     Cells that are numbered alike but for gaps are left as they are, so that a gap never shifts the pairs.
     """
@@ -233,7 +239,7 @@ def _joined(cells: list[Ints]) -> Iterator[Ints]:
 
 
 def _cover(sets: list[int], cells: int) -> list[int]:
-    """Some of these sets of cells that hold them all, if possible without overlap; none if there are no such."""
+    """Picks some of these sets of cells that hold them all, if possible without overlap; none if there are no such."""
     cover, covered = [], 0
     for may_overlap in (False, True):
         for bits in sets:
@@ -244,28 +250,30 @@ def _cover(sets: list[int], cells: int) -> list[int]:
 
 
 def are_apart(systems: Sequence[Ints]) -> bool:
-    """Whether there are several, and no number occurs in two of them."""
+    """Says whether there are several systems, and no replication number occurs in two of them."""
     numbers = np.concatenate(systems)
     return len(systems) > 1 and len(np.unique(numbers)) == len(numbers)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """Systems seen as cells, each of which is one design in one condition."""
+
     columns: tuple[str, ...]
     """The factors that make a condition."""
     factors: tuple[str, ...]
-    """Those that make a design."""
+    """The factors that make a design."""
     given_weights: Mapping[str, float]
-    """By condition."""
+    """Each condition's weight, as the user gave it."""
     places: Mapping[str, tuple[str, str]]
     """Each cell's design and condition. Some cells may have been left out since."""
     present: tuple[str, ...]
     values: Mapping[str, Mapping[str, str]]
-    """By condition, those of ``columns``."""
+    """By condition, the values of ``columns``."""
 
     @classmethod
     def of(cls, settings: pd.DataFrame, columns: object, weights: object) -> Self:
-        """From the cells' `settings_of`."""
+        """Builds the grid from the cells' `settings_of`."""
         across = [_column(settings, name) for name in dict.fromkeys(Names("").check("across", columns))]
         if not across:
             raise InputError("across names no factor. Give the one that is outside your control.")
@@ -279,7 +287,7 @@ class Grid:
         places, values = {}, {}
         for cell, row in settings.to_dict("index").items():
             condition = named(own := {name: row[name] for name in across})
-            places[str(cell)] = _design({name: row[name] for name in factors}), condition
+            places[str(cell)] = _design_name({name: row[name] for name in factors}), condition
             values[condition] = own
         return cls(tuple(across), tuple(factors), _weights(weights, values), places, tuple(places), values)
 
@@ -288,7 +296,7 @@ class Grid:
         return self if given == self.given_weights else replace(self, given_weights=given)
 
     def among(self, cells: Sequence[str]) -> Self:
-        """With only these cells, which must leave no hole."""
+        """Returns the grid with only these cells, which must leave no hole."""
         grid = replace(self, present=tuple(cells))
         filled = {self.places[cell] for cell in cells}
         holes = [(d, c) for d in grid.designs for c in grid.conditions if (d, c) not in filled]
@@ -325,21 +333,21 @@ class Grid:
 
     @cached_property
     def cells(self) -> dict[str, list[str]]:
-        """By design, in the order of the conditions."""
+        """Each design's cells, in the order of the conditions."""
         at = {self.places[cell]: cell for cell in self.present}
         return {design: [at[design, one] for one in self.conditions] for design in self.designs}
 
     def indices(self, systems: Sequence[str]) -> Ints:
-        """(designs, conditions): each cell's place among the ``systems``."""
+        """Returns each cell's place among the ``systems``, as (designs, conditions)."""
         place = {system: index for index, system in enumerate(systems)}
         return np.array([[place[cell] for cell in own] for own in self.cells.values()])
 
     def cells_matching(self, settings: pd.DataFrame, text: str) -> list[str]:
-        """Those of a design, or of some values of the factors."""
+        """Finds the cells of a design, or of some values of the factors."""
         return [cell for cell, place in self.places.items() if text in place] or matching(settings, text)
 
     def by_design(self, parameters: Parameters) -> dict[str, dict[str, Any]]:
-        """Those that no condition changes."""
+        """Returns, by name and then design, the parameters that no condition changes."""
         return {
             name: {design: own.get(cells[0]) for design, cells in self.cells.items()}
             for name, own in parameters.items()
@@ -348,7 +356,10 @@ class Grid:
         }
 
     def folded(self, runs: Runs, *, crn: bool) -> Runs:
-        """A replication of a design is the weighted mean of one run in each condition, as `lined_up` pairs them."""
+        """Turns the cells' runs into the designs'.
+
+        A replication of a design is the weighted mean of one run in each condition, as `lined_up` pairs them.
+        """
         cells = self.indices(runs.systems)
         starts = segment_starts(runs.counts)
         held = np.split(runs.numbers, starts[1:])
@@ -371,7 +382,7 @@ class Grid:
         return replace(column, values=self.mean(column.values))
 
     def mean(self, values: Floats) -> Floats:
-        """Over the last axis. A figure that no condition changes keeps all its digits."""
+        """Takes the weighted mean over the last axis. A figure that no condition changes keeps all its digits."""
         same = (values == values[..., :1]).all(axis=-1)
         with np.errstate(invalid="ignore"):
             return np.where(same, values[..., 0], values @ self.weights)
@@ -398,8 +409,8 @@ def _column(settings: pd.DataFrame, name: str) -> str:
     return found
 
 
-def _design(values: Mapping[str, str]) -> str:
-    """A lone word names itself; a number needs its factor."""
+def _design_name(values: Mapping[str, str]) -> str:
+    """Names a design. A lone word names itself; a number needs its factor."""
     first, *others = values.values()
     return first if not others and isinstance(level(first), str) else named(values)
 

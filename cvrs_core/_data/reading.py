@@ -49,7 +49,7 @@ class Reading(Printable):
         return tuple(map(str, self.questions))
 
     def followed_by(self, later: Self) -> Self:
-        """Without the parameters that added rows contradict."""
+        """Returns this reading without the parameters that added rows contradict."""
         parameters = {
             name: own
             for name, own in self.parameters.items()
@@ -58,7 +58,7 @@ class Reading(Printable):
         return replace(self, parameters=parameters)
 
     def without_systems(self, named: tuple[str, ...], present: tuple[str, ...]) -> Self:
-        """With those of the ``named`` systems that are not ``present`` on record as left out."""
+        """Returns this reading with those of the ``named`` systems that are not ``present`` on record as left out."""
         kept = set(present)
         absent = tuple(system for system in named if system not in kept)
         left_out = [item for item in self.left_out if item.reason != _NO_ROWS]
@@ -66,7 +66,7 @@ class Reading(Printable):
         return replace(self, left_out=tuple(left_out), systems_left_out=absent)
 
     def lines(self, most: int = 10) -> list[str]:
-        """One statement a line, with at most ``most`` of the omissions."""
+        """Describes the reading, one statement a line, with at most ``most`` of the omissions."""
         numbering = f"from {quote(self.replication)}" if self.replication else "in the order given"
         systems = f"Systems from {names(self.system)}" if self.system else "One system"
         lines = [

@@ -15,7 +15,7 @@ UNRECORDED = np.inf
 
 
 def as_rows(columns: Sequence[Floats], length: int) -> Floats:
-    """(columns, length). A single one is not copied."""
+    """Stacks columns as (columns, length). A single one is not copied."""
     return columns[0][None] if len(columns) == 1 else np.array(columns).reshape(len(columns), length)
 
 
@@ -33,7 +33,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Ordered by system, then number."""
+    """All runs with their controls and outputs, ordered by system, then number."""
 
     systems: tuple[str, ...]
     counts: Ints
@@ -47,6 +47,7 @@ class Runs:
     """For each time that rows were added, each system's last number before."""
 
     def ends(self, system: str) -> list[int]:
+        """Lists the system's last number before each addition of rows."""
         return [addition.get(system, 0) for addition in self.additions]
 
     @property
@@ -56,7 +57,10 @@ class Runs:
 
     @property
     def has_control(self) -> Bools:
-        """(controls, systems). A control that a system lacks is stored as all zeros with mean zero."""
+        """Whether each system has each control, as (controls, systems).
+
+        One that it lacks is stored as all zeros with mean zero.
+        """
         nonzero = np.array([self.by_system(values != 0) > 0 for values in self.controls], dtype=bool)
         return np.asarray(nonzero.reshape(self.known_means.shape) | (self.known_means != 0))
 
@@ -66,7 +70,7 @@ class Runs:
         return column
 
     def usable(self, output: str) -> Bools:
-        """The rows that have this output and every control."""
+        """Marks the rows that have this output and every control."""
         return np.asarray(np.isfinite(self.column(output).values) & self._controlled)
 
     @cached_property
@@ -74,10 +78,11 @@ class Runs:
         return np.asarray(np.isfinite(self.controls).all(axis=0))
 
     def failed(self, output: str) -> Bools:
+        """Marks the rows that should have this output and every control, but do not."""
         return np.asarray(~self.usable(output) & (self.column(output).values != UNRECORDED))
 
     def by_system(self, rows: Bools) -> Ints:
-        """How many of these rows each system has."""
+        """Counts how many of these rows each system has."""
         return self.counts if rows.all() else np.bincount(self.owner[rows], minlength=len(self.systems))
 
     def only(self, rows: Bools) -> Self:

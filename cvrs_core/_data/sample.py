@@ -12,7 +12,10 @@ from cvrs_core._base.arrays import Floats, Ints, segment_rows, segment_starts
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Ragged rows, ordered by trial, then system, then replication. A user's table is one trial."""
+    """The values of all trials as ragged rows, ordered by trial, then system, then replication.
+
+    A user's table is one trial.
+    """
 
     values: Floats
     """(controls + 1, rows): the controls, then the output. A control that a system lacks is 0."""
@@ -25,7 +28,7 @@ class Sample:
 
     @classmethod
     def empty(cls, trials: int, known_means: Floats) -> Self:
-        """No replications yet."""
+        """Makes a sample with no replications yet."""
         controls, systems = known_means.shape
         return cls(np.empty((controls + 1, 0)), np.zeros((trials, systems), dtype=np.int64), known_means)
 
@@ -35,7 +38,7 @@ class Sample:
         return segment_starts(self.counts)
 
     def head(self, counts: Ints) -> Self:
-        """The first ``counts`` replications of each system, or all that it has."""
+        """Keeps the first ``counts`` replications of each system, or all that it has."""
         counts = np.minimum(counts, self.counts)
         if np.array_equal(counts, self.counts):
             return self
@@ -46,7 +49,9 @@ class Sample:
         return replace(self, values=self.values.take(rows, 1), counts=counts, others=others)
 
     def window(self, start: int, stop: int, place: tuple[Ints, ...] = ()) -> Floats:
-        """(controls + 1, trials, systems, stop − start), for all or for the ``np.ix_`` of trials and systems.
+        """Returns those replications as (controls + 1, trials, systems, stop − start).
+
+        ``place`` is an ``np.ix_`` of trials and systems; by default, all.
 
         A system that is short repeats its last row.
         """
@@ -54,7 +59,7 @@ class Sample:
         return self.values.take(self.starts[place][..., None] + within, 1)
 
     def extended(self, values: Floats, others: Mapping[str, Floats], counts: Ints) -> Self:
-        """With ``counts`` further replications of each system, given in the same order."""
+        """Appends ``counts`` further replications of each system, given in the same order."""
         total = self.counts + counts
         starts = segment_starts(total)
         merged = np.empty((len(values), int(total.sum())))
@@ -66,29 +71,29 @@ class Sample:
         return replace(self, values=merged, counts=total, others=further)
 
     def with_controls(self, controls: list[int]) -> Self:
-        """With only these controls."""
+        """Keeps only these controls."""
         return replace(self, values=self.values[[*controls, -1]], known_means=self.known_means[controls])
 
     def of_systems(self, systems: list[int]) -> Self:
-        """With only these systems, in this order."""
+        """Keeps only these systems, in this order."""
         counts = self.counts[:, systems]
         values = self.values.take(segment_rows(self.starts[:, systems], counts), 1)
         return type(self)(values, counts, self.known_means[:, systems])
 
     def of_trials(self, trials: Ints, counts: Ints) -> Self:
-        """With only these trials, and the first ``counts`` replications of each system."""
+        """Keeps only these trials, and the first ``counts`` replications of each system."""
         if np.array_equal(counts, self.counts):
             return self
         return self._only(segment_rows(self.starts[trials], counts), counts)
 
     def negated(self) -> Self:
-        """With the output's sign changed, so that rules need only maximize."""
+        """Changes the output's sign, so that rules need only maximize."""
         values = self.values.copy()
         values[-1] *= -1
         return replace(self, values=values)
 
     def batched(self, size: int) -> Self:
-        """Averages of ``size`` consecutive replications; an unfinished batch is left out."""
+        """Averages each ``size`` consecutive replications; an unfinished batch is left out."""
         if size == 1:
             return self
         counts = self.counts // size
