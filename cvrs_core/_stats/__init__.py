@@ -1,1 +1,1 @@
-"""The one regression kernel, and the constants and critical values."""
+"""The statistics that the rules share: regression, bounds, critical values, sample sizes and skew."""

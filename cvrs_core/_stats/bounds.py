@@ -13,21 +13,21 @@ EVIDENCE = "2√r × [(1 + t²/ν) / (1 + r t²/ν)]^((ν+1)/2) × T(t √((1−
 
 
 def evidence(t: Floats, variance_factor: Floats, df: Ints) -> Floats:
-    """The likelihood ratio of a t statistic under a standard half-normal prior on the effect size."""
+    """Computes the likelihood ratio of a t statistic under a standard half-normal prior on the effect size."""
     r = variance_factor / (1 + variance_factor)
     s = t * np.sqrt((1 - r) * (df + 1) / (df + r * t * t))
     return np.asarray(2 * np.sqrt(r) * np.exp(_log_growth(s, (df + 1).astype(float))[0]))
 
 
 def boundary(variance_factor: Floats, df: Ints, error: float) -> Floats:
-    """t* with E(t*) = 1/``error``; infinite where no t gives that much evidence."""
+    """Finds the critical value t* at which the `evidence` is 1/``error``; infinite where no t gives that much."""
     # Without controls, systems with as many rows have the same t*, and they mostly stand side by side.
     new = np.ones(len(df), dtype=bool)
     new[1:] = (variance_factor[1:] != variance_factor[:-1]) | (df[1:] != df[:-1])
-    return np.asarray(_solved(variance_factor[new], df[new], error)[np.cumsum(new) - 1])
+    return np.asarray(_solve_boundary(variance_factor[new], df[new], error)[np.cumsum(new) - 1])
 
 
-def _solved(variance_factor: Floats, df: Ints, error: float) -> Floats:
+def _solve_boundary(variance_factor: Floats, df: Ints, error: float) -> Floats:
     r, m = variance_factor / (1 + variance_factor), np.maximum(df, 1) + 1.0
     target = -np.log(2 * error * np.sqrt(r))
     s = np.sqrt(m * np.expm1(2 * np.maximum(target, 0) / m))
@@ -49,7 +49,7 @@ def _solved(variance_factor: Floats, df: Ints, error: float) -> Floats:
 
 
 def _log_growth(s: Floats, m: Floats) -> tuple[Floats, Floats]:
-    """log(E/2√r), which depends on t and r only through T's argument s; and T itself."""
+    """Computes log(E/2√r), which depends on t and r only through T's argument s; and T itself."""
     below = special.stdtr(m, s)
     return m / 2 * np.log1p(s * s / m) + np.log(below), below
 
@@ -58,7 +58,7 @@ SKEW_GUARD = "{t*} + max(0, 4 × {γ} + 4 / √({n})) × (2 × {t*}² + 1) / (6 
 
 
 def guarded(t: Floats, skew: Floats, n: Floats | Ints) -> Floats:
-    """t* widened by the first Cornish–Fisher term of the t statistic, for a skewness well above the one seen."""
+    """Widens t* by the first Cornish–Fisher term of the t statistic, for a skewness well above the one seen."""
     return widened(t, np.maximum(4 * skew + 4 / np.sqrt(n), 0), n)
 
 
@@ -66,7 +66,7 @@ STAKES = 0.9 / 2.0 ** np.arange(10)
 
 
 def betting_room(room: Floats, counts: Ints, error: float) -> Floats:
-    """For each segment of ``room``, the values' distances below their ceiling b: b − u at the bound u."""
+    """Finds b − u for the betting bound u of each segment of ``room``, the values' distances below their ceiling b."""
     series = np.repeat(np.arange(len(counts)), counts)
     # Yes/no outputs have three values at most, however many rows there are.
     order = np.lexsort((room, series))
@@ -92,7 +92,7 @@ def betting_room(room: Floats, counts: Ints, error: float) -> Floats:
 
 
 def betting_reach(n: Floats, variance: Floats, room: Floats, error: float) -> Floats:
-    """About how far the bound lies above the average of ``n`` values, for planning."""
+    """Forecasts how far the betting bound lies above the average of ``n`` values, for planning."""
     rate = STAKES.reshape(-1, *[1] * n.ndim) / room
     return np.asarray((np.log(5 / error) / (n * rate) + rate * variance / 2).min(axis=0))
 
@@ -102,12 +102,12 @@ _MARGIN = 0.7
 
 
 def highest_rate(yeses: Floats, n: Floats | Ints, error: Floats) -> Floats:
-    """Clopper and Pearson's upper limit."""
+    """Computes Clopper and Pearson's upper limit on a rate."""
     return np.where(yeses < n, special.betainccinv(yeses + 1, np.maximum(n - yeses, 1e-9), error), 1)
 
 
 def yes_no_reach(ups: Floats, downs: Floats, n: Floats | Ints, can_rise: Bools, error: float) -> Floats:
-    """How far the mean of values −1, 0 and 1 can lie above their average, from the counts of 1 and of −1.
+    """Computes how far the mean of values −1, 0 and 1 can lie above their average, from the counts of 1 and of −1.
 
     Each rate's distance to its own limit is added as correlated errors are. With one of them it is exact.
     """

@@ -17,7 +17,7 @@ from cvrs_core._base.checks import MAX_SYSTEMS
 
 
 def t_upper(tail: float, df: Ints | int) -> Floats:
-    """The t value exceeded with probability ``tail``. Many fits share few degrees of freedom."""
+    """Returns the t value exceeded with probability ``tail``. Many fits share few degrees of freedom."""
     df = np.asarray(df)
     low, high = int(df.min()), int(df.max())
     if high - low < df.size:
@@ -26,12 +26,12 @@ def t_upper(tail: float, df: Ints | int) -> Floats:
 
 
 def error_for_each(error: float, events: int) -> float:
-    """1 − (1 − error)^(1/events), without losing the digits of a small result."""
+    """Splits an error among independent events: 1 − (1 − error)^(1/events), without losing a small result's digits."""
     return -math.expm1(math.log1p(-error) / events)
 
 
 def error_for_controls(error: float, k: int, crn: bool) -> float:
-    """1 − γ, each system's share: by Bonferroni under common random numbers, else by independence."""
+    """Returns each system's share 1 − γ: by Bonferroni under common random numbers, else by independence."""
     return error / k if crn else error_for_each(error, k)
 
 
@@ -40,7 +40,7 @@ _LAST_STEP = 1e-5
 
 
 def variance_ratio_nodes(df: float, negligible: float, spacing: float) -> tuple[Floats, Floats]:
-    """Nodes and weights for χ²/df: the trapezoid rule in its logarithm, which converges geometrically.
+    """Returns nodes and weights for χ²/df: the trapezoid rule in its logarithm, which converges geometrically.
 
     Tails of probability ``negligible`` are cut. ``spacing`` is in standard deviations of the logarithm.
     """
@@ -55,7 +55,7 @@ def variance_ratio_nodes(df: float, negligible: float, spacing: float) -> tuple[
 
 
 def solve_miss(miss: Callable[[Floats], tuple[Floats, Floats]], target: float, start: Floats) -> Floats:
-    """The positive x at which a falling miss probability equals ``target``, element by element.
+    """Finds the positive x at which a falling miss probability equals ``target``, element by element.
 
     ``miss`` gives the probability and its slope. Newton's method on logarithms, kept inside a bracket.
     """
@@ -83,7 +83,7 @@ def rinott_constant(k: int, confidence: float, df: float) -> float:
 
 @lru_cache(maxsize=1024)
 def rinott_h(k: int, error: float, df: float) -> float:
-    """Solve E_Y[(E_X Φ(h / √(ν/X + ν/Y)))^(k−1)] = 1 − error, for X and Y independent χ²_ν."""
+    """Finds Rinott's h: solves E_Y[(E_X Φ(h / √(ν/X + ν/Y)))^(k−1)] = 1 − error, for X and Y independent χ²_ν."""
     each = error_for_each(error, k - 1)
     ratio, weights = variance_ratio_nodes(df, 1e-13 * each, 0.55 / (1 + math.log10(k) / 3))
     reach = 1 / np.sqrt(1 / ratio[:, None] + 1 / ratio)
@@ -111,11 +111,11 @@ def dunnett_constant(comparisons: int, confidence: float, df: float) -> float:
 
 @lru_cache(maxsize=1024)
 def _balanced(comparisons: int, error: float, df: float) -> float:
-    return float(_solve(np.ones((1, 1)), np.full((1, 1), float(comparisons)), error, df)[0])
+    return float(_solve_dunnett(np.ones((1, 1)), np.full((1, 1), float(comparisons)), error, df)[0])
 
 
 def critical_values(factors: Floats, error: float, df: float, *, bound: bool = False) -> Floats:
-    """d⁽ⁱ⁾ for each of k independent estimates whose variances are in the ratios of ``factors``.
+    """Computes Dunnett's d⁽ⁱ⁾ for each of k independent estimates whose variances are in the ratios of ``factors``.
 
     With ``bound``, every correlation is replaced by the smallest (NH Theorem 4.7), which is conservative.
     """
@@ -123,13 +123,13 @@ def critical_values(factors: Floats, error: float, df: float, *, bound: bool = F
     if k == 2 or np.ptp(logs) < 1e-9:
         return np.full(k, _balanced(k - 1, error, df))
     if bound:
-        return _bounds(factors, error, df)
+        return _conservative_dunnett(factors, error, df)
     nodes, basis = _nodes_for(logs)
     rivals = basis.sum(axis=0) - np.eye(len(nodes))
-    return np.asarray(basis @ _solve(np.exp(nodes - nodes[:, None]), rivals, error, df))
+    return np.asarray(basis @ _solve_dunnett(np.exp(nodes - nodes[:, None]), rivals, error, df))
 
 
-def _bounds(factors: Floats, error: float, df: float) -> Floats:
+def _conservative_dunnett(factors: Floats, error: float, df: float) -> Floats:
     third, second, first = np.sort(factors)[-3:]
     largest, next_largest = (
         np.where(factors == first, second, first),
@@ -138,12 +138,13 @@ def _bounds(factors: Floats, error: float, df: float) -> Floats:
     correlation = factors / np.sqrt((factors + largest) * (factors + next_largest))
     nodes, basis = _nodes_for(np.log(1 / correlation - 1))
     return np.asarray(
-        basis @ _solve(np.exp(nodes)[:, None], np.full((len(nodes), 1), len(factors) - 1.0), error, df)
+        basis
+        @ _solve_dunnett(np.exp(nodes)[:, None], np.full((len(nodes), 1), len(factors) - 1.0), error, df)
     )
 
 
 def _nodes_for(points: Floats) -> tuple[Floats, Floats]:
-    """Nodes, and a (points, nodes) matrix that interpolates a smooth function from them.
+    """Returns nodes, and a (points, nodes) matrix that interpolates a smooth function from them.
 
     Many different variances then cost no more than a dozen; a few are their own nodes.
     """
@@ -159,8 +160,8 @@ def _nodes_for(points: Floats) -> tuple[Floats, Floats]:
     )
 
 
-def _solve(ratios: Floats, rivals: Floats, error: float, df: float) -> Floats:
-    """One d for each row: ``rivals[i, l]`` rivals have ``ratios[i, l]`` times the variance of system i."""
+def _solve_dunnett(ratios: Floats, rivals: Floats, error: float, df: float) -> Floats:
+    """Finds one d for each row: ``rivals[i, l]`` rivals have ``ratios[i, l]`` times the variance of system i."""
     comparisons = round(rivals[0].sum())
     start = -special.stdtrit(df, error_for_each(error, comparisons))
     if comparisons == 1:

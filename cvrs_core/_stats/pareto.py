@@ -29,7 +29,7 @@ class Criterion:
 
 
 def efficient(x: Criterion, y: Criterion) -> Bools:
-    """No other system's estimates are as good on both outputs and better on one."""
+    """Marks the systems for which no other's estimates are as good on both outputs and better on one."""
     # Rounding must not part two figures that are the same.
     losses = [np.round(m.loss / (np.abs(m.loss).max() or 1), 13) for m in (x, y)]
     points, place = np.unique(np.column_stack(losses), axis=0, return_inverse=True)

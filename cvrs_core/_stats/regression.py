@@ -36,13 +36,13 @@ class Moments:
     """The sum of squares against which each variable's rounding error is judged."""
 
     def map(self, change: Callable[[Floats], Floats], count: int | None = None) -> "Moments":
-        """With every array indexed or reduced alike. A count that varies must be replaced by ``count``."""
+        """Indexes or reduces every array alike. A count that varies must be replaced by ``count``."""
         cross = [[change(entry) for entry in row] for row in self.cross]
         return Moments(count or self.count, [*map(change, self.mean)], cross, [*map(change, self.scale)])
 
 
 def make_moments(count: Ints | int, mean: Floats, cross: list[list[Floats]], known_means: Floats) -> Moments:
-    """Moments from the raw means (variables first) and centred sums of products."""
+    """Builds moments from the raw means (variables first) and centred sums of products."""
     controls = range(len(known_means))
     return Moments(
         count,
@@ -108,14 +108,14 @@ class Fit:
         return list(self._solved_backwards(self.swept[-1, :-1] * self.weights))
 
     def rise_without_each(self) -> Floats:
-        """(controls, ...): what the residual squares would rise by if that control alone were left out."""
+        """Returns, as (controls, ...), what the residual squares would rise by if that control alone were left out."""
         identity = np.eye(len(self.weights)).reshape(*[len(self.weights)] * 2, *[1] * self.estimate.ndim)
         inverse = self._solved_backwards(identity * np.sqrt(self.weights))
         slope_variance = (inverse**2).sum(axis=1)
         return np.asarray(np.square(self.slopes) / np.where(self.kept, slope_variance, np.inf))
 
     def fall_with(self, control: int) -> tuple[Floats, Bools]:
-        """For an unused control after all used ones: what it would explain, and whether it would be kept."""
+        """Says what an unused control after all used ones would explain, and whether it would be kept."""
         left = self.swept[control, control]
         new = left > RANK_TOLERANCE * self.moments.scale[control]
         return self.swept[-1, control] ** 2 / np.where(new, left, np.inf), new
@@ -131,7 +131,10 @@ def _sum_of_products(one: Floats, other: Floats) -> Floats:
 
 
 def regress(moments: Moments, usable: list[Bools] | None = None) -> Fit:
-    """Sweep out one control after another. Rank is judged after scaling, so units do not matter."""
+    """Fits the output by sweeping out one control after another.
+
+    Rank is judged after scaling, so units do not matter.
+    """
     controls, shape = len(moments.mean) - 1, np.shape(moments.cross[-1][-1])
     # The means are a last row, since the controls are swept out of them as out of any variable.
     table = np.zeros((controls + 2, controls + 1, *shape))
@@ -157,7 +160,7 @@ def regress(moments: Moments, usable: list[Bools] | None = None) -> Fit:
 
 
 def chance_of_fall(before: Floats, df_before: Ints, after: Floats, df_after: Ints) -> Floats:
-    """The F test's p-value for a fall in residual variance; 1 where there is nothing to test."""
+    """Returns the F test's p-value for a fall in residual variance; 1 where there is nothing to test."""
     testable = (df_before > df_after) & (df_after > 0) & (before > 0)
     left = after * df_after / np.where(testable, before * df_before, 1)
     p = special.betainc(df_after / 2, (df_before - df_after) / 2, np.clip(left, 0, 1))
@@ -170,7 +173,7 @@ _FEW_VARIABLES = 16
 
 
 def system_moments(sample: Sample) -> Moments:
-    """Moments of shape (trials, systems), for any number of replications of each."""
+    """Computes moments of shape (trials, systems), for any number of replications of each."""
     starts, counts, shape = sample.starts.ravel(), sample.counts.ravel(), sample.counts.shape
     # Measuring from the first row keeps the digits of large outputs and makes a constant exactly zero.
     origin = sample.values[:, starts]
@@ -193,7 +196,7 @@ def _sums_of_products(centred: Floats, starts: Ints, shape: tuple[int, ...]) -> 
 
 
 def fit_systems(sample: Sample, usable: list[Bools] | None = None) -> Fit:
-    """The control-variate estimate of every system in every trial."""
+    """Fits the control-variate estimate of every system in every trial."""
     fit = regress(system_moments(sample), usable)
     lost = fit.residual_squares < _FEW_DIGITS_LEFT * fit.moments.scale[-1]
     if not lost.any():
@@ -209,7 +212,7 @@ def fit_systems(sample: Sample, usable: list[Bools] | None = None) -> Fit:
 
 
 def adjusted_outputs(sample: Sample, fit: Fit) -> Floats:
-    """Each row's output less its controls' fitted effect. Their mean in a system is its estimate."""
+    """Returns each row's output less its controls' fitted effect. Their mean in a system is its estimate."""
     counts = sample.counts.ravel()
     adjusted: Floats = sample.values[-1].copy()
     for values, known, slope in zip(sample.values, sample.known_means, fit.slopes, strict=False):
@@ -219,7 +222,7 @@ def adjusted_outputs(sample: Sample, fit: Fit) -> Floats:
 
 
 def differences(sample: Sample, own: Ints, rival: Ints, numbers: Ints | None) -> tuple[Sample, Ints, Ints]:
-    """A sample with a series for each pair: both systems' controls (TNS Model (6)), and own less rival.
+    """Makes a sample with a series for each pair: both systems' controls (TNS Model (6)), and own less rival.
 
     ``own`` and ``rival`` are places in the flattened counts. Rows pair by ``numbers``, or else by order.
     Also gives the rows that each of the two has after its last paired one.
@@ -230,7 +233,7 @@ def differences(sample: Sample, own: Ints, rival: Ints, numbers: Ints | None) ->
         mine = segment_rows(starts[own], n)
         theirs = mine + np.repeat(starts[rival] - starts[own], n)
     else:
-        mine, theirs, n = _by_number(starts, counts, numbers, own, rival)
+        mine, theirs, n = _pair_by_number(starts, counts, numbers, own, rival)
     a, b, k = sample.values.take(mine, 1), sample.values.take(theirs, 1), sample.counts.shape[1]
     known = np.vstack([sample.known_means[:, own % k], sample.known_means[:, rival % k]])
     last, ends = np.cumsum(n) - 1, starts + counts - 1
@@ -238,8 +241,13 @@ def differences(sample: Sample, own: Ints, rival: Ints, numbers: Ints | None) ->
     return series, ends[own] - mine[last], ends[rival] - theirs[last]
 
 
-def _by_number(starts: Ints, counts: Ints, numbers: Ints, own: Ints, rival: Ints) -> tuple[Ints, Ints, Ints]:
-    """Numberings that hardly overlap pair by order. Their few common runs count once, to keep pairs independent."""
+def _pair_by_number(
+    starts: Ints, counts: Ints, numbers: Ints, own: Ints, rival: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """Pairs two systems' rows by replication number.
+
+    Numberings that hardly overlap pair by order. Their few common runs count once, to keep pairs independent.
+    """
     distinct, rank = np.unique(numbers, return_inverse=True)
     keys = np.repeat(np.arange(len(counts)), counts) * len(distinct) + rank
     lengths, firsts = counts[own], segment_starts(counts[own])
@@ -259,7 +267,7 @@ PAIRS_AT_ONCE = 2**14
 
 
 def pair_moments(own: Moments, rival: Moments, between: Floats, model: str = "separate") -> Moments:
-    """Moments of own − rival; ``between[a][b]`` sums own's variable a times the rival's b.
+    """Computes the moments of own − rival; ``between[a][b]`` sums own's variable a times the rival's b.
 
     ``separate`` is Model (6), with both systems' controls; ``differenced`` is Model (5).
     """
@@ -293,7 +301,7 @@ def pair_moments(own: Moments, rival: Moments, between: Floats, model: str = "se
 
 
 def products(own: Floats, rivals: Floats) -> Floats:
-    """(variables, variables, trials, own, rivals) from two (variables, trials, systems, n) arrays."""
+    """Sums products as (variables, variables, trials, own, rivals), from two (variables, trials, systems, n) arrays."""
     return np.asarray(own[:, None] @ rivals[None].swapaxes(-1, -2))
 
 
@@ -307,7 +315,7 @@ class PairedRows:
 
     @classmethod
     def first(cls, n: int, sample: Sample) -> Self:
-        """From a sample in which every system has at least ``n`` replications."""
+        """Takes the rows from a sample in which every system has at least ``n`` replications."""
         rows = sample.window(0, n)
         shifted = rows - rows[..., :1]
         shift = shifted.mean(axis=-1)
@@ -316,7 +324,7 @@ class PairedRows:
         return cls(centred, make_moments(n, rows[..., 0] + shift, cross, sample.known_means))
 
     def fit(self, own: slice, rivals: Ints, model: str = "separate") -> Fit:
-        """Shape (trials, own, rivals): each of the systems ``own`` minus each of its trial's ``rivals``."""
+        """Fits each of the systems ``own`` minus each of its trial's ``rivals``, in the shape (trials, own, rivals)."""
         trial = np.arange(len(rivals))[:, None]
         between = products(self.centred[:, :, own], self.centred[:, trial, rivals])
         mine = self.moments.map(lambda values: values[:, own, None])
@@ -325,7 +333,7 @@ class PairedRows:
 
 
 def difference_variances(n: int, sample: Sample) -> Iterator[tuple[slice, Floats]]:
-    """S²ᵢₗ from the first ``n`` replications, a block of systems i at a time: (trials, block, systems)."""
+    """Yields S²ᵢₗ from the first ``n`` replications, a block of systems i at a time: (trials, block, systems)."""
     rows, (trials, k) = PairedRows.first(n, sample), sample.counts.shape
     everyone = np.broadcast_to(np.arange(k), (trials, k))
     for own in blocks(k, PAIRS_AT_ONCE // everyone.size):

@@ -11,7 +11,7 @@ _CAP = 1e13
 
 
 def total_sample_size(basic: Floats, n0: Ints, controls: Ints, tail: Floats | float, rule: str) -> Ints:
-    """N such that Δ²(N) ≤ 1/``basic`` except with probability ``tail``, which is 1 − γ.
+    """Finds N such that Δ²(N) ≤ 1/``basic`` except with probability ``tail``, which is 1 − γ.
 
     ``basic`` is h²τ̂²/δ², the size that would do without controls. ``exact`` is the F rule, NS (11);
     ``approximate`` adds a χ² quantile, NS (14).
@@ -33,7 +33,7 @@ def total_sample_size(basic: Floats, n0: Ints, controls: Ints, tail: Floats | fl
 
 
 def chance_of_straying(n: Ints, controls: Ints, basic: Floats) -> Floats:
-    """P[Δ²(n) > 1/``basic``], from the F distribution of NS (11)."""
+    """Computes P[Δ²(n) > 1/``basic``], from the F distribution of NS (11)."""
     statistic = (n - controls) / controls * np.maximum(n / basic - 1, 0)
     return np.asarray(special.fdtrc(controls, n - controls, statistic))
 
@@ -55,12 +55,12 @@ def _smallest_enough(basic: Floats, controls: Ints, tail: Floats, lowest: Ints, 
 
 
 def screening_cost(n: Ints | int, controls: Ints | int, tail: float) -> Floats:
-    """t²(n − 2)/(n − q − 2): the expected squared threshold per unit of τ²/n. Infinite without enough rows."""
+    """Computes the expected squared threshold per unit of τ²/n, t²(n − 2)/(n − q − 2). Infinite without enough rows."""
     spare = np.asarray(n - controls - 2)
     cost = t_upper(tail, np.maximum(spare + 1, 1)) ** 2 * (n - 2) / np.maximum(spare, 1)
     return np.where(spare > 0, cost, np.inf)
 
 
 def screening_break_even(n: Ints | int, controls: Ints | int, tail: float) -> Floats:
-    """The R² above which screening with controls tends to be sharper, NS (8). Needs n ≥ 3."""
+    """Computes the R² above which screening with controls tends to be sharper, NS (8). Needs n ≥ 3."""
     return 1 - screening_cost(n, 0, tail) / screening_cost(n, controls, tail)

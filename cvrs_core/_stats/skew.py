@@ -1,4 +1,4 @@
-"""How skewed the noise may be, judged from all systems of like noise together: ten runs of one say little."""
+"""Judges how skewed the noise may be from all systems of like noise together: ten runs of one say little."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from cvrs_core._base.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """Arrays are (trials, systems)."""
+    """The pooled skewness that applies to each system. Arrays are (trials, systems)."""
 
     deviation: Floats
     """σ, of each system's own residuals."""
@@ -20,7 +20,10 @@ class Pool:
 
 
 def pool(counts: Ints, deviation: Floats, skew: Floats) -> Pool:
-    """System i has the weight nᵢ · min(1, 2σᵢ/σ)². Sorting gives all the sums in k log k."""
+    """Pools the skewness over systems.
+
+    System i has the weight nᵢ · min(1, 2σᵢ/σ)². Sorting gives all the sums in k log k.
+    """
     k, scale = counts.shape[1], deviation / np.maximum(deviation.max(axis=1, keepdims=True), 1e-300)
     order = np.argsort(np.hstack([scale / 2, scale]), axis=1, kind="stable")
     places = np.argsort(order, axis=1)[:, :k]
@@ -40,6 +43,6 @@ def pool(counts: Ints, deviation: Floats, skew: Floats) -> Pool:
 
 
 def widened(t: Floats, guard: Floats, n: Floats | Ints) -> Floats:
-    """t with the first Cornish–Fisher term of the t statistic, for a skewness of ``guard``."""
+    """Widens t by the first Cornish–Fisher term of the t statistic, for a skewness of ``guard``."""
     finite = np.where(np.isfinite(t), t, 0)
     return np.asarray(t + guard * (2 * finite**2 + 1) / (6 * np.sqrt(n)))
