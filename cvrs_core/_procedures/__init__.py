@@ -1,1 +1,1 @@
-"""The rules. Each is a pure function of a `Sample` in which larger is better; `methods` lists them."""
+"""The published rules. Each is a pure function of a `Sample` in which larger is better; `catalogue` lists them."""

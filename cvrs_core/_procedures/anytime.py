@@ -16,7 +16,7 @@ from cvrs_core._stats.regression import Fit, Moments, make_moments, pair_moments
 
 @dataclass(eq=False)
 class RunningSums:
-    """For some trials and systems of a sample. Only pairs with one of a few ``leaders`` are tracked."""
+    """Running sums for some trials and systems of a sample. Only pairs with one of a few ``leaders`` are tracked."""
 
     trials: Ints
     systems: Ints
@@ -27,7 +27,7 @@ class RunningSums:
     sums: Floats
     squares: Floats
     between: Floats
-    """(variables, variables, trials, systems, leaders)."""
+    """The sums of products with each leader: (variables, variables, trials, systems, leaders)."""
     n: int = 0
 
     @classmethod
@@ -63,7 +63,7 @@ class RunningSums:
         self.between[:, :, trial][..., slots] = products(rows, rows[:, :, leaders])[:, :, 0]
 
     def keep(self, trials: Bools, systems: Bools) -> None:
-        """Forget the others. The leaders of the kept trials must be among the kept systems."""
+        """Forgets all but these trials and systems. The leaders of the kept trials must be among the kept systems."""
         self.trials, self.systems = self.trials[trials], self.systems[systems]
         self.leaders = (np.cumsum(systems) - 1)[self.leaders[trials]]
         self.origin, self.sums = (array[:, trials][:, :, systems] for array in (self.origin, self.sums))
@@ -79,7 +79,7 @@ class RunningSums:
         )
 
     def fit_pairs(self, moments: Moments, model: str) -> Fit:
-        """Shape (trials, systems, leaders): each system minus each leader."""
+        """Fits each system minus each leader, in the shape (trials, systems, leaders)."""
         trial = np.arange(len(self.trials))[:, None]
         between = (
             self.between
@@ -103,6 +103,8 @@ def anytime(sample: Sample, options: Options, race: Race | None = None) -> Raced
 
 
 class AnytimeRace(Race):
+    """The state of `anytime` between looks."""
+
     gives_intervals = True
 
     def __init__(self, sample: Sample, options: Options) -> None:
@@ -244,6 +246,7 @@ class AnytimeRace(Race):
 
 
 def show_boundary(show: Working, error: float, t: float) -> None:
+    """Writes down the working for the anytime critical value ``t``."""
     note = "ε is this bound's equal share of the risk."
     show.add("Evidence required", "E* = 1 / {ε}", 1 / error, {"ε": error}, note)
     note = "r = Δ² / (1 + Δ²), and T is Student's distribution function with ν + 1 degrees of freedom."

@@ -14,7 +14,10 @@ _SHARE_FOR_CONTROLS = 0.4
 
 
 def best_mean(sample: Sample, options: Options) -> BestMeanLimits:
-    """The best estimate is biased upward, so the interval reaches further below it (a) than above (b)."""
+    """Sizes a second stage and bounds the best mean.
+
+    The best estimate is biased upward, so the interval reaches further below it (a) than above (b).
+    """
     first = fit_first_stage(sample, options)
     side = options.error / 2
     for_controls = _SHARE_FOR_CONTROLS * side / options.k if first.rank.any() else 0.0

@@ -38,6 +38,6 @@ _ESTIMATOR = "Nelson and Staum (2006)"
 
 
 def references_for(method: Method) -> list[str]:
-    """Those of its source, and that of the control-variate estimator."""
+    """Lists the works that a method cites: those of its source, and that of the control-variate estimator."""
     cited = [work for work in REFERENCES if work in method.source or (work == _ESTIMATOR and method.controls)]
     return [f"{work}. {REFERENCES[work]}" for work in cited]

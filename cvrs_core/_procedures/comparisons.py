@@ -33,7 +33,10 @@ CRITICAL_VALUE = Option(
 
 
 def yang_nelson(sample: Sample, options: Options) -> Compared:
-    """Each system has its own control effect (NH 4.1). Without controls this is the one-way model."""
+    """Compares with the best, each system having its own control effect (NH 4.1).
+
+    Without controls this is the one-way model.
+    """
     fit = fit_systems(sample.head(options.n0))
     squares, df = fit.residual_squares.sum(axis=1), fit.df.sum(axis=1)
     if show := options.working:
@@ -43,7 +46,7 @@ def yang_nelson(sample: Sample, options: Options) -> Compared:
 
 
 def nap(sample: Sample, options: Options) -> Compared:
-    """One control effect for all systems, whose controls take identical values (NH 4.2)."""
+    """Compares with the best, using one control effect for all systems, whose controls are identical (NH 4.2)."""
     n = int(options.n0[0])
     _check_identical_controls(sample, n, options)
     moments = system_moments(sample.head(options.n0))
@@ -77,7 +80,7 @@ def _check_identical_controls(sample: Sample, n: int, options: Options) -> None:
 
 
 def _intervals(estimate: Floats, factor: Floats, squares: Floats, df: Ints, options: Options) -> Compared:
-    """NH (10), with the rival's critical value in the lower limit."""
+    """Computes the intervals of NH (10), with the rival's critical value in the lower limit."""
     if df.min() < 1:
         raise InputError(
             "There are too few replications to estimate a variance. Add some, or use fewer controls."

@@ -17,7 +17,7 @@ class AlphaSplit:
     controls: float = 0.0
 
     def without_controls(self) -> "AlphaSplit":
-        """With no controls to guard, their share goes to the selection."""
+        """Gives the controls' share to the selection, for when there are no controls to guard."""
         return AlphaSplit(self.screening, self.selection + self.controls)
 
 
@@ -36,7 +36,7 @@ class SplitRule:
         return " + ".join(self.parts)
 
     def split(self, error: float, given: object = None) -> AlphaSplit:
-        """The default shares of ``error``, or the user's own, which may not spend more."""
+        """Returns the default shares of ``error``, or the user's own, which may not spend more."""
         if given is None:
             return AlphaSplit(**dict(zip(self.parts, self.default(error), strict=True)))
         if isinstance(given, Iterable) and not isinstance(given, Mapping | str):
@@ -63,7 +63,10 @@ _LEAST_SHARE = 0.001
 
 
 def linked(rule: SplitRule, error: float, wanted: Sequence[float], held: str | None = None) -> list[float]:
-    """The ``wanted`` parts as far as they fit, ``held`` first. The selection, or else the last, takes the rest."""
+    """Makes the parts add up to ``error``.
+
+    They are as ``wanted`` as far as they fit, ``held`` first. The selection, or else the last, takes the rest.
+    """
     least = _LEAST_SHARE * error
     shares = dict.fromkeys(rule.parts, least)
     *first, last = sorted(rule.parts, key=lambda part: (part != held, part == "selection"))
@@ -74,13 +77,13 @@ def linked(rule: SplitRule, error: float, wanted: Sequence[float], held: str | N
 
 
 def rescaled(rule: SplitRule, error: float, shares: Sequence[float]) -> list[float]:
-    """In about the same proportions, for another α."""
+    """Scales the shares to another α, in about the same proportions."""
     total = sum(shares)
     return linked(rule, error, [share * error / total for share in shares] if total > 0 else shares)
 
 
 def _room(rule: SplitRule, error: float, shares: Mapping[str, float], part: str) -> float:
-    """The most that ``part`` may be, given the others."""
+    """Returns the most that ``part`` may be, given the others."""
     others = sum(share for name, share in shares.items() if name != part)
     if not rule.multiplicative:
         return error - others

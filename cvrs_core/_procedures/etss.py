@@ -10,7 +10,7 @@ from cvrs_core._procedures.stages import conclude, constant_for, fit_first_stage
 
 
 def etss(sample: Sample, options: Options) -> Selected:
-    """Rinott's sizes, with δ replaced by a system's first-stage gap to the leader where that is larger."""
+    """Selects with Rinott's sizes, with δ replaced by a system's first-stage gap to the leader if that is larger."""
     first = fit_first_stage(sample, options)
     h = constant_for(options, first.df, options.error)
     gap = np.maximum(first.estimate.max(axis=1, keepdims=True) - first.estimate, options.delta)

@@ -27,11 +27,13 @@ def kn(sample: Sample, options: Options, race: Race | None = None) -> Raced:
 
 
 def kn_constant(k: int, error: float, n0: int) -> float:
-    """h, where h² = (n₀ − 1)[(2α/(k − 1))^(−2/(n₀ − 1)) − 1]."""
+    """Computes Kim and Nelson's h, where h² = (n₀ − 1)[(2α/(k − 1))^(−2/(n₀ − 1)) − 1]."""
     return math.sqrt((n0 - 1) * math.expm1(-2 / (n0 - 1) * math.log(2 * error / (k - 1))))
 
 
 class KimNelsonRace(Race):
+    """The state of `kn` between looks."""
+
     def look_after(self, n: int) -> int:
         return n + 1
 
@@ -85,7 +87,7 @@ class KimNelsonRace(Race):
         self.alive[place], self.n = alive, self.n + steps
 
     def _allowance(self, opening: Floats, n: Ints | int) -> Floats:
-        """How far a sum may trail after ``n`` observations."""
+        """Returns how far a sum may trail after ``n`` observations."""
         return np.asarray(np.maximum(opening - n * self.options.delta / 2, 0))
 
     def _beaten(self, sums: Floats, at_risk: Bools, n: int, trials: Ints, systems: Ints) -> Bools:

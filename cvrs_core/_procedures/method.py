@@ -44,7 +44,7 @@ class Caveat:
 
 
 def shared_numbers(why: str) -> Caveat:
-    """For a method whose proof does not cover common random numbers."""
+    """Makes the caveat for a method whose proof does not cover common random numbers."""
     plain = "Its proof does not cover runs that share random numbers, as these do."
     return Caveat("shared-numbers", f"The systems share random numbers. {why}", plain)
 
@@ -79,7 +79,7 @@ class Guarantee:
         return " ".join(caveat.plain or caveat.text for caveat in self.caveats)
 
     def doubted(self, caveat: Caveat) -> Self:
-        """Without the claim of a proof. A heuristic has none to lose."""
+        """Returns the guarantee without the claim of a proof. A heuristic has none to lose."""
         if self.status == "heuristic":
             return self
         caveats = (*self.caveats, caveat)
@@ -115,7 +115,7 @@ class Outcome:
     """What a sequential rule wants handed back with the next rows."""
 
     def used(self, available: Ints) -> Ints:
-        """The observations that have been taken into account."""
+        """Counts the observations that have been taken into account."""
         return np.minimum(self.required, available)
 
 
@@ -169,7 +169,10 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Option(Generic[Value]):
-    """Its keyword, validation, flag, widget, and entry in links and saved studies all derive from this."""
+    """A setting that a method takes.
+
+    Its keyword, validation, flag, widget, and entry in links and saved studies all derive from this.
+    """
 
     name: str
     default: Value
@@ -194,7 +197,7 @@ class Option(Generic[Value]):
     """The part of a question that it adds, in a word. A method without the option says that it ignores that."""
 
     def changed(self, value: object) -> Any:
-        """The checked value; None if it is the default."""
+        """Returns the checked value; None if it is the default."""
         checked = None if value is None else self.kind.check(self.name, value)
         return None if checked in (self.default, [], {}) else checked
 
@@ -218,13 +221,16 @@ OPTIONAL_CONTROLS: Option[list[str] | None] = Option(
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
-    """Counts are in observations: replications, or batches of them. ``options[X]`` is an option's value."""
+    """Everything that a rule is told beside the sample.
+
+    Counts are in observations: replications, or batches of them. ``options[X]`` is an option's value.
+    """
 
     systems: tuple[str, ...]
     crn: bool
     n0: Ints
     error: float
-    """α."""
+    """α, the chance of a wrong answer that is allowed."""
     split: AlphaSplit = field(default_factory=AlphaSplit)
     budget: int
     sign: int
@@ -294,7 +300,7 @@ class Method:
         return {"output", "exclude"} <= self.options.keys()
 
     def checked(self, given: Mapping[str, object]) -> dict[str, Any]:
-        """Those of its options that differ from their defaults."""
+        """Checks the given options, and returns those that differ from their defaults."""
         values = {name: self.options[name].changed(value) for name, value in given.items()}
         return {name: value for name, value in values.items() if value is not None}
 
@@ -307,7 +313,7 @@ class Method:
         return f"{self.title} ({self.name}{'' if self.promise else ', heuristic'})"
 
     def guarantee(self, options: Options, has_controls: bool) -> Guarantee:
-        """The promise in the light of the data and the options."""
+        """Returns the promise in the light of the data and the options."""
         assumes = "replications are independent and the output is close to normal"
         if has_controls:
             assumes = (

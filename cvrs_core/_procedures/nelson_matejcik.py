@@ -13,7 +13,7 @@ from cvrs_core._stats.regression import difference_variances
 
 
 def nelson_matejcik(sample: Sample, options: Options) -> Selected:
-    """Every system gets the size that the noisiest paired difference needs."""
+    """Selects in two stages. Every system gets the size that the noisiest paired difference needs."""
     first, n0 = fit_first_stage(sample, options), int(options.n0[0])
     tail = options.error / (options.k - 1)
     t = t_upper(tail, n0 - 1)

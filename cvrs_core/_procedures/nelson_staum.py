@@ -18,7 +18,7 @@ from cvrs_core._procedures.stages import RINOTT_SIZES, SAMPLE_SIZE, fit_first_st
 
 
 def nelson_staum(sample: Sample, options: Options) -> Selected:
-    """Every system gets a second stage."""
+    """Selects in two stages, with a second stage for every system."""
     return rinott_stage(sample, options, fit_first_stage(sample, options))
 
 

@@ -44,7 +44,7 @@ class Race(ABC):
 
     @abstractmethod
     def look_after(self, n: int) -> int:
-        """The next number of observations at which the rule looks. It never depends on the data."""
+        """Returns the next number of observations at which the rule looks. It never depends on the data."""
 
     @abstractmethod
     def advance(self, sample: Sample, available: int) -> None:
@@ -52,7 +52,7 @@ class Race(ABC):
 
     @abstractmethod
     def forecast_stops(self) -> Floats:
-        """When each surviving system of the first trial would stop, if its estimates were the truth."""
+        """Forecasts when each surviving system of the first trial would stop, if its estimates were the truth."""
 
     @abstractmethod
     def trace(self, sample: Sample) -> Trace: ...
@@ -62,6 +62,7 @@ class Race(ABC):
         """Write down the comparison that comes closest to ruling the system out."""
 
     def longest_lasting(self) -> Ints:
+        """Picks the first trial's systems that stayed in longest, for a trace."""
         return np.sort(np.lexsort((-self.estimate[0], ~self.alive[0], -self.used[0]))[:MOST_TRACED])
 
     def run(self, sample: Sample) -> "Raced":
@@ -99,7 +100,7 @@ class Race(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Raced(Selected):
-    """``required`` is the least that allows another look."""
+    """The outcome of a sequential rule. ``required`` is the least that allows another look."""
 
     state: Race
 

@@ -38,7 +38,7 @@ SHRINK = Option(
 
 
 def risk_for_each_rival(options: Options, *, independent: bool) -> float:
-    """By independence or by Bonferroni."""
+    """Shares the risk among a system's rivals, by independence or by Bonferroni."""
     rivals = options.k - 1
     tail = error_for_each(options.error, rivals) if independent else options.error / rivals
     if show := options.working:
@@ -50,12 +50,15 @@ def risk_for_each_rival(options: Options, *, independent: bool) -> float:
 
 
 def allowance_of(margin: Floats, options: Options) -> Floats:
-    """How far a system may trail and stay: W, or max(0, W − δ) in the textbook forms."""
+    """Returns how far a system may trail and stay: W, or max(0, W − δ) in the textbook forms."""
     return np.maximum(margin - options.delta, 0) if options[SHRINK] else margin
 
 
 def show_allowance(options: Options, screened: Screened, margin: str, terms: dict[str, Any]) -> None:
-    """``margin`` is the formula of what `allowance_of` was given."""
+    """Writes down the working for a system's allowance and threshold.
+
+    ``margin`` is the formula of what `allowance_of` was given.
+    """
     show, lowered = options.working, options[SHRINK]
     assert show is not None
     fate = "stays" if show.at(screened.kept) else "is ruled out"
@@ -118,7 +121,10 @@ def individual(sample: Sample, options: Options) -> Screened:
 
 
 def _possible_hardest_rivals(estimate: Floats, spread: Floats) -> Ints:
-    """A system that two others beat on both estimate and spread is nobody's hardest rival."""
+    """Narrows down the rivals worth testing.
+
+    A system that two others beat on both estimate and spread is nobody's hardest rival.
+    """
     order = np.argsort(-estimate, axis=1)
     remaining = np.take_along_axis(spread, order, 1)
     possible = np.zeros(order.shape, dtype=bool)
@@ -164,7 +170,7 @@ def best_bet(sample: Sample, options: Options, *, independent: bool = False) -> 
 
 
 def ssps(sample: Sample, options: Options) -> Screened:
-    """Best Bet on plain averages, with the (1 − α)^(1/(k−1)) quantile of t and a threshold lowered by δ."""
+    """Screens by Best Bet on plain averages, with the (1 − α)^(1/(k−1)) quantile of t and a threshold lowered by δ."""
     return best_bet(sample, replace(options, chosen={SHRINK.name: True}), independent=True)
 
 

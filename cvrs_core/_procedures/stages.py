@@ -21,7 +21,7 @@ MIN_DF = 2
 
 
 def fit_first_stage(sample: Sample, options: Options) -> Fit:
-    """Each system's estimate from its first n₀ observations."""
+    """Fits each system's estimate from its first n₀ observations."""
     fit = fit_systems(sample.head(options.n0))
     if fit.df.min() < MIN_DF:
         system, controls = int(fit.df.min(axis=0).argmin()), len(sample.known_means)
@@ -53,7 +53,10 @@ RINOTT_SIZES = (
 def rinott_stage(
     sample: Sample, options: Options, first: Fit, screened: Screened | None = None, *, intervals: bool = True
 ) -> Selected:
-    """TNS Procedure 5, steps 3 to 5, for the systems that ``screened`` kept, or for all."""
+    """Sizes the second stage and selects, among the systems that ``screened`` kept or among all.
+
+    These are steps 3 to 5 of TNS Procedure 5.
+    """
     split = options.split if first.rank.any() else options.split.without_controls()
     kept = screened.kept if screened else np.ones(first.estimate.shape, dtype=bool)
     h = constant_for(options, first.df, split.selection)
@@ -75,7 +78,7 @@ def rinott_stage(
 
 
 def constant_for(options: Options, df: Ints, error: float) -> Floats:
-    """(trials, 1): Rinott's h for the original k, or TNS Remark 7.1's when degrees of freedom differ."""
+    """Returns Rinott's h as (trials, 1): for the original k, or TNS Remark 7.1's when degrees of freedom differ."""
     k, fewest = df.shape[1], df.min(axis=1)
     equal = df.max(axis=1) == fewest
     h = np.empty(len(df))
@@ -93,7 +96,7 @@ def constant_for(options: Options, df: Ints, error: float) -> Floats:
 def total_for(
     options: Options, first: Fit, basic: Floats, formula: str, terms: dict[str, Any], tail: float = 0.0
 ) -> Ints:
-    """Each system's total from its ``basic`` size, which the rule got by ``formula``."""
+    """Computes each system's total from its ``basic`` size, which the rule got by ``formula``."""
     total = total_sample_size(basic, options.n0, first.rank, tail, options[SAMPLE_SIZE])
     if not (show := options.working):
         return total
@@ -146,7 +149,7 @@ def conclude(
 
 
 def lead_over_others(values: Floats, among: Bools) -> Floats:
-    """Each value less the largest of the others ``among`` them; NaN outside, or if it is alone."""
+    """Returns each value less the largest of the others ``among`` them; NaN outside, or if it is alone."""
     contest = np.where(among, values, -np.inf)
     top = np.sort(contest, axis=1)[:, -2:]
     lead = values - np.where(contest == top[:, 1:], top[:, :1], top[:, 1:])
@@ -154,7 +157,7 @@ def lead_over_others(values: Floats, among: Bools) -> Floats:
 
 
 def final_estimate(sample: Sample, first: Fit, required: Ints) -> Floats:
-    """The estimates from exactly the ``required`` rows; in a trial that lacks some, the first stage's."""
+    """Returns the estimates from exactly the ``required`` rows; in a trial that lacks some, the first stage's."""
     done = (sample.counts >= required).all(axis=1, keepdims=True)
     if not done.any():
         return first.estimate

@@ -32,12 +32,12 @@ PAIRED_SCREEN = Option(
 
 
 def tns_i(sample: Sample, options: Options) -> Selected:
-    """With individual screening. Without controls this is NSGS."""
+    """Selects after individual screening. Without controls this is NSGS."""
     return _screen_then_select(individual, sample, options)
 
 
 def tns_p(sample: Sample, options: Options) -> Selected:
-    """With paired screening."""
+    """Selects after paired screening."""
     return _screen_then_select(
         all_pair if options[PAIRED_SCREEN] == "all-pair" else best_bet, sample, options
     )

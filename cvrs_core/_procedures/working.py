@@ -19,6 +19,8 @@ _TERM = re.compile(r"\{(.+?)\}")
 
 @dataclass(frozen=True)
 class Step:
+    """One equation of the working, with its numbers and its value."""
+
     title: str
     symbol: str
     formula: str
@@ -35,6 +37,8 @@ class Step:
 
 @dataclass(eq=False)
 class Working:
+    """Collects the steps that a rule writes down for one system, by section."""
+
     systems: Sequence[str]
     controls: Sequence[str]
     system: int
@@ -50,7 +54,10 @@ class Working:
     def add(
         self, title: str, equation: str, value: Any, terms: Mapping[str, Any] | None = None, note: str = ""
     ) -> None:
-        """``equation`` is such as ``"B = {c}² × {τ²}"``; ``terms`` has the rule's own value of each name in braces."""
+        """Adds a step.
+
+        ``equation`` is such as ``"B = {c}² × {τ²}"``; ``terms`` has the rule's own value of each name in braces.
+        """
         symbol, _, formula = equation.partition(" = ")
         texts = {name: v if isinstance(v, str) else shown(self.at(v)) for name, v in (terms or {}).items()}
         numbers = _TERM.sub(lambda term: texts[term[1]], formula) if texts else ""
@@ -58,7 +65,7 @@ class Working:
         self._open.append(Step(title, symbol, _TERM.sub(r"\1", formula), numbers, self.at(value), note))
 
     def at(self, values: Any, system: int | None = None) -> float:
-        """From a number, or an array for all trials and perhaps all systems."""
+        """Picks this system's value from a number, or an array for all trials and perhaps all systems."""
         if np.size(values) == 1:
             return float(np.ravel(values)[0])
         return float(values[0, self.system if system is None else system])
@@ -67,23 +74,24 @@ class Working:
         return quote(self.systems[self.system if system is None else system])
 
     def lead(self, estimate: Any, rival: int, lead: Any, note: str = "") -> None:
-        """How much better than ``rival`` the system looks, from estimates in the user's own sign."""
+        """Writes down how much better than ``rival`` the system looks, from estimates in the user's own sign."""
         ends = {"its estimate": self.system, "the rival's": rival}
         formula = " − ".join([f"{{{end}}}" for end in ends][:: self.sign])
         terms = {end: shown(self.sign * self.at(estimate, system), 9) for end, system in ends.items()}
         self.add(f"Lead over {self.name(rival)}", f"D = {formula}", lead, terms, note)
 
     def student(self, title: str, symbol: str, df: Any, tail: Any, value: Any, note: str = "") -> None:
+        """Writes down a quantile of Student's t."""
         which = f"{self.at(df):.0f} degrees of freedom and upper tail {shown(self.at(tail))}"
         self.add(title, f"{symbol} = Student's t with {which}", value, note=note)
 
     def own_fit(self, fit: Fit, what: str = "outputs") -> None:
-        """From a fit of each system, or one that all share."""
+        """Writes down the estimate from a fit of each system, or one that all share."""
         place = (0, self.system if fit.estimate.size > 1 else 0)
         self._fit(fit, place, [quote(name) for name in self.controls], self.sign, what)
 
     def pair_fit(self, fit: Fit, place: tuple[int, ...], rival: int) -> None:
-        """From a fit of the system's leads over ``rival``."""
+        """Writes down the estimate from a fit of the system's leads over ``rival``."""
         controls = [
             f"{quote(name)} of {self.name(s)}" for s in (self.system, rival) for name in self.controls
         ]
@@ -130,6 +138,6 @@ class Working:
 
 
 def shown(value: float, digits: int = 6) -> str:
-    """With brackets if negative, and without commas, which would read as separating arguments."""
+    """Writes a number with brackets if negative, and without commas, which would read as separating arguments."""
     text = number(float(value), digits).replace(",", "").replace("-", "−")
     return f"({text})" if value < 0 else text
