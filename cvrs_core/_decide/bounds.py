@@ -27,7 +27,10 @@ _USEFUL = 10
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """Arrays of one shape, with an entry for each mean or difference. `Series` explains those that it has too."""
+    """Upper bounds, as arrays of one shape with an entry for each mean or difference.
+
+    `Series` explains the fields that it has too.
+    """
 
     kind: Ints
     """A place in `KINDS`."""
@@ -41,7 +44,7 @@ class Bounds:
     skew: Floats
     """The `Series.guard`."""
     skew_doubt: Floats
-    """The part of it that more rows will shrink."""
+    """The part of ``skew`` that more rows will shrink."""
     look_share: Floats
     ceiling: Floats
     unseen: Floats
@@ -51,14 +54,14 @@ class Bounds:
     """The rows of each system that wait for a partner."""
 
     def map(self, change: Any, *others: Self) -> Self:
-        """``change`` applied to each array, together with the same one of the ``others``."""
+        """Applies ``change`` to each array, together with the same one of the ``others``."""
         return type(self)(
             *(change(*(getattr(b, item.name) for b in (self, *others))) for item in fields(self))
         )
 
     @property
     def share(self) -> float:
-        """Of the risk, for a counted kind."""
+        """This look's share of the risk, for a counted kind."""
         return float(self.look_share.flat[0])
 
     def skew_at(self, n: Ints) -> Floats:
@@ -82,26 +85,26 @@ class Bound:
     uses_controls: ClassVar[bool] = False
 
     def applies(self, rows: OutputRuns) -> Bools:
-        """(trials,)."""
+        """Says for each trial whether this kind suits the rows."""
         raise NotImplementedError
 
     def risk(self, error: float, share: float) -> float:
-        """The ``error`` that its other methods are given."""
+        """Returns the ``error`` that its other methods are given."""
         return error * share if self.counted else error
 
     def upper(self, series: Series, error: float) -> Floats:
         raise NotImplementedError
 
     def reach(self, bounds: Bounds, n: Ints, error: float) -> Floats:
-        """About how far above its estimate each bound would lie with ``n`` rows. Only plans depend on it."""
+        """Forecasts how far above its estimate each bound would lie with ``n`` rows. Only plans depend on it."""
         raise NotImplementedError
 
     def rows_to_begin(self, bounds: Bounds, error: float) -> int:
-        """The rows with which an infinite bound should become one that says something."""
+        """Returns the rows with which an infinite bound should become one that says something."""
         return _FIRST_ROUND
 
     def assumption(self, output: str, rows: OutputRuns) -> str | None:
-        """What it needs beyond independent runs, as a clause."""
+        """States what it needs beyond independent runs, as a clause."""
         return None
 
     def show(self, show: Working, series: Series, error: float) -> None:
@@ -110,7 +113,7 @@ class Bound:
 
 
 class Betting(Bound):
-    """For any distribution in a known range."""
+    """A bound that holds for any distribution in a known range."""
 
     name = "betting"
 
@@ -140,7 +143,7 @@ class Betting(Bound):
 
 
 class Fixed(Bound):
-    """A figure such as a price, taken as exact."""
+    """The bound of a figure such as a price, taken as exact."""
 
     name = "fixed"
 
@@ -183,13 +186,13 @@ class NormalBound(Bound):
         )
         blind = (series.n < series.least) | (rows.flat | rows.constant)[series.trial] | np.isinf(multiplier)
         reach = np.where(blind, 0, multiplier) * fit.std_error
-        allowance = _allowance(series.unseen, series.n, error)
+        allowance = _rare_value_allowance(series.unseen, series.n, error)
         return np.where(blind, np.inf, fit.estimate + np.maximum(reach, allowance))
 
     def reach(self, bounds: Bounds, n: Ints, error: float) -> Floats:
         t = _critical_values(self, error, int(bounds.rank.max()))[bounds.rank, np.searchsorted(SIZES, n)]
         reach = self.multiplier(t, bounds.skew_at(n), n) * np.maximum(bounds.std_error_at(n), 1e-300)
-        return np.asarray(np.maximum(reach, _allowance(bounds.unseen, n, error)))
+        return np.asarray(np.maximum(reach, _rare_value_allowance(bounds.unseen, n, error)))
 
     def rows_to_begin(self, bounds: Bounds, error: float) -> int:
         useful = _critical_values(self, error, int(bounds.controls.max()))[-1] <= _USEFUL
@@ -208,14 +211,14 @@ class NormalBound(Bound):
         terms: dict[str, Any] = {"estimate": fit.estimate, "s": fit.std_error, "n": series.n, "ε": error}
         reach = f"{self.show_multiplier(show, series, error, terms)} × {{s}}"
         if show.at(series.unseen):
-            terms |= {"R": series.unseen, "A": _allowance(series.unseen, series.n, error)}
+            terms |= {"R": series.unseen, "A": _rare_value_allowance(series.unseen, series.n, error)}
             note = "The rows have hardly varied. R is the range of the values seen."
             show.add("Allowance for a rare value", "A = {R} × (1 − {ε}^(1 / {n}))", terms["A"], terms, note)
             reach = f"max({reach}, {{A}})"
         show.add("Upper bound", f"U = {{estimate}} + {reach}", upper, terms)
 
     def show_multiplier(self, show: Working, series: Series, error: float, terms: dict[str, Any]) -> str:
-        """Adds it to ``terms``, and gives its symbol."""
+        """Writes down the multiplier, adds it to ``terms``, and returns its symbol."""
         terms["t*"] = self.critical(series.fit.variance_factor, series.fit.df, error)
         show_boundary(show, error, show.at(terms["t*"]))
         return "{t*}"
@@ -249,7 +252,7 @@ class SkewGuard(NormalBound):
 
 
 class Unvaried(SkewGuard):
-    """No run differs from any other, so the bound is infinite."""
+    """The infinite bound of an output in which no run differs from any other."""
 
     name = "none"
 
@@ -260,19 +263,19 @@ class Unvaried(SkewGuard):
 FIXED, UNVARIED = Fixed(), Unvaried()
 
 
-def _allowance(unseen: Floats, n: Ints, error: float) -> Floats:
-    """For a value of size ``unseen`` that is so rare that ``n`` rows could have missed it."""
+def _rare_value_allowance(unseen: Floats, n: Ints, error: float) -> Floats:
+    """Returns the allowance for a value of size ``unseen`` that is so rare that ``n`` rows could have missed it."""
     return np.asarray(-unseen * np.expm1(np.log(error) / n))
 
 
 def _variance_factor(n: Ints, rank: Ints) -> Floats:
-    """The Δ² to expect."""
+    """Returns the Δ² to expect."""
     return np.asarray((1 + rank / np.maximum(n - rank - 2, 1)) / n)
 
 
 @lru_cache(maxsize=256)
 def _critical_values(kind: NormalBound, error: float, most_controls: int) -> Floats:
-    """(controls, `SIZES`)."""
+    """Tabulates a kind's critical values as (controls, `SIZES`)."""
     rank = np.arange(most_controls + 1)[:, None]
     return kind.critical(_variance_factor(SIZES, rank), SIZES - rank - 1, error)
 
@@ -334,7 +337,7 @@ class PooledGuard(Student):
 
 
 class YesNo(Bound):
-    """From the counts of yes and no."""
+    """A bound from the counts of yes and no."""
 
     name = "yes/no"
     counted = True

@@ -23,13 +23,16 @@ _TRIED_FOR, _OUT_OF_REACH = 1000, 100
 
 @dataclass(frozen=True, eq=False)
 class LimitStatus:
-    """The output is signed so that larger is worse. Arrays are (trials, systems)."""
+    """Whether each system meets or fails one limit.
+
+    The output is signed so that larger is worse. Arrays are (trials, systems).
+    """
 
     measure: Measure
     output: Output
     error: float
     error_below: float
-    """Of the bound by which a system fails."""
+    """The risk of the bound by which a system fails."""
     budget: int
 
     @property
@@ -52,7 +55,7 @@ class LimitStatus:
 
     @cached_property
     def below(self) -> Bounds:
-        """On the mean's negative."""
+        """The upper bounds on the mean's negative."""
         return self.output.negated().means(self.error_below)
 
     @property
@@ -61,7 +64,7 @@ class LimitStatus:
 
     @property
     def meets(self) -> Bools:
-        """Within the tolerance."""
+        """Whether each system is shown to be within the tolerance."""
         return (self.above.upper <= self.allowed) & ~self.fails
 
     @property
@@ -70,29 +73,29 @@ class LimitStatus:
 
     @property
     def promising(self) -> Bools:
-        """Easier to show within the tolerance than beyond the limit."""
+        """Whether each system is easier to show within the tolerance than beyond the limit."""
         return (self.excess <= (self.allowed - self.limit) / 2) | self.meets
 
     @property
     def plausible(self) -> Bools:
-        """Not proved to fail, and near enough to be worth naming."""
+        """Whether each system is not proved to fail, and near enough to be worth naming."""
         luck = 2 * self.above.std_error_at(self.above.n)
         return np.asarray((self.above.estimate <= self.allowed + luck) & ~self.fails)
 
     def rows_to_meet(self, luck: float) -> Ints:
-        """The further rows that should show it within the tolerance."""
+        """Forecasts the further rows that should show each system within the tolerance."""
         rows = rows_to_reach(self.above, self.allowed - self.above.estimate, self.error, luck)
         return np.where(self.meets, 0, np.maximum(rows - self.above.n, 1 + self.above.n // 4))
 
     @property
     def _at_an_end(self) -> Bools:
-        """Every run is on the limit, and none can be under it: no bound ever comes down to there."""
+        """Whether every run is on the limit, and none can be under it: no bound ever comes down to there."""
         floor = self.output.range[0][:, None]
         return (self.allowed <= floor) & (self.above.estimate <= self.allowed) & ~self.meets
 
     @cached_property
     def too_close(self) -> Bools:
-        """So near the limit that no affordable number of runs is likely to settle it."""
+        """Whether each system is so near the limit that no affordable number of runs is likely to settle it."""
         rows = np.where(
             self.promising,
             rows_to_reach(self.above, self.allowed - self.above.estimate, self.error),
@@ -103,7 +106,7 @@ class LimitStatus:
 
     @property
     def hopeless(self) -> Bools:
-        """Too close, and not merely by the luck of a few runs."""
+        """Whether each system is too close, and not merely by the luck of a few runs."""
         tried = (self.above.n >= _TRIED_FOR) | self._at_an_end
         return tried & self.too_close if tried.any() else tried
 
@@ -117,11 +120,11 @@ class Certificate:
 
     output: Output
     error: float
-    """Of each bound."""
+    """The risk of each bound."""
     leaders: Ints
-    """(trials, m), the best estimate first."""
+    """The leaders' places as (trials, m), the best estimate first."""
     leads: Bounds
-    """(trials, m, k − m)."""
+    """The bounds on each rival less each leader, as (trials, m, k − m)."""
     out: Bools
     """(trials, systems): surely not what is sought."""
     standings: list[LimitStatus] = field(default_factory=list)
@@ -132,10 +135,10 @@ class Certificate:
 
     @classmethod
     def for_leaders(cls, output: Output, error: float, leaders: Ints) -> Self:
-        """A system is out once it is surely behind every leader."""
+        """Bounds every rival against these leaders. A system is out once it is surely behind every leader."""
         trials = np.arange(len(leaders))
         leads, out = (
-            _against(output, trials, leaders, error),
+            _rival_bounds(output, trials, leaders, error),
             np.zeros(output.sample.counts.shape, dtype=bool),
         )
         out[trials[:, None], others_than(leaders, len(out[0]))] = (leads.upper < 0).all(axis=1)
@@ -143,7 +146,10 @@ class Certificate:
 
     @classmethod
     def shortlist(cls, output: Output, error: float, m: int) -> Self:
-        """It rests on the m(k − m) bounds of the truly best m systems against the others."""
+        """Certifies the ``m`` best estimates.
+
+        It rests on the m(k − m) bounds of the truly best m systems against the others.
+        """
         return cls.for_leaders(output, error, np.argsort(-output.estimate, axis=1, kind="stable")[:, :m])
 
     @property
@@ -164,7 +170,7 @@ class Certificate:
         return np.take_along_axis(self.output.apart, self.rivals, 1)[:, None]
 
     def further_rows(self, delta: Floats, pace: Stepping) -> Ints:
-        """(trials, systems): for the pairs whose bound is open. Without δ, only to get bounds at all."""
+        """Plans (trials, systems) rows for the pairs whose bound is open. Without δ, only to get bounds at all."""
         spared = np.take_along_axis(self.out | self.spared, self.rivals, 1)[:, None]
         open_ = (self.threats >= threshold(delta)[:, None, None]) & ~spared
         if self.output.look:
@@ -174,7 +180,7 @@ class Certificate:
         return np.where(self.spared, 0, self.rows_for(open_, delta, pace))
 
     def rows_first(self, left: Ints, spend: bool) -> Ints:
-        """(trials, systems): what a plan must not go without, if it has ``left`` rows at most."""
+        """Returns the (trials, systems) rows that a plan must not go without, if it has ``left`` rows at most."""
         return np.zeros(self.out.shape, dtype=np.int64)
 
     def rows_for(self, open_: Bools, delta: Floats, pace: Stepping) -> Ints:
@@ -187,7 +193,10 @@ class Certificate:
 
 
 def the_best(output: Output, error: float) -> Certificate:
-    """It rests on the truly best system's k − 1 bounds alone, so any number of leaders may be tried."""
+    """Certifies a single leader.
+
+    It rests on the truly best system's k − 1 bounds alone, so any number of leaders may be tried.
+    """
     estimate, counts = output.estimate, output.sample.counts
     found = Certificate.shortlist(output, error, 1)
     found.out_by = np.repeat(found.leaders, counts.shape[1], axis=1)
@@ -216,11 +225,14 @@ def the_best(output: Output, error: float) -> Certificate:
 
 
 def _challenge(found: Certificate, tried: Bools, challengers: Ints) -> None:
-    """Each takes the lead if it is shown to be closer to the best, or if the leader is surely not the best."""
+    """Tries one challenger in each trial.
+
+    Each takes the lead if it is shown to be closer to the best, or if the leader is surely not the best.
+    """
     if not len(trials := np.flatnonzero(~pick(tried, challengers))):
         return
     challengers = challengers[trials]
-    leads = _against(found.output, trials, challengers[:, None], found.error)
+    leads = _rival_bounds(found.output, trials, challengers[:, None], found.error)
     rivals = trials[:, None], others_than(challengers[:, None], tried.shape[1])
     tried[trials, challengers] = True
     assert found.out_by is not None
@@ -241,18 +253,18 @@ def _challenge(found: Certificate, tried: Bools, challengers: Ints) -> None:
 
 
 def threshold(delta: Floats) -> Floats:
-    """What a bound must fall under. Without δ, any finite one will do."""
+    """Returns what a bound must fall under. Without δ, any finite one will do."""
     return np.where(delta > 0, delta, np.inf)
 
 
 def others_than(leaders: Ints, k: int) -> Ints:
-    """(trials, k − m)."""
+    """Lists the systems that are not among the leaders, as (trials, k − m)."""
     others = np.ones((len(leaders), k), dtype=bool)
     np.put_along_axis(others, leaders, False, 1)
     return np.nonzero(others)[1].reshape(len(leaders), -1)
 
 
-def _against(output: Output, trials: Ints, leaders: Ints, error: float) -> Bounds:
+def _rival_bounds(output: Output, trials: Ints, leaders: Ints, error: float) -> Bounds:
     rivals = others_than(leaders, output.sample.counts.shape[1])
     return output.leads(trials[:, None, None], rivals[:, None], leaders[..., None], error)
 
@@ -262,7 +274,10 @@ _LUCK_TO_BE_SAFE = 2
 
 @dataclass(eq=False)
 class WithinLimits(Certificate):
-    """Its leader is the best of those that surely meet the limits; until there is one, the likeliest."""
+    """A certificate for the best system within limits.
+
+    Its leader is the best of those that surely meet the limits; until there is one, the likeliest.
+    """
 
     settles: bool = False
     """Whether plans go on without δ, until no system that looks better may meet the limits."""
@@ -340,7 +355,7 @@ class WithinLimits(Certificate):
         return np.where((self.qualified & ~threatened.any(axis=1))[:, None] | self.spared, 0, more)
 
     def _threatening(self, aim: Certificate, delta: Floats) -> Bools:
-        """(trials, rivals)."""
+        """Marks the rivals that keep the answer open, as (trials, rivals)."""
         looks_better = (aim.leads.estimate[:, 0] > 0) & (delta == 0)[:, None] & self.settles
         return np.asarray((aim.leads.upper[:, 0] >= threshold(delta)[:, None]) | looks_better)
 
@@ -363,7 +378,7 @@ class WithinLimits(Certificate):
 def _best_of(
     output: Output, standings: list[LimitStatus], *, sure: bool, spared: Bools | bool = False
 ) -> Ints:
-    """(trials, 1): the best estimate in the first class of systems that has any."""
+    """Picks, as (trials, 1), the best estimate in the first class of systems that has any."""
     alive = ~(np.any([standing.fails for standing in standings], axis=0) | spared)
     merit = alive * (1 + np.all([standing.promising for standing in standings], axis=0))
     if sure:

@@ -76,7 +76,7 @@ _USE_READ = "Call cv.read(...) with the arguments that settle this, and give its
 def read_inputs(
     data: Replications | Source | Unread, keywords: dict[str, Any]
 ) -> tuple[Replications | Source, dict[str, Any]]:
-    """Files and DataFrames are read, and the limits name their outputs as the table spells them."""
+    """Reads a file or a DataFrame, and has the limits name their outputs as the table spells them."""
     if not isinstance(data, Replications | Source):
         data = _read_if_sure(data, keywords.get("output"))
         keywords = keywords | {"output": None}
@@ -109,6 +109,8 @@ def _read_if_sure(source: Unread, output: str | None) -> Replications:
 
 @dataclass(frozen=True, eq=False)
 class DecideJob(Job):
+    """A checked `decide` question with its data."""
+
     options: Question
 
     @property
@@ -287,6 +289,7 @@ def decide(
 def decision_of(
     make_job: Callable[..., Job], data: Replications | Source | Unread, **keywords: Any
 ) -> Decision:
+    """Reads the data, makes and runs the job, and builds its `Decision`."""
     data, keywords = read_inputs(data, keywords)
     job, table, outcome, seed = analyse(make_job, data, keywords)
     assert isinstance(job, DecideJob)
@@ -299,7 +302,7 @@ def decision_of(
 
 
 def _decision(job: DecideJob, data: Replications, outcome: DecideOutcome, seed: int | None) -> Decision:
-    """The certificate in the user's names and sign."""
+    """Builds the result from the certificate in the user's names and sign."""
     question = job.options.later(int(outcome.looks_before[0]))
     # A program may name its output only once it has run.
     question = replace(question, objective=replace(question.objective, output=data.output))
@@ -318,7 +321,7 @@ def _decision(job: DecideJob, data: Replications, outcome: DecideOutcome, seed: 
     if planning["needed"] and question.spend:
         expected_gap = None if question.limits else float(gap_after(ahead, more)[0])
     elif planning["needed"] and delta and np.isfinite(found.leads.upper).all() and not too_close:
-        forecast = (int(outcome.rows.sum()) + _rows_to_tell(ahead, outcome.delta, more)) * job.runs_each
+        forecast = (int(outcome.rows.sum()) + _forecast_rows(ahead, outcome.delta, more)) * job.runs_each
     leaders = tuple(data.systems[place] for place in found.leaders[0])
     hopefuls = () if decided else tuple(data.systems[place] for place in _hopefuls(found))
     return Decision(
@@ -341,7 +344,7 @@ def _decision(job: DecideJob, data: Replications, outcome: DecideOutcome, seed: 
         _statements=statements(question, found.output),
         _too_close=too_close,
         _hopefuls=hopefuls,
-        _to_tell=_rows_to_tell(ahead, outcome.delta, more) * job.runs_each
+        _to_tell=_forecast_rows(ahead, outcome.delta, more) * job.runs_each
         if hopefuls and not too_close
         else None,
         _apart=tuple(compress(data.systems, found.output.apart[0] & ~found.out[0])),
@@ -352,7 +355,10 @@ def _decision(job: DecideJob, data: Replications, outcome: DecideOutcome, seed: 
 
 
 def _plan(question: Question, outcome: DecideOutcome) -> Ints:
-    """None for a system that is ruled out, even if the next look's smaller risk might let it back in."""
+    """Plans the next rows.
+
+    A system that is ruled out gets none, even if the next look's smaller risk might let it back in.
+    """
     found, delta = outcome.certificate, outcome.delta
     more = outcome.required - outcome.rows if question.look else next_rows(question, found, delta, ROUNDS)
     if not more[found.out].any():
@@ -361,15 +367,15 @@ def _plan(question: Question, outcome: DecideOutcome) -> Ints:
     return next_rows(question, ahead, delta, COUNTED if question.look else ROUNDS)
 
 
-def _rows_to_tell(ahead: Certificate, delta: Floats, planned: Ints) -> int:
-    """All the further rows to expect; at a counted look, no fewer than its one round."""
+def _forecast_rows(ahead: Certificate, delta: Floats, planned: Ints) -> int:
+    """Forecasts all the further rows to expect; at a counted look, no fewer than its one round."""
     ahead = replace(ahead, settles=True) if isinstance(ahead, WithinLimits) else ahead
     rows = int(ahead.further_rows(delta, ALL_THE_WAY).sum())
     return max(rows, int(planned.sum())) if ahead.output.look else rows
 
 
 def _hopefuls(found: Certificate) -> Ints:
-    """Best first: those that may yet meet the limits and, if one is shown to, look better than it."""
+    """Lists, best first, the systems that may yet meet the limits and, if one is shown to, look better than it."""
     if not isinstance(found, WithinLimits):
         return np.zeros(0, dtype=np.int64)
     estimate = found.output.estimate[0]
@@ -399,14 +405,14 @@ def _table(job: DecideJob, outcome: DecideOutcome, decided: bool, needed: dict[s
         "lower": lower,
         "upper": upper,
         "status": status,
-        **({"limits": _against(found.standings)} if found.standings else {}),
+        **({"limits": _limit_statuses(found.standings)} if found.standings else {}),
         "ahead_by": ahead_by,
         "needed": [needed.get(system, 0) for system in question.systems],
     }
     return pd.DataFrame(columns, index=system_index(question.systems))
 
 
-def _against(standings: list[LimitStatus]) -> Any:
+def _limit_statuses(standings: list[LimitStatus]) -> Any:
     fails, meets = (np.array([getattr(one, name)[0] for one in standings]) for name in ("fails", "meets"))
     return np.where(fails.any(axis=0), FAILS, np.where(meets.all(axis=0), MEETS, OPEN))
 
@@ -428,7 +434,7 @@ def _limits_table(data: Replications, standings: list[LimitStatus]) -> pd.DataFr
             "estimate": side * standing.above.estimate[0] + 0.0,
             "lower": lower,
             "upper": upper,
-            "status": _against([standing]),
+            "status": _limit_statuses([standing]),
             "bound": standing.output.kind.name,
         }
         tables.append(pd.DataFrame(columns))
@@ -436,7 +442,7 @@ def _limits_table(data: Replications, standings: list[LimitStatus]) -> pd.DataFr
 
 
 def _too_close(found: Certificate, data: Replications) -> tuple[TooClose, ...]:
-    """For each limit, the best system that is too close to it."""
+    """Finds, for each limit, the best system that is too close to it."""
     best_first = np.argsort(-found.output.estimate[0], kind="stable")
     return tuple(
         TooClose(data.systems[place], one.measure.output, float(one.above.upper[0, place] - one.limit))

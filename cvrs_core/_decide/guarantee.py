@@ -1,4 +1,4 @@
-"""What a decision's confidence rests on, and what its reader should know of the rows."""
+"""States what a decision's confidence rests on, notes what to know of its rows, and spots percentage slips."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -30,13 +30,13 @@ _LATER_LOOKS = "measured in trials, since the number of runs depends on the earl
 
 
 def outputs_of(question: Question, found: Certificate) -> list[tuple[str, Output]]:
-    """The objective, then each limited output."""
+    """Lists, with their names, the objective, then each limited output."""
     limited = [(standing.measure.output, standing.output) for standing in found.standings]
     return [(question.objective.output, found.output), *limited]
 
 
 def promised(question: Question) -> Guarantee:
-    """Before any rows are seen."""
+    """States the guarantee before any rows are seen."""
     unbounded = [measure for measure in (question.objective, *question.limits) if not measure.bounds]
     uses_controls, proved = bool(question.controls and unbounded), all(one.normal for one in unbounded)
     conditions = [_INDEPENDENT, _KNOWN_MEANS] if uses_controls else [_INDEPENDENT]
@@ -50,7 +50,7 @@ def promised(question: Question) -> Guarantee:
 
 
 def guarantee(question: Question, found: Certificate, data: Replications) -> Guarantee:
-    """As strong as its weakest output."""
+    """States a decision's guarantee, which is as strong as its weakest output."""
     outputs, name = outputs_of(question, found), quote(question.objective.output)
     if found.output.kind is UNVARIED:
         return promised(question).doubted(
@@ -72,7 +72,7 @@ def guarantee(question: Question, found: Certificate, data: Replications) -> Gua
         else ""
     )
     if question.look and any(kind.counted for kind in kinds):
-        conditions += [] if question.driven else _of_looks(question.look)
+        conditions += [] if question.driven else _look_assumptions(question.look)
         basis = _LATER_LOOKS if question.look.number > 1 else basis
     missed = "it allows for any distribution, and for rare events that these runs have missed"
     if blind := [int(output.sample.counts.min()) for _, output in outputs if output.kind.bell_shaped]:
@@ -88,7 +88,7 @@ def guarantee(question: Question, found: Certificate, data: Replications) -> Gua
     )
 
 
-def _of_looks(look: Look) -> Iterator[str]:
+def _look_assumptions(look: Look) -> Iterator[str]:
     if look.number == 1:
         yield "no results were seen before these runs were all in"
     else:
@@ -114,7 +114,10 @@ def _promise(question: Question) -> str:
 
 
 def notes(question: Question, found: Certificate) -> tuple[Notice, ...]:
-    said = [one for name, output in outputs_of(question, found) for one in _of_rows(question, name, output)]
+    """Notes what the reader should know of the rows and the controls behind a decision."""
+    said = [
+        one for name, output in outputs_of(question, found) for one in _output_notes(question, name, output)
+    ]
     fewest = 2 * len(question.controls) + MIN_DF + 1
     few = found.leads.n < fewest
     if question.look and question.controls and found.output.kind.uses_controls and few.any():
@@ -125,7 +128,7 @@ def notes(question: Question, found: Certificate) -> tuple[Notice, ...]:
     return tuple(dict.fromkeys(said))
 
 
-def _of_rows(question: Question, name: str, output: Output) -> Iterator[Notice]:
+def _output_notes(question: Question, name: str, output: Output) -> Iterator[Notice]:
     if output.ranged[0] and question.controls and not output.kind.uses_controls:
         why = "the calculation for a known range has no place for them"
         yield note("control-unused", f"The controls are not used for {quote(name)}: {why}.", name)
@@ -169,6 +172,7 @@ def _why_not_the_best_looking(question: Question, found: Certificate) -> Iterato
 
 
 def about_conditions(factors: list[str]) -> str:
+    """Warns that the answer takes these factors as the user's to choose."""
     which = "any of these" if len(factors) > 1 else "that"
     return (
         f"The answer takes {names(factors)} as yours to choose. If {which} is outside your control, the best "
@@ -183,15 +187,16 @@ class Slip:
     question: str
     label: str
     settings: dict[str, Any]
-    """That put it right."""
+    """The settings that put it right."""
 
 
 def scaled(value: float, factor: float) -> float:
-    """Without the noise of 0.07 * 100."""
+    """Multiplies without the noise of 0.07 * 100."""
     return float(f"{value * factor:.12g}")
 
 
 def slips_in(data: Replications, settings: Mapping[str, Any]) -> list[Slip]:
+    """Finds a δ or limits that look like a percentage typed for a fraction, or the reverse."""
     found, delta, output = [], settings.get("delta"), data.output
     if isinstance(delta, int | float) and 1 <= delta < 100 and _within_0_and_1(data, output).size:
         points = f"{exact(delta)} percentage {'point' if delta == 1 else 'points'}"
@@ -232,7 +237,7 @@ def _correction(data: Replications, output: str, limit: Limit) -> float | None:
 
 
 def _within_0_and_1(data: Replications, output: str) -> Floats:
-    """The output's values if they all do lie there, and it has no unit; otherwise none."""
+    """Returns the output's values if they all lie from 0 to 1 and it has no unit; otherwise none."""
     with suppress(InputError):  # The answer says what is wrong.
         if output in data.outputs and not quantity_of(data, output).unit:
             values = data._runs.column(output).values

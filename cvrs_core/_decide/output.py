@@ -43,7 +43,7 @@ KINDS: list[Bound] = [
 
 
 def by_kind(kinds: Ints, work_out: Callable[[Bound], Floats | int]) -> Floats:
-    """Each entry from what its own kind gives."""
+    """Fills each entry from what its own kind gives."""
     found = np.empty(kinds.shape)
     for place in np.flatnonzero(np.bincount(kinds.ravel())):
         np.copyto(found, work_out(KINDS[place]), where=kinds == place)
@@ -61,7 +61,7 @@ class Output(OutputRuns):
 
     @property
     def kind(self) -> Bound:
-        """Of the first trial's bounds."""
+        """The kind of the first trial's bounds."""
         return KINDS[int(self._kinds[0])]
 
     @cached_property
@@ -70,7 +70,7 @@ class Output(OutputRuns):
 
     @cached_property
     def fit(self) -> Fit:
-        """Each system's own. One with too few rows for the controls does without them."""
+        """Each system's own fit. One with too few rows for the controls does without them."""
         controls = len(self.sample.known_means)
         usable = self._uses_controls[:, None] & (self.sample.counts > controls + MIN_DF)
         return fit_systems(self.sample, [usable] * controls)
@@ -84,14 +84,14 @@ class Output(OutputRuns):
 
     @cached_property
     def estimate(self) -> Floats:
-        """Optional controls count once there are rows enough for them."""
+        """Each system's estimated mean. Optional controls count once there are rows enough for them."""
         if self.hedge is None:
             return self.fit.estimate
         enough = self.sample.counts >= 5 + 3 * len(self.sample.known_means)
         return np.where(enough, *(output.fit.estimate for output in self._hedged))
 
     def means(self, error: float, show: Working | None = None) -> Bounds:
-        """(trials, systems): a bound on each system's own mean."""
+        """Bounds each system's own mean from above, as (trials, systems)."""
         if self.hedge:
             return self._lower_of_two(Output.means, error, show)
         trial, own = (np.asarray(places) for places in np.indices(self.sample.counts.shape))
@@ -103,11 +103,11 @@ class Output(OutputRuns):
         return self._bounds(series, error, show)
 
     def interval(self, error: float) -> tuple[Floats, Floats]:
-        """The first trial's lower and upper bounds on each mean, in the user's own sign."""
+        """Returns the first trial's lower and upper bounds on each mean, in the user's own sign."""
         return in_own_sign(self.sign, -self.negated().means(error).upper[0], self.means(error).upper[0])
 
     def leads(self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None) -> Bounds:
-        """A bound on the mean of each of ``own`` less its ``rival``'s. The three arrays broadcast."""
+        """Bounds the mean of each of ``own`` less its ``rival``'s. The three arrays broadcast."""
         if self.hedge:
             return self._lower_of_two(
                 lambda output, *more: output.leads(trial, own, rival, *more), error, show
@@ -159,7 +159,7 @@ class Output(OutputRuns):
 
     @cached_property
     def _hedged(self) -> tuple[Self, Self]:
-        """With and without the optional controls."""
+        """This output with and without the optional controls."""
         assert self.hedge is not None
         full = replace(self, hedge=None)
         return full, replace(full, sample=self.sample.with_controls(self.hedge.sure))

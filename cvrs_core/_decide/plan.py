@@ -1,4 +1,4 @@
-"""How many rows a bound is likely to need. Only the cost depends on this, never the confidence."""
+"""Forecasts how many rows a bound will need. Only the cost depends on this, never the confidence."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -12,14 +12,14 @@ from cvrs_core._decide.series import RUNS_INSTEAD, RUNS_WITHOUT_VARIATION
 
 
 def reach_at(bounds: Bounds, n: Ints, error: float, z: float = 0) -> Floats:
-    """How far above the true value each bound would lie with about ``n`` rows, if ``z`` errors unlucky."""
+    """Forecasts how far above the true value each bound would lie with about ``n`` rows, if ``z`` errors unlucky."""
     n = SIZES[np.maximum(np.searchsorted(SIZES, n, "right") - 1, 0)]
     reach = by_kind(bounds.kind, lambda kind: kind.reach(bounds, n, kind.risk(error, bounds.share)))
     return reach + z * bounds.std_error_at(n) if z else reach
 
 
 def rows_to_reach(bounds: Bounds, margin: Floats, error: float, z: float = 0) -> Ints:
-    """The rows with which each bound should come within ``margin`` of the true value."""
+    """Forecasts the rows with which each bound should come within ``margin`` of the true value."""
     low, high = np.zeros_like(bounds.n), np.full_like(bounds.n, len(SIZES) - 1)
     while (low < high).any():
         middle = (low + high) // 2
@@ -29,7 +29,7 @@ def rows_to_reach(bounds: Bounds, margin: Floats, error: float, z: float = 0) ->
 
 
 def rows_to_begin(bounds: Bounds, error: float) -> Ints:
-    """The rows with which an infinite bound should become one that says something."""
+    """Returns the rows with which an infinite bound should become one that says something."""
     rows = by_kind(bounds.kind, lambda kind: kind.rows_to_begin(bounds, kind.risk(error, bounds.share)))
     return np.maximum(rows.astype(np.int64), bounds.least)
 
@@ -45,7 +45,7 @@ class Pace:
     """How far to go before the next look."""
 
     share: float
-    """Of the way to the forecast."""
+    """The share of the way to the forecast that one step goes."""
     luck: float
     """The standard errors of bad luck that the forecast allows for."""
     least: float
@@ -53,7 +53,7 @@ class Pace:
     """Limits to the growth of a series."""
 
     def steps(self, bounds: Bounds, open_: Bools, margin: Floats, error: float) -> Ints:
-        """The further rows of each open series, whose bound must come within ``margin`` of the true value."""
+        """Returns the further rows of each open series, whose bound must come within ``margin`` of the true value."""
         steps = np.zeros_like(bounds.n)
         if not open_.any():
             return steps

@@ -45,18 +45,18 @@ class Measure:
     normal: bool = False
     limit: Limit | None = None
     numbers: Ints | None = None
-    """Of a table's rows, if they cannot simply be paired in order."""
+    """The replication numbers of a table's rows, if they cannot simply be paired in order."""
     rows: Sample | None = None
     """A table's limited output has its own; a model's is among the objective's."""
     condition: str | None = None
-    """In which a limit must hold."""
+    """The condition in which a limit must hold."""
 
     @property
     def column(self) -> str:
         return in_condition(self.output, self.condition)
 
     def of(self, sample: Sample, hedge: Hedge | None = None, look: Look | None = None) -> Output:
-        """``sample`` is the output times ``sign``."""
+        """Makes the `Output` on which bounds are computed. ``sample`` is the output times ``sign``."""
         low, high = sorted(self.sign * end for end in self.bounds or (0, 0))
         declared = (low, high) if self.bounds else None
         return CachedOutput(sample, declared, self.normal, self.sign, self.numbers, hedge, look)
@@ -65,7 +65,7 @@ class Measure:
 def measures(
     source: Replications | Source, sign: int, chosen: dict[str, Any]
 ) -> tuple[Measure, list[Measure]]:
-    """The objective and the limits, from checked options."""
+    """Builds the objective and the limits, from checked options."""
     bounds = chosen.get(BOUNDS.name)
     objective = Measure(source.output, sign, bounds and tuple(bounds), chosen.get(ASSUME.name) == "normal")
     limits = [
@@ -77,7 +77,7 @@ def measures(
 
 
 def _conditions(source: Replications | Source, output: str) -> tuple[str | None, ...]:
-    """A limit must hold in each. A design's own parameter is the same in all."""
+    """Lists the conditions in which a limit must hold. A design's own parameter is the same in all."""
     if not source._grid or (isinstance(source, Replications) and output not in source.outputs):
         return (None,)
     return source._grid.conditions
@@ -85,6 +85,8 @@ def _conditions(source: Replications | Source, output: str) -> tuple[str | None,
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Question(Options):
+    """Everything that `decide` is asked: the objective, the limits, the shortlist's length and the look."""
+
     objective: Measure
     limits: tuple[Measure, ...]
     top: int
@@ -115,7 +117,7 @@ class Question(Options):
         return self.look.number if self.look else 1
 
     def later(self, looks: int) -> Self:
-        """The same question after so many more looks."""
+        """Returns the same question after so many more looks."""
         return replace(self, look=Look(self.look.number + looks)) if self.look and looks else self
 
     def assuming_normal(self) -> Self:
@@ -123,7 +125,10 @@ class Question(Options):
         return replace(self, objective=objective, limits=tuple(limits))
 
     def seen(self, measure: Measure, sample: Sample) -> Output:
-        """A measure's rows, given the objective's. Refuses a run with no value, or one outside the declared range."""
+        """Returns a measure's rows, given the objective's.
+
+        Refuses a run with no value, or one outside the declared range.
+        """
         if measure is not self.objective:
             own = measure.rows or self._among(sample, measure.column)
             sample = own if measure.sign > 0 else own.negated()

@@ -1,4 +1,4 @@
-"""Deciding from the runs in hand: certify, and run whatever keeps the certificate open.
+"""The rule of `decide`: it certifies what the runs in hand prove, and asks for those that could settle the rest.
 
 See docs/decide-method.md.
 """
@@ -30,7 +30,7 @@ _DOUBT = 3
 
 
 @dataclass(frozen=True)
-class _Level:
+class _OcbaStepping:
     """Brings each open series to the rows at which its margin is √``evidence`` standard errors, as OCBA does."""
 
     evidence: Floats
@@ -47,7 +47,7 @@ class _Level:
 
 
 def best_use(found: Certificate, runs: Ints) -> Ints:
-    """(trials, systems): ``runs`` in all, where they are likeliest to change the answer; none if it is certain."""
+    """Spreads ``runs`` over (trials, systems) where they are likeliest to change the answer; none if it is certain."""
     # A leader's early luck stays in the rows that it shares with a paused rival, so their own estimates count too.
     estimate, trials = found.output.estimate, np.arange(len(runs))[:, None]
     apart = estimate[trials, found.rivals][:, None] - estimate[trials, found.leaders][..., None]
@@ -56,13 +56,13 @@ def best_use(found: Certificate, runs: Ints) -> Ints:
     low, high = np.full(len(runs), -2.0), np.full(len(runs), 25.0)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        enough = found.further_rows(exact, _Level(np.exp(middle))).sum(axis=1) >= runs
+        enough = found.further_rows(exact, _OcbaStepping(np.exp(middle))).sum(axis=1) >= runs
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return scaled(found.further_rows(exact, _Level(np.exp(high))), runs)
+    return scaled(found.further_rows(exact, _OcbaStepping(np.exp(high))), runs)
 
 
 def gap_after(found: Certificate, more: Ints) -> Floats:
-    """The worst gap to expect once these rows are in, if the estimates hold."""
+    """Forecasts the worst gap to expect once these rows are in, if the estimates hold."""
     leads, trials = found.leads, np.arange(len(more))[:, None]
     added = np.minimum(
         more[trials, found.rivals][:, None] + leads.spare,
@@ -76,7 +76,7 @@ def gap_after(found: Certificate, more: Ints) -> Floats:
 
 
 def scaled(more: Ints, total: Ints) -> Ints:
-    """In the same proportions, but ``total`` in each trial that asks for any."""
+    """Scales rows, in the same proportions, to ``total`` in each trial that asks for any."""
     running = np.cumsum(more, axis=1, dtype=float)
     shares = running / np.maximum(running[:, -1:], 1)
     return np.asarray(np.diff(np.round(shares * total[:, None]), prepend=0), dtype=np.int64)
@@ -99,16 +99,16 @@ _FOR_FAILING = 0.25
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DecideOutcome(Selected):
-    """``required`` is the rows for the next look."""
+    """The outcome of `decide_rule`. ``required`` is the rows for the next look."""
 
     rows: Ints
     """The rows at the latest look."""
     delta: Floats
-    """(trials,): in the output's units, or 0."""
+    """Each trial's δ in the output's units, or 0."""
     leaders: Ints
     worst_gap: Floats
     certificate: Certificate
-    """Of the trials that were looked at last."""
+    """The certificate of the trials that were looked at last."""
     ahead: Certificate
     """The same rows at the next look's risk, for which plans are made."""
     looks_before: Ints
@@ -119,20 +119,23 @@ class DecideOutcome(Selected):
 
 
 def bounds_relied_on(question: Question) -> dict[str, int]:
-    """By what they are for."""
+    """Counts the bounds that the answer rests on, by what they are for."""
     counts = {"rivals": question.top * (question.k - question.top), "limits": len(question.limits)}
     counts |= {kind.label: kind.bounds_needed(question) for kind in STATEMENTS}
     return {name: count for name, count in counts.items() if count}
 
 
 def error_of_failing(question: Question) -> float:
-    """Only the best system that truly meets the limits must escape being failed, so that takes one bound a limit."""
+    """Returns the risk of each bound by which a system fails a limit.
+
+    Only the best system that truly meets the limits must escape being failed, so that takes one bound a limit.
+    """
     equal = question.error / sum(bounds_relied_on(question).values())
     return max(equal, _FOR_FAILING * question.error / len(question.limits)) if question.look else equal
 
 
 def error_of_each(question: Question) -> float:
-    """Of every other bound."""
+    """Returns the risk of every bound other than those of `error_of_failing`."""
     bounds, limits = sum(bounds_relied_on(question).values()), len(question.limits)
     if question.look and limits:
         return (question.error - limits * error_of_failing(question)) / (bounds - limits)
@@ -140,11 +143,13 @@ def error_of_each(question: Question) -> float:
 
 
 def statements(question: Question, output: Output) -> tuple[Statement, ...]:
+    """Builds the statements that the question asks for beside its choice."""
     error = error_of_each(question)
     return tuple(kind(question, output, error) for kind in STATEMENTS if kind.bounds_needed(question))
 
 
 def certify(question: Question, sample: Sample) -> Certificate:
+    """Works out what the sample proves about the question."""
     output, error = question.seen(question.objective, sample), error_of_each(question)
     if question.limits:
         standings = [
@@ -158,7 +163,7 @@ def certify(question: Question, sample: Sample) -> Certificate:
 
 
 def next_rows(question: Question, found: Certificate, delta: Floats, pace: Pace) -> Ints:
-    """Within the budget, unless none of that is left."""
+    """Plans each system's further rows: within the budget, unless none of that is left."""
     used = found.output.sample.counts.sum(axis=1)
     left, first = np.maximum(question.budget - used, 0), np.zeros(found.out.shape, dtype=np.int64)
     if question.look:
@@ -174,12 +179,12 @@ def next_rows(question: Question, found: Certificate, delta: Floats, pace: Pace)
 
 
 def _unsettled(question: Question, found: Certificate, delta: Floats) -> Bools:
-    """(trials,): whether more rows could change the answer."""
+    """Says for each trial whether more rows could change the answer."""
     return np.asarray(found.further_rows(delta + CERTAIN * question.spend, COUNTED).any(axis=1))
 
 
-class _Looks:
-    """What the driver hands back, so that a trial that has its answer is not looked at again."""
+class _DecideState:
+    """The rule's state, which the driver hands back so that a trial that has its answer is not looked at again."""
 
     def __init__(self, sample: Sample, question: Question) -> None:
         self.question, shape = question, sample.counts.shape
@@ -217,9 +222,9 @@ class _Looks:
         self.running[trials] = more.any(axis=1) & (self.wanted[trials].sum(axis=1) <= question.budget)
 
 
-def decide_rule(sample: Sample, question: Question, looks: _Looks | None = None) -> DecideOutcome:
+def decide_rule(sample: Sample, question: Question, looks: _DecideState | None = None) -> DecideOutcome:
     """Choose a system once no other can be better by δ. A system is only ever paused, never dropped."""
-    looks = looks or _Looks(sample, question)
+    looks = looks or _DecideState(sample, question)
     while looks.running.any() and (looks.wanted <= sample.counts)[looks.running].all():
         looks.look(sample)
     if question.working:

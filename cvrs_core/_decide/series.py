@@ -31,12 +31,17 @@ _FIRST_SHARE = 0.7
 
 
 class Look(NamedTuple):
+    """Which look at the results this is, and whether it is the last."""
+
     number: int
     final: bool = False
 
     @property
     def share(self) -> float:
-        """Of each bound's risk. The shares of all looks add up to 1, and a final look takes what is left."""
+        """This look's share of each bound's risk.
+
+        All looks' shares add up to 1, and a final look takes what is left.
+        """
         if self.number == 1:
             return 1 if self.final else _FIRST_SHARE
         left = (1 - _FIRST_SHARE) / (self.number - 1)
@@ -52,12 +57,12 @@ _ROUNDING = 1e-13
 
 
 class Hedge(NamedTuple):
-    """For controls that may not help: each bound is the lower of one with them and one without."""
+    """The risk's split for controls that may not help: each bound is the lower of one with them and one without."""
 
     sure: list[int]
     """The controls that both use."""
     share: float
-    """Of the bound's error, for the one with all controls."""
+    """The share of the bound's error for the one with all controls."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +82,7 @@ class OutputRuns:
     """None if the bounds must hold however often one looks."""
 
     def negated(self) -> Self:
-        """Its upper bounds are this output's lower ones."""
+        """Changes the output's sign, so that its upper bounds are this output's lower ones."""
         declared = self.declared and (-self.declared[1], -self.declared[0])
         return replace(self, sample=self.sample.negated(), declared=declared, sign=-self.sign)
 
@@ -108,7 +113,7 @@ class OutputRuns:
 
     @cached_property
     def yes_no(self) -> Bools:
-        """(trials,): only 0 and 1. Both must have shown, unless that is the declared range."""
+        """(trials,): whether the values are only 0 and 1. Both must have shown, unless that is the declared range."""
         low, high = self.declared or self.seen
         found = np.full(self.seen[0].shape, (low == min(0, self.sign)) & (high == low + 1))
         if found.any():
@@ -117,7 +122,7 @@ class OutputRuns:
 
     @cached_property
     def ranged(self) -> Bools:
-        """(trials,)."""
+        """(trials,): whether the output's range is known."""
         return ~np.isnan(self.range[0])
 
     @cached_property
@@ -138,26 +143,28 @@ class OutputRuns:
 
     @cached_property
     def steady(self) -> Bools:
-        """Mostly one value."""
+        """Whether each system's runs have mostly one value."""
         return _hardly_varies(self.sample, self.rounding)
 
     @cached_property
     def unsettled(self) -> Bools:
-        """Steady, with too few runs to trust that."""
+        """Whether each system is steady, with too few runs to trust that."""
         return np.asarray(
             self.steady & (self.sample.counts < RUNS_INSTEAD) & ~(self.ranged | self.constant)[:, None]
         )
 
     @cached_property
     def as_share(self) -> Bools:
-        """Unsettled at a counted look, where an output that stays within 0 and 1 is taken for a share."""
+        """Whether each system is unsettled at a counted look, where an output that stays within 0 and 1 is
+        taken for a share.
+        """
         low, high = self.seen
         within = (low >= min(0, self.sign)) & (high <= max(0, self.sign)) & ~self.flat
         return np.asarray(self.unsettled & within[:, None] & bool(self.look))
 
     @property
     def apart(self) -> Bools:
-        """Left without a bound, while other systems may have one."""
+        """Whether each system is left without a bound, while other systems may have one."""
         return np.asarray(self.unsettled & ~self.as_share & ~self.flat[:, None])
 
     @cached_property
@@ -170,7 +177,7 @@ class OutputRuns:
 
 
 class SkewParts(NamedTuple):
-    """Of the guard at a counted look."""
+    """The parts of the guard at a counted look."""
 
     shape: Floats
     seen: Floats
@@ -189,7 +196,7 @@ class Series:
     least: Ints
     """The rows before which a bound may stay infinite, whatever they show."""
     pool: Pool | None
-    """For the guard at a counted look."""
+    """The pooled skewness, for the guard at a counted look."""
     trial: Ints
     own: Ints
     rival: Ints | None = None
@@ -200,7 +207,7 @@ class Series:
         return self.sample.counts
 
     def of_both(self, values: Any) -> Any:
-        """From a value for each system: the greater of a pair's."""
+        """Takes a value for each system, and returns each series' own: the greater of a pair's."""
         own = values[self.trial, self.own]
         return own if self.rival is None else np.maximum(own, values[self.trial, self.rival])
 
@@ -235,7 +242,7 @@ class Series:
 
     @cached_property
     def skew(self) -> Floats:
-        """γ; −∞ where the noise is declared normal."""
+        """The skewness γ; −∞ where the noise is declared normal."""
         if self.rows.normal:
             return np.full(self.n.shape, -np.inf)
         return skewness(self.sample, self.fit, self.of_both(self.rows.rounding))
@@ -274,7 +281,7 @@ class Series:
 
 
 def skewness(series: Sample, fit: Fit, rounding: Floats) -> Floats:
-    """γ: the residuals' skewness, and their two mixed third moments with the controls' fitted effect.
+    """Estimates γ from the residuals' skewness and their two mixed third moments with the controls' fitted effect.
 
     A straight line through a curved effect leaves residuals that look milder than the estimate's error is.
     """
@@ -295,7 +302,7 @@ def skewness(series: Sample, fit: Fit, rounding: Floats) -> Floats:
 
 
 def _hardly_varies(series: Sample, rounding: Floats) -> Bools:
-    """Half or more of the rows have one value, and fewer than `OTHER_VALUES` have another."""
+    """Says whether half or more of the rows have one value, and fewer than `OTHER_VALUES` have another."""
     n, values, enough = series.counts, series.values[-1], 2 * OTHER_VALUES - 1
     # Such a value is the median of the first few rows.
     first = values[np.minimum(series.starts[..., None] + np.arange(enough), len(values) - 1)]
