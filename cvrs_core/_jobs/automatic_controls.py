@@ -25,7 +25,10 @@ _BY_CHANCE = 0.01
 
 
 def runs_saved(job: Job, data: Replications, outcome: Outcome) -> int:
-    """At most 0 unless the sources clearly explain noise, and no control's mean is in doubt."""
+    """Estimates the runs that automatic controls saved.
+
+    It is at most 0 unless the sources clearly explain noise, and no control's mean is in doubt.
+    """
     declared = [place for place in job.controls if not data.controls[place].startswith(LUCK)]
     if len(declared) == len(job.controls):
         return 0
@@ -39,7 +42,7 @@ def runs_saved(job: Job, data: Replications, outcome: Outcome) -> int:
     if (short := job.shortfall(data, outcome)) is not None:
         saved = 0 if short else plain.shortfall(data, outcome) or 0
     elif job.method.sequential:
-        saved = _further_to_race(job, data, with_them, without_them, leader)
+        saved = _extra_sequential_runs(job, data, with_them, without_them, leader)
     else:
         own, other = (int(one.apply(data._sample).required.sum()) for one in (job, plain))
         saved = (other - own) * job.batch
@@ -53,7 +56,7 @@ def runs_saved(job: Job, data: Replications, outcome: Outcome) -> int:
 
 
 def _fit(job: Job, rows: Sample, leader: int) -> Fit:
-    """Of what the method has to pin down: each system's mean, or its difference from the leader."""
+    """Fits what the method has to pin down: each system's mean, or its difference from the leader."""
     if job.method.sequential:
         everyone = np.arange(job.options.k)
         rows = differences(rows, everyone, np.full_like(everyone, leader), None)[0]
@@ -66,8 +69,13 @@ def _explain_noise(with_them: Fit, without_them: Fit) -> bool:
     return bool(((chance < _BY_CHANCE / chance.size) & (after < (1 - WORTHWHILE) * before)).any())
 
 
-def _further_to_race(job: Job, data: Replications, with_them: Fit, without_them: Fit, leader: int) -> int:
-    """A system's rows beyond the first stage grow with the variance that the method has to beat."""
+def _extra_sequential_runs(
+    job: Job, data: Replications, with_them: Fit, without_them: Fit, leader: int
+) -> int:
+    """Estimates a sequential rule's extra runs without the sources.
+
+    A system's rows beyond the first stage grow with the variance that the method has to beat.
+    """
     counts, n0 = data._sample.counts[0], job.options.n0 * job.batch
     own, other = (np.where(fit.df > 1, fit.std_error**2, np.nan)[0] for fit in (with_them, without_them))
     ratio = np.nan_to_num(other / np.where(own > 0, own, np.nan), nan=1)
@@ -81,7 +89,7 @@ _PROBED_SYSTEMS, _PROBED_ROWS = 8, 8
 
 
 def with_sources(job: Job, source: Source, seed: int) -> tuple[Job, Source]:
-    """For a running simulator with ``controls="auto"``: both with as many sources as the method can afford."""
+    """Gives a job and its running simulator as many sources as the method can afford, if ``controls="auto"``."""
     if (
         not isinstance(source, Simulator)
         or not source._auto
@@ -104,20 +112,25 @@ def with_sources(job: Job, source: Source, seed: int) -> tuple[Job, Source]:
         most,
         worth_a_pilot=None if in_vain else partial(_worth_a_pilot, job),
     )
-    return _using(replace(job, pilot=pilot), source, sources, notes)
+    return _set_sources(replace(job, pilot=pilot), source, sources, notes)
 
 
 def without_contradicted(job: Job, source: Source, sample: Sample) -> tuple[Job, Source] | None:
-    """If a whole study's rows show that a source's mean is not the assumed one: both, to run again without it."""
+    """Drops the sources whose assumed mean a whole study's rows contradict.
+
+    Returns the job and the simulator to run again, or None if there are no such sources.
+    """
     if not isinstance(source, Simulator) or not source._sources:
         return None
     counts, first = sample.counts[0], len(source._controls)
     luck = dict(zip(source._sources, sample.values[first:-1], strict=True))
     wrong, notes = contradicted(luck, np.repeat(np.arange(len(counts)), counts))
-    return _using(job, source, tuple(without(luck, *wrong)), notes) if wrong else None
+    return _set_sources(job, source, tuple(without(luck, *wrong)), notes) if wrong else None
 
 
-def _using(job: Job, source: Simulator, sources: tuple[str, ...], notes: list[str]) -> tuple[Job, Source]:
+def _set_sources(
+    job: Job, source: Simulator, sources: tuple[str, ...], notes: list[str]
+) -> tuple[Job, Source]:
     source = copy.copy(source)
     source._sources, key = sources, OPTIONAL_CONTROLS.name
     chosen, settings = dict(job.options.chosen), job.settings
@@ -143,7 +156,7 @@ def _worth_a_pilot(job: Job, mean: float, deviation: float) -> bool:
 
 
 def source_fields(job: Job, data: Replications, outcome: Outcome) -> dict[str, Any]:
-    """What each source explains, and about how many runs those in use saved. For information only."""
+    """Reports what each source explains, and about how many runs those in use saved. For information only."""
     if not data._luck:
         return {}
     sample, weights = data._sample, data._sample.counts[0] - 1.0

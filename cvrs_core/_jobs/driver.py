@@ -24,7 +24,10 @@ from cvrs_core.models._source import Source
 
 
 def rounds(job: Job, source: Source, seed: int, trials: range = range(1)) -> Iterator[tuple[Sample, Outcome]]:
-    """Run the ``trials`` side by side. One whose next step would break the budget stops undecided."""
+    """Runs the ``trials`` side by side, and yields each round's sample and outcome.
+
+    A trial whose next step would break the budget stops undecided.
+    """
     sample, state = Sample.empty(len(trials), source._known_means), None
     wanted = np.broadcast_to(job.options.n0, sample.counts.shape)
     while True:
@@ -51,19 +54,19 @@ def rounds(job: Job, source: Source, seed: int, trials: range = range(1)) -> Ite
 
 
 def drive(job: Job, source: Source, seed: int, trials: range = range(1)) -> tuple[Sample, Outcome]:
-    """The last of the `rounds`."""
+    """Runs a model until the rule stops, and returns the last sample and outcome."""
     return deque(rounds(job, source, seed, trials), maxlen=1)[0]
 
 
 def table_used(job: Job, source: Source, sample: Sample, outcome: Outcome, seed: int) -> Replications:
-    """A model's replications, less any that were run ahead and not needed."""
+    """Tabulates a model's replications, less any that were run ahead and not needed."""
     return source._as_table(
         sample.head(outcome.used(sample.counts // job.batch) * job.batch), seed, driven=True
     )
 
 
 def run(job: Job, seed: int | None, execution: Execution) -> tuple[Job, Replications, Outcome, int | None]:
-    """The job as it ran, the data, the rule's answer to it, and the seed if a model produced it."""
+    """Runs a job. Returns the job as it ran, the data, the rule's answer, and the seed if a model produced the data."""
     if isinstance(job.source, Replications):
         execution.refuse_checkpoint()
         return job, job.source, job.apply(job.source._sample), None
@@ -79,7 +82,7 @@ def run(job: Job, seed: int | None, execution: Execution) -> tuple[Job, Replicat
 def analyse(
     make_job: Callable[..., Job], source: Replications | Source, keywords: dict[str, Any]
 ) -> tuple[Job, Replications, Outcome, int | None]:
-    """The job, the data, the rule's answer to it, and the seed if a model produced it."""
+    """Makes a job from a public function's keywords and runs it, with the result of `run`."""
     execution = only(keywords, *(item.name for item in fields(Execution)))
     job = make_job(edition_for(source, execution.get("checkpoint")), **without(keywords, "seed", *execution))
     return run(job, keywords.get("seed"), Execution(**execution))
@@ -91,7 +94,7 @@ _BATCHES = Caveat("batches", "Batches of one long run are at best nearly indepen
 def common_fields(
     job: Job, data: Replications, outcome: Outcome, seed: int | None, guarantee: Guarantee
 ) -> dict[str, Any]:
-    """The fields of `ProcedureResult`, but for the table."""
+    """Builds the fields of `ProcedureResult`, but for the table."""
     notes = job.notes + unused_runs(loaded_rows(job, data))
     if data.reading and (absent := data.reading.systems_left_out):
         text = f"The answer says nothing of {names(absent)}: the file has no usable values there."
@@ -114,7 +117,7 @@ def common_fields(
 
 
 def planning_fields(job: Job, data: Replications, required: Ints) -> dict[str, Any]:
-    """The fields of `Planning`. Refuses a plan that nobody could run."""
+    """Builds the fields of `PlanningResult`. Refuses a plan that nobody could run."""
     total, setting = required.sum(dtype=float) * job.runs_each, job.method.needs or "delta"
     if total > MAX_PLANNED_REPLICATIONS:
         raise InputError(
@@ -129,16 +132,17 @@ def planning_fields(job: Job, data: Replications, required: Ints) -> dict[str, A
 
 
 def loaded_rows(job: Job, data: Replications) -> Replications:
-    """``data`` with any rows that pairing left out."""
+    """Returns ``data`` with any rows that pairing left out."""
     return job.loaded if isinstance(job.loaded, Replications) else data
 
 
 def rows_used(job: Job, data: Replications, outcome: Outcome) -> Ints:
+    """Counts each system's replications that the answer rests on."""
     return outcome.used(data._sample.counts // job.batch).ravel() * job.batch
 
 
 def _constant(value: object, systems: tuple[str, ...]) -> float | dict[str, float]:
-    """One number if all systems share it."""
+    """Returns a constant by system, or as one number if all systems share it."""
     values = np.ravel(np.asarray(value, dtype=float))
     defined = ~np.isnan(values)
     if len(np.unique(values[defined])) == 1:

@@ -1,6 +1,4 @@
-"""`Job`: a method with checked settings, and its table or model narrowed to the output and systems asked
-for.
-"""
+"""`Job`: a method with checked settings, and its table or model narrowed to the output and systems asked for."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -56,7 +54,7 @@ Data = TypeVar("Data", bound=Replications | Source)
 
 
 def narrowed(source: Data, settings: Mapping[str, Any]) -> Data:
-    """Doing so twice changes nothing more."""
+    """Applies the settings' output, exclusions and conditions. Doing so twice changes nothing more."""
     output, exclude, across, weights = (_checked(one, settings) for one in (OUTPUT, EXCLUDE, ACROSS, WEIGHTS))
     if isinstance(source, Replications | Source):
         grid = _grid_of(source, across, weights)
@@ -66,7 +64,7 @@ def narrowed(source: Data, settings: Mapping[str, Any]) -> Data:
 
 
 def for_question(source: Data, settings: Mapping[str, Any]) -> Data:
-    """A simulator that knows which outputs, in which ranges, its runs must give. Anything else is unchanged."""
+    """Tells a simulator which outputs, in which ranges, its runs must give. Anything else is returned unchanged."""
     if not isinstance(source, Simulator):
         return source
     limits, bounds = (_checked(option, settings) for option in (LIMITS, BOUNDS))
@@ -95,7 +93,7 @@ def _grid_of(source: Replications | Source, across: list[str] | None, weights: o
 
 
 def excluded(source: Replications | Source, settings: Mapping[str, Any]) -> list[str]:
-    """The names that a question's ``exclude`` stands for, which hold for the narrowed source too."""
+    """Lists the names that a question's ``exclude`` stands for, which hold for the narrowed source too."""
     exclude, across, weights = (_checked(one, settings) for one in (EXCLUDE, ACROSS, WEIGHTS))
     whole = source.model if isinstance(source, Narrowed) else getattr(source, "_cells", None) or source
     return cells_named(whole, _grid_of(source, across, weights), exclude)
@@ -121,7 +119,7 @@ def _narrowed(
 
 
 def as_settings(data: Replications) -> dict[str, Any]:
-    """The settings that make these designs from their cells; none for any other table."""
+    """Returns the settings that make these designs from their cells; none for any other table."""
     if (grid := data._grid) is None:
         return {}
     weights = {WEIGHTS.name: dict(grid.given_weights)} if set(grid.given_weights.values()) != {1} else {}
@@ -129,7 +127,7 @@ def as_settings(data: Replications) -> dict[str, Any]:
 
 
 def through(data: Replications, output: str) -> Replications:
-    """The same systems, seen through another output."""
+    """Returns the same systems with another output in use. Refuses if one of them has no value of it."""
     seen = data.with_output(output)
     held = set(seen.systems)
     if lacking := [system for system in data.systems if system not in held]:
@@ -142,12 +140,12 @@ DEFAULT_N0 = 10
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Everything but the replications that a model has yet to produce."""
+    """One analysis, ready to run: everything but the replications that a model has yet to produce."""
 
     source: Replications | Source
     """A table here is already lined up, if the method pairs systems."""
     loaded: Replications | Source
-    """As it was given."""
+    """The table or model before any lining up."""
     method: Method
     options: Options
     controls: list[int]
@@ -176,28 +174,28 @@ class Job:
         return self.method.guarantee(self.options, bool(self.controls))
 
     def shortfall(self, data: Replications, outcome: Outcome) -> int | None:
-        """The runs that it would still want of ``data`` to get as far as ``outcome``; None if it cannot say."""
+        """Counts the runs that it would still want of ``data`` to get as far as ``outcome``; None if it cannot say."""
         return None
 
     def prepared(self, sample: Sample) -> Sample:
-        """The sample as the rule sees it."""
+        """Returns the sample as the rule sees it."""
         if len(self.controls) < len(sample.known_means):
             sample = sample.with_controls(self.controls)
         sample = sample.batched(self.batch)
         return sample if self.sign > 0 else sample.negated()
 
     def apply(self, sample: Sample, state: object = None) -> Outcome:
-        """``state`` is a sequential rule's own after the earlier rows of this sample."""
+        """Applies the rule. ``state`` is a sequential rule's own after the earlier rows of this sample."""
         return self.method.rule(self.prepared(sample), self.options, *filter(None, [state]))
 
 
 def conditions_of(source: Replications | Source) -> int:
-    """The runs in one replication of a system."""
+    """Counts the runs in one replication of a system."""
     return len(source._grid.conditions) if source._grid else 1
 
 
 def check_source(source: object) -> bool:
-    """Whether the systems share random numbers; refuses what is neither a table nor a model."""
+    """Says whether the systems share random numbers; refuses what is neither a table nor a model."""
     if isinstance(source, Replications):
         return source.crn
     if isinstance(source, Source):
@@ -216,7 +214,7 @@ def common_settings(
     batch: int,
     controls: Sequence[str] | None,
 ) -> dict[str, Any]:
-    """Those that every method takes, checked."""
+    """Checks the settings that every method takes."""
     if len(source.systems) < 2:
         raise InputError(f"There is only one system, {names(source.systems)}. Give at least two to compare.")
     level = checks.confidence_level(confidence)
@@ -231,6 +229,7 @@ def common_settings(
 
 
 def default_budget(first_stage: Ints, batch: int) -> int:
+    """Returns the most replications to run if the user sets no budget."""
     return max(10**6, 1000 * len(first_stage), int(first_stage.sum()) * batch)
 
 
@@ -246,6 +245,7 @@ def _direction(source: Replications | Source, best: str | None) -> str:
 
 
 def compact(counts: Ints, systems: tuple[str, ...]) -> int | dict[str, int]:
+    """Returns counts as one number if they are all equal, and otherwise by system."""
     return (
         int(counts[0]) if counts.min() == counts.max() else dict(zip(systems, counts.tolist(), strict=True))
     )
