@@ -14,6 +14,7 @@ from cvrs_core._diagnostics.finding import Evidence, Finding, Subject
 
 
 def doubtful_reading(subject: Subject) -> Iterator[Finding]:
+    """Reports each doubt that is left from reading the file."""
     data = subject.data
     for doubt in data.reading.questions if data.reading else ():
         yield Finding(
@@ -22,19 +23,21 @@ def doubtful_reading(subject: Subject) -> Iterator[Finding]:
 
 
 def doubtful_log(subject: Subject) -> Iterator[Finding]:
+    """Reports the warnings about the log that the runs came from."""
     data = subject.data
     for one in data._log.warnings(data.output) if data._log else ():
         yield Finding(one.code, one.severity, one.message, one.advice, first_runs(data))
 
 
 def first_runs(data: Replications) -> Evidence:
-    """The first system's, for a finding that no points of its own show."""
+    """Returns the first system's runs as evidence, for a finding that no points of its own show."""
     rows = data._owner == 0
     titles = (f"Replication of {quote(data.systems[0])}", data.output)
     return Evidence(data._numbers[rows], data._sample.values[-1, rows], titles, 0)
 
 
 def missing_runs(subject: Subject) -> Iterator[Finding]:
+    """Reports the runs that have no usable value."""
     data, runs = subject.data, subject.data._runs
     if not (failed := runs.failed(data.output)).any():
         return
@@ -72,7 +75,7 @@ _OF_A_FIXED_FIGURE = (doubtful_reading, missing_runs, doubtful_log)
 
 
 def findings(subjects: Sequence[Subject]) -> tuple[Finding, ...]:
-    """Warnings first."""
+    """Applies every check to the subjects, and returns the findings with the warnings first."""
     own, *limited = subjects
     found = {finding.message: finding for finding in _findings(own)}
     for subject in limited:

@@ -20,14 +20,19 @@ _CURVATURE_THAT_MATTERS = 0.03
 
 
 def control_mean(subject: Subject) -> Iterator[Finding]:
-    """A t test in each system, and one of the systems' average, which sees a small error that all share."""
+    """Tests each control's average against its known mean.
+
+    There is a t test in each system, and one of the systems' average, which sees a small error that all share.
+    """
     sample, moments, n = subject.sample, subject.fit.moments, subject.sample.counts[0]
     shared = sample.window(0, int(n.min()))[:, 0]
     for control, name in enumerate(subject.controls):
         known, offset = sample.known_means[control], moments.mean[control][0]
-        each = _two_sided(offset, moments.cross[control][control][0], n, known)
+        each = _two_sided_p_value(offset, moments.cross[control][control][0], n, known)
         average = (shared[control] - known[:, None]).mean(axis=0)
-        pooled = _two_sided(average.mean(), len(average) * average.var(), len(average), np.abs(known).mean())
+        pooled = _two_sided_p_value(
+            average.mean(), len(average) * average.var(), len(average), np.abs(known).mean()
+        )
         level = FALSE_ALARM / len(subject.controls) / 2
         if each.min() >= level / len(each) and pooled >= level:
             continue
@@ -55,13 +60,15 @@ def control_mean(subject: Subject) -> Iterator[Finding]:
         )
 
 
-def _two_sided(offset: Floats, squares: Floats, n: Ints | int, size: Floats) -> Floats:
+def _two_sided_p_value(offset: Floats, squares: Floats, n: Ints | int, size: Floats) -> Floats:
     error = np.sqrt(squares / np.maximum(n * (n - 1), 1)) + 1e-9 * np.abs(size) + 1e-150
     return np.where(n > 1, 2 * special.stdtr(np.maximum(n - 1, 1), -np.abs(offset) / error), 1)
 
 
 def weak_control(subject: Subject) -> Iterator[Finding]:
-    """What each control adds to the others, corrected for chance and averaged, against NS (8)."""
+    """Finds controls that do not pay: what each adds to the others, corrected for chance and averaged, against
+    NS (8).
+    """
     if not subject.controls:
         return
     fit, n = subject.fit, subject.sample.counts[0]
@@ -89,7 +96,7 @@ def weak_control(subject: Subject) -> Iterator[Finding]:
 
 
 def non_linear(subject: Subject) -> Iterator[Finding]:
-    """Whether a control's square explains what the straight line leaves."""
+    """Tests whether a control's square explains what the straight line leaves."""
     varying = [series for series in subject.used if series.varies]
     cases = [(series, control) for series in varying for control in range(len(series.controls))]
     if not cases:
@@ -118,7 +125,7 @@ def non_linear(subject: Subject) -> Iterator[Finding]:
 
 
 def _curvature(varying: list[ResidualSeries]) -> tuple[Floats, Floats]:
-    """For each series and control: the share of residual variation that its square explains, and the df left."""
+    """Returns for each series and control the share of residual variation that its square explains, and the df left."""
     held, counts = np.array([(len(series.controls), len(series.residuals)) for series in varying]).T
     most = int(held.max())
     controls = [np.pad(series.controls, ((0, most - len(series.controls)), (0, 0))) for series in varying]
@@ -136,7 +143,7 @@ _DIGITS_TO_ASK, _DIGITS_TO_DOUBT = 3, 4
 
 
 def doubt_about_mean(data: Replications, method: Method, control: str) -> str:
-    """Empty unless the mean is the column's own average, or too far from it to be chance."""
+    """Warns if a known mean is the column's own average, or too far from it to be chance; otherwise empty."""
     if _is_own_average(data, control, _DIGITS_TO_ASK):
         return (
             f"That is the average of {quote(control)} in these runs. If you took it from them, the answer will look "
@@ -147,7 +154,7 @@ def doubt_about_mean(data: Replications, method: Method, control: str) -> str:
 
 
 def controls_in_doubt(data: Replications, method: Method, controls: Sequence[str] | None) -> tuple[str, ...]:
-    """Those of the ``controls`` (None is all) for which no saving may be claimed."""
+    """Lists those of the ``controls`` (None is all) for which no saving may be claimed."""
     subject = Subject.of(data, method, None, 1, controls)
     far = {found._subject for found in control_mean(subject)}
     # A model's means were fixed before its runs.
@@ -169,7 +176,7 @@ def _is_own_average(data: Replications, control: str, telling_digits: int) -> bo
 
 
 def _rounds_to(average: float, mean: float, telling_digits: int) -> bool:
-    """To the digits typed, if they are enough to tell."""
+    """Says whether the average rounds to the mean at the digits typed, if they are enough to tell."""
     _, digits, exponent = Decimal(f"{mean:.12g}").normalize().as_tuple()
     slack = 0.5 * 10.0 ** int(exponent) if len(digits) >= telling_digits else 0
     return bool(abs(mean - average) <= slack + 1e-9 * abs(average))

@@ -13,7 +13,7 @@ from cvrs_core._stats.regression import adjusted_outputs, fit_systems
 
 
 def outputs_and_residuals(sample: Sample) -> tuple[Floats, Floats]:
-    """Two (systems, n) arrays, centred, over the replications that all systems have."""
+    """Returns the outputs and the residuals as centred (systems, n) arrays, over the replications that all have."""
     shared = sample.head(sample.counts.min(keepdims=True))
     fit = fit_systems(shared)
     outputs = shared.values[-1].reshape(sample.counts.size, -1) - fit.moments.mean[-1].T
@@ -21,18 +21,22 @@ def outputs_and_residuals(sample: Sample) -> tuple[Floats, Floats]:
 
 
 def unit_rows(centred: Floats) -> Floats:
-    """Rows scaled so that their products are correlations; NaN for a row that does not vary."""
+    """Scales rows so that their products are correlations; NaN for a row that does not vary."""
     varies = np.ptp(centred, axis=-1, keepdims=True) > 0
     return np.asarray(centred / np.where(varies, np.linalg.norm(centred, axis=-1, keepdims=True), np.nan))
 
 
 def normal_scores(rows: Floats) -> Floats:
-    """Ties are broken by a fixed lottery: shared ranks would leave mostly-zero rows as skewed as they were."""
+    """Replaces each row's values by the normal quantiles of their ranks.
+
+    Ties are broken by a fixed lottery: shared ranks would leave mostly-zero rows as skewed as they were.
+    """
     ranks = np.lexsort((np.random.default_rng(0).random(rows.shape), rows)).argsort(axis=1)
     return np.asarray(special.ndtri((ranks + 0.5) / rows.shape[1]))
 
 
 def correlations(centred: Floats) -> Floats:
+    """Returns the correlation matrix of centred rows."""
     unit = unit_rows(centred)
     return np.asarray(unit @ unit.T)
 
@@ -51,11 +55,11 @@ class _Correlations:
     """The same of the normal scores, which a few large values that meet by chance cannot sway."""
 
     def significant(self, sign: int, level: float) -> bool:
-        """Whether the values and their ranks both show it."""
+        """Says whether the values and their ranks both show a correlation of this sign."""
         return all(self.beyond_chance(pairs, sign, level) for pairs in (self.pairs, self.ranked))
 
     def beyond_chance(self, pairs: Floats, sign: int, level: float) -> bool:
-        """Whether one pair, or the average of all, is so in this direction."""
+        """Says whether one pair's correlation, or the average of all, is beyond chance in this direction."""
         k, extreme, mean = len(self.series), (sign * pairs).max(), pairs.mean()
         by_pair = special.betainc(self.df / 2, 0.5, max(1 - extreme**2, 0)) / 2 * len(pairs)
         # Without dependence, the sum of k standardized rows has k times their variance.
@@ -86,7 +90,10 @@ def _correlations(subject: Subject, *, residuals: bool) -> _Correlations | None:
 
 
 def declared_random_numbers(subject: Subject) -> Iterator[Finding]:
-    """`decide` holds whatever was declared: to it, poor common numbers cost only runs."""
+    """Tests the systems' correlation against what was declared.
+
+    `decide` holds whatever was declared: to it, poor common numbers cost only runs.
+    """
     if subject.method.guarded and not subject.data.crn:
         return
     if (found := _correlations(subject, residuals=False)) is None:
@@ -132,7 +139,10 @@ def declared_random_numbers(subject: Subject) -> Iterator[Finding]:
 
 
 def residual_correlation(subject: Subject) -> Iterator[Finding]:
-    """Matters only under common random numbers, to a method that does not allow for it."""
+    """Tests for correlation that the controls leave between systems.
+
+    It matters only under common random numbers, to a method that does not allow for it.
+    """
     method = subject.method
     if not subject.data.crn or method.crn_caveat is None or not (subject.controls or subject.method_given):
         return

@@ -60,7 +60,7 @@ MOST_ROWS = 5000
 
 @dataclass(frozen=True, eq=False)
 class ResidualSeries:
-    """One system, or the difference between two."""
+    """The residuals of one system, or the difference between two."""
 
     label: str
     system: int
@@ -80,9 +80,11 @@ class ResidualSeries:
 
 @dataclass(frozen=True, eq=False)
 class Subject:
+    """What the checks examine: one output's rows, with the method that will use them."""
+
     data: Replications
     sample: Sample
-    """Lined up across systems, batched, and with only the controls in use."""
+    """The rows, lined up across systems, batched, and with only the controls in use."""
     controls: tuple[str, ...]
     method: Method
     best: str | None
@@ -123,7 +125,7 @@ class Subject:
         return np.argsort(estimate if self.best == "min" else -estimate, kind="stable")[:MOST_EXAMINED]
 
     def rows(self, system: int) -> Floats:
-        """(controls + 1, n)."""
+        """Returns one system's values as (controls + 1, n)."""
         return self.sample.values[:, self.sample.starts[0, system] :][:, : self.sample.counts[0, system]]
 
     @cached_property
@@ -134,7 +136,10 @@ class Subject:
 
     @cached_property
     def used(self) -> list[ResidualSeries]:
-        """A paired method sees differences; one that sizes a second stage by system sees those too."""
+        """The series that the method works on.
+
+        A paired method sees differences; one that sizes a second stage by system sees those too.
+        """
         if not self.method.paired or self.method.analysis == "compare":
             return self.systems
         leader, *others = self.systems

@@ -20,7 +20,7 @@ _FEWEST_FOR_SHAPE, _FEWEST_BATCHES = 8, 10
 
 
 def non_normal(subject: Subject) -> Iterator[Finding]:
-    """The Anderson–Darling test, and Grubbs's for a single outlier."""
+    """Tests the residuals for normality, by Anderson–Darling, and by Grubbs's test for a single outlier."""
     if subject.any_shape:
         return
     judged = [
@@ -69,7 +69,7 @@ def non_normal(subject: Subject) -> Iterator[Finding]:
 
 
 def _anderson_darling(z: Floats) -> float:
-    """An upper-tail p-value for sorted, standardized values, by Stephens's approximation."""
+    """Returns an upper-tail p-value for sorted, standardized values, by Stephens's approximation."""
     n = len(z)
     z = z * math.sqrt((n - 1) / n)
     statistic = -n - float((2 * np.arange(n) + 1) @ (special.log_ndtr(z) + special.log_ndtr(-z[::-1]))) / n
@@ -83,7 +83,7 @@ def _grubbs(z: Floats) -> float:
 
 
 def autocorrelation(subject: Subject) -> Iterator[Finding]:
-    """The lag-one correlation of each system's residuals, and of its outputs."""
+    """Tests the lag-one correlation of each system's residuals, and of its outputs."""
     made = subject.data._made
     if made and not isinstance(made.model, Normal):
         return  # Each run of such a model has its own random numbers, so an alarm could only be false.
@@ -121,13 +121,13 @@ def autocorrelation(subject: Subject) -> Iterator[Finding]:
 
 
 def _lag_one(centred: Floats) -> tuple[float, float]:
-    """The correlation, and its distance from chance in standard errors."""
+    """Returns the lag-one correlation, and its distance from chance in standard errors."""
     n, lagged = len(centred), float(centred[1:] @ centred[:-1] / (centred @ centred))
     return lagged, abs(lagged + 1 / n) * n * math.sqrt(n - 1) / (n - 2)
 
 
 def unequal_variance(subject: Subject) -> Iterator[Finding]:
-    """Bartlett's test. Only `compare` pools the variances."""
+    """Applies Bartlett's test for unequal variances. Only `compare` pools them."""
     matters = subject.method.analysis == "compare"
     judged = np.flatnonzero((subject.fit.df[0] >= 2) & (subject.fit.residual_variance[0] > 0))
     if len(judged) < 2 or (subject.method_given and not matters):
@@ -171,13 +171,13 @@ _RARE_OR_FIXED = (
 
 
 def constant_systems(sample: Sample) -> Bools:
-    """Those with several rows, all alike but for rounding."""
+    """Marks the systems with several rows, all alike but for rounding."""
     low, high = (end.reduceat(sample.values[-1], sample.starts[0]) for end in (np.minimum, np.maximum))
     return np.asarray((high - low <= _ROUNDING * np.abs(high)) & (sample.counts[0] > 1))
 
 
 def constant_pair(sample: Sample, first_stage: int, anchors: Ints, others: Bools) -> tuple[int, int] | None:
-    """One of ``anchors`` and one of ``others`` whose difference is the same in all the rows that they share."""
+    """Finds one of ``anchors`` and one of ``others`` whose difference is the same in all the rows that they share."""
     counts, starts, values = sample.counts[0], sample.starts[0], sample.values[-1]
     if (n := min(first_stage, int(counts.min()))) < 2:
         return None
@@ -198,7 +198,7 @@ def constant_pair(sample: Sample, first_stage: int, anchors: Ints, others: Bools
 
 
 def no_variation(subject: Subject) -> Iterator[Finding]:
-    """Identical replications, or later ones that repeat the first."""
+    """Finds identical replications, or later ones that repeat the first."""
     constant = constant_systems(subject.sample)
     first = subject.sample.values[-1, subject.sample.starts[0]]
     # A count or a yes/no often stays the same by chance, and a fixed figure is constant in every system.
