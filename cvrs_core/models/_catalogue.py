@@ -26,7 +26,7 @@ MODELS: dict[str, type[Model]] = {
 
 
 def build_model(name: str, parameters: Mapping[str, Any]) -> Model:
-    """The named model with these parameters changed."""
+    """Builds the named model with these parameters changed."""
     kind = MODELS[checks.choice("model", name, MODELS)]
     if unknown := [given for given in parameters if given not in kind._parameters()]:
         raise InputError(
@@ -36,15 +36,16 @@ def build_model(name: str, parameters: Mapping[str, Any]) -> Model:
 
 
 def parameters_of(kind: type[Model]) -> dict[str, Parameter]:
-    """Each parameter's bounds and help, for a form."""
+    """Returns each parameter's bounds and help, for a form."""
     return kind._parameters()
 
 
 def model_name(model: Model) -> str:
+    """Returns a model's name in `MODELS`."""
     return next(name for name, kind in MODELS.items() if isinstance(model, kind))
 
 
 def changed_parameters(model: Model) -> dict[str, Any]:
-    """What `build_model` needs to make this model again."""
+    """Returns the parameters that differ from their defaults, which `build_model` needs to make this model again."""
     values = ((item, getattr(model, item.name)) for item in fields(model))
     return {item.name: value for item, value in values if value != item.default}

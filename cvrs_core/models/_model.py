@@ -86,7 +86,7 @@ class Model(Source):
 
     @abstractmethod
     def _run(self, request: Request) -> list[Floats]:
-        """The controls and then the output, for all rows of the request at once."""
+        """Simulates the controls and then the output, for all rows of the request at once."""
 
     def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
         wanted = np.zeros((1, len(self.systems)), dtype=np.int64)
@@ -101,7 +101,10 @@ class Model(Source):
         return values, {name: fixed[request.row_system] for name, fixed in self._fixed_outputs.items()}
 
     def _first_trial(self, seed: int, wanted: Ints) -> Sample:
-        """With at least the ``wanted`` rows. Each new question about an example asks for the same ones again."""
+        """Returns a cached sample with at least the ``wanted`` rows.
+
+        Each new question about an example asks for the same ones again.
+        """
         held = self._remembered.get(seed) or Sample.empty(1, self._known_means)
         if (more := np.maximum(wanted - held.counts, 0)).any():
             held = held.extended(self._drawn(self._request(held, more, seed)), {}, more)

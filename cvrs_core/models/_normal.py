@@ -116,7 +116,7 @@ class Normal(Model):
 
 
 def _correlated(request: Request, stream: int, correlation: float) -> Floats:
-    """Standard normal numbers with a share that is common to all systems."""
+    """Draws standard normal numbers with a share that is common to all systems."""
     parts = ((stream, 1 - correlation, False), (stream + 1, correlation, True))
     return np.asarray(
         sum(

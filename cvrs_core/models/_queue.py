@@ -15,7 +15,7 @@ from cvrs_core.models._streams import Request
 
 
 def steady_state(births: Floats, deaths: Floats) -> Floats:
-    """State probabilities, given the rates from n to n + 1 and from n + 1 back to n."""
+    """Solves a birth–death chain for its state probabilities, given the rates from n to n + 1 and back."""
     logs = np.append(0, np.cumsum(np.log(births / deaths)))
     weights = np.exp(logs - logs.max())
     return np.asarray(weights / weights.sum())

@@ -26,7 +26,7 @@ class Source(ABC):
     """``"min"`` or ``"max"``, if the source knows its own direction."""
     _headers = ("system", "replication")
     _grid: Grid | None = None
-    """If its systems are designs across conditions."""
+    """The grid, if its systems are designs across conditions."""
     _unit = ""
     """That of ``output``."""
     _rows_at_once = 250_000
@@ -50,7 +50,7 @@ class Source(ABC):
     @property
     @abstractmethod
     def _known_means(self) -> Floats:
-        """(controls, systems)."""
+        """The controls' known means, as (controls, systems)."""
 
     @property
     def _named(self) -> tuple[str, ...]:
@@ -68,7 +68,7 @@ class Source(ABC):
         return kept
 
     def _lookahead(self, n: int, systems: int) -> int:
-        """How many rows of each of ``systems`` to run beyond a sequential rule's next look, at ``n``."""
+        """Says how many rows of each of ``systems`` to run beyond a sequential rule's next look, at ``n``."""
         return 2 + n // 4
 
     @property
@@ -83,7 +83,7 @@ class Source(ABC):
 
     @abstractmethod
     def _simulate(self, request: Request) -> tuple[Floats, dict[str, Floats]]:
-        """(controls + 1, rows) with the output last, and any further outputs by name."""
+        """Runs the request. Returns (controls + 1, rows) with the output last, and any further outputs by name."""
 
     def sample(self, n: int | Mapping[str, int], *, seed: int | None = None) -> Replications:
         """The first ``n`` replications of each system."""
@@ -93,7 +93,7 @@ class Source(ABC):
         )
 
     def _fill(self, sample: Sample, wanted: Ints, seed: int, first_trial: int = 0) -> Sample:
-        """``sample`` with whatever it lacks of the ``wanted`` (trials, systems) replications."""
+        """Extends ``sample`` by whatever it lacks of the ``wanted`` (trials, systems) replications."""
         more = np.maximum(wanted - sample.counts, 0)
         if (total := int((sample.counts + more).sum())) > MAX_ROWS:
             raise InputError(
@@ -108,7 +108,7 @@ class Source(ABC):
         return Request(seed, trial + first_trial, system, self._keys[system], start, count)
 
     def _made(self, seed: int, driven: bool) -> SimulatedOrigin | None:
-        """What a table must remember to be made again, if it can be."""
+        """Returns what a table must remember to be made again, if it can be."""
         return None
 
     def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
@@ -139,6 +139,8 @@ def _further_output(name: str, values: Floats) -> Column:
 
 @dataclass(eq=False)
 class Narrowed(Source):
+    """A built-in model with another output in use, or with only some of its systems."""
+
     model: Source
     output: str
     kept: Ints
@@ -169,7 +171,7 @@ class Narrowed(Source):
         return _swapped(values, others | {self.model.output: values[-1]}, self.output)
 
     def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
-        """The model's own table, in which the systems left out have no rows."""
+        """Returns the model's own table, in which the systems left out have no rows."""
         counts = np.zeros((1, len(self.model.systems)), dtype=np.int64)
         counts[:, self.kept] = sample.counts
         values, others = _swapped(

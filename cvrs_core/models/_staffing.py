@@ -48,7 +48,7 @@ class Staffing(Model):
     def systems(self) -> tuple[str, ...]:
         """Named by how they differ from the first plan, with figures only where names would clash."""
         pickers, minutes, _ = self.plans[0]
-        plain = [_change(plan[0] - pickers, plan[1] - minutes) for plan in self.plans[1:]]
+        plain = [_plan_name(plan[0] - pickers, plan[1] - minutes) for plan in self.plans[1:]]
         return "Current", *(
             name if plain.count(name) == 1 else f"{name} ({number(plan[1])} minutes, cost {number(plan[2])})"
             for name, plan in zip(plain, self.plans[1:], strict=True)
@@ -110,8 +110,8 @@ class Staffing(Model):
         return [pool_waited / self.orders, waited / self.orders]
 
 
-def _change(pickers: int, minutes: float) -> str:
-    """Such as "Two more pickers" or "One picker fewer with faster scanners"."""
+def _plan_name(pickers: int, minutes: float) -> str:
+    """Names a plan by its changes, such as "Two more pickers" or "One picker fewer with faster scanners"."""
     many, noun = _IN_WORDS.get(abs(pickers), abs(pickers)), "picker" if abs(pickers) == 1 else "pickers"
     staff = f"{many} more {noun}" if pickers > 0 else f"{many} {noun} fewer"
     scanners = "faster scanners" if minutes < 0 else "slower scanners"

@@ -17,12 +17,15 @@ _NUMBERS_PER_COUNT = 4
 
 
 def checked_seed(seed: object) -> int:
-    """The seed given, or a fresh one that the result can report."""
+    """Returns the seed given, or a fresh one that the result can report."""
     return secrets.randbelow(2**31) if seed is None else checks.whole("seed", seed, 0, MAX_SEED)
 
 
 def system_key(name: str) -> int:
-    """A system's stream follows its name, so adding or reordering systems changes no replication."""
+    """Hashes a system's name to the key of its random numbers.
+
+    A system's stream follows its name, so adding or reordering systems changes no replication.
+    """
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=7).digest(), "little") + 1
 
 
@@ -43,7 +46,7 @@ class Request:
         return np.repeat(self.system, self.count)
 
     def pieces(self, rows: int) -> Iterator[tuple[slice, "Request"]]:
-        """Smaller requests, each with its place among the rows, to keep working memory small."""
+        """Yields smaller requests, each with its place among the rows, to keep working memory small."""
         first = segment_starts(self.count)
         end = first + self.count
         for block in blocks(int(self.count.sum()), rows):
@@ -54,7 +57,7 @@ class Request:
             yield block, Request(self.seed, self.trial[part], self.system[part], self.key[part], start, count)
 
     def uniforms(self, stream: int, width: int, *, common: bool) -> Floats:
-        """(rows, width) numbers in (0, 1). If ``common``, every system gets the same ones."""
+        """Draws (rows, width) numbers in (0, 1). If ``common``, every system gets the same ones."""
         counts_per_row = -(-width // _NUMBERS_PER_COUNT)
         drawn = np.empty((int(self.count.sum()), counts_per_row * _NUMBERS_PER_COUNT))
         bits = np.random.Philox(self.seed)
@@ -71,9 +74,9 @@ class Request:
         return np.asarray(np.maximum(drawn[:, :width], 2.0**-54))
 
     def exponentials(self, stream: int, width: int, *, common: bool) -> Floats:
-        """Exponential numbers of mean 1."""
+        """Draws exponential numbers of mean 1."""
         return -np.log(self.uniforms(stream, width, common=common))
 
     def normals(self, stream: int, width: int, *, common: bool) -> Floats:
-        """Standard normal numbers."""
+        """Draws standard normal numbers."""
         return np.asarray(special.ndtri(self.uniforms(stream, width, common=common)))
