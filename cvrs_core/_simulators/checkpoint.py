@@ -1,4 +1,6 @@
-"""Finished replications, appended to a file as they come. docs/formats.md describes it."""
+"""Appends finished replications to a file as they come, and checks that file before a study resumes from it.
+docs/formats.md describes it.
+"""
 
 import json
 import math
@@ -30,22 +32,25 @@ STREAMS = f"2, Python {sys.version_info.major}.{sys.version_info.minor}"
 
 
 class Changes(NamedTuple):
+    """What came out otherwise when saved runs were repeated."""
+
     values: bool
     sums: set[str]
     """The recorded sums that came out otherwise, and so may have been centred on a wrong mean."""
 
 
 def changes(saved: Mapping[Address, RunResult], repeat: Callable[[Address], RunResult]) -> Changes:
+    """Repeats a few saved runs, and reports what came out otherwise."""
     values, sums = False, set()
-    for address in _covering(saved):
+    for address in _runs_to_repeat(saved):
         old, new = saved[address], repeat(address)
         values |= not all(map(_agree, old.values, new.values))
         sums |= {name for name in _sums(old) if not _agree(old.others[name], new.others.get(name, 0))}
     return Changes(values, sums)
 
 
-def _covering(saved: Mapping[Address, RunResult]) -> Iterator[Address]:
-    """The first run of each system, and any other in which it meets a source for the first time."""
+def _runs_to_repeat(saved: Mapping[Address, RunResult]) -> Iterator[Address]:
+    """Yields the first run of each system, and any other in which it meets a source for the first time."""
     met: dict[str, set[str]] = {}
     for address, result in saved.items():
         system = address[1]
@@ -89,7 +94,10 @@ else:
 
 
 class Checkpoint:
-    """Opens or creates the file, and locks it until it is closed or the process ends."""
+    """The file of a study's finished runs.
+
+    It is opened or created, and locked until it is closed or the process ends.
+    """
 
     def __init__(
         self, path: str | os.PathLike[str], identity: dict[str, Any], automatic: bool = False
@@ -114,7 +122,7 @@ class Checkpoint:
             warnings.warn(f"The disk cannot lock {self.path}. Let only one run use it.", stacklevel=1)
 
     def resume(self, seed: int | None, repeat: Repeat) -> tuple[int, dict[Address, RunResult]]:
-        """The seed, which an existing file can supply, and every intact replication."""
+        """Returns the seed, which an existing file can supply, and every intact replication."""
         self._file.seek(0)
         content = self._file.readall()
         records = list(_records(content))
@@ -165,7 +173,7 @@ class Checkpoint:
         self._file.close()
 
     def _adopt_annotated_digests(self, stored: object) -> None:
-        """A file that 0.2.0 began on Python 3.14 or later goes on with the digests that it has."""
+        """Lets a file that 0.2.0 began on Python 3.14 or later go on with the digests that it has."""
         if stored != self._identity["systems"]:
             with suppress(InputError):
                 if stored == {name: self._digest(name, annotations=True) for name in self._parameters}:
@@ -211,7 +219,10 @@ class Checkpoint:
             raise self._another_run(name.replace("_", " "))
 
     def _check_by_repeating(self, saved: dict[Address, RunResult], repeat: Repeat) -> None:
-        """Version 1 kept only the printed form of objects, and wrote 0 for a control with no known mean."""
+        """Repeats a few saved runs to check a file of version 1.
+
+        Version 1 kept only the printed form of objects, and wrote 0 for a control with no known mean.
+        """
         by_system: dict[str, list[Address]] = {}
         for address in saved:
             by_system.setdefault(address[1], []).append(address)
@@ -282,7 +293,7 @@ class Checkpoint:
 
 
 def stored_controls(path: str | os.PathLike[str]) -> object:
-    """Those that the file's first header names, if there is one to read."""
+    """Returns the controls that the file's first header names, if there is one to read."""
     try:
         content = Path(at_any_length(path)).read_bytes()
     except OSError:
@@ -295,7 +306,7 @@ def _is_header(record: Any) -> bool:
 
 
 def _records(content: bytes) -> Iterator[Any]:
-    """A kill can leave half a line, and a power cut a block of zeros."""
+    """Yields the lines that are intact JSON. A kill can leave half a line, and a power cut a block of zeros."""
     for line in re.finditer(rb"[^\0\r\n]+", content):
         with suppress(ValueError, RecursionError):
             yield json.loads(line[0])

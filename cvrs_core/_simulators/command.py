@@ -1,4 +1,4 @@
-"""A program in any language as a simulator: its command line, its seed, and one run of it."""
+"""Runs a program in any language as a simulator: fills in its command line and seed, and reads what it prints."""
 
 import codecs
 import hashlib
@@ -35,6 +35,7 @@ _MENTION = re.compile(r"""["']?\s*(?P<sign>[=:])\s*["']?(?P<value>[^\s"',;}\]]*)
 
 
 def decoded(content: bytes) -> str:
+    """Decodes a program's output as UTF-16, UTF-8 or Windows-1252, without its terminal codes."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         lines = content.decode("utf-16", "replace").splitlines()
     else:
@@ -50,7 +51,7 @@ def _decoded_line(line: bytes) -> str:
 
 
 def named_values(text: str, expected: Collection[str]) -> dict[str, Any]:
-    """From ``name=value`` lines and JSON objects; the last mention counts, even if it is unreadable.
+    """Reads values from ``name=value`` lines and JSON objects; the last mention counts, even if it is unreadable.
 
     Only ``expected`` names have spaces.
     """
@@ -79,7 +80,7 @@ def named_values(text: str, expected: Collection[str]) -> dict[str, Any]:
 
 
 def _supersedes(line: str, name: str, earlier: Any, in_broken_object: bool) -> bool:
-    """Whether a line that cannot be read has a later value of ``name``, and does not just talk about it."""
+    """Says whether a line that cannot be read has a later value of ``name``, and does not just talk about it."""
     if name not in line:
         return False
     for named in re.finditer(rf"(?<![\w.]){re.escape(name)}", line):
@@ -127,7 +128,7 @@ _BATCH_ON_SHARE = (
 
 
 def program_seed(seed: int, stream: int, trial: int, replication: int) -> int:
-    """A keyed permutation of the run's place, so a system's seeds are scattered and never repeat.
+    """Returns one run's seed: a keyed permutation of its place, so a system's seeds are scattered and never repeat.
 
     Replications count up from the lowest bit and trials down from the highest, so trials share no seed
     either, as long as the two counts fit in 31 bits together.
@@ -143,7 +144,10 @@ def program_seed(seed: int, stream: int, trial: int, replication: int) -> int:
 
 
 class CommandError(InputError):
-    """Its arguments are what the program did, and the details that follow the run's place."""
+    """A failed run of a program.
+
+    Its arguments are what the program did, and the details that follow the run's place.
+    """
 
     def __str__(self) -> str:
         return f"The simulator {self.args[0]}.{self.args[1]}"
@@ -151,9 +155,11 @@ class CommandError(InputError):
 
 @dataclass(frozen=True)
 class Command:
+    """A program's command line with its placeholders, and the folder in which it runs."""
+
     words: tuple[str, ...]
     folder: str | None
-    """With its links followed, as a checkpoint knows it."""
+    """The working folder with its links followed, as a checkpoint knows it."""
     batch_folder: str | None
     """The same folder. A mapped drive keeps its letter, since a batch file cannot start in a network path."""
 
@@ -191,13 +197,13 @@ class Command:
         timeout: float | None,
         watch: Watch | None,
     ) -> dict[str, Any]:
-        """The numbers that the program gives. They include ``columns``, of which the output is the last."""
+        """Runs the program once and returns its numbers. They include ``columns``, of which the output is the last."""
         with ExitStack() as stack:
             private = Path(
                 stack.enter_context(tempfile.TemporaryDirectory(prefix="cvrs-", ignore_cleanup_errors=True))
             )
             values = {**parameters, "seed": seed, "replication": replication, "out": private / "out"}
-            words = [_filled(word, values, lambda name: str(values[name])) for word in self.words]
+            words = [_fill_placeholders(word, values, lambda name: str(values[name])) for word in self.words]
             try:
                 self._execute(words, private, timeout, watch or stack.enter_context(closing(Watch())))
                 # The command may have added an ending, as in {out}.json.
@@ -207,7 +213,9 @@ class Command:
                 return _results(named_values(decoded(files[0].read_bytes()), columns), columns, values)
             except CommandError as error:
                 line = subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
-                ends = _end_of(private / "stderr", "error output") or _end_of(private / "stdout", "output")
+                ends = _file_tail(private / "stderr", "error output") or _file_tail(
+                    private / "stdout", "output"
+                )
                 advice = "".join(f"\n{text}" for text in error.args[1:])
                 details = f"{advice}\nIts {{seed}} was {seed}, and the command was:\n  {line}{ends}"
                 raise CommandError(error.args[0], details) from None
@@ -215,7 +223,7 @@ class Command:
     def _placeholders(self, known: Collection[str]) -> set[str]:
         found: set[str] = set()
         for word in self.words:
-            _filled(word, known, lambda name: found.add(name) or "")  # type: ignore[func-returns-value]
+            _fill_placeholders(word, known, lambda name: found.add(name) or "")  # type: ignore[func-returns-value]
         return found
 
     def _execute(self, words: list[str], private: Path, timeout: float | None, watch: Watch) -> None:
@@ -271,6 +279,8 @@ class Command:
 
 @dataclass(frozen=True)
 class CommandTask(Task):
+    """One replication that is a run of a program."""
+
     run: Command
     timeout: float | None = None
     watch: Watch | None = None
@@ -302,8 +312,11 @@ def _split(command: str) -> list[str]:
     return words
 
 
-def _filled(word: str, known: Collection[str], fill: Callable[[str], str]) -> str:
-    """Braces around anything but a name stay. JSON has ``}}``, so doubling counts only in a word with ``{{``."""
+def _fill_placeholders(word: str, known: Collection[str], fill: Callable[[str], str]) -> str:
+    """Fills in a word's placeholders.
+
+    Braces around anything but a name stay. JSON has ``}}``, so doubling counts only in a word with ``{{``.
+    """
     name = "|".join([r"[^\W\d]\w*", *map(re.escape, known)])
     pattern = rf"\{{({name})\}}"
     if "{{" in word:
@@ -331,7 +344,7 @@ def _results(found: dict[str, Any], columns: Sequence[str], given: Collection[st
     return found
 
 
-def _end_of(path: Path, what: str) -> str:
+def _file_tail(path: Path, what: str) -> str:
     if not path.exists():
         return ""
     with path.open("rb") as file:

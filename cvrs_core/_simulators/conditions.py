@@ -16,12 +16,14 @@ class _PartFailed(Exception):
 
 @dataclass(frozen=True, kw_only=True)
 class DesignTask(Task):
+    """One replication of a design, which runs a task for each condition."""
+
     parts: dict[str, Task]
-    """By condition."""
+    """The task of each condition."""
     weights: tuple[float, ...]
 
     def call(self, rng: object) -> dict[str, Any]:
-        """The weighted means, and each condition's own values."""
+        """Runs every condition, and returns the weighted means and each condition's own values."""
         each = []
         for condition, part in self.parts.items():
             if isinstance(result := replicate(part), Failure):
@@ -41,4 +43,6 @@ class DesignTask(Task):
 
 
 class ProgramDesignTask(DesignTask):
+    """A `DesignTask` whose parts are runs of a program."""
+
     has_own_process = True

@@ -12,7 +12,7 @@ _RESOLUTION = 1e-11
 
 
 def standardizing(method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[Any, Any]:
-    """The mean of a call's draws, and 1 over their standard deviation; both 0 where they make no control.
+    """Returns the mean of a call's draws, and 1 over their standard deviation; both 0 where they make no control.
 
     That depends on the arguments alone, so leaving such draws out keeps a control's mean at 0.
     """
@@ -31,7 +31,7 @@ def standardizing(method: str, arguments: tuple[Any, ...], keywords: dict[str, A
 
 
 def _as_floats(value: Any) -> Any:
-    """As NumPy takes a parameter. In its own type, a small integer would overflow."""
+    """Converts a parameter as NumPy does. In its own type, a small integer would overflow."""
     if value is None or type(value) is float:
         return value
     if isinstance(value, int):
@@ -43,7 +43,7 @@ def _as_floats(value: Any) -> Any:
 
 
 def _whole(value: Any) -> Any:
-    """NumPy drops the fraction of a count or an end."""
+    """Drops the fraction of a count or an end, as NumPy does."""
     return float(int(value)) if isinstance(value, float) else np.trunc(value)
 
 
@@ -74,7 +74,10 @@ def _weibull(a: Any, size: Any = None) -> Any:
 
 
 def _choice(a: Any, size: Any = None, replace: bool = True, p: Any = None, *more: Any, **others: Any) -> Any:
-    """Of numbers only. Without replacement, only equal chances leave each draw with the same mean."""
+    """Returns the mean and variance of a choice among numbers.
+
+    Without replacement, only equal chances leave each draw with the same mean.
+    """
     population = len(a) if np.ndim(a) else int(a)
     # Drawing them all is a shuffle, whose sum never varies.
     if not replace and (p is not None or np.prod(1 if size is None else size) == population):

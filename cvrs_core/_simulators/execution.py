@@ -29,7 +29,10 @@ Given = TypeVar("Given")
 
 @dataclass(frozen=True)
 class Execution:
-    """None of these changes a result. The built-in models are vectorized and always run in this process."""
+    """Where and how a simulator's runs are made.
+
+    None of these changes a result. The built-in models are vectorized and always run in this process.
+    """
 
     workers: int | None = None
     executor: Executor | None = None
@@ -45,7 +48,7 @@ class Execution:
 
 @contextmanager
 def running(source: Source, seed: int | None, execution: Execution) -> Iterator[tuple[Source, int]]:
-    """The source, set up to run as asked, and the seed to use."""
+    """Yields the source, set up to run as asked, and the seed to use."""
     workers = None if execution.workers is None else checks.whole("workers", execution.workers, 1, 10_000)
     timeout = checked_timeout(execution.timeout)
     if not isinstance(source, Simulator):
@@ -70,7 +73,7 @@ def running(source: Source, seed: int | None, execution: Execution) -> Iterator[
 
 
 def edition_for(source: Given, checkpoint: str | os.PathLike[str] | None) -> Given:
-    """``source``, unless it is a shipped example whose earlier edition wrote the checkpoint."""
+    """Returns ``source`` or, for a shipped example whose earlier edition wrote the checkpoint, that edition."""
     for name, earlier_name in _EARLIER.items():
         if checkpoint is not None and name in sys.modules and source is sys.modules[name].simulator:
             earlier = importlib.import_module(earlier_name).simulator

@@ -16,7 +16,7 @@ _PLAIN = {type(None), bool, int, float, complex, str, bytes}
 
 
 def fingerprint(parameters: object, *, annotations: bool = False) -> str:
-    """Raises whatever an object raises that will not show its content.
+    """Hashes parameters by their content. Raises whatever an object raises that will not show its content.
 
     From Python 3.14 a class has a function for its ``annotations``, which 0.2.0 took for one of its methods.
     """
@@ -29,10 +29,10 @@ def fingerprint(parameters: object, *, annotations: bool = False) -> str:
         if id(value) not in seen:
             seen[id(value)] = value, f"cycle to {len(seen)}"
             if type(value) in (dict, MappingProxyType):
-                keys = sorted(value, key=_rank)
+                keys = sorted(value, key=_sort_key)
                 parts = sorted(f"{digest(key)}: {digest(value[key])}" for key in keys)
             elif type(value) in (set, frozenset):
-                parts = sorted(map(digest, sorted(value, key=_rank)))
+                parts = sorted(map(digest, sorted(value, key=_sort_key)))
             else:
                 parts = list(map(digest, _content(value, annotations)))
             seen[id(value)] = value, hashlib.sha256(repr((type(value).__name__, parts)).encode()).hexdigest()
@@ -41,14 +41,14 @@ def fingerprint(parameters: object, *, annotations: bool = False) -> str:
     return digest([parameters])[:32]
 
 
-def _rank(member: Any) -> str:
-    """An order to visit members in that owes nothing to hashes or addresses, for the sake of cycles."""
+def _sort_key(member: Any) -> str:
+    """Returns a sort key that owes nothing to hashes or addresses, so that cycles are always visited in one order."""
     parts = member if isinstance(member, tuple) else [member, *getattr(member, "__dict__", {}).values()]
     return repr([part for part in parts if type(part) in _PLAIN])
 
 
 def _content(value: Any, annotations: bool) -> Any:
-    """The parts that make ``value`` what it is."""
+    """Returns the parts that make ``value`` what it is."""
     match value:
         case list() | tuple() if type(value) in (list, tuple):
             return value
@@ -125,7 +125,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _is_installed(module: str) -> bool:
-    """A library's code is known by its name; the user's own is read."""
+    """Says whether a module belongs to a library. A library's code is known by its name; the user's own is read."""
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     return (
         module in sys.builtin_module_names

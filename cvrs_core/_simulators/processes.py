@@ -69,7 +69,7 @@ class Watch:
 
 
 def _in_own_group(words: Sequence[str], **options: Any) -> Any:
-    """There, Ctrl-C passes it by, and its children can be ended with it."""
+    """Starts a process in a group of its own. There, Ctrl-C passes it by, and its children can be ended with it."""
     flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     return subprocess.Popen(words, start_new_session=True, creationflags=flags, **options)
 
@@ -96,7 +96,7 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 
 
 class Processes:
-    """A thread here waits on each worker, and replaces it if it dies."""
+    """A pool of local workers. A thread here waits on each worker, and replaces it if it dies."""
 
     def __init__(self, workers: int, timeout: float | None, watch: Watch) -> None:
         self._timeout, self._threads = timeout, ThreadPoolExecutor(workers)

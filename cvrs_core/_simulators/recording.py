@@ -23,7 +23,7 @@ _COMPREHENSIONS = {"BUILD_LIST": "<listcomp>", "BUILD_SET": "<setcomp>", "BUILD_
 
 
 def place_of(frame: FrameType, method: str) -> tuple[str, str]:
-    """What fixes a source's stream, and its name."""
+    """Identifies the place in the code that draws: returns what fixes its stream, and its name."""
     code = frame.f_code
     function = code.co_qualname
     if _INLINES_COMPREHENSIONS and code.co_name in ("<lambda>", "<genexpr>"):
@@ -34,7 +34,7 @@ def place_of(frame: FrameType, method: str) -> tuple[str, str]:
 
 
 def _callers(frame: FrameType) -> Iterator[CodeType]:
-    """Within the run only: what lies beyond differs on a worker."""
+    """Yields the calling code within the run only: what lies beyond differs on a worker."""
     while frame.f_back and frame.f_back.f_globals.get("__package__") != __package__:
         frame = frame.f_back
         yield frame.f_code
@@ -42,7 +42,7 @@ def _callers(frame: FrameType) -> Iterator[CodeType]:
 
 @lru_cache(maxsize=1024)
 def _place(code: CodeType, qualified_name: str, instruction: int, method: str) -> tuple[str, str]:
-    """Equal code can have different qualified names."""
+    """Does the work of `place_of`. The name is passed in, since equal code can have different qualified names."""
     line, _, _, column = next(islice(code.co_positions(), instruction // 2, None))
     function = _scope(code, qualified_name, instruction).replace(".<locals>", "")
     first = 0 if function.endswith(">") else code.co_firstlineno
@@ -54,7 +54,7 @@ def _place(code: CodeType, qualified_name: str, instruction: int, method: str) -
 
 @lru_cache(maxsize=1024)
 def _nested_names(code: CodeType, qualified_name: str) -> dict[CodeType, str]:
-    """The qualified name of all that is defined within ``code``."""
+    """Finds the qualified name of all that is defined within ``code``."""
     found = {}
     for step in dis.get_instructions(code):
         if isinstance(inner := step.argval, CodeType):
@@ -70,7 +70,7 @@ def _scope(code: CodeType, qualified_name: str, instruction: int) -> str:
 
 @lru_cache(maxsize=1024)
 def _inlined(code: CodeType) -> list[tuple[str, range]]:
-    """Each comprehension's loop, outermost first. It starts by putting an empty result under its iterator."""
+    """Finds each comprehension's loop, outermost first. It starts by putting an empty result under its iterator."""
     steps = [step for step in dis.get_instructions(code) if step.opname not in ("EXTENDED_ARG", "GET_ITER")]
     return [
         (_COMPREHENSIONS[build.opname], range(loop.offset, loop.argval))
@@ -149,7 +149,7 @@ class _RandomSource:
 
 
 class Recording(Streams):
-    """Spawned generators and named streams share its list of sources.
+    """A generator that records each source's luck. Spawned generators and named streams share its list of sources.
 
     Once its state is exposed it draws as a usual generator does. Replayed draws may come from another place,
     and would not have mean 0 to a model that has seen them.
@@ -171,7 +171,7 @@ class Recording(Streams):
         self._only = None if name is None else self._new(name, name)
 
     def luck(self) -> dict[str, float]:
-        """By source, over this generator and all that came from it."""
+        """Sums the luck by source, over this generator and all that came from it."""
         sums: dict[str, float] = {}
         for source in self._sources:
             if source.luck:
@@ -204,7 +204,10 @@ class Recording(Streams):
         return source
 
     def _source(self, frame: FrameType, method: str) -> _RandomSource:
-        """A place is known by its function and its position there, never by a path or the order of use."""
+        """Finds or makes the source for a call.
+
+        A place is known by its function and its position there, never by a path or the order of use.
+        """
         while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSING_ON:
             frame = frame.f_back
         code = frame.f_code

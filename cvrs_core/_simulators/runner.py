@@ -58,7 +58,10 @@ class Runner:
     def run(
         self, needed: list[Address], ahead: Iterator[Address], task: Callable[[Address], Task]
     ) -> list[RunResult]:
-        """The ``needed`` results. Idle workers run ``ahead``, where nothing is waited for and no failure counts."""
+        """Returns the ``needed`` results.
+
+        Idle workers run ``ahead``, where nothing is waited for and no failure counts.
+        """
         total, waiting, ahead = (
             self._used + len(needed),
             filter(self._is_new, needed),
@@ -184,7 +187,7 @@ def _describe(addresses: list[Address], seed: int) -> str:
 
 @contextmanager
 def started(workers: int | None, executor: Any, timeout: float | None) -> Iterator[Runner]:
-    """A runner with somewhere to run. Only a run in another process can be stopped at its timeout."""
+    """Yields a runner with somewhere to run. Only a run in another process can be stopped at its timeout."""
     with ExitStack() as stack:
         watch = stack.enter_context(closing(Watch()))
         runner = Runner(workers=workers or 1, timeout=timeout, watch=watch)

@@ -1,4 +1,4 @@
-"""`Simulator`: a plain Python function as a source of replications."""
+"""`Simulator`: a Python function or a program as a source of replications, and the checks of its arguments."""
 
 import copy
 import math
@@ -32,7 +32,7 @@ from cvrs_core.models._streams import Request, checked_seed, system_key
 
 
 def by_name(given: Any) -> dict[str, Any]:
-    """One system's parameters."""
+    """Turns one system's parameters into a dictionary."""
     if is_dataclass(given):
         given = {item.name: getattr(given, item.name, None) for item in fields(given)}
     elif isinstance(given, tuple) and hasattr(given, "_asdict"):
@@ -42,7 +42,7 @@ def by_name(given: Any) -> dict[str, Any]:
 
 
 def _scalars(given: Any) -> dict[str, Any]:
-    """The plain numbers and texts among one system's parameters, by name."""
+    """Picks the plain numbers and texts among one system's parameters, by name."""
     return {
         name: value
         for name, value in by_name(given).items()
@@ -51,7 +51,7 @@ def _scalars(given: Any) -> dict[str, Any]:
 
 
 def differing(parameters: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The plain numbers and texts that tell the systems apart, by name and then system."""
+    """Picks the plain numbers and texts that tell the systems apart, by name and then system."""
     own = {system: _scalars(given) for system, given in parameters.items()}
     columns = {
         name: {system: values.get(name) for system, values in own.items()}
@@ -61,7 +61,7 @@ def differing(parameters: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def split_controls(controls: Any) -> tuple[bool, Any]:
-    """Whether "auto" is among them, and the rest."""
+    """Says whether "auto" is among the controls, and returns the rest."""
     parts = [controls] if isinstance(controls, str) else controls
     if not isinstance(parts, list | tuple) or "auto" not in parts:
         return False, controls
@@ -70,14 +70,16 @@ def split_controls(controls: Any) -> tuple[bool, Any]:
 
 
 def by_system(what: str, column: str, stated: object, systems: Sequence[str]) -> Floats:
-    """From one mean for all, or a mapping that names every system."""
+    """Returns each system's mean, from one mean for all or a mapping that names every system."""
     if isinstance(stated, Mapping) and (missing := set(systems) - set(map(str, stated))):
         raise InputError(f"{what} has no entry for {names(sorted(missing))}. Give one for every system.")
     return stated_means(column, stated, list(systems))
 
 
 def checked_true_means(stated: Mapping[Any, Any], output: str, systems: Sequence[str]) -> dict[str, Floats]:
-    """By output, from means by system, by system and then output, or by output and then system."""
+    """Returns the true means by output, from means by system, by system and then output, or by output and then
+    system.
+    """
     if not isinstance(stated, Mapping) or not all(isinstance(entry, Mapping) for entry in stated.values()):
         stated = {output: stated}
     elif set(map(str, stated)) <= set(systems):
@@ -245,7 +247,7 @@ class Simulator(Source):
         return self._narrowed(output, self._places_without(systems))
 
     def _narrowed(self, output: str, kept: Ints) -> "Simulator":
-        """With this output in use, and only these systems."""
+        """Returns a copy with this output in use, and only these systems."""
         narrow = copy.copy(self)
         vars(narrow).pop("_keys", None)
         narrow.output, narrow._means = output, self._means[:, kept]
@@ -261,7 +263,7 @@ class Simulator(Source):
         return narrow
 
     def _needing(self, needs: Iterable[tuple[str, Sequence[float] | None]]) -> "Simulator":
-        """With a run counted as failed unless it gives these outputs."""
+        """Returns a copy that counts a run as failed unless it gives these outputs."""
         needing = copy.copy(self)
         needing._needs = tuple(needs)
         needing._cells = self._cells and self._cells._needing(needing._needs)
@@ -278,14 +280,17 @@ class Simulator(Source):
         return tuple(name for name, _ in self._needs if name != self.output)
 
     def _can_use(self, saved: RunResult) -> bool:
-        """A saved run that the question would refuse is run again, as the simulator may have been mended."""
+        """Says whether a saved run suits the question.
+
+        If not it is run again, as the simulator may have been mended.
+        """
         outputs = saved.others | {self.output: saved.values[-1]}
         return not saved.lacks(self._relied_on) and all(
             ends[0] <= outputs[name] <= ends[1] for name, ends in self._needs if ends
         )
 
     def _as_table(self, sample: Sample, seed: int, *, driven: bool) -> Replications:
-        """With the systems' parameters. Excluded systems have no rows, but may still be named."""
+        """Tabulates the sample with the systems' parameters. Excluded systems have no rows, but may still be named."""
         if self._grid:
             return self._table_of_designs(self._grid, sample, seed, driven)
         if marks := [name for name in sample.others if name.startswith(PRINTED_AS)]:
@@ -312,7 +317,7 @@ class Simulator(Source):
         return replace(data, _runs=runs, _parameters=differing(self._parameters), _luck=luck)
 
     def _table_of_designs(self, grid: Grid, sample: Sample, seed: int, driven: bool) -> Replications:
-        """By way of the cells' own table, which is what a study keeps."""
+        """Tabulates the designs by way of the cells' own table, which is what a study keeps."""
         assert self._cells is not None
         cells = copy.copy(self._cells)
         cells._sources = self._sources
@@ -372,7 +377,7 @@ class Simulator(Source):
             return Source.sample(bound, n, seed=seed)
 
     def _running(self) -> AbstractContextManager[Runner]:
-        """The study's runner, or else one for this call."""
+        """Returns the study's runner, or else one for this call."""
         return nullcontext(self._runner) if self._runner else started(None, None, self.timeout)
 
     def _results(self, seed: int, needed: list[Address], ahead: Iterable[Address] = ()) -> list[RunResult]:
@@ -431,7 +436,7 @@ class Simulator(Source):
         )
 
     def _repeat(self, seed: int, address: Address) -> RunResult:
-        """One replication, run afresh where the study runs."""
+        """Runs one replication afresh, where the study runs."""
         runner = Runner(self._runner.submit if self._runner else None)
         return runner.run([address], iter(()), partial(self._task, seed))[0]
 

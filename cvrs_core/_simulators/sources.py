@@ -1,4 +1,4 @@
-"""Which sources of randomness become controls. The outputs that an answer rests on are never looked at."""
+"""Chooses the sources of randomness that become controls, never looking at the outputs that an answer rests on."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -27,7 +27,7 @@ def chosen_sources(
     every: bool = False,
     worth_a_pilot: Callable[[float, float], bool] | None = lambda mean, deviation: True,
 ) -> tuple[tuple[str, ...], int, list[str]]:
-    """At most ``most`` of those met in the ``first`` runs, the pilot runs that it took, and any notes.
+    """Chooses at most ``most`` of the sources in the ``first`` runs. Also returns the pilot runs and any notes.
 
     With ``every``, rare ones count too as long as there is room for all. ``worth_a_pilot`` sees the
     output's size and noise in the pilot's first few runs.
@@ -58,12 +58,12 @@ def chosen_sources(
         own = rows[:, place :: len(tried)]
         own -= own.mean(axis=1, keepdims=True)
         own[-1] /= own[-1].std() or 1
-    strongest = _strongest(rows, PILOT_RUNS - len(tried), most)
+    strongest = _forward_selection(rows, PILOT_RUNS - len(tried), most)
     return tuple(names[place] for place in strongest), PILOT_RUNS, notes
 
 
 def contradicted(luck: Mapping[str, Floats], owner: Ints) -> tuple[list[str], list[str]]:
-    """The sources whose luck is clearly not 0 on average, and a note of them, which is also a warning.
+    """Finds the sources whose luck is clearly not 0 on average, and a note of them, which is also a warning.
 
     Each system is tested, and their total by replication, which allows for common random numbers.
     ``owner`` has each row's system, in rising order.
@@ -85,7 +85,9 @@ def contradicted(luck: Mapping[str, Floats], owner: Ints) -> tuple[list[str], li
 
 
 def _chance_of_mean(luck: Floats) -> float:
-    """A t test. Luck that never varies is left to the regression, which drops a constant control."""
+    """Returns a t test's p-value for a mean of 0. Luck that never varies is left to the regression, which drops
+    a constant control.
+    """
     if len(luck) < 2 or (spread := luck.std(ddof=1)) <= _ROUNDING:
         return 1
     return float(2 * special.stdtr(len(luck) - 1, -abs(luck.mean()) / spread * len(luck) ** 0.5))
@@ -96,12 +98,12 @@ def _luck(results: list[RunResult], names: list[str]) -> Floats:
 
 
 def _is_steady(luck: Floats) -> bool:
-    """Reached in most runs, and not a steady drift that only a rare event would balance."""
+    """Says whether a source is reached in most runs, and not a steady drift that only a rare event would balance."""
     return bool(np.mean(luck != 0) >= 0.75 and abs(luck.mean()) < 2.5 * luck.std())
 
 
-def _strongest(rows: Floats, df: int, most: int) -> list[int]:
-    """Forward selection, while the next source explains more than the best of as many useless ones would."""
+def _forward_selection(rows: Floats, df: int, most: int) -> list[int]:
+    """Selects sources forward, while the next explains more than the best of as many useless ones would."""
     chosen: list[int] = []
     floor, hurdle = 1e-9 * (rows * rows).sum(axis=1), 2 * np.log(len(rows) - 1)
     while len(chosen) < most and (total := rows[-1] @ rows[-1]) > floor[-1]:

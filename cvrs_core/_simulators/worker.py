@@ -1,4 +1,4 @@
-"""One replication. Every worker process imports this before its first run, so it must stay light."""
+"""Runs one replication. Every worker process imports this before its first run, so it must stay light."""
 
 import copy
 import gc
@@ -29,18 +29,20 @@ PILOT = 2**31
 
 
 class RunResult(NamedTuple):
+    """The numbers that one replication gave."""
+
     values: list[float]
     """The task's columns, with 0 for a control that the system lacks."""
     others: dict[str, float]
     """The further numbers that the run returned."""
 
     def lacks(self, names: Iterable[str]) -> list[str]:
-        """Those of these further outputs for which it has no usable number."""
+        """Lists those of these further outputs for which it has no usable number."""
         return [name for name in names if not _is_within(self.others.get(name), MAX_MAGNITUDE)]
 
 
 class Failure(NamedTuple):
-    """Text only: the user's exception may not survive the trip from a worker."""
+    """Why a run failed, as text only: the user's exception may not survive the trip from a worker."""
 
     cause: str
     traceback: str = ""
@@ -86,7 +88,7 @@ class Task:
     relied_on: tuple[str, ...] = ()
     """The further outputs without which the run has failed."""
     has_own_process: ClassVar[bool] = False
-    """If so, it needs no worker, and ends its own late runs."""
+    """Whether it runs in a process of its own. If so, it needs no worker, and ends its own late runs."""
 
     def generator(self) -> Streams:
         trial, _, replication = self.address
@@ -106,6 +108,7 @@ class Task:
 
 
 def replicate(task: Task) -> RunResult | Failure:
+    """Runs a task, and returns its checked numbers or why it failed."""
     try:
         returned = task.call(rng := task.generator())
     except (Exception, SystemExit) as error:
@@ -134,7 +137,7 @@ def replicate(task: Task) -> RunResult | Failure:
 
 
 def replicate_within(task: Task, timeout: float | None) -> RunResult | Failure:
-    """For an executor, whose workers are not ours to end: a late run is abandoned."""
+    """Runs a task on an executor, whose workers are not ours to end: a late run is abandoned."""
     if timeout is None or task.has_own_process:
         return replicate(task)
     results: list[RunResult | Failure] = []
@@ -145,7 +148,7 @@ def replicate_within(task: Task, timeout: float | None) -> RunResult | Failure:
 
 
 def serve(timed: bool, encoding: str) -> None:
-    """A local worker's life: say how each task went and first, if runs are ``timed``, that it has arrived.
+    """Runs a local worker, which says how each task went and first, if runs are ``timed``, that it has arrived.
 
     What the simulator prints goes to standard error, in the ``encoding`` that the parent writes there.
     """
