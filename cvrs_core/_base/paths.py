@@ -17,6 +17,12 @@ from cvrs_core._base.text import quote
 
 _LONGEST_PLAIN = 247  # Windows' 260, less the room that it keeps in a folder for a short name.
 
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8)
+_TRIES = 20
+_LONGEST_NAME, _LETTERS_IN_DRAFT = 255, 50
+_DRAFT = re.compile(r"\.(?P<name>.+)\.[0-9a-f]{8}(?P<marked>\.cvrs)?\.part")
+_SECONDS_UNTIL_ABANDONED = 3600
+
 
 def at_any_length(path: str | os.PathLike[str], *, always: bool = False) -> str:
     """Returns the path as the system can open it. Windows, as installed, wants a prefix on a long one.
@@ -47,11 +53,6 @@ def product_folder() -> Path:
     return package.parent if in_checkout else package / "_shipped"
 
 
-_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8)
-_TRIES = 20
-_LONGEST_NAME, _LETTERS_IN_DRAFT = 255, 50
-_DRAFT = re.compile(r"\.(?P<name>.+)\.[0-9a-f]{8}(?P<marked>\.cvrs)?\.part")
-_SECONDS_UNTIL_ABANDONED = 3600
 _under_way: set[str] = set()
 """The names of this process's drafts."""
 

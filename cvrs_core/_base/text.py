@@ -14,6 +14,18 @@ _SAYS_MEAN = re.compile(
     r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))(?i:mean|average|avg)(?![a-z]|(?<=[A-Z])[A-Z])"
 )
 
+# Cyrillic and Greek letters that are drawn like Latin ones.
+_LOOK_ALIKES = str.maketrans(
+    "\u0410\u0412\u0415\u041a\u041c\u041d\u041e\u0420\u0421\u0422\u0425\u0406"
+    "\u0430\u0435\u043e\u0440\u0441\u0443\u0445\u0456"
+    "\u0391\u0392\u0395\u0396\u0397\u0399\u039a\u039c\u039d\u039f\u03a1\u03a4\u03a5\u03a7\u03bf"
+    "\u2010\u2011\u2012\u2013\u2014\u2212\u2018\u2019\u201c\u201d",
+    "ABEKMHOPCTXI" + "aeopcyxi" + "ABEZHIKMNOPTYXo" + "------''\"\"",
+)
+_STRAY_MARKS = " .,;:!?'\"`\u3002\u3001"
+_SHORT_ENOUGH, _LONGEST_WORD = 32, 12
+_WORD = re.compile(r"[^\s_/,;]+[\s_/,;]*")
+
 
 def number(value: float, digits: int = 4) -> str:
     """Writes a number to ``digits`` significant digits, without an exponent at everyday sizes."""
@@ -129,17 +141,6 @@ def _ends(text: str, head: int, tail: int) -> str:
     return f"{start} … {end}"
 
 
-# Cyrillic and Greek letters that are drawn like Latin ones.
-_LOOK_ALIKES = str.maketrans(
-    "\u0410\u0412\u0415\u041a\u041c\u041d\u041e\u0420\u0421\u0422\u0425\u0406"
-    "\u0430\u0435\u043e\u0440\u0441\u0443\u0445\u0456"
-    "\u0391\u0392\u0395\u0396\u0397\u0399\u039a\u039c\u039d\u039f\u03a1\u03a4\u03a5\u03a7\u03bf"
-    "\u2010\u2011\u2012\u2013\u2014\u2212\u2018\u2019\u201c\u201d",
-    "ABEKMHOPCTXI" + "aeopcyxi" + "ABEZHIKMNOPTYXo" + "------''\"\"",
-)
-_STRAY_MARKS = " .,;:!?'\"`\u3002\u3001"
-
-
 def plain_name(name: str) -> str:
     """Returns a name without what the eye passes over. Names with one plain name are look-alikes.
 
@@ -178,10 +179,6 @@ def in_condition(output: str, condition: str | None) -> str:
 def is_by_condition(output: str) -> bool:
     """Says whether `in_condition` made this name."""
     return output.startswith("⟨")
-
-
-_SHORT_ENOUGH, _LONGEST_WORD = 32, 12
-_WORD = re.compile(r"[^\s_/,;]+[\s_/,;]*")
 
 
 def without_shared_words(names: Sequence[str]) -> list[str]:

@@ -19,6 +19,10 @@ _FALSE_ALARM = 1e-3
 _TIMES, _RANGES = 5, 3
 _LEAST_LOG_SPREAD = 0.05
 
+REPEATED, OFF_SCALE = ADDED_CODES = ("added-twice", "off-scale")
+_MOST_COLUMNS = 8
+_APPEND = "If these are new runs with other seeds, add them with append=True (--append)."
+
 
 def off_scale(systems: Mapping[str, tuple[Floats, Floats]]) -> list[str]:
     """Names the systems whose added values are far off their loaded ones, given both for each system.
@@ -79,10 +83,6 @@ def _chance_all_added(far: int, old: int, new: int) -> float:
     return float(np.exp(ways[0] - ways[1]))
 
 
-REPEATED, OFF_SCALE = ADDED_CODES = ("added-twice", "off-scale")
-_MOST_COLUMNS = 8
-
-
 def repeat_among(
     runs: Runs, added: Runs, output: str, *, same_file: bool = False, own_numbers: bool = False
 ) -> Duplicate | None:
@@ -140,9 +140,6 @@ def _by_system(runs: Runs, output: str, others: Collection[str] = ()) -> dict[st
     table = np.array([runs.numbers, columns[0], *runs.controls, *columns[1:]]).compress(usable, 1)
     parts = np.split(table, segment_starts(runs.by_system(usable))[1:], axis=1)
     return dict(zip(runs.systems, parts, strict=True))
-
-
-_APPEND = "If these are new runs with other seeds, add them with append=True (--append)."
 
 
 def check_systems(runs: Runs, added: Sequence[str]) -> None:

@@ -24,6 +24,9 @@ _FIRST_ROUND = 10
 _USEFUL = 10
 """A critical value above this proves nothing of use."""
 
+_MOST_COUNTED = 10**6
+"""Beyond so many rows a forecast follows the square root."""
+
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
@@ -278,10 +281,6 @@ def _critical_values(kind: NormalBound, error: float, most_controls: int) -> Flo
     """Tabulates a kind's critical values as (controls, `SIZES`)."""
     rank = np.arange(most_controls + 1)[:, None]
     return kind.critical(_variance_factor(SIZES, rank), SIZES - rank - 1, error)
-
-
-_MOST_COUNTED = 10**6
-"""Beyond so many rows a forecast follows the square root."""
 
 
 class Student(NormalBound):

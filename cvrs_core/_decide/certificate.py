@@ -20,6 +20,9 @@ from cvrs_core._decide.series import RUNS_INSTEAD
 _TRIED_FOR, _OUT_OF_REACH = 1000, 100
 """A limit is given up after so many runs, if it should take so many times as many, and more than the budget."""
 
+_MOST_ANCHORS = 6
+_LUCK_TO_BE_SAFE = 2
+
 
 @dataclass(frozen=True, eq=False)
 class LimitStatus:
@@ -109,9 +112,6 @@ class LimitStatus:
         """Whether each system is too close, and not merely by the luck of a few runs."""
         tried = (self.above.n >= _TRIED_FOR) | self._at_an_end
         return tried & self.too_close if tried.any() else tried
-
-
-_MOST_ANCHORS = 6
 
 
 @dataclass(eq=False)
@@ -267,9 +267,6 @@ def others_than(leaders: Ints, k: int) -> Ints:
 def _rival_bounds(output: Output, trials: Ints, leaders: Ints, error: float) -> Bounds:
     rivals = others_than(leaders, output.sample.counts.shape[1])
     return output.leads(trials[:, None, None], rivals[:, None], leaders[..., None], error)
-
-
-_LUCK_TO_BE_SAFE = 2
 
 
 @dataclass(eq=False)

@@ -41,6 +41,8 @@ KINDS: list[Bound] = [
 ]
 """An output gets the first that applies."""
 
+_MOST_VALUES, _MOST_BOUNDS = 50_000, 200
+
 
 def by_kind(kinds: Ints, work_out: Callable[[Bound], Floats | int]) -> Floats:
     """Fills each entry from what its own kind gives."""
@@ -178,7 +180,6 @@ class Output(OutputRuns):
         return full.map(partial(np.where, helps), bare)
 
 
-_MOST_VALUES, _MOST_BOUNDS = 50_000, 200
 _RECENT: RecentCache[Bounds] = RecentCache(1024)
 
 

@@ -28,6 +28,11 @@ _HALVINGS = 14
 _DOUBT = 3
 """The standard errors added to each margin, so that one that is small by luck does not take all the runs."""
 
+_SPENDING = 0.15
+"""The growth between looks while a budget is used up."""
+_FOR_FAILING = 0.25
+"""The least share of the risk, at a counted look, for the bounds by which a system fails a limit."""
+
 
 @dataclass(frozen=True)
 class _OcbaStepping:
@@ -91,10 +96,6 @@ ROUNDS = Pace(share=1, luck=1.3, least=0.25, most=3)
 COUNTED = Pace(share=1, luck=0.7, least=0.25, most=3)
 """For a model or a table, where each look costs confidence."""
 ALL_THE_WAY = Pace(share=1, luck=0, least=0, most=1e13)
-_SPENDING = 0.15
-"""The growth between looks while a budget is used up."""
-_FOR_FAILING = 0.25
-"""The least share of the risk, at a counted look, for the bounds by which a system fails a limit."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

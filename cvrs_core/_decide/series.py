@@ -29,6 +29,13 @@ FINAL = Option(
 )
 _FIRST_SHARE = 0.7
 
+OTHER_VALUES, RUNS_INSTEAD = 5, 100
+"""A system with mostly one value proves nothing until it has shown so many others, or has so many runs."""
+RUNS_WITHOUT_VARIATION = 1000
+"""If no run differs from any other by then, more of them are not asked for."""
+RUNS_FOR_A_FIXED_FIGURE = 5
+_ROUNDING = 1e-13
+
 
 class Look(NamedTuple):
     """Which look at the results this is, and whether it is the last."""
@@ -46,14 +53,6 @@ class Look(NamedTuple):
             return 1 if self.final else _FIRST_SHARE
         left = (1 - _FIRST_SHARE) / (self.number - 1)
         return left if self.final else left / self.number
-
-
-OTHER_VALUES, RUNS_INSTEAD = 5, 100
-"""A system with mostly one value proves nothing until it has shown so many others, or has so many runs."""
-RUNS_WITHOUT_VARIATION = 1000
-"""If no run differs from any other by then, more of them are not asked for."""
-RUNS_FOR_A_FIXED_FIGURE = 5
-_ROUNDING = 1e-13
 
 
 class Hedge(NamedTuple):

@@ -18,6 +18,9 @@ from cvrs_core._stats.sample_size import screening_break_even
 
 _CURVATURE_THAT_MATTERS = 0.03
 
+_DIGITS_TO_ASK, _DIGITS_TO_DOUBT = 3, 4
+"""A true mean such as 25 is often what the average rounds to, so few digits prove nothing."""
+
 
 def control_mean(subject: Subject) -> Iterator[Finding]:
     """Tests each control's average against its known mean.
@@ -136,10 +139,6 @@ def _curvature(varying: list[ResidualSeries]) -> tuple[Floats, Floats]:
     fall, kept = (np.vstack(part) for part in zip(*map(fit.fall_with, range(most, 2 * most)), strict=True))
     real = np.arange(most) < held[:, None]
     return np.minimum(fall / fit.residual_squares, 1).T[real], (fit.df - kept).T[real].astype(float)
-
-
-_DIGITS_TO_ASK, _DIGITS_TO_DOUBT = 3, 4
-"""A true mean such as 25 is often what the average rounds to, so few digits prove nothing."""
 
 
 def doubt_about_mean(data: Replications, method: Method, control: str) -> str:

@@ -11,6 +11,8 @@ from cvrs_core._data.sample import Sample
 from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding, ResidualSeries, Subject
 from cvrs_core._stats.regression import adjusted_outputs, fit_systems
 
+CORRELATION_THAT_MATTERS, CORRELATION_WORTH_HAVING = 0.1, 0.3
+
 
 def outputs_and_residuals(sample: Sample) -> tuple[Floats, Floats]:
     """Returns the outputs and the residuals as centred (systems, n) arrays, over the replications that all have."""
@@ -39,9 +41,6 @@ def correlations(centred: Floats) -> Floats:
     """Returns the correlation matrix of centred rows."""
     unit = unit_rows(centred)
     return np.asarray(unit @ unit.T)
-
-
-CORRELATION_THAT_MATTERS, CORRELATION_WORTH_HAVING = 0.1, 0.3
 
 
 @dataclass(frozen=True, eq=False)

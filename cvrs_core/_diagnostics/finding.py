@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 # There are seven at most, which keeps the chance of any false warning under 10%.
 FALSE_ALARM = 0.01
 
+# Tests of shape are not accurate far enough into their tails to be shared among more systems.
+MOST_EXAMINED = 50
+MOST_ROWS = 5000
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -51,11 +55,6 @@ class Finding(Notice):
         shown = self._evidence
         assert shown is not None
         return evidence_figure(shown.x.astype(float), shown.y, shown.system, shown.titles, shown.line)
-
-
-# Tests of shape are not accurate far enough into their tails to be shared among more systems.
-MOST_EXAMINED = 50
-MOST_ROWS = 5000
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,16 @@ SKEW_THAT_MATTERS, KURTOSIS_THAT_MATTERS = 0.6, 1.5
 AUTOCORRELATION_THAT_MATTERS, VARIANCE_RATIO_THAT_MATTERS = 0.1, 1.5
 _FEWEST_FOR_SHAPE, _FEWEST_BATCHES = 8, 10
 
+_ROUNDING = 1e-13
+_NEW_SEEDS = (
+    "That usually means a fixed or reused seed, and makes the answer look surer than it is. Give each "
+    "replication its own seed and run again."
+)
+_RARE_OR_FIXED = (
+    "It may be a fixed figure, such as a price, or other values may be too rare to have shown yet. State the "
+    "least and the most that a run could give, such as 0 and 1 for yes or no; or make more runs."
+)
+
 
 def non_normal(subject: Subject) -> Iterator[Finding]:
     """Tests the residuals for normality, by Anderson–Darling, and by Grubbs's test for a single outlier."""
@@ -157,17 +167,6 @@ def unequal_variance(subject: Subject) -> Iterator[Finding]:
                 (pooled**0.5, 0, "Pooled"),
             ),
         )
-
-
-_ROUNDING = 1e-13
-_NEW_SEEDS = (
-    "That usually means a fixed or reused seed, and makes the answer look surer than it is. Give each "
-    "replication its own seed and run again."
-)
-_RARE_OR_FIXED = (
-    "It may be a fixed figure, such as a price, or other values may be too rare to have shown yet. State the "
-    "least and the most that a run could give, such as 0 and 1 for yes or no; or make more runs."
-)
 
 
 def constant_systems(sample: Sample) -> Bools:

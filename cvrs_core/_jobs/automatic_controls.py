@@ -23,6 +23,9 @@ from cvrs_core.models._source import Source
 
 _BY_CHANCE = 0.01
 
+MOST_SOURCES = 5
+_PROBED_SYSTEMS, _PROBED_ROWS = 8, 8
+
 
 def runs_saved(job: Job, data: Replications, outcome: Outcome) -> int:
     """Estimates the runs that automatic controls saved.
@@ -82,10 +85,6 @@ def _extra_sequential_runs(
     needed = np.where(counts > n0, np.maximum(counts * ratio, n0), counts)
     needed[leader] = np.delete(needed, leader).max()
     return int((needed - counts).sum())
-
-
-MOST_SOURCES = 5
-_PROBED_SYSTEMS, _PROBED_ROWS = 8, 8
 
 
 def with_sources(job: Job, source: Source, seed: int) -> tuple[Job, Source]:

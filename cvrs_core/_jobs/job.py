@@ -52,6 +52,8 @@ LIMITS: Option[list[dict[str, Any]] | None] = Option(
 )
 Data = TypeVar("Data", bound=Replications | Source)
 
+DEFAULT_N0 = 10
+
 
 def narrowed(source: Data, settings: Mapping[str, Any]) -> Data:
     """Applies the settings' output, exclusions and conditions. Doing so twice changes nothing more."""
@@ -133,9 +135,6 @@ def through(data: Replications, output: str) -> Replications:
     if lacking := [system for system in data.systems if system not in held]:
         raise InputError(f"{names(lacking)} has no value of {quote(output)}. Add its runs, or exclude it.")
     return seen._without(sorted(held - set(data.systems)), seen.output)
-
-
-DEFAULT_N0 = 10
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,10 @@ from cvrs_core._procedures.working import ABOUT_DELTA, Working
 from cvrs_core._stats.bounds import EVIDENCE, boundary
 from cvrs_core._stats.regression import Fit, Moments, make_moments, pair_moments, products, regress
 
+ALL_PAIRS_UP_TO = 12
+LEADERS = 4
+LOOKS_PER_E_FOLD = 100
+
 
 @dataclass(eq=False)
 class RunningSums:
@@ -90,11 +94,6 @@ class RunningSums:
             moments.map(lambda v: v[trial, self.leaders][:, None]),
         )
         return regress(pair_moments(own, leaders, between, model))
-
-
-ALL_PAIRS_UP_TO = 12
-LEADERS = 4
-LOOKS_PER_E_FOLD = 100
 
 
 def anytime(sample: Sample, options: Options, race: Race | None = None) -> Raced:

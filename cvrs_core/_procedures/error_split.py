@@ -7,6 +7,8 @@ from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing, number
 
+_LEAST_SHARE = 0.001
+
 
 @dataclass(frozen=True)
 class AlphaSplit:
@@ -57,9 +59,6 @@ class SplitRule:
                 f"{number(error, 6)}. Make the parts smaller, or leave alpha_split out."
             )
         return split
-
-
-_LEAST_SHARE = 0.001
 
 
 def linked(rule: SplitRule, error: float, wanted: Sequence[float], held: str | None = None) -> list[float]:

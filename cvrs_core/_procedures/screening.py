@@ -36,6 +36,8 @@ SHRINK = Option(
     lambda guarantee: replace(guarantee, promise=IF_AHEAD),
 )
 
+_PAIRS_AT_ONCE = 2**18
+
 
 def risk_for_each_rival(options: Options, *, independent: bool) -> float:
     """Shares the risk among a system's rivals, by independence or by Bonferroni."""
@@ -79,9 +81,6 @@ def show_allowance(options: Options, screened: Screened, margin: str, terms: dic
         {"its estimate": estimate, "its lead": screened.difference, "W": screened.allowance},
         f"The estimate at which it would trail by just W. It stays at or {'above' if show.sign > 0 else 'below'} this.",
     )
-
-
-_PAIRS_AT_ONCE = 2**18
 
 
 def individual(sample: Sample, options: Options) -> Screened:

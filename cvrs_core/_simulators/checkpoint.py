@@ -30,6 +30,10 @@ from cvrs_core.models._streams import checked_seed
 STREAMS = f"2, Python {sys.version_info.major}.{sys.version_info.minor}"
 """Raise the number whenever the automatic streams or their recorded sums change."""
 
+FORMAT, VERSION = "cvrs-checkpoint", 2
+_SECONDS_BETWEEN_SYNCS = 1.0
+_RUNS_REPEATED = 5
+
 
 class Changes(NamedTuple):
     """What came out otherwise when saved runs were repeated."""
@@ -66,10 +70,6 @@ def _sums(result: RunResult) -> set[str]:
 def _agree(old: float, new: float) -> bool:
     return math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-9)
 
-
-FORMAT, VERSION = "cvrs-checkpoint", 2
-_SECONDS_BETWEEN_SYNCS = 1.0
-_RUNS_REPEATED = 5
 
 Repeat = Callable[[int, Address], RunResult]
 """Runs a replication afresh, given the seed."""

@@ -33,6 +33,18 @@ _NO_NUMBER = r"[-+]?(na|nan[qs]?(\(\w*\))?|na_\w+_|<na>|inf|infinity|∞|null|ni
 _MEANT_AS_NUMBER = re.compile(rf"[-+]?(\.?\d.*)?|{_NO_NUMBER}", re.IGNORECASE)
 _MENTION = re.compile(r"""["']?\s*(?P<sign>[=:])\s*["']?(?P<value>[^\s"',;}\]]*)""")
 
+UNNAMED = "output"
+PRINTED_AS = "output printed as "
+"""Starts the name under which a run says which number it took for an unnamed output."""
+_OWN_PLACEHOLDERS = ("seed", "replication", "out")
+_SEEDS = 2**31 - 2  # Some generators take 2³¹ - 1 for zero.
+_SHELL_OPERATORS = ("|", "<", ">", ">>", "2>", "2>&1", "&&", "||")
+_LINES_SHOWN, _BYTES_SHOWN = 12, 2000
+_BATCH_ON_SHARE = (
+    "Windows starts a batch file in the Windows folder when the working folder is a network path. Give the share a "
+    'drive letter, or begin the batch file with: pushd "%~dp0"'
+)
+
 
 def decoded(content: bytes) -> str:
     """Decodes a program's output as UTF-16, UTF-8 or Windows-1252, without its terminal codes."""
@@ -112,19 +124,6 @@ def _keep(found: dict[str, Any], name: str, value: Any) -> None:
             found[name] = value
     elif name in found or value is None or isinstance(value, int | float):
         found[name] = value
-
-
-UNNAMED = "output"
-PRINTED_AS = "output printed as "
-"""Starts the name under which a run says which number it took for an unnamed output."""
-_OWN_PLACEHOLDERS = ("seed", "replication", "out")
-_SEEDS = 2**31 - 2  # Some generators take 2³¹ - 1 for zero.
-_SHELL_OPERATORS = ("|", "<", ">", ">>", "2>", "2>&1", "&&", "||")
-_LINES_SHOWN, _BYTES_SHOWN = 12, 2000
-_BATCH_ON_SHARE = (
-    "Windows starts a batch file in the Windows folder when the working folder is a network path. Give the share a "
-    'drive letter, or begin the batch file with: pushd "%~dp0"'
-)
 
 
 def program_seed(seed: int, stream: int, trial: int, replication: int) -> int:

@@ -16,6 +16,12 @@ import cloudpickle  # type: ignore[import-untyped]
 from cvrs_core._simulators import guard
 from cvrs_core._simulators.worker import Failure, RunResult, Task, replicate
 
+_SERVE = (
+    "import gc, sys; gc.disable(); sys.path[:], sys.argv[:] = {}, {}; "
+    "from cvrs_core._simulators.worker import serve; serve(timed={}, encoding={!a})"
+)
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
 
 class Watch:
     """Ends its processes and their children when it is closed, or when this process is killed."""
@@ -86,13 +92,6 @@ def _in_own_job(process: Any) -> Callable[[], object]:
         kernel.AssignProcessToJobObject(job, ctypes.c_void_p(process._handle))
         return lambda: kernel.CloseHandle(job)
     return lambda: None
-
-
-_SERVE = (
-    "import gc, sys; gc.disable(); sys.path[:], sys.argv[:] = {}, {}; "
-    "from cvrs_core._simulators.worker import serve; serve(timed={}, encoding={!a})"
-)
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
 class Processes:

@@ -21,6 +21,10 @@ from cvrs_core._simulators.distributions import MOMENTS, standardizing
 _INLINES_COMPREHENSIONS = sys.version_info >= (3, 12)
 _COMPREHENSIONS = {"BUILD_LIST": "<listcomp>", "BUILD_SET": "<setcomp>", "BUILD_MAP": "<dictcomp>"}
 
+LUCK = "luck: "
+"""What the name of each recorded sum starts with."""
+_PASSING_ON = ("numpy", "scipy", "pandas")
+
 
 def place_of(frame: FrameType, method: str) -> tuple[str, str]:
     """Identifies the place in the code that draws: returns what fixes its stream, and its name."""
@@ -79,9 +83,6 @@ def _inlined(code: CodeType) -> list[tuple[str, range]]:
     ]
 
 
-LUCK = "luck: "
-"""What the name of each recorded sum starts with."""
-_PASSING_ON = ("numpy", "scipy", "pandas")
 _PLAIN = {int, float, type(None), np.float64, np.int64}
 
 

@@ -30,6 +30,10 @@ from cvrs_core._simulators.worker import Address, RunResult, Task
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request, checked_seed, system_key
 
+_MOST_RUNS_AT_ONCE = 2_000_000
+_RUNS_AHEAD_PER_WORKER = 12
+_ROWS_FOR_EACH_SOURCE = 5
+
 
 def by_name(given: Any) -> dict[str, Any]:
     """Turns one system's parameters into a dictionary."""
@@ -86,11 +90,6 @@ def checked_true_means(stated: Mapping[Any, Any], output: str, systems: Sequence
         outputs = dict.fromkeys(name for means in stated.values() for name in means)
         stated = {name: {s: means[name] for s, means in stated.items() if name in means} for name in outputs}
     return {str(name): by_system("true_means", name, means, systems) for name, means in stated.items()}
-
-
-_MOST_RUNS_AT_ONCE = 2_000_000
-_RUNS_AHEAD_PER_WORKER = 12
-_ROWS_FOR_EACH_SOURCE = 5
 
 
 def checked_timeout(timeout: object) -> float | None:

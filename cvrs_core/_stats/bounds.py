@@ -11,6 +11,11 @@ from cvrs_core._stats.skew import widened
 
 EVIDENCE = "2√r × [(1 + t²/ν) / (1 + r t²/ν)]^((ν+1)/2) × T(t √((1−r)(ν+1) / (ν + r t²)))"
 
+STAKES = 0.9 / 2.0 ** np.arange(10)
+
+_MARGIN = 0.7
+"""On the risk, where both rates count. With it the coverage holds everywhere on the grid of benchmarks/looks.py."""
+
 
 def evidence(t: Floats, variance_factor: Floats, df: Ints) -> Floats:
     """Computes the likelihood ratio of a t statistic under a standard half-normal prior on the effect size."""
@@ -62,9 +67,6 @@ def guarded(t: Floats, skew: Floats, n: Floats | Ints) -> Floats:
     return widened(t, np.maximum(4 * skew + 4 / np.sqrt(n), 0), n)
 
 
-STAKES = 0.9 / 2.0 ** np.arange(10)
-
-
 def betting_room(room: Floats, counts: Ints, error: float) -> Floats:
     """Finds b − u for the betting bound u of each segment of ``room``, the values' distances below their ceiling b."""
     series = np.repeat(np.arange(len(counts)), counts)
@@ -95,10 +97,6 @@ def betting_reach(n: Floats, variance: Floats, room: Floats, error: float) -> Fl
     """Forecasts how far the betting bound lies above the average of ``n`` values, for planning."""
     rate = STAKES.reshape(-1, *[1] * n.ndim) / room
     return np.asarray((np.log(5 / error) / (n * rate) + rate * variance / 2).min(axis=0))
-
-
-_MARGIN = 0.7
-"""On the risk, where both rates count. With it the coverage holds everywhere on the grid of benchmarks/looks.py."""
 
 
 def highest_rate(yeses: Floats, n: Floats | Ints, error: Floats) -> Floats:

@@ -15,6 +15,10 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints, blocks
 from cvrs_core._base.checks import MAX_SYSTEMS
 
+# Newton's method squares the error, so what remains after such a step is about 1e-10.
+_LAST_STEP = 1e-5
+_NUMBERS_AT_ONCE = 2**20
+
 
 def t_upper(tail: float, df: Ints | int) -> Floats:
     """Returns the t value exceeded with probability ``tail``. Many fits share few degrees of freedom."""
@@ -33,10 +37,6 @@ def error_for_each(error: float, events: int) -> float:
 def error_for_controls(error: float, k: int, crn: bool) -> float:
     """Returns each system's share 1 − γ: by Bonferroni under common random numbers, else by independence."""
     return error / k if crn else error_for_each(error, k)
-
-
-# Newton's method squares the error, so what remains after such a step is about 1e-10.
-_LAST_STEP = 1e-5
 
 
 def variance_ratio_nodes(df: float, negligible: float, spacing: float) -> tuple[Floats, Floats]:
@@ -98,9 +98,6 @@ def rinott_h(k: int, error: float, df: float) -> float:
         return -np.expm1((k - 1) * log_hit) @ weights, slope @ weights
 
     return float(solve_miss(miss, error, math.sqrt(2) * np.maximum(t_upper(each, int(df)), 1e-9)))
-
-
-_NUMBERS_AT_ONCE = 2**20
 
 
 def dunnett_constant(comparisons: int, confidence: float, df: float) -> float:

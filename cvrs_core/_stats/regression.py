@@ -22,6 +22,13 @@ _ROUNDING = 4e-16
 WORTHWHILE = 0.05
 """A smaller share of the noise, or of the runs, is not worth the trouble."""
 
+_FEW_DIGITS_LEFT = 1e-7
+_FEW_VARIABLES = 16
+"""With more, one matrix product for each series is quicker than one pass for each pair of variables."""
+
+# Few enough for a block's arrays to stay in the processor's cache.
+PAIRS_AT_ONCE = 2**14
+
 
 @dataclass(frozen=True, eq=False)
 class Moments:
@@ -167,11 +174,6 @@ def chance_of_fall(before: Floats, df_before: Ints, after: Floats, df_after: Int
     return np.where(testable, np.maximum(p, 1e-300), 1)
 
 
-_FEW_DIGITS_LEFT = 1e-7
-_FEW_VARIABLES = 16
-"""With more, one matrix product for each series is quicker than one pass for each pair of variables."""
-
-
 def system_moments(sample: Sample) -> Moments:
     """Computes moments of shape (trials, systems), for any number of replications of each."""
     starts, counts, shape = sample.starts.ravel(), sample.counts.ravel(), sample.counts.shape
@@ -260,10 +262,6 @@ def _pair_by_number(
     order -= np.repeat(order[firsts], lengths)
     used = np.where(alike, common, ~common & (order < counts[other]))
     return mine[used], np.where(alike, found, starts[other] + order)[used], np.add.reduceat(used, firsts)
-
-
-# Few enough for a block's arrays to stay in the processor's cache.
-PAIRS_AT_ONCE = 2**14
 
 
 def pair_moments(own: Moments, rival: Moments, between: Floats, model: str = "separate") -> Moments:
