@@ -56,6 +56,8 @@ def _written(value: object) -> str:
 
 @dataclass(frozen=True)
 class Doubt:
+    """Something that a file's reading does not explain, with the readings that would settle it."""
+
     code: str
     message: str
     """What the reading does not explain, in a sentence or two."""

@@ -245,8 +245,8 @@ def _last_digit(values: Floats) -> float:
 
 
 def _are_ratios(values: Floats, digit: float) -> bool:
-    """Says whether the values are ratios of small counts, such as 47 served of 52. Other values come that close to
-    one a third of the time.
+    """Says whether the values are ratios of small counts, such as 47 of 52. Other values come that close to one
+    a third of the time.
     """
     most = int(min(digit**-0.5, 1000))
     some = values[:: len(values) // 50 + 1].tolist()

@@ -154,8 +154,8 @@ class OutputRuns:
 
     @cached_property
     def as_share(self) -> Bools:
-        """Whether each system is unsettled at a counted look, where an output that stays within 0 and 1 is
-        taken for a share.
+        """Whether each system is unsettled at a counted look, and is taken for a share since all values lie in
+        0 to 1.
         """
         low, high = self.seen
         within = (low >= min(0, self.sign)) & (high <= max(0, self.sign)) & ~self.flat

@@ -69,8 +69,9 @@ def _two_sided_p_value(offset: Floats, squares: Floats, n: Ints | int, size: Flo
 
 
 def weak_control(subject: Subject) -> Iterator[Finding]:
-    """Finds controls that do not pay: what each adds to the others, corrected for chance and averaged, against
-    NS (8).
+    """Finds controls that do not pay.
+
+    What each adds to the others, corrected for chance and averaged, is set against NS (8).
     """
     if not subject.controls:
         return

@@ -147,7 +147,7 @@ def _set_sources(
 
 
 def _worth_a_pilot(job: Job, mean: float, deviation: float) -> bool:
-    """Whether the study looks like taking several times the pilot's runs."""
+    """Says whether the study looks like taking several times the pilot's runs."""
     options = job.options
     precision = (options.delta or options.width) * (abs(mean) if options.relative else 1)
     runs = options.k * (5 * deviation / precision) ** 2 if precision else options.budget * options.spend

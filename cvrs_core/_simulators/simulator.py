@@ -81,8 +81,9 @@ def by_system(what: str, column: str, stated: object, systems: Sequence[str]) ->
 
 
 def checked_true_means(stated: Mapping[Any, Any], output: str, systems: Sequence[str]) -> dict[str, Floats]:
-    """Returns the true means by output, from means by system, by system and then output, or by output and then
-    system.
+    """Returns the true means by output.
+
+    They may be given by system, by system and then output, or by output and then system.
     """
     if not isinstance(stated, Mapping) or not all(isinstance(entry, Mapping) for entry in stated.values()):
         stated = {output: stated}
@@ -93,6 +94,7 @@ def checked_true_means(stated: Mapping[Any, Any], output: str, systems: Sequence
 
 
 def checked_timeout(timeout: object) -> float | None:
+    """Checks a timeout in seconds; None means no limit."""
     # Windows cannot wait for much longer than this.
     return None if timeout is None else min(checks.positive("timeout", timeout), 4e6)
 

@@ -85,8 +85,9 @@ def contradicted(luck: Mapping[str, Floats], owner: Ints) -> tuple[list[str], li
 
 
 def _chance_of_mean(luck: Floats) -> float:
-    """Returns a t test's p-value for a mean of 0. Luck that never varies is left to the regression, which drops
-    a constant control.
+    """Returns a t test's p-value for a mean of zero.
+
+    Luck that never varies is left to the regression, which drops a constant control.
     """
     if len(luck) < 2 or (spread := luck.std(ddof=1)) <= _ROUNDING:
         return 1

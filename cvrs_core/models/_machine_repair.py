@@ -98,7 +98,7 @@ class MachineRepair(Model):
         ]
 
     def _mean_in_use(self, lives: Floats, repairs: Floats, repairers: Floats) -> Floats:
-        """Event by event, all replications in step. Spares do not fail while idle."""
+        """Simulates the shop event by event, all replications in step. Spares do not fail while idle."""
         row = np.arange(len(lives))
         failure_times = np.sort(lives[:, : self.machines].T, axis=0).copy(order="C")
         repair_times = np.full((int(repairers.max()), len(row)), np.inf)
