@@ -25,7 +25,7 @@ DOUBT_CODES = (
     *("not-systems", "number_in_name", "numbers_unexplained", "quantities", "repeats"),
     *("replication-as-factor", "sparse-output", "summaries", "unfinished-runs", "untitled_blocks"),
     *("look-alike-names", ONE_SEED, "runs-as-systems", "same-run", "summary-or-system", "unplaced-rows"),
-    *("absent-runs", "several-series", "times-go-back"),
+    *("absent-runs", "several-series", "short-header", "times-go-back"),
 )
 _SYSTEMS_EXAMINED = 12
 _ROWS_EXAMINED = 5000
@@ -107,6 +107,9 @@ def open_doubts(
 
     def answerable(doubt: Doubt) -> Doubt:
         candidates = list(doubt.candidates)
+        if doubt.code == "short-header":
+            offers = (one for own in found.table.origins if own.column == output for one in own.elsewhere)
+            candidates[:0] = {one.arguments["output"]: one for one in offers}.values()
         if doubt.code != "ignored-factor" and not any("accept" in one.arguments for one in candidates):
             candidates.append(Candidate("It is right as read", {"accept": [doubt.code]}))
         return replace(doubt, candidates=tuple(map(with_earlier_answers, candidates)))
@@ -120,6 +123,8 @@ def open_doubts(
 
     # One cause at a time: a clock or a list of cases would pass for a factor as well.
     causes = [*_not_runs(evidence), *_ignored_factors(evidence, ignore)]
+    if not found.replication and not evidence.runs_are_named:
+        causes += summaries.rows_with_names(found.table, found.system, evidence.spare)
     doubts += [
         *filter(is_open, causes if causes or set(ignore) & set(evidence.spare) else _a_series(evidence))
     ][:1]
@@ -309,13 +314,8 @@ def _not_runs(seen: _Audit) -> Iterator[Doubt]:
     if seen.runs_are_named:
         return
     table, numbering = seen.table, seen.found.replication
-    means, spreads = ([c for c in table.named(w) if table.is_numeric(c)] for w in (words.MEAN, words.SPREAD))
-    if means and spreads and not numbering:
-        yield Doubt(
-            "summaries",
-            f"With {names([means[0], spreads[0]])}, each row looks like a summary of several runs, such as one "
-            f"for each case or setting. {_ONE_ROW_A_RUN}",
-        )
+    if not numbering:
+        yield from summaries.rows_with_spreads(seen.found.table, seen.found.system, seen.spare)
     for name in [*filter(None, [numbering]), *seen.spare]:
         if seen.cells(name) < len(table):
             continue

@@ -52,6 +52,17 @@ def matches(cells: Cells, pattern: str) -> Bools:
     return mask(pc.match_substring_regex(cells, f"^(?:{pattern})$", ignore_case=True))
 
 
+def filled_down(cells: Cells) -> Cells:
+    """With each empty cell taking the text above it."""
+    return cells.take(np.maximum.accumulate(np.where(is_filled(cells), np.arange(len(cells)), 0)))
+
+
+def names_blocks(cells: Cells) -> bool:
+    """Whether the cells are like merged ones: filled in the first row, and then mostly empty."""
+    filled = is_filled(cells)
+    return bool(filled[0] and 2 * filled.sum() <= len(filled) and not filled[1])
+
+
 def with_line_breaks(cells: Cells) -> Ints:
     """The places of the cells that span lines."""
     if _bytes(cells).min(initial=255) > ord("\r"):

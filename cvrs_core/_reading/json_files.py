@@ -271,6 +271,7 @@ def _rows(records: list[Record], unread: dict[str, None]) -> Iterator[Record]:
     are_runs = _are_runs([cells for cells, _ in parts])
     # Unless something tells the records apart, the items of all their lists would pass for runs.
     are_unnamed = len({tuple(cells.items()) for cells, _ in parts}) < len(parts)
+    measured = _measured_under_system_keys([cells for cells, _ in parts])
     for place, (cells, lists) in enumerate(parts, 1):
         read = {key: own for key, own in lists.items() if _lists_runs((key, own))}
         if lists and not are_runs:
@@ -287,7 +288,16 @@ def _rows(records: list[Record], unread: dict[str, None]) -> Iterator[Record]:
         shared |= {"run": str(place)} if are_unnamed and "run" not in shared else {}
         check_size(max(map(len, read.values())), len(shared))
         for row in _rows(_side_by_side(read), unread):
-            yield {f"outer.{key}" if key in row else key: cell for key, cell in shared.items()} | row
+            yield {f"outer.{k}" if k in row or k in measured else k: own for k, own in shared.items()} | row
+
+
+def _measured_under_system_keys(records: list[Record]) -> set[str]:
+    """The keys such as "system" that hold a measurement, where words already give each record its name."""
+    if not any(
+        _is_word(cell) and _distinct(records, key) == len(records) for key, cell in records[0].items()
+    ):
+        return set()
+    return {key for key in records[0] if fits(key, SYSTEM) and _has_result(own.get(key) for own in records)}
 
 
 def _are_runs(records: list[Record]) -> bool:

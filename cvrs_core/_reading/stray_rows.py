@@ -1,7 +1,5 @@
 """Rows of a table that are not replications: totals, repeated headers, notes and earlier time steps."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
@@ -9,7 +7,7 @@ import pyarrow.compute as pc
 from cvrs_core._base.arrays import Bools
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, names, quote
-from cvrs_core._reading.cells import is_filled, mask, matches
+from cvrs_core._reading.cells import is_filled, mask
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.summaries import NOT_A_RUN, labelled_rows
 from cvrs_core._reading.table import Table
@@ -58,8 +56,11 @@ def without_summaries(table: Table, replication: str | None) -> Table:
 
 
 def with_merged_cells_filled(table: Table, system: tuple[str, ...]) -> Table:
-    for column in system:
-        table = table if _has_no_gaps(table, column) else _filled_down(table, column)
+    """With a system's name in every row, where merged cells have it in the first only."""
+    for column in (name for name in system if not _has_no_gaps(table, name)):
+        filled = is_filled(table.columns[column])
+        if filled[0] and 2 * filled.sum() <= len(table) and not table.files_without(column).any():
+            table = table.filled_down(column)
     return table
 
 
@@ -72,7 +73,7 @@ def unnamed_rows(table: Table, system: tuple[str, ...]) -> Bools:
 def unnumbered_rows(table: Table, replication: str | None) -> Bools:
     """Those without a replication number, in a table that has such numbers."""
     if replication and table.whole_numbers(replication) is None:
-        rows = _fitting(table, replication, MISSING)
+        rows = table.fitting(replication, MISSING)
         if 2 * rows.sum() < len(table) or table.distinct(replication) > 2:
             return rows
     return np.zeros(len(table), dtype=bool)
@@ -80,21 +81,6 @@ def unnumbered_rows(table: Table, replication: str | None) -> Bools:
 
 def _has_no_gaps(table: Table, column: str) -> bool:
     return bool(is_filled(table.codes(column)[1]).all())
-
-
-def _fitting(table: Table, column: str, pattern: str) -> Bools:
-    codes, labels = table.codes(column)
-    return np.asarray(matches(labels, pattern)[codes])
-
-
-def _filled_down(table: Table, column: str) -> Table:
-    """Merged cells name a system in its first row only."""
-    filled = is_filled(table.columns[column])
-    if not filled[0] or 2 * np.count_nonzero(filled) > len(table) or table.files_without(column).any():
-        return table
-    above = np.maximum.accumulate(np.where(filled, np.arange(len(table)), 0))
-    columns = table.columns | {column: table.columns[column].take(above)}
-    return replace(table, columns=columns).noting(f"Empty cells of {quote(column)} took the name above them.")
 
 
 def last_steps(table: Table) -> Table:

@@ -14,8 +14,25 @@ from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._reading import derived
 from cvrs_core._reading.cells import CellGrid, is_filled, matches
-from cvrs_core._reading.table import Table
-from cvrs_core._reading.vocabulary import MISSING, NUMBER, REPLICATION, RUN, STATISTICS, SUMMARY
+from cvrs_core._reading.table import FILE_COLUMN, LONG, Table
+from cvrs_core._reading.vocabulary import (
+    CLOCK,
+    ENTITY,
+    IDENTIFIER,
+    MEAN,
+    METHOD,
+    MISSING,
+    NUMBER,
+    NUMBERED,
+    NUMBERING,
+    REPLICATION,
+    RUN,
+    SPREAD,
+    STATISTICS,
+    SUMMARY,
+    SYSTEM,
+    fits,
+)
 
 NOT_A_SYSTEM = "a summary, not a system"
 NOT_A_RUN = "a summary, not a replication"
@@ -23,6 +40,7 @@ _NAMED_AFTER = derived.within_a_label(derived.ANY_STATISTIC)
 _ONLY_NAMED = rf"{SUMMARY}|(?:{derived.ANY_STATISTIC})[.:]?"
 _KEEP = Candidate("Keep as results", {"accept": ["summary-or-system"]})
 _LEAVE_UNPLACED = Candidate("Leave them out", {"accept": ["unplaced-rows"]})
+_EXPORT_RUNS = "The methods need one row for each replication; in Simio that is the ResponseDetail export."
 _NO_ACCIDENT = 1e-4
 _ODD = 0.01
 _MOST_SUSPECTS = 3000
@@ -32,10 +50,15 @@ _RUNS_EXAMINED = 200
 
 
 def summary_doubt(
-    message: str, labels: Sequence[str], settled_by: tuple[str, ...] = (), *, are_all: bool = False
+    message: str,
+    labels: Sequence[str] = (),
+    settled_by: tuple[str, ...] = (),
+    *,
+    are_all: bool = False,
+    offers: Sequence[Candidate] = (),
 ) -> Doubt:
-    """``are_all`` says that nothing would be left without these labels."""
-    leave_out = []
+    """Asks whether to leave out these labels. ``are_all`` says that nothing would be left without them."""
+    leave_out = list(offers)
     if labels and not are_all:
         leave_out.append(Candidate(f"Leave out {names(labels, 4)}", {"ignore": list(labels)}))
     if len(labels) > 1 and (are_all or len(labels) < 6):
@@ -44,6 +67,7 @@ def summary_doubt(
 
 
 def refuse_a_summary(table: Table) -> None:
+    """Refuses a table that has only statistics for each of its labels."""
     statistics = table.named(SUMMARY)
     if len(statistics) < 2 or any(table.distinct(name) > 1 for name in table.named(f"{REPLICATION}|{RUN}")):
         return
@@ -54,16 +78,47 @@ def refuse_a_summary(table: Table) -> None:
     ]
     if table.groups(labels).max() + 1 == len(table):
         raise InputError(
-            f"{table.sources[0]} is a summary ({names(statistics, 4)}) without the replications, which the methods "
-            "need. Export one row for each replication; in Simio that is the ResponseDetail export."
+            f"{table.sources[0]} is a summary ({names(statistics, 4)}) without the replications. {_EXPORT_RUNS}"
         )
+
+
+def rows_with_spreads(table: Table, system: tuple[str, ...], spare: Sequence[str]) -> Iterator[Doubt]:
+    """Asks about unnumbered rows that have a mean and a spread each. ``spare`` columns have no job."""
+    means, spreads = ([c for c in table.named(words) if table.is_numeric(c)] for words in (MEAN, SPREAD))
+    if not means or not spreads:
+        return
+    offers = [
+        Candidate(f"Each {quote(name)} is a replication", {"replication": name})
+        for name in spare
+        if not table.is_numeric(name)
+        and table.distinct(name) < len(table)
+        and table.is_unique([*system, name])
+    ]
+    within = Candidate(f"{quote(spreads[0])} is the spread within one run", {"ignore": spreads[:1]})
+    message = f"With {names([means[0], spreads[0]])}, each row looks like a summary of several runs."
+    yield Doubt("summaries", f"{message} {_EXPORT_RUNS}", (*offers[:2], within))
+
+
+def rows_with_names(table: Table, system: tuple[str, ...], spare: Sequence[str]) -> Iterator[Doubt]:
+    """Asks about unnumbered rows that have a name each, where no heading says what the systems are."""
+    if any(fits(name, f"{SYSTEM}|{METHOD}|{FILE_COLUMN}") or name in table.system for name in system):
+        return
+    for name in spare:
+        is_id = fits(name, f"{IDENTIFIER}|{CLOCK}|{ENTITY}|{NUMBERING}|{FILE_COLUMN}") and not fits(
+            name, SYSTEM
+        )
+        if is_id or table.is_numeric(name) or table.distinct(name) < len(table):
+            continue
+        if not table.fitting(name, rf"{NUMBERED}|{MISSING}|\d+[:/.\-]\d.*").any():
+            message = f"Each row has its own {quote(name)}, so it may be a system with the mean of its runs."
+            offer = Candidate(f"Each {quote(name)} is a system", {"system": [name]})
+            yield Doubt("summaries", f"{message} {_EXPORT_RUNS}", (offer,), ("system",))
 
 
 def labelled_rows(table: Table, replication: str | None) -> Bools:
     """Those with a word such as "Mean" in place of a replication number."""
     if replication and table.whole_numbers(replication) is None:
-        codes, labels = table.codes(replication)
-        return np.asarray(matches(labels, SUMMARY)[codes])
+        return table.fitting(replication, SUMMARY)
     return np.zeros(len(table), dtype=bool)
 
 
@@ -82,7 +137,7 @@ def without_derived(table: Table, system: tuple[str, ...], replication: str | No
         label for column in system for label in _fitting(table, column, _ONLY_NAMED) if label not in unsure
     ]
     named = [label for label in named if len(label) > 1]  # "N" follows "M".
-    if named:
+    if named and table.groups(system).any():
         message = (
             f"Going by the name, {names(named, 4)} could sum up the other systems. The numbers do not show "
             "that, so nothing was left out."
@@ -113,10 +168,13 @@ def unplaced_doubts(
         f"{count(len(lost), 'row')} with results but no system or replication number could not be used (first "
         f"{table.place(lost[0])}), and the numbers do not show a summary. If they are runs, fill in those cells."
     )
-    candidates = [_LEAVE_UNPLACED]
-    if replication and (replication != table.replication or labelled.any()):
-        candidates.append(Candidate("Number the runs in the order of the rows", {"replication": ""}))
-    return (Doubt("unplaced-rows", message, tuple(candidates)),)
+    offers = []
+    if replication and (unplaced & table.fitting(replication, f"{MISSING}|{SUMMARY}")).any():
+        offers = [Candidate("Number the runs in the order of the rows", {"replication": ""})]
+    elif table.layout == LONG and not unplaced[0]:
+        offers = [Candidate("They are runs of the system above them", {"layout": "grouped"})]
+    offers = offers or table.leaving_out(unplaced, "Leave out these rows by number")
+    return (Doubt("unplaced-rows", message, (_LEAVE_UNPLACED, *offers)),)
 
 
 def mean_among_systems(
@@ -173,7 +231,7 @@ def footer_doubts(source: str, runs: CellGrid, footer: CellGrid, both: str) -> t
 
 
 def _rows_doubt(message: str, table: Table, rows: Bools) -> Doubt:
-    return Doubt("summary-or-system", message, (*table.leaving_out(rows, "Leave out as a summary"), _KEEP))
+    return summary_doubt(message, offers=table.leaving_out(rows, "Leave out as a summary"))
 
 
 def without_ignored(table: Table, ignored: Collection[str]) -> Table:

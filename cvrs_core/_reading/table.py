@@ -23,6 +23,7 @@ from cvrs_core._reading.cells import (
     Cells,
     cells_of,
     factorize,
+    filled_down,
     is_filled,
     mask,
     matches,
@@ -35,6 +36,7 @@ from cvrs_core._reading.vocabulary import BOOKKEEPING, MISSING, NUMBER, fits, fo
 FILE_COLUMN = "file"
 UNNAMED_OUTPUT = "value"
 PART_SEPARATOR = " / "
+LONG = "one row per replication"
 _ROWS_EXAMINED = 1000
 _MOST_PLACES = 30
 _ROWS_AT_ONCE = 2**15
@@ -56,6 +58,8 @@ class Origin:
     """Whether they name the column, rather than fill it."""
     rows: "Table | None" = None
     """The rows that they stood in, if those have since been merged into others."""
+    elsewhere: tuple[Candidate, ...] = ()
+    """For a heading in a short header, the other columns to which it may belong."""
 
     def merged_from(self, rows: "Table") -> Self:
         return self if self.is_heading or self.rows else replace(self, rows=rows)
@@ -161,6 +165,16 @@ class Table:
         columns = {name if old == column else old: cells for old, cells in self.columns.items()}
         origins = (replace(one, column=name) if one.column == column else one for one in self.origins)
         return replace(self, columns=columns, origins=tuple(origins))
+
+    def filled_down(self, column: str) -> Self:
+        """With each empty cell of the column taking the name above it, and a note."""
+        table = replace(self, columns=self.columns | {column: filled_down(self.columns[column])})
+        return table.noting(f"Empty cells of {quote(column)} took the name above them.")
+
+    def fitting(self, column: str, pattern: str) -> Bools:
+        """The rows whose cell in this column fits the pattern."""
+        codes, labels = self.codes(column)
+        return np.asarray(matches(labels, pattern)[codes])
 
     def doubting(self, *doubts: Doubt) -> Self:
         return replace(self, doubts=self.doubts + doubts) if doubts else self

@@ -5,7 +5,7 @@ from typing import Protocol
 from cvrs_core._base.errors import InputError
 from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.arena import arena_report
-from cvrs_core._reading.layouts.long import long_table, response_table
+from cvrs_core._reading.layouts.long import grouped_table, long_table, response_table
 from cvrs_core._reading.layouts.matrix import transposed_table, wide_table
 from cvrs_core._reading.layouts.netlogo import netlogo_table
 from cvrs_core._reading.layouts.omnetpp import omnetpp_records
@@ -24,6 +24,7 @@ LAYOUTS: dict[str, Layout] = {
     "responses": response_table,
     "transposed": transposed_table,
     "wide": wide_table,
+    "grouped": grouped_table,
     "long": long_table,
 }
 """Tried in this order. The last takes anything."""

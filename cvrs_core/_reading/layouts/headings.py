@@ -10,7 +10,7 @@ import pandas as pd
 
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names
-from cvrs_core._reading.cells import Cells, cells_of, is_filled, matches
+from cvrs_core._reading.cells import cells_of, filled_down, is_filled, matches
 from cvrs_core._reading.derived import derived_systems, numbers_in
 from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.likeness import along_an_axis, unlike_by_name, unlike_by_value, unlike_systems
@@ -136,7 +136,7 @@ def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool)
     if plain and not response and not (alike and fits(labels[0], PROBLEM)):
         return None
     table = replace(
-        table, columns=table.columns | {name: _filled_down(table.columns[name]) for name in labels}
+        table, columns=table.columns | {name: filled_down(table.columns[name]) for name in labels}
     )
     parts = [name for name in labels if response and (name == response or fits(name, QUALIFIER))]
     factors = _factors(table, [name for name in labels if name not in parts], parts)
@@ -193,10 +193,6 @@ def _response(table: Table, labels: list[str], output: str | None, alike: bool) 
         if len(labels) > 1 and unlike_by_name(table.codes(name)[1][:50].to_pylist()):
             return name
     return None
-
-
-def _filled_down(cells: Cells) -> Cells:
-    return cells.take(np.maximum.accumulate(np.where(is_filled(cells), np.arange(len(cells)), 0)))
 
 
 def _factors(table: Table, labels: list[str], parts: list[str]) -> list[str] | None:

@@ -6,20 +6,21 @@ Simio, JaamSim, Mesa, OMNeT++, R and pandas write them.
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import dropwhile, takewhile
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.notices import Candidate, Doubt
-from cvrs_core._base.text import quote
-from cvrs_core._reading.cells import cells_of, check_size, factorize, is_filled, matches
+from cvrs_core._base.text import count, quote
+from cvrs_core._reading.cells import cells_of, check_size, factorize, is_filled, matches, names_blocks
 from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.likeness import unlike_by_name, unlike_by_value
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.stray_rows import without_stray_rows
 from cvrs_core._reading.summaries import refuse_a_summary
-from cvrs_core._reading.table import FILE_COLUMN, PART_SEPARATOR, Origin, Table
+from cvrs_core._reading.table import FILE_COLUMN, LONG, PART_SEPARATOR, Origin, Table
 from cvrs_core._reading.vocabulary import (
     INDEX,
     METHOD,
@@ -236,11 +237,62 @@ def pivoted(table: Table, keys: list[str], parts: list[str], principal: str, val
 
 
 def long_table(block: Block, asked: bool, output: str | None = None) -> Table:
-    table = _under_subtitles(Table.of(block, "one row per replication"))
+    """Takes any block, each row as a run."""
+    return _checked(_under_subtitles(Table.of(block, LONG)), block, asked)
+
+
+def grouped_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
+    """A long table that names a system on the first of its rows only, as merged cells do."""
+    table = Table.of(block, LONG)
+    leading = list(takewhile(lambda name: names_blocks(table.columns[name]), table.columns))
+    named = [name for name in table.named(SYSTEM) if not is_filled(table.columns[name]).all()]
+    if asked:
+        text = [name for name in table.columns if not table.is_numeric(name) and not fits(name, NUMBERING)]
+        labels = [name for name in {*leading, *(named or text)} if not is_filled(table.columns[name]).all()]
+    elif table.named(SYSTEM) and not set(table.named(SYSTEM)) & set(leading):
+        labels = [name for name in named if names_blocks(table.columns[name])]
+    else:
+        labels = leading
+    if not asked and (not labels or _under_subtitles(table) is not table):
+        return None
+    for name in sorted(labels):
+        table = table.filled_down(name)
+    return _checked(table, block, asked)
+
+
+def _checked(table: Table, block: Block, asked: bool) -> Table:
+    """With the doubts about a long table. A summary is refused, unless the user chose the layout."""
+    table = _with_short_header_doubted(table, block)
     if asked:
         return table
     refuse_a_summary(table)
     return table.doubting(*melted_doubts(table))
+
+
+def _with_short_header_doubted(table: Table, block: Block) -> Table:
+    """Asks if a text file's rows go on beyond its header, since any of the headings may be the missing ones."""
+    header, top = block.header or [], block.body.view(slice(200))
+    width = len(list(dropwhile(lambda name: not name, header[::-1])))
+    if not block.sheet.delimiter or not 0 < width < len(header) or top.filled()[:, width].mean() <= 0.5:
+        return table
+    by_position, origins = list(zip(replace(block, header=None).names, top.row(0), strict=True)), []
+    for at, name in enumerate(block.names[:width]):
+        offers = tuple(
+            Candidate(
+                f"{quote(name)} is {column}, which starts with {cell}", {"header": False, "output": column}
+            )
+            for column, cell in by_position[at + 1 :][: min(len(header) - width, 6)]
+            if fits(cell, NUMBER)
+        )
+        origins.append(
+            Origin(name, block.sheet.name, block.header_cells.view(columns=[at]), True, None, offers)
+        )
+    message = (
+        f"The header of {block.sheet.name} has {count(width, 'name')}, but its rows have {len(header)} cells. "
+        "The names were given to the first columns, and may belong to others."
+    )
+    doubt = Doubt("short-header", message, (Candidate("Choose the columns by number", {"header": False}),))
+    return replace(table, origins=(*table.origins, *origins)).doubting(doubt)
 
 
 def _under_subtitles(table: Table) -> Table:

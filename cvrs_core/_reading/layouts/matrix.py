@@ -13,7 +13,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.reading import LeftOut
-from cvrs_core._reading.cells import CellGrid, cells_of, factorize
+from cvrs_core._reading.cells import CellGrid, cells_of, factorize, is_filled, names_blocks, range_of
 from cvrs_core._reading.derived import could_be_runs, derived_last_rows, derived_systems, numbers_of
 from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.headings import crossed_columns, prefixed_columns, repeated_columns
@@ -148,6 +148,8 @@ def _all_results(header: list[str], top: CellGrid) -> bool:
     if len(header) < 2 or any(fits(name, f"{SYSTEM}|{NUMBERING}|{STEP}") for name in header):
         return False
     if (2 * (~top.matching(f"{NUMBER}|{MISSING}")).sum(axis=0) > top.shape[0]).any():
+        return False
+    if names_blocks(top.column(0)) and is_filled(top.column(0)).sum() > 1:
         return False
     if len(header) > 50:
         return True
@@ -301,10 +303,15 @@ class _Matrix:
             f"{self.block.sheet.name} has numbers after a {self.replication_word} of summaries. They could not be "
             "worked out from the runs, and were read as further runs."
         )
-        rows = [f"row {line}" for line in self.values.lines()[further]]
-        return replace(
-            matrix, doubts=(summary_doubt(message, rows if self.replication_word == "row" else []),)
-        )
+        if self.replication_word == "row":
+            doubt = summary_doubt(message, [f"row {line}" for line in self.values.lines()[further]])
+        else:
+            body, sheet = self.block.body, self.block.sheet
+            rows = np.append(self.block.header_cells.rows, body.rows)
+            runs = replace(body, rows=rows, columns=body.columns[body.columns < self.values.rows[derived][0]])
+            cells = f"{sheet.title}!" * bool(sheet.title) + range_of(runs)
+            doubt = summary_doubt(message, offers=[Candidate("Leave them out", {"cells": cells})])
+        return replace(matrix, doubts=(doubt,))
 
     def _without_padding(self) -> Self:
         """An array made one too large leaves zeros along its edge, and they would win any minimization."""
