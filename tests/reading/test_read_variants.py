@@ -90,7 +90,7 @@ def test_the_parser_for_large_files_agrees_with_the_plain_one(monkeypatch, retyp
     assert plain.fingerprint == data.fingerprint
     monkeypatch.setattr(delimited, "_LARGE_TEXT", 0)
     monkeypatch.setattr(cells, "_CELLS_PER_THREAD", 4)
-    monkeypatch.setattr(delimited.Grid, "from_rows", None)
+    monkeypatch.setattr(delimited.CellGrid, "from_rows", None)
     quick = cv.read(text_file(text), output="y")
     assert (quick.fingerprint, quick.reading) == (plain.fingerprint, plain.reading)
 
