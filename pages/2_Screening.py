@@ -64,10 +64,10 @@ def screening_page(study: Study) -> None:
 
     st.subheader("Who eliminated whom", anchor=False)
     table = result.table.assign(status=result.table["kept"].map({True: "✓ Kept", False: "✗ Ruled out"}))
-    headings = {"status": "Status", "rival": "Hardest rival", "difference": "Difference from rival"}
+    headings = {"status": "", "rival": "Hardest rival", "difference": "Difference from rival"}
     show.table(
         table,
-        headings | {"allowance": "May trail by", "estimate": "Estimate", "n": "Replications"},
+        headings | {"allowance": "", "estimate": "", "n": ""},
         "screening",
     )
     st.caption(

@@ -45,10 +45,10 @@ def sample_sizes_page(study: Study) -> None:
         st.subheader("The calculation", anchor=False)
         st.write(f"{study.method.size_rule} δ is the smallest difference that matters.")
         st.caption("“Show the working”, below, has the constant and every step.")
-        headings = {"n0": "First stage", "controls": "Controls", "residual_variance": "Variance left"}
+        headings = {"n0": "", "controls": "", "residual_variance": ""}
         show.table(
             result.sizes,
-            headings | {"basic_size": "Before rounding and controls", "total": "Total"},
+            headings | {"basic_size": "", "total": ""},
             "sample_sizes",
         )
         if batch := result.settings.get("batch"):

@@ -32,7 +32,7 @@ def selection_page(study: Study) -> None:
         st.caption(
             f"The intervals share one {percent(result.confidence)} level, and speak of the survivors only."
         )
-    show.progress_table(result, {"kept": "Survived", "lower": "Gap from", "upper": "Gap to"}, "selection")
+    show.progress_table(result, "selection")
     with show.folded("Which method suits this data?") as unfolded:
         if unfolded:
             advice_view(study, result)

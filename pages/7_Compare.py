@@ -39,10 +39,10 @@ def compare_page(study: Study) -> None:
     )
     status = result.table["kept"].map({True: "✓ Could be the best", False: "✗ Ruled out"})
     headings = {
-        "status": "Status",
+        "status": "",
         "worst_gap": "Behind the best by at most",
-        "estimate": "Estimate",
-        "n": "Replications",
+        "estimate": "",
+        "n": "",
     }
     table = result.table.assign(status=status, worst_gap=result.worst_gap)
     show.table(table, headings | {"lower": "Gap from", "upper": "Gap to"}, "comparison")

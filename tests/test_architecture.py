@@ -3,7 +3,9 @@
 import ast
 import subprocess
 import sys
+from collections import defaultdict
 from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 
 import pytest
 from helpers import ROOT
@@ -30,7 +32,7 @@ LAYERS = [
     "examples",
 ]
 DRAWING = {
-    "plotly": {"_figures", "_diagnostics", "_jobs", "_documents", "_dashboard"},
+    "plotly": {"_base", "_figures", "_diagnostics", "_jobs", "_documents", "_dashboard"},
     "streamlit": {"_cli", "_dashboard"},
 }
 MODULES = {
@@ -45,7 +47,7 @@ def nodes(path):
 
 
 def imports(path):
-    """Wherever they stand: also inside functions and under TYPE_CHECKING."""
+    """Lists what a file imports: also inside functions, under TYPE_CHECKING, and by a name in a string."""
     for node in nodes(path):
         if isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
@@ -53,6 +55,10 @@ def imports(path):
                 yield inner if (inner := f"{node.module}.{alias.name}") in MODULES else node.module
         elif isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            for part in (part for argument in node.args for part in ast.walk(argument)):
+                if isinstance(part, ast.Constant) and str(part.value).startswith(("cvrs_core", ".")):
+                    yield resolve_name(part.value, f"cvrs_core.{path.parent.name}").rstrip(".")
 
 
 def layer_of(module):
@@ -72,6 +78,31 @@ def test_each_layer_imports_only_earlier_ones():
             assert layer in DRAWING.get(package, {layer}), f"{path} imports {module}"
             if package == "cvrs_core":
                 assert LAYERS.index(layer_of(module)) <= LAYERS.index(layer), f"{path} imports {module}"
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import_module('cvrs_core._figures.grid')",
+        "importlib.import_module(f'cvrs_core._figures.{name}')",
+        "import_module('.._figures.grid', __package__)",
+        "__import__('cvrs_core._figures.grid')",
+    ],
+)
+def test_an_import_by_name_is_seen(code, tmp_path):
+    (path := tmp_path / "log.py").write_text(code, encoding="utf-8")
+    assert [layer_of(module) for module in imports(path)] == ["_figures"]
+
+
+def test_a_class_name_has_one_meaning():
+    """A leading underscore makes no other name. No two released classes share one, so none is excused."""
+    places = defaultdict(list)
+    for name, path in MODULES.items():
+        for node in nodes(path):
+            if isinstance(node, ast.ClassDef):
+                places[node.name.lstrip("_")].append(name)
+    assert "Decision" in places
+    assert not {name: modules for name, modules in places.items() if len(modules) > 1}
 
 
 def test_no_module_imports_itself_in_a_circle():

@@ -16,7 +16,7 @@ from cvrs_core._base.text import count
 from cvrs_core._data.replications import Replications, aligned, batched_sample, system_index
 from cvrs_core._diagnostics.dependence import outputs_and_residuals
 from cvrs_core._jobs.result import Drawings, Result
-from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.table import Exhibit
 from cvrs_core._procedures.stages import MIN_DF
 from cvrs_core._stats.critical_values import error_for_controls, error_for_each, rinott_h
 from cvrs_core._stats.regression import Fit, Moments, PairedRows, fit_systems, regress, system_moments

@@ -18,8 +18,8 @@ from cvrs_core._data.grid import level_text, lined_up
 from cvrs_core._data.replications import Replications, batched_sample
 from cvrs_core._jobs.job import narrowed
 from cvrs_core._jobs.result import Drawings, Result
-from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.rounding import decimals_for, rounded
+from cvrs_core._present.table import Exhibit
 from cvrs_core._stats.critical_values import t_upper
 
 _ROUNDING = 1e-9

@@ -25,7 +25,7 @@ from cvrs_core._jobs.job import Job, conditions_of
 from cvrs_core._jobs.result import Drawings
 from cvrs_core._jobs.run_plan import ChoosingResult
 from cvrs_core._present.chart import CHOSEN, CONTENDER, LEADING, RULED_OUT, Chart, Distances, make_chart
-from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.table import Exhibit
 from cvrs_core._present.verdict import State, Verdict
 from cvrs_core._procedures.method import Selected
 from cvrs_core._procedures.race import Raced

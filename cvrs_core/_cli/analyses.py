@@ -28,7 +28,7 @@ from cvrs_core._cli.terminal import doing
 from cvrs_core._data.replications import Replications
 from cvrs_core._decide.decide import decide
 from cvrs_core._decide.result import Decision
-from cvrs_core._documents.cells import aligned
+from cvrs_core._documents.printout import plan_text
 from cvrs_core._documents.spreadsheets import csv_bytes, workbook_bytes
 from cvrs_core._jobs.job import DEFAULT_N0, for_question
 from cvrs_core._jobs.result import as_flag
@@ -80,7 +80,7 @@ def next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) -
         return "For a choice or a run plan, add --delta: the smallest difference that matters, such as 2%."
     if not getattr(result, "needed", None):
         return None
-    plan = f"Run next:\n{aligned(result.plan, most=40)}"
+    plan = f"Run next:\n{plan_text(result.plan)}"
     simulated = arguments.model or arguments.command
     if not isinstance(result, PlanningResult):
         more = "a larger --n" if simulated else "--add FILE, the file of the new rows"

@@ -69,5 +69,5 @@ def view(study: Study) -> None:
     elif not example:
         st.caption("The guarantee is for a width that was chosen before the second stage was seen.")
     show.chart(result.plot(), "best-mean")
-    show.progress_table(result, {"needed": "Still to run"}, "best_mean")
+    show.progress_table(result, "best_mean")
     details.result_views(result)

@@ -20,11 +20,9 @@ from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._procedures.working import Step
 from cvrs_core._studies.links import query_of
 from cvrs_core._studies.loading import DEFAULT_NAME
-from cvrs_core._studies.percentages import quantity_in
 from cvrs_core._studies.queries import for_output
 from cvrs_core._studies.snippets import Snippet, snippet_of
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.what_if import verdict_of
 from cvrs_core.models._model import Model
 
 
@@ -117,9 +115,6 @@ def save_study(study: Study, label: str) -> None:
     show.save(label, study.to_bytes, DEFAULT_NAME)
 
 
-_ENDS = {"lower": "From", "upper": "To"}
-
-
 def figures(study: Study, result: Decision) -> None:
     with show.folded("The figures") as unfolded:
         if not unfolded:
@@ -149,33 +144,24 @@ def workings(result: Decision) -> None:
 
 
 def _every_system(_: Study, result: Decision) -> None:
-    objective = verdict_of(result).objective
-    headings = {"status": "Status", "n": "Runs", "estimate": "Estimate"}
-    if not objective.fixed:
-        headings |= {**_ENDS, "ahead_by": "Could be ahead by"}
-    show.table(result.table, headings, "decision", [objective])
+    show.answer_table(result, "Result", "decision", result.table)
     st.caption(result.legend)
 
 
 def _against_limits(_: Study, result: Decision) -> None:
     assert result.limits is not None
-    headings = {"system": "System", "output": "Output", "kind": "Must be", "limit": "Limit"}
-    headings |= {"condition": "At"} if "condition" in result.limits else {}
-    headings |= {"estimate": "Estimate", **_ENDS, "status": "Status"}
-    show.table(result.limits, headings, "limits", [limit.quantity for limit in verdict_of(result).limits])
+    show.answer_table(result, "Limits", "limits", result.limits)
 
 
-def _against_baseline(study: Study, result: Decision) -> None:
+def _against_baseline(_: Study, result: Decision) -> None:
     if result.versus_baseline is None:
         return
     st.caption(show.literal(f"Each system's {result.data.output} less that of “{result.baseline}”."))
-    headings = {"difference": "Difference", **_ENDS, "percent": "Change (% of today's)"}
-    show.table(result.versus_baseline, headings, "baseline", [verdict_of(result).objective])
+    show.answer_table(result, "Against the baseline", "baseline", result.versus_baseline)
     others: pd.DataFrame | None = result.other_outputs
     if others is not None and len(others):
         st.caption("The same for the other outputs. These are outside the guarantee.")
-        quantities = [quantity_in(study, name) for name in others["output"].unique()]
-        show.table(others, {"system": "System", "output": "Output"} | headings, "other_outputs", quantities)
+        show.answer_table(result, "Other outputs", "other_outputs", others)
 
 
 def _trade_off(study: Study, result: Decision) -> None:

@@ -58,13 +58,7 @@ def _set_conditions(across: list[str]) -> None:
 def by_condition(result: Decision) -> None:
     if (table := result.by_condition) is None:
         return
-    headings = {"condition": "Condition", "leader": "Best there", "estimate": "Your choice there"}
-    show.table(
-        table.reset_index(),
-        headings | {"gives_up": "Gives up", "lower": "From", "upper": "To"},
-        "by_condition",
-        [verdict_of(result).objective],
-    )
+    show.answer_table(result, "By condition", "by_condition", table.reset_index())
     st.caption("These intervals share a confidence of their own, apart from the answer's.")
 
 

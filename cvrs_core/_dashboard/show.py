@@ -2,84 +2,49 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 from streamlit.errors import StreamlitDuplicateElementKey
 
 from cvrs_core._analyses.diagnose import Diagnosis, diagnose, diagnose_keywords
+from cvrs_core._base.plotting import CONFIG, for_projecting
 from cvrs_core._base.text import shortened
 from cvrs_core._dashboard import state
 from cvrs_core._data.replications import Replications
-from cvrs_core._documents.spreadsheets import csv_bytes, flat
-from cvrs_core._figures.style import CONFIG, for_projecting
+from cvrs_core._documents.report import answer_tables
+from cvrs_core._documents.spreadsheets import csv_bytes
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._jobs.run_plan import ChoosingResult, PlanningResult, projected_plot
-from cvrs_core._present.rounding import column_decimals, column_texts, outward
+from cvrs_core._present.table import PAGE, DisplayColumn, DisplayTable, Exhibit, display_table
 from cvrs_core._present.verdict import Quantity
 
 _NAMES = {"system", "rival", "first", "second", "index"}
 _LONGEST_NAME, _LETTER = 40, 7
-_LEVELS, _GAPS, _ENDS = ("estimate", "limit"), ("difference", "gives_up", "ahead_by"), ("lower", "upper")
 
 
-def in_own_terms(frame: pd.DataFrame, quantities: Sequence[Quantity]) -> tuple[pd.DataFrame, dict[str, str]]:
-    """With shares as percentages and no impossible value, and the unit to add to each column's heading.
-
-    The rows are of the one quantity, or of those that a column ``output`` names.
-    """
-    if not quantities:
-        return frame, {}
-    frame, several = frame.copy(), "output" in frame
-    ends_are_gaps = "difference" in frame or "gives_up" in frame
-    levels = frame.columns.intersection([*_LEVELS, *(() if ends_are_gaps else _ENDS)])
-    gaps = frame.columns.intersection([*_GAPS, *(_ENDS if ends_are_gaps else ())])
-    figures, estimated = [*levels, *gaps], levels.difference(["limit"])
-    units: dict[str, str] = {}
-    for quantity in dict.fromkeys(quantities):
-        frame[figures] = frame[figures].astype(float)
-        rows = (frame["output"] == quantity.name).to_numpy() if several else np.full(len(frame), True)
-        frame.loc[rows, estimated] = frame.loc[rows, estimated].clip(*quantity.possible)
-        if not quantity.percent:
-            continue
-        frame.loc[rows, figures] = (100 * frame.loc[rows, figures]).round(10)
-        if several:
-            frame.loc[rows, "output"] = f"{quantity.name} ({'points' if ends_are_gaps else '%'})"
-        else:
-            units = dict.fromkeys(levels, " (%)") | dict.fromkeys(gaps, " (points)")
-    return frame, units
-
-
-def shown_column(frame: pd.DataFrame, name: Any) -> tuple[Any, Any]:
-    """The cells of a column, and how the grid is to draw them. The other columns tell its error."""
-    cells = frame[name]
-    if str(name).lower() in _NAMES and pd.api.types.is_string_dtype(cells):
-        names = cells.dropna().unique().tolist()
-        short = dict(zip(names, shortened(names, _LONGEST_NAME), strict=True))
-        longest = max(map(len, short.values()), default=0)
-        return cells.map(short), st.column_config.TextColumn(width=max(90, 24 + _LETTER * longest))
-    if not pd.api.types.is_float_dtype(cells):
-        return cells, None
-    decimals = column_decimals(frame, name)
-    if len(set(decimals)) != 1 or decimals[0] >= 10 or np.isinf(cells).any():
-        texts = [text or None for text in column_texts(frame, name, decimals)]
-        return texts, st.column_config.TextColumn(alignment="right")
+def grid_column(column: DisplayColumn) -> tuple[Any, Any]:
+    """Gives a column's cells, and how the grid is to draw them."""
+    if pd.api.types.is_integer_dtype(column.values):
+        return column.values, st.column_config.NumberColumn(format="%,d")
     # Numbers wherever they can be, so that the column sorts as numbers.
-    config = st.column_config.NumberColumn(format=f"%,.{decimals[0]}f")
-    if not outward(name):
-        return cells, config
-    bounds = column_texts(frame, name, decimals)
-    return [float(text.replace(",", "")) if text else np.nan for text in bounds], config
+    if column.numeric and (numbers := column.as_numbers()):
+        return numbers[0], st.column_config.NumberColumn(format=f"%,.{numbers[1]}f")
+    texts = [text or None for text in column.texts]
+    if str(column.name).lower() not in _NAMES:
+        return texts, st.column_config.TextColumn(alignment="right") if column.numeric else None
+    names = list(dict.fromkeys(column.texts))
+    short = dict(zip(names, shortened(names, _LONGEST_NAME), strict=True))
+    width = max(90, 24 + _LETTER * max(map(len, short.values()), default=0))
+    return [short[text] for text in column.texts], st.column_config.TextColumn(width=width)
 
 
 # Streamlit turns these into emoji, arrows, dashes and links even when they are escaped.
 _REWRITTEN = re.compile(r":[\w+\-/]+:|:\w+\[|^(?:<->|->|<-|--|>=|<=|~=)$|://|www\.|\w@\w", re.IGNORECASE)
-_MOST_ROWS = 5000
 
 
 def literal(text: object) -> str:
@@ -133,23 +98,33 @@ def standing_chart(result: ProcedureResult, name: str, projected: bool = False) 
         chart(figure, name)
 
 
+def answer_table(result: ProcedureResult, title: str, download: str, file: pd.DataFrame) -> None:
+    """Shows the result's table of that title, as the report has it. ``file`` is saved as ``download``."""
+    for exhibit in answer_tables(result):
+        if exhibit.title == title:
+            _grid(display_table(exhibit, PAGE), {}, file, download)
+
+
 def table(
     frame: pd.DataFrame,
     headings: Mapping[str, str] | None = None,
     download: str | None = None,
     quantities: Sequence[Quantity] = (),
 ) -> None:
-    """The columns in ``headings`` under those names, rounded. The file ``download`` has all, to every digit.
+    """Shows the columns in ``headings`` under those names, rounded. The file ``download`` has every digit of all.
 
+    An empty heading stands for the column's usual label. Without ``headings``, all are shown as they are named.
     ``quantities`` are the outputs that the figures are of.
     """
-    source, units = in_own_terms(flat(frame.head(_MOST_ROWS)).reset_index(drop=True), quantities)
-    titles = {frame.index.name: "System"} if frame.index.name else {}
-    if headings is None:
-        titles |= {name: str(name) for name in frame}
-    else:
-        titles |= {name: title for name, title in headings.items() if frame[name].notna().any()}
-    columns = {title + units.get(str(name), ""): shown_column(source, name) for name, title in titles.items()}
+    headings = {name: str(name) for name in frame} if headings is None else headings
+    named = {name: heading for name, heading in headings.items() if heading}
+    exhibit = Exhibit("", frame.head(PAGE.most_rows), quantities=quantities, labels=named)
+    _grid(display_table(exhibit, PAGE, headings), named, frame, download)
+
+
+def _grid(shown: DisplayTable, as_typed: Container[str], file: pd.DataFrame, download: str | None) -> None:
+    """Draws a table over its CSV button. The labels of the columns ``as_typed`` get no capital."""
+    columns = {one.label if one.name in as_typed else one.title: grid_column(one) for one in shown.columns}
     with st.container(gap=None, horizontal_alignment="right"):
         st.dataframe(
             pd.DataFrame({title: cells for title, (cells, _) in columns.items()}),
@@ -157,9 +132,9 @@ def table(
             column_config={title: config for title, (_, config) in columns.items() if config},
             placeholder="",
         )
-        _csv_button(frame, download)
-    if len(frame) > _MOST_ROWS:
-        st.caption(f"The first {_MOST_ROWS:,} of {len(frame):,} rows.")
+        _csv_button(file, download)
+    if len(file) > PAGE.most_rows:
+        st.caption(f"The first {PAGE.most_rows:,} of {len(file):,} rows.")
 
 
 def _csv_button(frame: pd.DataFrame, name: str | None) -> None:
@@ -172,10 +147,9 @@ def _csv_button(frame: pd.DataFrame, name: str | None) -> None:
             return
 
 
-def progress_table(result: PlanningResult, more: Mapping[str, str], download: str) -> None:
-    """Each system's count and estimate and, where they differ, those that the answer rests on."""
-    used = {"used": "Replications used", "estimate_used": "Estimate used"} if result.legend else {}
-    table(result.table, {"n": "Replications", "estimate": "Estimate", **used, **more}, download)
+def progress_table(result: PlanningResult, download: str) -> None:
+    """Shows each system's count and estimate and, where they differ, those that the answer rests on."""
+    answer_table(result, "Result", download, result.table)
     if result.legend:
         st.caption(result.legend)
 

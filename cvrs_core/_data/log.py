@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from typing import Any, Self
 
+from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import WARNING, Notice
-from cvrs_core._base.text import listing, names, quote
+from cvrs_core._base.text import listing, mean_of, names, number, quote
+
+_DASHES = ("solid", "dot", "dashdot")
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,35 @@ class WarmUp:
 
     def plot(self) -> Any:
         """A Plotly figure of each system's average over time, with the cut drawn in."""
-        # Found by name, because the figures come after the data in the order of folders.
-        return import_module("cvrs_core._figures.warm_up").warm_up_figure(self)
+        from cvrs_core._base.plotting import (
+            PALETTE,
+            axis,
+            colour,
+            key,
+            labels_for,
+            line,
+            make_figure,
+            rule_at,
+        )
+
+        drawn = [curve for curve in self._curves if curve.times]
+        if not drawn:
+            raise InputError(
+                "A count or a last value has no average over time to plot. Add a mean to summarize."
+            )
+        # The output in use or, if that has no level, the first that has.
+        output = next((curve.output for curve in drawn if curve.output == self._output), drawn[0].output)
+        curves = [curve for curve in drawn if curve.output == output]
+        labels = labels_for([curve.system for curve in curves], 24, 1)
+        traces = [
+            line(
+                curve.times, curve.values, label, _DASHES[place // len(PALETTE) % len(_DASHES)], colour(place)
+            )
+            for place, (curve, label) in enumerate(zip(curves, labels, strict=True))
+        ]
+        traces.append(key(f"Warm-up ends at {number(self.time)}", dash="dash"))
+        y = axis(mean_of(curves[0].level, "Average"))
+        return make_figure(traces, axis(self._clock), y, shapes=[rule_at(self.time, "dash")])
 
 
 @dataclass(frozen=True)

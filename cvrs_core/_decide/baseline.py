@@ -27,7 +27,7 @@ from cvrs_core._decide.certificate import others_than
 from cvrs_core._decide.output import Output
 from cvrs_core._decide.question import Measure, Question
 from cvrs_core._jobs.job import through
-from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.table import Exhibit
 from cvrs_core._present.verdict import FAILS, MEETS, Gain, Verdict
 from cvrs_core._procedures.method import Option
 from cvrs_core.models._source import Source

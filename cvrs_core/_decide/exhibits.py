@@ -26,8 +26,8 @@ from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.question import Measure, Question
 from cvrs_core._jobs.job import through
 from cvrs_core._present.chart import Chart, Distances, make_chart
-from cvrs_core._present.exhibit import Exhibit
 from cvrs_core._present.rounding import column_decimals, decimals_for
+from cvrs_core._present.table import Exhibit
 from cvrs_core._present.verdict import FAILS, MEETS, OPEN, Break, LeaderCost, Quantity, Verdict, quantity_of
 
 
@@ -81,6 +81,7 @@ def nearest_break(
     return Break(system, row["output"], row["condition"]) if pd.notna(row["condition"]) else None
 
 
+LIMITS = "Limits"
 _ENDS = ["lower", "upper"]
 _LEVELS = ["estimate", *_ENDS]
 
@@ -97,24 +98,33 @@ def possible_limits(table: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
     return table.assign(**{name: np.clip(table[name].to_numpy(), least, most) for name in _LEVELS})
 
 
-def condensed(table: pd.DataFrame, verdict: Verdict, limited: Sequence[LimitedOutput]) -> pd.DataFrame:
-    """A fixed figure once, and each limited output beside the objective."""
-    if verdict.objective.fixed:
-        table = table.drop(columns=_ENDS).rename(columns={"estimate": f"{verdict.objective.name} (fixed)"})
+def condensed(
+    table: pd.DataFrame, verdict: Verdict, limited: Sequence[LimitedOutput], percentages: bool = False
+) -> pd.DataFrame:
+    """Gives a fixed figure once, and puts each limited output beside the objective.
+
+    With ``percentages``, the columns that it names show shares as such.
+    """
+    if (objective := verdict.objective).fixed:
+        name = f"{objective.name} (fixed)"
+        if percentages and objective.percent:
+            name, table = f"{name} (%)", table.assign(estimate=100 * table["estimate"])
+        table = table.drop(columns=_ENDS).rename(columns={"estimate": name})
     if not limited:
         return table
     # The limits take the room of the settings, unless the names say nothing without them.
     spare = [] if any(map(is_a_code, table.index)) else ["settings"]
     table = table.drop(columns=["limits", *spare], errors="ignore")
     place = list(table).index("status")
-    beside = _limited_outputs(verdict, limited).loc[table.index]
+    beside = _limited_outputs(verdict, limited, percentages).loc[table.index]
     return pd.concat([table.iloc[:, :place], beside, table.iloc[:, place:]], axis=1)
 
 
-def _limited_outputs(verdict: Verdict, limited: Sequence[LimitedOutput]) -> pd.DataFrame:
-    """By system: each one's estimate, to the digits that its bounds support, and its standing."""
+def _limited_outputs(verdict: Verdict, limited: Sequence[LimitedOutput], percentages: bool) -> pd.DataFrame:
+    """Gives by system each limited output's estimate, to the digits that its bounds support, and its standing."""
     columns = {}
-    for one in limited:
+    for one, limit in zip(limited, verdict.limits, strict=True):
+        quantity = limit.quantity if percentages else replace(limit.quantity, percent=False)
         name, rows, standing = one.output, possible_limits(one.rows, verdict), one.rows["status"]
         if "condition" in rows:
             standing = standing.where(standing != FAILS, f"{FAILS} at " + rows["condition"].astype(str))
@@ -122,22 +132,28 @@ def _limited_outputs(verdict: Verdict, limited: Sequence[LimitedOutput]) -> pd.D
             heading = (
                 f"{name} (fixed)" if one.fixed else f"{'worst' if verdict.conditions else 'mean'} {name}"
             )
-            columns[heading] = rows["estimate"].round(column_decimals(rows, "estimate")[0]).to_numpy()
+            estimates = rows["estimate"].round(column_decimals(rows, "estimate")[0]).to_numpy()
+            if quantity.percent:
+                heading, estimates = f"{heading} (%)", (100 * estimates).round(10)
+            columns[heading] = estimates
         relation = "≤" if one.limit._side > 0 else "≥"
-        columns[f"{name} {relation} {exact(one.limit.limit)}"] = standing.to_numpy()
+        columns[f"{name} {relation} {quantity.written(exact(one.limit.limit))}"] = standing.to_numpy()
     return pd.DataFrame(columns, index=verdict.estimates.index)
 
 
 def limits_exhibit(table: pd.DataFrame, question: Question, verdict: Verdict) -> Exhibit:
-    """Narrow enough for a page, with the verdict first."""
+    """Declares the table of limits: narrow enough for a page, with each status before its figures."""
     limits = [f"{one.output} {one.limit}" for one in question.limits]
     if not verdict.conditions:
-        # The figures beside a limit on a share are no percentages.
+        # In a file, the figures beside a limit on a share are no percentages.
         limits = [str(replace(one, quantity=replace(one.quantity, percent=False))) for one in verdict.limits]
+    columns = ["limit", "condition", "tolerance", "status", "n", *_LEVELS]
     stated = table.assign(limit=np.repeat(limits, verdict.k))
     return Exhibit(
-        "Limits",
-        stated.filter(["system", "limit", "condition", "tolerance", "status", "n", *_LEVELS]),
+        LIMITS,
+        stated.filter(["system", *columns]),
+        shown=table.filter(["system", "output", "kind", *columns]),
+        quantities=[one.quantity for one in verdict.limits],
         caption="“lower” and “upper” bound the output's true mean. A system meets a limit if it is shown to be "
         "within the tolerance, fails if it is shown to be beyond the limit, and is open otherwise.",
         heading="The limits:",
@@ -151,7 +167,15 @@ def conditions_exhibit(table: pd.DataFrame, leader: str) -> Exhibit:
         caption="In each condition: its own leader, the answer's estimate, and what the answer gives up there. "
         "These intervals share a confidence of their own.",
         heading=f"{quote(leader)} by condition:",
+        labels={"leader": "best there", "estimate": "your choice there"},
     )
+
+
+def with_quantities(exhibit: Exhibit, data: Replications) -> Exhibit:
+    """Tells an exhibit which of the outputs in its rows are shares, if it has several."""
+    if "output" not in exhibit.table:
+        return exhibit
+    return replace(exhibit, quantities=[quantity_of(data, name) for name in exhibit.table["output"].unique()])
 
 
 def without_ends(exhibit: Exhibit) -> Exhibit:

@@ -47,7 +47,7 @@ from cvrs_core._jobs.job import through
 from cvrs_core._jobs.result import Drawings, Plot, Spelling, as_keyword, printed_tables
 from cvrs_core._jobs.run_plan import ChoosingResult
 from cvrs_core._present.chart import Chart, statuses_of
-from cvrs_core._present.exhibit import MOST_ROWS, Exhibit
+from cvrs_core._present.table import PRINT, Exhibit
 from cvrs_core._present.verdict import (
     FAILS,
     MEETS,
@@ -353,13 +353,14 @@ class Decision(ChoosingResult):
         if self.look and self.needed and self.seed is None:
             hints.append(f"After adding runs, give look={self.look + 1}; a Study counts for itself.")
         answer = "\n".join([*self._opening(), *hints, *self._details()])
-        return f"{answer}\n\n{printed_tables(self._condensed(self._in_play_first), self._beside_limits())}"
+        # The main table already has each limited output.
+        others = [one for one in self._side_exhibits() if one.title != exhibits.LIMITS]
+        return f"{answer}\n\n{printed_tables(self._main_exhibit(), others, PRINT)}"
 
-    @property
-    def _in_play_first(self) -> pd.DataFrame:
-        """A long table is cut in print, and must not lose the systems that matter."""
-        table = self._table_shown
-        return table.loc[self._brief_order] if len(table) > MOST_ROWS else table
+    def _main_exhibit(self) -> Exhibit:
+        main = super()._main_exhibit()
+        shown = exhibits.condensed(main.table, self._verdict, self._limited, percentages=True)
+        return replace(main, shown=shown, ends_are_gaps=False)
 
     def _condensed(self, table: pd.DataFrame) -> pd.DataFrame:
         return exhibits.condensed(table, self._verdict, self._limited)
@@ -374,7 +375,11 @@ class Decision(ChoosingResult):
         return [exhibits.limits_exhibit(limits, self._question, self._verdict), *self._beside_limits()]
 
     def _beside_limits(self) -> list[Exhibit]:
-        stated = [exhibit for statement in self._statements for exhibit in statement.exhibits(self.data)]
+        stated = [
+            exhibits.with_quantities(exhibit, self.data)
+            for statement in self._statements
+            for exhibit in statement.exhibits(self.data)
+        ]
         if self._kinds[0] is FIXED:
             stated = [*map(exhibits.without_ends, stated)]
         if self.by_condition is not None:

@@ -1,14 +1,15 @@
-"""An answer as the terminal prints it: the sentence, what bears on it, the tables, and what it rests on."""
+"""Writes an answer for the terminal: the sentence, what bears on it, the tables, and what it rests on."""
 
 import json
 from collections.abc import Iterator
 
+import pandas as pd
+
 from cvrs_core._base.notices import WARNING
 from cvrs_core._base.text import listing, names, quote
 from cvrs_core._data.replications import Replications
-from cvrs_core._documents.cells import aligned, standard_errors
 from cvrs_core._jobs.result import ProcedureResult, Result, as_flag, plain
-from cvrs_core._present.exhibit import MOST_ROWS
+from cvrs_core._present.table import PRINT, TERMINAL, VERBOSE, Exhibit, display_table
 
 
 def as_json(result: Result) -> str:
@@ -20,8 +21,8 @@ def as_json(result: Result) -> str:
 
 
 def in_full(result: Result, hints: bool = True) -> list[str]:
-    """Its paragraphs."""
-    answer, tables = result._in_full(as_flag)
+    """Gives the paragraphs that --verbose prints."""
+    answer, tables = result._in_full(as_flag, VERBOSE)
     notes = [
         str(found) for found in result._findings if found.severity != WARNING and str(found) not in answer
     ]
@@ -35,7 +36,7 @@ def in_full(result: Result, hints: bool = True) -> list[str]:
 
 
 def in_brief(result: Result, hints: bool = True) -> list[str]:
-    """Its paragraphs."""
+    """Gives the paragraphs that are printed by default."""
     return [
         "\n".join([*result._opening(as_flag), *(result._hints(as_flag) if hints else ())]),
         *_tables(result),
@@ -43,13 +44,16 @@ def in_brief(result: Result, hints: bool = True) -> list[str]:
     ]
 
 
+def plan_text(plan: pd.DataFrame) -> str:
+    """Writes the table of the runs to make next."""
+    return display_table(Exhibit("Run plan", plan, estimated=False), PRINT).as_text("--json")
+
+
 def _tables(result: Result) -> Iterator[str]:
-    table, data = result._condensed(result._brief()), result._data
-    errors = standard_errors(data) if data and "estimate" in table and "std_error" not in table else ()
-    yield aligned(table, errors, MOST_ROWS if table.index.name else len(table))
-    for exhibit in result._exhibits():
-        if (brief := exhibit.brief) is not None:
-            yield f"{exhibit.heading}\n{aligned(brief.loc[table.index.intersection(brief.index, sort=False)])}"
+    yield display_table(result._main_exhibit(), TERMINAL).as_text("--json")
+    for exhibit in result._side_exhibits():
+        if exhibit.brief is not None:
+            yield f"{exhibit.heading}\n{display_table(exhibit, TERMINAL).as_text('--json')}"
 
 
 def _how_read(data: Replications | None) -> Iterator[str]:

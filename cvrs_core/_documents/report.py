@@ -4,7 +4,7 @@ import base64
 import datetime
 import json
 import os
-from functools import partial
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -19,19 +19,17 @@ from cvrs_core._base.checks import only
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import typed_form
 from cvrs_core._base.paths import write_atomically
+from cvrs_core._base.plotting import CONFIG
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._base.version import __version__
 from cvrs_core._data.replications import Replications
-from cvrs_core._decide.result import RULED_OUT
-from cvrs_core._documents.cells import cell_text, rounded_texts, standard_errors
 from cvrs_core._documents.report_card import headline
-from cvrs_core._documents.spreadsheets import EXCEL_ROWS, csv_bytes, flat, workbook_bytes
+from cvrs_core._documents.spreadsheets import EXCEL_ROWS, csv_bytes, workbook_bytes
 from cvrs_core._figures.answer import projected_figure
-from cvrs_core._figures.style import CONFIG
 from cvrs_core._jobs.result import ProcedureResult, plain
 from cvrs_core._jobs.run_plan import ChoosingResult
 from cvrs_core._present.basis import scope
-from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.table import REPORT, Exhibit, display_table
 from cvrs_core._procedures.catalogue import REFERENCES, references_for
 from cvrs_core._studies.snippets import snippet_of
 from cvrs_core._studies.study import Study
@@ -40,10 +38,10 @@ _BY_CELL = "Runs by condition"
 
 
 def answer_tables(result: ProcedureResult, condensed: bool = False) -> list[Exhibit]:
-    """What to run next comes first, and then the main table."""
-    table = result._table_shown
-    main = Exhibit("Result", result._condensed(table) if condensed else table, result._legend)
-    return [*result._plan_exhibit, main, *(one for one in result._exhibits() if not one.table.empty)]
+    """Lists what to run next, the main table and the others. ``condensed`` is for the report's CSV files."""
+    main = result._main_exhibit()
+    main = replace(main, table=result._condensed(main.table)) if condensed else main
+    return [*result._plan_exhibit, main, *(one for one in result._side_exhibits() if not one.table.empty)]
 
 
 def settings_tables(result: ProcedureResult) -> list[Exhibit]:
@@ -145,7 +143,7 @@ def _pairs(heading: str, entries: dict[str, str]) -> pd.DataFrame:
 
 
 # The file must stay small enough to mail.
-_ROWS_SHOWN, _ROWS_EMBEDDED = 40, 50_000
+_ROWS_EMBEDDED = 50_000
 _WIDEST_NAME, _TALLEST_CHART = 28, 620
 _CHART_TITLES = {
     "race": "The race",
@@ -189,8 +187,7 @@ def report_bytes(result: ProcedureResult) -> bytes:
         # It would shrink the printed page, so it joins the further charts.
         others.insert(0, (main, draw))
         figure = projected_figure(result._chart())
-    errors = standard_errors(result.data)
-    tables = [_table(one, errors) for one in answer_tables(result, condensed=True)]
+    tables = [_table(one) for one in answer_tables(result, condensed=True)]
     printed = len(result._plan_exhibit) + 1
     fits = len(result.data._numbers) <= _ROWS_EMBEDDED
     text = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
@@ -204,8 +201,8 @@ def report_bytes(result: ProcedureResult) -> bytes:
         evidence={found.message: _chart(found.code, "", found.plot()) for found in diagnosis.findings},
         main_tables=tables[:printed],
         further_tables=tables[printed:],
-        settings_tables=[_table(one, errors) for one in settings_tables(result)],
-        diagnostics=_table(diagnostics_table(result, diagnosis), errors),
+        settings_tables=[_table(one) for one in settings_tables(result)],
+        diagnostics=_table(diagnostics_table(result, diagnosis)),
         name_width=min(max(map(len, result.data.systems)), _WIDEST_NAME),
         columns=result._columns_explained,
         replications=_download(csv_bytes(result.data.to_frame(all_outputs=True))) if fits else None,
@@ -227,28 +224,17 @@ def _chart(name: str, title: str, figure: Any) -> dict[str, str]:
     return {"name": name, "title": title, "spec": json.dumps(plain(spec))}
 
 
-def _table(exhibit: Exhibit, errors: list[float]) -> dict[str, Any]:
-    # The settings would crowd the page, and have a table of their own.
-    table, shown = exhibit.table, exhibit.table.dropna(axis=1, how="all")
-    shown = shown.drop(columns="settings", errors="ignore") if exhibit.estimated else shown
-    if len(table) > _ROWS_SHOWN and "kept" in table:
-        shown = shown.sort_values("kept", ascending=False, kind="stable")
-    if len(table) > _ROWS_SHOWN and "ahead_by" in table:
-        shown = shown.sort_values("ahead_by", ascending=False, kind="stable", na_position="first")
-        shown = shown.sort_values("status", key=lambda status: status == RULED_OUT, kind="stable")
-    shown = flat(shown.head(_ROWS_SHOWN))
-    if exhibit.estimated:
-        texts = rounded_texts(shown, errors if "estimate" in table and "limit" not in table else ())
-    else:
-        texts = shown.astype(object).map(partial(cell_text, digits=6))
+def _table(exhibit: Exhibit) -> dict[str, Any]:
+    """Gives the template an exhibit's cells, and its CSV file."""
+    shown = display_table(exhibit, REPORT)
     return {
         "title": exhibit.title,
         "caption": exhibit.caption,
         "file": f"{exhibit.title.lower().replace(' ', '_')}.csv",
-        "columns": [(str(name).replace("_", " "), shown[name].dtype.kind in "iuf") for name in shown],
-        "rows": texts.to_numpy().tolist(),
-        "hidden": len(table) - len(shown),
-        "csv": _download(csv_bytes(table)),
+        "columns": [(column.label, column.numeric) for column in shown.columns],
+        "rows": shown.rows,
+        "hidden": shown.hidden,
+        "csv": _download(csv_bytes(exhibit.table)),
     }
 
 

@@ -11,8 +11,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Floats
-from cvrs_core._base.text import fitted
-from cvrs_core._figures.style import (
+from cvrs_core._base.plotting import (
     NEUTRAL,
     SHADE,
     Spec,
@@ -20,9 +19,10 @@ from cvrs_core._figures.style import (
     literal,
     make_figure,
     rule_at,
-    status_keys,
     wrapped,
 )
+from cvrs_core._base.text import fitted
+from cvrs_core._figures.system_rows import status_keys
 from cvrs_core._present.chart import BASELINE, BEYOND, COLOURS, SYMBOLS, Chart, Panel
 
 # In pixels.
@@ -31,7 +31,7 @@ _PROJECTED_PANELS, _ROOMY_ROWS = 3, 7
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Layout:
+class _FigureSizes:
     """Its texts are wrapped and literal, and its sizes in pixels."""
 
     names: list[str]
@@ -61,7 +61,7 @@ def answer_figure(chart: Chart) -> go.Figure:
     tops = [whole - tier * (tall + _BETWEEN_TIERS) for tier in range(tiers)]
     across = [(0.0, 1.0)] if abreast == 1 else [(0, 0.46), (0.54, 1)]
     places = [(x, ((top - tall) / whole, top / whole)) for top in tops for x in across]
-    layout = _Layout(
+    layout = _FigureSizes(
         names=names, titles=titles, places=places, heading=heading, notes=notes, above=above, height=height
     )
     return _figure(chart, layout)
@@ -78,7 +78,7 @@ def projected_figure(chart: Chart) -> go.Figure:
     notes = [*map(literal, textwrap.wrap(". ".join(_notes(chart)), 130))]
     between = 0.05 if roomy else 0.11
     each = (1 + between) / abreast
-    layout = _Layout(
+    layout = _FigureSizes(
         names=names,
         titles=[wrapped(panel.title, min(72 // abreast, 30), 3) for panel in chart.panels],
         places=[((n * each, min((n + 1) * each - between, 1)), (0, 1)) for n in range(abreast)],
@@ -92,7 +92,7 @@ def projected_figure(chart: Chart) -> go.Figure:
     return _figure(chart, layout)
 
 
-def _figure(chart: Chart, layout: _Layout) -> go.Figure:
+def _figure(chart: Chart, layout: _FigureSizes) -> go.Figure:
     names, rows, alone = layout.names, len(layout.names), len(chart.panels) == 1
     if layout.tight or chart.panels[0].against is not None:
         names = [f"{name}  <b>{figure}</b>" for name, figure in zip(names, chart.figures, strict=True)]

@@ -8,19 +8,19 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Floats
-from cvrs_core._base.text import mean_of, percent
-from cvrs_core._figures.style import (
-    NEUTRAL,
+from cvrs_core._base.plotting import (
     PALETTE,
     Spec,
     axis,
     colour,
     key,
     labels_for,
+    line,
     literal,
     make_figure,
     rule_at,
 )
+from cvrs_core._base.text import mean_of, percent
 from cvrs_core._figures.system_rows import FigureRows
 
 MOST_POINTS = 2000
@@ -50,24 +50,6 @@ def dots(x: Floats, y: Floats, system: int) -> Spec:
         "marker": marker,
         "showlegend": False,
         "hoverinfo": "x+y",
-    }
-
-
-def line(
-    x: Sequence[float] | Floats,
-    y: Sequence[float] | Floats,
-    name: str,
-    dash: str = "solid",
-    tint: str = NEUTRAL,
-) -> Spec:
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "x": np.asarray(x).tolist(),
-        "y": np.asarray(y).tolist(),
-        "name": name,
-        "line": {"color": tint, "dash": dash},
-        "showlegend": True,
     }
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Floats
+from cvrs_core._base.plotting import Spec, axis, literal, make_figure, rule_at
 from cvrs_core._base.text import listing, number, shortened
 from cvrs_core._data.grid import level_text, named
-from cvrs_core._figures.style import Spec, axis, literal, make_figure, rule_at
 from cvrs_core._figures.system_rows import FigureRows
 from cvrs_core._present.chart import COLOURS, RULED_OUT, SYMBOLS
 

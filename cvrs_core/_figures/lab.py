@@ -7,8 +7,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Floats, Ints
-from cvrs_core._figures.estimates import dots, line
-from cvrs_core._figures.style import PALETTE, Spec, axis, colour, key, literal, make_figure, rule_at
+from cvrs_core._base.plotting import PALETTE, Spec, axis, colour, key, line, literal, make_figure, rule_at
+from cvrs_core._figures.estimates import dots
 from cvrs_core._figures.system_rows import FigureRows
 
 _PROMISED = ("pcs", "pgs", "coverage", "best_kept")

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from cvrs_core._base.text import exact, mean_of
-from cvrs_core._figures.estimates import line
-from cvrs_core._figures.style import (
+from cvrs_core._base.plotting import (
     NEUTRAL,
     PALETTE,
     SHADE,
@@ -16,10 +14,12 @@ from cvrs_core._figures.style import (
     colour,
     key,
     labels_for,
+    line,
     literal,
     make_figure,
     rule_at,
 )
+from cvrs_core._base.text import exact, mean_of
 from cvrs_core._figures.system_rows import FigureRows, SystemTable, contenders
 from cvrs_core._present.chart import CHOSEN, CONTENDER, RULED_OUT, SYMBOLS
 

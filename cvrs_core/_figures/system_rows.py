@@ -9,8 +9,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
+from cvrs_core._base.plotting import NEUTRAL, Spec, axis, key, labels_for, literal, make_figure
 from cvrs_core._base.text import mean_of, number
-from cvrs_core._figures.style import NEUTRAL, Spec, axis, key, labels_for, literal, make_figure, status_keys
 from cvrs_core._present.chart import COLOURS, CONTENDER, RULED_OUT, SYMBOLS
 
 MOST_ROWS = 15
@@ -158,3 +158,8 @@ class SystemTable:
         statuses = np.where(self.table["kept"], CONTENDER, RULED_OUT)
         points = rows.points(self.table["estimate"].to_numpy(), [SYMBOLS[status] for status in statuses], 10)
         return [points, *status_keys(statuses[rows.shown].tolist())]
+
+
+def status_keys(statuses: Sequence[str]) -> list[Spec]:
+    """Gives the legend's entry for each status that occurs."""
+    return [key(status, SYMBOLS[status], tint=tint) for status, tint in COLOURS.items() if status in statuses]

@@ -9,8 +9,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Bools, Floats
+from cvrs_core._base.plotting import NEUTRAL, Spec, axis, labels_for, make_figure, wrapped
 from cvrs_core._base.text import exact, mean_of, number
-from cvrs_core._figures.style import NEUTRAL, Spec, axis, labels_for, make_figure, wrapped
 from cvrs_core._figures.system_rows import SystemTable
 from cvrs_core._present.chart import BEYOND, COLOURS, CONTENDER
 from cvrs_core._stats.pareto import ENDS, Criterion, efficient

@@ -2,45 +2,36 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base import checks
-from cvrs_core._base.escaping import Printable, visible
+from cvrs_core._base.escaping import Printable
 from cvrs_core._base.notices import WARNING, Notice
-from cvrs_core._base.text import number
+from cvrs_core._base.text import count, listing, number
 from cvrs_core._data.replications import Replications
-from cvrs_core._present.exhibit import Exhibit
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
-
-from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Self
-
-from cvrs_core._base.text import count, listing
 from cvrs_core._diagnostics.checklist import findings
 from cvrs_core._diagnostics.finding import Finding, Subject
 from cvrs_core._present.basis import scope
 from cvrs_core._present.chart import Chart, make_chart, statuses_of
-from cvrs_core._present.exhibit import MOST_ROWS
 from cvrs_core._present.sentence import sentence
+from cvrs_core._present.table import MOST_ROWS, PRINT, Exhibit, View, display_table
 from cvrs_core._present.verdict import Assurance, State, Verdict, quantity_of
 from cvrs_core._procedures.catalogue import PROCEDURES
 from cvrs_core._procedures.method import Caveat, Guarantee, Method
 
 if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
     from cvrs_core._figures.system_rows import SystemTable
 
 
 Plot: TypeAlias = "Figure"
 Drawings = dict[str, Callable[[], Plot]]
-_ROWS_PRINTED = 40
-_WORKING = ["ahead_by", "threshold", "difference", "allowance", "mean_std_error", "controls"]
 Spelling = Callable[[str, str | int], str]
 """Writes a setting and its value as the reader would type them."""
 
@@ -113,16 +104,20 @@ class Result(Printable):
     def _table_shown(self) -> pd.DataFrame:
         return self.table
 
-    def _condensed(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Rows of the main table, in the columns that a reader wants."""
-        return table
+    def _brief(self) -> pd.DataFrame | None:
+        """Gives a table for the terminal, if the main one would not do there."""
+        return None
 
-    def _brief(self) -> pd.DataFrame:
-        """The table for the terminal."""
-        return self._table_shown.drop(columns=_WORKING, errors="ignore")
+    def _main_exhibit(self) -> Exhibit:
+        """Declares how the main table is shown."""
+        return Exhibit("Result", self._table_shown, brief=self._brief(), data=self._data)
+
+    def _side_exhibits(self) -> list[Exhibit]:
+        """Gives `_exhibits` as they are shown."""
+        return self._exhibits()
 
     def _exhibits(self) -> list[Exhibit]:
-        """The tables beside the main one."""
+        """Declares the tables beside the main one."""
         return []
 
     def _opening(self, spell: Spelling = as_keyword) -> list[str]:
@@ -137,35 +132,26 @@ class Result(Printable):
         """How else to ask, for a reader who gave a table and no study."""
         return []
 
-    def _in_full(self, spell: Spelling) -> tuple[str, str]:
-        """The answer with its constants, and the tables with every column."""
+    def _in_full(self, spell: Spelling, view: View) -> tuple[str, str]:
+        """Gives the answer with its constants, and the tables with every column."""
         answer = "\n".join([*self._opening(spell), *self._details(), *self._constants()])
-        return answer, printed_tables(self._table_shown, self._exhibits())
+        return answer, printed_tables(self._main_exhibit(), self._side_exhibits(), view)
 
     def __str__(self) -> str:
-        return "\n\n".join(self._in_full(as_keyword))
+        return "\n\n".join(self._in_full(as_keyword, PRINT))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.sentence}>"
 
 
-def printed_tables(main: pd.DataFrame, exhibits: Iterable[Exhibit]) -> str:
-    more = (f"{one.heading}\n{printed(one.table)}" for one in exhibits if one.heading and len(one.table))
-    return "\n\n".join([printed(main), *more])
+def printed_tables(main: Exhibit, others: Iterable[Exhibit], view: View) -> str:
+    """Writes the main table, and under their headings the others that have one."""
 
+    def text(exhibit: Exhibit) -> str:
+        return display_table(exhibit, view).as_text("to_dict()" if view is PRINT else "--json")
 
-def printed(table: pd.DataFrame) -> str:
-    by_system = bool(table.index.name)
-    most = _ROWS_PRINTED if by_system or "system" in table else None
-    # Names are spelled out before the columns are measured.
-    table = table.rename(index=_spelled_out, columns=_spelled_out)
-    return table.to_string(
-        float_format=lambda value: number(value, 6), na_rep="", max_rows=most, index=by_system
-    )
-
-
-def _spelled_out(label: Any) -> Any:
-    return visible(label) if isinstance(label, str) else label
+    more = (f"{one.heading}\n{text(one)}" for one in others if one.heading and len(one.table))
+    return "\n\n".join([text(main), *more])
 
 
 def plain(value: Any) -> Any:
@@ -349,18 +335,43 @@ class ProcedureResult(Result):
     def _plan_exhibit(self) -> list[Exhibit]:
         return []
 
-    @property
-    def _brief_order(self) -> "pd.Index[str]":
-        """Best first, so that a long table is cut at the end that matters least."""
+    @cached_property
+    def _best_first(self) -> "pd.Index[str]":
+        """Orders the systems by estimate. In a long table, which may be cut, those still in play come first."""
         order = self.table["estimate"].sort_values(ascending=self.best == "min", kind="stable").index
-        kept = order.isin(self._verdict.contenders) | (len(order) <= MOST_ROWS)
-        return order[kept].append(order[~kept])
+        if len(order) <= MOST_ROWS:
+            return order
+        rank = 2 - order.isin(self._verdict.contenders).astype(int) - order.isin(self._verdict.leaders)
+        return order[np.argsort(rank, kind="stable")]
 
-    def _brief(self) -> pd.DataFrame:
-        table = super()._brief().loc[self._brief_order]
+    def _main_exhibit(self) -> Exhibit:
+        shown = table = self._table_shown
         if "used" in table and (table["used"] == table["n"]).all():
-            table = table.drop(columns=["used", "estimate_used"])
-        return table.drop(columns="needed", errors="ignore")  # The run plan follows.
+            shown = table.drop(columns=["used", "estimate_used"])
+        return Exhibit(
+            "Result",
+            table,
+            self._legend,
+            shown=shown,
+            order=self._best_first,
+            quantities=[self._verdict.objective],
+            ends_are_gaps=True,
+            data=self.data,
+        )
+
+    def _side_exhibits(self) -> list[Exhibit]:
+        """Gives `_exhibits` in the main table's order and, unless they name others, as figures of its output."""
+        main = self._main_exhibit()
+        return [
+            replace(one, order=main.order, quantities=one.quantities or main.quantities)
+            if one.estimated
+            else replace(one, order=main.order)
+            for one in self._exhibits()
+        ]
+
+    def _condensed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Gives the main table in the columns of the report's CSV file."""
+        return table
 
     def _exhibits(self) -> list[Exhibit]:
         return (

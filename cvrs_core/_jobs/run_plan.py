@@ -12,7 +12,7 @@ from cvrs_core._data.replications import Replications, system_index
 from cvrs_core._jobs.job import conditions_of
 from cvrs_core._jobs.result import Drawings, Plot, ProcedureResult
 from cvrs_core._present.chart import Chart
-from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.table import Exhibit
 from cvrs_core._present.verdict import NextRuns, Verdict
 
 _MOST_TRIED = 200_000

@@ -9,7 +9,7 @@ import pandas as pd
 from cvrs_core._analyses.methods import LABELS, METHODS
 from cvrs_core._base.text import count, number, percent
 from cvrs_core._jobs.result import Drawings, Result
-from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.table import Exhibit
 from cvrs_core._procedures.method import Guarantee
 
 MEASURES = {

@@ -128,7 +128,7 @@ def test_the_way_to_assume_normal_noise_is_one_that_works(cvrs):
 def test_limits_share_one_narrow_table_with_a_fixed_figure(cvrs, tmp_path):
     line = f"decide '{STAFFING}' --output cost --best min --limit 'wait<=5' --limit 'wait>=1' --look 1"
     heading, *rows = cvrs(f"{line} --report r.html").split("\n\n")[1].splitlines()
-    assert " ".join(heading.split()) == "system n cost (fixed) mean wait wait ≤ 5 wait ≥ 1 status"
+    assert " ".join(heading.split()) == "system runs cost (fixed) mean wait wait ≤ 5 wait ≥ 1 status"
     wait = pd.read_csv(STAFFING).groupby("plan")["wait"].mean()["One picker fewer"]
     assert rows[0].split()[3:8] == ["80", "3,800", f"{wait:.1f}", "fails", "meets"]
     assert max(map(len, rows)) <= 80

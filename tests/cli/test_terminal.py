@@ -17,10 +17,14 @@ import cvrs_core as cv
 from cvrs_core._base.escaping import for_powershell, spellings, visible, visible_lines
 from cvrs_core._cli.main import main
 from cvrs_core._cli.terminal import doing, guarded
-from cvrs_core._documents.cells import aligned
+from cvrs_core._present.table import TERMINAL, Exhibit, display_table
 
 NAMES = ["red\x1b[31m", "bell\x07\x08\x9b2J", "\u202eturned\u2066"]
 REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+def aligned(frame):
+    return display_table(Exhibit("", frame), TERMINAL).as_text("--json")
 
 
 def obeyed(text):
@@ -60,7 +64,7 @@ def test_every_such_character_is_spelled_and_no_letter_is():
 def test_a_name_cannot_start_a_line_or_shift_a_column():
     assert visible_lines("Choose “a\nb”.\nNext") == "Choose “a\\nb”.\nNext"
     table = aligned(pd.DataFrame({"system": ["a\nb\x1b", "c"], "n": [1, 2]}))
-    assert table.splitlines() == ["system   n", r"a b\x1b  1", "c        2"]
+    assert table.splitlines() == ["system   runs", r"a b\x1b     1", "c           2"]
 
 
 def test_progress_and_warnings_spell_them_out(capsys):

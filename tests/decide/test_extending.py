@@ -39,7 +39,7 @@ from dataclasses import replace
 import pandas as pd
 
 from cvrs_core._decide.statement import Statement
-from cvrs_core._present.exhibit import Exhibit
+from cvrs_core._present.table import Exhibit
 
 
 class PassMark(Statement):

@@ -8,8 +8,9 @@ from streamlit.testing.v1 import AppTest
 
 import cvrs_core as cv
 from cvrs_core._base.text import fitted, without_shared_words
-from cvrs_core._dashboard.show import shown_column
+from cvrs_core._dashboard.show import grid_column
 from cvrs_core._figures.answer import projected_figure
+from cvrs_core._present.table import PAGE, Exhibit, display_table
 
 
 def runs(means, sds=1, n=30, output="wait", **fixed):
@@ -105,9 +106,10 @@ def test_no_sentence_or_figure_says_mean_twice():
 
 def test_a_table_rounds_bounds_outward_and_shows_an_endless_one():
     frame = pd.DataFrame({"estimate": [3.14159, 2], "lower": [2.8399, 1.5], "upper": [3.4401, np.inf]})
-    assert shown_column(frame, "estimate")[1]["type_config"]["format"] == "%,.2f"
-    assert shown_column(frame, "lower")[0] == [2.83, 1.5]
-    assert shown_column(frame, "upper")[0] == ["3.45", "∞"]
+    estimate, lower, upper = map(grid_column, display_table(Exhibit("", frame), PAGE).columns)
+    assert estimate[1]["type_config"]["format"] == "%,.2f"
+    assert lower[0] == [2.83, 1.5]
+    assert upper[0] == ["3.45", "∞"]
 
 
 def test_every_table_has_its_own_download():

@@ -1,14 +1,18 @@
-"""What all figures share: colours, literal labels and the frame."""
+"""Makes Plotly figures from plain values: colours, literal labels, lines and the frame.
+
+It is imported only to draw, because Plotly is slow to load.
+"""
 
 import html
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
 
+from cvrs_core._base.arrays import Floats
 from cvrs_core._base.text import shortened
-from cvrs_core._present.chart import COLOURS, SYMBOLS
 
 Spec = dict[str, Any]
 
@@ -66,8 +70,22 @@ def key(name: str, symbol: str | None = None, dash: str | None = None, tint: str
     return {"type": "scatter", "x": [None], "y": [None], "name": name, "showlegend": True, **style}
 
 
-def status_keys(statuses: Sequence[str]) -> list[Spec]:
-    return [key(status, SYMBOLS[status], tint=tint) for status, tint in COLOURS.items() if status in statuses]
+def line(
+    x: Sequence[float] | Floats,
+    y: Sequence[float] | Floats,
+    name: str,
+    dash: str = "solid",
+    tint: str = NEUTRAL,
+) -> Spec:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": np.asarray(x).tolist(),
+        "y": np.asarray(y).tolist(),
+        "name": name,
+        "line": {"color": tint, "dash": dash},
+        "showlegend": True,
+    }
 
 
 def rule_at(x: float, dash: str = "solid", tint: str = NEUTRAL) -> Spec:
