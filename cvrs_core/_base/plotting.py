@@ -28,7 +28,7 @@ CONFIG: Spec = {
 
 
 def colour(system: int) -> str:
-    """For figures that must tell lines apart. Elsewhere colour means status."""
+    """Gives a system's colour in figures that must tell lines apart. Elsewhere colour means status."""
     return PALETTE[system % len(PALETTE)]
 
 
@@ -46,7 +46,7 @@ def wrapped(text: object, width: int = 32, most: int = 3) -> str:
 
 
 def labels_for(names: Sequence[str], width: int, most: int = 3) -> list[str]:
-    """On about ``most`` lines each, and never two alike."""
+    """Shortens and wraps names to about ``most`` lines each, never two alike."""
     return [wrapped(name, width, 2 * most + 2) for name in shortened(names, (width - 3) * most)]
 
 
@@ -124,7 +124,7 @@ def make_figure(traces: Sequence[Spec], x: Spec, y: Spec, height: int = 380, **l
 
 
 def for_projecting(figure: go.Figure) -> go.Figure:
-    """With type that can be read from the back of the room."""
+    """Enlarges the type, so that it can be read from the back of the room."""
     figure.update_traces(textfont={"size": 15}, selector={"mode": "markers+text"})
     height = max(420, 1.15 * figure.layout.height)
     return figure.update_layout(

@@ -52,7 +52,7 @@ from cvrs_core.models._source import Source
 
 
 def with_rows(study: Study, files: Sequence[str], append: bool, keywords: dict[str, Any]) -> Study:
-    """However many the files, they make one more look. The flags may name a later one, but no earlier."""
+    """Adds the rows of further files, as one more look. The flags may name a later look, but no earlier."""
     if is_counted(keywords) and not is_counted(study.settings):
         # It may have been seen after each upload.
         study = study.with_settings(look=max(len(uploads_of(study)), 1))

@@ -16,7 +16,7 @@ from cvrs_core._documents.printout import as_json, in_brief, in_full
 from cvrs_core._jobs.result import Result
 
 
-class _Wrapped:
+class _StreamWrapper:
     def __init__(self, stream: TextIO) -> None:
         self.stream = stream
 
@@ -24,14 +24,14 @@ class _Wrapped:
         return getattr(self.stream, name)
 
 
-class _Guarded(_Wrapped):
+class _EscapingStream(_StreamWrapper):
     def write(self, text: str) -> int:
         self.stream.write(visible_lines(text))
         return len(text)
 
 
-class _Lasting(_Wrapped):
-    """Once the reader of a pipe has all it wants, the rest goes nowhere, and the files are still written."""
+class _PipeSafeStream(_StreamWrapper):
+    """Discards output once the reader of a pipe has all it wants, so that the files are still written."""
 
     def write(self, text: str) -> int:
         self.unless_closed(lambda: self.stream.write(text))
@@ -53,13 +53,13 @@ class _Lasting(_Wrapped):
 
 @contextmanager
 def lasting_streams() -> Iterator[None]:
-    """No letter and no closed pipe makes printing fail."""
+    """Wraps the standard streams, so that no letter and no closed pipe makes printing fail."""
     for stream in (sys.stdout, sys.stderr):
         # Windows would write a pipe in a code page that lacks the user's letters, and ours. NUL has that
         # code page too, but passes for a terminal.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    out, errors = _Lasting(sys.stdout), _Lasting(sys.stderr)
+    out, errors = _PipeSafeStream(sys.stdout), _PipeSafeStream(sys.stderr)
     with redirect_stdout(cast(TextIO, out)), redirect_stderr(cast(TextIO, errors)):
         try:
             yield
@@ -70,19 +70,19 @@ def lasting_streams() -> Iterator[None]:
 
 @contextmanager
 def guarded() -> Iterator[None]:
-    """For standard output and warnings. Standard error is left to the progress line, which must move about."""
+    """Spells out control characters in standard output and warnings. The progress line needs standard error raw."""
     usual = warnings.formatwarning
     warnings.formatwarning = lambda *given, **named: visible_lines(usual(*given, **named))
     try:
-        with redirect_stdout(cast(TextIO, _Guarded(sys.stdout))):
+        with redirect_stdout(cast(TextIO, _EscapingStream(sys.stdout))):
             yield
     finally:
         warnings.formatwarning = usual
 
 
 def unguarded() -> AbstractContextManager[object]:
-    """For the user's own code, whose tabs and colours are meant."""
-    return redirect_stdout(sys.stdout.stream if isinstance(sys.stdout, _Guarded) else sys.stdout)
+    """Lifts `guarded` for the user's own code, whose tabs and colours are meant."""
+    return redirect_stdout(sys.stdout.stream if isinstance(sys.stdout, _EscapingStream) else sys.stdout)
 
 
 _SECONDS_BETWEEN_TICKS = 0.5

@@ -64,7 +64,7 @@ def problem(error: Exception | str) -> None:
 
 
 def diagnosis(data: Replications, settings: Mapping[str, Any]) -> Diagnosis:
-    """One for all pages, and for every δ."""
+    """Runs the checks once for all pages, and for every δ."""
     keywords = diagnose_keywords(settings)
     return state.cached(("diagnosis", data.fingerprint, repr(keywords)), lambda: diagnose(data, **keywords))
 
@@ -155,7 +155,7 @@ def progress_table(result: PlanningResult, download: str) -> None:
 
 
 def prose_table(rows: Sequence[Sequence[object]], headings: Sequence[str]) -> None:
-    """For a few rows of sentences, which the grid would cut off."""
+    """Shows a few rows of sentences, which the grid would cut off."""
     frame = pd.DataFrame(rows, columns=list(headings))
     with st.container(gap=None, horizontal_alignment="right"):
         st.table(frame.map(literal), hide_index=True)

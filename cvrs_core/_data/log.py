@@ -82,12 +82,14 @@ class LogOutput:
 
 @dataclass(frozen=True)
 class Log:
+    """The outputs that were made from a log, with the warm-up that was cut and the number of batches."""
+
     outputs: Mapping[str, LogOutput]
     warm_up: WarmUp | None = None
     batches: int | None = None
 
     def warnings(self, output: str) -> list[Notice]:
-        """What makes this output less sure than its runs suggest."""
+        """Says what makes this output less sure than its runs suggest."""
         found = []
         if (own := self.outputs.get(output)) and own.blanks:
             where = listing(f"{blanks:,} of {quote(system)}" for system, blanks in own.blanks.items())
@@ -134,7 +136,7 @@ class Log:
         return cls(outputs, cut, stored["batches"] and int(stored["batches"]))
 
     def followed_by(self, later: Self) -> Self:
-        """With the blanks of added rows counted in."""
+        """Returns this record with the blanks of added rows counted in."""
         outputs = dict(self.outputs)
         for name in outputs.keys() & later.outputs.keys():
             old, new = outputs[name], later.outputs[name]

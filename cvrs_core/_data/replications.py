@@ -100,7 +100,7 @@ class Replications(Printable):
 
     @classmethod
     def _of(cls, runs: Runs, output: str, **fields: Any) -> Self:
-        return cls(**fields, **_seen_through(runs, output))
+        return cls(**fields, **_output_fields(runs, output))
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -122,7 +122,7 @@ class Replications(Printable):
 
     @cached_property
     def _settings(self) -> pd.DataFrame:
-        """Of the systems that were left out too, as far as they are known."""
+        """The systems' settings as text; of those that were left out too, as far as they are known."""
         stored = self.reading.parameters if self.reading else self._parameters
         known = [
             s for s in self._runs.systems if s in self._present or all(s in own for own in stored.values())
@@ -173,7 +173,7 @@ class Replications(Printable):
         }
         return replace(
             self,
-            **_seen_through(grid.folded(self._runs, crn=self.crn), self.output),
+            **_output_fields(grid.folded(self._runs, crn=self.crn), self.output),
             reading=reading,
             _parameters=grid.by_design(self._parameters),
             _headers=("design", self._headers[1]),
@@ -185,12 +185,12 @@ class Replications(Printable):
         )
 
     def _through_cells(self, change: Callable[["Replications"], "Replications"]) -> "Replications":
-        """For what only the table as it was read can do."""
+        """Applies a change that only the table as it was read can take, and forms the designs again."""
         changed = change(self._as_cells)
         return changed.across(self._grid.columns, self._grid.given_weights) if self._grid else changed
 
     def _without(self, systems: Sequence[str], output: str) -> Self:
-        """Their rows go, but they may still be named."""
+        """Leaves out these systems. Their rows go, but they may still be named."""
         data = self.with_output(output)
         if not systems:
             return data
@@ -210,7 +210,7 @@ class Replications(Printable):
         return replace(cut, _output=self.output) if cut else None
 
     def _description(self, output: str) -> str:
-        """What the mean of an output that summarizes a log stands for; empty for any other."""
+        """Says what the mean of an output that summarizes a log stands for; empty for any other."""
         summarized = self._log and self._log.outputs.get(output)
         return summarized.description if summarized else ""
 
@@ -232,7 +232,7 @@ class Replications(Printable):
         return self._with_runs(self._runs, name)
 
     def _doubts_of(self, output: str) -> tuple[Doubt, ...]:
-        """The questions that stand with this output in use."""
+        """Returns the questions that stand with this output in use."""
         doubts = self.reading.questions if self.reading else ()
         if output == self.output:
             return doubts
@@ -248,8 +248,8 @@ class Replications(Printable):
         return replace(self, reading=reading, _doubts={name: left(name) for name in self.outputs})
 
     def _with_runs(self, runs: Runs, output: str) -> Self:
-        """With the reading brought up to date."""
-        data = replace(self, **_seen_through(runs, output))
+        """Returns the table of these runs and this output, with the reading brought up to date."""
+        data = replace(self, **_output_fields(runs, output))
         if self.reading is None:
             return data
         old, new = self._runs.column(self.output), runs.column(output)
@@ -318,14 +318,14 @@ class Replications(Printable):
         before = np.cumsum(counted) - counted - segment_starts(runs.by_system(counted))[owner]
         keep = (before < most[owner]) | ((held > 0) & (held <= most))[owner]
         made = self._made and replace(self._made, driven=False)
-        shorter = _seen_through(runs.only(keep), self.output)
+        shorter = _output_fields(runs.only(keep), self.output)
         return replace(self, **shorter, _origin=(), _made=made, _before=None, _look=1)
 
     def _rows(self, keep: Bools) -> Self:
-        """With only these of the rows in use. Failed runs stay on record."""
+        """Returns the table with only these of the rows in use. Failed runs stay on record."""
         rows = ~self._runs.usable(self.output)
         rows[~rows] = keep
-        return replace(self, **_seen_through(self._runs.only(rows), self.output))
+        return replace(self, **_output_fields(self._runs.only(rows), self.output))
 
     @property
     def _owner(self) -> Ints:
@@ -338,7 +338,7 @@ class Replications(Printable):
 
     @cached_property
     def _has_control(self) -> Bools:
-        """(controls, systems)."""
+        """Whether each system has each control, as (controls, systems)."""
         return self._runs.has_control[:, self._runs.by_system(self._runs.usable(self.output)) > 0]
 
     def __repr__(self) -> str:
@@ -353,12 +353,14 @@ class Replications(Printable):
 
 
 def possible_conditions(data: Replications) -> list[str]:
-    """The factors of the user's own grid that may be outside their control, if they have named none."""
+    """Lists the factors of the user's own grid that may be outside their control, if they have named none."""
     return [] if data._grid or data._made or not is_grid(data.factors) else likely_conditions(data.factors)
 
 
 def cells_named(source: Any, grid: Grid | None, exclude: object) -> list[str]:
-    """The systems of a table or a model that ``exclude`` stands for: by name, by design, or by factors' values."""
+    """Lists the systems of a table or a model that ``exclude`` stands for: by name, by design, or by factors'
+    values.
+    """
     found: list[str] = []
     for text in Systems("").check("exclude", exclude or []):
         if text in source._named:
@@ -370,8 +372,8 @@ def cells_named(source: Any, grid: Grid | None, exclude: object) -> list[str]:
     return found
 
 
-def _seen_through(runs: Runs, output: str) -> dict[str, Any]:
-    """The fields of `Replications` that depend on the output in use."""
+def _output_fields(runs: Runs, output: str) -> dict[str, Any]:
+    """Computes the fields of `Replications` that depend on the output in use."""
     column, usable = runs.column(output), runs.usable(output)
     if column.problem or not usable.any():
         raise InputError(
@@ -394,12 +396,12 @@ def _seen_through(runs: Runs, output: str) -> dict[str, Any]:
 
 
 def system_index(systems: tuple[str, ...]) -> "pd.Index[str]":
-    """The index of every result's table."""
+    """Makes the index of every result's table."""
     return pd.Index(systems, name="system", dtype="str")
 
 
 def per_system(name: str, value: object, systems: tuple[str, ...]) -> Ints:
-    """A count for each system, from one number or a mapping."""
+    """Returns a count for each system, from one number or a mapping."""
     if not isinstance(value, Mapping):
         return np.full(len(systems), checks.whole(name, value, 1, 2**40))
     given = {str(system): amount for system, amount in value.items()}
@@ -411,7 +413,7 @@ def per_system(name: str, value: object, systems: tuple[str, ...]) -> Ints:
 
 
 def batched_sample(data: Replications, batch: int) -> Sample:
-    """The table's numbers, averaged in batches, for the analyses that take no model."""
+    """Returns the table's numbers, averaged in batches, for the analyses that take no model."""
     if not isinstance(data, Replications):
         raise InputError(
             f"The data is a {type(data).__name__}. Give the result of cv.read(...) or model.sample(...)."
@@ -422,7 +424,7 @@ def batched_sample(data: Replications, batch: int) -> Sample:
 
 
 def check_batch(data: Replications, batch: int) -> None:
-    """Every system must fill one batch at least."""
+    """Refuses a batch size that some system cannot fill once."""
     if (fewest := data._sample.counts.min()) < batch:
         system = data.systems[int(data._sample.counts.argmin())]
         raise InputError(
@@ -431,7 +433,7 @@ def check_batch(data: Replications, batch: int) -> None:
 
 
 def controls_in_use(controls: tuple[str, ...], wanted: object) -> list[int]:
-    """The places of those wanted; by default, all."""
+    """Returns the places of the wanted controls; by default, of all."""
     if wanted is None:
         return list(range(len(controls)))
     if not isinstance(wanted, list | tuple) or not all(name in controls for name in wanted):
@@ -440,24 +442,24 @@ def controls_in_use(controls: tuple[str, ...], wanted: object) -> list[int]:
 
 
 def unsaid_settings(data: Replications, results: Collection[str]) -> pd.DataFrame:
-    """The parameters as text, less ``results``, known means and those that every name spells out."""
+    """Tabulates the parameters as text, less ``results``, known means and those that every name spells out."""
     reading, table = data.reading, data.parameters
     jobs = [*reading.system, *reading.arguments.get("controls", {}).values()] if reading else []
     texts = {
         name: [*map(_text, table[name])] for name in table if name not in [*results, *data.controls, *jobs]
     }
-    unsaid = {name: own for name, own in texts.items() if not all(map(_says, data.systems, own))}
+    unsaid = {name: own for name, own in texts.items() if not all(map(_name_contains, data.systems, own))}
     return pd.DataFrame(unsaid, index=table.index)
 
 
 def in_words(settings: "pd.Series[str]", most: int = 4) -> str:
-    """One system's row of `unsaid_settings`."""
+    """Writes one system's row of `unsaid_settings` as "a = 1, b = 2"."""
     each = [f"{name} = {text}" for name, text in settings.items() if text]
     return ", ".join([*each[:most], "…"] if len(each) > most else each)
 
 
 def is_a_code(name: str) -> bool:
-    """Such as "3", "B", "S12" or "Scenario 3", which tell a reader nothing."""
+    """Says whether a name is one such as "3", "B", "S12" or "Scenario 3", which tell a reader nothing."""
     return bool(re.fullmatch(r"(?:[^\W\d_]+[\s_#=.-]*)?\d+|(?:[^\W\d_]+[\s_-]+)?[^\W\d_]", name.strip()))
 
 
@@ -467,12 +469,12 @@ def _text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _says(name: str, text: str) -> bool:
+def _name_contains(name: str, text: str) -> bool:
     return not text or bool(re.search(rf"(?<![\d.]){re.escape(text)}(?!\.?\d)", name))
 
 
 def aligned(data: Replications, *, strict: bool = True) -> tuple[Replications, tuple[Notice, ...]]:
-    """The data with row j of every system on the same replication number, and a note on any loss.
+    """Returns the data with row j of every system on the same replication number, and a note on any loss.
 
     A number is dropped everywhere if some system skips it. A system may simply end early. Unless
     ``strict``, numbers that hardly overlap are ignored even under common random numbers.
@@ -500,7 +502,7 @@ def aligned(data: Replications, *, strict: bool = True) -> tuple[Replications, t
 
 
 def unused_runs(data: Replications) -> tuple[Notice, ...]:
-    """For designs across conditions, notes on the runs that their averages and comparisons leave out."""
+    """Notes the runs that the averages and comparisons of designs across conditions leave out."""
     if (grid := data._grid) is None:
         return ()
     held, used, notes = data._as_cells.counts, data.counts, []
@@ -521,7 +523,7 @@ def unused_runs(data: Replications) -> tuple[Notice, ...]:
 
 
 def partly_paired(data: Replications) -> tuple[Notice, ...]:
-    """A note, if comparing the systems by replication number leaves out runs that their averages use."""
+    """Gives a note, if comparing the systems by replication number leaves out runs that their averages use."""
     if numbers_to_pair_by(data) is None:
         return ()
     numbers = sorted(np.split(data._numbers, data._sample.starts[0, 1:]), key=len)
@@ -535,7 +537,7 @@ def partly_paired(data: Replications) -> tuple[Notice, ...]:
 
 
 def numbers_to_pair_by(data: Replications) -> Ints | None:
-    """The rows' numbers; None if row j of every system is its replication j."""
+    """Returns the rows' numbers; None if row j of every system is its replication j."""
     return (
         None
         if (data._last_numbers == data._sample.counts[0]).all() and data._numbers.min() == 1

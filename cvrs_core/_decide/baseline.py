@@ -35,10 +35,10 @@ from cvrs_core.models._source import Source
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """Each kind is listed in `rule.STATEMENTS`."""
+    """A claim that an answer makes beside its choice. Each kind is listed in `rule.STATEMENTS`."""
 
     label: ClassVar[str]
-    """Of its bounds, in the working."""
+    """The name of its bounds in the working."""
     promise: ClassVar[str]
     options: ClassVar[tuple[Option[Any], ...]] = ()
 
@@ -46,11 +46,11 @@ class Statement:
     output: Output
     """The objective."""
     error: float
-    """Of each bound."""
+    """The risk of each bound."""
 
     @classmethod
     def bounds_needed(cls, question: Question) -> int:
-        """The one-sided bounds that it rests on, which share the answer's risk; 0 if it is not asked for."""
+        """Counts the one-sided bounds that it rests on, which share the answer's risk; 0 if it is not asked for."""
         raise NotImplementedError
 
     def added_to(self, verdict: Verdict) -> Verdict:
@@ -60,7 +60,7 @@ class Statement:
         return []
 
     def holds(self, truth: Floats) -> Bools:
-        """(trials,): whether it is true of these means, which have the objective's sign. For the lab."""
+        """Says for each trial whether it is true of these means, which have the objective's sign. For the lab."""
         raise NotImplementedError
 
 
@@ -76,7 +76,7 @@ _ENDS = ["difference", "lower", "upper"]
 
 
 def baseline_named(source: Replications | Source, text: str) -> str:
-    """The one system that has this name, or these values of its factors."""
+    """Finds the one system that has this name, or these values of its factors."""
     found = [] if text in source.systems or not text else matching(source._settings, text)
     if len(found := [system for system in found if system in source.systems]) > 1:
         raise InputError(f"baseline is {text}, which fits {names(found, 4)}. Give the value of every factor.")
@@ -84,6 +84,8 @@ def baseline_named(source: Replications | Source, text: str) -> str:
 
 
 class Baseline(Statement):
+    """Intervals for each system's difference from the baseline."""
+
     label, promise, options = "baseline's", "Every interval against the baseline holds too.", (BASELINE,)
 
     @classmethod
@@ -100,7 +102,7 @@ class Baseline(Statement):
 
     @cached_property
     def _leads(self) -> tuple[Bounds, Floats]:
-        """(trials, k − 1): each other system less the baseline, and the lower ends."""
+        """The bounds on each other system less the baseline, and the lower ends, as (trials, k − 1)."""
         trials = np.arange(len(self.output.sample.counts))[:, None]
         base = np.full_like(trials, self._place)
         pairs = trials, others_than(base, self.question.k), base, self.error
@@ -113,7 +115,7 @@ class Baseline(Statement):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """In the output's own sign. Percentages are of the baseline's estimate."""
+        """Each system less the baseline, in the output's own sign. Percentages are of the baseline's estimate."""
         (leads, lower), output, place = self._leads, self.output, self._place
         ends = [output.sign * leads.estimate[0] + 0.0, *in_own_sign(output.sign, lower[0], leads.upper[0])]
         columns = {name: np.insert(values, place, 0) for name, values in zip(_ENDS, ends, strict=True)}
@@ -124,7 +126,9 @@ class Baseline(Statement):
         return pd.DataFrame(columns | {"n": n}, index=system_index(self.question.systems))
 
     def other_outputs(self, data: Replications) -> pd.DataFrame:
-        """Outside the guarantee: each interval has the chosen confidence by itself."""
+        """Tabulates the same for the other outputs, outside the guarantee: each interval has the chosen
+        confidence by itself.
+        """
         question, tables = self.question, []
         limited = {measure.output: measure for measure in question.limits}
         others = [name for name in dict.fromkeys([*limited, *data.outputs]) if name != data.output]

@@ -33,6 +33,8 @@ from cvrs_core._present.verdict import FAILS, MEETS, OPEN, Break, LeaderCost, Qu
 
 @dataclass(frozen=True, eq=False)
 class LimitedOutput:
+    """One limit on an output, with how each system stands against it."""
+
     output: str
     limit: Limit
     fixed: bool
@@ -43,6 +45,7 @@ class LimitedOutput:
 def each_limit(
     table: pd.DataFrame, measures: Sequence[Measure], kinds: Sequence[Bound]
 ) -> list[LimitedOutput]:
+    """Splits `Decision.limits` by limit, with each system's worst condition."""
     k, found = len(table) // len(measures), []
     for _, group in groupby(enumerate(measures), lambda entry: id(entry[1].limit)):
         places = [place for place, _ in group]
@@ -54,7 +57,7 @@ def each_limit(
 
 
 def _worst(rows: pd.DataFrame, k: int, side: int) -> pd.DataFrame:
-    """The row of the condition that decides a system's standing, with bounds on its worst mean."""
+    """Picks the row of the condition that decides a system's standing, with bounds on its worst mean."""
     status = rows["status"].map({MEETS: 0, OPEN: 1, FAILS: 2}).to_numpy().reshape(-1, k)
     excess = side * rows["estimate"].to_numpy().reshape(-1, k)
     deciding = np.where(status == status.max(axis=0), excess, -np.inf).argmax(axis=0)
@@ -68,7 +71,7 @@ def _worst(rows: pd.DataFrame, k: int, side: int) -> pd.DataFrame:
 def nearest_break(
     limits: Sequence[LimitedOutput], table: pd.DataFrame, leader: str, best: str
 ) -> Break | None:
-    """Where the leader fails a limit or, if it does not, the next better design that does."""
+    """Finds where the leader fails a limit or, if it does not, the next better design that does."""
     if not limits:
         return None
     merit = table["estimate"] * (1 if best == "max" else -1)
@@ -87,12 +90,12 @@ _LEVELS = ["estimate", *_ENDS]
 
 
 def possible(table: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
-    """With no value that the output cannot take."""
+    """Clips a table's estimates and bounds to the values that the output can take."""
     return table.assign(**{name: np.clip(table[name].to_numpy(), *quantity.possible) for name in _LEVELS})
 
 
 def possible_limits(table: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
-    """The same for rows of `Decision.limits`."""
+    """Clips rows of `Decision.limits` to the values that their outputs can take."""
     ranges = {one.quantity.name: one.quantity.possible for one in verdict.limits}
     least, most = np.array([ranges[name] for name in table["output"]]).T
     return table.assign(**{name: np.clip(table[name].to_numpy(), least, most) for name in _LEVELS})
@@ -101,7 +104,7 @@ def possible_limits(table: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
 def condensed(
     table: pd.DataFrame, verdict: Verdict, limited: Sequence[LimitedOutput], percentages: bool = False
 ) -> pd.DataFrame:
-    """Gives a fixed figure once, and puts each limited output beside the objective.
+    """Narrows the table for reading: a fixed figure once, and each limited output beside the objective.
 
     With ``percentages``, the columns that it names show shares as such.
     """
@@ -142,7 +145,9 @@ def _limited_outputs(verdict: Verdict, limited: Sequence[LimitedOutput], percent
 
 
 def limits_exhibit(table: pd.DataFrame, question: Question, verdict: Verdict) -> Exhibit:
-    """Declares the table of limits: narrow enough for a page, with each status before its figures."""
+    """Builds the table of limits, declares the table of limits: narrow enough for a page, with each status
+    before its figures.
+    """
     limits = [f"{one.output} {one.limit}" for one in question.limits]
     if not verdict.conditions:
         # In a file, the figures beside a limit on a share are no percentages.
@@ -161,6 +166,7 @@ def limits_exhibit(table: pd.DataFrame, question: Question, verdict: Verdict) ->
 
 
 def conditions_exhibit(table: pd.DataFrame, leader: str) -> Exhibit:
+    """Builds the table of what the leader gives up in each condition."""
     return Exhibit(
         "By condition",
         table[["leader", "estimate", "gives_up", *_ENDS]].reset_index(),
@@ -179,7 +185,7 @@ def with_quantities(exhibit: Exhibit, data: Replications) -> Exhibit:
 
 
 def without_ends(exhibit: Exhibit) -> Exhibit:
-    """In the terminal, for a fixed figure."""
+    """Drops the bounds from an exhibit's terminal table, for a fixed figure."""
     if exhibit.brief is None:
         return exhibit
     return replace(exhibit, brief=exhibit.brief.drop(columns=_ENDS, errors="ignore"))
@@ -188,7 +194,10 @@ def without_ends(exhibit: Exhibit) -> Exhibit:
 def leader_costs(
     verdict: Verdict, data: Replications, settings: Iterable[str], limited: Sequence[LimitedOutput]
 ) -> tuple[LeaderCost, ...]:
-    """``settings``: the parameters that the systems' names leave unsaid."""
+    """Collects the leader's limited outputs and fixed figures.
+
+    ``settings``: the parameters that the systems' names leave unsaid.
+    """
     baseline = verdict.gain.baseline if verdict.gain else verdict.leader
 
     def figures(quantity: Quantity, values: "pd.Series[float]", decimals: int, of_limit: bool) -> LeaderCost:
@@ -209,7 +218,10 @@ def leader_costs(
 
 
 def _fixed_figures(data: Replications, settings: Iterable[str]) -> Iterator[tuple[str, "pd.Series[float]"]]:
-    """What follows from the settings, such as a price, comes before the settings themselves."""
+    """Yields each fixed figure by system.
+
+    What follows from the settings, such as a price, comes before the settings themselves.
+    """
     runs = data._runs
     # A file's fixed outputs are among its parameters.
     for name in () if data.reading or runs.counts.min() < 2 else data.outputs:
@@ -223,7 +235,10 @@ def _fixed_figures(data: Replications, settings: Iterable[str]) -> Iterator[tupl
 
 
 def by_condition(question: Question, data: Replications, choice: int, eligible: Bools) -> pd.DataFrame:
-    """``eligible``: the designs that may be called better, such as those shown to meet the limits."""
+    """Tabulates each condition's leader, and what the choice gives up there.
+
+    ``eligible``: the designs that may be called better, such as those shown to meet the limits.
+    """
     assert data._grid is not None
     conditions, k, sign = data._grid.conditions, question.k, question.sign
     # The choice and its rivals are picked by the data, so every ordered pair in every condition counts.
@@ -259,7 +274,7 @@ def by_condition(question: Question, data: Replications, choice: int, eligible: 
 def most_given_up(
     table: pd.DataFrame, data: Replications, choice: str, sign: int, delta: float | None
 ) -> float:
-    """The highest bound in a ``table`` from `by_condition`; infinite if that says nothing.
+    """Returns the highest bound in a ``table`` from `by_condition`; infinite if that says nothing.
 
     A bound says nothing if it is over ``delta`` and wider than the whole range of the runs that the choice and
     the best of the others gave in its condition.
@@ -277,7 +292,7 @@ def most_given_up(
 
 
 def distances_of(found: Certificate, systems: tuple[str, ...]) -> pd.DataFrame:
-    """The table of `Distances` from the last of the leaders. Each rival's line ends at its best case."""
+    """Builds the table of `Distances` from the last of the leaders. Each rival's line ends at its best case."""
     output, leaders, rivals = found.output, found.leaders[0], found.rivals[0]
     estimate = output.estimate[0] - output.estimate[0, leaders[-1]]
     bound, against = estimate.copy(), np.full(len(systems), leaders[-1])
@@ -301,7 +316,10 @@ def distances_of(found: Certificate, systems: tuple[str, ...]) -> pd.DataFrame:
 
 
 def rests_on_distances(verdict: Verdict) -> bool:
-    """A fixed figure speaks for itself, and a leader that may break a limit rules nothing out."""
+    """Says whether the chart should show distances from the leader.
+
+    A fixed figure speaks for itself, and a leader that may break a limit rules nothing out.
+    """
     return not verdict.objective.fixed and (not verdict.limits or verdict.safe is not None)
 
 
@@ -312,6 +330,7 @@ def distance_chart(
     limited: Sequence[LimitedOutput],
     versus_baseline: pd.DataFrame | None,
 ) -> Chart:
+    """Builds the chart of each system's distance from the leader."""
     if verdict.against_limits is not None:
         # One that fails a limit is out however good it is, so its best case is no part of the answer.
         fails, estimate = verdict.against_limits == FAILS, distances["estimate"]
@@ -340,6 +359,7 @@ def means_chart(
     limited: Sequence[LimitedOutput],
     runs: Replications | None,
 ) -> Chart:
+    """Builds the chart of each system's own mean."""
     return make_chart(verdict, statuses, table, _by_system(limited), runs=runs)
 
 

@@ -112,7 +112,7 @@ class Decision(ChoosingResult):
     """A row for each limit and system: estimate, lower, upper, and whether it meets, fails or is open."""
     _question: Question
     _kinds: tuple[Bound, ...]
-    """Of the objective, then of each limit."""
+    """The kind of bound of the objective, then of each limit."""
     _statements: tuple[Statement, ...]
     _too_close: tuple[TooClose, ...]
     _hopefuls: tuple[str, ...]
@@ -121,7 +121,7 @@ class Decision(ChoosingResult):
     _gap_to_those_that_vary: float
     _distances: pd.DataFrame
     _rows: Sample
-    """As the rule saw them."""
+    """The sample as the rule saw it."""
     _conditions_named: bool = False
     """Whether the user said which factors are outside their control, if only that none is."""
 
@@ -389,7 +389,7 @@ class Decision(ChoosingResult):
 
     @property
     def _statuses(self) -> list[str]:
-        """As they are drawn."""
+        """Each system's status, as it is drawn."""
         return statuses_of(self._verdict)
 
     def plot_grid(self, x: str | None = None, y: str | None = None) -> Plot:
@@ -446,7 +446,7 @@ def subjects_of(
     batch: int,
     controls: Sequence[str] | None,
 ) -> list[Subject]:
-    """What the checks examine for a decision: the objective, then each limited output that is no fixed figure."""
+    """Lists what the checks examine for a decision: the objective, then each limited output that is no fixed figure."""
 
     def subject(seen: Replications, measure: Measure, best: str | None) -> Subject:
         kind = replace(measure, sign=1).of(batched_sample(seen, batch)).kind

@@ -62,7 +62,7 @@ USE_DECIDE = Remedy("Use the Answer page", page="Answer")
 
 
 def remedies(result: ProcedureResult, findings: tuple[Finding, ...]) -> list[Remedy]:
-    found = [remedy for finding in findings for remedy in _for_finding(result, finding)]
+    found = [remedy for finding in findings for remedy in _remedies_for_finding(result, finding)]
     return list({remedy.label: remedy for remedy in found}.values())
 
 
@@ -81,7 +81,7 @@ def wants_range(result: ProcedureResult, findings: tuple[Finding, ...]) -> bool:
     )
 
 
-def _for_finding(result: ProcedureResult, finding: Finding) -> list[Remedy]:
+def _remedies_for_finding(result: ProcedureResult, finding: Finding) -> list[Remedy]:
     found, code, settings = [], finding.code, result.settings
     if finding._subject and code != "reading":
         kept = [name for name in settings.get("controls", result.data.controls) if name != finding._subject]

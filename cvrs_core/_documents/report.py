@@ -45,7 +45,10 @@ def answer_tables(result: ProcedureResult, condensed: bool = False) -> list[Exhi
 
 
 def settings_tables(result: ProcedureResult) -> list[Exhibit]:
-    tables = {"Settings": _pairs("setting", _facts(result)), "Constants": _constants(result)}
+    tables = {
+        "Settings": _two_column_table("setting", _settings_as_text(result)),
+        "Constants": _constants(result),
+    }
     if result.data.controls:
         tables["Known means"] = result.data.known_means.add_prefix("mean of ")
     return [Exhibit(title, table, estimated=False) for title, table in tables.items()]
@@ -59,7 +62,7 @@ def diagnostics_table(result: ProcedureResult, diagnosis: Diagnosis) -> Exhibit:
 
 
 def result_workbook(result: ProcedureResult, diagnosis: Diagnosis, most_rows: int = EXCEL_ROWS) -> bytes:
-    """With the replications too, unless they are more than ``most_rows``."""
+    """Writes every table to a workbook, with the replications unless they are more than ``most_rows``."""
     exhibits = [*answer_tables(result), *settings_tables(result), diagnostics_table(result, diagnosis)]
     tables = {one.title: one.table for one in exhibits}
     if rows := [(found.code, found.severity, found.message, found.advice) for found in diagnosis.findings]:
@@ -85,11 +88,11 @@ def result_workbook(result: ProcedureResult, diagnosis: Diagnosis, most_rows: in
         answer["averages"] = _about_averages(grid.averaged, averaged, tables)
         comment = f"These are {grid.averaged}."
         comments = {(title, name): comment for title, columns in averaged.items() for name in columns}
-    return workbook_bytes({"Answer": _pairs("item", answer), **tables}, comments)
+    return workbook_bytes({"Answer": _two_column_table("item", answer), **tables}, comments)
 
 
 def _averaged_columns(data: Replications, tables: dict[str, pd.DataFrame]) -> dict[str, list[str]]:
-    """By sheet: those that hold averages over a grid's conditions, or differences of them."""
+    """Lists by sheet the columns that hold averages over a grid's conditions, or differences of them."""
     ends = ["estimate", "difference", "lower", "upper", "ahead_by"]
     wanted = dict.fromkeys(["Result", "Against the baseline", "Other outputs"], ends)
     wanted["Replications"] = [*data.outputs, *data.controls]
@@ -109,7 +112,7 @@ def _about_averages(kind: str, averaged: dict[str, list[str]], tables: dict[str,
     )
 
 
-def _facts(result: ProcedureResult) -> dict[str, str]:
+def _settings_as_text(result: ProcedureResult) -> dict[str, str]:
     data = result.data
     seed = data._made.seed if data._made else result.seed
     facts: dict[str, Any] = {**result.settings, "method": result._method.label, "seed": seed}
@@ -138,7 +141,7 @@ def _constants(result: ProcedureResult) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["constant", "system", "value"])
 
 
-def _pairs(heading: str, entries: dict[str, str]) -> pd.DataFrame:
+def _two_column_table(heading: str, entries: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame(entries.items(), columns=[heading, "value"])
 
 
@@ -205,8 +208,8 @@ def report_bytes(result: ProcedureResult) -> bytes:
         diagnostics=_table(diagnostics_table(result, diagnosis)),
         name_width=min(max(map(len, result.data.systems)), _WIDEST_NAME),
         columns=result._columns_explained,
-        replications=_download(csv_bytes(result.data.to_frame(all_outputs=True))) if fits else None,
-        workbook=_download(result_workbook(result, diagnosis, _ROWS_EMBEDDED)),
+        replications=_data_url(csv_bytes(result.data.to_frame(all_outputs=True))) if fits else None,
+        workbook=_data_url(result_workbook(result, diagnosis, _ROWS_EMBEDDED)),
         working=working(result, result.leader),
         recipe=snippet_of(result),
         references=references_for(method),
@@ -234,9 +237,9 @@ def _table(exhibit: Exhibit) -> dict[str, Any]:
         "columns": [(column.label, column.numeric) for column in shown.columns],
         "rows": shown.rows,
         "hidden": shown.hidden,
-        "csv": _download(csv_bytes(exhibit.table)),
+        "csv": _data_url(csv_bytes(exhibit.table)),
     }
 
 
-def _download(content: bytes) -> str:
+def _data_url(content: bytes) -> str:
     return f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"

@@ -67,44 +67,48 @@ class ReportCard:
         return ", ".join(text for status, text in parts.items() if tally[status])
 
 
-def _no_file(subject: Subject) -> str:
+def _skip_without_file(subject: Subject) -> str:
     return "" if subject.data.reading else "The runs come straight from a model."
 
 
-def _fixed(subject: Subject) -> str:
+def _skip_if_fixed(subject: Subject) -> str:
     return "The output is a fixed figure." if subject.fixed else ""
 
 
-def _no_noise(subject: Subject) -> str:
+def _skip_without_noise(subject: Subject) -> str:
     silent = subject.sample.counts.min() >= ENOUGH_RUNS and not any(one.varies for one in subject.systems)
-    return _fixed(subject) or ("There is no noise to examine." if silent else "")
+    return _skip_if_fixed(subject) or ("There is no noise to examine." if silent else "")
 
 
-def _any_shape(subject: Subject) -> str:
+def _skip_if_any_shape(subject: Subject) -> str:
     if subject.any_shape:
         return "With a known range, the answer holds for noise of any shape."
     silent = subject.sample.counts.min() >= ENOUGH_RUNS and not any(one.varies for one in subject.used)
-    return _fixed(subject) or ("There is no noise to examine." if silent else "")
+    return _skip_if_fixed(subject) or ("There is no noise to examine." if silent else "")
 
 
-def _any_numbers(subject: Subject) -> str:
+def _skip_if_any_numbers(subject: Subject) -> str:
     if subject.method.guarded and not subject.data.crn:
         return "The answer holds whether or not the systems share random numbers."
     if sum(one.outputs.std() > 0 for one in subject.systems) < 2 and subject.sample.counts.min() > 1:
         return "Fewer than two systems have noise to compare."
-    return _fixed(subject)
+    return _skip_if_fixed(subject)
 
 
-def _no_controls(subject: Subject) -> str:
-    return _fixed(subject) or ("" if subject.controls else "No control is in use.")
+def _skip_without_controls(subject: Subject) -> str:
+    return _skip_if_fixed(subject) or ("" if subject.controls else "No control is in use.")
 
 
-def _no_warm_up(subject: Subject) -> str:
+def _skip_without_warm_up(subject: Subject) -> str:
     return "" if subject.data.warm_up else "No warm-up was cut."
 
 
-def _not_pooled(subject: Subject) -> str:
-    return _no_noise(subject) if subject.method.analysis == "compare" else "This method does not assume it."
+def _skip_unless_pooled(subject: Subject) -> str:
+    return (
+        _skip_without_noise(subject)
+        if subject.method.analysis == "compare"
+        else "This method does not assume it."
+    )
 
 
 @dataclass(frozen=True)
@@ -120,49 +124,60 @@ class _CheckSpec:
 
 
 _QUESTIONS = (
-    _CheckSpec("File read as meant", ("reading",), "Nothing in its layout is left in doubt.", _no_file, 0),
+    _CheckSpec(
+        "File read as meant", ("reading",), "Nothing in its layout is left in doubt.", _skip_without_file, 0
+    ),
     _CheckSpec(
         "No runs missing", ("missing-runs", "sparse-output"), "Every run has a value.", lambda _: "", 0
     ),
-    _CheckSpec("Runs differ", ("no-variation",), "No sign of a fixed or reused seed.", _fixed, 2),
+    _CheckSpec("Runs differ", ("no-variation",), "No sign of a fixed or reused seed.", _skip_if_fixed, 2),
     _CheckSpec(
-        "Runs independent", ("autocorrelation",), "No sign that a run depends on the last.", _no_noise
+        "Runs independent",
+        ("autocorrelation",),
+        "No sign that a run depends on the last.",
+        _skip_without_noise,
     ),
-    _CheckSpec("Bell-shaped noise", ("non-normal",), "No marked skew or outlier shows.", _any_shape),
-    _CheckSpec("Equal noise", ("unequal-variance",), "The systems look about equally noisy.", _not_pooled),
+    _CheckSpec("Bell-shaped noise", ("non-normal",), "No marked skew or outlier shows.", _skip_if_any_shape),
+    _CheckSpec(
+        "Equal noise", ("unequal-variance",), "The systems look about equally noisy.", _skip_unless_pooled
+    ),
     _CheckSpec(
         "Random numbers as declared",
         ("undeclared-crn", "crn-ineffective", "residual-correlation"),
         "The correlation between systems fits what was declared.",
-        _any_numbers,
+        _skip_if_any_numbers,
         across_all=True,
     ),
-    _CheckSpec("Controls' known means", ("control-mean",), "The runs agree with them.", _no_controls),
+    _CheckSpec(
+        "Controls' known means", ("control-mean",), "The runs agree with them.", _skip_without_controls
+    ),
     _CheckSpec(
         "Controls help",
         ("non-linear", "weak-control", "control-unused"),
         "No control looks weak or curved.",
-        _no_controls,
+        _skip_without_controls,
     ),
 )
 _OF_A_LOG = (
     _CheckSpec("No rows blank", ("blank-rows",), "Every row of the log has a value.", lambda _: "", 0),
-    _CheckSpec("Runs settle", ("never-settles",), "No drift shows late in the runs.", _no_warm_up, 0),
+    _CheckSpec(
+        "Runs settle", ("never-settles",), "No drift shows late in the runs.", _skip_without_warm_up, 0
+    ),
 )
 
 
 def report_card(result: ProcedureResult, diagnosis: Diagnosis) -> ReportCard:
     examined = result._subjects
     questions = (*_QUESTIONS, *_OF_A_LOG) if result.data._log else _QUESTIONS
-    checks = [_check(question, result, diagnosis, examined) for question in questions]
+    checks = [_run_check(question, result, diagnosis, examined) for question in questions]
     doubts, on_the_card = diagnosis.warnings, {code for question in questions for code in question.codes}
     beside = (*doubts, *(note for note in result._notes if note.code not in on_the_card))
     return ReportCard(
-        (*checks, _guarantee(result, bool(doubts))), tuple(one.message for one in beside), bool(doubts)
+        (*checks, _guarantee_check(result, bool(doubts))), tuple(one.message for one in beside), bool(doubts)
     )
 
 
-def _check(
+def _run_check(
     question: _CheckSpec, result: ProcedureResult, diagnosis: Diagnosis, examined: list[Subject]
 ) -> Check:
     findings = tuple(found for found in diagnosis.findings if found.code in question.codes)
@@ -188,7 +203,7 @@ def _check(
     return Check(question.title, PASSED, question.passed + unseen if short else question.passed)
 
 
-def _guarantee(result: ProcedureResult, doubted: bool) -> Check:
+def _guarantee_check(result: ProcedureResult, doubted: bool) -> Check:
     guarantee, title = result.guarantee, "The guarantee"
     if result._verdict.sureness is Assurance.FIXED:
         return Check(title, NOT_APPLICABLE, guarantee.plain_caveat)

@@ -37,7 +37,7 @@ _LETTER = 0.54
 
 
 def printable(text: str) -> str:
-    """Without the control characters that XML cannot hold."""
+    """Removes the control characters that XML cannot hold."""
     return re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", text)
 
 
@@ -46,7 +46,7 @@ def colour(code: str) -> Any:
 
 
 class _TextStaysText(CategoryChartData):
-    """python-pptx would store a name such as =1+1 as a formula."""
+    """Chart data whose workbook keeps names as text. python-pptx would store =1+1 as a formula."""
 
     def __init__(self, sheet: pd.DataFrame) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
@@ -58,7 +58,7 @@ class _TextStaysText(CategoryChartData):
 
 
 def add_chart(slide: Any, box: list[int], chart: Chart) -> list[str]:
-    """All its panels and one legend within ``box`` (left, top, width, height). Gives the notes for under it."""
+    """Draws all panels and one legend within ``box`` (left, top, width, height). Gives the notes for under it."""
     chart = chart.with_panels(_MOST_PANELS)
     left, top, width, height = (Emu(side).pt for side in box)
     row = (height - _LEGEND - _AXIS) / len(chart.labels)
@@ -107,10 +107,10 @@ def _add_legend(slide: Any, box: list[float], chart: Chart) -> None:
 def _add_panel(
     slide: Any, box: list[float], margin: float, chart: Chart, panel: Panel, labels: list[str], size: int
 ) -> None:
-    """In points. The labels take ``margin`` of the width."""
+    """Draws one panel in ``box``, given in points. The labels take ``margin`` of the width."""
     plot = box[2] - margin - _PAD
     tick = 14 + 6 * max(3, *(len(f"{end:,.0f}") for end in panel.range))
-    low, high, step = _scale(panel, int(min(max(plot / tick, 2), 10)))
+    low, high, step = _axis_scale(panel, int(min(max(plot / tick, 2), 10)))
     # A baseline's level is plain from its row, and only one rule can be drawn.
     rule = next((one for one in panel.rules if one.is_limit or panel.against is not None), None)
     estimate = np.clip(panel.estimate, low, high)
@@ -153,13 +153,13 @@ def _add_panel(
         if one.name in COLOURS:
             kind, lengths, thickness = "fixedVal", f'<c:val val="{half_a_point!r}"/>', _POINT
         else:
-            kind, lengths, thickness = "cust", _lengths(data.sheet), 2
+            kind, lengths, thickness = "cust", _error_bar_lengths(data.sheet), 2
         bars = _error_bars(kind, lengths, thickness, COLOURS[statuses[one.name]])
         one._element.find(qn("c:cat")).addprevious(bars)
 
 
-def _scale(panel: Panel, ticks: int) -> tuple[float, float, float]:
-    """Widened to round ticks, as far as the output can go."""
+def _axis_scale(panel: Panel, ticks: int) -> tuple[float, float, float]:
+    """Gives a panel's ends and step, widened to round ticks as far as the output can go."""
     low, high = panel.range
     size = 10.0 ** math.floor(math.log10((high - low) / ticks))
     step = next(size * factor for factor in (1, 2, 5, 10, 20) if size * factor >= (high - low) / ticks)
@@ -167,14 +167,14 @@ def _scale(panel: Panel, ticks: int) -> tuple[float, float, float]:
     return max(math.floor(low / step) * step, least), min(math.ceil(high / step) * step, most), step
 
 
-def _format(decimals: int) -> str:
+def _number_format(decimals: int) -> str:
     if decimals > 9:
         return "0.000E+00"
     return f"#,##0.{'0' * decimals}" if decimals > 0 else "#,##0"
 
 
 def _place_plot(drawn: Any, left: float, width: float, height: float) -> None:
-    """As shares of the chart, so that the rows of all panels line up."""
+    """Places the plot by shares of the chart, so that the rows of all panels line up."""
     area = drawn._chartSpace.chart.plotArea
     for automatic in area.findall(qn("c:layout")):
         area.remove(automatic)
@@ -188,7 +188,7 @@ def _place_plot(drawn: Any, left: float, width: float, height: float) -> None:
 
 def _style_scale(axis: Any, title: str, suffix: str, low: float, high: float, step: float) -> None:
     axis.minimum_scale, axis.maximum_scale, axis.major_unit = low, high, step
-    digits = _format(-math.floor(math.log10(step) + 1e-9))
+    digits = _number_format(-math.floor(math.log10(step) + 1e-9))
     axis.tick_labels.number_format = f'{digits}"{suffix}"' if suffix else digits
     axis.tick_labels.font.size, axis.major_tick_mark = Pt(11), XL_TICK_MARK.NONE
     axis.major_gridlines.format.line.color.rgb = colour(_GRID)
@@ -213,7 +213,7 @@ def _style_names(drawn: Any, rule: Rule | None, low: float) -> None:
         line.color.rgb, line.width = colour(_ZERO), Pt(1.5)
 
 
-def _lengths(sheet: pd.DataFrame) -> str:
+def _error_bar_lengths(sheet: pd.DataFrame) -> str:
     sides = []
     for side, name in _ENDS.items():
         column = xl_col_to_name(list(sheet).index(name))
@@ -230,7 +230,7 @@ def _lengths(sheet: pd.DataFrame) -> str:
 
 
 def _error_bars(kind: str, lengths: str, thickness: float, code: str) -> Any:
-    """python-pptx has no call for them."""
+    """Builds the XML of error bars, for which python-pptx has no call."""
     return parse_xml(
         f'<c:errBars {nsdecls("c", "a")}><c:errBarType val="both"/><c:errValType val="{kind}"/>'
         f'<c:noEndCap val="1"/>{lengths}<c:spPr><a:ln w="{Pt(thickness)}" cap="rnd">'
@@ -250,14 +250,14 @@ def slides_bytes(result: ProcedureResult, headline: Headline) -> bytes:
     about = deck.core_properties
     about.title, about.author, about.last_modified_by = printable(result.data.output)[:255], "", ""
     about.comments = f"Made with cvrs {__version__}"
-    _answer(_slide(deck, headline.title, 1.0), result, headline)
-    method = _slide(deck, "How this was worked out", 0.7)
-    _write(_text_box(method, 1.1, 6.0), _method(result, headline), 18)
+    _add_answer(_add_slide(deck, headline.title, 1.0), result, headline)
+    method = _add_slide(deck, "How this was worked out", 0.7)
+    _write(_text_box(method, 1.1, 6.0), _method_lines(result, headline), 18)
     deck.save(content := io.BytesIO())
     return content.getvalue()
 
 
-def _answer(slide: Any, result: ProcedureResult, headline: Headline) -> None:
+def _add_answer(slide: Any, result: ProcedureResult, headline: Headline) -> None:
     said = [(f"{line.label}: ", line.text, _INK) for line in headline.lines]
     said += [("Check first: ", text, _WARNING) for text in shortened(headline.doubts, _LONGEST_CAVEAT)]
     # Further lines take their room from the chart.
@@ -276,7 +276,7 @@ def _answer(slide: Any, result: ProcedureResult, headline: Headline) -> None:
     _write(_text_box(slide, top + height, 0.6), [(flagged, f"{'. '.join(notes)}.", ink)], 12)
 
 
-def _method(result: ProcedureResult, headline: Headline) -> list[tuple[str, str, str]]:
+def _method_lines(result: ProcedureResult, headline: Headline) -> list[tuple[str, str, str]]:
     method, data = result._method, result.data
     controls = result.settings.get("controls", data.controls) if result.guarantee.uses_controls else ()
     adjusted = f" The averages are adjusted for luck in {names(controls)}." if controls else ""
@@ -295,7 +295,7 @@ def _method(result: ProcedureResult, headline: Headline) -> list[tuple[str, str,
     return lines
 
 
-def _slide(deck: Any, title: str, height: float) -> Any:
+def _add_slide(deck: Any, title: str, height: float) -> Any:
     slide = deck.slides.add_slide(deck.slide_layouts[_TITLE_ONLY])
     shape = slide.shapes.title
     shape.left, shape.top, shape.width, shape.height = _box(0.35, height)
@@ -312,7 +312,7 @@ def _text_box(slide: Any, top: float, height: float) -> Any:
 
 
 def _write(shape: Any, lines: Sequence[tuple[str, str, str]], largest: int) -> None:
-    """Paragraphs of bold text, plain text and a colour, in the largest type that fits."""
+    """Writes paragraphs of bold text, plain text and a colour, in the largest type that fits."""
 
     def fits(size: int) -> bool:
         across = int(shape.width.pt / (0.58 * size))

@@ -18,7 +18,7 @@ _ROWS_MEASURED, _WIDEST_COLUMN = 1000, 100
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """UTF-8 with the mark that Excel needs to see it as such."""
+    """Writes a table as CSV, in UTF-8 with the mark that Excel needs to see it as such."""
     table = flat(table).rename(columns=lambda name: escaped(str(name)))
     texts = set(table.columns)
     for name in table.select_dtypes(exclude=["number", "bool"]):
@@ -33,7 +33,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 def workbook_bytes(
     tables: Mapping[str, pd.DataFrame], comments: Mapping[tuple[str, str], str] | None = None
 ) -> bytes:
-    """One sheet for each table. Names such as 007 or =1+1 are stored as text.
+    """Writes a workbook with one sheet for each table. Names such as 007 or =1+1 are stored as text.
 
     ``comments``, by table and column, are attached to the headings.
     """
@@ -66,5 +66,5 @@ def workbook_bytes(
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:
-    """With a named index as the first column."""
+    """Makes a named index the first column."""
     return table.reset_index() if table.index.name else table

@@ -50,11 +50,11 @@ class Line(NamedTuple):
 
 
 def title(verdict: Verdict, doubted: bool = False) -> str:
-    """``doubted``: whether a check questions what the confidence rests on."""
+    """Words the title. ``doubted``: whether a check questions what the confidence rests on."""
     verdict = verdict.headlined
     caveat = _CAVEATS.get(verdict.sureness, "In doubt" if doubted else "")
     if not (finding := _finding(verdict, hedged=bool(caveat))):
-        return _undecided(verdict)
+        return _undecided_title(verdict)
     return f"{caveat}: {finding}" if caveat else capitalized(finding)
 
 
@@ -70,7 +70,7 @@ def lines(verdict: Verdict, doubted: bool = False) -> tuple[Line, ...]:
 
 
 def _finding(verdict: Verdict, hedged: bool) -> str:
-    """Empty while there is none."""
+    """Words what was found; empty while nothing is."""
     best = f"the {verdict.extreme} {_measure(verdict)}"
     match verdict.state:
         case State.CHOSEN if verdict.shortlist:
@@ -83,11 +83,11 @@ def _finding(verdict: Verdict, hedged: bool) -> str:
             overall = " overall" if verdict.conditions and verdict.conditions.beaten else ""
             return f"{'keep' if stays else 'choose'} {verdict.leaders_named}{overall}: {_reason(verdict)}"
         case State.LEADING | State.UNKNOWN if verdict.safe and not hedged:
-            return _safe(verdict)
+            return _safe_title(verdict)
         case State.CHOSEN | State.PICKED | State.LEADING | State.UNKNOWN if _has_choice(verdict):
             within = f" within {the_limits(verdict)}" if verdict.limits else ""
             so_far = "" if verdict.state in _SETTLED else " so far"
-            return f"{verdict.leaders_named} looks best{within}{so_far}, with {_at(verdict)}"
+            return f"{verdict.leaders_named} looks best{within}{so_far}, with {_measure_at_value(verdict)}"
         case State.NONE_MEETS:
             none = f"none of the {verdict.k:,} options meets {the_limits(verdict)}{_everywhere(verdict)}"
             return none if hedged else f"{none}: look for others, or ask for less"
@@ -109,28 +109,26 @@ def _reason(verdict: Verdict) -> str:
     if verdict.limits:
         # The leader may use the tolerance, but it is compared only with those that do not.
         if verdict.gap_shown or tolerant(verdict):
-            return f"{_at(verdict)}, {_service(verdict)}"
-        return f"the {verdict.extreme} {_measure(verdict)} {_service(verdict)}"
+            return f"{_measure_at_value(verdict)}, {_limits_met(verdict)}"
+        return f"the {verdict.extreme} {_measure(verdict)} {_limits_met(verdict)}"
     if verdict.gain and verdict.gain.least > 0 and verdict.change_shown > 0:
         moves = "rises" if verdict.best == "max" else "falls"
-        return (
-            f"{_measure(verdict)} {moves} from {verdict.figure(verdict.gain.baseline)} to {_value(verdict)}"
-        )
+        return f"{_measure(verdict)} {moves} from {verdict.figure(verdict.gain.baseline)} to {_leader_value(verdict)}"
     if verdict.guarantee.promise == IF_AHEAD:
-        return _at(verdict)
+        return _measure_at_value(verdict)
     if verdict.gap_shown:
-        return f"{_at(verdict)}, within {verdict.gap_shown} of the best"
-    return f"the {verdict.extreme} {_measure(verdict)}, at {_value(verdict)}"
+        return f"{_measure_at_value(verdict)}, within {verdict.gap_shown} of the best"
+    return f"the {verdict.extreme} {_measure(verdict)}, at {_leader_value(verdict)}"
 
 
-def _service(verdict: Verdict) -> str:
+def _limits_met(verdict: Verdict) -> str:
     if len(verdict.limits) > 1:
         return f"within {the_limits(verdict)}{_everywhere(verdict)}"
     (limit,) = verdict.limits
     return f"with {limit.quantity.mean('average')} {limit.kind} {limit.amount(limit.allowed)}"
 
 
-def _safe(verdict: Verdict) -> str:
+def _safe_title(verdict: Verdict) -> str:
     assert verdict.against_limits is not None
     others = verdict.estimates[verdict.against_limits == MEETS]
     first = verdict.estimates[verdict.leader] == (others.max() if verdict.best == "max" else others.min())
@@ -140,15 +138,13 @@ def _safe(verdict: Verdict) -> str:
     return f"{verdict.leaders_named} is the safe choice{'' if verdict.next.final else ' so far'}: {meet}"
 
 
-def _undecided(verdict: Verdict) -> str:
+def _undecided_title(verdict: Verdict) -> str:
     runs, opening = verdict.next, f"Not decided {stage(verdict)}"
     more = f"; make {count(runs.total, 'more run')}" if runs.needed and not runs.over_budget else ""
     one, leaders = not verdict.shortlist, _leaders(verdict)
     match verdict.state:
         case State.ALL_SAME:
-            return (
-                f"Nothing to choose by: every run gave the same {verdict.objective.name}, {_value(verdict)}"
-            )
+            return f"Nothing to choose by: every run gave the same {verdict.objective.name}, {_leader_value(verdict)}"
         case State.NONE_SHOWN:
             so_far = "" if runs.final else " yet"
             return f"No option is shown to meet {the_limits(verdict)}{_everywhere(verdict)}{so_far}{more}"
@@ -159,12 +155,12 @@ def _undecided(verdict: Verdict) -> str:
         case State.UNKNOWN:
             return f"{opening}: {leaders} {'looks' if one else 'look'} best so far{more}"
     leads = f"{leaders} {'leads' if one else 'lead'}"
-    rest = more or (f", with {_at(verdict)}" if one else "")
+    rest = more or (f", with {_measure_at_value(verdict)}" if one else "")
     return f"{opening}: {leads}{rest}" if verdict.delta else capitalized(f"{leads} so far{rest}")
 
 
 def _figures(verdict: Verdict) -> Line:
-    """The leader's: the objective, what it costs, and its limited outputs."""
+    """Words the leader's figures: the objective, what it costs, and its limited outputs."""
     if verdict.state in (State.ALL_SAME, State.INTERVAL):
         return Line("", "")
     if verdict.shortlist:
@@ -177,7 +173,7 @@ def _figures(verdict: Verdict) -> Line:
     if verdict.conditions and verdict.conditions.changes:
         own += " over all conditions"
     differing = [one for one in verdict.beside if one.limited or one.value != one.baseline]
-    text = "; ".join([own, *(_beside(verdict, one) for one in differing[:_MOST_FIGURES])])
+    text = "; ".join([own, *(_cost_figure(verdict, one) for one in differing[:_MOST_FIGURES])])
     if verdict.state in (State.NONE_MEETS, State.NONE_SHOWN):
         text = f"{quote(verdict.leader)} looks closest, with {text}"
     elif verdict.state is State.SUBSET:
@@ -189,7 +185,7 @@ def _figures(verdict: Verdict) -> Line:
     return Line(f"Compared with {quote(gain.baseline)}", f"{text}.{breaks}")
 
 
-def _beside(verdict: Verdict, one: LeaderCost) -> str:
+def _cost_figure(verdict: Verdict, one: LeaderCost) -> str:
     before = None if one.baseline is None else one.quantity.shown(one.baseline, one.decimals)
     text = _figure(one.quantity, one.quantity.shown(one.value, one.decimals), before)
     return f"{text} at worst" if one.limited and verdict.conditions else text
@@ -211,7 +207,7 @@ def _digits(value: Decimal) -> str:
 
 
 def _how_sure(verdict: Verdict, doubted: bool) -> str:
-    if not (statement := _shown(verdict)):
+    if not (statement := _what_is_proved(verdict)):
         nothing = "These runs prove nothing yet."
         return f"{nothing} A warning questions them too." if doubted else nothing
     if verdict.sureness in _WHY_UNSURE:
@@ -221,8 +217,8 @@ def _how_sure(verdict: Verdict, doubted: bool) -> str:
     return f"{opening}, {statement}{'; a warning puts this in doubt' if doubted else ''}."
 
 
-def _shown(verdict: Verdict) -> str:
-    """What the confidence covers."""
+def _what_is_proved(verdict: Verdict) -> str:
+    """Words what the confidence covers."""
     match verdict.state:
         case State.NONE_MEETS:
             return f"no option meets {limits_named(verdict)}"
@@ -258,7 +254,7 @@ def _still_open(verdict: Verdict) -> list[str]:
         said.append(f"{quote(verdict.leader)} is not shown to beat {quote(gain.baseline)}.")
     if verdict.conditions and verdict.conditions.beaten:
         said.append(f"It does not lead throughout: {beaten_in(verdict)}.")
-    return [*said, _next(verdict)]
+    return [*said, _next_step(verdict)]
 
 
 def _in_the_running(verdict: Verdict) -> str:
@@ -272,7 +268,7 @@ def _in_the_running(verdict: Verdict) -> str:
     return ""
 
 
-def _next(verdict: Verdict) -> str:
+def _next_step(verdict: Verdict) -> str:
     runs = verdict.next
     if runs.too_close:
         close = runs.too_close[0]
@@ -297,9 +293,9 @@ def _measure(verdict: Verdict) -> str:
     return verdict.objective.mean("average")
 
 
-def _value(verdict: Verdict) -> str:
+def _leader_value(verdict: Verdict) -> str:
     return verdict.objective.amount(verdict.figure(verdict.leader))
 
 
-def _at(verdict: Verdict) -> str:
-    return f"{_measure(verdict)} at {_value(verdict)}"
+def _measure_at_value(verdict: Verdict) -> str:
+    return f"{_measure(verdict)} at {_leader_value(verdict)}"

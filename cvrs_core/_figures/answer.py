@@ -32,7 +32,7 @@ _PROJECTED_PANELS, _ROOMY_ROWS = 3, 7
 
 @dataclass(frozen=True, kw_only=True)
 class _FigureSizes:
-    """Its texts are wrapped and literal, and its sizes in pixels."""
+    """A figure's texts, wrapped and literal, and its sizes in pixels."""
 
     names: list[str]
     titles: list[str]
@@ -48,7 +48,7 @@ class _FigureSizes:
 
 
 def answer_figure(chart: Chart) -> go.Figure:
-    """The panels stand two abreast, each pair on the same rows."""
+    """Draws an answer's chart. The panels stand two abreast, each pair on the same rows."""
     abreast, rows = min(len(chart.panels), 2), len(chart.labels)
     tiers = math.ceil(len(chart.panels) / abreast)
     names = [wrapped(label, 20 if abreast == 1 else 15, 7) for label in chart.labels]
@@ -57,7 +57,7 @@ def answer_figure(chart: Chart) -> go.Figure:
     titles = [wrapped(panel.title, 26 if abreast == 1 else 14, 6) for panel in chart.panels]
     heading, notes = wrapped(chart.title, 40), [wrapped(note, 56) for note in _notes(chart)]
     above = 16 + 20 * _lines(heading) + _LINE * (sum(map(_lines, notes)) + _has_limits(chart))
-    height = above + whole + 45 + _LINE * (max(map(_lines, titles)) + len(_keys(chart)))
+    height = above + whole + 45 + _LINE * (max(map(_lines, titles)) + len(_legend_keys(chart)))
     tops = [whole - tier * (tall + _BETWEEN_TIERS) for tier in range(tiers)]
     across = [(0.0, 1.0)] if abreast == 1 else [(0, 0.46), (0.54, 1)]
     places = [(x, ((top - tall) / whole, top / whole)) for top in tops for x in across]
@@ -68,7 +68,7 @@ def answer_figure(chart: Chart) -> go.Figure:
 
 
 def projected_figure(chart: Chart) -> go.Figure:
-    """For about 800 × 430 pixels: the panels that tell most, side by side."""
+    """Draws the panels that tell most, side by side, for about 800 × 430 pixels."""
     chart = chart.with_panels(_PROJECTED_PANELS)
     abreast, roomy = len(chart.panels), len(chart.labels) <= _ROOMY_ROWS
     width = 54 if abreast == 1 else 34
@@ -130,14 +130,14 @@ def _figure(chart: Chart, layout: _FigureSizes) -> go.Figure:
             "automargin": True,
             "fixedrange": True,
         }
-        marks = _marks(chart, panel, _written(chart, panel, layout.tight))
+        marks = _marks(chart, panel, _value_labels(chart, panel, layout.tight))
         traces += [trace | {"xaxis": x, "yaxis": y, "showlegend": False} for trace in marks]
         on_panel = {"xref": x, "yref": f"{y} domain"}
         shapes += [shape | on_panel for shape in _rules(panel)]
         annotations += [label | on_panel for label in _limit_names(panel)]
     notes = "<br>".join(layout.notes)
     return make_figure(
-        [*traces, *_keys(chart)],
+        [*traces, *_legend_keys(chart)],
         axes.pop("xaxis"),
         axes.pop("yaxis"),
         layout.height,
@@ -165,7 +165,7 @@ def _has_limits(chart: Chart) -> bool:
     return any(rule.is_limit for panel in chart.panels for rule in panel.rules)
 
 
-def _keys(chart: Chart) -> list[Spec]:
+def _legend_keys(chart: Chart) -> list[Spec]:
     keys = status_keys(chart.statuses)
     ends = np.concatenate([_past_the_edge(panel) for panel in chart.panels])
     if np.isinf(ends).any():
@@ -194,7 +194,7 @@ def _limit_names(panel: Panel) -> list[Spec]:
     style = {"font": {"size": 12, "color": COLOURS[BEYOND]}, "showarrow": False, "y": 1, "yanchor": "bottom"}
     anchors = {-1: "left", 0: "center", 1: "right"}
     return [
-        {"x": rule.value, "text": rule.label, "xanchor": anchors[_third(panel, rule.value)], **style}
+        {"x": rule.value, "text": rule.label, "xanchor": anchors[_third_of_panel(panel, rule.value)], **style}
         for rule in panel.rules
         if rule.is_limit
     ]
@@ -209,15 +209,15 @@ def _past_the_edge(panel: Panel) -> Floats:
     return np.asarray(ends[(ends < panel.range[0]) | (ends > panel.range[1])])
 
 
-def _third(panel: Panel, value: float) -> int:
-    """Of the panel's width: −1, 0 or 1."""
+def _third_of_panel(panel: Panel, value: float) -> int:
+    """Tells in which third of the panel's width a value lies: −1, 0 or 1."""
     left, right = panel.range
     return int(value > right - (right - left) / 3) - int(value < left + (right - left) / 3)
 
 
-def _beside(panel: Panel, value: float) -> str:
+def _value_position(panel: Panel, value: float) -> str:
     """Where a value is written: towards the middle if an edge could cut it, and otherwise clear of a line."""
-    (left, right), third = panel.range, _third(panel, value)
+    (left, right), third = panel.range, _third_of_panel(panel, value)
     at_the_edge = min(value - left, right - value) < 0.1 * (right - left)
     if third and (at_the_edge or panel.against is not None or max(map(len, panel.texts)) > 4):
         return "top left" if third > 0 else "top right"
@@ -227,8 +227,8 @@ def _beside(panel: Panel, value: float) -> str:
     return "top left" if nearest > 0 else "top right"
 
 
-def _written(chart: Chart, panel: Panel, tight: bool) -> list[str]:
-    """Beside the points. The means of the first panel's distances stand by the names."""
+def _value_labels(chart: Chart, panel: Panel, tight: bool) -> list[str]:
+    """Gives the texts beside the points. The means of the first panel's distances stand by the names."""
     if panel.against is None or panel is not chart.panels[0]:
         return [""] * len(panel.texts) if tight else panel.texts
     return [f"vs {literal(other)}" if other else "" for other in panel.against]
@@ -254,7 +254,7 @@ def _marks(chart: Chart, panel: Panel, written: list[str]) -> list[Spec]:
             "line": {"width": 1.5, "color": chart.colours},
         },
         "text": written,
-        "textposition": [_beside(panel, value) for value in panel.estimate],
+        "textposition": [_value_position(panel, value) for value in panel.estimate],
         "textfont": {"size": 12},
         "hovertext": [
             f"{wrapped(system, 40, 6)}<br>{status}<br>{wrapped(panel.title, 40)}: {text}"

@@ -40,7 +40,7 @@ def estimate_figure(table: pd.DataFrame, output: str, confidence: float, adjuste
 
 
 def dots(x: Floats, y: Floats, system: int) -> Spec:
-    """One system's replications; the first few thousand stand for a longer run."""
+    """Draws one system's replications; the first few thousand stand for a longer run."""
     marker = {"color": colour(system), "size": 8, "opacity": 0.75}
     return {
         "type": "scatter",
@@ -56,7 +56,7 @@ def dots(x: Floats, y: Floats, system: int) -> Spec:
 def evidence_figure(
     x: Floats, y: Floats, system: int, titles: tuple[str, str], sound: tuple[float, float, str] | None
 ) -> go.Figure:
-    """``sound`` is the intercept, slope and name of the line on which sound data would lie."""
+    """Draws the points behind a warning. ``sound`` is the intercept, slope and name of the line of sound data."""
     traces = [dots(x, y, system)]
     if sound:
         intercept, slope, name = sound
@@ -75,7 +75,7 @@ def control_figure(
     slope: float,
     titles: tuple[str, str],
 ) -> go.Figure:
-    """The estimate is the fitted line's height at the control's known mean."""
+    """Draws an output against a control. The estimate is the fitted line's height at the known mean."""
     ends = np.array([min(control.min(), known_mean), max(control.max(), known_mean)])
     traces = [
         dots(control, output, system),
@@ -117,7 +117,7 @@ def noise_left_figure(shares: pd.DataFrame) -> go.Figure:
 
 
 def correlation_figure(matrix: Floats, systems: Sequence[str]) -> go.Figure:
-    """Columns are numbered like the rows, so that long names are written once."""
+    """Draws correlations between systems. Columns are numbered like the rows, so long names appear once."""
     places = list(range(1, len(systems) + 1))
     # Near 1, two decimals would make every cell read the same.
     decimals = 4 if (np.nan_to_num(matrix) > 0.99).mean() > 0.5 else 2
@@ -173,7 +173,7 @@ def worth_figure(table: pd.DataFrame) -> go.Figure:
 
 
 def break_even_figure(curve: pd.DataFrame) -> go.Figure:
-    """NS Figure 1 for this many systems and controls."""
+    """Draws the R² at which controls break even (NS Figure 1) for this many systems and controls."""
     n, needed = curve["n"].to_numpy(), curve["screening_break_even"].to_numpy()
     traces = [line(n, needed, "R²", tint=PALETTE[0]), line(n, np.sqrt(needed), "Correlation |R|", "dot")]
     return make_figure(

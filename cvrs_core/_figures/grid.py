@@ -17,7 +17,7 @@ _MOST_LEVELS, _MOST_LABELLED = 30, 120
 
 
 def effects_figure(table: pd.DataFrame, output: str, unit: str) -> go.Figure:
-    """All factors on one scale, the largest first."""
+    """Draws all factors' effects on one scale, the largest first."""
     table = table.dropna(subset="effect").head(_MOST_LEVELS)
     labels = [f"{row['factor']} = {level_text(row['level'])}" for row in table.to_dict("records")]
     effect, lower, upper = (table[name].to_numpy(float) for name in ("effect", "lower", "upper"))
@@ -39,7 +39,7 @@ def heat_map(
     statuses: Sequence[str] = (),
     anchor: str | None = None,
 ) -> go.Figure:
-    """The other factors are held at the ``anchor`` system's levels or, without one, averaged over."""
+    """Draws estimates over two factors. The others are held at ``anchor``'s levels or else averaged over."""
     others = [name for name in factors.columns if name not in axes]
     cells = pd.DataFrame({"x": factors[axes[0]], "y": factors[axes[1]], "value": values})
     xs, ys = (_in_order(cells[name]) for name in "xy")

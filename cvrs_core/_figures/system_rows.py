@@ -25,7 +25,7 @@ def contenders(merit: Floats, kept: Bools | None = None, most: int = MOST_ROWS) 
 
 @dataclass(frozen=True, eq=False)
 class FigureRows:
-    """The systems shown. Values passed to its methods cover all systems."""
+    """The systems that a figure shows. Values passed to its methods cover all systems."""
 
     systems: Sequence[str]
     shown: Ints
@@ -37,7 +37,7 @@ class FigureRows:
 
     @property
     def colours(self) -> list[str]:
-        """One for all, except those that are ruled out."""
+        """Gives one colour to all systems, except those that are ruled out."""
         return [COLOURS[CONTENDER if self.kept is None or self.kept[s] else RULED_OUT] for s in self.shown]
 
     @property
@@ -88,7 +88,7 @@ class FigureRows:
     def figure(
         self, traces: Sequence[Spec], title: str, rest: Floats | None = None, **layout: Any
     ) -> go.Figure:
-        """``rest`` gives the values whose range stands for the systems not shown."""
+        """Frames the rows. ``rest`` gives the values whose range stands for the systems not shown."""
         labels = labels_for([self.systems[system] for system in self.shown], 22)
         if rest is not None and len(hidden := self.hidden):
             ends = np.quantile(rest[hidden], [0, 0.5, 1]).tolist()
@@ -123,7 +123,7 @@ class FigureRows:
 
 @dataclass(frozen=True, eq=False)
 class SystemTable:
-    """``table`` has n and estimate at least; ``loaded`` is the replications that there are in all."""
+    """A result's table to draw, with n and estimate at least. ``loaded`` is the replications in all."""
 
     table: pd.DataFrame
     output: str

@@ -43,7 +43,7 @@ def trade_off_figure(
         if not (rows := np.flatnonzero(members).tolist()):
             continue
         faint = crowded and not front[rows[0]]
-        arms = _arms(x, y, members, ranges)
+        arms = _interval_crosses(x, y, members, ranges)
         traces += [
             _lines(*arms, {"color": tint, "width": 1.5}, 0.15 if faint else 0.6) | {"legendgroup": name},
             {
@@ -55,7 +55,9 @@ def trade_off_figure(
                 "x": points[rows, 0].tolist(),
                 "y": points[rows, 1].tolist(),
                 "marker": {"color": tint, "symbol": symbol, "size": 6 if faint else 10},
-                "hovertext": [f"{wrapped(systems[r], 48)}<br>{_said(x, r)}<br>{_said(y, r)}" for r in rows],
+                "hovertext": [
+                    f"{wrapped(systems[r], 48)}<br>{_figure_text(x, r)}<br>{_figure_text(y, r)}" for r in rows
+                ],
                 "hoverinfo": "text",
                 "cliponaxis": False,
             },
@@ -102,7 +104,9 @@ def _range(measure: Criterion) -> tuple[float, float]:
     return max(least, 0) if shown.min() >= 0 else least, shown.max() + margin
 
 
-def _arms(x: Criterion, y: Criterion, rows: Bools, ranges: Floats) -> tuple[list[float], list[float]]:
+def _interval_crosses(
+    x: Criterion, y: Criterion, rows: Bools, ranges: Floats
+) -> tuple[list[float], list[float]]:
     """Each point's two intervals, as one broken line. An endless one runs to the edge."""
     (a, left, right), (b, low, high) = (
         np.nan_to_num(measure.table[list(ENDS)].to_numpy()[rows].T, neginf=least, posinf=most)
@@ -118,7 +122,7 @@ def _lines(x: list[float], y: list[float], line: Spec, opacity: float) -> Spec:
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, "line": line, **quiet}
 
 
-def _said(measure: Criterion, row: int) -> str:
+def _figure_text(measure: Criterion, row: int) -> str:
     estimate, lower, upper = (number(measure.table[end].iloc[row]) for end in ENDS)
     return f"{wrapped(measure.output)}: {estimate}" + (f" ({lower} to {upper})" if lower != upper else "")
 
@@ -135,7 +139,7 @@ def _limit_lines(measure: Criterion, own: str, other: str) -> list[Spec]:
 
 
 def _limit_names(measure: Criterion, own: str, other: str) -> list[Spec]:
-    """In the margin, clear of the systems' names."""
+    """Names the limits in the margin, clear of the systems' names."""
     margin = {other: 1, f"{other}ref": "paper", f"{other}anchor": "left" if other == "x" else "bottom"}
     style = {"showarrow": False, "font": {"size": 12, "color": _BEYOND}, "textangle": 90 * (other == "x")}
     return [{own: v, "text": f"{kind} {exact(v)}", **margin, **style} for kind, v in measure.limits]

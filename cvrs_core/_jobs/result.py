@@ -155,7 +155,7 @@ def printed_tables(main: Exhibit, others: Iterable[Exhibit], view: View) -> str:
 
 
 def plain(value: Any) -> Any:
-    """``value`` in the types of JSON."""
+    """Converts ``value`` to the types of JSON."""
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("index") if value.index.name == "system" else value.to_dict("records"))
     if isinstance(value, Mapping):

@@ -1,4 +1,4 @@
-"""The replications to run next, by the user's own numbers."""
+"""Plans the replications to run next, by the user's own numbers, and defines the results that carry a plan."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -84,11 +84,11 @@ class ChoosingResult(PlanningResult):
     """A result whose ``plot()`` is the chart of the answer, and ``plot("runs")`` the means with the runs' spread."""
 
     def _means_chart(self, runs: bool = False) -> Chart:
-        """Each system's own mean."""
+        """Charts each system's own mean."""
         raise NotImplementedError
 
     def _main_drawing(self) -> Plot:
-        """Without asking which other kinds there are, which takes as long as drawing."""
+        """Draws the answer without asking which other kinds there are, which takes as long as drawing."""
         return ChoosingResult._drawings(self)["verdict"]()
 
     def _drawings(self) -> Drawings:
@@ -102,14 +102,14 @@ class ChoosingResult(PlanningResult):
 
 
 def projected_plot(result: ChoosingResult, runs: bool) -> Plot:
-    """Its chart, laid out for a screen."""
+    """Draws a result's chart, laid out for a screen."""
     from cvrs_core._figures.answer import projected_figure
 
     return projected_figure(result._means_chart(runs=True) if runs else result._chart())
 
 
 def run_plan(data: Replications, needed: dict[str, int]) -> pd.DataFrame:
-    """Runs that give each system ``needed`` more replications, and keep all those that it has."""
+    """Tabulates runs that give each system ``needed`` more replications, and keep all those that it has."""
     ranges = _cell_ranges(data, needed) if data._grid and needed else _ranges(data, needed)
     rows, data = [(own.start, own.stop - 1, len(own)) for own in ranges.values()], data._as_cells
     columns = ["first_replication", "last_replication", "replications"]
@@ -124,7 +124,10 @@ def _are_apart(data: Replications) -> bool:
 
 
 def _ranges(data: Replications, needed: dict[str, int]) -> dict[str, range]:
-    """Each system's numbers go on from its last run or, if they are numbered through the file, from the file's."""
+    """Numbers the new runs.
+
+    Each system's numbers go on from its last run or, if they are numbered through the file, from the file's.
+    """
     last = dict(zip(data.systems, data._last_numbers.tolist(), strict=True))
     if needed and _are_apart(data):
         # Numbers that came to overlap would be taken for pairs, and the others left out.
@@ -133,12 +136,12 @@ def _ranges(data: Replications, needed: dict[str, int]) -> dict[str, range]:
 
 
 def _one_after_another(sizes: dict[str, int], last: int) -> dict[str, int]:
-    """The number before each one's first."""
+    """Numbers blocks of these sizes one after another, and returns the number before each one's first."""
     return dict(zip(sizes, (last + segment_starts(np.array([*sizes.values()]))).tolist(), strict=True))
 
 
 def _cell_ranges(data: Replications, needed: dict[str, int]) -> dict[str, range]:
-    """For each design the cheapest of three plans that is seen to work when its runs are lined up.
+    """Picks for each design the cheapest of three plans that is seen to work when its runs are lined up.
 
     The cells go on from their last runs; or take new numbers, fewer where runs wait for those of other
     conditions; or all take the same new numbers, which always works.
@@ -197,7 +200,7 @@ def _cell_ranges(data: Replications, needed: dict[str, int]) -> dict[str, range]
 
 
 def blank_rows(data: Replications, plan: pd.DataFrame) -> pd.DataFrame:
-    """The plan with a row for each replication, ready to be filled in and read back.
+    """Expands the plan with a row for each replication, ready to be filled in and read back.
 
     Settings and fixed figures are filled in already.
     """
@@ -214,7 +217,7 @@ def blank_rows(data: Replications, plan: pd.DataFrame) -> pd.DataFrame:
 
 
 def _fixed_figures(data: Replications) -> pd.DataFrame:
-    """By system, the settings and the outputs that differ between systems only.
+    """Tabulates the settings and the outputs that differ between systems only.
 
     What may just not have varied yet stays blank: an output that is the same everywhere, or is yes or no.
     """

@@ -43,7 +43,7 @@ _FAR = 15
 
 @dataclass(frozen=True, eq=False)
 class Distances:
-    """``table``, by system: estimate, lower and upper of its mean less another's, in the output's own sign.
+    """Each system's mean less another's. ``table`` has estimate, lower and upper, in the output's own sign.
 
     An end that plays no part equals the estimate. A column ``against`` names the other system, in the rows where
     that is not the one at zero.
@@ -70,7 +70,7 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Row by row, a share in percent. An end may be infinite, and an end or a far estimate outside ``range``."""
+    """One output's rows, a share in percent. An end may be infinite, and an end or estimate outside ``range``."""
 
     title: str
     estimate: Floats
@@ -132,7 +132,7 @@ def make_chart(
     gains: Distances | None = None,
     runs: Replications | None = None,
 ) -> Chart:
-    """A table has estimate, lower and upper by system; that of each of the verdict's limits has status too.
+    """Builds a chart from tables of estimate, lower and upper by system; a limit's table has status too.
 
     With ``runs``, their spread is drawn. A baseline that leads, could be best or breaks a limit keeps that status.
     """
@@ -193,7 +193,7 @@ def make_chart(
 
 
 def _rows_shown(loss: Floats, leads: Bools, contends: Bools, named: Bools) -> Ints:
-    """Of many: those ``named`` in the text, the leaders, the contenders, then those nearest to the leader."""
+    """Picks among many: those ``named`` in the text, the leaders, the contenders, then the nearest."""
     order = np.lexsort((~leads, loss))
     if len(loss) <= _ALL_ROWS_UP_TO:
         return order
@@ -322,7 +322,7 @@ def _spread(runs: Replications, systems: Sequence[str]) -> Floats:
 def _range(
     estimate: Floats, extents: Sequence[tuple[Floats, Floats]], needed: Sequence[float]
 ) -> tuple[float, float]:
-    """What is ``needed``, and the rest as far as it leaves the typical row readable."""
+    """Gives a range that holds what is ``needed``, and the rest as far as the typical row stays readable."""
     width = max(_typical(high - low) for low, high in extents)
     distance = np.abs(estimate - np.nanmedian(estimate))
     usual = width + np.sort(distance)[3 * (len(distance) - 1) // 4]

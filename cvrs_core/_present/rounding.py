@@ -44,7 +44,7 @@ def decimals_for(values: Iterable[float], errors: Iterable[float] = ()) -> int:
 
 
 def rounded(value: float, decimals: int, toward: int = 0) -> str:
-    """With just that many decimals. A lower bound goes ``toward`` -1 and an upper one +1, so that it stays true."""
+    """Writes a value to that many decimals. A bound goes ``toward`` -1 or +1, so that it stays true."""
     if not math.isfinite(value):
         return number(value)
     way = {-1: ROUND_FLOOR, 0: ROUND_HALF_EVEN, 1: ROUND_CEILING}[toward]
@@ -58,7 +58,7 @@ def rounded(value: float, decimals: int, toward: int = 0) -> str:
 
 
 def column_decimals(table: pd.DataFrame, name: Any, errors: Sequence[float] = ()) -> Ints:
-    """For each row. ``errors`` serve for the estimates if no other column tells their error."""
+    """Gives a column's decimals for each row. ``errors`` serve if no other column tells the estimates' error."""
     # Each output has a scale of its own.
     by = next((column for column in ("output", "limit") if column in table and column != name), None)
     if not by:
@@ -70,7 +70,7 @@ def column_decimals(table: pd.DataFrame, name: Any, errors: Sequence[float] = ()
 
 
 def column_texts(table: pd.DataFrame, name: Any, decimals: Ints) -> list[str]:
-    """Empty where there is no value."""
+    """Writes a column's values; a missing one is empty."""
     values, toward = _floats(table[name]), outward(name)
     return [
         "" if np.isnan(value) else rounded(value, places, toward)
@@ -79,7 +79,7 @@ def column_texts(table: pd.DataFrame, name: Any, decimals: Ints) -> list[str]:
 
 
 def outward(name: Any) -> int:
-    """The way in which that column is rounded."""
+    """Tells which way a column is rounded: -1 down, +1 up, or 0 to the nearest."""
     if re.search(r"(^|_)(lower|low)($|_)", str(name)):
         return -1
     return 1 if re.search(r"(^|_)(upper|high|ahead_by|worst_gap|half_width)($|_)", str(name)) else 0
@@ -93,7 +93,7 @@ def _decimals(table: pd.DataFrame, name: Any, given: Sequence[float]) -> int:
         errors, leading = _errors(table, re.sub(r"_(lower|upper|se)$", "", str(name)) + "_"), name
     if errors:
         return decimals_for(_floats(table[leading]), errors)
-    return _without_error(_floats(table[name]))
+    return _decimals_without_error(_floats(table[name]))
 
 
 def _errors(table: pd.DataFrame, prefix: str) -> list[float]:
@@ -105,7 +105,7 @@ def _errors(table: pd.DataFrame, prefix: str) -> list[float]:
     return []
 
 
-def _without_error(values: Floats) -> int:
+def _decimals_without_error(values: Floats) -> int:
     """Four digits of a typical value, more for close ones, and none shown as 0."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if not len(sizes):

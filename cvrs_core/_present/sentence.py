@@ -22,7 +22,7 @@ def sentence(verdict: Verdict) -> str:
                 _gain(verdict),
                 *verdict.remarks,
                 _by_condition(verdict),
-                _next(verdict),
+                _next_step(verdict),
             ],
         )
     )
@@ -54,7 +54,7 @@ def set_apart(verdict: Verdict) -> str:
 
 
 def hopefuls(verdict: Verdict) -> str:
-    """Of those that may meet the limits, beside one that is shown to."""
+    """Words which systems may meet the limits, beside one that is shown to."""
     if not verdict.hopefuls:
         return ""
     every = len(verdict.hopefuls) == len(verdict.rivals)
@@ -125,7 +125,7 @@ def forecast(verdict: Verdict) -> str:
 
 
 def within_limits(verdict: Verdict) -> str:
-    """For after `kept`, which has stated them unless there is a tolerance."""
+    """Names the limits after `kept`, which has stated them unless there is a tolerance."""
     return limits_named(verdict) if tolerant(verdict) else the_limits(verdict)
 
 
@@ -151,7 +151,7 @@ def some(systems: Sequence[str]) -> str:
 
 
 def first_few(systems: Sequence[str]) -> str:
-    """For systems in order of merit, whose names may be long."""
+    """Names the first of some systems in order of merit, whose names may be long."""
     if len(systems) < 3 or sum(map(len, systems)) <= _ROOM_FOR_NAMES:
         return names(systems)
     return f"{quote(systems[0])} and {len(systems) - 1:,} others"
@@ -172,7 +172,7 @@ def _undecided(verdict: Verdict) -> str:
     return f"Not decided {stage(verdict)}. " if verdict.delta else ""
 
 
-def _known(verdict: Verdict) -> str:
+def _what_is_proved(verdict: Verdict) -> str:
     """What is shown of the leaders."""
     output, gap, k = verdict.objective.mean(), verdict.gap_shown, verdict.k - len(verdict.apart)
     vary = " that vary" if verdict.apart else ""
@@ -201,8 +201,8 @@ def kept(verdict: Verdict, word: str = "mean") -> str:
 
 
 def _safe(verdict: Verdict) -> str:
-    """What can be acted on comes first."""
-    known = _known(verdict) if verdict.gap < math.inf else kept(verdict)
+    """Words the system shown to meet the limits first, since that can be acted on."""
+    known = _what_is_proved(verdict) if verdict.gap < math.inf else kept(verdict)
     shown = f"{verdict.leaders_named} is shown to meet {the_limits(verdict)}"
     rest = hopefuls(verdict)
     if not rest and (others := rivals(verdict)):
@@ -211,11 +211,11 @@ def _safe(verdict: Verdict) -> str:
 
 
 def rivals(verdict: Verdict) -> list[str]:
-    """Empty if `set_apart` names them all."""
+    """Lists the others that could be the best; empty if `set_apart` names them all."""
     return [] if verdict.apart.keys() >= set(verdict.rivals) else list(verdict.rivals)
 
 
-def _chosen(verdict: Verdict) -> str:
+def _chosen_sentence(verdict: Verdict) -> str:
     objective = verdict.objective
     if verdict.sureness is Assurance.FIXED and not verdict.limits and not verdict.shortlist:
         figure = objective.amount(verdict.figure(verdict.leader))
@@ -225,54 +225,56 @@ def _chosen(verdict: Verdict) -> str:
         )
     name = verdict.leaders_named
     opening = f"{name} came out best" if verdict.sureness is Assurance.NEVER_VARIED else f"Choose {name}"
-    return f"{opening}: {_claim(verdict, _known(verdict))}."
+    return f"{opening}: {_claim(verdict, _what_is_proved(verdict))}."
 
 
-def _leading(verdict: Verdict) -> str:
+def _leading_sentence(verdict: Verdict) -> str:
     if verdict.safe:
         return _safe(verdict)
     lead, best = ("lead", "among the best") if verdict.shortlist else ("leads", "the best")
-    text = f"{_undecided(verdict)}{verdict.leaders_named} {lead}: {_claim(verdict, _known(verdict))}."
+    text = (
+        f"{_undecided(verdict)}{verdict.leaders_named} {lead}: {_claim(verdict, _what_is_proved(verdict))}."
+    )
     others = rivals(verdict)
     return f"{text} {some(others)} could still be {best}." if others else text
 
 
-def _unknown(verdict: Verdict) -> str:
+def _unknown_sentence(verdict: Verdict) -> str:
     if verdict.safe:
         return _safe(verdict)
     look = "look" if verdict.shortlist else "looks"
     if len(verdict.contenders) < verdict.k and not verdict.shortlist:
-        return f"{_subset(verdict)} {verdict.leaders_named} looks best so far."
+        return f"{_subset_sentence(verdict)} {verdict.leaders_named} looks best so far."
     return f"These runs prove nothing yet about which is best, though {verdict.leaders_named} {look} best so far."
 
 
-def _all_same(verdict: Verdict) -> str:
+def _all_same_sentence(verdict: Verdict) -> str:
     value = verdict.objective.amount(verdict.figure(verdict.leader))
     tells = "that does not tell" if verdict.limits else "nothing tells"
     return f"Every run gave the same {verdict.objective.name}, {value}, so {tells} the systems apart."
 
 
-def _none_shown(verdict: Verdict) -> str:
+def _none_shown_sentence(verdict: Verdict) -> str:
     text = f"{_undecided(verdict)}No system is shown to meet {limits_named(verdict)} so far"
     if not verdict.hopefuls:
         return f"{text}, and none looks as if it will; {verdict.leaders_named} looks closest."
     return f"{text}, though {may_meet(verdict)} may."
 
 
-def _none_meets(verdict: Verdict) -> str:
+def _none_meets_sentence(verdict: Verdict) -> str:
     beyond = (
         f"each is beyond {'one' if len(verdict.limits) > 1 else 'it'}; {verdict.leaders_named} looks closest"
     )
     return f"None of the {verdict.k:,} systems meets {limits_named(verdict)}: {_claim(verdict, beyond)}."
 
 
-def _picked(verdict: Verdict) -> str:
+def _picked_sentence(verdict: Verdict) -> str:
     name = quote(verdict.leader)
     opening = f"Choose {name}" if verdict.sureness is Assurance.STATED else f"{name} is the pick"
-    return f"{opening}: {_claim(verdict, _known(verdict))}."
+    return f"{opening}: {_claim(verdict, _what_is_proved(verdict))}."
 
 
-def _racing(verdict: Verdict) -> str:
+def _racing_sentence(verdict: Verdict) -> str:
     text = f"Not decided {stage(verdict)}: {len(verdict.contenders):,} of {verdict.k:,} systems are still in the race."
     if verdict.gap == math.inf:
         return text
@@ -280,7 +282,7 @@ def _racing(verdict: Verdict) -> str:
     return f"{text} {quote(verdict.leader)} leads: {_claim(verdict, within)}."
 
 
-def _subset(verdict: Verdict) -> str:
+def _subset_sentence(verdict: Verdict) -> str:
     left, k = verdict.contenders, verdict.k
     if len(left) == k:
         level = "" if verdict.sureness is Assurance.NEVER_VARIED else " at this confidence"
@@ -291,7 +293,7 @@ def _subset(verdict: Verdict) -> str:
     return f"Ruled out {k - len(left):,} of {k:,} systems: {claim}."
 
 
-def _interval(verdict: Verdict) -> str:
+def _interval_sentence(verdict: Verdict) -> str:
     if verdict.interval is None:
         more = count(verdict.next.total, "more replication")
         return f"No interval {stage(verdict)}: a width of {verdict.delta_shown} takes {more}."
@@ -301,16 +303,16 @@ def _interval(verdict: Verdict) -> str:
 
 
 _OPENINGS = {
-    State.CHOSEN: _chosen,
-    State.LEADING: _leading,
-    State.UNKNOWN: _unknown,
-    State.ALL_SAME: _all_same,
-    State.NONE_SHOWN: _none_shown,
-    State.NONE_MEETS: _none_meets,
-    State.PICKED: _picked,
-    State.RACING: _racing,
-    State.SUBSET: _subset,
-    State.INTERVAL: _interval,
+    State.CHOSEN: _chosen_sentence,
+    State.LEADING: _leading_sentence,
+    State.UNKNOWN: _unknown_sentence,
+    State.ALL_SAME: _all_same_sentence,
+    State.NONE_SHOWN: _none_shown_sentence,
+    State.NONE_MEETS: _none_meets_sentence,
+    State.PICKED: _picked_sentence,
+    State.RACING: _racing_sentence,
+    State.SUBSET: _subset_sentence,
+    State.INTERVAL: _interval_sentence,
 }
 
 
@@ -322,12 +324,12 @@ def _gain(verdict: Verdict) -> str:
         said = f"{quote(verdict.leader)} beats {baseline}"
         on = f" on {objective.name}" if verdict.limits else ""
         if objective.fixed:
-            return f"{said} by {_size(verdict)}{on}." if change > 0 else f"{said}{on}."
-        about = f"by {_size(verdict)}, and " if change > 0 else ""
+            return f"{said} by {_size_of_change(verdict)}{on}." if change > 0 else f"{said}{on}."
+        about = f"by {_size_of_change(verdict)}, and " if change > 0 else ""
         least = objective.difference(verdict.least_gain_shown)
         return f"{said}{on} {about}by at least {least} at the same confidence."
     if gain.worse:
-        by = f" by {_size(verdict)}" if change < 0 else ""
+        by = f" by {_size_of_change(verdict)}" if change < 0 else ""
         but = f", but {baseline} appears to break a limit" if gain.baseline_fails else ""
         return f"On {objective.name} alone, {quote(verdict.leader)} is worse than {baseline}{by}{but}."
     if gain.better and verdict.leader != gain.baseline:
@@ -337,8 +339,8 @@ def _gain(verdict: Verdict) -> str:
     return f"Nothing {'within the limits ' if verdict.limits else ''}is shown to beat {baseline}."
 
 
-def _size(verdict: Verdict) -> str:
-    """Of the change from the baseline, as a reader would work it out from the two figures."""
+def _size_of_change(verdict: Verdict) -> str:
+    """Words the change from the baseline, as a reader would work it out from the two figures."""
     assert verdict.gain is not None
     objective, change = verdict.objective, abs(verdict.change_shown)
     size = objective.difference(exact(change))
@@ -347,7 +349,7 @@ def _size(verdict: Verdict) -> str:
     return size if objective.fixed else f"about {size}"
 
 
-def _next(verdict: Verdict) -> str:
+def _next_step(verdict: Verdict) -> str:
     planned = verdict.next.needed and verdict.state is not State.INTERVAL
     said = [_plan(verdict) if planned else "", way_out(verdict)]
     said += [

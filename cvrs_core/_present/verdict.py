@@ -95,7 +95,7 @@ class Quantity:
         return f"{points} percentage {'point' if points == '1' else 'points'}"
 
     def written(self, figures: str) -> str:
-        """Of a share, each number as a percentage with the same digits, unless it is one already."""
+        """Rewrites each number of a share as a percentage with the same digits, unless it is one already."""
         if not self.percent:
             return figures
         return _BARE_NUMBER.sub(lambda found: f"{Decimal(found[0].replace(',', '')).scaleb(2):,f}%", figures)
@@ -104,7 +104,7 @@ class Quantity:
         return min(max(value, self.possible[0]), self.possible[1])
 
     def shown(self, value: float, decimals: int) -> Decimal:
-        """Just as it is printed, so that differences agree with the figures."""
+        """Gives a value just as it is printed, so that differences agree with the figures."""
         return Decimal(rounded(self.nearest_possible(value), decimals).replace(",", ""))
 
 
@@ -252,12 +252,12 @@ class Verdict:
 
     @cached_property
     def shortened(self) -> Self:
-        """With names that leave out the factors that do not differ."""
+        """Gives the verdict with names that leave out the factors that do not differ."""
         return self._renamed(short_names(self.estimates.index.tolist()))
 
     @cached_property
     def headlined(self) -> Self:
-        """With names that fit in a title, too."""
+        """Gives the verdict with names that also fit in a title."""
         systems = self.shortened.estimates.index.tolist()
         if max(map(len, systems)) <= _LONGEST_IN_A_TITLE:
             return self.shortened
@@ -333,7 +333,7 @@ class Verdict:
 
     @property
     def delta_shown(self) -> str:
-        """As typed; one that was worked out from a percentage is rounded up."""
+        """Writes δ as typed; one that was worked out from a percentage is rounded up."""
         assert self.delta is not None
         typed = float(f"{self.delta:.8g}") == self.delta
         return self.objective.difference(exact(self.delta) if typed else at_most(self.delta, 4))
@@ -360,7 +360,7 @@ class Verdict:
 
     @property
     def least_gain_shown(self) -> str:
-        """The bound comes from paired runs, so it could exceed the difference of the figures shown."""
+        """Writes the least gain, capped at the difference of the figures shown, which a paired bound can exceed."""
         assert self.gain is not None
         return at_least(min(self.gain.least, self.change_shown if self.change_shown > 0 else math.inf), 2)
 
@@ -368,7 +368,7 @@ class Verdict:
 def quantity_of(
     data: Replications, output: str, fixed: bool = False, bounds: tuple[float, float] | None = None
 ) -> Quantity:
-    """Lying within 0 and 1 does not make a share: a wait in hours may do so too."""
+    """Describes an output. Lying within 0 and 1 does not make it a share: a wait in hours may do so too."""
     column = (data if output in data._runs.outputs else data.with_output(output))._runs.column(output)
     values = column.values[np.isfinite(column.values)]
     unit = data.unit if output == data.output else column.unit

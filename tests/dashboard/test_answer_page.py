@@ -106,7 +106,9 @@ def test_a_share_is_typed_and_shown_in_percent():
     assert stored(app).settings["delta"] == 0.07
     table = unfolded(app, "The figures").dataframe[0].value.set_index("System")
     shares = stored(app).source.to_frame().groupby("plan")["won"].mean()
-    assert table["Estimate (%)"].tolist() == pytest.approx(100 * shares.to_numpy())
+    assert table["Estimate (%)"].tolist() == pytest.approx(
+        100 * shares.sort_values(ascending=False).to_numpy()
+    )
     checked(labelled(ask(app, "limits").selectbox, "Cheapest by").set_value("cost"))
     labelled(app.number_input, "Limit (%)").set_value(70.0)
     checked(labelled(app.button, "Set the limit").click())

@@ -81,7 +81,7 @@ def test_four_views_agree_cell_by_cell(analyse, output, keywords, labels):
 
 def test_files_keep_their_columns_order_and_digits():
     result = cv.decide(runs("late"), best="min")
-    sheet = pd.read_excel(io.BytesIO(workbook_of(result)), "Result", index_col=0)
+    sheet = pd.read_excel(io.BytesIO(workbook_of(result)), "Result", index_col=0, engine="openpyxl")
     assert list(sheet) == list(result.table)
     assert list(sheet.index) == ["slow_one", "fast", "middling"]
     assert sheet["estimate"].tolist() == pytest.approx(result.table["estimate"].tolist(), rel=1e-14)
