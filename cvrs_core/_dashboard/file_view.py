@@ -47,7 +47,7 @@ _ROW = re.compile(r"row [0-9]+")
 
 @dataclass(frozen=True)
 class Understood:
-    """As far as the reader got."""
+    """What the reader made of the files, as far as it got."""
 
     structure: Structure | None = None
     data: Replications | None = None
@@ -69,7 +69,7 @@ class Understood:
 
 
 def file_view(draft: Draft, found: Understood, controls: Sequence[str] = ()) -> None:
-    """Changes only ``draft``. The columns in ``controls`` get that colour."""
+    """Shows the file and its reading, and puts corrections in ``draft``. ``controls`` get their colour."""
     if draft.is_log:
         log_form(draft, found.data)
     left, right = st.columns([3, 2]) if draft.has_rows else (st.container(), st.container())
@@ -95,7 +95,7 @@ def file_view(draft: Draft, found: Understood, controls: Sequence[str] = ()) -> 
 
 
 def understood(draft: Draft, added: Sequence[Upload]) -> Understood:
-    """``added`` are the uploads that followed this one into the study."""
+    """Reads the draft as far as possible. ``added`` are the uploads that followed it into the study."""
     try:
         upload, roles = draft.parsed(), draft.roles
     except InputError as error:
@@ -144,7 +144,7 @@ def _cells(draft: Draft, found: Understood, controls: Sequence[str], *, every_sh
 
 
 def _all_sheets(draft: Draft) -> list[Sheet]:
-    """Also of files that could not be understood, so that the user can point at the table."""
+    """Every sheet, also of files that were not understood, so that the user can point at the table."""
 
     def opened() -> list[Sheet]:
         sheets = []

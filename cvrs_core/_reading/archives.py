@@ -106,7 +106,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedErro
 
 @dataclass
 class Unpacker:
-    """All that one reading unpacks counts towards the limit."""
+    """Unpacks archives, counting all that one reading unpacks towards the limit."""
 
     spare: int = field(default_factory=lambda: MAX_UNPACKED_BYTES)
 
@@ -161,7 +161,7 @@ class Unpacker:
 
 
 def _with_slashes(path: str) -> str:
-    """Some Windows programs write their own separator."""
+    """A member's path with forward slashes; some Windows programs write their own separator."""
     return str(PurePosixPath(path.replace("\\", "/"))).lstrip("/")
 
 

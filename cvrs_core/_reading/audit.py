@@ -35,8 +35,8 @@ _ONE_ROW_A_RUN = "The methods need one row for each independent run."
 
 
 @dataclass(frozen=True, eq=False)
-class _Audit:
-    """Some systems' rows, in the file's order."""
+class _Sample:
+    """A sample of some systems' rows, in the file's order."""
 
     found: Structure
     table: Table
@@ -61,7 +61,7 @@ class _Audit:
 
     @cached_property
     def results(self) -> dict[str, Floats]:
-        """Not the output in use alone, since another can be chosen without reading again."""
+        """The values of several outputs, since another can be chosen without reading again."""
         others = {name: self.numbers(name) for name in self.found.outputs[:8] if not fits(name, words.INDEX)}
         # What rises all through the file is a time stamp or a row number.
         results = {name: values for name, values in others.items() if not (np.diff(values) > 0).all()}
@@ -88,15 +88,15 @@ def open_doubts(
     """The doubts of every stage, less those settled. ``given`` are the keywords that the user gave."""
     for code in accept:
         checks.choice("accept", code, DOUBT_CODES)
-    evidence = _evidence(found, output, taken)
+    seen = _sample(found, output, taken)
     doubts = [
         *found.table.doubts,
         *_rows_left_out(found, output, taken),
-        *_unfinished(evidence),
-        *_one_seed(evidence),
-        *_systems_along_an_axis(evidence),
+        *_unfinished_runs(seen),
+        *_one_seed(seen),
+        *_systems_along_an_axis(seen),
         *_runs_as_systems(found),
-        *_replication_as_factor(evidence),
+        *_replication_as_factor(seen),
         *_unnamed_summaries(found, output),
     ]
 
@@ -122,16 +122,16 @@ def open_doubts(
         return replace(candidate, arguments=arguments)
 
     # One cause at a time: a clock or a list of cases would pass for a factor as well.
-    causes = [*_not_runs(evidence), *_ignored_factors(evidence, ignore)]
-    if not found.replication and not evidence.runs_are_named:
-        causes += summaries.rows_with_names(found.table, found.system, evidence.spare)
+    causes = [*_not_runs(seen), *_ignored_factors(seen, ignore)]
+    if not found.replication and not seen.runs_are_named:
+        causes += summaries.rows_with_names(found.table, found.system, seen.spare)
     doubts += [
-        *filter(is_open, causes if causes or set(ignore) & set(evidence.spare) else _a_series(evidence))
+        *filter(is_open, causes if causes or set(ignore) & set(seen.spare) else _serial_dependence(seen))
     ][:1]
     return tuple({doubt.message: answerable(doubt) for doubt in doubts if is_open(doubt)}.values())
 
 
-def _evidence(found: Structure, output: str, taken: Collection[str]) -> _Audit:
+def _sample(found: Structure, output: str, taken: Collection[str]) -> _Sample:
     examined = np.zeros(len(found.labels), dtype=bool)
     examined[np.linspace(0, len(examined) - 1, _SYSTEMS_EXAMINED).astype(int)] = True
     eligible = None if examined.all() else np.flatnonzero(examined[found.codes])
@@ -140,45 +140,53 @@ def _evidence(found: Structure, output: str, taken: Collection[str]) -> _Audit:
     rows = rows if eligible is None else eligible[rows]
     jobs = {*found.system, found.replication, output, *taken, *found.table.responses}
     spare = [name for name in found.table.columns if name not in jobs][:_COLUMNS_EXAMINED]
-    return _Audit(found, found.table.take(rows), pd.factorize(found.codes[rows])[0], output, spare)
+    return _Sample(found, found.table.take(rows), pd.factorize(found.codes[rows])[0], output, spare)
 
 
-def _one_seed(evidence: _Audit) -> Iterator[Doubt]:
-    """Identical runs pass for a fixed figure, unless the file shows why they are identical."""
+def _one_seed(seen: _Sample) -> Iterator[Doubt]:
+    """Asks about identical runs with one seed. Without that seed they would pass for a fixed figure."""
 
     def never_changes(column: str) -> bool:
-        return evidence.cells(column) == evidence.systems < len(evidence.table)
+        return seen.cells(column) == seen.systems < len(seen.table)
 
-    seeds = [name for name in evidence.table.named(words.SEED) if never_changes(name)]
-    if seeds and all(map(never_changes, evidence.results)):
+    seeds = [name for name in seen.table.named(words.SEED) if never_changes(name)]
+    if seeds and all(map(never_changes, seen.results)):
         yield Doubt(
             ONE_SEED,
             f"All the runs of a system have the same {quote(seeds[0])} and the same results, so they are copies of "
             "one run and say nothing of its noise. Give each replication its own seed and run again.",
+            _without_repeats(seen.found, seeds[:1])[1],
         )
     else:
-        yield from _same_run(evidence)
+        yield from _same_run(seen)
 
 
-def _same_run(seen: _Audit) -> Iterator[Doubt]:
-    """A seed alone may be the master seed of all the runs. With a run's number it identifies one."""
+def _same_run(seen: _Sample) -> Iterator[Doubt]:
+    """Asks about rows that share a seed and a run's number. A seed alone may be the master seed of all."""
     table, found = seen.table, seen.found
     seeds, numbers = table.named(words.SEED), table.named(f"{words.REPLICATION}|{words.RUN}")
     if not seeds or not numbers or table.is_unique(marks := [*found.system, *seeds, *numbers]):
         return
     if found.replication and found.replication not in marks:
         return
-    repeats = pd.Series(found.table.groups(marks)).duplicated().to_numpy()
-    offers = found.table.leaving_out(repeats, "Leave out the repeats")
+    first, offers = _without_repeats(found, [*seeds, *numbers])
     yield Doubt(
         "same-run",
         f"Rows of one system have the same {names([*seeds, *numbers])} (first "
-        f"{found.table.place(int(repeats.argmax()))}), so they may be one run made again rather than "
+        f"{first}), so they may be one run made again rather than "
         "replications. If so, give each replication its own seed or run number and run again.",
-        tuple(
-            replace(one, arguments={**one.arguments, "system": list(found.system) or ""}) for one in offers
-        ),
+        offers,
     )
+
+
+def _without_repeats(found: Structure, marks: list[str]) -> tuple[str, tuple[Candidate, ...]]:
+    """The first row that repeats a system's ``marks``, and the offer to leave out all such rows."""
+    repeats = pd.Series(found.table.groups([*found.system, *marks])).duplicated().to_numpy()
+    offers = found.table.leaving_out(repeats, "Leave out the repeats")
+    offers = offers or [Candidate(f"{quote(marks[0])} is not each run's own seed", {"ignore": marks[:1]})]
+    system = {"system": list(found.system) or ""}
+    place = found.table.place(int(repeats.argmax()))
+    return place, tuple(replace(one, arguments={**one.arguments, **system}) for one in offers)
 
 
 def _rows_left_out(found: Structure, output: str, taken: Collection[str]) -> Iterator[Doubt]:
@@ -212,7 +220,7 @@ def _other_roles(found: Structure, taken: Collection[str]) -> Iterator[Candidate
 
 
 def _unnamed_summaries(found: Structure, output: str) -> Iterator[Doubt]:
-    """What no word marks as a summary, and only arithmetic does."""
+    """Asks about what no word marks as a summary, and only arithmetic does."""
     table, counts = found.table, found.counts
     if len(counts) > _COLUMNS_EXAMINED or any(doubt.code == "not-systems" for doubt in table.doubts):
         return
@@ -244,7 +252,7 @@ def _runs_as_systems(found: Structure) -> Iterator[Doubt]:
     yield Doubt("runs-as-systems", message, tuple(candidates))
 
 
-def _unfinished(seen: _Audit) -> Iterator[Doubt]:
+def _unfinished_runs(seen: _Sample) -> Iterator[Doubt]:
     table = seen.found.table
     for name in seen.spare:
         if matches(seen.table.spread(name), words.STATUS).all():
@@ -259,7 +267,7 @@ def _unfinished(seen: _Audit) -> Iterator[Doubt]:
                 )
 
 
-def _systems_along_an_axis(seen: _Audit) -> Iterator[Doubt]:
+def _systems_along_an_axis(seen: _Sample) -> Iterator[Doubt]:
     for name in seen.found.system:
         if fits(name, f"{words.CLOCK}|{words.ENTITY}") and name not in seen.table.system:
             levels = np.unique(rough_numbers(seen.found.table.codes(name)[1]))
@@ -273,7 +281,7 @@ def _systems_along_an_axis(seen: _Audit) -> Iterator[Doubt]:
                 )
 
 
-def _replication_as_factor(seen: _Audit) -> Iterator[Doubt]:
+def _replication_as_factor(seen: _Sample) -> Iterator[Doubt]:
     name, table = seen.found.replication, seen.table
     if not name or name == table.replication or fits(name, f"{words.SEED}|{words.CLOCK}|{words.ENTITY}"):
         return
@@ -309,8 +317,8 @@ def _replication_as_factor(seen: _Audit) -> Iterator[Doubt]:
     )
 
 
-def _not_runs(seen: _Audit) -> Iterator[Doubt]:
-    """Rows that look like summaries, steps in time or single customers."""
+def _not_runs(seen: _Sample) -> Iterator[Doubt]:
+    """Asks about rows that look like summaries, steps in time or single customers."""
     if seen.runs_are_named:
         return
     table, numbering = seen.table, seen.found.replication
@@ -347,8 +355,8 @@ def _not_runs(seen: _Audit) -> Iterator[Doubt]:
         )
 
 
-def _a_series(seen: _Audit) -> Iterator[Doubt]:
-    """With no column to go by, the order of the values may still show a clock."""
+def _serial_dependence(seen: _Sample) -> Iterator[Doubt]:
+    """Asks about values that follow on from one another, which shows a clock that no column does."""
     if seen.runs_are_named or seen.found.replication:
         return
     rows = np.flatnonzero(seen.found.codes == 0)[:_ROWS_EXAMINED]
@@ -360,7 +368,7 @@ def _a_series(seen: _Audit) -> Iterator[Doubt]:
         )
 
 
-def _ignored_factors(seen: _Audit, ignore: Sequence[str]) -> list[Doubt]:
+def _ignored_factors(seen: _Sample, ignore: Sequence[str]) -> list[Doubt]:
     factors = [name for name in seen.spare if name not in ignore and _varies_like_a_factor(seen, name)]
     if not factors:
         return []
@@ -392,7 +400,7 @@ def _ignored_factors(seen: _Audit, ignore: Sequence[str]) -> list[Doubt]:
     return [Doubt("ignored-factor", message, tuple(candidates))]
 
 
-def _varies_like_a_factor(seen: _Audit, name: str) -> bool:
+def _varies_like_a_factor(seen: _Sample, name: str) -> bool:
     table, cells = seen.table, seen.cells(name)
     if cells == seen.systems or fits(name, f"{words.BOOKKEEPING}|{words.INDEX}"):
         return False
@@ -439,6 +447,6 @@ def _stays_for_long(level: Ints, system: Ints) -> bool:
 
 
 def _has_gaps(values: Floats) -> bool:
-    """Levels such as 10, 20, 40, which no count or rounded measurement would have."""
+    """Whether the levels are like 10, 20, 40, which no count or rounded measurement would have."""
     gaps = np.diff(np.unique(values))
     return patterns.is_progression(values) and gaps.max() > 1.5 * gaps.min() and gaps.min() != 1

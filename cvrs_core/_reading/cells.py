@@ -133,7 +133,7 @@ def _as_text(values: Any) -> Any:
 
 
 def _joined(chunks: list[Any]) -> Cells:
-    """Trimmed, and end to end."""
+    """Trims the chunks and joins them end to end."""
     if sum(map(len, chunks)) <= _CELLS_PER_THREAD:
         return _trimmed(pa.concat_arrays(chunks or [cells_of([])]))
     # Few large files need trimming, so the copy is begun before that is known.
@@ -178,7 +178,7 @@ def check_filled(source: str, spans: Sequence[tuple[int, int, int]]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class CellGrid:
-    """Cell (r, c) is ``flat[rows[r] + columns[c]]``, so a view or a transposition copies no text."""
+    """A rectangle of cells. Cell (r, c) is ``flat[rows[r] + columns[c]]``, so a view copies no text."""
 
     flat: Cells
     rows: Ints
@@ -188,14 +188,14 @@ class CellGrid:
 
     @classmethod
     def from_columns(cls, columns: Sequence[Any]) -> Self:
-        """From pyarrow arrays of equal length."""
+        """A grid of pyarrow arrays of equal length."""
         height = len(columns[0]) if columns else 0
         flat = _joined([_as_text(chunk) for one in columns for chunk in getattr(one, "chunks", [one])])
         return cls(flat, np.arange(height), np.arange(len(columns)) * height, height)
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[str]]) -> Self:
-        """From rows of any lengths."""
+        """A grid of rows of any lengths."""
         check_size(len(rows), width := max(map(len, rows), default=0))
         check_filled("The table", [(len(rows), width, sum(map(len, rows)))])
         return cls.from_columns([cells_of(column) for column in zip_longest(*rows, fillvalue="")])

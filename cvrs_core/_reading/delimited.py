@@ -56,7 +56,7 @@ def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, list[
     marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
     if stated := marked or encoding or _wide_encoding(content[:2000]):
         try:
-            return _checked(name, content.decode(stated)), []
+            return _checked_text(name, content.decode(stated)), []
         except (UnicodeError, LookupError):
             raise AmbiguityError(
                 f"{name} cannot be read as {quote(stated)} text. Give its true encoding, or save it as UTF-8.",
@@ -64,16 +64,16 @@ def _decode(name: str, content: bytes, encoding: str | None) -> tuple[str, list[
                 COMMON_ENCODINGS,
             ) from None
     try:
-        return _checked(name, content.decode("utf-8")), []
+        return _checked_text(name, content.decode("utf-8")), []
     except UnicodeDecodeError:
-        _checked(name, content[:4000].decode("latin-1"))
+        _checked_text(name, content[:4000].decode("latin-1"))
     guess = _legacy_encoding(name, content)
     note = f"{name} is not UTF-8 and was read as {guess}. If names look wrong, give the encoding."
-    return _checked(name, content.decode(guess, errors="replace")), [note]
+    return _checked_text(name, content.decode(guess, errors="replace")), [note]
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    """UTF-16 without its mark shows as a zero in every other byte."""
+    """Recognizes UTF-16 without its mark, by a zero in every other byte."""
     for zeros, others, codec in (
         (start[1::2], start[::2], "utf-16-le"),
         (start[::2], start[1::2], "utf-16-be"),
@@ -101,7 +101,7 @@ def _legacy_encoding(name: str, content: bytes) -> str:
     return best.encoding
 
 
-def _checked(name: str, text: str) -> str:
+def _checked_text(name: str, text: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if re.search(r"[\x00-\x08]", text[:4000]):
         raise InputError(f"{name} is not a table of text. Give {FORMATS}.")
@@ -125,7 +125,9 @@ def split_text(name: str, text: bytes) -> tuple[CellGrid, str]:
     head = list(islice(filter(str.strip, _lines(text[:end] if end > 0 else text)), 200))
     quoted = b'"' in text
     try:
-        delimiter, width = _likeliest(head, [declared[1].decode("latin-1")] if declared else _DELIMITERS)
+        delimiter, width = _likeliest_delimiter(
+            head, [declared[1].decode("latin-1")] if declared else _DELIMITERS
+        )
         if width == 1:
             # A CSV opened with the wrong delimiter and saved again has each whole row inside quotes.
             if 2 * sum(bool(re.fullmatch(r'".*[,;\t].*"\s*', line)) for line in head) > len(head) and not all(
@@ -146,7 +148,7 @@ def split_text(name: str, text: bytes) -> tuple[CellGrid, str]:
 
 
 def _refuse_swallowed_rows(name: str, grid: CellGrid, delimiter: str, width: int) -> None:
-    """After a stray quote, either parser takes the rows that follow for the rest of one cell."""
+    """Refuses a stray quote, after which either parser takes the next rows for the rest of one cell."""
     for place in with_line_breaks(grid.flat):
         lines = grid.flat[place].as_py().splitlines()[1:]
         if any(line.count(delimiter) >= width - 1 and re.search(r"\d", line) for line in lines):
@@ -166,7 +168,7 @@ def _rows(lines: Iterable[str], delimiter: str) -> list[list[str]]:
     return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
 
 
-def _likeliest(lines: list[str], delimiters: Iterable[str]) -> tuple[str, int]:
+def _likeliest_delimiter(lines: list[str], delimiters: Iterable[str]) -> tuple[str, int]:
     """The delimiter that gives most rows the same number of cells, and that number."""
     best, best_share = (",", 1), 0.0
     for delimiter in delimiters:
@@ -179,7 +181,7 @@ def _likeliest(lines: list[str], delimiters: Iterable[str]) -> tuple[str, int]:
 
 
 def _split_quickly(text: bytes, delimiter: str, width: int, quoted: bool) -> CellGrid | None:
-    """pyarrow's parser, for large files in which nearly all rows are equally long."""
+    """Splits a large file with pyarrow's parser; None unless nearly all rows are equally long."""
     if f'{delimiter} "'.encode() in text[:_SNIFFED_BYTES]:
         return None
     ragged: dict[int, list[str]] = {}

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import combinations, permutations
 
 import numpy as np
 import pyarrow.compute as pc
@@ -19,6 +20,8 @@ COMMON = ("mean", "sum", "count", "spread", "min", "max", "median")
 ANY_STATISTIC = "|".join(STATISTICS.values())
 _LEVELS = (0.9, 0.95, 0.99)
 _MOST_SUMMARIES = 12
+_MOST_COMBINED = 10
+_IN_WORDS = {"min": "minimum", "max": "maximum", "spread": "standard deviation"}
 _MOST_DECIMALS = 12
 _FLOAT_ERROR = 1e-9
 
@@ -37,7 +40,7 @@ def within_a_label(words: str) -> str:
 
 
 def numbers_in(cells: Cells) -> Floats:
-    """NaN for text. Sums are often the only cells with a thousands separator."""
+    """The cells as numbers, NaN for text. It allows a thousands separator, which often only sums have."""
     with suppress(InputError):
         numeric = pc.if_else(matches(cells, NUMBER), cells, "")
         return parse_numbers(numeric, NumberStyle(None, frozenset(), None), "", str).values
@@ -92,6 +95,48 @@ def derived_systems(labels: Sequence[str], values: Floats) -> Bools:
             for sources in (~named, before, after)
         )
     return derived
+
+
+def in_step(values: Floats) -> Bools:
+    """Which pairs of columns are shifted copies, as under common random numbers. Each is then a formula of others."""
+    return np.asarray(np.abs(np.atleast_2d(np.corrcoef(values.T))) > 0.999)
+
+
+def formula_among(values: Floats) -> tuple[str, int, list[int]] | None:
+    """A column that is worked out from others, whatever its name: the formula, the column and its sources."""
+    varying = np.flatnonzero(values.std(axis=0) > 0) if len(values) > 4 else np.empty(0, int)
+    if len(varying) < 3:
+        return None
+    values = values[:, varying]
+    copies = in_step(values)
+    for what, target, sources, expected in _formulas(values):
+        column, own = values[:, target], copies[target, sources]
+        is_copy = own.any() if what in ("minimum", "maximum", "median") else own.all()
+        if np.abs(column - expected).max() < 0.02 * column.std() and not is_copy:
+            return what, int(varying[target]), varying[sources].tolist()
+    return None
+
+
+def _formulas(values: Floats) -> Iterator[tuple[str, int, list[int], Floats]]:
+    """What a column would hold if it were worked out from others: (name, column, sources, values)."""
+    width = values.shape[1]
+    spans = [(last, list(range(last))) for last in range(max(2, width - 5), width)]
+    for target, sources in [*spans, (0, list(range(1, width)))]:
+        for name in ("mean", "sum", "median", "min", "max", "spread"):
+            yield (
+                _IN_WORDS.get(name, name),
+                target,
+                sources,
+                next(_worked_out(values[:, sources], [name], ""))[0],
+            )
+    for target in range(width if width <= _MOST_COMBINED else 0):
+        others = [column for column in range(width) if column != target]
+        for one, other in combinations(others, 2):
+            yield "sum", target, [one, other], values[:, one] + values[:, other]
+            yield "midpoint", target, [one, other], (values[:, one] + values[:, other]) / 2
+        for one, other in permutations(others, 2):
+            yield "ratio", target, [one, other], values[:, one] / values[:, other]
+            yield "percentage", target, [one, other], 100 * values[:, one] / values[:, other]
 
 
 def derived_last_rows(values: Floats) -> Bools:

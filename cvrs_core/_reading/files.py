@@ -37,7 +37,7 @@ class Found(str):
 
 
 def expanded(source: Any) -> Any:
-    """With paths in place of each pattern and folder. A source that has none is given back as it is."""
+    """Replaces each pattern and folder by its paths. A source that has none is given back as it is."""
     items = source if isinstance(source, list | tuple) else [source]
     found = [_files_for(item) for item in items]
     if not any(found):
@@ -72,7 +72,7 @@ def without_ending(name: str) -> str:
 
 
 def _files_for(item: object) -> list[Found]:
-    """Empty for anything but a pattern or a folder. A name that exists is never a pattern."""
+    """The files of a pattern or a folder; else none. A name that exists is never a pattern."""
     if not isinstance(item, str | os.PathLike) or isinstance(item, Found):
         return []
     system, given = split_key(item)
@@ -94,7 +94,7 @@ def _files_for(item: object) -> list[Found]:
 
 
 def _matches(pattern: str) -> list[str]:
-    """Brackets are first taken for part of a name, as in "Runs [old]/*.csv", and only then for a choice."""
+    """The paths that fit a pattern. Brackets are first taken literally, as in "Runs [old]/*.csv"."""
     if not set(pattern) & set("*?[") or set(pattern) & set("\0\n"):
         return []
     whole = at_any_length(pattern)
@@ -154,7 +154,7 @@ class File:
 
 
 def gather(source: object) -> tuple[File | pd.DataFrame, ...]:
-    """From a path, an open file or a DataFrame, or a list or a mapping of them.
+    """The files of a path, an open file or a DataFrame, or of a list or a mapping of them.
 
     Archives, folders and patterns give their files.
     """
@@ -190,7 +190,7 @@ def are_keyed(files: Sequence[File | pd.DataFrame]) -> bool:
 
 
 def _members(archive: File, unpacker: Unpacker, among_others: bool) -> list[File]:
-    """Among other files, or under a system's name, an archive counts as a folder."""
+    """An archive's files. Among other files, or under a system's name, it counts as a folder."""
     members, notes = unpacker.members(archive.name, archive.content)
     if list(members) == [archive.name]:
         return [replace(archive, content=members[archive.name])]
@@ -202,7 +202,7 @@ def _members(archive: File, unpacker: Unpacker, among_others: bool) -> list[File
 
 
 def _by_system(source: Mapping[object, object]) -> tuple[File | pd.DataFrame, ...]:
-    """DataFrames become one, with a column for the system. Files get the system into their names."""
+    """The files of a dict, with the system in their names; or its DataFrames as one, with a system column."""
     if not source:
         raise InputError("The dict is empty. Give a DataFrame or a path for each system.")
     frames = {str(key): own for key, own in source.items() if isinstance(own, pd.DataFrame | pd.Series)}
@@ -270,7 +270,7 @@ def label_of(name: str) -> str:
 
 
 def named_bytes(item: object, most: int) -> File:
-    """From a path or an open file of at most ``most`` bytes."""
+    """Reads a path or an open file of at most ``most`` bytes."""
     if isinstance(item, str | os.PathLike):
         system, path = split_key(item)
         file = _from_path(Path(path), most)
@@ -325,7 +325,7 @@ def sheets_of(file: File | pd.DataFrame, encoding: str | None) -> list[Sheet]:
 
 
 def _without_own_name(sheet: Sheet) -> Sheet:
-    """A column that names one system throughout would overrule the name that the file was given."""
+    """Drops a column that names one system throughout, which would overrule the name given to the file."""
     if sheet.grid.shape[0] < 2:
         return sheet
     kept = [

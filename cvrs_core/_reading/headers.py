@@ -76,14 +76,14 @@ def _heads_numbers(top: CellKinds, cells: list[list[str]], row: int) -> bool:
 
 
 def _is_a_failed_run(top: CellKinds, cells: list[list[str]], row: int) -> bool:
-    """For a row without a number: it says so, or it starts with the name of the system below it."""
+    """Whether a row without a number says that it failed, or starts with the name of the system below it."""
     below = [cells[at][0] for at in np.flatnonzero(top.number.any(axis=1)) if at > row]
     is_named = bool(top.word[row, 0]) and top.filled[row].sum() > 1 and cells[row][0] in below
     return is_named or (row > 0 and all(fits(cell, f"{UNFINISHED}|{MISSING}") for cell in cells[row]))
 
 
 def header_and_first_row(source: str, top: CellGrid, has_header: bool | None) -> tuple[int | None, int]:
-    """Of a whole table, whose header may also be numbers. ``has_header`` overrules whether there is one."""
+    """The header's row, if any, and the first of data. ``has_header`` overrules whether there is one."""
     chart = CellKinds.of(top)
     if not chart.number.any():
         has_values = (
@@ -105,7 +105,7 @@ def header_and_first_row(source: str, top: CellGrid, has_header: bool | None) ->
 
 
 def merged_upwards(names: list[str], above: list[str]) -> list[str]:
-    """A heading that is merged over two rows stands in the upper one."""
+    """Fills empty headings from the row above, where a heading merged over two rows stands."""
     return [
         text if not name and fits(text, f"{NUMBERING}|{SYSTEM}") else name
         for name, text in zip(names, above, strict=True)
@@ -113,7 +113,7 @@ def merged_upwards(names: list[str], above: list[str]) -> list[str]:
 
 
 def _mixed_header(top: CellKinds) -> tuple[int | None, int]:
-    """Systems may have numbers for names; a word over the column that counts the rows then marks the header."""
+    """The header's row and the first of data, where systems may have numbers for names."""
     with_numbers, widths = top.number.any(axis=1), top.filled.sum(axis=1)
     numeric: Bools = top.number[with_numbers].sum(axis=0) > top.word[with_numbers].sum(axis=0)
     usual = int(np.median(widths[with_numbers]))
@@ -130,7 +130,7 @@ def _mixed_header(top: CellKinds) -> tuple[int | None, int]:
 
 
 def _numbers_as_header(top: CellGrid) -> bool:
-    """A first row of whole numbers that count up, or that stand over columns of fractions; or of "10%" alone."""
+    """Whether the first row is a header: whole numbers that count up or stand over fractions, or "10%"."""
     percent = top.matching(".*%")
     if len(percent) > 2 and percent[0].all() and not percent[1:].any():
         return True
@@ -161,7 +161,7 @@ class Block:
 
     @property
     def header_cells(self) -> CellGrid:
-        """No row if there is no header."""
+        """The header's cells; no row if there is no header."""
         rows = [] if self.header_row is None else [self.header_row]
         return replace(self.body, rows=np.array(rows, dtype=np.int64))
 
@@ -195,7 +195,7 @@ def rows_left_out(source: str, lines: Ints, reason: str) -> tuple[LeftOut, ...]:
 
 
 def find_block(sheet: Sheet, header: bool | None = None) -> Block:
-    """Rows above the header are titles. ``header`` overrules the judgement of whether there is one."""
+    """Finds a sheet's header and data, below any titles. ``header`` overrules whether there is one."""
     filled = sheet.grid.filled()
     used, used_columns = np.asarray(filled.any(axis=1)), filled.any(axis=0)
     if not used.any():

@@ -1,6 +1,4 @@
-"""Cutting a sheet into islands of cells: apart at every gap, then together where a table only had a gap in
-it.
-"""
+"""Cuts a sheet into islands of cells at every gap, and joins those where a table only had a gap in it."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -31,7 +29,7 @@ _HEADER_ROWS = 14
 
 
 class Kind(IntEnum):
-    """In rising order of how surely it holds replications."""
+    """What an island holds, in rising order of how surely it is replications."""
 
     ASIDE = 0
     """A title, a legend, a list of parameters or workings."""
@@ -43,7 +41,7 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Island:
-    """``rows`` and ``columns`` are places in the chart."""
+    """A group of cells that belong together. ``rows`` and ``columns`` are places in the chart."""
 
     chart: CellKinds
     rows: Ints
@@ -145,7 +143,7 @@ _CELLS_EXAMINED = 50_000
 
 
 def islands_of(grid: CellGrid, uncut: bool = False) -> list[Island]:
-    """In reading order. A large sheet that is one table gives the islands of a sample of its rows."""
+    """A sheet's islands in reading order. For a large sheet that is one table, those of a sample."""
     height, width = grid.shape
     if (
         height > 3 * (few := max(20, _CELLS_EXAMINED // (10 * max(width, 1))))
@@ -174,14 +172,14 @@ def _islands(grid: CellGrid, uncut: bool) -> list[Island]:
         return []
     whole = Island(chart, np.arange(grid.shape[0]), np.arange(grid.shape[1])).trimmed()
     pieces = []
-    for piece in _apart(whole):
+    for piece in _split_at_gaps(whole):
         pieces.append(piece)
         if uncut or len(pieces) > _MOST_PIECES:
             return [whole]
     pieces = [part for piece in pieces for part in _without_side_workings(piece)]
-    pieces = _joined_down([part for piece in pieces for part in _at_headers(piece)])
+    pieces = _joined_down([part for piece in pieces for part in _split_at_headers(piece)])
     pieces = _joined_across([part for piece in pieces for part in _without_foot_workings(piece)])
-    pieces = [part for piece in pieces for part in _under_merged_titles(piece)]
+    pieces = [part for piece in pieces for part in _split_under_merged_titles(piece)]
     return _titled(_titled_in_the_corner(_in_order(pieces)))
 
 
@@ -189,21 +187,23 @@ def _in_order(pieces: list[Island]) -> list[Island]:
     return sorted(pieces, key=lambda piece: (piece.rows[0], piece.columns[0]))
 
 
-def _apart(island: Island) -> Iterator[Island]:
-    """At empty rows and columns, again and again. Double spacing is no gap."""
+def _split_at_gaps(island: Island) -> Iterator[Island]:
+    """Splits at empty rows and columns, again and again. Double spacing is no gap."""
     steps = np.diff(island.rows)
     spacing = 2 if len(steps) > 3 and steps.min() == 2 and np.median(steps) == 2 else 1
     for axis, gaps in ((1, np.diff(island.columns) > 1), (0, steps > spacing)):
         if gaps.any():
             for start, stop in pairwise([0, *(np.flatnonzero(gaps) + 1), None]):
                 span = slice(start, stop)
-                yield from _apart((island.part(columns=span) if axis else island.part(span)).trimmed())
+                yield from _split_at_gaps(
+                    (island.part(columns=span) if axis else island.part(span)).trimmed()
+                )
             return
     yield island
 
 
 def _without_side_workings(island: Island) -> list[Island]:
-    """Short columns at the right that name statistics, or that label the last rows as such."""
+    """Splits off short columns at the right that name statistics, or label the last rows as such."""
     first = int(island.filled[:, -1].argmax())
     foot = island.part(slice(first, None))
     labelled = first > 3 and foot.word[:, -1].all() and foot.number.any(axis=1).all()
@@ -227,8 +227,8 @@ def _without_side_workings(island: Island) -> list[Island]:
     return [island]
 
 
-def _at_headers(island: Island) -> list[Island]:
-    """Blocks that touch: each starts at the title above a repeat of the header, and a summary at its own."""
+def _split_at_headers(island: Island) -> list[Island]:
+    """Splits blocks that touch: at the title above a repeat of the header, or at a summary's header."""
     if island.header is None:
         return [island]
     starts, widths, numbers = [0], island.filled.sum(axis=1), np.asarray(island.number.any(axis=1))
@@ -292,7 +292,7 @@ def _goes_on_alike(upper: Island, lower: Island) -> bool:
 
 
 def _without_foot_workings(island: Island) -> list[Island]:
-    """The last rows, if they have labels where the rows above have their numbers or nothing."""
+    """Splits off the last rows, if they have labels where the rows above have numbers or nothing."""
     body = island.body
     labelled = body.word[:, 0] & ~body.grid.view(columns=slice(1)).matching(NUMBERED)[:, 0]
     first = int(labelled.argmax())
@@ -365,8 +365,8 @@ def _of_like_size(table: Island, more: Island) -> bool:
     return bool(((np.nanmin(own) / 10 <= typical) & (typical / 10 <= np.nanmax(own))).all())
 
 
-def _under_merged_titles(island: Island) -> list[Island]:
-    """A header that repeats under a row of titles is one block for each title. Columns before them go to all."""
+def _split_under_merged_titles(island: Island) -> list[Island]:
+    """Splits a header that repeats under a row of titles into blocks. Columns before them go to all."""
     headings, header = island.headings, island.header
     if not header:
         return [island]
@@ -388,7 +388,7 @@ def _under_merged_titles(island: Island) -> list[Island]:
 
 
 def _titled_in_the_corner(pieces: list[Island]) -> list[Island]:
-    """Blocks that differ only in their first heading, which stands over their numbering or over nothing."""
+    """Titles blocks by their first heading, if only that differs and it stands over no results."""
     cornered = [p for p in pieces if len(p.headings) > 1 and (p.counted > 2 or not p.body.filled[:, 0].any())]
     titled = {}
     for rest in {piece.headings[1:] for piece in cornered}:
@@ -402,7 +402,7 @@ def _titled_in_the_corner(pieces: list[Island]) -> list[Island]:
 
 
 def _titled(pieces: list[Island]) -> list[Island]:
-    """Alike blocks take the nearest line above them that tells them apart."""
+    """Titles alike blocks by the nearest line above them that tells them apart."""
     if len(pieces) == 1:
         return pieces
     lines = {piece: _lines_above(piece, pieces) for piece in pieces if piece.kind and not piece.title}

@@ -39,7 +39,7 @@ class JsonTable:
 
 
 def tables_of(node: Any, title: str = "") -> list[JsonTable]:
-    """``title`` is the key that leads to ``node``."""
+    """The tables in a part of a document. ``title`` is the key that leads to ``node``."""
     if not node or not _is_nested(node):
         return []
     if isinstance(node, list):
@@ -79,7 +79,7 @@ def _from_list(items: list[Any], title: str) -> list[JsonTable]:
 
 
 def _from_split(node: Record, title: str) -> JsonTable:
-    """pandas' orient "split". Its index is kept if it holds text."""
+    """The table of pandas' orient "split". Its index is kept if it holds text."""
     rows = [node["columns"], *node["data"]]
     index = node.get("index")
     if isinstance(index, list) and len(index) == len(node["data"]) and any(map(_is_word, index)):
@@ -92,7 +92,7 @@ def _is_word(value: Any) -> bool:
 
 
 def _is_by_column(node: Record) -> bool:
-    """pandas' default orient: each column maps the rows' numbers to its cells."""
+    """Whether each column maps the rows' numbers to its cells, as in pandas' default orient."""
     return not all(map(_NUMBERED.fullmatch, node)) and all(
         isinstance(column, dict) and all(map(str.isdecimal, column)) and _is_values([*column.values()])
         for column in node.values()
@@ -113,7 +113,7 @@ def _numbered(node: Record, title: str) -> list[Record]:
 
 
 def _holds_runs(part: Any) -> bool:
-    """Then the number that leads to it is a setting, such as that of the servers."""
+    """Whether a part has several runs. The number that leads to it is then a setting."""
     if not isinstance(part, dict):
         return isinstance(part, list)
     cells, lists = _flattened(part)
@@ -154,7 +154,7 @@ def _as_records(items: list[Any], heading: str) -> list[Record]:
 
 
 def _from_parts(node: Record, title: str) -> list[JsonTable]:
-    """An object of unlike parts: the tables under its keys or, failing those, one record."""
+    """The tables under the keys of an object of unlike parts or, failing those, one record."""
     cells, lists = _flattened(node)
     if _is_one_run(cells, lists) or not (lists or any(_holds_table(part) for part in node.values())):
         return [] if title else [JsonTable(title, [cells], list(lists))]
@@ -201,7 +201,7 @@ def _holds_table(part: Any) -> bool:
 
 
 def _is_one_run(cells: Record, lists: dict[str, list[Record]]) -> bool:
-    """Numbered as a run and with a result of its own, so that its lists are only its history."""
+    """Whether a record is numbered as a run and has a result, so that its lists are only its history."""
     is_numbered = any(fits(key, rf"(?:.*\.)?(?:{_RUN_WORD})") for key in cells)
     return is_numbered and _has_result(cells.values()) and not any(map(_lists_runs, lists.items()))
 
@@ -338,7 +338,7 @@ _BETWEEN_DOCUMENTS = re.compile(rf"(?:[\s,]+|{_NO_JSON_LINE.decode()})*")
 
 
 def json_sheets(name: str, label: str, text: bytes, notes: list[str]) -> list[Sheet] | None:
-    """None if the UTF-8 text is not JSON."""
+    """A sheet for each table in UTF-8 text; None if it is not JSON."""
     is_sure = bool(_SURELY_JSON.match(text))
     if not is_sure and not _PERHAPS_JSON.match(text):
         return None
@@ -361,7 +361,7 @@ def json_sheets(name: str, label: str, text: bytes, notes: list[str]) -> list[Sh
 
 
 def _document(name: str, text: bytes) -> Any:
-    """Numbers stay as they are written. Several documents in a row are one list."""
+    """Parses JSON, keeping numbers as they are written. Several documents in a row are one list."""
     if len(text) > MAX_JSON_BYTES:
         raise InputError(
             f"{name} is larger than the limit of {MAX_JSON_BYTES // 2**20} MB for JSON. Save it as CSV or Parquet."

@@ -15,7 +15,7 @@ KnownMean = float | Mapping[str, float | None] | str
 
 
 def stated_means(control: str, stated: object, systems: list[str], *, strict: bool = True) -> Floats:
-    """NaN where the mapping has None or nothing. Unless ``strict``, it may name other systems too."""
+    """Each system's known mean, NaN if none is given. Unless ``strict``, other systems may be named too."""
     what = f"The known mean of {quote(control)}"
     if isinstance(stated, pd.Series):
         stated = stated.to_dict()
@@ -35,7 +35,7 @@ def stated_means(control: str, stated: object, systems: list[str], *, strict: bo
 
 
 def means_from_column(column: str, values: Floats, codes: Ints, systems: list[str]) -> Floats:
-    """The column must hold one value for each system."""
+    """Each system's known mean from a column, which must hold one value for each system."""
     by_system = pd.Series(values).groupby(codes)
     low, high = by_system.min().to_numpy(), by_system.max().to_numpy()
     if (varies := high > low).any():

@@ -63,7 +63,7 @@ def rough_grid(grid: CellGrid) -> Floats:
 
 
 def parse_numbers(cells: Cells, style: NumberStyle, column: str, place: Callable[[int], str]) -> Numbers:
-    """Refuses text that is neither a number nor a known mark for a missing one."""
+    """Reads a column's numbers. Refuses text that is no number and no known mark for a missing one."""
     numbers = (
         _parse_plain(cells, style)
         or _parse_yes_no(cells)
@@ -105,7 +105,7 @@ def _parse_yes_no(cells: Cells) -> Numbers | None:
 
 
 def narrow_digits(cells: Cells) -> Cells:
-    """With ordinary digits for the full-width ones of East Asian keyboards."""
+    """Replaces the full-width digits of East Asian keyboards by ordinary ones."""
     if pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
         return cells
     for wide, narrow in FULL_WIDTH.items():

@@ -37,12 +37,8 @@ def early_ends(table: Table, run: str, step: str, layout: str) -> tuple[Doubt, .
     return (Doubt("ends", message, (*shorter, own_condition), ("layout",)),)
 
 
-def without_stray_rows(table: Table, replication: str | None) -> Table:
-    return last_steps(without_summaries(table, replication))
-
-
 def without_summaries(table: Table, replication: str | None) -> Table:
-    """Less the rows that the file itself does not number as runs. They would mislead the search for systems."""
+    """Leaves out the rows that the file does not number as runs. They would mislead the search for systems."""
     first, *others = table.columns
     repeats = mask(pc.equal(table.columns[first], first))
     for name in others[-1:] if repeats.any() else ():
@@ -71,7 +67,7 @@ def unnamed_rows(table: Table, system: tuple[str, ...]) -> Bools:
 
 
 def unnumbered_rows(table: Table, replication: str | None) -> Bools:
-    """Those without a replication number, in a table that has such numbers."""
+    """The rows without a replication number, in a table that has such numbers."""
     if replication and table.whole_numbers(replication) is None:
         rows = table.fitting(replication, MISSING)
         if 2 * rows.sum() < len(table) or table.distinct(replication) > 2:
@@ -84,7 +80,7 @@ def _has_no_gaps(table: Table, column: str) -> bool:
 
 
 def last_steps(table: Table) -> Table:
-    """Agent-based tools can write a row at every time step; a run's result is its last."""
+    """Keeps each run's last step, since agent-based tools can write a row at every step."""
     steps, runs = table.named(STEP), table.named(RUN)
     if not steps or not runs or table.distinct(runs[0]) == len(table):
         return table

@@ -1,4 +1,4 @@
-"""Summaries among the systems. One is left out only if arithmetic shows it or the user says so; else we ask."""
+"""Decides whether a table, a system or a row is a summary. It asks unless `derived`'s arithmetic shows it."""
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
@@ -116,18 +116,18 @@ def rows_with_names(table: Table, system: tuple[str, ...], spare: Sequence[str])
 
 
 def labelled_rows(table: Table, replication: str | None) -> Bools:
-    """Those with a word such as "Mean" in place of a replication number."""
+    """The rows with a word such as "Mean" in place of a replication number."""
     if replication and table.whole_numbers(replication) is None:
         return table.fitting(replication, SUMMARY)
     return np.zeros(len(table), dtype=bool)
 
 
 def without_derived(table: Table, system: tuple[str, ...], replication: str | None) -> Table:
-    """Less the subtotal rows, and the systems that sum up the others in each replication."""
+    """Leaves out the subtotal rows, and the systems that sum up the others in each replication."""
     for column in system:
         table = _without_derived_systems(table, column, system, replication)
     # With a single system, totals have their name in whichever column comes first.
-    rows = _SystemRows(table, system or (next(iter(table.columns)),), replication)
+    rows = _SuspectRows(table, system or (next(iter(table.columns)),), replication)
     gone, unsure = rows.verdicts()
     table = table.without(gone, NOT_A_RUN)
     if unsure:
@@ -150,10 +150,10 @@ def without_derived(table: Table, system: tuple[str, ...], replication: str | No
 def unplaced_doubts(
     table: Table, system: tuple[str, ...], replication: str | None, unplaced: Bools
 ) -> tuple[Doubt, ...]:
-    """For rows that cannot be used, having no system or number, yet hold results that are no summary."""
+    """Asks about rows that have no system or number, yet hold results that are no summary."""
     if not 0 < unplaced.sum() <= min(_MOST_SUSPECTS, len(table) / 2):
         return ()
-    rows = _SystemRows(table, system, replication, unplaced)
+    rows = _SuspectRows(table, system, replication, unplaced)
     labelled = np.any(
         [matches(cells.filter(unplaced), _NAMED_AFTER) for cells in table.columns.values()], axis=0
     )
@@ -180,15 +180,14 @@ def unplaced_doubts(
 def mean_among_systems(
     table: Table, output: str, labels: list[str], codes: Ints, first_runs: Ints
 ) -> Iterator[Doubt]:
-    """For a first or last system that sums up the others. ``first_runs`` has some rows of each system."""
+    """Asks about a first or last system that sums up the others. ``first_runs`` has some rows of each."""
     values = derived.numbers_in(table.columns[output].take(first_runs.ravel())).reshape(first_runs.shape)
     values = values[:, np.isfinite(values).all(axis=0)]
     if min(values.shape) < 3 or not np.ptp(values, axis=1).all():
         return
     for at in (len(labels) - 1, 0):
         others = np.delete(values, at, axis=0).T
-        # With common random numbers, systems can be shifted copies, and then each is a formula of the others.
-        in_step = (np.abs(np.atleast_2d(np.corrcoef(values))[at]) > 0.999).all()
+        in_step = derived.in_step(values.T)[at].all()
         if not in_step and derived.chance_of_match(values[at], others, ("mean", "sum")) < _NO_ACCIDENT:
             message = f"In each replication, {quote(labels[at])} is the mean or the sum of the other systems."
             if table.labelled(labels[at]).any():
@@ -199,7 +198,7 @@ def mean_among_systems(
 
 
 def mean_below_runs(table: Table, output: str, systems: list[Ints]) -> Iterator[Doubt]:
-    """For runs that nothing numbers, when each system's last row sums up those above it."""
+    """Asks about runs that nothing numbers, if each system's last row sums up those above it."""
     chance = 1.0
     for rows in systems:
         values = derived.numbers_in(table.columns[output].take(rows))
@@ -218,7 +217,7 @@ def mean_below_runs(table: Table, output: str, systems: list[Ints]) -> Iterator[
 
 
 def footer_doubts(source: str, runs: CellGrid, footer: CellGrid, both: str) -> tuple[Doubt, ...]:
-    """For labelled rows under a numbered table. ``both`` is the range that has the table and them."""
+    """Asks about labelled rows under a numbered table. ``both`` is the range of the table and them."""
     labels = footer.column(0).to_pylist()
     stated, above = (derived.numbers_of(grid.view(columns=slice(1, None))) for grid in (footer, runs))
     if not (lost := list(compress(labels, derived.could_be_runs(labels, stated, above)))):
@@ -235,7 +234,7 @@ def _rows_doubt(message: str, table: Table, rows: Bools) -> Doubt:
 
 
 def without_ignored(table: Table, ignored: Collection[str]) -> Table:
-    """Less the rows that the user has named, by a label or by their number."""
+    """Leaves out the rows that the user has named, by a label or by their number."""
     if not ignored:
         return table
     rows = np.any([table.labelled(name) for name in ignored], axis=0)
@@ -254,7 +253,7 @@ def _result_columns(table: Table, others: Collection[str | None]) -> list[str]:
 def _without_derived_systems(
     table: Table, column: str, system: tuple[str, ...], replication: str | None
 ) -> Table:
-    """As in a wide table with a column of means, melted."""
+    """Leaves out the systems that sum up the others, like the column of means of a melted wide table."""
     if not _fitting(table, column, _NAMED_AFTER):
         return table
     codes, labels = table.codes(column)
@@ -272,7 +271,7 @@ def _without_derived_systems(
     return table.without(np.all(verdicts, axis=0)[codes], NOT_A_SYSTEM) if verdicts else table
 
 
-class _SystemRows:
+class _SuspectRows:
     """The rows of a table that stand apart from its systems, and what they could be worked out from."""
 
     def __init__(
@@ -349,7 +348,7 @@ class _SystemRows:
         return joint
 
     def _sources(self, row: int, label: str) -> Iterator[tuple[Ints, bool]]:
-        """The block above or below, a system there or in the label, everything, or the systems' means."""
+        """The rows that it may sum up: a block beside it, a system there or in its label, or all."""
         runs, place = self._runs, int(np.searchsorted(self._runs, row))
         neighbours = [at for at in (place - 1, place) if 0 <= at < len(runs)]
         for at in neighbours:
@@ -399,7 +398,7 @@ class _SystemRows:
 
     @cached_property
     def _results(self) -> list[Floats]:
-        """Without the columns that only summaries fill, such as JaamSim's half-widths."""
+        """The columns of results, without those that only summaries fill, such as JaamSim's half-widths."""
         columns = _result_columns(self.table, (*self.system, self.replication))
         results = (derived.numbers_in(self.table.columns[name]) for name in columns)
         return [values for values in results if np.isfinite(values[self._runs]).any()]

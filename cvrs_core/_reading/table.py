@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -72,7 +72,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Table:
-    """The cells are still text. A layout that knows the system or replication columns says so."""
+    """Named columns of text, with a row for each run. A layout that knows their roles says so."""
 
     layout: str
     columns: dict[str, Cells]
@@ -124,6 +124,17 @@ class Table:
             origins=tuple(origins),
         )
 
+    @classmethod
+    def of_records(
+        cls, layout: str, headings: Sequence[str], by_source: Sequence[tuple[str, list[Any]]]
+    ) -> Self:
+        """A table of each source's records. A record is its line's number, and then a text for each heading."""
+        sources, parts = zip(*by_source, strict=True)
+        lines, *texts = zip(*(record for part in parts for record in part), strict=True)
+        source = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+        columns = dict(zip(headings, map(cells_of, texts), strict=True))
+        return cls(layout=layout, columns=columns, sources=sources, source=source, line=np.array(lines))
+
     def __len__(self) -> int:
         return len(self.line)
 
@@ -150,7 +161,7 @@ class Table:
         return sum(entries, ())
 
     def without(self, rows: Bools, reason: str) -> Self:
-        """With these rows left out, and the reason on record."""
+        """Leaves out these rows, with the reason on record."""
         if not rows.any():
             return self
         return replace(
@@ -270,7 +281,7 @@ class Table:
         return bool(self.groups(columns).max() + 1 == len(self))
 
     def respelled(self, columns: Sequence[str]) -> Self:
-        """With one spelling, the commonest, for values of these columns that differ only in case or spacing."""
+        """Gives values of these columns that differ only in case or spacing their commonest spelling."""
         changed = {}
         for column in columns:
             codes, labels = self.codes(column)
@@ -359,7 +370,7 @@ def extracted(block: Block, proposal: Proposal) -> Table:
 
 
 def _reached(proposal: Proposal) -> Bools:
-    """Empty cells after a system's last value only mean that it has fewer replications."""
+    """Which cells lie up to each system's last value. Those after it only mean fewer replications."""
     filled = np.any([grid.filled() for grid in proposal.results.values()], axis=0)
     reached = np.logical_or.accumulate(filled[::-1], axis=0)[::-1]
     reached[0] = True

@@ -1,4 +1,4 @@
-"""Find the table first: which sheets, and which of their islands, hold the replications."""
+"""Finds which sheets, and which of their islands, hold the replications."""
 
 import json
 from collections.abc import Sequence
@@ -78,7 +78,7 @@ def tables_in(
         )
         notes = (f"Only the {read} read.", *_skipped(skipped, found, sheets))
     doubts = (
-        _unexplained(chosen[0].name, *_sheet_options(found, chosen), "sheet")
+        _unread_numbers_doubt(chosen[0].name, *_sheet_options(found, chosen), "sheet")
         if len(found) > len(chosen) and cells is None
         else ()
     )
@@ -121,7 +121,7 @@ def _which_sheet(sheets: list[Sheet]) -> AmbiguityError:
 def _sheet_options(
     found: dict[Sheet, list[Island]], chosen: list[Sheet]
 ) -> tuple[list[_TableChoice], list[_TableChoice]]:
-    """Those of the chosen sheets, and those of the others."""
+    """The choices that the chosen sheets give, and those that the others give."""
     options = {}
     for sheet, islands in found.items():
         option = _TableChoice.of(islands, sheet.title, sheet=sheet.title)
@@ -131,7 +131,7 @@ def _sheet_options(
 
 
 def _with_runs(found: dict[Sheet, list[Island]], wanted: object, output: str | None) -> list[Sheet]:
-    """Less the sheets of inputs, notes and summaries."""
+    """The sheets that hold runs, rather than inputs, notes or summaries."""
     sheets = list(found)
     options = dict(zip(_sheet_options(found, sheets)[0], sheets, strict=True))
     best = _best([option for option in options if option.size] or list(options)[:1], output)
@@ -164,7 +164,7 @@ def _best(options: list[_TableChoice], output: str | None) -> list[_TableChoice]
     return [option for option in options if option.kind == best]
 
 
-def _unexplained(
+def _unread_numbers_doubt(
     source: str, read: list[_TableChoice], others: list[_TableChoice], argument: str
 ) -> tuple[Doubt, ...]:
     """A doubt if more numbers are left than read, or a table that could as well be meant."""
@@ -192,15 +192,6 @@ def _unexplained(
     return (Doubt("numbers_unexplained", message, tuple(candidates)),)
 
 
-def _ways(candidates: Sequence[Candidate]) -> str:
-    ways = (
-        f"{name}={json.dumps(value, ensure_ascii=False)}" + (f" ({one.label})" if name == "cells" else "")
-        for one in candidates
-        for name, value in one.arguments.items()
-    )
-    return listing(ways, 12, "or")
-
-
 def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook: bool) -> list[Sheet]:
     """The sheet's one table, or its alike blocks."""
     if is_whole(islands):
@@ -209,7 +200,7 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
         return [_single_run(sheet, islands)]
 
     def option_of(alike: list[Island]) -> _TableChoice:
-        where = range_of(_around(alike).grid)
+        where = range_of(_spanning(alike).grid)
         label = alike[0].title if len(alike) == 1 else ""
         label = label or listing([name[:30] for name in _header(alike[0]) if name], 3) or "no header"
         return _TableChoice.of(alike, label, cells=f"{sheet.title}!{where}" if in_workbook else where)
@@ -226,13 +217,17 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
         blocks = titled
     elif len(best) > 1 or (len(blocks) > 1 and _columns_are_systems(blocks[0], output)):
         candidates = [option_of([block]).candidate for option in best for block in option.islands]
+        ranges = (
+            f"cells={json.dumps(one.arguments['cells'], ensure_ascii=False)} ({one.label})"
+            for one in candidates
+        )
         raise AmbiguityError(
-            f"{sheet.name} holds several tables. Give the one to read: {_ways(candidates)}.",
+            f"{sheet.name} holds several tables. Give the one to read: {listing(ranges, 12, 'or')}.",
             "cells",
             [candidate.arguments["cells"] for candidate in candidates],
             candidates,
         )
-    doubts = _unexplained(
+    doubts = _unread_numbers_doubt(
         sheet.name, best[:1], [option for option in options if option is not best[0]], "cells"
     )
     others = [island for island in islands if island not in best[0].islands]
@@ -255,7 +250,7 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
     left_out = _outside(sheet, others)
     sheet = replace(sheet, doubts=doubts, left_out=left_out)
     if len(blocks) == 1:
-        return [replace(sheet, grid=_around(blocks, gaps=False).grid)]
+        return [replace(sheet, grid=_spanning(blocks, gaps=False).grid)]
     return [
         replace(
             sheet,
@@ -273,7 +268,7 @@ def _tables(sheet: Sheet, islands: list[Island], output: str | None, in_workbook
 
 
 def _single_run(sheet: Sheet, islands: list[Island]) -> Sheet:
-    """One row of results under a header is too small to count as a table, but stands out among workings."""
+    """Narrows a sheet to one row of results under a header, if all else is workings."""
     headed = [one for one in islands if one.size and one.header is not None and not one.is_workings]
     if len(headed) != 1 or len(headed[0].body.rows) > 1:
         return sheet
@@ -294,7 +289,7 @@ def _is_footer(island: Island, table: Island) -> bool:
 
 
 def _headings(block: Island) -> tuple[str, ...]:
-    """A heading may be merged upwards, and the numbering may stand under the title or under nothing."""
+    """A block's headings, with those filled in that are merged upwards or missing over the numbering."""
     if block.header is None:
         return ()
     names = merged_upwards(_header(block), block.grid.row(max(block.header - 1, 0)))
@@ -307,7 +302,7 @@ def _header(island: Island) -> list[str]:
     return [] if island.header is None else island.grid.row(island.header)
 
 
-def _around(islands: list[Island], gaps: bool = True) -> Island:
+def _spanning(islands: list[Island], gaps: bool = True) -> Island:
     """Everything in the islands' span, or only their own cells; either way less the titles."""
     tables = [one.part(slice(one.header, None)) if one.title or len(islands) > 1 else one for one in islands]
     rows, columns = (
@@ -317,7 +312,7 @@ def _around(islands: list[Island], gaps: bool = True) -> Island:
 
 
 def _columns_are_systems(block: Island, output: str | None) -> bool:
-    """Then the titles name outputs instead."""
+    """Whether the headings name systems. The titles then name outputs."""
     named = sum(fits(name, rf"{SYSTEM}[ _\-]*\w{{1,2}}|[a-z]") for name in block.headings)
     return named > 1 and not (output and block.mentions(output))
 

@@ -71,7 +71,7 @@ def _cells_in(name: str, sheet: Any) -> list[list[object]]:
 
 
 def _past_midnight(cell: object) -> object:
-    """A time of 24 hours or more that is formatted h:mm comes as a day in January 1900."""
+    """Restores a time of 24 hours or more, which comes as a day in January 1900 if formatted h:mm."""
     if not isinstance(cell, datetime.date) or (cell.year, cell.month) != (1900, 1):
         return cell
     time = cell.time() if isinstance(cell, datetime.datetime) else datetime.time()
@@ -113,14 +113,14 @@ def unpacked_size(content: bytes) -> int:
 
 
 def with_index_kept(frame: pd.DataFrame) -> pd.DataFrame:
-    """An index becomes a column if it is named or holds text."""
+    """Makes the index a column if it is named or holds text."""
     if any(frame.index.names) or not pd.api.types.is_numeric_dtype(frame.index):
         return frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
     return frame
 
 
 def frame_grid(frame: pd.DataFrame) -> CellGrid:
-    """The header, then the rows."""
+    """A DataFrame's header and rows as cells."""
     frame = with_index_kept(frame)
     check_size(*frame.shape)
     return CellGrid.from_columns(

@@ -14,7 +14,7 @@ from cvrs_core._reading.table import UNNAMED_OUTPUT, Table
 
 class Layout(Protocol):
     def __call__(self, block: Block, asked: bool, output: str | None = None) -> Table | None:
-        """None if the block is not of this kind. ``asked`` says that the user chose this layout."""
+        """The block's table; None if it is of another kind. ``asked`` says that the user chose this layout."""
 
 
 LAYOUTS: dict[str, Layout] = {

@@ -87,20 +87,15 @@ def _by_replication(source: str, grids: list[CellGrid]) -> Table | None:
                 for name, heading in (("replication", "replication"), ("value", figures[0]))
             ]
             records += [
-                (number, name + PART_SEPARATOR + kind, origin, "" if fits(value, _NO_VALUE) else value, line)
+                (line, number, name + PART_SEPARATOR + kind, origin, "" if fits(value, _NO_VALUE) else value)
                 for number, name, kind, origin, value, line in zip(*columns, grid.lines()[1:], strict=True)
                 if fits(number, NUMBER)
             ]
     if not records:
         return None
-    *texts, lines = zip(*records, strict=True)
-    table = Table(
-        layout="an Arena report",
-        columns=dict(zip(("replication", "statistic", "source", "value"), map(cells_of, texts), strict=True)),
-        sources=(source,),
-        source=np.zeros(len(lines), dtype=np.int32),
-        line=np.array(lines),
-        origins=tuple(origins),
+    table = Table.of_records(
+        "an Arena report", ("replication", "statistic", "source", "value"), [(source, records)]
     )
+    table = replace(table, origins=tuple(origins))
     table = pivoted(table, ["replication"], ["statistic", "source"], "statistic", "value")
     return table.noting("Each statistic's average or recorded value in each replication was used.")

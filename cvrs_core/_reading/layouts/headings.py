@@ -1,6 +1,4 @@
-"""Layouts whose column headings name the systems, the outputs or the runs: ``A_wait``, ``Rep 1``, a
-method.
-"""
+"""Layouts whose column headings name the systems, the outputs or the runs, such as ``A_wait`` or ``Rep 1``."""
 
 import re
 from dataclasses import replace
@@ -14,7 +12,7 @@ from cvrs_core._reading.cells import cells_of, filled_down, is_filled, matches
 from cvrs_core._reading.derived import derived_systems, numbers_in
 from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.likeness import along_an_axis, unlike_by_name, unlike_by_value, unlike_systems
-from cvrs_core._reading.layouts.long import QUALIFIER, RESPONSE, holding, pivoted
+from cvrs_core._reading.layouts.long import QUALIFIER, RESPONSE, column_holding, pivoted
 from cvrs_core._reading.numbers import rough_grid, rough_numbers
 from cvrs_core._reading.summaries import NOT_A_SYSTEM
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Labels, Proposal, Table, extracted
@@ -28,7 +26,7 @@ def is_label(table: Table, name: str) -> bool:
 
 
 def crossed_columns(block: Block) -> Table | None:
-    """None unless a label recurs down the rows, as a factor does."""
+    """Reads a column for each system beside a factor; None unless a label recurs down the rows."""
     rows = Table.of(block, "one column per system, beside a factor")
     first = next((at for at, name in enumerate(block.names) if not is_label(rows, name)), 0)
     numbering = [name for name in block.names[:first] if fits(name, NUMBERING)]
@@ -57,7 +55,7 @@ _ROWS_EXAMINED = 1000
 
 
 def prefixed_columns(block: Block, first: int, asked: bool, output: str) -> Table | None:
-    """The results start at column ``first``; the column before it, if any, numbers the rows."""
+    """Reads headings such as ``A_wait`` from column ``first`` on. The column before numbers the rows."""
     if not (crossed := _crossed(block.names[first:], output)):
         return None
     systems, place = list(crossed[output]), {name: at for at, name in enumerate(block.names)}
@@ -115,9 +113,9 @@ _RUNS_EXAMINED = 200
 
 
 def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool) -> Table | None:
-    """A ``plain`` table has one column of labels, and is left alone unless they name outputs."""
-    block = _headed(block) if block.header is None and plain else block
-    series = _series(block)
+    """Reads runs side by side. A ``plain`` table, with one column of labels, only if they name outputs."""
+    block = _with_numbered_header(block) if block.header is None and plain else block
+    series = _replication_columns(block)
     if not series or (output and not asked and folded(output) in map(folded, block.names)):
         return None
     table = Table.of(block, "replications side by side")
@@ -150,8 +148,8 @@ def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool)
     return replace(melted, system=tuple(factors)).doubting(*doubts)
 
 
-def _headed(block: Block) -> Block:
-    """Numbers for a header: those of the first row if it only counts, or else by position."""
+def _with_numbered_header(block: Block) -> Block:
+    """Gives the block numbers for a header: those of the first row if it only counts, or else by position."""
     first = block.body.row(0)
     counts = [[str(number + start) for number in range(len(first) - 1)] for start in (0, 1)]
     if first[1:] in counts and block.body.shape[0] > 1:
@@ -161,7 +159,7 @@ def _headed(block: Block) -> Block:
     return replace(block, header=["", *counts[1]], names_its_columns=False)
 
 
-def _series(block: Block) -> dict[str, dict[int, str]]:
+def _replication_columns(block: Block) -> dict[str, dict[int, str]]:
     """For each output, its columns by replication number."""
     found: dict[tuple[str, str], dict[int, str]] = {}
     for heading, name in zip(block.header or (), block.names, strict=False):
@@ -182,7 +180,7 @@ def _series(block: Block) -> dict[str, dict[int, str]]:
 def _response(table: Table, labels: list[str], output: str | None, alike: bool) -> str | None:
     """The column whose cells name outputs."""
     text = [name for name in labels if not table.is_numeric(name) and not fits(name, f"{SYSTEM}|{METHOD}")]
-    if found := holding(table, text, output):
+    if found := column_holding(table, text, output):
         return found
     for name in text:
         if fits(name, PROBLEM):
@@ -225,7 +223,7 @@ def _factors(table: Table, labels: list[str], parts: list[str]) -> list[str] | N
 
 
 def _proposal(block: Block, rows: Table, series: dict[str, dict[int, str]], labels: list[str]) -> Proposal:
-    """``rows`` are those of the block that hold systems."""
+    """Gives the cells their roles. ``rows`` are those of the block that hold systems."""
     body = block.body.view(np.isin(block.body.lines(), rows.line))
     place = {name: at for at, name in enumerate(block.names)}
     columns = {stem: [place[name] for name in own.values()] for stem, own in series.items()}
@@ -239,7 +237,7 @@ def _proposal(block: Block, rows: Table, series: dict[str, dict[int, str]], labe
 
 
 def _doubts(table: Table, factors: list[str], repeats: list[str]) -> tuple[Doubt, ...]:
-    """y1, y2, y3 may as well be three outputs. Replications are in no order of size, system after system."""
+    """Asks whether y1, y2, y3 are three outputs. Replications are in no order of size, row after row."""
     values = np.array([rough_numbers(table.spread(name)) for name in repeats[:50]])
     ranks = pd.DataFrame(values).rank().to_numpy()
     reason = unlike_by_value(repeats[:50], list(values), 10)

@@ -15,7 +15,7 @@ _MOST_FACTS = 100
 
 
 def without_run_facts(sheet: Sheet) -> Sheet:
-    """Such a log as one table, with columns for the scenario and the replication. Any other sheet as it is."""
+    """Makes a JaamSim log one table, with columns for scenario and replication. Other sheets stay."""
     grid = sheet.grid
     if not all(grid.shape) or grid.row(0)[0] != "Simulation":
         return sheet

@@ -1,9 +1,8 @@
 """Whether columns of numbers could be one quantity measured on several systems."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
-from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import pandas as pd
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import names, quote
-from cvrs_core._reading import patterns
+from cvrs_core._reading import derived, patterns
 from cvrs_core._reading.vocabulary import SYSTEM, fits, folded
 
 COLUMNS_ARE_SYSTEMS = Candidate("Each column is a system", {"layout": "wide"})
@@ -38,7 +37,6 @@ _UNIT = (
     r"[kmc]?m|kg|kwh?|[kmg]bps|usd|eur|pcs|units)\s*[)\]]"
 )
 _MOST_COMPARED = 50
-_MOST_COMBINED = 10
 
 
 def unlike_systems(labels: Sequence[str], values: Floats, output: str | None = None) -> str | None:
@@ -51,16 +49,16 @@ def unlike_systems(labels: Sequence[str], values: Floats, output: str | None = N
         return None
     with np.errstate(all="ignore"):
         return (
-            _axis(labels, values)
+            _steady_column(labels, values)
             or unlike_by_name(labels)
-            or _derived(labels, values[np.isfinite(values).all(axis=1)])
+            or _derived_column(labels, values[np.isfinite(values).all(axis=1)])
             or unlike_by_value(labels, list(values.T), _scale_allowed(labels, output))
-            or _resembling(labels, output)
+            or _like_the_output(labels, output)
         )
 
 
 def rows_stand_apart(values: Floats) -> str | None:
-    """For a bare rectangle that may lie the other way round: its rows differ, and its columns do not."""
+    """Why a bare rectangle may lie the other way round, if so: its rows differ, and its columns do not."""
     height, width = values.shape
     if min(height, width) < 2 or np.isnan(values).all(axis=1).any():
         return None
@@ -76,13 +74,13 @@ def rows_stand_apart(values: Floats) -> str | None:
 
 
 def along_an_axis(headings: Sequence[str]) -> str | None:
-    """For the headings over the systems' names."""
+    """Says so if a heading over the systems' names speaks of time."""
     axes = [name for name in headings if name.casefold() != "x" and fits(name, rf"(?:{AXIS})(?: ?[(\[].*)?")]
     return f"the rows follow {quote(axes[0])}, like points in time" if axes else None
 
 
 def unlike_by_name(labels: Sequence[str]) -> str | None:
-    """Names that speak of different units, statistics or quantities."""
+    """Says so if the names speak of different units, statistics or quantities."""
     if len({unit for label in labels for unit in re.findall(_UNIT, label.casefold())}) > 1:
         return f"{names(labels, 4)} have different units"
     statistics = [own for own in _words(labels, f"{_CENTRE_OR_SPREAD}|{_EXTREME}") if own]
@@ -95,7 +93,7 @@ def unlike_by_name(labels: Sequence[str]) -> str | None:
 
 
 def unlike_by_value(labels: Sequence[str], columns: Sequence[Floats], ratio: float) -> str | None:
-    """Counts beside measurements, or sizes more than ``ratio`` apart."""
+    """Says so if counts stand beside measurements, or sizes are more than ``ratio`` apart."""
     known = [(label, own[np.isfinite(own)]) for label, own in zip(labels, columns, strict=True)]
     varying = [(label, own) for label, own in known if len(own) > 3 and own.min() < own.max()]
     whole = [label for label, own in varying if not (own % 1).any() and 2 * np.count_nonzero(own) > len(own)]
@@ -120,7 +118,7 @@ def _words(labels: Sequence[str], pattern: str) -> list[frozenset[str]]:
 
 
 def _scale_allowed(labels: Sequence[str], output: str | None) -> float:
-    """Names that differ only in a number or a letter speak for systems, whatever their sizes."""
+    """How many times larger one system may be than another; any, if the names speak for systems."""
     if not any(labels):
         return 100 if len(labels) < 8 else np.inf
     stems = {re.sub(r"[\d.]+|(?<![^\W_])[^\W_](?![^\W_])", "", label) for label in labels}
@@ -130,7 +128,7 @@ def _scale_allowed(labels: Sequence[str], output: str | None) -> float:
     return 2 if quantities > 1 else 5 if output else 10
 
 
-def _axis(labels: Sequence[str], values: Floats) -> str | None:
+def _steady_column(labels: Sequence[str], values: Floats) -> str | None:
     for label, steps in zip(labels, np.diff(values, axis=0).T, strict=True):
         is_even = len(steps) > 3 and steps[0] != 0 and np.allclose(steps, steps[0], atol=0)
         is_rising = (steps > 0).all() and len(steps) > (1 if fits(label, AXIS) and len(label) > 1 else 8)
@@ -139,45 +137,15 @@ def _axis(labels: Sequence[str], values: Floats) -> str | None:
     return None
 
 
-def _derived(labels: Sequence[str], values: Floats) -> str | None:
-    varying = np.flatnonzero(values.std(axis=0) > 0) if len(values) > 4 else np.empty(0, int)
-    if len(varying) < 3:
+def _derived_column(labels: Sequence[str], values: Floats) -> str | None:
+    if not (found := derived.formula_among(values)):
         return None
-    values = values[:, varying]
-    # With common random numbers, systems can be shifted copies, and then each is a formula of the others.
-    in_step = np.abs(np.corrcoef(values.T)) > 0.999
-    for what, target, sources, expected in _formulas(values):
-        column = values[:, target]
-        if np.abs(column - expected).max() < 0.02 * column.std() and not in_step[target, sources].all():
-            if what in ("minimum", "maximum", "median") and in_step[target, sources].any():
-                continue
-            others = [labels[i] or f"number {i + 1}" for i in varying[sources]]
-            return f"{_called(labels[varying[target]])} is the {what} of {names(others, 4)}"
-    return None
+    what, target, sources = found
+    return f"{_called(labels[target])} is the {what} of {names([labels[i] or f'number {i + 1}' for i in sources], 4)}"
 
 
-def _formulas(values: Floats) -> Iterator[tuple[str, int, list[int], Floats]]:
-    """What a column would hold if it were worked out from others: (name, column, sources, values)."""
-    statistics: dict[str, Callable[..., Floats]] = {"mean": np.mean, "sum": np.sum, "median": np.median}
-    statistics |= {"minimum": np.min, "maximum": np.max}
-    statistics["standard deviation"] = lambda part, axis: part.std(axis=axis, ddof=1)
-    width = values.shape[1]
-    spans = [(last, list(range(last))) for last in range(max(2, width - 5), width)]
-    for target, sources in [*spans, (0, list(range(1, width)))]:
-        for what, statistic in statistics.items():
-            yield what, target, sources, statistic(values[:, sources], axis=1)
-    for target in range(width if width <= _MOST_COMBINED else 0):
-        others = [column for column in range(width) if column != target]
-        for one, other in combinations(others, 2):
-            yield "sum", target, [one, other], values[:, one] + values[:, other]
-            yield "midpoint", target, [one, other], (values[:, one] + values[:, other]) / 2
-        for one, other in permutations(others, 2):
-            yield "ratio", target, [one, other], values[:, one] / values[:, other]
-            yield "percentage", target, [one, other], 100 * values[:, one] / values[:, other]
-
-
-def _resembling(labels: Sequence[str], output: str | None) -> str | None:
-    """Some of the labels, but not all alike, could be what the user meant by ``output``."""
+def _like_the_output(labels: Sequence[str], output: str | None) -> str | None:
+    """Says so if some of the labels, but not all alike, could be what the user meant by ``output``."""
     if not output:
         return None
     wanted, texts = folded(output), [folded(label)[:200] for label in labels]

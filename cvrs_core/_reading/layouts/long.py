@@ -18,7 +18,7 @@ from cvrs_core._reading.cells import cells_of, check_size, factorize, is_filled,
 from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.likeness import unlike_by_name, unlike_by_value
 from cvrs_core._reading.numbers import rough_numbers
-from cvrs_core._reading.stray_rows import without_stray_rows
+from cvrs_core._reading.stray_rows import last_steps, without_summaries
 from cvrs_core._reading.summaries import refuse_a_summary
 from cvrs_core._reading.table import FILE_COLUMN, LONG, PART_SEPARATOR, Origin, Table
 from cvrs_core._reading.vocabulary import (
@@ -52,7 +52,7 @@ QUALIFIER = r"simulation ?object|object ?(?:name|type)|data ?source|category|sta
 
 def response_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
     table = Table.of(block, "one row per response")
-    if (known := _by_headings(table, asked)) is not None:
+    if (known := _pivoted_by_headings(table, asked)) is not None:
         return known
     if len(table.columns) > _MOST_COLUMNS or (output and folded(output) in map(folded, table.columns)):
         return None
@@ -63,7 +63,7 @@ def response_table(block: Block, asked: bool, output: str | None = None) -> Tabl
         # Among files of one header, each may hold one response, which shows only once they are stacked.
         text = [name for name in text if table.varies(name)]
     if response := response_column(table, text, output):
-        return by_structure(table, response)
+        return pivoted_by_structure(table, response)
     if asked and table.named(_VALUE) and not table.named(NUMBERING):
         raise InputError(
             f"{block.sheet.name} has no column that numbers the replications. Add one named replication."
@@ -74,10 +74,10 @@ def response_table(block: Block, asked: bool, output: str | None = None) -> Tabl
 def response_column(table: Table, columns: list[str], output: str | None) -> str | None:
     """The one of these that holds ``output``, or whose heading speaks of outputs."""
     named = [name for name in columns if fits(name, RESPONSE) and table.named(_ANY_VALUE)]
-    return holding(table, columns, output) or next(iter(named), None)
+    return column_holding(table, columns, output) or next(iter(named), None)
 
 
-def holding(table: Table, columns: list[str], output: str | None) -> str | None:
+def column_holding(table: Table, columns: list[str], output: str | None) -> str | None:
     """The column in which ``output`` is a cell or, failing that, whole words of just one."""
     if not output:
         return None
@@ -90,8 +90,8 @@ def holding(table: Table, columns: list[str], output: str | None) -> str | None:
     return next(iter(found), None)
 
 
-def by_structure(table: Table, response: str) -> Table | None:
-    """What describes a run recurs with every response; the value does not."""
+def pivoted_by_structure(table: Table, response: str) -> Table | None:
+    """Pivots on ``response``. What describes a run recurs with every response; the value does not."""
     table = table.respelled([response])
     responses = table.distinct(response)
     rest = [name for name in table.columns if name != response]
@@ -135,7 +135,7 @@ def _counts_up(table: Table, name: str) -> bool:
 
 
 def melted_doubts(table: Table) -> tuple[Doubt, ...]:
-    """For a table with one column of results: text that seems to say which quantity each row holds."""
+    """Asks about text that seems to say which quantity each row of a single column of results holds."""
     if len(table.columns) > _MOST_COLUMNS:
         return ()
     sample = {
@@ -164,7 +164,7 @@ def melted_doubts(table: Table) -> tuple[Doubt, ...]:
     return ()
 
 
-def _by_headings(table: Table, asked: bool) -> Table | None:
+def _pivoted_by_headings(table: Table, asked: bool) -> Table | None:
     values, numbering = table.named(_VALUE), table.named(NUMBERING)
     if not values or not numbering:
         return None
@@ -181,7 +181,7 @@ def _by_headings(table: Table, asked: bool) -> Table | None:
         possible and (asked or len(parts) > 1 or any(table.distinct(name) > 1 for name in rest))
     ):
         return None
-    table = without_stray_rows(table, numbering[0]).respelled(
+    table = last_steps(without_summaries(table, numbering[0])).respelled(
         [*parts, *(name for name in rest if not table.is_numeric(name))]
     )
     responses = int(table.groups(parts).max()) + 1
@@ -238,7 +238,7 @@ def pivoted(table: Table, keys: list[str], parts: list[str], principal: str, val
 
 def long_table(block: Block, asked: bool, output: str | None = None) -> Table:
     """Takes any block, each row as a run."""
-    return _checked(_under_subtitles(Table.of(block, LONG)), block, asked)
+    return _with_doubts(_under_subtitles(Table.of(block, LONG)), block, asked)
 
 
 def grouped_table(block: Block, asked: bool, output: str | None = None) -> Table | None:
@@ -257,10 +257,10 @@ def grouped_table(block: Block, asked: bool, output: str | None = None) -> Table
         return None
     for name in sorted(labels):
         table = table.filled_down(name)
-    return _checked(table, block, asked)
+    return _with_doubts(table, block, asked)
 
 
-def _checked(table: Table, block: Block, asked: bool) -> Table:
+def _with_doubts(table: Table, block: Block, asked: bool) -> Table:
     """With the doubts about a long table. A summary is refused, unless the user chose the layout."""
     table = _with_short_header_doubted(table, block)
     if asked:
@@ -296,7 +296,7 @@ def _with_short_header_doubted(table: Table, block: Block) -> Table:
 
 
 def _under_subtitles(table: Table) -> Table:
-    """Rows that hold only a name, from the first row on, give the system of the rows below them."""
+    """Makes a system column of the rows that hold only a name, if the first row is one."""
     used = [cells for cells in table.columns.values() if is_filled(cells[:1]).any()]
     if len(used) != 1 or table.named(SYSTEM):
         return table
@@ -337,28 +337,28 @@ def across_files(table: Table, output: str | None, asked: bool) -> Table:
         return joined
     wanted = "" if output is None else folded(str(output))
     if wanted in map(folded, table.codes(FILE_COLUMN)[1].to_pylist()) and not table.responses:
-        return _a_file_each(table, wanted, asked)
+        return _file_per_output(table, wanted, asked)
     if asked or table.responses:
         return table
     labels = [name for name in table.columns if name != FILE_COLUMN and not fits(name, SYSTEM)]
     if wanted not in map(folded, table.columns):
         text = [name for name in labels if not table.is_numeric(name)]
         response = response_column(table, text, wanted)
-        if response and (found := by_structure(table, response)) is not None:
+        if response and (found := pivoted_by_structure(table, response)) is not None:
             return found
     if any(doubt.code == "quantities" for doubt in table.doubts):
         return table
     return table.doubting(*melted_doubts(table))
 
 
-def _a_file_each(table: Table, output: str, asked: bool) -> Table:
-    """The files are named after the outputs."""
+def _file_per_output(table: Table, output: str, asked: bool) -> Table:
+    """Joins files that are named after the outputs."""
     *labels, last = table.columns
     if table.system and table.replication:
         return pivoted(table, labels[1:], [FILE_COLUMN], FILE_COLUMN, last)
     if output in map(folded, table.columns):
         return table
-    if (found := by_structure(table, FILE_COLUMN)) is not None or asked:
+    if (found := pivoted_by_structure(table, FILE_COLUMN)) is not None or asked:
         return found or table
     raise AmbiguityError(
         f"{quote(output)} names a file, and that file has several columns of results. If each column is a "
@@ -370,7 +370,7 @@ def _a_file_each(table: Table, output: str, asked: bool) -> Table:
 
 
 def _side_by_side(table: Table) -> Table | None:
-    """Files that list the same systems and runs, each with outputs of its own."""
+    """Joins files that list the same systems and runs, each with outputs of its own."""
     lacking = {name: table.files_without(name) for name in table.columns if name != FILE_COLUMN}
     keys = [name for name, files in lacking.items() if not files.any()]
     own = {name: int(files.argmin()) for name, files in lacking.items() if (~files).sum() == 1}

@@ -174,7 +174,7 @@ def _is_swept(codes: Ints) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Matrix:
-    """``values`` has a row for each replication and a column for each system, whichever way the sheet lies."""
+    """Results with a row for each replication and a column for each system, whichever way the sheet lies."""
 
     block: Block
     values: CellGrid
@@ -204,7 +204,7 @@ class _Matrix:
         return table if all(matrix.systems) else table.noting("Systems without a name are numbered from 1.")
 
     def _proposal(self, layout: str, systems: list[str]) -> Proposal:
-        """The labels are those level with the results: in the header, and in the column before them."""
+        """Gives the cells their roles. The labels are those in the header and in the column before the results."""
         values, body = self.values, self.block.body
         upright = values if self.system_word == "column" else values.transposed()
         above = replace(self.block.header_cells, columns=upright.columns)
@@ -219,7 +219,7 @@ class _Matrix:
         )
 
     def _doubts(self, whole: Self, output: str | None) -> tuple[Doubt, ...]:
-        """``whole`` still has the summaries."""
+        """Asks whether these are systems at all. ``whole`` still has the summaries."""
         label = None if output == UNNAMED_OUTPUT else output
         reason = (
             unlike_systems(self.systems, self._numeric[:_ROWS_EXAMINED], label)
@@ -259,7 +259,7 @@ class _Matrix:
         return along_an_axis(self.block.names[:1]) if in_rows else None
 
     def _in_blocks(self) -> str | None:
-        """With nothing named or numbered, empty rows may be all that separates runs or systems."""
+        """Says so if empty rows split a bare rectangle, since they may separate runs or systems."""
         if self.block.header or self.numbers or self.system_word == "row" or len(self.systems) > _FEW_COLUMNS:
             return None
         gaps = np.diff(self.values.lines()) > 1
@@ -286,7 +286,7 @@ class _Matrix:
         return matrix._without(1, derived_systems(matrix.systems, top), NOT_A_SYSTEM)
 
     def _shown_to_be_derived(self, labelled: Bools) -> Bools:
-        """The others stay, for the audit to ask about."""
+        """The labelled rows that cannot be runs. The others stay, for the audit to ask about."""
         if labelled.any():
             values, labels = numbers_of(self.values), np.array(self.numbers)
             runs = values[~labelled & (labels != "")]
@@ -314,7 +314,7 @@ class _Matrix:
         return replace(matrix, doubts=(doubt,))
 
     def _without_padding(self) -> Self:
-        """An array made one too large leaves zeros along its edge, and they would win any minimization."""
+        """Drops the zeros along the edge of an array made one too large. They would win any minimization."""
         zero = self._numeric == 0
         if min(zero.shape) < 3 or zero[1:-1, 1:-1].all():
             return self

@@ -20,7 +20,7 @@ _RUN = "[run number]"
 def netlogo_table(
     block: Block, asked: bool, output: str | None = None, *, every_step: bool = False
 ) -> Table | None:
-    """``every_step`` gives a spreadsheet's steps as the rows of a log, in place of its final values."""
+    """Reads a BehaviorSpace export. ``every_step`` gives a spreadsheet's steps as the rows of a log."""
     sheet, filled = block.sheet, block.sheet.grid.view(slice(30)).filled()
     grid = sheet.grid.view(columns=slice(int(np.argmax(filled.any(axis=0))), None))
     starts = matches(grid.view(slice(30)).column(0), r"\[run number\]")
@@ -44,7 +44,7 @@ def netlogo_table(
 
 
 def _with_endings(table: Table, output: str | None) -> Table:
-    """A run's length is the result if nothing else is reported; otherwise runs should be equally long."""
+    """Asks about runs that end early, unless a run's length is the result."""
     run, *reported = (name for name in table.columns if name not in table.system)
     steps = [name for name in reported if fits(name, STEP)]
     if not steps or not len(table) or steps == reported or (output and fits(output, STEP)):

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from cvrs_core._base.arrays import Bools
 from cvrs_core._base.errors import InputError
-from cvrs_core._reading.cells import Cells, cells_of, check_size, is_filled, matches
+from cvrs_core._reading.cells import Cells, check_size, is_filled, matches
 from cvrs_core._reading.delimited import as_utf8
 from cvrs_core._reading.files import File
 from cvrs_core._reading.headers import Block
@@ -36,10 +36,10 @@ def omnetpp_records(block: Block, asked: bool, output: str | None = None) -> Tab
         return None
     value = cells.get("value", cells.get("mean"))
     value = pc.if_else(matches(cells["type"], _STATISTIC), cells.get("mean", value), value)
-    return runs_of(replace(table, columns=cells | {"value": value}), output)
+    return _runs_of(replace(table, columns=cells | {"value": value}), output)
 
 
-def runs_of(records: Table, output: str | None) -> Table:
+def _runs_of(records: Table, output: str | None) -> Table:
     """A row for each run, and a column for each scalar and for the mean of each statistic or histogram."""
     scalar = matches(records.columns["type"], "scalar")
     means = _means_wanted(records, scalar, output)
@@ -70,7 +70,7 @@ def runs_of(records: Table, output: str | None) -> Table:
 
 
 def _means_wanted(records: Table, scalar: Bools, output: str | None) -> Bools:
-    """A scalar goes before a statistic of the same name, or one that ``output`` fits no better."""
+    """The statistics whose means are used: not where a scalar has the name, or fits ``output`` as well."""
     means = matches(records.columns["type"], _STATISTIC)
     if not means.any():
         return means
@@ -109,25 +109,20 @@ def is_sca(file: File) -> bool:
 
 
 def sca_table(files: Sequence[File], output: str | None) -> Table:
-    by_file = [list((_stored if file.content.startswith(_SQLITE) else _written)(file)) for file in files]
+    by_file = [
+        list((_sqlite_records if file.content.startswith(_SQLITE) else _text_records)(file)) for file in files
+    ]
     for file, records in zip(files, by_file, strict=True):
         if all(record.type == "runattr" for record in records):
             raise InputError(
                 f"{file.name} holds no scalars or statistics. Give the .sca files of finished runs."
             )
     check_size(sum(map(len, by_file)), len(_ScaRecord._fields))
-    lines, *texts = zip(*(record for records in by_file for record in records), strict=True)
-    table = Table(
-        layout="OMNeT++ scalar files",
-        columns=dict(zip(_ScaRecord._fields[1:], map(cells_of, texts), strict=True)),
-        sources=tuple(file.name for file in files),
-        source=np.repeat(np.arange(len(files)), list(map(len, by_file))),
-        line=np.array(lines),
-    )
-    return runs_of(table, output)
+    by_source = [(file.name, records) for file, records in zip(files, by_file, strict=True)]
+    return _runs_of(Table.of_records("OMNeT++ scalar files", _ScaRecord._fields[1:], by_source), output)
 
 
-def _written(file: File) -> Iterator[_ScaRecord]:
+def _text_records(file: File) -> Iterator[_ScaRecord]:
     run, item = "", list[str]()
     text = bytes(as_utf8(file.name, file.content, None)[0]).decode(errors="replace")
     for line, content in enumerate(text.splitlines(), 1):
@@ -149,7 +144,7 @@ def _written(file: File) -> Iterator[_ScaRecord]:
                 raise InputError(f"{file.name}, row {line} is incomplete. Run that simulation again.")
 
 
-def _stored(file: File) -> Iterator[_ScaRecord]:
+def _sqlite_records(file: File) -> Iterator[_ScaRecord]:
     try:
         with closing(sqlite3.connect(":memory:")) as database:
             # A database in memory cannot have a write-ahead log, which these two bytes may ask for.
@@ -173,7 +168,7 @@ def _stored(file: File) -> Iterator[_ScaRecord]:
 
 
 def _rows(database: sqlite3.Connection, table: str) -> Iterator[tuple[int, dict[str, Any]]]:
-    """None from a view, which could compute for ever."""
+    """A table's numbered rows; none from a view, which could compute for ever."""
     exists = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND lower(name) = ? AND rootpage > 0"
     if database.execute(exists, (table,)).fetchone():
         cursor = database.execute(f"SELECT * FROM {table}")
@@ -183,7 +178,7 @@ def _rows(database: sqlite3.Connection, table: str) -> Iterator[tuple[int, dict[
 
 
 def _mean(row: dict[str, Any]) -> object:
-    """Some versions store only the sums."""
+    """A statistic's mean, from its sums in versions that store only those."""
     if "statmean" in row:
         return row["statmean"]
     total, weight = ("statweightedsum", "statweights") if row.get("statweights") else ("statsum", "statcount")
