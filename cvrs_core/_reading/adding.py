@@ -71,13 +71,13 @@ def _table_for(data: Replications, source: object) -> Upload:
             return parse(list(files), **earlier.arguments, output=data.output)
     formats = only(data.reading.arguments if data.reading else {}, *FORMAT_ARGUMENTS)
     best, errors = None, []
-    for place in _places(formats):
+    for place in _table_locations(formats):
         try:
             later = _read_at(data, files, place, formats)
         except InputError as error:
             errors.append(error)
             continue
-        if best is None or _goes_further(later, best):
+        if best is None or _has_more_rows(later, best):
             best = later
         if "cells" not in place:
             break
@@ -86,7 +86,7 @@ def _table_for(data: Replications, source: object) -> Upload:
     return best.upload
 
 
-def _places(formats: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _table_locations(formats: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Where the table may be: where the first was, there but longer, or wherever the reader finds it."""
     place = only(formats, "sheet", "cells")
     longer = place | {"cells": re.sub(r"(:\$?[A-Za-z]+)\$?\d+\s*$", r"\1", place.get("cells", ""))}
@@ -94,7 +94,7 @@ def _places(formats: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [one for at, one in enumerate(places) if one not in places[:at]]
 
 
-def _goes_further(later: _AddedFile, other: _AddedFile) -> bool:
+def _has_more_rows(later: _AddedFile, other: _AddedFile) -> bool:
     """Whether a range cut ``other`` short."""
     if len(later.reading.questions) > len(other.reading.questions):
         return False
@@ -129,10 +129,10 @@ def _read_at(
 def _with_fitting_mark(
     data: Replications, files: Sequence[object], formats: Mapping[str, Any], stated: str | None
 ) -> _AddedFile:
-    """1.234 may be either of two numbers. The file decides, or failing that the scale of the loaded runs."""
+    """The file, read with the decimal mark that it shows, or else that fits the scale of the loaded runs."""
 
     def read(mark: str | None) -> _AddedFile:
-        return _later(data, parse(list(files), **formats, decimal=mark, output=data.output))
+        return _read_like(data, parse(list(files), **formats, decimal=mark, output=data.output))
 
     def fits(later: _AddedFile) -> bool:
         return not scale_doubts(data._runs, later.runs, data.output, "", ())
@@ -156,7 +156,7 @@ def _with_fitting_mark(
     return own if stated is None or fits(own) else next(fitting([stated]), own)
 
 
-def _later(data: Replications, upload: Upload) -> _AddedFile:
+def _read_like(data: Replications, upload: Upload) -> _AddedFile:
     reading, runs = data.reading or Reading(), data._runs
     system: str | Sequence[str] | None = (list(reading.system) or "") if data.reading else None
     replication = (reading.replication or "") if data.reading else None
@@ -186,7 +186,7 @@ def _later(data: Replications, upload: Upload) -> _AddedFile:
 
 def joined(data: Replications, upload: Upload, *, again: bool = False) -> Replications:
     """``data`` with the upload's new rows. Those that were accepted before, and come ``again``, are only doubted."""
-    later, output = _later(data, upload), data.output
+    later, output = _read_like(data, upload), data.output
     numbered = upload.table.numbered and bool(later.reading.replication)
     runs, added, renumbered = appended(
         data._runs, later.runs, output, numbered=numbered, append=upload.append
@@ -234,7 +234,7 @@ def _doubts(
     accept: Sequence[str],
     output: str,
 ) -> tuple[Doubt, ...]:
-    """Those of the longer table, with ``output`` in use."""
+    """The doubts of the longer table, with ``output`` in use."""
     earlier = data._doubts_of(output)
     asked = {doubt.code for doubt in earlier}
     own = [doubt for doubt in later._doubts_of(output) if doubt.code not in asked]

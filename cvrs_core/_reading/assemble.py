@@ -38,7 +38,7 @@ _ROWS_TRIED_FIRST = 1000
 
 
 def parameters_of(found: Structure, style: NumberStyle) -> dict[str, dict[str, float | str | None]]:
-    """By column and then system."""
+    """The values that are constant within each system, by column and then system."""
     table, parameters = found.table, dict[str, dict[str, float | str | None]]()
     some = np.linspace(0, len(table) - 1, min(len(table), _ROWS_TRIED_FIRST)).astype(int)
     first_rows = found.first_rows
@@ -61,8 +61,6 @@ def parameters_of(found: Structure, style: NumberStyle) -> dict[str, dict[str, f
     return parameters
 
 
-__all__ = ["ROW_ORDER", "Structure", "assemble", "structure_of"]
-
 _CODES = {code.replace("_", "-"): code for code in (*DOUBT_CODES, *ADDED_CODES)}
 """Hyphens and underscores are the same to a user."""
 
@@ -80,7 +78,7 @@ def assemble(
     accept: str | Sequence[str] = (),
     partial: bool = False,
 ) -> Replications:
-    """A ``partial`` upload adds to another, so it may hold only some of the systems."""
+    """The upload as replications. A ``partial`` one adds to another, so it may lack some systems."""
     if controls is not None and not isinstance(controls, Mapping):
         raise InputError(
             f'controls is {controls!r}. Give each control with its known mean, as in {{"demand": 25}}.'
@@ -178,7 +176,7 @@ def assemble(
 def _refuse(
     error: InputError, log: LogShape | None, found: Structure | None, output: str | None, accepted: list[str]
 ) -> NoReturn:
-    """With the question about a log, if that is the cause."""
+    """Raise the error, or the question about a log if that is its cause."""
     if log and (refusal := log_refusal(log, found, output, accepted)):
         raise refusal from error
     raise error
@@ -201,7 +199,7 @@ def _doubts(
 def _output(
     found: Structure, style: NumberStyle, lacking: Mapping[str, Bools], name: str, *, strict: bool = False
 ) -> Column:
-    """``lacking`` has the rows that miss each control."""
+    """One output, parsed and sorted. ``lacking`` has the rows that miss each control."""
     table = found.table
     try:
         parsed = parse_numbers(table.columns[name], style, name, table.place)

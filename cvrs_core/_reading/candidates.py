@@ -54,7 +54,7 @@ def restarts(table: Table, system: Sequence[str], replication: str | None) -> li
 def for_repeated_runs(
     table: Table, system: Sequence[str], replication: str, taken: Collection[str]
 ) -> list[Candidate]:
-    """For rows with the same system and number. Copies of a row are never offered as further runs."""
+    """The readings of rows with the same system and number. Copies are never offered as further runs."""
     if len(table.columns) <= _MOST_COLUMNS:
         content = table.groups([name for name in table.columns if name != FILE_COLUMN or name in system])
         copies = np.ones(len(table), dtype=bool)
@@ -68,7 +68,7 @@ def for_repeated_runs(
 
 
 def swapped(table: Table, system: Sequence[str], factor: str) -> list[Candidate]:
-    """What was taken for the system may name the cases on which the factor's few levels were tried."""
+    """The reading in which the factor is the system, and the supposed system names the cases."""
     if len(system) != 1 or fits(system[0], f"{SYSTEM}|{METHOD}") or table.system:
         return []
     if not 1 < table.distinct(factor) < table.distinct(system[0]) or not table.is_unique([factor, *system]):

@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.notices import Doubt
+from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import quote
 from cvrs_core._reading.cells import Cells, cells_of, factorize, matches
 from cvrs_core._reading.headers import Block
@@ -35,6 +35,10 @@ NAMED_RUN = re.compile(
 )
 LAST_NUMBER = re.compile(r"(?:(?<![a-z])s)?(?<!\d)(?<!\d\.)(\d{1,18})(?=\D*$)", re.IGNORECASE)
 _QUANTITY = r"metrics?|kpi|name|key|stat(?:istic)?|measure|variable|output|response|indicator|parameter|"
+_NUMBER_IS_SYSTEM = Candidate(
+    "The number names the system, and the rest of the name the run",
+    {"system": "run", "replication": FILE_COLUMN, "accept": ["number_in_name", "runs-as-systems"]},
+)
 
 
 def run_tables(
@@ -56,8 +60,9 @@ def run_tables(
     if tables[0].named(f"{REPLICATION}|{RUN}"):
         return tables, scenarios
     note = f"Each file is one run: {quote(labels[0])} is run {numbers[0]} of {quote(scenarios[0])}."
-    doubts = () if scenarios_and_runs(labels, NAMED_RUN) else number_may_be_a_setting(labels[0], scenarios)
-    tables[0] = replace(tables[0], doubts=doubts)
+    if not scenarios_and_runs(labels, NAMED_RUN):
+        readings = [_NUMBER_IS_SYSTEM] if len(set(scenarios)) > 1 else []
+        tables[0] = replace(tables[0], doubts=number_may_be_a_setting(labels[0], scenarios, *readings))
     return [
         replace(
             table, columns={"run": cells_of([number] * len(table))} | table.columns, replication="run"
@@ -67,7 +72,7 @@ def run_tables(
 
 
 def runs_taken_for_systems(tables: list[Table], labels: list[str]) -> tuple[Doubt, ...]:
-    """For files that are named like runs, but have many rows that nothing numbers."""
+    """A doubt if the files are named like runs, but have many rows that nothing numbers."""
     if not scenarios_and_runs(labels, NAMED_RUN) or any(table.system for table in tables):
         return ()
     if any(table.varies(name) for table in tables for name in table.named(f"{NUMBERING}|{SYSTEM}")):
@@ -79,15 +84,15 @@ def runs_taken_for_systems(tables: list[Table], labels: list[str]) -> tuple[Doub
     return (Doubt("files_are_runs", message),)
 
 
-def number_may_be_a_setting(label: str, scenarios: list[str]) -> tuple[Doubt, ...]:
-    """A number after a word that all names share may be that word's value, as in servers_3."""
+def number_may_be_a_setting(label: str, scenarios: list[str], *readings: Candidate) -> tuple[Doubt, ...]:
+    """A doubt if the number follows a word that all names share, whose value it may be, as in servers_3."""
     if len({re.split(r"[ _.,/\-]", scenario)[-1] for scenario in scenarios}) > 1:
         return ()
     message = (
         f"The last number in names such as {quote(label)} was taken for the run's number. If it is a setting, "
-        "each system has only one run."
+        "each system has only one run: run it again with other seeds, and name the files as in servers_3_seed1."
     )
-    return (Doubt("number_in_name", message),)
+    return (Doubt("number_in_name", message, readings),)
 
 
 def scenarios_and_runs(labels: list[str], pattern: re.Pattern[str]) -> tuple[list[str], list[str]] | None:
@@ -102,6 +107,12 @@ def scenarios_and_runs(labels: list[str], pattern: re.Pattern[str]) -> tuple[lis
         if len(set(scenarios)) < len(labels) == len(set(zip(scenarios, numbers, strict=True))):
             return scenarios, numbers
     return None
+
+
+def without_shared_name(labels: list[str]) -> list[str]:
+    """The folders alone, if every file is in one and has the same name."""
+    folders, _, files = zip(*(label.rpartition("/") for label in labels), strict=True)
+    return list(folders) if all(folders) and len(set(files)) == 1 else labels
 
 
 def without_run(label: str, parts: list[re.Match[str]]) -> str:
@@ -127,7 +138,7 @@ def _as_one_row(block: Block, output: str | None) -> Block:
 
 
 def _is_one_run(table: Table) -> bool:
-    """One row, a row for each step, or a row for each system."""
+    """Whether the file has one row, a row for each step, or a row for each system."""
     first = next(iter(table.columns))
     keys = [
         *table.named(f"{STEP}|{SYSTEM}"),
@@ -141,7 +152,7 @@ _RUN = re.compile(rf"(?<![a-z])(?:{SEED}|run|rep|replication|replicate)[ _.=:#\-
 
 
 def with_runs_from_labels(table: Table) -> Table:
-    """Only where nothing else numbers the runs or names the systems."""
+    """Split labels such as "fifo seed 3" into system and run, if nothing else gives those."""
     if table.replication or table.system or table.named(NUMBERING):
         return table
     texts = [name for name in table.columns if not table.is_numeric(name)]

@@ -82,7 +82,7 @@ def read(
         accept: The codes of doubts that you have checked, with hyphens or underscores.
         summarize: For a log, with many rows for each run: names with summaries, as in
             ``{"slow": "p95(wait)"}``; one summary; or a word such as "mean" for every numeric column.
-        time: The log's clock.
+        time: The log's clock, or "" to make ``batches`` by the order of the rows.
         warm_up: The time before which a log's rows are left out, or "auto".
         where: The rows of a log to use: columns, each with a value or a list of them.
         batches: How many batches of time to make of each system's one long run.

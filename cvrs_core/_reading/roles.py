@@ -1,4 +1,7 @@
-"""Working out which columns number the replications, name the systems and could be the output."""
+"""Decides which columns name the systems, number the runs and could be the output.
+
+Tables, logs and added rows all come here, with a row for each run.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from itertools import chain
@@ -8,7 +11,8 @@ import pandas as pd
 
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.notices import Candidate
-from cvrs_core._base.text import names
+from cvrs_core._base.text import names, quote
+from cvrs_core._reading import patterns
 from cvrs_core._reading.candidates import for_several_outputs, other_systems, restarts
 from cvrs_core._reading.cells import factorize, is_filled, matches
 from cvrs_core._reading.layouts.likeness import COLUMNS_ARE_SYSTEMS
@@ -22,6 +26,7 @@ from cvrs_core._reading.vocabulary import (
     INDEX,
     METHOD,
     MISSING,
+    NUMBERING,
     PROBLEM,
     REPLICATION,
     RUN,
@@ -36,7 +41,7 @@ from cvrs_core._reading.vocabulary import (
 
 
 def replication_column(table: Table, taken: Collection[str]) -> str | None:
-    """A run number or a seed counts only if the systems share its values."""
+    """The column that numbers the runs. A run number or a seed counts only if the systems share its values."""
     if table.replication:
         return table.replication
     named = [name for name in table.named(REPLICATION) if name not in taken]
@@ -91,7 +96,7 @@ def shared_id(table: Table, system: Sequence[str], taken: Collection[str]) -> st
 
 
 def _is_id(table: Table, name: str) -> bool:
-    """Under common random numbers the systems share some results too, so a number needs a telling name."""
+    """Whether it could label the runs. Systems may share some results too, so a number needs a telling name."""
     cells = table.spread(name)
     if table.is_numeric(name):
         return fits(name, IDENTIFIER) and bool((rough_numbers(cells) % 1 == 0).all())
@@ -103,13 +108,13 @@ def _is_status(table: Table, name: str) -> bool:
 
 
 def _remarks_on_a_few(table: Table, name: str) -> bool:
-    """Merged cells leave a column mostly blank too, but fill its first row."""
+    """Whether the column is mostly blank, and not through merged cells, which fill its first row."""
     filled = is_filled(table.spread(name))
     return bool(not filled[0] and 4 * filled.sum() < len(filled))
 
 
 def system_columns(table: Table, replication: str | None, taken: Collection[str]) -> tuple[str, ...]:
-    """The fewest columns that tell the systems apart: named ones first, then text, then parameters."""
+    """A table's system columns. Any column may be a result, so only those that look set are tried."""
     taken = {*taken, *table.responses}
     free = [
         name
@@ -139,21 +144,24 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
         )
         and _is_parameter(table, name, replication)
     )
-    chosen: list[str] = []
-    if replication:
-        for name in chain(labels, parameters, by_file, partial):
-            if _splits(table, chosen, name, replication):
-                chosen.append(name)
-                if table.is_unique([*chosen, replication]):
-                    break
+    if replication and not table.is_unique([replication]):
+        chosen = _by_shared_numbers(table, chain(labels, parameters, by_file, partial), replication)
+    elif replication:
+        chosen = [*labels, *by_file, *partial][:1]
     elif table.system:
         chosen = labels or by_file
     else:
         chosen = (
             _methods_on_problems(table, free, by_file)
-            or _without_replication_numbers(table, named, labels, parameters)
+            or _by_groups(table, _likeliest_first(table, labels, named) or parameters, apart=labels)
             or by_file
         )
+    if any(table.is_unique([name]) for name in table.named(NUMBERING)):
+        # No number pairs the runs, but each row is one, so a further factor is no step within a run.
+        numeric = [name for name in others if name not in text]
+        for name in numeric if chosen and (taken or len(numeric) > 1) else ():
+            if not fits(name, IDENTIFIER) and _is_crossed_by_design(table, chosen, name):
+                chosen.append(name)
     if chosen or (chosen := named[:1] or [name for name in text if table.distinct(name) == 1][:1]):
         return tuple(chosen)
     if _is_one_system(table, replication, labels, text):
@@ -179,16 +187,108 @@ def system_columns(table: Table, replication: str | None, taken: Collection[str]
     raise AmbiguityError(message, "system", table.columns, candidates)
 
 
+def systems_of_runs(
+    runs: Table, replication: str | None, marked: Collection[str] = (), *, one_each: bool = False
+) -> list[str]:
+    """A log's system columns, among those of ``runs``, which are all constant within a run.
+
+    ``marked`` were needed to tell the runs apart. With ``one_each``, a system has a single run.
+    """
+
+    def rank(name: str) -> tuple[bool, ...]:
+        return name not in marked, not fits(name, SYSTEM), name != FILE_COLUMN, runs.is_numeric(name)
+
+    most = len(runs) if one_each else (len(runs) + 1) // 2
+    free = [name for name in runs.columns if name != replication and not fits(name, BOOKKEEPING)]
+    settings = sorted((name for name in free if 1 < runs.distinct(name) <= most), key=rank)
+    named = [name for name in settings if name in (*marked, FILE_COLUMN) or fits(name, SYSTEM)]
+    if (
+        replication
+        and 1 < runs.distinct(replication) < len(runs)
+        and runs.is_unique([*settings, replication])
+    ):
+        chosen = _by_shared_numbers(runs, settings, replication, are_settings=True)
+        for name in chosen[::-1]:
+            fewer = [other for other in chosen if other != name]
+            if name not in marked and runs.is_unique([*fewer, replication]):
+                chosen = fewer
+        rivals = [
+            name
+            for name in settings
+            if runs.is_unique([name, replication]) and (runs.groups([name]) != runs.groups(chosen)).any()
+        ]
+        if rivals and chosen[0] not in named:
+            raise which_system(runs.sources[0], [*chosen, *rivals], _DIFFERENT_WAYS)
+        return chosen
+    if one_each:
+        return _by_groups(runs, settings, fewest=1)
+    words = [name for name in settings if name not in named and not runs.is_numeric(name)]
+    chosen = _by_groups(runs, settings, apart=words)
+    # Numbers that go on from file to file may as well be further runs of the same systems.
+    goes_on = FILE_COLUMN in chosen and replication and runs.is_unique([replication])
+    # A word may only remark on the runs, unless each combination was run in one block.
+    is_remark = set(chosen) & set(words) and (np.diff(runs.groups(chosen)) < 0).any()
+    if len(chosen) > 1 and (goes_on or is_remark or not _is_even(runs, chosen)):
+        raise which_system(runs.sources[0], settings, _DIFFERENT_WAYS, chosen)
+    return chosen
+
+
+_DIFFERENT_WAYS = "group the runs in different ways"
+
+
+def which_system(source: str, columns: list[str], why: str, together: Sequence[str] = ()) -> AmbiguityError:
+    """The question which of these columns names the systems."""
+    combined = [Candidate("Each combination is a system", {"system": list(together)})] if together else []
+    alone = [Candidate(f"{quote(name)} names the systems", {"system": name}) for name in columns]
+    return AmbiguityError(
+        f"No column of {source} clearly names the systems: {names(columns)} {why}. Give the system column, or "
+        'several, or system="" if all runs are of one system.' + "".join(f" {one}." for one in combined),
+        "system",
+        columns,
+        [*combined, *alone, Candidate("One system", {"system": ""})],
+    )
+
+
+def _by_shared_numbers(
+    table: Table, factors: Iterable[str], replication: str, *, are_settings: bool = False
+) -> list[str]:
+    """As many of the factors, in order, as leave each system with every run's number once."""
+    chosen: list[str] = []
+    for name in factors:
+        if _divides(table, chosen, name) and (
+            are_settings or not chosen or _groups_recur(table, [*chosen, name], replication)
+        ):
+            chosen.append(name)
+            if table.is_unique([*chosen, replication]):
+                break
+    return chosen
+
+
+def _by_groups(table: Table, factors: Iterable[str], apart: Sequence[str] = (), fewest: int = 2) -> list[str]:
+    """The factors that each divide the runs further. Nothing confirms them, so one of ``apart`` joins no other."""
+    chosen: list[str] = []
+    for name in factors:
+        if _splits(table, chosen, name, fewest):
+            if chosen and name in apart:
+                columns = list(dict.fromkeys([*chosen, *apart]))
+                is_replicated = 2 * count_groups(table, columns) <= len(table)
+                raise which_system(
+                    table.sources[0], columns, _DIFFERENT_WAYS, columns if is_replicated else ()
+                )
+            chosen.append(name)
+    return chosen
+
+
 def _is_in_some_files(table: Table, name: str) -> bool:
     return name not in table.system and bool(table.files_without(name).any())
 
 
 def _methods_on_problems(table: Table, free: list[str], by_file: list[str]) -> list[str]:
-    """Both, if each method has several runs on each problem. With one run, the problems are the replications."""
+    """The method and problem columns, if each pair has several runs. With one, the problems are the runs."""
     problems = [name for name in free if fits(name, PROBLEM) and _repeats(table, name)]
     methods = [name for name in free if fits(name, f"{METHOD}|{SYSTEM}") and _repeats(table, name)]
     both = [*(methods or by_file)[:1], *problems[:1]]
-    if len(both) < 2 or not _splits(table, both[:1], both[1], None):
+    if len(both) < 2 or not _splits(table, both[:1], both[1]):
         return []
     return both
 
@@ -204,33 +304,15 @@ def _is_one_system(table: Table, replication: str | None, labels: list[str], tex
     )
 
 
-def _without_replication_numbers(
-    table: Table, named: list[str], labels: list[str], parameters: Iterable[str]
-) -> list[str]:
-    """Nothing confirms a choice here, so columns that group the rows differently are the user's to judge."""
-    candidates = [name for name in labels if name in named] or labels
-    if not candidates:
-        chosen: list[str] = []
-        for name in parameters:
-            if _splits(table, chosen, name, None):
-                chosen.append(name)
-        return chosen
+def _likeliest_first(table: Table, labels: list[str], named: list[str]) -> list[str]:
+    """The labels, with the likeliest to name the systems first."""
+    likely = [name for name in labels if name in named] or labels
     # Beside a policy, a scenario that each policy meets once is an id: it has more values, or is a code.
-    if len(candidates) == 2 and table.is_unique(candidates):
-        candidates.sort(
-            key=lambda name: (matches(table.codes(name)[1], r".*\d.*").all(), table.distinct(name))
+    if len(likely) == 2 and table.is_unique(likely):
+        likely = sorted(
+            likely, key=lambda n: (matches(table.codes(n)[1], r".*\d.*").all(), table.distinct(n))
         )
-    if any(_splits(table, candidates[:1], name, None) for name in labels):
-        replicated = 2 * (table.groups(labels).max() + 1) <= len(table)
-        together = [Candidate("Each combination is a system", {"system": labels})] if replicated else []
-        raise AmbiguityError(
-            f"{names(labels)} group the rows in different ways. Give the system column, or several."
-            + "".join(f" {candidate}." for candidate in together),
-            "system",
-            labels,
-            [*together, *(Candidate(name, {"system": name}) for name in labels)],
-        )
-    return candidates[:1]
+    return list(dict.fromkeys([*likely, *labels]))
 
 
 def output_columns(table: Table, system: Sequence[str], replication: str | None) -> list[str]:
@@ -258,9 +340,7 @@ def only_output(table: Table, system: Sequence[str], candidates: list[str]) -> s
     numeric = [name for name in candidates if table.is_numeric(name)]
     varying = candidates
     if len(candidates) > 1:
-        varying = [
-            n for n in candidates if _mostly_distinct(table, n) or _splits(table, system, n, None, True)
-        ]
+        varying = [n for n in candidates if _mostly_distinct(table, n) or _divides(table, system, n)]
     varying = [name for name in varying if name in numeric] or varying
     if len(varying) == 1:
         return varying[0]
@@ -282,7 +362,7 @@ def _is_row_number(table: Table, name: str) -> bool:
 
 
 def _mostly_distinct(table: Table, name: str) -> bool:
-    """A quick way to pass over the measurements of a large table."""
+    """Whether a sample of a large table shows the column to be a measurement."""
     cells = table.spread(name)
     return len(cells) < len(table) and (
         len(factorize(cells)[1]) > 0.9 * len(cells) and bool((rough_numbers(cells) % 1 > 0).any())
@@ -294,35 +374,54 @@ def _repeats(table: Table, name: str) -> bool:
 
 
 def _is_parameter(table: Table, name: str, replication: str | None) -> bool:
-    """A setting has few values: all present in one replication or, without numbers, each as often."""
+    """Whether the column has few values: all present in one replication or, without numbers, each as often."""
     if _mostly_distinct(table, name) or not _repeats(table, name):
         return False
     if replication:
-        return _groups_seen_together(table, [name], replication)
+        return _groups_recur(table, [name], replication)
     sizes = np.bincount(table.codes(name)[0])
     return bool(sizes.min() == sizes.max() >= 3)
 
 
-def _splits(
-    table: Table, chosen: Sequence[str], name: str, replication: str | None, anyhow: bool = False
-) -> bool:
-    """Whether ``name`` divides the groups further, into what could still be systems."""
-    if not chosen:
-        return table.varies(name)
-    finer = table.groups([*chosen, name])
-    if finer.max() == table.groups(chosen).max():
-        return False
-    if anyhow:
-        return True
+def count_groups(table: Table, columns: Sequence[str]) -> int:
+    """How many combinations of values these columns have."""
+    return int(table.groups(columns).max()) + 1
+
+
+def _divides(table: Table, chosen: Sequence[str], name: str) -> bool:
     return (
-        _groups_seen_together(table, [*chosen, name], replication)
-        if replication
-        else np.bincount(finer).min() > 1
+        count_groups(table, [*chosen, name]) > count_groups(table, chosen) if chosen else table.varies(name)
     )
 
 
-def _groups_seen_together(table: Table, columns: list[str], replication: str) -> bool:
-    """Whether the groups recur in replication after replication, as systems do and results do not."""
+def _splits(table: Table, chosen: Sequence[str], name: str, fewest: int = 2) -> bool:
+    """Whether ``name`` divides the groups further, and leaves a typical one ``fewest`` rows."""
+    if not _divides(table, chosen, name):
+        return False
+    return not chosen or bool(np.median(np.bincount(table.groups([*chosen, name]))) >= fewest)
+
+
+def _is_even(table: Table, columns: Sequence[str]) -> bool:
+    """Whether at least three in four combinations have the same number of rows."""
+    sizes = np.bincount(table.groups(columns))
+    return bool((sizes == np.median(sizes)).mean() >= 0.75)
+
+
+def _is_crossed_by_design(table: Table, chosen: Sequence[str], name: str) -> bool:
+    """Whether every group has each value of ``name``, more evenly than a result would by chance."""
+    if _mostly_distinct(table, name) or not _repeats(table, name) or not _is_even(table, [*chosen, name]):
+        return False
+    cells = table.groups([*chosen, name])
+    sizes = np.bincount(cells)
+    if len(sizes) < count_groups(table, chosen) * table.distinct(name):
+        return False
+    usual = sizes[cells] == np.median(sizes)
+    return patterns.chance_of_design(table.groups(chosen)[usual], table.codes(name)[0][usual]) < 0.01
+
+
+def _groups_recur(table: Table, columns: list[str], replication: str) -> bool:
+    """Whether one replication has all the groups and another most of them, as with systems and not results."""
     group, number = table.groups(columns), table.groups([replication])
-    seen = pd.unique(number * (group.max() + 1) + group) // (group.max() + 1)
-    return bool(np.sort(np.bincount(seen))[-2:].min() > group.max())
+    groups = group.max() + 1
+    seen = np.sort(np.bincount(pd.unique(number * groups + group) // groups))[-2:]
+    return bool(seen[-1] == groups and seen[0] >= 0.75 * groups)

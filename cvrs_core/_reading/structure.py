@@ -50,7 +50,7 @@ def first_rows(codes: Ints) -> Ints:
 
 
 def with_spellings_merged(table: Table, system: tuple[str, ...], numbers: Ints | None) -> Table:
-    """Names that differ only in case or spacing are one system, unless each has replications of its own."""
+    """Merge names that differ only in case or spacing, unless each has replications of its own."""
     merged = table.respelled(system)
     if merged is table:
         return table
@@ -66,7 +66,7 @@ def with_spellings_merged(table: Table, system: tuple[str, ...], numbers: Ints |
 
 
 def with_look_alikes_doubted(table: Table, system: tuple[str, ...], numbers: Ints | None) -> Table:
-    """A rare name that looks like a common one is taken for a slip, unless their replications clash."""
+    """Doubt names that look alike. A rare one is taken for a slip, unless their replications clash."""
     for column in system:
         for usual, twin in _look_alikes(table, column):
             cells = table.columns[column]
@@ -252,7 +252,7 @@ def structure_of(
 
 
 def _only_runs(table: Table, whole: Table, system: tuple[str, ...], replication: str | None) -> Table:
-    """``whole`` still has the rows without a number."""
+    """The table without rows that are no runs. ``whole`` still has the rows without a number."""
     unnumbered = stray_rows.unnumbered_rows(whole, replication) | summaries.labelled_rows(whole, replication)
     doubts = summaries.unplaced_doubts(whole, system, replication, unnumbered)
     if replication:

@@ -15,7 +15,12 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
 from cvrs_core._data.log import Log
 from cvrs_core._reading.cells import Sheet, cells_of
-from cvrs_core._reading.file_names import run_tables, runs_taken_for_systems, with_runs_from_labels
+from cvrs_core._reading.file_names import (
+    run_tables,
+    runs_taken_for_systems,
+    with_runs_from_labels,
+    without_shared_name,
+)
 from cvrs_core._reading.files import File, are_keyed, gather, sheets_of
 from cvrs_core._reading.headers import Block, find_block
 from cvrs_core._reading.layouts import LAYOUTS, recognized
@@ -43,8 +48,6 @@ def whole_files(
     reports = [report for file in stored if (report := arena_workbook(file, sheet)) is not None]
     return reports if len(reports) == len(stored) else repast_tables(stored)
 
-
-__all__ = ["FILE_COLUMN", "FORMAT_ARGUMENTS", "Upload", "parse"]
 
 FORMAT_ARGUMENTS = ("layout", "sheet", "cells", "header", "encoding", "decimal")
 
@@ -136,12 +139,11 @@ def _from_blocks(
 
 
 def _labels(sheets: list[Sheet]) -> list[str]:
-    """A block is named with its sheet only where needed, and a folder without the file name that all share."""
+    """Each table's label: with its sheet only where needed, and without a file name that all share."""
     labels = [one.label for one in sheets]
     if len(set(labels)) < len(labels):
         return [f"{one.within}, {one.label}" if one.within else one.label for one in sheets]
-    folders, _, files = zip(*(label.rpartition("/") for label in labels), strict=True)
-    return list(folders) if all(folders) and len(set(files)) == 1 and not sheets[0].within else labels
+    return labels if sheets[0].within else without_shared_name(labels)
 
 
 def _stacked(tables: list[Table], labels: list[str], shared_labels: bool = False) -> Table:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, combinations
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names, quote
+from cvrs_core._reading.cells import cells_of, matches
 from cvrs_core._reading.file_names import NAMED_RUN
 from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.rows import LabelColumn, LogRows, NumberColumn, is_mostly_blank
+from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.table import FILE_COLUMN
 from cvrs_core._reading.vocabulary import (
     BOOKKEEPING,
@@ -49,7 +52,7 @@ class Restarts:
 
 
 def restarts_in(rows: LogRows, time: str | None) -> Restarts | None:
-    """Going by ``time``, or else by columns that are named like a clock or an index."""
+    """Where the runs start again, by ``time`` or else by a column named like a clock or an index."""
     clocks = [time] if time else [name for name in rows.named(CLOCK) if not fits(name, _CALENDAR)]
     found: list[Restarts] = []
     for name in dict.fromkeys([*clocks, *rows.named(f"{STEP}|{EVENT_TIME}|{_COUNTER}")]):
@@ -64,7 +67,7 @@ def restarts_in(rows: LogRows, time: str | None) -> Restarts | None:
 
 
 def restarts_of(rows: LogRows, name: str) -> Restarts | None:
-    """None unless the column rises, apart from falling back to its start."""
+    """Where the column starts again. None unless it otherwise rises."""
     try:
         values = rows.numbers(name).values if rows.is_numeric(name) else None
     except InputError:
@@ -78,14 +81,14 @@ def restarts_of(rows: LogRows, name: str) -> Restarts | None:
             values = times.from_opening(values)
     places = np.flatnonzero(~np.isnan(values)) if np.isnan(values).any() else None
     values = values if places is None else values[places]
-    if (starts := _starts(values)) is None:
+    if (starts := _restart_rows(values)) is None:
         return None
     lowest = np.minimum.reduceat(values, starts)
     counts = bool((lowest == lowest[0]).all() and not (values[:1000] % 1).any())
     return Restarts(name, starts if places is None else np.append(0, places[starts[1:]]), counts)
 
 
-def _starts(values: Floats) -> Ints | None:
+def _restart_rows(values: Floats) -> Ints | None:
     low, span = values.min(), np.ptp(values)
     if not span:
         return None
@@ -110,6 +113,7 @@ def _starts(values: Floats) -> Ints | None:
 RUN_COLUMN = "run"
 """Numbers the runs where the log has no column that does."""
 BATCH_COLUMN = "batch"
+ROW_COLUMN = "row"
 # A customer may have a plan or a treatment, but not a scenario.
 _SURELY_SYSTEM = (
     r"(?:system|scenario|config|design|alternative|sistema|escenario|cen[áa]rio|sc[ée]nario|szenario).*"
@@ -153,13 +157,13 @@ class RunMarks:
 
     @cached_property
     def rows(self) -> list[slice | Ints]:
-        """Each run's, in the file's order."""
+        """Each run's rows, in the file's order."""
         if self.is_sorted:
             return [slice(*ends) for ends in zip(self.starts, [*self.starts[1:], self.size], strict=True)]
         return [*np.split(np.argsort(self.of_rows, kind="stable"), np.bincount(self.of_rows).cumsum()[:-1])]
 
     def is_constant(self, rows: LogRows, name: str) -> bool:
-        """Within every run."""
+        """Whether the column keeps one value within every run."""
         second = self.starts[1] if len(self.starts) > 1 else self.size
         if len(set(rows.texts(name, np.arange(min(second, _ROWS_TRIED_FIRST))))) > 1:
             return False
@@ -168,12 +172,13 @@ class RunMarks:
 
 
 def mark_runs(rows: LogRows, recipe: Recipe, *, several_files: bool) -> RunMarks:
-    """By columns, by a clock or an index that starts again, or else as one run."""
+    """Group the rows into runs: by columns, by a clock or an index that starts again, or else as one."""
     given = [name for name in recipe.system or () if name != FILE_COLUMN or rows.lookup(name)]
     system = [rows.find(name, "system") for name in given]
     replication = replication_of(rows, recipe, system)
     if recipe.system is None:
-        system = [name for name in rows.named(SYSTEM) if name != replication and fits(name, _SURELY_SYSTEM)]
+        named = [name for name in rows.named(SYSTEM) if name != replication and fits(name, _SURELY_SYSTEM)]
+        system = [name for name in named if not _is_head_count(rows, name)]
     keys = [*system, *filter(None, [replication])]
     marks = replace(_grouped(rows, keys), system=tuple(system), replication=replication)
     if recipe.system is None and replication and not system and not several_files:
@@ -181,7 +186,9 @@ def mark_runs(rows: LogRows, recipe: Recipe, *, several_files: bool) -> RunMarks
         keys = [*marks.system, replication]
     time = recipe.time and rows.find(recipe.time, "time")
     restarts = restarts_in(rows, time)
-    if restarts is None or _adds_nothing(restarts, marks):
+    if restarts is None and recipe.system is None and (shuffled := _repeated_counter(rows, marks, keys)):
+        return _split_at_restarts(rows, recipe, marks, *shuffled, several_files)
+    if restarts is None or _restarts_match_runs(restarts, marks):
         return marks if recipe.system is not None else _with_named_blocks(rows, marks, keys)
     finer = replace(_grouped(rows, keys, restarts.starts), system=marks.system, replication=replication)
     settings = [
@@ -190,7 +197,7 @@ def mark_runs(rows: LogRows, recipe: Recipe, *, several_files: bool) -> RunMarks
         if name not in keys and finer.is_constant(rows, name) and not marks.is_constant(rows, name)
     ]
     if replication or (several_files and NAMED_RUN.search(rows.label)):
-        return _within_runs(rows, recipe, marks, restarts, settings, several_files)
+        return _split_at_restarts(rows, recipe, marks, restarts, settings, several_files)
     if items := [name for name in settings if fits(name, ENTITY)]:
         raise AmbiguityError(
             f"In {rows.name}, {quote(restarts.column)} starts again for each {quote(items[0])}, which is not a "
@@ -209,13 +216,44 @@ def mark_runs(rows: LogRows, recipe: Recipe, *, several_files: bool) -> RunMarks
     return replace(finer, restarted=restarts.column)
 
 
+def _is_head_count(rows: LogRows, name: str) -> bool:
+    """Whether it goes up and down by one from row to row, which a system's label cannot do within a run."""
+    if not matches(rows.spread(name), r"\d+").all():
+        return False
+    values = rough_numbers(cells_of(rows.texts(name, np.arange(min(rows.size, _ROWS_TRIED_FIRST)))))
+    steps, sizes = np.abs(np.diff(values)), np.unique(values, return_counts=True)[1]
+    # Numbered systems whose rows take turns have equally many.
+    is_uneven = np.ptp(sizes) > 1 and len(sizes) > 2
+    return bool(is_uneven and (steps == 1).mean() > 1 / 3 and (steps <= 1).mean() > 0.9)
+
+
+def _repeated_counter(rows: LogRows, marks: RunMarks, keys: list[str]) -> tuple[Restarts, list[str]] | None:
+    """In shuffled rows: a counter that repeats within a run, and the columns that tell its repeats apart."""
+    if 2 * len(marks.starts) <= rows.size:
+        return None
+    for counter in filter(rows.is_numeric, rows.named(f"{STEP}|{ENTITY}")):
+        if (np.diff(rows.numbers(counter).values) < 0).mean() < 0.25:
+            continue
+        free = [name for name in dividing_columns(rows, marks, counter) if not fits(name, _COUNTER)]
+        for settings in chain.from_iterable(combinations(free[:6], size) for size in range(3)):
+            if _grouped(rows, [*keys, counter, *settings]).count == rows.size:
+                return (Restarts(counter, marks.starts, False), [*settings]) if settings else None
+    return None
+
+
+def with_row_numbers(rows: LogRows, marks: RunMarks) -> LogRows:
+    """With each row's place in its run as `ROW_COLUMN`, for a log that has no clock."""
+    places = pd.Series(marks.of_rows).groupby(marks.of_rows).cumcount().to_numpy().astype(np.float64)
+    return replace(rows, columns=rows.columns | {ROW_COLUMN: NumberColumn(places + 1)})
+
+
 def dividing_columns(rows: LogRows, marks: RunMarks, time: str | None) -> list[str]:
-    """Those with few values that vary within a run: attributes of the items, or what else marks the runs."""
+    """The columns with few values that vary within a run: attributes of items, or unnoticed marks of runs."""
     free = [name for name in rows.columns if name != time and not fits(name, STEP)]
     levels = {name: len(cells.unique()) for name in free if not is_mostly_blank(cells := rows.spread(name))}
     few = [name for name, own in levels.items() if own <= min(_MOST_LEVELS, rows.size // 2)]
     ordered = sorted(few, key=lambda name: (not fits(name, SYSTEM), _changes(rows.keys(name)).sum()))
-    return [name for name in ordered if not marks.is_constant(rows, name)]
+    return [name for name in ordered if not marks.is_constant(rows, name) and not _is_head_count(rows, name)]
 
 
 def replication_of(rows: LogRows, recipe: Recipe, system: Sequence[str]) -> str | None:
@@ -254,12 +292,12 @@ def _grouped(rows: LogRows, columns: Sequence[str], restarts: Ints | None = None
     return RunMarks(rows.size, starts, runs)
 
 
-def _adds_nothing(restarts: Restarts, marks: RunMarks) -> bool:
+def _restarts_match_runs(restarts: Restarts, marks: RunMarks) -> bool:
     return marks.is_sorted and bool(np.isin(restarts.starts, marks.starts).all())
 
 
 def _with_outer_blocks(rows: LogRows, marks: RunMarks, recipe: Recipe) -> RunMarks:
-    """The only setting names the systems if each of its values has one block, with runs and a clock of its own."""
+    """Split the runs by the only setting, if each of its values has one block with a clock of its own."""
     if marks.is_sorted or 2 * len(marks.starts) > rows.size:
         return marks
     stretches = RunMarks(rows.size, marks.starts, np.arange(len(marks.starts)))
@@ -286,7 +324,7 @@ def _with_outer_blocks(rows: LogRows, marks: RunMarks, recipe: Recipe) -> RunMar
 
 
 def _with_named_blocks(rows: LogRows, marks: RunMarks, keys: list[str]) -> RunMarks:
-    """A policy or a strategy names the systems if each of its runs stands in one block."""
+    """Split the runs by a policy or a strategy, if each run then stands in one block."""
     named = [name for name in rows.named(SYSTEM) if name not in keys]
     finer = _grouped(rows, [*keys, *named]) if named else marks
     if finer.count == marks.count or not finer.is_sorted:
@@ -294,7 +332,7 @@ def _with_named_blocks(rows: LogRows, marks: RunMarks, keys: list[str]) -> RunMa
     return replace(finer, system=(*marks.system, *named), replication=marks.replication)
 
 
-def _within_runs(
+def _split_at_restarts(
     rows: LogRows,
     recipe: Recipe,
     marks: RunMarks,
@@ -302,7 +340,7 @@ def _within_runs(
     settings: list[str],
     several_files: bool,
 ) -> RunMarks:
-    """The clock starts again within what was taken for a run: for another system, or another kind of item."""
+    """Split the runs, or ask, where a clock starts again within one: for another system or kind of item."""
     chosen = {rows.lookup(name) for name, values in recipe.where.items() if len(values) == 1}
     chosen |= set(map(rows.lookup, recipe.series))
     settings = [name for name in settings if name not in chosen and not fits(name, f"{ENTITY}|{CLOCK}")]
@@ -337,7 +375,7 @@ _RARE = 0.25
 
 
 def respelled(rows: LogRows, recipe: Recipe) -> LogRows:
-    """Whole runs under another spelling are left alone: the table of runs judges those."""
+    """With rare slips of case or spacing corrected. The table of runs judges whole runs spelled otherwise."""
     for name in list(rows.columns):
         if isinstance(rows.columns[name], NumberColumn) or len(rows.spread(name).unique()) > MOST_NAMES:
             continue

@@ -60,7 +60,7 @@ class Logs:
 
 
 def opened(source: object, formats: Mapping[str, Any], spelled: Collection[str] = ()) -> Iterator[LogRows]:
-    """``formats`` are the keywords of `read` that say where a table is and how it is written.
+    """Each log in turn. ``formats`` are the keywords of `read` that say where and how it is written.
 
     The columns in ``spelled`` keep their text, so that 007 is not 7.
     """
@@ -139,7 +139,7 @@ def _from_series(column: pd.Series) -> NumberColumn | LabelColumn:
 
 
 def _from_plain_text(file: File, label: str, spelled: Collection[str]) -> LogRows | None:
-    """None unless it is UTF-8 with a header on the first line, commas or tabs, and decimal points."""
+    """The log, read quickly; None unless it is UTF-8 with a header first, commas or tabs, and decimal points."""
     head = file.content[:_BYTES_EXAMINED].decode("utf-8-sig", "replace")
     lines = head.splitlines()[: None if len(file.content) <= _BYTES_EXAMINED else -1]
     if len(lines) < 2 or "\0" in head or ";" in lines[0] or lines[0].lstrip().startswith(("{", "[{")):
@@ -179,7 +179,7 @@ def _starts_with_a_unit(cells: Cells) -> bool:
 
 
 def _has_stray_rows(name: str, column: LabelColumn) -> bool:
-    """Such as units, a ruled line, or the header again where files were joined end to end."""
+    """Whether the column shows units, a ruled line, or the header again where files were joined."""
     some = column.texts[:_LABELS_EXAMINED]
     is_number = matches(some, NUMBER)
     return name in some.to_pylist() or bool(
@@ -188,7 +188,7 @@ def _has_stray_rows(name: str, column: LabelColumn) -> bool:
 
 
 def _type_for(name: str, sample: Any, spelled: Collection[str]) -> Any:
-    """What may name a system or a run keeps its spelling."""
+    """The type to read a column as. What may name a system or a run keeps its spelling."""
     is_label = fits(name, f"{SYSTEM}|{BOOKKEEPING}") or folded(name) in map(folded, spelled)
     if is_label or 10 * len(sample.unique()) <= max(len(sample), 100):
         return pa.dictionary(pa.int32(), pa.string())

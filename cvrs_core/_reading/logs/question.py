@@ -117,8 +117,8 @@ class LogQuestion:
             # An item belongs to the time at which it came, unless the clock has to mark the runs as well.
             arrivals = shape.event_times if shape.replication else []
             marks["time"] = [*arrivals, *shape.clocks][0].name
-        if shape.clocks and shape.has_one_run_each and (batches := batches_for(shape.shortest_run)):
-            marks["batches"] = batches
+        if shape.has_one_run_each and (batches := batches_for(shape.shortest_run)):
+            marks |= {"batches": batches, "time": marks.get("time", ROW_ORDER)}
         return marks
 
     def summaries(self, measure: str) -> list[str]:
@@ -200,7 +200,9 @@ def with_log_doubt(
         by_file = [Candidate("Each file is a system, and each row a run", {"system": [FILE_COLUMN]})]
     if question.sign:
         message, candidates = question.message, question.readings
-        if not candidates and any(doubt.code in _SYMPTOMS for doubt in doubts):
+        if (not candidates or question.marks.get("time") == ROW_ORDER) and any(
+            doubt.code in _SYMPTOMS for doubt in doubts
+        ):
             return doubts  # A factor that was overlooked makes neighbours alike too.
         candidates += [
             replace(one, arguments={**one.arguments, "accept": [*accepted, NOT_RUNS]}) for one in by_file

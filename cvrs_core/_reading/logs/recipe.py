@@ -129,7 +129,7 @@ def _one_of(name: str, value: object, choices: Sequence[str]) -> str | None:
 
 
 def _texts(summarize: object) -> dict[str, str]:
-    """By the output's name. A summary without one goes by its own text."""
+    """Each summary's text, by its output's name. One without a name goes by that text."""
     if isinstance(summarize, Mapping) and summarize:
         texts = {str(name).strip(): str(text) for name, text in summarize.items()}
         if "" in texts:

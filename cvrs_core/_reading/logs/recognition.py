@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.errors import InputError
+from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import patterns
 from cvrs_core._reading import vocabulary as words
@@ -18,6 +18,7 @@ from cvrs_core._reading.file_names import LAST_NUMBER, NAMED_RUN, scenarios_and_
 from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.rows import is_mostly_blank
 from cvrs_core._reading.numbers import rough_numbers
+from cvrs_core._reading.roles import count_groups, systems_of_runs
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.vocabulary import fits
@@ -71,7 +72,7 @@ def clock_in(table: Table, name: str, values: Floats, breaks: Bools) -> Clock | 
     if sizes[-1] > 1 and starts[-sizes[-1]] and (values[-sizes[-1] :] < 0).all():
         return None
     is_strict = bool((inner >= 0).all())
-    pace = _pace(values, first)
+    pace = _correlation_with_row(values, first)
     if not is_strict and pace < 0.95:
         return None
     forward = inner[inner > 0]
@@ -91,7 +92,7 @@ def clock_in(table: Table, name: str, values: Floats, breaks: Bools) -> Clock | 
 
 
 def are_times_of_one_item(one: Floats, other: Floats) -> bool:
-    """In rows of any order: both spread evenly from near zero, and one always soon after the other."""
+    """Whether both spread evenly from near zero, one always soon after the other, in rows of any order."""
     known = np.isfinite(one) & np.isfinite(other)
     one, other = one[known], other[known]
     if len(one) < _FEWEST_UNORDERED or not (other >= one).all() or not 0 <= one.min() < 0.05 * one.max():
@@ -100,7 +101,7 @@ def are_times_of_one_item(one: Floats, other: Floats) -> bool:
     return bool(is_even and 0 < np.std(other - one) < 0.15 * np.std(one))
 
 
-def _pace(values: Floats, first: Bools) -> float:
+def _correlation_with_row(values: Floats, first: Bools) -> float:
     """The correlation with the row's number, in the median run."""
     run = np.cumsum(first) - 1
     sizes = np.bincount(run)
@@ -114,7 +115,6 @@ _COLUMNS_EXAMINED = 40
 _FEWEST_STEPS = 20
 """A factor seldom has as many levels."""
 _LEVEL = r"(?:queue|stock|inventory|wip)(?:[ _.]?(?:len|length|level))?"
-_RUN_WORDS = f"{words.REPLICATION}|{words.RUN}|{words.SEED}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +150,7 @@ class LogShape:
             name
             for name, changes in self.changes.items()
             if name not in self.taken
-            and np.percentile(_lengths(changes), 10) >= FEWEST_ROWS / 2
+            and np.percentile(_stretch_lengths(changes), 10) >= FEWEST_ROWS / 2
             and not is_mostly_blank(self.table.spread(name))
         ]
 
@@ -160,7 +160,7 @@ class LogShape:
 
     @cached_property
     def clocks(self) -> list[Clock]:
-        """The likeliest first: what marks runs without fail, and what tells the time rather than counts."""
+        """The clocks, likeliest first: what marks runs without fail, and what tells the time rather than counts."""
         found = []
         for name, values in self.numbers.items():
             if name in (*(self.given_system or ()), self.given_replication) or name in self._run_names:
@@ -202,10 +202,10 @@ class LogShape:
 
     @cached_property
     def _run_names(self) -> list[str]:
-        """Named like a run's number, and with many rows for each value."""
+        """The columns named like a run's number that have many rows for each value."""
         return [
             name
-            for name in self.table.named(_RUN_WORDS)
+            for name in self.table.named(words.NUMBERING)
             if name not in self.taken
             and 1 < self.table.distinct(name) <= len(self.table) / FEWEST_ROWS
             and (name in self.steady or not fits(name, words.SEARCH_STEP))
@@ -248,7 +248,7 @@ class LogShape:
         if self.given_replication or self._run_names:
             return self.given_replication or min(self._run_names, key=self.table.distinct)
         free = [name for name in self.settings if name not in (FILE_COLUMN, *(self.given_system or ()))]
-        if not free or _count(self._runs, self.settings) < len(self._runs):
+        if not free or count_groups(self._runs, self.settings) < len(self._runs):
             return None
         # The loop over runs is most often the innermost, and has more values than any setting.
         name = max(free, key=lambda name: (self.table.distinct(name), self.changes[name].sum()))
@@ -260,20 +260,24 @@ class LogShape:
 
     @cached_property
     def system(self) -> tuple[str, ...]:
-        """The fewest settings that tell the runs' groups apart: named ones first, then words, then files."""
+        """The system columns: as given, or else the likeliest among the settings."""
         if self.given_system is not None:
             return self.given_system
         if self.table.system == (FILE_COLUMN,):
             return self.table.system
-        free = [name for name in self.settings if name != self.replication and not fits(name, _RUN_WORDS)]
+        free = [
+            name for name in self.settings if name != self.replication and not fits(name, words.NUMBERING)
+        ]
         if self.has_mixed_runs:
             return tuple(dict.fromkeys([*free, *self.table.named(words.SYSTEM)]))
-        free.sort(key=lambda name: (not fits(name, words.SYSTEM), name == FILE_COLUMN, name in self.numbers))
-        chosen: list[str] = []
-        for name in free:
-            if _count(self._runs, chosen) < _count(self._runs, [*chosen, name]) < len(self._runs):
-                chosen.append(name)
-        return tuple(chosen or free[:1])
+        columns = {n: cells for n, cells in self._runs.columns.items() if n in (*free, self.replication)}
+        runs = replace(self._runs, columns=columns)
+        try:
+            chosen = systems_of_runs(runs, self.replication if self.replication in columns else None)
+        except AmbiguityError as error:
+            likeliest = error.candidates[0].arguments["system"]
+            chosen = [likeliest] if isinstance(likeliest, str) else likeliest
+        return tuple(chosen or systems_of_runs(runs, None, one_each=True)[:1] or free[:1])
 
     @property
     def has_mixed_runs(self) -> bool:
@@ -294,7 +298,7 @@ class LogShape:
             files = self.table.codes(FILE_COLUMN)[1].to_pylist()
             if scenarios_and_runs(files, NAMED_RUN) or scenarios_and_runs(files, LAST_NUMBER):
                 return False
-        return not (self.replication or self.has_mixed_runs) and _count(self._runs, self.system) == len(
+        return not (self.replication or self.has_mixed_runs) and count_groups(self._runs, self.system) == len(
             self._runs
         )
 
@@ -310,7 +314,7 @@ class LogShape:
 
     @property
     def shortest_run(self) -> int:
-        """In rows, if each system has one run."""
+        """The rows in the shortest run, if each system has one."""
         return int(np.bincount(self.table.groups(self.system)).min())
 
     def is_level(self, name: str) -> bool:
@@ -366,9 +370,11 @@ def _rows_are_numbered(found: Structure) -> bool:
     table = found.table
     if table.replication or len(table.sources) == len(table):
         return True
-    if found.replication and fits(found.replication, _RUN_WORDS):
+    if found.replication and fits(found.replication, words.NUMBERING):
         return True
-    return any(_count(table, [*found.system, name]) == len(table) for name in table.named(_RUN_WORDS))
+    return any(
+        count_groups(table, [*found.system, name]) == len(table) for name in table.named(words.NUMBERING)
+    )
 
 
 def _row_sign(rows: LogShape, found: Structure | None) -> str | None:
@@ -386,14 +392,14 @@ def _row_sign(rows: LogShape, found: Structure | None) -> str | None:
         return f"{names(times)} look like the times at which each came and went"
     if found is None and rows.replication:
         run = [*rows.system, rows.replication]
-        is_factorial = _count(rows.table, [*rows.labels, *run]) > 0.75 * len(rows.table)
-        if FEWEST_ROWS * _count(rows.table, run) <= len(rows.table) and not is_factorial:
+        is_factorial = count_groups(rows.table, [*rows.labels, *run]) > 0.75 * len(rows.table)
+        if FEWEST_ROWS * count_groups(rows.table, run) <= len(rows.table) and not is_factorial:
             return f"many rows have the same {names(run)}"
     return None
 
 
 def _is_sorted_by_a_count(rows: LogShape, found: Structure | None) -> bool:
-    """Runs with the same result then keep their order, so that their numbers rise and start again."""
+    """Whether the rows are sorted by a result with few values, which makes run numbers rise and start again."""
     system = rows.table.groups([name for name in (found.system if found else ()) if name in rows.columns])
     return any(
         (np.diff(rows.numbers[name])[np.diff(system) == 0] >= 0).all()
@@ -403,8 +409,8 @@ def _is_sorted_by_a_count(rows: LogShape, found: Structure | None) -> bool:
 
 
 def _starts_again_within_a_system(rows: LogShape, clock: Clock, found: Structure | None) -> bool:
-    """Twice would be a second batch of runs. A number that the file calls the run's is another matter."""
-    if not clock.starts.any() or fits(clock.name, _RUN_WORDS) or (found and clock.name in found.system):
+    """Whether the clock starts three times or more in a system. Twice may be a second batch of runs."""
+    if not clock.starts.any() or fits(clock.name, words.NUMBERING) or (found and clock.name in found.system):
         return False
     if not clock.is_strict and not clock.is_uniform:
         return False
@@ -417,20 +423,20 @@ def _starts_again_within_a_system(rows: LogShape, clock: Clock, found: Structure
     system = [
         name for name in (found.system if found else rows.system) if name in (*rows.settings, *rows.steady)
     ]
-    return bool(clock.starts.sum() + 1 >= 3 * _count(rows.table, system))
+    return bool(clock.starts.sum() + 1 >= 3 * count_groups(rows.table, system))
 
 
 def _is_balanced(rows: LogShape) -> bool:
-    lengths = _lengths(rows.first_rows)
+    lengths = _stretch_lengths(rows.first_rows)
     is_cut_short = len(rows.table) == _ROWS_EXAMINED
     return len(set(lengths[:-1] if is_cut_short else lengths)) <= 1
 
 
 def _tells_the_time(rows: LogShape, clock: Clock, found: Structure | None) -> bool:
-    """The time of day at which each run was made goes up too, but through all the systems."""
+    """Whether the clock times events within runs, rather than when each run was made."""
     if clock not in rows.event_times or fits(clock.name, words.SEED):
         return False
-    size = np.median(_lengths(rows.first_rows))
+    size = np.median(_stretch_lengths(rows.first_rows))
     has_items = (
         len(rows.event_times) > 1 or fits(clock.name, words.EVENT_TIME) or _come_by_chance(rows, found)
     )
@@ -450,7 +456,7 @@ def _come_by_chance(rows: LogShape, found: Structure | None) -> bool:
 
 
 def _axis_sign(rows: LogShape, found: Structure) -> str | None:
-    """Steps or customers that were taken for systems."""
+    """What shows that steps or customers were taken for systems, if anything."""
     for name in found.system:
         if name in found.table.system or fits(name, f"{words.SYSTEM}|{words.PARAMETER}"):
             continue
@@ -480,12 +486,8 @@ def ignores_the_files(shape: LogShape, found: Structure) -> bool:
         return False
     if FILE_COLUMN not in table.columns or _rows_are_numbered(found):
         return False
-    return _count(table, [*found.system, FILE_COLUMN]) > _count(table, [FILE_COLUMN])
+    return count_groups(table, [*found.system, FILE_COLUMN]) > count_groups(table, [FILE_COLUMN])
 
 
-def _lengths(first: Bools) -> Ints:
+def _stretch_lengths(first: Bools) -> Ints:
     return np.diff(np.flatnonzero(first), append=len(first))
-
-
-def _count(table: Table, columns: Sequence[str]) -> int:
-    return int(table.groups(columns).max()) + 1

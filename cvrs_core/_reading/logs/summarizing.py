@@ -20,8 +20,8 @@ from cvrs_core._data.runs import Column, Runs
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.cells import cells_of
 from cvrs_core._reading.files import PASTED, File, are_keyed, gather
-from cvrs_core._reading.logs.marking import BATCH_COLUMN, mark_runs, respelled
-from cvrs_core._reading.logs.naming import NamedRuns, name_runs, with_absent_runs
+from cvrs_core._reading.logs.marking import BATCH_COLUMN, ROW_COLUMN, mark_runs, respelled, with_row_numbers
+from cvrs_core._reading.logs.naming import NamedRuns, name_runs, table_of, with_absent_runs
 from cvrs_core._reading.logs.opening import Logs
 from cvrs_core._reading.logs.recipe import COUNTS, LOG_ARGUMENTS, Recipe
 from cvrs_core._reading.logs.reducing import RunSummaries, reduce_runs
@@ -31,7 +31,7 @@ from cvrs_core._reading.logs.summary import Summary, is_summary, is_word
 from cvrs_core._reading.logs.survey import MarkedLog, Survey
 from cvrs_core._reading.logs.warm_up import automatic_cut, curves_of, thinned
 from cvrs_core._reading.numbers import NumberStyle
-from cvrs_core._reading.structure import system_of_rows
+from cvrs_core._reading.structure import ROW_ORDER, system_of_rows
 from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
 from cvrs_core._reading.vocabulary import folded
@@ -43,7 +43,7 @@ RUNS_STYLE = NumberStyle(".", frozenset("."), ",")
 def summarized(
     source: object, keywords: Mapping[str, Any], *, partial: bool = False, of_rows: Collection[str] = ()
 ) -> Upload:
-    """``keywords`` are those of `read`. ``partial`` logs add to others."""
+    """Logs as a table of their runs. ``keywords`` are those of `read`; ``partial`` logs add to others."""
     if isinstance(source, Mapping):
         source = gather(source)
         if are_keyed(source) and keywords.get("system") is None:
@@ -63,19 +63,21 @@ def summarized(
         if not isinstance(recipe.warm_up, str):
             reduced.append(reduce_runs(log, cut))
     named = name_runs(surveys, recipe, partial=partial, of_rows=of_rows)
-    systems = _labels(named)
+    systems = system_of_rows(table_of(named.columns, "the log"), named.system)[1]
     warm_up = None if recipe.warm_up is None else _warm_up(logs(), surveys, named, systems, recipe)
     if warm_up and warm_up.automatic:
         reduced = [reduce_runs(log, warm_up.time or None) for log in logs()]
     named = with_absent_runs(named, systems, recipe, partial=partial)
-    outputs = _joined(reduced, surveys, named, recipe)
+    outputs = _joined_summaries(reduced, surveys, named, recipe)
     end = float(np.fmax.reduce(np.concatenate([one.spans[:, 1] for one in surveys])))
     if cut and (cut > end or (not of_rows and all(np.isnan(own.values).all() for own in outputs.values()))):
         raise InputError(
             f"Nothing is left after a warm-up of {number(cut)}; the runs end by {number(end)}. Lower warm_up."
         )
     record = Log(
-        {n: _record(n, own, named, systems, recipe) for n, own in outputs.items()}, warm_up, recipe.batches
+        {n: _log_output(n, own, named, systems, recipe) for n, own in outputs.items()},
+        warm_up,
+        recipe.batches,
     )
     notes = [*_notes(surveys, named, record, recipe), *_empty_runs(outputs, named, systems)]
     table = _table(surveys, named, outputs, notes, recipe.batches)
@@ -92,22 +94,15 @@ def _logs(given: Logs, recipe: Recipe) -> Callable[[], Iterable[MarkedLog]]:
 
     def marked(rows: LogRows) -> MarkedLog:
         rows = respelled(replace(rows, backwards=recipe.backwards), recipe)
-        return MarkedLog(rows, mark_runs(rows, recipe, several_files=given.are_several), recipe)
+        marks = mark_runs(rows, recipe, several_files=given.are_several)
+        if recipe.time == ROW_ORDER and recipe.batches:
+            return MarkedLog(with_row_numbers(rows, marks), marks, replace(recipe, time=ROW_COLUMN))
+        return MarkedLog(rows, marks, recipe)
 
     if given.are_reopened:
         return lambda: map(marked, given)
     held = [*map(marked, given)]
     return lambda: held
-
-
-def _labels(named: NamedRuns) -> list[str]:
-    """The systems, named as the reader will name them."""
-    first = named.columns.drop_duplicates(list(named.system)) if named.system else named.columns[:1]
-    columns = {name: cells_of(first[name]) for name in named.system}
-    rows = np.zeros(len(first), dtype=np.int64)
-    table = Table(layout=LAYOUT, columns=columns, sources=("the log",), source=rows, line=rows)
-    codes, labels = system_of_rows(table, named.system)
-    return [labels[code] for code in codes]
 
 
 def _warm_up(
@@ -129,7 +124,7 @@ def _warm_up(
     return WarmUp(automatic_cut(deciding or curves), True, clock, thinned(curves))
 
 
-def _joined(
+def _joined_summaries(
     reduced: Sequence[Mapping[str, RunSummaries]], surveys: Sequence[Survey], named: NamedRuns, recipe: Recipe
 ) -> dict[str, RunSummaries]:
     """Each summary of the runs that are wanted, over all the logs."""
@@ -162,7 +157,7 @@ def _joined(
     }
 
 
-def _record(
+def _log_output(
     name: str, reduced: RunSummaries, named: NamedRuns, systems: list[str], recipe: Recipe
 ) -> LogOutput:
     blanks = pd.Series(reduced.blanks).groupby(np.array(systems)[named.owner], sort=False).sum()
@@ -175,7 +170,7 @@ def _record(
 
 
 def _description(name: str, summary: Summary, recipe: Recipe) -> str:
-    """The mean of the runs' percentiles is not the percentile of all their rows, so it says which it is."""
+    """The output in words. A typical run's percentile is not that of all the rows, so it says which."""
     if summary.function == "mean":
         return mean_of(name, "average") if summary.is_compound and not is_summary(name) else summary.measure
     if summary.function == "time_mean":

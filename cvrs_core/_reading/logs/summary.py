@@ -64,7 +64,7 @@ class Summary:
 
     @property
     def is_compound(self) -> bool:
-        """For wording only: a name with a hyphen in it does not look so."""
+        """Whether the argument reads as a sum or a difference. A name with a hyphen does not."""
         return bool(re.search(r"[+−]| - ", self.argument))
 
     def values(self, rows: LogRows) -> NumberColumn:

@@ -52,7 +52,7 @@ class MarkedLog:
 
     @cached_property
     def time(self) -> str | None:
-        """Unless given: the steps, or the one column that is named like a clock and runs like one."""
+        """The time column: as given, or the steps, or the one that is named like a clock and runs like one."""
         rows, recipe = self.rows, self.recipe
         if recipe.time:
             return rows.find(recipe.time, "time")
@@ -83,12 +83,12 @@ class MarkedLog:
 
     @cached_property
     def _times(self) -> tuple[Floats, bool]:
-        """Counted on past midnight, and whether that is in doubt."""
+        """The times, counted on past midnight, and whether that is in doubt."""
         return self._running(self.time) if self.time else (np.empty(0), False)
 
     @cached_property
     def clock(self) -> NumberColumn | None:
-        """Timestamps count from their run's first. So do times of day, if the warm-up is a length of time."""
+        """Each row's time. Timestamps count from their run's first, as do times of day if the warm-up is a length."""
         if self.time is None:
             return None
         clock = self.rows.numbers(self.time)
@@ -230,7 +230,7 @@ class MarkedLog:
         return notes, [*doubts, *itertools.islice(self._series_doubts(), 1)]
 
     def _series_doubts(self) -> Iterator[Doubt]:
-        """From the first, the middle and the last run that ``where`` leaves any rows."""
+        """Doubts whether a level holds several series, judged by the first, middle and last run with rows."""
         levels = [name for name, summary in self.summaries.items() if summary.function in LEVELS]
         if not levels:
             return
@@ -344,7 +344,7 @@ def _spelled(text: str) -> str:
 
 
 def _with_points(rows: LogRows, name: str, texts: list[str]) -> list[str]:
-    """The table of runs has decimal points, whatever the log has."""
+    """The texts with decimal points, as the table of runs has them."""
     if isinstance(rows.columns[name], NumberColumn) or not matches(cells_of(texts), r".*\d[.,]\d.*").any():
         return texts
     if not matches(cells_of(texts), f"{NUMBER}|{MISSING}").all():

@@ -139,7 +139,7 @@ def are_times_of_day(cells: Cells) -> bool:
 
 
 def seconds_of(values: pd.Series) -> Floats:
-    """Of pandas' own durations or timestamps."""
+    """pandas' own durations or timestamps, in seconds."""
     if values.dtype.kind == "M":
         values = pd.to_datetime(values, utc=True) - pd.Timestamp(ORIGIN, tz="UTC")
     seconds = values / pd.Timedelta(seconds=1)  # type: ignore[operator]
@@ -147,14 +147,14 @@ def seconds_of(values: pd.Series) -> Floats:
 
 
 def _likelier(days: dict[str, Floats]) -> str:
-    """Good enough to recognize a log by: the order that reads more of the dates, or else brings them closer."""
+    """The order that reads more of the dates, or else brings them closer. Enough to recognize a log by."""
     return min(days, key=lambda order: (np.isnan(days[order]).sum(), np.ptp(np.nan_to_num(days[order]))))
 
 
 def seconds_in(
     cells: Cells, kind: str, where: str, choose: Callable[[dict[str, Floats]], str] = _likelier
 ) -> Floats:
-    """``where`` names the column and its file. ``choose`` picks an order, given each one's reading of the dates."""
+    """Durations or timestamps in seconds. ``where`` names the column; ``choose`` orders day and month."""
     blank = matches(cells, _BLANK)
     seconds, filled = np.full(len(cells), np.nan), cells.filter(~blank) if blank.any() else cells
     seconds[~blank] = _durations(filled) if kind == DURATION else _timestamps(filled, where, choose)
@@ -233,7 +233,7 @@ def _timestamps(cells: Cells, where: str, choose: Callable[[dict[str, Floats]], 
 
 
 def _dates_and_clocks(cells: Cells) -> tuple[Cells, Cells]:
-    """Both are empty for a cell that is no timestamp."""
+    """The date and the time of day of each cell; both empty if it is no timestamp."""
     # Splitting at a blank is several times quicker than a pattern with groups.
     if matches(cells, r"\d+[\-/.]\d+[\-/.]\d+ \d.*").all():
         halves = pc.split_pattern(cells, " ", max_splits=1)
@@ -275,13 +275,13 @@ class Stays:
 
 
 def doubt(message: str, readings: dict[str, str]) -> Doubt:
-    """``readings`` has a label for each value of ``backwards`` that is offered."""
+    """The doubt about times that go back. ``readings`` labels each value of ``backwards`` on offer."""
     candidates = tuple(Candidate(label, {"backwards": way}) for way, label in readings.items())
     return Doubt("times-go-back", message, candidates, ("backwards",))
 
 
 def stays(values: Floats, day: float | None, way: str | None, *, of_day: bool) -> Stays:
-    """Unless ``way`` says otherwise, times of day that go back by over half a day have passed midnight."""
+    """Differences of times, read as ``way`` says. By default, going back over half a day passes midnight."""
     read = values
     if day and way == NEXT_DAY:
         read = np.where(values < 0, values + day, values)
@@ -297,7 +297,7 @@ def stays(values: Floats, day: float | None, way: str | None, *, of_day: bool) -
 
 
 def day_length(times: Floats, differences: Floats) -> float | None:
-    """Of plain numbers, if a day in some unit would explain every negative difference."""
+    """A day's length in plain numbers, if one in some unit would explain every negative difference."""
     day = next((day for day in _DAY_LENGTHS if np.nanmax(times) <= day), None)
     return day if day and (differences[differences < 0] < -day / 2).all() else None
 
