@@ -116,7 +116,7 @@ def table(
     An empty heading stands for the column's usual label. Without ``headings``, all are shown as they are named.
     ``quantities`` are the outputs that the figures are of.
     """
-    headings = {name: str(name) for name in frame} if headings is None else headings
+    headings = {name: str(name) for name in frame.columns} if headings is None else headings
     named = {name: heading for name, heading in headings.items() if heading}
     exhibit = Exhibit("", frame.head(PAGE.most_rows), quantities=quantities, labels=named)
     _grid(display_table(exhibit, PAGE, headings), named, frame, download)

@@ -182,7 +182,7 @@ def display_table(exhibit: Exhibit, view: View, only: Iterable[Any] | None = Non
             whole = brief
     elif exhibit.estimated and only is None:
         names = [name for name in names if name not in view.leaves_out]
-    places = _row_places(whole.index, rows, exhibit.order)
+    places = _row_places(whole, rows, exhibit.order)
     if whole.index.name and whole.index.name not in whole:
         names, whole = [whole.index.name, *names], whole.reset_index()
     # A short list of something other than systems is of no use in part.
@@ -217,12 +217,14 @@ def cell_text(value: object, digits: int = 12) -> str:
     return number(value, digits) if isinstance(value, float) else " ".join(str(value).splitlines())
 
 
-def _row_places(index: "pd.Index[Any]", wanted: "pd.Index[Any]", order: "pd.Index[str] | None") -> Ints:
-    """Gives the positions of the ``wanted`` rows, with the systems in ``order``."""
-    places = np.flatnonzero(index.isin(wanted))
-    if order is None or index.name != "system":
+def _row_places(table: pd.DataFrame, wanted: "pd.Index[Any]", order: "pd.Index[str] | None") -> Ints:
+    """Gives the positions of the ``wanted`` rows, with the systems in ``order`` and any others last."""
+    places = np.flatnonzero(table.index.isin(wanted))
+    systems = table.index if table.index.name == "system" else table.get("system")
+    if order is None or systems is None:
         return places
-    return places[np.argsort(order.get_indexer(index[places]) % (len(order) + 1), kind="stable")]
+    ranks = order.get_indexer(pd.Index(systems)[places]) % (len(order) + 1)
+    return places[np.argsort(ranks, kind="stable")]
 
 
 def _says_something(values: "pd.Series[Any]", view: View) -> bool:
@@ -240,7 +242,9 @@ def _label(name: Any, exhibit: Exhibit) -> tuple[str, bool]:
     if name in exhibit.labels:
         return exhibit.labels[name], True
     if str(name).isidentifier() if exhibit.estimated else name in _AMONG_SETTINGS:
-        return _LABELS.get(name, name.replace("_", " ")), True
+        stem = name.removesuffix("_se")
+        label = _LABELS.get(stem, stem.replace("_", " "))
+        return (label if stem == name else f"± ({label})"), True
     return str(name), False
 
 

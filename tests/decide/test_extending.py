@@ -12,7 +12,7 @@ from helpers import ROOT
 RATINGS = """
 import numpy as np
 
-from cvrs_core._decide.kinds import Bound
+from cvrs_core._decide.bounds import Bound
 
 
 class Ratings(Bound):
@@ -38,7 +38,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from cvrs_core._decide.statement import Statement
+from cvrs_core._decide.baseline import Statement
 from cvrs_core._present.table import Exhibit
 
 
@@ -87,7 +87,7 @@ def test_a_new_kind_of_bound_reaches_the_sentence_the_command_and_the_report(ans
     line = "KINDS: list[Bound] = ["
     changed = f"from cvrs_core._decide.toy import Ratings\n{line}Ratings(), "
     gap = np.ceil(1000 * (-0.25 + 8 * np.sqrt(np.log(2 / 0.05) / 200))) / 1000
-    for text in answer_with(RATINGS, "bounds.py", line, changed):
+    for text in answer_with(RATINGS, "output.py", line, changed):
         assert f"within {gap} of the highest" in text
         assert "stars is a rating of one to five stars" in text
 

@@ -92,3 +92,9 @@ def test_files_keep_their_columns_order_and_digits():
 def test_a_factor_keeps_its_name_though_a_column_of_ours_has_it():
     plan = pd.DataFrame({"system": ["a"], "first_replication": [3], "n": [2], "pick_time": [1.5]})
     assert list(from_text(plan_text(plan))) == ["system", "first replication", "n", "pick_time"]
+
+
+def test_the_table_of_limits_has_the_order_of_the_main_one():
+    result = cv.decide(runs("wait_time"), best="min", limits="late <= 0.5")
+    limits = from_text(in_full(result)[-2].partition("The limits:")[2])
+    assert limits["system"] == ["fast", "middling", "slow_one"]
