@@ -1,4 +1,4 @@
-"""Which systems the first stage rules out."""
+"""The Screening page shows which systems the first stage rules out."""
 
 import pandas as pd
 import streamlit as st

@@ -1,4 +1,4 @@
-"""How many replications each system needs, and why."""
+"""The Sample sizes page shows how many replications each system needs, and why."""
 
 import streamlit as st
 

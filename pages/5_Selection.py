@@ -1,4 +1,4 @@
-"""The verdict, or the way to it."""
+"""The Selection page shows the system that a paper's method selects, or the runs that it still needs."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""For all the data there will ever be: what is ruled out, and how far from the best each system can be."""
+"""The Compare page shows, when no more runs will come, what is ruled out and how far from the best each can be."""
 
 import streamlit as st
 

@@ -1,4 +1,4 @@
-"""`choose_controls`: what each control is worth, after TNS section 6."""
+"""Says what each control is worth (`choose_controls`, after TNS section 6), and how much noise pairing removes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,7 +28,10 @@ MOST_SYSTEMS_PAIRED = 50
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ControlChoice(Result):
-    """``table``: n, r_squared, the break-even values of R², best_subset, and its threshold_ratio."""
+    """Says what each control is worth, and which subset is best.
+
+    ``table``: n, r_squared, the break-even values of R², best_subset, and its threshold_ratio.
+    """
 
     _derived = ("caution",)
 
@@ -151,7 +154,10 @@ def _pairs(data: Replications, batch: int, error: float) -> pd.DataFrame | None:
 
 
 def _best_subset(moments: Moments, tail: float) -> tuple[Bools, Floats]:
-    """(controls, ...) flags, and the threshold that they give relative to using no control."""
+    """Finds the subset of controls with the lowest expected screening threshold.
+
+    Returns flags of shape (controls, ...), and the threshold that they give relative to using no control.
+    """
     controls, shape = len(moments.mean) - 1, moments.cross[-1][-1].shape
 
     def squared_threshold(usable: Bools) -> Floats:
@@ -185,6 +191,8 @@ _WORTH_HAVING = 0.8
 
 @dataclass(frozen=True)
 class PairNoise:
+    """Says how much of the noise in a comparison is left by controls, by pairing and by both."""
+
     table: pd.DataFrame
     """For each rival, variances of the difference, as shares of that from independent runs with no controls."""
     crn: bool
@@ -218,7 +226,10 @@ def share_text(share: float) -> str:
 
 
 def pair_noise(data: Replications, system: str) -> PairNoise:
-    """``system`` against each other one. Pairs in which neither varies are left out."""
+    """Measures the noise in ``system``'s difference from each other one.
+
+    Pairs in which neither varies are left out.
+    """
     sample = aligned(data, strict=False)[0]._sample
     outputs, residuals = outputs_and_residuals(sample)
     n, place = outputs.shape[1], data.systems.index(system)

@@ -27,13 +27,15 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Factorial:
+    """Fits the effects of factors to the runs of a grid, within each replication."""
+
     levels: Sequence[Ints]
     """For each factor, the place of each cell's level."""
     runs: Floats
-    """(cells, replications)."""
+    """The outputs, with shape (cells, replications)."""
 
     def effects(self) -> list[Floats]:
-        """For each factor, (levels, replications): a level's mean less the grand mean.
+        """Returns each level's mean less the grand mean, as (levels, replications) for each factor.
 
         With holes in the grid they are those of an additive fit, and NaN where that cannot tell factors apart.
         """
@@ -50,11 +52,11 @@ class Factorial:
         return found
 
     def added_by(self, term: Ints, others: Sequence[Ints]) -> Floats:
-        """(cells, replications): the part of the fit that ``term`` adds to the ``others``."""
+        """Returns the part of the fit that ``term`` adds to the ``others``, as (cells, replications)."""
         return self._fitted([*others, term]) - self._fitted(others)
 
     def share(self, part: Floats) -> float:
-        """Of the differences between the cells' means."""
+        """Returns the share of the differences between the cells' means that ``part`` explains."""
         total = np.square(self._centred.mean(axis=1)).sum()
         return float(np.square(part.mean(axis=1)).sum() / total) if total else 0.0
 
@@ -87,8 +89,8 @@ _MOST_WORK = 2e9
 """Cells times columns squared, beyond which a fit is not made."""
 
 
-class _Swing(NamedTuple):
-    """From one of a factor's extreme levels to the other."""
+class _LevelContrast(NamedTuple):
+    """Holds the change in the output from one of a factor's extreme levels to the other."""
 
     factor: str
     start: str
@@ -99,7 +101,9 @@ class _Swing(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Effects(Result):
-    """``table``: for each factor and level, its mean less the grand mean (effect), with lower and upper.
+    """Says how much each factor of a grid changes the output.
+
+    ``table``: for each factor and level, its mean less the grand mean (effect), with lower and upper.
 
     ``share`` is the factor's share of the differences between the systems. The largest comes first.
     """
@@ -109,8 +113,8 @@ class Effects(Result):
     interactions: pd.DataFrame
     """The strong ones: factor, other and share."""
     notes: tuple[str, ...]
-    _swing: _Swing | None
-    """Of the factor that matters most, among those that are shown to matter."""
+    _swing: _LevelContrast | None
+    """The contrast of the factor that matters most, among those that are shown to matter."""
 
     @property
     def sentence(self) -> str:
@@ -217,7 +221,7 @@ def effects(
 
 
 def _factors_of(data: Replications) -> pd.DataFrame:
-    """Systems that differ in one way only are the levels of one factor."""
+    """Returns each system's factors. Systems that differ in one way only are the levels of one factor."""
     if len(data.systems) < 2:
         raise InputError(f"There is only one system, {names(data.systems)}. Give at least two to compare.")
     factors = data.factors
@@ -226,19 +230,22 @@ def _factors_of(data: Replications) -> pd.DataFrame:
     return factors
 
 
-def _swing(factor: str, levels: list[Any], effect: Floats, error: float, best: str | None) -> _Swing:
-    """``error`` allows for the levels being picked by their results."""
+def _swing(factor: str, levels: list[Any], effect: Floats, error: float, best: str | None) -> _LevelContrast:
+    """Contrasts a factor's worst and best level.
+
+    ``error`` allows for the levels being picked by their results.
+    """
     low, high = int(effect.mean(axis=1).argmin()), int(effect.mean(axis=1).argmax())
     start, end = sorted((low, high))
     if best is not None:
         start, end = (high, low) if checks.choice("best", best, ("min", "max")) == "min" else (low, high)
     change = effect[end] - effect[start]
     texts = (quote(one) if isinstance(one, str) else level_text(one) for one in (levels[start], levels[end]))
-    return _Swing(factor, next(texts), next(texts), float(change.mean()), float(reach(change, error)))
+    return _LevelContrast(factor, next(texts), next(texts), float(change.mean()), float(reach(change, error)))
 
 
 def _interactions(grid: Factorial, factors: list[str], error: float) -> Iterator[tuple[str, str, float]]:
-    """Those that are large, and beyond what the noise explains."""
+    """Yields the interactions of two factors that are large, and beyond what the noise explains."""
     pairs = list(combinations(range(len(factors)), 2))
     for a, b in pairs:
         term = np.unique(grid.levels[a] * len(grid.runs) + grid.levels[b], return_inverse=True)[1]

@@ -37,7 +37,7 @@ LEAST_GROWTH, MOST_GROWTH = 1.25, 3
 
 
 def next_batch(job: Job, outcome: Raced) -> tuple[Ints, int | None]:
-    """The suggested totals for each system, and the forecast of the whole study's total."""
+    """Returns each system's total to run to next in a race, and the forecast of the whole study's."""
     race, required, alive = outcome.state, outcome.required[0], outcome.kept[0]
     if outcome.selected[0] >= 0 or not race.n:
         return required, None
@@ -51,7 +51,7 @@ def next_batch(job: Job, outcome: Raced) -> tuple[Ints, int | None]:
 
 
 def race_table(job: Job, data: Replications, outcome: Raced) -> pd.DataFrame | None:
-    """For the systems that lasted longest: at each look, the most by which each could lead the others."""
+    """Returns the most by which each system could lead at each look, for those that lasted longest."""
     if not outcome.state.n:
         return None
     trace = outcome.state.trace(job.prepared(data._sample))
@@ -68,7 +68,11 @@ def race_table(job: Job, data: Replications, outcome: Raced) -> pd.DataFrame | N
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Selection(SubsetResult, ChoosingResult):
-    """``table``: the columns of `Planning`, kept, and limits for the mean less the best other kept system's."""
+    """Names the selected system, or the runs that it still takes to select one.
+
+    ``table``: the columns of `PlanningResult`, kept, and limits for the mean less the best other kept
+    system's.
+    """
 
     _derived = ("notes", "subset", "leader", "worst_gap")
 
@@ -126,7 +130,7 @@ class Selection(SubsetResult, ChoosingResult):
         return statuses
 
     def _chart(self) -> Chart:
-        """The method's own limits or, for a system that has none, the bound by which it was screened."""
+        """Draws the method's own limits or, for a system that has none, the bound that screened it."""
         sign, basis = 1 if self.best == "max" else -1, self._basis
         lower, upper, kept = (basis[name].to_numpy() for name in ("lower", "upper", "kept"))
         limited = ~np.isnan(lower)
@@ -157,7 +161,7 @@ class Selection(SubsetResult, ChoosingResult):
         return make_chart(self._verdict, self._statuses, distances)
 
     def _means_chart(self, runs: bool = False) -> Chart:
-        """The table's own limits are for gaps, so each mean gets the interval that `decide` would give it."""
+        """Draws each mean with the interval that `decide` would give it: the table's limits are for gaps."""
         data, batch = self.data, self.settings.get("batch", 1)
         controls = controls_in_use(
             data.controls, self.settings.get("controls") if self._method.controls else ()
@@ -236,7 +240,7 @@ def select(
 
 
 def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | None) -> Selection:
-    """The rule's arrays in the user's names and sign."""
+    """Builds a `Selection` from the rule's arrays, in the user's names and sign."""
     selected, raced = int(outcome.selected[0]), outcome if isinstance(outcome, Raced) else None
     wanted, forecast = next_batch(job, raced) if raced else (outcome.required[0], None)
     planning = planning_fields(job, data, wanted)

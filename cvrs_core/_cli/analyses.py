@@ -1,4 +1,4 @@
-"""One subcommand for each analysis."""
+"""Defines and runs a subcommand for each analysis, says what to run next, and writes the files asked for."""
 
 import argparse
 import inspect
@@ -52,7 +52,10 @@ from cvrs_core.models._source import Source
 
 
 def with_rows(study: Study, files: Sequence[str], append: bool, keywords: dict[str, Any]) -> Study:
-    """Adds the rows of further files, as one more look. The flags may name a later look, but no earlier."""
+    """Adds the files' rows to a saved study.
+
+    Adds the rows of further files, as one more look. The flags may name a later look, but no earlier.
+    """
     if is_counted(keywords) and not is_counted(study.settings):
         # It may have been seen after each upload.
         study = study.with_settings(look=max(len(uploads_of(study)), 1))
@@ -69,6 +72,7 @@ def with_rows(study: Study, files: Sequence[str], append: bool, keywords: dict[s
 
 
 def next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) -> str | None:
+    """Returns the run plan and the command to go on with, or None if there is nothing to run."""
     if (
         isinstance(result, Decision)
         and not result.final
@@ -114,7 +118,10 @@ def _next_look(result: PlanningResult) -> dict[str, int]:
 
 
 def _continuation(arguments: argparse.Namespace, result: PlanningResult) -> list[str]:
-    """The command that takes the new rows: on the saved study, or else this one with n₀ or δ fixed, a look later."""
+    """Returns the command that takes the new rows.
+
+    It works on the saved study, or else is this one with n₀ or δ fixed, a look later.
+    """
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     if study := given.get("save"):
         given = {"files": [study], "add": [], "save": study}

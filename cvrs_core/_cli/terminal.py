@@ -53,7 +53,7 @@ class _PipeSafeStream(_StreamWrapper):
 
 @contextmanager
 def lasting_streams() -> Iterator[None]:
-    """Wraps the standard streams, so that no letter and no closed pipe makes printing fail."""
+    """Sets up the standard streams so that no letter and no closed pipe makes printing fail."""
     for stream in (sys.stdout, sys.stderr):
         # Windows would write a pipe in a code page that lacks the user's letters, and ours. NUL has that
         # code page too, but passes for a terminal.
@@ -70,7 +70,10 @@ def lasting_streams() -> Iterator[None]:
 
 @contextmanager
 def guarded() -> Iterator[None]:
-    """Spells out control characters in standard output and warnings. The progress line needs standard error raw."""
+    """Escapes control characters in standard output and warnings.
+
+    Standard error is left to the progress line, which must move about.
+    """
     usual = warnings.formatwarning
     warnings.formatwarning = lambda *given, **named: visible_lines(usual(*given, **named))
     try:
@@ -81,7 +84,7 @@ def guarded() -> Iterator[None]:
 
 
 def unguarded() -> AbstractContextManager[object]:
-    """Lifts `guarded` for the user's own code, whose tabs and colours are meant."""
+    """Turns the escaping off for the user's own code, whose tabs and colours are meant."""
     return redirect_stdout(sys.stdout.stream if isinstance(sys.stdout, _EscapingStream) else sys.stdout)
 
 
@@ -92,7 +95,9 @@ _UNCOUNTED = "{desc} [{elapsed}]{bar:1b}"
 
 @contextmanager
 def doing(what: str, unit: str = "", *, logged: bool = False) -> Iterator[Callable[[int, int], None]]:
-    """Gives the ``progress`` callback of the analyses, which makes the line a bar. Print only after it ends.
+    """Shows a progress line while the block runs.
+
+    Gives the ``progress`` callback of the analyses, which makes the line a bar. Print only after it ends.
 
     Unless ``logged``, only a terminal shows it.
     """

@@ -79,9 +79,7 @@ def one_system(study: Study) -> None:
     for doubt in data.reading.doubts if data.reading else ():
         st.warning(show.literal(f"{doubt} Settle this on the Data page."), icon=":material/warning:")
     st.caption("The file has one system, so there is nothing to rank.")
-    show.table(
-        result.table, {"n": "Runs", "estimate": "Estimate", "lower": "From", "upper": "To"}, "estimate"
-    )
+    show.table(result.table, dict.fromkeys(("n", "estimate", "lower", "upper"), ""), "estimate")
     if result.needed:
         st.subheader("How many runs for this precision", anchor=False)
         plan_panel(data, result.plan, lambda: None)

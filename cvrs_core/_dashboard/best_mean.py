@@ -1,4 +1,4 @@
-"""The Best mean page, whose run plan is separate from the selection's."""
+"""Draws the Best mean page, whose run plan is separate from the selection's."""
 
 import streamlit as st
 
@@ -11,6 +11,7 @@ from cvrs_core.models._model import Model
 
 
 def view(study: Study) -> None:
+    """Asks for the interval's width, and shows the interval or the runs that it still needs."""
     example = isinstance(study.source, Model)
     left, middle, right = st.columns(3)
     with left:

@@ -1,6 +1,4 @@
-"""Shows what is folded away under a result: the working, the code, the report, the saved study and its
-link.
-"""
+"""Shows what is folded away under a result: its tables, working, code and report, the saved study and its link."""
 
 from collections.abc import Callable, Sequence
 from ipaddress import ip_address
@@ -27,6 +25,7 @@ from cvrs_core.models._model import Model
 
 
 def result_views(result: ProcedureResult, *sections: str) -> None:
+    """Shows a result's downloads, its working and the code that reproduces it."""
     downloads(result)
     working_view(result.data.systems, lambda system: working(result, system, *sections), result)
     recipe_view(lambda: snippet_of(result))
@@ -62,6 +61,7 @@ def working_view(
 
 
 def recipe_view(make: Callable[[], Snippet]) -> None:
+    """Shows the Python lines and the command that reproduce a result."""
     with show.folded("Reproduce this in Python or on the command line") as unfolded:
         if unfolded:
             recipe = make()
@@ -116,6 +116,7 @@ def save_study(study: Study, label: str) -> None:
 
 
 def figures(study: Study, result: Decision) -> None:
+    """Shows a decision's tables and its trade-off chart, folded away."""
     with show.folded("The figures") as unfolded:
         if not unfolded:
             return

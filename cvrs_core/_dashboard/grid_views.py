@@ -1,4 +1,4 @@
-"""On Answer, for systems that form a grid: what is outside the user's control, and which factors matter."""
+"""Shows on Answer, for systems that form a grid, what is outside the user's control and which factors matter."""
 
 import streamlit as st
 
@@ -15,7 +15,10 @@ _MOST_WEIGHTS = 12
 
 
 def ask_once(study: Study) -> None:
-    """Before the answer, since it may choose a demand for the user."""
+    """Asks whether any factor is outside the user's control.
+
+    It comes before the answer, which might otherwise choose a demand for the user.
+    """
     if not (factors := conditions_to_ask(study)):
         return
     with st.container(border=True):
@@ -56,6 +59,7 @@ def _set_conditions(across: list[str]) -> None:
 
 
 def by_condition(result: Decision) -> None:
+    """Shows the best design in each condition, and what the overall choice gives up there."""
     if (table := result.by_condition) is None:
         return
     show.answer_table(result, "By condition", "by_condition", table.reset_index())
@@ -63,7 +67,7 @@ def by_condition(result: Decision) -> None:
 
 
 def what_matters(study: Study, result: Decision) -> None:
-    """The effects on any output, and the heat map of the answer."""
+    """Shows the factors' effects on any output, and the heat map of the answer."""
     if not factors_of(study):
         return
     st.subheader("What matters", anchor=False)

@@ -221,7 +221,7 @@ def _show_experiment(
             for row in table.itertuples()
         ]
         chosen = rows[st.selectbox("Run", range(len(rows)), format_func=labels.__getitem__)]
-        show.table(chosen.table, download="lab_by_system")
+        show.table(chosen.table, dict.fromkeys(chosen.table.columns, ""), "lab_by_system")
         st.caption(
             "Subset sizes: "
             + ", ".join(f"{size} in {share:.1%}" for size, share in chosen.subset_sizes.items())

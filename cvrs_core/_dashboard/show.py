@@ -1,4 +1,4 @@
-"""Putting text, tables and figures on a page so that the user's own words stay as typed."""
+"""Puts text, tables and figures on a page so that the user's own words stay as typed."""
 
 import itertools
 import re
@@ -48,7 +48,7 @@ _REWRITTEN = re.compile(r":[\w+\-/]+:|:\w+\[|^(?:<->|->|<-|--|>=|<=|~=)$|://|www
 
 
 def literal(text: object) -> str:
-    """Markdown that shows ``text`` as it is."""
+    """Returns Markdown that shows ``text`` as it is."""
 
     def word(found: re.Match[str]) -> str:
         if _REWRITTEN.search(found[0]):
@@ -64,14 +64,14 @@ def problem(error: Exception | str) -> None:
 
 
 def diagnosis(data: Replications, settings: Mapping[str, Any]) -> Diagnosis:
-    """Runs the checks once for all pages, and for every δ."""
+    """Returns the diagnosis of the data, computed once for all pages and every δ."""
     keywords = diagnose_keywords(settings)
     return state.cached(("diagnosis", data.fingerprint, repr(keywords)), lambda: diagnose(data, **keywords))
 
 
 @contextmanager
 def folded(label: str, place: int = 0) -> Iterator[bool]:
-    """An expander that says whether it is open, so that its content is computed only then."""
+    """Opens an expander and yields whether it is unfolded, so that its content is computed only then."""
     section = st.expander(label, key=f"folded-{label}-{place}", on_change="rerun")
     with section:
         yield bool(section.open)
@@ -83,7 +83,7 @@ def chart(figure: go.Figure, name: str) -> None:
 
 
 def standing_chart(result: ProcedureResult, name: str, projected: bool = False) -> None:
-    """The chart of an answer, over a switch for the spread of the runs."""
+    """Shows the chart of an answer, over a switch for the spread of the runs."""
     place = st.container()
     runs = isinstance(result, ChoosingResult) and st.toggle(
         "Show the spread of the runs", key=f"spread-{name}"
@@ -163,7 +163,7 @@ def prose_table(rows: Sequence[Sequence[object]], headings: Sequence[str]) -> No
 
 
 def save(label: str, content: Any, file_name: str, **settings: Any) -> None:
-    """A download button. ``content`` is called only when it is pressed."""
+    """Shows a download button. ``content`` is called only when it is pressed."""
     settings.setdefault("on_click", "ignore")
     st.download_button(
         label, content, file_name, key=f"save-{label}-{file_name}", icon=":material/download:", **settings

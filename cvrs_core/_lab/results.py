@@ -1,4 +1,4 @@
-"""The results of `evaluate` and `sweep`."""
+"""Defines the results of `evaluate` and `sweep`."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -34,7 +34,10 @@ FACTORS = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Evaluation(Result):
-    """Means over the trials; None where a measure does not apply. ``table`` has them by system."""
+    """Says how often a method was right and what it cost, as means over the trials.
+
+    A measure that does not apply is None. ``table`` has them by system.
+    """
 
     method: str
     settings: dict[str, Any]
@@ -73,7 +76,7 @@ class Evaluation(Result):
 
     @property
     def _counted(self) -> str:
-        """What a right answer is, for the questions of `decide` that go beyond the best system."""
+        """Says what a right answer is, for the questions of `decide` that go beyond the best system."""
         asked = self.settings
         gap = "δ" if "delta" in asked else "the gap stated"
         spent = self.method == "decide" and "budget" in asked and "delta" not in asked
@@ -113,7 +116,10 @@ class Evaluation(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep(Result):
-    """``table``: a row for each value of the factor and each method, with every measure and its ``_se``."""
+    """Sets the evaluations of several methods, or values of a factor, side by side.
+
+    ``table``: a row for each value of the factor and each method, with every measure and its ``_se``.
+    """
 
     factor: str | None
     confidence: float
