@@ -7,7 +7,7 @@ import numpy as np
 from cvrs_core._analyses.diagnose import diagnose, diagnose_keywords
 from cvrs_core._documents.report_card import NOT_APPLICABLE, PASSED, report_card
 from cvrs_core._studies.links import first_example
-from cvrs_core._studies.queries import decision_in, view_of
+from cvrs_core._studies.queries import decision_in, study_as_shown
 
 SEEDS = range(1, 201)
 
@@ -15,7 +15,7 @@ SEEDS = range(1, 201)
 def main() -> None:
     runs, clean = [], 0
     for seed in SEEDS:
-        study = view_of(replace(first_example(), seed=seed), "decide")
+        study = study_as_shown(replace(first_example(), seed=seed), "decide")
         used, plain = decision_in(study), decision_in(study.with_settings(controls=[]))
         runs.append((used.replications, plain.replications))
         card = report_card(used, diagnose(used.data, **diagnose_keywords(used.settings)))

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from cvrs_core._dashboard import data_sources, kept_studies, show, state
-from cvrs_core._dashboard.data_columns import column_form, summary
+from cvrs_core._dashboard.data_columns import column_form, loaded_data_view
 from cvrs_core._dashboard.data_sources import EXAMPLE, PASTE, SAVED, UPLOAD, example_picker
 from cvrs_core._dashboard.frame import next_step, page, source_line, source_title
 from cvrs_core._studies.queries import uploads_of
@@ -39,7 +39,7 @@ def data_page(study: Study) -> None:
     else:
         source_line(study)
         next_step("See what these runs say.", "Answer")
-        summary(study)
+        loaded_data_view(study)
     if earlier := st.session_state.get("set-aside"):
         st.button(
             f"Go back to: {show.literal(source_title(earlier))}", on_click=state.switch_to, args=(earlier,)

@@ -40,7 +40,7 @@ def screening_page(study: Study) -> None:
         horizontal=True,
         help="Each belongs to the selection method in brackets, which the other steps then use too. SSPS has no "
         "second stage, so it is shown on this page only.",
-        **state.synced("variant", in_use, choose_variant),
+        **state.widget_binding("variant", in_use, choose_variant),
     )
     result = variants.get(alone, own)
     card.answer(study, result)

@@ -2,12 +2,12 @@
 
 import streamlit as st
 
-from cvrs_core._analyses.planning import cost_curve, saving, total_without_controls
+from cvrs_core._analyses.planning import cost_curve, saving_against_rinott, total_without_controls
 from cvrs_core._dashboard import details, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._figures.selection import cost_curve_figure
-from cvrs_core._jobs.job import conditions_of
+from cvrs_core._jobs.job import condition_count
 from cvrs_core._procedures.working import ESTIMATE, RACE, SIZES
 from cvrs_core._studies.study import Study
 
@@ -23,7 +23,9 @@ def sample_sizes_page(study: Study) -> None:
         "Suggested next batch" if result.forecast else "Still to run",
         f"{result.planned - result.replications:,}",
     )
-    if comparison := state.cached(("saving", study), lambda: saving(result, **settings.first_stage(study))):
+    if comparison := state.cached(
+        ("saving", study), lambda: saving_against_rinott(result, **settings.first_stage(study))
+    ):
         label = "Runs saved against Rinott" if comparison.saved >= 0 else "Extra runs against Rinott"
         saved.metric(f"{label} (forecast)" if comparison.is_forecast else label, f"{abs(comparison.saved):,}")
         st.write(comparison.sentence)
@@ -36,7 +38,7 @@ def sample_sizes_page(study: Study) -> None:
     for note in result.notes:
         st.caption(show.literal(note))
     show.chart(result.plot("sizes"), "sizes")
-    if (each := conditions_of(result.data)) > 1:
+    if (each := condition_count(result.data)) > 1:
         st.caption(
             f"The totals count runs. By system, one replication is a run in each of {each:,} conditions."
         )
@@ -57,7 +59,7 @@ def sample_sizes_page(study: Study) -> None:
         st.subheader("What precision costs", anchor=False)
         deltas, totals = state.cached(("cost", study), lambda: cost_curve(result))
         show.chart(cost_curve_figure(deltas, totals, result.delta), "cost")
-    with show.folded("What other methods would cost") as unfolded:
+    with show.lazy_expander("What other methods would cost") as unfolded:
         if unfolded:
             advice_view(study, result)
     details.result_views(result, ESTIMATE, SIZES, RACE)

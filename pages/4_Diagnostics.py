@@ -17,14 +17,14 @@ def diagnostics_page(study: Study) -> None:
     diagnostic_views.control_view(data)
     if data.controls:
         st.subheader("Are the controls worth it?", anchor=False)
-        diagnostic_views.choice_view(study, data)
+        diagnostic_views.control_choice_view(study, data)
     st.subheader("The noise left in a comparison", anchor=False)
     diagnostic_views.pairs_view(data, study.best)
     st.subheader("Correlation across systems", anchor=False)
     diagnostic_views.correlation_view(data, study.best)
     confidence = study.settings.get("confidence", 0.95)
     details.working_view(data.systems, lambda system: diagnostic_working(data, system, confidence))
-    details.recipe_view(lambda: table_snippet("diagnose", data, diagnostic_views.checked_settings(study)))
+    details.snippet_view(lambda: table_snippet("diagnose", data, diagnostic_views.checked_settings(study)))
     next_step("Get the verdict, or the plan of what to run.", "Selection")
 
 

@@ -8,7 +8,7 @@ from cvrs_core._base.text import percent
 from cvrs_core._dashboard import card, details, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
 from cvrs_core._dashboard.frame import PAGES, SELECTION_PRESENTED, next_step, page
-from cvrs_core._dashboard.further_runs import second_stage
+from cvrs_core._dashboard.further_runs import further_runs_view
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
@@ -16,7 +16,7 @@ from cvrs_core.models._model import Model
 def selection_page(study: Study) -> None:
     result = settings.selection(study)
     card.answer(study, result)
-    second_stage(study)
+    further_runs_view(study)
     if isinstance(study.source, Model) and study.finished:
         settings.first_stage_offer(lambda: state.store(replace(state.current(), finished=False)))
     show.standing_chart(result, "verdict")
@@ -33,7 +33,7 @@ def selection_page(study: Study) -> None:
             f"The intervals share one {percent(result.confidence)} level, and speak of the survivors only."
         )
     show.progress_table(result, "selection")
-    with show.folded("Which method suits this data?") as unfolded:
+    with show.lazy_expander("Which method suits this data?") as unfolded:
         if unfolded:
             advice_view(study, result)
     details.result_views(result)

@@ -11,7 +11,7 @@ from cvrs_core._studies.study import Study
 def present_page(study: Study) -> None:
     if page_of(study) == "Selection":
         _name_the_method(study)
-    settings.ready(study)
+    settings.require_settings(study)
     result = study.result
     summary = state.cached(
         ("headline", study), lambda: headline(result, show.diagnosis(result.data, result.settings))

@@ -31,7 +31,7 @@ def compare_page(study: Study) -> None:
             )
         keywords |= {"critical_value": "bound"} if bound else {}
     result = state.cached(("compare", study, repr(keywords)), lambda: comparison_of(study, **keywords))
-    card.answer(settings.answerable(study), result)
+    card.answer(settings.study_for_report_card(study), result)
     show.chart(result.plot(), "comparison")
     st.caption(
         f"The intervals share one {percent(result.confidence)} level. "

@@ -42,7 +42,7 @@ def learn_page(_: Study) -> None:
         show.chart(figure, "lesson")
         st.write(f"**{sentence}**")
     st.write(f"**Question.** {lesson.question}")
-    with show.folded("Show the answer", number):
+    with show.lazy_expander("Show the answer", number):
         st.write(lesson.answer)
     if number < len(LESSONS):
         st.button(

@@ -13,7 +13,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count
-from cvrs_core._data.replications import Replications, aligned, batched_sample, system_index
+from cvrs_core._data.replications import Replications, align_replications, batched_sample, system_index
 from cvrs_core._diagnostics.dependence import outputs_and_residuals
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._present.table import Exhibit
@@ -141,7 +141,7 @@ def _worth(data: Replications, fit: Fit) -> pd.DataFrame:
 
 
 def _pairs(data: Replications, batch: int, error: float) -> pd.DataFrame | None:
-    sample, k = batched_sample(aligned(data)[0], batch), len(data.systems)
+    sample, k = batched_sample(align_replications(data)[0], batch), len(data.systems)
     if (n := int(sample.counts.min())) <= MIN_DF:
         return None
     fit = PairedRows.first(n, sample).fit(slice(None), np.arange(k)[None])
@@ -230,7 +230,7 @@ def pair_noise(data: Replications, system: str) -> PairNoise:
 
     Pairs in which neither varies are left out.
     """
-    sample = aligned(data, strict=False)[0]._sample
+    sample = align_replications(data, strict=False)[0]._sample
     outputs, residuals = outputs_and_residuals(sample)
     n, place = outputs.shape[1], data.systems.index(system)
     df = fit_systems(sample.head(sample.counts.min(keepdims=True))).df[0]

@@ -9,7 +9,7 @@ import numpy as np
 from cvrs_core._analyses.estimate import Estimates, estimate
 from cvrs_core._analyses.methods import METHODS, find_method
 from cvrs_core._base import checks
-from cvrs_core._base.checks import only
+from cvrs_core._base.checks import only_keys
 from cvrs_core._base.limits import LimitsGiven
 from cvrs_core._base.text import count, listing
 from cvrs_core._data.replications import Replications, batched_sample
@@ -17,8 +17,8 @@ from cvrs_core._decide.question import ASSUME, measures
 from cvrs_core._decide.result import subjects_of
 from cvrs_core._decide.rule import DECIDE
 from cvrs_core._diagnostics.checklist import findings
-from cvrs_core._diagnostics.finding import Finding, Subject
-from cvrs_core._jobs.job import narrowed
+from cvrs_core._diagnostics.finding import CheckedOutput, Finding
+from cvrs_core._jobs.job import narrow_source
 from cvrs_core._jobs.result import Drawings, ProcedureResult, Result
 
 _FEW_REPLICATIONS = 20
@@ -82,10 +82,10 @@ def diagnose(
     Args:
         batch, controls, exclude: As in `decide`.
     """
-    return _diagnosis(subjects(**locals()))
+    return _diagnosis(diagnosis_subjects(**locals()))
 
 
-def subjects(
+def diagnosis_subjects(
     data: Replications,
     *,
     method: str | None = None,
@@ -93,9 +93,9 @@ def subjects(
     batch: int = 1,
     controls: Sequence[str] | None = None,
     **options: Any,
-) -> list[Subject]:
+) -> list[CheckedOutput]:
     """Returns the outputs that `diagnose` examines, each with its method and settings."""
-    data, chosen = narrowed(data, options), DECIDE.checked(options)
+    data, chosen = narrow_source(data, options), DECIDE.checked(options)
     best = None if best is None else checks.choice("best", best, ("min", "max"))
     batched_sample(data, batch)
     if method == DECIDE.name or (method is None and "limits" in chosen):
@@ -103,14 +103,14 @@ def subjects(
     if method is None:
         return [
             replace(
-                Subject.of(data, find_method("select", None, data.crn), best, batch, controls),
+                CheckedOutput.of(data, find_method("select", None, data.crn), best, batch, controls),
                 method_given=False,
             )
         ]
-    return [Subject.of(data, METHODS[checks.choice("method", method, METHODS)], best, batch, controls)]
+    return [CheckedOutput.of(data, METHODS[checks.choice("method", method, METHODS)], best, batch, controls)]
 
 
-def _diagnosis(examined: list[Subject]) -> Diagnosis:
+def _diagnosis(examined: list[CheckedOutput]) -> Diagnosis:
     own = examined[0]
     estimates = estimate(own.data, batch=own.batch)
     table = estimates.table[["n"]].assign(
@@ -123,7 +123,7 @@ def _diagnosis(examined: list[Subject]) -> Diagnosis:
 
 def diagnose_keywords(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Returns those of an analysis's settings on which the checks depend."""
-    return only(settings, "method", "best", "batch", "controls", "assume", "bounds", "limits", "exclude")
+    return only_keys(settings, "method", "best", "batch", "controls", "assume", "bounds", "limits", "exclude")
 
 
 def diagnosis_of(result: ProcedureResult) -> Diagnosis:

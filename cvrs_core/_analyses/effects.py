@@ -14,9 +14,9 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.checks import SystemsGiven
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, names, percent, quote
-from cvrs_core._data.grid import level_text, lined_up
+from cvrs_core._data.grid import level_text, pair_cell_runs
 from cvrs_core._data.replications import Replications, batched_sample
-from cvrs_core._jobs.job import narrowed
+from cvrs_core._jobs.job import narrow_source
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._present.rounding import decimals_for, rounded
 from cvrs_core._present.table import Exhibit
@@ -71,7 +71,7 @@ class Factorial:
         return np.asarray(design @ np.linalg.lstsq(design, self._centred, _ROUNDING)[0])
 
 
-def reach(values: Floats, error: float) -> Floats:
+def t_half_width(values: Floats, error: float) -> Floats:
     """Student's half-width for the mean over the last axis, with ``error`` in both tails together."""
     if (n := values.shape[-1]) < 2:
         return np.full(values.shape[:-1], np.inf)
@@ -185,9 +185,11 @@ def effects(
     """
     error = 1 - checks.confidence_level(confidence)
     batched_sample(data, 1)
-    data = narrowed(data, {"output": output, "exclude": exclude})._as_cells
+    data = narrow_source(data, {"output": output, "exclude": exclude})._as_cells
     factors, sample = _factors_of(data), data._sample
-    rows = sample.starts[0] + lined_up([np.split(data._numbers, sample.starts[0, 1:])], crn=data.crn)[0][1]
+    rows = (
+        sample.starts[0] + pair_cell_runs([np.split(data._numbers, sample.starts[0, 1:])], crn=data.crn)[0][1]
+    )
     coded = {
         str(name): pd.factorize(factors[name], sort=factors[name].dtype.kind in "if") for name in factors
     }
@@ -199,7 +201,7 @@ def effects(
     for place, ((name, (codes, levels)), effect) in enumerate(
         zip(coded.items(), grid.effects(), strict=True)
     ):
-        mean, half = effect.mean(axis=1), reach(effect, error)
+        mean, half = effect.mean(axis=1), t_half_width(effect, error)
         others = [*grid.levels[:place], *grid.levels[place + 1 :]]
         share = grid.share(grid.added_by(codes, others)) if np.isfinite(mean).all() else np.nan
         columns = {"factor": name, "level": levels.astype(object), "effect": mean}
@@ -241,7 +243,9 @@ def _swing(factor: str, levels: list[Any], effect: Floats, error: float, best: s
         start, end = (high, low) if checks.choice("best", best, ("min", "max")) == "min" else (low, high)
     change = effect[end] - effect[start]
     texts = (quote(one) if isinstance(one, str) else level_text(one) for one in (levels[start], levels[end]))
-    return _LevelContrast(factor, next(texts), next(texts), float(change.mean()), float(reach(change, error)))
+    return _LevelContrast(
+        factor, next(texts), next(texts), float(change.mean()), float(t_half_width(change, error))
+    )
 
 
 def _interactions(grid: Factorial, factors: list[str], error: float) -> Iterator[tuple[str, str, float]]:
@@ -252,7 +256,7 @@ def _interactions(grid: Factorial, factors: list[str], error: float) -> Iterator
         if not _affordable(grid, int(term.max())):
             continue
         part = grid.added_by(term, grid.levels)
-        beyond_noise = np.abs(part.mean(axis=1)) > reach(part, error / (len(pairs) * (term.max() + 1)))
+        beyond_noise = np.abs(part.mean(axis=1)) > t_half_width(part, error / (len(pairs) * (term.max() + 1)))
         if (share := grid.share(part)) >= _STRONG and beyond_noise.any():
             yield factors[a], factors[b], share
 

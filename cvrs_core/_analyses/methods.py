@@ -7,11 +7,17 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Ints
-from cvrs_core._base.checks import only, without
+from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Notice
 from cvrs_core._base.text import count, listing, quote
-from cvrs_core._data.replications import Replications, aligned, check_batch, controls_in_use, per_system
+from cvrs_core._data.replications import (
+    Replications,
+    align_replications,
+    check_batch,
+    controls_in_use,
+    per_system,
+)
 from cvrs_core._decide.decide import decide_job
 from cvrs_core._decide.rule import DECIDE
 from cvrs_core._jobs.job import (
@@ -19,8 +25,8 @@ from cvrs_core._jobs.job import (
     Job,
     check_source,
     common_settings,
-    compact,
-    conditions_of,
+    compact_counts,
+    condition_count,
     default_budget,
 )
 from cvrs_core._procedures.catalogue import PROCEDURES
@@ -59,11 +65,13 @@ def make_job(
 ) -> Job:
     """Returns the job that runs a method, after checking every setting against the method and the data."""
     row = find_method(analysis, method, check_source(source))
-    own = only(keywords, *_SHARED, *row.options)
-    for name, value in without(keywords, *own).items():
+    own = only_keys(keywords, *_SHARED, *row.options)
+    for name, value in without_keys(keywords, *own).items():
         _refuse_unless_default(row, name, value)
     return (
-        decide_job(source, **without(own, "width")) if row is DECIDE else _procedure_job(row, source, **own)
+        decide_job(source, **without_keys(own, "width"))
+        if row is DECIDE
+        else _procedure_job(row, source, **own)
     )
 
 
@@ -95,14 +103,14 @@ def _procedure_job(
     settings |= (chosen := method.checked(options))
     source, batch, notes = loaded, settings.get("batch", 1), tuple[Notice, ...]()
     if isinstance(source, Replications) and method.paired:
-        source, notes = aligned(source)
+        source, notes = align_replications(source)
     first_stage = _first_stage_sizes(source, method, n0, batch)
     if method.same_n0 and np.ptp(first_stage):
         raise InputError(f"{method.name} needs the same first stage for every system. Give one number as n0.")
-    settings["n0"] = compact(first_stage, source.systems)
+    settings["n0"] = compact_counts(first_stage, source.systems)
     if method.needs:
         settings[method.needs] = _checked_precision(method, delta if method.needs == "delta" else width)
-    each = batch * conditions_of(source)
+    each = batch * condition_count(source)
     if budget is not None:
         settings["budget"] = checks.whole("budget", budget, int(first_stage.sum()) * each)
     error, used = 1 - settings["confidence"], controls_in_use(source.controls, controls)

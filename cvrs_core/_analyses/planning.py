@@ -10,7 +10,7 @@ import numpy as np
 from cvrs_core._analyses.methods import METHODS, make_job, methods_for
 from cvrs_core._analyses.screen import Screening, screen
 from cvrs_core._analyses.select import Selection
-from cvrs_core._base.checks import only
+from cvrs_core._base.checks import only_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count
 from cvrs_core._data.replications import Replications
@@ -56,7 +56,7 @@ class Saving:
         return f"{plain}; this method {takes} {self.total:,}, which is {change}.{cause}"
 
 
-def saving(result: Selection, **first_stage: Any) -> Saving | None:
+def saving_against_rinott(result: Selection, **first_stage: Any) -> Saving | None:
     """Compares a selection's total replications with those of Rinott's procedure.
 
     Returns None for that procedure itself, or if a known mean is in doubt. ``n0=`` gives a sequential method
@@ -123,7 +123,7 @@ def totals_by_delta(result: Selection, method: Method, deltas: Iterable[float], 
 def variant_in_use(result: Selection) -> str | None:
     """Returns the name of the selection's screening step, if it has one."""
     settings = {"screening": "best-bet"} | result.settings
-    return next((name for name, own in VARIANTS.items() if only(settings, *own) == own), None)
+    return next((name for name, own in VARIANTS.items() if only_keys(settings, *own) == own), None)
 
 
 def screening_of(result: Selection) -> Screening:
@@ -153,4 +153,4 @@ def screening_variants(result: Screening, delta: float) -> dict[str, Screening]:
 
 
 def _shared_settings(result: Selection | Screening, *more: str) -> dict[str, Any]:
-    return only(result.settings, "best", "n0", "batch", "controls", *more)
+    return only_keys(result.settings, "best", "n0", "batch", "controls", *more)

@@ -21,14 +21,14 @@ from cvrs_core._decide.decide import decision_of
 from cvrs_core._decide.output import CachedOutput
 from cvrs_core._decide.rule import DECIDE
 from cvrs_core._jobs.driver import planning_fields
-from cvrs_core._jobs.job import Job, conditions_of
+from cvrs_core._jobs.job import Job, condition_count
 from cvrs_core._jobs.result import Drawings
 from cvrs_core._jobs.run_plan import ChoosingResult
 from cvrs_core._present.chart import CHOSEN, CONTENDER, LEADING, RULED_OUT, Chart, Distances, make_chart
 from cvrs_core._present.table import Exhibit
 from cvrs_core._present.verdict import State, Verdict
 from cvrs_core._procedures.method import Selected
-from cvrs_core._procedures.race import Raced
+from cvrs_core._procedures.race import RaceOutcome
 from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 
@@ -36,7 +36,7 @@ from cvrs_core.models._source import Source
 LEAST_GROWTH, MOST_GROWTH = 1.25, 3
 
 
-def next_batch(job: Job, outcome: Raced) -> tuple[Ints, int | None]:
+def next_batch(job: Job, outcome: RaceOutcome) -> tuple[Ints, int | None]:
     """Returns each system's total to run to next in a race, and the forecast of the whole study's."""
     race, required, alive = outcome.state, outcome.required[0], outcome.kept[0]
     if outcome.selected[0] >= 0 or not race.n:
@@ -50,7 +50,7 @@ def next_batch(job: Job, outcome: Raced) -> tuple[Ints, int | None]:
     return np.where(alive, look, required), forecast * job.batch
 
 
-def race_table(job: Job, data: Replications, outcome: Raced) -> pd.DataFrame | None:
+def race_table(job: Job, data: Replications, outcome: RaceOutcome) -> pd.DataFrame | None:
     """Returns the most by which each system could lead at each look, for those that lasted longest."""
     if not outcome.state.n:
         return None
@@ -241,7 +241,7 @@ def select(
 
 def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | None) -> Selection:
     """Builds a `Selection` from the rule's arrays, in the user's names and sign."""
-    selected, raced = int(outcome.selected[0]), outcome if isinstance(outcome, Raced) else None
+    selected, raced = int(outcome.selected[0]), outcome if isinstance(outcome, RaceOutcome) else None
     wanted, forecast = next_batch(job, raced) if raced else (outcome.required[0], None)
     planning = planning_fields(job, data, wanted)
     lower, upper = in_own_sign(job.sign, outcome.lower[0], outcome.upper[0])
@@ -258,7 +258,7 @@ def selection_from(job: Job, data: Replications, outcome: Selected, seed: int | 
         delta=job.options.delta,
         selected=data.systems[selected] if selected >= 0 else None,
         screening=screening_table(job, outcome.screened) if outcome.screened else None,
-        forecast=forecast and forecast * conditions_of(data),
+        forecast=forecast and forecast * condition_count(data),
         race=race_table(job, data, raced) if raced else None,
         sizes=_sizes_table(job, outcome),
     )

@@ -19,14 +19,14 @@ from cvrs_core._decide.bounds import Bounds
 from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.decide import decide_job
 from cvrs_core._decide.output import Output
-from cvrs_core._decide.plan import reach_at, rows_to_begin, rows_to_reach
+from cvrs_core._decide.plan import forecast_half_width, rows_to_begin, rows_to_reach
 from cvrs_core._decide.rule import ALL_THE_WAY, COUNTED, DecideOutcome
 from cvrs_core._diagnostics.controls import controls_in_doubt
 from cvrs_core._jobs.driver import analyse
 from cvrs_core._jobs.job import LIMITS
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._reading.vocabulary import IDENTIFIER, fits
-from cvrs_core._stats.regression import WORTHWHILE, chance_of_fall, fit_systems
+from cvrs_core._stats.regression import WORTHWHILE, f_test_p_value, fit_systems
 
 WHAT_QUALIFIES = (
     "Only a random input of the model qualifies, such as the arrivals, demand or service times drawn, and never "
@@ -205,7 +205,7 @@ def _noise_explained(plain: Sample, wider: Sample, column: Sample) -> tuple[floa
         return 0, 1
     left = after.residual_variance / np.where(weights > 0, before.residual_variance, 1)
     explains = 1 - float(np.average(left, weights=weights))
-    p = chance_of_fall(before.residual_variance, before.df, after.residual_variance, after.df)[weights > 0]
+    p = f_test_p_value(before.residual_variance, before.df, after.residual_variance, after.df)[weights > 0]
     # Fisher's combination, in which systems that share their random numbers count as one.
     shared = column.window(0, int(column.counts.min()))[0, 0]
     spread = shared.std(axis=1, keepdims=True)
@@ -218,7 +218,7 @@ def _leads_with_control(found: Certificate, output: Output) -> Bounds:
     """Returns the same estimates with the noise that the control leaves, in pairs where it clearly leaves less."""
     plain, trial = found.leads, np.zeros((1, 1, 1), dtype=np.int64)
     new = output.leads(trial, found.rivals[:, None, :], found.leaders[:, :, None], found.error)
-    chance = chance_of_fall(plain.variance, plain.n - plain.rank - 1, new.variance, new.n - new.rank - 1)
+    chance = f_test_p_value(plain.variance, plain.n - plain.rank - 1, new.variance, new.n - new.rank - 1)
     # A difference that pairing has made constant has only rounding left to explain.
     noisy = plain.variance > 1e-20 * np.abs(output.sample.values[-1]).max() ** 2
     variance = np.where((chance < _BY_CHANCE) & noisy, new.variance, plain.variance)
@@ -230,6 +230,6 @@ def _share_for_same_precision(found: Certificate, leads: Bounds) -> float:
     """Returns the share of runs saved at equal precision, in the open comparisons or else the closest."""
     plain, error = found.leads, found.error
     matters = (plain.upper > 0) | (plain.upper == plain.upper.max())
-    margin = reach_at(plain, np.maximum(plain.n, rows_to_begin(plain, error)), error)
+    margin = forecast_half_width(plain, np.maximum(plain.n, rows_to_begin(plain, error)), error)
     without, with_it = (rows_to_reach(bounds, margin, error)[matters].sum() for bounds in (plain, leads))
     return float(1 - with_it / without)

@@ -9,11 +9,11 @@ import pandas as pd
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import Limit, Limits, limits_from
-from cvrs_core._base.text import count, names, percent, quote, spelled_as
+from cvrs_core._base.text import count, known_spelling, names, percent, quote
 from cvrs_core._data.replications import Replications, batched_sample, system_index
 from cvrs_core._decide.output import Output
 from cvrs_core._jobs.result import Drawings, Result
-from cvrs_core._stats.pareto import Criterion, efficient
+from cvrs_core._stats.pareto import Criterion, pareto_efficient
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,11 +89,13 @@ def trade_off(
     if x == y:
         raise InputError(f"x and y are both {quote(x)}. Give two of {names(data.outputs)}.")
     given = (
-        {spelled_as(n, (x, y)): best[n] for n in best} if isinstance(best, Mapping) else {x: best, y: best}
+        {known_spelling(n, (x, y)): best[n] for n in best}
+        if isinstance(best, Mapping)
+        else {x: best, y: best}
     )
     directions = {n: checks.choice(f"best for {quote(n)}", given.get(n), ("min", "max")) for n in (x, y)}
     limited = limits_from(None if limits is None else Limits("").check("limits", limits))
-    limited = [(spelled_as(name, (x, y)), limit) for name, limit in limited]
+    limited = [(known_spelling(name, (x, y)), limit) for name, limit in limited]
     if others := [name for name, _ in limited if name not in (x, y)]:
         raise InputError(
             f"There is a limit on {names(others)}, but the chart shows {names([x, y])}. Leave it out, or "
@@ -114,7 +116,7 @@ def trade_off(
         beyond |= limit._side * (estimate - limit.limit) > 1e-13 * abs(limit.limit)
     return TradeOff(
         data=data,
-        table=table.assign(efficient=efficient(across, up), beyond_limit=beyond),
+        table=table.assign(efficient=pareto_efficient(across, up), beyond_limit=beyond),
         x=x,
         y=y,
         best=directions,

@@ -7,7 +7,7 @@ import numpy as np
 from cvrs_core._analyses.methods import METHODS, make_job
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.text import quote
-from cvrs_core._data.replications import Replications, aligned
+from cvrs_core._data.replications import Replications, align_replications
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._procedures.working import Step, Working
@@ -83,7 +83,9 @@ def _add_residual_steps(show: Working, e: Floats) -> None:
 
 def _add_correlation_steps(show: Working, data: Replications) -> None:
     other = (show.system + 1) % len(data.systems)
-    both = outputs_and_residuals(aligned(data, strict=False)[0]._sample.of_systems([show.system, other]))
+    both = outputs_and_residuals(
+        align_replications(data, strict=False)[0]._sample.of_systems([show.system, other])
+    )
     for when, (a, b) in zip(("before", "after"), both[: 1 + bool(data.controls)], strict=False):
         if other != show.system and a.any() and b.any():
             show.add(

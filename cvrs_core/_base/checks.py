@@ -33,12 +33,12 @@ MAX_MAGNITUDE = 1e100
 MAX_WHOLE_FIELD = 2**53 - 1
 
 
-def only(settings: Mapping[str, Any], *names: str) -> dict[str, Any]:
+def only_keys(settings: Mapping[str, Any], *names: str) -> dict[str, Any]:
     """Returns those of the named entries that exist."""
     return {name: settings[name] for name in names if name in settings}
 
 
-def without(settings: Mapping[str, Any], *names: str) -> dict[str, Any]:
+def without_keys(settings: Mapping[str, Any], *names: str) -> dict[str, Any]:
     """Returns the settings without the named entries."""
     return {name: value for name, value in settings.items() if name not in names}
 

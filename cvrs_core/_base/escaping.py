@@ -44,13 +44,13 @@ _FORMULA = r"""(?=['"\s]*[=+\-@])"""
 _LEADING_SPACE = r"(?='*\s)"  # The reader would trim it.
 
 
-def escaped(text: str) -> str:
+def escape_formulas(text: str) -> str:
     """Puts an apostrophe wherever a spreadsheet could begin to evaluate the text."""
     return re.sub(rf"(?:^|(?<={_SEPARATOR})){_FORMULA}|^{_LEADING_SPACE}", "'", text)
 
 
-def unescaped(text: str) -> str:
-    """Removes the apostrophes that `escaped` added."""
+def unescape_formulas(text: str) -> str:
+    """Removes the apostrophes that `escape_formulas` added."""
     return re.sub(rf"(?:^|(?<={_SEPARATOR}))'{_FORMULA}|^'{_LEADING_SPACE}", "", text)
 
 
@@ -60,7 +60,7 @@ _LIVE_IN_POWERSHELL = re.compile('[$`"\u201c-\u201e]')
 _APOSTROPHE = re.compile("['\u2018-\u201b]")
 
 
-def spellings(words: Sequence[str], *, here: bool = False) -> dict[str, str]:
+def shell_commands(words: Sequence[str], *, here: bool = False) -> dict[str, str]:
     """Writes a command for each shell, by the shell's name and this computer's first; with ``here``, only those."""
     posix, windows = {"Linux and macOS": " ".join(map(_for_posix, words))}, {"Windows": for_cmd(words)}
     powershell = for_powershell(words)

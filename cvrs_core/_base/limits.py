@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from cvrs_core._base import checks
 from cvrs_core._base.checks import Range
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import exact, parsed
+from cvrs_core._base.text import exact, parse_value
 
 _TYPED = re.compile(
     r"(.+?)\s*(<=|>=|≤|≥|<|>)\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(?:(?:±|\+/?-)\s*([^,\s]+))?((?:\s*,\s*\w+=[^,]+)*)\s*",
@@ -130,9 +130,11 @@ def _parse_limit(text: str) -> dict[str, Any]:
     if not (found := _TYPED.fullmatch(text)):
         raise TypeError
     output, sign, limit, tolerance, more = found.groups()
-    record = {"output": output.strip(), "at_most" if sign[0] in "<≤" else "at_least": parsed(limit)}
+    record = {"output": output.strip(), "at_most" if sign[0] in "<≤" else "at_least": parse_value(limit)}
     if tolerance:
-        record["tolerance"] = parsed(tolerance.strip())
+        record["tolerance"] = parse_value(tolerance.strip())
     for name, value in re.findall(r"(\w+)=([^,]+)", more):
-        record[name] = [*map(parsed, value.split(":"))] if name == "bounds" else parsed(value.strip())
+        record[name] = (
+            [*map(parse_value, value.split(":"))] if name == "bounds" else parse_value(value.strip())
+        )
     return record

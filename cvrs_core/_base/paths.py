@@ -24,7 +24,7 @@ _DRAFT = re.compile(r"\.(?P<name>.+)\.[0-9a-f]{8}(?P<marked>\.cvrs)?\.part")
 _SECONDS_UNTIL_ABANDONED = 3600
 
 
-def at_any_length(path: str | os.PathLike[str], *, always: bool = False) -> str:
+def openable_path(path: str | os.PathLike[str], *, always: bool = False) -> str:
     """Returns the path as the system can open it. Windows, as installed, wants a prefix on a long one.
 
     ``always`` is for a folder, whose files may have long paths though its own is short.
@@ -118,7 +118,7 @@ def check_writable(path: str) -> None:
 def same_file(one: str, other: str) -> bool:
     """Says whether two paths name one file, however they are spelled or linked, and even if it does not exist yet."""
     try:
-        return Path(at_any_length(one)).samefile(at_any_length(other))
+        return Path(openable_path(one)).samefile(openable_path(other))
     except OSError:
         return os.path.normcase(real_path(one)) == os.path.normcase(real_path(other))
 
@@ -147,8 +147,8 @@ def _check_replaceable(target: Path) -> None:
 def _draft_for(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     """Yields a free name beside the file that ``path`` leads to, and that file."""
     try:
-        given = Path(at_any_length(path))
-        target = Path(at_any_length(real_path(given), always=True))
+        given = Path(openable_path(path))
+        target = Path(openable_path(real_path(given), always=True))
         if os.fspath(path).endswith(("/", os.sep)) or (given.exists() and not given.is_file()):
             raise InputError(f"{quote(path)} is a folder or a device. Give the name of a file.")
         if len(target.name) > _LONGEST_NAME:  # The draft's shorter name would not show it.

@@ -12,7 +12,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Floats
-from cvrs_core._base.text import shortened
+from cvrs_core._base.text import shorten_names
 
 Spec = dict[str, Any]
 
@@ -47,7 +47,7 @@ def wrapped(text: object, width: int = 32, most: int = 3) -> str:
 
 def labels_for(names: Sequence[str], width: int, most: int = 3) -> list[str]:
     """Shortens and wraps names to about ``most`` lines each, never two alike."""
-    return [wrapped(name, width, 2 * most + 2) for name in shortened(names, (width - 3) * most)]
+    return [wrapped(name, width, 2 * most + 2) for name in shorten_names(names, (width - 3) * most)]
 
 
 def axis(title: str, **settings: Any) -> Spec:

@@ -74,7 +74,7 @@ def names(items: Iterable[object], most: int = 6, last: str = "and") -> str:
     return listing(map(quote, items), most, last)
 
 
-def parsed(text: str) -> Any:
+def parse_value(text: str) -> Any:
     """Reads text as a number or other JSON value, or else returns the text itself."""
     for parse in (json.loads, float):
         try:
@@ -107,7 +107,7 @@ def mean_of(output: str, start: str = "mean") -> str:
     return output if _SAYS_MEAN.search(output) else f"{start} {output}"
 
 
-def shortened(texts: Sequence[str], width: int) -> list[str]:
+def shorten_names(texts: Sequence[str], width: int) -> list[str]:
     """Shortens different names to about ``width`` letters each, and keeps them different.
 
     What they share gives way first.
@@ -158,7 +158,7 @@ def plain_name(name: str) -> str:
     return plain or name
 
 
-def spelled_as(name: str, known: Collection[str]) -> str:
+def known_spelling(name: str, known: Collection[str]) -> str:
     """Returns the one known name that differs from ``name`` only in letter case or spacing; else ``name``."""
     if not isinstance(name, str) or name in known:
         return name
@@ -227,9 +227,9 @@ def _without_shared_ends(names: Sequence[str]) -> list[str]:
     return short if head or tail else list(names)
 
 
-def fitted(names: Sequence[str], width: int) -> list[str]:
+def fit_names(names: Sequence[str], width: int) -> list[str]:
     """Fits names into about ``width`` letters each. Those that cannot be told apart in so few are numbered."""
     return [
         short if len(short) <= width + 4 else f"{short[: width - 6]}… ({place})"
-        for place, short in enumerate(shortened(names, width), 1)
+        for place, short in enumerate(shorten_names(names, width), 1)
     ]

@@ -18,13 +18,13 @@ from cvrs_core._analyses.methods import METHODS, methods_for
 from cvrs_core._analyses.screen import screen
 from cvrs_core._analyses.select import select
 from cvrs_core._base import checks
-from cvrs_core._base.checks import only, without
+from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.escaping import spellings
+from cvrs_core._base.escaping import shell_commands
 from cvrs_core._base.paths import write_atomically
-from cvrs_core._base.text import count, parsed
+from cvrs_core._base.text import count, parse_value
 from cvrs_core._cli import flags, inputs, simulators, terminal
-from cvrs_core._cli.terminal import doing
+from cvrs_core._cli.terminal import progress_line
 from cvrs_core._data.replications import Replications
 from cvrs_core._decide.decide import decide
 from cvrs_core._decide.result import Decision
@@ -34,19 +34,19 @@ from cvrs_core._jobs.job import DEFAULT_N0, for_question
 from cvrs_core._jobs.result import as_flag
 from cvrs_core._jobs.run_plan import PlanningResult
 from cvrs_core._reading.read import add_rows
-from cvrs_core._simulators.execution import Execution, Progress, running
+from cvrs_core._simulators.execution import Execution, Progress, running_source
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core._studies.queries import (
     analysis_of,
     comparison_of,
-    for_analysis,
     shared_settings,
-    study_behind,
+    study_of_result,
     uploads_of,
+    with_method_of,
 )
 from cvrs_core._studies.snippets import flag_words, model_snippet
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.tally import is_counted
+from cvrs_core._studies.tally import counts_looks
 from cvrs_core.models._model import Model
 from cvrs_core.models._source import Source
 
@@ -56,7 +56,7 @@ def with_rows(study: Study, files: Sequence[str], append: bool, keywords: dict[s
 
     Adds the rows of further files, as one more look. The flags may name a later look, but no earlier.
     """
-    if is_counted(keywords) and not is_counted(study.settings):
+    if counts_looks(keywords) and not counts_looks(study.settings):
         # It may have been seen after each upload.
         study = study.with_settings(look=max(len(uploads_of(study)), 1))
     before = study
@@ -71,7 +71,7 @@ def with_rows(study: Study, files: Sequence[str], append: bool, keywords: dict[s
     return study.with_settings(look=max(given, study.settings.get("look", 1)))
 
 
-def next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) -> str | None:
+def next_step_text(arguments: argparse.Namespace, result: Any, saved: Study | None) -> str | None:
     """Returns the run plan and the command to go on with, or None if there is nothing to run."""
     if (
         isinstance(result, Decision)
@@ -97,16 +97,16 @@ def next_runs(arguments: argparse.Namespace, result: Any, saved: Study | None) -
         return f"{plan}\nTo run them, repeat this command with --n0 in place of --n."
     if saved and model:
         method = METHODS[result.method]
-        if not method.narrows and only(saved.settings, "exclude", "output"):
+        if not method.narrows and only_keys(saved.settings, "exclude", "output"):
             return f"{plan}\nTo run them, open the study in the dashboard."
-        keywords = result.settings | only(saved.settings, "n0", "output") | {"seed": saved.seed}
+        keywords = result.settings | only_keys(saved.settings, "n0", "output") | {"seed": saved.seed}
         step, words = "To run them:", [*model_snippet(method.analysis, model, keywords).words]
     else:
         step, words = (
             "Then add the new rows, with their file in place of FILE:",
             _continuation(arguments, result),
         )
-    commands = spellings(["cvrs", *words], here=True)
+    commands = shell_commands(["cvrs", *words], here=True)
     lines = (
         f"In {shell}:\n  {line}" if len(commands) > 1 else f"  {line}" for shell, line in commands.items()
     )
@@ -126,7 +126,9 @@ def _continuation(arguments: argparse.Namespace, result: PlanningResult) -> list
     if study := given.get("save"):
         given = {"files": [study], "add": [], "save": study}
     else:
-        given |= only(result.settings, "delta" if isinstance(result, Decision) else "n0") | _next_look(result)
+        given |= only_keys(result.settings, "delta" if isinstance(result, Decision) else "n0") | _next_look(
+            result
+        )
     words = [METHODS[result.method].analysis.replace("_", "-")]
     words += [f"./{path}" if path.startswith("-") else path for path in given.pop("files")]
     given["add"] = [*given["add"], "FILE"]
@@ -161,7 +163,7 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
     flags.add_flags(parser, flags.keywords(function), (methods_for(function.__name__) or METHODS).values())
     parser.add_argument(
         "--n",
-        type=parsed,
+        type=parse_value,
         help='analyse this many replications of a model as a table: a number or {"system": n, ...}',
     )
     if _runs_models(function):
@@ -183,29 +185,31 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
 def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
     inputs.expand_files(arguments)
     inputs.check_outputs(arguments)
-    keywords = flags.given(arguments, flags.keywords(function))
-    with inputs.opening(arguments):
+    keywords = flags.given_keywords(arguments, flags.keywords(function))
+    with inputs.reading_progress(arguments):
         saved = inputs.saved_study(arguments)
         if saved and function is decide:  # First, since its own method may be unable to plan for added rows.
-            saved = for_analysis(saved, "decide", keywords.get("method"))
+            saved = with_method_of(saved, "decide", keywords.get("method"))
         saved = saved and with_rows(saved, arguments.add, arguments.append, keywords)
         source = saved.source if saved else inputs.source_from(arguments)
     work = "Simulating" if isinstance(source, Source) else "Analysing"
     logged = isinstance(source, Simulator)
-    with doing(f"{work} {count(len(source.systems), 'system')}", "replications", logged=logged) as progress:
+    with progress_line(
+        f"{work} {count(len(source.systems), 'system')}", "replications", logged=logged
+    ) as progress:
         if saved is None:
             result = _analyse(source, arguments, function, keywords, progress)
         elif function in (decide, select):
-            saved = for_analysis(saved, function.__name__, keywords.get("method"))
-            saved = saved.with_settings(**without(keywords, "look"))
+            saved = with_method_of(saved, function.__name__, keywords.get("method"))
+            saved = saved.with_settings(**without_keys(keywords, "look"))
             result = saved.result
         elif function is compare:
             result = comparison_of(saved, **keywords)
         else:
             inherited = ("n0", "budget") if function is estimate_best else ("delta",)
             shared = shared_settings(saved, *inherited)
-            result = analysis_of(saved, function, only(shared, *flags.keywords(function)) | keywords)
-        next_step = None if arguments.json else next_runs(arguments, result, saved)
+            result = analysis_of(saved, function, only_keys(shared, *flags.keywords(function)) | keywords)
+        next_step = None if arguments.json else next_step_text(arguments, result, saved)
     try:
         terminal.show(arguments, result, next_step, hints=saved is None)  # A study counts its own looks.
     finally:  # Also when printing fails, or is interrupted.
@@ -224,9 +228,12 @@ def _analyse(
     seed = {"seed": arguments.seed} if _runs_models(function) else {}
     with simulators.execution(arguments, source) as execution:
         if isinstance(source, Source) and (arguments.n is not None or not seed):
-            keywords = only({"best": source.best}, *flags.keywords(function)) | keywords
+            keywords = only_keys({"best": source.best}, *flags.keywords(function)) | keywords
             source = for_question(source, keywords)
-            with running(source, arguments.seed, Execution(**execution, progress=progress)) as (model, drawn):
+            with running_source(source, arguments.seed, Execution(**execution, progress=progress)) as (
+                model,
+                drawn,
+            ):
                 table = model.sample(DEFAULT_N0 if arguments.n is None else arguments.n, seed=drawn)
             return function(table, **keywords, **seed)
         if not seed:
@@ -236,7 +243,7 @@ def _analyse(
 
 def _write_files(arguments: argparse.Namespace, result: Any, saved: Study | None) -> None:
     def save(path: str) -> None:
-        (saved or study_behind(result)).save(path)
+        (saved or study_of_result(result)).save(path)
 
     def write_report(path: str) -> None:
         from cvrs_core._documents.report import report
@@ -249,7 +256,7 @@ def _write_files(arguments: argparse.Namespace, result: Any, saved: Study | None
 
     for flag, write in {"save": save, "report": write_report, "plan": write_plan}.items():
         if path := getattr(arguments, flag, None):
-            with doing(f"Writing {Path(path).name}"):
+            with progress_line(f"Writing {Path(path).name}"):
                 write(path)
 
 

@@ -21,7 +21,7 @@ from cvrs_core._base.checks import (
     Weights,
 )
 from cvrs_core._base.limits import Limits
-from cvrs_core._base.text import parsed
+from cvrs_core._base.text import parse_value
 from cvrs_core._procedures.method import Method, Option
 
 FLAGS = SETTINGS | {"one_round": Option("one_round", False, Flag(""), "You can run more only once.")}
@@ -39,7 +39,7 @@ def numbers(text: str) -> list[float]:
 def weights(text: str) -> Any:
     """Parses weights given as JSON, or in the form 1.0=0.7,1.3=0.3."""
     if text.lstrip().startswith("{"):
-        return parsed(text)
+        return parse_value(text)
     return {
         key.strip(): float(weight) for key, _, weight in (part.rpartition("=") for part in text.split(","))
     }
@@ -85,7 +85,7 @@ def _argparse_keywords(option: Option[Any]) -> dict[str, Any]:
         case Amount():
             return {"type": lambda text: text if text.endswith("%") else float(text), "metavar": "AMOUNT"}
         case ByName():
-            return {"type": parsed, "metavar": "N_OR_JSON"}
+            return {"type": parse_value, "metavar": "N_OR_JSON"}
 
 
 def add_flags(parser: argparse.ArgumentParser, names: Iterable[str], methods: Iterable[Method]) -> None:
@@ -100,7 +100,7 @@ def add_flags(parser: argparse.ArgumentParser, names: Iterable[str], methods: It
             group.add_argument(*spellings, help=explained, **_argparse_keywords(FLAGS[name]))
 
 
-def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+def given_keywords(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Returns those of the keywords that the user set, with their values."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 

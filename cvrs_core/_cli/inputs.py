@@ -10,11 +10,11 @@ from typing import Any
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.paths import check_writable, same_file
-from cvrs_core._base.text import listing, parsed, quote
+from cvrs_core._base.text import listing, parse_value, quote
 from cvrs_core._cli import simulators
-from cvrs_core._cli.terminal import doing
+from cvrs_core._cli.terminal import progress_line
 from cvrs_core._data.replications import Replications
-from cvrs_core._jobs.job import narrowed
+from cvrs_core._jobs.job import narrow_source
 from cvrs_core._reading.cells import FORMATS
 from cvrs_core._reading.files import expanded, split_key
 from cvrs_core._reading.layouts import LAYOUTS
@@ -79,7 +79,9 @@ def _summaries(texts: Sequence[str]) -> str | dict[str, Any]:
 
 def _columns(texts: Sequence[str]) -> list[str]:
     """Returns the columns of --series. A list in JSON, as a question prints it, stands for its names."""
-    found = [own if text[:1] == "[" and isinstance(own := parsed(text), list) else [text] for text in texts]
+    found = [
+        own if text[:1] == "[" and isinstance(own := parse_value(text), list) else [text] for text in texts
+    ]
     return [str(name) for own in found for name in own]
 
 
@@ -91,7 +93,7 @@ def _row_filter(texts: Sequence[str]) -> dict[str, list[Any]]:
             raise InputError(
                 f"--where {quote(text)} has no value. Write it as COLUMN=VALUE, such as type=urgent."
             )
-        for column, values in (own or {name: parsed(value) if value[:1] == "[" else value}).items():
+        for column, values in (own or {name: parse_value(value) if value[:1] == "[" else value}).items():
             wanted.setdefault(column, []).extend(values if isinstance(values, list) else [values])
     return wanted
 
@@ -100,7 +102,7 @@ def _mapping(text: str) -> dict[str, Any]:
     """Parses a mapping in JSON, or as Python prints it. Any other text gives an empty one."""
     if not text.startswith("{"):
         return {}
-    found = parsed(text)
+    found = parse_value(text)
     with suppress(ValueError, SyntaxError, TypeError):
         found = found if isinstance(found, dict) else ast.literal_eval(text)
     return found if isinstance(found, dict) else {}
@@ -212,11 +214,11 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         taken.append((f"the file of --{flag}", path))
 
 
-def opening(arguments: argparse.Namespace) -> AbstractContextManager[object]:
+def reading_progress(arguments: argparse.Namespace) -> AbstractContextManager[object]:
     """Shows which files, or which model, the command is waiting for."""
     given = vars(arguments)
     files = [Path(path).name for path in (*given.get("files", ()), *given.get("add", ()))]
-    return doing(f"Reading {listing(files, 2)}" if files else "Loading the model")
+    return progress_line(f"Reading {listing(files, 2)}" if files else "Loading the model")
 
 
 def saved_study(arguments: argparse.Namespace) -> Study | None:
@@ -260,12 +262,12 @@ def source_from(arguments: argparse.Namespace) -> Replications | Source:
                 raise InputError(
                     "A simulator sets its own parameters and random numbers. Leave out --parameter and --crn."
                 )
-            return narrowed(simulators.load(arguments.model), {"output": arguments.output})
+            return narrow_source(simulators.load(arguments.model), {"output": arguments.output})
         parameters = dict(assignment("--parameter", text) for text in arguments.parameter)
         model = build_model(
             arguments.model, parameters | ({} if arguments.crn is None else {"crn": arguments.crn})
         )
-        return narrowed(model, {"output": arguments.output})
+        return narrow_source(model, {"output": arguments.output})
     if given.get("system") == [""]:
         given["system"] = ""
     if len(given.get("sheet", ())) == 1:
@@ -282,4 +284,4 @@ def assignment(flag: str, text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("={") if "={" in text else text.rpartition("=")
     if not name:
         raise InputError(f"{flag} {quote(text)} has no value. Write it as NAME=VALUE, such as demand=25.")
-    return name, parsed(equals[1:] + value)
+    return name, parse_value(equals[1:] + value)

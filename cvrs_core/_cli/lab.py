@@ -5,9 +5,9 @@ import json
 
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._base import checks
-from cvrs_core._base.text import listing, parsed
+from cvrs_core._base.text import listing, parse_value
 from cvrs_core._cli import flags, inputs, simulators, terminal
-from cvrs_core._cli.terminal import doing
+from cvrs_core._cli.terminal import progress_line
 from cvrs_core._jobs.result import Result
 from cvrs_core._lab.evaluate import evaluate, sweep
 from cvrs_core._lab.reproduce import TABLES, reproduce
@@ -27,18 +27,21 @@ def add_evaluate_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_flags(parser, _SETTINGS, METHODS.values())
     parser.add_argument("--methods", nargs="+", metavar="METHOD", help="several methods, side by side")
     parser.add_argument("--factor", choices=FACTORS, help="a factor to vary")
-    parser.add_argument("--values", nargs="+", type=parsed, default=(), help="its values")
+    parser.add_argument("--values", nargs="+", type=parse_value, default=(), help="its values")
     parser.add_argument("--trials", type=int, default=1000)
     terminal.add_arguments(parser)
 
 
 def run_evaluate(arguments: argparse.Namespace) -> None:
     inputs.check_outputs(arguments)
-    with inputs.opening(arguments):
-        model, settings = inputs.source_from(arguments), flags.given(arguments, _SETTINGS)
+    with inputs.reading_progress(arguments):
+        model, settings = inputs.source_from(arguments), flags.given_keywords(arguments, _SETTINGS)
     assert isinstance(model, Source)
     result: Result
-    with doing("Running trials", "trials") as progress, simulators.execution(arguments, model) as execution:
+    with (
+        progress_line("Running trials", "trials") as progress,
+        simulators.execution(arguments, model) as execution,
+    ):
         settings |= {**execution, "trials": arguments.trials, "seed": arguments.seed, "progress": progress}
         if arguments.methods or arguments.factor or arguments.values:
             one = settings.pop("method", None)
@@ -66,7 +69,7 @@ def add_reproduce_arguments(parser: argparse.ArgumentParser) -> None:
 def run_reproduce(arguments: argparse.Namespace) -> None:
     results = []
     for name in [checks.choice("table", name, TABLES) for name in arguments.tables or TABLES]:
-        with doing(f"Reproducing {name}", "trials") as progress:
+        with progress_line(f"Reproducing {name}", "trials") as progress:
             result = reproduce(name, trials=arguments.trials, seed=arguments.seed, progress=progress)
         results.append(result.to_dict())
         if not arguments.json:

@@ -10,7 +10,7 @@ from typing import NoReturn
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.escaping import visible_lines
 from cvrs_core._base.version import __version__
-from cvrs_core._cli.terminal import doing, guarded, lasting_streams
+from cvrs_core._cli.terminal import escaped_output, progress_line, tolerant_streams
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,7 +32,9 @@ def make_parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str, run: Callable[..., None]) -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        subparser.set_defaults(run=run if run is app.run else guarded()(run))  # Streamlit prints in colour.
+        subparser.set_defaults(
+            run=run if run is app.run else escaped_output()(run)
+        )  # Streamlit prints in colour.
         return subparser
 
     app.add_arguments(command("app", "open the dashboard", app.run))
@@ -45,10 +47,10 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-@lasting_streams()
+@tolerant_streams()
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        with doing("Starting"):  # From a cold disk, importing pandas and SciPy takes seconds.
+        with progress_line("Starting"):  # From a cold disk, importing pandas and SciPy takes seconds.
             from cvrs_core._cli import flags
 
             parser = make_parser()

@@ -9,10 +9,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from cvrs_core._base.checks import only
+from cvrs_core._base.checks import only_keys
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import parsed, quote
-from cvrs_core._cli.terminal import unguarded
+from cvrs_core._base.text import parse_value, quote
+from cvrs_core._cli.terminal import unescaped_output
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._source import Source
 
@@ -70,7 +70,7 @@ def from_command(arguments: argparse.Namespace, controls: dict[str, Any]) -> Sim
 
 def _as_typed(text: str) -> Any:
     """Returns the text as a number, unless the program would then get other text, as with 007."""
-    value = parsed(text)
+    value = parse_value(text)
     return value if isinstance(value, int | float) and str(value) == text else text
 
 
@@ -79,7 +79,7 @@ def load(reference: str) -> Source:
     module, _, name = reference.partition(":")
     sys.path.insert(0, str(Path.cwd()))
     try:
-        with unguarded():
+        with unescaped_output():
             found = getattr(importlib.import_module(module), name)
     except Exception as error:
         raise InputError(
@@ -97,8 +97,8 @@ def load(reference: str) -> Source:
 def execution(arguments: argparse.Namespace, source: object) -> Iterator[dict[str, Any]]:
     """Yields the keywords that say where the replications run, with a Dask client if one is asked for."""
     given = vars(arguments)  # An analysis that takes only tables lacks these flags.
-    keywords = only(given, "workers", "checkpoint", "timeout")
-    with unguarded(), ExitStack() as stack:
+    keywords = only_keys(given, "workers", "checkpoint", "timeout")
+    with unescaped_output(), ExitStack() as stack:
         if given.get("dask") and isinstance(source, Simulator):
             keywords["executor"] = stack.enter_context(_dask_client(arguments.dask))
         yield keywords

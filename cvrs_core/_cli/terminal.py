@@ -52,7 +52,7 @@ class _PipeSafeStream(_StreamWrapper):
 
 
 @contextmanager
-def lasting_streams() -> Iterator[None]:
+def tolerant_streams() -> Iterator[None]:
     """Sets up the standard streams so that no letter and no closed pipe makes printing fail."""
     for stream in (sys.stdout, sys.stderr):
         # Windows would write a pipe in a code page that lacks the user's letters, and ours. NUL has that
@@ -69,7 +69,7 @@ def lasting_streams() -> Iterator[None]:
 
 
 @contextmanager
-def guarded() -> Iterator[None]:
+def escaped_output() -> Iterator[None]:
     """Escapes control characters in standard output and warnings.
 
     Standard error is left to the progress line, which must move about.
@@ -83,7 +83,7 @@ def guarded() -> Iterator[None]:
         warnings.formatwarning = usual
 
 
-def unguarded() -> AbstractContextManager[object]:
+def unescaped_output() -> AbstractContextManager[object]:
     """Turns the escaping off for the user's own code, whose tabs and colours are meant."""
     return redirect_stdout(sys.stdout.stream if isinstance(sys.stdout, _EscapingStream) else sys.stdout)
 
@@ -94,7 +94,7 @@ _UNCOUNTED = "{desc} [{elapsed}]{bar:1b}"
 
 
 @contextmanager
-def doing(what: str, unit: str = "", *, logged: bool = False) -> Iterator[Callable[[int, int], None]]:
+def progress_line(what: str, unit: str = "", *, logged: bool = False) -> Iterator[Callable[[int, int], None]]:
     """Shows a progress line while the block runs.
 
     Gives the ``progress`` callback of the analyses, which makes the line a bar. Print only after it ends.
@@ -140,7 +140,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def show(
     arguments: argparse.Namespace, result: Result, next_step: str | None = None, hints: bool = True
 ) -> None:
-    with doing("Checking and laying out the answer"):
+    with progress_line("Checking and laying out the answer"):
         if arguments.json:
             paragraphs = [as_json(result)]
         else:

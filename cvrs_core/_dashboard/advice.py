@@ -8,7 +8,7 @@ from cvrs_core._analyses.advise import advise
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.planning import MOST_FOR_ALL_PAIRS
 from cvrs_core._analyses.select import Selection
-from cvrs_core._base.checks import only
+from cvrs_core._base.checks import only_keys
 from cvrs_core._dashboard import settings, show, state
 from cvrs_core._dashboard.frame import next_step
 from cvrs_core._data.replications import Replications
@@ -25,7 +25,7 @@ def advice_view(study: Study, own: Selection) -> None:
     one_round = st.checkbox(
         "I can go back to my simulation only once", key="one-round", persist_state="session"
     )
-    keywords = only(study.settings, "confidence", "batch", "look") | settings.first_stage(study)
+    keywords = only_keys(study.settings, "confidence", "batch", "look") | settings.first_stage(study)
     data = settings.first_runs(study)
     advice = state.cached(
         ("advice", study, one_round),

@@ -4,7 +4,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from cvrs_core._analyses.estimate import estimate
-from cvrs_core._base.checks import only
+from cvrs_core._base.checks import only_keys
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import exact
 from cvrs_core._dashboard import (
@@ -22,20 +22,20 @@ from cvrs_core._dashboard.control_offers import control_offers
 from cvrs_core._dashboard.data_sources import other_examples
 from cvrs_core._dashboard.frame import PAGES, next_step, page
 from cvrs_core._dashboard.further_runs import (
+    added_rows_note,
+    earlier_looks_input,
     final_input,
+    further_runs_view,
     plan_panel,
-    rows_added,
     rows_uploader,
-    second_stage,
-    seen_input,
 )
 from cvrs_core._decide.result import Decision
 from cvrs_core._present.verdict import State
 from cvrs_core._studies.links import opening_study
-from cvrs_core._studies.percentages import slips
-from cvrs_core._studies.queries import output_of, systems_of, view_of, width_of, with_width
+from cvrs_core._studies.percentages import percentage_mistakes
+from cvrs_core._studies.queries import output_of, study_as_shown, systems_of, width_of, with_width
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.what_if import closer_answers, control_saving, further_runs, verdict_of
+from cvrs_core._studies.what_if import control_saving, further_runs_text, smaller_delta_decisions, verdict_of
 from cvrs_core.models._model import Model
 
 _USUAL = "5%"
@@ -59,7 +59,7 @@ def precision_form(study: Study) -> None:
         format="%g",
         placeholder=f"{_USUAL} of the mean",
         help="How closely you want to know the mean, in the output's units.",
-        **state.synced("question-precision", _half_width(study), keep),
+        **state.widget_binding("question-precision", _half_width(study), keep),
     )
     settings.confidence_input(study, "question")
 
@@ -72,10 +72,11 @@ def one_system(study: Study) -> None:
     """Shows the estimate for a file with one system, and the runs that would make it precise enough."""
     data, wanted = study.base_data, _half_width(study) or _USUAL
     result = state.cached(
-        ("precision", study), lambda: estimate(data, half_width=wanted, **only(study.settings, "confidence"))
+        ("precision", study),
+        lambda: estimate(data, half_width=wanted, **only_keys(study.settings, "confidence")),
     )
-    rows_added(study)
-    st.info(card.with_lead(result.sentence), icon=":material/flag:")
+    added_rows_note(study)
+    st.info(card.with_first_sentence_bold(result.sentence), icon=":material/flag:")
     for doubt in data.reading.doubts if data.reading else ():
         st.warning(show.literal(f"{doubt} Settle this on the Data page."), icon=":material/warning:")
     st.caption("The file has one system, so there is nothing to rank.")
@@ -92,7 +93,7 @@ def _is_undecided(result: Decision) -> bool:
 
 def what_next(study: Study, result: Decision) -> None:
     """Offers closer values of δ, the run plan and, while it is undecided, the inputs for more runs."""
-    closer = state.cached(("closer", study), lambda: closer_answers(result))
+    closer = state.cached(("closer", study), lambda: smaller_delta_decisions(result))
     if closer:
         if _is_undecided(result):
             st.subheader("How close to the best must your choice be?", anchor=False)
@@ -100,7 +101,7 @@ def what_next(study: Study, result: Decision) -> None:
         else:
             st.caption("This is decided. What a closer answer would cost, as a forecast:")
         _closer_buttons(result, closer)
-    second_stage(study)
+    further_runs_view(study)
     if _is_undecided(result) and not isinstance(study.source, Model):
         _runs_inputs(result)
 
@@ -117,13 +118,13 @@ def _runs_inputs(result: Decision) -> None:
         rows_uploader()
     with st.container(horizontal=True, vertical_alignment="bottom", gap="large"):
         final_input(state.current())
-        seen_input(state.current())
+        earlier_looks_input(state.current())
 
 
 def _closer_buttons(result: Decision, answers: dict[float, Decision]) -> None:
     with st.container(horizontal=True):
         # Of those that cost the same, the closest.
-        for cost, delta in {further_runs(answer): delta for delta, answer in answers.items()}.items():
+        for cost, delta in {further_runs_text(answer): delta for delta, answer in answers.items()}.items():
             within = f"Within {verdict_of(result).objective.difference(exact(delta))}"
             st.button(show.literal(f"{within}: {cost}"), on_click=state.change, kwargs={"delta": delta})
 
@@ -157,7 +158,7 @@ def _answer(study: Study) -> None:
             elif study.best is None:
                 settings.direction_buttons(study)
             else:
-                grid_views.ask_once(study)
+                grid_views.conditions_prompt(study)
                 _percentage_warnings()
                 _show_decision(study, saving)
         except InputError as error:
@@ -170,7 +171,7 @@ def _on_phones(key: str, html: str) -> None:
 
 
 def _percentage_warnings() -> None:
-    for place, slip in enumerate(slips(state.current())):
+    for place, slip in enumerate(percentage_mistakes(state.current())):
         st.warning(show.literal(slip.question), icon=":material/help:")
         st.button(
             show.literal(slip.label),
@@ -183,9 +184,9 @@ def _percentage_warnings() -> None:
 
 def _show_error(study: Study, error: InputError) -> None:
     if not isinstance(error, AmbiguityError) or error.argument != "exclude":
-        show.problem(error)
+        show.error_box(error)
         return
-    show.problem(
+    show.error_box(
         "Some designs were not run in every condition, so their averages cannot be compared. Make the missing "
         "runs, or leave out those designs or those conditions."
     )
@@ -207,7 +208,7 @@ def _heading(study: Study, alone: bool) -> str:
 def _show_decision(study: Study, saving: DeltaGenerator | None) -> None:
     result = study.result
     assert isinstance(result, Decision)
-    rows_added(study)
+    added_rows_note(study)
     with st.container(gap="xsmall"):  # So that the chart fits the first screen.
         card.answer(study, result)
         show.standing_chart(result, "verdict")
@@ -217,8 +218,8 @@ def _show_decision(study: Study, saving: DeltaGenerator | None) -> None:
         with (saving or st).container(border=True, key="saving"):
             _show_control_saving(study)
     what_next(study, result)
-    grid_views.what_matters(study, result)
-    details.figures(study, result)
+    grid_views.effects_view(study, result)
+    details.tables_view(study, result)
     control_offers(study, result)
     more_runs(study, result)
     details.workings(result)
@@ -232,7 +233,10 @@ def _show_control_saving(study: Study) -> None:
     That takes running an example a second time, so once its question is changed it waits to be asked for.
     """
     title, source, place = "**What the control variate saved**", study.source, st.empty()
-    if isinstance(source, Model) and study.settings != view_of(opening_study(source), "decide").settings:
+    if (
+        isinstance(source, Model)
+        and study.settings != study_as_shown(opening_study(source), "decide").settings
+    ):
         with place.container(gap="xsmall"):  # As tall as the text, or δ would move from under the pointer.
             st.write(title)
             if not st.button("Work it out for this question"):

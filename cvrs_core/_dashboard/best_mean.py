@@ -22,7 +22,7 @@ def view(study: Study) -> None:
         step=0.1,
         format="%g",
         placeholder="In the output's units",
-        **state.synced(
+        **state.widget_binding(
             "width",
             width_of(study),
             lambda width: state.store(with_width(state.current(), width)),
@@ -51,7 +51,7 @@ def view(study: Study) -> None:
         lambda: estimate_best(source, **keywords, seed=study.seed),
     )
     settings.no_more_runs_note(study, result)
-    card.answer(settings.answerable(study), result)
+    card.answer(settings.study_for_report_card(study), result)
     further_runs.undo_offer()
     if result.needed and not example:
         st.subheader("Run plan", anchor=False)

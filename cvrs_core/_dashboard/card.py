@@ -43,7 +43,7 @@ _ADVICE = {
 _FIRST_SENTENCE = re.compile(r"(?:“[^”]*”|[^“])*?\.(?= [^a-z]|$)")
 
 
-def with_lead(answer: str) -> str:
+def with_first_sentence_bold(answer: str) -> str:
     """Returns Markdown with the first sentence in bold."""
     end = found.end() if (found := _FIRST_SENTENCE.match(answer)) else len(answer)
     return f"**{show.literal(answer[:end])}** {show.literal(answer[end:])}".strip()
@@ -56,7 +56,7 @@ def _card_of(result: ProcedureResult) -> ReportCard:
 
 def answer(study: Study, result: ProcedureResult) -> None:
     """Shows a result's sentence, its warnings, buttons for the remedies, and the folded report card."""
-    card, sentence = _card_of(result), with_lead(result.sentence)
+    card, sentence = _card_of(result), with_first_sentence_bold(result.sentence)
     if getattr(result, "needed", None):
         st.info(sentence, icon=":material/hourglass_top:")
     elif card.doubted or result.guarantee.status != "proved":
@@ -72,7 +72,7 @@ def answer(study: Study, result: ProcedureResult) -> None:
     serious = remedies(result, tuple(found for found in findings if found.severity == "warning"))
     urgent = [*serious, *(remedy for remedy in for_guarantee(result) if remedy not in serious)]
     _remedy_buttons(study, urgent)
-    with show.folded(f"Report card: {card.summary}") as unfolded:
+    with show.lazy_expander(f"Report card: {card.summary}") as unfolded:
         if unfolded:
             _checks(card)
             _remedy_buttons(
@@ -112,7 +112,7 @@ def _check_text(check: Check) -> str:
 def _evidence(card: ReportCard) -> None:
     titled = ((check.title, found) for check in card.checks for found in check.findings)
     for place, (title, found) in enumerate(titled):
-        with show.folded(f"See the evidence: {title}", place) as shown:
+        with show.lazy_expander(f"See the evidence: {title}", place) as shown:
             if shown:
                 show.chart(found.plot(), f"{found.code}-{place}")
 
@@ -143,6 +143,6 @@ def _range_form(study: Study) -> None:
     try:
         _ = remedy.applied(study).result
     except InputError as error:
-        show.problem(error)
+        show.error_box(error)
     else:
         _remedy_buttons(study, [remedy])

@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from cvrs_core._analyses.suggest_controls import WHAT_QUALIFIES, ControlSuggestions, suggest_controls
-from cvrs_core._base.checks import without
+from cvrs_core._base.checks import without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._dashboard import show, state
@@ -17,7 +17,7 @@ from cvrs_core._diagnostics.controls import doubt_about_mean
 from cvrs_core._reading.read import reread
 from cvrs_core._studies.queries import output_of, uploads_of
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.what_if import question_of
+from cvrs_core._studies.what_if import question_settings
 
 _CHEAP_CELLS = 100_000
 _LABEL = "Save runs with a control variate"
@@ -32,13 +32,13 @@ def control_offers(study: Study, result: Decision) -> None:
         return
 
     def suggestions() -> ControlSuggestions:
-        settings = question_of(result)
+        settings = question_settings(result)
         return state.cached(("suggestions", study), lambda: suggest_controls(result.data, **settings))
 
     label = f"{_LABEL}: using {names(data.controls, 2)}" if data.controls else _LABEL
     if result.replications * len(data.outputs) <= _CHEAP_CELLS and (offered := suggestions().offered):
         label = f"{_LABEL}: {names(offered, 2)} could help"
-    with show.folded(show.literal(label)) as unfolded:
+    with show.lazy_expander(show.literal(label)) as unfolded:
         if not unfolded:
             return
         for control in data.controls:
@@ -50,7 +50,7 @@ def control_offers(study: Study, result: Decision) -> None:
             try:
                 doubted = _mean_form(study, data, found.offered)
             except InputError as error:
-                show.problem(error)
+                show.error_box(error)
         with findings:
             if doubted:
                 st.write("No saving is shown while the mean that you entered is in doubt.")
@@ -111,7 +111,7 @@ def _from_column(data: Replications, column: str) -> Any:
 def _with_mean(study: Study, data: Replications, column: str, mean: Any) -> Study:
     """Returns the study with ``column`` as a control or, if ``mean`` is None, no longer as one."""
     assert data.reading is not None
-    means = without(data.reading.arguments["controls"], column)
+    means = without_keys(data.reading.arguments["controls"], column)
     added = {} if mean is None else {column: mean}
     output = output_of(study) if column == data.output else data.output
     changed = study.with_data(reread(data, controls=means | added, output=output))

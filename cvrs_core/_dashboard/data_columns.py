@@ -9,14 +9,14 @@ import pandas as pd
 import streamlit as st
 
 from cvrs_core._analyses.estimate import estimate
-from cvrs_core._base.checks import only, without
+from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.data_sources import Draft
-from cvrs_core._dashboard.file_view import file_view, questions_view, understood
+from cvrs_core._dashboard.file_view import file_view, questions_view, read_draft
 from cvrs_core._dashboard.frame import PAGES
-from cvrs_core._dashboard.further_runs import APPEND, RENUMBERED, store_longer
+from cvrs_core._dashboard.further_runs import APPEND, RENUMBERED, store_with_added_rows
 from cvrs_core._dashboard.settings import DIRECTIONS
 from cvrs_core._data.replications import Replications
 from cvrs_core._reading.adding import upload_for
@@ -25,9 +25,15 @@ from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
 from cvrs_core._reading.read import from_uploads, with_upload
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.upload import Upload
-from cvrs_core._studies.edits import counted_after
+from cvrs_core._studies.edits import with_looks_of_earlier
 from cvrs_core._studies.keeping import KeptStatus
-from cvrs_core._studies.queries import awaiting_rows, first_rows, for_output, outputs_of, uploads_of
+from cvrs_core._studies.queries import (
+    outputs_of,
+    table_or_first_stage,
+    uploads_of,
+    with_judged_output,
+    with_plan_fixed,
+)
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
@@ -41,7 +47,7 @@ def column_form(study: Study, draft: Draft) -> None:
     if draft.upload is None and not draft.answers:
         _start_from(study, draft)
     uploads = uploads_of(study)
-    found = understood(draft, uploads[1:] if uploads[:1] == (draft.upload,) else ())
+    found = read_draft(draft, uploads[1:] if uploads[:1] == (draft.upload,) else ())
     if isinstance(study.source, Replications) and draft.upload and _may_continue(draft, uploads):
         _offer_to_continue(study, study.source, draft.upload)
     questions_view(draft, found)
@@ -49,7 +55,7 @@ def column_form(study: Study, draft: Draft) -> None:
         try:
             _load_form(study, draft, draft.upload, found.structure, found.data.output)
         except InputError as error:
-            show.problem(error)
+            show.error_box(error)
     file_view(draft, found, st.session_state.get(f"controls-{draft.key}", ()))
 
 
@@ -63,10 +69,11 @@ def _may_continue(draft: Draft, loaded: Sequence[Upload]) -> bool:
     if not draft.is_log or draft.upload is None:
         return True
     new, old = (
-        only(upload.arguments, *LOG_ARGUMENTS) for upload in (draft.upload, next(iter(loaded), draft.upload))
+        only_keys(upload.arguments, *LOG_ARGUMENTS)
+        for upload in (draft.upload, next(iter(loaded), draft.upload))
     )
     # A log whose dates all read alike has no order of day and month.
-    return not draft.was_loaded and without(new, "dates") == without(old, "dates")
+    return not draft.was_loaded and without_keys(new, "dates") == without_keys(old, "dates")
 
 
 def _start_from(study: Study, draft: Draft) -> None:
@@ -109,7 +116,7 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
         )
     added = [] if is_loaded else _added_logs(study, draft, upload)
     # What was said of this output, if the loaded table has the same columns.
-    kept = for_output(study, output).settings if earlier and output in outputs_of(study) else {}
+    kept = with_judged_output(study, output).settings if earlier and output in outputs_of(study) else {}
     ways: dict[str | None, str] = dict(DIRECTIONS.items())
     if len(found.labels) == 1 or (is_loaded and "best" in kept):
         ways = {kept.get("best"): "Show the answer"}
@@ -135,14 +142,14 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
             raise InputError("Tick “Leave those runs out” to go on. Until then the study stays as it was.")
         again = replace(upload_for(data, list(draft.added[later])), append=later.append)
         data, draft.added[again] = with_upload(data, again), draft.added[later]
-    chosen = for_output(study if is_loaded or not earlier else awaiting_rows(study), output, data)
+    chosen = with_judged_output(study if is_loaded or not earlier else with_plan_fixed(study), output, data)
     # Only the loaded study, read again or made longer, still has its settings here.
     continues = is_loaded or bool(chosen.settings)
     chosen = chosen.with_settings(best=pressed[0])
     if not is_loaded:
         look = study.settings.get("look", 1) if added else 1
         chosen = _with_earlier_looks(chosen if continues else chosen.with_settings(look=look))
-    if continues and (is_loaded or state.standing() is not KeptStatus.GONE):
+    if continues and (is_loaded or state.kept_status() is not KeptStatus.GONE):
         state.store(chosen)
     else:
         state.switch_to(chosen)
@@ -184,7 +191,7 @@ def _with_earlier_looks(study: Study) -> Study:
     """Returns the study with the looks already spent by this browser's studies whose runs it holds."""
     kept, aside = state.keeper(), st.session_state.get("set-aside")
     on_disk = kept.tables_up_to(study.base_data) if kept else ()
-    return counted_after(study, chain(filter(None, (state.current(), aside)), on_disk))
+    return with_looks_of_earlier(study, chain(filter(None, (state.current(), aside)), on_disk))
 
 
 def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> None:
@@ -204,7 +211,7 @@ def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> No
         else "These rows continue the loaded study. Adding them keeps its first stage and its settings."
     )
     if st.button(APPEND if append else "Add them to the study", type="primary"):
-        store_longer(awaiting_rows(study).add_rows(upload, append=append))
+        store_with_added_rows(with_plan_fixed(study).add_rows(upload, append=append))
         del st.session_state["draft"]
         st.switch_page(PAGES["Answer"])
 
@@ -212,7 +219,7 @@ def _offer_to_continue(study: Study, loaded: Replications, upload: Upload) -> No
 def _earlier_arguments(study: Study, upload: Upload) -> Mapping[str, Any]:
     """Returns the arguments with which the loaded data was read, if this table has the same columns."""
     same = any(list(first.table.columns) == list(upload.table.columns) for first in uploads_of(study)[:1])
-    reading = first_rows(study).reading if same else None
+    reading = table_or_first_stage(study).reading if same else None
     return reading.arguments if reading else {}
 
 
@@ -263,11 +270,11 @@ def _known_mean(control: str, earlier: Any, found: Structure, key: str) -> Any:
     }
 
 
-def summary(study: Study) -> None:
+def loaded_data_view(study: Study) -> None:
     """Describes the loaded data in a line, with the details folded away."""
-    data = first_rows(study)
+    data = table_or_first_stage(study)
     st.write(show.literal(repr(data)))
-    with show.folded("What is loaded") as unfolded:
+    with show.lazy_expander("What is loaded") as unfolded:
         if unfolded:
             _show_loaded_data(study, data)
 

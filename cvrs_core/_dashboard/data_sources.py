@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from cvrs_core._base.checks import MAX_WHOLE_FIELD, Choice, Number, PerSystem, without
+from cvrs_core._base.checks import MAX_WHOLE_FIELD, Choice, Number, PerSystem, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.paths import product_folder
-from cvrs_core._base.text import parsed
+from cvrs_core._base.text import parse_value
 from cvrs_core._dashboard import show, state
 from cvrs_core._reading.cells import FORMATS
 from cvrs_core._reading.files import PASTED, File
@@ -20,8 +20,8 @@ from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
 from cvrs_core._reading.logs.summarizing import upload_of
 from cvrs_core._reading.upload import FORMAT_ARGUMENTS, Upload, parse
 from cvrs_core._studies.links import example_study, opening_study
-from cvrs_core._studies.loading import SUFFIX, is_study, study_from
-from cvrs_core._studies.queries import first_rows, uploads_of
+from cvrs_core._studies.loading import SUFFIX, is_study, study_from_file
+from cvrs_core._studies.queries import table_or_first_stage, uploads_of
 from cvrs_core._studies.study import Study
 from cvrs_core.models._catalogue import MODELS, model_name, parameters_of
 from cvrs_core.models._model import Model, Parameter
@@ -64,7 +64,7 @@ class Draft:
 
     @property
     def roles(self) -> dict[str, Any]:
-        return without(self.answers, *FORMAT_ARGUMENTS, *LOG_ARGUMENTS)
+        return without_keys(self.answers, *FORMAT_ARGUMENTS, *LOG_ARGUMENTS)
 
     def parsed(self) -> Upload:
         """Returns the parsed files, with a row for each run if they are a log."""
@@ -103,7 +103,7 @@ class Draft:
 def current_draft(study: Study) -> Draft | None:
     """Returns a draft of the latest files given or else of the study's own, whose columns can be chosen again."""
     if "draft" not in st.session_state and uploads_of(study):
-        upload, reading = uploads_of(study)[0], first_rows(study).reading
+        upload, reading = uploads_of(study)[0], table_or_first_stage(study).reading
         given = reading.arguments if reading else {}
         roles = {name: given[name] for name in ROLE_ARGUMENTS if given.get(name, []) != []}
         answers = upload.arguments | roles
@@ -140,7 +140,7 @@ def file_input(*, saved: bool = False, label: str = _RUNS, then: str | None = No
     if then and st.session_state.pop("dropped", False):
         st.switch_page(then)
     if error := st.session_state.pop("not-opened", None):
-        show.problem(f"{error} Nothing was changed.")
+        show.error_box(f"{error} Nothing was changed.")
 
 
 def sample_buttons() -> None:
@@ -155,7 +155,7 @@ def sample_buttons() -> None:
 
 def _open(file: File) -> None:
     try:
-        state.switch_to(study_from(file))
+        state.switch_to(study_from_file(file))
         st.session_state["just-loaded"] = True
     except InputError as error:
         st.session_state["not-opened"] = str(error)
@@ -172,7 +172,7 @@ def paste_input() -> None:
 
 def example_picker(study: Study) -> None:
     loaded = study.source if isinstance(study.source, Model) else None
-    picked = state.synced("example", loaded and model_name(loaded), _open_example)
+    picked = state.widget_binding("example", loaded and model_name(loaded), _open_example)
     st.selectbox(
         "Example", MODELS, None, lambda name: MODELS[name].title, placeholder="Choose an example", **picked
     )
@@ -218,7 +218,7 @@ def _example_editor(study: Study, model: Model) -> None:
         try:
             chosen = example_study(kind(**values), seed)
         except InputError as error:
-            show.problem(error)
+            show.error_box(error)
             return
         state.store(chosen.with_settings(**study.settings))
         st.rerun()
@@ -235,7 +235,7 @@ def _parameter_input(name: str, spec: Parameter, value: Any) -> Any:
             " ".join(f"{v:.12g}" for v in np.ravel(value)),
             help="One number, or one for each system with spaces between.",
         )
-        numbers = [parsed(word) for word in typed.split()]
+        numbers = [parse_value(word) for word in typed.split()]
         return numbers[0] if len(numbers) == 1 else numbers
     if isinstance(spec, Number):
         return st.number_input(spec.help, value=value, format="%g" if isinstance(value, float) else None)

@@ -18,7 +18,7 @@ from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._procedures.working import Step
 from cvrs_core._studies.links import query_of
 from cvrs_core._studies.loading import DEFAULT_NAME
-from cvrs_core._studies.queries import for_output
+from cvrs_core._studies.queries import with_judged_output
 from cvrs_core._studies.snippets import Snippet, snippet_of
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
@@ -28,14 +28,14 @@ def result_views(result: ProcedureResult, *sections: str) -> None:
     """Shows a result's downloads, its working and the code that reproduces it."""
     downloads(result)
     working_view(result.data.systems, lambda system: working(result, system, *sections), result)
-    recipe_view(lambda: snippet_of(result))
+    snippet_view(lambda: snippet_of(result))
 
 
 def downloads(result: ProcedureResult) -> None:
     with st.container(horizontal=True):
-        show.save("Slide (PowerPoint)", lambda: slides_of(result), "answer.pptx")
-        show.save("Report (HTML)", lambda: report_bytes(result), "report.html")
-        show.save("All tables (Excel)", lambda: workbook_of(result), "report.xlsx")
+        show.save_button("Slide (PowerPoint)", lambda: slides_of(result), "answer.pptx")
+        show.save_button("Report (HTML)", lambda: report_bytes(result), "report.html")
+        show.save_button("All tables (Excel)", lambda: workbook_of(result), "report.xlsx")
 
 
 def working_view(
@@ -43,7 +43,7 @@ def working_view(
     sections_for: Callable[[str], dict[str, list[Step]]],
     result: ProcedureResult | None = None,
 ) -> None:
-    with show.folded("Show the working") as unfolded:
+    with show.lazy_expander("Show the working") as unfolded:
         if not unfolded:
             return
         first = systems.index(result.leader) if result else 0
@@ -60,9 +60,9 @@ def working_view(
                 st.code(str(step), language=None, wrap_lines=True)
 
 
-def recipe_view(make: Callable[[], Snippet]) -> None:
+def snippet_view(make: Callable[[], Snippet]) -> None:
     """Shows the Python lines and the command that reproduce a result."""
-    with show.folded("Reproduce this in Python or on the command line") as unfolded:
+    with show.lazy_expander("Reproduce this in Python or on the command line") as unfolded:
         if unfolded:
             recipe = make()
             st.caption(show.literal(recipe.needs))
@@ -73,7 +73,7 @@ def recipe_view(make: Callable[[], Snippet]) -> None:
 
 
 def sidebar(study: Study) -> None:
-    with show.folded("Save and share") as unfolded:
+    with show.lazy_expander("Save and share") as unfolded:
         if unfolded:
             share_view(study)
 
@@ -112,12 +112,12 @@ def share_view(study: Study) -> None:
 
 
 def save_study(study: Study, label: str) -> None:
-    show.save(label, study.to_bytes, DEFAULT_NAME)
+    show.save_button(label, study.to_bytes, DEFAULT_NAME)
 
 
-def figures(study: Study, result: Decision) -> None:
+def tables_view(study: Study, result: Decision) -> None:
     """Shows a decision's tables and its trade-off chart, folded away."""
-    with show.folded("The figures") as unfolded:
+    with show.lazy_expander("The figures") as unfolded:
         if not unfolded:
             return
         views: dict[str, Callable[[Study, Decision], None]] = {"Every system": _every_system}
@@ -135,13 +135,13 @@ def figures(study: Study, result: Decision) -> None:
         try:
             views[view or "Every system"](study, result)
         except InputError as error:
-            show.problem(error)
+            show.error_box(error)
 
 
 def workings(result: Decision) -> None:
     with st.expander("How it was worked out"):
         working_view(result.data.systems, lambda system: working(result, system), result)
-        recipe_view(lambda: snippet_of(result))
+        snippet_view(lambda: snippet_of(result))
 
 
 def _every_system(_: Study, result: Decision) -> None:
@@ -174,7 +174,7 @@ def _trade_off(study: Study, result: Decision) -> None:
     ):
         axes.append(name := column.selectbox(label, outputs, place))
         sides = {"min" if "at_most" in limit else "max" for limit in limits if limit["output"] == name}
-        known = for_output(study, name).best or (sides.pop() if len(sides) == 1 else None)
+        known = with_judged_output(study, name).best or (sides.pop() if len(sides) == 1 else None)
         best[name] = column.radio(
             f"For {show.literal(name)}",
             DIRECTIONS,

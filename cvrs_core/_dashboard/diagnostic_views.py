@@ -7,7 +7,7 @@ import streamlit as st
 from cvrs_core._analyses.choose_controls import choose_controls, pair_noise
 from cvrs_core._analyses.diagnose import diagnose_keywords
 from cvrs_core._analyses.estimate import estimate
-from cvrs_core._base.checks import only
+from cvrs_core._base.checks import only_keys
 from cvrs_core._dashboard import show, state
 from cvrs_core._data.replications import Replications
 from cvrs_core._documents.pictures import control_picture, correlation_panels
@@ -66,9 +66,9 @@ def correlation_view(data: Replications, best: str | None) -> None:
     st.caption(panels.caption)
 
 
-def choice_view(study: Study, data: Replications) -> None:
+def control_choice_view(study: Study, data: Replications) -> None:
     """Shows what each control is worth, and the best subsets."""
-    keywords = only(study.settings, "confidence", "batch")
+    keywords = only_keys(study.settings, "confidence", "batch")
     keywords["delta"] = delta_of(study)
     result = state.cached(("controls", study), lambda: choose_controls(data, **keywords))
     st.write(
@@ -76,7 +76,7 @@ def choice_view(study: Study, data: Replications) -> None:
     )
     show.chart(result.plot(), "worth")
     st.caption(result.caution)
-    with show.folded("Each control's worth, and the best subsets") as unfolded:
+    with show.lazy_expander("Each control's worth, and the best subsets") as unfolded:
         if not unfolded:
             return
         show.table(
@@ -110,6 +110,6 @@ def findings_view(study: Study, data: Replications) -> None:
     for place, found in enumerate(result.findings):
         box = st.warning if found.severity == "warning" else st.info
         box(f"**{show.literal(found.message)}** {show.literal(found.advice)}")
-        with show.folded(f"See the evidence ({found.code})", place) as unfolded:
+        with show.lazy_expander(f"See the evidence ({found.code})", place) as unfolded:
             if unfolded:
                 show.chart(found.plot(), f"{found.code}-{place}")

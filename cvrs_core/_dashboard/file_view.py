@@ -46,7 +46,7 @@ _ROW = re.compile(r"row [0-9]+")
 
 
 @dataclass(frozen=True)
-class Understood:
+class DraftReading:
     """What the reader made of the files, as far as it got."""
 
     structure: Structure | None = None
@@ -68,7 +68,7 @@ class Understood:
         return any("summarize" in one.arguments for one in self.candidates[:1])
 
 
-def file_view(draft: Draft, found: Understood, controls: Sequence[str] = ()) -> None:
+def file_view(draft: Draft, found: DraftReading, controls: Sequence[str] = ()) -> None:
     """Shows the file and its reading, and puts corrections in ``draft``. ``controls`` get their colour."""
     if draft.is_log:
         log_form(draft, found.data)
@@ -82,7 +82,7 @@ def file_view(draft: Draft, found: Understood, controls: Sequence[str] = ()) -> 
         _role_inputs(draft, list(draft.rows().table.columns), found)
     if draft.upload and not draft.is_log and not found.asks_about_log:
         _rows_input(draft)
-    with show.folded("Not read as you meant? Set the cells, sheets or format") as unfolded:
+    with show.lazy_expander("Not read as you meant? Set the cells, sheets or format") as unfolded:
         if unfolded:
             _format_inputs(draft)
             if found.data and not draft.is_log and not found.asks_about_log:
@@ -94,14 +94,14 @@ def file_view(draft: Draft, found: Understood, controls: Sequence[str] = ()) -> 
         st.button("Forget my choices", on_click=draft.start_over, type="tertiary", icon=":material/undo:")
 
 
-def understood(draft: Draft, added: Sequence[Upload]) -> Understood:
+def read_draft(draft: Draft, added: Sequence[Upload]) -> DraftReading:
     """Reads the draft as far as possible. ``added`` are the uploads that followed it into the study."""
     try:
         upload, roles = draft.parsed(), draft.roles
     except InputError as error:
-        return Understood(error=error)
+        return DraftReading(error=error)
 
-    def read() -> Understood:
+    def read() -> DraftReading:
         structure = None
         try:
             taken = [upload.table.find(name, "ignore") for name in roles.get("ignore", ())]
@@ -113,16 +113,16 @@ def understood(draft: Draft, added: Sequence[Upload]) -> Understood:
             with suppress(InputError):  # The reader will raise it, or something more helpful.
                 structure = structure_of(upload.table, system, replication, taken)
             data = assembled(upload, **roles)
-            return Understood(
+            return DraftReading(
                 structure, data, with_added=from_uploads(upload, added, roles) if added else None
             )
         except InputError as error:
-            return Understood(structure, error=error)
+            return DraftReading(structure, error=error)
 
     return state.cached(("understood", upload, *added, repr(roles)), read)
 
 
-def _cells(draft: Draft, found: Understood, controls: Sequence[str], *, every_sheet: bool) -> None:
+def _cells(draft: Draft, found: DraftReading, controls: Sequence[str], *, every_sheet: bool) -> None:
     sheets, table = list(draft.upload.sheets) if draft.upload else [], None
     if draft.is_log:
         with suppress(InputError):
@@ -156,7 +156,7 @@ def _all_sheets(draft: Draft) -> list[Sheet]:
     return state.cached(("sheets", draft.key, draft.answers.get("encoding")), opened)
 
 
-def questions_view(draft: Draft, found: Understood) -> None:
+def questions_view(draft: Draft, found: DraftReading) -> None:
     """Asks what the reader could not tell."""
     if found.asks_about_log:
         log_question(draft, [one for one in found.candidates if "summarize" not in one.arguments])
@@ -164,7 +164,7 @@ def questions_view(draft: Draft, found: Understood) -> None:
         st.info(show.literal(found.error), icon=":material/help:")
         _choices(draft, found.error.candidates, "ambiguity")
     elif found.error:
-        show.problem(found.error)
+        show.error_box(found.error)
     elif found.data and found.data.reading:
         for place, doubt in enumerate(found.data.reading.questions):
             st.warning(f"{show.literal(doubt.message)} **Which do you mean?**", icon=":material/help:")
@@ -174,7 +174,7 @@ def questions_view(draft: Draft, found: Understood) -> None:
 def _choices(draft: Draft, candidates: Sequence[Candidate], key: str) -> None:
     labels = [_LABELS.get(candidate.label, candidate.label) for candidate in candidates]
     if len(candidates) > _MOST_BUTTONS:
-        chosen = state.synced(key, None, lambda at: draft.answer(candidates[at].arguments))
+        chosen = state.widget_binding(key, None, lambda at: draft.answer(candidates[at].arguments))
         st.selectbox("Your answer", range(len(labels)), None, labels.__getitem__, **chosen)
         return
     with st.container(horizontal=True):
@@ -182,7 +182,7 @@ def _choices(draft: Draft, candidates: Sequence[Candidate], key: str) -> None:
             st.button(show.literal(label), f"{key}-{at}", on_click=draft.answer, args=(candidate.arguments,))
 
 
-def _roles(found: Understood, controls: Sequence[str]) -> dict[str, str]:
+def _roles(found: DraftReading, controls: Sequence[str]) -> dict[str, str]:
     if (structure := found.structure) is None:
         return {}
     roles = dict.fromkeys(structure.system, cell_view.SYSTEM)
@@ -195,7 +195,7 @@ def _roles(found: Understood, controls: Sequence[str]) -> dict[str, str]:
     return roles
 
 
-def _systems(found: Understood) -> None:
+def _systems(found: DraftReading) -> None:
     if found.asks_about_log:
         st.caption("A log, with many rows for each run. Say above what to compare.")
     elif data := found.with_added or found.data:
@@ -232,10 +232,10 @@ def _bound(draft: Draft, name: str, value: object) -> Mapping[str, Any]:
         is_empty = chosen in ([], "") and name != "replication"
         draft.answer({name: None if is_empty else chosen})
 
-    return state.synced(f"{name}-{draft.key}", value, answer)
+    return state.widget_binding(f"{name}-{draft.key}", value, answer)
 
 
-def _role_inputs(draft: Draft, columns: list[str], found: Understood) -> None:
+def _role_inputs(draft: Draft, columns: list[str], found: DraftReading) -> None:
     structure = None if found.asks_about_log else found.structure
     system = structure.system if structure else draft.answers.get("system", ())
     system = [system] if isinstance(system, str) else system
@@ -285,10 +285,10 @@ def _rows_input(draft: Draft) -> None:
         "Rows to leave out",
         placeholder="None, or such as 14, 20-25",
         help="By their numbers under “Your file”. Leave out a run because it is faulty, never for its result.",
-        **state.synced(f"rows-{draft.key}", ", ".join(name.split()[1] for name in rows), leave_out),
+        **state.widget_binding(f"rows-{draft.key}", ", ".join(name.split()[1] for name in rows), leave_out),
     )
     if error := st.session_state.pop("bad-rows", None):
-        show.problem(error)
+        show.error_box(error)
 
 
 def _row_numbers(typed: str) -> list[int]:

@@ -10,8 +10,8 @@ import streamlit as st
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import details, kept_studies, settings, show, state
 from cvrs_core._dashboard.scheduler import turn
-from cvrs_core._studies.keeping import DAY, TOKEN_DAYS, name_of
-from cvrs_core._studies.queries import view_of
+from cvrs_core._studies.keeping import DAY, TOKEN_DAYS, study_name
+from cvrs_core._studies.queries import study_as_shown
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
 
@@ -160,7 +160,7 @@ def page(
             if heading:
                 st.title(title, anchor=False)
             if bad_link := st.session_state.pop("bad-link", None):
-                show.problem(bad_link)
+                show.error_box(bad_link)
             if notice := st.session_state.pop("notice", None):
                 st.info(notice, icon=":material/info:")
             try:
@@ -182,7 +182,7 @@ def page(
 
 
 def _show_error(study: Study, error: InputError, place: str) -> None:
-    show.problem(error)
+    show.error_box(error)
     st.caption(f"Your data is still loaded. Change the settings {place}, or the columns on the Data page.")
     settings.offer_plan_settings(study, "restore-after-error")
 
@@ -208,7 +208,7 @@ def _study_for_page(analysis: str | None) -> Study:
         analysis = "select" if st.query_params.get("result") == SELECTION_PRESENTED["result"] else "decide"
     if analysis is None:
         return study
-    return state.cached(("view", study, analysis), lambda: view_of(study, analysis))
+    return state.cached(("view", study, analysis), lambda: study_as_shown(study, analysis))
 
 
 def source_line(study: Study) -> None:
@@ -220,7 +220,7 @@ def source_line(study: Study) -> None:
 
 
 def source_title(study: Study) -> str:
-    return name_of(study) if isinstance(study.source, Model) else f"Your data: {name_of(study)}"
+    return study_name(study) if isinstance(study.source, Model) else f"Your data: {study_name(study)}"
 
 
 def page_of(study: Study) -> str:

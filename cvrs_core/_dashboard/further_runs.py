@@ -18,23 +18,23 @@ from cvrs_core._jobs.run_plan import blank_rows
 from cvrs_core._reading.files import File
 from cvrs_core._studies.edits import (
     doubts_about_additions,
-    last_addition,
     latest_files,
-    undoable,
-    undone,
-    vouched_for,
+    undoable_files,
+    with_added_rows_accepted,
+    with_undo_record,
+    without_last_addition,
 )
 from cvrs_core._studies.queries import (
     assumes_normal,
-    assuming_normal,
-    awaiting_rows,
     race_rounds,
+    study_as_shown,
     tally_of,
     uploads_of,
-    view_of,
+    with_normal_assumed,
+    with_plan_fixed,
 )
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.tally import is_counted
+from cvrs_core._studies.tally import counts_looks
 from cvrs_core._studies.what_if import what_rows_changed
 from cvrs_core.models._model import Model
 
@@ -49,7 +49,7 @@ _PLAN_HEADINGS = ("System", "From replication", "To", "Runs")
 _MOST_TIMES = 100
 
 
-def second_stage(study: Study) -> None:
+def further_runs_view(study: Study) -> None:
     """Shows the run plan and an uploader for a table, or the button that runs a model on."""
     result, selects = study.result, study.method.analysis == "select"
     if selects:
@@ -84,19 +84,19 @@ def _record_plan(study: Study) -> None:
         state.change(delta=study.result.delta)
 
 
-def store_longer(study: Study) -> None:
+def store_with_added_rows(study: Study) -> None:
     """Stores a study that has just had rows added, so that the addition can be undone."""
-    longer = undoable(state.current(), study, listing(latest_files(study), 2) or "the last file")
+    longer = with_undo_record(state.current(), study, listing(latest_files(study), 2) or "the last file")
     st.session_state["rows-added"] = longer
     state.store(longer)
 
 
-def rows_added(study: Study) -> None:
+def added_rows_note(study: Study) -> None:
     """Says how many rows came and what they changed, until the study next changes, and offers to undo it."""
     if st.session_state.get("rows-added") is state.current():
-        before = undone(state.current())
+        before = without_last_addition(state.current())
         news = state.cached(
-            ("rows-added", study), lambda: what_rows_changed(view_of(before, "decide"), study)
+            ("rows-added", study), lambda: what_rows_changed(study_as_shown(before, "decide"), study)
         )
         box = st.info if doubts_about_additions(study) else st.success
         box(show.literal(news), icon=":material/playlist_add_check:")
@@ -107,7 +107,7 @@ def rows_added(study: Study) -> None:
 
 def undo_offer() -> None:
     """Shows buttons to undo the last added rows, or to keep those in doubt."""
-    files, doubted = last_addition(state.current()), doubts_about_additions(state.current())
+    files, doubted = undoable_files(state.current()), doubts_about_additions(state.current())
     if not (files or doubted):
         return
     with st.container(horizontal=True):
@@ -117,12 +117,12 @@ def undo_offer() -> None:
                 icon=":material/undo:",
                 help="Puts the runs, the question and the run plan back as they were before. "
                 "Runs that you add later still allow for your having seen these.",
-                on_click=lambda: state.store(undone(state.current())),
+                on_click=lambda: state.store(without_last_addition(state.current())),
             )
         if doubted:
             st.button(
                 "I have checked the added rows: keep them",
-                on_click=lambda: state.store(vouched_for(state.current())),
+                on_click=lambda: state.store(with_added_rows_accepted(state.current())),
             )
 
 
@@ -142,9 +142,9 @@ def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], No
     if len(plan) > _MOST_SHOWN:
         st.caption(f"The first {_MOST_SHOWN} of {len(plan):,} systems. The downloads have them all.")
     with st.container(horizontal=True):
-        show.save("Run plan (CSV)", lambda: csv_bytes(plan), "run_plan.csv", on_click=on_click)
+        show.save_button("Run plan (CSV)", lambda: csv_bytes(plan), "run_plan.csv", on_click=on_click)
         if plan["replications"].sum() <= EXCEL_ROWS:
-            show.save(
+            show.save_button(
                 "Run plan with rows to fill in (Excel)",
                 lambda: workbook_bytes({"Runs": blank_rows(data, plan)}),
                 "run_plan.xlsx",
@@ -163,13 +163,15 @@ def rows_uploader() -> None:
         try:
             append = bool(st.session_state.get(f"append-{key}"))
             given = tuple(File(file.name, file.getvalue()) for file in files)
-            store_longer(longer := awaiting_rows(state.current()).add_rows(list(given), append=append))
+            store_with_added_rows(
+                longer := with_plan_fixed(state.current()).add_rows(list(given), append=append)
+            )
         except InputError as error:
             if isinstance(error, AmbiguityError) and error.argument == "append":
                 st.info(RENUMBERED)
                 st.button(APPEND, key=f"append-{key}", type="primary")
             else:
-                show.problem(f"{error} Nothing was changed.")
+                show.error_box(f"{error} Nothing was changed.")
             return
         if (draft := st.session_state.get("draft")) and draft.has_rows:
             draft.added |= {upload: given for upload in uploads_of(longer)[-1:] if upload.log}
@@ -192,13 +194,13 @@ def _watch_race(study: Study) -> None:
 def final_input(study: Study) -> None:
     """Asks whether these runs are the last. ``study`` is the stored one, of a table."""
     settings, tally = study.settings, tally_of(study)
-    counted, final = is_counted(settings), bool(settings.get("final"))
+    counted, final = counts_looks(settings), bool(settings.get("final"))
     if counted:
         st.toggle(
             FINAL.kind.help,
             help="Keeps nothing in reserve for later runs, so these prove more. If you add runs afterwards, "
             "even with this turned off again, the confidence is no longer proved.",
-            **state.synced("question-final", final, _set_final),
+            **state.widget_binding("question-final", final, _set_final),
         )
     if tally.final is not None and not final and not tally.overdrawn:
         st.caption(
@@ -206,10 +208,10 @@ def final_input(study: Study) -> None:
         )
 
 
-def seen_input(study: Study) -> None:
+def earlier_looks_input(study: Study) -> None:
     """Asks how often the user saw results of earlier runs, which counts as looks."""
     settings, tally = study.settings, tally_of(study)
-    counted = is_counted(settings)
+    counted = counts_looks(settings)
     st.number_input(
         "Times you saw results of earlier runs",
         0,
@@ -220,7 +222,7 @@ def seen_input(study: Study) -> None:
         help="Of this same experiment, before you brought these runs here: 1 if you checked the first few and then "
         "made more. Each such check is a chance to be misled, which the answer allows for. Runs that you add "
         "here are counted for you.",
-        **state.synced(
+        **state.widget_binding(
             "question-seen", settings.get("look", 1) - 1 - tally.now if counted else None, _set_seen
         ),
     )
@@ -253,4 +255,4 @@ def normal_offer(study: Study, result: Decision) -> None:
 def _assumption_button(text: str, label: str, normal: bool) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(show.literal(text), width="stretch")
-        st.button(label, on_click=lambda: state.store(assuming_normal(state.current(), normal)))
+        st.button(label, on_click=lambda: state.store(with_normal_assumed(state.current(), normal)))

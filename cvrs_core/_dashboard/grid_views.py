@@ -14,7 +14,7 @@ from cvrs_core._studies.what_if import verdict_of
 _MOST_WEIGHTS = 12
 
 
-def ask_once(study: Study) -> None:
+def conditions_prompt(study: Study) -> None:
     """Asks whether any factor is outside the user's control.
 
     It comes before the answer, which might otherwise choose a demand for the user.
@@ -38,7 +38,7 @@ def conditions_input(study: Study) -> None:
             max_selections=max(len(factors) - 1, len(across)),
             placeholder="Nothing",
             help="Designs are compared by their average over these, and a limit must hold for each value.",
-            **state.synced("question-across", across, _set_conditions),
+            **state.widget_binding("question-across", across, _set_conditions),
         )
 
 
@@ -51,7 +51,9 @@ def weights_input(study: Study) -> None:
             state.change(weights=weights | {condition: new})
 
         label = show.literal(f"Weight of {condition}")
-        st.number_input(label, 0.0, format="%g", **state.synced(f"weight-{condition}", float(weight), change))
+        st.number_input(
+            label, 0.0, format="%g", **state.widget_binding(f"weight-{condition}", float(weight), change)
+        )
 
 
 def _set_conditions(across: list[str]) -> None:
@@ -66,7 +68,7 @@ def by_condition(result: Decision) -> None:
     st.caption("These intervals share a confidence of their own, apart from the answer's.")
 
 
-def what_matters(study: Study, result: Decision) -> None:
+def effects_view(study: Study, result: Decision) -> None:
     """Shows the factors' effects on any output, and the heat map of the answer."""
     if not factors_of(study):
         return
@@ -84,7 +86,7 @@ def what_matters(study: Study, result: Decision) -> None:
                 lambda: effects(result.data, output=output, best=best, confidence=result.confidence),
             )
         except InputError as error:
-            show.problem(error)
+            show.error_box(error)
         else:
             st.write(show.literal(" ".join([found.sentence, *found.notes])))
             show.chart(found.plot(), "effects")

@@ -8,7 +8,7 @@ from streamlit.delta_generator import DeltaGenerator
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, exact
 from cvrs_core._dashboard import details, show, state
-from cvrs_core._studies.keeping import KEPT_DAYS, Keeper, KeptStatus, Record
+from cvrs_core._studies.keeping import KEPT_DAYS, Keeper, KeptRecord, KeptStatus
 from cvrs_core._studies.study import Study
 
 _LISTED_FIRST = 5
@@ -20,9 +20,9 @@ def keeping_note(study: Study) -> None:
         st.caption("This server keeps nothing, so a reload loses the study. Save it first.")
         return
     standing = kept.standing
-    state.claim("standing", lambda: kept.standing is standing)
+    state.note_disk_claim("standing", lambda: kept.standing is standing)
     if error := st.session_state.pop("not-forgotten", None):
-        show.problem(error)
+        show.error_box(error)
     if standing is KeptStatus.FAILED:
         st.warning(
             f"A reload would lose this study: {kept.problem}. {_folder_note(kept)}", icon=":material/warning:"
@@ -72,9 +72,9 @@ def recent_studies(link_in: DeltaGenerator) -> None:
     if (kept := state.keeper()) is None:
         return
     records = kept.folder.records()
-    state.claim("list", lambda: kept.folder.records().keys() == records.keys())
+    state.note_disk_claim("list", lambda: kept.folder.records().keys() == records.keys())
     if error := st.session_state.pop("not-reopened", None):
-        show.problem(error)
+        show.error_box(error)
     if not records:
         return
     link_in.markdown(f"[Recent studies ({len(records)})](#recent-studies)", width="content")
@@ -83,7 +83,7 @@ def recent_studies(link_in: DeltaGenerator) -> None:
     for key in keys[:_LISTED_FIRST]:
         _row(kept, key, records[key])
     if earlier := keys[_LISTED_FIRST:]:
-        with show.folded("Earlier studies") as unfolded:
+        with show.lazy_expander("Earlier studies") as unfolded:
             for key in earlier if unfolded else ():
                 _row(kept, key, records[key])
     if len(keys) > 1:
@@ -91,7 +91,7 @@ def recent_studies(link_in: DeltaGenerator) -> None:
             st.button(f"Delete these {len(keys)} kept studies", on_click=_forget, args=(kept, *keys))
 
 
-def _row(kept: Keeper, key: str, record: Record | None) -> None:
+def _row(kept: Keeper, key: str, record: KeptRecord | None) -> None:
     is_open = key == kept.key and kept.standing is KeptStatus.KEPT
     with st.container(horizontal=True, vertical_alignment="center", key=f"recent-{key}"):
         if record:
@@ -106,7 +106,7 @@ def _row(kept: Keeper, key: str, record: Record | None) -> None:
         st.button("Forget", f"forget-{key}", icon=":material/delete:", on_click=_forget, args=(kept, key))
 
 
-def _record_caption(record: Record) -> str:
+def _record_caption(record: KeptRecord) -> str:
     """Returns a kept study's runs, δ and time of last use. The δ tells two copies of one file apart."""
     parts = [] if record.runs is None else [count(record.runs, "run")]
     if record.delta:

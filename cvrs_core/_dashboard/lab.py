@@ -8,18 +8,18 @@ import streamlit as st
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._base import checks
-from cvrs_core._base.checks import without
+from cvrs_core._base.checks import without_keys
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import count, listing, names, number, parsed, percent, quote
+from cvrs_core._base.text import count, listing, names, number, parse_value, percent, quote
 from cvrs_core._dashboard import details, show
-from cvrs_core._jobs.job import DEFAULT_N0, NARROWING, narrowed
+from cvrs_core._jobs.job import DEFAULT_N0, NARROWING, narrow_source
 from cvrs_core._lab.demonstrations import close_race
-from cvrs_core._lab.evaluate import SETTING_FACTORS, sweeps
+from cvrs_core._lab.evaluate import SETTING_FACTORS, partial_sweeps
 from cvrs_core._lab.reproduce import TABLES, reproduce
 from cvrs_core._lab.results import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.queries import delta_of
-from cvrs_core._studies.settings import FOR_DECIDE_ALONE, asked_of_decide_alone
+from cvrs_core._studies.settings import FOR_DECIDE_ALONE, decide_only_parts
 from cvrs_core._studies.snippets import Snippet, model_snippet, paper_snippet
 from cvrs_core._studies.study import Study
 from cvrs_core.models import Normal
@@ -48,7 +48,7 @@ def experiment_view(study: Study) -> None:
         _experiment_form(study)
     except InputError as error:
         st.session_state["lab-result"] = last
-        show.problem(error)
+        show.error_box(error)
     if last:
         _show_experiment(*last)
 
@@ -94,8 +94,8 @@ def _experiment_form(study: Study) -> None:
     bar = st.empty()
     try:
         bar.progress(0.0, "Starting…")
-        for so_far in sweeps(
-            narrowed(model, settings), methods, factor, values, trials, study.seed, settings
+        for so_far in partial_sweeps(
+            narrow_source(model, settings), methods, factor, values, trials, study.seed, settings
         ):
             st.session_state["lab-result"] = (about, recipe, *so_far)
             done, total = so_far[2:]
@@ -107,7 +107,7 @@ def _experiment_form(study: Study) -> None:
 
 
 def _numbers(typed: str) -> list[float]:
-    values = [parsed(word) for word in re.split(r"[,;\s]+", typed) if word]
+    values = [parse_value(word) for word in re.split(r"[,;\s]+", typed) if word]
     if not values or any(type(value) not in (int, float) for value in values):
         raise InputError(f"The values {quote(typed[:60])} are not all numbers. Write them like 2, 5, 10.")
     return sorted(set(values))
@@ -132,7 +132,7 @@ def _model_and_settings(study: Study) -> tuple[str, Model, dict[str, Any]]:
         key="lab-model",
         **_KEPT,
     )
-    settings = without(study.settings, "method", "alpha_split", "final")
+    settings = without_keys(study.settings, "method", "alpha_split", "final")
     settings |= {"look": 1} if "look" in settings else {}  # Each trial is a new experiment.
     delta = delta_of(study)
     if delta is not None:
@@ -143,11 +143,11 @@ def _model_and_settings(study: Study) -> tuple[str, Model, dict[str, Any]]:
     else:
         model = study.source if isinstance(study.source, MODELS[name]) else MODELS[name]()
     if model is not study.source:
-        settings = without(settings, *_OF_THE_DATA)
+        settings = without_keys(settings, *_OF_THE_DATA)
     models_delta = example_study(model).settings["delta"]
     if delta is None:
         other_output = settings.get("output", model.output) != model.output
-        first = narrowed(model, settings).sample(DEFAULT_N0, seed=study.seed)
+        first = narrow_source(model, settings).sample(DEFAULT_N0, seed=study.seed)
         delta = suggested_delta(first) if other_output else models_delta
     n0 = settings.get("n0")
     settings |= {"delta": delta, "width": delta, "n0": n0 if isinstance(n0, int) else DEFAULT_N0}
@@ -168,7 +168,7 @@ def _common_question(settings: dict[str, Any], methods: list[str]) -> dict[str, 
     """
     if gone := settings.get("exclude"):
         st.caption(show.literal(f"Every method leaves out {names(gone)}, as the study does."))
-    more = listing(asked_of_decide_alone(settings))
+    more = listing(decide_only_parts(settings))
     if not more:
         return settings
     if methods == ["decide"]:
@@ -178,7 +178,7 @@ def _common_question(settings: dict[str, Any], methods: list[str]) -> dict[str, 
         f"The papers' methods cannot take the study's {more}, so here every method just looks for the best mean. "
         "To test the whole question, choose decide alone."
     )
-    return without(settings, *FOR_DECIDE_ALONE)
+    return without_keys(settings, *FOR_DECIDE_ALONE)
 
 
 def _run_and_stop(name: str) -> bool:
@@ -226,7 +226,7 @@ def _show_experiment(
             "Subset sizes: "
             + ", ".join(f"{size} in {share:.1%}" for size, share in chosen.subset_sizes.items())
         )
-    details.recipe_view(lambda: recipe)
+    details.snippet_view(lambda: recipe)
 
 
 def papers_view() -> None:
@@ -266,4 +266,4 @@ def papers_view() -> None:
         st.caption(
             f"From {result.trials:,} trials. “Differs” means by more than rounding and three standard errors."
         )
-        details.recipe_view(lambda: paper_snippet(name, result.trials))
+        details.snippet_view(lambda: paper_snippet(name, result.trials))

@@ -24,7 +24,7 @@ _ANSWERS = ("dates", "backwards", "absent", "series", "combine")
 """The keywords that only the answer to a question sets."""
 
 
-def question_of(draft: Draft) -> LogQuestion:
+def log_question_of(draft: Draft) -> LogQuestion:
     """Returns the question of how to summarize the draft, from the files' own rows."""
     rows, answers = draft.rows(), draft.answers
     output = None if draft.is_log else answers.get("output")
@@ -45,7 +45,7 @@ def log_question(draft: Draft, others: list[Candidate]) -> None:
 
     ``others`` are the answers by which the rows are runs after all.
     """
-    question, place = question_of(draft), st.container()
+    question, place = log_question_of(draft), st.container()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         measure = question.measures[0]
         if len(question.measures) > 1:
@@ -149,11 +149,11 @@ def _summary_inputs(draft: Draft) -> None:
         "Each run's summaries",
         list(chosen),
         help="Any of them can be the output, or have a limit. Remove them all to be asked again.",
-        **state.synced(
+        **state.widget_binding(
             f"summaries-{draft.key}", list(chosen), lambda kept: keep({n: chosen[n] for n in kept})
         ),
     )
-    question = question_of(draft)
+    question = log_question_of(draft)
     table = question.shape.table
     measures = dict.fromkeys([*question.measures, *filter(table.is_numeric, question.shape.columns)])
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -175,7 +175,7 @@ def _summary_inputs(draft: Draft) -> None:
 
 
 def _filter_inputs(draft: Draft) -> None:
-    shape = question_of(draft).shape
+    shape = log_question_of(draft).shape
     given = draft.answers.get("where", {})
     where = {name: own if isinstance(own, list) else [own] for name, own in given.items()}
     columns = [name for name in shape.columns if shape.table.distinct(name) <= _MOST_VALUES]
@@ -199,7 +199,7 @@ def _filter_inputs(draft: Draft) -> None:
             f"Keep the rows whose {show.literal(quote(name))} is",
             shape.table.codes(name)[1].to_pylist(),
             placeholder="Anything",
-            **state.synced(f"where-{name}-{draft.key}", where.get(name, []), keep),
+            **state.widget_binding(f"where-{name}-{draft.key}", where.get(name, []), keep),
         )
 
 
@@ -208,10 +208,10 @@ def _keep_where(draft: Draft, where: Mapping[str, list[str]]) -> None:
 
 
 def _time_inputs(draft: Draft, data: Replications | None) -> None:
-    shape, answers = question_of(draft).shape, draft.answers
+    shape, answers = log_question_of(draft).shape, draft.answers
 
     def bound(name: str, value: object, meaning: Any = lambda chosen: chosen) -> dict[str, Any]:
-        return state.synced(
+        return state.widget_binding(
             f"{name}-{draft.key}", value, lambda chosen: draft.answer({name: meaning(chosen)})
         )
 
@@ -237,12 +237,12 @@ def _time_inputs(draft: Draft, data: Replications | None) -> None:
     )
     if way == _TYPED and is_written:
         text = cut if isinstance(cut, str) else f"{exact(float(cut or 0))}s"
-        typed = state.synced(
+        typed = state.widget_binding(
             f"length-{draft.key}", text, lambda value: draft.answer({"warm_up": value or 0.0})
         )
         st.text_input("Leave out each run's first", help="A length of time, such as 1h or 90min.", **typed)
     elif way == _TYPED:
-        typed = state.synced(f"cut-{draft.key}", cut, lambda value: draft.answer({"warm_up": value}))
+        typed = state.widget_binding(f"cut-{draft.key}", cut, lambda value: draft.answer({"warm_up": value}))
         st.number_input("Leave out the rows before", 0.0, step=1.0, format="%g", **typed)
     batches = answers.get("batches")
     st.toggle(
@@ -251,7 +251,9 @@ def _time_inputs(draft: Draft, data: Replications | None) -> None:
         **bound("batches", bool(batches), lambda on: BATCHES if on else None),
     )
     if batches:
-        typed = state.synced(f"count-{draft.key}", batches, lambda value: draft.answer({"batches": value}))
+        typed = state.widget_binding(
+            f"count-{draft.key}", batches, lambda value: draft.answer({"batches": value})
+        )
         st.number_input("Batches", 2, 1000, **typed)
 
 

@@ -18,7 +18,14 @@ from cvrs_core._decide.guarantee import scaled
 from cvrs_core._studies.edits import choices_of, exclusions_of
 from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.percentages import judged_quantity, quantity_in
-from cvrs_core._studies.queries import delta_of, for_output, output_of, outputs_of, uploads_of, view_of
+from cvrs_core._studies.queries import (
+    delta_of,
+    output_of,
+    outputs_of,
+    study_as_shown,
+    uploads_of,
+    with_judged_output,
+)
 from cvrs_core._studies.settings import FOR_DECIDE_ALONE
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
@@ -74,7 +81,7 @@ def limit_list(study: Study) -> None:
             st.markdown(show.literal(words), width="stretch")
             others = {"limits": [*records[:place], *records[place + 1 :]] or None}
             st.button("Remove", f"remove-{place}", type="tertiary", on_click=state.change, kwargs=others)
-    with show.folded("Add or change a limit") as unfolded:
+    with show.lazy_expander("Add or change a limit") as unfolded:
         if unfolded and (limited := _limit_form(study, None)):
             state.store(limited)
             st.rerun()
@@ -87,7 +94,7 @@ def _limit_form(study: Study, suggested: str | None) -> Study | None:
     output = st.selectbox("Keep the average of", outputs, place, placeholder="Choose an output")
     if output is None:
         return None
-    known = for_output(study, output)
+    known = with_judged_output(study, output)
     bounds = known.settings.get("bounds")
     percent = quantity_in(study, output, bounds).percent
     with st.form("limit", border=False):
@@ -118,7 +125,7 @@ def _limit_form(study: Study, suggested: str | None) -> Study | None:
                 limits.setdefault(name, []).append(limit)
         return study.with_settings(limits=limits | {output: [*limits.get(output, ()), new]}, batch=None)
     except InputError as error:
-        show.problem(error)
+        show.error_box(error)
         return None
 
 
@@ -131,9 +138,9 @@ def range_form(study: Study) -> None:
     try:
         changed = study.with_settings(bounds=_range(ends))
         if "bounds" in changed.settings and changed.best:
-            _ = view_of(changed, "decide").result  # A run may lie outside it.
+            _ = study_as_shown(changed, "decide").result  # A run may lie outside it.
     except InputError as error:
-        show.problem(error)
+        show.error_box(error)
     else:
         state.store(changed)
         st.rerun()
@@ -166,7 +173,7 @@ def _range(ends: list[float | None]) -> tuple[float, float] | None:
 
 def output_input(study: Study) -> None:
     if len(outputs := outputs_of(study)) > 1:
-        chosen = state.synced(
+        chosen = state.widget_binding(
             "question-output", output_of(study), lambda name: state.store(_judged_by(state.current(), name))
         )
         st.selectbox("Judge by", outputs, **chosen)
@@ -176,7 +183,7 @@ def _judged_by(study: Study, output: str) -> Study:
     draft = st.session_state.get("draft")
     if draft and draft.upload in uploads_of(study) and output != output_of(study):
         del st.session_state["draft"]  # It names the earlier output.
-    return for_output(study, output)
+    return with_judged_output(study, output)
 
 
 def question_form(study: Study, seen: Study) -> None:
@@ -192,7 +199,7 @@ def question_form(study: Study, seen: Study) -> None:
         wrap=True,
         format_func=_KINDS.__getitem__,
         help="“Better than today” combines with the others. Click one again to drop it.",
-        **state.synced("question-kinds", asked or [_PLAIN], _set_kinds),
+        **state.widget_binding("question-kinds", asked or [_PLAIN], _set_kinds),
     )
     if "limits" in asked and not settings.get("limits"):
         first_limit(study, _costed_by)
@@ -216,7 +223,7 @@ def question_form(study: Study, seen: Study) -> None:
         most = max(len(choices_of(study)) - 1, top)
         st.number_input("How many to shortlist", min(top, 2), most, **_setting_keywords("top", top))
     conditions_input(study)
-    with show.folded("More options") as unfolded:
+    with show.lazy_expander("More options") as unfolded:
         if unfolded:
             _more_options(study)
 
@@ -270,7 +277,7 @@ def _objective_inputs(study: Study) -> None:
 
 def _delta_input(study: Study) -> None:
     delta, percent = study.settings.get("delta"), judged_quantity(study).percent
-    delta = delta_of(view_of(study, "decide")) if isinstance(delta, str) else delta
+    delta = delta_of(study_as_shown(study, "decide")) if isinstance(delta, str) else delta
     factor = 100 if percent else 1
     st.number_input(
         "Smallest difference that matters (δ)" + (", in percentage points" if percent else ""),
@@ -280,7 +287,7 @@ def _delta_input(study: Study) -> None:
         placeholder="Optional",
         help="If two systems are closer than this, you would be happy with either. "
         "Leave it empty to see what the runs already prove.",
-        **state.synced(
+        **state.widget_binding(
             "question-delta", delta and scaled(delta, factor), lambda typed: _set_delta(typed, factor)
         ),
     )
@@ -296,7 +303,7 @@ def _set_delta(typed: float | None, factor: float) -> None:
 def _setting_keywords(
     name: str, value: object, stored: Callable[[Any], Any] = lambda value: value
 ) -> dict[str, Any]:
-    return state.synced(f"question-{name}", value, lambda new: state.change(**{name: stored(new)}))
+    return state.widget_binding(f"question-{name}", value, lambda new: state.change(**{name: stored(new)}))
 
 
 def _with_chosen(options: Iterable[str], chosen: Iterable[str | None]) -> list[str]:

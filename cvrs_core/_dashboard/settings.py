@@ -13,22 +13,22 @@ from cvrs_core._analyses.keywords import SETTINGS
 from cvrs_core._analyses.methods import methods_for
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._analyses.select import Selection
-from cvrs_core._base.checks import ByName, Choice, Flag, Number, Range, only
+from cvrs_core._base.checks import ByName, Choice, Flag, Number, Range, only_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import show, state
 from cvrs_core._data.replications import Replications
-from cvrs_core._jobs.job import NARROWING, Data, narrowed
+from cvrs_core._jobs.job import NARROWING, Data, narrow_source
 from cvrs_core._jobs.run_plan import PlanningResult
-from cvrs_core._procedures.error_split import SplitRule, linked
+from cvrs_core._procedures.error_split import SplitRule, balanced_shares
 from cvrs_core._procedures.method import ALPHA_SPLIT, Method, Option
 from cvrs_core._procedures.tns import PAIRED_SCREEN
 from cvrs_core._studies.queries import (
     delta_of,
-    for_analysis,
     output_of,
     planned_by_decide,
     risk_of,
     with_method,
+    with_method_of,
     with_split,
     with_splits_rescaled,
 )
@@ -49,14 +49,14 @@ def sidebar(study: Study) -> None:
     """Shows the settings of the papers' methods."""
     delta_input(study, "setting")
     confidence_input(study)
-    study = for_analysis(study, "select", None)
+    study = with_method_of(study, "select", None)
     methods, method = methods_for("select"), study.method
     st.selectbox(
         "Method",
         methods,
         format_func=lambda name: methods[name].label,
         help=_method_help(methods),
-        **state.synced("setting-method", method.name, lambda name: set_method(method=name)),
+        **state.widget_binding("setting-method", method.name, lambda name: set_method(method=name)),
     )
     option_input(study, SETTINGS["n0"])
     if method.split and ALPHA_SPLIT in method.takes:
@@ -74,13 +74,13 @@ def confidence_input(study: Study, place: str = "setting") -> None:
         step=1.0,
         format="%g",
         help="How often the method must be right if the whole study were repeated many times.",
-        **state.synced(f"{place}-confidence", round(100 * (1 - risk_of(study)), 8), _set_confidence),
+        **state.widget_binding(f"{place}-confidence", round(100 * (1 - risk_of(study)), 8), _set_confidence),
     )
 
 
 def set_method(**changes: Any) -> None:
     """Changes the method, starting from the one that the page shows, which need not be the stored one."""
-    state.store(with_method(for_analysis(state.current(), "select", None), **changes))
+    state.store(with_method(with_method_of(state.current(), "select", None), **changes))
 
 
 def _set_confidence(level: float | None) -> None:
@@ -105,7 +105,7 @@ def delta_input(study: Study, place: str) -> None:
         format="%g",
         help=DELTA_HELP,
         placeholder="Not set",
-        **state.synced(
+        **state.widget_binding(
             f"{place}-delta", None if delta is None else float(delta), lambda v: state.change(delta=v)
         ),
     )
@@ -115,7 +115,7 @@ def option_input(study: Study, option: Option[Any], place: str = "setting") -> N
     """Shows the widget for one declared setting."""
     value, kind = study.settings.get(option.name, option.default), option.kind
     by_system = isinstance(value, Mapping)
-    bound: dict[str, Any] = {"help": option.help} | state.synced(
+    bound: dict[str, Any] = {"help": option.help} | state.widget_binding(
         f"{place}-{option.name}", None if by_system else value, lambda v: state.change(**{option.name: v})
     )
     match kind.each if isinstance(kind, ByName) else kind:
@@ -143,10 +143,10 @@ def _split_inputs(study: Study, rule: SplitRule) -> None:
     st.checkbox(
         ALPHA_SPLIT.kind.help,
         help=f"The risk α is 1 − confidence. It covers {rule.formula}. Change one part, and another follows.",
-        **state.synced(
+        **state.widget_binding(
             "setting-own-split",
             own is not None,
-            lambda on: set_split(linked(rule, risk, usual) if on else None),
+            lambda on: set_split(balanced_shares(rule, risk, usual) if on else None),
         ),
     )
     if own is None:
@@ -163,7 +163,7 @@ def _split_inputs(study: Study, rule: SplitRule) -> None:
         def set_share(share: float | None, place: int = place) -> None:
             wanted = list(state.current().settings.get("alpha_split", own))
             wanted[place] = usual[place] if share is None else share
-            shares = linked(rule, risk, wanted, rule.parts[place])
+            shares = balanced_shares(rule, risk, wanted, rule.parts[place])
             if not math.isclose(shares[place], wanted[place]):
                 st.toast(f"The parts share α = {risk:.4g}, so this one was set to {shares[place]:.4g}.")
             set_split(shares)
@@ -173,13 +173,13 @@ def _split_inputs(study: Study, rule: SplitRule) -> None:
             value=None,
             step=10.0 ** math.floor(math.log10(risk / 10)),
             format="%.4g",
-            **state.synced(f"setting-share-{part}", own[place], set_share),
+            **state.widget_binding(f"setting-share-{part}", own[place], set_share),
         )
 
 
 def included(study: Study, source: Data) -> Data:
     """Returns the source with the study's output, and without the systems that it excludes."""
-    return narrowed(source, only(study.settings, *NARROWING))
+    return narrow_source(source, only_keys(study.settings, *NARROWING))
 
 
 def first_runs(study: Study) -> Replications:
@@ -187,18 +187,18 @@ def first_runs(study: Study) -> Replications:
     return included(study, (study if delta_of(study) else study.with_settings(delta=1.0)).base_data)
 
 
-def answerable(study: Study) -> Study:
+def study_for_report_card(study: Study) -> Study:
     """Returns the study for the report card of a page that needs no δ.
 
     Without one, only `decide` can cost a remedy.
     """
-    return study if delta_of(study) else for_analysis(study, "decide", None)
+    return study if delta_of(study) else with_method_of(study, "decide", None)
 
 
 def first_stage(study: Study) -> dict[str, Any]:
     """Returns the ``n0`` keyword of a two-stage method on this study, whichever method is in use."""
     if "n0" in study.settings or not isinstance(study.source, Replications):
-        return only(study.settings, "n0")
+        return only_keys(study.settings, "n0")
     return {"n0": min(first_runs(study).counts.values()) // max(study.settings.get("batch", 1), 1)}
 
 
@@ -219,7 +219,7 @@ def ask_for_missing(study: Study) -> None:
     """Stop the page at a setting that only the user can supply, and ask for it in place."""
     ask_for_direction(study)
     if study.method.needs and not isinstance(given := study.settings.get("delta"), int | float):
-        worked_out = given and delta_of(for_analysis(study, "decide", None))
+        worked_out = given and delta_of(with_method_of(study, "decide", None))
         delta = worked_out or suggested_delta(first_runs(study))
         origin = f"your {given} comes to" if worked_out else "to start with, try about one standard error,"
         st.info(
@@ -248,7 +248,7 @@ def ask_for_first_stage(study: Study) -> None:
         st.stop()
 
 
-def ready(study: Study) -> None:
+def require_settings(study: Study) -> None:
     """Asks for missing settings and warns of changes since the plan, before a page plans or selects."""
     ask_for_missing(study)
     # Showing a paper's method does not undo a plan of `decide`; the result's caveat speaks of its added runs.
@@ -265,7 +265,7 @@ def ready(study: Study) -> None:
 
 def selection(study: Study) -> Selection:
     """Returns the result of a paper's method, once it has all that it needs."""
-    ready(study)
+    require_settings(study)
     assert isinstance(study.result, Selection)
     no_more_runs_note(study, study.result)
     return study.result

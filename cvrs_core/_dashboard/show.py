@@ -13,7 +13,7 @@ from streamlit.errors import StreamlitDuplicateElementKey
 
 from cvrs_core._analyses.diagnose import Diagnosis, diagnose, diagnose_keywords
 from cvrs_core._base.plotting import CONFIG, for_projecting
-from cvrs_core._base.text import shortened
+from cvrs_core._base.text import shorten_names
 from cvrs_core._dashboard import state
 from cvrs_core._data.replications import Replications
 from cvrs_core._documents.report import answer_tables
@@ -38,7 +38,7 @@ def grid_column(column: DisplayColumn) -> tuple[Any, Any]:
     if str(column.name).lower() not in _NAMES:
         return texts, st.column_config.TextColumn(alignment="right") if column.numeric else None
     names = list(dict.fromkeys(column.texts))
-    short = dict(zip(names, shortened(names, _LONGEST_NAME), strict=True))
+    short = dict(zip(names, shorten_names(names, _LONGEST_NAME), strict=True))
     width = max(90, 24 + _LETTER * max(map(len, short.values()), default=0))
     return [short[text] for text in column.texts], st.column_config.TextColumn(width=width)
 
@@ -59,7 +59,7 @@ def literal(text: object) -> str:
     return re.sub(r"\S+", word, " ".join(str(text).split()))
 
 
-def problem(error: Exception | str) -> None:
+def error_box(error: Exception | str) -> None:
     st.error(literal(error), icon=":material/error:")
 
 
@@ -70,7 +70,7 @@ def diagnosis(data: Replications, settings: Mapping[str, Any]) -> Diagnosis:
 
 
 @contextmanager
-def folded(label: str, place: int = 0) -> Iterator[bool]:
+def lazy_expander(label: str, place: int = 0) -> Iterator[bool]:
     """Opens an expander and yields whether it is unfolded, so that its content is computed only then."""
     section = st.expander(label, key=f"folded-{label}-{place}", on_change="rerun")
     with section:
@@ -143,7 +143,7 @@ def _csv_button(frame: pd.DataFrame, name: str | None) -> None:
         # A page's second table of the same name is saved as table_2.csv.
         with suppress(StreamlitDuplicateElementKey):
             file_name = f"{stem}_{number}.csv" if number > 1 else f"{stem}.csv"
-            save("Download as CSV", lambda: csv_bytes(frame), file_name, type="tertiary")
+            save_button("Download as CSV", lambda: csv_bytes(frame), file_name, type="tertiary")
             return
 
 
@@ -162,7 +162,7 @@ def prose_table(rows: Sequence[Sequence[object]], headings: Sequence[str]) -> No
         _csv_button(frame, None)
 
 
-def save(label: str, content: Any, file_name: str, **settings: Any) -> None:
+def save_button(label: str, content: Any, file_name: str, **settings: Any) -> None:
     """Shows a download button. ``content`` is called only when it is pressed."""
     settings.setdefault("on_click", "ignore")
     st.download_button(

@@ -98,15 +98,15 @@ def _set_current(study: Study) -> None:
 def _keep(study: Study, *, another: bool) -> bool:
     if kept := keeper():
         kept.keep(study, another=another)
-    return standing() is KeptStatus.KEPT
+    return kept_status() is KeptStatus.KEPT
 
 
-def standing() -> KeptStatus | None:
+def kept_status() -> KeptStatus | None:
     """Says whether the open study is kept; None on a server that keeps nothing."""
     return kept.standing if (kept := keeper()) else None
 
 
-def claim(subject: str, holds: Callable[[], bool]) -> None:
+def note_disk_claim(subject: str, holds: Callable[[], bool]) -> None:
     """Notes something that the page says of the disk, which another tab may make untrue."""
     st.session_state.setdefault("claims", {})[subject] = holds
 
@@ -122,12 +122,12 @@ def claims_hold() -> bool:
 
 def switch_to(study: Study) -> None:
     """Open another study. The earlier one stays kept."""
-    _set_current_aside(study, standing())
+    _set_current_aside(study, kept_status())
     store(study, another=True)
 
 
 def open_kept(key: str) -> None:
-    kept, before = keeper(), standing()
+    kept, before = keeper(), kept_status()
     assert kept
     study = kept.open(key)
     _set_current_aside(study, before)
@@ -162,7 +162,7 @@ def cached(key: Hashable, compute: Callable[[], Value]) -> Value:
     return cache.get(key, compute)
 
 
-def synced(key: str, value: Any, on_change: Callable[[Any], None]) -> dict[str, Any]:
+def widget_binding(key: str, value: Any, on_change: Callable[[Any], None]) -> dict[str, Any]:
     """Returns the keywords for a widget that shows ``value``, whatever page or button last changed it."""
     st.session_state[key] = value
     return {"key": key, "on_change": lambda: on_change(st.session_state[key])}

@@ -83,7 +83,7 @@ def _chance_all_added(far: int, old: int, new: int) -> float:
     return float(np.exp(ways[0] - ways[1]))
 
 
-def repeat_among(
+def find_repeated_runs(
     runs: Runs, added: Runs, output: str, *, same_file: bool = False, own_numbers: bool = False
 ) -> Duplicate | None:
     """Finds added runs that repeat loaded ones; None if there is no sign of that."""
@@ -174,7 +174,7 @@ def _offer_to_append(message: str) -> AmbiguityError:
     return AmbiguityError(f"{message} {_APPEND}", "append", candidates=candidates)
 
 
-def appended(
+def append_runs(
     runs: Runs, later: Runs, output: str, *, numbered: bool, append: bool = False
 ) -> tuple[Runs, Runs, bool]:
     """Extends ``runs`` by the new rows of ``later``, which holds either those alone or the whole longer table.
@@ -217,13 +217,13 @@ def appended(
     differs = _differ(held[:, 0], held[:, 1]).any(axis=0)
     if (had & has & differs).any():
         message = conflict(output, main, had & has & differs)
-        refuse_copies(repeat_among(runs, later, output), f"{message} ")
+        refuse_copies(find_repeated_runs(runs, later, output), f"{message} ")
         raise _offer_to_append(message)
     if not (has & ~had).any():
         message = "Every one of these rows is already loaded. Add the file that holds the new runs."
         # A few yes/no values may well come again by chance.
         few_valued = 2 * len(np.unique(main[0, had])) <= had.sum()
-        if few_valued and not repeat_among(runs, later, output):
+        if few_valued and not find_repeated_runs(runs, later, output):
             raise _offer_to_append(message)
         raise InputError(message)
 

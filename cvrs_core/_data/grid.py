@@ -30,7 +30,7 @@ _CHOICE_WORDS = re.compile(
 )
 
 
-def pairs_in(name: str, known: Iterable[tuple[str, object]] = ()) -> dict[str, str]:
+def factors_in_name(name: str, known: Iterable[tuple[str, object]] = ()) -> dict[str, str]:
     """Reads the factors of a name such as "nurses=2, beds=10"; empty for any other name.
 
     A ``known`` pair of a factor and its value stays whole, whatever commas and equals signs it holds.
@@ -53,7 +53,7 @@ def pairs_in(name: str, known: Iterable[tuple[str, object]] = ()) -> dict[str, s
     return found if all(found) and all(found.values()) and len(found) == len(parts) else {}
 
 
-def named(values: Mapping[str, Any]) -> str:
+def name_from_factors(values: Mapping[str, Any]) -> str:
     """Writes factors' values as a name such as "nurses=2, beds=10"."""
     return ", ".join(f"{name}={level_text(value)}" for name, value in values.items())
 
@@ -75,7 +75,8 @@ def level(value: object) -> float | str:
 def settings_of(systems: Sequence[str], parameters: Parameters) -> pd.DataFrame:
     """Tabulates the systems' settings as text: what their names spell out, and their other parameters."""
     spelled = [
-        pairs_in(system, [(name, own.get(system)) for name, own in parameters.items()]) for system in systems
+        factors_in_name(system, [(name, own.get(system)) for name, own in parameters.items()])
+        for system in systems
     ]
     common = [key for key in spelled[0] if all(key in pairs for pairs in spelled)]
     columns = {key: [pairs[key] for pairs in spelled] for key in common}
@@ -92,7 +93,9 @@ def factors_among(settings: pd.DataFrame, first: Sequence[str] = ()) -> list[str
     """
     levels = settings.nunique()
     spelled = [
-        name for name in pairs_in(settings.index[0], _pairs_of(settings[:1])) if levels.get(name, 0) > 1
+        name
+        for name in factors_in_name(settings.index[0], _pairs_of(settings[:1]))
+        if levels.get(name, 0) > 1
     ]
     chosen = list(dict.fromkeys([*first, *spelled]))
     groups = len(settings.drop_duplicates(chosen)) if chosen else 1
@@ -108,7 +111,7 @@ def _pairs_of(settings: pd.DataFrame) -> list[tuple[str, object]]:
     return [(name, value) for name in settings.columns for value in settings[name].unique()]
 
 
-def typed(settings: pd.DataFrame) -> pd.DataFrame:
+def with_numeric_columns(settings: pd.DataFrame) -> pd.DataFrame:
     """Converts a table of settings so that numbers are numbers, and whole ones whole."""
 
     def column(texts: "pd.Series[Any]") -> "pd.Series[Any]":
@@ -157,13 +160,13 @@ def column_named(settings: pd.DataFrame, name: str) -> str | None:
     return name if name in alike else next(iter(alike), None)
 
 
-def matching(settings: pd.DataFrame, text: str) -> list[str]:
+def matching_systems(settings: pd.DataFrame, text: str) -> list[str]:
     """Finds the system of this name, or else those that have the values in a text such as "nurses=2"."""
     if text in settings.index:
         return [text]
     wanted = [
         (column_named(settings, name), level(value))
-        for name, value in pairs_in(text, _pairs_of(settings)).items()
+        for name, value in factors_in_name(text, _pairs_of(settings)).items()
     ]
     for column, value in wanted:
         if column is None:
@@ -174,26 +177,26 @@ def matching(settings: pd.DataFrame, text: str) -> list[str]:
 
 def short_names(systems: Sequence[str]) -> dict[str, str]:
     """Maps each system to its name without the factors that all of them share; empty if that would not help."""
-    spelled = [pairs_in(system) for system in systems]
+    spelled = [factors_in_name(system) for system in systems]
     shared = [key for key, value in spelled[0].items() if all(own.get(key) == value for own in spelled)]
     # After a value that holds an equals sign, nothing tells where it ends.
     unclear = any("=" in value for own in spelled for value in own.values())
     if unclear or not shared or any(len(own) == len(shared) for own in spelled):
         return {}
     return {
-        system: named({key: value for key, value in own.items() if key not in shared})
+        system: name_from_factors({key: value for key, value in own.items() if key not in shared})
         for system, own in zip(systems, spelled, strict=True)
     }
 
 
-def lined_up(designs: Sequence[Sequence[Ints]], *, crn: bool) -> list[tuple[Ints, Ints]]:
+def pair_cell_runs(designs: Sequence[Sequence[Ints]], *, crn: bool) -> list[tuple[Ints, Ints]]:
     """Pairs the runs of each design's cells: gives its replications' numbers, and (replications, cells) places.
 
     With ``crn`` the labels hold for the whole grid, so that the differences of two designs are independent too.
     Adding a higher number to all the cells of a design adds one replication.
     """
     if not crn and len(designs) > 1:
-        return [lined_up([cells], crn=False)[0] for cells in designs]
+        return [pair_cell_runs([cells], crn=False)[0] for cells in designs]
     if all(np.array_equal(cells[0], own) for cells in designs for own in cells):
         return [(cells[0], np.indices((len(cells[0]), len(cells)))[0]) for cells in designs]
     numbers = np.unique(np.concatenate([own for cells in designs for own in cells]))
@@ -249,7 +252,7 @@ def _cover(sets: list[int], cells: int) -> list[int]:
     return cover if covered.bit_count() == cells else []
 
 
-def are_apart(systems: Sequence[Ints]) -> bool:
+def numbers_are_disjoint(systems: Sequence[Ints]) -> bool:
     """Says whether there are several systems, and no replication number occurs in two of them."""
     numbers = np.concatenate(systems)
     return len(systems) > 1 and len(np.unique(numbers)) == len(numbers)
@@ -286,7 +289,7 @@ class Grid:
             )
         places, values = {}, {}
         for cell, row in settings.to_dict("index").items():
-            condition = named(own := {name: row[name] for name in across})
+            condition = name_from_factors(own := {name: row[name] for name in across})
             places[str(cell)] = _design_name({name: row[name] for name in factors}), condition
             values[condition] = own
         return cls(tuple(across), tuple(factors), _weights(weights, values), places, tuple(places), values)
@@ -344,7 +347,9 @@ class Grid:
 
     def cells_matching(self, settings: pd.DataFrame, text: str) -> list[str]:
         """Finds the cells of a design, or of some values of the factors."""
-        return [cell for cell, place in self.places.items() if text in place] or matching(settings, text)
+        return [cell for cell, place in self.places.items() if text in place] or matching_systems(
+            settings, text
+        )
 
     def by_design(self, parameters: Parameters) -> dict[str, dict[str, Any]]:
         """Returns, by name and then design, the parameters that no condition changes."""
@@ -358,12 +363,12 @@ class Grid:
     def folded(self, runs: Runs, *, crn: bool) -> Runs:
         """Turns the cells' runs into the designs'.
 
-        A replication of a design is the weighted mean of one run in each condition, as `lined_up` pairs them.
+        A replication of a design is the weighted mean of one run in each condition, as `pair_cell_runs` pairs them.
         """
         cells = self.indices(runs.systems)
         starts = segment_starts(runs.counts)
         held = np.split(runs.numbers, starts[1:])
-        each = lined_up([[held[cell] for cell in own] for own in cells], crn=crn)
+        each = pair_cell_runs([[held[cell] for cell in own] for own in cells], crn=crn)
         rows = np.vstack([starts[own] + places for own, (_, places) in zip(cells, each, strict=True)])
         outputs: dict[str, Any] = {name: partial(self._averaged, runs, name, rows) for name in runs.outputs}
         for own, condition in zip(rows.T, self.conditions, strict=True):
@@ -412,7 +417,7 @@ def _column(settings: pd.DataFrame, name: str) -> str:
 def _design_name(values: Mapping[str, str]) -> str:
     """Names a design. A lone word names itself; a number needs its factor."""
     first, *others = values.values()
-    return first if not others and isinstance(level(first), str) else named(values)
+    return first if not others and isinstance(level(first), str) else name_from_factors(values)
 
 
 def _weights(given: object, conditions: Mapping[str, Mapping[str, str]]) -> dict[str, float]:
@@ -427,7 +432,7 @@ def _weights(given: object, conditions: Mapping[str, Mapping[str, str]]) -> dict
     known = [pair for values in conditions.values() for pair in values.items()]
     weights = {}
     for key, weight in Weights("").check("weights", given).items():
-        spelled = by_levels.get(levels(key)) or by_levels.get(levels(*pairs_in(key, known).values()))
+        spelled = by_levels.get(levels(key)) or by_levels.get(levels(*factors_in_name(key, known).values()))
         if (condition := key if key in conditions else spelled) is None:
             raise InputError(f"weights names {quote(key)}, but the conditions are {listing(conditions, 12)}.")
         weights[condition] = weight

@@ -14,7 +14,7 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Ints, segment_starts
-from cvrs_core._base.checks import Systems, SystemsGiven, without
+from cvrs_core._base.checks import Systems, SystemsGiven, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.escaping import Printable
 from cvrs_core._base.notices import Doubt, Notice, note
@@ -23,20 +23,20 @@ from cvrs_core._base.text import (
     exact,
     in_condition,
     is_by_condition,
+    known_spelling,
     listing,
     names,
     quote,
-    spelled_as,
 )
 from cvrs_core._data.grid import (
     Grid,
-    are_apart,
     factors_among,
     is_grid,
     likely_conditions,
-    matching,
+    matching_systems,
+    numbers_are_disjoint,
     settings_of,
-    typed,
+    with_numeric_columns,
 )
 from cvrs_core._data.log import Log, WarmUp
 from cvrs_core._data.reading import Reading
@@ -118,7 +118,7 @@ class Replications(Printable):
     def factors(self) -> pd.DataFrame:
         """By system, the settings that tell the systems apart, without those that follow from them."""
         settings = self._settings.loc[list(self.systems)]
-        return typed(settings[factors_among(settings)])
+        return with_numeric_columns(settings[factors_among(settings)])
 
     @cached_property
     def _settings(self) -> pd.DataFrame:
@@ -152,7 +152,7 @@ class Replications(Printable):
         """
         cells = self._as_cells
         grid = Grid.of(cells._settings, columns, weights)
-        return cells._without(cells_named(cells, grid, exclude), cells.output)._folded(grid)
+        return cells._without(systems_to_exclude(cells, grid, exclude), cells.output)._folded(grid)
 
     @property
     def cells(self) -> "Replications":
@@ -219,7 +219,7 @@ class Replications(Printable):
         if is_by_condition(name) and name in self._runs.outputs:
             return self._with_runs(self._runs, name)
         if name not in self.outputs:
-            name = spelled_as(name, [*self.outputs, *self.parameters])
+            name = known_spelling(name, [*self.outputs, *self.parameters])
         if name not in self.outputs and self._grid and self._cells:
             return cast(Self, self._cells.with_output(name)._folded(self._grid))
         if name not in self.outputs and name in (fixed := self.parameters.select_dtypes("number")):
@@ -258,7 +258,7 @@ class Replications(Printable):
             data = replace(data, _doubts=self._doubts | {self.output: self.reading.questions})
             # A guess must not come back as the user's own word, and so settle a doubt about it.
             guessed = [name for doubt in questions for name in doubt.settled_by]
-            arguments = {"system": []} | without(arguments, "unit", *guessed)
+            arguments = {"system": []} | without_keys(arguments, "unit", *guessed)
             arguments |= {"output": output} | ({"unit": new.unit} if new.unit else {})
         reading = replace(
             self.reading,
@@ -357,7 +357,7 @@ def possible_conditions(data: Replications) -> list[str]:
     return [] if data._grid or data._made or not is_grid(data.factors) else likely_conditions(data.factors)
 
 
-def cells_named(source: Any, grid: Grid | None, exclude: object) -> list[str]:
+def systems_to_exclude(source: Any, grid: Grid | None, exclude: object) -> list[str]:
     """Lists the systems of a table or a model that ``exclude`` stands for: by name, by design, or by factors'
     values.
     """
@@ -365,7 +365,11 @@ def cells_named(source: Any, grid: Grid | None, exclude: object) -> list[str]:
     for text in Systems("").check("exclude", exclude or []):
         if text in source._named:
             found.append(text)
-        elif own := grid.cells_matching(source._settings, text) if grid else matching(source._settings, text):
+        elif (
+            own := grid.cells_matching(source._settings, text)
+            if grid
+            else matching_systems(source._settings, text)
+        ):
             found += own
         else:
             raise InputError(f"exclude names {quote(text)}, but the systems are {names(source._named, 12)}.")
@@ -441,7 +445,7 @@ def controls_in_use(controls: tuple[str, ...], wanted: object) -> list[int]:
     return [place for place, name in enumerate(controls) if name in wanted]
 
 
-def unsaid_settings(data: Replications, results: Collection[str]) -> pd.DataFrame:
+def settings_not_in_names(data: Replications, results: Collection[str]) -> pd.DataFrame:
     """Tabulates the parameters as text, less ``results``, known means and those that every name spells out."""
     reading, table = data.reading, data.parameters
     jobs = [*reading.system, *reading.arguments.get("controls", {}).values()] if reading else []
@@ -452,8 +456,8 @@ def unsaid_settings(data: Replications, results: Collection[str]) -> pd.DataFram
     return pd.DataFrame(unsaid, index=table.index)
 
 
-def in_words(settings: "pd.Series[str]", most: int = 4) -> str:
-    """Writes one system's row of `unsaid_settings` as "a = 1, b = 2"."""
+def settings_text(settings: "pd.Series[str]", most: int = 4) -> str:
+    """Writes one system's row of `settings_not_in_names` as "a = 1, b = 2"."""
     each = [f"{name} = {text}" for name, text in settings.items() if text]
     return ", ".join([*each[:most], "…"] if len(each) > most else each)
 
@@ -473,7 +477,7 @@ def _name_contains(name: str, text: str) -> bool:
     return not text or bool(re.search(rf"(?<![\d.]){re.escape(text)}(?!\.?\d)", name))
 
 
-def aligned(data: Replications, *, strict: bool = True) -> tuple[Replications, tuple[Notice, ...]]:
+def align_replications(data: Replications, *, strict: bool = True) -> tuple[Replications, tuple[Notice, ...]]:
     """Returns the data with row j of every system on the same replication number, and a note on any loss.
 
     A number is dropped everywhere if some system skips it. A system may simply end early. Unless
@@ -527,7 +531,7 @@ def partly_paired(data: Replications) -> tuple[Notice, ...]:
     if numbers_to_pair_by(data) is None:
         return ()
     numbers = sorted(np.split(data._numbers, data._sample.starts[0, 1:]), key=len)
-    if are_apart(numbers) or all(np.isin(*pair).all() for pair in pairwise(numbers)):
+    if numbers_are_disjoint(numbers) or all(np.isin(*pair).all() for pair in pairwise(numbers)):
         return ()
     text = (
         "The designs share only some of their replication numbers, so a comparison of two may leave out runs "

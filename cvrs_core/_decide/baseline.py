@@ -13,10 +13,10 @@ from cvrs_core._base.arrays import Bools, Floats, in_own_sign
 from cvrs_core._base.checks import Name
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names, quote
-from cvrs_core._data.grid import matching
+from cvrs_core._data.grid import matching_systems
 from cvrs_core._data.replications import (
     Replications,
-    aligned,
+    align_replications,
     batched_sample,
     controls_in_use,
     numbers_to_pair_by,
@@ -26,7 +26,7 @@ from cvrs_core._decide.bounds import Bounds
 from cvrs_core._decide.certificate import others_than
 from cvrs_core._decide.output import Output
 from cvrs_core._decide.question import Measure, Question
-from cvrs_core._jobs.job import through
+from cvrs_core._jobs.job import same_systems_with_output
 from cvrs_core._present.table import Exhibit
 from cvrs_core._present.verdict import FAILS, MEETS, Gain, Verdict
 from cvrs_core._procedures.method import Option
@@ -77,7 +77,7 @@ _ENDS = ["difference", "lower", "upper"]
 
 def baseline_named(source: Replications | Source, text: str) -> str:
     """Finds the one system that has this name, or these values of its factors."""
-    found = [] if text in source.systems or not text else matching(source._settings, text)
+    found = [] if text in source.systems or not text else matching_systems(source._settings, text)
     if len(found := [system for system in found if system in source.systems]) > 1:
         raise InputError(f"baseline is {text}, which fits {names(found, 4)}. Give the value of every factor.")
     return found[0] if found else text and checks.choice("baseline", text, source.systems)
@@ -135,11 +135,11 @@ class Baseline(Statement):
         for name in others[:_MOST_OTHER_OUTPUTS]:
             with suppress(InputError):  # An output that nobody asked about may be unusable.
                 seen, measure = (
-                    through(data, name),
+                    same_systems_with_output(data, name),
                     replace(limited.get(name, Measure(name)), sign=1, condition=None),
                 )
                 if question.batch > 1:
-                    seen = aligned(seen, strict=False)[0]
+                    seen = align_replications(seen, strict=False)[0]
                 else:
                     measure = replace(measure, numbers=numbers_to_pair_by(seen))
                 controls = controls_in_use(seen.controls, question.controls)

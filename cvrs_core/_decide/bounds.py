@@ -13,10 +13,17 @@ from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.text import exact
 from cvrs_core._decide.series import RUNS_INSTEAD, OutputRuns, Series
 from cvrs_core._procedures.anytime import show_boundary
-from cvrs_core._procedures.working import Working, shown
-from cvrs_core._stats.bounds import SKEW_GUARD, betting_reach, betting_room, boundary, guarded, yes_no_reach
+from cvrs_core._procedures.working import Working, formula_number
+from cvrs_core._stats.bounds import (
+    SKEW_GUARD,
+    anytime_critical_value,
+    betting_reach,
+    betting_room,
+    skew_guarded_t,
+    yes_no_reach,
+)
 from cvrs_core._stats.critical_values import t_upper
-from cvrs_core._stats.skew import widened
+from cvrs_core._stats.skew import cornish_fisher_t
 
 SIZES = np.unique(np.geomspace(2, 1e13, 1000).astype(np.int64))
 """The numbers of rows that forecasts are made for."""
@@ -138,8 +145,10 @@ class Betting(Bound):
         return f"no run's {output} can be below {exact(low)} or above {exact(high)}"
 
     def show(self, show: Working, series: Series, error: float) -> None:
-        wealth = f"the mean over j of Π[1 − c_j + c_j × (b − d) / (b − u)] reaches 1 / {shown(error)}"
-        note = f"d is a row, at most b = {shown(show.at(series.ceiling))}; c_j = 0.9 / 2^j for j from 0 to 9."
+        wealth = (
+            f"the mean over j of Π[1 − c_j + c_j × (b − d) / (b − u)] reaches 1 / {formula_number(error)}"
+        )
+        note = f"d is a row, at most b = {formula_number(show.at(series.ceiling))}; c_j = 0.9 / 2^j for j from 0 to 9."
         show.add(
             "Upper bound, by betting", f"U = the u at which {wealth}", self.upper(series, error), note=note
         )
@@ -177,7 +186,7 @@ class NormalBound(Bound):
         return np.full(rows.flat.shape, rows.normal)
 
     def critical(self, variance_factor: Floats, df: Ints, error: float) -> Floats:
-        return boundary(variance_factor.ravel(), df.ravel(), error).reshape(df.shape)
+        return anytime_critical_value(variance_factor.ravel(), df.ravel(), error).reshape(df.shape)
 
     def multiplier(self, t: Floats, skew: Floats, n: Ints) -> Floats:
         return t
@@ -237,7 +246,7 @@ class SkewGuard(NormalBound):
         return np.full(rows.flat.shape, True)
 
     def multiplier(self, t: Floats, skew: Floats, n: Ints) -> Floats:
-        return guarded(t, skew, n)
+        return skew_guarded_t(t, skew, n)
 
     def assumption(self, output: str, rows: OutputRuns) -> None:
         return None
@@ -310,7 +319,7 @@ class PooledGuard(Student):
         return np.full(rows.flat.shape, bool(rows.look))
 
     def multiplier(self, t: Floats, skew: Floats, n: Ints) -> Floats:
-        return widened(t, skew, n)
+        return cornish_fisher_t(t, skew, n)
 
     def assumption(self, output: str, rows: OutputRuns) -> None:
         return None

@@ -192,7 +192,7 @@ class Certificate:
         return more
 
 
-def the_best(output: Output, error: float) -> Certificate:
+def certify_best(output: Output, error: float) -> Certificate:
     """Certifies a single leader.
 
     It rests on the truly best system's k − 1 bounds alone, so any number of leaders may be tried.

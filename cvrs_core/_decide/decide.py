@@ -12,14 +12,14 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints, in_own_sign
-from cvrs_core._base.checks import SystemsGiven, without
+from cvrs_core._base.checks import SystemsGiven, without_keys
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.limits import LimitsGiven
 from cvrs_core._base.notices import Notice
-from cvrs_core._base.text import spelled_as
+from cvrs_core._base.text import known_spelling
 from cvrs_core._data.replications import (
     Replications,
-    aligned,
+    align_replications,
     check_batch,
     controls_in_use,
     numbers_to_pair_by,
@@ -31,7 +31,7 @@ from cvrs_core._decide import guarantee
 from cvrs_core._decide.baseline import BASELINE, baseline_named
 from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits
 from cvrs_core._decide.exhibits import distances_of
-from cvrs_core._decide.guarantee import promised
+from cvrs_core._decide.guarantee import guarantee_before_data
 from cvrs_core._decide.question import TOP, Measure, Question, measures
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
 from cvrs_core._decide.rule import (
@@ -54,12 +54,12 @@ from cvrs_core._jobs.job import (
     Job,
     check_source,
     common_settings,
-    compact,
-    conditions_of,
+    compact_counts,
+    condition_count,
     default_budget,
     excluded,
-    narrowed,
-    through,
+    narrow_source,
+    same_systems_with_output,
 )
 from cvrs_core._present.verdict import FAILS, MEETS, OPEN, TooClose
 from cvrs_core._procedures.method import Guarantee, Outcome
@@ -83,7 +83,7 @@ def read_inputs(
     if isinstance(data, Replications) and keywords.get(LIMITS.name) is not None:
         known = [*data.outputs, *data.parameters]
         limits: Any = LIMITS.kind.check(LIMITS.name, keywords[LIMITS.name])
-        spelled = [limit | {"output": spelled_as(limit["output"], known)} for limit in limits or ()]
+        spelled = [limit | {"output": known_spelling(limit["output"], known)} for limit in limits or ()]
         keywords = keywords | {LIMITS.name: spelled}
     return data, keywords
 
@@ -115,13 +115,13 @@ class DecideJob(Job):
 
     @property
     def guarantee(self) -> Guarantee:
-        return promised(self.options)
+        return guarantee_before_data(self.options)
 
     def shortfall(self, data: Replications, outcome: Outcome) -> int:
         assert isinstance(outcome, DecideOutcome)
         if not self.options.delta:
             return 0
-        asked = without(self.settings, "n0", "budget", "exclude", "output", "controls")
+        asked = without_keys(self.settings, "n0", "budget", "exclude", "output", "controls")
         again = decide_job(
             replace(data, _look=self.options.later(int(outcome.looks_before[0])).look_number),
             **asked,
@@ -147,7 +147,7 @@ def decide_job(
 ) -> DecideJob:
     """Check the question against the data."""
     checks.choice("method", method or DECIDE.name, [DECIDE.name])
-    crn, loaded = check_source(source), narrowed(source, options)
+    crn, loaded = check_source(source), narrow_source(source, options)
     settings = common_settings(loaded, DECIDE, best, confidence, batch, controls)
     chosen = DECIDE.checked(options)
     if EXCLUDE.name in chosen:
@@ -158,7 +158,7 @@ def decide_job(
     source, batch, notes = loaded, settings.get("batch", 1), tuple[Notice, ...]()
     sign, used = 1 if settings["best"] == "max" else -1, controls_in_use(source.controls, controls)
     objective, limits = measures(source, sign, chosen)
-    each = batch * conditions_of(source)
+    each = batch * condition_count(source)
     if limits and batch > 1:
         raise InputError(
             "Limits cannot be combined with batch. Leave batch out: decide allows for skew without it."
@@ -170,20 +170,22 @@ def decide_job(
         if look and source._look > look.number:
             look, settings[LOOK.name] = look._replace(number=source._look), source._look
         if batch > 1:
-            source, notes = aligned(source, strict=False)
+            source, notes = align_replications(source, strict=False)
         else:
             objective = replace(objective, numbers=numbers_to_pair_by(source))
             notes = partly_paired(source)
         check_batch(source, batch)
         first, fewest = np.asarray(source._sample.counts[0] // batch), 1
-        limits = [_with_rows(measure, through(source, measure.column), used) for measure in limits]
+        limits = [
+            _with_rows(measure, same_systems_with_output(source, measure.column), used) for measure in limits
+        ]
         settings.pop("output", None)
     else:
         if look and look.final and n0 is None and budget is not None:
             # There is only one round, so it takes the whole budget.
             n0 = max(checks.whole("budget", budget, 1) // (len(source.systems) * each), 2)
         first = per_system("n0", DEFAULT_N0 if n0 is None else n0, source.systems)
-        settings["n0"], fewest = compact(first, source.systems), int(first.sum()) * each
+        settings["n0"], fewest = compact_counts(first, source.systems), int(first.sum()) * each
         for measure in limits if not isinstance(source, Simulator) else ():
             checks.choice("The limited output", measure.output, source._truths)
     amount, relative = (0.0, False) if delta is None else checks.amount_or_share("delta", delta)

@@ -11,10 +11,10 @@ import pandas as pd
 from cvrs_core._base.arrays import Bools, in_own_sign
 from cvrs_core._base.limits import Limit
 from cvrs_core._base.text import exact, in_condition, quote
-from cvrs_core._data.grid import typed
+from cvrs_core._data.grid import with_numeric_columns
 from cvrs_core._data.replications import (
     Replications,
-    aligned,
+    align_replications,
     batched_sample,
     controls_in_use,
     is_a_code,
@@ -24,7 +24,7 @@ from cvrs_core._data.replications import (
 from cvrs_core._decide.bounds import FIXED, Bound
 from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.question import Measure, Question
-from cvrs_core._jobs.job import through
+from cvrs_core._jobs.job import same_systems_with_output
 from cvrs_core._present.chart import Chart, Distances, make_chart
 from cvrs_core._present.rounding import column_decimals, decimals_for
 from cvrs_core._present.table import Exhibit
@@ -42,7 +42,7 @@ class LimitedOutput:
     """Of `Decision.limits`, one for each system."""
 
 
-def each_limit(
+def limited_outputs(
     table: pd.DataFrame, measures: Sequence[Measure], kinds: Sequence[Bound]
 ) -> list[LimitedOutput]:
     """Splits `Decision.limits` by limit, with each system's worst condition."""
@@ -68,7 +68,7 @@ def _worst(rows: pd.DataFrame, k: int, side: int) -> pd.DataFrame:
     return rows.take(deciding * k + np.arange(k)).assign(**worst).reset_index(drop=True)
 
 
-def nearest_break(
+def nearest_limit_failure(
     limits: Sequence[LimitedOutput], table: pd.DataFrame, leader: str, best: str
 ) -> Break | None:
     """Finds where the leader fails a limit or, if it does not, the next better design that does."""
@@ -89,19 +89,19 @@ _ENDS = ["lower", "upper"]
 _LEVELS = ["estimate", *_ENDS]
 
 
-def possible(table: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
+def clip_to_range(table: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
     """Clips a table's estimates and bounds to the values that the output can take."""
     return table.assign(**{name: np.clip(table[name].to_numpy(), *quantity.possible) for name in _LEVELS})
 
 
-def possible_limits(table: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
+def clip_limits_to_range(table: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
     """Clips rows of `Decision.limits` to the values that their outputs can take."""
     ranges = {one.quantity.name: one.quantity.possible for one in verdict.limits}
     least, most = np.array([ranges[name] for name in table["output"]]).T
     return table.assign(**{name: np.clip(table[name].to_numpy(), least, most) for name in _LEVELS})
 
 
-def condensed(
+def condensed_table(
     table: pd.DataFrame, verdict: Verdict, limited: Sequence[LimitedOutput], percentages: bool = False
 ) -> pd.DataFrame:
     """Narrows the table for reading: a fixed figure once, and each limited output beside the objective.
@@ -128,7 +128,7 @@ def _limited_outputs(verdict: Verdict, limited: Sequence[LimitedOutput], percent
     columns = {}
     for one, limit in zip(limited, verdict.limits, strict=True):
         quantity = limit.quantity if percentages else replace(limit.quantity, percent=False)
-        name, rows, standing = one.output, possible_limits(one.rows, verdict), one.rows["status"]
+        name, rows, standing = one.output, clip_limits_to_range(one.rows, verdict), one.rows["status"]
         if "condition" in rows:
             standing = standing.where(standing != FAILS, f"{FAILS} at " + rows["condition"].astype(str))
         if name != verdict.objective.name:
@@ -246,8 +246,8 @@ def by_condition(question: Question, data: Replications, choice: int, eligible: 
     rivals = np.flatnonzero(eligible & (np.arange(k) != choice))
     rows = []
     for condition in conditions:
-        seen = through(data, in_condition(data.output, condition))
-        seen = aligned(seen, strict=False)[0] if question.batch > 1 else seen
+        seen = same_systems_with_output(data, in_condition(data.output, condition))
+        seen = align_replications(seen, strict=False)[0] if question.batch > 1 else seen
         sample = batched_sample(seen, question.batch).with_controls(
             controls_in_use(seen.controls, question.controls)
         )
@@ -267,7 +267,7 @@ def by_condition(question: Question, data: Replications, choice: int, eligible: 
     columns = ["leader", "leader_estimate", "estimate", "gives_up", "lower", "upper"]
     table = pd.DataFrame(rows, columns=columns).assign(weight=data._grid.weights)
     levels = pd.DataFrame([data._grid.values[one] for one in conditions], pd.Index(conditions, dtype="str"))
-    levels = typed(levels).drop(columns=table.columns, errors="ignore")
+    levels = with_numeric_columns(levels).drop(columns=table.columns, errors="ignore")
     return pd.concat([levels, table.set_axis(levels.index)], axis=1).rename_axis("condition")
 
 
@@ -280,7 +280,7 @@ def most_given_up(
     the best of the others gave in its condition.
     """
     for condition, upper in table["upper"][table["upper"] > (delta or 0)].items():
-        seen = through(data, in_condition(data.output, str(condition)))
+        seen = same_systems_with_output(data, in_condition(data.output, str(condition)))
         runs = dict(
             zip(seen.systems, np.split(seen._sample.values[-1], seen._sample.starts[0, 1:]), strict=True)
         )

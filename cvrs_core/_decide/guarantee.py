@@ -35,7 +35,7 @@ def outputs_of(question: Question, found: Certificate) -> list[tuple[str, Output
     return [(question.objective.output, found.output), *limited]
 
 
-def promised(question: Question) -> Guarantee:
+def guarantee_before_data(question: Question) -> Guarantee:
     """States the guarantee before any rows are seen."""
     unbounded = [measure for measure in (question.objective, *question.limits) if not measure.bounds]
     uses_controls, proved = bool(question.controls and unbounded), all(one.normal for one in unbounded)
@@ -53,14 +53,16 @@ def guarantee(question: Question, found: Certificate, data: Replications) -> Gua
     """States a decision's guarantee, which is as strong as its weakest output."""
     outputs, name = outputs_of(question, found), quote(question.objective.output)
     if found.output.kind is UNVARIED:
-        return promised(question).doubted(
+        return guarantee_before_data(question).doubted(
             Caveat("no-variation", f"No run's {name} differs from any other's.")
         )
     if data.reading and ONE_SEED in [doubt.code for doubt in data.reading.questions]:
-        return promised(question).doubted(Caveat("no-variation", "Each system's runs are copies of one run."))
+        return guarantee_before_data(question).doubted(
+            Caveat("no-variation", "Each system's runs are copies of one run.")
+        )
     if all(output.kind is FIXED for _, output in outputs):
         why = f"{name} is the same in every run of each system, so it is taken as a fixed figure."
-        return promised(question).doubted(Caveat("fixed-figure", why))
+        return guarantee_before_data(question).doubted(Caveat("fixed-figure", why))
     uses_controls = bool(question.controls) and any(output.kind.uses_controls for _, output in outputs)
     conditions = [_INDEPENDENT, _KNOWN_MEANS] if uses_controls else [_INDEPENDENT]
     conditions += filter(None, (output.kind.assumption(name, output) for name, output in outputs))
@@ -171,7 +173,7 @@ def _why_not_the_best_looking(question: Question, found: Certificate) -> Iterato
     )
 
 
-def about_conditions(factors: list[str]) -> str:
+def conditions_warning(factors: list[str]) -> str:
     """Warns that the answer takes these factors as the user's to choose."""
     which = "any of these" if len(factors) > 1 else "that"
     return (
@@ -181,7 +183,7 @@ def about_conditions(factors: list[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Slip:
+class PercentSlip:
     """A figure that is probably off by a factor of 100."""
 
     question: str
@@ -195,7 +197,7 @@ def scaled(value: float, factor: float) -> float:
     return float(f"{value * factor:.12g}")
 
 
-def slips_in(data: Replications, settings: Mapping[str, Any]) -> list[Slip]:
+def find_percent_slips(data: Replications, settings: Mapping[str, Any]) -> list[PercentSlip]:
     """Finds a δ or limits that look like a percentage typed for a fraction, or the reverse."""
     found, delta, output = [], settings.get("delta"), data.output
     if isinstance(delta, int | float) and 1 <= delta < 100 and _within_0_and_1(data, output).size:
@@ -206,7 +208,7 @@ def slips_in(data: Replications, settings: Mapping[str, Any]) -> list[Slip]:
         if quantity_of(data, output, bounds=tuple(settings.get("bounds") or ()) or None).percent:
             question = f"Any choice is within {exact(100 * delta)} percentage points of the best."
         found.append(
-            Slip(f"{question} Did you mean {points}?", f"Use {points}", {"delta": scaled(delta, 0.01)})
+            PercentSlip(f"{question} Did you mean {points}?", f"Use {points}", {"delta": scaled(delta, 0.01)})
         )
     records = settings.get("limits", [])
     for place, (name, limit) in enumerate(limits_from(records)):
@@ -216,7 +218,7 @@ def slips_in(data: Replications, settings: Mapping[str, Any]) -> list[Slip]:
             quantity, share = quantity_of(data, name, bounds=limit.bounds), f"{exact(100 * meant)}%"
             span = quantity.written("0 and 1")
             found.append(
-                Slip(
+                PercentSlip(
                     f"Every {quote(name)} lies between {span}, and its limit is "
                     f"{quantity.written(exact(limit.limit))}. Did you mean {share}?",
                     f"Use {share}" if quantity.percent else f"Use {share} ({exact(meant)})",

@@ -26,7 +26,7 @@ from cvrs_core._decide.series import OutputRuns, Series, skewness
 from cvrs_core._procedures.stages import MIN_DF
 from cvrs_core._procedures.working import Working
 from cvrs_core._stats.regression import Fit, differences, fit_systems
-from cvrs_core._stats.skew import Pool, pool
+from cvrs_core._stats.skew import PooledSkew, pool_skewness
 
 KINDS: list[Bound] = [
     YesNo(),
@@ -78,11 +78,13 @@ class Output(OutputRuns):
         return fit_systems(self.sample, [usable] * controls)
 
     @cached_property
-    def _pool(self) -> Pool | None:
+    def _pool(self) -> PooledSkew | None:
         if self.normal or not self.look:
             return None
         counts, fit = self.sample.counts, self.fit
-        return pool(counts, np.sqrt(fit.residual_squares / counts), skewness(self.sample, fit, self.rounding))
+        return pool_skewness(
+            counts, np.sqrt(fit.residual_squares / counts), skewness(self.sample, fit, self.rounding)
+        )
 
     @cached_property
     def estimate(self) -> Floats:

@@ -11,7 +11,7 @@ from cvrs_core._decide.output import by_kind
 from cvrs_core._decide.series import RUNS_INSTEAD, RUNS_WITHOUT_VARIATION
 
 
-def reach_at(bounds: Bounds, n: Ints, error: float, z: float = 0) -> Floats:
+def forecast_half_width(bounds: Bounds, n: Ints, error: float, z: float = 0) -> Floats:
     """Forecasts how far above the true value each bound would lie with about ``n`` rows, if ``z`` errors unlucky."""
     n = SIZES[np.maximum(np.searchsorted(SIZES, n, "right") - 1, 0)]
     reach = by_kind(bounds.kind, lambda kind: kind.reach(bounds, n, kind.risk(error, bounds.share)))
@@ -23,7 +23,7 @@ def rows_to_reach(bounds: Bounds, margin: Floats, error: float, z: float = 0) ->
     low, high = np.zeros_like(bounds.n), np.full_like(bounds.n, len(SIZES) - 1)
     while (low < high).any():
         middle = (low + high) // 2
-        enough = reach_at(bounds, SIZES[middle], error, z) <= margin
+        enough = forecast_half_width(bounds, SIZES[middle], error, z) <= margin
         low, high = np.where(enough, low, np.minimum(middle + 1, high)), np.where(enough, middle, high)
     return np.asarray(np.maximum(SIZES[high], bounds.least))
 
@@ -41,7 +41,7 @@ class Stepping(Protocol):
 
 
 @dataclass(frozen=True)
-class Pace:
+class StepSize:
     """How far to go before the next look."""
 
     share: float

@@ -13,7 +13,7 @@ from cvrs_core._base.text import exact, in_condition, quote
 from cvrs_core._data.replications import Replications
 from cvrs_core._data.sample import Sample
 from cvrs_core._decide.output import CachedOutput, Output
-from cvrs_core._decide.series import Hedge, Look
+from cvrs_core._decide.series import Look, OptionalControlSplit
 from cvrs_core._jobs.job import BOUNDS, LIMITS
 from cvrs_core._procedures.method import OPTIONAL_CONTROLS, Option, Options
 from cvrs_core.models._source import Source
@@ -55,7 +55,9 @@ class Measure:
     def column(self) -> str:
         return in_condition(self.output, self.condition)
 
-    def of(self, sample: Sample, hedge: Hedge | None = None, look: Look | None = None) -> Output:
+    def of(
+        self, sample: Sample, hedge: OptionalControlSplit | None = None, look: Look | None = None
+    ) -> Output:
         """Makes the `Output` on which bounds are computed. ``sample`` is the output times ``sign``."""
         low, high = sorted(self.sign * end for end in self.bounds or (0, 0))
         declared = (low, high) if self.bounds else None
@@ -136,10 +138,12 @@ class Question(Options):
         return measure.of(sample, self.hedge, self.look)
 
     @property
-    def hedge(self) -> Hedge | None:
+    def hedge(self) -> OptionalControlSplit | None:
         optional = self[OPTIONAL_CONTROLS] or ()
         sure = [place for place, control in enumerate(self.controls) if control not in optional]
-        return Hedge(sure, 0.25 if self.crn else 0.7) if len(sure) < len(self.controls) else None
+        return (
+            OptionalControlSplit(sure, 0.25 if self.crn else 0.7) if len(sure) < len(self.controls) else None
+        )
 
     def _among(self, sample: Sample, output: str) -> Sample:
         values = (

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base import checks
-from cvrs_core._base.checks import without
+from cvrs_core._base.checks import without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import WARNING, Notice
 from cvrs_core._base.text import exact, names, number
@@ -18,10 +18,10 @@ from cvrs_core._data.grid import is_grid
 from cvrs_core._data.replications import (
     Replications,
     batched_sample,
-    in_words,
     is_a_code,
     possible_conditions,
-    unsaid_settings,
+    settings_not_in_names,
+    settings_text,
 )
 from cvrs_core._data.sample import Sample
 from cvrs_core._decide import exhibits
@@ -31,19 +31,19 @@ from cvrs_core._decide.exhibits import (
     LimitedOutput,
     by_condition,
     distance_chart,
-    each_limit,
     leader_costs,
+    limited_outputs,
     means_chart,
     most_given_up,
-    nearest_break,
+    nearest_limit_failure,
     rests_on_distances,
 )
-from cvrs_core._decide.guarantee import about_conditions, slips_in
+from cvrs_core._decide.guarantee import conditions_warning, find_percent_slips
 from cvrs_core._decide.question import Measure, Question
 from cvrs_core._decide.rule import CERTAIN, DECIDE, certify
 from cvrs_core._decide.series import Look
-from cvrs_core._diagnostics.finding import Subject
-from cvrs_core._jobs.job import through
+from cvrs_core._diagnostics.finding import CheckedOutput
+from cvrs_core._jobs.job import same_systems_with_output
 from cvrs_core._jobs.result import Drawings, Plot, Spelling, as_keyword, printed_tables
 from cvrs_core._jobs.run_plan import ChoosingResult
 from cvrs_core._present.chart import Chart, statuses_of
@@ -190,7 +190,11 @@ class Decision(ChoosingResult):
 
     @cached_property
     def _limited(self) -> list[LimitedOutput]:
-        return [] if self.limits is None else each_limit(self.limits, self._question.limits, self._kinds[1:])
+        return (
+            []
+            if self.limits is None
+            else limited_outputs(self.limits, self._question.limits, self._kinds[1:])
+        )
 
     @property
     def _conditions(self) -> Conditions | None:
@@ -203,7 +207,7 @@ class Decision(ChoosingResult):
             changes=bool(not fixed or np.ptp(table["estimate"])),
             beaten=tuple(zip(better.index, better["leader"], better["gives_up"], strict=True)),
             most_given_up=most_given_up(table, self.data, self.leader, self._question.sign, self.delta),
-            breaks=nearest_break(self._limited, self.table, self.leader, self.best),
+            breaks=nearest_limit_failure(self._limited, self.table, self.leader, self.best),
         )
 
     @property
@@ -227,12 +231,14 @@ class Decision(ChoosingResult):
 
     @cached_property
     def _system_settings(self) -> pd.DataFrame:
-        return unsaid_settings(self.data, [self.data.output, *(one.output for one in self._question.limits)])
+        return settings_not_in_names(
+            self.data, [self.data.output, *(one.output for one in self._question.limits)]
+        )
 
     @property
     def _table_shown(self) -> pd.DataFrame:
-        table, settings = exhibits.possible(self.table, self._verdict.objective), self._system_settings
-        return table if settings.empty else table.assign(settings=settings.apply(in_words, axis=1))
+        table, settings = exhibits.clip_to_range(self.table, self._verdict.objective), self._system_settings
+        return table if settings.empty else table.assign(settings=settings.apply(settings_text, axis=1))
 
     @property
     def _state(self) -> State:
@@ -268,7 +274,7 @@ class Decision(ChoosingResult):
             state=self._state,
             objective=objective,
             leaders=self.leaders,
-            leader_settings=in_words(self._system_settings.T[self.leader]) if coded else "",
+            leader_settings=settings_text(self._system_settings.T[self.leader]) if coded else "",
             contenders=self.subset,
             gap=math.inf if self.safe is None and limits else self._gap_to_those_that_vary,
             apart={system: int(self.table["n"][system]) for system in self._apart},
@@ -295,7 +301,7 @@ class Decision(ChoosingResult):
         )
 
     @property
-    def _subjects(self) -> list[Subject]:
+    def _subjects(self) -> list[CheckedOutput]:
         question = self._question
         return subjects_of(
             self.data, question.objective, question.limits, self.best, question.batch, question.controls
@@ -324,14 +330,15 @@ class Decision(ChoosingResult):
 
     def _doubts(self, spell: Spelling = as_keyword) -> list[Notice]:
         # A δ that was given as a percentage is no slip.
-        asked = without(self.settings, "delta") if self.delta_share else self.settings
+        asked = without_keys(self.settings, "delta") if self.delta_share else self.settings
         found = [
-            Notice("percent-slip", WARNING, one.question) for one in slips_in(self.data._as_cells, asked)
+            Notice("percent-slip", WARNING, one.question)
+            for one in find_percent_slips(self.data._as_cells, asked)
         ]
         if self._conditions_named or not (factors := possible_conditions(self.data)):
             return found
         advice = f"Then give {spell('across', factors[0])}{' or the like' if len(factors) > 1 else ''}."
-        return [Notice("conditions", WARNING, about_conditions(factors), advice), *found]
+        return [Notice("conditions", WARNING, conditions_warning(factors), advice), *found]
 
     def _look_hint(self, spell: Spelling) -> list[str]:
         added = len(self.data._origin) > 1 or self.data._look > 1
@@ -359,15 +366,15 @@ class Decision(ChoosingResult):
 
     def _main_exhibit(self) -> Exhibit:
         main = super()._main_exhibit()
-        shown = exhibits.condensed(main.table, self._verdict, self._limited, percentages=True)
+        shown = exhibits.condensed_table(main.table, self._verdict, self._limited, percentages=True)
         return replace(main, shown=shown, ends_are_gaps=False)
 
     def _condensed(self, table: pd.DataFrame) -> pd.DataFrame:
-        return exhibits.condensed(table, self._verdict, self._limited)
+        return exhibits.condensed_table(table, self._verdict, self._limited)
 
     @property
     def _limits_shown(self) -> pd.DataFrame | None:
-        return None if self.limits is None else exhibits.possible_limits(self.limits, self._verdict)
+        return None if self.limits is None else exhibits.clip_limits_to_range(self.limits, self._verdict)
 
     def _exhibits(self) -> list[Exhibit]:
         if (limits := self._limits_shown) is None:
@@ -430,7 +437,7 @@ class Decision(ChoosingResult):
         if self.limits is not None and (self.limits["output"] != self.data.output).any():
             table = self._table_shown.assign(kept=self.table["status"] != RULED_OUT)
             worst = pd.concat([one.rows for one in self._limited], ignore_index=True)
-            limits = exhibits.possible_limits(worst, self._verdict)
+            limits = exhibits.clip_limits_to_range(worst, self._verdict)
             fails = (self.table["limits"] == FAILS).to_numpy()
             drawings["trade-off"] = partial(
                 decision_trade_off, self._standing(table), limits, fails, self.leader
@@ -445,14 +452,18 @@ def subjects_of(
     best: str | None,
     batch: int,
     controls: Sequence[str] | None,
-) -> list[Subject]:
+) -> list[CheckedOutput]:
     """Lists what the checks examine for a decision: the objective, then each limited output that is no fixed figure."""
 
-    def subject(seen: Replications, measure: Measure, best: str | None) -> Subject:
+    def subject(seen: Replications, measure: Measure, best: str | None) -> CheckedOutput:
         kind = replace(measure, sign=1).of(batched_sample(seen, batch)).kind
         any_shape = not kind.bell_shaped and kind is not FIXED
-        plain = Subject.of(seen, DECIDE, best, batch, [] if any_shape else controls)
+        plain = CheckedOutput.of(seen, DECIDE, best, batch, [] if any_shape else controls)
         return replace(plain, any_shape=any_shape, guarded=not measure.normal, fixed=kind is FIXED)
 
-    others = [subject(through(data, one.column), one, None) for one in limits if one.column != data.output]
+    others = [
+        subject(same_systems_with_output(data, one.column), one, None)
+        for one in limits
+        if one.column != data.output
+    ]
     return [subject(data, objective, best), *(one for one in others if not one.fixed)]

@@ -13,9 +13,9 @@ from cvrs_core._base.text import quote
 from cvrs_core._data.sample import Sample
 from cvrs_core._decide.baseline import Baseline, Statement
 from cvrs_core._decide.bounds import Bounds
-from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits, the_best
+from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits, certify_best
 from cvrs_core._decide.output import Output
-from cvrs_core._decide.plan import Pace, reach_at
+from cvrs_core._decide.plan import StepSize, forecast_half_width
 from cvrs_core._decide.question import ASSUME, TOP, Question
 from cvrs_core._decide.series import FINAL, LOOK
 from cvrs_core._jobs.job import ACROSS, BOUNDS, EXCLUDE, LIMITS, OUTPUT, WEIGHTS
@@ -51,7 +51,7 @@ class _OcbaStepping:
         return np.asarray(open_ * np.clip(np.ceil(goal - bounds.n), 0, 1e13), dtype=np.int64)
 
 
-def best_use(found: Certificate, runs: Ints) -> Ints:
+def allocate_budget(found: Certificate, runs: Ints) -> Ints:
     """Spreads ``runs`` over (trials, systems) where they are likeliest to change the answer; none if it is certain."""
     # A leader's early luck stays in the rows that it shares with a paused rival, so their own estimates count too.
     estimate, trials = found.output.estimate, np.arange(len(runs))[:, None]
@@ -63,7 +63,7 @@ def best_use(found: Certificate, runs: Ints) -> Ints:
         middle = (low + high) / 2
         enough = found.further_rows(exact, _OcbaStepping(np.exp(middle))).sum(axis=1) >= runs
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return scaled(found.further_rows(exact, _OcbaStepping(np.exp(high))), runs)
+    return scale_to_total(found.further_rows(exact, _OcbaStepping(np.exp(high))), runs)
 
 
 def gap_after(found: Certificate, more: Ints) -> Floats:
@@ -73,14 +73,14 @@ def gap_after(found: Certificate, more: Ints) -> Floats:
         more[trials, found.rivals][:, None] + leads.spare,
         more[trials, found.leaders][..., None] + leads.spare_of_rival,
     )
-    later = np.minimum(leads.estimate, 0) + reach_at(leads, leads.n + added, found.error)
+    later = np.minimum(leads.estimate, 0) + forecast_half_width(leads, leads.n + added, found.error)
     later = np.where(leads.n + added < leads.least, np.inf, later)
     return np.asarray(
         np.where((added > 0) & (found.threats > 0), later, found.threats).max(axis=(1, 2), initial=0)
     )
 
 
-def scaled(more: Ints, total: Ints) -> Ints:
+def scale_to_total(more: Ints, total: Ints) -> Ints:
     """Scales rows, in the same proportions, to ``total`` in each trial that asks for any."""
     running = np.cumsum(more, axis=1, dtype=float)
     shares = running / np.maximum(running[:, -1:], 1)
@@ -89,13 +89,13 @@ def scaled(more: Ints, total: Ints) -> Ints:
 
 STATEMENTS: list[type[Statement]] = [Baseline]
 
-STEPS = Pace(share=0.3, luck=0, least=0.02, most=0.2)
+STEPS = StepSize(share=0.3, luck=0, least=0.02, most=0.2)
 """For a model, where a look costs next to nothing."""
-ROUNDS = Pace(share=1, luck=1.3, least=0.25, most=3)
+ROUNDS = StepSize(share=1, luck=1.3, least=0.25, most=3)
 """For a table, where each look is a trip to the simulator."""
-COUNTED = Pace(share=1, luck=0.7, least=0.25, most=3)
+COUNTED = StepSize(share=1, luck=0.7, least=0.25, most=3)
 """For a model or a table, where each look costs confidence."""
-ALL_THE_WAY = Pace(share=1, luck=0, least=0, most=1e13)
+ALL_THE_WAY = StepSize(share=1, luck=0, least=0, most=1e13)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -160,10 +160,10 @@ def certify(question: Question, sample: Sample) -> Certificate:
         return WithinLimits.of(output, error, standings)
     if question.top > 1 or question.spend:
         return Certificate.shortlist(output, error, question.top)
-    return the_best(output, error)
+    return certify_best(output, error)
 
 
-def next_rows(question: Question, found: Certificate, delta: Floats, pace: Pace) -> Ints:
+def next_rows(question: Question, found: Certificate, delta: Floats, pace: StepSize) -> Ints:
     """Plans each system's further rows: within the budget, unless none of that is left."""
     used = found.output.sample.counts.sum(axis=1)
     left, first = np.maximum(question.budget - used, 0), np.zeros(found.out.shape, dtype=np.int64)
@@ -172,10 +172,10 @@ def next_rows(question: Question, found: Certificate, delta: Floats, pace: Pace)
     rest = left - first.sum(axis=1)
     if question.spend:
         now = rest if pace.share == 1 else np.minimum(rest, np.ceil(_SPENDING * used).astype(np.int64))
-        more = best_use(found, now)
+        more = allocate_budget(found, now)
     else:
         more = np.maximum(found.further_rows(delta, pace) - first, 0)
-        more = np.where(((left > 0) & (rest < more.sum(axis=1)))[:, None], scaled(more, rest), more)
+        more = np.where(((left > 0) & (rest < more.sum(axis=1)))[:, None], scale_to_total(more, rest), more)
     return first + more
 
 

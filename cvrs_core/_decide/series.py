@@ -13,7 +13,7 @@ from cvrs_core._base.checks import Flag, Number
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import Option
 from cvrs_core._stats.regression import Fit, adjusted_outputs
-from cvrs_core._stats.skew import Pool
+from cvrs_core._stats.skew import PooledSkew
 
 LOOK: Option[int | None] = Option(
     "look",
@@ -55,7 +55,7 @@ class Look(NamedTuple):
         return left if self.final else left / self.number
 
 
-class Hedge(NamedTuple):
+class OptionalControlSplit(NamedTuple):
     """The risk's split for controls that may not help: each bound is the lower of one with them and one without."""
 
     sure: list[int]
@@ -76,7 +76,7 @@ class OutputRuns:
     """−1 if the sample is the user's output negated."""
     numbers: Ints | None = None
     """Each row's replication number, if the rows cannot simply be paired in order."""
-    hedge: Hedge | None = None
+    hedge: OptionalControlSplit | None = None
     look: Look | None = None
     """None if the bounds must hold however often one looks."""
 
@@ -194,7 +194,7 @@ class Series:
     fit: Fit
     least: Ints
     """The rows before which a bound may stay infinite, whatever they show."""
-    pool: Pool | None
+    pool: PooledSkew | None
     """The pooled skewness, for the guard at a counted look."""
     trial: Ints
     own: Ints

@@ -10,10 +10,10 @@ from cvrs_core._base.text import count, listing, quote
 from cvrs_core._data.replications import Replications
 from cvrs_core._diagnostics import controls as control_checks
 from cvrs_core._diagnostics import dependence, residuals
-from cvrs_core._diagnostics.finding import Evidence, Finding, Subject
+from cvrs_core._diagnostics.finding import CheckedOutput, Evidence, Finding
 
 
-def doubtful_reading(subject: Subject) -> Iterator[Finding]:
+def doubtful_reading(subject: CheckedOutput) -> Iterator[Finding]:
     """Reports each doubt that is left from reading the file."""
     data = subject.data
     for doubt in data.reading.questions if data.reading else ():
@@ -22,7 +22,7 @@ def doubtful_reading(subject: Subject) -> Iterator[Finding]:
         )
 
 
-def doubtful_log(subject: Subject) -> Iterator[Finding]:
+def doubtful_log(subject: CheckedOutput) -> Iterator[Finding]:
     """Reports the warnings about the log that the runs came from."""
     data = subject.data
     for one in data._log.warnings(data.output) if data._log else ():
@@ -36,7 +36,7 @@ def first_runs(data: Replications) -> Evidence:
     return Evidence(data._numbers[rows], data._sample.values[-1, rows], titles, 0)
 
 
-def missing_runs(subject: Subject) -> Iterator[Finding]:
+def missing_runs(subject: CheckedOutput) -> Iterator[Finding]:
     """Reports the runs that have no usable value."""
     data, runs = subject.data, subject.data._runs
     if not (failed := runs.failed(data.output)).any():
@@ -74,7 +74,7 @@ CHECKS = (
 _OF_A_FIXED_FIGURE = (doubtful_reading, missing_runs, doubtful_log)
 
 
-def findings(subjects: Sequence[Subject]) -> tuple[Finding, ...]:
+def findings(subjects: Sequence[CheckedOutput]) -> tuple[Finding, ...]:
     """Applies every check to the subjects, and returns the findings with the warnings first."""
     own, *limited = subjects
     found = {finding.message: finding for finding in _findings(own)}
@@ -90,7 +90,7 @@ def findings(subjects: Sequence[Subject]) -> tuple[Finding, ...]:
     return tuple(sorted(found.values(), key=lambda finding: finding.severity != WARNING))
 
 
-def _findings(subject: Subject) -> list[Finding]:
+def _findings(subject: CheckedOutput) -> list[Finding]:
     return [found for check in (_OF_A_FIXED_FIGURE if subject.fixed else CHECKS) for found in check(subject)]
 
 

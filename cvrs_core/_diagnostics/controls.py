@@ -10,7 +10,7 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.text import count, exact, number, quote
 from cvrs_core._data.replications import Replications
 from cvrs_core._data.sample import Sample
-from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding, ResidualSeries, Subject
+from cvrs_core._diagnostics.finding import FALSE_ALARM, CheckedOutput, Evidence, Finding, ResidualSeries
 from cvrs_core._procedures.method import Method
 from cvrs_core._stats.critical_values import error_for_each
 from cvrs_core._stats.regression import regress, system_moments
@@ -22,7 +22,7 @@ _DIGITS_TO_ASK, _DIGITS_TO_DOUBT = 3, 4
 """A true mean such as 25 is often what the average rounds to, so few digits prove nothing."""
 
 
-def control_mean(subject: Subject) -> Iterator[Finding]:
+def control_mean(subject: CheckedOutput) -> Iterator[Finding]:
     """Tests each control's average against its known mean.
 
     There is a t test in each system, and one of the systems' average, which sees a small error that all share.
@@ -68,7 +68,7 @@ def _two_sided_p_value(offset: Floats, squares: Floats, n: Ints | int, size: Flo
     return np.where(n > 1, 2 * special.stdtr(np.maximum(n - 1, 1), -np.abs(offset) / error), 1)
 
 
-def weak_control(subject: Subject) -> Iterator[Finding]:
+def weak_control(subject: CheckedOutput) -> Iterator[Finding]:
     """Finds controls that do not pay.
 
     What each adds to the others, corrected for chance and averaged, is set against NS (8).
@@ -99,7 +99,7 @@ def weak_control(subject: Subject) -> Iterator[Finding]:
             )
 
 
-def non_linear(subject: Subject) -> Iterator[Finding]:
+def non_linear(subject: CheckedOutput) -> Iterator[Finding]:
     """Tests whether a control's square explains what the straight line leaves."""
     varying = [series for series in subject.used if series.varies]
     cases = [(series, control) for series in varying for control in range(len(series.controls))]
@@ -149,13 +149,13 @@ def doubt_about_mean(data: Replications, method: Method, control: str) -> str:
             f"That is the average of {quote(control)} in these runs. If you took it from them, the answer will look "
             "surer than it is. Give the mean that the model's settings imply."
         )
-    findings = control_mean(Subject.of(data, method, None, 1, [control]))
+    findings = control_mean(CheckedOutput.of(data, method, None, 1, [control]))
     return " ".join(f"{found.message} {found.advice}" for found in findings)
 
 
 def controls_in_doubt(data: Replications, method: Method, controls: Sequence[str] | None) -> tuple[str, ...]:
     """Lists those of the ``controls`` (None is all) for which no saving may be claimed."""
-    subject = Subject.of(data, method, None, 1, controls)
+    subject = CheckedOutput.of(data, method, None, 1, controls)
     far = {found._subject for found in control_mean(subject)}
     # A model's means were fixed before its runs.
     return tuple(

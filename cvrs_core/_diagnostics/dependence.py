@@ -8,7 +8,7 @@ from scipy import special
 
 from cvrs_core._base.arrays import Floats
 from cvrs_core._data.sample import Sample
-from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding, ResidualSeries, Subject
+from cvrs_core._diagnostics.finding import FALSE_ALARM, CheckedOutput, Evidence, Finding, ResidualSeries
 from cvrs_core._stats.regression import adjusted_outputs, fit_systems
 
 CORRELATION_THAT_MATTERS, CORRELATION_WORTH_HAVING = 0.1, 0.3
@@ -74,7 +74,7 @@ class _Correlations:
         return text, Evidence(self.rows[one], self.rows[other], labels, self.series[other].system)
 
 
-def _correlations(subject: Subject, *, residuals: bool) -> _Correlations | None:
+def _correlations(subject: CheckedOutput, *, residuals: bool) -> _Correlations | None:
     n = min(len(series.outputs) for series in subject.systems)
     series = [one for one in subject.systems if np.ptp(one.outputs[:n]) > 0 and (one.varies or not residuals)]
     df = n - 2 - residuals * len(subject.controls)
@@ -88,7 +88,7 @@ def _correlations(subject: Subject, *, residuals: bool) -> _Correlations | None:
     return _Correlations(series, rows, df, pairs, ranked)
 
 
-def declared_random_numbers(subject: Subject) -> Iterator[Finding]:
+def declared_random_numbers(subject: CheckedOutput) -> Iterator[Finding]:
     """Tests the systems' correlation against what was declared.
 
     `decide` holds whatever was declared: to it, poor common numbers cost only runs.
@@ -137,7 +137,7 @@ def declared_random_numbers(subject: Subject) -> Iterator[Finding]:
         yield Finding("crn-ineffective", severity if clearly else "info", message, advice, evidence)
 
 
-def residual_correlation(subject: Subject) -> Iterator[Finding]:
+def residual_correlation(subject: CheckedOutput) -> Iterator[Finding]:
     """Tests for correlation that the controls leave between systems.
 
     It matters only under common random numbers, to a method that does not allow for it.

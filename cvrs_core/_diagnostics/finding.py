@@ -10,7 +10,7 @@ import numpy as np
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.notices import Notice
 from cvrs_core._base.text import quote
-from cvrs_core._data.replications import Replications, aligned, batched_sample, controls_in_use
+from cvrs_core._data.replications import Replications, align_replications, batched_sample, controls_in_use
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import Method
 from cvrs_core._stats.regression import Fit, adjusted_outputs, fit_systems
@@ -78,7 +78,7 @@ class ResidualSeries:
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class CheckedOutput:
     """What the checks examine: one output's rows, with the method that will use them."""
 
     data: Replications
@@ -101,7 +101,7 @@ class Subject:
         cls, data: Replications, method: Method, best: str | None, batch: int, controls: Sequence[str] | None
     ) -> Self:
         used = controls_in_use(data.controls, controls) if method.controls else []
-        sample = batched_sample(aligned(data, strict=False)[0], batch).with_controls(used)
+        sample = batched_sample(align_replications(data, strict=False)[0], batch).with_controls(used)
         return cls(data, sample, tuple(data.controls[place] for place in used), method, best, batch)
 
     @property

@@ -10,7 +10,7 @@ from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.text import names, number, quote
 from cvrs_core._data.sample import Sample
 from cvrs_core._diagnostics.dependence import normal_scores
-from cvrs_core._diagnostics.finding import FALSE_ALARM, Evidence, Finding, Subject
+from cvrs_core._diagnostics.finding import FALSE_ALARM, CheckedOutput, Evidence, Finding
 from cvrs_core.models import Normal
 
 # With thousands of rows any departure is significant, so each must also be large enough to matter.
@@ -29,7 +29,7 @@ _RARE_OR_FIXED = (
 )
 
 
-def non_normal(subject: Subject) -> Iterator[Finding]:
+def non_normal(subject: CheckedOutput) -> Iterator[Finding]:
     """Tests the residuals for normality, by Anderson–Darling, and by Grubbs's test for a single outlier."""
     if subject.any_shape:
         return
@@ -92,7 +92,7 @@ def _grubbs(z: Floats) -> float:
     return float(n * special.betainc((n - 2) / 2, 0.5, max(1 - max(-z[0], z[-1]) ** 2 / (n - 1), 0)))
 
 
-def autocorrelation(subject: Subject) -> Iterator[Finding]:
+def autocorrelation(subject: CheckedOutput) -> Iterator[Finding]:
     """Tests the lag-one correlation of each system's residuals, and of its outputs."""
     made = subject.data._made
     if made and not isinstance(made.model, Normal):
@@ -136,7 +136,7 @@ def _lag_one(centred: Floats) -> tuple[float, float]:
     return lagged, abs(lagged + 1 / n) * n * math.sqrt(n - 1) / (n - 2)
 
 
-def unequal_variance(subject: Subject) -> Iterator[Finding]:
+def unequal_variance(subject: CheckedOutput) -> Iterator[Finding]:
     """Applies Bartlett's test for unequal variances. Only `compare` pools them."""
     matters = subject.method.analysis == "compare"
     judged = np.flatnonzero((subject.fit.df[0] >= 2) & (subject.fit.residual_variance[0] > 0))
@@ -196,7 +196,7 @@ def constant_pair(sample: Sample, first_stage: int, anchors: Ints, others: Bools
     return None
 
 
-def no_variation(subject: Subject) -> Iterator[Finding]:
+def no_variation(subject: CheckedOutput) -> Iterator[Finding]:
     """Finds identical replications, or later ones that repeat the first."""
     constant = constant_systems(subject.sample)
     first = subject.sample.values[-1, subject.sample.starts[0]]

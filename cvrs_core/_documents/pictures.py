@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import plotly.graph_objects as go
 
-from cvrs_core._data.replications import Replications, aligned
+from cvrs_core._data.replications import Replications, align_replications
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
 from cvrs_core._figures.estimates import control_figure, correlation_figure
 from cvrs_core._figures.system_rows import contenders
@@ -40,7 +40,7 @@ def correlation_panels(data: Replications, best: str | None) -> Panels:
     """Correlation among the best systems, before and after the controls."""
     merit = fit_systems(data._sample).estimate[0] * (1 if best == "max" else -1)
     shown = contenders(merit, most=_MOST_CORRELATED)
-    before, after = outputs_and_residuals(aligned(data, strict=False)[0]._sample)
+    before, after = outputs_and_residuals(align_replications(data, strict=False)[0]._sample)
     panels = (
         {"Before the controls": before, "After the controls": after} if data.controls else {"Outputs": before}
     )

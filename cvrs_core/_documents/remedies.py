@@ -14,9 +14,9 @@ from cvrs_core._documents.report_card import ENOUGH_RUNS
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._present.verdict import Assurance
 from cvrs_core._reading.read import reread
-from cvrs_core._studies.queries import view_of
+from cvrs_core._studies.queries import study_as_shown
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.what_if import further_runs
+from cvrs_core._studies.what_if import further_runs_text
 
 _BATCH = 10
 
@@ -42,7 +42,7 @@ class Remedy:
         if self is USE_DECIDE and not isinstance(study.source, Replications):
             return ""  # It would take running the example to its decision.
         try:
-            changed = view_of(study, "decide") if self is USE_DECIDE else self.applied(study)
+            changed = study_as_shown(study, "decide") if self is USE_DECIDE else self.applied(study)
             result = changed.result
         except InputError:
             return ""
@@ -51,7 +51,7 @@ class Remedy:
             rerun = not isinstance(study.source, Replications)
             return f"{count(result.replications, 'run')} in all" if rerun else "no more runs"
         if isinstance(result, Decision):
-            return further_runs(result)
+            return further_runs_text(result)
         if result.forecast:
             return f"about {at_most(max(result.forecast - loaded, planned), 2)} more runs"
         more = count(planned, "more run")

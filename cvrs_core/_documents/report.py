@@ -15,7 +15,7 @@ from plotly.offline import get_plotlyjs
 
 from cvrs_core._analyses.diagnose import Diagnosis, diagnosis_of
 from cvrs_core._analyses.working import working
-from cvrs_core._base.checks import only
+from cvrs_core._base.checks import only_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import typed_form
 from cvrs_core._base.paths import write_atomically
@@ -222,7 +222,7 @@ def report_bytes(result: ProcedureResult) -> bytes:
 
 
 def _chart(name: str, title: str, figure: Any) -> dict[str, str]:
-    spec = only(figure.to_dict(), "data", "layout")
+    spec = only_keys(figure.to_dict(), "data", "layout")
     spec["layout"].pop("template", None)
     return {"name": name, "title": title, "spec": json.dumps(plain(spec))}
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from cvrs_core._analyses.diagnose import Diagnosis
 from cvrs_core._base.notices import INFO, WARNING
 from cvrs_core._base.text import count
-from cvrs_core._diagnostics.finding import Finding, Subject
+from cvrs_core._diagnostics.finding import CheckedOutput, Finding
 from cvrs_core._documents.takeaway import Line, lines, title
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._present.basis import Fact, facts
@@ -67,27 +67,27 @@ class ReportCard:
         return ", ".join(text for status, text in parts.items() if tally[status])
 
 
-def _skip_without_file(subject: Subject) -> str:
+def _skip_without_file(subject: CheckedOutput) -> str:
     return "" if subject.data.reading else "The runs come straight from a model."
 
 
-def _skip_if_fixed(subject: Subject) -> str:
+def _skip_if_fixed(subject: CheckedOutput) -> str:
     return "The output is a fixed figure." if subject.fixed else ""
 
 
-def _skip_without_noise(subject: Subject) -> str:
+def _skip_without_noise(subject: CheckedOutput) -> str:
     silent = subject.sample.counts.min() >= ENOUGH_RUNS and not any(one.varies for one in subject.systems)
     return _skip_if_fixed(subject) or ("There is no noise to examine." if silent else "")
 
 
-def _skip_if_any_shape(subject: Subject) -> str:
+def _skip_if_any_shape(subject: CheckedOutput) -> str:
     if subject.any_shape:
         return "With a known range, the answer holds for noise of any shape."
     silent = subject.sample.counts.min() >= ENOUGH_RUNS and not any(one.varies for one in subject.used)
     return _skip_if_fixed(subject) or ("There is no noise to examine." if silent else "")
 
 
-def _skip_if_any_numbers(subject: Subject) -> str:
+def _skip_if_any_numbers(subject: CheckedOutput) -> str:
     if subject.method.guarded and not subject.data.crn:
         return "The answer holds whether or not the systems share random numbers."
     if sum(one.outputs.std() > 0 for one in subject.systems) < 2 and subject.sample.counts.min() > 1:
@@ -95,15 +95,15 @@ def _skip_if_any_numbers(subject: Subject) -> str:
     return _skip_if_fixed(subject)
 
 
-def _skip_without_controls(subject: Subject) -> str:
+def _skip_without_controls(subject: CheckedOutput) -> str:
     return _skip_if_fixed(subject) or ("" if subject.controls else "No control is in use.")
 
 
-def _skip_without_warm_up(subject: Subject) -> str:
+def _skip_without_warm_up(subject: CheckedOutput) -> str:
     return "" if subject.data.warm_up else "No warm-up was cut."
 
 
-def _skip_unless_pooled(subject: Subject) -> str:
+def _skip_unless_pooled(subject: CheckedOutput) -> str:
     return (
         _skip_without_noise(subject)
         if subject.method.analysis == "compare"
@@ -116,7 +116,7 @@ class _CheckSpec:
     title: str
     codes: tuple[str, ...]
     passed: str
-    skipped: Callable[[Subject], str]
+    skipped: Callable[[CheckedOutput], str]
     """Why it does not apply to an output; empty if it does."""
     fewest: int = ENOUGH_RUNS
     across_all: bool = False
@@ -178,7 +178,7 @@ def report_card(result: ProcedureResult, diagnosis: Diagnosis) -> ReportCard:
 
 
 def _run_check(
-    question: _CheckSpec, result: ProcedureResult, diagnosis: Diagnosis, examined: list[Subject]
+    question: _CheckSpec, result: ProcedureResult, diagnosis: Diagnosis, examined: list[CheckedOutput]
 ) -> Check:
     findings = tuple(found for found in diagnosis.findings if found.code in question.codes)
     notices = (*findings, *(note for note in result._notes if note.code in question.codes))

@@ -20,7 +20,7 @@ from pptx.oxml.ns import nsdecls, qn
 from pptx.util import Emu, Inches, Pt
 from xlsxwriter.utility import xl_col_to_name
 
-from cvrs_core._base.text import fitted, names, shortened
+from cvrs_core._base.text import fit_names, names, shorten_names
 from cvrs_core._base.version import __version__
 from cvrs_core._documents.report_card import NOTE, PASSED, PROBLEM, TOO_FEW, Headline
 from cvrs_core._documents.spreadsheets import workbook_bytes
@@ -68,7 +68,7 @@ def add_chart(slide: Any, box: list[int], chart: Chart) -> list[str]:
     lines = int(min(max(row // (1.2 * size), 1), 3))
     room = max((letters - 3) * lines - max(map(len, columns[0])), 16)
     columns[0] = [
-        f"{name}  ·  {text}" for name, text in zip(fitted(chart.labels, room), columns[0], strict=True)
+        f"{name}  ·  {text}" for name, text in zip(fit_names(chart.labels, room), columns[0], strict=True)
     ]
     margins = [_PAD + _LETTER * size * min(max(map(len, column)), letters) for column in columns]
     plot = (width - sum(margins)) / len(columns)
@@ -259,7 +259,7 @@ def slides_bytes(result: ProcedureResult, headline: Headline) -> bytes:
 
 def _add_answer(slide: Any, result: ProcedureResult, headline: Headline) -> None:
     said = [(f"{line.label}: ", line.text, _INK) for line in headline.lines]
-    said += [("Check first: ", text, _WARNING) for text in shortened(headline.doubts, _LONGEST_CAVEAT)]
+    said += [("Check first: ", text, _WARNING) for text in shorten_names(headline.doubts, _LONGEST_CAVEAT)]
     # Further lines take their room from the chart.
     room = 1.55 + 0.35 * min(max(len(said) - 3, 0), 2)
     _write(_text_box(slide, 1.3, room), said, 16)
@@ -283,7 +283,7 @@ def _method_lines(result: ProcedureResult, headline: Headline) -> list[tuple[str
     lines = [(f"{headline.source}.", "", _INK)] if headline.source else []
     lines += [(f"{fact.label}: {fact.figure}. ", fact.text, _INK) for fact in headline.facts]
     lines.append(("Method. ", f"{method.title}. {method.summary}{adjusted}", _INK))
-    lines += [("Caveat. ", text, _WARNING) for text in shortened(headline.warnings, _LONGEST_CAVEAT)]
+    lines += [("Caveat. ", text, _WARNING) for text in shorten_names(headline.warnings, _LONGEST_CAVEAT)]
     for status, lead in {
         PROBLEM: "Checks failed",
         NOTE: "Checks with a note",

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.escaping import escaped
+from cvrs_core._base.escaping import escape_formulas
 
 # Excel holds ten times as many, but writing them would take minutes.
 EXCEL_ROWS = 100_000
@@ -19,10 +19,10 @@ _ROWS_MEASURED, _WIDEST_COLUMN = 1000, 100
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Writes a table as CSV, in UTF-8 with the mark that Excel needs to see it as such."""
-    table = flat(table).rename(columns=lambda name: escaped(str(name)))
+    table = flat(table).rename(columns=lambda name: escape_formulas(str(name)))
     texts = set(table.columns)
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        safe = {cell: escaped(cell) for cell in table[name].unique() if isinstance(cell, str)}
+        safe = {cell: escape_formulas(cell) for cell in table[name].unique() if isinstance(cell, str)}
         table[name] = table[name].map(lambda cell, safe=safe: safe.get(cell, cell))
         texts.update(safe)
     # Unless quoted, such a character could pass for the file's separator.

@@ -21,7 +21,7 @@ from cvrs_core._base.plotting import (
     rule_at,
     wrapped,
 )
-from cvrs_core._base.text import fitted
+from cvrs_core._base.text import fit_names
 from cvrs_core._figures.system_rows import status_keys
 from cvrs_core._present.chart import BASELINE, BEYOND, COLOURS, SYMBOLS, Chart, Panel
 
@@ -72,9 +72,9 @@ def projected_figure(chart: Chart) -> go.Figure:
     chart = chart.with_panels(_PROJECTED_PANELS)
     abreast, roomy = len(chart.panels), len(chart.labels) <= _ROOMY_ROWS
     width = 54 if abreast == 1 else 34
-    names = [*map(literal, fitted(chart.labels, width))]
+    names = [*map(literal, fit_names(chart.labels, width))]
     if roomy:
-        names = [wrapped(label, 30, 3) for label in fitted(chart.labels, 56)]
+        names = [wrapped(label, 30, 3) for label in fit_names(chart.labels, 56)]
     notes = [*map(literal, textwrap.wrap(". ".join(_notes(chart)), 130))]
     between = 0.05 if roomy else 0.11
     each = (1 + between) / abreast

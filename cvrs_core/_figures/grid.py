@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.plotting import Spec, axis, literal, make_figure, rule_at
-from cvrs_core._base.text import listing, number, shortened
-from cvrs_core._data.grid import level_text, named
+from cvrs_core._base.text import listing, number, shorten_names
+from cvrs_core._data.grid import level_text, name_from_factors
 from cvrs_core._figures.system_rows import FigureRows
 from cvrs_core._present.chart import COLOURS, RULED_OUT, SYMBOLS
 
@@ -47,7 +47,7 @@ def heat_map(
     note = f"Averaged over {listing(others)}" if others else ""
     if anchor is not None and others:
         held = {name: factors[name][anchor] for name in others}
-        cells, note = cells[(factors[others] == pd.Series(held)).all(axis=1)], f"At {named(held)}"
+        cells, note = cells[(factors[others] == pd.Series(held)).all(axis=1)], f"At {name_from_factors(held)}"
     cells = cells.assign(x=cells["x"].map(xs.index), y=cells["y"].map(ys.index))
     means = cells.pivot_table("value", "y", "x").reindex(index=range(len(ys)), columns=range(len(xs)))
     heat: Spec = {
@@ -61,7 +61,7 @@ def heat_map(
         "hoverinfo": "text",
         "colorscale": [[0, "#F4F7FA"], [1, "#A9C3DA"]],
         "colorbar": {
-            "title": {"text": literal(shortened([output], 24)[0]), "side": "right"},
+            "title": {"text": literal(shorten_names([output], 24)[0]), "side": "right"},
             "thickness": 12,
         },
         "xgap": 2,
@@ -94,4 +94,4 @@ def _in_order(levels: "pd.Series[float]") -> list[float]:
 
 
 def _ticks(levels: list[float]) -> list[str]:
-    return [*map(literal, shortened([*map(level_text, levels)], 20))]
+    return [*map(literal, shorten_names([*map(level_text, levels)], 20))]

@@ -13,7 +13,7 @@ from cvrs_core._base.plotting import NEUTRAL, Spec, axis, labels_for, make_figur
 from cvrs_core._base.text import exact, mean_of, number
 from cvrs_core._figures.system_rows import SystemTable
 from cvrs_core._present.chart import BEYOND, COLOURS, CONTENDER
-from cvrs_core._stats.pareto import ENDS, Criterion, efficient
+from cvrs_core._stats.pareto import ENDS, Criterion, pareto_efficient
 
 _MOST_NAMED = 25
 _FRONT, _BEYOND = COLOURS[CONTENDER], COLOURS[BEYOND]
@@ -27,7 +27,7 @@ _SIDES = ((1, 1), (-1, -1), (1, -1), (-1, 1), (1, 0), (-1, 0), (0, 1), (0, -1))
 def trade_off_figure(
     x: Criterion, y: Criterion, beyond: Bools, beyond_name: str, leader: str = ""
 ) -> go.Figure:
-    front, systems = efficient(x, y), list(x.table.index)
+    front, systems = pareto_efficient(x, y), list(x.table.index)
     points = np.column_stack([measure.table["estimate"] for measure in (x, y)])
     ranges, crowded = np.array([_range(x), _range(y)]), len(systems) > _MOST_NAMED
     groups = (

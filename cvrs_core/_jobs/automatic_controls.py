@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.checks import without
+from cvrs_core._base.checks import without_keys
 from cvrs_core._base.notices import note
 from cvrs_core._data.replications import Replications
 from cvrs_core._data.sample import Sample
@@ -17,8 +17,8 @@ from cvrs_core._jobs.job import Job
 from cvrs_core._procedures.method import OPTIONAL_CONTROLS, Outcome
 from cvrs_core._simulators.recording import LUCK
 from cvrs_core._simulators.simulator import Simulator
-from cvrs_core._simulators.sources import PILOT_RUNS, chosen_sources, contradicted
-from cvrs_core._stats.regression import WORTHWHILE, Fit, chance_of_fall, differences, fit_systems
+from cvrs_core._simulators.sources import PILOT_RUNS, chosen_sources, contradicted_sources
+from cvrs_core._stats.regression import WORTHWHILE, Fit, differences, f_test_p_value, fit_systems
 from cvrs_core.models._source import Source
 
 _BY_CHANCE = 0.01
@@ -68,7 +68,7 @@ def _fit(job: Job, rows: Sample, leader: int) -> Fit:
 
 def _explain_noise(with_them: Fit, without_them: Fit) -> bool:
     before, after = without_them.residual_variance, with_them.residual_variance
-    chance = chance_of_fall(before, without_them.df, after, with_them.df)
+    chance = f_test_p_value(before, without_them.df, after, with_them.df)
     return bool(((chance < _BY_CHANCE / chance.size) & (after < (1 - WORTHWHILE) * before)).any())
 
 
@@ -123,8 +123,8 @@ def without_contradicted(job: Job, source: Source, sample: Sample) -> tuple[Job,
         return None
     counts, first = sample.counts[0], len(source._controls)
     luck = dict(zip(source._sources, sample.values[first:-1], strict=True))
-    wrong, notes = contradicted(luck, np.repeat(np.arange(len(counts)), counts))
-    return _set_sources(job, source, tuple(without(luck, *wrong)), notes) if wrong else None
+    wrong, notes = contradicted_sources(luck, np.repeat(np.arange(len(counts)), counts))
+    return _set_sources(job, source, tuple(without_keys(luck, *wrong)), notes) if wrong else None
 
 
 def _set_sources(
@@ -134,7 +134,7 @@ def _set_sources(
     source._sources, key = sources, OPTIONAL_CONTROLS.name
     chosen, settings = dict(job.options.chosen), job.settings
     if job.controls != list(range(len(source._controls))):  # An earlier choice of sources is being replaced.
-        chosen, settings = without(chosen, key), without(settings, key)
+        chosen, settings = without_keys(chosen, key), without_keys(settings, key)
     optional = {key: list(sources)} if sources and OPTIONAL_CONTROLS in job.method.takes else {}
     job = replace(
         job,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cvrs_core._base.arrays import Ints
-from cvrs_core._base.checks import MAX_PLANNED_REPLICATIONS, only, without
+from cvrs_core._base.checks import MAX_PLANNED_REPLICATIONS, only_keys, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import note
 from cvrs_core._base.pauses import pause
@@ -16,14 +16,16 @@ from cvrs_core._base.text import exact, names
 from cvrs_core._data.replications import Replications, unused_runs
 from cvrs_core._data.sample import Sample
 from cvrs_core._jobs.automatic_controls import source_fields, with_sources, without_contradicted
-from cvrs_core._jobs.job import Job, conditions_of
+from cvrs_core._jobs.job import Job, condition_count
 from cvrs_core._procedures.method import Caveat, Guarantee, Outcome
-from cvrs_core._simulators.execution import Execution, edition_for, running
+from cvrs_core._simulators.execution import Execution, edition_for, running_source
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core.models._source import Source
 
 
-def rounds(job: Job, source: Source, seed: int, trials: range = range(1)) -> Iterator[tuple[Sample, Outcome]]:
+def sampling_rounds(
+    job: Job, source: Source, seed: int, trials: range = range(1)
+) -> Iterator[tuple[Sample, Outcome]]:
     """Runs the ``trials`` side by side, and yields each round's sample and outcome.
 
     A trial whose next step would break the budget stops undecided.
@@ -55,7 +57,7 @@ def rounds(job: Job, source: Source, seed: int, trials: range = range(1)) -> Ite
 
 def drive(job: Job, source: Source, seed: int, trials: range = range(1)) -> tuple[Sample, Outcome]:
     """Runs a model until the rule stops, and returns the last sample and outcome."""
-    return deque(rounds(job, source, seed, trials), maxlen=1)[0]
+    return deque(sampling_rounds(job, source, seed, trials), maxlen=1)[0]
 
 
 def table_used(job: Job, source: Source, sample: Sample, outcome: Outcome, seed: int) -> Replications:
@@ -70,7 +72,7 @@ def run(job: Job, seed: int | None, execution: Execution) -> tuple[Job, Replicat
     if isinstance(job.source, Replications):
         execution.refuse_checkpoint()
         return job, job.source, job.apply(job.source._sample), None
-    with running(job.source, seed, execution) as (source, seed):
+    with running_source(job.source, seed, execution) as (source, seed):
         job, source = with_sources(job, source, seed)
         sample, outcome = drive(job, source, seed)
         while mended := without_contradicted(job, source, sample):
@@ -83,8 +85,10 @@ def analyse(
     make_job: Callable[..., Job], source: Replications | Source, keywords: dict[str, Any]
 ) -> tuple[Job, Replications, Outcome, int | None]:
     """Makes a job from a public function's keywords and runs it, with the result of `run`."""
-    execution = only(keywords, *(item.name for item in fields(Execution)))
-    job = make_job(edition_for(source, execution.get("checkpoint")), **without(keywords, "seed", *execution))
+    execution = only_keys(keywords, *(item.name for item in fields(Execution)))
+    job = make_job(
+        edition_for(source, execution.get("checkpoint")), **without_keys(keywords, "seed", *execution)
+    )
     return run(job, keywords.get("seed"), Execution(**execution))
 
 
@@ -111,7 +115,7 @@ def common_fields(
         "settings": job.settings,
         "seed": seed,
         **source_fields(job, data, outcome),
-        "replications": int(rows_used(job, data, outcome).sum()) * conditions_of(data),
+        "replications": int(rows_used(job, data, outcome).sum()) * condition_count(data),
         "_notes": notes,
     }
 

@@ -12,7 +12,7 @@ from cvrs_core._base.limits import Limits, limits_from
 from cvrs_core._base.notices import Notice
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.grid import Grid
-from cvrs_core._data.replications import Replications, cells_named, controls_in_use
+from cvrs_core._data.replications import Replications, controls_in_use, systems_to_exclude
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import Guarantee, Method, Option, Options, Outcome
 from cvrs_core._simulators.simulator import Simulator
@@ -55,7 +55,7 @@ Data = TypeVar("Data", bound=Replications | Source)
 DEFAULT_N0 = 10
 
 
-def narrowed(source: Data, settings: Mapping[str, Any]) -> Data:
+def narrow_source(source: Data, settings: Mapping[str, Any]) -> Data:
     """Applies the settings' output, exclusions and conditions. Doing so twice changes nothing more."""
     output, exclude, across, weights = (_checked(one, settings) for one in (OUTPUT, EXCLUDE, ACROSS, WEIGHTS))
     if isinstance(source, Replications | Source):
@@ -98,7 +98,7 @@ def excluded(source: Replications | Source, settings: Mapping[str, Any]) -> list
     """Lists the names that a question's ``exclude`` stands for, which hold for the narrowed source too."""
     exclude, across, weights = (_checked(one, settings) for one in (EXCLUDE, ACROSS, WEIGHTS))
     whole = source.model if isinstance(source, Narrowed) else getattr(source, "_cells", None) or source
-    return cells_named(whole, _grid_of(source, across, weights), exclude)
+    return systems_to_exclude(whole, _grid_of(source, across, weights), exclude)
 
 
 def _narrowed(
@@ -108,19 +108,19 @@ def _narrowed(
         gone = set(source.model.systems) - set(source.systems)
         return _narrowed(source.model, output, [*exclude, *gone], grid)
     if isinstance(source, Replications) and grid and grid is source._grid:
-        gone = set(cells_named(source._cells or source, grid, exclude))
+        gone = set(systems_to_exclude(source._cells or source, grid, exclude))
         if not gone & set((source._cells or source).systems):
             return source.with_output(output)
     if isinstance(source, Replications | Simulator):
         cells = source._cells or source
-        fewer = cells._without(cells_named(cells, grid, exclude), output)
+        fewer = cells._without(systems_to_exclude(cells, grid, exclude), output)
         return fewer._folded(grid) if grid else fewer
-    kept = source._places_without(cells_named(source, None, exclude))
+    kept = source._places_without(systems_to_exclude(source, None, exclude))
     checks.choice("output", output, source._truths)
     return Narrowed(source, output, kept, source.best if output == source.output else None)
 
 
-def as_settings(data: Replications) -> dict[str, Any]:
+def grid_settings(data: Replications) -> dict[str, Any]:
     """Returns the settings that make these designs from their cells; none for any other table."""
     if (grid := data._grid) is None:
         return {}
@@ -128,7 +128,7 @@ def as_settings(data: Replications) -> dict[str, Any]:
     return {ACROSS.name: list(grid.columns), **weights}
 
 
-def through(data: Replications, output: str) -> Replications:
+def same_systems_with_output(data: Replications, output: str) -> Replications:
     """Returns the same systems with another output in use. Refuses if one of them has no value of it."""
     seen = data.with_output(output)
     held = set(seen.systems)
@@ -166,7 +166,7 @@ class Job:
     @property
     def runs_each(self) -> int:
         """The runs behind one observation."""
-        return self.batch * conditions_of(self.source)
+        return self.batch * condition_count(self.source)
 
     @property
     def guarantee(self) -> Guarantee:
@@ -188,7 +188,7 @@ class Job:
         return self.method.rule(self.prepared(sample), self.options, *filter(None, [state]))
 
 
-def conditions_of(source: Replications | Source) -> int:
+def condition_count(source: Replications | Source) -> int:
     """Counts the runs in one replication of a system."""
     return len(source._grid.conditions) if source._grid else 1
 
@@ -243,7 +243,7 @@ def _direction(source: Replications | Source, best: str | None) -> str:
     )
 
 
-def compact(counts: Ints, systems: tuple[str, ...]) -> int | dict[str, int]:
+def compact_counts(counts: Ints, systems: tuple[str, ...]) -> int | dict[str, int]:
     """Returns counts as one number if they are all equal, and otherwise by system."""
     return (
         int(counts[0]) if counts.min() == counts.max() else dict(zip(systems, counts.tolist(), strict=True))

@@ -15,7 +15,7 @@ from cvrs_core._base.notices import WARNING, Notice
 from cvrs_core._base.text import count, listing, number
 from cvrs_core._data.replications import Replications
 from cvrs_core._diagnostics.checklist import findings
-from cvrs_core._diagnostics.finding import Finding, Subject
+from cvrs_core._diagnostics.finding import CheckedOutput, Finding
 from cvrs_core._present.basis import scope
 from cvrs_core._present.chart import Chart, make_chart, statuses_of
 from cvrs_core._present.sentence import sentence
@@ -303,10 +303,10 @@ class ProcedureResult(Result):
         return []
 
     @property
-    def _subjects(self) -> list[Subject]:
+    def _subjects(self) -> list[CheckedOutput]:
         """What the checks examine."""
         batch, controls = self.settings.get("batch", 1), self.settings.get("controls")
-        return [Subject.of(self.data, self._method, self.best, batch, controls)]
+        return [CheckedOutput.of(self.data, self._method, self.best, batch, controls)]
 
     @cached_property
     def _findings(self) -> tuple[Finding, ...]:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Ints, segment_rows, segment_starts
-from cvrs_core._data.grid import are_apart, lined_up
+from cvrs_core._data.grid import numbers_are_disjoint, pair_cell_runs
 from cvrs_core._data.replications import Replications, system_index
-from cvrs_core._jobs.job import conditions_of
+from cvrs_core._jobs.job import condition_count
 from cvrs_core._jobs.result import Drawings, Plot, ProcedureResult
 from cvrs_core._present.chart import Chart
 from cvrs_core._present.table import Exhibit
@@ -44,7 +44,7 @@ class PlanningResult(ProcedureResult):
     @property
     def planned(self) -> int:
         """The replications used, and those still needed."""
-        return self.replications + sum(self.needed.values()) * conditions_of(self.data)
+        return self.replications + sum(self.needed.values()) * condition_count(self.data)
 
     @property
     def legend(self) -> str:
@@ -67,7 +67,7 @@ class PlanningResult(ProcedureResult):
     def _make_verdict(self) -> Verdict:
         return replace(
             super()._make_verdict(),
-            next=NextRuns(self.needed, self.budget, self.over_budget, each=conditions_of(self.data)),
+            next=NextRuns(self.needed, self.budget, self.over_budget, each=condition_count(self.data)),
         )
 
     @property
@@ -120,7 +120,7 @@ def run_plan(data: Replications, needed: dict[str, int]) -> pd.DataFrame:
 
 
 def _are_apart(data: Replications) -> bool:
-    return are_apart(np.split(data._numbers, data._sample.starts[0, 1:]))
+    return numbers_are_disjoint(np.split(data._numbers, data._sample.starts[0, 1:]))
 
 
 def _ranges(data: Replications, needed: dict[str, int]) -> dict[str, range]:
@@ -173,7 +173,7 @@ def _cell_ranges(data: Replications, needed: dict[str, int]) -> dict[str, range]
             {cell: np.union1d(one[cell], new.get(cell, one[cell])) for cell in grid.present}
             for one in (held, usable)
         )
-        each = lined_up([[every[cell] for cell in own] for own in grid.cells.values()], crn=data.crn)
+        each = pair_cell_runs([[every[cell] for cell in own] for own in grid.cells.values()], crn=data.crn)
         found = {}
         for (design, own), (_, places) in zip(grid.cells.items(), each, strict=True):
             numbers = [every[cell][place] for cell, place in zip(own, places.T, strict=True)]

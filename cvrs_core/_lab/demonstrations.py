@@ -14,7 +14,7 @@ from cvrs_core._diagnostics.dependence import correlations, outputs_and_residual
 from cvrs_core._jobs.driver import drive
 from cvrs_core._lab.evaluate import evaluate, score
 from cvrs_core._lab.results import Evaluation
-from cvrs_core._stats.bounds import boundary
+from cvrs_core._stats.bounds import anytime_critical_value
 from cvrs_core._stats.critical_values import t_upper
 from cvrs_core._stats.regression import Fit, fit_systems
 from cvrs_core.models import Normal
@@ -190,7 +190,7 @@ def false_winners(seed: int) -> tuple[Ints, Floats, Floats]:
     t = mean / np.sqrt((square - mean**2) / (looks - 1))
     ordinary, anytime = (
         np.logical_or.accumulate(t > limit, axis=1).mean(axis=0)
-        for limit in (t_upper(RISK, looks - 1), boundary(1 / looks, looks - 1, RISK))
+        for limit in (t_upper(RISK, looks - 1), anytime_critical_value(1 / looks, looks - 1, RISK))
     )
     return looks, ordinary, anytime
 

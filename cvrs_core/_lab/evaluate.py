@@ -23,11 +23,11 @@ from cvrs_core._decide.question import Question
 from cvrs_core._decide.rule import STATEMENTS, DecideOutcome, statements
 from cvrs_core._jobs.automatic_controls import with_sources
 from cvrs_core._jobs.driver import drive
-from cvrs_core._jobs.job import Job, conditions_of, narrowed
+from cvrs_core._jobs.job import Job, condition_count, narrow_source
 from cvrs_core._lab.results import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._procedures.method import BestMeanLimits, Compared, Outcome, Screened, Selected
 from cvrs_core._procedures.stages import lead_over_others
-from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running
+from cvrs_core._simulators.execution import CheckpointPath, Execution, Progress, running_source
 from cvrs_core.models import Normal
 from cvrs_core.models._source import Source
 
@@ -51,7 +51,7 @@ def score(job: Job, outcome: Outcome, sample: Sample, truths: dict[str, Floats])
     if isinstance(outcome, DecideOutcome):
         decided = decided | ~outcome.kept.any(axis=1) | (not job.options.delta)
     scores: Scores = {
-        "replications": (used.sum(axis=1) + job.pilot) * conditions_of(job.source),
+        "replications": (used.sum(axis=1) + job.pilot) * condition_count(job.source),
         "decided": decided,
         "second_stage": further.mean(axis=1),
         "each_replications": used,
@@ -166,14 +166,14 @@ def evaluate(
     """
     asked: dict[str, Any] = dict(settings)
     execution = Execution(workers, executor, checkpoint, timeout=timeout)
-    with running(narrowed(model, asked), seed, execution) as (model, seed):
-        for result in evaluations(model, method, trials, seed, asked):
+    with running_source(narrow_source(model, asked), seed, execution) as (model, seed):
+        for result in partial_evaluations(model, method, trials, seed, asked):
             if progress:
                 progress(result.trials, trials)
     return result
 
 
-def evaluations(
+def partial_evaluations(
     model: Source, method: str | None, trials: int, seed: int, settings: dict[str, Any]
 ) -> Iterator[Evaluation]:
     """Runs the trials in chunks, and yields the result so far after each."""
@@ -271,14 +271,14 @@ def sweep(
     """
     asked: dict[str, Any] = dict(settings)
     execution = Execution(workers, executor, checkpoint, timeout=timeout)
-    with running(narrowed(model, asked), seed, execution) as (model, seed):
-        for so_far in sweeps(model, methods, factor, values, trials, seed, asked):
+    with running_source(narrow_source(model, asked), seed, execution) as (model, seed):
+        for so_far in partial_sweeps(model, methods, factor, values, trials, seed, asked):
             if progress:
                 progress(*so_far[2:])
     return so_far[0]
 
 
-def sweeps(
+def partial_sweeps(
     model: Source,
     methods: Sequence[str],
     factor: str | None,
@@ -301,7 +301,7 @@ def sweeps(
     results: dict[int, Evaluation] = {}
     for place, ((value, varied, given), method) in enumerate(runs):
         own = {name: v for name, v in given.items() if name not in OPTIONS or name in method.options}
-        for result in evaluations(varied, method.name, trials, seed, own):
+        for result in partial_evaluations(varied, method.name, trials, seed, own):
             row = ({factor: value} if factor else {}) | {
                 "method": method.name,
                 "guarantee": result.guarantee.status,

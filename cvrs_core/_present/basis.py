@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cvrs_core._base.text import count, listing, names, number, percent, quote
-from cvrs_core._data.grid import named, pairs_in
+from cvrs_core._data.grid import factors_in_name, name_from_factors
 from cvrs_core._present.sentence import capitalized, set_apart
 from cvrs_core._present.verdict import Assurance, State, Verdict
 
@@ -42,10 +42,12 @@ def scope(verdict: Verdict) -> str:
 
 def _systems_left_out(verdict: Verdict) -> list[str]:
     """By a factor's value where all that have it are gone, and the rest by name."""
-    present = {pair for system in verdict.estimates.index for pair in pairs_in(system).items()}
+    present = {pair for system in verdict.estimates.index for pair in factors_in_name(system).items()}
     absent = {
         system: [
-            named({key: value}) for key, value in pairs_in(system).items() if (key, value) not in present
+            name_from_factors({key: value})
+            for key, value in factors_in_name(system).items()
+            if (key, value) not in present
         ]
         for system in verdict.left_out
     }

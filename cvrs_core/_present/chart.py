@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.text import count, exact, fitted, percent, without_shared_words
+from cvrs_core._base.text import count, exact, fit_names, percent, without_shared_words
 from cvrs_core._data.grid import short_names
 from cvrs_core._data.replications import Replications
 from cvrs_core._present.rounding import decimals_for, rounded
@@ -177,7 +177,7 @@ def make_chart(
         alive = np.delete(leads | contends, shown).sum()
         fate = f"{alive:,} still in the running" if alive else "all ruled out"
         notes.append(f"Not shown: {count(hidden, 'system')}, {fate}")
-    labels = fitted([names[system] for system in rows.systems], _LONGEST_LABEL)
+    labels = fit_names([names[system] for system in rows.systems], _LONGEST_LABEL)
     return Chart(
         title=f"{_titled(quantity)}: {'lower' if verdict.best == 'min' else 'higher'} is better",
         notes=notes,
@@ -206,7 +206,7 @@ def _named(quantity: Quantity) -> str:
     name = quantity.mean("Mean")
     if quantity.description:
         name = name[0].upper() + name[1:]
-    return fitted([name], _LONGEST_TITLE)[0]
+    return fit_names([name], _LONGEST_TITLE)[0]
 
 
 def _titled(quantity: Quantity) -> str:
@@ -250,7 +250,9 @@ class _ChartRows:
         panel = self._panel(title, ends, (-widest, widest), [Rule(0, distances.zero, band_to=ahead)])
         others = self._shown(table, "against") if "against" in table else [""] * len(self.systems)
         named = list(dict.fromkeys(filter(None, others)))
-        mentions = dict(zip(named, fitted([self.names[one] for one in named], _LONGEST_MENTION), strict=True))
+        mentions = dict(
+            zip(named, fit_names([self.names[one] for one in named], _LONGEST_MENTION), strict=True)
+        )
         texts = [
             _as_subtracted(verdict, system, other or distances.origin, value)
             for system, other, value in zip(self.systems, others, panel.estimate, strict=True)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.text import at_least, at_most, exact, fitted, mean_of, names, quote
+from cvrs_core._base.text import at_least, at_most, exact, fit_names, mean_of, names, quote
 from cvrs_core._data.grid import short_names
 from cvrs_core._data.replications import Replications
 from cvrs_core._present.rounding import decimals_for, rounded
@@ -261,7 +261,9 @@ class Verdict:
         systems = self.shortened.estimates.index.tolist()
         if max(map(len, systems)) <= _LONGEST_IN_A_TITLE:
             return self.shortened
-        return self.shortened._renamed(dict(zip(systems, fitted(systems, _LONGEST_IN_A_TITLE), strict=True)))
+        return self.shortened._renamed(
+            dict(zip(systems, fit_names(systems, _LONGEST_IN_A_TITLE), strict=True))
+        )
 
     def _renamed(self, short: Mapping[str, str] | None) -> Self:
         if not short:

@@ -8,9 +8,9 @@ import numpy as np
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import PAIRED_MODEL, WITHIN_DELTA, Method, Options
-from cvrs_core._procedures.race import Race, Raced, Trace
+from cvrs_core._procedures.race import Race, RaceOutcome, Trace
 from cvrs_core._procedures.working import ABOUT_DELTA, Working
-from cvrs_core._stats.bounds import EVIDENCE, boundary
+from cvrs_core._stats.bounds import EVIDENCE, anytime_critical_value
 from cvrs_core._stats.regression import Fit, Moments, make_moments, pair_moments, products, regress
 
 ALL_PAIRS_UP_TO = 12
@@ -96,7 +96,7 @@ class RunningSums:
         return regress(pair_moments(own, leaders, between, model))
 
 
-def anytime(sample: Sample, options: Options, race: Race | None = None) -> Raced:
+def anytime(sample: Sample, options: Options, race: Race | None = None) -> RaceOutcome:
     """Drop a system whose bound against a survivor is below 0; stop when one trails none by δ."""
     return (race if race and race.n else AnytimeRace(sample, options)).run(sample)
 
@@ -136,7 +136,7 @@ class AnytimeRace(Race):
         if self.options.k > ALL_PAIRS_UP_TO:
             self._refresh_leaders(sample, estimate)
         fit, compared = sums.fit_pairs(moments, self.options[PAIRED_MODEL]), self._pairs_among(racing)
-        t = boundary(fit.variance_factor[compared], fit.df[compared], self.error)
+        t = anytime_critical_value(fit.variance_factor[compared], fit.df[compared], self.error)
         finite = np.isfinite(t)
         bound = np.where(
             finite, fit.estimate[compared] + np.where(finite, t, 0) * fit.std_error[compared], np.inf
@@ -208,7 +208,7 @@ class AnytimeRace(Race):
         assert self.latest is not None
         fit, alive, slot = self.latest
         sizes = np.unique(np.geomspace(self.n + 1, 1e12, 600).astype(np.int64))
-        reach = boundary(1 / sizes, sizes - 1 - fit.rank.max(), self.error) / np.sqrt(sizes)
+        reach = anytime_critical_value(1 / sizes, sizes - 1 - fit.rank.max(), self.error) / np.sqrt(sizes)
         behind, spread = (
             np.maximum(-fit.estimate[0, alive, slot], 0),
             np.sqrt(fit.residual_variance[0, alive, slot]),

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import NS, BestMeanLimits, Method, Options
-from cvrs_core._procedures.stages import SAMPLE_SIZE, final_estimate, fit_first_stage, total_for
+from cvrs_core._procedures.stages import SAMPLE_SIZE, final_estimate, fit_first_stage, required_sample_size
 from cvrs_core._procedures.working import SIZES, VERDICT
 from cvrs_core._stats.critical_values import t_upper
 
@@ -32,7 +32,9 @@ def best_mean(sample: Sample, options: Options) -> BestMeanLimits:
         show.student("Critical value, worse side", "t_a", df, tails[0], below, note)
         show.student("Critical value, better side", "t_b", df, tails[1], above)
         show.add("Precision asked for", "c = ({t_a} + {t_b}) / {width}", c, terms)
-    required = total_for(options, first, c**2 * first.residual_variance, "{c}² × {τ²}", terms, for_controls)
+    required = required_sample_size(
+        options, first, c**2 * first.residual_variance, "{c}² × {τ²}", terms, for_controls
+    )
     estimate = final_estimate(sample, first, required)
     top = np.where((sample.counts >= required).all(axis=1), estimate.max(axis=1), np.nan)
     lower, upper = top - (below / c)[:, 0], top + (above / c)[:, 0]

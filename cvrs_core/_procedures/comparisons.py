@@ -18,7 +18,7 @@ from cvrs_core._procedures.method import (
     Option,
     Options,
 )
-from cvrs_core._procedures.working import shown
+from cvrs_core._procedures.working import formula_number
 from cvrs_core._stats.critical_values import critical_values
 from cvrs_core._stats.regression import fit_systems, regress, system_moments
 
@@ -107,7 +107,12 @@ def _intervals(estimate: Floats, factor: Floats, squares: Floats, df: Ints, opti
         show.add("Pooled standard deviation", equation, deviation, terms)
         largest = f"the largest of {options.k - 1} correlated t statistics with {df[0]} degrees of freedom"
         note = "This is Dunnett's constant, adjusted where the estimates are unequally precise."
-        show.add("Critical value", f"d = the {shown(1 - options.error)} quantile of {largest}", d, note=note)
+        show.add(
+            "Critical value",
+            f"d = the {formula_number(1 - options.error)} quantile of {largest}",
+            d,
+            note=note,
+        )
 
     def show_limit(own: slice, limits: Floats, limit: Floats, title: str, equation: str) -> None:
         """The rival that gives the lowest limit, if there is one."""

@@ -61,7 +61,9 @@ class SplitRule:
         return split
 
 
-def linked(rule: SplitRule, error: float, wanted: Sequence[float], held: str | None = None) -> list[float]:
+def balanced_shares(
+    rule: SplitRule, error: float, wanted: Sequence[float], held: str | None = None
+) -> list[float]:
     """Makes the parts add up to ``error``.
 
     They are as ``wanted`` as far as they fit, ``held`` first. The selection, or else the last, takes the rest.
@@ -78,7 +80,7 @@ def linked(rule: SplitRule, error: float, wanted: Sequence[float], held: str | N
 def rescaled(rule: SplitRule, error: float, shares: Sequence[float]) -> list[float]:
     """Scales the shares to another α, in about the same proportions."""
     total = sum(shares)
-    return linked(rule, error, [share * error / total for share in shares] if total > 0 else shares)
+    return balanced_shares(rule, error, [share * error / total for share in shares] if total > 0 else shares)
 
 
 def _room(rule: SplitRule, error: float, shares: Mapping[str, float], part: str) -> float:

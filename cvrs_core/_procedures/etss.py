@@ -6,18 +6,27 @@ import numpy as np
 
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import Method, Options, Selected
-from cvrs_core._procedures.stages import conclude, constant_for, fit_first_stage, total_for
+from cvrs_core._procedures.stages import (
+    final_selection,
+    fit_first_stage,
+    required_sample_size,
+    rinott_h_by_trial,
+)
 
 
 def etss(sample: Sample, options: Options) -> Selected:
     """Selects with Rinott's sizes, with δ replaced by a system's first-stage gap to the leader if that is larger."""
     first = fit_first_stage(sample, options)
-    h = constant_for(options, first.df, options.error)
+    h = rinott_h_by_trial(options, first.df, options.error)
     gap = np.maximum(first.estimate.max(axis=1, keepdims=True) - first.estimate, options.delta)
     basic = (h / gap) ** 2 * first.residual_variance
     terms = {"h": h, "max(δ, its gap to the leader)": gap, "τ²": first.residual_variance}
-    required = total_for(options, first, basic, "({h} / {max(δ, its gap to the leader)})² × {τ²}", terms)
-    outcome = conclude(sample, options, first, np.ones(gap.shape, dtype=bool), required, intervals=False)
+    required = required_sample_size(
+        options, first, basic, "({h} / {max(δ, its gap to the leader)})² × {τ²}", terms
+    )
+    outcome = final_selection(
+        sample, options, first, np.ones(gap.shape, dtype=bool), required, intervals=False
+    )
     return replace(outcome, constants={"h": h}, basic_size=basic)
 
 

@@ -8,7 +8,7 @@ from cvrs_core._base.arrays import Bools, Floats, Ints, blocks
 from cvrs_core._base.errors import InputError
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import IF_AHEAD, Method, Options
-from cvrs_core._procedures.race import Race, Raced, Trace
+from cvrs_core._procedures.race import Race, RaceOutcome, Trace
 from cvrs_core._procedures.stages import fit_first_stage
 from cvrs_core._procedures.working import ABOUT_DELTA, Working
 from cvrs_core._stats.regression import difference_variances
@@ -17,7 +17,7 @@ MOST_SYSTEMS = 10_000
 _NUMBERS_AT_ONCE = 2**16
 
 
-def kn(sample: Sample, options: Options, race: Race | None = None) -> Raced:
+def kn(sample: Sample, options: Options, race: Race | None = None) -> RaceOutcome:
     """At each r, drop a system whose sum trails a survivor's by more than max(0, (h²S²/δ − rδ)/2)."""
     if options.k > MOST_SYSTEMS:
         raise InputError(

@@ -43,14 +43,14 @@ class Caveat:
     """For a reader who is no statistician, if ``text`` will not do."""
 
 
-def shared_numbers(why: str) -> Caveat:
+def crn_caveat_for(why: str) -> Caveat:
     """Makes the caveat for a method whose proof does not cover common random numbers."""
     plain = "Its proof does not cover runs that share random numbers, as these do."
     return Caveat("shared-numbers", f"The systems share random numbers. {why}", plain)
 
 
-NEEDS_INDEPENDENT_SYSTEMS = shared_numbers("Its proof needs systems that are simulated independently.")
-NEEDS_INDEPENDENT_RESIDUALS = shared_numbers(
+NEEDS_INDEPENDENT_SYSTEMS = crn_caveat_for("Its proof needs systems that are simulated independently.")
+NEEDS_INDEPENDENT_RESIDUALS = crn_caveat_for(
     "Its proof needs the controls to explain all the dependence between systems."
 )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import WITHIN_DELTA, Method, Options, Selected
-from cvrs_core._procedures.stages import conclude, fit_first_stage, total_for
+from cvrs_core._procedures.stages import final_selection, fit_first_stage, required_sample_size
 from cvrs_core._procedures.working import SIZES
 from cvrs_core._stats.critical_values import t_upper
 from cvrs_core._stats.regression import difference_variances
@@ -26,8 +26,8 @@ def nelson_matejcik(sample: Sample, options: Options) -> Selected:
     basic = np.broadcast_to((t / options.delta) ** 2 * largest, first.estimate.shape)
     formula = "({t} / {δ})² × {the largest variance of a paired difference}"
     terms = {"t": t, "δ": options.delta, "the largest variance of a paired difference": largest}
-    required = total_for(options, first, basic, formula, terms)
-    outcome = conclude(sample, options, first, np.ones(basic.shape, dtype=bool), required)
+    required = required_sample_size(options, first, basic, formula, terms)
+    outcome = final_selection(sample, options, first, np.ones(basic.shape, dtype=bool), required)
     return replace(outcome, constants={"t": t, "largest_pair_variance": largest}, basic_size=basic)
 
 

@@ -65,7 +65,7 @@ class Race(ABC):
         """Picks the first trial's systems that stayed in longest, for a trace."""
         return np.sort(np.lexsort((-self.estimate[0], ~self.alive[0], -self.used[0]))[:MOST_TRACED])
 
-    def run(self, sample: Sample) -> "Raced":
+    def run(self, sample: Sample) -> "RaceOutcome":
         """Look as far as the rows and the budget allow."""
         while True:
             waiting = self.alive & (self.selected < 0)[:, None]
@@ -84,7 +84,7 @@ class Race(ABC):
             show.own_fit(self.first)
             show.begin(RACE)
             self.show(show, sample)
-        return Raced(
+        return RaceOutcome(
             required=required,
             estimate=self.estimate,
             first=self.first if self.n else None,
@@ -99,7 +99,7 @@ class Race(ABC):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Raced(Selected):
+class RaceOutcome(Selected):
     """The outcome of a sequential rule. ``required`` is the least that allows another look."""
 
     state: Race

@@ -24,7 +24,7 @@ from cvrs_core._procedures.method import (
     Screened,
 )
 from cvrs_core._procedures.stages import MIN_DF, fit_first_stage
-from cvrs_core._procedures.working import ABOUT_DELTA, SCREENING, shown
+from cvrs_core._procedures.working import ABOUT_DELTA, SCREENING, formula_number
 from cvrs_core._stats.critical_values import error_for_each, t_upper
 from cvrs_core._stats.regression import PAIRS_AT_ONCE, Fit, PairedRows
 
@@ -65,7 +65,10 @@ def show_allowance(options: Options, screened: Screened, margin: str, terms: dic
     assert show is not None
     fate = "stays" if show.at(screened.kept) else "is ruled out"
     about_delta = f" {ABOUT_DELTA}" if lowered else ""
-    lead, rival = shown(show.at(screened.difference)).strip("()"), show.name(int(show.at(screened.rival)))
+    lead, rival = (
+        formula_number(show.at(screened.difference)).strip("()"),
+        show.name(int(show.at(screened.rival))),
+    )
     show.add(
         "How far it may trail",
         f"W = max(0, {margin} − {{δ}})" if lowered else f"W = {margin}",

@@ -11,7 +11,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, quote
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import Caveat, Constants, Option, Options, Screened, Selected
-from cvrs_core._procedures.working import ABOUT_DELTA, ESTIMATE, SIZES, VERDICT, shown
+from cvrs_core._procedures.working import ABOUT_DELTA, ESTIMATE, SIZES, VERDICT, formula_number
 from cvrs_core._stats.critical_values import error_for_controls, error_for_each, rinott_h
 from cvrs_core._stats.regression import Fit, fit_systems
 from cvrs_core._stats.sample_size import chance_of_straying, total_sample_size
@@ -59,12 +59,12 @@ def rinott_stage(
     """
     split = options.split if first.rank.any() else options.split.without_controls()
     kept = screened.kept if screened else np.ones(first.estimate.shape, dtype=bool)
-    h = constant_for(options, first.df, split.selection)
+    h = rinott_h_by_trial(options, first.df, split.selection)
     tail = error_for_controls(split.controls, options.k, options.crn)
     sampled = kept & (kept.sum(axis=1, keepdims=True) > 1)
     basic = np.where(sampled, (h / options.delta) ** 2 * first.residual_variance, 0)
     terms = {"h": h, "δ": options.delta, "τ²": first.residual_variance}
-    required = total_for(options, first, basic, "({h} / {δ})² × {τ²}", terms, tail)
+    required = required_sample_size(options, first, basic, "({h} / {δ})² × {τ²}", terms, tail)
     if (show := options.working) and not show.at(sampled):
         why = "It is the only survivor" if show.at(kept) else "It was ruled out"
         show.begin(SIZES)
@@ -73,11 +73,11 @@ def rinott_stage(
     constants |= {**(screened.constants if screened else {}), "h": h}
     if split.controls:
         constants["gamma"] = 1 - tail
-    outcome = conclude(sample, options, first, kept, required, intervals=intervals)
+    outcome = final_selection(sample, options, first, kept, required, intervals=intervals)
     return replace(outcome, constants=constants, screened=screened, basic_size=basic)
 
 
-def constant_for(options: Options, df: Ints, error: float) -> Floats:
+def rinott_h_by_trial(options: Options, df: Ints, error: float) -> Floats:
     """Returns Rinott's h as (trials, 1): for the original k, or TNS Remark 7.1's when degrees of freedom differ."""
     k, fewest = df.shape[1], df.min(axis=1)
     equal = df.max(axis=1) == fewest
@@ -86,14 +86,16 @@ def constant_for(options: Options, df: Ints, error: float) -> Floats:
         systems, miss = (k, error) if same else (2, error_for_each(error, k - 1))
         h[(equal == same) & (fewest == least)] = rinott_h(systems, miss, least)
     if show := options.working:
-        integral = f"h = the h at which E[(E[Φ(h / √(ν/X + ν/Y)) | Y])^{systems - 1}] = 1 − {shown(miss)}"
+        integral = (
+            f"h = the h at which E[(E[Φ(h / √(ν/X + ν/Y)) | Y])^{systems - 1}] = 1 − {formula_number(miss)}"
+        )
         note = f"Φ is the normal distribution function; X and Y are chi-squared with ν = {least} degrees of freedom."
         show.begin(SIZES)
         show.add("Rinott's constant", integral, h, note=note)
     return h[:, None]
 
 
-def total_for(
+def required_sample_size(
     options: Options, first: Fit, basic: Floats, formula: str, terms: dict[str, Any], tail: float = 0.0
 ) -> Ints:
     """Computes each system's total from its ``basic`` size, which the rule got by ``formula``."""
@@ -106,20 +108,22 @@ def total_for(
     size, q, n0 = show.at(basic), int(show.at(first.rank)), int(options.n0[show.system])
     note = "The extra runs pay for having to estimate the controls' effect."
     if not q or not size:
-        terms = {"n₀": n0, "B": shown(size, 12)}
+        terms = {"n₀": n0, "B": formula_number(size, 12)}
         show.add("Total", "N = max({n₀}, ⌈{B}⌉)", total, terms, "n₀ is the first stage.")
     elif options[SAMPLE_SIZE] == "approximate":
-        quantile = f"chi-squared with {q} degrees of freedom and upper tail {shown(tail)}"
+        quantile = f"chi-squared with {q} degrees of freedom and upper tail {formula_number(tail)}"
         show.add("Total", f"N = max({n0}, ⌈B + {quantile}⌉)", total, note=note)
     else:
-        chance = shown(show.at(chance_of_straying(total[0, show.system], np.array(q), np.array(size))))
+        chance = formula_number(
+            show.at(chance_of_straying(total[0, show.system], np.array(q), np.array(size)))
+        )
         event = f"F({q}, n − {q}) > (n − {q}) / {q} × (n / B − 1)"
-        equation = f"N = the least n ≥ {n0} with P[{event}] ≤ {shown(tail)}"
+        equation = f"N = the least n ≥ {n0} with P[{event}] ≤ {formula_number(tail)}"
         show.add("Total", equation, total, note=f"{note} At N that chance is {chance}.")
     return total
 
 
-def conclude(
+def final_selection(
     sample: Sample, options: Options, first: Fit, kept: Bools, required: Ints, *, intervals: bool = True
 ) -> Selected:
     """Select the best estimate where the ``required`` rows exist, with the intervals of NS (12) if they hold."""

@@ -18,7 +18,7 @@ from cvrs_core._procedures.method import (
     Options,
     Screened,
     Selected,
-    shared_numbers,
+    crn_caveat_for,
 )
 from cvrs_core._procedures.screening import SHRINK, all_pair, best_bet, individual
 from cvrs_core._procedures.stages import RINOTT_SIZES, SAMPLE_SIZE, rinott_stage
@@ -75,7 +75,7 @@ TNS_P = replace(
     summary="Drops clear losers by paired comparisons, then plans one more stage. Uses the controls in both.",
     source=f"{TNS}, Remark 7.2",
     rule=tns_p,
-    crn_caveat=shared_numbers(
+    crn_caveat=crn_caveat_for(
         "Its second stage is proved only if the controls explain all the dependence between systems; with "
         "positive dependence left over it has held in experiments."
     ),

@@ -30,7 +30,9 @@ class Step:
     note: str = ""
 
     def __str__(self) -> str:
-        sides = dict.fromkeys(filter(None, [self.formula, self.numbers, shown(self.value).strip("()")]))
+        sides = dict.fromkeys(
+            filter(None, [self.formula, self.numbers, formula_number(self.value).strip("()")])
+        )
         width = sum(not unicodedata.combining(letter) for letter in self.symbol)
         return f"{self.symbol} = " + f"\n{' ' * width} = ".join(sides)
 
@@ -59,7 +61,9 @@ class Working:
         ``equation`` is such as ``"B = {c}² × {τ²}"``; ``terms`` has the rule's own value of each name in braces.
         """
         symbol, _, formula = equation.partition(" = ")
-        texts = {name: v if isinstance(v, str) else shown(self.at(v)) for name, v in (terms or {}).items()}
+        texts = {
+            name: v if isinstance(v, str) else formula_number(self.at(v)) for name, v in (terms or {}).items()
+        }
         numbers = _TERM.sub(lambda term: texts[term[1]], formula) if texts else ""
         numbers = "" if "∞" in numbers else numbers
         self._open.append(Step(title, symbol, _TERM.sub(r"\1", formula), numbers, self.at(value), note))
@@ -77,12 +81,14 @@ class Working:
         """Writes down how much better than ``rival`` the system looks, from estimates in the user's own sign."""
         ends = {"its estimate": self.system, "the rival's": rival}
         formula = " − ".join([f"{{{end}}}" for end in ends][:: self.sign])
-        terms = {end: shown(self.sign * self.at(estimate, system), 9) for end, system in ends.items()}
+        terms = {
+            end: formula_number(self.sign * self.at(estimate, system), 9) for end, system in ends.items()
+        }
         self.add(f"Lead over {self.name(rival)}", f"D = {formula}", lead, terms, note)
 
     def student(self, title: str, symbol: str, df: Any, tail: Any, value: Any, note: str = "") -> None:
         """Writes down a quantile of Student's t."""
-        which = f"{self.at(df):.0f} degrees of freedom and upper tail {shown(self.at(tail))}"
+        which = f"{self.at(df):.0f} degrees of freedom and upper tail {formula_number(self.at(tail))}"
         self.add(title, f"{symbol} = Student's t with {which}", value, note=note)
 
     def own_fit(self, fit: Fit, what: str = "outputs") -> None:
@@ -137,7 +143,7 @@ class Working:
         self.add("Standard error", "s = √({Δ²} × {τ²})", at(fit.std_error), terms)
 
 
-def shown(value: float, digits: int = 6) -> str:
+def formula_number(value: float, digits: int = 6) -> str:
     """Writes a number with brackets if negative, and without commas, which would read as separating arguments."""
     text = number(float(value), digits).replace(",", "").replace("-", "−")
     return f"({text})" if value < 0 else text

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from cvrs_core._base.checks import only, without
+from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.notices import Doubt
 from cvrs_core._base.text import count, listing
 from cvrs_core._data.appending import (
-    appended,
+    append_runs,
     check_systems,
+    find_repeated_runs,
     refuse_copies,
-    repeat_among,
     repeat_doubt,
     scale_doubts,
 )
@@ -69,7 +69,7 @@ def _table_for(data: Replications, source: object) -> Upload:
         if _contents(files) and _contents(files) == _contents(earlier.files):
             # Read in another way, the same rows would pass for new ones.
             return parse(list(files), **earlier.arguments, output=data.output)
-    formats = only(data.reading.arguments if data.reading else {}, *FORMAT_ARGUMENTS)
+    formats = only_keys(data.reading.arguments if data.reading else {}, *FORMAT_ARGUMENTS)
     best, errors = None, []
     for place in _table_locations(formats):
         try:
@@ -88,9 +88,9 @@ def _table_for(data: Replications, source: object) -> Upload:
 
 def _table_locations(formats: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Where the table may be: where the first was, there but longer, or wherever the reader finds it."""
-    place = only(formats, "sheet", "cells")
+    place = only_keys(formats, "sheet", "cells")
     longer = place | {"cells": re.sub(r"(:\$?[A-Za-z]+)\$?\d+\s*$", r"\1", place.get("cells", ""))}
-    places = [place, longer if "cells" in place else place, without(place, "cells"), {}]
+    places = [place, longer if "cells" in place else place, without_keys(place, "cells"), {}]
     return [one for at, one in enumerate(places) if one not in places[:at]]
 
 
@@ -116,7 +116,7 @@ def _read_at(
 ) -> _AddedFile:
     errors = []
     for helps in dict.fromkeys(
-        tuple(only(formats, *names).items())
+        tuple(only_keys(formats, *names).items())
         for names in ((), ("encoding",), ("layout", "header"), ("encoding", "layout", "header"))
     ):
         try:
@@ -188,13 +188,13 @@ def joined(data: Replications, upload: Upload, *, again: bool = False) -> Replic
     """``data`` with the upload's new rows. Those that were accepted before, and come ``again``, are only doubted."""
     later, output = _read_like(data, upload), data.output
     numbered = upload.table.numbered and bool(later.reading.replication)
-    runs, added, renumbered = appended(
+    runs, added, renumbered = append_runs(
         data._runs, later.runs, output, numbered=numbered, append=upload.append
     )
     # New numbers are the user's word that the runs are new.
     own_numbers = numbered and not renumbered
     same_file = not own_numbers and any(_is_same_file(upload, earlier) for earlier in data._origin)
-    repeat = repeat_among(data._runs, added, output, same_file=same_file, own_numbers=own_numbers)
+    repeat = find_repeated_runs(data._runs, added, output, same_file=same_file, own_numbers=own_numbers)
     if not (own_numbers or again):
         refuse_copies(repeat)
     longer = replace(

@@ -11,9 +11,9 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Bools, Floats
-from cvrs_core._base.checks import without
+from cvrs_core._base.checks import without_keys
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.escaping import unescaped
+from cvrs_core._base.escaping import unescape_formulas
 from cvrs_core._base.notices import Doubt
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.appending import ADDED_CODES
@@ -52,7 +52,7 @@ def parameters_of(found: Structure, style: NumberStyle) -> dict[str, dict[str, f
         constant = own.take(found.codes[some]).equals(cells.take(some))
         if not constant or len(factorize(own)[1]) < 2 or not own.take(found.codes).equals(cells):
             continue
-        values: list[float | str | None] = [unescaped(text) or None for text in own.to_pylist()]
+        values: list[float | str | None] = [unescape_formulas(text) or None for text in own.to_pylist()]
         with suppress(InputError):
             if table.is_numeric(name):
                 numbers = parse_numbers(own, style, name, table.place).values
@@ -149,7 +149,7 @@ def assemble(
     arguments |= {"output": output, "controls": _plain(means), "crn": checks.flag("crn", crn)}
     # A guess must not come back as the user's own word, and so settle a doubt about it.
     guessed = {name for doubt in doubts for name in doubt.settled_by}
-    arguments = {"system": []} | without(arguments, *guessed)
+    arguments = {"system": []} | without_keys(arguments, *guessed)
     arguments |= {name: own for name, own in (("ignore", ignored), ("accept", accepted)) if own}
     reading = Reading(
         files=found.table.sources,

@@ -15,7 +15,7 @@ import pandas as pd
 
 from cvrs_core._base.checks import MAX_FILE_BYTES, MAX_MEMBERS
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.paths import at_any_length, product_folder, real_path
+from cvrs_core._base.paths import openable_path, product_folder, real_path
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading.archives import NO_RESULTS, Unpacker, is_archive
 from cvrs_core._reading.cells import Sheet
@@ -97,7 +97,7 @@ def _matches(pattern: str) -> list[str]:
     """The paths that fit a pattern. Brackets are first taken literally, as in "Runs [old]/*.csv"."""
     if not set(pattern) & set("*?[") or set(pattern) & set("\0\n"):
         return []
-    whole = at_any_length(pattern)
+    whole = openable_path(pattern)
     for spelling in dict.fromkeys([whole.replace("[", "[[]"), whole]):
         if found := glob.glob(spelling, recursive=True):  # noqa: PTH207
             return found
@@ -113,7 +113,7 @@ def _files_at(place: str) -> Iterator[tuple[str, bool]]:
     if not _is_folder(place):
         yield str(Path(place)), not fits(Path(place).name, NO_RESULTS)
         return
-    top, seen = at_any_length(place, always=True), set()
+    top, seen = openable_path(place, always=True), set()
     for folder, inner, files in os.walk(top, onerror=_refuse, followlinks=True):
         if (real := real_path(folder)) in seen:
             inner.clear()
@@ -132,11 +132,11 @@ def _refuse(error: OSError) -> NoReturn:
 
 def _exists(path: str) -> bool:
     # Unlike Path.exists, this takes text that is too long for a name.
-    return os.path.lexists(at_any_length(path))
+    return os.path.lexists(openable_path(path))
 
 
 def _is_folder(path: str) -> bool:
-    return os.path.isdir(at_any_length(path))  # noqa: PTH112
+    return os.path.isdir(openable_path(path))  # noqa: PTH112
 
 
 PASTED = "the pasted table"
@@ -293,7 +293,7 @@ def _from_path(path: Path, most: int) -> File:
     try:
         if path.parent.name == "sample_data" and len(path.parts) == 2 and not path.exists():
             path = product_folder() / path
-        file = Path(at_any_length(path))
+        file = Path(openable_path(path))
         _check_bytes(path.name, file.stat().st_size, most)
         return File(path.name, file.read_bytes())
     except InputError:

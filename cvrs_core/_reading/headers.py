@@ -10,7 +10,7 @@ import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.escaping import unescaped
+from cvrs_core._base.escaping import unescape_formulas
 from cvrs_core._base.text import listing
 from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.cells import CellGrid, Sheet
@@ -40,7 +40,7 @@ class CellKinds:
         return cls(grid, grid.filled(), number, ~number & ~grid.matching(MISSING))
 
 
-def worded_header(top: CellKinds) -> int | None:
+def header_row_of_words(top: CellKinds) -> int | None:
     """The row that names the numbering, or else the fullest row of words above the numbers."""
     widths, numbers = top.filled.sum(axis=1), top.number.sum(axis=1)
     width, rows = widths.max(), range(len(widths) - 1)
@@ -93,7 +93,7 @@ def header_and_first_row(source: str, top: CellGrid, has_header: bool | None) ->
             raise InputError(f"{source} holds no numbers. Give a table with each replication's result in it.")
         header: int | None = 0
         first = 1
-    elif (header := worded_header(chart)) is not None:
+    elif (header := header_row_of_words(chart)) is not None:
         first = header + 1
     else:
         header, first = _mixed_header(chart)
@@ -172,7 +172,7 @@ class Block:
         seen: dict[str, int] = {}
         names = []
         for text, number in zip(self.header or [""] * len(numbers), numbers, strict=True):
-            name = unescaped(text) or f"column {number}"
+            name = unescape_formulas(text) or f"column {number}"
             seen[name] = seen.get(name, 0) + 1
             names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
         return names

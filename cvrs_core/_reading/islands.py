@@ -12,7 +12,7 @@ import numpy as np
 
 from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._reading.cells import CellGrid, factorize, is_filled, matches
-from cvrs_core._reading.headers import CellKinds, counts_up, worded_header
+from cvrs_core._reading.headers import CellKinds, counts_up, header_row_of_words
 from cvrs_core._reading.numbers import rough_grid, rough_numbers
 from cvrs_core._reading.vocabulary import (
     NUMBER,
@@ -77,7 +77,7 @@ class Island:
     @cached_property
     def header(self) -> int | None:
         top = self.part(slice(_HEADER_ROWS))
-        return worded_header(CellKinds(top.grid, top.filled, top.number, top.word))
+        return header_row_of_words(CellKinds(top.grid, top.filled, top.number, top.word))
 
     @cached_property
     def headings(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from cvrs_core._base.checks import MAX_JSON_BYTES, without
+from cvrs_core._base.checks import MAX_JSON_BYTES, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
 from cvrs_core._reading.cells import CellGrid, Sheet, cells_of, check_filled, check_size
@@ -20,7 +20,7 @@ _RUN_KEY = rf"(?:.*\.)?(?:{_RUN_WORD}|id|index)"
 _NUMBERED = re.compile(rf"(?:({_RUN_WORD})[ _.=#\-]*)?(\d{{1,18}})", re.IGNORECASE)
 _NAMES_RUNS = re.compile(rf"(?:.*[ _.\-])?({_RUN_WORD})s?(?:[ _\-].*)?", re.IGNORECASE)
 # Only a bare name: "n" may be a setting, and "mean_wait" a setting or a result.
-_STATISTIC = rf"(?:.*\.)?(?:{'|'.join(without(STATISTICS, 'count', 'sum').values())})"
+_STATISTIC = rf"(?:.*\.)?(?:{'|'.join(without_keys(STATISTICS, 'count', 'sum').values())})"
 _ASIDE = (
     r"summar(?:y|ies)|aggregated?s?|stat(?:istic)?s|config(?:uration)?|meta(?:data)?|settings|schema|"
     r"param(?:eter)?s|args"
@@ -191,7 +191,7 @@ def _from_columns(columns: dict[str, list[Any]], title: str) -> JsonTable:
     check_size(height, len(columns))
     for plural in [key for key in columns if fits(key, f"(?:{_RUN_WORD})s") and key[:-1] not in columns]:
         if not _has_result(columns[plural]):
-            columns = {plural[:-1]: columns[plural]} | without(columns, plural)
+            columns = {plural[:-1]: columns[plural]} | without_keys(columns, plural)
     rows = [{key: own[row] for key, own in columns.items() if row < len(own)} for row in range(height)]
     return JsonTable(title, rows)
 
@@ -259,7 +259,7 @@ def _compares_systems(record: Record) -> bool:
 
 def _for_each_system(run: Record) -> list[Record]:
     objects = {key: part for key, part in run.items() if isinstance(part, dict)}
-    return [without(run, *objects) | own for own in _keyed(objects, "system")]
+    return [without_keys(run, *objects) | own for own in _keyed(objects, "system")]
 
 
 def _rows(records: list[Record], unread: dict[str, None]) -> Iterator[Record]:

@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any, TypedDict, Unpack
 
 from cvrs_core._base import checks
-from cvrs_core._base.checks import only
+from cvrs_core._base.checks import only_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
 from cvrs_core._data.replications import Replications
@@ -144,7 +144,7 @@ def reread(data: Replications, **changes: Unpack[ColumnKeywords]) -> Replication
 
 def from_uploads(first: Upload, later: Sequence[Upload], arguments: Mapping[str, Any]) -> Replications:
     """`read` and then `add_rows`, for uploads that are already parsed."""
-    columns = only(arguments, *_COLUMN_ARGUMENTS)
+    columns = only_keys(arguments, *_COLUMN_ARGUMENTS)
     data = assembled(first, **columns)
     for upload in later:
         # These rows may have been added while another output was in use, and hold only that.

@@ -14,7 +14,7 @@ from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import MISSING, RUN, STEP
 
 
-def early_ends(table: Table, run: str, step: str, layout: str) -> tuple[Doubt, ...]:
+def early_end_doubts(table: Table, run: str, step: str, layout: str) -> tuple[Doubt, ...]:
     """A doubt if the runs have a usual last step, and a few of them, or the latest, fall short of it."""
     key = table.codes(run)[0] + table.source.astype(np.int64) * table.distinct(run)
     last = pd.Series(rough_numbers(table.columns[step])).groupby(key).max()
@@ -37,7 +37,7 @@ def early_ends(table: Table, run: str, step: str, layout: str) -> tuple[Doubt, .
     return (Doubt("ends", message, (*shorter, own_condition), ("layout",)),)
 
 
-def without_summaries(table: Table, replication: str | None) -> Table:
+def without_unnumbered_rows(table: Table, replication: str | None) -> Table:
     """Leaves out the rows that the file does not number as runs. They would mislead the search for systems."""
     first, *others = table.columns
     repeats = mask(pc.equal(table.columns[first], first))
@@ -90,5 +90,5 @@ def last_steps(table: Table) -> Table:
         return table
     last = pd.Series(step).groupby(run).transform("max").to_numpy()
     if not any(doubt.code == "ends" for doubt in table.doubts):
-        table = table.doubting(*early_ends(table, runs[0], steps[0], "long"))
+        table = table.doubting(*early_end_doubts(table, runs[0], steps[0], "long"))
     return table.without(step < last, "not the last step of its run")

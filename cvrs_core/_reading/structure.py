@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.checks import MAX_SYSTEMS
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.escaping import unescaped
+from cvrs_core._base.escaping import unescape_formulas
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, names, plain_name, quote
 from cvrs_core._reading import file_names, roles, stray_rows, summaries
@@ -38,9 +38,9 @@ def system_of_rows(table: Table, system: tuple[str, ...]) -> tuple[Ints, list[st
             "it is the right system column."
         )
     if len(system) == 1:
-        return codes, [*map(unescaped, table.codes(system[0])[1].to_pylist())]
+        return codes, [*map(unescape_formulas, table.codes(system[0])[1].to_pylist())]
     first_row = first_rows(codes)
-    parts = [map(unescaped, table.columns[column].take(first_row).to_pylist()) for column in system]
+    parts = [map(unescape_formulas, table.columns[column].take(first_row).to_pylist()) for column in system]
     return codes, [", ".join(map("{}={}".format, system, values)) for values in zip(*parts, strict=True)]
 
 
@@ -224,7 +224,7 @@ def structure_of(
         table = file_names.with_blocks(table, columns, replication)
         columns += (table.find(file_names.BLOCK, "system"),)
     whole = table
-    table = _not_empty(stray_rows.without_summaries(table, replication))
+    table = _not_empty(stray_rows.without_unnumbered_rows(table, replication))
     strays = len(whole) - len(table)
     table = stray_rows.last_steps(table)
     columns = columns if given else roles.system_columns(table, replication, taken)

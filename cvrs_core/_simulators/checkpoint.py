@@ -18,9 +18,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from weakref import WeakSet
 
-from cvrs_core._base.checks import without
+from cvrs_core._base.checks import without_keys
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.paths import at_any_length
+from cvrs_core._base.paths import openable_path
 from cvrs_core._base.text import names, quote
 from cvrs_core._simulators.fingerprint import fingerprint
 from cvrs_core._simulators.recording import LUCK
@@ -43,7 +43,7 @@ class Changes(NamedTuple):
     """The recorded sums that came out otherwise, and so may have been centred on a wrong mean."""
 
 
-def changes(saved: Mapping[Address, RunResult], repeat: Callable[[Address], RunResult]) -> Changes:
+def changes_on_repeat(saved: Mapping[Address, RunResult], repeat: Callable[[Address], RunResult]) -> Changes:
     """Repeats a few saved runs, and reports what came out otherwise."""
     values, sums = False, set()
     for address in _runs_to_repeat(saved):
@@ -106,7 +106,7 @@ class Checkpoint:
         self.path, self._synced, self._parameters = Path(path), 0.0, identity["systems"]
         self._identity = identity | {"systems": {name: self._digest(name) for name in self._parameters}}
         try:
-            self._file = Path(at_any_length(path)).open("a+b", buffering=0)  # noqa: SIM115
+            self._file = Path(openable_path(path)).open("a+b", buffering=0)  # noqa: SIM115
         except OSError as error:
             raise InputError(
                 f"The checkpoint {quote(path)} cannot be opened: {error.strerror}. Choose another path."
@@ -251,12 +251,12 @@ class Checkpoint:
     def _recheck_streams(self, saved: dict[Address, RunResult], repeat: Repeat) -> bool:
         """Takes from ``saved`` the sums that cannot be trusted. A missing one counts as 0, which is its mean."""
         try:
-            changed = changes(saved, partial(repeat, self.seed))
+            changed = changes_on_repeat(saved, partial(repeat, self.seed))
         except InputError:
             return False  # The simulator fails for now, which need not stop a study that is all saved.
         for address, result in saved.items():
             if not changed.sums.isdisjoint(result.others):
-                saved[address] = RunResult(result.values, without(result.others, *changed.sums))
+                saved[address] = RunResult(result.values, without_keys(result.others, *changed.sums))
                 self.save(address, saved[address])
         if changed.values or changed.sums:
             what = "values" if changed.values else "automatic controls"
@@ -295,7 +295,7 @@ class Checkpoint:
 def stored_controls(path: str | os.PathLike[str]) -> object:
     """Returns the controls that the file's first header names, if there is one to read."""
     try:
-        content = Path(at_any_length(path)).read_bytes()
+        content = Path(openable_path(path)).read_bytes()
     except OSError:
         return None
     return next((header.get("controls") for header in filter(_is_header, _records(content))), None)

@@ -21,7 +21,7 @@ from cvrs_core._base.checks import MAX_MAGNITUDE
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.paths import real_path
 from cvrs_core._base.text import listing, names, quote
-from cvrs_core._simulators.processes import Watch
+from cvrs_core._simulators.processes import ProcessWatch
 from cvrs_core._simulators.worker import Failure, Task
 
 _NOISE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\0\ufeff\ufffd]")
@@ -194,7 +194,7 @@ class Command:
         replication: int,
         columns: Sequence[str],
         timeout: float | None,
-        watch: Watch | None,
+        watch: ProcessWatch | None,
     ) -> dict[str, Any]:
         """Runs the program once and returns its numbers. They include ``columns``, of which the output is the last."""
         with ExitStack() as stack:
@@ -204,7 +204,7 @@ class Command:
             values = {**parameters, "seed": seed, "replication": replication, "out": private / "out"}
             words = [_fill_placeholders(word, values, lambda name: str(values[name])) for word in self.words]
             try:
-                self._execute(words, private, timeout, watch or stack.enter_context(closing(Watch())))
+                self._execute(words, private, timeout, watch or stack.enter_context(closing(ProcessWatch())))
                 # The command may have added an ending, as in {out}.json.
                 files = sorted(private.glob("out*" if "out" in self._placeholders(values) else "stdout"))
                 if not files or not files[0].is_file():
@@ -225,7 +225,7 @@ class Command:
             _fill_placeholders(word, known, lambda name: found.add(name) or "")  # type: ignore[func-returns-value]
         return found
 
-    def _execute(self, words: list[str], private: Path, timeout: float | None, watch: Watch) -> None:
+    def _execute(self, words: list[str], private: Path, timeout: float | None, watch: ProcessWatch) -> None:
         program = words[0]
         if sys.platform == "win32":  # It would look neither in the working folder nor for a .bat file.
             program = (
@@ -282,7 +282,7 @@ class CommandTask(Task):
 
     run: Command
     timeout: float | None = None
-    watch: Watch | None = None
+    watch: ProcessWatch | None = None
     has_own_process = True
 
     def call(self, rng: object) -> dict[str, Any]:

@@ -11,7 +11,7 @@ _RESOLUTION = 1e-11
 """A spread below this share of the mean is mostly rounding error."""
 
 
-def standardizing(method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[Any, Any]:
+def mean_and_scale(method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[Any, Any]:
     """Returns the mean of a call's draws, and 1 over their standard deviation; both 0 where they make no control.
 
     That depends on the arguments alone, so leaving such draws out keeps a control's mean at 0.

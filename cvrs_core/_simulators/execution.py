@@ -13,7 +13,7 @@ from typing import TypeVar, cast
 from cvrs_core._base import checks
 from cvrs_core._base.errors import InputError
 from cvrs_core._simulators.checkpoint import Checkpoint, stored_controls
-from cvrs_core._simulators.runner import started
+from cvrs_core._simulators.runner import open_runner
 from cvrs_core._simulators.simulator import Simulator, checked_timeout
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import checked_seed
@@ -47,7 +47,7 @@ class Execution:
 
 
 @contextmanager
-def running(source: Source, seed: int | None, execution: Execution) -> Iterator[tuple[Source, int]]:
+def running_source(source: Source, seed: int | None, execution: Execution) -> Iterator[tuple[Source, int]]:
     """Yields the source, set up to run as asked, and the seed to use."""
     workers = None if execution.workers is None else checks.whole("workers", execution.workers, 1, 10_000)
     timeout = checked_timeout(execution.timeout)
@@ -62,7 +62,7 @@ def running(source: Source, seed: int | None, execution: Execution) -> Iterator[
         )
         bound = copy.copy(source)
         bound._runner = runner = stack.enter_context(
-            started(workers, execution.executor, timeout or source.timeout)
+            open_runner(workers, execution.executor, timeout or source.timeout)
         )
         if checkpoint:
             seed, saved = checkpoint.resume(seed if seed is None else checked_seed(seed), bound._repeat)

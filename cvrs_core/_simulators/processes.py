@@ -23,7 +23,7 @@ _SERVE = (
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
-class Watch:
+class ProcessWatch:
     """Ends its processes and their children when it is closed, or when this process is killed."""
 
     def __init__(self) -> None:
@@ -97,7 +97,7 @@ def _in_own_job(process: Any) -> Callable[[], object]:
 class Processes:
     """A pool of local workers. A thread here waits on each worker, and replaces it if it dies."""
 
-    def __init__(self, workers: int, timeout: float | None, watch: Watch) -> None:
+    def __init__(self, workers: int, timeout: float | None, watch: ProcessWatch) -> None:
         self._timeout, self._threads = timeout, ThreadPoolExecutor(workers)
         share = str(max(1, (os.cpu_count() or 1) // workers))
         self._environment = dict.fromkeys(_THREAD_LIMITS, share) | dict(os.environ)

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from cvrs_core._simulators.distributions import MOMENTS, standardizing
+from cvrs_core._simulators.distributions import MOMENTS, mean_and_scale
 
 _INLINES_COMPREHENSIONS = sys.version_info >= (3, 12)
 _COMPREHENSIONS = {"BUILD_LIST": "<listcomp>", "BUILD_SET": "<setcomp>", "BUILD_MAP": "<dictcomp>"}
@@ -257,13 +257,13 @@ def _add_luck(
     source: _RandomSource, drawn: Any, method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
 ) -> None:
     if type(drawn) in _PLAIN and not keywords and _PLAIN.issuperset(map(type, arguments)):
-        mean, weight = standardizing(method, arguments, keywords)
+        mean, weight = mean_and_scale(method, arguments, keywords)
         if weight:
             source.luck += (drawn - mean) * weight
             source.method, source.arguments, source.mean, source.weight = method, arguments, mean, weight
         return
     with np.errstate(all="ignore"):
-        mean, weight = standardizing(method, arguments, keywords)
+        mean, weight = mean_and_scale(method, arguments, keywords)
         if np.count_nonzero(weight):
             source.luck += float(np.where(weight, (np.asarray(drawn, dtype=float) - mean) * weight, 0).sum())
 

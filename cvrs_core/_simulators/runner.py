@@ -14,7 +14,7 @@ import pandas as pd
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, quote
 from cvrs_core._simulators.checkpoint import Checkpoint
-from cvrs_core._simulators.processes import Processes, Watch
+from cvrs_core._simulators.processes import Processes, ProcessWatch
 from cvrs_core._simulators.worker import (
     PILOT,
     PLACE_COLUMNS,
@@ -49,7 +49,7 @@ class Runner:
     progress: Callable[[int, int], object] | None = None
     done: dict[Address, RunResult] = field(default_factory=dict)
     timeout: float | None = None
-    watch: Watch | None = None
+    watch: ProcessWatch | None = None
     _used: int = 0
     _failed: dict[Address, Failure] = field(default_factory=dict)
     _under_way: dict[Address, Future[RunResult | Failure]] = field(default_factory=dict)
@@ -186,10 +186,10 @@ def _describe(addresses: list[Address], seed: int) -> str:
 
 
 @contextmanager
-def started(workers: int | None, executor: Any, timeout: float | None) -> Iterator[Runner]:
+def open_runner(workers: int | None, executor: Any, timeout: float | None) -> Iterator[Runner]:
     """Yields a runner with somewhere to run. Only a run in another process can be stopped at its timeout."""
     with ExitStack() as stack:
-        watch = stack.enter_context(closing(Watch()))
+        watch = stack.enter_context(closing(ProcessWatch()))
         runner = Runner(workers=workers or 1, timeout=timeout, watch=watch)
         if executor is not None:
             if hasattr(executor, "get_executor"):  # A Dask client.

@@ -14,17 +14,17 @@ import pandas as pd
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints, segment_rows
-from cvrs_core._base.checks import SystemsGiven, without
+from cvrs_core._base.checks import SystemsGiven, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import in_condition, is_by_condition, names
 from cvrs_core._data.grid import Grid, settings_of
-from cvrs_core._data.replications import Replications, cells_named, per_system
+from cvrs_core._data.replications import Replications, per_system, systems_to_exclude
 from cvrs_core._data.sample import Sample
 from cvrs_core._reading.known_means import stated_means
 from cvrs_core._simulators.command import PRINTED_AS, UNNAMED, Command, CommandTask
 from cvrs_core._simulators.conditions import DesignTask, ProgramDesignTask
 from cvrs_core._simulators.recording import LUCK
-from cvrs_core._simulators.runner import Runner, started
+from cvrs_core._simulators.runner import Runner, open_runner
 from cvrs_core._simulators.sources import chosen_sources
 from cvrs_core._simulators.worker import Address, RunResult, Task
 from cvrs_core.models._source import Source
@@ -54,7 +54,7 @@ def _scalars(given: Any) -> dict[str, Any]:
     }
 
 
-def differing(parameters: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def differing_parameters(parameters: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Picks the plain numbers and texts that tell the systems apart, by name and then system."""
     own = {system: _scalars(given) for system, given in parameters.items()}
     columns = {
@@ -214,7 +214,7 @@ class Simulator(Source):
         """
         cells = self._cells or self
         grid = Grid.of(cells._settings, columns, weights)
-        return cells._without(cells_named(cells, grid, exclude), self.output)._folded(grid)
+        return cells._without(systems_to_exclude(cells, grid, exclude), self.output)._folded(grid)
 
     def _folded(self, grid: Grid) -> "Simulator":
         designs, grid = copy.copy(self), grid.among(self.systems)
@@ -241,7 +241,7 @@ class Simulator(Source):
 
     @property
     def _settings(self) -> pd.DataFrame:
-        stored = differing((self._cells or self)._parameters)
+        stored = differing_parameters((self._cells or self)._parameters)
         return settings_of(self.systems, self._grid.by_design(stored) if self._grid else stored)
 
     def _without(self, systems: Sequence[str], output: str) -> "Simulator":
@@ -300,13 +300,13 @@ class Simulator(Source):
                 raise InputError(
                     f"Only some runs gave {names(printed[:1])}. Name the output, and have every run give it."
                 )
-            others = without(sample.others, *marks, *printed)
+            others = without_keys(sample.others, *marks, *printed)
             named = self._narrowed(printed[0], np.arange(len(self.systems)))
             return named._as_table(replace(sample, others=others), seed, driven=driven)
         luck = {
             name: np.nan_to_num(values) for name, values in sample.others.items() if name.startswith(LUCK)
         }
-        others = without(sample.others, *luck)
+        others = without_keys(sample.others, *luck)
         data = super()._as_table(replace(sample, others=others), seed, driven=driven)
         left_out = [np.pad(means, (0, len(self._sources))) for means in self._left_out.values()]
         runs = replace(
@@ -315,7 +315,7 @@ class Simulator(Source):
             counts=np.pad(data._runs.counts, (0, len(self._left_out))),
             known_means=np.column_stack([data._runs.known_means, *left_out]),
         )
-        return replace(data, _runs=runs, _parameters=differing(self._parameters), _luck=luck)
+        return replace(data, _runs=runs, _parameters=differing_parameters(self._parameters), _luck=luck)
 
     def _table_of_designs(self, grid: Grid, sample: Sample, seed: int, driven: bool) -> Replications:
         """Tabulates the designs by way of the cells' own table, which is what a study keeps."""
@@ -379,7 +379,7 @@ class Simulator(Source):
 
     def _running(self) -> AbstractContextManager[Runner]:
         """Returns the study's runner, or else one for this call."""
-        return nullcontext(self._runner) if self._runner else started(None, None, self.timeout)
+        return nullcontext(self._runner) if self._runner else open_runner(None, None, self.timeout)
 
     def _results(self, seed: int, needed: list[Address], ahead: Iterable[Address] = ()) -> list[RunResult]:
         with self._running() as runner:

@@ -36,7 +36,7 @@ def chosen_sources(
     names = sorted({name for result in results for name in result.others if name.startswith(LUCK)})
     luck = dict(zip(names, _luck(results, names), strict=True))
     owner = np.array([systems.index(system) for _, system, _ in first[: len(results)]])
-    wrong, notes = contradicted(luck, owner)
+    wrong, notes = contradicted_sources(luck, owner)
     names = [name for name in names if name not in wrong and np.abs(luck[name]).max() > _ROUNDING]
     if every and len(names) <= most:
         return tuple(names), 0, notes
@@ -62,7 +62,7 @@ def chosen_sources(
     return tuple(names[place] for place in strongest), PILOT_RUNS, notes
 
 
-def contradicted(luck: Mapping[str, Floats], owner: Ints) -> tuple[list[str], list[str]]:
+def contradicted_sources(luck: Mapping[str, Floats], owner: Ints) -> tuple[list[str], list[str]]:
     """Finds the sources whose luck is clearly not 0 on average, and a note of them, which is also a warning.
 
     Each system is tested, and their total by replication, which allows for common random numbers.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from cvrs_core._base.arrays import Bools, Floats, Ints, segment_starts
-from cvrs_core._stats.skew import widened
+from cvrs_core._stats.skew import cornish_fisher_t
 
 EVIDENCE = "2√r × [(1 + t²/ν) / (1 + r t²/ν)]^((ν+1)/2) × T(t √((1−r)(ν+1) / (ν + r t²)))"
 
@@ -24,7 +24,7 @@ def evidence(t: Floats, variance_factor: Floats, df: Ints) -> Floats:
     return np.asarray(2 * np.sqrt(r) * np.exp(_log_growth(s, (df + 1).astype(float))[0]))
 
 
-def boundary(variance_factor: Floats, df: Ints, error: float) -> Floats:
+def anytime_critical_value(variance_factor: Floats, df: Ints, error: float) -> Floats:
     """Finds the critical value t* at which the `evidence` is 1/``error``; infinite where no t gives that much."""
     # Without controls, systems with as many rows have the same t*, and they mostly stand side by side.
     new = np.ones(len(df), dtype=bool)
@@ -62,9 +62,9 @@ def _log_growth(s: Floats, m: Floats) -> tuple[Floats, Floats]:
 SKEW_GUARD = "{t*} + max(0, 4 × {γ} + 4 / √({n})) × (2 × {t*}² + 1) / (6 × √({n}))"
 
 
-def guarded(t: Floats, skew: Floats, n: Floats | Ints) -> Floats:
+def skew_guarded_t(t: Floats, skew: Floats, n: Floats | Ints) -> Floats:
     """Widens t* by the first Cornish–Fisher term of the t statistic, for a skewness well above the one seen."""
-    return widened(t, np.maximum(4 * skew + 4 / np.sqrt(n), 0), n)
+    return cornish_fisher_t(t, np.maximum(4 * skew + 4 / np.sqrt(n), 0), n)
 
 
 def betting_room(room: Floats, counts: Ints, error: float) -> Floats:

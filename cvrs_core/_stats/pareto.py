@@ -28,7 +28,7 @@ class Criterion:
         return np.asarray(self.table["estimate"].to_numpy(float) * (1 if self.best == "min" else -1))
 
 
-def efficient(x: Criterion, y: Criterion) -> Bools:
+def pareto_efficient(x: Criterion, y: Criterion) -> Bools:
     """Marks the systems for which no other's estimates are as good on both outputs and better on one."""
     # Rounding must not part two figures that are the same.
     losses = [np.round(m.loss / (np.abs(m.loss).max() or 1), 13) for m in (x, y)]

@@ -166,7 +166,7 @@ def regress(moments: Moments, usable: list[Bools] | None = None) -> Fit:
     return Fit(moments, table[-1, -1].copy(), variance_factor, residual_squares, kept, table[:-1], weights)
 
 
-def chance_of_fall(before: Floats, df_before: Ints, after: Floats, df_after: Ints) -> Floats:
+def f_test_p_value(before: Floats, df_before: Ints, after: Floats, df_after: Ints) -> Floats:
     """Returns the F test's p-value for a fall in residual variance; 1 where there is nothing to test."""
     testable = (df_before > df_after) & (df_after > 0) & (before > 0)
     left = after * df_after / np.where(testable, before * df_before, 1)

@@ -8,7 +8,7 @@ from cvrs_core._base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class PooledSkew:
     """The pooled skewness that applies to each system. Arrays are (trials, systems)."""
 
     deviation: Floats
@@ -19,7 +19,7 @@ class Pool:
     """u: the allowance for the error of γ̄."""
 
 
-def pool(counts: Ints, deviation: Floats, skew: Floats) -> Pool:
+def pool_skewness(counts: Ints, deviation: Floats, skew: Floats) -> PooledSkew:
     """Pools the skewness over systems.
 
     System i has the weight nᵢ · min(1, 2σᵢ/σ)². Sorting gives all the sums in k log k.
@@ -39,10 +39,10 @@ def pool(counts: Ints, deviation: Floats, skew: Floats) -> Pool:
     weight = weighted(counts.astype(float))
     # With two systems one bound has all the risk, and lognormal noise needs the larger allowance.
     allowance = 4 if k == 2 else 2
-    return Pool(deviation, weighted(counts * skew) / weight, allowance / np.sqrt(weight))
+    return PooledSkew(deviation, weighted(counts * skew) / weight, allowance / np.sqrt(weight))
 
 
-def widened(t: Floats, guard: Floats, n: Floats | Ints) -> Floats:
+def cornish_fisher_t(t: Floats, guard: Floats, n: Floats | Ints) -> Floats:
     """Widens t by the first Cornish–Fisher term of the t statistic, for a skewness of ``guard``."""
     finite = np.where(np.isfinite(t), t, 0)
     return np.asarray(t + guard * (2 * finite**2 + 1) / (6 * np.sqrt(n)))

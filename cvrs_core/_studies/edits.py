@@ -8,14 +8,14 @@ import numpy as np
 
 from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats
-from cvrs_core._base.checks import only
+from cvrs_core._base.checks import only_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Doubt
 from cvrs_core._data.appending import ADDED_CODES
-from cvrs_core._data.grid import Grid, is_grid, named
+from cvrs_core._data.grid import Grid, is_grid, name_from_factors
 from cvrs_core._data.replications import EarlierRuns, Replications, possible_conditions
 from cvrs_core._studies.study import Plan, Study
-from cvrs_core._studies.tally import is_counted
+from cvrs_core._studies.tally import counts_looks
 
 _MOST_LEVELS = 30
 
@@ -68,7 +68,7 @@ def weights_of(study: Study) -> dict[str, float]:
 def _levels_of(study: Study) -> list[str]:
     settings = study.source._settings
     levels = ((name, settings[name].unique()) for name in factors_of(study))
-    return [named({name: one}) for name, own in levels if len(own) <= _MOST_LEVELS for one in own]
+    return [name_from_factors({name: one}) for name, own in levels if len(own) <= _MOST_LEVELS for one in own]
 
 
 def _grid_of(study: Study) -> Grid | None:
@@ -78,9 +78,9 @@ def _grid_of(study: Study) -> Grid | None:
     return None
 
 
-def counted_after(study: Study, others: Iterable[Study]) -> Study:
+def with_looks_of_earlier(study: Study, others: Iterable[Study]) -> Study:
     """Returns the study with the looks of whichever other study has spent most on its first rows."""
-    if not isinstance(data := study.source, Replications) or not is_counted(study.settings):
+    if not isinstance(data := study.source, Replications) or not counts_looks(study.settings):
         return study
     counts = [study]
     for other in others:
@@ -112,7 +112,7 @@ def _by_system(data: Replications, output: str) -> dict[str, Floats]:
     return dict(zip(seen.systems, np.split(sample.values[-1], sample.starts[0, 1:]), strict=True))
 
 
-def undoable(before: Study, after: Study, files: str) -> Study:
+def with_undo_record(before: Study, after: Study, files: str) -> Study:
     """Returns ``after`` with a record of ``before``, so that adding its rows can be undone.
 
     The table holds the record, so it is saved and kept with the rows.
@@ -136,13 +136,13 @@ def latest_files(study: Study) -> tuple[str, ...]:
     return tuple(uploads[-1].table.sources) if uploads else ()
 
 
-def last_addition(study: Study) -> str:
+def undoable_files(study: Study) -> str:
     """Names the files whose rows can be taken back; the text is empty if there are none."""
     record = study.source._before if isinstance(study.source, Replications) else None
     return record.files if record else ""
 
 
-def undone(study: Study) -> Study:
+def without_last_addition(study: Study) -> Study:
     """Returns the study as it was before rows were last added.
 
     That look stays spent, so the next rows get the one after it.
@@ -152,7 +152,7 @@ def undone(study: Study) -> Study:
     question = record.question
     addition = question.get("addition", max(study._tally.now - 1, 0))
     tally = study._tally.at(checks.whole("addition", addition, 0))
-    look = only(study._tally.moved(study.settings, tally), "look")
+    look = only_keys(study._tally.moved(study.settings, tally), "look")
     return replace(
         study,
         source=record.data,
@@ -170,7 +170,7 @@ def doubts_about_additions(study: Study) -> tuple[Doubt, ...]:
     return tuple(doubt for doubt in reading.questions if doubt.code in ADDED_CODES) if reading else ()
 
 
-def vouched_for(study: Study) -> Study:
+def with_added_rows_accepted(study: Study) -> Study:
     """Returns the study without the present doubts about added rows.
 
     Rows that come later are checked afresh.

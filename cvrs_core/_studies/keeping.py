@@ -24,8 +24,8 @@ from cvrs_core._base.text import listing
 from cvrs_core._data.replications import Replications
 from cvrs_core._studies.loading import SUFFIX, load
 from cvrs_core._studies.study import Plan, Study
-from cvrs_core._studies.study_file import packed
-from cvrs_core._studies.tally import Tally
+from cvrs_core._studies.study_file import pack_study
+from cvrs_core._studies.tally import LookCounter
 from cvrs_core.models._catalogue import changed_parameters, model_name
 
 KEPT_DAYS, TOKEN_DAYS, DAY = 30, 400, 86_400
@@ -39,7 +39,7 @@ MOST_BYTES = 2 * 10**9
 
 
 @dataclass(frozen=True)
-class Record:
+class KeptRecord:
     """Holds the parts of a kept study that change often, beside its file, which is written once."""
 
     file: str
@@ -58,18 +58,18 @@ class Record:
                 return delta
         return None
 
-    def same_as(self, other: "Record | None") -> bool:
+    def same_as(self, other: "KeptRecord | None") -> bool:
         return other is not None and replace(other, used=self.used) == self
 
 
-def name_of(study: Study) -> str:
+def study_name(study: Study) -> str:
     """Returns the name under which a study is listed: that of its files, or of its example and seed."""
     if isinstance(source := study.source, Replications):
         return listing(source.reading.files, 2) if source.reading else source.output
     return f"Example: {source.title}, seed {study.seed}"
 
 
-def record_of(study: Study, file: str) -> Record:
+def record_of(study: Study, file: str) -> KeptRecord:
     state = {
         "settings": study.settings,
         "seed": study.seed,
@@ -85,7 +85,7 @@ def record_of(study: Study, file: str) -> Record:
     else:
         runs, example = None, json.dumps([model_name(source), changed_parameters(source), study.seed])
     # Through JSON, so that it equals the record that is read back.
-    return Record(file, name_of(study), runs, example, json.loads(json.dumps(state)), time.time())
+    return KeptRecord(file, study_name(study), runs, example, json.loads(json.dumps(state)), time.time())
 
 
 class KeptFolder:
@@ -100,7 +100,7 @@ class KeptFolder:
         self.changes = 0
         """How many were made through this object."""
 
-    def records(self) -> dict[str, Record | None]:
+    def records(self) -> dict[str, KeptRecord | None]:
         """Returns the records by key, the latest first.
 
         None stands for one that is damaged, or from a newer release.
@@ -110,15 +110,15 @@ class KeptFolder:
             records = {key: self.record(key) for key in keys}
         return dict(sorted(records.items(), key=lambda item: -self._used(*item)))
 
-    def _used(self, key: str, record: Record | None) -> float:
+    def _used(self, key: str, record: KeptRecord | None) -> float:
         with suppress(OSError, ValueError):
             return record.used if record else max(path.stat().st_mtime for path in self.path.glob(f"{key}.*"))
         return 0.0
 
-    def record(self, key: str) -> Record | None:
+    def record(self, key: str) -> KeptRecord | None:
         try:
             fields = json.loads((self.path / f"{key}.json").read_bytes())
-            version, record = fields.pop("version"), Record(**fields)
+            version, record = fields.pop("version"), KeptRecord(**fields)
             named = re.fullmatch(rf"{key}(\.\w+)?{re.escape(SUFFIX)}", record.file)
             typed = isinstance(record.used, float) and isinstance(record.runs, int | None)
             whole = version == _VERSION and named and typed and (self.path / record.file).is_file()
@@ -141,7 +141,7 @@ class KeptFolder:
             _width=state["width"],
             _other_outputs=dict(state["other_outputs"]),
             _other_splits=dict(state.get("other_splits", {})),
-            _tally=Tally.stored(state["tally"]) if "tally" in state else saved._tally,
+            _tally=LookCounter.stored(state["tally"]) if "tally" in state else saved._tally,
         )
 
     def create(self) -> None:
@@ -152,7 +152,7 @@ class KeptFolder:
         self._write(name := f"{key}.{secrets.token_hex(4)}{SUFFIX}", content)
         return name
 
-    def write_record(self, key: str, record: Record) -> None:
+    def write_record(self, key: str, record: KeptRecord) -> None:
         self._write(f"{key}.json", json.dumps({"version": _VERSION, **asdict(record)}).encode())
         self._remove(key, _UNKEPT, sparing=(f"{key}.json", record.file))
         self.changes += 1
@@ -177,7 +177,7 @@ class KeptFolder:
 
     def visit(self) -> bool:
         """Restarts the count of days to expiry. Returns False if the studies had expired."""
-        sweep(self.path.parent)
+        delete_expired(self.path.parent)
         with suppress(OSError):
             self.path.rmdir()
             return False
@@ -206,7 +206,7 @@ class KeptFolder:
         try:
             record = record_of(self.study(entry["file"], entry), entry["file"])
         except DAMAGE:  # It may open another time, and these are its only settings.
-            record = Record(entry["file"], "An earlier study", None, "", entry, used)
+            record = KeptRecord(entry["file"], "An earlier study", None, "", entry, used)
         self.write_record(key, replace(record, used=used))
 
     def _write(self, name: str, content: bytes) -> None:
@@ -227,7 +227,7 @@ class KeptFolder:
             return []
 
 
-def sweep(store: Path, in_use: Path | None = None) -> int:
+def delete_expired(store: Path, in_use: Path | None = None) -> int:
     """Empties the folders that have expired, and gives the bytes left. An empty one tells its owner why."""
     size = 0
     with suppress(OSError):
@@ -288,7 +288,7 @@ class Keeper:
         """Of the study that the tab has open; empty until there was one to keep."""
         self.problem = ""
         """Why it could not be kept."""
-        self._seen: Record | None = None
+        self._seen: KeptRecord | None = None
         self._files: WeakKeyDictionary[Replications, str] = WeakKeyDictionary()
         self._sizes: WeakKeyDictionary[Replications, float] = WeakKeyDictionary()
 
@@ -410,13 +410,13 @@ class Keeper:
 
         A table's size is noted, so that one which does not fit is not packed again at every change.
         """
-        room = MOST_BYTES - sweep(self.folder.path.parent, self.folder.path)
+        room = MOST_BYTES - delete_expired(self.folder.path.parent, self.folder.path)
         table = study.source if isinstance(study.source, Replications) else None
         size = self._sizes.get(table, 0) if table else 0
         if size <= room:
             size = math.inf
             with suppress(InputError):
-                if (size := len(content := packed(study))) <= room:
+                if (size := len(content := pack_study(study))) <= room:
                     return content
         if table:
             self._sizes[table] = size
@@ -424,7 +424,7 @@ class Keeper:
             raise _NoRoomError("it is too large")
         raise _NoRoomError(f"kept studies would take more than {MOST_BYTES / 1e9:g} GB")
 
-    def _join_same_example(self, record: Record) -> None:
+    def _join_same_example(self, record: KeptRecord) -> None:
         """Takes over the record of an equal example, so that a link followed twice is listed once."""
         for key, other in self.folder.records().items():
             if other and (other.example, other.state) == (record.example, record.state):

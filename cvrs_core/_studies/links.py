@@ -7,13 +7,13 @@ from functools import cache
 from typing import Any
 from urllib.parse import urlencode
 
-from cvrs_core._base.checks import without
+from cvrs_core._base.checks import without_keys
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import parsed
+from cvrs_core._base.text import parse_value
 from cvrs_core._jobs.job import DEFAULT_N0
 from cvrs_core._studies.settings import SETTINGS
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.study_file import drawn_values, redrawing_notes, unknown_name
+from cvrs_core._studies.study_file import draw_checksum, redrawing_notes, unknown_name
 from cvrs_core.models._catalogue import build_model, changed_parameters, model_name
 from cvrs_core.models._deliveries import Deliveries
 from cvrs_core.models._model import Model
@@ -49,7 +49,7 @@ def query_of(study: Study) -> str:
     entries = {"example": model_name(study.source), "seed": study.seed, **study.settings}
     entries |= {"parameters": changed} if (changed := changed_parameters(study.source)) else {}
     entries |= {"finished": True} if study.finished else {}
-    entries["drawn"] = drawn_values(study.source, study.seed)
+    entries["drawn"] = draw_checksum(study.source, study.seed)
     entries |= {"uses": ",".join(study.settings)} if study.settings else {}
     return urlencode(
         {
@@ -65,7 +65,7 @@ def study_from_query(query: Mapping[str, str]) -> Study:
     What the link leaves out is the example's own. Mail programs add entries, so unknown ones are ignored.
     """
     values: dict[str, Any] = {
-        name: text if name in ("baseline", "output") else parsed(text) for name, text in query.items()
+        name: text if name in ("baseline", "output") else parse_value(text) for name, text in query.items()
     }
     if not isinstance(parameters := values.get("parameters", {}), dict):
         raise InputError("Its parameters are cut short or mistyped. Ask for the link again.")
@@ -79,7 +79,7 @@ def study_from_query(query: Mapping[str, str]) -> Study:
     usual = example_study(model := build_model(values["example"], parameters), values.get("seed"))
     notes = redrawing_notes(model, usual.seed, values.get("drawn"))
     # Links of earlier releases name no look, and keep their numbers.
-    settings = without(usual.settings, "look") | given
+    settings = without_keys(usual.settings, "look") | given
     study = replace(usual, settings=settings, finished=values.get("finished", False), _notes=notes)
     if "uses" in query and "delta" not in given and not study.method.needs:
         return study.with_settings(

@@ -13,13 +13,13 @@ from cvrs_core._base import checks
 from cvrs_core._base.checks import MAX_STUDY_BYTES
 from cvrs_core._base.errors import InputError
 from cvrs_core._reading.files import File, named_bytes
-from cvrs_core._studies.edits import undone
+from cvrs_core._studies.edits import without_last_addition
 from cvrs_core._studies.settings import typed_settings, typed_splits
 from cvrs_core._studies.stored_table import unpack_table
 from cvrs_core._studies.study import Plan, Study
 from cvrs_core._studies.study_file import INDEX, StudyArchive, redrawing_notes, unknown_name
 from cvrs_core._studies.study_file import VERSION as VERSION
-from cvrs_core._studies.tally import Tally
+from cvrs_core._studies.tally import LookCounter
 from cvrs_core.models._catalogue import build_model
 from cvrs_core.models._model import Model
 
@@ -54,10 +54,10 @@ def is_study_path(path: str) -> bool:
 
 def load(source: str | os.PathLike[str] | IO[bytes]) -> Study:
     """Open a study that `Study.save`, ``--save`` or the dashboard wrote."""
-    return study_from(named_bytes(source, MAX_STUDY_BYTES))
+    return study_from_file(named_bytes(source, MAX_STUDY_BYTES))
 
 
-def study_from(file: File) -> Study:
+def study_from_file(file: File) -> Study:
     """Opens the bytes of a study file, or says that it is damaged or from a newer release."""
     try:
         index = (archive := StudyArchive(file.content)).index
@@ -95,9 +95,9 @@ def _study(index: dict[str, Any], member: Callable[[str], bytes]) -> Study:
         _width=width,
         _other_outputs=others,
         _other_splits=typed_splits(index.get("other_splits", {})),
-        _tally=Tally.stored(index["tally"]) if "tally" in index else Tally().at(additions),
+        _tally=LookCounter.stored(index["tally"]) if "tally" in index else LookCounter().at(additions),
     )
-    undone(study)  # A damaged record is refused now, rather than at the click.
+    without_last_addition(study)  # A damaged record is refused now, rather than at the click.
     if isinstance(source, Model):
         study = replace(study, _notes=redrawing_notes(source, study.seed, index.get("drawn")))
     if not plan:

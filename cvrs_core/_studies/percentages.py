@@ -5,7 +5,7 @@ from typing import Any
 
 from cvrs_core._base.errors import InputError
 from cvrs_core._data.replications import Replications
-from cvrs_core._decide.guarantee import Slip, slips_in
+from cvrs_core._decide.guarantee import PercentSlip, find_percent_slips
 from cvrs_core._present.verdict import Quantity, quantity_of
 from cvrs_core._studies.queries import output_of
 from cvrs_core._studies.study import Study
@@ -24,6 +24,6 @@ def quantity_in(study: Study, output: str, bounds: Any = None) -> Quantity:
     return Quantity(output, "")
 
 
-def slips(study: Study) -> list[Slip]:
+def percentage_mistakes(study: Study) -> list[PercentSlip]:
     """Returns the settings that look like percentages typed for an output between 0 and 1."""
-    return slips_in(study.source, study.settings) if isinstance(study.source, Replications) else []
+    return find_percent_slips(study.source, study.settings) if isinstance(study.source, Replications) else []

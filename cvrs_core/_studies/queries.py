@@ -8,19 +8,19 @@ from typing import Any
 from cvrs_core._analyses.compare import Comparison, compare
 from cvrs_core._analyses.methods import find_method
 from cvrs_core._analyses.select import Selection, selection_from
-from cvrs_core._base.checks import only, without
+from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._data.replications import Replications
 from cvrs_core._decide.result import Decision
-from cvrs_core._jobs.driver import rounds, table_used
+from cvrs_core._jobs.driver import sampling_rounds, table_used
 from cvrs_core._jobs.result import ProcedureResult
-from cvrs_core._procedures.error_split import linked, rescaled
+from cvrs_core._procedures.error_split import balanced_shares, rescaled
 from cvrs_core._procedures.method import Caveat, Selected
 from cvrs_core._reading.upload import Upload
 from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.settings import STUDY_METHODS
 from cvrs_core._studies.study import Plan, Study
-from cvrs_core._studies.tally import Tally
+from cvrs_core._studies.tally import LookCounter
 from cvrs_core.models._source import Source
 
 _OF_ONE_OUTPUT = ("best", "delta", "bounds", "assume")
@@ -48,8 +48,8 @@ def with_method(study: Study, **changes: Any) -> Study:
         wanted |= dict(zip(earlier.parts, given, strict=True))
         if "screening" in rule.parts and "controls" not in earlier.parts:
             wanted["controls"] = wanted["selection"] / 2
-        shares = linked(rule, risk_of(study), [wanted[part] for part in rule.parts])
-    return replace(study.with_settings(alpha_split=shares), _other_splits=without(splits, name))
+        shares = balanced_shares(rule, risk_of(study), [wanted[part] for part in rule.parts])
+    return replace(study.with_settings(alpha_split=shares), _other_splits=without_keys(splits, name))
 
 
 def with_split(study: Study, method: str, shares: list[float] | None) -> Study:
@@ -75,7 +75,7 @@ def with_splits_rescaled(study: Study) -> Study:
     )
 
 
-def study_behind(result: Selection | Decision) -> Study:
+def study_of_result(result: Selection | Decision) -> Study:
     """Returns the study that gives this result."""
     if (made := result.data._made) and made.driven:
         output = {"output": result.data.output} if result.data.output != made.model.output else {}
@@ -98,7 +98,7 @@ def decision_in(study: Study) -> Decision:
     return study.result
 
 
-def for_analysis(study: Study, analysis: str, method: str | None) -> Study:
+def with_method_of(study: Study, analysis: str, method: str | None) -> Study:
     """Returns the study with a method of ``analysis``.
 
     That is the one named, or else the study's own, its plan's or the default.
@@ -110,12 +110,12 @@ def for_analysis(study: Study, analysis: str, method: str | None) -> Study:
     return with_method(study, method=find_method(analysis, method, study._crn).name)
 
 
-def view_of(study: Study, analysis: str) -> Study:
+def study_as_shown(study: Study, analysis: str) -> Study:
     """Returns the study as a page of ``analysis`` shows it. `decide` runs a model to the end."""
-    seen = for_analysis(study, analysis, None)
+    seen = with_method_of(study, analysis, None)
     if analysis == "select":
         if isinstance(seen.settings.get("delta"), str):
-            return seen.with_settings(delta=delta_of(view_of(study, "decide")))
+            return seen.with_settings(delta=delta_of(study_as_shown(study, "decide")))
         return seen
     if not isinstance(seen.source, Replications) and not seen.finished:
         seen = replace(seen, finished=True)
@@ -141,9 +141,9 @@ def _delta_for_fixed_figures(study: Study) -> float | None:
     return None
 
 
-def first_rows(study: Study) -> Replications:
+def table_or_first_stage(study: Study) -> Replications:
     """Returns the table or a model's first stage, however incomplete the question is."""
-    return replace(study, settings=only(study.settings, "n0", "batch") | {"method": "decide"}).base_data
+    return replace(study, settings=only_keys(study.settings, "n0", "batch") | {"method": "decide"}).base_data
 
 
 def systems_of(study: Study) -> tuple[str, ...]:
@@ -163,14 +163,14 @@ def outputs_of(study: Study) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*source.outputs, *source.parameters.select_dtypes("number")]))
 
 
-def for_output(study: Study, name: str, data: Replications | None = None) -> Study:
+def with_judged_output(study: Study, name: str, data: Replications | None = None) -> Study:
     """Returns the study judged by another output, with the settings given earlier for that one.
 
     ``data`` is the table, if it was read again.
     """
     if name == (now := output_of(study)):
         return study if data is None else study.with_data(data)
-    others = {**study._other_outputs, now: only(study.settings, *_OF_ONE_OUTPUT)}
+    others = {**study._other_outputs, now: only_keys(study.settings, *_OF_ONE_OUTPUT)}
     own = dict.fromkeys(_OF_ONE_OUTPUT) | dict(others.pop(name, {}))
     study = replace(study, _other_outputs=others, _width=None).with_settings(**own)
     return study.with_settings(output=name) if data is None else study.with_data(data)
@@ -181,28 +181,28 @@ def assumes_normal(study: Study) -> bool:
     return any(one.get("assume") == "normal" for one in (study.settings, *study.settings.get("limits", ())))
 
 
-def assuming_normal(study: Study, normal: bool) -> Study:
+def with_normal_assumed(study: Study, normal: bool) -> Study:
     """Returns the study with normal noise assumed, or not, of the judged and all limited outputs."""
     assume = "normal" if normal else None
     limits: list[Any] = [limit | {"assume": assume} for limit in study.settings.get("limits", ())]
     return study.with_settings(assume=assume, limits=limits or None)
 
 
-def awaiting_rows(study: Study) -> Study:
+def with_plan_fixed(study: Study) -> Study:
     """Fixes the first stage, δ and the plan before rows come, alike whichever page asked for them.
 
     A paper's method works out its own sizes from the first stage, so it does not matter whose plan the rows follow.
     """
     if not isinstance(study.source, Replications):
         return study
-    decided = for_analysis(study, "decide", None).planned()
+    decided = with_method_of(study, "decide", None).planned()
     study = study.with_settings(delta=decided.settings.get("delta"))
     if study._plan:
         return study
     with suppress(InputError):  # The question is not complete enough for a paper's method.
         if len(set(study._without_excluded(study.base_data).counts.values())) == 1:
             study = with_first_stage(study)
-        return replace(study, _plan=view_of(study, "select").planned()._plan)
+        return replace(study, _plan=study_as_shown(study, "select").planned()._plan)
     return replace(study, _plan=decided._plan)
 
 
@@ -217,7 +217,7 @@ def delta_of(study: Study) -> float | None:
 
 def shared_settings(study: Study, *more: str) -> dict[str, Any]:
     """Returns the settings that the other analyses take over from the selection."""
-    shared = only(study.settings, "confidence", "batch", "controls", *more) | {"best": study.best}
+    shared = only_keys(study.settings, "confidence", "batch", "controls", *more) | {"best": study.best}
     return shared | ({"delta": delta_of(study)} if "delta" in shared else {})
 
 
@@ -242,7 +242,7 @@ def race_rounds(study: Study) -> Iterator[Selection]:
     """Yields a model's selection as it stands after each round."""
     job, model, seed = study._job, study._job.source, study.seed
     assert isinstance(model, Source)
-    for sample, outcome in rounds(job, model, seed):
+    for sample, outcome in sampling_rounds(job, model, seed):
         assert isinstance(outcome, Selected)
         yield selection_from(job, table_used(job, model, sample, outcome, seed), outcome, seed)
 
@@ -266,7 +266,7 @@ def with_width(study: Study, width: float | None) -> Study:
     return replace(study, _width=width)
 
 
-def tally_of(study: Study) -> Tally:
+def tally_of(study: Study) -> LookCounter:
     return study._tally
 
 

@@ -20,7 +20,7 @@ OF_DECIDE_ALONE = tuple(name for name in SETTINGS if name in _OWN - _OF_SELECT)
 FOR_DECIDE_ALONE = {name: option.asks_for for name, option in OPTIONS.items() if option.asks_for}
 
 
-def asked_of_decide_alone(settings: Mapping[str, Any]) -> list[str]:
+def decide_only_parts(settings: Mapping[str, Any]) -> list[str]:
     """Returns, in words, the parts of the question that the papers' methods cannot take."""
     return [text for name, text in FOR_DECIDE_ALONE.items() if settings.get(name) not in (None, [], 1)]
 

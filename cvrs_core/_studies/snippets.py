@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from cvrs_core._analyses.methods import METHODS
-from cvrs_core._base.escaping import spellings
+from cvrs_core._base.escaping import shell_commands
 from cvrs_core._base.limits import Limit, limits_from, typed_form
 from cvrs_core._base.text import listing
 from cvrs_core._data.replications import Replications
-from cvrs_core._jobs.job import as_settings
+from cvrs_core._jobs.job import grid_settings
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._reading.files import PASTED, File
 from cvrs_core._studies.loading import DEFAULT_NAME
@@ -40,7 +40,7 @@ class Snippet:
     @property
     def commands(self) -> dict[str, str]:
         """Returns the command for each shell, since a page or a report may be read on another computer."""
-        return spellings(["cvrs", *self.words])
+        return shell_commands(["cvrs", *self.words])
 
     @property
     def needs(self) -> str:
@@ -70,7 +70,7 @@ def snippet_of(result: ProcedureResult) -> Snippet:
     if made and made.driven and (method.narrows or result.data.output == made.model.output):
         return model_snippet(analysis, made.model, result.settings | {"seed": made.seed})
     gone = {"exclude": list(result.data._excluded)} if result.data._grid and result.data._excluded else {}
-    return table_snippet(analysis, result.data._as_cells, as_settings(result.data) | gone | result.settings)
+    return table_snippet(analysis, result.data._as_cells, grid_settings(result.data) | gone | result.settings)
 
 
 def table_snippet(analysis: str, data: Replications, keywords: Mapping[str, Any]) -> Snippet:

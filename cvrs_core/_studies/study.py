@@ -11,7 +11,7 @@ from cvrs_core._analyses.keywords import StudyKeywords
 from cvrs_core._analyses.methods import OPTIONS, make_job
 from cvrs_core._analyses.select import Selection, select
 from cvrs_core._base import checks
-from cvrs_core._base.checks import only, without
+from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import note
 from cvrs_core._base.paths import write_atomically
@@ -19,13 +19,13 @@ from cvrs_core._base.text import listing, names
 from cvrs_core._data.replications import Replications
 from cvrs_core._decide.decide import decide
 from cvrs_core._decide.result import Decision
-from cvrs_core._jobs.job import NARROWING, Data, Job, as_settings, narrowed
+from cvrs_core._jobs.job import NARROWING, Data, Job, grid_settings, narrow_source
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._procedures.method import Caveat, Method
 from cvrs_core._reading.read import add_rows
-from cvrs_core._studies.settings import OF_DECIDE_ALONE, asked_of_decide_alone, study_method, typed_settings
-from cvrs_core._studies.study_file import packed
-from cvrs_core._studies.tally import AFTER_FINAL, Tally, is_counted
+from cvrs_core._studies.settings import OF_DECIDE_ALONE, decide_only_parts, study_method, typed_settings
+from cvrs_core._studies.study_file import pack_study
+from cvrs_core._studies.tally import AFTER_FINAL, LookCounter, counts_looks
 from cvrs_core.models._model import Model
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import MAX_SEED
@@ -64,7 +64,7 @@ class Study:
     """The split of α that was given for each method not now in use."""
     _notes: tuple[str, ...] = ()
     """What opening the study brought to light. They end the result's notes."""
-    _tally: Tally = field(default_factory=Tally)
+    _tally: LookCounter = field(default_factory=LookCounter)
 
     def __post_init__(self) -> None:
         if not isinstance(self.source, Replications | Model):
@@ -75,14 +75,14 @@ class Study:
         settings = typed_settings(self.settings, self._crn)
         if isinstance(self.source, Replications) and self.source._grid:
             # The cells are what is stored, and what rows are added to.
-            settings = as_settings(self.source) | settings
+            settings = grid_settings(self.source) | settings
             object.__setattr__(self, "source", replace(self.source._as_cells, _look=self.source._look))
         if isinstance(self.source, Replications) and "output" in settings:
             # The table itself holds the choice, so that every method and page sees the same output.
             object.__setattr__(self, "source", self.source.with_output(settings.pop("output")))
         if isinstance(self.source, Replications):
             tally = self._tally.at(max(self._tally.now, self.source._look - 1))
-            if is_counted(settings) and settings.get("look", 1) <= tally.now:
+            if counts_looks(settings) and settings.get("look", 1) <= tally.now:
                 settings["look"] = tally.now + 1
             closed = tally.closed() if settings.get("final") else tally
             settings = tally.moved(settings, closed)
@@ -114,12 +114,12 @@ class Study:
 
     def _without_excluded(self, source: Data) -> Data:
         """Applies the study's output and exclusions, for the analyses that have no such keywords."""
-        return narrowed(source, only(self.settings, *NARROWING))
+        return narrow_source(source, only_keys(self.settings, *NARROWING))
 
     def _with_unanswered_noted(self, result: Answer) -> Answer:
         """Says what another analysis than `decide` makes of the study's question."""
         notes = [f"The study leaves out {names(gone)}."] if (gone := self.settings.get("exclude")) else []
-        if ignored := [f"the {part}" for part in asked_of_decide_alone(self.settings)]:
+        if ignored := [f"the {part}" for part in decide_only_parts(self.settings)]:
             notes.append(
                 f"This method ignores {listing(ignored)}. Use decide for an answer to the whole question."
             )
@@ -148,7 +148,7 @@ class Study:
         if not longer and len(data._runs.owner) <= len(had._runs.owner):
             return replace(self, source=data)
         tally = self._tally.next()
-        settings = without(self._tally.moved(self.settings, tally), "final")
+        settings = without_keys(self._tally.moved(self.settings, tally), "final")
         return replace(self, source=data, settings=settings, _tally=tally)
 
     def _awaiting_rows(self) -> Self:
@@ -176,7 +176,7 @@ class Study:
         with suppress(InputError):  # Unfinished settings are worth saving too.
             if not isinstance(self.source, Model) and not self._decides and self.result.needed:
                 study = self.planned()
-        return packed(study)
+        return pack_study(study)
 
     def planned(self) -> Self:
         """With the present settings on record as the ones that made the plan, and n₀ or a percentage δ fixed."""
@@ -197,8 +197,8 @@ class Study:
         """With the plan's settings restored; the study itself if there is no plan, or no difference."""
         if not (self._plan and self._plan.first_stage) or self._decides:
             return self
-        settings = only(self.settings, *OF_DECIDE_ALONE) | self._plan.settings
-        if "exclude" in settings and not replace(self, settings=without(settings, "exclude")).changes:
+        settings = only_keys(self.settings, *OF_DECIDE_ALONE) | self._plan.settings
+        if "exclude" in settings and not replace(self, settings=without_keys(settings, "exclude")).changes:
             del settings["exclude"]  # The plan was made with all the systems.
         return self if settings == self.settings else replace(self, settings=settings)
 

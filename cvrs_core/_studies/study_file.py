@@ -25,7 +25,7 @@ from cvrs_core._reading.archives import member_bytes
 from cvrs_core._reading.workbooks import unpacked_size
 from cvrs_core._studies.settings import SETTINGS
 from cvrs_core._studies.stored_table import NUMBERS, pack_table
-from cvrs_core._studies.tally import Tally
+from cvrs_core._studies.tally import LookCounter
 from cvrs_core.models._catalogue import MODELS, model_name
 from cvrs_core.models._model import Model
 
@@ -35,7 +35,7 @@ _ALWAYS_OPENED = 32 * 2**20
 _MOST_PACKING = 25
 
 
-def drawn_values(model: Model, seed: int) -> list[float]:
+def draw_checksum(model: Model, seed: int) -> list[float]:
     """Returns a checksum of what a model draws from this seed.
 
     It is each control and the output, summed over the first two replications of every system.
@@ -50,7 +50,7 @@ def redrawing_notes(model: Model, seed: int, stored: object) -> tuple[str, ...]:
     """
     if stored is None:
         return ()
-    now = drawn_values(model, seed)
+    now = draw_checksum(model, seed)
     if (
         isinstance(stored, list)
         and [type(value) for value in stored] == [float] * len(now)
@@ -84,10 +84,10 @@ class StudyContents(Protocol):
     @property
     def _other_splits(self) -> Mapping[str, list[float]]: ...
     @property
-    def _tally(self) -> Tally: ...
+    def _tally(self) -> LookCounter: ...
 
 
-def packed(study: StudyContents) -> bytes:
+def pack_study(study: StudyContents) -> bytes:
     """Returns the bytes of the file for the study just as it is."""
     index: dict[str, Any] = {
         "format": FORMAT,
@@ -108,7 +108,7 @@ def packed(study: StudyContents) -> bytes:
     if isinstance(model := study.source, Model):
         parameters = {name: getattr(model, name) for name in model._parameters()}
         index["model"] = {"name": model_name(model), "parameters": parameters}
-        index["drawn"] = drawn_values(model, study.seed)
+        index["drawn"] = draw_checksum(model, study.seed)
     else:
         index["table"], members = pack_table(model)
     members = {INDEX: json.dumps(index, indent=1).encode(), **members}

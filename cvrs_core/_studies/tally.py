@@ -13,13 +13,13 @@ AFTER_FINAL = Caveat(
 )
 
 
-def is_counted(settings: Mapping[str, Any]) -> bool:
+def counts_looks(settings: Mapping[str, Any]) -> bool:
     """Says whether the settings count looks, rather than allow any number of them."""
     return bool(settings.get("look") or settings.get("final"))
 
 
 @dataclass(frozen=True)
-class Tally:
+class LookCounter:
     """Counts the additions of rows to a study.
 
     Each field numbers one; 0 stands for the rows that it began with.
@@ -56,8 +56,8 @@ class Tally:
         tally = self.next() if self.now < self.latest and self.final != self.now else self
         return replace(tally, final=tally.now) if tally.final is None else tally
 
-    def moved(self, settings: Mapping[str, Any], to: "Tally") -> dict[str, Any]:
+    def moved(self, settings: Mapping[str, Any], to: "LookCounter") -> dict[str, Any]:
         """Returns the settings with their look, if they count looks, moved on or back to match ``to``."""
-        if not is_counted(settings) or to.now == self.now:
+        if not counts_looks(settings) or to.now == self.now:
             return dict(settings)
         return {**settings, "look": max(settings.get("look", 1) + to.now - self.now, 1)}

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from cvrs_core._base.checks import without
+from cvrs_core._base.checks import without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import at_most, count, names
 from cvrs_core._decide.decide import decide
@@ -23,13 +23,13 @@ def verdict_of(result: Decision) -> Verdict:
     return result._verdict
 
 
-def question_of(result: Decision) -> dict[str, Any]:
+def question_settings(result: Decision) -> dict[str, Any]:
     """Returns the settings that ask the same again of ``result.data``, which is narrowed and simulated."""
     look = {"look": result.look} if result.look else {}
-    return without(result.settings, "n0", "budget", "exclude", "output") | look
+    return without_keys(result.settings, "n0", "budget", "exclude", "output") | look
 
 
-def closer_answers(result: Decision) -> dict[float, Decision]:
+def smaller_delta_decisions(result: Decision) -> dict[float, Decision]:
     """Answers the same question for smaller, round values of δ that the runs in hand do not settle."""
     gap = min(result.worst_gap, result.delta or math.inf)
     if result._verdict.state is State.NONE_SHOWN:
@@ -41,12 +41,12 @@ def closer_answers(result: Decision) -> dict[float, Decision]:
     power = math.floor(math.log10(gap))
     round_values = (float(f"{digit}e{power - less}") for less in range(_STEPS) for digit in (5, 2, 1))
     deltas = [delta for delta in round_values if delta <= _CLOSER * gap][:_STEPS]
-    settings = without(question_of(result), "delta")
+    settings = without_keys(question_settings(result), "delta")
     answers = {delta: decide(result.data, **settings, delta=delta) for delta in deltas}
     return {delta: answer for delta, answer in answers.items() if answer.needed}
 
 
-def further_runs(result: Decision) -> str:
+def further_runs_text(result: Decision) -> str:
     """Says how many more runs it takes to decide, with the figure that the answer's sentence would give."""
     verdict = result._verdict
     if expected := forecast(verdict):
@@ -70,8 +70,8 @@ def control_saving(study: Study) -> str:
             f"Without it, the same question took {plain.replications:,}."
         )
     if plain.needed and result.delta and not plain.over_budget:
-        own = f"expect {further_runs(result)}" if result.needed else "these runs are enough"
-        return f"With it, {own}. Without it, expect {further_runs(plain)}."
+        own = f"expect {further_runs_text(result)}" if result.needed else "these runs are enough"
+        return f"With it, {own}. Without it, expect {further_runs_text(plain)}."
     if _what_runs_prove(result) == _what_runs_prove(plain):
         return "Nothing here: these runs say as much of the best without it."
     return f"With it, these runs {_what_runs_prove(result)}. Without it, they {_what_runs_prove(plain)}."

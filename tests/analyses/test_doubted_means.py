@@ -4,9 +4,9 @@ import pytest
 from test_suggest_controls import table
 
 import cvrs_core as cv
-from cvrs_core._analyses.planning import saving, total_without_controls
+from cvrs_core._analyses.planning import saving_against_rinott, total_without_controls
 from cvrs_core._simulators.distributions import MOMENTS
-from cvrs_core._studies.queries import view_of
+from cvrs_core._studies.queries import study_as_shown
 from cvrs_core._studies.what_if import control_saving
 
 
@@ -27,6 +27,10 @@ def test_a_source_that_only_the_whole_study_contradicts_is_dropped(monkeypatch):
 @pytest.mark.parametrize(("mean", "doubted"), [(25, False), (26, True)])
 def test_no_page_shows_a_saving_for_a_mean_in_doubt(mean, doubted):
     data, question = cv.reread(table(100), controls={"demand": mean}), {"best": "min", "delta": 0.1}
-    assert ("in doubt" in control_saving(view_of(cv.Study(data, settings=question), "decide"))) == doubted
+    assert (
+        "in doubt" in control_saving(study_as_shown(cv.Study(data, settings=question), "decide"))
+    ) == doubted
     selection = cv.select(data, **question)
-    assert (saving(selection) is None) == (total_without_controls(selection) is None) == doubted
+    assert (
+        (saving_against_rinott(selection) is None) == (total_without_controls(selection) is None) == doubted
+    )

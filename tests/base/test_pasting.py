@@ -13,7 +13,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._base.escaping import for_cmd, for_powershell, spellings
+from cvrs_core._base.escaping import for_cmd, for_powershell, shell_commands
 from cvrs_core._cli.main import main
 from cvrs_core._studies.snippets import snippet_of
 
@@ -112,8 +112,8 @@ def test_windows_shells_hand_over_the_same_words(words):
 
 
 def test_shells_are_told_apart_only_where_they_differ():
-    assert spellings(["cvrs", "a.csv", "--delta=-1"]) == {"Any shell": "cvrs a.csv --delta=-1"}
-    assert spellings(["cvrs", "R&D.csv"]) == {
+    assert shell_commands(["cvrs", "a.csv", "--delta=-1"]) == {"Any shell": "cvrs a.csv --delta=-1"}
+    assert shell_commands(["cvrs", "R&D.csv"]) == {
         "Linux and macOS": "cvrs 'R&D.csv'",
         "Windows": 'cvrs "R&D.csv"',
     }

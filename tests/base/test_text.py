@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvrs_core._base.text import mean_of, shortened
+from cvrs_core._base.text import mean_of, shorten_names
 from cvrs_core._present.rounding import decimals_for, rounded
 
 
@@ -46,12 +46,12 @@ def test_a_bound_is_never_rounded_inward(value, decimals):
 @given(st.lists(st.text("ab ", max_size=6), min_size=1, max_size=8, unique=True), st.integers(0, 60))
 def test_shortened_names_stay_different_wherever_they_differ(parts, place):
     shared = "Two extra night-shift operators at the northern packing line"
-    short = shortened([shared[:place] + part + shared[place:] for part in parts], 30)
+    short = shorten_names([shared[:place] + part + shared[place:] for part in parts], 30)
     assert len(set(short)) == len(parts)
 
 
 @pytest.mark.parametrize("pattern", ["{} x y", "x {} y", "x y {}"])
 def test_shortened_names_show_what_differs(pattern):
     long = pattern.replace("x", "operators at the northern line").replace("y", "with the night shift added")
-    for number, name in enumerate(shortened([long.format(f"#{n}#") for n in range(12)], 40)):
+    for number, name in enumerate(shorten_names([long.format(f"#{n}#") for n in range(12)], 40)):
         assert f"#{number}#" in name and len(name) <= 42

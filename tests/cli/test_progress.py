@@ -12,7 +12,7 @@ import cvrs_core as cv
 from cvrs_core._cli import inputs, terminal
 from cvrs_core._cli import main as command
 from cvrs_core._cli.main import main
-from cvrs_core._cli.terminal import doing
+from cvrs_core._cli.terminal import progress_line
 from cvrs_core._documents import report
 
 DECIDE = ["decide", str(SAMPLES / "staffing.csv"), "--output", "wait", "--best", "min"]
@@ -96,7 +96,7 @@ def test_an_answer_or_an_error_starts_on_a_clean_line(words, monkeypatch):
 
 def test_the_line_is_redrawn_while_the_work_says_nothing(monkeypatch):
     screen = on_a_terminal(monkeypatch)
-    with doing("Simulating", "runs") as counted:
+    with progress_line("Simulating", "runs") as counted:
         counted(3, 8)
         while "3/8" not in screen.line:
             assert screen.writes.acquire(timeout=60)

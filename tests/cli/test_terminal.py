@@ -14,9 +14,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._base.escaping import for_powershell, spellings, visible, visible_lines
+from cvrs_core._base.escaping import for_powershell, shell_commands, visible, visible_lines
 from cvrs_core._cli.main import main
-from cvrs_core._cli.terminal import doing, guarded
+from cvrs_core._cli.terminal import escaped_output, progress_line
 from cvrs_core._present.table import TERMINAL, Exhibit, display_table
 
 NAMES = ["red\x1b[31m", "bell\x07\x08\x9b2J", "\u202eturned\u2066"]
@@ -68,10 +68,10 @@ def test_a_name_cannot_start_a_line_or_shift_a_column():
 
 
 def test_progress_and_warnings_spell_them_out(capsys):
-    with doing(f"Reading {NAMES[0]}", logged=True):
+    with progress_line(f"Reading {NAMES[0]}", logged=True):
         pass
     assert r"Reading red\x1b[31m" in capsys.readouterr().err
-    with guarded():
+    with escaped_output():
         assert obeyed(warnings.formatwarning(NAMES[1], UserWarning, "file", 1)) == {"\n"}
 
 
@@ -93,11 +93,11 @@ def test_what_a_simulator_prints_is_its_own(capsys):
 @settings(derandomize=True, max_examples=40, deadline=None)
 @given(st.lists(st.text("a7'\"\\$% \n\r\t\x1b\x9b\u202e", max_size=6), max_size=3))
 def test_a_printed_command_hands_over_the_real_names(words):
-    (line,) = spellings(["printf", r"%s\0", *NAMES, *words], here=True).values()
+    (line,) = shell_commands(["printf", r"%s\0", *NAMES, *words], here=True).values()
     assert not obeyed(line)
     assert subprocess.check_output(["bash", "-c", line]).decode().split("\0")[:-1] == [*NAMES, *words]
 
 
 def test_only_powershell_can_spell_them_on_windows():
     assert for_powershell(["cvrs", "it's\x1b["]) == "cvrs ('it''s' + [char]27 + '[')"
-    assert set(spellings(["cvrs", NAMES[0]])) == {"Linux and macOS", "PowerShell"}
+    assert set(shell_commands(["cvrs", NAMES[0]])) == {"Linux and macOS", "PowerShell"}

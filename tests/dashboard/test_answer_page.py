@@ -10,11 +10,11 @@ from helpers import SAMPLES, inventory_file, random_systems, table_of
 from visits import checked, labelled, open_page, said, show, unfolded
 
 import cvrs_core as cv
-from cvrs_core._dashboard.card import with_lead
+from cvrs_core._dashboard.card import with_first_sentence_bold
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._studies.links import example_study, first_example
-from cvrs_core._studies.queries import for_output, view_of
-from cvrs_core._studies.what_if import closer_answers, control_saving
+from cvrs_core._studies.queries import study_as_shown, with_judged_output
+from cvrs_core._studies.what_if import control_saving, smaller_delta_decisions
 
 
 def staffing(rows=10, **settings):
@@ -154,7 +154,7 @@ def test_the_cards_advice_names_no_keyword():
     ],
 )
 def test_only_the_first_sentence_is_bold(answer, lead):
-    assert with_lead(answer).replace("\\", "") == f"**{lead}**{answer.removeprefix(lead)}"
+    assert with_first_sentence_bold(answer).replace("\\", "") == f"**{lead}**{answer.removeprefix(lead)}"
 
 
 def test_an_example_is_labelled_on_every_page_that_shows_it():
@@ -165,12 +165,12 @@ def test_an_example_is_labelled_on_every_page_that_shows_it():
 
 
 def test_no_saving_is_claimed_without_a_control():
-    assert control_saving(view_of(staffing(best="min"), "decide")) == ""
+    assert control_saving(study_as_shown(staffing(best="min"), "decide")) == ""
 
 
 def test_an_examples_cap_is_not_spent_when_delta_is_cleared():
     study = example_study(cv.models.Inventory()).with_settings(delta=None)
-    assert view_of(study, "decide").result.replications == 50
+    assert study_as_shown(study, "decide").result.replications == 50
 
 
 def test_answer_leaves_the_teachers_method_and_plan_alone():
@@ -189,9 +189,9 @@ def test_each_output_keeps_its_direction_and_delta_through_a_save():
     checked(labelled(app.button, "Larger is better").click())
     checked(labelled(app.number_input, "Smallest difference").set_value(50.0))
     again = cv.load(io.BytesIO(stored(app).to_bytes()))
-    wait = for_output(again, "wait")
+    wait = with_judged_output(again, "wait")
     assert (wait.source.output, wait.settings) == ("wait", {"best": "min", "delta": 0.5})
-    assert for_output(wait, "cost").settings == {"best": "max", "delta": 50}
+    assert with_judged_output(wait, "cost").settings == {"best": "max", "delta": 50}
 
 
 def test_a_models_other_output_has_no_direction_until_one_is_given():
@@ -209,7 +209,7 @@ def test_the_cheapest_within_a_limit_gets_a_plan_without_a_delta():
         "limits": [{"output": "wait", "at_most": 5, "tolerance": 0.5}],
     }
     exact = cv.decide(stored(app).source, **stored(app).settings, delta=1e-3)
-    assert view_of(stored(app), "decide").result.needed.keys() == exact.needed.keys() != set()
+    assert study_as_shown(stored(app), "decide").result.needed.keys() == exact.needed.keys() != set()
     assert "Run plan" in [heading.value for heading in app.subheader]
     for view in ("Against the limits", "Trade-off"):
         labelled(unfolded(app, "The figures").radio, "Show").set_value(view)
@@ -222,8 +222,8 @@ def test_the_cheapest_within_a_limit_gets_a_plan_without_a_delta():
 def test_a_smaller_delta_is_offered_with_its_cost():
     data = table_of(*random_systems(1, 3, 20, 0, spread=0.01))
     study = cv.Study(data, settings={"best": "max"})
-    result = view_of(study, "decide").result
-    offers = closer_answers(result)
+    result = study_as_shown(study, "decide").result
+    offers = smaller_delta_decisions(result)
     assert len(offers) == 3
     assert max(offers) < result.worst_gap
     costs = [cv.decide(data, best="max", delta=delta).forecast for delta in offers]
@@ -251,7 +251,7 @@ def test_an_upload_counts_its_looks_until_no_more_runs_can_be_made():
     first, second, third = (data.head(n).to_frame().to_csv(index=False).encode() for n in (10, 20, 30))
 
     def answer():
-        return view_of(stored(app), "decide").result
+        return study_as_shown(stored(app), "decide").result
 
     app = send(open_page("Data"), first)
     checked(labelled(app.button, "Larger is better").click())

@@ -15,10 +15,10 @@ from visits import checked, labelled, open_page, said, show, unfolded
 import cvrs_core as cv
 from cvrs_core._analyses.choose_controls import BOTH, CONTROLS, PAIRING, pair_noise
 from cvrs_core._analyses.methods import METHODS
-from cvrs_core._analyses.planning import VARIANTS, saving, total_without_controls
-from cvrs_core._procedures.error_split import linked, rescaled
+from cvrs_core._analyses.planning import VARIANTS, saving_against_rinott, total_without_controls
+from cvrs_core._procedures.error_split import balanced_shares, rescaled
 from cvrs_core._studies.links import example_study
-from cvrs_core._studies.queries import awaiting_rows, comparison_of, view_of, with_method
+from cvrs_core._studies.queries import comparison_of, study_as_shown, with_method, with_plan_fixed
 
 STEPS = ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean")
 INVENTORY = cv.Study(cv.models.Inventory(), settings={"delta": 1, "n0": 10}, finished=False)
@@ -33,7 +33,7 @@ RUNS = cv.models.Inventory().sample(20, seed=1)
 )
 def test_linked_parts_spend_exactly_the_risk(name, error, wanted, held):
     rule = METHODS[name].split
-    shares = linked(rule, error, wanted[: len(rule.parts)], rule.parts[held])
+    shares = balanced_shares(rule, error, wanted[: len(rule.parts)], rule.parts[held])
     for risk, parts in ((error, shares), (error / 2, rescaled(rule, error / 2, shares))):
         rule.split(risk, parts)
         spent = 1 - (1 - parts[0]) * (1 - sum(parts[1:])) if name == "tns-i" else sum(parts)
@@ -90,7 +90,9 @@ def test_runs_saved_has_one_yardstick():
         app = open_page("Sample sizes", cv.Study(RUNS, settings=settings | {"method": name}))
         assert re.search(f"Rinott's procedure( on plain averages)? would take {rinott:,} ", said(app))
     bare = cv.select(RUNS, controls=[], **settings)
-    assert "plain averages" not in saving(bare).sentence and total_without_controls(bare) is None
+    assert (
+        "plain averages" not in saving_against_rinott(bare).sentence and total_without_controls(bare) is None
+    )
     assert total_without_controls(cv.select(RUNS, **settings)) == bare.planned
 
 
@@ -214,7 +216,7 @@ def test_compare_does_not_doubt_that_an_examples_runs_are_independent():
 def test_with_conditions_every_total_counts_runs():
     data, settings = _small_grid(), {"best": "min", "delta": 0.01}
     rinott = cv.select(data, method="rinott", **settings)
-    assert saving(cv.select(data, **settings)).plain_total == rinott.planned
+    assert saving_against_rinott(cv.select(data, **settings)).plain_total == rinott.planned
     race = cv.select(data, method="kn", best="min", delta=0.001)
     assert race.needed and race.forecast >= race.planned
     further = cv.advise(data, **settings).table.set_index("method")["further"]
@@ -232,7 +234,7 @@ def test_ssps_can_be_chosen_and_leaves_the_study_alone():
 
 
 def _with_rows(study, rows):
-    return awaiting_rows(study).add_rows(rows.to_frame())
+    return with_plan_fixed(study).add_rows(rows.to_frame())
 
 
 @pytest.mark.parametrize("method", [None, "decide", "tns-i", "kn"])
@@ -240,7 +242,7 @@ def test_added_rows_finish_the_plan_and_are_no_fixed_sample(method):
     rows = table_of(*random_systems(1, 3, 200, 1))
     settings = {"best": "max", "delta": 1.0, "look": 1, "method": method}
     study = _with_rows(cv.Study(rows.head(10), settings=settings), rows)
-    seen = view_of(cv.load(io.BytesIO(study.to_bytes())), "select")
+    seen = study_as_shown(cv.load(io.BytesIO(study.to_bytes())), "select")
     direct = cv.select(rows, best="max", delta=1.0, n0=10, method=seen.method.name)
     assert (seen.result.sentence, seen.result.guarantee.status) == (direct.sentence, "proved")
     assert seen.with_settings(delta=0.9).result.guarantee.status == "unproved"

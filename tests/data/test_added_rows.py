@@ -12,8 +12,8 @@ import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core._data.appending import off_scale
 from cvrs_core._data.duplicates import ComparedRuns, find_duplicate
-from cvrs_core._studies.edits import last_addition, undoable, undone
-from cvrs_core._studies.study_file import packed
+from cvrs_core._studies.edits import undoable_files, with_undo_record, without_last_addition
+from cvrs_core._studies.study_file import pack_study
 
 KINDS = {
     "measured": lambda rng, size: rng.normal(8, 1, size).round(3),
@@ -221,11 +221,11 @@ def test_an_output_off_its_scale_is_doubted_when_it_is_used(given):
 @pytest.mark.parametrize("settings", [{"method": "decide", "delta": "1%"}, {"delta": 1}])
 def test_undoing_restores_the_study_also_after_saving(settings):
     before = cv.Study(inventory_file(), settings={"best": "min", **settings})
-    after = undoable(before, before.add_rows(SAMPLES / "inventory_completed.csv"), "more.csv")
+    after = with_undo_record(before, before.add_rows(SAMPLES / "inventory_completed.csv"), "more.csv")
     assert after.settings != before.settings
-    for study in (after, cv.load(io.BytesIO(packed(after))), after.with_settings(delta=3)):
-        back = undone(study)
-        assert (back.settings, back._plan, last_addition(back)) == (before.settings, None, "")
+    for study in (after, cv.load(io.BytesIO(pack_study(after))), after.with_settings(delta=3)):
+        back = without_last_addition(study)
+        assert (back.settings, back._plan, undoable_files(back)) == (before.settings, None, "")
         assert (back.data.fingerprint, back.data.reading) == (before.data.fingerprint, before.data.reading)
         again = back.add_rows(SAMPLES / "inventory_completed.csv")
         assert cv.reread(again.data, crn=True).fingerprint == after.data.fingerprint
@@ -234,7 +234,7 @@ def test_undoing_restores_the_study_also_after_saving(settings):
 @pytest.mark.parametrize("page", ["Answer", "Selection", "Best mean"])
 def test_pages_show_the_doubt_and_offer_both_ways_out(page):
     before = cv.Study(cv.read(runs(0)), settings={"best": "min", "delta": 1})
-    after = undoable(before, before.add_rows(runs(1).assign(cost=runs(1)["cost"] * 10)), "more.csv")
+    after = with_undo_record(before, before.add_rows(runs(1).assign(cost=runs(1)["cost"] * 10)), "more.csv")
     app = open_page(page, after)
     assert "far off the scale" in said(app)
     checked(labelled(app.button, "I have checked").click())

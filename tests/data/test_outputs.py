@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._data.replications import aligned
+from cvrs_core._data.replications import align_replications
 from cvrs_core._data.sample import Sample
 
 COLUMNS = {"system": "system", "replication": "rep", "controls": {"luck": "usual"}}
@@ -66,7 +66,7 @@ def test_head_and_pairing_keep_the_other_outputs_with_their_runs():
         data.head(2).with_output("wait").to_frame()["wait"].tolist()
         == frame["wait"][[0, 1, 2, 9, 16, 17]].tolist()
     )
-    paired = aligned(data)[0]
+    paired = align_replications(data)[0]
     assert paired.with_output("wait").counts == {"a": 8, "b": 6, "c": 7}
     assert (missing(paired), missing(data.head(1))) == ("1 of “a”.", None)
 

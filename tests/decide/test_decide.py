@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._stats.bounds import guarded
+from cvrs_core._stats.bounds import skew_guarded_t
 
 SEEDS, DIRECTIONS = st.integers(0, 10**6), st.sampled_from(["min", "max"])
 
@@ -20,7 +20,7 @@ def read(frame):
 
 
 def test_the_guard_has_its_reference_value():
-    assert guarded(np.array(3.346628), 1, 10) == pytest.approx(9.839736, abs=1e-5)
+    assert skew_guarded_t(np.array(3.346628), 1, 10) == pytest.approx(9.839736, abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ def test_at_most_one_choice_in_twenty_is_wrong(shape, pace, cell, monkeypatch):
 
 
 def test_the_check_fails_without_the_skew_guard(monkeypatch):
-    monkeypatch.setattr(bounds, "guarded", lambda t, skew, n: t)
+    monkeypatch.setattr(bounds, "skew_guarded_t", lambda t, skew, n: t)
     assert wrong(LOGNORMAL) > ALLOWED
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._data.grid import lined_up
+from cvrs_core._data.grid import pair_cell_runs
 from cvrs_core._jobs.run_plan import run_plan
 
 QUESTION = {"best": "min", "delta": 0.05, "look": 1}
@@ -94,7 +94,7 @@ def test_a_study_gets_what_its_plan_promised_and_accounts_for_every_run(numbers,
 def test_no_two_replications_share_a_number_nor_with_common_numbers_two_pairs(numbers, crn):
     designs = [[np.array(own) for (p, _), own in numbers.items() if p == policy] for policy in "ABC"]
     designs, label_of = [cells for cells in designs if cells], {}
-    for cells, (labels, places) in zip(designs, lined_up(designs, crn=crn), strict=True):
+    for cells, (labels, places) in zip(designs, pair_cell_runs(designs, crn=crn), strict=True):
         label_of = label_of if crn else {}
         assert len(labels) and (np.diff(labels) > 0).all()
         for own, place in zip(cells, places.T, strict=True):

@@ -16,7 +16,7 @@ from cvrs_core._cli.main import main
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._documents.report_card import headline
 from cvrs_core._studies.links import query_of, study_from_query
-from cvrs_core._studies.queries import study_behind
+from cvrs_core._studies.queries import study_of_result
 from cvrs_core._studies.snippets import snippet_of
 
 WAIT = {"wait": cv.AtMost(5, tolerance=0.5)}
@@ -68,7 +68,7 @@ def test_a_simulator_s_answer_shows_its_settings_and_can_be_saved_and_reported(c
 
 def test_added_rows_may_name_an_excluded_system():
     frame = plans()[0]
-    study = study_behind(cv.decide(read(frame[frame["rep"] <= 20]), **ASKED))
+    study = study_of_result(cv.decide(read(frame[frame["rep"] <= 20]), **ASKED))
     study = study.add_rows(frame[frame["rep"] > 20])
     assert (study.data.counts["a"], study.result.replications) == (40, 120)
 

@@ -7,7 +7,7 @@ from scipy import stats
 from streamlit.testing.v1 import AppTest
 
 import cvrs_core as cv
-from cvrs_core._base.text import fitted, without_shared_words
+from cvrs_core._base.text import fit_names, without_shared_words
 from cvrs_core._dashboard.show import grid_column
 from cvrs_core._figures.answer import projected_figure
 from cvrs_core._present.table import PAGE, Exhibit, display_table
@@ -232,7 +232,7 @@ def test_long_names_lose_what_they_share_and_stay_distinct():
     assert without_shared_words(names) == ["…with 3 pickers…", "…with 14 pickers…"]
     huge = [f"{'x' * 2500}{a}{'y' * 2500}{b}{'z' * 99}" for a in "12p" for b in "34"]
     for some in (huge, huge[:4]):
-        labels = fitted(without_shared_words(some), 40)
+        labels = fit_names(without_shared_words(some), 40)
         assert len(set(labels)) == len(some) and max(map(len, labels)) <= 44
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvrs_core as cv
-from cvrs_core._stats.bounds import boundary, evidence
+from cvrs_core._stats.bounds import anytime_critical_value, evidence
 from cvrs_core.models import Inventory, Normal, Queue
 
 SEQUENTIAL = ["anytime", "kn"]
@@ -34,13 +34,15 @@ def test_the_evidence_is_the_integral_that_it_stands_for(t, factor, df):
     ],
 )
 def test_the_boundary_matches_reference_values(factor, df, error, expected):
-    assert boundary(np.array([factor]), np.array([df]), error)[0] == pytest.approx(expected, abs=1e-6)
+    assert anytime_critical_value(np.array([factor]), np.array([df]), error)[0] == pytest.approx(
+        expected, abs=1e-6
+    )
 
 
 @given(st.floats(1e-7, 50), st.integers(1, 10**6), st.floats(1e-8, 0.49))
 def test_the_boundary_inverts_the_evidence(factor, df, error):
     factor, df = np.array([factor]), np.array([df])
-    t = boundary(factor, df, error)
+    t = anytime_critical_value(factor, df, error)
     if np.isfinite(t[0]):
         assert evidence(t, factor, df)[0] == pytest.approx(1 / error, rel=1e-6)
     else:

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from odf import opendocument, table
 
 import cvrs_core as cv
-from cvrs_core._base.escaping import escaped, unescaped
+from cvrs_core._base.escaping import escape_formulas, unescape_formulas
 from cvrs_core._documents.spreadsheets import EXCEL_ROWS, csv_bytes
 
 LAST_ROW = 1_048_576
@@ -102,7 +102,7 @@ def test_a_workbook_leaves_out_too_many_replications(tmp_path):
 @given(st.text(" \t\r\n;,|'\"=+-@a"))
 @example("a;=4+4")
 def test_no_part_of_a_name_becomes_a_formula(name):
-    assert unescaped(escaped(name)) == name
+    assert unescape_formulas(escape_formulas(name)) == name
     text = csv_bytes(pd.DataFrame({"n": [1], "system": [name], f"y{name}": [2]})).decode("utf-8-sig")
     for delimiter in ";,\t":
         cells = [

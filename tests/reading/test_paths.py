@@ -7,14 +7,14 @@ from pathlib import Path
 import pytest
 
 import cvrs_core as cv
-from cvrs_core._base.paths import at_any_length
+from cvrs_core._base.paths import openable_path
 from cvrs_core._cli.main import main
 
 QUESTION = ["--output", "wait", "--best", "min", "--look", "1"]
 
 
 def write(path, level, runs=range(1, 7), rows=1):
-    (file := Path(at_any_length(path, always=True))).parent.mkdir(parents=True, exist_ok=True)
+    (file := Path(openable_path(path, always=True))).parent.mkdir(parents=True, exist_ok=True)
     lines = [f"{run},{level + (run * 7 + row * 3) % 11 / 10}\n" for run in runs for row in range(rows)]
     file.write_text("".join(["rep,wait\n", *lines]))
 
@@ -129,6 +129,6 @@ def test_a_network_path_serves_as_the_working_folder(share, monkeypatch):
 @pytest.mark.skipif(os.name != "nt", reason="Only Windows has the prefix.")
 def test_only_a_long_path_gets_the_prefix():
     long = "n" * 250
-    assert at_any_length("a.csv") == "a.csv"
-    assert at_any_length(f"C:/a/../{long}") == rf"\\?\C:\{long}" == at_any_length(rf"\\?\C:\{long}")
-    assert at_any_length(rf"\\cvrs\share\{long}") == rf"\\?\UNC\cvrs\share\{long}"
+    assert openable_path("a.csv") == "a.csv"
+    assert openable_path(f"C:/a/../{long}") == rf"\\?\C:\{long}" == openable_path(rf"\\?\C:\{long}")
+    assert openable_path(rf"\\cvrs\share\{long}") == rf"\\?\UNC\cvrs\share\{long}"

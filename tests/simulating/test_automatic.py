@@ -14,7 +14,7 @@ import cvrs_core as cv
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._simulators.distributions import MOMENTS
 from cvrs_core._simulators.recording import Recording
-from cvrs_core._simulators.sources import contradicted
+from cvrs_core._simulators.sources import contradicted_sources
 
 ARGUMENTS = {
     **dict.fromkeys(["random", "standard_normal", "standard_exponential"], ()),
@@ -235,7 +235,7 @@ def test_a_source_whose_mean_is_contradicted_is_dropped_with_a_warning(wrong_mea
 def test_a_skewed_source_with_the_right_mean_is_seldom_dropped(rows):
     luck = dict(enumerate(np.random.default_rng(0).exponential(size=(1000, 3 * rows)) - 1))
     owner = np.repeat(range(3), rows)
-    assert len(contradicted({str(key): luck[key] for key in luck}, owner)[0]) <= 10
+    assert len(contradicted_sources({str(key): luck[key] for key in luck}, owner)[0]) <= 10
 
 
 def _seeded_elsewhere(mean, rng):

@@ -16,7 +16,7 @@ from scipy import stats
 import cvrs_core as cv
 from cvrs_core._cli.main import main
 from cvrs_core._simulators.command import decoded, named_values, program_seed
-from cvrs_core._simulators.runner import started
+from cvrs_core._simulators.runner import open_runner
 
 pytestmark = pytest.mark.skipif(not shutil.which("perl") or sys.platform == "win32", reason="needs perl")
 SYSTEMS = {"one": {"x": 1}, "two": {"x": 2}}
@@ -232,7 +232,7 @@ def test_a_dask_cluster_gives_the_same_runs_and_answer(dask_client, across):
 
 def test_a_dask_cluster_is_kept_busy_by_its_own_size(dask_client, monkeypatch):
     monkeypatch.setattr("os.cpu_count", lambda: 1)
-    with started(None, dask_client, None) as runner:
+    with open_runner(None, dask_client, None) as runner:
         assert runner.workers == 3
 
 

@@ -8,12 +8,12 @@ import pytest
 from helpers import ROOT, SAMPLES
 
 import cvrs_core as cv
-from cvrs_core._studies.edits import counted_after, undoable, undone
+from cvrs_core._studies.edits import with_looks_of_earlier, with_undo_record, without_last_addition
 from cvrs_core._studies.keeping import Keeper
 from cvrs_core._studies.links import example_study, query_of, study_from_query
-from cvrs_core._studies.queries import for_analysis
+from cvrs_core._studies.queries import with_method_of
 from cvrs_core._studies.snippets import snippet_of
-from cvrs_core._studies.what_if import closer_answers, question_of
+from cvrs_core._studies.what_if import question_settings, smaller_delta_decisions
 
 FORMATS = ROOT / "tests" / "formats"
 RUNS = (
@@ -39,7 +39,7 @@ def reopened(study):
 
 
 def added(study, n):
-    return undoable(study, study.add_rows(rows(n)), "more.csv")
+    return with_undo_record(study, study.add_rows(rows(n)), "more.csv")
 
 
 def caveats(study):
@@ -52,7 +52,7 @@ def caveats(study):
         lambda study: study.add_rows(rows(20)),
         lambda study: study.with_data(table(20)),
         lambda study: study.with_data(cv.add_rows(study.source, rows(20))),
-        lambda study: for_analysis(study.with_settings(method="nsgs").add_rows(rows(20)), "decide", None),
+        lambda study: with_method_of(study.with_settings(method="nsgs").add_rows(rows(20)), "decide", None),
         lambda study: (
             study.with_settings(method="nsgs").add_rows(rows(20)).as_planned().with_settings(method="decide")
         ),
@@ -76,7 +76,7 @@ def test_a_look_that_the_study_counted_cannot_be_set_back():
 
 def test_undoing_gives_back_the_answer_but_not_the_risk():
     first = study_of(look=1)
-    back = reopened(undone(reopened(added(first, 20))))
+    back = reopened(without_last_addition(reopened(added(first, 20))))
     assert back.result.to_dict() == first.result.to_dict()
     assert back.add_rows(rows(30)).result.look == 3
     assert back.with_settings(final=True).result.look == 3
@@ -84,8 +84,8 @@ def test_undoing_gives_back_the_answer_but_not_the_risk():
 
 def test_rows_after_a_final_look_lose_the_proof_for_good():
     last = study_of(look=1, final=True)
-    assert caveats(last) == caveats(undone(added(last, 20))) == []
-    for before in (last, reopened(last.with_settings(final=None)), undone(added(last, 30))):
+    assert caveats(last) == caveats(without_last_addition(added(last, 20))) == []
+    for before in (last, reopened(last.with_settings(final=None)), without_last_addition(added(last, 30))):
         later = reopened(before.add_rows(rows(40))).with_settings(final=None, delta=5)
         assert caveats(later) == caveats(later.with_settings(look=None)) == ["runs-after-final"]
         assert "not proved" in later.result.sentence
@@ -97,12 +97,12 @@ def test_a_study_of_driven_rows_keeps_their_last_look():
     assert driven.look > 1
     again = reopened(cv.Study(driven.data, settings=driven.settings)).result
     assert (again.look, again.worst_gap) == (driven.look, pytest.approx(driven.worst_gap))
-    assert question_of(driven)["look"] == driven.look
+    assert question_settings(driven)["look"] == driven.look
 
 
 def test_no_closer_answer_is_offered_once_no_more_runs_can_follow():
-    assert closer_answers(study_of(look=1, delta=None).result)
-    assert not closer_answers(study_of(final=True, delta=None).result)
+    assert smaller_delta_decisions(study_of(look=1, delta=None).result)
+    assert not smaller_delta_decisions(study_of(final=True, delta=None).result)
 
 
 def test_advice_and_control_offers_forecast_what_the_decision_does():
@@ -121,7 +121,7 @@ def test_a_table_goes_on_from_a_kept_study_with_its_first_rows(tmp_path):
     kept = list(Keeper(tmp_path, keeper.token).tables_up_to(table(20)))
 
     def after(data):
-        study = counted_after(cv.Study(data, settings=QUESTION | {"look": 1}), kept)
+        study = with_looks_of_earlier(cv.Study(data, settings=QUESTION | {"look": 1}), kept)
         assert study.source is data
         return study.result.look, caveats(study)
 
@@ -144,4 +144,8 @@ def test_stored_studies_keep_their_way_of_counting():
     assert earlier.with_settings(look=1).result.look == len(earlier.data._origin) > 1
     study = cv.load(FORMATS / "study_3_looks.cvrs")
     assert (study.result.look, caveats(study)) == (3, ["runs-after-final"])
-    assert (undone(study).result.look, undone(study).result.final, caveats(undone(study))) == (2, True, [])
+    assert (
+        without_last_addition(study).result.look,
+        without_last_addition(study).result.final,
+        caveats(without_last_addition(study)),
+    ) == (2, True, [])

@@ -18,7 +18,7 @@ from cvrs_core._reading.cells import cells_of, check_size, factorize, is_filled,
 from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.likeness import unlike_by_name, unlike_by_value
 from cvrs_core._reading.numbers import rough_numbers
-from cvrs_core._reading.stray_rows import last_steps, without_summaries
+from cvrs_core._reading.stray_rows import last_steps, without_unnumbered_rows
 from cvrs_core._reading.summaries import refuse_a_summary
 from cvrs_core._reading.table import FILE_COLUMN, LONG, PART_SEPARATOR, Origin, Table
 from cvrs_core._reading.vocabulary import (
@@ -181,7 +181,7 @@ def _pivoted_by_headings(table: Table, asked: bool) -> Table | None:
         possible and (asked or len(parts) > 1 or any(table.distinct(name) > 1 for name in rest))
     ):
         return None
-    table = last_steps(without_summaries(table, numbering[0])).respelled(
+    table = last_steps(without_unnumbered_rows(table, numbering[0])).respelled(
         [*parts, *(name for name in rest if not table.is_numeric(name))]
     )
     responses = int(table.groups(parts).max()) + 1

@@ -10,7 +10,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._reading.cells import TEXT, CellGrid, cells_of, matches
 from cvrs_core._reading.headers import Block, rows_left_out
 from cvrs_core._reading.layouts.long import pivoted
-from cvrs_core._reading.stray_rows import early_ends
+from cvrs_core._reading.stray_rows import early_end_doubts
 from cvrs_core._reading.table import Origin, Table
 from cvrs_core._reading.vocabulary import NUMBER, STEP, fits
 
@@ -49,7 +49,7 @@ def _with_endings(table: Table, output: str | None) -> Table:
     steps = [name for name in reported if fits(name, STEP)]
     if not steps or not len(table) or steps == reported or (output and fits(output, STEP)):
         return table
-    return replace(table, doubts=early_ends(table, run, steps[0], "netlogo"))
+    return replace(table, doubts=early_end_doubts(table, run, steps[0], "netlogo"))
 
 
 def _steps(block: Block) -> Table | None:

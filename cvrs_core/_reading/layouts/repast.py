@@ -12,7 +12,7 @@ from cvrs_core._reading.cells import Sheet, mask
 from cvrs_core._reading.delimited import as_utf8, split_text
 from cvrs_core._reading.files import File
 from cvrs_core._reading.headers import find_block
-from cvrs_core._reading.stray_rows import early_ends, without_summaries
+from cvrs_core._reading.stray_rows import early_end_doubts, without_unnumbered_rows
 from cvrs_core._reading.table import Table
 from cvrs_core._reading.vocabulary import SEED, STEP, fits
 
@@ -54,7 +54,7 @@ def _table(file: File) -> Table:
 
 
 def _joined(results: Table, parameters: Table) -> Table:
-    results, parameters = (without_summaries(table, None) for table in (results, parameters))
+    results, parameters = (without_unnumbered_rows(table, None) for table in (results, parameters))
     if parameters.distinct("run") < len(parameters):
         raise InputError(f"{parameters.sources[0]} lists a run twice. Give the files of one batch.")
     place = pc.index_in(results.columns["run"], parameters.columns["run"])
@@ -72,5 +72,5 @@ def _joined(results: Table, parameters: Table) -> Table:
         columns=columns,
         system=tuple(settings),
         origins=results.origins + tuple(one.merged_from(parameters) for one in parameters.origins),
-        doubts=early_ends(results, "run", ticks[0], "long") if ticks else (),
+        doubts=early_end_doubts(results, "run", ticks[0], "long") if ticks else (),
     ).noting(f"Each run's parameters were taken from {parameters.sources[0]}.")

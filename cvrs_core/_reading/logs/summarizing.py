@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Ints
-from cvrs_core._base.checks import only
+from cvrs_core._base.checks import only_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, mean_of, names, number, quote
 from cvrs_core._data.log import Log, LogOutput, WarmUp
@@ -49,7 +49,7 @@ def summarized(
         if are_keyed(source) and keywords.get("system") is None:
             keywords = {**keywords, "system": FILE_COLUMN}
     recipe = Recipe.of(keywords)
-    formats = {name: v for name, v in only(keywords, *FORMAT_ARGUMENTS).items() if v is not None}
+    formats = {name: v for name, v in only_keys(keywords, *FORMAT_ARGUMENTS).items() if v is not None}
     if formats.get("layout", "long") not in ("long", "netlogo"):
         raise InputError(
             f"A log has a row for each item, not the layout {formats['layout']!r}. Leave layout out."
@@ -259,7 +259,7 @@ def upload_of(source: object, keywords: Mapping[str, Any]) -> Upload:
     controls = keywords.get("controls")
     return parse(
         source,
-        **only(keywords, *FORMAT_ARGUMENTS, "output"),
+        **only_keys(keywords, *FORMAT_ARGUMENTS, "output"),
         controls=controls if isinstance(controls, Mapping) else (),
     )
 
@@ -269,18 +269,18 @@ def later_upload(data: Replications, source: object) -> Upload:
     assert data._log and data.reading
     if data._log.batches:
         raise InputError("Batches of one long run cannot be added to. Make the run longer, and read it anew.")
-    keywords = only(data.reading.arguments, *LOG_ARGUMENTS)
+    keywords = only_keys(data.reading.arguments, *LOG_ARGUMENTS)
     keywords |= {"system": list(data.reading.system) or "", "replication": data.reading.replication}
     if (cut := data._log.warm_up) and cut.automatic:
         keywords["warm_up"] = cut.time or None
-    formats = only(data.reading.arguments, *FORMAT_ARGUMENTS)
+    formats = only_keys(data.reading.arguments, *FORMAT_ARGUMENTS)
     # Later runs may all lack the rows that ``where`` keeps, which does not make its column a setting.
     settings = {folded(name) for upload in data._origin[:1] for name in upload.table.columns}
     of_rows = {folded(name) for name in keywords.get("where", ())} - settings if settings else set()
     # The first file's format helps only where the later one's cannot be worked out.
     if formats:
         with suppress(InputError):
-            return summarized(source, keywords | only(formats, "decimal"), partial=True, of_rows=of_rows)
+            return summarized(source, keywords | only_keys(formats, "decimal"), partial=True, of_rows=of_rows)
     return summarized(source, keywords | formats, partial=True, of_rows=of_rows)
 
 
