@@ -14,7 +14,7 @@ from cvrs_core._base import paths
 from cvrs_core._base.paths import write_atomically
 
 KILLED = """import os, sys
-from cvrs_core._base.writing import write_atomically
+from cvrs_core._base.paths import write_atomically
 os.fsync = lambda _: os._exit(9)
 write_atomically(sys.argv[1], b"lost")
 """

@@ -60,7 +60,7 @@ def test_each_tab_keeps_its_split_through_variants_and_a_reload(page, server):
     expect(page.get_by_role("spinbutton", name="α₀")).to_have_value("0.03")
     settle(page)
     tick(page, "Sample means (nsgs)")
-    expect(page.get_by_text("1 − α₀ = 99%")).to_be_visible()
+    expect(page.get_by_text("1 − α₀ = 97%")).to_be_visible()  # The split typed last holds.
     expect(other.get_by_role("spinbutton", name="α₀")).to_have_value("0.02")
 
 

@@ -9,11 +9,11 @@ from helpers import ROOT
 TOY = """
 import numpy as np
 
-from cvrs_core._base.parameters import Number
-from cvrs_core._procedures.first_stage import fit_first_stage
+from cvrs_core._base.checks import Number
+from cvrs_core._procedures.stages import fit_first_stage
 from cvrs_core._procedures.method import Method
-from cvrs_core._procedures.options import Option
-from cvrs_core._procedures.second_stage import conclude
+from cvrs_core._procedures.method import Option
+from cvrs_core._procedures.stages import final_selection
 from cvrs_core._procedures.working import SIZES
 
 TIMES = Option("times", 2, Number("Times the first stage", 1, 9), "How much longer the second stage is.")
@@ -25,7 +25,7 @@ def toy(sample, options):
     if show := options.working:
         show.begin(SIZES)
         show.add("Total", "N = {times} × {n₀}", required, {"times": options[TIMES], "n₀": options.n0[0]})
-    return conclude(sample, options, first, required > 0, required, intervals=False)
+    return final_selection(sample, options, first, required > 0, required, intervals=False)
 
 
 TOY = Method(name="toy", title="Toy", summary="Runs more.", source="A test", rule=toy, promise=None, takes=(TIMES,))
@@ -74,9 +74,9 @@ def test_a_toy_procedure_works_everywhere(tmp_path):
     shutil.copy(ROOT / "app.py", tmp_path)
     procedures = tmp_path / "cvrs_core" / "_procedures"
     (procedures / "toy.py").write_text(TOY, encoding="utf-8")
-    table = (procedures / "methods.py").read_text(encoding="utf-8")
+    table = (procedures / "catalogue.py").read_text(encoding="utf-8")
     listed = table.replace("_ROWS = (", "from cvrs_core._procedures.toy import TOY\n_ROWS = (TOY,")
-    (procedures / "methods.py").write_text(listed, encoding="utf-8")
+    (procedures / "catalogue.py").write_text(listed, encoding="utf-8")
     select = tmp_path / "cvrs_core" / "_analyses" / "select.py"
     select.write_text(
         select.read_text("utf-8").replace("    shrink: bool", "    times: int = 2,\n    shrink: bool"),
