@@ -3,7 +3,8 @@
 import argparse
 import ast
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from cvrs_core._jobs.job import narrow_source
 from cvrs_core._reading.cells import FORMATS
 from cvrs_core._reading.files import expanded, split_key
 from cvrs_core._reading.layouts import LAYOUTS
-from cvrs_core._reading.logs.recipe import ABSENT, DATE_ORDERS, LOG_ARGUMENTS
+from cvrs_core._reading.logs.recipe import ABSENT, DATE_ORDERS, LOG_ARGUMENTS, REPEATS, UNSERVED
 from cvrs_core._reading.logs.series import COMBINATIONS
 from cvrs_core._reading.logs.summary import is_summary
 from cvrs_core._reading.logs.times import BACKWARDS
@@ -44,7 +45,10 @@ def _add_log_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--time", metavar="COLUMN", help="the log's clock")
     group.add_argument("--warm-up", metavar="TIME", help="leave out the rows before this time, or auto")
     group.add_argument(
-        "--where", action="append", metavar="COLUMN=VALUE", help="use only these rows; repeat for several"
+        "--where",
+        action="append",
+        metavar="COLUMN=VALUE",
+        help='use only these rows, or those that meet a condition such as "arrival >= 480"; repeat for several',
     )
     group.add_argument("--batches", type=int, metavar="N", help="cut one long run of each system into N")
     group.add_argument("--dates", choices=DATE_ORDERS, help="how a date such as 03/12/2024 is written")
@@ -54,11 +58,33 @@ def _add_log_arguments(parser: argparse.ArgumentParser) -> None:
         "--series", action="append", metavar="COLUMN", help="tells queues or agents apart; repeat for several"
     )
     group.add_argument("--combine", choices=COMBINATIONS, help="how last and time_mean join the series")
+    group.add_argument("--entity", metavar="COLUMN", help="in a log of events, says whose event a row is")
+    group.add_argument("--event", metavar="COLUMN", help="in a log of events, names the event")
+    group.add_argument(
+        "--repeats", choices=REPEATS, help="which counts, of an event that an entity has twice"
+    )
+    group.add_argument("--unserved", choices=UNSERVED, help="how a share counts customers never served")
+    group.add_argument("--leaves", metavar="TIME", help='when a customer has gone: "arrival + wait + talk"')
+    group.add_argument(
+        "--inputs",
+        action="append",
+        metavar="COLUMN=MEAN",
+        help='a drawn time and the mean put into the model, or {"system": mean, ...}; repeat for several',
+    )
+    group.add_argument(
+        "--arrival-gap", metavar="MEAN", help="the mean time between arrivals put into the model"
+    )
 
 
 def with_typed_values(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Converts the values of --summarize, --where and --series to what `read` takes."""
-    converters = {"summarize": _summaries, "where": _row_filter, "series": _columns}
+    """Converts the values of the flags for logs to what `read` takes."""
+    converters: dict[str, Callable[[Any], Any]] = {
+        "summarize": _summaries,
+        "where": _row_filter,
+        "series": _columns,
+        "inputs": _inputs,
+        "arrival_gap": lambda text: _mapping(text) or text,
+    }
     return {name: converters[name](value) if name in converters else value for name, value in given.items()}
 
 
@@ -85,9 +111,19 @@ def _columns(texts: Sequence[str]) -> list[str]:
     return [str(name) for own in found for name in own]
 
 
-def _row_filter(texts: Sequence[str]) -> dict[str, list[Any]]:
+def _inputs(texts: Sequence[str]) -> dict[str, Any]:
+    found = (_mapping(text) or dict([assignment("--inputs", text)]) for text in texts)
+    return {name: mean for own in found for name, mean in own.items()}
+
+
+def _row_filter(texts: Sequence[str]) -> dict[str, list[Any]] | list[Any]:
     wanted: dict[str, list[Any]] = {}
-    for text in texts:
+    conditions = []
+    for text in _columns(texts):
+        # In "wait>5=yes" and "age=>65", the sign belongs to the column or the value.
+        if text[:1] != "{" and re.fullmatch(r"[^=]+(?:[<>!=]=|[<>≤≥])[^=]+", text):
+            conditions.append(text)
+            continue
         name, equals, value = text.partition("=")
         if not (own := _mapping(text)) and not (name and equals):
             raise InputError(
@@ -95,7 +131,7 @@ def _row_filter(texts: Sequence[str]) -> dict[str, list[Any]]:
             )
         for column, values in (own or {name: parse_value(value) if value[:1] == "[" else value}).items():
             wanted.setdefault(column, []).extend(values if isinstance(values, list) else [values])
-    return wanted
+    return [*filter(None, [wanted]), *conditions] if conditions else wanted
 
 
 def _mapping(text: str) -> dict[str, Any]:

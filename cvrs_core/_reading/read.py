@@ -31,6 +31,7 @@ class ColumnKeywords(TypedDict, total=False):
 
 
 _COLUMN_ARGUMENTS = tuple(ColumnKeywords.__annotations__)
+_TypedMean = float | str | timedelta | Mapping[str, float | str | timedelta | None]
 
 
 def read(
@@ -53,13 +54,20 @@ def read(
     summarize: str | Sequence[str] | Mapping[str, str] | None = None,
     time: str | None = None,
     warm_up: float | str | timedelta | None = None,
-    where: Mapping[str, object] | None = None,
+    where: Mapping[str, object] | str | Sequence[str | Mapping[str, object]] | None = None,
     batches: int | None = None,
     dates: str | None = None,
     backwards: str | None = None,
     absent: str | None = None,
     series: str | Sequence[str] | None = None,
     combine: str | None = None,
+    entity: str | None = None,
+    event: str | None = None,
+    repeats: str | None = None,
+    unserved: str | None = None,
+    leaves: str | None = None,
+    inputs: Mapping[str, _TypedMean] | None = None,
+    arrival_gap: _TypedMean | None = None,
 ) -> Replications:
     """Read replications from a path, an open file, a DataFrame, or a list of them.
 
@@ -84,13 +92,22 @@ def read(
             ``{"slow": "p95(wait)"}``; one summary; or a word such as "mean" for every numeric column.
         time: The log's clock, or "" to make ``batches`` by the order of the rows.
         warm_up: The time before which a log's rows are left out, or "auto".
-        where: The rows of a log to use: columns, each with a value or a list of them.
+        where: The rows of a log to use: columns, each with a value or a list of them; a condition such
+            as "arrival >= 480"; or a list of these.
         batches: How many batches of time to make of each system's one long run.
         dates: How a log writes a date such as 03/12/2024: "day-first" or "month-first".
         backwards: What a time that goes back means: "next-day", "nearest-day", "omit" or "keep".
         absent: Whether a run with no row in a log has a count and sum of "zero", or is "missing".
         series: The column, or columns, that tell several levels in one run apart, such as queues or agents.
         combine: Whether ``last`` and ``time_mean`` take the "mean" of the series, as by default, or their "sum".
+        entity: In a log with a row for each event, the column that says whose event it is.
+        event: The column of the events' names. Each event's time becomes a column of its entity.
+        repeats: Whether the "first" or the "last" counts, of an event that an entity has several times.
+        unserved: Whether customers who were never served "miss" the target of a ``share``, or it should "skip" them.
+        leaves: When a log's customer has gone, such as "arrival + wait + talk". It adds the control "crowding".
+        inputs: Columns of a log that the model draws, such as a service time, each with the mean that was put
+            into the model: a number, a duration, a mapping by system, or a column's name. They become controls.
+        arrival_gap: The mean time between arrivals that was put into the model, given like those of ``inputs``.
     """
     columns = {
         "system": system,
@@ -104,7 +121,8 @@ def read(
     }
     formats = dict(zip(FORMAT_ARGUMENTS, (layout, sheet, cells, header, encoding, decimal), strict=True))
     given = (summarize, time, warm_up, where, batches, dates, backwards, absent, series, combine)
-    recipe = dict(zip(LOG_ARGUMENTS, given, strict=True))
+    further = (entity, event, repeats, unserved, leaves, inputs, arrival_gap)
+    recipe = dict(zip(LOG_ARGUMENTS, (*given, *further), strict=True))
     return assembled(upload_of(source, columns | formats | recipe), **columns)
 
 

@@ -20,6 +20,9 @@ BATCHES = 20
 _FEWEST_BATCHES, _ROWS_IN_A_BATCH = 10, 5
 LOG_ARGUMENTS: tuple[str, ...] = ("summarize", "time", "warm_up", "where", "batches", "dates")
 LOG_ARGUMENTS += ("backwards", "absent", "series", "combine")
+CONTROL_ARGUMENTS = ("leaves", "inputs", "arrival_gap")
+LOG_ARGUMENTS += ("entity", "event", "repeats", "unserved", *CONTROL_ARGUMENTS)
+REPEATS, UNSERVED = ("first", "last"), ("miss", "skip")
 ABSENT = ("zero", "missing")
 COUNTS = ("count", "sum")
 """The summaries that are 0 of no rows."""
@@ -51,6 +54,16 @@ class Recipe:
     absent: str | None
     series: tuple[str, ...]
     combine: str
+    conditions: tuple[str, ...]
+    """Those of ``where`` that are text, such as "arrival >= 480"."""
+    entity: str | None
+    event: str | None
+    repeats: str | None
+    unserved: str | None
+    leaves: str | None
+    inputs: dict[str, Any]
+    arrival_gap: Any
+    """Like each of ``inputs``: a number, a duration, a column's name, or numbers or durations by system."""
     ignore: tuple[str, ...]
     arguments: dict[str, Any]
     """Those of `LOG_ARGUMENTS` that were given, in the types of JSON."""
@@ -58,7 +71,7 @@ class Recipe:
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
         summarize, time, warm_up, where, batches, dates, backwards, absent, series, combine = map(
-            keywords.get, LOG_ARGUMENTS
+            keywords.get, LOG_ARGUMENTS[:10]
         )
         series = [*map(str, series)] if isinstance(series, list | tuple) else [str(series)] if series else []
         if combine is not None and not series:
@@ -66,18 +79,31 @@ class Recipe:
         every = summarize.strip().lower() if isinstance(summarize, str) and is_word(summarize) else None
         texts = {} if every else _texts(summarize)
         cut, is_duration = _warm_up(warm_up)
-        wanted = _where(where)
+        parts = [] if where is None else list(where) if isinstance(where, list | tuple) else [where]
+        conditions = [part.strip() for part in parts if isinstance(part, str)]
+        wanted = {n: own for part in parts if not isinstance(part, str) for n, own in _where(part).items()}
+        values = {name: own[0] if len(own) == 1 else own for name, own in wanted.items()} or None
+        named = {
+            n: None if keywords.get(n) is None else str(keywords[n]) for n in ("entity", "event", "leaves")
+        }
+        inputs = _inputs(keywords.get("inputs"))
+        gap = _typed_mean("arrival_gap", keywords.get("arrival_gap"))
         arguments = {
             "summarize": summarize if isinstance(summarize, str) else texts,
             "time": None if time is None else str(time),
             "warm_up": warm_up if _is_face(warm_up) else f"{cut:f}s" if is_duration else cut,
-            "where": {name: own[0] if len(own) == 1 else own for name, own in wanted.items()} or None,
+            "where": [*filter(None, [values]), *conditions] if conditions else values,
             "batches": None if batches is None else checks.whole("batches", batches, 2, _MOST_BATCHES),
             "dates": _one_of("dates", dates, DATE_ORDERS),
             "backwards": _one_of("backwards", backwards, BACKWARDS),
             "absent": _one_of("absent", absent, ABSENT),
             "series": series or None,
             "combine": _one_of("combine", combine, list(COMBINATIONS)),
+            "repeats": _one_of("repeats", keywords.get("repeats"), REPEATS),
+            "unserved": _one_of("unserved", keywords.get("unserved"), UNSERVED),
+            **named,
+            "inputs": inputs or None,
+            "arrival_gap": gap,
         }
         system, replication = keywords.get("system"), keywords.get("replication")
         columns = [system] if isinstance(system, str | int) else list(system or ())
@@ -96,13 +122,26 @@ class Recipe:
             absent,
             tuple(series),
             combine or "mean",
+            tuple(conditions),
+            named["entity"],
+            named["event"],
+            keywords.get("repeats"),
+            keywords.get("unserved"),
+            named["leaves"],
+            inputs,
+            gap,
             _ignored(keywords.get("ignore")),
             {name: value for name, value in arguments.items() if value is not None},
         )
 
     @property
     def needs_time(self) -> bool:
-        return self.warm_up is not None or self.batches is not None or "time_mean" in self.functions
+        timed = self.warm_up is not None or self.batches is not None or self.has_controls
+        return timed or "time_mean" in self.functions
+
+    @property
+    def has_controls(self) -> bool:
+        return bool(self.inputs) or self.arrival_gap is not None
 
     @property
     def warm_up_is_length(self) -> bool:
@@ -164,12 +203,30 @@ def _warm_up(value: object) -> tuple[float | str | None, bool]:
     return typed
 
 
+def _inputs(inputs: object) -> dict[str, Any]:
+    if inputs is not None and not isinstance(inputs, Mapping):
+        raise InputError(f'inputs is {inputs!r}. Give each input with its mean, as in {{"service": 12}}.')
+    means = {str(n): _typed_mean(f"The mean of {quote(n)}", mean) for n, mean in (inputs or {}).items()}
+    return {name: mean for name, mean in means.items() if mean is not None}
+
+
+def _typed_mean(what: str, mean: Any, *, by_system: bool = True) -> Any:
+    """A mean that was put into the model, in the types of JSON."""
+    if by_system and hasattr(mean, "items"):
+        return {str(s): _typed_mean(f"{what} for {quote(s)}", m, by_system=False) for s, m in mean.items()}
+    typed = times.amount(mean)
+    if mean is None or (by_system and typed is None and isinstance(mean, str)):
+        return mean
+    if typed is None or typed[0] <= 0:
+        raise InputError(f'{what} is {mean!r}. Give a number above 0, or a duration such as "12min".')
+    return typed[0] if not typed[1] else mean if isinstance(mean, str) else f"{typed[0]:f}s"
+
+
 def _where(where: object) -> dict[str, list[Any]]:
-    if where is None:
-        return {}
     if not isinstance(where, Mapping):
         raise InputError(
-            f'where is {where!r}. Give columns with the values to keep, as in {{"type": "urgent"}}.'
+            f'where is {where!r}. Give columns with the values to keep, as in {{"type": "urgent"}}, '
+            'or a condition such as "arrival >= 480".'
         )
     wanted = {}
     for name, given in where.items():
