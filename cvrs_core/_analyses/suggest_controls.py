@@ -34,6 +34,8 @@ WHAT_QUALIFIES = (
 )
 _BY_CHANCE = 0.05
 _COPY = 0.99999
+_CLEARLY = 0.01
+_SKEWED = 0.7
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,6 +54,8 @@ class ControlSuggestions(Result):
     """Columns that were not judged, because some runs lack them."""
     doubted: tuple[str, ...] = ()
     """Controls that these figures leave out, because their known means are in doubt."""
+    likely_results: tuple[str, ...] = ()
+    """Columns that track the noise but behave as results do, and so are not offered."""
 
     @property
     def offered(self) -> tuple[str, ...]:
@@ -74,6 +78,11 @@ class ControlSuggestions(Result):
     @property
     def _finding(self) -> str:
         output = quote(self.data.output)
+        if self.table.empty and self.likely_results:
+            return (
+                f"Only what looks like another result tracks the noise in {output}: "
+                f"{names(self.likely_results)}. A result has no known mean, so it cannot be a control."
+            )
         if self.table.empty:
             return f"No other column clearly tracks the noise in {output}."
         first = self.table.iloc[0]
@@ -107,6 +116,7 @@ def suggest_controls(
 ) -> ControlSuggestions:
     """Say which other columns track the output's noise, and what each would save `decide` as a control.
 
+    A log's summaries, and columns that behave as results do, are not offered.
     Nothing is adopted: give a column's true mean to `reread` for that.
 
     Args:
@@ -128,14 +138,18 @@ def suggest_controls(
     if deltas[0] and outcome.selected[0] < 0 and np.isfinite(found.leads.upper).all() and not final:
         further = _further_rows(found, deltas)
     results = {data.output, *(name for name, _ in limits_from(job.options[LIMITS]))}
+    results |= set(data._log.outputs if data._log else ())
     columns, incomplete = _candidate_columns(data, [name for name in data.outputs if name not in results])
-    rows = []
+    rows, likely_results = [], []
     for name, values in columns.items():
         column = Sample(values[None], data._sample.counts, np.zeros((0, len(data.systems))))
         column = column.batched(job.batch).head(found.output.sample.counts)
         output = _with_control(found.output, column.values[0])
         explains, chance = _noise_explained(found.output.sample, output.sample, column)
         if explains < WORTHWHILE or chance > _BY_CHANCE / len(columns):
+            continue
+        if _behaves_as_result(data, values):
+            likely_results.append(name)
             continue
         leads = _leads_with_control(found, output)
         if further:
@@ -152,6 +166,7 @@ def suggest_controls(
         further_runs=further * job.batch or None,
         incomplete=incomplete,
         doubted=doubted,
+        likely_results=tuple(likely_results),
     )
 
 
@@ -181,6 +196,52 @@ def _candidate_columns(data: Replications, names: list[str]) -> tuple[dict[str, 
         if not (fixed_or_counting or is_id or (moves == rises).all() or (moves == -rises).all()):
             columns[name] = values
     return columns, tuple(incomplete)
+
+
+def _behaves_as_result(data: Replications, values: Floats) -> bool:
+    """Says whether a column responds to the design, or is skewed as an average of draws is not.
+
+    Neither counts if shared seeds give every design the same draws, or the table states the column's means.
+    """
+    by_run = pd.DataFrame({"run": data._numbers, "system": data._owner, "value": values})
+    runs = by_run.pivot_table("value", "run", "system")
+    runs = runs.loc[:, runs.std() > 0]
+    shared = runs.dropna()
+    is_paired = len(shared) > 3 and shared.shape[1] > 1 and bool((shared.std() > 0).all())
+    if is_paired and (shared.corrwith(shared.iloc[:, 0]) > _COPY).all():
+        return False
+    means, errors = runs.mean(), runs.sem()
+    for setting in _numeric_settings(data):
+        # A model is given a mean, or a rate.
+        for stated in (setting, 1 / setting):
+            if _all_within_chance((means - stated[means.index]) / errors, runs.count()):
+                return False
+    gaps = runs.sub(runs[runs.count().idxmax()], axis=0)
+    gaps = gaps.loc[:, gaps.std() > 0]
+    if not _all_within_chance(gaps.mean() / gaps.sem(), gaps.count()):
+        return True
+    # With shared seeds the designs repeat one another, so only one design's runs count as evidence.
+    alike = is_paired and shared.corrwith(shared.iloc[:, 0]).median() > 0.5
+    n = runs.count().max() if alike else runs.count().sum()
+    skew = ((runs - means) / runs.std()).stack().skew()
+    return bool(abs(skew) > max(_SKEWED, special.ndtri(1 - _CLEARLY / 2) * np.sqrt(6 / max(n, 1))))
+
+
+def _all_within_chance(t: "pd.Series[float]", runs: "pd.Series[int]") -> bool:
+    """Says whether chance explains all these t statistics, each from so many runs."""
+    chances = 2 * special.stdtr(runs.to_numpy() - 1, -np.abs(t.to_numpy()))
+    return bool((chances > _CLEARLY / max(len(t), 1)).all())
+
+
+def _numeric_settings(data: Replications) -> list["pd.Series[float]"]:
+    """Returns the columns that hold one number for each system, by the system's place."""
+    settings = [pd.to_numeric(own, errors="coerce") for _, own in data.parameters.items()]
+    usable = data._runs.usable(data.output)
+    for name in data.outputs:
+        own = pd.Series(data._runs.column(name).values[usable]).groupby(data._owner)
+        if (own.nunique() <= 1).all():
+            settings.append(own.first())
+    return [own.reset_index(drop=True).astype(float) for own in settings]
 
 
 def _with_control(output: Output, values: Floats) -> Output:

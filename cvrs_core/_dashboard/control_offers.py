@@ -46,9 +46,15 @@ def control_offers(study: Study, result: Decision) -> None:
                 _adopt(_with_mean(study, data, control, None))
         found = suggestions()
         findings, doubted = st.container(), False
-        if found.offered:
+        columns = found.offered
+        if found.likely_results and st.checkbox(
+            show.literal(f"I know a true mean from the model for {names(found.likely_results, last='or')}"),
+            help="These change with the design, or are skewed, as results are. An input may do so too.",
+        ):
+            columns += found.likely_results
+        if columns:
             try:
-                doubted = _mean_form(study, data, found.offered)
+                doubted = _mean_form(study, data, columns)
             except InputError as error:
                 show.error_box(error)
         with findings:
