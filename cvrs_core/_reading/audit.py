@@ -375,11 +375,11 @@ def _ignored_factors(seen: _Sample, ignore: Sequence[str]) -> list[Doubt]:
     table, given = seen.found.table, list(seen.found.system)
     system = list(given)
     for name in factors:
-        if table.groups([*system, name]).max() > table.groups(system).max():
+        if table.divides(system, name):
             system.append(name)
 
     def is_replicated(columns: list[str]) -> bool:
-        return bool(2 * (table.groups(columns).max() + 1) <= len(table))
+        return 2 * table.count_groups(columns) <= len(table)
 
     replicated = is_replicated(system)
     candidates = [Candidate("Each combination is a system", {"system": system})] if replicated else []

@@ -5,10 +5,9 @@ Each is checked against the rows.
 
 from collections.abc import Collection, Sequence
 
-import numpy as np
-
 from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import quote
+from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import is_filled
 from cvrs_core._reading.file_names import BLOCK, with_blocks
 from cvrs_core._reading.layouts.headings import is_label
@@ -57,9 +56,8 @@ def for_repeated_runs(
     """The readings of rows with the same system and number. Copies are never offered as further runs."""
     if len(table.columns) <= _MOST_COLUMNS:
         content = table.groups([name for name in table.columns if name != FILE_COLUMN or name in system])
-        copies = np.ones(len(table), dtype=bool)
-        copies[np.unique(content, return_index=True)[1]] = False
-        if copies.sum() == len(table) - table.groups([*system, replication]).max() - 1:
+        copies = patterns.places_within(content) > 0
+        if copies.sum() == len(table) - table.count_groups([*system, replication]):
             return table.leaving_out(copies, "Leave out the copies")
     further = Candidate(
         "They are further runs of the same system", {"system": list(system) or "", "replication": ""}
@@ -116,5 +114,4 @@ def for_several_outputs(table: Table, system: Sequence[str], outputs: list[str])
 def _could_be_a_factor(table: Table, system: Sequence[str], name: str) -> bool:
     if 2 * table.distinct(name) > len(table) or not is_filled(table.codes(name)[1]).all():
         return False
-    groups = table.groups([*system, name]).max() + 1
-    return bool(table.groups(system).max() + 1 < groups <= len(table) / 2)
+    return table.count_groups(system) < table.count_groups([*system, name]) <= len(table) / 2

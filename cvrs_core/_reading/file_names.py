@@ -48,10 +48,7 @@ def run_tables(
     if len(blocks) < 2:
         return None
     tables = [Table.of(_as_one_row(block, output), "a file for each run") for block in blocks]
-    one_row = all(len(table) == 1 for table in tables)
-    split = scenarios_and_runs(labels, NAMED_RUN) or (
-        scenarios_and_runs(labels, LAST_NUMBER) if one_row else None
-    )
+    split = runs_in_names(labels, all(len(table) == 1 for table in tables))
     if split is None or any(table.varies(name) for table in tables for name in table.named(NUMBERING)):
         return None
     scenarios, numbers = split
@@ -93,6 +90,13 @@ def number_may_be_a_setting(label: str, scenarios: list[str], *readings: Candida
         "each system has only one run: run it again with other seeds, and name the files as in servers_3_seed1."
     )
     return (Doubt("number_in_name", message, readings),)
+
+
+def runs_in_names(labels: list[str], one_each: bool) -> tuple[list[str], list[str]] | None:
+    """`scenarios_and_runs` by a word for a run or, if each file holds one run, by the last number."""
+    return scenarios_and_runs(labels, NAMED_RUN) or (
+        scenarios_and_runs(labels, LAST_NUMBER) if one_each else None
+    )
 
 
 def scenarios_and_runs(labels: list[str], pattern: re.Pattern[str]) -> tuple[list[str], list[str]] | None:

@@ -13,6 +13,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.escaping import unescape_formulas
 from cvrs_core._base.text import listing
 from cvrs_core._data.reading import LeftOut
+from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import CellGrid, Sheet
 from cvrs_core._reading.numbers import rough_grid, rough_numbers
 from cvrs_core._reading.vocabulary import MISSING, NUMBER, NUMBERING, SYSTEM, UNFINISHED, YES_NO, fits
@@ -139,7 +140,7 @@ def _numbers_as_header(top: CellGrid) -> bool:
     first, rest = values[0, numeric], values[1:, numeric]
     if len(first) < 2 or len(rest) < 2 or (first % 1).any() or len(set(first)) < len(first):
         return False
-    counts_up = first[0] in (0, 1) and (np.diff(first) == 1).all()
+    counts_up = patterns.counts_up(first)
     return bool((counts_up and (len(first) > 3 or not numeric[0])) or (rest % 1 > 0).mean(axis=0).min() > 0.6)
 
 

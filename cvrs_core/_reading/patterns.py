@@ -1,15 +1,34 @@
 """Signs that a column's values were set by an experimenter or a clock, rather than drawn by a model."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import fdtrc, gammaln
 
 from cvrs_core._base.arrays import Floats, Ints
 
 UNLIKELY = 1e-3
 """A pattern that results would show less often than this is taken as intended."""
+_NEAR_START = 0.2
+_FEWEST_RISES = 2
+
+
+def counts_up(values: Floats | Sequence[int]) -> bool:
+    """Whether the values are 1, 2, 3... or 0, 1, 2..., in that order."""
+    return len(values) > 0 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def places_within(groups: Ints) -> Ints:
+    """How many rows of its group come before each row."""
+    return np.asarray(pd.Series(groups).groupby(groups).cumcount(), dtype=np.int64)
+
+
+def repeats_within(groups: Ints, values: ArrayLike) -> bool:
+    """Whether some group has a value twice."""
+    return bool(pd.MultiIndex.from_arrays([groups, np.asarray(values)]).has_duplicates)
 
 
 def is_progression(values: Floats) -> bool:
@@ -107,3 +126,23 @@ def depends_on_row_above(values: Floats, groups: Ints) -> bool:
     ranks = centred(pd.Series(values).groupby(groups).rank(pct=True).to_numpy().astype(np.float64), groups)
     products = (ranks[1:] * ranks[:-1])[inner]
     return bool(products.sum() > max(0.1 * (ranks @ ranks), 4.5 * math.sqrt(products @ products)))
+
+
+def restart_rows(values: Floats) -> tuple[Ints, bool]:
+    """The rows at which a clock begins, and whether it rises so plainly otherwise that runs can be cut there."""
+    height, steps = values - values.min(), np.diff(values)
+    span, falls = height.max(), np.flatnonzero(steps < 0) + 1
+    to_start = height[falls] <= _NEAR_START * span
+    # After a true restart the values stay low; after one row out of order they come straight back.
+    before, after = values[np.maximum(falls - 2, 0)], values[np.minimum(falls + 1, len(values) - 1)]
+    chosen, is_plain = to_start & (before > values[falls]) & (after < values[falls - 1]), True
+    if not chosen.all():
+        # Customers are often logged as they leave, a little out of order. Then only a long fall counts.
+        drops = -steps[falls - 1]
+        chosen = drops > span / 2
+        is_plain = to_start[chosen].all() and max(steps.max(), drops[~chosen].max(initial=0)) <= span / 3
+    if is_plain and np.count_nonzero(steps > 0) >= _FEWEST_RISES * (chosen.sum() + 1):
+        return np.append(0, falls[chosen]), True
+    # A fall by half is still reason enough to ask whether the rows are a log.
+    above = height[falls - 1]
+    return np.append(0, falls[(height[falls] < above / 2) & (above > np.median(height) / 2)]), False

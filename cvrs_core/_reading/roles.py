@@ -3,7 +3,7 @@
 Tables, logs and added rows all come here, with a row for each run.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -39,45 +39,54 @@ from cvrs_core._reading.vocabulary import (
     fits,
 )
 
+MAY_BE_A_STEP = r"(?:iter|trial|sample|obs).*"
+
+
+def run_columns(
+    columns: Iterable[str], varies: Callable[[str], bool], runs: Table | None = None
+) -> list[str]:
+    """The columns named like a run's number, likeliest first. ``runs`` is their table, unless that is a log."""
+
+    def rank(name: str) -> tuple[bool, ...]:
+        is_replication = fits(name, REPLICATION)
+        is_step = runs is None and fits(name, MAY_BE_A_STEP)
+        # Beside replications that recur, an iteration or a trial numbers the scenarios, as in AnyLogic.
+        is_scenario = (
+            runs is not None and is_replication and (fits(name, SEARCH_STEP) or runs.is_unique([name]))
+        )
+        return not varies(name), is_step, not is_replication, is_scenario, fits(name, SEED)
+
+    named = [name for name in columns if fits(name, NUMBERING)]
+    return sorted(named, key=rank) if len(named) > 1 else named
+
+
+def pairing_columns(runs: Table, number: str) -> list[str]:
+    """Beside an id for every run, as Mesa has, the numbers that the systems share. They pair the runs."""
+    named = runs.named(f"{REPLICATION}|{SEED}") if runs.is_unique([number]) else []
+    return [name for name in named if 1 < runs.distinct(name) < len(runs)]
+
 
 def replication_column(table: Table, taken: Collection[str]) -> str | None:
-    """The column that numbers the runs. A run number or a seed counts only if the systems share its values."""
+    """The column that numbers a table's runs. A run number or a seed counts only if the systems share it."""
+
+    def is_shared(name: str) -> bool:
+        has_steps = any(table.is_unique([name, step]) for step in table.named(STEP)[:1])
+        return 1 < table.distinct(name) <= 0.75 * len(table) and not has_steps
+
     if table.replication:
         return table.replication
-    named = [name for name in table.named(REPLICATION) if name not in taken]
-    varying = [name for name in named if table.varies(name)]
-    # Beside replications that recur, an iteration or a trial numbers the scenarios, as in AnyLogic.
-    if len(varying) > 1:
-        varying.sort(key=lambda name: fits(name, SEARCH_STEP) or table.distinct(name) == len(table))
-    shared = [
-        name
-        for name in table.named(RUN) + table.named(SEED)
-        if name not in taken
-        and 1 < table.distinct(name) <= 0.75 * len(table)
-        and not _is_run_with_steps(table, name)
-    ]
-    return next(iter(varying + shared + named), None)
-
-
-def _is_run_with_steps(table: Table, name: str) -> bool:
-    steps = table.named(STEP)
-    return bool(steps) and table.is_unique([name, steps[0]])
+    named = run_columns((name for name in table.columns if name not in taken), table.varies, table)
+    return next((name for name in named if fits(name, REPLICATION) or is_shared(name)), None)
 
 
 def counting_column(table: Table, system: Sequence[str], taken: Collection[str]) -> str | None:
     """A column under any name that counts 1, 2, 3... (or from 0) within each of several systems."""
-    group = table.groups(system)
     for name in table.columns:
         if name in taken or name in system or _mostly_distinct(table, name) or not table.is_numeric(name):
             continue
         values = np.sort(rough_numbers(table.codes(name)[1]))
-        counts = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
-        if (
-            counts
-            and group.max() > 0
-            and len(values) <= 0.75 * len(table)
-            and table.is_unique([*system, name])
-        ):
+        counts = 2 < len(values) <= 0.75 * len(table) and patterns.counts_up(values)
+        if counts and table.count_groups(system) > 1 and table.is_unique([*system, name]):
             return name
     return None
 
@@ -91,7 +100,7 @@ def shared_id(table: Table, system: Sequence[str], taken: Collection[str]) -> st
         ids = table.codes(name)[0]
         shared = group.max() > 0 and table.distinct(name) * (group.max() + 1) <= 1.5 * len(table)
         if shared and table.is_unique([*system, name]):
-            return None if (pd.Series(ids).groupby(group).cumcount() == ids).all() else name
+            return None if (patterns.places_within(group) == ids).all() else name
     return None
 
 
@@ -255,7 +264,7 @@ def _by_shared_numbers(
     """As many of the factors, in order, as leave each system with every run's number once."""
     chosen: list[str] = []
     for name in factors:
-        if _divides(table, chosen, name) and (
+        if table.divides(chosen, name) and (
             are_settings or not chosen or _groups_recur(table, [*chosen, name], replication)
         ):
             chosen.append(name)
@@ -271,7 +280,7 @@ def _by_groups(table: Table, factors: Iterable[str], apart: Sequence[str] = (), 
         if _splits(table, chosen, name, fewest):
             if chosen and name in apart:
                 columns = list(dict.fromkeys([*chosen, *apart]))
-                is_replicated = 2 * count_groups(table, columns) <= len(table)
+                is_replicated = 2 * table.count_groups(columns) <= len(table)
                 raise which_system(
                     table.sources[0], columns, _DIFFERENT_WAYS, columns if is_replicated else ()
                 )
@@ -340,7 +349,7 @@ def only_output(table: Table, system: Sequence[str], candidates: list[str]) -> s
     numeric = [name for name in candidates if table.is_numeric(name)]
     varying = candidates
     if len(candidates) > 1:
-        varying = [n for n in candidates if _mostly_distinct(table, n) or _divides(table, system, n)]
+        varying = [n for n in candidates if _mostly_distinct(table, n) or table.divides(system, n)]
     varying = [name for name in varying if name in numeric] or varying
     if len(varying) == 1:
         return varying[0]
@@ -383,20 +392,9 @@ def _is_parameter(table: Table, name: str, replication: str | None) -> bool:
     return bool(sizes.min() == sizes.max() >= 3)
 
 
-def count_groups(table: Table, columns: Sequence[str]) -> int:
-    """How many combinations of values these columns have."""
-    return int(table.groups(columns).max()) + 1
-
-
-def _divides(table: Table, chosen: Sequence[str], name: str) -> bool:
-    return (
-        count_groups(table, [*chosen, name]) > count_groups(table, chosen) if chosen else table.varies(name)
-    )
-
-
 def _splits(table: Table, chosen: Sequence[str], name: str, fewest: int = 2) -> bool:
     """Whether ``name`` divides the groups further, and leaves a typical one ``fewest`` rows."""
-    if not _divides(table, chosen, name):
+    if not table.divides(chosen, name):
         return False
     return not chosen or bool(np.median(np.bincount(table.groups([*chosen, name]))) >= fewest)
 
@@ -413,7 +411,7 @@ def _is_crossed_by_design(table: Table, chosen: Sequence[str], name: str) -> boo
         return False
     cells = table.groups([*chosen, name])
     sizes = np.bincount(cells)
-    if len(sizes) < count_groups(table, chosen) * table.distinct(name):
+    if len(sizes) < table.count_groups(chosen) * table.distinct(name):
         return False
     usual = sizes[cells] == np.median(sizes)
     return patterns.chance_of_design(table.groups(chosen)[usual], table.codes(name)[0][usual]) < 0.01

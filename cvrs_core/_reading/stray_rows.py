@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from cvrs_core._base.arrays import Bools
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, names, quote
+from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import is_filled, mask
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.summaries import NOT_A_RUN, labelled_rows
@@ -86,7 +87,7 @@ def last_steps(table: Table) -> Table:
         return table
     step = rough_numbers(table.columns[steps[0]])
     run = table.groups(runs[:1]) * len(table.sources) + table.source
-    if pd.MultiIndex.from_arrays([run, step]).has_duplicates:
+    if patterns.repeats_within(run, step):
         return table
     last = pd.Series(step).groupby(run).transform("max").to_numpy()
     if not any(doubt.code == "ends" for doubt in table.doubts):

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,7 +13,7 @@ from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.escaping import unescape_formulas
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, names, plain_name, quote
-from cvrs_core._reading import file_names, roles, stray_rows, summaries
+from cvrs_core._reading import file_names, patterns, roles, stray_rows, summaries
 from cvrs_core._reading.candidates import for_repeated_runs
 from cvrs_core._reading.cells import Cells, mask, matches
 from cvrs_core._reading.numbers import narrow_digits, rough_numbers
@@ -57,7 +56,7 @@ def with_spellings_merged(table: Table, system: tuple[str, ...], numbers: Ints |
     if numbers is None:
         distinct = np.ptp(np.bincount(table.groups(system))) == 0
     else:
-        distinct = pd.MultiIndex.from_arrays([merged.groups(system), numbers]).has_duplicates
+        distinct = patterns.repeats_within(merged.groups(system), numbers)
     return (
         table
         if distinct
@@ -73,10 +72,7 @@ def with_look_alikes_doubted(table: Table, system: tuple[str, ...], numbers: Int
             respelled = pc.if_else(pc.equal(cells, twin), pa.scalar(usual, cells.type), cells)
             merged = replace(table, columns=table.columns | {column: respelled})
             is_rare = 4 * table.labelled(twin).sum() <= table.labelled(usual).sum()
-            clash = (
-                numbers is not None
-                and pd.MultiIndex.from_arrays([merged.groups(system), numbers]).has_duplicates
-            )
+            clash = numbers is not None and patterns.repeats_within(merged.groups(system), numbers)
             place = table.place(int(mask(pc.equal(cells, twin)).argmax()))
             if is_rare and not clash:
                 table, taken = merged, "the same system. If it is another, rename it"
@@ -138,7 +134,7 @@ def numbers_by_position(table: Table, codes: Ints) -> Ints:
     runs = [rough_numbers(table.columns[name]) for name in table.named(RUN)[:1]]
     order = np.lexsort((*runs, table.source))
     numbers = np.empty(len(codes), dtype=np.int64)
-    numbers[order] = pd.Series(codes[order]).groupby(codes[order]).cumcount().to_numpy() + 1
+    numbers[order] = patterns.places_within(codes[order]) + 1
     return numbers
 
 

@@ -12,7 +12,7 @@ from cvrs_core._base.cache import cached_on_object
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, names, quote
-from cvrs_core._reading import derived
+from cvrs_core._reading import derived, patterns
 from cvrs_core._reading.cells import CellGrid, is_filled, matches
 from cvrs_core._reading.table import FILE_COLUMN, LONG, Table
 from cvrs_core._reading.vocabulary import (
@@ -76,7 +76,7 @@ def refuse_a_summary(table: Table) -> None:
         for name in table.columns
         if name not in statistics and (name == next(iter(table.columns)) or not table.is_numeric(name))
     ]
-    if table.groups(labels).max() + 1 == len(table):
+    if table.count_groups(labels) == len(table):
         raise InputError(
             f"{table.sources[0]} is a summary ({names(statistics, 4)}) without the replications. {_EXPORT_RUNS}"
         )
@@ -260,7 +260,7 @@ def _without_derived_systems(
     if replication:
         run = table.groups([*(name for name in system if name != column), replication])
     else:
-        run = pd.Series(codes).groupby(codes).cumcount().to_numpy().astype(np.int64)
+        run = patterns.places_within(codes)
     rows = np.flatnonzero((run < _RUNS_EXAMINED) & (np.bincount(codes)[codes] > 1))
     verdicts = []
     for name in _result_columns(table, (*system, replication)):

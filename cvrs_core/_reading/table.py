@@ -268,6 +268,14 @@ class Table:
             codes = pd.factorize(codes * self.distinct(column) + self.codes(column)[0])[0]
         return codes
 
+    def count_groups(self, columns: Sequence[str]) -> int:
+        """How many combinations of values these columns have."""
+        return int(self.groups(columns).max(initial=-1)) + 1
+
+    def divides(self, chosen: Sequence[str], name: str) -> bool:
+        """Whether the column varies within some combination of the chosen ones."""
+        return self.count_groups([*chosen, name]) > self.count_groups(chosen) if chosen else self.varies(name)
+
     def is_unique(self, columns: Sequence[str]) -> bool:
         # Small whole numbers, as replications have, need no hashing.
         numbers, group = self.whole_numbers(columns[-1]), self.groups(columns[:-1])
@@ -278,17 +286,16 @@ class Table:
                 for rows in blocks(len(self), _ROWS_AT_ONCE):
                     seen[group[rows] * span + numbers[rows]] = True
                 return bool(np.count_nonzero(seen) == len(self))
-        return bool(self.groups(columns).max() + 1 == len(self))
+        return self.count_groups(columns) == len(self)
 
     def respelled(self, columns: Sequence[str]) -> Self:
         """Gives values of these columns that differ only in case or spacing their commonest spelling."""
         changed = {}
         for column in columns:
             codes, labels = self.codes(column)
-            alike = pd.factorize(np.array([folded(label) for label in labels.to_pylist()], dtype=object))[0]
-            if alike.max(initial=-1) + 1 < len(labels):
-                commonest = pd.Series(np.bincount(codes)).groupby(alike).idxmax().to_numpy()
-                changed[column] = labels.take(commonest[alike][codes])
+            usual = usual_spellings(labels, np.bincount(codes))
+            if (usual != np.arange(len(labels))).any():
+                changed[column] = labels.take(usual[codes])
         return replace(self, columns=self.columns | changed) if changed else self
 
     @cached_on_object
@@ -310,6 +317,14 @@ class Table:
         if len(self) <= _ROWS_EXAMINED:
             return self.columns[column]
         return self.columns[column].take(np.linspace(0, len(self) - 1, _ROWS_EXAMINED).astype(int))
+
+
+def usual_spellings(labels: Cells, uses: Ints) -> Ints:
+    """For each label, the place of the commonest of those that differ from it only in case or spacing."""
+    alike = pd.factorize(np.array([*map(folded, labels.to_pylist())], dtype=object))[0]
+    if alike.max(initial=-1) + 1 == len(alike):
+        return alike
+    return np.asarray(pd.Series(uses).groupby(alike).idxmax().to_numpy()[alike])
 
 
 def _most_alike_first(wanted: str, columns: list[str]) -> list[str]:

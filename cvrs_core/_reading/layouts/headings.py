@@ -8,6 +8,7 @@ import pandas as pd
 
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names
+from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import cells_of, filled_down, is_filled, matches
 from cvrs_core._reading.derived import derived_systems, numbers_in
 from cvrs_core._reading.headers import Block
@@ -40,8 +41,7 @@ def crossed_columns(block: Block) -> Table | None:
     if numbering:
         numbers = Labels.in_column(block.body, block.names.index(numbering[0]))
     else:
-        group = rows.groups(factors)
-        numbers = Labels(cells_of(map(str, pd.Series(group).groupby(group).cumcount() + 1)))
+        numbers = Labels(cells_of(map(str, patterns.places_within(rows.groups(factors)) + 1)))
     results = slice(first, None)
     across = {"system": Labels(cells_of(block.names[results]), block.header_cells.view(columns=results))}
     down = {name: Labels.in_column(block.body, block.names.index(name)) for name in factors}
@@ -202,11 +202,8 @@ def _factors(table: Table, labels: list[str], parts: list[str]) -> list[str] | N
         return bool(digits and table.distinct(name) == len(table))
 
     def only_counts(name: str) -> bool:
-        numbers = rough_numbers(table.columns[name])
-        counts = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
-        return (
-            table.distinct(name) == len(table) > 2 and bool(counts) and not fits(name, f"{SYSTEM}|{PROBLEM}")
-        )
+        counts = len(table) > 2 and patterns.counts_up(rough_numbers(table.columns[name]))
+        return counts and not fits(name, f"{SYSTEM}|{PROBLEM}")
 
     counters = [n for n in labels if fits(n, NUMBERING) or (fits(n, INDEX) and table.is_numeric(n))]
     if any(1 < table.distinct(name) < len(table) for name in counters if fits(name, NUMBERING)):
@@ -215,9 +212,9 @@ def _factors(table: Table, labels: list[str], parts: list[str]) -> list[str] | N
     if len(settings) == 1 and only_counts(settings[0]):
         return None
     for name in sorted(settings, key=only_counts):
-        if table.groups([*chosen, name]).max() > table.groups(chosen).max():
+        if table.divides(chosen, name):
             chosen.append(name)
-    if table.groups(chosen).max() + 1 < len(table) or "replication" in chosen:
+    if table.count_groups(chosen) < len(table) or "replication" in chosen:
         return None
     return [name for name in chosen if name not in parts] if chosen else None
 

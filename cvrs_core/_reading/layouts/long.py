@@ -14,6 +14,7 @@ import pandas as pd
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, quote
+from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import cells_of, check_size, factorize, is_filled, matches, names_blocks
 from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.likeness import unlike_by_name, unlike_by_value
@@ -96,7 +97,7 @@ def pivoted_by_structure(table: Table, response: str) -> Table | None:
     responses = table.distinct(response)
     rest = [name for name in table.columns if name != response]
     counters = table.named(f"{NUMBERING}|{STEP}")
-    pairs = {name: int(table.groups([response, name]).max()) + 1 for name in rest}
+    pairs = {name: table.count_groups([response, name]) for name in rest}
     recurring = [name for name in rest if pairs[name] > 0.75 * responses * table.distinct(name)]
     numeric = [name for name in rest if name not in counters and table.is_numeric(name)]
     index = [name for name in numeric if fits(name, INDEX) and _counts_up(table, name)]
@@ -121,7 +122,7 @@ def pivoted_by_structure(table: Table, response: str) -> Table | None:
     keys = [name for name in others if name in (*recurring, *counters) or name not in numeric]
     group = table.groups([*keys, *parts, response])
     if keys == others and not counters and group.max() + 1 < len(table):
-        position = pd.Series(group).groupby(group).cumcount() + 1
+        position = patterns.places_within(group) + 1
         table = replace(
             table, columns=table.columns | {"replication": cells_of(map(str, position))}, numbered=False
         )
@@ -184,10 +185,10 @@ def _pivoted_by_headings(table: Table, asked: bool) -> Table | None:
     table = last_steps(without_unnumbered_rows(table, numbering[0])).respelled(
         [*parts, *(name for name in rest if not table.is_numeric(name))]
     )
-    responses = int(table.groups(parts).max()) + 1
+    responses = table.count_groups(parts)
 
     def describes_the_run(name: str) -> bool:
-        follows_response = table.distinct(name) > 1 and table.groups([*parts, name]).max() + 1 == responses
+        follows_response = table.distinct(name) > 1 and table.count_groups([*parts, name]) == responses
         return not follows_response and (
             not table.is_numeric(name) or 2 * responses * table.distinct(name) <= len(table)
         )

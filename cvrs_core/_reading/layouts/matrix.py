@@ -13,6 +13,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.reading import LeftOut
+from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import CellGrid, cells_of, factorize, is_filled, names_blocks, range_of
 from cvrs_core._reading.derived import could_be_runs, derived_last_rows, derived_systems, numbers_of
 from cvrs_core._reading.headers import Block
@@ -135,12 +136,7 @@ def _numbers_the_rows(heading: str, cells: list[str]) -> bool:
         return False
     if prefix or fits(heading, INDEX):
         return True
-    numbers = [int(re.sub(r"\D", "", label)) for label in labels]
-    return (
-        len(numbers) > 2
-        and numbers[0] in (0, 1)
-        and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-    )
+    return len(labels) > 2 and patterns.counts_up([int(re.sub(r"\D", "", label)) for label in labels])
 
 
 def _all_results(header: list[str], top: CellGrid) -> bool:

@@ -10,36 +10,34 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.arrays import Ints
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names, quote
+from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import cells_of, matches
 from cvrs_core._reading.file_names import NAMED_RUN
 from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.recipe import Recipe
 from cvrs_core._reading.logs.rows import LabelColumn, LogRows, NumberColumn, is_mostly_blank
 from cvrs_core._reading.numbers import rough_numbers
-from cvrs_core._reading.table import FILE_COLUMN
+from cvrs_core._reading.roles import MAY_BE_A_STEP, run_columns
+from cvrs_core._reading.structure import first_rows
+from cvrs_core._reading.table import FILE_COLUMN, usual_spellings
 from cvrs_core._reading.vocabulary import (
     BOOKKEEPING,
     CLOCK,
     ENTITY,
     EVENT_TIME,
     INDEX,
-    REPLICATION,
-    RUN,
-    SEED,
+    NUMBERING,
     STEP,
     SYSTEM,
     fits,
-    folded,
 )
 
 _COUNTER = rf"{ENTITY}|{INDEX}|id[ _]number|.*[ _.]id"
 _CALENDAR = r"(?:hour|minute|day|week|month).*"
-_NEAR_START = 0.2
-_FEWEST_ROWS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,33 +79,12 @@ def restarts_of(rows: LogRows, name: str) -> Restarts | None:
             values = times.from_opening(values)
     places = np.flatnonzero(~np.isnan(values)) if np.isnan(values).any() else None
     values = values if places is None else values[places]
-    if (starts := _restart_rows(values)) is None:
+    starts, is_clock = patterns.restart_rows(values)
+    if not is_clock:
         return None
     lowest = np.minimum.reduceat(values, starts)
     counts = bool((lowest == lowest[0]).all() and not (values[:1000] % 1).any())
     return Restarts(name, starts if places is None else np.append(0, places[starts[1:]]), counts)
-
-
-def _restart_rows(values: Floats) -> Ints | None:
-    low, span = values.min(), np.ptp(values)
-    if not span:
-        return None
-    steps = np.diff(values)
-    falls = np.flatnonzero(steps < 0) + 1
-    to_start = values[falls] - low <= _NEAR_START * span
-    # After a true restart the values stay low; after one row out of order they come straight back.
-    before, after = values[np.maximum(falls - 2, 0)], values[np.minimum(falls + 1, len(values) - 1)]
-    lasting = (before > values[falls]) & (after < values[falls - 1])
-    if not (to_start & lasting).all():
-        # Customers are often logged as they leave, a little out of order. Then only a long fall counts.
-        drops = -steps[falls - 1]
-        long = drops > span / 2
-        if not to_start[long].all() or max(steps.max(), drops[~long].max(initial=0)) > span / 3:
-            return None
-        falls = falls[long]
-    starts = np.append(0, falls)
-    rises = np.count_nonzero(steps > 0)
-    return starts if rises >= (_FEWEST_ROWS - 1) * len(starts) else None
 
 
 RUN_COLUMN = "run"
@@ -118,7 +95,6 @@ ROW_COLUMN = "row"
 _SURELY_SYSTEM = (
     r"(?:system|scenario|config|design|alternative|sistema|escenario|cen[áa]rio|sc[ée]nario|szenario).*"
 )
-_MAY_BE_A_STEP = r"(?:iter|trial|sample|obs).*"
 _ROWS_TRIED_FIRST = 1000
 _MOST_LEVELS = 100
 
@@ -143,7 +119,7 @@ class RunMarks:
 
     @cached_property
     def first_rows(self) -> Ints:
-        return self.starts[np.flatnonzero(np.diff(np.maximum.accumulate(self.runs), prepend=-1))]
+        return self.starts[first_rows(self.runs)]
 
     @cached_property
     def of_rows(self) -> NDArray[Any]:
@@ -243,7 +219,7 @@ def _repeated_counter(rows: LogRows, marks: RunMarks, keys: list[str]) -> tuple[
 
 def with_row_numbers(rows: LogRows, marks: RunMarks) -> LogRows:
     """With each row's place in its run as `ROW_COLUMN`, for a log that has no clock."""
-    places = pd.Series(marks.of_rows).groupby(marks.of_rows).cumcount().to_numpy().astype(np.float64)
+    places = patterns.places_within(marks.of_rows).astype(np.float64)
     return replace(rows, columns=rows.columns | {ROW_COLUMN: NumberColumn(places + 1)})
 
 
@@ -260,14 +236,10 @@ def replication_of(rows: LogRows, recipe: Recipe, system: Sequence[str]) -> str 
     is_ours = recipe.replication == (BATCH_COLUMN if recipe.batches else RUN_COLUMN)
     if recipe.replication and not (is_ours and (recipe.batches or not rows.lookup(RUN_COLUMN))):
         return rows.find(recipe.replication, "replication")
-    named = [*rows.named(REPLICATION), *rows.named(f"{RUN}|run_?id"), *rows.named(SEED)]
-    usable = []
-    for name in sorted(named, key=lambda name: fits(name, _MAY_BE_A_STEP)):
-        changes = _changes(rows.keys(name)).sum()
-        is_step = fits(name, _MAY_BE_A_STEP) and 2 * changes >= rows.size
-        if name not in (*system, recipe.time) and not is_step:
-            usable.append((changes == 0, name))
-    return min(usable, key=lambda entry: entry[0])[1] if usable else None
+    changes = {name: _changes(rows.keys(name)).sum() for name in rows.named(NUMBERING)}
+    steps = [name for name in changes if fits(name, MAY_BE_A_STEP) and 2 * changes[name] >= rows.size]
+    free = [name for name in changes if name not in (*system, recipe.time, *steps)]
+    return next(iter(run_columns(free, lambda name: changes[name] > 0)), None)
 
 
 def _changes(keys: NDArray[Any]) -> NDArray[np.bool_]:
@@ -380,16 +352,15 @@ def respelled(rows: LogRows, recipe: Recipe) -> LogRows:
         if isinstance(rows.columns[name], NumberColumn) or len(rows.spread(name).unique()) > MOST_NAMES:
             continue
         labels = rows.labels(name)
-        alike = pd.factorize(np.array([*map(folded, labels.texts.to_pylist())], dtype=object))[0]
-        if alike.max() + 1 == len(alike):
+        places = np.arange(len(labels.texts))
+        uses: NDArray[Any] = np.bincount(labels.codes, minlength=len(places))
+        if ((usual := usual_spellings(labels.texts, uses)) == places).all():
             continue
-        uses = np.bincount(labels.codes, minlength=len(alike)).astype(np.float64)
-        usual = pd.Series(uses).groupby(alike).idxmax().to_numpy()[alike]
         if replication := replication_of(rows, recipe, [name]):
             runs = pd.Series(rows.keys(replication)).groupby(labels.codes).nunique()
             uses = uses / runs.reindex(range(len(uses)), fill_value=1).to_numpy()
         if (is_slip := (uses > 0) & (uses < _RARE * uses[usual])).any():
-            kept, codes = np.unique(np.where(is_slip, usual, np.arange(len(alike))), return_inverse=True)
+            kept, codes = np.unique(np.where(is_slip, usual, places), return_inverse=True)
             note = f"Values of {quote(name)} that differ only in case or spacing were taken as one."
             columns = rows.columns | {name: LabelColumn(codes[labels.codes], labels.texts.take(kept))}
             rows = replace(rows, columns=columns, notes=(*rows.notes, note))

@@ -13,13 +13,13 @@ from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, listing, names, quote
-from cvrs_core._reading import roles
+from cvrs_core._reading import patterns, roles
 from cvrs_core._reading.cells import cells_of
 from cvrs_core._reading.file_names import (
     LAST_NUMBER,
     NAMED_RUN,
     number_may_be_a_setting,
-    scenarios_and_runs,
+    runs_in_names,
     without_run,
     without_shared_name,
 )
@@ -27,7 +27,7 @@ from cvrs_core._reading.logs.marking import RUN_COLUMN
 from cvrs_core._reading.logs.recipe import BATCHES, Recipe, batches_for
 from cvrs_core._reading.logs.survey import Survey
 from cvrs_core._reading.table import FILE_COLUMN, Table
-from cvrs_core._reading.vocabulary import MISSING, REPLICATION, SEED, fits, folded
+from cvrs_core._reading.vocabulary import MISSING, fits, folded
 
 _IN_BATCHES = Candidate("Cut each long run into batches", {"batches": BATCHES})
 
@@ -66,12 +66,10 @@ def name_runs(
     if FILE_COLUMN not in runs:
         runs.insert(0, FILE_COLUMN, np.repeat(scenarios, sizes))
     numberings = {}
-    if recipe.replication is None and first.replication in runs and runs[first.replication].is_unique:
-        # Beside an id for every run, as Mesa has, a number that the systems share is what pairs their runs.
-        recurring = (name for name in shared if 1 < runs[name].nunique() < len(runs))
-        numberings = {name: runs[name] for name in recurring if fits(name, f"{REPLICATION}|{SEED}")}
     if first.replication is not None and first.replication in runs:
-        numberings[first.replication] = runs[first.replication]
+        pairing = roles.pairing_columns(table_of(runs, first.name), first.replication)
+        for name in [*(pairing if recipe.replication is None else ()), first.replication]:
+            numberings[name] = runs[name]
     if in_names:
         numberings[RUN_COLUMN if RUN_COLUMN not in numberings else ""] = pd.Series(np.repeat(in_names, sizes))
     runs = runs[_runs_kept(surveys, shared, of_rows)]
@@ -86,7 +84,7 @@ def name_runs(
         _check_counts(owner, system, first, recipe)
     notes = [f"A new run starts wherever {quote(first.restarted)} starts again."] if first.restarted else []
     for name, own in numberings.items():
-        if _is_unique(owner, own[runs.index]):
+        if not patterns.repeats_within(owner, own[runs.index]):
             doubts: tuple[Doubt, ...] = ()
             if name in ("", RUN_COLUMN) and name != first.replication:
                 notes.append(f"{quote(first.label)} is run {own[0]} of {quote(scenarios[0])}.")
@@ -112,10 +110,8 @@ def _runs_in_file_names(
 ) -> tuple[list[str], list[str] | None]:
     """Each file's scenario, and its run's number if the names have one."""
     labels = without_shared_name([one.label for one in surveys])
-    if split := scenarios_and_runs(labels, NAMED_RUN):
-        return split
     one_each = all(one.runs == 1 for one in surveys) and not recipe.batches
-    if one_each and (split := scenarios_and_runs(labels, LAST_NUMBER)):
+    if split := runs_in_names(labels, one_each):
         return split
     found = [list(NAMED_RUN.finditer(label))[-1:] for label in labels]
     if partial and one_each and not all(found):
@@ -142,10 +138,6 @@ def _groups(runs: pd.DataFrame, columns: Sequence[str]) -> Ints:
     if not columns:
         return np.zeros(len(runs), dtype=np.int64)
     return np.asarray(runs.groupby(list(columns), sort=False).ngroup(), dtype=np.int64)
-
-
-def _is_unique(owner: Ints, numbers: pd.Series) -> bool:
-    return not pd.MultiIndex.from_arrays([owner, numbers]).has_duplicates
 
 
 def _system_columns(

@@ -14,12 +14,12 @@ from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import patterns
 from cvrs_core._reading import vocabulary as words
-from cvrs_core._reading.file_names import LAST_NUMBER, NAMED_RUN, scenarios_and_runs
+from cvrs_core._reading.file_names import runs_in_names
 from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.rows import is_mostly_blank
 from cvrs_core._reading.numbers import rough_numbers
-from cvrs_core._reading.roles import count_groups, systems_of_runs
-from cvrs_core._reading.structure import Structure
+from cvrs_core._reading.roles import pairing_columns, run_columns, systems_of_runs
+from cvrs_core._reading.structure import Structure, first_rows
 from cvrs_core._reading.table import FILE_COLUMN, Table
 from cvrs_core._reading.vocabulary import fits
 
@@ -60,9 +60,8 @@ def clock_in(table: Table, name: str, values: Floats, breaks: Bools) -> Clock | 
         return None
     has_blanks = bool(np.isnan(values).any())
     values = pd.Series(values).where(np.isfinite(values)).ffill().bfill().to_numpy().astype(np.float64)
-    steps, height = np.diff(values, prepend=values[0]), values - values.min()
-    before = height - steps
-    starts = (height < 0.5 * before) & (before > 0.5 * np.median(height))
+    steps, starts = np.diff(values, prepend=values[0]), np.zeros(len(values), dtype=bool)
+    starts[patterns.restart_rows(values)[0][1:]] = True
     first = starts | breaks
     sizes = np.diff(np.flatnonzero(first), append=len(values))
     inner = steps[~first]
@@ -245,16 +244,20 @@ class LogShape:
 
     @cached_property
     def replication(self) -> str | None:
-        if self.given_replication or self._run_names:
-            return self.given_replication or min(self._run_names, key=self.table.distinct)
+        if self.given_replication:
+            return self.given_replication
+        if named := run_columns(self._run_names, self.table.varies):
+            numbers = replace(self.table, columns={name: self.table.columns[name] for name in named})
+            runs = numbers.take(first_rows(numbers.groups(named)))
+            return [*pairing_columns(runs, named[0]), *named][0]
         free = [name for name in self.settings if name not in (FILE_COLUMN, *(self.given_system or ()))]
-        if not free or count_groups(self._runs, self.settings) < len(self._runs):
+        if not free or self._runs.count_groups(self.settings) < len(self._runs):
             return None
         # The loop over runs is most often the innermost, and has more values than any setting.
         name = max(free, key=lambda name: (self.table.distinct(name), self.changes[name].sum()))
         if len(self.settings) == 1:
             levels = np.unique(self.numbers.get(name, []))
-            counts = len(levels) > 4 and levels[0] in (0, 1) and (np.diff(levels) == 1).all()
+            counts = len(levels) > 4 and patterns.counts_up(levels)
             return name if counts and not fits(name, words.SYSTEM) else None
         return None if fits(name, words.SYSTEM) or self.table.distinct(name) < 3 else name
 
@@ -294,11 +297,9 @@ class LogShape:
 
     @property
     def has_one_run_each(self) -> bool:
-        if FILE_COLUMN in self.system:
-            files = self.table.codes(FILE_COLUMN)[1].to_pylist()
-            if scenarios_and_runs(files, NAMED_RUN) or scenarios_and_runs(files, LAST_NUMBER):
-                return False
-        return not (self.replication or self.has_mixed_runs) and count_groups(self._runs, self.system) == len(
+        if FILE_COLUMN in self.system and runs_in_names(self.table.codes(FILE_COLUMN)[1].to_pylist(), True):
+            return False
+        return not (self.replication or self.has_mixed_runs) and self._runs.count_groups(self.system) == len(
             self._runs
         )
 
@@ -373,7 +374,7 @@ def _rows_are_numbered(found: Structure) -> bool:
     if found.replication and fits(found.replication, words.NUMBERING):
         return True
     return any(
-        count_groups(table, [*found.system, name]) == len(table) for name in table.named(words.NUMBERING)
+        table.count_groups([*found.system, name]) == len(table) for name in table.named(words.NUMBERING)
     )
 
 
@@ -392,8 +393,8 @@ def _row_sign(rows: LogShape, found: Structure | None) -> str | None:
         return f"{names(times)} look like the times at which each came and went"
     if found is None and rows.replication:
         run = [*rows.system, rows.replication]
-        is_factorial = count_groups(rows.table, [*rows.labels, *run]) > 0.75 * len(rows.table)
-        if FEWEST_ROWS * count_groups(rows.table, run) <= len(rows.table) and not is_factorial:
+        is_factorial = rows.table.count_groups([*rows.labels, *run]) > 0.75 * len(rows.table)
+        if FEWEST_ROWS * rows.table.count_groups(run) <= len(rows.table) and not is_factorial:
             return f"many rows have the same {names(run)}"
     return None
 
@@ -423,7 +424,7 @@ def _starts_again_within_a_system(rows: LogShape, clock: Clock, found: Structure
     system = [
         name for name in (found.system if found else rows.system) if name in (*rows.settings, *rows.steady)
     ]
-    return bool(clock.starts.sum() + 1 >= 3 * count_groups(rows.table, system))
+    return bool(clock.starts.sum() + 1 >= 3 * rows.table.count_groups(system))
 
 
 def _is_balanced(rows: LogShape) -> bool:
@@ -486,7 +487,7 @@ def ignores_the_files(shape: LogShape, found: Structure) -> bool:
         return False
     if FILE_COLUMN not in table.columns or _rows_are_numbered(found):
         return False
-    return count_groups(table, [*found.system, FILE_COLUMN]) > count_groups(table, [FILE_COLUMN])
+    return table.count_groups([*found.system, FILE_COLUMN]) > table.count_groups([FILE_COLUMN])
 
 
 def _stretch_lengths(first: Bools) -> Ints:
