@@ -11,7 +11,7 @@ from scipy import special
 from cvrs_core._base.arrays import Bools, Floats, Ints, segment_starts
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.notices import Candidate, Doubt
-from cvrs_core._base.text import exact, names, number, plain_name, quote
+from cvrs_core._base.text import exact, listing, names, number, plain_name, quote
 from cvrs_core._data.duplicates import SAME_VALUE_TOLERANCE, ComparedRuns, Duplicate, find_duplicate
 from cvrs_core._data.runs import UNRECORDED, Column, Runs
 
@@ -20,6 +20,8 @@ _TIMES, _RANGES = 5, 3
 _LEAST_LOG_SPREAD = 0.05
 
 REPEATED, OFF_SCALE = ADDED_CODES = ("added-twice", "off-scale")
+ADDITION = r"addition \d+: .+"
+"""In ``ignore``, the rows that were added at one time: their place in the order, and their files."""
 _MOST_COLUMNS = 8
 _APPEND = "If these are new runs with other seeds, add them with append=True (--append)."
 
@@ -101,17 +103,31 @@ def find_repeated_runs(
     return find_duplicate(systems, same_file=same_file, own_numbers=own_numbers)
 
 
-def repeat_doubt(repeat: Duplicate, files: str, accept: Sequence[str]) -> Doubt:
+def addition_name(place: int, files: Sequence[str]) -> str:
+    """Returns what ``ignore`` calls these added rows. With the files' names, it cannot drop others by mistake."""
+    return f"addition {place}: {listing(files)}"
+
+
+def repeat_doubt(
+    repeat: Duplicate, files: str, accept: Sequence[str], offers: Sequence[Candidate] = ()
+) -> Doubt:
     """Makes the doubt that asks whether the repeated values are new runs."""
     message = (
         f"The values of {names(repeat.systems)} added from {files} repeat those already loaded. Runs that "
         "count twice make the answer look surer than it is, so leave them out unless they had other seeds."
     )
-    return Doubt(REPEATED, message, (Candidate("They are new runs", {"accept": [*accept, REPEATED]}),))
+    return Doubt(
+        REPEATED,
+        message,
+        (
+            *offers,
+            Candidate("They are new runs", {"accept": [*accept, REPEATED]}),
+        ),
+    )
 
 
 def scale_doubts(
-    runs: Runs, added: Runs, output: str, files: str, accept: Sequence[str]
+    runs: Runs, added: Runs, output: str, files: str, accept: Sequence[str], offers: Sequence[Candidate] = ()
 ) -> tuple[Doubt, ...]:
     """Makes a doubt if the added values are far off the scale of the loaded ones."""
     if output not in runs.outputs or output not in added.outputs:
@@ -126,7 +142,16 @@ def scale_doubts(
         f"{quote(systems[0])} had {loaded}, and the new rows have {later}. If the unit, the decimal mark "
         "or the model differs, leave these rows out and add a corrected file."
     )
-    return (Doubt(OFF_SCALE, message, (Candidate("They are right", {"accept": [*accept, OFF_SCALE]}),)),)
+    return (
+        Doubt(
+            OFF_SCALE,
+            message,
+            (
+                *offers,
+                Candidate("They are right", {"accept": [*accept, OFF_SCALE]}),
+            ),
+        ),
+    )
 
 
 def _extent(values: Floats) -> str:

@@ -26,6 +26,7 @@ DOUBT_CODES = (
     *("replication-as-factor", "sparse-output", "summaries", "unfinished-runs", "untitled_blocks"),
     *("look-alike-names", ONE_SEED, "runs-as-systems", "same-run", "summary-or-system", "unplaced-rows"),
     *("absent-runs", "several-series", "short-header", "times-go-back"),
+    *("crowding", "typed-mean", "unserved", "varying-rate"),
 )
 _SYSTEMS_EXAMINED = 12
 _ROWS_EXAMINED = 5000

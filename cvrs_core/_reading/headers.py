@@ -1,6 +1,5 @@
 """Finds a table's header and its rows of data among a sheet's titles and blanks."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -179,20 +178,19 @@ class Block:
         return names
 
 
-def spans(lines: Ints) -> Iterator[tuple[int, int]]:
-    """The first and last of each stretch of consecutive rows."""
+def spans(lines: Ints) -> list[str]:
+    """Each stretch of consecutive rows, as "7" or "12-15"."""
     lines = np.unique(lines)
     breaks = np.flatnonzero(np.diff(lines) > 1)
-    return zip(lines[np.append(0, breaks + 1)].tolist(), lines[np.append(breaks, -1)].tolist(), strict=True)
+    ends = zip(lines[np.append(0, breaks + 1)].tolist(), lines[np.append(breaks, -1)].tolist(), strict=True)
+    return [str(low) if low == high else f"{low}-{high}" for low, high in ends]
 
 
 def rows_left_out(source: str, lines: Ints, reason: str) -> tuple[LeftOut, ...]:
     """One entry that names every row, with consecutive ones as ranges."""
     if not len(lines):
         return ()
-    lines = np.unique(lines)
-    ranges = listing((str(low) if low == high else f"{low}-{high}" for low, high in spans(lines)), 8)
-    return (LeftOut(f"{source}, {'row' if len(lines) == 1 else 'rows'} {ranges}", reason),)
+    return (LeftOut(f"{source}, {'rows' if np.ptp(lines) else 'row'} {listing(spans(lines), 8)}", reason),)
 
 
 def find_block(sheet: Sheet, header: bool | None = None) -> Block:

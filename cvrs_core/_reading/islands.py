@@ -14,6 +14,7 @@ from cvrs_core._base.arrays import Bools, Ints
 from cvrs_core._reading.cells import CellGrid, factorize, is_filled, matches
 from cvrs_core._reading.headers import CellKinds, counts_up, header_row_of_words
 from cvrs_core._reading.numbers import rough_grid, rough_numbers
+from cvrs_core._reading.summaries import are_workings
 from cvrs_core._reading.vocabulary import (
     NUMBER,
     NUMBERED,
@@ -108,13 +109,9 @@ class Island:
         """Whether it names statistics, down its side or along its top."""
         if self.counted > 2 or not self.size or counts_up(list(self.headings)):
             return False
-        with_numbers = self.body.number.any(axis=1)
-        named = self.body.grid.matching(STATISTIC)
-        distinct = len(set(self.body.grid.view(slice(200)).cells().filter(named[:200].ravel()).to_pylist()))
-        if named.any() and 3 * distinct >= with_numbers.sum():
-            return True
-        on_top = sum(fits(name, STATISTIC) for name in self.headings)
-        return bool(on_top) and (with_numbers.sum() < 3 or (on_top > 1 and bool(self.labels)))
+        return are_workings(
+            self.headings, self.body.grid, self.body.number.any(axis=1).sum(), bool(self.labels)
+        )
 
     @cached_property
     def kind(self) -> Kind:

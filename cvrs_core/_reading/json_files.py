@@ -11,16 +11,15 @@ from cvrs_core._base.checks import MAX_JSON_BYTES, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
 from cvrs_core._reading.cells import CellGrid, Sheet, cells_of, check_filled, check_size
+from cvrs_core._reading.summaries import has_spread, without_statistics
 from cvrs_core._reading.table import UNNAMED_OUTPUT
-from cvrs_core._reading.vocabulary import REPLICATION, RUN, SEED, SPREAD, STATISTICS, SYSTEM, fits
+from cvrs_core._reading.vocabulary import REPLICATION, RUN, SEED, SYSTEM, fits
 
 Record = dict[str, Any]
 _RUN_WORD = f"{REPLICATION}|{RUN}|{SEED}|fold"
 _RUN_KEY = rf"(?:.*\.)?(?:{_RUN_WORD}|id|index)"
 _NUMBERED = re.compile(rf"(?:({_RUN_WORD})[ _.=#\-]*)?(\d{{1,18}})", re.IGNORECASE)
 _NAMES_RUNS = re.compile(rf"(?:.*[ _.\-])?({_RUN_WORD})s?(?:[ _\-].*)?", re.IGNORECASE)
-# Only a bare name: "n" may be a setting, and "mean_wait" a setting or a result.
-_STATISTIC = rf"(?:.*\.)?(?:{'|'.join(without_keys(STATISTICS, 'count', 'sum').values())})"
 _ASIDE = (
     r"summar(?:y|ies)|aggregated?s?|stat(?:istic)?s|config(?:uration)?|meta(?:data)?|settings|schema|"
     r"param(?:eter)?s|args"
@@ -117,12 +116,11 @@ def _holds_runs(part: Any) -> bool:
     if not isinstance(part, dict):
         return isinstance(part, list)
     cells, lists = _flattened(part)
-    results = {key: cell for key, cell in cells.items() if not fits(key, _STATISTIC)}
     is_numbered = bool(part) and all(map(_NUMBERED.fullmatch, part))
     return (
         is_numbered
         or any(map(_lists_runs, lists.items()))
-        or (bool(lists) and not _has_result(results.values()))
+        or (bool(lists) and not _has_result(without_statistics(cells).values()))
     )
 
 
@@ -253,7 +251,7 @@ def _compares_systems(record: Record) -> bool:
     ):
         return False
     is_run = any(fits(key, _RUN_WORD) for key in cells) and not any(fits(key, SYSTEM) for key in cells)
-    are_results = not any(fits(key, _STATISTIC) for part in objects.values() for key in part)
+    are_results = all(len(without_statistics(part)) == len(part) for part in objects.values())
     return is_run and are_results and _are_alike(list(objects.values()))
 
 
@@ -275,7 +273,7 @@ def _rows(records: list[Record], unread: dict[str, None]) -> Iterator[Record]:
     for place, (cells, lists) in enumerate(parts, 1):
         read = {key: own for key, own in lists.items() if _lists_runs((key, own))}
         if lists and not are_runs:
-            results = {key: own for key, own in lists.items() if not fits(key, _STATISTIC)} or lists
+            results = without_statistics(lists) or lists
             length = max(map(len, (read or results).values()))
             read = {key: own for key, own in results.items() if len(own) == length} | read
         unread |= dict.fromkeys(lists.keys() - read.keys())
@@ -283,7 +281,7 @@ def _rows(records: list[Record], unread: dict[str, None]) -> Iterator[Record]:
             yield cells
             continue
         # A mean beside its own values would pass for a result that never varies.
-        shared = {key: cell for key, cell in cells.items() if not fits(key, _STATISTIC)}
+        shared = without_statistics(cells)
         unread |= dict.fromkeys(key for key in cells if key not in shared)
         shared |= {"run": str(place)} if are_unnamed and "run" not in shared else {}
         check_size(max(map(len, read.values())), len(shared))
@@ -308,8 +306,7 @@ def _are_runs(records: list[Record]) -> bool:
     if any(fits(key, _RUN_KEY) and _distinct(records, key) > 1 for key in first):
         return True
     label = next((key for key, cell in first.items() if _is_word(cell)), None)
-    is_summary = any(fits(key, SPREAD) for key in first)
-    return label is not None and not is_summary and _distinct(records, label) < len(records)
+    return label is not None and not has_spread(first) and _distinct(records, label) < len(records)
 
 
 def _distinct(records: Iterable[Record], key: str) -> int:

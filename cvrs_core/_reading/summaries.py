@@ -1,19 +1,25 @@
-"""Decides whether a table, a system or a row is a summary. It asks unless `derived`'s arithmetic shows it."""
+"""Decides whether an island, a JSON key, a table, a system or a row is a summary.
 
-from collections.abc import Collection, Iterator, Sequence
+A system or a labelled row is asked about, unless `derived`'s arithmetic shows it.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.cache import cached_on_object
+from cvrs_core._base.checks import without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, names, quote
 from cvrs_core._reading import derived, patterns
 from cvrs_core._reading.cells import CellGrid, is_filled, matches
+from cvrs_core._reading.numbers import rough_grid
 from cvrs_core._reading.table import FILE_COLUMN, LONG, Table
 from cvrs_core._reading.vocabulary import (
     CLOCK,
@@ -28,6 +34,7 @@ from cvrs_core._reading.vocabulary import (
     REPLICATION,
     RUN,
     SPREAD,
+    STATISTIC,
     STATISTICS,
     SUMMARY,
     SYSTEM,
@@ -38,6 +45,8 @@ NOT_A_SYSTEM = "a summary, not a system"
 NOT_A_RUN = "a summary, not a replication"
 _NAMED_AFTER = derived.within_a_label(derived.ANY_STATISTIC)
 _ONLY_NAMED = rf"{SUMMARY}|(?:{derived.ANY_STATISTIC})[.:]?"
+# Only a bare name: "n" may be a setting, and "mean_wait" a setting or a result.
+_STATISTIC_KEY = rf"(?:.*\.)?(?:{'|'.join(without_keys(STATISTICS, 'count', 'sum').values())})"
 _KEEP = Candidate("Keep as results", {"accept": ["summary-or-system"]})
 _LEAVE_UNPLACED = Candidate("Leave them out", {"accept": ["unplaced-rows"]})
 _EXPORT_RUNS = "The methods need one row for each replication; in Simio that is the ResponseDetail export."
@@ -64,6 +73,53 @@ def summary_doubt(
     if len(labels) > 1 and (are_all or len(labels) < 6):
         leave_out += [Candidate(f"Leave out only {names([one])}", {"ignore": [one]}) for one in labels[:5]]
     return Doubt("summary-or-system", message, (*leave_out, _KEEP), settled_by)
+
+
+def are_workings(headings: Sequence[str], body: CellGrid, rows: int, is_labelled: bool) -> bool:
+    """Whether an island with so many ``rows`` of numbers names statistics, down its side or along its top."""
+    named = body.matching(STATISTIC)
+    distinct = len(body.view(slice(_RUNS_EXAMINED)).cells().filter(named[:_RUNS_EXAMINED].ravel()).unique())
+    if named.any() and 3 * distinct >= rows:
+        return True
+    on_top = sum(fits(name, STATISTIC) for name in headings)
+    return bool(on_top) and (rows < 3 or (on_top > 1 and is_labelled))
+
+
+def without_statistics(record: Mapping[str, Any]) -> dict[str, Any]:
+    """A JSON record without the keys that name a statistic, such as "mean" or "wait.sd"."""
+    return {key: value for key, value in record.items() if not fits(key, _STATISTIC_KEY)}
+
+
+def has_spread(keys: Iterable[str]) -> bool:
+    """Whether a JSON record states a spread, and so stands for several runs."""
+    return any(fits(key, SPREAD) for key in keys)
+
+
+def rows_of_rectangle(values: CellGrid, labels: list[str] | None, heading: str) -> Bools:
+    """The rows of a rectangle that cannot be runs. Others with a summary's label stay, to be asked about."""
+    if labels is None:
+        return derived.derived_last_rows(rough_grid(values))
+    gone = np.array([bool(label) and (label == heading or fits(label, SUMMARY)) for label in labels])
+    if gone.any():
+        numbers, texts = derived.numbers_of(values), np.array(labels)
+        gone[gone] = ~derived.could_be_runs(
+            texts[gone].tolist(), numbers[gone], numbers[~gone & (texts != "")]
+        )
+    return gone
+
+
+def systems_of_rectangle(values: CellGrid, labels: list[str] | None, systems: list[str]) -> Bools:
+    """The columns of a rectangle that sum up the others, in its rows that have one of the ``labels``."""
+    top = derived.numbers_of(values.view(slice(_RUNS_EXAMINED)))
+    return derived.derived_systems(systems, top[np.array(labels[:_RUNS_EXAMINED]) != ""] if labels else top)
+
+
+def without_summary_systems(table: Table, column: str, runs: Sequence[str]) -> Table:
+    """Leaves out the rows that sum up the others, where each row is a system and ``runs`` stand side by side."""
+    if not _fitting(table, column, SUMMARY):
+        return table
+    values = np.array([derived.numbers_in(table.columns[name]) for name in runs[:_RUNS_EXAMINED]])
+    return table.without(derived.derived_systems(table.columns[column].to_pylist(), values), NOT_A_SYSTEM)
 
 
 def refuse_a_summary(table: Table) -> None:

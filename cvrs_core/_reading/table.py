@@ -17,6 +17,7 @@ from cvrs_core._base.cache import cached_on_object
 from cvrs_core._base.errors import AmbiguityError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names, quote
+from cvrs_core._data.appending import ADDITION
 from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.cells import (
     CellGrid,
@@ -39,12 +40,13 @@ PART_SEPARATOR = " / "
 LONG = "one row per replication"
 _ROWS_EXAMINED = 1000
 _MOST_PLACES = 30
+_SPAN = r"[0-9]{1,9}(?:-[0-9]{1,9})?"
 _ROWS_AT_ONCE = 2**15
 
 
 def row_name(text: str) -> re.Match[str] | None:
-    """The file, first row and last row in "row 12" or "runs.csv, rows 12-15"."""
-    return re.fullmatch(r"(?:(.+), )?rows? ([0-9]{1,9})(?:-([0-9]{1,9}))?", text, re.IGNORECASE)
+    """The file and the rows in "row 12" or "runs.csv, rows 3, 7, 12-15"."""
+    return re.fullmatch(rf"(?:(.+), )?rows? ({_SPAN}(?:, ?{_SPAN})*)", text, re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,16 +144,17 @@ class Table:
         return f"{self.sources[self.source[row]]}, row {self.line[row]}"
 
     def leaving_out(self, rows: Bools, label: str) -> list[Candidate]:
-        """The offer to ignore these rows, unless they are too scattered to list or share their lines with others."""
+        """The offer to ignore these rows, unless they share their lines with others."""
         lines = self.line * len(self.sources) + self.source
         if not rows.any() or np.isin(lines[~rows], lines[rows]).any():
             return []
         places = []
         for source in np.unique(self.source[rows]):
             file = f"{self.sources[source]}, " if len(self.sources) > 1 else ""
-            for low, high in spans(self.line[rows & (self.source == source)]):
-                places.append(f"{file}row {low}" if low == high else f"{file}rows {low}-{high}")
-        return [Candidate(label, {"ignore": places})] if len(places) <= _MOST_PLACES else []
+            own = spans(self.line[rows & (self.source == source)])
+            own = [", ".join(own)] if len(own) > _MOST_PLACES else own
+            places += [f"{file}{'row' if span.isdigit() else 'rows'} {span}" for span in own]
+        return [Candidate(label, {"ignore": places})]
 
     def omissions(self, rows: Bools, reason: str) -> tuple[LeftOut, ...]:
         sources = np.unique(self.source[rows])
@@ -213,7 +216,9 @@ class Table:
             if found:
                 message = f"{quote(wanted)} fits {names(found)}. Give the {argument} by more of its name."
                 raise AmbiguityError(message, argument, found)
-        if argument == "ignore" and (row_name(str(wanted)) or self.labelled(str(wanted)).any()):
+        if argument == "ignore" and (
+            row_name(str(wanted)) or fits(text, ADDITION) or self.labelled(str(wanted)).any()
+        ):
             return str(wanted)
         usable = [name for name in self.columns if argument != "output" or self._holds_results(name)]
         raise AmbiguityError(
@@ -236,7 +241,10 @@ class Table:
         rows = np.zeros(len(self), dtype=bool)
         if place := row_name(label):
             in_file = np.array([place[1] in (None, source) for source in self.sources])[self.source]
-            rows = in_file & (self.line >= int(place[2])) & (self.line <= int(place[3] or place[2]))
+            ends = [re.findall(r"\d+", span) for span in place[2].split(",")]
+            low, high = np.array(sorted((int(own[0]), int(own[-1])) for own in ends)).T
+            last = np.searchsorted(low, self.line, "right") - 1
+            rows = in_file & (last >= 0) & (self.line <= np.maximum.accumulate(high)[last])
         for name in columns:
             rows |= mask(pc.equal(self.columns[name], label))
         return rows

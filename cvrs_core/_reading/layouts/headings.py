@@ -10,12 +10,11 @@ from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names
 from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import cells_of, filled_down, is_filled, matches
-from cvrs_core._reading.derived import derived_systems, numbers_in
 from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.likeness import along_an_axis, unlike_by_name, unlike_by_value, unlike_systems
 from cvrs_core._reading.layouts.long import QUALIFIER, RESPONSE, column_holding, pivoted
 from cvrs_core._reading.numbers import rough_grid, rough_numbers
-from cvrs_core._reading.summaries import NOT_A_SYSTEM
+from cvrs_core._reading.summaries import without_summary_systems
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Labels, Proposal, Table, extracted
 from cvrs_core._reading.vocabulary import INDEX, METHOD, NUMBERING, PROBLEM, SUMMARY, SYSTEM, fits, folded
 
@@ -109,7 +108,6 @@ _REPEAT = re.compile(
 )
 _MOST_LABELS = 300
 """A sign table has a column for every interaction: 256 for eight factors."""
-_RUNS_EXAMINED = 200
 
 
 def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool) -> Table | None:
@@ -124,9 +122,7 @@ def repeated_columns(block: Block, asked: bool, output: str | None, plain: bool)
     if not 0 < len(labels) <= _MOST_LABELS or not all(map(table.is_numeric, repeats[:20])):
         return None
     table = table.without(~np.any([is_filled(table.columns[name]) for name in repeats], axis=0), "no results")
-    if not plain and matches(table.columns[labels[0]], SUMMARY).any():
-        values = np.array([numbers_in(table.columns[name]) for name in repeats[:_RUNS_EXAMINED]])
-        table = table.without(derived_systems(table.columns[labels[0]].to_pylist(), values), NOT_A_SYSTEM)
+    table = table if plain else without_summary_systems(table, labels[0], repeats)
     if not len(table):
         return None
     alike = block.names_its_columns and not asked

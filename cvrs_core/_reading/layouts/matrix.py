@@ -15,7 +15,6 @@ from cvrs_core._base.text import names, quote
 from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import CellGrid, cells_of, factorize, is_filled, names_blocks, range_of
-from cvrs_core._reading.derived import could_be_runs, derived_last_rows, derived_systems, numbers_of
 from cvrs_core._reading.headers import Block
 from cvrs_core._reading.layouts.headings import crossed_columns, prefixed_columns, repeated_columns
 from cvrs_core._reading.layouts.likeness import (
@@ -27,7 +26,13 @@ from cvrs_core._reading.layouts.likeness import (
     unlike_systems,
 )
 from cvrs_core._reading.numbers import rough_grid
-from cvrs_core._reading.summaries import NOT_A_RUN, NOT_A_SYSTEM, summary_doubt
+from cvrs_core._reading.summaries import (
+    NOT_A_RUN,
+    NOT_A_SYSTEM,
+    rows_of_rectangle,
+    summary_doubt,
+    systems_of_rectangle,
+)
 from cvrs_core._reading.table import UNNAMED_OUTPUT, Labels, Proposal, Table, extracted
 from cvrs_core._reading.vocabulary import (
     INDEX,
@@ -268,33 +273,19 @@ class _Matrix:
         return rough_grid(self.values)
 
     def _without_summaries(self) -> Self:
-        if self.numbers is None:
-            matrix = self._without_last_rows()
-        else:
-            heading = (self.block.header or [""])[0]
-            labelled = [bool(label) and (label == heading or fits(label, SUMMARY)) for label in self.numbers]
-            matrix = self._without(0, self._shown_to_be_derived(np.array(labelled)), NOT_A_RUN)
+        derived = rows_of_rectangle(self.values, self.numbers, (self.block.header or [""])[0])
+        matrix = replace(self._without(0, derived, NOT_A_RUN), doubts=self._after_summaries(derived))
         if not matrix.values.shape[0]:
             return matrix
-        top = numbers_of(matrix.values.view(slice(_ROWS_EXAMINED)))
-        if matrix.numbers:
-            top = top[np.array(matrix.numbers[:_ROWS_EXAMINED]) != ""]
-        return matrix._without(1, derived_systems(matrix.systems, top), NOT_A_SYSTEM)
+        return matrix._without(
+            1, systems_of_rectangle(matrix.values, matrix.numbers, matrix.systems), NOT_A_SYSTEM
+        )
 
-    def _shown_to_be_derived(self, labelled: Bools) -> Bools:
-        """The labelled rows that cannot be runs. The others stay, for the audit to ask about."""
-        if labelled.any():
-            values, labels = numbers_of(self.values), np.array(self.numbers)
-            runs = values[~labelled & (labels != "")]
-            labelled[labelled] = ~could_be_runs(labels[labelled].tolist(), values[labelled], runs)
-        return labelled
-
-    def _without_last_rows(self) -> Self:
-        derived = derived_last_rows(self._numeric)
-        matrix = self._without(0, derived, NOT_A_RUN)
+    def _after_summaries(self, derived: Bools) -> tuple[Doubt, ...]:
+        """Asks about unnumbered runs that follow the summaries."""
         further = np.logical_or.accumulate(derived) & ~derived
-        if not further.any():
-            return matrix
+        if self.numbers is not None or not further.any():
+            return ()
         message = (
             f"{self.block.sheet.name} has numbers after a {self.replication_word} of summaries. They could not be "
             "worked out from the runs, and were read as further runs."
@@ -307,7 +298,7 @@ class _Matrix:
             runs = replace(body, rows=rows, columns=body.columns[body.columns < self.values.rows[derived][0]])
             cells = f"{sheet.title}!" * bool(sheet.title) + range_of(runs)
             doubt = summary_doubt(message, offers=[Candidate("Leave them out", {"cells": cells})])
-        return replace(matrix, doubts=(doubt,))
+        return (doubt,)
 
     def _without_padding(self) -> Self:
         """Drops the zeros along the edge of an array made one too large. They would win any minimization."""
