@@ -28,6 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_command_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument_group("running a Python model as it is written").add_argument(
+        "--capture",
+        action="store_true",
+        default=None,
+        help="take over the model's own random numbers, and make controls of them; --model names a simulator, "
+        "or a function whose parameters come from --vary",
+    )
     group = parser.add_argument_group("running a program in any language")
     group.add_argument(
         "--command",
@@ -40,8 +47,8 @@ def add_command_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--cwd", metavar="FOLDER", help="where the command runs")
 
 
-def from_command(arguments: argparse.Namespace, controls: dict[str, Any]) -> Simulator:
-    """Returns a simulator of --command, with a system for each combination of the values of --vary."""
+def _systems(arguments: argparse.Namespace, needed_by: str) -> dict[str, dict[str, Any]]:
+    """Returns a system for each combination of the values of --vary."""
     varied: dict[str, list[Any]] = {}
     for text in arguments.vary or ():
         name, _, listed = (part.strip() for part in text.partition("="))
@@ -52,11 +59,18 @@ def from_command(arguments: argparse.Namespace, controls: dict[str, Any]) -> Sim
             )
         varied[name] = list(map(_as_typed, values))
     if not varied:
-        raise InputError("--command needs systems to compare. Add --vary, such as --vary servers=1,2,3.")
+        raise InputError(f"{needed_by} needs systems to compare. Add --vary, such as --vary servers=1,2,3.")
     grid = [dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())]
+    return {", ".join(f"{name}={value}" for name, value in point.items()): point for point in grid}
+
+
+def from_command(arguments: argparse.Namespace, controls: dict[str, Any]) -> Simulator:
+    """Returns a simulator of --command."""
+    systems = _systems(arguments, "--command")
+    varied = next(iter(systems.values()))
     simulator = Simulator.from_command(
         arguments.command,
-        systems={", ".join(f"{name}={value}" for name, value in point.items()): point for point in grid},
+        systems=systems,
         controls=controls,
         crn=bool(arguments.crn),
         output=arguments.output,
@@ -74,21 +88,55 @@ def _as_typed(text: str) -> Any:
     return value if isinstance(value, int | float) and str(value) == text else text
 
 
-def load(reference: str) -> Source:
-    """Imports the simulator ``package.module:name``, looking in the current folder too."""
+def captured(arguments: argparse.Namespace, controls: dict[str, Any]) -> Simulator:
+    """Returns the simulator or function that --model names, with its draws captured and made into controls."""
+    if ":" not in (arguments.model or "") or arguments.command or getattr(arguments, "files", None):
+        raise InputError(
+            "--capture is for a Python model of your own. Name only that, as --model module:name."
+        )
+    if arguments.parameter or arguments.cwd or getattr(arguments, "add", None):
+        raise InputError("--capture goes with none of --parameter, --cwd and --add. Leave them out.")
+    found = _imported(arguments.model)
+    if isinstance(found, Simulator):
+        if arguments.vary or controls or arguments.crn is not None:
+            raise InputError(
+                "A simulator sets its own systems and controls. Leave out --vary, --control and --crn."
+            )
+        return found._captured()
+    if not callable(found):
+        raise InputError(
+            f"{quote(arguments.model)} is a {type(found).__name__}. Name a function or a cv.Simulator."
+        )
+    return Simulator(
+        found,
+        systems=_systems(arguments, "A function"),
+        controls=["auto", controls],
+        crn=bool(arguments.crn),
+        output=arguments.output or "output",
+        capture=True,
+    )
+
+
+def _imported(reference: str) -> Any:
+    """Imports ``package.module:name``, looking in the current folder too."""
     module, _, name = reference.partition(":")
     sys.path.insert(0, str(Path.cwd()))
     try:
         with unescaped_output():
-            found = getattr(importlib.import_module(module), name)
+            return getattr(importlib.import_module(module), name)
     except Exception as error:
         raise InputError(
             f"--model {quote(reference)} cannot be loaded ({type(error).__name__}: {error}). Give "
             "package.module:name, where name is a cv.Simulator."
         ) from None
-    if not isinstance(found, Source):
+
+
+def load(reference: str) -> Source:
+    """Imports the simulator ``package.module:name``."""
+    if not isinstance(found := _imported(reference), Source):
         raise InputError(
-            f"{quote(reference)} is a {type(found).__name__}. Wrap your function in cv.Simulator, and name that."
+            f"{quote(reference)} is a {type(found).__name__}. Wrap your function in cv.Simulator and name that, "
+            "or add --capture."
         )
     return found
 

@@ -30,6 +30,9 @@ from cvrs_core.models._streams import checked_seed
 STREAMS = f"2, Python {sys.version_info.major}.{sys.version_info.minor}"
 """Raise the number whenever the automatic streams or their recorded sums change."""
 
+CAPTURED = ", captured"
+"""Ends a header's ``crn``, so that a release that knows no capture refuses the file too."""
+
 FORMAT, VERSION = "cvrs-checkpoint", 2
 _SECONDS_BETWEEN_SYNCS = 1.0
 _RUNS_REPEATED = 5
@@ -216,6 +219,8 @@ class Checkpoint:
             if name == "systems" and set(stored[name]) == set(value):
                 changed = [system for system in value if stored[name][system] != value[system]]
                 raise self._another_run(f"systems: the parameters of {names(changed)}")
+            if name == "crn" and str(stored[name]).endswith(CAPTURED) != str(value).endswith(CAPTURED):
+                raise self._another_run("capture")
             raise self._another_run(name.replace("_", " "))
 
     def _check_by_repeating(self, saved: dict[Address, RunResult], repeat: Repeat) -> None:

@@ -1,7 +1,8 @@
-"""The mean and variance of what a NumPy ``Generator`` method draws, from that method's own arguments."""
+"""The mean and variance of what a method of a NumPy or Python generator draws, from that method's own arguments."""
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def mean_and_scale(method: str, arguments: tuple[Any, ...], keywords: dict[str, 
         if method != "choice":
             arguments = tuple(map(_as_floats, arguments))
             keywords = {name: _as_floats(value) for name, value in keywords.items()}
-        mean, variance = MOMENTS[method](*arguments, **keywords)
+        mean, variance = (MOMENTS.get(method) or PYTHON_MOMENTS[method])(*arguments, **keywords)
         least = (_RESOLUTION * mean) ** 2
     except (ArithmeticError, TypeError, ValueError):
         return 0.0, 0.0
@@ -122,3 +123,57 @@ MOMENTS: dict[str, Callable[..., Any]] = {
     "choice": _choice,
 }
 """The others draw as usual, and give no control."""
+
+LEGACY_NAMES = {
+    "rand": "random",
+    "random_sample": "random",
+    "randn": "standard_normal",
+    "randint": "integers",
+}
+"""The methods of ``RandomState`` that ``Generator`` has under another name."""
+
+
+def _randrange(start: float, stop: float | None = None, step: float = 1.0) -> Any:
+    values = range(int(start)) if stop is None else range(int(start), int(stop), int(step))
+    return (values[0] + values[-1]) / 2, step * step * (len(values) ** 2 - 1) / 12
+
+
+def _python_triangular(low: float = 0.0, high: float = 1.0, mode: float | None = None) -> Any:
+    mode = (low + high) / 2 if mode is None else mode
+    # Python accepts a mode beyond the ends, and then draws from some other distribution.
+    return _triangular(low, mode, high) if min(low, high) <= mode <= max(low, high) else (0.0, 0.0)
+
+
+def _weibullvariate(alpha: float, beta: float) -> Any:
+    mean, variance = _weibull(beta)
+    return alpha * mean, alpha * alpha * variance
+
+
+PYTHON_MOMENTS: dict[str, Callable[..., Any]] = {
+    "random.uniform": lambda a, b: MOMENTS["uniform"](a, b),
+    "random.gauss": lambda mu=0.0, sigma=1.0: (mu, sigma * sigma),
+    "random.normalvariate": lambda mu=0.0, sigma=1.0: (mu, sigma * sigma),
+    "random.lognormvariate": lambda mu, sigma: _lognormal(mu, sigma),
+    "random.gammavariate": lambda alpha, beta: MOMENTS["gamma"](alpha, beta),
+    "random.betavariate": lambda alpha, beta: MOMENTS["beta"](alpha, beta),
+    "random.binomialvariate": lambda n=1.0, p=0.5: _binomial(n, p),
+    "random.randint": lambda a, b: _integers(a, b, endpoint=True),
+    "random.randrange": _randrange,
+    "random.triangular": _python_triangular,
+    "random.weibullvariate": _weibullvariate,
+}
+
+
+def choices_luck(places: list[int], size: int, weights: Any, cum_weights: Any) -> float:
+    """Sums the standardized places in the population that ``random.choices`` picked."""
+    if cum_weights is not None:
+        weights = [upper - lower for lower, upper in pairwise([0, *cum_weights])]
+    if weights is None:
+        mean, variance = _integers(float(size))
+    elif min(weights := list(map(float, weights))) < 0:
+        return 0.0
+    else:
+        total = sum(weights)
+        mean = sum(place * weight for place, weight in enumerate(weights)) / total
+        variance = sum((place - mean) ** 2 * weight for place, weight in enumerate(weights)) / total
+    return float((sum(places) - len(places) * mean) / variance**0.5) if variance > _RESOLUTION else 0.0

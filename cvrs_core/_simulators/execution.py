@@ -58,7 +58,7 @@ def running_source(source: Source, seed: int | None, execution: Execution) -> It
     source = edition_for(source, execution.checkpoint)
     with ExitStack() as stack:
         checkpoint = execution.checkpoint is not None and stack.enter_context(
-            closing(Checkpoint(execution.checkpoint, source._identity, source._auto))
+            closing(Checkpoint(execution.checkpoint, source._identity, source._auto or source._capture))
         )
         bound = copy.copy(source)
         bound._runner = runner = stack.enter_context(
@@ -68,8 +68,9 @@ def running_source(source: Source, seed: int | None, execution: Execution) -> It
             seed, saved = checkpoint.resume(seed if seed is None else checked_seed(seed), bound._repeat)
             runner.done = {address: row for address, row in saved.items() if source._can_use(row)}
             runner.checkpoint = checkpoint
+        bound._check_capture(seed := checked_seed(seed))
         runner.progress = execution.progress
-        yield bound, checked_seed(seed)
+        yield bound, seed
 
 
 def edition_for(source: Given, checkpoint: str | os.PathLike[str] | None) -> Given:

@@ -15,6 +15,7 @@ from types import CodeType, FrameType
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator  # A captured run replaces the name in numpy.random.
 
 from cvrs_core._simulators.distributions import MOMENTS, mean_and_scale
 
@@ -23,6 +24,11 @@ _COMPREHENSIONS = {"BUILD_LIST": "<listcomp>", "BUILD_SET": "<setcomp>", "BUILD_
 
 LUCK = "luck: "
 """What the name of each recorded sum starts with."""
+SEED = LUCK + "seed from "
+"""What the name starts with instead, if the source draws seeds for another generator."""
+MISSED = "missed by capture: "
+"""What the name of a mark for draws that a captured run missed starts with."""
+GLOBAL = "draws from the global generator of "
 _PASSING_ON = ("numpy", "scipy", "pandas")
 
 
@@ -83,6 +89,7 @@ def _inlined(code: CodeType) -> list[tuple[str, range]]:
     ]
 
 
+_WHOLE = ("integers", "random.randint", "random.randrange")
 _PLAIN = {int, float, type(None), np.float64, np.int64}
 
 
@@ -92,6 +99,8 @@ class Streams(np.random.Generator):
     def __init__(self, bits: np.random.BitGenerator, named: dict[str, "Streams"] | None = None) -> None:
         super().__init__(bits)
         self._named = {} if named is None else named
+        self.captured: dict[str, float] = {}
+        """What a captured run recorded of the model's own draws."""
 
     def stream(self, name: str) -> np.random.Generator:
         """A generator of its own for this name, whatever else has been drawn."""
@@ -141,10 +150,11 @@ class PCG64(np.random.PCG64):
 
 
 class _RandomSource:
-    __slots__ = ("arguments", "generator", "luck", "mean", "method", "name", "weight")
+    __slots__ = ("arguments", "generator", "luck", "mean", "method", "name", "prefix", "weight")
 
     def __init__(self, name: str, bits: np.random.BitGenerator) -> None:
-        self.name, self.generator, self.luck = name, np.random.Generator(bits), 0.0
+        self.name, self.generator, self.luck = name, Generator(bits), 0.0
+        self.prefix = LUCK
         # The latest call with plain numbers, which the next is likely to repeat.
         self.method, self.arguments, self.mean, self.weight = "", tuple[Any, ...](), 0.0, 0.0
 
@@ -176,7 +186,8 @@ class Recording(Streams):
         sums: dict[str, float] = {}
         for source in self._sources:
             if source.luck:
-                sums[LUCK + source.name] = sums.get(LUCK + source.name, 0.0) + float(source.luck)
+                name = source.prefix + source.name
+                sums[name] = sums.get(name, 0.0) + float(source.luck)
         return sums
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
@@ -246,26 +257,36 @@ def _recorded(method: str) -> Callable[..., Any]:
         ):
             source.luck += (drawn - source.mean) * source.weight
         elif gives_control:
-            _add_luck(source, drawn, method, arguments, keywords)
+            add_luck(source, drawn, method, arguments, keywords)
         return drawn
 
     draw.__name__, draw.__doc__ = method, plain.__doc__
     return draw
 
 
-def _add_luck(
-    source: _RandomSource, drawn: Any, method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
+def add_luck(
+    source: Any, drawn: Any, method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
 ) -> None:
+    """Adds a call's standardized draws to a source's luck, and remembers a call with plain numbers."""
     if type(drawn) in _PLAIN and not keywords and _PLAIN.issuperset(map(type, arguments)):
         mean, weight = mean_and_scale(method, arguments, keywords)
         if weight:
+            if method in _WHOLE and _is_seed(mean, weight):
+                source.prefix = SEED
             source.luck += (drawn - mean) * weight
             source.method, source.arguments, source.mean, source.weight = method, arguments, mean, weight
         return
     with np.errstate(all="ignore"):
         mean, weight = mean_and_scale(method, arguments, keywords)
         if np.count_nonzero(weight):
+            if method in _WHOLE and np.all(_is_seed(mean, weight)):
+                source.prefix = SEED
             source.luck += float(np.where(weight, (np.asarray(drawn, dtype=float) - mean) * weight, 0).sum())
+
+
+def _is_seed(mean: Any, weight: Any) -> Any:
+    """Says whether whole numbers are drawn from about 0 to a vast number, as seeds are and quantities are not."""
+    return (mean >= 49_000) & (abs(mean * weight - 3**0.5) < 1e-3)
 
 
 for _method in dir(np.random.Generator):

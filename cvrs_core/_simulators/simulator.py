@@ -3,6 +3,7 @@
 import copy
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields, is_dataclass, replace
@@ -21,9 +22,10 @@ from cvrs_core._data.grid import Grid, settings_of
 from cvrs_core._data.replications import Replications, per_system, systems_to_exclude
 from cvrs_core._data.sample import Sample
 from cvrs_core._reading.known_means import stated_means
+from cvrs_core._simulators.checkpoint import CAPTURED
 from cvrs_core._simulators.command import PRINTED_AS, UNNAMED, Command, CommandTask
 from cvrs_core._simulators.conditions import DesignTask, ProgramDesignTask
-from cvrs_core._simulators.recording import LUCK
+from cvrs_core._simulators.recording import GLOBAL, LUCK, MISSED
 from cvrs_core._simulators.runner import Runner, open_runner
 from cvrs_core._simulators.sources import chosen_sources
 from cvrs_core._simulators.worker import Address, RunResult, Task
@@ -108,11 +110,16 @@ class Simulator(Source):
     a number for each system, or a mapping by output.
     ``controls="auto"`` gives each place that draws its own stream and a control; add your own as
     ``["auto", {...}]``.
+    With ``capture``, draws from `random` and `numpy.random` go to cvrs' streams, the model's own seeds are
+    ignored, and ``run`` may leave out ``rng``.
     Further numbers in the mapping are kept as outputs. A run that takes over ``timeout`` seconds fails.
     """
 
     _rows_at_once = 2000
     _auto = False
+    _capture = False
+    _capture_notes: tuple[str, ...] = ()
+    """What the running study has found that capture misses."""
     _cells: "Simulator | None" = None
     """The simulator that one with a ``_grid`` was made from."""
     _sources: tuple[str, ...] = ()
@@ -122,7 +129,7 @@ class Simulator(Source):
 
     def __init__(
         self,
-        run: Callable[[Any, np.random.Generator], Any] | Command,
+        run: Callable[[Any, np.random.Generator], Any] | Callable[[Any], Any] | Command,
         *,
         systems: Mapping[Any, Any],
         controls: Any = None,
@@ -130,8 +137,10 @@ class Simulator(Source):
         output: str = "output",
         true_means: Mapping[str, Any] | None = None,
         timeout: float | None = None,
+        capture: bool = False,
     ) -> None:
         self._auto, controls = split_controls(controls)
+        self._capture = checks.flag("capture", capture)
         if not callable(run) and not isinstance(run, Command):
             raise InputError(f"run is {run!r}. Give a function of (parameters, rng).")
         if not isinstance(systems, Mapping) or not systems or not isinstance(controls or {}, Mapping):
@@ -215,6 +224,15 @@ class Simulator(Source):
         cells = self._cells or self
         grid = Grid.of(cells._settings, columns, weights)
         return cells._without(systems_to_exclude(cells, grid, exclude), self.output)._folded(grid)
+
+    def _captured(self) -> "Simulator":
+        """Returns a copy with ``capture`` and automatic controls."""
+        if isinstance(self._run, Command):
+            raise InputError("Capture cannot see what another program draws. Leave it out.")
+        captured = copy.copy(self)
+        captured._capture = captured._auto = True
+        captured._cells = self._cells and self._cells._captured()
+        return captured
 
     def _folded(self, grid: Grid) -> "Simulator":
         designs, grid = copy.copy(self), grid.among(self.systems)
@@ -360,13 +378,14 @@ class Simulator(Source):
 
     def sample(self, n: int | Mapping[str, int], *, seed: int | None = None) -> Replications:
         """The first ``n`` replications of each system, as a table. Without ``seed``, a fresh one is drawn."""
-        if not self._auto:
+        if not self._auto and not self._capture:
             return super().sample(n, seed=seed)
         seed, counts = checked_seed(seed), per_system("n", n, self.systems)
         with self._running() as runner:
             bound = copy.copy(self)
             bound._runner = runner
-            most = int(counts.min()) // _ROWS_FOR_EACH_SOURCE
+            bound._check_capture(seed)
+            most = self._auto * int(counts.min()) // _ROWS_FOR_EACH_SOURCE
             first = [
                 (0, s, j + 1)
                 for s, rows in zip(self.systems, counts.tolist(), strict=True)
@@ -376,6 +395,36 @@ class Simulator(Source):
                 partial(bound._results, seed), first, self.systems, most, every=True
             )[0]
             return Source.sample(bound, n, seed=seed)
+
+    def _check_capture(self, seed: int) -> None:
+        """Repeats a run of the first and the last system, and warns of what capture misses."""
+        if not self._capture or not (runner := self._runner):
+            return
+        addresses = [(0, system, 1) for system in dict.fromkeys([self.systems[0], self.systems[-1]])]
+        used, results = runner._used, self._results(seed, addresses)
+        runner._used = used  # The study counts these runs when it asks for them.
+        repeats = all(
+            np.allclose(result.values, self._repeat(seed, address).values, rtol=1e-9, atol=0)
+            for address, result in zip(addresses, results, strict=True)
+        )
+        marks = {name for result in results for name in result.others if name.startswith(MISSED)}
+        # Another thread may have moved a global generator, which matters only if the run changes with it.
+        missed = sorted(
+            mark.removeprefix(MISSED)
+            for mark in marks
+            if not is_by_condition(mark) and not (repeats and mark.startswith(MISSED + GLOBAL))
+        )
+        notes = [f"Capture missed {', and '.join(missed)}, so no control is made of that."] if missed else []
+        if not repeats:
+            notes.append(
+                "A run gave another result when it was repeated with the same random numbers, so the seed does "
+                "not reproduce this answer. The model draws where capture cannot see, reads the clock, or keeps "
+                "something from one run to the next. If it keeps something, the runs are not independent and "
+                "the answer may be wrong: build the whole model anew in each run."
+            )
+        self._capture_notes = tuple(notes)
+        for text in notes:
+            warnings.warn(text, stacklevel=1)
 
     def _running(self) -> AbstractContextManager[Runner]:
         """Returns the study's runner, or else one for this call."""
@@ -408,6 +457,8 @@ class Simulator(Source):
             "systems": self._parameters,
             "known_means": dict(zip(self.systems, means, strict=True)),
         }
+        if self._capture:
+            identity["crn"] = f"{identity['crn']}{CAPTURED}"
         if isinstance(self._run, Command):
             # The parameters are marked too, so that a function's checkpoint and a command's refuse each other.
             marked = {system: ("command", given) for system, given in self._parameters.items()}
@@ -430,7 +481,14 @@ class Simulator(Source):
             kind = ProgramDesignTask if isinstance(self._run, Command) else DesignTask
             return kind(address, None, None, *given[1:], parts=parts, weights=tuple(grid.weights.tolist()))
         if not isinstance(self._run, Command):
-            return Task(address, self._run, *given, recorded=self._auto, relied_on=self._relied_on)
+            return Task(
+                address,
+                self._run,
+                *given,
+                recorded=self._auto,
+                relied_on=self._relied_on,
+                captured=self._capture,
+            )
         timeout, watch = (runner.timeout, runner.watch) if runner else (self.timeout, None)
         return CommandTask(
             address, self._run, *given, relied_on=self._relied_on, timeout=timeout, watch=watch
@@ -461,7 +519,9 @@ class Simulator(Source):
             for trial, place, start, count in segments
         )
         results = self._results(request.seed, needed, ahead)
-        further = dict.fromkeys(name for result in results for name in result.others)
+        further = dict.fromkeys(
+            name for result in results for name in result.others if not name.startswith(MISSED)
+        )
         values = np.reshape([result.values for result in results], (total, len(self._controls) + 1)).T
         luck = np.reshape(
             [[r.others.get(name, 0) for r in results] for name in self._sources], (len(self._sources), total)

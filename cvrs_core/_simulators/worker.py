@@ -87,6 +87,8 @@ class Task:
     """Whether each source of randomness has its own stream and its luck on record."""
     relied_on: tuple[str, ...] = ()
     """The further outputs without which the run has failed."""
+    captured: bool = False
+    """Whether the draws that the model makes by itself go to the run's streams."""
     has_own_process: ClassVar[bool] = False
     """Whether it runs in a process of its own. If so, it needs no worker, and ends its own late runs."""
 
@@ -96,6 +98,13 @@ class Task:
         return (Recording if self.recorded else Streams)(bits)
 
     def call(self, rng: Streams) -> Any:
+        if self.captured:
+            from cvrs_core._simulators.capture import Capture  # Other runs need not wait for it to load.
+
+            capture = Capture(rng)
+            returned = capture.call(self.run, self.parameters)
+            rng.captured = capture.record(self.recorded)
+            return returned
         # A copy, or a simulator that edits its parameters would behave differently on a worker.
         return self.run(copy.deepcopy(self.parameters), rng)
 
@@ -127,7 +136,7 @@ def replicate(task: Task) -> RunResult | Failure:
         for name, value in further.items()
         if _is_number(value) and _is_within(value, sys.float_info.max)
     }
-    others |= rng.luck() if isinstance(rng, Recording) else {}
+    others |= rng.captured | (rng.luck() if isinstance(rng, Recording) else {})
     result = RunResult(
         [0.0 if name in task.lacking else float(values[name]) for name in task.columns], others
     )

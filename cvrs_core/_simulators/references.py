@@ -1,0 +1,186 @@
+"""Finds the names and attributes that refer to certain objects, and points them at stand-ins for a while."""
+
+import gc
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache, partial
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+Slot = tuple[Any, Any]
+"""A dictionary, list, class or closure's cell, and a key in it."""
+
+_ABSENT = object()
+_ATOMS = frozenset({int, float, str, bool, bytes, type(None), ModuleType})
+_DEEPEST, _LONGEST = 8, 500
+_SEARCHED_LIBRARIES = ("scipy.stats",)
+"""Their public objects each hold a generator."""
+_LEFT_ALONE = ("numpy.", "cvrs_core._")
+
+
+class Replacements:
+    """Replaces each object for which ``stand_in`` returns another, wherever a model can be seen to keep it.
+
+    Threads share the replacements, and the last one to leave undoes them.
+    """
+
+    def __init__(self, is_wanted: Callable[[Any], bool], stand_in: Callable[[Any], Any]) -> None:
+        self._is_wanted, self._stand_in = is_wanted, stand_in
+        self._lock, self._users = threading.RLock(), 0
+        self._undo: list[tuple[Any, Any, Any, Any]] = []
+        self._modules: dict[str, Any] = {}
+        self._module_count = 0
+        self._known: list[list[Any]] = []
+        """The modules' slots, each with its latest value and that value's stand-in."""
+
+    @contextmanager
+    def applied(self, run: Any, fixed: list[tuple[Any, str, Any]]) -> Iterator[None]:
+        """Sets the ``fixed`` slots, and replaces what the loaded modules and the function ``run`` refer to."""
+        try:
+            with self._lock:
+                self._users += 1
+                if self._search_new_modules() or self._users == 1:
+                    for holder, key, new in fixed:
+                        self._replace(holder, key, _get(holder, key), new)
+                    for entry in self._known:
+                        holder, key, old, new = entry
+                        if (now := _get(holder, key)) is not old:
+                            entry[2:] = old, new = now, self._stand_in(now)
+                        self._replace(holder, key, old, new)
+                # A function that was sent to a worker by value belongs to no loaded module.
+                for holder, key in self._slots(run, None):
+                    self._replace(holder, key, old := _get(holder, key), self._stand_in(old))
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                while self._undo and not self._users:
+                    holder, key, old, new = self._undo.pop()
+                    if _get(holder, key) is new:
+                        _set(holder, key, old)
+
+    def within(self, value: Any) -> dict[int, Any]:
+        """Returns the stand-ins for what ``value`` holds, as a memo for `copy.deepcopy`."""
+        memo, seen, waiting = {}, set(), [value]
+        while waiting:
+            if type(item := waiting.pop()) in _ATOMS or id(item) in seen:
+                continue
+            seen.add(id(item))
+            if self._is_wanted(item):
+                memo[id(item)] = self._stand_in(item)
+            elif not issubclass(type(item), type | FunctionType):
+                waiting += gc.get_referents(item)
+        return memo
+
+    def _replace(self, holder: Any, key: Any, old: Any, new: Any) -> None:
+        if new is not old:
+            self._undo.append((holder, key, old, new))
+            _set(holder, key, new)
+
+    def _search_new_modules(self) -> bool:
+        """Searches the user's own modules in depth, and only the global names of libraries."""
+        if len(sys.modules) == self._module_count:
+            return False
+        self._module_count = len(sys.modules)
+        for name, module in sys.modules.copy().items():
+            if self._modules.get(name) is module or not issubclass(type(module), ModuleType):
+                continue
+            self._modules[name], names = module, object.__getattribute__(module, "__dict__")
+            if name.startswith(_LEFT_ALONE) and name != "numpy.random":
+                continue
+            if name in _SEARCHED_LIBRARIES or not _is_library(name, names):
+                slots = self._slots(names, {name})
+            else:
+                slots = [(names, key) for key, value in names.copy().items() if self._is_wanted(value)]
+            self._known += [[*slot, _ABSENT, _ABSENT] for slot in slots]
+        return True
+
+    def _slots(self, root: Any, homes: set[str] | None) -> list[Slot]:
+        """Searches breadth first. It enters only the code of ``homes``, by default the modules of ``root``."""
+        found, seen, level = [], {id(root)}, [root]
+        homes = _homes(root) if homes is None else homes
+        for _ in range(_DEEPEST):
+            below = []
+            for item in level:
+                for holder, key, value in _contents(item, homes, whole=item is root):
+                    if type(value) in _ATOMS:
+                        continue
+                    if self._is_wanted(value):
+                        found += [] if holder is None else [(holder, key)]
+                    elif id(value) not in seen:
+                        seen.add(id(value))
+                        below.append(value)
+            level = below
+        return found
+
+
+def _is_library(name: str, names: dict[str, Any]) -> bool:
+    file = str(names.get("__file__"))
+    return name.partition(".")[0] in sys.stdlib_module_names or "-packages" in file
+
+
+def _homes(run: Any) -> set[str]:
+    while isinstance(run, partial):
+        run = run.func
+    return {getattr(run, "__module__", ""), "__main__"}
+
+
+def _contents(item: Any, homes: set[str], whole: bool) -> list[tuple[Any, Any, Any]]:
+    """Lists what an object holds, each with its slot. The holder is None where nothing can be put."""
+    kind = type(item)
+    if kind is FunctionType:
+        if item.__module__ not in homes:
+            return []
+        names = item.__globals__
+        return [
+            *((names, name, names[name]) for name in _names_in(item.__code__) if name in names),
+            *((cell, None, _get(cell, None)) for cell in item.__closure__ or ()),
+            *((None, None, value) for value in item.__defaults__ or ()),
+        ]
+    if issubclass(kind, dict | list | tuple):
+        if len(item) > _LONGEST and not whole:
+            return []
+        pairs = list(dict.items(item) if isinstance(item, dict) else enumerate(item))
+        return [(None if isinstance(item, tuple) else item, key, value) for key, value in pairs]
+    if issubclass(kind, type):
+        at_home = vars(item).get("__module__") in homes
+        return [(item, key, value) for key, value in list(vars(item).items())] if at_home else []
+    if kind is MethodType:
+        return [(None, None, item.__self__), (None, None, item.__func__)]
+    if kind is partial:
+        return [(None, None, part) for part in (item.func, item.args, item.keywords)]
+    if kind.__dictoffset__ and not issubclass(kind, ModuleType):
+        with suppress(AttributeError, TypeError):
+            names = object.__getattribute__(item, "__dict__")
+            return [(None, None, kind), *((names, key, value) for key, value in list(names.items()))]
+    return []
+
+
+@lru_cache(maxsize=1024)
+def _names_in(code: CodeType) -> frozenset[str]:
+    inner = (_names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return frozenset(code.co_names).union(*inner)
+
+
+def _get(holder: Any, key: Any) -> Any:
+    try:
+        if type(holder) is dict:
+            return holder[key]
+        if type(holder) is CellType:
+            return holder.cell_contents
+        return (vars(holder) if isinstance(holder, type) else holder)[key]
+    except (LookupError, ValueError):
+        return _ABSENT
+
+
+def _set(holder: Any, key: Any, value: Any) -> None:
+    if type(holder) is CellType:
+        holder.cell_contents = value
+    elif not isinstance(holder, type):
+        holder[key] = value
+    elif value is _ABSENT:
+        delattr(holder, key)
+    else:
+        setattr(holder, key, value)
