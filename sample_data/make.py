@@ -15,6 +15,9 @@ SHIFTS = 80
 CLINIC_DAYS = 20
 # Nurses, and the mean minutes of a visit.
 CLINIC_PLANS = {"Today": (2, 12), "Shorter visits": (2, 11), "Third nurse": (3, 12)}
+CALL_DAYS, CALL_MINUTES, CALL_GAP = 20, 480, 1
+# Agents, and the mean minutes of a talk.
+CALL_PLANS = {"14 agents": (14, 12), "15 agents": (15, 12)}
 HOSPITAL_DAYS, PATIENTS, TARGET = 15, 300, 10
 DEMANDS = (0.8, 1.0, 1.3)
 # For each stage of a visit: the numbers tried, the mean minutes, and the cost of one for a day.
@@ -60,6 +63,20 @@ def _waits(arrivals: list[float], services: list[float], servers: int) -> list[f
     return waits
 
 
+def call_centre_log() -> pd.DataFrame:
+    """A row for each call that ended within the day. The model has a mean talk of 12 minutes and a gap of 1."""
+    days = []
+    for stream, (plan, (agents, minutes)) in enumerate(CALL_PLANS.items()):
+        for run in range(1, CALL_DAYS + 1):
+            rng = np.random.default_rng([7, stream, run])  # These days decide only with the controls.
+            arrival = rng.exponential(CALL_GAP, 2 * CALL_MINUTES).cumsum()
+            talk = rng.exponential(minutes, len(arrival))
+            wait = np.array(_waits(arrival.tolist(), talk.tolist(), agents))
+            day = pd.DataFrame({"plan": plan, "run": run, "arrival": arrival, "wait": wait, "talk": talk})
+            days.append(day[arrival + wait + talk <= CALL_MINUTES])
+    return pd.concat(days, ignore_index=True).round(2)
+
+
 def hospital_grid() -> pd.DataFrame:
     """72 designs at three demands, with the same patients on day j. On time is ten minutes' wait in all, or less."""
     rows = []
@@ -93,6 +110,7 @@ def main(folder: Path) -> None:
             write(table, folder / f"{name}_{stage}.csv")
     write(staffing(), folder / "staffing.csv")
     write(clinic_log(), folder / "clinic_log.csv")
+    write(call_centre_log(), folder / "call_centre_log.csv")
     write(hospital_grid(), folder / "hospital_grid.csv")
 
 

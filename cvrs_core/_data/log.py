@@ -81,12 +81,43 @@ class LogOutput:
 
 
 @dataclass(frozen=True)
+class LogControls:
+    """The controls that were made from a log's typed means. Each has mean 0."""
+
+    names: tuple[str, ...]
+    windows: Mapping[str, tuple[float, float]]
+    """By system, the arrival times that are summed over. Added runs keep them."""
+    averages: Mapping[str, Mapping[str, float]]
+    """The first log's own average of each input, by system."""
+    average_gap: Mapping[str, float]
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [f"The means put into the model give the controls {names(self.names)}."] * bool(self.names)
+        if short := [system for system, (start, end) in self.windows.items() if start == end]:
+            notes.append(
+                f"{names(short)} has no controls from the log: its runs are too short for its stays."
+            )
+        return notes or ["The means put into the model give no controls, since those times do not vary."]
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(
+            tuple(map(str, stored["names"])),
+            {str(system): (float(start), float(end)) for system, (start, end) in stored["windows"].items()},
+            {str(name): {s: float(v) for s, v in own.items()} for name, own in stored["averages"].items()},
+            {system: float(value) for system, value in stored["average_gap"].items()},
+        )
+
+
+@dataclass(frozen=True)
 class Log:
     """The outputs that were made from a log, with the warm-up that was cut and the number of batches."""
 
     outputs: Mapping[str, LogOutput]
     warm_up: WarmUp | None = None
     batches: int | None = None
+    controls: LogControls | None = None
 
     def warnings(self, output: str) -> list[Notice]:
         """Says what makes this output less sure than its runs suggest."""
@@ -133,7 +164,8 @@ class Log:
                 for curve in cut["_curves"]
             )
             cut = WarmUp(float(cut["time"]), bool(cut["automatic"]), str(cut["_clock"]), curves)
-        return cls(outputs, cut, stored["batches"] and int(stored["batches"]))
+        controls = LogControls.from_json(stored["controls"]) if stored.get("controls") else None
+        return cls(outputs, cut, stored["batches"] and int(stored["batches"]), controls)
 
     def followed_by(self, later: Self) -> Self:
         """Returns this record with the blanks of added rows counted in."""

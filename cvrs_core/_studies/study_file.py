@@ -30,7 +30,7 @@ from cvrs_core.models._catalogue import MODELS, model_name
 from cvrs_core.models._model import Model
 
 _DIGITS = 8  # The last digits may differ between processors.
-FORMAT, VERSION, INDEX = "cvrs-study", 3, "study.json"
+FORMAT, VERSION, INDEX = "cvrs-study", 4, "study.json"
 _ALWAYS_OPENED = 32 * 2**20
 _MOST_PACKING = 25
 

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.arrays import Ints
-from cvrs_core._base.checks import only_keys
+from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, mean_of, names, number, quote
-from cvrs_core._data.log import Log, LogOutput, WarmUp
+from cvrs_core._data.log import Log, LogControls, LogOutput, WarmUp
 from cvrs_core._data.replications import Replications
 from cvrs_core._data.runs import Column, Runs
 from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.cells import cells_of
 from cvrs_core._reading.files import PASTED, File, are_keyed, gather
+from cvrs_core._reading.logs.customers import controls_of
 from cvrs_core._reading.logs.marking import BATCH_COLUMN, ROW_COLUMN, mark_runs, respelled, with_row_numbers
 from cvrs_core._reading.logs.naming import NamedRuns, name_runs, table_of, with_absent_runs
 from cvrs_core._reading.logs.opening import Logs
@@ -41,7 +42,12 @@ RUNS_STYLE = NumberStyle(".", frozenset("."), ",")
 
 
 def summarized(
-    source: object, keywords: Mapping[str, Any], *, partial: bool = False, of_rows: Collection[str] = ()
+    source: object,
+    keywords: Mapping[str, Any],
+    *,
+    partial: bool = False,
+    of_rows: Collection[str] = (),
+    earlier: LogControls | None = None,
 ) -> Upload:
     """Logs as a table of their runs. ``keywords`` are those of `read`; ``partial`` logs add to others."""
     if isinstance(source, Mapping):
@@ -74,13 +80,22 @@ def summarized(
         raise InputError(
             f"Nothing is left after a warm-up of {number(cut)}; the runs end by {number(end)}. Lower warm_up."
         )
+    made, controls = None, dict[str, Floats]()
+    if recipe.has_controls:
+        made, controls, doubts = controls_of(logs, named, systems, recipe, warm_up and warm_up.time, earlier)
+        if clashes := controls.keys() & outputs.keys():
+            raise InputError(f"{names(clashes)} is the name of a control. Name the summaries one by one.")
+        named = replace(named, doubts=(*named.doubts, *doubts), notes=(*named.notes, *made.notes))
     record = Log(
         {n: _log_output(n, own, named, systems, recipe) for n, own in outputs.items()},
         warm_up,
         recipe.batches,
+        made,
     )
     notes = [*_notes(surveys, named, record, recipe), *_empty_runs(outputs, named, systems)]
-    table = _table(surveys, named, outputs, notes, recipe.batches)
+    table = _table(
+        surveys, named, {n: own.values for n, own in outputs.items()} | controls, notes, recipe.batches
+    )
     # The log itself is not kept. What stands for it is the same only if the runs are.
     digest = hashlib.sha256(b"".join(own.values.tobytes() for own in outputs.values())).digest()
     files = tuple(File(name, digest) for name in dict.fromkeys(one.file or PASTED for one in surveys))
@@ -216,7 +231,7 @@ def _empty_runs(outputs: Mapping[str, RunSummaries], named: NamedRuns, systems: 
 def _table(
     surveys: Sequence[Survey],
     named: NamedRuns,
-    outputs: Mapping[str, RunSummaries],
+    outputs: Mapping[str, Floats],
     notes: list[str],
     batches: int | None,
 ) -> Table:
@@ -227,7 +242,7 @@ def _table(
         runs, replication = runs.loc[runs.index.repeat(batches)].drop(columns=replication), BATCH_COLUMN
         runs[replication] = np.tile(np.arange(1, batches + 1), len(named.columns)).astype(str)
     columns = {name: cells_of(runs[name]) for name in (*named.system, replication)}
-    columns |= {name: cells_of(as_texts(own.values.ravel())) for name, own in outputs.items()}
+    columns |= {name: cells_of(as_texts(own.ravel())) for name, own in outputs.items()}
     columns |= {name: cells_of(runs[name]) for name in runs.columns if name not in columns}
     source: Ints = np.repeat(np.arange(len(surveys)), [one.runs for one in surveys])
     return Table(
@@ -277,11 +292,12 @@ def later_upload(data: Replications, source: object) -> Upload:
     # Later runs may all lack the rows that ``where`` keeps, which does not make its column a setting.
     settings = {folded(name) for upload in data._origin[:1] for name in upload.table.columns}
     of_rows = {folded(name) for name in keywords.get("where", ())} - settings if settings else set()
+    summarize = partial(summarized, source, partial=True, of_rows=of_rows, earlier=data._log.controls)
     # The first file's format helps only where the later one's cannot be worked out.
     if formats:
         with suppress(InputError):
-            return summarized(source, keywords | only_keys(formats, "decimal"), partial=True, of_rows=of_rows)
-    return summarized(source, keywords | formats, partial=True, of_rows=of_rows)
+            return summarize(keywords | only_keys(formats, "decimal"))
+    return summarize(keywords | formats)
 
 
 def assembled(upload: Upload, **columns: Any) -> Replications:
@@ -300,7 +316,14 @@ def assembled(upload: Upload, **columns: Any) -> Replications:
         free = [name for name in log.outputs if folded(name) not in taken]
         if len(free) == 1 or (free and not (isinstance(summarize, str) and is_word(summarize))):
             columns["output"] = free[0]
+    made = dict.fromkeys(log.controls.names if log.controls else (), 0.0)
+    if made and isinstance(given := columns.get("controls") or {}, Mapping):
+        columns["controls"] = {**made, **given}
     data = assemble(upload, **columns)
+    if made and data.reading:
+        # The typed means bring these controls, so taking the means back must take them away.
+        kept = {"controls": without_keys(data.reading.arguments.get("controls", {}), *made)}
+        data = replace(data, reading=replace(data.reading, arguments={**data.reading.arguments, **kept}))
     units = {name: own.unit for name, own in log.outputs.items() if own.unit and name in data.outputs}
     outputs = {name: partial(_with_unit, data._runs, name, unit) for name, unit in units.items()}
     runs = replace(data._runs, outputs=data._runs.outputs | outputs)
