@@ -43,6 +43,7 @@ class Logs:
     ) -> None:
         self._opened = partial(opened, source, formats, spelled)
         self._held = None if are_paths(source) else list(self._opened())
+        self._values: dict[str, set[str]] = {}
         self.are_reopened = self._held is None
         self.are_several = self._held is None or len(self._held) > 1
         self.order, self._is_sought = order, bool(order)
@@ -51,6 +52,13 @@ class Logs:
     def __iter__(self) -> Iterator[LogRows]:
         for rows in self._held or self._opened():
             yield replace(rows, date_order=self._date_order)
+
+    def has_value(self, column: str, value: str) -> bool:
+        """Whether some log has this value in the column."""
+        if column not in self._values:
+            labels = (rows.labels(name).texts for rows in self if (name := rows.lookup(column)))
+            self._values[column] = {folded(text) for texts in labels for text in texts.to_pylist()}
+        return folded(value) in self._values[column]
 
     def _date_order(self) -> str | None:
         if not self._is_sought:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names, quote
 from cvrs_core._reading import vocabulary as words
 from cvrs_core._reading.cells import matches
+from cvrs_core._reading.logs.events import ROWS_EXAMINED, EventShape, events_in
 from cvrs_core._reading.logs.marking import MOST_NAMES
 from cvrs_core._reading.logs.opening import only_log_rows
 from cvrs_core._reading.logs.recipe import batches_for
@@ -48,12 +49,25 @@ class LogQuestion:
     sign: str
     """What shows that the rows are no runs."""
     output: str | None
+    events: EventShape | None = None
+
+    @classmethod
+    def of(cls, shape: LogShape, found: Structure | None, output: str | None) -> Self:
+        sign, table, events = log_sign(shape, found) or "", shape.table, None
+        given = (*(shape.given_system or ()), shape.given_replication)
+        head = replace(shape, table=table.take(np.arange(min(len(table), ROWS_EXAMINED))))
+        free = [name for name in head.columns if name not in given]
+        # Looking for the first run takes time, which most tables of runs can be spared.
+        if any(not table.is_numeric(n) and not fits(n, words.SYSTEM) for n in free) and len(free) > 2:
+            run = head.within_runs([*filter(None, [*given, head.replication])])
+            events = events_in({name: head.table.columns[name].filter(run == run[0]) for name in free})
+        return cls(shape, events.sign if events else sign, output, events)
 
     @property
     def has_steps(self) -> bool:
         """Whether a row is a moment, at which levels were read, rather than an item."""
         clocks = self.shape.clocks
-        if not clocks or self.shape.event_times:
+        if not clocks or self.shape.event_times or self.events:
             return False
         if any(fits(name, words.ENTITY) for name in self.shape.columns):
             return False
@@ -62,6 +76,8 @@ class LogQuestion:
 
     @property
     def row(self) -> str:
+        if self.events:
+            return "one event"
         return "one step in time" if self.has_steps else "one customer or event"
 
     @property
@@ -82,6 +98,8 @@ class LogQuestion:
     @cached_property
     def measures(self) -> list[str]:
         """What could be summarized: columns, and the spans between the times of an item."""
+        if self.events:
+            return self.events.spans
         shape = self.shape
         results = sorted(shape.results, key=lambda name: not fits(name, _USUALLY_ASKED))
         times = [c.name for c in shape.event_times if not fits(c.name, f"{words.IDENTIFIER}|{words.ENTITY}")]
@@ -119,7 +137,7 @@ class LogQuestion:
             marks["time"] = [*arrivals, *shape.clocks][0].name
         if shape.has_one_run_each and (batches := batches_for(shape.shortest_run)):
             marks |= {"batches": batches, "time": marks.get("time", ROW_ORDER)}
-        return marks
+        return marks | (self.events.marks if self.events else {})
 
     def summaries(self, measure: str) -> list[str]:
         if self.shape.is_level(measure):
@@ -141,7 +159,7 @@ class LogQuestion:
             return []
         first, *others = self.measures
         readings = [self.reading_by(summary, first) for summary in self.summaries(first)]
-        if not self.output:
+        if self.events or not self.output:
             readings += [self.reading_by(self.summaries(other)[0], other) for other in others[:5]]
         return readings
 
@@ -182,7 +200,7 @@ def log_refusal(
     shape: LogShape, found: Structure | None, output: str | None, accepted: Sequence[str]
 ) -> LogError | None:
     found = found if found and (found.outputs or output) else None  # Rows with no result are no runs.
-    question = LogQuestion(shape, log_sign(shape, found) or "", output)
+    question = LogQuestion.of(shape, found, output)
     if not question.sign or not question.measures:
         return None
     marks = {} if found else {"system": list(shape.system) or ONE_SYSTEM, "replication": ROW_ORDER}
@@ -194,7 +212,7 @@ def with_log_doubt(
 ) -> tuple[Doubt, ...]:
     """With one doubt for all that suggests a log, and the ways to summarize it."""
     by_name = [doubt for doubt in doubts if doubt.code in LOG_CODES]
-    question = LogQuestion(shape, log_sign(shape, found) or "", output)
+    question = LogQuestion.of(shape, found, output)
     by_file = []
     if ignores_the_files(shape, found):
         by_file = [Candidate("Each file is a system, and each row a run", {"system": [FILE_COLUMN]})]

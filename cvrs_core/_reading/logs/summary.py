@@ -2,16 +2,20 @@
 
 import operator
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from cvrs_core._base.arrays import Floats
+from cvrs_core._base.arrays import Bools, Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import exact, listing, names, quote
+from cvrs_core._reading.cells import cells_of
 from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.rows import LogRows, NumberColumn
+from cvrs_core._reading.vocabulary import fits
 
 _WORDING = {
     "mean": "average {}",
@@ -72,7 +76,7 @@ class Summary:
         if not self.argument:
             return NumberColumn(np.ones(rows.size))
         if self.function == "share":
-            return NumberColumn(_condition(self.argument, rows))
+            return NumberColumn(condition(self.argument, rows))
         if self.function == "count" and (name := _column(self.argument, rows)) and not rows.is_numeric(name):
             return NumberColumn(_equals(rows, name, None))
         total = _total(self.argument, rows)
@@ -84,6 +88,21 @@ class Summary:
                 "another, as in mean(start - arrival)."
             )
         return total
+
+    def unserved(self, rows: LogRows) -> tuple[Bools, Bools] | None:
+        """For a share of times above or below a limit: the rows whose time never came, and which meet it.
+
+        A blank is later than any limit. Where start and end are both blank, nothing was waited for.
+        """
+        sides = _sides(self.argument, rows) if self.function == "share" else None
+        if not sides or _column(self.argument, rows) or sides[1] in (operator.eq, operator.ne):
+            return None
+        left, compare, right = sides
+        later = np.zeros(rows.size, np.int8)
+        for side, text in ((1, left), (-1, right if times.amount(right) is None else "")):
+            for sign, name in (text and _terms(text, rows)) or ():
+                later += np.int8(side * sign) * np.isnan(rows.numbers(name).values)
+        return later != 0, compare(later, 0)
 
 
 def is_word(text: str) -> bool:
@@ -178,16 +197,42 @@ def _forward(text: str, total: NumberColumn, ends: list[NumberColumn], rows: Log
     return replace(total, values=stays.values)
 
 
-def _condition(text: str, rows: LogRows) -> Floats:
+def _sides(text: str, rows: LogRows) -> tuple[str, Callable[[Any, Any], Any], str] | None:
+    if not (splits := list(re.finditer("|".join(_COMPARISONS), text))):
+        return None
+    split = next((one for one in splits if _terms(text[: one.start()], rows)), splits[0])
+    return text[: split.start()].strip(), _COMPARISONS[split[0]], text[split.end() :].strip()
+
+
+def subject_of(text: str) -> str:
+    """What a condition compares, as far as the text alone shows."""
+    return _unquoted(re.split("|".join(_COMPARISONS), text)[0])
+
+
+def columns_in(text: str, rows: LogRows) -> list[str]:
+    """The columns that a condition names."""
+    sides = (text,) if _column(text, rows) else (_sides(text, rows) or (text,))[::2]
+    return [name for side in sides if times.amount(side) is None for _, name in _terms(side, rows) or ()]
+
+
+def unknown_names(text: str, rows: LogRows) -> list[str]:
+    """What a sum or a condition uses as a column, and the log lacks."""
+    left, compare, right = _sides(text, rows) or (text, operator.eq, "")
+    is_value = compare in (operator.eq, operator.ne) or times.kind_of(cells_of([right])) != times.NUMBER
+    sums = [side for side in (left, "" if is_value else right) if side and times.amount(side) is None]
+    parts = (part for side in sums if not _terms(side, rows) for part in re.split(r"[+−]| - ", side))
+    return [_unquoted(part) for part in parts if not _terms(part, rows)]
+
+
+def condition(text: str, rows: LogRows) -> Floats:
+    """1 where a row meets the condition, 0 where it does not, and NaN where a cell is blank."""
     if name := _column(text, rows):
         values = rows.numbers(name).values
         if np.isin(values[~np.isnan(values)], (0, 1)).all():
             return values
-    splits = list(re.finditer("|".join(_COMPARISONS), text))
-    if not splits:
-        raise InputError(f"share({text}) has no condition. Write one such as share({text} <= 2).")
-    split = next((one for one in splits if _terms(text[: one.start()], rows)), splits[0])
-    left, compare, right = text[: split.start()].strip(), _COMPARISONS[split[0]], text[split.end() :].strip()
+    if not (sides := _sides(text, rows)):
+        raise InputError(f"{quote(text)} has no condition. Write one such as {text} <= 2.")
+    left, compare, right = sides
     name = _column(left, rows)
     if (
         name
@@ -203,7 +248,11 @@ def _condition(text: str, rows: LogRows) -> Floats:
 
 
 def _limit(text: str, total: NumberColumn, left: str, rows: LogRows) -> Floats | float:
-    """A number, a duration, or other columns."""
+    """A number, a duration, a date, or other columns."""
+    if total.kind == times.TIMESTAMP == times.kind_of(cell := cells_of([_unquoted(text)])):
+        if not fits(_unquoted(text), f"(?:{times.YEAR_FIRST}|{times.WITH_NAME}).*"):
+            raise InputError(f"Write {quote(text)} with the year first, as in 2024-01-31 08:00.")
+        return float(times.seconds_in(cell, times.TIMESTAMP, "the condition")[0])
     if (typed := times.amount(text)) is None:
         other = _total(text, rows)
         if len({(one.kind == times.TIMESTAMP, one.unit == times.SECONDS) for one in (other, total)}) > 1:
@@ -221,7 +270,10 @@ def _limit(text: str, total: NumberColumn, left: str, rows: LogRows) -> Floats |
     if total.unit != times.SECONDS and is_duration:
         raise InputError(f"{quote(left)} holds plain numbers. Give {quote(text)} as a number in their unit.")
     if total.kind == times.TIMESTAMP:
-        raise InputError(f"{quote(left)} is a date and time. Take one from another, as in start - arrival.")
+        raise InputError(
+            f"{quote(left)} is a date and time. Take one from another, as in start - arrival, "
+            f"or compare it with a date such as 2024-01-31 08:00."
+        )
     if total.kind == times.DURATION and not is_duration and limit:
         raise InputError(
             f"{quote(left)} is a duration. Give {text} a unit, as in {text}s, {text}min or {text}h."

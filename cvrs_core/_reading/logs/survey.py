@@ -18,11 +18,12 @@ from cvrs_core._base.text import count, names, quote
 from cvrs_core._data.reading import LeftOut
 from cvrs_core._reading.cells import cells_of, matches
 from cvrs_core._reading.logs import times
+from cvrs_core._reading.logs.events import ROWS_EXAMINED, events_in
 from cvrs_core._reading.logs.marking import RunMarks, dividing_columns
-from cvrs_core._reading.logs.recipe import Recipe
+from cvrs_core._reading.logs.recipe import COUNTS, Recipe
 from cvrs_core._reading.logs.rows import LogRows, NumberColumn, as_texts
 from cvrs_core._reading.logs.series import COMBINATIONS, LEVELS, combined, series_column
-from cvrs_core._reading.logs.summary import Summary
+from cvrs_core._reading.logs.summary import Summary, columns_in, condition
 from cvrs_core._reading.numbers import parse_numbers, rough_numbers
 from cvrs_core._reading.vocabulary import (
     BOOKKEEPING,
@@ -40,6 +41,7 @@ from cvrs_core._reading.vocabulary import (
 _CODE = r"0\d.*"
 _ROWS_EXAMINED = 20_000
 _MOST_SERIES_OFFERED = 12
+_PARTS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +119,7 @@ class MarkedLog:
 
     @cached_property
     def wanted(self) -> dict[str, Bools]:
-        """For each column of ``where``, the rows that it keeps."""
+        """For each column of ``where``, or condition on several, the rows that it keeps."""
         wanted = {}
         for given, values in self.recipe.where.items():
             labels = self.rows.labels(name := self.rows.find(given, "where"))
@@ -133,6 +135,10 @@ class MarkedLog:
                     equal &= ~is_code & (not same.any() and not fits(value, _CODE))
                 kept |= same | equal
             wanted[name] = kept[labels.codes]
+        for text in self.recipe.conditions:
+            met, used = condition(text, self.rows) == 1, columns_in(text, self.rows)
+            name = used[0] if len(used) == 1 else text
+            wanted[name] = wanted.get(name, True) & met
         return wanted
 
     @cached_property
@@ -166,7 +172,26 @@ class MarkedLog:
     @cached_property
     def values(self) -> dict[str, NumberColumn]:
         """What each summary summarizes."""
-        return {name: summary.values(self.rows) for name, summary in self.summaries.items()}
+        values = {name: summary.values(self.rows) for name, summary in self.summaries.items()}
+        for name, summary in self.summaries.items():
+            if self.recipe.unserved == "miss" and (unserved := summary.unserved(self.rows)):
+                values[name] = NumberColumn(np.where(*unserved, values[name].values))
+        return values
+
+    def tenths(self) -> dict[str, Floats]:
+        """For each summary that a slow start would bias: (runs, 10) averages of the rows after the warm-up."""
+        cut, steady = self.recipe.warm_up, self.recipe.warm_up not in (0, "auto")
+        watched = [n for n, own in self.summaries.items() if steady and own.function not in (*COUNTS, "last")]
+        tenths = {name: np.full((self.marks.count, _PARTS), np.nan) for name in watched}
+        for place, run in enumerate(map(self.in_order, self.kept_rows) if watched else ()):
+            start = np.searchsorted(self.clock.values[run], cut) if cut and self.clock else 0
+            for name in watched:
+                values = self.values[name].values[run][start:]
+                values = values[~blank] if (blank := np.isnan(values)).any() else values
+                # Rows that are sorted by their values say nothing of the run's start.
+                if (size := len(values) // _PARTS) > 1 and (self.clock or _goes_both_ways(values)):
+                    tenths[name][place] = values[: size * _PARTS].reshape(_PARTS, size).mean(axis=1)
+        return tenths
 
     @cached_property
     def series(self) -> Ints | None:
@@ -227,7 +252,46 @@ class MarkedLog:
                     times.KEEP: "All times are on the same day",
                 }
                 doubts.append(times.doubt(message, readings))
+        notes += [f"Only rows with {quote(text)} were used." for text in self.recipe.conditions]
+        if self.recipe.unserved == "miss":
+            notes.append("In a share, a time that never came counts as later than any limit.")
+        doubts += [*self._unserved_doubts(kept), *self._event_doubts()]
         return notes, [*doubts, *itertools.islice(self._series_doubts(), 1)]
+
+    def _unserved_doubts(self, kept: Bools | bool) -> Iterator[Doubt]:
+        if isinstance(cut := self.recipe.warm_up, float) and self.clock:
+            kept = kept & (self.clock.values >= cut)
+        for name, summary in self.summaries.items():
+            if self.recipe.unserved or not (unserved := summary.unserved(self.rows)):
+                continue
+            if blanks := int((unserved[0] & kept).sum()):
+                message = (
+                    f"{quote(name)} leaves out {count(blanks, 'row')} of {self.rows.name} with a blank in "
+                    f"{quote(summary.argument)}. If those were never served, a system that serves fewer looks better."
+                )
+                readings = {
+                    "miss": "They miss the target, as if they waited for ever",
+                    "skip": "Leave them out",
+                }
+                candidates = tuple(Candidate(label, {"unserved": way}) for way, label in readings.items())
+                yield Doubt("unserved", message, candidates, ("unserved",))
+
+    def _event_doubts(self) -> Iterator[Doubt]:
+        """Doubts whether the times of events were summarized as if they were results."""
+        rows, run = self.rows, _places(self.marks.rows[0])[:ROWS_EXAMINED]
+        if self.recipe.entity or all(map(rows.is_numeric, rows.columns)):
+            return
+        found = events_in({name: cells_of(rows.texts(name, run)) for name in list(rows.columns)[:40]})
+        used = {rows.lookup(own.argument) for own in self.summaries.values()}
+        if found and (self.recipe.every or found.marks["time"] in used):
+            readings = (
+                Candidate(
+                    f"Each run's average of {quote(span)}",
+                    {"summarize": {span: f"mean({span})"}, "output": span, **found.marks},
+                )
+                for span in found.spans
+            )
+            yield Doubt("not-runs", f"Each row looks like one event: {found.sign}.", tuple(readings))
 
     def _series_doubts(self) -> Iterator[Doubt]:
         """Doubts whether a level holds several series, judged by the first, middle and last run with rows."""
@@ -304,6 +368,7 @@ class Survey:
     notes: tuple[str, ...]
     left_out: tuple[LeftOut, ...]
     doubts: tuple[Doubt, ...]
+    tenths: dict[str, Floats]
 
     @classmethod
     def of(cls, log: MarkedLog) -> Self:
@@ -327,15 +392,20 @@ class Survey:
             log.time,
             log.clock.unit if log.clock else "",
             {name: np.array([kept[run].any() for run in marks.rows]) for name, kept in log.wanted.items()},
-            {name: rows.spread(name).unique()[:10].to_pylist() for name in log.wanted},
+            {name: rows.spread(columns_in(name, rows)[0]).unique()[:10].to_pylist() for name in log.wanted},
             (*rows.notes, *notes),
             rows.left_out,
             tuple(doubts),
+            log.tenths(),
         )
 
 
 def _places(run: slice | Ints) -> Ints:
     return np.arange(run.start, run.stop) if isinstance(run, slice) else run
+
+
+def _goes_both_ways(values: Floats) -> bool:
+    return bool((values[1:] > values[:-1]).any() and (values[1:] < values[:-1]).any())
 
 
 def _spelled(text: str) -> str:

@@ -2,17 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
+import pandas as pd
 
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._data.log import Curve
 from cvrs_core._reading.logs.reducing import levels
-from cvrs_core._reading.logs.survey import MarkedLog
+from cvrs_core._reading.logs.survey import MarkedLog, Survey
 
 BINS = 200
 _LATEST_SETTLED = 0.45
 _MOST_DRAWN = 20
+_FALSE_ALARMS = 0.005
+_END_VARIANCE = 1.3
+"""Where neighbours are alike, the first tenth ranks lowest or highest more often than the others do."""
 
 
 def curves_of(logs: Iterable[MarkedLog], owner: Ints, systems: Sequence[str], spans: Floats) -> list[Curve]:
@@ -42,6 +47,26 @@ def curves_of(logs: Iterable[MarkedLog], owner: Ints, systems: Sequence[str], sp
                 points = tuple(own_edges[:-1][filled].tolist()), tuple(means.tolist())
                 curves.append(Curve(name, averaged[name], system, *points, _settles(means)))
     return curves
+
+
+def drifting(surveys: Sequence[Survey], output: str, runs: Ints, system: Sequence[str]) -> tuple[str, ...]:
+    """The systems whose runs clearly start at another level. ``runs`` are places among all, each of a ``system``.
+
+    In steady runs, the first tenth ranks anywhere among the ten, however skewed the values are.
+    """
+    if not all(output in one.tenths for one in surveys):
+        return ()
+    tenths = np.concatenate([one.tenths[output] for one in surveys])[runs]
+    known = (runs >= 0) & ~np.isnan(tenths[:, 0])
+    own = pd.DataFrame(tenths[known], np.array(system)[known])
+    if own.empty:
+        return ()
+    ranks, means = own.rank(axis=1) - (own.shape[1] + 1) / 2, own.groupby(level=0, sort=False).mean()
+    lead, variance = (one.groupby(level=0, sort=False).sum() for one in (ranks[0], (ranks**2).mean(axis=1)))
+    is_clear = lead**2 > NormalDist().inv_cdf(_FALSE_ALARMS / 2 / len(means)) ** 2 * _END_VARIANCE * variance
+    rest = means.iloc[:, 1:].mean(axis=1)
+    # A tenth that is off by a tenth moves the run's mean by 1%.
+    return tuple(map(str, means.index[is_clear & ((means[0] - rest).abs() > 0.1 * rest.abs())]))
 
 
 def automatic_cut(curves: Sequence[Curve]) -> float:
