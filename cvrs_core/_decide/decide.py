@@ -14,7 +14,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Floats, Ints, in_own_sign
 from cvrs_core._base.checks import SystemsGiven, without_keys
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.limits import LimitsGiven
+from cvrs_core._base.limits import Limit, LimitsGiven
 from cvrs_core._base.notices import Notice
 from cvrs_core._base.text import known_spelling
 from cvrs_core._data.replications import (
@@ -33,6 +33,7 @@ from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits
 from cvrs_core._decide.exhibits import distances_of
 from cvrs_core._decide.guarantee import guarantee_before_data
 from cvrs_core._decide.question import TOP, Measure, Question, measures
+from cvrs_core._decide.replay import replayed_runs
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
 from cvrs_core._decide.rule import (
     ALL_THE_WAY,
@@ -117,10 +118,22 @@ class DecideJob(Job):
     def guarantee(self) -> Guarantee:
         return guarantee_before_data(self.options)
 
-    def shortfall(self, data: Replications, outcome: Outcome) -> int:
+    @property
+    def limited(self) -> list[tuple[str, Limit]]:
+        return [(one.column, one.limit) for one in self.options.limits if one.limit]
+
+    def extra_runs(self, other: Job, data: Replications, outcome: Outcome) -> int:
         assert isinstance(outcome, DecideOutcome)
-        if not self.options.delta:
+        assert isinstance(other, DecideJob)
+        if not self.options.delta or outcome.selected[0] < 0:
             return 0
+        short, rows = other._shortfall(data, outcome), int(outcome.rows.sum())
+        if not self.options.driven or self.batch > 1:
+            return short * self.runs_each
+        return (replayed_runs(other, outcome.certificate, rows + short) - rows) * self.runs_each
+
+    def _shortfall(self, data: Replications, outcome: DecideOutcome) -> int:
+        """Forecasts the rows that it would still want of ``data`` to get as far as ``outcome``."""
         asked = without_keys(self.settings, "n0", "budget", "exclude", "output", "controls")
         again = decide_job(
             replace(data, _look=self.options.later(int(outcome.looks_before[0])).look_number),
@@ -129,7 +142,7 @@ class DecideJob(Job):
         )
         assert isinstance(again.source, Replications)
         found = certify(again.options.later(1), again.prepared(again.source._sample))
-        return int(found.further_rows(outcome.delta, ALL_THE_WAY).sum()) * self.runs_each
+        return int(found.further_rows(outcome.delta, ALL_THE_WAY).sum())
 
 
 def decide_job(

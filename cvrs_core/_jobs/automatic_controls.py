@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvrs_core._base.arrays import Floats
 from cvrs_core._base.checks import without_keys
+from cvrs_core._base.limits import Limit
 from cvrs_core._base.notices import note
 from cvrs_core._data.replications import Replications
 from cvrs_core._data.sample import Sample
 from cvrs_core._diagnostics.controls import controls_in_doubt
-from cvrs_core._jobs.job import Job
+from cvrs_core._jobs.job import Job, same_systems_with_output
 from cvrs_core._procedures.method import OPTIONAL_CONTROLS, Outcome
 from cvrs_core._simulators.recording import LUCK
 from cvrs_core._simulators.simulator import Simulator
-from cvrs_core._simulators.sources import PILOT_RUNS, chosen_sources, contradicted_sources
+from cvrs_core._simulators.sources import PILOT_RUNS, Bounded, chosen_sources, contradicted_sources
 from cvrs_core._stats.regression import WORTHWHILE, Fit, differences, f_test_p_value, fit_systems
 from cvrs_core.models._source import Source
 
@@ -30,7 +32,7 @@ _PROBED_SYSTEMS, _PROBED_ROWS = 8, 8
 def runs_saved(job: Job, data: Replications, outcome: Outcome) -> int:
     """Estimates the runs that automatic controls saved.
 
-    It is at most 0 unless the sources clearly explain noise, and no control's mean is in doubt.
+    It is 0 unless the sources clearly explain noise in an output that is bounded, and no control's mean is in doubt.
     """
     declared = [place for place in job.controls if not data.controls[place].startswith(LUCK)]
     if len(declared) == len(job.controls):
@@ -42,19 +44,18 @@ def runs_saved(job: Job, data: Replications, outcome: Outcome) -> int:
     )
     leader = int(np.argmax(outcome.estimate[0]))
     with_them, without_them = (_fit(job, one.prepared(data._sample), leader) for one in (job, plain))
-    if (short := job.shortfall(data, outcome)) is not None:
-        saved = 0 if short else plain.shortfall(data, outcome) or 0
-    elif job.method.sequential:
-        saved = _extra_sequential_runs(job, data, with_them, without_them, leader)
-    else:
-        own, other = (int(one.apply(data._sample).required.sum()) for one in (job, plain))
-        saved = (other - own) * job.batch
-    if saved <= 0:
-        return saved
-    if not _explain_noise(with_them, without_them):
+    limited = (same_systems_with_output(data, column)._sample for column, _ in job.limited)
+    helped = _explain_noise(with_them, without_them) or any(
+        _explain_noise(*(fit_systems(one.prepared(rows)) for one in (job, plain))) for rows in limited
+    )
+    if not helped or controls_in_doubt(data, job.method, job.options.controls):
         return 0
-    if controls_in_doubt(data, job.method, job.options.controls):
-        return 0
+    if (saved := job.extra_runs(plain, data, outcome)) is None:
+        if job.method.sequential:
+            saved = _extra_sequential_runs(job, data, with_them, without_them, leader)
+        else:
+            own, other = (int(one.apply(data._sample).required.sum()) for one in (job, plain))
+            saved = (other - own) * job.batch
     return min(saved, max(job.options.budget * job.batch - int(data._sample.counts.sum()), 0))
 
 
@@ -104,12 +105,11 @@ def with_sources(job: Job, source: Source, seed: int) -> tuple[Job, Source]:
         most = MOST_SOURCES * (hedges or not in_vain)
     places = np.unique(np.linspace(0, len(n0) - 1, _PROBED_SYSTEMS, dtype=int))
     first = [(0, source.systems[s], j + 1) for s in places for j in range(min(int(n0[s]), _PROBED_ROWS))]
+    outputs = [] if in_vain else [Bounded(None, partial(_worth_a_pilot, job))]
+    # A limit bounds a system's own mean, for which common numbers do nothing.
+    outputs += [Bounded(column, partial(_limit_is_close, job, limit)) for column, limit in job.limited]
     sources, pilot, notes = chosen_sources(
-        partial(source._results, seed),
-        first,
-        source.systems,
-        most,
-        worth_a_pilot=None if in_vain else partial(_worth_a_pilot, job),
+        partial(source._results, seed), first, source.systems, most, outputs=outputs
     )
     return _set_sources(replace(job, pilot=pilot), source, sources, notes)
 
@@ -146,34 +146,41 @@ def _set_sources(
     return job, source
 
 
-def _worth_a_pilot(job: Job, mean: float, deviation: float) -> bool:
+def _worth_a_pilot(job: Job, means: Floats, deviation: float) -> bool:
     """Says whether the study looks like taking several times the pilot's runs."""
     options = job.options
-    precision = (options.delta or options.width) * (abs(mean) if options.relative else 1)
+    precision = (options.delta or options.width) * (abs(means.mean()) if options.relative else 1)
     runs = options.k * (5 * deviation / precision) ** 2 if precision else options.budget * options.spend
     return bool(max(runs, options.n0.sum()) > 10 * PILOT_RUNS)
+
+
+def _limit_is_close(job: Job, limit: Limit, means: Floats, deviation: float) -> bool:
+    """Says whether some system may lie so near the limit that it takes several times the pilot's runs."""
+    beyond = means - limit.limit
+    untried_between = len(means) < job.options.k and beyond.min() < 0 < beyond.max()
+    return bool(deviation > 0 and (untried_between or np.abs(beyond).min() < 3 * deviation))
+
+
+def _share_explained(luck: Floats, rows: Sample) -> float:
+    """Returns the share of an output's noise that one source explains, adjusted for chance."""
+    weights = rows.counts[0] - 1.0
+    fit = fit_systems(Sample(np.array([luck, rows.values[-1]]), rows.counts, np.zeros((1, len(weights)))))
+    return float(np.average((1 - (1 - fit.r_squared) * weights / np.maximum(fit.df, 1))[0], weights=weights + 1e-9))
 
 
 def source_fields(job: Job, data: Replications, outcome: Outcome) -> dict[str, Any]:
     """Reports what each source explains, and about how many runs those in use saved. For information only."""
     if not data._luck:
         return {}
-    sample, weights = data._sample, data._sample.counts[0] - 1.0
-    alone = {
-        name: fit_systems(
-            Sample(np.array([luck, sample.values[-1]]), sample.counts, np.zeros((1, len(weights))))
-        )
-        for name, luck in data._luck.items()
-    }
-    shares = [
-        np.average((1 - (1 - f.r_squared) * weights / np.maximum(f.df, 1))[0], weights=weights + 1e-9)
-        for f in alone.values()
-    ]
+    outputs = [data._sample, *(same_systems_with_output(data, column)._sample for column, _ in job.limited)]
+    # Luck is on record for the rows of the output in use.
+    outputs = [rows for rows in outputs if np.array_equal(rows.counts, data._sample.counts)]
+    shares = [max(_share_explained(luck, rows) for rows in outputs) for luck in data._luck.values()]
     table = pd.DataFrame(
         {
-            "source": [name.removeprefix(LUCK) for name in alone],
+            "source": [name.removeprefix(LUCK) for name in data._luck],
             "explains": np.maximum(shares, 0),
-            "used": [name in data.controls for name in alone],
+            "used": [name in data.controls for name in data._luck],
         }
     ).sort_values("explains", ascending=False, ignore_index=True)
     return {

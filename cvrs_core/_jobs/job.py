@@ -8,7 +8,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.checks import Name, Names, Range, Systems, Weights
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.limits import Limits, limits_from
+from cvrs_core._base.limits import Limit, Limits, limits_from
 from cvrs_core._base.notices import Notice
 from cvrs_core._base.text import names, quote
 from cvrs_core._data.grid import Grid
@@ -172,8 +172,13 @@ class Job:
     def guarantee(self) -> Guarantee:
         return self.method.guarantee(self.options, bool(self.controls))
 
-    def shortfall(self, data: Replications, outcome: Outcome) -> int | None:
-        """Counts the runs that it would still want of ``data`` to get as far as ``outcome``; None if it cannot say."""
+    @property
+    def limited(self) -> list[tuple[str, Limit]]:
+        """Each column that a limit is put on, with that limit."""
+        return []
+
+    def extra_runs(self, other: "Job", data: Replications, outcome: Outcome) -> int | None:
+        """Estimates how many more runs ``other`` would take to get as far as ``outcome``; None if it cannot say."""
         return None
 
     def prepared(self, sample: Sample) -> Sample:

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -18,6 +20,22 @@ _ROUNDING = 1e-8
 """Luck is in standard deviations, so sums that never exceed this are rounding error."""
 
 
+class Bounded(NamedTuple):
+    """An output whose noise the sources are to explain."""
+
+    column: str | None = None
+    """None is the output in use."""
+    worth_a_pilot: Callable[[Floats, float], bool] = lambda means, deviation: True
+    """Sees some systems' means, and the noise, in the pilot's first few runs."""
+
+    def values(self, results: list[RunResult]) -> Floats:
+        return np.array([result.others.get(self.column or "", result.values[-1]) for result in results])
+
+    def needs_pilot(self, results: list[RunResult], systems: int) -> bool:
+        rows = self.values(results).reshape(-1, systems)
+        return self.worth_a_pilot(rows.mean(axis=0), float(rows.var(axis=0, ddof=1).mean() ** 0.5))
+
+
 def chosen_sources(
     run: Callable[[list[Address]], list[RunResult]],
     first: list[Address],
@@ -25,12 +43,12 @@ def chosen_sources(
     most: int,
     *,
     every: bool = False,
-    worth_a_pilot: Callable[[float, float], bool] | None = lambda mean, deviation: True,
+    outputs: Sequence[Bounded] = (Bounded(),),
 ) -> tuple[tuple[str, ...], int, list[str]]:
     """Chooses at most ``most`` of the sources in the ``first`` runs. Also returns the pilot runs and any notes.
 
-    With ``every``, rare ones count too as long as there is room for all. ``worth_a_pilot`` sees the
-    output's size and noise in the pilot's first few runs.
+    With ``every``, rare ones count too as long as there is room for all. If there is not, pilot runs
+    find the strongest for each of the ``outputs``.
     """
     results = run(first) if most > 0 else []
     names = sorted({name for result in results for name in result.others if name.startswith(LUCK)})
@@ -41,7 +59,7 @@ def chosen_sources(
     if every and len(names) <= most:
         return tuple(names), 0, notes
     names = [name for name in names if any(_is_steady(luck[name][owner == system]) for system in set(owner))]
-    if len(names) <= most or not worth_a_pilot:
+    if len(names) <= most or not outputs:
         return tuple(names if len(names) <= most else ()), 0, notes
     tried = [
         systems[place]
@@ -49,17 +67,26 @@ def chosen_sources(
     ]
     pilot = [(PILOT, tried[j % len(tried)], j + 1) for j in range(PILOT_RUNS)]
     results = run(pilot[:_FIRST_GLANCE])
-    outputs = np.reshape([result.values[-1] for result in results], (-1, len(tried)))
-    if not worth_a_pilot(float(outputs.mean()), float(outputs.var(axis=0, ddof=1).mean() ** 0.5)):
+    if not any(output.needs_pilot(results, len(tried)) for output in outputs):
         return (), _FIRST_GLANCE, notes
     results += run(pilot[_FIRST_GLANCE:])
-    rows = np.vstack([_luck(results, names), [result.values[-1] for result in results]])
-    for place in range(len(tried)):
-        own = rows[:, place :: len(tried)]
+    rankings = [
+        _strongest(np.vstack([_luck(results, names), output.values(results)]), len(tried), most)
+        for output in outputs
+    ]
+    # The outputs take turns, so that each has its strongest source before any has its second.
+    in_turn = dict.fromkeys(place for place in chain(*zip_longest(*rankings)) if place is not None)
+    return tuple(names[place] for place in sorted(list(in_turn)[:most])), PILOT_RUNS, notes
+
+
+def _strongest(rows: Floats, systems: int, most: int) -> list[int]:
+    """Ranks the sources that explain the last row, in runs that go round so many systems."""
+    for place in range(systems):
+        own = rows[:, place::systems]
+        varies = np.ptp(own[-1]) > 0
         own -= own.mean(axis=1, keepdims=True)
-        own[-1] /= own[-1].std() or 1
-    strongest = _forward_selection(rows, PILOT_RUNS - len(tried), most)
-    return tuple(names[place] for place in strongest), PILOT_RUNS, notes
+        own[-1] = own[-1] / own[-1].std() if varies else 0
+    return _forward_selection(rows, rows.shape[1] - systems, most)
 
 
 def contradicted_sources(luck: Mapping[str, Floats], owner: Ints) -> tuple[list[str], list[str]]:
@@ -115,4 +142,4 @@ def _forward_selection(rows: Floats, df: int, most: int) -> list[int]:
             break
         chosen.append(best)
         rows = rows - np.outer(rows @ rows[best] / squares[best], rows[best])
-    return sorted(chosen)
+    return chosen

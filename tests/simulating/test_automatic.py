@@ -264,7 +264,9 @@ def test_a_seed_that_the_systems_share_saves_nothing():
 def test_the_saving_is_what_the_same_rows_show_without_the_sources():
     ask = {"best": "max", "delta": 0.99}
     result = cv.decide(linear(), **ask, seed=1)
-    assert result.runs_saved == cv.decide(result.data, **ask, controls=[]).forecast - result.replications
+    forecast = cv.decide(result.data, **ask, controls=[]).forecast - result.replications
+    assert cv.decide(result.data, **result.settings).runs_saved == forecast
+    assert 0.5 * forecast < result.runs_saved < 1.5 * forecast
     result, plain = (cv.select(linear(), **ask, seed=1, **more) for more in ({}, {"controls": []}))
     assert result.runs_saved == plain.replications - result.replications > 0
 

@@ -1,0 +1,38 @@
+"""Which sources of randomness become controls, and what the result says of them."""
+
+import numpy as np
+import pytest
+
+import cvrs_core as cv
+
+WITHIN_LIMIT = {"best": "min", "delta": 0.5, "limits": {"wait": cv.AtMost(5)}}
+
+
+def _staffed(given, rng):
+    (cost, wait, noise), draws = given, [rng.stream(f"source {place}").normal() for place in range(6)]
+    return {"cost": cost + noise * draws[4], "wait": wait + 3 * draws[2] + 0.3 * rng.standard_t(30)}
+
+
+def staffed(noise=0, **how):
+    systems = {"few": (1, 5.6, noise), "some": (2, 4.5, noise), "many": (3, 3, noise)}
+    return cv.Simulator(_staffed, systems=systems, output="cost", controls="auto", **how)
+
+
+@pytest.mark.parametrize("crn", [False, True])
+def test_a_limit_gets_its_source_beside_a_fixed_objective(crn):
+    result = cv.decide(staffed(crn=crn), **WITHIN_LIMIT, seed=1)
+    assert "luck: source 2" in result.data.controls
+    assert result.selected == "some" and result.replications < 100
+    assert result.sources["source"][0] == "source 2" and result.sources["explains"][0] > 0.9
+
+
+def test_the_objective_and_a_limit_each_get_their_source():
+    result = cv.decide(staffed(noise=2), **WITHIN_LIMIT, seed=1)
+    assert {"luck: source 2", "luck: source 4"} <= set(result.data.controls)
+
+
+def test_the_saving_on_a_limit_is_near_what_running_without_the_controls_takes():
+    results = [cv.decide(staffed(), **WITHIN_LIMIT, seed=seed) for seed in range(7)]
+    said = np.median([one.runs_saved + one.replications + one.pilot_runs for one in results])
+    plain = cv.evaluate(staffed(), method="decide", **WITHIN_LIMIT, controls=[], trials=12, seed=1)
+    assert 0.5 < said / plain.replications < 2  # The variance of a dozen rows is that uncertain.
