@@ -11,19 +11,21 @@ import pandas as pd
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.checks import without_keys
 from cvrs_core._base.limits import Limit
-from cvrs_core._base.notices import note
+from cvrs_core._base.notices import WARNING, Notice, note
 from cvrs_core._data.replications import Replications
 from cvrs_core._data.sample import Sample
 from cvrs_core._diagnostics.controls import controls_in_doubt
 from cvrs_core._jobs.job import Job, same_systems_with_output
 from cvrs_core._procedures.method import OPTIONAL_CONTROLS, Outcome
-from cvrs_core._simulators.recording import LUCK
+from cvrs_core._simulators.recording import LUCK, SEED
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core._simulators.sources import PILOT_RUNS, Bounded, chosen_sources, contradicted_sources
 from cvrs_core._stats.regression import WORTHWHILE, Fit, differences, f_test_p_value, fit_systems
 from cvrs_core.models._source import Source
 
-_BY_CHANCE = 0.01
+_BY_CHANCE, _LITTLE = 0.01, 0.1
+_WIDEST_UNIFORM = 3**0.5
+"""The most luck that one uniform draw can have."""
 
 MOST_SOURCES = 5
 _PROBED_SYSTEMS, _PROBED_ROWS = 8, 8
@@ -127,6 +129,33 @@ def without_contradicted(job: Job, source: Source, sample: Sample) -> tuple[Job,
     return _set_sources(job, source, tuple(without_keys(luck, *wrong)), notes) if wrong else None
 
 
+def unseen_draws(source: Source, sample: Sample) -> tuple[Notice, ...]:
+    """Notes the randomness of a simulator that its sources do not hold."""
+    if not isinstance(source, Simulator):
+        return ()
+    if source._capture:
+        return tuple(Notice("capture-missed", WARNING, text) for text in source._capture_notes)
+    luck = {name: np.nan_to_num(values) for name, values in sample.others.items() if name.startswith(LUCK)}
+    if any(name.startswith(SEED) for name in luck):
+        cause = "The model draws a seed from rng, which is no control: its randomness is elsewhere."
+    elif source._auto and _could_be_seeds(list(luck.values()), sample):
+        cause = (
+            "Nothing that is drawn from rng explains the noise, so the model's randomness may be elsewhere."
+        )
+    else:
+        return ()
+    remedy = "If it draws from random or numpy.random, capture=True (--capture) finds controls there."
+    return (note("randomness-elsewhere", f"{cause} {remedy}"),)
+
+
+def _could_be_seeds(luck: list[Floats], sample: Sample) -> bool:
+    """Says whether the output varies, while each source, if any, is one uniform draw that explains little of it."""
+    varies = any(np.ptp(own) > 0 for own in np.split(sample.values[-1], sample.starts[0, 1:]))
+    return varies and all(
+        np.abs(one).max() <= _WIDEST_UNIFORM and _share_explained(one, sample) < _LITTLE for one in luck
+    )
+
+
 def _set_sources(
     job: Job, source: Simulator, sources: tuple[str, ...], notes: list[str]
 ) -> tuple[Job, Source]:
@@ -165,7 +194,9 @@ def _share_explained(luck: Floats, rows: Sample) -> float:
     """Returns the share of an output's noise that one source explains, adjusted for chance."""
     weights = rows.counts[0] - 1.0
     fit = fit_systems(Sample(np.array([luck, rows.values[-1]]), rows.counts, np.zeros((1, len(weights)))))
-    return float(np.average((1 - (1 - fit.r_squared) * weights / np.maximum(fit.df, 1))[0], weights=weights + 1e-9))
+    return float(
+        np.average((1 - (1 - fit.r_squared) * weights / np.maximum(fit.df, 1))[0], weights=weights + 1e-9)
+    )
 
 
 def source_fields(job: Job, data: Replications, outcome: Outcome) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from cvrs_core._base.pauses import pause
 from cvrs_core._base.text import exact, names
 from cvrs_core._data.replications import Replications, unused_runs
 from cvrs_core._data.sample import Sample
-from cvrs_core._jobs.automatic_controls import source_fields, with_sources, without_contradicted
+from cvrs_core._jobs.automatic_controls import source_fields, unseen_draws, with_sources, without_contradicted
 from cvrs_core._jobs.job import Job, condition_count
 from cvrs_core._procedures.method import Caveat, Guarantee, Outcome
 from cvrs_core._simulators.execution import Execution, edition_for, running_source
@@ -78,6 +78,7 @@ def run(job: Job, seed: int | None, execution: Execution) -> tuple[Job, Replicat
         while mended := without_contradicted(job, source, sample):
             job, source = mended
             sample, outcome = drive(job, source, seed)
+    job = replace(job, notes=job.notes + unseen_draws(source, sample))
     return job, table_used(job, source, sample, outcome, seed), outcome, seed
 
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.text import names as listed
-from cvrs_core._simulators.recording import LUCK
+from cvrs_core._simulators.recording import LUCK, SEED
 from cvrs_core._simulators.worker import PILOT, Address, RunResult
 
 PILOT_RUNS, _FIRST_GLANCE, _PILOT_SYSTEMS = 24, 6, 3
@@ -52,6 +52,7 @@ def chosen_sources(
     """
     results = run(first) if most > 0 else []
     names = sorted({name for result in results for name in result.others if name.startswith(LUCK)})
+    names = [name for name in names if not name.startswith(SEED)]
     luck = dict(zip(names, _luck(results, names), strict=True))
     owner = np.array([systems.index(system) for _, system, _ in first[: len(results)]])
     wrong, notes = contradicted_sources(luck, owner)

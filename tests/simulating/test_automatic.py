@@ -249,7 +249,7 @@ def test_a_source_that_explains_nothing_saves_nothing(method):
         result = getattr(cv, METHODS[method].analysis)(
             simulator, method=method, best="max", delta=0.4, seed=seed
         )
-        assert result.sources["used"].all() and result.runs_saved <= 0
+        assert not result.sources["used"].any() and result.runs_saved == 0
 
 
 def test_a_seed_that_the_systems_share_saves_nothing():

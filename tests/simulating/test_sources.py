@@ -36,3 +36,30 @@ def test_the_saving_on_a_limit_is_near_what_running_without_the_controls_takes()
     said = np.median([one.runs_saved + one.replications + one.pilot_runs for one in results])
     plain = cv.evaluate(staffed(), method="decide", **WITHIN_LIMIT, controls=[], trials=12, seed=1)
     assert 0.5 < said / plain.replications < 2  # The variance of a dozen rows is that uncertain.
+
+
+def _seeding(seed_of):
+    def run(mean, rng):
+        return mean + np.random.default_rng(seed_of(rng)).normal()
+
+    return cv.Simulator(run, systems={"a": 0, "b": 0.5}, controls="auto")
+
+
+def test_a_seed_is_no_control_and_the_result_names_capture():
+    result = cv.decide(_seeding(lambda rng: rng.integers(2**31)), best="max", delta=0.3, seed=1)
+    assert result.data.controls == ()
+    assert "randomness is elsewhere" in str(result) and "capture=True" in str(result)
+
+
+@pytest.mark.parametrize("seed_of", [lambda rng: int(rng.random() * 1e9), lambda rng: list(rng.bytes(4))])
+def test_a_seed_that_is_made_another_way_is_suspected(seed_of):
+    assert "capture=True" in str(cv.decide(_seeding(seed_of), best="max", delta=0.3, seed=1))
+
+
+def test_a_uniform_draw_that_matters_is_a_control():
+    def run(mean, rng):
+        return mean + rng.integers(100) + rng.standard_t(30)
+
+    simulator = cv.Simulator(run, systems={"a": 0, "b": 5}, controls="auto")
+    result = cv.decide(simulator, best="max", delta=1, seed=1)
+    assert len(result.data.controls) == 1 and "capture" not in str(result)
