@@ -22,6 +22,8 @@ PARTS = (
     "precision",
     "automatic",
     "logs",
+    "log_controls",
+    "capture",
 )
 
 

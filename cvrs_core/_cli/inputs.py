@@ -261,7 +261,7 @@ def saved_study(arguments: argparse.Namespace) -> Study | None:
     """Opens the study, if the file given is one."""
     if not any(is_study_path(path) for path in arguments.files):
         return None
-    others = (*_FILE_FLAGS, "crn", "model", "command", "vary", "cwd", "seed", "n")
+    others = (*_FILE_FLAGS, "crn", "model", "command", "vary", "cwd", "capture", "seed", "n")
     fixed = [name for name in others if getattr(arguments, name) is not None]
     if len(arguments.files) > 1 or fixed or arguments.control or arguments.parameter:
         raise InputError(
@@ -278,10 +278,14 @@ def source_from(arguments: argparse.Namespace) -> Replications | Source:
         raise InputError(
             f"Give either a file of replications or --model ({listing(MODELS, last='or')}) or --command."
         )
-    if not arguments.command and (arguments.vary or arguments.cwd):
+    if not arguments.command and not arguments.capture and (arguments.vary or arguments.cwd):
         raise InputError("--vary and --cwd belong to --command. Add it, or leave them out.")
     controls = dict(assignment("--control", text) for text in arguments.control)
     given = {name: value for name in _FILE_FLAGS if (value := getattr(arguments, name, None)) is not None}
+    if arguments.capture:
+        if given:
+            raise InputError("--capture runs a model. Leave out the flags for reading files.")
+        return narrow_source(simulators.captured(arguments, controls), {"output": arguments.output})
     if arguments.command:
         if given or arguments.parameter or getattr(arguments, "add", None):
             raise InputError(

@@ -17,7 +17,7 @@ from cvrs_core._reading.vocabulary import fits
 
 BATCHES = 20
 """The most that are offered."""
-_FEWEST_BATCHES, _ROWS_IN_A_BATCH = 10, 5
+_FEWEST_BATCHES, _ROWS_IN_A_BATCH = 5, 5
 LOG_ARGUMENTS: tuple[str, ...] = ("summarize", "time", "warm_up", "where", "batches", "dates")
 LOG_ARGUMENTS += ("backwards", "absent", "series", "combine")
 CONTROL_ARGUMENTS = ("leaves", "inputs", "arrival_gap")
