@@ -78,6 +78,8 @@ class LogOutput:
     """By system, the rows that had no value."""
     rows: int
     unit: str
+    drifting: tuple[str, ...] = ()
+    """The systems whose runs clearly start at another level, after any warm-up."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,14 @@ class Log:
                 "they are."
             )
             found.append(Notice("blank-rows", WARNING, message, "Let each run go on until all are served."))
+        if own and own.drifting:
+            cause = "The warm-up seems too short" if self.warm_up else "No warm-up was cut"
+            message = (
+                f"{cause}: {quote(output)} is clearly at another level early in the runs of "
+                f"{names(own.drifting)}. As a long-run figure, it is biased."
+            )
+            advice = 'Give a warm_up that covers the start, or "auto". If the start belongs to the answer, as in one day from opening, give warm_up=0.'
+            found.append(Notice("drifts-at-start", WARNING, message, advice))
         curves = self.warm_up._curves if self.warm_up else ()
         if drifting := [curve.system for curve in curves if curve.output == output and not curve.settles]:
             message = (
@@ -148,6 +158,7 @@ class Log:
                 {str(s): int(n) for s, n in own["blanks"].items()},
                 int(own["rows"]),
                 str(own["unit"]),
+                tuple(map(str, own.get("drifting", ()))),
             )
             for name, own in stored["outputs"].items()
         }
@@ -173,5 +184,6 @@ class Log:
         for name in outputs.keys() & later.outputs.keys():
             old, new = outputs[name], later.outputs[name]
             blanks = {s: old.blanks.get(s, 0) + new.blanks.get(s, 0) for s in {**old.blanks, **new.blanks}}
-            outputs[name] = replace(old, blanks=blanks, rows=old.rows + new.rows)
+            drifting = tuple(dict.fromkeys([*old.drifting, *new.drifting]))
+            outputs[name] = replace(old, blanks=blanks, rows=old.rows + new.rows, drifting=drifting)
         return replace(self, outputs=outputs)

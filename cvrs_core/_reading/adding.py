@@ -12,9 +12,10 @@ import numpy as np
 
 from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import AmbiguityError, InputError
-from cvrs_core._base.notices import Doubt
+from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, listing
 from cvrs_core._data.appending import (
+    addition_name,
     append_runs,
     check_systems,
     find_repeated_runs,
@@ -22,7 +23,7 @@ from cvrs_core._data.appending import (
     repeat_doubt,
     scale_doubts,
 )
-from cvrs_core._data.reading import Reading
+from cvrs_core._data.reading import LeftOut, Reading
 from cvrs_core._data.replications import Replications
 from cvrs_core._data.runs import Runs
 from cvrs_core._reading.cells import is_filled
@@ -186,6 +187,14 @@ def _read_like(data: Replications, upload: Upload) -> _AddedFile:
 
 def joined(data: Replications, upload: Upload, *, again: bool = False) -> Replications:
     """``data`` with the upload's new rows. Those that were accepted before, and come ``again``, are only doubted."""
+    addition = addition_name(len(data._origin), upload.table.sources)
+    ignore = data.reading.arguments.get("ignore", ()) if data.reading else ()
+    if data.reading and addition in ignore:
+        left_out = (*data.reading.left_out, LeftOut(addition, "as you asked"))
+        return replace(
+            data, reading=replace(data.reading, left_out=left_out), _origin=(*data._origin, upload)
+        )
+    offers = [Candidate("Leave out these rows", {"ignore": [*ignore, addition]})] if data._origin else []
     later, output = _read_like(data, upload), data.output
     numbered = upload.table.numbered and bool(later.reading.replication)
     runs, added, renumbered = append_runs(
@@ -206,8 +215,8 @@ def joined(data: Replications, upload: Upload, *, again: bool = False) -> Replic
     )
     files, reading = listing(later.reading.files), longer.reading
     accept = reading.arguments.get("accept", ()) if reading else ()
-    repeated = (repeat_doubt(repeat, files, accept),) if repeat else ()
-    scales = partial(scale_doubts, data._runs, added, files=files, accept=accept)
+    repeated = (repeat_doubt(repeat, files, accept, offers),) if repeat else ()
+    scales = partial(scale_doubts, data._runs, added, files=files, accept=accept, offers=offers)
     doubts = {
         name: partial(_doubts, data, later.data, repeated, scales, accept, name) for name in runs.outputs
     }

@@ -21,6 +21,7 @@ from cvrs_core._reading.assemble import assemble
 from cvrs_core._reading.cells import cells_of
 from cvrs_core._reading.files import PASTED, File, are_keyed, gather
 from cvrs_core._reading.logs.customers import controls_of
+from cvrs_core._reading.logs.events import by_entity
 from cvrs_core._reading.logs.marking import BATCH_COLUMN, ROW_COLUMN, mark_runs, respelled, with_row_numbers
 from cvrs_core._reading.logs.naming import NamedRuns, name_runs, table_of, with_absent_runs
 from cvrs_core._reading.logs.opening import Logs
@@ -28,9 +29,9 @@ from cvrs_core._reading.logs.recipe import COUNTS, LOG_ARGUMENTS, Recipe
 from cvrs_core._reading.logs.reducing import RunSummaries, reduce_runs
 from cvrs_core._reading.logs.rows import LogRows, as_texts
 from cvrs_core._reading.logs.series import COMBINATIONS, LEVELS
-from cvrs_core._reading.logs.summary import Summary, is_summary, is_word
+from cvrs_core._reading.logs.summary import Summary, is_summary, is_word, subject_of
 from cvrs_core._reading.logs.survey import MarkedLog, Survey
-from cvrs_core._reading.logs.warm_up import automatic_cut, curves_of, thinned
+from cvrs_core._reading.logs.warm_up import automatic_cut, curves_of, drifting, thinned
 from cvrs_core._reading.numbers import NumberStyle
 from cvrs_core._reading.structure import ROW_ORDER, system_of_rows
 from cvrs_core._reading.table import FILE_COLUMN, Table
@@ -61,7 +62,7 @@ def summarized(
             f"A log has a row for each item, not the layout {formats['layout']!r}. Leave layout out."
         )
     given = Logs(source, formats, recipe.dates, recipe.where)
-    logs = _logs(given, recipe)
+    logs = _logs(given, recipe, partial)
     cut = recipe.warm_up if isinstance(recipe.warm_up, float) else None
     surveys, reduced = [], []
     for log in logs():
@@ -87,7 +88,7 @@ def summarized(
             raise InputError(f"{names(clashes)} is the name of a control. Name the summaries one by one.")
         named = replace(named, doubts=(*named.doubts, *doubts), notes=(*named.notes, *made.notes))
     record = Log(
-        {n: _log_output(n, own, named, systems, recipe) for n, own in outputs.items()},
+        {n: _log_output(n, own, surveys, named, systems, recipe) for n, own in outputs.items()},
         warm_up,
         recipe.batches,
         made,
@@ -104,11 +105,13 @@ def summarized(
     return Upload(files, table, RUNS_STYLE, formats | recipe.arguments | order, log=record)
 
 
-def _logs(given: Logs, recipe: Recipe) -> Callable[[], Iterable[MarkedLog]]:
+def _logs(given: Logs, recipe: Recipe, partial: bool) -> Callable[[], Iterable[MarkedLog]]:
     """A way to go through the logs, as often as needed."""
 
     def marked(rows: LogRows) -> MarkedLog:
         rows = respelled(replace(rows, backwards=recipe.backwards), recipe)
+        if recipe.entity or recipe.event or recipe.repeats:
+            return MarkedLog(*by_entity(rows, recipe, given, partial=partial), recipe)
         marks = mark_runs(rows, recipe, several_files=given.are_several)
         if recipe.time == ROW_ORDER and recipe.batches:
             return MarkedLog(with_row_numbers(rows, marks), marks, replace(recipe, time=ROW_COLUMN))
@@ -173,7 +176,12 @@ def _joined_summaries(
 
 
 def _log_output(
-    name: str, reduced: RunSummaries, named: NamedRuns, systems: list[str], recipe: Recipe
+    name: str,
+    reduced: RunSummaries,
+    surveys: Sequence[Survey],
+    named: NamedRuns,
+    systems: list[str],
+    recipe: Recipe,
 ) -> LogOutput:
     blanks = pd.Series(reduced.blanks).groupby(np.array(systems)[named.owner], sort=False).sum()
     return LogOutput(
@@ -181,6 +189,7 @@ def _log_output(
         {str(system): int(own) for system, own in blanks.items() if own},
         int(reduced.rows.sum()),
         reduced.unit,
+        drifting(surveys, name, named.columns.index.to_numpy(), [systems[at] for at in named.owner]),
     )
 
 
@@ -291,7 +300,9 @@ def later_upload(data: Replications, source: object) -> Upload:
     formats = only_keys(data.reading.arguments, *FORMAT_ARGUMENTS)
     # Later runs may all lack the rows that ``where`` keeps, which does not make its column a setting.
     settings = {folded(name) for upload in data._origin[:1] for name in upload.table.columns}
-    of_rows = {folded(name) for name in keywords.get("where", ())} - settings if settings else set()
+    recipe = Recipe.of(keywords)
+    chosen = [*recipe.where, *map(subject_of, recipe.conditions), *recipe.conditions]
+    of_rows = {*map(folded, chosen)} - settings if settings else set()
     summarize = partial(summarized, source, partial=True, of_rows=of_rows, earlier=data._log.controls)
     # The first file's format helps only where the later one's cannot be worked out.
     if formats:
