@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import json
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -116,10 +117,18 @@ def _inputs(texts: Sequence[str]) -> dict[str, Any]:
     return {name: mean for own in found for name, mean in own.items()}
 
 
+def _where_parts(text: str) -> list[str]:
+    """Splits a list in JSON, with or without its brackets, as a question or a printed command has it."""
+    found = parse_value(text if text[:1] == "[" else f"[{text}]")
+    if not isinstance(found, list) or not found:
+        return [text]
+    return [part if isinstance(part, str) else json.dumps(part) for part in found]
+
+
 def _row_filter(texts: Sequence[str]) -> dict[str, list[Any]] | list[Any]:
     wanted: dict[str, list[Any]] = {}
     conditions = []
-    for text in _columns(texts):
+    for text in (part for text in texts for part in _where_parts(text)):
         # In "wait>5=yes" and "age=>65", the sign belongs to the column or the value.
         if text[:1] != "{" and re.fullmatch(r"[^=]+(?:[<>!=]=|[<>≤≥])[^=]+", text):
             conditions.append(text)

@@ -138,7 +138,10 @@ class Log:
                 f"{cause}: {quote(output)} is clearly at another level early in the runs of "
                 f"{names(own.drifting)}. As a long-run figure, it is biased."
             )
-            advice = 'Give a warm_up that covers the start, or "auto". If the start belongs to the answer, as in one day from opening, give warm_up=0.'
+            advice = (
+                'Give a warm_up that covers the start, or "auto". If the start belongs to the answer, as in one '
+                "day from opening, give warm_up=0."
+            )
             found.append(Notice("drifts-at-start", WARNING, message, advice))
         curves = self.warm_up._curves if self.warm_up else ()
         if drifting := [curve.system for curve in curves if curve.output == output and not curve.settles]:

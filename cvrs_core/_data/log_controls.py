@@ -69,7 +69,7 @@ def windows_for(extents: Mapping[str, Floats], warm_up: float | None) -> dict[st
 
 
 @dataclass
-class _Evidence:
+class _Deviations:
     """What one system's runs say about one typed mean. A deviation is a value over that mean, less 1."""
 
     count: int = 0
@@ -103,7 +103,9 @@ class ControlSums:
 
     def __init__(self, inputs: Mapping[str, Any], windows: Mapping[str, Window]) -> None:
         self._inputs, self._windows = inputs, windows
-        self._evidence: list[dict[str, _Evidence]] = [defaultdict(_Evidence) for _ in range(len(inputs) + 1)]
+        self._deviations: list[dict[str, _Deviations]] = [
+            defaultdict(_Deviations) for _ in range(len(inputs) + 1)
+        ]
 
     def add(self, run: Customers, means: Floats, system: str, replication: str) -> tuple[float, float]:
         """Returns the run's load and crowding. A mean of NaN leaves its part out."""
@@ -125,7 +127,7 @@ class ControlSums:
             weighted, size = plain * crowd, int(known.sum())
             sums = np.array([plain.sum(), (plain**2).sum(), weighted.sum(), (weighted**2).sum()])
             controls += weights[part] * sums[::2]
-            seen = self._evidence[part][system]
+            seen = self._deviations[part][system]
             seen.count, seen.typed, seen.sums = seen.count + size, means[part], seen.sums + sums
             seen.total += (sums[0] + size) * means[part]
             seen.by_run[replication] = sums[0]
@@ -137,11 +139,11 @@ class ControlSums:
 
     def averages(self) -> list[dict[str, float]]:
         """Returns the log's own average of each input and then of the gap, by system."""
-        return [{s: float(own.total / own.count) for s, own in part.items()} for part in self._evidence]
+        return [{s: float(own.total / own.count) for s, own in part.items()} for part in self._deviations]
 
     def doubts(self) -> Iterator[Doubt]:
         """Yields a doubt for each typed mean that the log contradicts."""
-        for name, seen in zip([*self._inputs, None], self._evidence, strict=True):
+        for name, seen in zip([*self._inputs, None], self._deviations, strict=True):
             if not seen:
                 continue
             if name is None:
@@ -179,7 +181,7 @@ class ControlSums:
                 )
 
 
-def _pooled_chance(systems: Sequence[_Evidence]) -> float:
+def _pooled_chance(systems: Sequence[_Deviations]) -> float:
     """Tests all systems at once. Runs of one number are added first, as they may share random numbers."""
     totals: dict[str, float] = defaultdict(float)
     for own in systems:

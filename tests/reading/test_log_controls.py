@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import cvrs_core as cv
 from cvrs_core.__main__ import main
 from cvrs_core._data.log_controls import ControlSums, Customers, control_gain
+from cvrs_core._studies.snippets import snippet_of
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "sample_data" / "call_centre_log.csv"
@@ -185,3 +186,17 @@ def test_runs_too_short_for_their_stays_get_no_controls(calls):
 def test_bad_means_are_refused(calls, changes, message):
     with pytest.raises(cv.InputError, match=message):
         cv.read(calls, **MEANS | changes)
+
+
+def test_the_printed_code_and_command_repeat_the_answer(monkeypatch, capsys):
+    monkeypatch.chdir(SAMPLE.parent)
+    by_plan = {"14 agents": 12, "15 agents": "12"}
+    changes = {"inputs": {"talk": by_plan}, "arrival_gap": dict.fromkeys(by_plan, 1)}
+    data = cv.read(SAMPLE.name, **MEANS | changes, where=[{"plan": [*by_plan]}, "arrival >= 30", "talk > 1"])
+    study = cv.Study(data, settings={"method": "decide", "best": "min", "look": 1})
+    snippet = snippet_of(study.result)
+    main(list(snippet.words))
+    assert study.result.sentence in " ".join(capsys.readouterr().out.split())
+    names = {}
+    exec(snippet.python, names)
+    assert names["data"].fingerprint == data.fingerprint
