@@ -128,7 +128,7 @@ def _where_parts(text: str) -> list[str]:
 def _row_filter(texts: Sequence[str]) -> dict[str, list[Any]] | list[Any]:
     wanted: dict[str, list[Any]] = {}
     conditions = []
-    for text in (part for text in texts for part in _where_parts(text)):
+    for text in (part for typed in texts for part in _where_parts(typed)):
         # In "wait>5=yes" and "age=>65", the sign belongs to the column or the value.
         if text[:1] != "{" and re.fullmatch(r"[^=]+(?:[<>!=]=|[<>≤≥])[^=]+", text):
             conditions.append(text)

@@ -83,7 +83,9 @@ def summarized(
         )
     made, controls = None, dict[str, Floats]()
     if recipe.has_controls:
-        made, controls, doubts = controls_of(logs, named, systems, recipe, warm_up and warm_up.time, earlier)
+        made, controls, doubts = controls_of(
+            logs, named, systems, recipe, warm_up.time if warm_up else None, earlier
+        )
         if clashes := controls.keys() & outputs.keys():
             raise InputError(f"{names(clashes)} is the name of a control. Name the summaries one by one.")
         named = replace(named, doubts=(*named.doubts, *doubts), notes=(*named.notes, *made.notes))
