@@ -161,7 +161,11 @@ _QUESTIONS = (
 _OF_A_LOG = (
     _CheckSpec("No rows blank", ("blank-rows",), "Every row of the log has a value.", lambda _: "", 0),
     _CheckSpec(
-        "Runs settle", ("never-settles",), "No drift shows late in the runs.", _skip_without_warm_up, 0
+        "Runs settle",
+        ("never-settles", "drifts-at-start"),
+        "No drift shows late in the runs.",
+        _skip_without_warm_up,
+        0,
     ),
 )
 
