@@ -28,6 +28,8 @@ _WIDEST_UNIFORM = 3**0.5
 """The most luck that one uniform draw can have."""
 
 MOST_SOURCES = 5
+_MOST_OPTIONAL = 12
+"""Optional controls need no choosing up to here: until there are rows for them, the bound without them serves."""
 _PROBED_SYSTEMS, _PROBED_ROWS = 8, 8
 
 
@@ -100,18 +102,25 @@ def with_sources(job: Job, source: Source, seed: int) -> tuple[Job, Source]:
     ):
         return job, source
     method, n0, hedges = job.method, job.options.n0, OPTIONAL_CONTROLS in job.method.takes
-    # Common numbers leave little in a pair's difference for controls to explain.
-    in_vain = source.crn and method.sequential
+    # Under common numbers a pair's difference counts, of whose noise a pilot's unpaired runs say little.
+    paired = source.crn and method.sequential
     most = min(MOST_SOURCES, (int(n0.min()) - 4) // 2 - len(job.controls))
     if method.sequential:
-        most = MOST_SOURCES * (hedges or not in_vain)
+        most = MOST_SOURCES * (hedges or not paired)
     places = np.unique(np.linspace(0, len(n0) - 1, _PROBED_SYSTEMS, dtype=int))
     first = [(0, source.systems[s], j + 1) for s in places for j in range(min(int(n0[s]), _PROBED_ROWS))]
-    outputs = [] if in_vain else [Bounded(None, partial(_worth_a_pilot, job))]
+    outputs = [] if paired else [Bounded(None, partial(_worth_a_pilot, job))]
     # A limit bounds a system's own mean, for which common numbers do nothing.
     outputs += [Bounded(column, partial(_limit_is_close, job, limit)) for column, limit in job.limited]
+    if paired and outputs:  # A pilot that is run for a limit serves the objective too.
+        outputs.append(Bounded(None, lambda means, deviation: False))
     sources, pilot, notes = chosen_sources(
-        partial(source._results, seed), first, source.systems, most, outputs=outputs
+        partial(source._results, seed),
+        first,
+        source.systems,
+        most,
+        outputs=outputs,
+        unpiloted=_MOST_OPTIONAL * (paired and hedges),
     )
     return _set_sources(replace(job, pilot=pilot), source, sources, notes)
 

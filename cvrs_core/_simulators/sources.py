@@ -44,11 +44,13 @@ def chosen_sources(
     *,
     every: bool = False,
     outputs: Sequence[Bounded] = (Bounded(),),
+    unpiloted: int = 0,
 ) -> tuple[tuple[str, ...], int, list[str]]:
     """Chooses at most ``most`` of the sources in the ``first`` runs. Also returns the pilot runs and any notes.
 
     With ``every``, rare ones count too as long as there is room for all. If there is not, pilot runs
-    find the strongest for each of the ``outputs``.
+    find the strongest for each of the ``outputs``. Where no pilot is worth its runs, all are used if there are at most
+    ``unpiloted``, and otherwise none.
     """
     results = run(first) if most > 0 else []
     names = sorted({name for result in results for name in result.others if name.startswith(LUCK)})
@@ -60,8 +62,9 @@ def chosen_sources(
     if every and len(names) <= most:
         return tuple(names), 0, notes
     names = [name for name in names if any(_is_steady(luck[name][owner == system]) for system in set(owner))]
+    unchosen = tuple(names if len(names) <= max(most, unpiloted) else ())
     if len(names) <= most or not outputs:
-        return tuple(names if len(names) <= most else ()), 0, notes
+        return unchosen, 0, notes
     tried = [
         systems[place]
         for place in np.linspace(0, len(systems) - 1, min(len(systems), _PILOT_SYSTEMS), dtype=int)
@@ -69,7 +72,7 @@ def chosen_sources(
     pilot = [(PILOT, tried[j % len(tried)], j + 1) for j in range(PILOT_RUNS)]
     results = run(pilot[:_FIRST_GLANCE])
     if not any(output.needs_pilot(results, len(tried)) for output in outputs):
-        return (), _FIRST_GLANCE, notes
+        return unchosen, _FIRST_GLANCE, notes
     results += run(pilot[_FIRST_GLANCE:])
     rankings = [
         _strongest(np.vstack([_luck(results, names), output.values(results)]), len(tried), most)

@@ -63,3 +63,16 @@ def test_a_uniform_draw_that_matters_is_a_control():
     simulator = cv.Simulator(run, systems={"a": 0, "b": 5}, controls="auto")
     result = cv.decide(simulator, best="max", delta=1, seed=1)
     assert len(result.data.controls) == 1 and "capture" not in str(result)
+
+
+def test_many_sources_are_all_used_under_common_numbers():
+    def run(given, rng):
+        draws = [rng.stream(f"source {place}").normal() for place in range(7)]
+        return given[0] + given[1] * (sum(draws) + 0.5 * rng.standard_t(30))
+
+    simulator = cv.Simulator(run, systems={"a": (0, 1), "b": (0.1, 2)}, controls="auto", crn=True)
+    auto, plain = (
+        cv.decide(simulator, best="max", delta=0.4, seed=1, **more) for more in ({}, {"controls": []})
+    )
+    assert (len(auto.data.controls), auto.pilot_runs) == (7, 0)
+    assert 2 * auto.replications < plain.replications
