@@ -18,7 +18,7 @@ from cvrs_core._dashboard import (
     show,
     state,
 )
-from cvrs_core._dashboard.control_offers import control_offers
+from cvrs_core._dashboard.control_offers import control_offers, log_controls_pointer
 from cvrs_core._dashboard.data_sources import other_examples
 from cvrs_core._dashboard.frame import PAGES, next_step, page
 from cvrs_core._dashboard.further_runs import (
@@ -211,6 +211,8 @@ def _show_decision(study: Study, saving: DeltaGenerator | None) -> None:
     added_rows_note(study)
     with st.container(gap="xsmall"):  # So that the chart fits the first screen.
         card.answer(study, result)
+        if _is_undecided(result):
+            log_controls_pointer(study)
         show.standing_chart(result, "verdict")
     if isinstance(study.source, Model):
         st.caption(f"**About this example.** {study.source.story}")

@@ -13,6 +13,7 @@ from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
 from cvrs_core._dashboard import show, state
+from cvrs_core._dashboard.control_offers import log_controls_form
 from cvrs_core._dashboard.data_sources import Draft
 from cvrs_core._dashboard.file_view import file_view, questions_view, read_draft
 from cvrs_core._dashboard.frame import PAGES
@@ -21,7 +22,7 @@ from cvrs_core._dashboard.settings import DIRECTIONS
 from cvrs_core._data.replications import Replications
 from cvrs_core._reading.adding import upload_for
 from cvrs_core._reading.assemble import assemble
-from cvrs_core._reading.logs.recipe import LOG_ARGUMENTS
+from cvrs_core._reading.logs.recipe import CONTROL_ARGUMENTS, LOG_ARGUMENTS
 from cvrs_core._reading.read import from_uploads, with_upload
 from cvrs_core._reading.structure import Structure
 from cvrs_core._reading.upload import Upload
@@ -56,6 +57,8 @@ def column_form(study: Study, draft: Draft) -> None:
             _load_form(study, draft, draft.upload, found.structure, found.data.output)
         except InputError as error:
             show.error_box(error)
+    if draft.is_log:
+        log_controls_form(draft, found.data)
     file_view(draft, found, st.session_state.get(f"controls-{draft.key}", ()))
 
 
@@ -142,6 +145,8 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
             raise InputError("Tick “Leave those runs out” to go on. Until then the study stays as it was.")
         again = replace(upload_for(data, list(draft.added[later])), append=later.append)
         data, draft.added[again] = with_upload(data, again), draft.added[later]
+    if not is_loaded and _changes_only_controls(study, upload, data):
+        study, is_loaded = study.with_data(data).with_settings(controls=None), True
     chosen = with_judged_output(study if is_loaded or not earlier else with_plan_fixed(study), output, data)
     # Only the loaded study, read again or made longer, still has its settings here.
     continues = is_loaded or bool(chosen.settings)
@@ -159,6 +164,16 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
         notices.append("This file starts a new study, so it does not take the earlier file's δ.")
     st.session_state["notice"] = " ".join(notices)
     st.switch_page(PAGES["Answer"])
+
+
+def _changes_only_controls(study: Study, upload: Upload, data: Replications) -> bool:
+    """Says whether these are the study's own runs with other typed means, so that its question still holds."""
+    loaded, uploads = study.source, uploads_of(study)
+    if not upload.log or not uploads or not isinstance(loaded, Replications) or loaded.output != data.output:
+        return False
+    new, old = (only_keys(one.arguments, *CONTROL_ARGUMENTS) for one in (upload, uploads[0]))
+    runs, earlier = (one.to_frame()[data.output] for one in (data, loaded))
+    return new != old and loaded.counts == data.counts and runs.equals(earlier)
 
 
 def _added_logs(study: Study, draft: Draft, first: Upload) -> list[Upload]:

@@ -53,6 +53,8 @@ class Draft:
     as_given: Upload | None = None
     added: dict[Upload, tuple[Any, ...]] = field(default_factory=dict)
     """The files of the logs that were added to the study, so that they can be summarized again with this one."""
+    asked_inputs: list[str] | None = None
+    """The inputs of a log whose means the user wants to be asked for, if not the likely ones."""
 
     @property
     def is_log(self) -> bool:
