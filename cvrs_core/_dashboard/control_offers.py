@@ -16,6 +16,7 @@ from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.data_sources import Draft
 from cvrs_core._dashboard.frame import PAGES
 from cvrs_core._dashboard.log_form import log_question_of, summaries_in
+from cvrs_core._data.log_controls import control_gain
 from cvrs_core._data.replications import Replications
 from cvrs_core._decide.result import Decision
 from cvrs_core._diagnostics.controls import doubt_about_mean
@@ -30,6 +31,7 @@ from cvrs_core._studies.what_if import question_settings
 _CHEAP_CELLS = 100_000
 _LABEL = "Save runs with a control variate"
 _MOST_ASKED = 2
+_CLEAR_GAIN = 1.2
 
 
 def control_offers(study: Study, result: Decision) -> None:
@@ -337,4 +339,20 @@ def _log_control_details(draft: Draft, offer: ControlOffer) -> None:
 
 
 def _show_gain(data: Replications) -> None:
-    pass
+    if data.reading and data.reading.questions:
+        st.warning("No gain is shown until the question above is settled.", icon=":material/help:")
+    elif not data.controls:
+        st.info("This log gives no control. Its runs are too short for the stays, or the inputs never vary.")
+    elif (gain := state.cached(("gain", data), lambda: control_gain(data))) is None:
+        st.info("The runs are too few, or too much alike, to show what this gains.")
+    elif gain < _CLEAR_GAIN:
+        st.info(show.literal(f"These averages do not help with {quote(data.output)}. You can clear them."))
+    else:
+        sizes = set(data.counts.values())
+        runs, each = (min(sizes), " of each design") if len(sizes) == 1 else (sum(data.counts.values()), "")
+        worth = float(f"{runs * gain:.2g}")
+        st.success(
+            f"**Your {runs:,} runs{each * (len(data.systems) > 1)} now count as about {worth:,.0f}.** "
+            "That is for a design's own average; a comparison may gain less.",
+            icon=":material/bolt:",
+        )

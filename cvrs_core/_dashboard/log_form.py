@@ -20,7 +20,7 @@ _SHARE = "share"
 _WORDS = SUMMARY_WORDS | {_SHARE: "share within a limit"}
 _NO_WARM_UP, _AUTOMATIC, _TYPED = "None", "Automatic", "Up to a time"
 _MOST_VALUES = 200
-_ANSWERS = ("dates", "backwards", "absent", "series", "combine")
+_ANSWERS = ("dates", "backwards", "absent", "series", "combine", "repeats", "unserved")
 """The keywords that only the answer to a question sets."""
 
 
@@ -176,8 +176,7 @@ def _summary_inputs(draft: Draft) -> None:
 
 def _filter_inputs(draft: Draft) -> None:
     shape = log_question_of(draft).shape
-    given = draft.answers.get("where", {})
-    where = {name: own if isinstance(own, list) else [own] for name, own in given.items()}
+    where, conditions = _where_in(draft)
     columns = [name for name in shape.columns if shape.table.distinct(name) <= _MOST_VALUES]
     key = f"where-{draft.key}"
     if lacking := [name for name in where if name not in st.session_state.get(key, where)]:
@@ -201,10 +200,31 @@ def _filter_inputs(draft: Draft) -> None:
             placeholder="Anything",
             **state.widget_binding(f"where-{name}-{draft.key}", where.get(name, []), keep),
         )
+    st.text_input(
+        "Use only the rows in which",
+        placeholder="Any, or such as arrival >= 480",
+        help="A condition on numbers. Put a semicolon between several.",
+        **state.widget_binding(
+            f"conditions-{draft.key}",
+            "; ".join(conditions),
+            lambda typed: _keep_where(draft, where, typed.split(";")),
+        ),
+    )
 
 
-def _keep_where(draft: Draft, where: Mapping[str, list[str]]) -> None:
-    draft.answer({"where": {name: values for name, values in where.items() if values} or None})
+def _where_in(draft: Draft) -> tuple[dict[str, list[str]], list[str]]:
+    """Returns the draft's ``where`` as the values to keep, by column, and the conditions."""
+    given = draft.answers.get("where", [])
+    parts = given if isinstance(given, list) else [given]
+    values = {name: own for part in parts if not isinstance(part, str) for name, own in part.items()}
+    listed = {name: own if isinstance(own, list) else [own] for name, own in values.items()}
+    return listed, [part for part in parts if isinstance(part, str)]
+
+
+def _keep_where(draft: Draft, where: Mapping[str, list[str]], conditions: list[str] | None = None) -> None:
+    values = {name: own for name, own in where.items() if own} or None
+    texts = [*filter(None, map(str.strip, _where_in(draft)[1] if conditions is None else conditions))]
+    draft.answer({"where": [*filter(None, [values]), *texts] if texts else values})
 
 
 def _time_inputs(draft: Draft, data: Replications | None) -> None:
