@@ -15,7 +15,7 @@ from cvrs_core._base.text import listing, names, number, quote
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.data_sources import Draft
 from cvrs_core._dashboard.frame import PAGES
-from cvrs_core._dashboard.log_form import log_question_of, summaries_in
+from cvrs_core._dashboard.log_form import customers_of, log_question_of, summaries_in
 from cvrs_core._data.log_controls import control_gain
 from cvrs_core._data.replications import Replications
 from cvrs_core._decide.result import Decision
@@ -148,9 +148,13 @@ def _offer_of(draft: Draft) -> ControlOffer | None:
         question = log_question_of(draft)
     except InputError:
         return None
-    shape, answers = question.shape, draft.answers
+    shape, answers = customers_of(draft), draft.answers
     arrival = answers.get("time") or question.marks.get("time")
-    if question.has_steps or arrival not in shape.numbers or "batches" in answers:
+    if (
+        (question.has_steps and "entity" not in answers)
+        or arrival not in shape.numbers
+        or "batches" in answers
+    ):
         return None
     if any(clock.name == arrival and clock.is_counter for clock in shape.clocks):
         return None

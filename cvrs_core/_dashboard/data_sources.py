@@ -33,6 +33,7 @@ UPLOAD, PASTE, EXAMPLE, SAVED = "Upload a file", "Paste a table", "Pick an examp
 _RUNS = f"Your runs or their log: {FORMATS}"
 _SAMPLES = {
     "clinic_log.csv": "Try a sample log, with a row for each patient of a clinic",
+    "call_centre_log.csv": "Try a call centre's log, which two averages decide",
     "hospital_grid.csv": "Try a sample grid, of 72 hospital designs at three demands",
 }
 _ONE_CLICK_AWAY = {"deliveries": "Vans", "queue": "Queue", "inventory": "Inventory", "staffing": "Staffing"}

@@ -14,7 +14,7 @@ from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import count, quote
 from cvrs_core._dashboard import cell_view, show, state
 from cvrs_core._dashboard.data_sources import Draft
-from cvrs_core._dashboard.log_form import as_log_button, log_form, log_question, summaries_in
+from cvrs_core._dashboard.log_form import as_log_button, event_inputs, log_form, log_question, summaries_in
 from cvrs_core._data.replications import Replications
 from cvrs_core._reading.cells import Sheet
 from cvrs_core._reading.delimited import COMMON_ENCODINGS
@@ -87,6 +87,8 @@ def file_view(draft: Draft, found: DraftReading, controls: Sequence[str] = ()) -
             _format_inputs(draft)
             if found.data and not draft.is_log and not found.asks_about_log:
                 as_log_button(draft, found.data.output)
+            with suppress(InputError):
+                event_inputs(draft)
     with left:
         st.subheader("Your file", anchor=False)
         _cells(draft, found, controls, every_sheet=unfolded)

@@ -1,18 +1,23 @@
 """Asks how to summarize a log into runs, and shows the form that changes it later."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import streamlit as st
 
+from cvrs_core._base.checks import only_keys
+from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import exact, listing, number, quote
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.data_sources import Draft
 from cvrs_core._data.replications import Replications
+from cvrs_core._reading.logs.offer import entity_shape
 from cvrs_core._reading.logs.question import SUMMARY_WORDS, LogQuestion, possible_log
 from cvrs_core._reading.logs.recipe import AUTO, BATCHES, LOG_ARGUMENTS
+from cvrs_core._reading.logs.recognition import LogShape
 from cvrs_core._reading.logs.times import HOUR
 from cvrs_core._reading.table import FILE_COLUMN
 
@@ -20,6 +25,7 @@ _SHARE = "share"
 _WORDS = SUMMARY_WORDS | {_SHARE: "share within a limit"}
 _NO_WARM_UP, _AUTOMATIC, _TYPED = "None", "Automatic", "Up to a time"
 _MOST_VALUES = 200
+_EVENT_COLUMNS = {"entity": "Whose event it is", "event": "The event's name", "time": "Its time"}
 _ANSWERS = ("dates", "backwards", "absent", "series", "combine", "repeats", "unserved")
 """The keywords that only the answer to a question sets."""
 
@@ -38,6 +44,38 @@ def log_question_of(draft: Draft) -> LogQuestion:
 
     roles = None if draft.is_log else repr(draft.roles)
     return state.cached(("log", rows, roles), asked)
+
+
+def customers_of(draft: Draft) -> LogShape:
+    """Returns the draft's log with a row for each customer, even if the files have one for each event."""
+    shape = log_question_of(draft).shape
+    if "entity" not in draft.answers:
+        return shape
+    marks = only_keys(draft.answers, *_EVENT_COLUMNS, "repeats", "system", "replication")
+    with suppress(InputError):  # The reader explains it.
+        return state.cached(("entities", shape, repr(marks)), lambda: entity_shape(shape, marks))
+    return shape
+
+
+def event_inputs(draft: Draft) -> None:
+    """Shows the inputs that read the files as a log with a row for each event."""
+    table, given = draft.rows().table, draft.answers
+    if not st.toggle("It has a row for each event", "entity" in given, f"events-{draft.key}"):
+        if "entity" in given:
+            draft.answer(dict.fromkeys((*LOG_ARGUMENTS, "system", "replication", "output")))
+            st.rerun()
+        return
+    columns, places, marks = list(table.columns), st.columns(5), {}
+    for place, (name, label) in zip(places, _EVENT_COLUMNS.items(), strict=False):
+        marks[name] = place.selectbox(
+            label, columns, columns.index(given[name]) if given.get(name) in columns else None
+        )
+    events = table.codes(marks["event"])[1][:_MOST_VALUES].to_pylist() if marks["event"] else []
+    start, end = places[3].selectbox("Measure from", events, None), places[4].selectbox("Until", events, None)
+    if st.button("Compare the average of this time", disabled=not all([*marks.values(), start, end])):
+        name, text = _summary_entry("mean", f"{end} - {start}", None)
+        draft.answer(dict.fromkeys(LOG_ARGUMENTS) | marks | {"summarize": {name: text}, "output": name})
+        st.rerun()
 
 
 def log_question(draft: Draft, others: list[Candidate]) -> None:
@@ -86,6 +124,8 @@ def _marks_in_words(marks: Mapping[str, Any]) -> str:
     parts = []
     if system := marks.get("system"):
         parts.append(f"Systems: {listing(map(quote, system))}.")
+    if "entity" in marks:
+        parts.append(f"Each {quote(marks['entity'])} becomes one row.")
     if "batches" in marks:
         parts.append(f"Each has one long run, which will be cut into {marks['batches']} batches.")
     elif "replication" in marks:
@@ -121,7 +161,7 @@ def log_form(draft: Draft, data: Replications | None) -> None:
             _time_inputs(draft, data)
         if answered := [name for name in _ANSWERS if name in draft.answers]:
             st.button(
-                "Ask me again about times, runs and series",
+                "Ask me again about times, runs, events and series",
                 on_click=draft.answer,
                 args=(dict.fromkeys(answered),),
             )
@@ -154,8 +194,8 @@ def _summary_inputs(draft: Draft) -> None:
         ),
     )
     question = log_question_of(draft)
-    table = question.shape.table
-    measures = dict.fromkeys([*question.measures, *filter(table.is_numeric, question.shape.columns)])
+    shape = customers_of(draft)
+    measures = dict.fromkeys([*question.measures, *filter(shape.table.is_numeric, shape.columns)])
     with st.container(horizontal=True, vertical_alignment="bottom"):
         summary = st.selectbox("Another summary", _WORDS, 0, _WORDS.__getitem__, width=220)
         measure = st.selectbox(

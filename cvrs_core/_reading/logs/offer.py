@@ -1,18 +1,23 @@
 """What arithmetic shows of a log's customers, so that little must be asked to find its controls."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from cvrs_core._base.arrays import Floats, Ints
+from cvrs_core._reading.cells import cells_of
 from cvrs_core._reading.logs.recognition import LogShape
-from cvrs_core._reading.structure import system_of_rows
+from cvrs_core._reading.structure import first_rows, system_of_rows
 
 _ROWS_COMPARED = 2000
 _MOST_COLUMNS = 12
+_MOST_EVENTS = 40
 _FEW_VALUES = 10
 _DEPENDENT = 0.1
 _OFTEN_ZERO = 0.1
@@ -48,7 +53,7 @@ class ControlOffer:
             for name, own in numbers.items()
             if name != self.arrival
             and name not in self.shape.settings
-            and not (own < came).mean() > 0.01
+            and (own < came).mean() <= 0.01 < (own > came).mean()
             and (own - came).std() < 0.5 * came.std()
             and not any(clock.name == name and clock.is_counter for clock in self.shape.clocks)
         ]
@@ -131,6 +136,32 @@ class ControlOffer:
                 level=0
             ).sum()
         return dict(zip(systems, map(float, means), strict=True))
+
+
+def entity_shape(shape: LogShape, keywords: Mapping[str, Any]) -> LogShape:
+    """Returns a log of events with a row for each entity, and a column for each event's time.
+
+    It only shows what can be offered: `read` makes the rows that are summarized.
+    """
+    table = shape.table
+    entity, event, time = (table.find(keywords.get(name, ""), name) for name in ("entity", "event", "time"))
+    given = keywords.get("system", shape.system)
+    system = tuple(name for name in ([given] if isinstance(given, str) else given) if name in table.columns)
+    run = keywords.get("replication", shape.replication)
+    marks = [*system, run] if run in table.columns else []
+    owner = pd.factorize(
+        (table.groups(marks) if marks else shape.stretch) * len(table) + table.codes(entity)[0]
+    )[0]
+    wide = table.take(first_rows(owner))
+    columns = {name: wide.columns[name] for name in (*system, run, entity, time) if name in wide.columns}
+    kinds, names = table.codes(event)
+    for kind, name in enumerate(names.to_pylist()[:_MOST_EVENTS]):
+        rows, place = np.flatnonzero(kinds == kind), np.zeros(len(wide), np.int64)
+        rows = rows if keywords.get("repeats") == "last" else rows[::-1]
+        place[owner[rows]] = rows + 1
+        cells = pa.concat_arrays([cells_of([""]), table.columns[time]]).take(place)
+        columns[f"{name} event" if name in columns else name] = cells
+    return LogShape(replace(wide, columns=columns), system, run if run in columns else None, ())
 
 
 def _is_whole(values: Floats) -> bool:

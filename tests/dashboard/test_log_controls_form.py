@@ -1,0 +1,87 @@
+"""The controls of a log, conditions and events on the Data page."""
+
+import pandas as pd
+import pytest
+from helpers import SAMPLES
+from visits import checked, labelled, open_page, said, show
+
+from cvrs_core._dashboard.data_sources import Draft
+from cvrs_core._reading.files import File
+from cvrs_core._reading.logs.offer import ControlOffer
+from cvrs_core._reading.logs.recognition import LogShape
+
+LOG = pd.read_csv(SAMPLES / "call_centre_log.csv")
+START = (LOG["arrival"] + LOG["wait"]).round(2)
+END = (START + LOG["talk"]).round(2)
+
+
+def press(app, label):
+    return checked(labelled(app.button, label).click())
+
+
+def given(log):
+    file = ("log.csv", log.to_csv(index=False).encode(), "text/csv")
+    return checked(open_page("Data").file_uploader[0].set_value([file]))
+
+
+def typed(app, label, mean):
+    return checked(labelled(app.number_input, label).set_value(mean))
+
+
+@pytest.mark.parametrize(
+    ("log", "inputs", "leaves"),
+    [
+        (LOG, ["talk"], "arrival + wait + talk"),
+        (LOG.assign(stay=LOG["wait"] + LOG["talk"]), ["talk"], "arrival + wait + talk"),
+        (LOG.assign(b=END), ["talk"], "b"),
+        (LOG.assign(a=START), ["talk"], "a + talk"),
+        (LOG.assign(a=START, b=END).drop(columns=["wait", "talk"]), ["b - a"], "b"),
+    ],
+)
+def test_arithmetic_shows_the_input_and_when_a_customer_leaves(log, inputs, leaves):
+    table = Draft((File("log.csv", log.to_csv(index=False).encode()),)).rows().table
+    offer = ControlOffer(LogShape(table, ("plan",), "run", ()), "arrival", ("plan",), "run")
+    assert (offer.inputs, offer.leaves) == (inputs, leaves)
+    assert offer.averages(inputs[0]) == pytest.approx(LOG.groupby("plan")["talk"].mean().to_dict(), abs=0.01)
+    gaps = LOG.groupby(["plan", "run"])["arrival"].diff().groupby(LOG["plan"]).mean()
+    assert offer.averages(None) == pytest.approx(gaps.to_dict())
+
+
+def test_typed_means_keep_the_question_and_can_be_taken_back():
+    app = press(press(press(open_page("Data"), "call centre"), "Average"), "Smaller is better")
+    app.session_state["study"] = app.session_state["study"].with_settings(delta=0.01)
+    show(app, "Data")
+    assert labelled(app.number_input, "talk").value is None
+    press(typed(typed(app, "talk", 12), "gap between", 1), "Show the answer")
+    study = app.session_state["study"]
+    assert (study.source.controls, study.settings["delta"]) == (("load", "crowding"), 0.01)
+    show(app, "Data")
+    press(typed(typed(app, "talk", None), "gap between", None), "Show the answer")
+    assert app.session_state["study"].source.controls == ()
+
+
+def test_a_mean_that_the_log_contradicts_is_a_question_and_shows_no_gain():
+    app = typed(typed(press(given(LOG), "Average"), "gap between", 1), "talk", 15)
+    assert "Which do you mean" in said(app) and "now count as" not in said(app)
+    assert "now count as" in said(typed(app, "talk", 12))
+
+
+def test_means_that_do_not_help_say_so():
+    unrelated = LOG.assign(wait=LOG["wait"].sample(frac=1, random_state=0).to_numpy())
+    assert "do not help" in said(typed(press(given(unrelated), "Average"), "gap between", 1))
+
+
+def test_a_condition_chooses_the_rows():
+    app = press(given(LOG), "Average")
+    checked(labelled(app.text_input, "rows in which").set_value("arrival >= 100; talk < 20"))
+    runs = LOG.query("arrival >= 100 and talk < 20").groupby(["plan", "run"])["wait"].mean()
+    assert app.dataframe[0].value["Mean"].tolist() == pytest.approx(runs.groupby("plan").mean().tolist(), abs=1e-3)
+
+
+def test_a_log_of_events_gets_the_same_offer():
+    calls = LOG.assign(call=LOG.groupby(["plan", "run"]).cumcount() + 1, begins=START, ends=END)
+    events = calls.melt(["plan", "run", "call"], ["arrival", "begins", "ends"], "event", "time")
+    app = press(given(events.sort_values(["plan", "run", "time"], kind="stable")), "Average")
+    means = LOG.groupby(["plan", "run"])["wait"].mean().groupby("plan").mean().tolist()
+    assert app.dataframe[0].value["Mean"].tolist() == pytest.approx(means, abs=1e-3)
+    assert "now count as" in said(typed(typed(app, "begins” that", 12), "gap between", 1))
