@@ -24,6 +24,7 @@ from cvrs_core._reading.logs.offer import ControlOffer
 from cvrs_core._reading.logs.recipe import CONTROL_ARGUMENTS
 from cvrs_core._reading.logs.summary import parse_summary
 from cvrs_core._reading.read import reread
+from cvrs_core._reading.upload import Upload
 from cvrs_core._studies.queries import output_of, uploads_of
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.what_if import question_settings
@@ -39,7 +40,8 @@ def control_offers(study: Study, result: Decision) -> None:
     data = study.source
     if not isinstance(data, Replications) or not uploads_of(study):
         return
-    if len(data.outputs) < 2 and not data.controls:
+    chosen = [name for name in data.controls if name not in log_controls_of(uploads_of(study)[0])]
+    if len(data.outputs) < 2 and not chosen:
         return
 
     def suggestions() -> ControlSuggestions:
@@ -52,7 +54,7 @@ def control_offers(study: Study, result: Decision) -> None:
     with show.lazy_expander(show.literal(label)) as unfolded:
         if not unfolded:
             return
-        for control in data.controls:
+        for control in chosen:
             if st.button(show.literal(f"Stop using {quote(control)} as a control variate")):
                 _adopt(_with_mean(study, data, control, None))
         found = suggestions()
@@ -164,6 +166,11 @@ def _offer_of(draft: Draft) -> ControlOffer | None:
     )
     marks = (arrival, system, answers.get("replication", shape.replication))
     return state.cached(("offer", shape, marks), lambda: ControlOffer(shape, *marks))
+
+
+def log_controls_of(upload: Upload) -> tuple[str, ...]:
+    """Returns the controls that a log's typed means made. They come and go with those means."""
+    return upload.log.controls.names if upload.log and upload.log.controls else ()
 
 
 def log_controls_pointer(study: Study) -> None:

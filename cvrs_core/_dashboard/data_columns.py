@@ -13,7 +13,7 @@ from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import listing
 from cvrs_core._dashboard import show, state
-from cvrs_core._dashboard.control_offers import log_controls_form
+from cvrs_core._dashboard.control_offers import log_controls_form, log_controls_of
 from cvrs_core._dashboard.data_sources import Draft
 from cvrs_core._dashboard.file_view import file_view, questions_view, read_draft
 from cvrs_core._dashboard.frame import PAGES
@@ -98,7 +98,9 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
     earlier = _earlier_arguments(study, upload)
     taken_over = any(earlier.get(name) for name in ("controls", "crn", "unit"))
     with st.expander("Optional: control variates, random numbers, unit", taken_over):
-        controls = _control_inputs(found, output, earlier.get("controls", {}), key)
+        controls = _control_inputs(
+            found, [output, *log_controls_of(upload)], earlier.get("controls", {}), key
+        )
         left, right = st.columns(2)
         crn = left.radio(
             "Random numbers",
@@ -121,7 +123,9 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
     # What was said of this output, if the loaded table has the same columns.
     kept = with_judged_output(study, output).settings if earlier and output in outputs_of(study) else {}
     ways: dict[str | None, str] = dict(DIRECTIONS.items())
-    if len(found.labels) == 1 or (is_loaded and "best" in kept):
+    if keeps_question := _changes_only_controls(uploads_of(study), [upload, *added], output):
+        kept = with_judged_output(study, output).settings
+    if len(found.labels) == 1 or ((is_loaded or keeps_question) and "best" in kept):
         ways = {kept.get("best"): "Show the answer"}
     with st.container(horizontal=True, vertical_alignment="center"):
         if len(ways) > 1:
@@ -145,7 +149,7 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
             raise InputError("Tick “Leave those runs out” to go on. Until then the study stays as it was.")
         again = replace(upload_for(data, list(draft.added[later])), append=later.append)
         data, draft.added[again] = with_upload(data, again), draft.added[later]
-    if not is_loaded and _changes_only_controls(study, upload, data):
+    if keeps_question:
         study, is_loaded = study.with_data(data).with_settings(controls=None), True
     chosen = with_judged_output(study if is_loaded or not earlier else with_plan_fixed(study), output, data)
     # Only the loaded study, read again or made longer, still has its settings here.
@@ -166,14 +170,14 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
     st.switch_page(PAGES["Answer"])
 
 
-def _changes_only_controls(study: Study, upload: Upload, data: Replications) -> bool:
+def _changes_only_controls(loaded: Sequence[Upload], given: Sequence[Upload], output: str) -> bool:
     """Says whether these are the study's own runs with other typed means, so that its question still holds."""
-    loaded, uploads = study.source, uploads_of(study)
-    if not upload.log or not uploads or not isinstance(loaded, Replications) or loaded.output != data.output:
+    if len(loaded) != len(given) or not given[0].log or output not in loaded[0].table.columns:
         return False
-    new, old = (only_keys(one.arguments, *CONTROL_ARGUMENTS) for one in (upload, uploads[0]))
-    runs, earlier = (one.to_frame()[data.output] for one in (data, loaded))
-    return new != old and loaded.counts == data.counts and runs.equals(earlier)
+    new, old = given[0], loaded[0]
+    means = [only_keys(one.arguments, *CONTROL_ARGUMENTS) for one in (new, old)]
+    same = new.table.system == old.table.system and new.table.columns[output] == old.table.columns[output]
+    return bool(same) and means[0] != means[1]
 
 
 def _added_logs(study: Study, draft: Draft, first: Upload) -> list[Upload]:
@@ -239,9 +243,9 @@ def _earlier_arguments(study: Study, upload: Upload) -> Mapping[str, Any]:
 
 
 def _control_inputs(
-    found: Structure, output: str | None, earlier: Mapping[str, Any], key: str
+    found: Structure, taken: Sequence[str], earlier: Mapping[str, Any], key: str
 ) -> dict[str, Any]:
-    candidates = [name for name in found.outputs if name != output]
+    candidates = [name for name in found.outputs if name not in taken]
     if not candidates:
         return {}
     chosen = st.multiselect(

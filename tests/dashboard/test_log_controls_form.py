@@ -75,7 +75,9 @@ def test_a_condition_chooses_the_rows():
     app = press(given(LOG), "Average")
     checked(labelled(app.text_input, "rows in which").set_value("arrival >= 100; talk < 20"))
     runs = LOG.query("arrival >= 100 and talk < 20").groupby(["plan", "run"])["wait"].mean()
-    assert app.dataframe[0].value["Mean"].tolist() == pytest.approx(runs.groupby("plan").mean().tolist(), abs=1e-3)
+    assert app.dataframe[0].value["Mean"].tolist() == pytest.approx(
+        runs.groupby("plan").mean().tolist(), abs=1e-3
+    )
 
 
 def test_a_log_of_events_gets_the_same_offer():
