@@ -200,7 +200,7 @@ def log_controls_form(draft: Draft, data: Replications | None) -> None:
         return
     with st.container(border=True, key="log-controls"):
         st.markdown(
-            "**Optional: need fewer runs.** Your model's own averages tell a busy day from a bad design."
+            "**Get more from these runs.** The averages in your model tell a busy day from a bad design."
         )
         if offer:
             _log_mean_inputs(draft, offer)
@@ -265,7 +265,7 @@ def _log_mean_input(
     own = averages[measure] = averages.get(measure) or offer.averages(measure)
     field, check = st.container(), st.container(horizontal=True, vertical_alignment="center")
     ends = [f"{number(end)}{' s' * is_written}" for end in (min(own.values()), max(own.values()))]
-    check.caption(f"As a check only: the log has {' to '.join(dict.fromkeys(ends))}.")
+    check.caption(f"As a check only: the log has {' to '.join(dict.fromkeys(ends))}.", width="content")
     by_design = len(own) > 1 and check.checkbox(
         "It differs by design", isinstance(given, Mapping), f"differs-{key}", on_change=keep, args=(None,)
     )

@@ -150,7 +150,7 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
         again = replace(upload_for(data, list(draft.added[later])), append=later.append)
         data, draft.added[again] = with_upload(data, again), draft.added[later]
     if keeps_question:
-        study, is_loaded = study.with_data(data).with_settings(controls=None), True
+        study, is_loaded = study.with_data(data).with_settings(**{**kept, "controls": None}), True
     chosen = with_judged_output(study if is_loaded or not earlier else with_plan_fixed(study), output, data)
     # Only the loaded study, read again or made longer, still has its settings here.
     continues = is_loaded or bool(chosen.settings)

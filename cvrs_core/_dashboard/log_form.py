@@ -40,7 +40,7 @@ def log_question_of(draft: Draft) -> LogQuestion:
         system, replication = (None, None) if draft.is_log else map(answers.get, ("system", "replication"))
         shape = possible_log(rows, system, replication, taken, ignored=(), accepted=())
         assert shape
-        return LogQuestion(shape, "", next(iter(taken), None))
+        return LogQuestion.of(shape, None, next(iter(taken), None))
 
     roles = None if draft.is_log else repr(draft.roles)
     return state.cached(("log", rows, roles), asked)
@@ -153,6 +153,8 @@ def log_form(draft: Draft, data: Replications | None) -> None:
         return
     with st.container(border=True):
         st.subheader("From the log to runs", anchor=False)
+        if data:
+            _drift_question(draft, data)
         _summary_inputs(draft)
         left, right = st.columns(2)
         with left:
@@ -315,6 +317,19 @@ def _time_inputs(draft: Draft, data: Replications | None) -> None:
             f"count-{draft.key}", batches, lambda value: draft.answer({"batches": value})
         )
         st.number_input("Batches", 2, 1000, **typed)
+
+
+def _drift_question(draft: Draft, data: Replications) -> None:
+    """Asks what to do about runs that start at another level. Nothing is cut unasked."""
+    log = draft.upload.log if draft.upload else None
+    for notice in log.warnings(data.output) if log and draft.has_rows else ():
+        if notice.code != "drifts-at-start":
+            continue
+        st.warning(f"{show.literal(notice.message)} **Which do you mean?**", icon=":material/help:")
+        ways = {"Find the warm-up, and leave it out": AUTO, "The start belongs to the answer": 0.0}
+        with st.container(horizontal=True):
+            for label, cut in ways.items():
+                st.button(label, on_click=draft.answer, args=({"warm_up": cut},))
 
 
 def _warm_up_plot(data: Replications | None) -> None:

@@ -1,3 +1,5 @@
+import re
+
 from driving import enter, go, press, upload, visit
 from helpers import SAMPLES
 from playwright.sync_api import expect
@@ -10,7 +12,7 @@ def test_two_typed_means_decide_the_sample_log(page, server):
     page.screenshot(path="/tmp/lp_1.png")
     press(page, "Smaller is better")
     expect(page.locator("h1")).to_contain_text("lowest")
-    expect(page.get_by_text("Choose “")).to_have_count(0)
+    expect(page.get_by_text(re.compile("Choose “"))).to_have_count(0)
     page.screenshot(path="/tmp/lp_2.png")
     page.get_by_role("link", name="Know the averages").click()
     expect(page.get_by_role("spinbutton", name="average “talk”")).to_have_value("")
@@ -20,11 +22,11 @@ def test_two_typed_means_decide_the_sample_log(page, server):
     enter(page, "gap between arrivals", 1)
     expect(page.get_by_text("now count as about")).to_be_in_viewport()
     page.screenshot(path="/tmp/lp_4.png")
-    press(page, "Smaller is better")
-    expect(page.get_by_text("Choose “15 agents”")).to_be_visible()
+    press(page, "Show the answer")
+    expect(page.get_by_text(re.compile("Choose “15 agents”"))).to_be_visible()
     page.screenshot(path="/tmp/lp_5.png")
     page.reload()
-    expect(page.get_by_text("Choose “15 agents”")).to_be_visible()
+    expect(page.get_by_text(re.compile("Choose “15 agents”"))).to_be_visible()
     go(page, "Data")
     expect(page.get_by_text("now count as about")).to_be_visible()
     page.screenshot(path="/tmp/lp_6.png")

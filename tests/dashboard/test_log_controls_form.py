@@ -87,3 +87,11 @@ def test_a_log_of_events_gets_the_same_offer():
     means = LOG.groupby(["plan", "run"])["wait"].mean().groupby("plan").mean().tolist()
     assert app.dataframe[0].value["Mean"].tolist() == pytest.approx(means, abs=1e-3)
     assert "now count as" in said(typed(typed(app, "begins” that", 12), "gap between", 1))
+
+
+def test_a_drift_is_asked_about_until_the_start_is_said_to_count():
+    app = press(given(LOG.assign(wait=LOG["wait"] + LOG["arrival"].clip(upper=100))), "Average")
+    means = app.dataframe[0].value["Mean"].tolist()
+    press(app, "The start belongs")
+    assert not [button for button in app.button if "Find the warm-up" in button.label]
+    assert app.dataframe[0].value["Mean"].tolist() == means

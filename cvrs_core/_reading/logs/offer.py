@@ -107,10 +107,16 @@ class ControlOffer:
         """The last time in a row, plus the lengths of time that its times do not cover."""
         numbers, is_numeric = self.shape.numbers, self.shape.table.is_numeric
         spans = [self._span(start, end) for start, end in combinations(self._times, 2)]
+        covered = {
+            name
+            for (a, one), (b, other) in combinations(self._columns.items(), 2)
+            if any(_equal(span, one + other) for span in spans)
+            for name in (a, b)
+        }
         further = [
             name
             for name, own in self._columns.items()
-            if name not in self._totals
+            if name not in self._totals | covered
             and is_numeric(name) == is_numeric(self.arrival)
             and (_is_whole(numbers[self.arrival]) or not _is_whole(own))
             and self.shape.table.distinct(name) > _FEW_VALUES
