@@ -168,6 +168,11 @@ def _offer_of(draft: Draft) -> ControlOffer | None:
     return state.cached(("offer", shape, marks), lambda: ControlOffer(shape, *marks))
 
 
+def _may_have_arrivals(keywords: Mapping[str, Any]) -> bool:
+    """Says whether a log whose rows are gone was read as one of customers could be."""
+    return "time" in keywords and "batches" not in keywords
+
+
 def log_controls_of(upload: Upload) -> tuple[str, ...]:
     """Returns the controls that a log's typed means made. They come and go with those means."""
     return upload.log.controls.names if upload.log and upload.log.controls else ()
@@ -176,11 +181,11 @@ def log_controls_of(upload: Upload) -> tuple[str, ...]:
 def log_controls_pointer(study: Study) -> None:
     """Points to the offer on Data, for a study of a log that has no controls."""
     uploads, data = uploads_of(study), study.source
-    if not uploads or not (log := uploads[0].log) or data.controls:
+    if not uploads or not uploads[0].log or data.controls:
         return
     draft = st.session_state.get("draft")
     at_hand = draft and draft.has_rows and draft.is_log
-    if _offer_of(draft) if at_hand else "time" in uploads[0].arguments and not log.batches:
+    if _offer_of(draft) if at_hand else _may_have_arrivals(uploads[0].arguments):
         st.page_link(
             PAGES["Data"],
             label="**Know the averages that you put into the model?** Type them on Data: these runs may be enough.",
@@ -197,6 +202,10 @@ def log_controls_form(draft: Draft, data: Replications | None) -> None:
     is_used = "inputs" in answers or "arrival_gap" in answers
     offer = _offer_of(draft) if draft.has_rows else None
     if not offer and not is_used:
+        if not draft.has_rows and _may_have_arrivals(answers):
+            st.info(
+                "To type the averages that you put into the model, give the log again: its rows were not kept."
+            )
         return
     with st.container(border=True, key="log-controls"):
         st.markdown(
@@ -269,6 +278,11 @@ def _log_mean_input(
     by_design = len(own) > 1 and check.checkbox(
         "It differs by design", isinstance(given, Mapping), f"differs-{key}", on_change=keep, args=(None,)
     )
+    # A round figure may well be the model's, but one with all these digits was copied from the check.
+    if isinstance(given, float) and number(given) in ends and given != float(f"{given:.3g}"):
+        st.warning(
+            "That is the log's own average. Type the model's value, or the answer will look surer than it is."
+        )
     if by_design:
         field.caption(label)
         with field:

@@ -58,7 +58,7 @@ def column_form(study: Study, draft: Draft) -> None:
         except InputError as error:
             show.error_box(error)
     if draft.is_log:
-        log_controls_form(draft, found.data)
+        log_controls_form(draft, found.with_added or found.data)
     file_view(draft, found, st.session_state.get(f"controls-{draft.key}", ()))
 
 
@@ -123,7 +123,7 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
     # What was said of this output, if the loaded table has the same columns.
     kept = with_judged_output(study, output).settings if earlier and output in outputs_of(study) else {}
     ways: dict[str | None, str] = dict(DIRECTIONS.items())
-    if keeps_question := _changes_only_controls(uploads_of(study), [upload, *added], output):
+    if keeps_question := not is_loaded and _changes_only_controls(draft, uploads_of(study), [upload, *added]):
         kept = with_judged_output(study, output).settings
     if len(found.labels) == 1 or ((is_loaded or keeps_question) and "best" in kept):
         ways = {kept.get("best"): "Show the answer"}
@@ -170,14 +170,18 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
     st.switch_page(PAGES["Answer"])
 
 
-def _changes_only_controls(loaded: Sequence[Upload], given: Sequence[Upload], output: str) -> bool:
+def _changes_only_controls(draft: Draft, loaded: Sequence[Upload], given: Sequence[Upload]) -> bool:
     """Says whether these are the study's own runs with other typed means, so that its question still holds."""
-    if len(loaded) != len(given) or not given[0].log or output not in loaded[0].table.columns:
+    if len(loaded) != len(given):
         return False
     new, old = given[0], loaded[0]
+    if not new.log or not old.log or new.log.outputs.keys() != old.log.outputs.keys():
+        return False
     means = [only_keys(one.arguments, *CONTROL_ARGUMENTS) for one in (new, old)]
-    same = new.table.system == old.table.system and new.table.columns[output] == old.table.columns[output]
-    return bool(same) and means[0] != means[1]
+    same = all(
+        new.table.columns[n] == old.table.columns.get(n) for n in (*new.table.system, *new.log.outputs)
+    )
+    return same and (draft.was_loaded or means[0] != means[1])
 
 
 def _added_logs(study: Study, draft: Draft, first: Upload) -> list[Upload]:

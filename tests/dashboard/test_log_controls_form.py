@@ -66,6 +66,12 @@ def test_a_mean_that_the_log_contradicts_is_a_question_and_shows_no_gain():
     assert "now count as" in said(typed(app, "talk", 12))
 
 
+def test_the_logs_own_average_is_not_taken_silently():
+    app = press(given(LOG), "Average")
+    assert "the log's own average" in said(typed(app, "gap between", 1.014))
+    assert "the log's own average" not in said(typed(app, "gap between", 1))
+
+
 def test_means_that_do_not_help_say_so():
     unrelated = LOG.assign(wait=LOG["wait"].sample(frac=1, random_state=0).to_numpy())
     assert "do not help" in said(typed(press(given(unrelated), "Average"), "gap between", 1))
