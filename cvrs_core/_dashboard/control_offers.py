@@ -1,5 +1,6 @@
 """Offers controls: on Data those that a log holds, and on Answer the columns of a file that could save runs."""
 
+import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -307,20 +308,24 @@ def _means_by_design(
     typed = pd.Series([given.get(name) for name in averages], dtype="string" if is_written else float)
     start = pd.DataFrame({"Design": list(averages), "In the model": typed, "In the log": averages.values()})
     # The editor forgets its edits when its table changes.
-    if f"table-{key}" not in st.session_state:
-        st.session_state[f"start-{key}"] = start
+    first, table, sent = st.session_state.get(f"start-{key}", (start, "", given))
+    if table not in st.session_state or sent != given:  # The answer to a question may take the means back.
+        first, table = start, f"table-{secrets.token_hex(4)}"
     edited = st.data_editor(
-        st.session_state[f"start-{key}"],
+        first,
         hide_index=True,
         disabled=["Design", "In the log"],
-        key=f"table-{key}",
+        key=table,
         placeholder="",
         column_config={"In the log": st.column_config.NumberColumn(format="%.4g")},
     )
     means = edited.set_index("Design")["In the model"].dropna().to_dict()
-    if len(means) < len(averages):
-        st.caption("Type one for every design.")
+    if lacking := [name for name in averages if name not in means]:
+        st.caption(
+            show.literal(f"Type one for {names(lacking)} too." if means else "Type one for each design.")
+        )
         means = {}
+    st.session_state[f"start-{key}"] = first, table, means
     if means != given:
         keep(means or None)
         st.rerun()
@@ -341,6 +346,7 @@ def _log_control_details(draft: Draft, offer: ControlOffer) -> None:
         left.selectbox(
             "A customer comes at",
             offer.shape.numbers,
+            disabled="entity" in draft.answers,
             **state.widget_binding(
                 f"comes-{draft.key}", offer.arrival, lambda name: draft.answer({"time": name})
             ),

@@ -60,7 +60,7 @@ def customers_of(draft: Draft) -> LogShape:
 def event_inputs(draft: Draft) -> None:
     """Shows the inputs that read the files as a log with a row for each event."""
     table, given = draft.rows().table, draft.answers
-    if not st.toggle("It has a row for each event", "entity" in given, f"events-{draft.key}"):
+    if not st.toggle("It has a row for each event", "entity" in given):
         if "entity" in given:
             draft.answer(dict.fromkeys((*LOG_ARGUMENTS, "system", "replication", "output")))
             st.rerun()

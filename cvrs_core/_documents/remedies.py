@@ -102,6 +102,7 @@ def _remedies_for_finding(result: ProcedureResult, finding: Finding) -> list[Rem
         "missing-runs": "Add the missing runs",
         "sparse-output": "Check the columns",
         "control-mean": "Correct the known mean",
+        "drifts-at-start": "Settle the warm-up",
     }
     if code in on_data and result.data.reading and finding._subject not in (*ADDED_CODES, ONE_SEED):
         found.append(Remedy(on_data[code], page="Data"))

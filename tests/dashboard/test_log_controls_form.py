@@ -101,3 +101,26 @@ def test_a_drift_is_asked_about_until_the_start_is_said_to_count():
     press(app, "The start belongs")
     assert not [button for button in app.button if "Find the warm-up" in button.label]
     assert app.dataframe[0].value["Mean"].tolist() == means
+
+
+def test_the_columns_of_an_event_log_can_be_named():
+    calls = LOG[LOG["run"] <= 3].assign(call=LOG.groupby(["plan", "run"]).cumcount() + 1, begins=START)
+    app = given(calls.melt(["plan", "run", "call"], ["arrival", "begins"], "event", "time"))
+
+    def opened():
+        app.session_state[f"folded-{labelled(app.expander, 'Not read as').label}-0"] = True
+        return checked(app)
+
+    labelled(opened().toggle, "row for each event").set_value(True)
+    chosen = {
+        "Whose": "call",
+        "event's name": "event",
+        "Its time": "time",
+        "from": "arrival",
+        "Until": "begins",
+    }
+    for label, value in chosen.items():
+        labelled(opened().selectbox, label).set_value(value)
+    labelled(opened().button, "Compare the average").click()
+    means = calls.groupby(["plan", "run"])["wait"].mean().groupby("plan").mean().tolist()
+    assert opened().dataframe[0].value["Mean"].tolist() == pytest.approx(means, abs=1e-3)
