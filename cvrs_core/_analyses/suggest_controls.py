@@ -223,7 +223,7 @@ def _behaves_as_result(data: Replications, values: Floats) -> bool:
     # With shared seeds the designs repeat one another, so only one design's runs count as evidence.
     alike = is_paired and shared.corrwith(shared.iloc[:, 0]).median() > 0.5
     n = runs.count().max() if alike else runs.count().sum()
-    skew = ((runs - means) / runs.std()).stack().skew()
+    skew = float((((runs - means) / runs.std(ddof=0)) ** 3).sum().sum() / max(runs.count().sum(), 1))
     return bool(abs(skew) > max(_SKEWED, special.ndtri(1 - _CLEARLY / 2) * np.sqrt(6 / max(n, 1))))
 
 

@@ -185,8 +185,11 @@ def log_controls_pointer(study: Study) -> None:
     if not uploads or not uploads[0].log or data.controls:
         return
     draft = st.session_state.get("draft")
-    at_hand = draft and draft.has_rows and draft.is_log
-    if _offer_of(draft) if at_hand else _may_have_arrivals(uploads[0].arguments):
+    if (
+        _offer_of(draft)
+        if draft and draft.has_rows and draft.is_log
+        else _may_have_arrivals(uploads[0].arguments)
+    ):
         st.page_link(
             PAGES["Data"],
             label="**Know the averages that you put into the model?** Type them on Data: these runs may be enough.",

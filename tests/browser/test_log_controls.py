@@ -1,6 +1,6 @@
 import re
 
-from driving import enter, go, press, upload, visit
+from driving import enter, go, press, settle, tick, upload, visit
 from helpers import SAMPLES
 from playwright.sync_api import expect
 
@@ -24,3 +24,24 @@ def test_two_typed_means_decide_the_sample_log(page, server):
     expect(page.get_by_text(re.compile("Choose “15 agents”"))).to_be_visible()
     go(page, "Data")
     expect(page.get_by_text("now count as about")).to_be_visible()
+
+
+def test_a_wrong_mean_for_one_design_is_questioned_and_can_be_taken_back(page, server):
+    visit(page, f"{server}/Data")
+    press(page, "Try a call centre's log")
+    press(page, "Average")
+    tick(page, "It differs by design")
+    table = page.get_by_test_id("stDataFrame").first
+    for row, mean in enumerate(("12", "20"), 1):
+        table.scroll_into_view_if_needed()
+        table.click(position={"x": table.bounding_box()["width"] / 2, "y": 35 * row + 17})
+        page.wait_for_timeout(400)
+        page.keyboard.press("Enter")
+        cell = page.locator("#portal input")
+        cell.fill(mean)
+        page.wait_for_timeout(400)
+        cell.press("Enter")
+        settle(page)
+    expect(page.get_by_text("was given as 20")).to_be_visible()
+    press(page, "Do without the mean")
+    expect(page.get_by_text("was given as 20")).to_have_count(0)
