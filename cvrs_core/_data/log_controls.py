@@ -22,6 +22,7 @@ Window = tuple[float, float]
 NO_WINDOW = (0.0, 0.0)
 _FALSE_ALARM = 2e-5
 """For each of the few tests of one typed mean, over all systems."""
+_LEAST_GAIN = 1.15
 _BINS, _FEWEST_IN_A_BIN, _FEWEST_TESTED = 32, 50, 100
 
 
@@ -213,3 +214,15 @@ def control_gain(data: Replications) -> float | None:
         variance = residuals @ residuals / (size - np.linalg.matrix_rank(design)) * (inverse[0] @ inverse[0])
         ratios.append(output.var(ddof=1) / size / max(variance, 1e-12 * output.var()))
     return float(np.exp(np.log(ratios).mean())) if ratios else None
+
+
+def about_gain(data: Replications) -> str:
+    """Says what the controls gained, if some were made from a log; otherwise nothing."""
+    made = data._log and data._log.controls
+    if not made or not made.names or (gain := control_gain(data)) is None:
+        return ""
+    if gain < _LEAST_GAIN:
+        return f"The controls from the log do not help with {quote(data.output)}. They cost little."
+    return (
+        f"With the controls, each run counts as about {number(gain, 2)} for the mean of {quote(data.output)}."
+    )

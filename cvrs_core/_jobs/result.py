@@ -13,6 +13,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.escaping import Printable
 from cvrs_core._base.notices import WARNING, Notice
 from cvrs_core._base.text import count, listing, number
+from cvrs_core._data.log_controls import about_gain
 from cvrs_core._data.replications import Replications
 from cvrs_core._diagnostics.checklist import findings
 from cvrs_core._diagnostics.finding import CheckedOutput, Finding
@@ -313,7 +314,9 @@ class ProcedureResult(Result):
         return findings(self._subjects)
 
     def _cautions(self) -> list[str]:
-        said = [*self.notes, *filter(None, [self.about_sources])]
+        used = self.settings.get("controls", self.data.controls) if self._method.controls else ()
+        gain = about_gain(self.data) if {*used} == {*self.data.controls} else ""
+        said = [*self.notes, *filter(None, [self.about_sources, gain])]
         return said if self._verdict.sureness is Assurance.STATED else [str(self.guarantee), *said]
 
     def _details(self) -> list[str]:

@@ -200,3 +200,28 @@ def test_the_printed_code_and_command_repeat_the_answer(monkeypatch, capsys):
     names = {}
     exec(snippet.python, names)
     assert names["data"].fingerprint == data.fingerprint
+
+
+def test_the_result_says_what_the_controls_gained(calls):
+    noise = np.random.default_rng(1).normal(size=len(calls))
+    summaries = {"wait": "mean(wait)", "score": "mean(score)"}
+    data = cv.read(calls.assign(score=noise), **MEANS | {"summarize": summaries})
+    assert "each run counts as about 4" in str(cv.decide(data, best="min"))
+    assert "do not help" in str(cv.decide(data, best="min", output="score"))
+    assert "each run counts" not in str(cv.decide(data, best="min", controls=[]))
+    assert "each run counts" not in str(cv.screen(data, best="min", method="sample-mean"))
+
+
+def test_a_log_of_events_gives_the_same_load(calls):
+    wide = calls.assign(caller=calls.index, begins=calls.arrival + calls.wait)
+    wide["ends"] = wide.begins + wide.talk
+    events = wide.melt(["plan", "run", "caller"], ["arrival", "begins", "ends"], "event", "time")
+    keywords = {"entity": "caller", "event": "event", "time": "time", "leaves": "ends"}
+    found = controls(events, **keywords, summarize="mean(begins - arrival)", inputs={"ends - begins": 12})
+    np.testing.assert_allclose(found[:, 0], controls(calls)[:, 0], atol=1e-6)
+
+
+def test_the_sums_start_one_stay_before_the_warm_up_ends(calls):
+    windows = cv.read(calls, **MEANS, warm_up=200)._log.controls.windows
+    stays = (calls.wait + calls.talk).groupby(calls.plan).max()
+    assert [start for start, _ in windows.values()] == pytest.approx((200 - stays).tolist())
