@@ -65,7 +65,7 @@ def _waits(arrivals: list[float], services: list[float], servers: int) -> list[f
 
 def call_centre_log() -> pd.DataFrame:
     """A row for each call that ended within the day. The model has a mean talk of 12 minutes and a gap of 1."""
-    days = []
+    days: list[pd.DataFrame] = []
     for stream, (plan, (agents, minutes)) in enumerate(CALL_PLANS.items()):
         for run in range(1, CALL_DAYS + 1):
             rng = np.random.default_rng([7, stream, run])  # These days decide only with the controls.
@@ -73,7 +73,7 @@ def call_centre_log() -> pd.DataFrame:
             talk = rng.exponential(minutes, len(arrival))
             wait = np.array(_waits(arrival.tolist(), talk.tolist(), agents))
             day = pd.DataFrame({"plan": plan, "run": run, "arrival": arrival, "wait": wait, "talk": talk})
-            days.append(day[arrival + wait + talk <= CALL_MINUTES])
+            days.append(day.query(f"arrival + wait + talk <= {CALL_MINUTES}"))
     return pd.concat(days, ignore_index=True).round(2)
 
 
