@@ -176,11 +176,16 @@ def studies() -> Iterator[Row]:
 
 
 def no_help() -> Iterator[Row]:
+    yield unhelped(11.3, 0.5, 3 * TRIALS)
+    yield unhelped(11.7, 0.2, TRIALS)
+
+
+def unhelped(talk: float, delta: float, trials: int) -> Row:
     """Both arms see the same runs, for an output that the queue's luck does not touch."""
-    queues, used = {"a": Queue(14, 11.3), "b": Queue(14, 12)}, []
+    queues, used = {"a": Queue(14, talk), "b": Queue(14, 12)}, []
     rng = np.random.default_rng(3)
     pool = pd.concat(first_read(queues, rng, {"score": "mean(score)"}).to_frame() for _ in range(100))
-    for _ in range(3 * TRIALS):
+    for _ in range(trials):
         order = {plan: own.sample(frac=1, random_state=rng) for plan, own in pool.groupby("plan")}
 
         def rows(runs: Mapping[str, range], order: Mapping[Any, pd.DataFrame] = order) -> pd.DataFrame:
@@ -193,10 +198,10 @@ def no_help() -> Iterator[Row]:
             cv.read(first, system="plan", replication="run", output="score", controls=own)
             for own in ({}, {"load": 0, "crowding": 0})
         )
-        used.append([follow(data, rows, 0.5)[0] for data in arms])
+        used.append([follow(data, rows, delta)[0] for data in arms])
     plain, controlled = np.mean(used, axis=0)
     figures = f"{controlled:.0f} runs for {plain:.0f}: {controlled / plain:.2f}×"
-    yield Row("An output that no control helps", figures, "at most 1.2×", controlled <= 1.2 * plain)
+    return Row("An output that no control helps", figures, "at most 1.2×", controlled <= 1.2 * plain)
 
 
 def speed() -> Iterator[Row]:
