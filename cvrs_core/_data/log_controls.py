@@ -222,7 +222,9 @@ def about_gain(data: Replications) -> str:
     if not made or not made.names or (gain := control_gain(data)) is None:
         return ""
     if gain < _LEAST_GAIN:
-        return f"The controls from the log do not help with {quote(data.output)}. They cost little."
+        return (
+            f"The controls from the log do not help with {quote(data.output)}. Fitting them costs a few runs."
+        )
     return (
         f"With the controls, each run counts as about {number(gain, 2)} for the mean of {quote(data.output)}."
     )
