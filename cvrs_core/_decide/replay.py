@@ -15,18 +15,21 @@ from cvrs_core._jobs.job import Job
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request
 
-_TRIALS, _MOST_ROWS = 12, 30_000
+_FEWEST_TRIALS, _TRIALS, _MOST_ROWS = 3, 12, 30_000
 
 
 def replayed_runs(job: Job, found: Certificate, forecast: int) -> int:
-    """Returns the mean replications of ``job`` in worlds like the one ``found``; the ``forecast`` if that is vast."""
-    trials = min(_TRIALS, _MOST_ROWS // max(forecast, 1))
-    if not trials:
+    """Returns the mean replications of ``job`` in worlds like the one ``found``; the ``forecast`` if they are vast."""
+    rows = int(found.output.sample.counts.sum())
+    if rows > _MOST_ROWS // 2:
         return forecast
     # An estimate that lies on a limit by chance would never settle.
-    job = replace(job, options=replace(job.options, budget=min(job.options.budget, 4 * forecast)))
+    most = min(job.options.budget, max(4 * forecast, 30 * rows), _MOST_ROWS)
+    trials = int(np.clip(_MOST_ROWS // forecast, _FEWEST_TRIALS, _TRIALS))
+    job = replace(job, options=replace(job.options, budget=most))
     sample, outcome = drive(job, _Resampled(found, job.options.systems, job.options.crn), 0, range(trials))
-    return round(float(outcome.used(sample.counts).sum()) / trials)
+    replayed = round(float(outcome.used(sample.counts).sum()) / trials)
+    return max(replayed, forecast) if (outcome.selected < 0).all() else replayed
 
 
 class _Resampled(Source):

@@ -76,3 +76,27 @@ def test_many_sources_are_all_used_under_common_numbers():
     )
     assert (len(auto.data.controls), auto.pilot_runs) == (7, 0)
     assert 2 * auto.replications < plain.replications
+
+
+def _in_demand(given, rng):
+    noise = 3 * rng.stream("work").normal() + 0.3 * rng.standard_t(30)
+    wait = given["demand"] - given["staff"] + noise
+    return {"cost": given["staff"] + noise, "wait": wait, "late": wait > 6, "share": rng.random()}
+
+
+@pytest.mark.parametrize("crn", [False, True])
+@pytest.mark.parametrize(
+    "ask",
+    [
+        {"across": "demand", "limits": {"wait": cv.AtMost(4.5)}},
+        {"limits": {"cost": cv.AtLeast(1.5), "late": cv.AtMost(0.9)}, "look": 1},
+        {"limits": {"share": cv.AtMost(0.9, bounds=(0, 1))}, "delta": "90%"},
+        {"top": 2, "baseline": "1 5", "budget": 400},
+    ],
+)
+def test_every_kind_of_question_has_a_saving(ask, crn):
+    systems = {f"{s} {d}": {"staff": s, "demand": d} for s in (1, 3) for d in (5, 6)}
+    simulator = cv.Simulator(_in_demand, systems=systems, output="cost", controls="auto", crn=crn)
+    result = cv.decide(simulator, **{"best": "min", "delta": 1} | ask, seed=1)
+    assert result.sources["explains"][0] > 0.9
+    assert crn or result.runs_saved > 0
