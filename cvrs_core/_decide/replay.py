@@ -12,6 +12,7 @@ from cvrs_core._decide.certificate import Certificate
 from cvrs_core._decide.output import Output
 from cvrs_core._jobs.driver import drive
 from cvrs_core._jobs.job import Job
+from cvrs_core._procedures.method import Selected
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import Request
 
@@ -28,6 +29,7 @@ def replayed_runs(job: Job, found: Certificate, forecast: int) -> int:
     trials = int(np.clip(_MOST_ROWS // forecast, _FEWEST_TRIALS, _TRIALS))
     job = replace(job, options=replace(job.options, budget=most))
     sample, outcome = drive(job, _Resampled(found, job.options.systems, job.options.crn), 0, range(trials))
+    assert isinstance(outcome, Selected)
     replayed = round(float(outcome.used(sample.counts).sum()) / trials)
     return max(replayed, forecast) if (outcome.selected < 0).all() else replayed
 
