@@ -311,7 +311,7 @@ def _means_by_design(
     typed = pd.Series([given.get(name) for name in averages], dtype="string" if is_written else float)
     start = pd.DataFrame({"Design": list(averages), "In the model": typed, "In the log": averages.values()})
     # The editor forgets its edits when its table changes.
-    first, table, sent = st.session_state.get(f"start-{key}", (start, "", given))
+    first, table, sent = st.session_state.get(f"start-{key}", (start, f"table-{key}", given))
     if table not in st.session_state or sent != given:  # The answer to a question may take the means back.
         first, table = start, f"table-{secrets.token_hex(4)}"
     edited = st.data_editor(

@@ -32,15 +32,15 @@ def test_a_wrong_mean_for_one_design_is_questioned_and_can_be_taken_back(page, s
     press(page, "Average")
     tick(page, "It differs by design")
     table = page.get_by_test_id("stDataFrame").first
-    for row, mean in enumerate(("12", "20"), 1):
-        table.scroll_into_view_if_needed()
-        table.click(position={"x": table.bounding_box()["width"] / 2, "y": 35 * row + 17})
+    table.click(position={"x": table.bounding_box()["width"] / 2, "y": 52})
+    for mean in ("12", "20"):  # Enter moves to the next design.
         page.wait_for_timeout(400)
         page.keyboard.press("Enter")
         cell = page.locator("#portal input")
         cell.fill(mean)
         page.wait_for_timeout(400)
         cell.press("Enter")
+        page.wait_for_timeout(600)
         settle(page)
     expect(page.get_by_text("was given as 20")).to_be_visible()
     press(page, "Do without the mean")
