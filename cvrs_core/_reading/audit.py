@@ -68,15 +68,6 @@ class _Sample:
         results = {name: values for name, values in others.items() if not (np.diff(values) > 0).all()}
         return results | {self.output: self.numbers(self.output)}
 
-    @cached_property
-    def runs_are_named(self) -> bool:
-        """Whether the file itself says that each row is a run."""
-        numbering = self.table.named(f"{words.REPLICATION}|{words.RUN}|{words.SEED}")
-        numbering += filter(None, [self.table.replication])
-        return len(self.found.table.sources) == len(self.found.table) or any(
-            self.cells(name) == len(self.table) for name in numbering
-        )
-
 
 def open_doubts(
     found: Structure,
@@ -124,7 +115,7 @@ def open_doubts(
 
     # One cause at a time: a clock or a list of cases would pass for a factor as well.
     causes = [*_not_runs(seen), *_ignored_factors(seen, ignore)]
-    if not found.replication and not seen.runs_are_named:
+    if not found.replication and not seen.found.runs_are_named:
         causes += summaries.rows_with_names(found.table, found.system, seen.spare)
     doubts += [
         *filter(is_open, causes if causes or set(ignore) & set(seen.spare) else _serial_dependence(seen))
@@ -320,7 +311,7 @@ def _replication_as_factor(seen: _Sample) -> Iterator[Doubt]:
 
 def _not_runs(seen: _Sample) -> Iterator[Doubt]:
     """Asks about rows that look like summaries, steps in time or single customers."""
-    if seen.runs_are_named:
+    if seen.found.runs_are_named:
         return
     table, numbering = seen.table, seen.found.replication
     if not numbering:
@@ -358,7 +349,7 @@ def _not_runs(seen: _Sample) -> Iterator[Doubt]:
 
 def _serial_dependence(seen: _Sample) -> Iterator[Doubt]:
     """Asks about values that follow on from one another, which shows a clock that no column does."""
-    if seen.runs_are_named or seen.found.replication:
+    if seen.found.runs_are_named or seen.found.replication:
         return
     rows = np.flatnonzero(seen.found.codes == 0)[:_ROWS_EXAMINED]
     if patterns.follows_on(rough_numbers(seen.found.table.columns[seen.output].take(rows))):
@@ -409,14 +400,14 @@ def _varies_like_a_factor(seen: _Sample, name: str) -> bool:
     if is_filled(labels).sum() < 2 or matches(labels, f"{words.STATUS}|{words.MISSING}").all():
         return False
     if name == FILE_COLUMN:  # Files may as well hold further runs of the same systems.
-        is_batched = 2 * cells <= len(table) and not seen.runs_are_named
+        is_batched = 2 * cells <= len(table) and not seen.found.runs_are_named
         return is_batched and patterns.moves(seen.results[seen.output], seen.system, level)
     if fits(name, words.PARAMETER) or name in table.system:
         return True
     others = [values for result, values in seen.results.items() if result != name]
     if cells == len(table):  # One row for each value.
         shared = seen.systems > 1 and len(labels) * seen.systems <= 1.25 * len(table)
-        if seen.runs_are_named or fits(name, words.IDENTIFIER):
+        if seen.found.runs_are_named or fits(name, words.IDENTIFIER):
             return False
         if not numeric:
             return shared and not matches(labels, r".*\d.*").all()
@@ -428,11 +419,11 @@ def _varies_like_a_factor(seen: _Sample, name: str) -> bool:
     if 2 * cells > len(table):
         return False
     designed = patterns.chance_of_design(seen.system, level) < patterns.UNLIKELY
-    if (designed or _stays_for_long(level, seen.system)) and not seen.runs_are_named:
+    if (designed or _stays_for_long(level, seen.system)) and not seen.found.runs_are_named:
         return True
     # A result that is a count or a yes/no goes with the other results too.
     settable = not (numeric or table.is_yes_no(name)) or (numeric and _has_gaps(seen.numbers(name)))
-    return (designed or (settable and not seen.runs_are_named)) and any(
+    return (designed or (settable and not seen.found.runs_are_named)) and any(
         patterns.moves(result, seen.system, level) for result in others
     )
 

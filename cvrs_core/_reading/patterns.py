@@ -45,6 +45,12 @@ def is_progression(values: Floats) -> bool:
     return bool(np.allclose(ratios, ratios[0]) or is_round)
 
 
+def is_cycle(codes: Ints) -> bool:
+    """Whether the codes come in turn, singly or in equal blocks."""
+    block = int(np.argmax(codes > 0)) or 1
+    return bool((codes == np.arange(len(codes)) // block % (codes.max() + 1)).all())
+
+
 def chance_of_design(system: Ints, level: Ints) -> float:
     """How often results would be as regular: each value as frequent, and in blocks or in a cycle."""
     chance = 0.0
@@ -56,8 +62,7 @@ def chance_of_design(system: Ints, level: Ints) -> float:
             return 1.0
         if not np.ptp(sizes):
             chance += orders - len(own) * math.log(len(sizes))
-        block = int(np.argmax(own != 0)) or 1
-        if (np.diff(own) >= 0).all() or (own == np.arange(len(own)) // block % len(sizes)).all():
+        if (np.diff(own) >= 0).all() or is_cycle(own):
             chance += gammaln(len(sizes) + 1) - orders
         elif np.ptp(sizes):
             return 1.0

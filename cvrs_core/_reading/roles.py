@@ -336,12 +336,8 @@ def output_columns(table: Table, system: Sequence[str], replication: str | None)
         and (table.is_numeric(name) or table.is_yes_no(name))
         and not (fits(name, INDEX) and not is_filled(table.columns[name]).any())
     ]
-    return (
-        results
-        or [name for name in table.named(STEP) if name not in (*system, replication) and table.varies(name)][
-            -1:
-        ]
-    )
+    steps = (name for name in table.named(STEP) if name not in (*system, replication) and table.varies(name))
+    return results or list(steps)[-1:]
 
 
 def only_output(table: Table, system: Sequence[str], candidates: list[str]) -> str:

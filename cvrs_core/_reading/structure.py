@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from functools import cached_property
+from cvrs_core._reading.vocabulary import NUMBERING
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.checks import MAX_SYSTEMS
 from cvrs_core._base.errors import AmbiguityError, InputError
@@ -197,6 +199,14 @@ class Structure:
         if isinstance(self.order, slice):
             return np.diff(self.first_rows, append=len(self.codes))
         return np.bincount(self.codes)
+
+    @cached_property
+    def runs_are_named(self) -> bool:
+        """Whether the file says, by a layout or a name, that each of its rows is a run."""
+        table, named = self.table, self.table.named(NUMBERING)
+        if table.replication or len(table.sources) == len(table) or self.replication in named:
+            return True
+        return any(table.is_unique([*self.system, name]) for name in named)
 
 
 def structure_of(

@@ -465,8 +465,5 @@ class _SuspectRows:
         return {labels[code].as_py(): code for code in pd.unique(codes[self._runs]).tolist()}
 
     def _words(self, column: str) -> set[str]:
-        return (
-            {word for name in self._names(column) for word in name.casefold().split()}
-            if self.suspects
-            else set()
-        )
+        labels = self._names(column) if self.suspects else {}
+        return {word for name in labels for word in name.casefold().split()}

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cvrs_core._reading.layouts.likeness import as_outputs
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names
 from cvrs_core._reading import patterns
@@ -68,10 +69,7 @@ def prefixed_columns(block: Block, first: int, asked: bool, output: str) -> Tabl
     ):
         return table
     candidates = [Candidate("They are systems", {"layout": "wide"})]
-    candidates += [
-        Candidate(f"{name} is the output", {"layout": "long", "output": name})
-        for name in list(crossed[output].values())[:6]
-    ]
+    candidates += as_outputs(crossed[output].values(), layout="long")
     message = f"{names(systems, 4)} in the headings were read as systems, but {reason}."
     return table.doubting(Doubt("not-systems", message, tuple(candidates), ("layout",)))
 
@@ -241,7 +239,5 @@ def _doubts(table: Table, factors: list[str], repeats: list[str]) -> tuple[Doubt
     message = f"{names(repeats, 3)} were read as replications, but {reason}."
     candidates = [Candidate("They are replications", {"layout": "transposed"})]
     candidates.append(Candidate("They are systems", {"layout": "wide"}))
-    candidates += [
-        Candidate(f"{name} is an output", {"layout": "long", "output": name}) for name in repeats[:4]
-    ]
+    candidates += as_outputs(repeats, 4, layout="long")
     return (Doubt("repeats", message, tuple(candidates), ("layout",)),)

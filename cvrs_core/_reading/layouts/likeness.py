@@ -7,6 +7,8 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
+from collections.abc import Iterable
+from itertools import islice
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import names, quote
@@ -37,6 +39,11 @@ _UNIT = (
     r"[kmc]?m|kg|kwh?|[kmg]bps|usd|eur|pcs|units)\s*[)\]]"
 )
 _MOST_COMPARED = 50
+
+
+def as_outputs(headings: Iterable[str], most: int = 6, **keywords: str) -> list[Candidate]:
+    """The offers to read each of the first few as the output."""
+    return [Candidate(f"{name} is the output", {**keywords, "output": name}) for name in islice(headings, most)]
 
 
 def unlike_systems(labels: Sequence[str], values: Floats, output: str | None = None) -> str | None:

@@ -11,6 +11,7 @@ from itertools import dropwhile, takewhile
 import numpy as np
 import pandas as pd
 
+from cvrs_core._reading.layouts.likeness import as_outputs
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, quote
@@ -159,9 +160,8 @@ def melted_doubts(table: Table) -> tuple[Doubt, ...]:
             reason = reason or unlike_by_value(labels, [values[codes == i] for i in range(len(labels))], 10)
         if reason:
             message = f"{quote(name)} may say which output each row holds: {reason}."
-            candidates = [Candidate(f"{label} is the output", {"output": label}) for label in labels[:6]]
-            candidates.append(Candidate("All rows hold the same output", {"layout": "long"}))
-            return (Doubt("quantities", message, tuple(candidates), ("layout",)),)
+            same = Candidate("All rows hold the same output", {"layout": "long"})
+            return (Doubt("quantities", message, (*as_outputs(labels), same), ("layout",)),)
     return ()
 
 

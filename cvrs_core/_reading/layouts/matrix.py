@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from cvrs_core._reading.layouts.likeness import as_outputs
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Candidate, Doubt
@@ -165,12 +166,7 @@ def _all_results(header: list[str], top: CellGrid) -> bool:
 
 def _is_swept(codes: Ints) -> bool:
     """Whether the values come in equal blocks or in a cycle, as settings do and results do not."""
-    block = int(np.argmax(codes > 0))
-    return (
-        len(codes) >= 10
-        and bool((codes == np.arange(len(codes)) // block % (codes.max() + 1)).all())
-        and (np.bincount(codes)[:-1] >= 3).all().item()
-    )
+    return len(codes) >= 10 and patterns.is_cycle(codes) and bool((np.bincount(codes)[:-1] >= 3).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,12 +237,7 @@ class _Matrix:
         )
         if not is_wide and all(fits(name, SUMMARY) for name in self.systems):
             candidates.remove(COLUMNS_ARE_SYSTEMS)  # No row would count as a run.
-        candidates += [
-            Candidate(
-                f"{name} is the output", {"layout": "long" if is_wide else "transposed", "output": name}
-            )
-            for name in list(headings)[:6]
-        ]
+        candidates += as_outputs(headings, layout="long" if is_wide else "transposed")
         return (Doubt("not-systems", message, tuple(candidates), ("layout",)),)
 
     def _unlike_replications(self) -> str | None:

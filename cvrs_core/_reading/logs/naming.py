@@ -47,7 +47,7 @@ class NamedRuns:
 
     @property
     def owner(self) -> Ints:
-        return _groups(self.columns, self.system)
+        return table_of(self.columns[list(self.system)], "").groups(self.system)
 
 
 def name_runs(
@@ -79,7 +79,7 @@ def name_runs(
             "or remove them."
         )
     system = _system_columns(runs, surveys, recipe, [own[runs.index] for own in numberings.values()])
-    owner = _groups(runs, system)
+    owner = table_of(runs[list(system)], first.name).groups(system)
     if not partial:
         _check_counts(owner, system, first, recipe)
     notes = [f"A new run starts wherever {quote(first.restarted)} starts again."] if first.restarted else []
@@ -132,12 +132,6 @@ def _runs_kept(surveys: Sequence[Survey], constant: Sequence[str], of_rows: Coll
         if not (own.any() or folded(name) in of_rows) or not kept.any():
             raise InputError(f"where keeps no row. {quote(name)} has values such as {names(examples)}.")
     return kept
-
-
-def _groups(runs: pd.DataFrame, columns: Sequence[str]) -> Ints:
-    if not columns:
-        return np.zeros(len(runs), dtype=np.int64)
-    return np.asarray(runs.groupby(list(columns), sort=False).ngroup(), dtype=np.int64)
 
 
 def _system_columns(

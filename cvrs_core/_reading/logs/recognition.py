@@ -354,7 +354,7 @@ class LogShape:
 
 def log_sign(shape: LogShape, found: Structure | None) -> str | None:
     """Why the rows are no runs, if they are not. ``found`` is their reading as runs, if there is one."""
-    is_numbered = found is not None and bool(shape.given_replication or _rows_are_numbered(found))
+    is_numbered = found is not None and bool(shape.given_replication or found.runs_are_named)
     has_many_systems = found is not None and len(found.labels) >= _FEWEST_STEPS and shape.given_system is None
     if len(shape.table) < 2 * FEWEST_ROWS or (is_numbered and not has_many_systems):
         return None
@@ -366,19 +366,11 @@ def log_sign(shape: LogShape, found: Structure | None) -> str | None:
     return None if is_numbered else _row_sign(head, found)
 
 
-def _rows_are_numbered(found: Structure) -> bool:
-    """Whether the file says, by a layout or a name, that each of its rows is a run."""
-    table = found.table
-    if table.replication or len(table.sources) == len(table):
-        return True
-    if found.replication and fits(found.replication, words.NUMBERING):
-        return True
-    return any(
-        table.count_groups([*found.system, name]) == len(table) for name in table.named(words.NUMBERING)
-    )
-
-
 def _row_sign(rows: LogShape, found: Structure | None) -> str | None:
+    if found is None and rows.replication:
+        run = [*rows.system, rows.replication]
+        if not rows.table.is_unique(run) and not any(rows.table.divides(run, name) for name in rows.columns):
+            return None  # Copies of a run's row are no log of it.
     # Systems that take turns down the rows would pass for a rising clock, or for dependence.
     cell = rows.within_runs(found.system if found else ())
     if np.median(np.bincount(cell)[cell]) >= FEWEST_ROWS and not _is_sorted_by_a_count(rows, found):
@@ -470,7 +462,7 @@ def _axis_sign(rows: LogShape, found: Structure) -> str | None:
             # A run stays above or below the others for a while, which no sweep with fresh seeds does.
             series = rows.within_runs([other for other in found.system if other != name])
             wanders = rows.dependent_result(series, less_mean_of=rows.table.groups(found.system))
-            is_axis = bool(wanders or (is_ragged and (rows.event_times or not _rows_are_numbered(found))))
+            is_axis = bool(wanders or (is_ragged and (rows.event_times or not found.runs_are_named)))
         else:
             is_axis = is_ragged and bool(rows.event_times)
         if is_axis:
@@ -485,7 +477,7 @@ def ignores_the_files(shape: LogShape, found: Structure) -> bool:
         return False
     if len(table) < 2 * FEWEST_ROWS * files or any(fits(name, words.SYSTEM) for name in found.system):
         return False
-    if FILE_COLUMN not in table.columns or _rows_are_numbered(found):
+    if FILE_COLUMN not in table.columns or found.runs_are_named:
         return False
     return table.count_groups([*found.system, FILE_COLUMN]) > table.count_groups([FILE_COLUMN])
 
