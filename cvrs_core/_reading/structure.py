@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from functools import cached_property
-from cvrs_core._reading.vocabulary import NUMBERING
 from cvrs_core._base.arrays import Ints
 from cvrs_core._base.checks import MAX_SYSTEMS
 from cvrs_core._base.errors import AmbiguityError, InputError
@@ -20,7 +19,7 @@ from cvrs_core._reading.candidates import for_repeated_runs
 from cvrs_core._reading.cells import Cells, mask, matches
 from cvrs_core._reading.numbers import narrow_digits, rough_numbers
 from cvrs_core._reading.table import Table
-from cvrs_core._reading.vocabulary import RUN, folded
+from cvrs_core._reading.vocabulary import NUMBERING, RUN, folded
 
 _ONLY_SYSTEM = "all runs"
 _MOST_NAMES_COMPARED = 10_000

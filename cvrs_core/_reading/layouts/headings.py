@@ -6,13 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cvrs_core._reading.layouts.likeness import as_outputs
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import names
 from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import cells_of, filled_down, is_filled, matches
 from cvrs_core._reading.headers import Block
-from cvrs_core._reading.layouts.likeness import along_an_axis, unlike_by_name, unlike_by_value, unlike_systems
+from cvrs_core._reading.layouts.likeness import (
+    along_an_axis,
+    as_outputs,
+    unlike_by_name,
+    unlike_by_value,
+    unlike_systems,
+)
 from cvrs_core._reading.layouts.long import QUALIFIER, RESPONSE, column_holding, pivoted
 from cvrs_core._reading.numbers import rough_grid, rough_numbers
 from cvrs_core._reading.summaries import without_summary_systems

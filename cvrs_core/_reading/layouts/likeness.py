@@ -1,14 +1,13 @@
 """Whether columns of numbers could be one quantity measured on several systems."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from collections.abc import Iterable
-from itertools import islice
 from cvrs_core._base.arrays import Floats
 from cvrs_core._base.notices import Candidate
 from cvrs_core._base.text import names, quote
@@ -43,7 +42,9 @@ _MOST_COMPARED = 50
 
 def as_outputs(headings: Iterable[str], most: int = 6, **keywords: str) -> list[Candidate]:
     """The offers to read each of the first few as the output."""
-    return [Candidate(f"{name} is the output", {**keywords, "output": name}) for name in islice(headings, most)]
+    return [
+        Candidate(f"{name} is the output", {**keywords, "output": name}) for name in islice(headings, most)
+    ]
 
 
 def unlike_systems(labels: Sequence[str], values: Floats, output: str | None = None) -> str | None:

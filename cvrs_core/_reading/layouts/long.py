@@ -11,14 +11,13 @@ from itertools import dropwhile, takewhile
 import numpy as np
 import pandas as pd
 
-from cvrs_core._reading.layouts.likeness import as_outputs
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.notices import Candidate, Doubt
 from cvrs_core._base.text import count, quote
 from cvrs_core._reading import patterns
 from cvrs_core._reading.cells import cells_of, check_size, factorize, is_filled, matches, names_blocks
 from cvrs_core._reading.headers import Block
-from cvrs_core._reading.layouts.likeness import unlike_by_name, unlike_by_value
+from cvrs_core._reading.layouts.likeness import as_outputs, unlike_by_name, unlike_by_value
 from cvrs_core._reading.numbers import rough_numbers
 from cvrs_core._reading.stray_rows import last_steps, without_unnumbered_rows
 from cvrs_core._reading.summaries import refuse_a_summary

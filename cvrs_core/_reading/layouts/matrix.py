@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from cvrs_core._reading.layouts.likeness import as_outputs
 from cvrs_core._base.arrays import Bools, Floats, Ints
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Candidate, Doubt
@@ -23,6 +22,7 @@ from cvrs_core._reading.layouts.likeness import (
     COLUMNS_ARE_SYSTEMS,
     ROWS_ARE_SYSTEMS,
     along_an_axis,
+    as_outputs,
     rows_stand_apart,
     unlike_systems,
 )
