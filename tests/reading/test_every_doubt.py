@@ -1,6 +1,7 @@
 """Each kind of doubt about a file offers more than to accept it, and what it offers settles it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT
 from test_doubts import AB, DOUBTFUL, QUEUE, table
@@ -40,13 +41,34 @@ MELTED = table(["policy", "rep", "what"], [AB, range(1, 7), ["wait", "cost"]]).r
 )
 TOTALLED = np.vstack([X[:8], X[:8].mean(axis=0).round(3), [7.7, 8.8, 9.9]])
 LONG_RUNS = table(["policy", "_"], [AB, range(1000)])
-# One run of 30 rows for each system has no sound reading: only more runs help.
-TOO_SHORT_FOR_BATCHES = ("events", "a series")
+CALLS = pd.read_csv(ROOT / "sample_data" / "call_centre_log.csv")
+INPUTS = {"summarize": {"wait": "mean(wait)"}, "time": "arrival", "leaves": "arrival + wait + talk"}
+INPUTS |= {"inputs": {"talk": 12}, "arrival_gap": 1}
+
+
+def hurried():
+    """Customers who are served twice as fast when more than four are present."""
+    rng, rows = np.random.default_rng(1), []
+    for plan, run in np.ndindex(2, 20):
+        leaving = []
+        for arrival in rng.exponential(1, 300).cumsum():
+            leaving = [time for time in leaving if time >= arrival]
+            talk = rng.exponential(3 if len(leaving) > 4 else 6)
+            leaving.append(arrival + talk)
+            rows.append((f"plan {plan}", run, arrival, rng.random() / 100, talk))
+    return pd.DataFrame(rows, columns=["plan", "run", "arrival", "wait", "talk"])
+
+
+HURRIED = hurried()
 CASES = [
-    *(
-        (code, frame, {"system": "policy", **COST})
-        for kind, (frame, code) in DOUBTFUL.items()
-        if kind not in TOO_SHORT_FOR_BATCHES
+    *((code, frame, {"system": "policy", **COST}) for frame, code in DOUBTFUL.values()),
+    ("crowding", HURRIED, INPUTS | {"inputs": {"talk": HURRIED.talk.mean()}}),
+    ("typed-mean", CALLS, INPUTS | {"inputs": {"talk": 11}}),
+    ("varying-rate", CALLS.assign(arrival=CALLS.arrival + 25 * np.sin(CALLS.arrival * np.pi / 240)), INPUTS),
+    (
+        "unserved",
+        pd.DataFrame({"run": np.repeat(range(1, 7), 10), "wait": [*np.arange(59) % 7, np.nan]}),
+        {"summarize": "share(wait <= 2)", "system": ""},
     ),
     ("not-runs", LONG_RUNS.assign(cost=np.sin(np.arange(2000) / 3)), {"system": "policy", **COST}),
     ("absent-runs", sorted(EXPORTS.glob("asked/closures*")), {"summarize": "sum(held)"}),
