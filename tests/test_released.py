@@ -7,11 +7,15 @@ from helpers import ROOT
 from released import PARTS
 
 RELEASES = ("0.1.0", "0.2.0", "0.3.0")
+ANY = object()
+"""In place of a value that must be there, but may have changed."""
 
 
 def differences(then, now, place):
     """Additions are no difference."""
-    if isinstance(then, dict) and isinstance(now, dict) and (then or not place.endswith("needed")):
+    if then is ANY:
+        yield from [f"{place} is gone"] * (now == "(gone)")
+    elif isinstance(then, dict) and isinstance(now, dict) and (then or not place.endswith("needed")):
         for name, value in then.items():
             yield from differences(value, now.get(name, "(gone)"), f"{place} / {name}")
     elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
@@ -47,6 +51,65 @@ def what_is_ruled_out_is_not_run(answer):
 CORRECTIONS = (a_sure_winner_is_selected, what_is_ruled_out_is_not_ahead, what_is_ruled_out_is_not_run)
 
 
+# Counted bounds, and the plans made from them, may improve in place.
+MEASURED = {"worst_gap", "expected_gap", "forecast", "lower", "upper", "ahead_by", "needed", "constants"}
+FROM_BOUNDS = {"status", "limits", "subset", "safe", "chosen", "selected"}
+WIDER = 1.5
+"""How much a stated gap may grow, where a mended guard pays for an error that it had."""
+
+
+def keys_alone(value):
+    return dict.fromkeys(value, ANY) if isinstance(value, dict) else ANY
+
+
+def still_promised(answer):
+    """A counted answer's keys, columns, settings, look and leader; for a table, its estimates and counts too."""
+    driven = "n0" in answer["settings"]
+    free = MEASURED | FROM_BOUNDS | ({"n", "estimate", "replications"} if driven else set())
+
+    def row(cells):
+        return {name: ANY if name in free else value for name, value in cells.items()}
+
+    kept = row(answer) | {"status": answer["status"], "constants": keys_alone(answer["constants"])}
+    for name in ("table", "limits", "versus_baseline"):
+        if isinstance(rows := answer.get(name), dict):
+            kept[name] = {key: row(cells) for key, cells in rows.items()}
+        elif isinstance(rows, list):
+            kept[name] = [*map(row, rows)]
+    return kept
+
+
+def losses(then, now, place):
+    """Where a counted answer says less than it did."""
+    if then["chosen"] and now["chosen"] != then["chosen"]:
+        yield f"{place} chose {then['chosen']} and now chooses {now['chosen']}"
+    if len(now["subset"]) > len(then["subset"]) + 1:
+        yield f"{place} kept {then['subset']} and now keeps {now['subset']}"
+    if then["worst_gap"] is not None and not (
+        now["worst_gap"] is not None
+        and now["worst_gap"] <= max(WIDER * then["worst_gap"], then["delta"] or 0)
+    ):
+        yield f"{place} had a gap of {then['worst_gap']} and now has {now['worst_gap']}"
+    if now["replications"] > WIDER * then["replications"]:
+        yield f"{place} took {then['replications']} runs and now takes {now['replications']}"
+    if then["needed"] and not (now["needed"] or now["chosen"]):
+        yield f"{place} had a plan, and now has neither a plan nor a choice"
+    if lost := set(then.get("safe") or ()) - set(now.get("safe") or ()):
+        yield f"{place} no longer shows {sorted(lost)} to be safe"
+
+
+def breaches(part, then, now, place):
+    for name, value in then.items():
+        if (
+            part == "counted"
+            and name in now
+            and ((isinstance(value, dict) and value.get("settings")) or {}).keys() & {"look", "final"}
+        ):
+            yield from losses(value, now[name], f"{place} / {name}")
+            value = still_promised(value)
+        yield from differences(value, now.get(name, "(gone)"), f"{place} / {name}")
+
+
 def record_of(release):
     parts = {}
     for line in (ROOT / "tests" / "formats" / f"release_{release}.jsonl").read_text("utf-8").splitlines():
@@ -69,5 +132,5 @@ def test_every_release_still_holds(part):
         difference
         for release, record in records.items()
         if part in record
-        for difference in differences(record[part], now, f"{release} / {part}")
+        for difference in breaches(part, record[part], now, f"{release} / {part}")
     ]
