@@ -66,6 +66,7 @@ class DecideKeywords(TypedDict, total=False):
     """The keywords of `decide`, less ``best``, ``delta`` and ``method``, which some functions take by name."""
 
     budget: int | None
+    more: int | None
     confidence: float | None
     n0: int | Mapping[str, int] | None
     batch: int | None
@@ -75,6 +76,7 @@ class DecideKeywords(TypedDict, total=False):
     baseline: str | Mapping[str, object] | None
     top: int | None
     exclude: SystemsGiven | None
+    exact: SystemsGiven | None
     across: str | Sequence[str] | None
     weights: Mapping[Any, float] | None
     assume: str | None

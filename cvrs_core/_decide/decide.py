@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base import checks
-from cvrs_core._base.arrays import Floats, Ints, in_own_sign
+from cvrs_core._base.arrays import Bools, Floats, Ints, in_own_sign
 from cvrs_core._base.checks import SystemsGiven, without_keys
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.limits import Limit, LimitsGiven
-from cvrs_core._base.notices import Notice
-from cvrs_core._base.text import known_spelling
+from cvrs_core._base.notices import Notice, note
+from cvrs_core._base.text import count, known_spelling, names, quote
 from cvrs_core._data.replications import (
     Replications,
     align_replications,
@@ -32,7 +32,7 @@ from cvrs_core._decide.baseline import BASELINE, baseline_named
 from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits
 from cvrs_core._decide.exhibits import distances_of
 from cvrs_core._decide.guarantee import guarantee_before_data
-from cvrs_core._decide.question import TOP, Measure, Question, measures
+from cvrs_core._decide.question import EXACT, MORE, TOP, Measure, Question, measures
 from cvrs_core._decide.replay import replayed_runs
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
 from cvrs_core._decide.rule import (
@@ -156,6 +156,8 @@ def decide_job(
     n0: int | Mapping[str, int] | None = None,
     batch: int = 1,
     controls: Sequence[str] | None = None,
+    more: int | None = None,
+    exact: SystemsGiven | None = None,
     **options: object,
 ) -> DecideJob:
     """Check the question against the data."""
@@ -171,6 +173,14 @@ def decide_job(
     source, batch, notes = loaded, settings.get("batch", 1), tuple[Notice, ...]()
     sign, used = 1 if settings["best"] == "max" else -1, controls_in_use(source.controls, controls)
     objective, limits = measures(source, sign, chosen)
+    if declared := EXACT.changed(exact):
+        settings[EXACT.name] = declared
+        mask = _declared_exact(source, declared, chosen.get(EXCLUDE.name, ()))
+        objective, *limits = (replace(one, exact=mask) for one in (objective, *limits))
+    if (more := MORE.changed(more)) is not None and budget is not None:
+        raise InputError(
+            "Give budget, which counts all runs, or more, which counts further ones, but not both."
+        )
     each = batch * condition_count(source)
     if limits and batch > 1:
         raise InputError(
@@ -189,18 +199,24 @@ def decide_job(
             notes = partly_paired(source)
         check_batch(source, batch)
         first, fewest = np.asarray(source._sample.counts[0] // batch), 1
+        if budget is not None and checks.whole("budget", budget, 1) <= (held := int(first.sum()) * each):
+            notes += (_budget_spent(budget, held),)
         limits = [
             _with_rows(measure, same_systems_with_output(source, measure.column), used) for measure in limits
         ]
         settings.pop("output", None)
     else:
-        if look and look.final and n0 is None and budget is not None:
+        if look and look.final and n0 is None and (budget is not None or more is not None):
+            if more is not None:
+                budget, more = DEFAULT_N0 * len(source.systems) * each + more, None
             # There is only one round, so it takes the whole budget.
             n0 = max(checks.whole("budget", budget, 1) // (len(source.systems) * each), 2)
         first = per_system("n0", DEFAULT_N0 if n0 is None else n0, source.systems)
         settings["n0"], fewest = compact_counts(first, source.systems), int(first.sum()) * each
         for measure in limits if not isinstance(source, Simulator) else ():
             checks.choice("The limited output", measure.output, source._truths)
+    if more is not None:
+        budget = max(int(first.sum()) * each + more, 1)
     amount, relative = (0.0, False) if delta is None else checks.amount_or_share("delta", delta)
     if amount:
         settings["delta"] = delta if relative else amount
@@ -228,6 +244,22 @@ def decide_job(
     return DecideJob(source, loaded, DECIDE, question, used, notes, settings)
 
 
+def _budget_spent(budget: int, held: int) -> Notice:
+    return note(
+        "budget-spent",
+        f"The budget of {count(budget, 'run')} is already spent, since it counts the {held:,} in hand. To plan "
+        "further runs, raise it, or give their number as more.",
+    )
+
+
+def _declared_exact(source: Replications | Source, declared: list[str], left_out: Sequence[str]) -> Bools:
+    """Marks the systems that are said not to vary."""
+    known = {*source.systems, *left_out, *(source._grid.designs if source._grid else source._named)}
+    if unknown := [name for name in declared if name not in known]:
+        raise InputError(f"exact names {quote(unknown[0])}, but the systems are {names(source.systems, 12)}.")
+    return np.isin(np.array(source.systems, dtype=object), declared)
+
+
 def _with_rows(measure: Measure, seen: Replications, controls: list[int]) -> Measure:
     return replace(measure, rows=seen._sample.with_controls(controls), numbers=numbers_to_pair_by(seen))
 
@@ -239,6 +271,7 @@ def decide(
     method: str | None = None,
     delta: float | str | None = None,
     budget: int | None = None,
+    more: int | None = None,
     confidence: float = 0.95,
     n0: int | Mapping[str, int] | None = None,
     batch: int = 1,
@@ -248,6 +281,7 @@ def decide(
     baseline: str | Mapping[str, object] | None = None,
     top: int = 1,
     exclude: SystemsGiven | None = None,
+    exact: SystemsGiven | None = None,
     across: str | Sequence[str] | None = None,
     weights: Mapping[Any, float] | None = None,
     assume: str | None = "nothing",
@@ -274,6 +308,7 @@ def decide(
         method: Only ``"decide"``, so that a result's ``settings`` can be passed back.
         delta: The smallest difference that matters: a number, or a percentage such as ``"2%"``.
         budget: The most replications in all. Without ``delta`` it is used up.
+        more: The budget as further replications, on top of those in hand or a model's first ones.
         confidence: How often the whole answer must be right.
         n0: A model's first replications of each system; 10 by default.
         batch: Average this many consecutive replications into one observation.
@@ -283,6 +318,7 @@ def decide(
         baseline: The system, such as today's, that the others are set against; or its factors' values.
         top: The length of a shortlist of the best.
         exclude: Systems to leave out, by name or by values such as ``{"nurses": 2}``.
+        exact: Systems that give the same value in every run, such as a fixed rule among random ones.
         across: Factors that are outside your control, as for `Replications.across`.
         weights: How much each of those conditions counts.
         assume: ``"normal"`` drops the guard against skew.

@@ -1,12 +1,13 @@
 """What `decide` is asked, checked and parsed once."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from cvrs_core._base.arrays import Ints
-from cvrs_core._base.checks import MAX_MAGNITUDE, MAX_SYSTEMS, Choice, Number
+from cvrs_core._base.arrays import Bools, Ints
+from cvrs_core._base.checks import MAX_MAGNITUDE, MAX_SYSTEMS, MAX_WHOLE_FIELD, Choice, Number, Systems
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import Limit, limits_from
 from cvrs_core._base.text import exact, in_condition, quote
@@ -31,6 +32,18 @@ TOP = Option(
     "The length of a shortlist of the best.",
     asks_for="shortlist",
 )
+MORE: Option[int | None] = Option(
+    "more",
+    None,
+    Number("Further runs that you can make", 0, MAX_WHOLE_FIELD),
+    "The budget, as runs on top of those in hand.",
+)
+EXACT: Option[list[str] | None] = Option(
+    "exact",
+    None,
+    Systems("Systems that do not vary"),
+    "Systems that give the same value in every run, such as a fixed rule among random ones.",
+)
 _MOST_PAIRS = 200_000
 
 
@@ -50,6 +63,8 @@ class Measure:
     """A table's limited output has its own; a model's is among the objective's."""
     condition: str | None = None
     """The condition in which a limit must hold."""
+    exact: Bools | None = None
+    """(systems,): those that the user declares not to vary."""
 
     @property
     def column(self) -> str:
@@ -85,6 +100,17 @@ def _conditions(source: Replications | Source, output: str) -> tuple[str | None,
     return source._grid.conditions
 
 
+@dataclass(frozen=True, eq=False)
+class EarlierLook:
+    """A look that was taken before, with the rows that it had. `Question.seen_at` gives them."""
+
+    look: Look
+    counts: Ints
+    """(systems,) or (trials, systems): the objective's rows then, which are at least 1."""
+    rows: Mapping[str, tuple[Sample, Ints | None]] = field(default_factory=dict)
+    """A table's rows and numbers by column, in the user's sign. A model's are the first of its present ones."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Question(Options):
     """Everything that `decide` is asked: the objective, the limits, the shortlist's length and the look."""
@@ -97,6 +123,8 @@ class Question(Options):
     """For a model, the first of its looks."""
     driven: bool
     """Whether there is a model to ask for more rows."""
+    earlier: tuple[EarlierLook, ...] = ()
+    """The looks before ``look`` whose rows are on record, oldest first. Their bounds still hold."""
 
     def __post_init__(self) -> None:
         k, m = self.k, self.top
@@ -136,6 +164,15 @@ class Question(Options):
             sample = own if measure.sign > 0 else own.negated()
         self._check(measure, sample)
         return measure.of(sample, self.hedge, self.look)
+
+    def seen_at(self, then: EarlierLook, measure: Measure, sample: Sample) -> Output:
+        """Returns a measure's rows as an earlier look had them, at its risk, given the objective's present rows."""
+        if not then.rows:
+            head = sample.head(np.broadcast_to(then.counts, sample.counts.shape))
+            return replace(self, look=then.look).seen(measure, head)
+        own, numbers = then.rows[measure.column]
+        own = own if measure.sign > 0 else own.negated()
+        return replace(measure, numbers=numbers).of(own, self.hedge, then.look)
 
     @property
     def hedge(self) -> OptionalControlSplit | None:

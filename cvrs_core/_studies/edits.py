@@ -47,7 +47,9 @@ def with_conditions(study: Study, across: list[str]) -> Study:
     """
     levels = _levels_of(study)
     exclude = [name for name in study.settings.get("exclude", ()) if name in levels]
-    return study.with_settings(across=across or None, weights=None, baseline=None, exclude=exclude or None)
+    return study.with_settings(
+        across=across or None, weights=None, baseline=None, exact=None, exclude=exclude or None
+    )
 
 
 def choices_of(study: Study) -> tuple[str, ...]:

@@ -79,7 +79,7 @@ def study_from_query(query: Mapping[str, str]) -> Study:
     usual = example_study(model := build_model(values["example"], parameters), values.get("seed"))
     notes = redrawing_notes(model, usual.seed, values.get("drawn"))
     # Links of earlier releases name no look, and keep their numbers.
-    settings = without_keys(usual.settings, "look") | given
+    settings = without_keys(usual.settings, "look", *(["budget"] if "more" in given else [])) | given
     study = replace(usual, settings=settings, finished=values.get("finished", False), _notes=notes)
     if "uses" in query and "delta" not in given and not study.method.needs:
         return study.with_settings(

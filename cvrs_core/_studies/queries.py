@@ -124,7 +124,7 @@ def study_as_shown(study: Study, analysis: str) -> Study:
     cap = None
     if not isinstance(seen.source, Replications) and seen.settings.get("budget") == EXAMPLE_BUDGET:
         cap, seen = EXAMPLE_BUDGET, seen.with_settings(budget=None)  # Without δ it would be spent.
-    if "budget" not in seen.settings and (delta := _delta_for_fixed_figures(seen)):
+    if not {"budget", "more"} & {*seen.settings} and (delta := _delta_for_fixed_figures(seen)):
         return seen.with_settings(delta=delta, budget=cap)
     return seen
 

@@ -19,7 +19,7 @@ from cvrs_core._base.text import listing, names
 from cvrs_core._data.replications import Replications
 from cvrs_core._decide.decide import decide
 from cvrs_core._decide.result import Decision
-from cvrs_core._jobs.job import NARROWING, Data, Job, grid_settings, narrow_source
+from cvrs_core._jobs.job import NARROWING, Data, Job, condition_count, grid_settings, narrow_source
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._procedures.method import Caveat, Method
 from cvrs_core._reading.read import add_rows
@@ -149,7 +149,18 @@ class Study:
             return replace(self, source=data)
         tally = self._tally.next()
         settings = without_keys(self._tally.moved(self.settings, tally), "final")
+        if "more" in settings:
+            settings = without_keys(settings, "more") | {"budget": self._budget_in_all()}
         return replace(self, source=data, settings=settings, _tally=tally)
+
+    def _budget_in_all(self) -> int:
+        """Returns the runs in hand plus ``more``: a total, which does not grow again when those runs come."""
+        data = self.base_data
+        with suppress(InputError):  # The answer says what is wrong.
+            data = self._without_excluded(data)
+        batch = max(self.settings.get("batch", 1), 1)
+        held = sum(n // batch for n in data.counts.values()) * batch * condition_count(data)
+        return int(held + self.settings["more"])
 
     def _awaiting_rows(self) -> Self:
         return self if self._plan and not self._decides else self.planned()
@@ -164,6 +175,10 @@ class Study:
             changes.setdefault("alpha_split", None)  # Its parts belong to one method.
             if own := self.settings.get("alpha_split"):
                 splits[self.method.name] = own
+        if changes.get("more") is not None:
+            changes.setdefault("budget", None)  # They are two ways to give one thing.
+        if changes.get("budget") is not None:
+            changes.setdefault("more", None)
         return replace(self, settings={**self.settings, **changes}, _other_splits=splits)
 
     def save(self, path: str | os.PathLike[str]) -> None:
