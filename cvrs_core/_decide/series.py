@@ -79,11 +79,23 @@ class OutputRuns:
     hedge: OptionalControlSplit | None = None
     look: Look | None = None
     """None if the bounds must hold however often one looks."""
+    exact: Bools | None = None
+    """(systems,): those that are declared not to vary."""
 
     def negated(self) -> Self:
         """Changes the output's sign, so that its upper bounds are this output's lower ones."""
         declared = self.declared and (-self.declared[1], -self.declared[0])
         return replace(self, sample=self.sample.negated(), declared=declared, sign=-self.sign)
+
+    @cached_property
+    def random(self) -> Bools:
+        """(systems,): those that are not declared exact."""
+        return np.ones(self.sample.counts.shape[1], dtype=bool) if self.exact is None else ~self.exact
+
+    @property
+    def wrongly_exact(self) -> Bools:
+        """Whether each system is declared exact although its runs differ."""
+        return np.asarray(~self.random & (self.extremes[1] - self.extremes[0] > self.rounding))
 
     @cached_property
     def extremes(self) -> tuple[Floats, Floats]:
@@ -127,7 +139,8 @@ class OutputRuns:
     @cached_property
     def flat(self) -> Bools:
         """(trials,): no run differs from any other, and no range says how much one could."""
-        return np.asarray((self.seen[1] - self.seen[0] <= self.rounding.max(axis=1)) & ~self.ranged)
+        same = self.seen[1] - self.seen[0] <= self.rounding.max(axis=1)
+        return np.asarray(same & ~self.ranged & self.random.any())
 
     @cached_property
     def constant(self) -> Bools:
@@ -138,12 +151,13 @@ class OutputRuns:
     @cached_property
     def fixed(self) -> Bools:
         """(trials,): constant for long enough to be taken as a fixed figure."""
-        return np.asarray(self.constant & (self.sample.counts >= RUNS_FOR_A_FIXED_FIGURE).all(axis=1))
+        enough = self.sample.counts[:, self.random] >= RUNS_FOR_A_FIXED_FIGURE
+        return np.asarray(self.constant & enough.all(axis=1))
 
     @cached_property
     def steady(self) -> Bools:
-        """Whether each system's runs have mostly one value."""
-        return _hardly_varies(self.sample, self.rounding)
+        """Whether each system's runs have mostly one value, without its being declared exact."""
+        return _hardly_varies(self.sample, self.rounding) & self.random
 
     @cached_property
     def unsettled(self) -> Bools:
@@ -172,7 +186,7 @@ class OutputRuns:
         least = np.where(self.unsettled, RUNS_INSTEAD, 0)
         least[self.constant & ~self.fixed] = RUNS_FOR_A_FIXED_FIGURE
         least[self.flat] = RUNS_WITHOUT_VARIATION
-        return least
+        return least * self.random
 
 
 class SkewParts(NamedTuple):
@@ -218,6 +232,11 @@ class Series:
             return np.where(self.as_share, max(0, self.rows.sign), high[self.trial])
         return np.where(self.as_share, 1, (high - low)[self.trial])
 
+    @property
+    def exact(self) -> Bools:
+        """Whether each series is of exact systems only, and so is its own bound."""
+        return np.asarray(~self.of_both(np.broadcast_to(self.rows.random, self.rows.sample.counts.shape)))
+
     @cached_property
     def as_share(self) -> Bools:
         return np.asarray(self.of_both(self.rows.as_share))
@@ -231,7 +250,7 @@ class Series:
             own = self.of_both(rows.extremes[1]) + self.of_both(-rows.extremes[0])
             # A pair that shows one value only has no range of its own.
             spread = np.where(own > rounding, own, spread)
-        open_ended = ~(rows.ranged | rows.fixed)[self.trial]
+        open_ended = ~(rows.ranged | rows.fixed)[self.trial] & ~self.exact
         if rows.look and rows.normal:
             # Normal differences that repeat are only rounded, unless the two systems have never differed.
             open_ended &= self.of_both(rows.steady) | (

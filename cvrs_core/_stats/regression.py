@@ -22,6 +22,8 @@ _ROUNDING = 4e-16
 WORTHWHILE = 0.05
 """A smaller share of the noise, or of the runs, is not worth the trouble."""
 
+_ENDLESS = 10**14
+"""More rows than any plan asks for."""
 _FEW_DIGITS_LEFT = 1e-7
 _FEW_VARIABLES = 16
 """With more, one matrix product for each series is quicker than one pass for each pair of variables."""
@@ -223,11 +225,15 @@ def adjusted_outputs(sample: Sample, fit: Fit) -> Floats:
     return adjusted
 
 
-def differences(sample: Sample, own: Ints, rival: Ints, numbers: Ints | None) -> tuple[Sample, Ints, Ints]:
+def differences(
+    sample: Sample, own: Ints, rival: Ints, numbers: Ints | None, exact: Bools | None = None
+) -> tuple[Sample, Ints, Ints]:
     """Makes a sample with a series for each pair: both systems' controls (TNS Model (6)), and own less rival.
 
     ``own`` and ``rival`` are places in the flattened counts. Rows pair by ``numbers``, or else by order.
     Also gives the rows that each of the two has after its last paired one.
+
+    An ``exact`` system has one value, which pairs with every row of the other. It never runs out of rows.
     """
     starts, counts = sample.starts.ravel(), sample.counts.ravel()
     if numbers is None:
@@ -236,11 +242,36 @@ def differences(sample: Sample, own: Ints, rival: Ints, numbers: Ints | None) ->
         theirs = mine + np.repeat(starts[rival] - starts[own], n)
     else:
         mine, theirs, n = _pair_by_number(starts, counts, numbers, own, rival)
-    a, b, k = sample.values.take(mine, 1), sample.values.take(theirs, 1), sample.counts.shape[1]
+    k, values, ends = sample.counts.shape[1], sample.values, starts + counts - 1
+    if exact is not None and exact.any():
+        exact = np.resize(exact, len(counts))
+        mine, theirs, n = _pair_with_exact(starts, counts, exact, (own, rival), (mine, theirs), n)
+        ends = np.where(exact, ends + _ENDLESS, ends)
+        # Its controls can explain nothing, and at their known means they are dropped.
+        at_means = np.repeat(np.tile(sample.known_means, len(sample.counts)), counts, axis=1)
+        values = np.vstack([np.where(np.repeat(exact, counts), at_means, values[:-1]), values[-1]])
+    a, b, last = values.take(mine, 1), values.take(theirs, 1), np.cumsum(n) - 1
     known = np.vstack([sample.known_means[:, own % k], sample.known_means[:, rival % k]])
-    last, ends = np.cumsum(n) - 1, starts + counts - 1
     series = Sample(np.vstack([a[:-1], b[:-1], a[-1] - b[-1]]), n[None], known)
     return series, ends[own] - mine[last], ends[rival] - theirs[last]
+
+
+def _pair_with_exact(
+    starts: Ints, counts: Ints, exact: Bools, pairs: tuple[Ints, Ints], rows: tuple[Ints, Ints], n: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """Pairs anew where a system is exact: its first row with each row of the other."""
+    own, rival = pairs
+    anew = exact[own] | exact[rival]
+    total = np.where(anew, np.where(exact[own], counts[rival], counts[own]), n)
+    mine, theirs = (
+        np.where(
+            np.repeat(exact[one], total), np.repeat(starts[one], total), segment_rows(starts[one], total)
+        )
+        for one in pairs
+    )
+    for new, old in zip((mine, theirs), rows, strict=True):
+        new[np.repeat(~anew, total)] = old[np.repeat(~anew, n)]
+    return mine, theirs, total
 
 
 def _pair_by_number(
