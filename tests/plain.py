@@ -222,15 +222,30 @@ def betting_bound(values, ceiling, error):
     return optimize.brentq(excess, min(values), top, xtol=1e-13) if excess(top) > 0 else ceiling
 
 
+def pooled_shape(outputs, own, rival, n):
+    """The skewness to allow for in own less rival, and K."""
+    a, b = np.std(outputs[own]), np.std(outputs[rival])
+    like = [min(1, 2 * np.std(y) / max(a, b)) ** 2 for y in outputs]
+    weights = [one * min(len(y), n) for one, y in zip(like, outputs, strict=True)]
+    skews = np.array([stats.skew(y) if np.std(y) > 1e-12 * max(a, b) else 0 for y in outputs])
+    by_chance = [6 * (len(y) - 2) / (len(y) + 1) / (len(y) + 3) for y in outputs]
+    skew = np.average(skews, weights=weights)
+    spread = max(0, np.average(skews**2 - by_chance, weights=weights) - skew**2)
+    u = math.sqrt((16 if len(outputs) == 2 else 4) / sum(weights) + spread)
+    return max((skew + u) * a**3, (u - skew) * b**3) / (a * a + b * b) ** 1.5, max(1, sum(like))
+
+
 def counted_bound(outputs, own, rival, error):
     """On a difference of two means at one look, with the skew judged from all systems. No controls."""
     n = min(len(outputs[own]), len(outputs[rival]))
     d = np.subtract(outputs[own][:n], outputs[rival][:n])
-    a, b = np.std(outputs[own]), np.std(outputs[rival])
-    weights = [len(y) * min(1, 2 * np.std(y) / max(a, b)) ** 2 for y in outputs]
-    skew, u = np.average([stats.skew(y) for y in outputs], weights=weights), 2 / math.sqrt(sum(weights))
-    u *= 2 if len(outputs) == 2 else 1
-    shape = max((skew + u) * a**3, (u - skew) * b**3) / (a * a + b * b) ** 1.5
-    guard = max(4 * shape, 3 * stats.skew(d) + 4 * max(0, 1 - d.var() / (a * a + b * b)) / math.sqrt(n))
-    t = stats.t.isf(error, n - 1)
+    shared = max(0, 1 - d.var() / (np.var(outputs[own]) + np.var(outputs[rival])))
+    (shape, systems), hidden = pooled_shape(outputs, own, rival, n), 0
+    if len(outputs) > 2:
+        common = np.array([y[: min(map(len, outputs))] for y in outputs])
+        common = common - common.mean(axis=1, keepdims=True)
+        hidden, fewer = pooled_shape(common - np.median(common, axis=0), own, rival, n)
+        systems = min(systems, fewer)
+    of_pair = (3 * stats.skew(d) + 4 * shared / math.sqrt(n)) * min(1, 4 / systems)
+    guard, t = max(0, 4 * shape, 4 * shared * hidden, of_pair), stats.t.isf(error, n - 1)
     return d.mean() + (t + guard * (2 * t * t + 1) / (6 * math.sqrt(n))) * stats.sem(d)

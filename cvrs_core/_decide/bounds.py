@@ -327,19 +327,24 @@ class PooledGuard(Student):
     def show_multiplier(self, show: Working, series: Series, error: float, terms: dict[str, Any]) -> str:
         super().show_multiplier(show, series, error, terms)
         parts = series.skew_parts
-        terms |= parts._asdict() | {
-            "G": series.guard,
-            "M": self.multiplier(terms["t"], series.guard, series.n),
-        }
-        terms["γ"] = parts.own
-        note = "From the skewness of all systems with like noise, and an allowance for its error."
-        show.add("Skewness to allow for", "shape", parts.shape, note=note)
+        terms |= {"shape": parts.shape.allowed, "γ": parts.own, "shared": parts.shared, "K": parts.systems}
+        terms |= {"G": series.guard, "M": self.multiplier(terms["t"], series.guard, series.n)}
+        note = (
+            "From the skewness of all systems with like noise, and an allowance for its error and its spread."
+        )
+        show.add("Skewness to allow for", "shape", terms["shape"], note=note)
         show.add("Skewness of these rows", "γ", parts.own)
-        own = "3 × {γ}"
+        show.add("Systems of like noise", "K", parts.systems, note="A quieter system counts for less than 1.")
+        pooled, own = "4 × {shape}", "3 × {γ}"
         if series.rival is not None:
             show.add("Share of the noise that pairing removes", "shared", parts.shared)
-            own += " + 4 × {shared} / √({n})"
-        show.add("The guard", f"G = max(0, 4 × {{shape}}, {own})", series.guard, terms)
+            own = "(3 × {γ} + 4 × {shared} / √({n}))"
+        if parts.without_luck:
+            terms["shape₂"] = parts.without_luck.allowed
+            note = "The same as shape, once each replication's median over the systems is taken out."
+            show.add("Skewness under the shared luck", "shape₂", terms["shape₂"], note=note)
+            pooled += ", 4 × {shared} × {shape₂}"
+        show.add("The guard", f"G = max(0, {pooled}, {own} × min(1, 4 / {{K}}))", series.guard, terms)
         show.add("With the skew guard", "M = {t} + {G} × (2 × {t}² + 1) / (6 × √({n}))", terms["M"], terms)
         return "{M}"
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cvrs_core._base.arrays import Bools, Floats, Ints, pick
+from cvrs_core._base.arrays import Bools, Floats, Ints, pick, segment_rows
 from cvrs_core._base.checks import Flag, Number
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import Option
 from cvrs_core._stats.regression import Fit, adjusted_outputs
-from cvrs_core._stats.skew import PooledSkew
+from cvrs_core._stats.skew import PooledSkew, pool_skewness
 
 LOOK: Option[int | None] = Option(
     "look",
@@ -35,6 +35,7 @@ RUNS_WITHOUT_VARIATION = 1000
 """If no run differs from any other by then, more of them are not asked for."""
 RUNS_FOR_A_FIXED_FIGURE = 5
 _ROUNDING = 1e-13
+_FEWEST_FOR_A_MEDIAN = 3
 
 
 class Look(NamedTuple):
@@ -188,15 +189,80 @@ class OutputRuns:
         least[self.flat] = RUNS_WITHOUT_VARIATION
         return least * self.random
 
+    @cached_property
+    def fit(self) -> Fit:
+        """Each system's own fit."""
+        raise NotImplementedError
+
+    @cached_property
+    def pool_without_luck(self) -> PooledSkew | None:
+        """The pool of what is left when each replication's shared luck, which can hide a skew, is taken out.
+
+        None with under three random systems, whose median would say nothing.
+        """
+        if self.random.sum() < _FEWEST_FOR_A_MEDIAN:
+            return None
+        rows, n = self._common_rows()
+        values, starts = adjusted_outputs(self.sample, self.fit)[rows], np.cumsum(n) - n
+
+        def mean(values: Floats) -> Floats:
+            return np.asarray(np.add.reduceat(values, starts, axis=1) / n)
+
+        left = values - np.repeat(mean(values), n, axis=1)
+        left -= np.median(left, axis=0)
+        left -= np.repeat(mean(left), n, axis=1)
+        deviation, skew = np.zeros((2, *self.sample.counts.shape))
+        spread = np.sqrt(mean(left * left))
+        spread[spread <= self.rounding.T[self.random]] = 0
+        left /= np.repeat(np.where(spread > 0, spread, np.inf), n, axis=1)
+        deviation[:, self.random], skew[:, self.random] = spread.T, mean(left * left * left).T
+        return pool_skewness(np.broadcast_to(n[:, None], skew.shape), deviation, skew)
+
+    def _common_rows(self) -> tuple[Ints, Ints]:
+        """Finds the rows that all random systems have, as (those systems, rows), and how many each trial has.
+
+        They go by replication number, or by order if fewer than half match.
+        """
+        starts, counts = self.sample.starts[:, self.random], self.sample.counts[:, self.random]
+        n = counts.min(axis=1)
+        if self.numbers is not None:  # Only a table has them, and it is one trial.
+            rows = segment_rows(starts, counts)
+            _, which, times = np.unique(self.numbers[rows], return_inverse=True, return_counts=True)
+            common = times == counts.size
+            if common.sum() >= max(n[0] / 2, 2):
+                return rows[common[which]].reshape(counts.size, -1), common.sum(keepdims=True)
+        return np.repeat(starts.T, n, axis=1) + segment_rows(np.zeros_like(n), n), n
+
+
+class Shape(NamedTuple):
+    """The skewness that one pool allows for in a series."""
+
+    allowed: Floats
+    seen: Floats
+    """``allowed`` without its allowance for error."""
+    systems: Floats
+    """K."""
+
 
 class SkewParts(NamedTuple):
     """The parts of the guard at a counted look."""
 
-    shape: Floats
-    seen: Floats
-    """``shape`` without its allowance for error."""
+    shape: Shape
+    without_luck: Shape | None
     own: Floats
     shared: Floats
+    systems: Floats
+    """K, the smaller of the two pools'."""
+
+    def guard(self, n: Ints | None) -> Floats:
+        """Computes G for ``n`` rows, or without its allowances for having few."""
+        own = self.own * 3 + (0 if n is None else 4 * self.shared / np.sqrt(n))
+        # Among many systems, some rival's own skewness is always high by chance.
+        guard = np.maximum(own * np.minimum(1, 4 / self.systems), 0)
+        for shape, weight in ((self.shape, 4), (self.without_luck, 4 * self.shared)):
+            if shape:
+                guard = np.maximum(guard, weight * (shape.seen if n is None else shape.allowed))
+        return np.asarray(guard)
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,34 +334,40 @@ class Series:
     @cached_property
     def guard(self) -> Floats:
         """The skewness that its bound allows for: γ, or G at a counted look."""
-        if self.pool is None:
-            return self.skew
-        shape, _, own, shared = self.skew_parts
-        return np.asarray(np.maximum(np.maximum(4 * shape, 3 * own + 4 * shared / np.sqrt(self.n)), 0))
+        return self.skew if self.pool is None else self.skew_parts.guard(self.n)
 
     @property
     def guard_doubt(self) -> Floats:
         """The part of G that allows for having few rows."""
-        if self.pool is None:
-            return np.zeros(self.n.shape)
-        return np.asarray(self.guard - np.maximum(np.maximum(4 * self.skew_parts.seen, 3 * self.skew), 0))
+        return np.zeros(self.n.shape) if self.pool is None else self.guard - self.skew_parts.guard(None)
 
     @cached_property
     def skew_parts(self) -> SkewParts:
         assert self.pool is not None
-        deviation, trial = self.pool.deviation, self.trial
+        shape = self._shape(self.pool)
         if self.rival is None:
-            return SkewParts(
-                self.pool.skew + self.pool.doubt, self.pool.skew, self.skew, np.zeros(self.n.shape)
-            )
-        own, rival = deviation[trial, self.own], deviation[trial, self.rival]
-        noisier, both = np.where(own >= rival, self.own, self.rival), np.maximum(np.hypot(own, rival), 1e-150)
-        skew, doubt = self.pool.skew[trial, noisier], self.pool.doubt[trial, noisier]
-        shape, seen = (
+            return SkewParts(shape, None, self.skew, np.zeros(self.n.shape), shape.systems)
+        own, rival = (self.pool.deviation[self.trial, one] for one in (self.own, self.rival))
+        both = np.maximum(np.hypot(own, rival), 1e-150)
+        left = np.minimum(np.sqrt(self.fit.residual_squares / self.n), both) / both
+        second = self._shape(self.rows.pool_without_luck) if self.rows.pool_without_luck else None
+        systems = np.minimum(shape.systems, (second or shape).systems)
+        return SkewParts(shape, second, self.skew, 1 - left**2, systems)
+
+    def _shape(self, pool: PooledSkew) -> Shape:
+        own = pool.deviation[self.trial, self.own]
+        rival = own if self.rival is None else pool.deviation[self.trial, self.rival]
+        noisier = self.own if self.rival is None else np.where(own >= rival, self.own, self.rival)
+        skew, weight, spread, systems = pool.like(self.trial, noisier, self.n)
+        # With two systems one bound has all the risk, and lognormal noise needs the larger allowance.
+        doubt = np.sqrt((4 if self.rows.random.sum() > 2 else 16) / weight + spread)
+        if self.rival is None:
+            return Shape(skew + doubt, skew, systems)
+        both = np.maximum(np.hypot(own, rival), 1e-150)
+        allowed, seen = (
             np.maximum((u + skew) * (own / both) ** 3, (u - skew) * (rival / both) ** 3) for u in (doubt, 0)
         )
-        left = np.minimum(np.sqrt(self.fit.residual_squares / self.n), both) / both
-        return SkewParts(shape, seen, self.skew, 1 - left**2)
+        return Shape(allowed, seen, systems)
 
 
 def skewness(series: Sample, fit: Fit, rounding: Floats) -> Floats:
