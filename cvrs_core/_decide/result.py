@@ -158,6 +158,19 @@ class Decision(ChoosingResult):
         )
 
     @cached_property
+    def _could_be_exact(self) -> tuple[str, ...]:
+        """The systems in play that are held back for want of variation, and gave one value of each output."""
+        question = self._question
+        outputs = [question.seen(one, self._rows) for one in (question.objective, *question.limits)]
+        marked = np.any([one.unsettled[0] & one.kind.bell_shaped for one in outputs], axis=0)
+        for sample in (one.sample for one in outputs):
+            values, starts = sample.values[-1], sample.starts[0]
+            same = np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)
+            marked &= same & (sample.counts[0] > 1)
+        in_play = set(self.subset) - set(self.settings.get("exact", ()))
+        return tuple(one for one in compress(self.data.systems, marked) if one in in_play)
+
+    @cached_property
     def subset(self) -> tuple[str, ...]:
         """The systems that could be the best, in the order of the input."""
         return tuple(compress(self.data.systems, (one != RULED_OUT for one in self.table["status"].tolist())))
@@ -278,6 +291,7 @@ class Decision(ChoosingResult):
             contenders=self.subset,
             gap=math.inf if self.safe is None and limits else self._gap_to_those_that_vary,
             apart={system: int(self.table["n"][system]) for system in self._apart},
+            exact=tuple(one for one in self.settings.get("exact", ()) if one in self.table.index),
             hopefuls=self._hopefuls,
             delta=self.delta,
             limits=tuple(limits),
@@ -292,6 +306,7 @@ class Decision(ChoosingResult):
                 too_close=self._too_close,
                 to_tell=self._to_tell,
                 final=self.final,
+                spent="budget" in self.settings and self.budget <= self.replications,
             ),
         )
         for statement in self._statements:

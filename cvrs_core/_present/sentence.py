@@ -40,16 +40,18 @@ def the_limits(verdict: Verdict) -> str:
     return "the limits" if len(verdict.limits) > 1 else "the limit"
 
 
-def could_miss(runs: int) -> str:
-    rarity = math.ceil(-1 / math.expm1(-math.log(2) / runs))
-    return f"{count(runs, 'run')} would probably miss an event rarer than 1 in {rarity:,}"
+def could_miss(runs: int, confidence: float = 0.95) -> str:
+    """Words the commonest event that so many runs miss with a chance of 1 − ``confidence``."""
+    chance = -math.expm1(math.log1p(-confidence) / runs)
+    often = f"1 run in {round(1 / chance):,}" if chance < 0.4 else f"{chance:.0%} of runs"
+    return f"{count(runs, 'run')} can miss an event that comes in {often}"
 
 
 def set_apart(verdict: Verdict) -> str:
     if not (apart := verdict.apart):
         return ""
     is_ = "are" if len(apart) > 1 else "is"
-    missed = could_miss(min(apart.values()))
+    missed = could_miss(min(apart.values()), verdict.confidence)
     return f"{some(list(apart))} hardly varied, and {is_} not compared yet: {missed}."
 
 
@@ -370,6 +372,8 @@ def way_out(verdict: Verdict) -> str:
     runs = verdict.next
     if verdict.state not in _OPEN or runs.too_close or (runs.needed and not runs.over_budget):
         return ""
+    if runs.spent and not runs.final:
+        return "The budget is spent: raise it, or settle for a less exact answer."
     if runs.over_budget:
         return "Raise the budget, or settle for a less exact answer."
     if verdict.state is State.NONE_SHOWN:

@@ -198,6 +198,8 @@ class NextRuns:
     """The further replications that should show whether the hopefuls meet the limits."""
     final: bool = False
     """Whether the user can make no more."""
+    spent: bool = False
+    """Whether the user gave a budget, and the runs in hand have used it up."""
     each: int = 1
     """The runs in one replication: one in each condition."""
 
@@ -222,6 +224,8 @@ class Verdict:
     """How much worse the leaders can be than the best of those that are not ``apart``."""
     apart: Mapping[str, int] = field(default_factory=dict)
     """The systems that vary too little to be compared yet, with their runs."""
+    exact: tuple[str, ...] = ()
+    """The systems that the user declares not to vary."""
     delta: float | None = None
     """The precision asked for."""
     interval: tuple[float, float] | None = None
