@@ -9,7 +9,9 @@ from cvrs_core._base.notices import WARNING
 from cvrs_core._base.text import listing, names, quote
 from cvrs_core._data.replications import Replications
 from cvrs_core._jobs.result import ProcedureResult, Result, as_flag, plain
-from cvrs_core._present.table import PRINT, TERMINAL, VERBOSE, Exhibit, display_table
+from cvrs_core._present.table import PRINT, TERMINAL, VERBOSE, Exhibit, View, display_table
+
+_LONG_PLAN = View(10)
 
 
 def as_json(result: Result) -> str:
@@ -45,8 +47,19 @@ def in_brief(result: Result, hints: bool = True) -> list[str]:
 
 
 def plan_text(plan: pd.DataFrame) -> str:
-    """Writes the table of the runs to make next."""
-    return display_table(Exhibit("Run plan", plan, estimated=False), PRINT).as_text("--json")
+    """Writes the table of the runs to make next; of a long one, its size and its largest parts."""
+    if len(plan) <= PRINT.most_rows:
+        return display_table(Exhibit("Run plan", plan, estimated=False), PRINT).as_text("--json")
+    largest = plan.sort_values("replications", ascending=False, kind="stable")
+    table = display_table(Exhibit("Run plan", largest, estimated=False), _LONG_PLAN)
+    return f"{plan_summary(plan)}. The largest parts:\n{table.as_text('--plan FILE')}"
+
+
+def plan_summary(plan: pd.DataFrame) -> str:
+    """Words the size of a plan that is too long to take in."""
+    runs = plan["replications"]
+    each = f"{runs.max():,}" if runs.min() == runs.max() else f"{runs.min():,} to {runs.max():,}"
+    return f"{runs.sum():,} runs in all: {each} each of {len(plan):,} systems"
 
 
 def _tables(result: Result) -> Iterator[str]:

@@ -8,7 +8,7 @@ from cvrs_core._data.grid import factors_in_name, name_from_factors
 from cvrs_core._present.sentence import capitalized, set_apart
 from cvrs_core._present.verdict import Assurance, State, Verdict
 
-_MOST_WEIGHTS, _MOST_LEFT_OUT = 8, 4
+_MOST_WEIGHTS, _MOST_LEFT_OUT, _MOST_PLANNED = 8, 4, 3
 
 
 @dataclass(frozen=True)
@@ -24,17 +24,25 @@ def facts(verdict: Verdict, doubted: bool) -> tuple[Fact, ...]:
     sure = Fact("Confidence", *_how_sure(verdict, doubted))
     if not (runs := verdict.next).needed:
         return sure, used
-    text = listing((f"{more * runs.each:,} of {quote(system)}" for system, more in runs.needed.items()), 3)
+    text = listing(
+        (f"{more * runs.each:,} of {quote(system)}" for system, more in runs.needed.items()), _MOST_PLANNED
+    )
+    if len(runs.needed) > _MOST_PLANNED:
+        fewest, most = (f"{end(runs.needed.values()) * runs.each:,}" for end in (min, max))
+        each = most if fewest == most else f"{fewest} to {most}"
+        text = f"{each} each of {len(runs.needed):,} options, as the run plan lists them"
     text += ". That is more than the budget allows." if runs.over_budget else "."
     return Fact("What to run next", count(runs.total, "more run"), text), sure, used
 
 
 def scope(verdict: Verdict) -> str:
-    """What the answer takes as given: unequal weights, and what was left out. Empty if there is neither."""
+    """What the answer takes as given: unequal weights, exact systems, and what was left out. Empty if nothing."""
     said = []
     if verdict.conditions and len({*(weights := verdict.conditions.weights).values()}) > 1:
         each = (f"{number(100 * share, 3)}% for {condition}" for condition, share in weights.items())
         said.append(f"The weights are {listing(each, _MOST_WEIGHTS)}.")
+    if verdict.exact:
+        said.append(f"Taken not to vary: {names(verdict.exact, _MOST_LEFT_OUT)}.")
     if gone := [*_systems_left_out(verdict), *verdict.conditions_left_out]:
         said.append(f"Left out: {listing(gone, _MOST_LEFT_OUT)}.")
     return " ".join(said)

@@ -143,7 +143,12 @@ def make_chart(
     leads, contends = (status == CHOSEN) | (status == LEADING), status == CONTENDER
     means = verdict.estimates if isinstance(objective, Distances) else objective["estimate"]
     loss: Floats = np.asarray(means, dtype=np.float64) * (1 if verdict.best == "min" else -1)
-    shown = _rows_shown(loss, leads, contends, is_baseline | index.isin(verdict.hopefuls[:1]))
+    named = is_baseline | index.isin(verdict.hopefuls[:1])
+    if isinstance(objective, Distances) and contends.any():
+        # The rival whose best case sets the stated gap need not be among the nearest.
+        reach = objective.table["upper"] if verdict.best == "max" else -objective.table["lower"]
+        named[np.where(contends, reach.fillna(-np.inf), -np.inf).argmax()] = True
+    shown = _rows_shown(loss, leads, contends, named)
     short = short_names(index.tolist())
     names = dict(zip(index, without_shared_words([short.get(one, one) for one in index]), strict=True))
     rows = _ChartRows(index[shown].tolist(), leads[shown], baseline, runs, names)

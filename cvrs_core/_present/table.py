@@ -58,6 +58,8 @@ _TYPED_FIGURES = ("limit", "tolerance")
 _WORKING = ("ahead_by", "threshold", "difference", "allowance", "mean_std_error", "controls")
 MOST_ROWS = 25
 """The rows of a table by system that the terminal shows."""
+_MANY, _ROWS_OF_MANY = 100, 10
+"""A screenful of so many systems says no more than the first few."""
 
 
 @dataclass(frozen=True)
@@ -187,6 +189,8 @@ def display_table(exhibit: Exhibit, view: View, only: Iterable[Any] | None = Non
         names, whole = [whole.index.name, *names], whole.reset_index()
     # A short list of something other than systems is of no use in part.
     most = view.most_rows if "system" in whole or view in (PAGE, REPORT) else len(places)
+    if view in (TERMINAL, PRINT) and "system" in whole and len(places) > _MANY:
+        most = _ROWS_OF_MANY
     places, hidden = places[:most], max(len(places) - most, 0)
     whole, units = (whole, {}) if view.in_full else _in_own_terms(whole.reset_index(drop=True), exhibit)
     rounds = exhibit.estimated and not view.in_full
