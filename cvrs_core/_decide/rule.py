@@ -16,7 +16,7 @@ from cvrs_core._decide.bounds import Bounds
 from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits, certify_best
 from cvrs_core._decide.output import Output
 from cvrs_core._decide.plan import StepSize, forecast_half_width
-from cvrs_core._decide.question import ASSUME, TOP, Question
+from cvrs_core._decide.question import ASSUME, EXACT, MORE, TOP, Question
 from cvrs_core._decide.series import FINAL, LOOK
 from cvrs_core._jobs.job import ACROSS, BOUNDS, EXCLUDE, LIMITS, OUTPUT, WEIGHTS
 from cvrs_core._procedures.method import OPTIONAL_CONTROLS, WITHIN_DELTA, Method, Selected
@@ -294,6 +294,6 @@ DECIDE = Method(
     takes=(
         *(OUTPUT, LIMITS),
         *(option for kind in STATEMENTS for option in kind.options),
-        *(TOP, EXCLUDE, ACROSS, WEIGHTS, ASSUME, BOUNDS, OPTIONAL_CONTROLS, LOOK, FINAL),
+        *(TOP, EXCLUDE, EXACT, ACROSS, WEIGHTS, ASSUME, BOUNDS, OPTIONAL_CONTROLS, LOOK, FINAL, MORE),
     ),
 )
