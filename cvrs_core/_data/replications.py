@@ -40,7 +40,7 @@ from cvrs_core._data.grid import (
 )
 from cvrs_core._data.log import Log, WarmUp
 from cvrs_core._data.reading import Reading
-from cvrs_core._data.runs import UNRECORDED, Column, Runs, as_rows
+from cvrs_core._data.runs import UNRECORDED, Column, Runs, RunsAtLook, as_rows
 from cvrs_core._data.sample import Sample
 
 
@@ -97,6 +97,8 @@ class Replications(Printable):
     """If the systems are designs across conditions: the table that they were made from."""
     _look: int = 1
     """The look at which `decide` left off running these rows. They cannot count as an earlier one."""
+    _earlier: tuple[RunsAtLook, ...] = ()
+    """The runs that it had before each addition of rows, oldest first. Across conditions they are the cells'."""
 
     @classmethod
     def _of(cls, runs: Runs, output: str, **fields: Any) -> Self:
@@ -319,7 +321,30 @@ class Replications(Printable):
         keep = (before < most[owner]) | ((held > 0) & (held <= most))[owner]
         made = self._made and replace(self._made, driven=False)
         shorter = _output_fields(runs.only(keep), self.output)
-        return replace(self, **shorter, _origin=(), _made=made, _before=None, _look=1)
+        return replace(self, **shorter, _origin=(), _made=made, _before=None, _look=1, _earlier=())
+
+    def _looks_before(self, look: int) -> tuple[RunsAtLook, ...]:
+        """Returns the record of the looks before this one, each with its own number.
+
+        Additions that no study numbered are the looks just before, if there is room for one each. If there is
+        not, several came between two looks, and nothing says which rows were seen.
+        """
+        numbered = [then for then in self._earlier if then.look]
+        others = [then for then in self._earlier if not then.look]
+        if (first := look - len(others)) >= max([self._look, *((then.look or 0) + 1 for then in numbered)]):
+            numbered += [replace(then, look=number) for number, then in enumerate(others, first)]
+        return tuple({then.look: then for then in numbered if (then.look or 0) < look}.values())
+
+    def _with_earlier(self, earlier: Sequence[RunsAtLook]) -> Self:
+        cells = self._cells and self._cells._with_earlier(earlier)
+        return replace(self, _earlier=tuple(earlier), _cells=cells)
+
+    def _at(self, then: RunsAtLook) -> "Replications":
+        """Returns the table as an earlier look had it. Refuses if that had no value of the output in use."""
+        cells = self._as_cells
+        fixed = [*(cells.reading.parameters if cells.reading else cells._parameters)]
+        cells = replace(cells, **_output_fields(then.among(cells._runs, fixed), cells.output), _earlier=())
+        return cells._folded(self._grid) if self._grid else cells
 
     def _rows(self, keep: Bools) -> Self:
         """Returns the table with only these of the rows in use. Failed runs stay on record."""

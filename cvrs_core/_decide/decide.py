@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import IO, Any, TypeAlias
@@ -32,7 +33,7 @@ from cvrs_core._decide.baseline import BASELINE, baseline_named
 from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits
 from cvrs_core._decide.exhibits import distances_of
 from cvrs_core._decide.guarantee import guarantee_before_data
-from cvrs_core._decide.question import EXACT, MORE, TOP, Measure, Question, measures
+from cvrs_core._decide.question import EXACT, MORE, TOP, EarlierLook, Measure, Question, measures
 from cvrs_core._decide.replay import replayed_runs
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
 from cvrs_core._decide.rule import (
@@ -189,9 +190,11 @@ def decide_job(
     look = (
         Look(chosen.get(LOOK.name, 1), FINAL.name in chosen) if {LOOK.name, FINAL.name} & {*chosen} else None
     )
+    earlier: tuple[EarlierLook, ...] = ()
     if isinstance(source, Replications):
         if look and source._look > look.number:
             look, settings[LOOK.name] = look._replace(number=source._look), source._look
+        earlier = _earlier_looks(source, look.number, limits, used, batch) if look else ()
         if batch > 1:
             source, notes = align_replications(source, strict=False)
         else:
@@ -239,9 +242,40 @@ def decide_job(
         top=chosen.get(TOP.name, TOP.default),
         batch=batch,
         look=look,
+        earlier=earlier,
         driven=not isinstance(source, Replications),
     )
     return DecideJob(source, loaded, DECIDE, question, used, notes, settings)
+
+
+def _earlier_looks(
+    data: Replications, look: int, limits: Sequence[Measure], controls: list[int], batch: int
+) -> tuple[EarlierLook, ...]:
+    """Lays out the rows of each earlier look as the present ones are.
+
+    A look that lacked a system or an output of this question could not have answered it, and is left out.
+    """
+    found = []
+    for then in data._looks_before(look):
+        with suppress(InputError):
+            table = data._at(then)
+            if table.systems != data.systems:
+                continue
+            if batch > 1:
+                table, _ = align_replications(table, strict=False)
+                check_batch(table, batch)
+            tables = {one.column: same_systems_with_output(table, one.column) for one in limits}
+            rows = {
+                column: (
+                    seen._sample.with_controls(controls).batched(batch),
+                    numbers_to_pair_by(seen) if batch == 1 else None,
+                )
+                for column, seen in (tables | {data.output: table}).items()
+            }
+            found.append(
+                EarlierLook(Look(then.look or 1, then.final), table._sample.counts[0] // batch, rows)
+            )
+    return tuple(found)
 
 
 def _budget_spent(budget: int, held: int) -> Notice:

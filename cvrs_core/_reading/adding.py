@@ -25,7 +25,7 @@ from cvrs_core._data.appending import (
 )
 from cvrs_core._data.reading import LeftOut, Reading
 from cvrs_core._data.replications import Replications
-from cvrs_core._data.runs import Runs
+from cvrs_core._data.runs import Runs, RunsAtLook
 from cvrs_core._reading.cells import is_filled
 from cvrs_core._reading.files import PASTED, File, gather
 from cvrs_core._reading.logs.opening import are_paths
@@ -189,6 +189,7 @@ def joined(data: Replications, upload: Upload, *, again: bool = False) -> Replic
     """``data`` with the upload's new rows. Those that were accepted before, and come ``again``, are only doubted."""
     addition = addition_name(len(data._origin), upload.table.sources)
     ignore = data.reading.arguments.get("ignore", ()) if data.reading else ()
+    data = data._with_earlier([*data._earlier, RunsAtLook.of(data._runs)])
     if data.reading and addition in ignore:
         left_out = (*data.reading.left_out, LeftOut(addition, "as you asked"))
         return replace(

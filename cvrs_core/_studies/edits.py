@@ -90,8 +90,26 @@ def with_looks_of_earlier(study: Study, others: Iterable[Study]) -> Study:
             settings = {**study.settings, "look": other.settings.get("look", 1)}
             seen = replace(study, source=earlier, settings=settings, _tally=other._tally)
             alike = data.with_output(earlier.output) if earlier.output in data.outputs else data
-            counts.append(replace(seen._with_rows(alike), source=data))
-    return max(counts, key=lambda one: (one._tally.final is not None, one.settings.get("look", 1)))
+            later = seen._with_rows(alike)
+            record = later.base_data._earlier if _numbered_alike(data, earlier) else ()
+            counts.append(replace(later, source=data._with_earlier(record)))
+    return max(
+        counts,
+        key=lambda one: (
+            one._tally.final is not None,
+            one.settings.get("look", 1),
+            len(one.base_data._earlier),
+        ),
+    )
+
+
+def _numbered_alike(data: Replications, earlier: Replications) -> bool:
+    """Says whether the rows that ``earlier`` had of these systems have the same numbers in ``data``."""
+    now, then = (
+        dict(zip(one.systems, np.split(one._numbers, one._sample.starts[0, 1:]), strict=True))
+        for one in (data.with_output(earlier.output) if earlier.output in data.outputs else data, earlier)
+    )
+    return all(np.array_equal(now[system][: len(old)], old) for system, old in then.items() if system in now)
 
 
 def _begins_with(data: Replications, earlier: Replications) -> bool:

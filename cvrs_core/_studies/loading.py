@@ -12,10 +12,11 @@ from typing import IO, Any
 from cvrs_core._base import checks
 from cvrs_core._base.checks import MAX_STUDY_BYTES
 from cvrs_core._base.errors import InputError
+from cvrs_core._data.replications import Replications
 from cvrs_core._reading.files import File, named_bytes
 from cvrs_core._studies.edits import without_last_addition
 from cvrs_core._studies.settings import typed_settings, typed_splits
-from cvrs_core._studies.stored_table import unpack_table
+from cvrs_core._studies.stored_table import additions_as_looks, unpack_table
 from cvrs_core._studies.study import Plan, Study
 from cvrs_core._studies.study_file import INDEX, StudyArchive, redrawing_notes, unknown_name
 from cvrs_core._studies.study_file import VERSION as VERSION
@@ -32,6 +33,7 @@ _DAMAGE = (
     OSError,
     RuntimeError,
     ValueError,
+    OverflowError,
     TypeError,
     LookupError,
     AttributeError,
@@ -98,9 +100,36 @@ def _study(index: dict[str, Any], member: Callable[[str], bytes]) -> Study:
         _tally=LookCounter.stored(index["tally"]) if "tally" in index else LookCounter().at(additions),
     )
     without_last_addition(study)  # A damaged record is refused now, rather than at the click.
+    if isinstance(source, Replications) and index["version"] < 4:
+        study = _with_looks_recovered(study)
     if isinstance(source, Model):
         study = replace(study, _notes=redrawing_notes(source, study.seed, index.get("drawn")))
     if not plan:
         return study
     settings = typed_settings(plan["settings"], study._crn)
     return replace(study, _plan=Plan(settings, str(plan["first_stage"]), int(plan["rows"])))
+
+
+def _with_looks_recovered(study: Study) -> Study:
+    """Returns a study of version 3 or less with the earlier looks whose numbers can be told.
+
+    An addition that was undone leaves a gap in the numbers, and only the last addition says where it stood.
+    """
+    data, tally = study.base_data, study._tally
+    if not (earlier := additions_as_looks(data)):
+        return study
+    first, last = study.settings.get("look", tally.now + 1) - tally.now, len(earlier) - 1
+    known = (
+        {last: data._before.question["addition"]}
+        if data._before and "addition" in data._before.question
+        else {}
+    )
+    if tally.now == len(earlier) or known.get(last) == last:
+        known = {place: place for place in range(len(earlier))}
+    looks = [
+        replace(earlier[place], look=first + addition, final=tally.final == addition)
+        for place, addition in known.items()
+        if first + addition >= 1
+    ]
+    before = data._before and replace(data._before, data=data._before.data._with_earlier(looks[:-1]))
+    return replace(study, source=replace(data._with_earlier(looks), _before=before))

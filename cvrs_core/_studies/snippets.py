@@ -59,8 +59,9 @@ def snippet_of(result: ProcedureResult) -> Snippet:
     method, made = METHODS[result.method], result.data._made
     analysis = method.analysis
     fewer = result.data._excluded or result.data._grid or (made and made.model.systems != result.data.systems)
-    if (analysis in ("select", "decide") and result._doubted) or (analysis == "select" and fewer):
-        # Only the saved study remembers what cost it its proof, or whom `select` is to leave out.
+    doubted = analysis in ("select", "decide") and result._doubted
+    if doubted or (analysis == "select" and fewer) or (analysis == "decide" and _files_lose_looks(result)):
+        # Only the saved study remembers what cost it its proof, its looks, or whom `select` is to leave out.
         return Snippet(
             (f'result = cv.load("{DEFAULT_NAME}").result',), (analysis, DEFAULT_NAME), (DEFAULT_NAME,)
         )
@@ -71,6 +72,17 @@ def snippet_of(result: ProcedureResult) -> Snippet:
         return model_snippet(analysis, made.model, result.settings | {"seed": made.seed})
     gone = {"exclude": list(result.data._excluded)} if result.data._grid and result.data._excluded else {}
     return table_snippet(analysis, result.data._as_cells, grid_settings(result.data) | gone | result.settings)
+
+
+def _files_lose_looks(result: ProcedureResult) -> bool:
+    """Says whether adding the table's files one by one would give other earlier looks than the result had."""
+    data, look = result.data, result.settings.get("look", 1)
+    if (data._made and data._made.driven) or look == 1:
+        return False
+    added = len(data._origin[1:])
+    from_files = [(number, False) for number in range(look - added, look)] if added < look else []
+    had = [(then.look, then.final) for then in data._looks_before(look)]
+    return had != from_files
 
 
 def table_snippet(analysis: str, data: Replications, keywords: Mapping[str, Any]) -> Snippet:
@@ -184,7 +196,7 @@ def flag_words(keywords: Mapping[str, Any]) -> list[str]:
         elif name == "limits":
             typed = (limit if isinstance(limit, str) else typed_form(limit) for limit in value)
             words += [word for text in typed for word in flag_words({"limit": text})]
-        elif name in ("sheet", "exclude", "across") and isinstance(value, list | tuple):
+        elif name in ("sheet", "exclude", "across", "exact") and isinstance(value, list | tuple):
             words += [word for title in value for word in flag_words({name: title})]
         elif name in _LISTS_WITH_SPACES:
             words += [f"--{flag}", *map(str, value)]

@@ -23,7 +23,7 @@ from cvrs_core._base.notices import Doubt
 from cvrs_core._data.log import Log
 from cvrs_core._data.reading import LeftOut, Reading
 from cvrs_core._data.replications import EarlierRuns, Replications
-from cvrs_core._data.runs import Column, Runs
+from cvrs_core._data.runs import Column, Runs, RunsAtLook
 from cvrs_core._reading.cells import cells_of, check_size
 from cvrs_core._reading.files import File
 from cvrs_core._reading.logs.summarizing import LAYOUT, RUNS_STYLE
@@ -32,6 +32,7 @@ from cvrs_core._reading.table import Table
 from cvrs_core._reading.upload import Upload, parse
 
 NUMBERS, _NUMBERS_BEFORE = "replications.csv", "before.csv"
+_LOOKS, _LOOKS_BEFORE = "looks.json", "looks-before.json"
 # A second copy of a larger table could make the study too large to save.
 _MOST_VALUES_BEFORE = 1_000_000
 
@@ -95,7 +96,37 @@ def pack_table(data: Replications) -> tuple[dict[str, Any], dict[str, bytes]]:
     if before and values <= _MOST_VALUES_BEFORE:
         table, members[_NUMBERS_BEFORE] = _packed_numbers(before.data, has_originals)
         description["before"] = {"table": table, "question": before.question, "files": before.files}
+        members |= _packed_looks(before.data, table, _LOOKS_BEFORE)
+    members |= _packed_looks(data, description, _LOOKS)
     return description | {"uploads": uploads}, members
+
+
+def _packed_looks(data: Replications, description: dict[str, Any], name: str) -> dict[str, bytes]:
+    """Returns the member that holds the table's earlier looks, if it has any, and names it in ``description``."""
+    if not data._earlier:
+        return {}
+    description["looks"] = name
+    return {name: json.dumps([then.to_json() for then in data._earlier], separators=(",", ":")).encode()}
+
+
+def _with_looks(
+    data: Replications, description: dict[str, Any], member: Callable[[str], bytes]
+) -> Replications:
+    stored = json.loads(member(description["looks"])) if "looks" in description else ()
+    return data._with_earlier([*map(RunsAtLook.from_json, stored)])
+
+
+def additions_as_looks(data: Replications) -> tuple[RunsAtLook, ...]:
+    """Recovers the runs before each addition for a table of version 3 or less.
+
+    That stored only each system's last number, which misses gaps that were filled, so the originals come first.
+    """
+    runs = data._runs
+    if len(data._origin) > 1:
+        with suppress(InputError):
+            if (again := reread(data)).fingerprint == data.fingerprint:
+                return again._earlier
+    return tuple(RunsAtLook.up_to(runs, [last.get(s, 0) for s in runs.systems]) for last in runs.additions)
 
 
 def _packed_numbers(data: Replications, has_originals: bool) -> tuple[dict[str, Any], bytes]:
@@ -144,7 +175,7 @@ def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], ve
 
     Raises ValueError, TypeError or LookupError if anything is amiss.
     """
-    data = _unpacked_numbers(description, member(NUMBERS), version)
+    data = _with_looks(_unpacked_numbers(description, member(NUMBERS), version), description, member)
     try:
         uploads = []
         for stored in description["uploads"]:
@@ -162,6 +193,7 @@ def unpack_table(description: dict[str, Any], member: Callable[[str], bytes], ve
         )
     if before := description.get("before"):
         earlier = _unpacked_numbers(before["table"], member(_NUMBERS_BEFORE), version)
+        earlier = _with_looks(earlier, before["table"], member)
         record = EarlierRuns(
             _with_originals(earlier, uploads[:-1]), dict(before["question"]), str(before["files"])
         )

@@ -7,6 +7,8 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar, Unpack
 
+import numpy as np
+
 from cvrs_core._analyses.keywords import StudyKeywords
 from cvrs_core._analyses.methods import OPTIONS, make_job
 from cvrs_core._analyses.select import Selection, select
@@ -17,6 +19,7 @@ from cvrs_core._base.notices import note
 from cvrs_core._base.paths import write_atomically
 from cvrs_core._base.text import listing, names
 from cvrs_core._data.replications import Replications
+from cvrs_core._data.runs import RunsAtLook
 from cvrs_core._decide.decide import decide
 from cvrs_core._decide.result import Decision
 from cvrs_core._jobs.job import NARROWING, Data, Job, condition_count, grid_settings, narrow_source
@@ -42,6 +45,12 @@ class Plan:
     """The fingerprint of the first-stage data; empty for `decide`, whose plan only shows that rows were added."""
     rows: int
     """The replications that there were at the time."""
+
+
+def _looks_so_far(data: Replications, settings: Mapping[str, Any], tally: LookCounter) -> list[RunsAtLook]:
+    """Lists a study's earlier looks, and then its present one."""
+    look = settings.get("look", tally.now + 1)
+    return [*data._looks_before(look), RunsAtLook.of(data._runs, look, final=tally.final == tally.now)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +94,10 @@ class Study:
             if counts_looks(settings) and settings.get("look", 1) <= tally.now:
                 settings["look"] = tally.now + 1
             closed = tally.closed() if settings.get("final") else tally
+            if closed.now != tally.now:
+                # These rows get a second look, and what the first showed still holds.
+                earlier = _looks_so_far(self.source, settings, tally)
+                object.__setattr__(self, "source", self.source._with_earlier(earlier))
             settings = tally.moved(settings, closed)
             object.__setattr__(self, "_tally", closed)
         object.__setattr__(self, "settings", settings)
@@ -146,12 +159,25 @@ class Study:
         counts = had.counts
         longer = any(n > counts.get(system, 0) for system, n in data.counts.items())
         if not longer and len(data._runs.owner) <= len(had._runs.owner):
-            return replace(self, source=data)
+            return self._with_same_rows(data)
+        data = data._with_earlier(_looks_so_far(had, self.settings, self._tally))
         tally = self._tally.next()
         settings = without_keys(self._tally.moved(self.settings, tally), "final")
         if "more" in settings:
             settings = without_keys(settings, "more") | {"budget": self._budget_in_all()}
         return replace(self, source=data, settings=settings, _tally=tally)
+
+    def _with_same_rows(self, data: Replications) -> Self:
+        """Returns the study with its table read anew, and the record of its looks if that still fits."""
+        had = self.base_data
+        if data._runs.systems == had._runs.systems and np.array_equal(data._runs.numbers, had._runs.numbers):
+            earlier = had._earlier
+        elif len(data._earlier) == len(had._earlier):
+            both = zip(data._earlier, had._earlier, strict=True)
+            earlier = tuple(replace(new, look=old.look, final=old.final) for new, old in both)
+        else:
+            earlier = ()
+        return replace(self, source=data._with_earlier(earlier))
 
     def _budget_in_all(self) -> int:
         """Returns the runs in hand plus ``more``: a total, which does not grow again when those runs come."""
@@ -225,7 +251,7 @@ class Study:
                 if len(data._origin) == len(self.source._origin) > 1:
                     data = replace(data, _before=self.source._before)
                 study = self.planned() if added and self._decides else self
-                return study._with_rows(data) if added or not data._origin else replace(study, source=data)
+                return study._with_rows(data) if added or not data._origin else study._with_same_rows(data)
             if (
                 data.systems == self.source.systems
                 and data.head(self.source.counts).fingerprint == self.source.fingerprint
