@@ -52,8 +52,17 @@ CORRECTIONS = (a_sure_winner_is_selected, what_is_ruled_out_is_not_ahead, what_i
 
 
 # Counted bounds, and the plans made from them, may improve in place.
-MEASURED = {"worst_gap", "expected_gap", "forecast", "lower", "upper", "ahead_by", "needed", "constants"}
-FROM_BOUNDS = {"status", "limits", "subset", "safe", "chosen", "selected"}
+MEASURED = {
+    "worst_gap",
+    "expected_gap",
+    "forecast",
+    "lower",
+    "upper",
+    "percent_lower",
+    "percent_upper",
+    "ahead_by",
+}
+FROM_BOUNDS = {"needed", "status", "limits", "subset", "safe", "chosen", "selected"}
 WIDER = 1.5
 """How much a stated gap may grow, where a mended guard pays for an error that it had."""
 
@@ -100,11 +109,8 @@ def losses(then, now, place):
 
 def breaches(part, then, now, place):
     for name, value in then.items():
-        if (
-            part == "counted"
-            and name in now
-            and ((isinstance(value, dict) and value.get("settings")) or {}).keys() & {"look", "final"}
-        ):
+        settings = value.get("settings", {}) if part == "counted" and isinstance(value, dict) else {}
+        if name in now and settings.keys() & {"look", "final"}:
             yield from losses(value, now[name], f"{place} / {name}")
             value = still_promised(value)
         yield from differences(value, now.get(name, "(gone)"), f"{place} / {name}")

@@ -62,7 +62,8 @@ def with_rows(study: Study, files: Sequence[str], append: bool, keywords: dict[s
     before = study
     for file in files:
         if isinstance(study.source, Replications) and study.source.counts != before.base_data.counts:
-            study = replace(study, source=add_rows(study.source, file, append=append))
+            longer = add_rows(study.source, file, append=append)
+            study = replace(study, source=longer._with_earlier(study.source._earlier))
         else:
             study = study.add_rows(file, append=append)
     if "look" not in keywords:
@@ -129,6 +130,8 @@ def _continuation(arguments: argparse.Namespace, result: PlanningResult) -> list
         given |= only_keys(result.settings, "delta" if isinstance(result, Decision) else "n0") | _next_look(
             result
         )
+        if given.pop("more", None) is not None:
+            given["budget"] = result.settings["budget"]  # As a total, it does not grow with the new rows.
     words = [METHODS[result.method].analysis.replace("_", "-")]
     words += [f"./{path}" if path.startswith("-") else path for path in given.pop("files")]
     given["add"] = [*given["add"], "FILE"]

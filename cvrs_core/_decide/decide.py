@@ -16,7 +16,7 @@ from cvrs_core._base.arrays import Bools, Floats, Ints, in_own_sign
 from cvrs_core._base.checks import SystemsGiven, without_keys
 from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.limits import Limit, LimitsGiven
-from cvrs_core._base.notices import Notice, note
+from cvrs_core._base.notices import INFO, Notice
 from cvrs_core._base.text import count, known_spelling, names, quote
 from cvrs_core._data.replications import (
     Replications,
@@ -279,10 +279,11 @@ def _earlier_looks(
 
 
 def _budget_spent(budget: int, held: int) -> Notice:
-    return note(
+    return Notice(
         "budget-spent",
-        f"The budget of {count(budget, 'run')} is already spent, since it counts the {held:,} in hand. To plan "
-        "further runs, raise it, or give their number as more.",
+        INFO,
+        f"The budget of {count(budget, 'run')} is already spent, since it counts the {held:,} in hand.",
+        "To plan further runs, raise it, or give their number as more.",
     )
 
 

@@ -76,7 +76,7 @@ class Measure:
         """Makes the `Output` on which bounds are computed. ``sample`` is the output times ``sign``."""
         low, high = sorted(self.sign * end for end in self.bounds or (0, 0))
         declared = (low, high) if self.bounds else None
-        return CachedOutput(sample, declared, self.normal, self.sign, self.numbers, hedge, look)
+        return CachedOutput(sample, declared, self.normal, self.sign, self.numbers, hedge, look, self.exact)
 
 
 def measures(
@@ -163,7 +163,13 @@ class Question(Options):
             own = measure.rows or self._among(sample, measure.column)
             sample = own if measure.sign > 0 else own.negated()
         self._check(measure, sample)
-        return measure.of(sample, self.hedge, self.look)
+        output = measure.of(sample, self.hedge, self.look)
+        if measure.exact is not None and (varies := output.wrongly_exact.any(axis=0)).any():
+            raise InputError(
+                f"{quote(self.systems[int(varies.argmax())])} is declared exact, but its runs differ in "
+                f"{quote(measure.output)}. Take it out of exact, or check the rows."
+            )
+        return output
 
     def seen_at(self, then: EarlierLook, measure: Measure, sample: Sample) -> Output:
         """Returns a measure's rows as an earlier look had them, at its risk, given the objective's present rows."""

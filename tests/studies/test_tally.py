@@ -122,7 +122,7 @@ def test_a_table_goes_on_from_a_kept_study_with_its_first_rows(tmp_path):
 
     def after(data):
         study = with_looks_of_earlier(cv.Study(data, settings=QUESTION | {"look": 1}), kept)
-        assert study.source is data
+        assert (study.source.fingerprint, study.source._origin) == (data.fingerprint, data._origin)
         return study.result.look, caveats(study)
 
     assert after(table(20)) == (2, [])
