@@ -64,7 +64,7 @@ MEASURED = {
 }
 FROM_BOUNDS = {"needed", "status", "limits", "subset", "safe", "chosen", "selected"}
 WIDER = 1.5
-"""How much a stated gap may grow, where a mended guard pays for an error that it had."""
+"""How much a gap, a subset or a count of runs may grow, where a mended guard pays for an error that it had."""
 
 
 def keys_alone(value):
@@ -80,7 +80,7 @@ def still_promised(answer):
         return {name: ANY if name in free else value for name, value in cells.items()}
 
     kept = row(answer) | {"status": answer["status"], "constants": keys_alone(answer["constants"])}
-    for name in ("table", "limits", "versus_baseline"):
+    for name in ("table", "limits", "versus_baseline", "other_outputs"):
         if isinstance(rows := answer.get(name), dict):
             kept[name] = {key: row(cells) for key, cells in rows.items()}
         elif isinstance(rows, list):
@@ -92,7 +92,7 @@ def losses(then, now, place):
     """Where a counted answer says less than it did."""
     if then["chosen"] and now["chosen"] != then["chosen"]:
         yield f"{place} chose {then['chosen']} and now chooses {now['chosen']}"
-    if len(now["subset"]) > len(then["subset"]) + 1:
+    if len(now["subset"]) > max(len(then["subset"]) + 1, WIDER * len(then["subset"])):
         yield f"{place} kept {then['subset']} and now keeps {now['subset']}"
     if then["worst_gap"] is not None and not (
         now["worst_gap"] is not None

@@ -3,7 +3,6 @@
 import argparse
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +32,9 @@ from cvrs_core._documents.spreadsheets import csv_bytes, workbook_bytes
 from cvrs_core._jobs.job import DEFAULT_N0, for_question
 from cvrs_core._jobs.result import as_flag
 from cvrs_core._jobs.run_plan import PlanningResult
-from cvrs_core._reading.read import add_rows
 from cvrs_core._simulators.execution import Execution, Progress, running_source
 from cvrs_core._simulators.simulator import Simulator
+from cvrs_core._studies.edits import with_rows_of_same_look
 from cvrs_core._studies.queries import (
     analysis_of,
     comparison_of,
@@ -62,8 +61,7 @@ def with_rows(study: Study, files: Sequence[str], append: bool, keywords: dict[s
     before = study
     for file in files:
         if isinstance(study.source, Replications) and study.source.counts != before.base_data.counts:
-            longer = add_rows(study.source, file, append=append)
-            study = replace(study, source=longer._with_earlier(study.source._earlier))
+            study = with_rows_of_same_look(study, file, append=append)
         else:
             study = study.add_rows(file, append=append)
     if "look" not in keywords:

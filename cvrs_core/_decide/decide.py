@@ -33,7 +33,7 @@ from cvrs_core._decide.baseline import BASELINE, baseline_named
 from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits
 from cvrs_core._decide.exhibits import distances_of
 from cvrs_core._decide.guarantee import guarantee_before_data
-from cvrs_core._decide.question import EXACT, MORE, TOP, EarlierLook, Measure, Question, measures
+from cvrs_core._decide.question import AFTER_FINAL, EXACT, MORE, TOP, EarlierLook, Measure, Question, measures
 from cvrs_core._decide.replay import replayed_runs
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
 from cvrs_core._decide.rule import (
@@ -380,8 +380,9 @@ def decision_of(
     job, table, outcome, seed = analyse(make_job, data, keywords)
     assert isinstance(job, DecideJob)
     assert isinstance(outcome, DecideOutcome)
+    result = _decision(job, table, outcome, seed)
     return replace(
-        _decision(job, table, outcome, seed),
+        result._unproved(AFTER_FINAL) if any(then.look.final for then in job.options.earlier) else result,
         _given=data if isinstance(data, Replications) else None,
         _conditions_named=keywords.get("across") is not None,
     )

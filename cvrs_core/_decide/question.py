@@ -16,7 +16,7 @@ from cvrs_core._data.sample import Sample
 from cvrs_core._decide.output import CachedOutput, Output
 from cvrs_core._decide.series import Look, OptionalControlSplit
 from cvrs_core._jobs.job import BOUNDS, LIMITS
-from cvrs_core._procedures.method import OPTIONAL_CONTROLS, Option, Options
+from cvrs_core._procedures.method import OPTIONAL_CONTROLS, Caveat, Option, Options
 from cvrs_core.models._source import Source
 
 ASSUME = Option(
@@ -43,6 +43,10 @@ EXACT: Option[list[str] | None] = Option(
     None,
     Systems("Systems that do not vary"),
     "Systems that give the same value in every run, such as a fixed rule among random ones.",
+)
+AFTER_FINAL = Caveat(
+    "runs-after-final",
+    "Runs were added after an answer that was to be the last, and that answer had used up all the risk allowed.",
 )
 _MOST_PAIRS = 200_000
 

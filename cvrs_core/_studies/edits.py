@@ -14,6 +14,7 @@ from cvrs_core._base.notices import Doubt
 from cvrs_core._data.appending import ADDED_CODES
 from cvrs_core._data.grid import Grid, is_grid, name_from_factors
 from cvrs_core._data.replications import EarlierRuns, Replications, possible_conditions
+from cvrs_core._reading.read import add_rows
 from cvrs_core._studies.study import Plan, Study
 from cvrs_core._studies.tally import counts_looks
 
@@ -198,3 +199,9 @@ def with_added_rows_accepted(study: Study) -> Study:
     if not isinstance(study.source, Replications):
         return study
     return replace(study, source=study.source._without_doubts(doubts_about_additions(study)))
+
+
+def with_rows_of_same_look(study: Study, source: object, *, append: bool) -> Study:
+    """Returns the study with further rows that came with the last ones, before anyone saw an answer."""
+    data = study.base_data
+    return replace(study, source=add_rows(data, source, append=append)._with_earlier(data._earlier))

@@ -21,6 +21,7 @@ from cvrs_core._base.text import listing, names
 from cvrs_core._data.replications import Replications
 from cvrs_core._data.runs import RunsAtLook
 from cvrs_core._decide.decide import decide
+from cvrs_core._decide.question import AFTER_FINAL
 from cvrs_core._decide.result import Decision
 from cvrs_core._jobs.job import NARROWING, Data, Job, condition_count, grid_settings, narrow_source
 from cvrs_core._jobs.result import ProcedureResult
@@ -28,7 +29,7 @@ from cvrs_core._procedures.method import Caveat, Method
 from cvrs_core._reading.read import add_rows
 from cvrs_core._studies.settings import OF_DECIDE_ALONE, decide_only_parts, study_method, typed_settings
 from cvrs_core._studies.study_file import pack_study
-from cvrs_core._studies.tally import AFTER_FINAL, LookCounter, counts_looks
+from cvrs_core._studies.tally import LookCounter, counts_looks
 from cvrs_core.models._model import Model
 from cvrs_core.models._source import Source
 from cvrs_core.models._streams import MAX_SEED
@@ -118,7 +119,7 @@ class Study:
         result = result if self.method.narrows else self._with_unanswered_noted(result)
         if isinstance(self.source, Model):
             return replace(result, seed=self.seed)
-        if self._decides and self._tally.overdrawn:
+        if self._decides and self._tally.overdrawn and AFTER_FINAL not in result.guarantee.caveats:
             return result._unproved(AFTER_FINAL)
         if self.extended and self.changes:
             caveat = f"The plan was changed after its runs were added ({'; '.join(self.changes)})."

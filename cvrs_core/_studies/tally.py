@@ -5,12 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from cvrs_core._base import checks
-from cvrs_core._procedures.method import Caveat
-
-AFTER_FINAL = Caveat(
-    "runs-after-final",
-    "Runs were added after an answer that was to be the last, and that answer had used up all the risk allowed.",
-)
 
 
 def counts_looks(settings: Mapping[str, Any]) -> bool:

@@ -116,3 +116,8 @@ def _what_runs_prove(result: Decision) -> str:
         return "single out the best"
     gap = result._verdict.objective.difference(at_most(result.worst_gap))
     return f"put the leader within {gap} of the best"
+
+
+def runs_in_hand(study: Study) -> int:
+    """Counts the runs that a budget has already paid for: a table's, or a model's first ones."""
+    return study.with_settings(more=0)._budget_in_all()
