@@ -73,6 +73,7 @@ def diagnose(
     bounds: Sequence[float] | None = None,
     limits: LimitsGiven | None = None,
     exclude: Sequence[str] | None = None,
+    exact: Sequence[str] | None = None,
 ) -> Diagnosis:
     """Check the data against what ``method`` assumes; by default, the method that `select` would use.
 
@@ -80,7 +81,7 @@ def diagnose(
     ``limits`` are those of `decide`, and bear on no other method. The limited outputs are checked too.
 
     Args:
-        batch, controls, exclude: As in `decide`.
+        batch, controls, exclude, exact: As in `decide`.
     """
     return _diagnosis(diagnosis_subjects(**locals()))
 
@@ -99,7 +100,7 @@ def diagnosis_subjects(
     best = None if best is None else checks.choice("best", best, ("min", "max"))
     batched_sample(data, batch)
     if method == DECIDE.name or (method is None and "limits" in chosen):
-        return subjects_of(data, *measures(data, 1, chosen), best, batch, controls)
+        return subjects_of(data, *measures(data, 1, chosen), best, batch, controls, chosen.get("exact", ()))
     if method is None:
         return [
             replace(
@@ -123,7 +124,9 @@ def _diagnosis(examined: list[CheckedOutput]) -> Diagnosis:
 
 def diagnose_keywords(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Returns those of an analysis's settings on which the checks depend."""
-    return only_keys(settings, "method", "best", "batch", "controls", "assume", "bounds", "limits", "exclude")
+    return only_keys(
+        settings, "method", "best", "batch", "controls", "assume", "bounds", "limits", "exclude", "exact"
+    )
 
 
 def diagnosis_of(result: ProcedureResult) -> Diagnosis:

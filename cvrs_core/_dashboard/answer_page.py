@@ -24,18 +24,24 @@ from cvrs_core._dashboard.frame import PAGES, next_step, page
 from cvrs_core._dashboard.further_runs import (
     added_rows_note,
     earlier_looks_input,
+    exact_undo,
     final_input,
     further_runs_view,
     plan_panel,
     rows_uploader,
 )
-from cvrs_core._decide.result import Decision
+from cvrs_core._decide.result import Decision, earlier_looks_text
 from cvrs_core._present.verdict import State
 from cvrs_core._studies.links import opening_study
 from cvrs_core._studies.percentages import percentage_mistakes
 from cvrs_core._studies.queries import output_of, study_as_shown, systems_of, width_of, with_width
 from cvrs_core._studies.study import Study
-from cvrs_core._studies.what_if import control_saving, further_runs_text, smaller_delta_decisions, verdict_of
+from cvrs_core._studies.what_if import (
+    control_saving,
+    further_runs_text,
+    smaller_delta_decisions,
+    verdict_of,
+)
 from cvrs_core.models._model import Model
 
 _USUAL = "5%"
@@ -163,6 +169,7 @@ def _answer(study: Study) -> None:
                 _show_decision(study, saving)
         except InputError as error:
             _show_error(study, error)
+            exact_undo(study)
             st.caption("Your data is still loaded. Change the question, or the columns on the Data page.")
 
 
@@ -214,6 +221,8 @@ def _show_decision(study: Study, saving: DeltaGenerator | None) -> None:
         if _is_undecided(result):
             log_controls_pointer(study)
         show.standing_chart(result, "verdict")
+        if kept := earlier_looks_text(result):
+            st.caption(show.literal(kept))
     if isinstance(study.source, Model):
         st.caption(f"**About this example.** {study.source.story}")
     if result.guarantee.uses_controls:

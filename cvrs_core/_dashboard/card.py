@@ -8,7 +8,7 @@ import streamlit as st
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.frame import PAGES
-from cvrs_core._dashboard.further_runs import normal_offer
+from cvrs_core._dashboard.further_runs import exact_offer, normal_offer
 from cvrs_core._decide.result import Decision
 from cvrs_core._documents.remedies import Remedy, for_guarantee, remedies, wants_range
 from cvrs_core._documents.report_card import (
@@ -68,6 +68,8 @@ def answer(study: Study, result: ProcedureResult) -> None:
     if isinstance(result, Decision):
         normal_offer(study, result)
     warnings(card.warnings)
+    if isinstance(result, Decision):
+        exact_offer(study, result)
     findings = [found for check in card.checks for found in check.findings]
     serious = remedies(result, tuple(found for found in findings if found.severity == "warning"))
     urgent = [*serious, *(remedy for remedy in for_guarantee(result) if remedy not in serious)]

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 import streamlit as st
@@ -11,10 +12,12 @@ from cvrs_core._base.errors import AmbiguityError, InputError
 from cvrs_core._base.text import listing
 from cvrs_core._dashboard import details, show, state
 from cvrs_core._data.replications import Replications
-from cvrs_core._decide.result import Decision
+from cvrs_core._decide.result import Decision, could_be_exact
 from cvrs_core._decide.series import FINAL
+from cvrs_core._documents.printout import plan_summary
 from cvrs_core._documents.spreadsheets import EXCEL_ROWS, csv_bytes, workbook_bytes
 from cvrs_core._jobs.run_plan import blank_rows
+from cvrs_core._present.sentence import some
 from cvrs_core._reading.files import File
 from cvrs_core._studies.edits import (
     doubts_about_additions,
@@ -44,7 +47,7 @@ RENUMBERED = (
 )
 APPEND = "Append them as new runs"
 _SECONDS_PER_FRAME = 0.35
-_MOST_SHOWN = 200
+_ROWS_IN_SIGHT, _MOST_SHOWN = 12, 200
 _PLAN_HEADINGS = ("System", "From replication", "To", "Runs")
 _MOST_TIMES = 100
 
@@ -57,8 +60,10 @@ def further_runs_view(study: Study) -> None:
     if not result.needed:
         return
     if result.over_budget:
-        place = "Expert options" if selects else "More options"
-        st.caption(f"To go on, raise the budget under {place}, or accept a larger difference that matters.")
+        place = "under Expert options" if selects else "beside the answer"
+        if not selects and isinstance(study.source, Model):
+            place = "under More options"
+        st.caption(f"To go on, raise the budget {place}, or accept a larger difference that matters.")
     if isinstance(study.source, Model):
         label = "Run the race" if study.method.sequential else "Run the second stage"
         if selects and not result.over_budget and st.button(label, type="primary"):
@@ -134,10 +139,12 @@ def plan_panel(data: Replications, plan: pd.DataFrame, on_click: Callable[[], No
         else "Use fresh seeds."
     )
     st.write(f"Run these replications in your simulation tool. {seeds}")
+    if len(plan) > _ROWS_IN_SIGHT:
+        st.caption(f"{plan_summary(plan)}.")
     # The grid would cut long names short, until two rows read the same.
     shown = plan.iloc[:_MOST_SHOWN, : len(_PLAN_HEADINGS) - 1]
     rows = [[name, *(f"{n:d}" for n in numbers)] for name, *numbers in shown.itertuples()]
-    with st.container(height=400 if len(rows) > 12 else "content", border=False, key="plan"):
+    with st.container(height=400 if len(rows) > _ROWS_IN_SIGHT else "content", border=False, key="plan"):
         show.prose_table(rows, _PLAN_HEADINGS)
     if len(plan) > _MOST_SHOWN:
         st.caption(f"The first {_MOST_SHOWN} of {len(plan):,} systems. The downloads have them all.")
@@ -245,14 +252,40 @@ def normal_offer(study: Study, result: Decision) -> None:
     The answer rests on normal noise only once the user has asked for that.
     """
     if result.if_normal:
-        _assumption_button(result.if_normal, "Assume bell-shaped noise", normal=True)
+        _assumption_button(
+            result.if_normal, "Assume bell-shaped noise", partial(with_normal_assumed, normal=True)
+        )
     if assumes_normal(study):
         _assumption_button(
-            "This answer takes your word that the noise is bell-shaped.", "Stop assuming it", normal=False
+            "This answer takes your word that the noise is bell-shaped.",
+            "Stop assuming it",
+            partial(with_normal_assumed, normal=False),
         )
 
 
-def _assumption_button(text: str, label: str, normal: bool) -> None:
+def exact_offer(study: Study, result: Decision) -> None:
+    """Offers to take as exact the systems whose runs are all the same, while others vary."""
+    if constant := could_be_exact(result):
+        declared = [*study.settings.get("exact", ()), *constant]
+        _assumption_button(
+            f"Do you know that nothing in {some(constant)} is random?",
+            f"Take {'them' if len(constant) > 1 else 'it'} as exact",
+            lambda now: now.with_settings(exact=declared),
+        )
+    exact_undo(study)
+
+
+def exact_undo(study: Study) -> None:
+    """Says which systems are taken as exact, with a button that takes it back."""
+    if declared := study.settings.get("exact"):
+        _assumption_button(
+            f"You have said that {some(declared)} {'do' if len(declared) > 1 else 'does'} not vary.",
+            "Take that back",
+            lambda now: now.with_settings(exact=None),
+        )
+
+
+def _assumption_button(text: str, label: str, change: Callable[[Study], Study]) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(show.literal(text), width="stretch")
-        st.button(label, on_click=lambda: state.store(with_normal_assumed(state.current(), normal)))
+        st.button(label, on_click=lambda: state.store(change(state.current())))

@@ -8,9 +8,10 @@ from typing import Any
 
 import streamlit as st
 
+from cvrs_core._base.checks import MAX_WHOLE_FIELD
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.limits import AtLeast, AtMost, Limit, limits_from
-from cvrs_core._base.text import exact, quote
+from cvrs_core._base.text import count, exact, quote
 from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.grid_views import conditions_input, weights_input
 from cvrs_core._dashboard.settings import DIRECTIONS, confidence_input
@@ -28,6 +29,7 @@ from cvrs_core._studies.queries import (
 )
 from cvrs_core._studies.settings import FOR_DECIDE_ALONE
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.what_if import runs_in_hand
 from cvrs_core.models._model import Model
 
 _SIDES: dict[str, type[Limit]] = {"at most": AtMost, "at least": AtLeast}
@@ -222,6 +224,8 @@ def question_form(study: Study, seen: Study) -> None:
         top = settings.get("top", 1)
         most = max(len(choices_of(study)) - 1, top)
         st.number_input("How many to shortlist", min(top, 2), most, **_setting_keywords("top", top))
+    if not isinstance(study.source, Model):
+        _budget_input(study)
     conditions_input(study)
     with show.lazy_expander("More options") as unfolded:
         if unfolded:
@@ -311,21 +315,37 @@ def _with_chosen(options: Iterable[str], chosen: Iterable[str | None]) -> list[s
     return list(dict.fromkeys([*options, *filter(None, chosen)]))
 
 
-def _more_options(study: Study) -> None:
-    settings, budget = study.settings, study.settings.get("budget")
-    confidence_input(study, "question")
+def _budget_input(study: Study) -> None:
+    """Asks for the budget as further runs. One that is stored as a total shows as what is left of it."""
     cap = EXAMPLE_BUDGET if isinstance(study.source, Model) else None
+    more, total = study.settings.get("more"), study.settings.get("budget")
+    if total := None if total == cap else total:
+        more = max(total - runs_in_hand(study), 0)
+
+    def keep(runs: int | None) -> None:
+        state.change(more=runs, budget=cap if runs is None else None)
+
     st.number_input(
-        "Budget of runs, in all",
-        1 if budget is None else min(1, budget),
+        "Budget: how many more runs can you make?",
+        min(more or 0, 0),
+        MAX_WHOLE_FIELD,
         value=None,
         step=1,
         placeholder="Optional",
-        help="With δ, the plan stops at this total. Without δ, the plan makes the best use of it.",
-        **_setting_keywords(
-            "budget", None if budget == cap else budget, lambda runs: cap if runs is None else runs
-        ),
+        help="Over all systems, on top of the runs in hand or an example's first ones. With δ, the plan stops "
+        "there. Without δ, the plan makes the best use of them.",
+        **state.widget_binding("question-more", more and min(more, MAX_WHOLE_FIELD), keep),
     )
+    if total:
+        budget = f"budget of {count(total, 'run')} in all"
+        st.caption(f"That is what is left of your {budget}." if more else f"Your {budget} is spent.")
+
+
+def _more_options(study: Study) -> None:
+    settings = study.settings
+    confidence_input(study, "question")
+    if isinstance(study.source, Model):
+        _budget_input(study)
     excluded = settings.get("exclude", [])
     st.multiselect(
         "Leave out",

@@ -43,10 +43,12 @@ from cvrs_core._decide.question import Measure, Question
 from cvrs_core._decide.rule import CERTAIN, DECIDE, certify
 from cvrs_core._decide.series import Look
 from cvrs_core._diagnostics.finding import CheckedOutput
+from cvrs_core._diagnostics.residuals import constant_systems
 from cvrs_core._jobs.job import same_systems_with_output
 from cvrs_core._jobs.result import Drawings, Plot, Spelling, as_keyword, printed_tables
 from cvrs_core._jobs.run_plan import ChoosingResult
 from cvrs_core._present.chart import Chart, statuses_of
+from cvrs_core._present.sentence import some
 from cvrs_core._present.table import PRINT, Exhibit
 from cvrs_core._present.verdict import (
     FAILS,
@@ -158,17 +160,28 @@ class Decision(ChoosingResult):
         )
 
     @cached_property
-    def _could_be_exact(self) -> tuple[str, ...]:
-        """The systems in play that are held back for want of variation, and gave one value of each output."""
+    def _from_earlier_looks(self) -> str:
+        """Says which statuses this look's own bounds would not show; empty if there are none."""
         question = self._question
-        outputs = [question.seen(one, self._rows) for one in (question.objective, *question.limits)]
-        marked = np.any([one.unsettled[0] & one.kind.bell_shaped for one in outputs], axis=0)
-        for sample in (one.sample for one in outputs):
-            values, starts = sample.values[-1], sample.starts[0]
-            same = np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)
-            marked &= same & (sample.counts[0] > 1)
-        in_play = set(self.subset) - set(self.settings.get("exact", ()))
-        return tuple(one for one in compress(self.data.systems, marked) if one in in_play)
+        if question.look_number == 1 or not (question.earlier or question.driven):
+            return ""
+        alone, systems = certify(replace(question, earlier=()), self._rows), self.data.systems
+        ruled_out = (self.table["status"] == RULED_OUT).to_numpy()
+        kept = []
+        if out := [*compress(systems, ruled_out & ~alone.out[0])]:
+            kept.append(f"{some(out)} {'stay' if len(out) > 1 else 'stays'} ruled out")
+        if self.limits is not None:
+            unshown = ~np.all([one.meets[0] for one in alone.standings], axis=0)
+            if met := [*compress(systems, (self.table["limits"] == MEETS).to_numpy() & unshown & ~ruled_out)]:
+                kept.append(f"{some(met)} {'stay' if len(met) > 1 else 'stays'} within the limits")
+        if not kept and self.worst_gap < alone.worst_gap[0] >= (self.delta or CERTAIN) and self.chosen:
+            kept.append("the choice stands")
+        if not kept:
+            return ""
+        return f"By what an earlier look showed, {' and '.join(kept)}. The confidence covers every look."
+
+    def _details(self) -> list[str]:
+        return [*filter(None, [self._from_earlier_looks]), *super()._details()]
 
     @cached_property
     def subset(self) -> tuple[str, ...]:
@@ -319,7 +332,13 @@ class Decision(ChoosingResult):
     def _subjects(self) -> list[CheckedOutput]:
         question = self._question
         return subjects_of(
-            self.data, question.objective, question.limits, self.best, question.batch, question.controls
+            self.data,
+            question.objective,
+            question.limits,
+            self.best,
+            question.batch,
+            question.controls,
+            self.settings.get("exact", ()),
         )
 
     def _cautions(self) -> list[str]:
@@ -460,6 +479,21 @@ class Decision(ChoosingResult):
         return drawings | ({"grid": self.plot_grid} if is_grid(self.data.factors) else {})
 
 
+def could_be_exact(result: Decision) -> tuple[str, ...]:
+    """Lists the systems in play that are held back for want of variation, and gave one value of each output."""
+    question = result._question
+    outputs = [question.seen(one, result._rows) for one in (question.objective, *question.limits)]
+    marked = np.any([one.unsettled[0] & one.kind.bell_shaped for one in outputs], axis=0)
+    marked &= np.all([constant_systems(one.sample) for one in outputs], axis=0)
+    in_play = set(result.subset) - set(result.settings.get("exact", ()))
+    return tuple(one for one in compress(result.data.systems, marked) if one in in_play)
+
+
+def earlier_looks_text(result: Decision) -> str:
+    """Says which statuses rest on an earlier look; empty if none does."""
+    return result._from_earlier_looks
+
+
 def subjects_of(
     data: Replications,
     objective: Measure,
@@ -467,6 +501,7 @@ def subjects_of(
     best: str | None,
     batch: int,
     controls: Sequence[str] | None,
+    exact: Sequence[str],
 ) -> list[CheckedOutput]:
     """Lists what the checks examine for a decision: the objective, then each limited output that is no fixed figure."""
 
@@ -474,7 +509,9 @@ def subjects_of(
         kind = replace(measure, sign=1).of(batched_sample(seen, batch)).kind
         any_shape = not kind.bell_shaped and kind is not FIXED
         plain = CheckedOutput.of(seen, DECIDE, best, batch, [] if any_shape else controls)
-        return replace(plain, any_shape=any_shape, guarded=not measure.normal, fixed=kind is FIXED)
+        return replace(
+            plain, any_shape=any_shape, guarded=not measure.normal, fixed=kind is FIXED, exact=exact
+        )
 
     others = [
         subject(same_systems_with_output(data, one.column), one, None)

@@ -95,6 +95,8 @@ class CheckedOutput:
     """Whether `decide` allows for skew, as it does unless told that the noise is normal."""
     fixed: bool = False
     """Whether `decide` takes the output as a fixed figure."""
+    exact: Sequence[str] = ()
+    """The systems that the user declares not to vary."""
 
     @classmethod
     def of(

@@ -202,6 +202,7 @@ def no_variation(subject: CheckedOutput) -> Iterator[Finding]:
     first = subject.sample.values[-1, subject.sample.starts[0]]
     # A count or a yes/no often stays the same by chance, and a fixed figure is constant in every system.
     reseed = constant & (first % 1 != 0) & (~constant & (subject.sample.counts[0] > 1)).any()
+    reseed &= [system not in subject.exact for system in subject.data.systems]
     repeating = [series.system for series in subject.systems if _starts_over(series.outputs)]
     same = "Every replication of {} has the same output."
     cases = (
