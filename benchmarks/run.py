@@ -16,6 +16,7 @@ PARTS = (
     "classroom",
     "accuracy",
     "looks",
+    "many",
     "grids",
     "deciding",
     "questions",

@@ -3,7 +3,7 @@
 docs/decide-method.md has the proofs.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -13,15 +13,37 @@ from cvrs_core._base.arrays import Bools, Floats, Ints, pick
 from cvrs_core._base.limits import Limit
 from cvrs_core._decide.bounds import Bounds
 from cvrs_core._decide.output import Output
-from cvrs_core._decide.plan import Stepping, rows_to_reach
+from cvrs_core._decide.own_means import OwnMeans, with_share
+from cvrs_core._decide.plan import Stepping, StepSize, rows_to_reach
 from cvrs_core._decide.question import Measure
 from cvrs_core._decide.series import RUNS_INSTEAD
 
 _TRIED_FOR, _OUT_OF_REACH = 1000, 100
 """A limit is given up after so many runs, if it should take so many times as many, and more than the budget."""
 
-_MOST_ANCHORS = 6
+_MOST_ANCHORS, _CANDIDATES = 6, 3
 _LUCK_TO_BE_SAFE = 2
+_PLAINLY = 7
+"""A system is plainly beyond a limit if so many further rows for each that it has should show it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """What the looks so far have shown, and a later one keeps. The first three are as in `Certificate`."""
+
+    leaders: Ints
+    out: Bools
+    out_by: Ints
+    met: Bools
+    """(trials, limits, systems): shown to be within the tolerance."""
+
+    def of_trials(self, trials: Ints | Bools) -> Self:
+        return type(self)(self.leaders[trials], self.out[trials], self.out_by[trials], self.met[trials])
+
+    def unless_refuted(self, objective: Output, limited: list[Output]) -> Self:
+        """Drops what rested on bounds that no longer stand."""
+        keeps = np.column_stack([output.keeps_earlier for output in (objective, *limited)])
+        return replace(self, out=self.out & keeps.all(axis=1)[:, None], met=self.met & keeps[:, 1:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +59,10 @@ class LimitStatus:
     error_below: float
     """The risk of the bound by which a system fails."""
     budget: int
+    met: Bools | np.bool_ = np.False_
+    """Those shown at an earlier look to be within the tolerance. They stay so, even if they are beyond the limit."""
+    next_share: float | None = None
+    """The share of the risk for which rows are forecast, if it is not this look's."""
 
     @property
     def requirement(self) -> Limit:
@@ -54,16 +80,16 @@ class LimitStatus:
 
     @cached_property
     def above(self) -> Bounds:
-        return self.output.means(self.error)
+        return with_share(self.output.means(self.error), self.next_share)
 
     @cached_property
     def below(self) -> Bounds:
         """The upper bounds on the mean's negative."""
-        return self.output.negated().means(self.error_below)
+        return with_share(self.output.negated().means(self.error_below), self.next_share)
 
     @property
     def fails(self) -> Bools:
-        return -self.below.upper > self.limit
+        return (-self.below.upper > self.limit) & ~self.met
 
     @property
     def meets(self) -> Bools:
@@ -85,10 +111,21 @@ class LimitStatus:
         luck = 2 * self.above.std_error_at(self.above.n)
         return np.asarray((self.above.estimate <= self.allowed + luck) & ~self.fails)
 
-    def rows_to_meet(self, luck: float) -> Ints:
-        """Forecasts the further rows that should show each system within the tolerance."""
-        rows = rows_to_reach(self.above, self.allowed - self.above.estimate, self.error, luck)
-        return np.where(self.meets, 0, np.maximum(rows - self.above.n, 1 + self.above.n // 4))
+    def rows_to_meet(self, luck: float, last: bool) -> Ints:
+        """Forecasts the further rows that should show each system within the tolerance.
+
+        If the next look is the ``last`` and may have no record of this one, it must show that by itself.
+        """
+        margin, shown = self.allowed - self.above.estimate, self.meets
+        if last and self.output.before is None:
+            shown = shown & (rows_to_reach(self.above, margin, self.error) <= self.above.n)
+        rows = rows_to_reach(self.above, margin, self.error, luck)
+        return np.where(shown, 0, np.maximum(rows - self.above.n, 1 + self.above.n // 4))
+
+    def rows_to_fail(self, luck: float) -> Floats:
+        """Forecasts the further rows that should show each system beyond the limit; infinite if it looks within."""
+        rows = rows_to_reach(self.below, self.excess, self.error_below, luck)
+        return np.where(self.promising, np.inf, np.maximum(rows - self.below.n, 1 + self.below.n // 4))
 
     @property
     def _at_an_end(self) -> Bools:
@@ -120,37 +157,80 @@ class Certificate:
 
     output: Output
     error: float
-    """The risk of each bound."""
+    """The risk of each pair's bound."""
     leaders: Ints
     """The leaders' places as (trials, m), the best estimate first."""
     leads: Bounds
     """The bounds on each rival less each leader, as (trials, m, k − m)."""
     out: Bools
     """(trials, systems): surely not what is sought."""
+    out_by: Ints
+    """(trials, systems): one that a system that is out is surely behind, unless a limit puts it out."""
+    own_means: OwnMeans | None = None
+    """A second route to each bound, among many systems."""
     standings: list[LimitStatus] = field(default_factory=list)
-    out_by: Ints | None = None
-    """(trials, systems), where others than the leaders were tried: one that a system that is out is surely behind."""
+    next_share: float | None = None
+    """The share of the risk for which rows are forecast, if it is not this look's."""
     spared: Bools = field(default_factory=lambda: np.zeros((1, 1), dtype=bool))
     """Broadcasts to (trials, systems): those for which, and against which, no rows are planned."""
 
     @classmethod
-    def for_leaders(cls, output: Output, error: float, leaders: Ints) -> Self:
+    def for_leaders(
+        cls, output: Output, error: float, leaders: Ints, own_means: OwnMeans | None = None
+    ) -> Self:
         """Bounds every rival against these leaders. A system is out once it is surely behind every leader."""
         trials = np.arange(len(leaders))
-        leads, out = (
-            _rival_bounds(output, trials, leaders, error),
-            np.zeros(output.sample.counts.shape, dtype=bool),
-        )
+        leads = _rival_bounds(output, trials, leaders, error, own_means)
+        out = np.zeros(output.sample.counts.shape, dtype=bool)
         out[trials[:, None], others_than(leaders, len(out[0]))] = (leads.upper < 0).all(axis=1)
-        return cls(output, error, leaders, leads, out)
+        out_by = np.repeat(leaders[:, -1:], out.shape[1], axis=1)
+        found = cls(output, error, leaders, leads, out, out_by, own_means)
+        if own_means:
+            surest = np.argsort(own_means.below.upper, axis=1)[:, leaders.shape[1] - 1, None]
+            found.rule_out(own_means.lead(trials[:, None], np.arange(out.shape[1]), surest) < 0, surest)
+        return found
 
     @classmethod
-    def shortlist(cls, output: Output, error: float, m: int) -> Self:
-        """Certifies the ``m`` best estimates.
+    def shortlist(
+        cls, output: Output, error: float, m: int, own_means: OwnMeans | None, shown: Shown | None
+    ) -> Self:
+        """Certifies the ``m`` best estimates of those that are not out.
 
         It rests on the m(k − m) bounds of the truly best m systems against the others.
         """
-        return cls.for_leaders(output, error, np.argsort(-output.estimate, axis=1, kind="stable")[:, :m])
+        leaders = np.argsort(-_estimates_left(output, shown), axis=1, kind="stable")[:, :m]
+        found = cls.for_leaders(output, error, leaders, own_means).keeping(shown)
+        np.put_along_axis(found.out, leaders, False, 1)
+        return found
+
+    def rule_out(self, behind: Bools, by: Ints) -> None:
+        """Puts out the systems that are ``behind``, and notes by whom unless they are out already."""
+        self.out_by, self.out = np.where(behind & ~self.out, by, self.out_by), self.out | behind
+
+    def keeping(self, shown: Shown | None) -> Self:
+        """Puts out those that an earlier look did."""
+        if shown:
+            self.rule_out(shown.out, shown.out_by)
+        return self
+
+    @property
+    def shown(self) -> Shown:
+        met = np.array([standing.meets for standing in self.standings], dtype=bool)
+        return Shown(self.leaders, self.out, self.out_by, met.reshape(-1, *self.out.shape).swapaxes(0, 1))
+
+    def planned_for(self, share: float) -> Self:
+        """Returns the same findings, with forecasts for a look that has this share of the risk."""
+        return replace(
+            self,
+            leads=with_share(self.leads, share),
+            own_means=self.own_means and self.own_means.planned_for(share),
+            standings=[replace(standing, next_share=share) for standing in self.standings],
+            next_share=share,
+        )
+
+    def between(self, trial: Ints, own: Ints, rival: Ints) -> Bounds:
+        """Bounds the mean of each of ``own`` less its ``rival``'s, as the statuses do."""
+        return _leads(self.output, trial, own, rival, self.error, self.own_means)
 
     @property
     def rivals(self) -> Ints:
@@ -187,30 +267,52 @@ class Certificate:
         leads, trials = self.leads, np.arange(len(self.out))[:, None]
         steps = pace.steps(leads, open_, delta[:, None, None] - np.minimum(leads.estimate, 0), self.error)
         more = np.zeros(self.out.shape, dtype=np.int64)
+        if self.own_means and isinstance(pace, StepSize):
+            leaders = self.leaders[..., None]
+            shared = self.output.sample.counts[trials[..., None], leaders] + steps - leads.spare_of_rival
+            more[trials, self.rivals], more[trials, self.leaders] = self.own_means.cheapest_rows(
+                self.rivals[:, None], leaders, steps - leads.spare, shared, steps > 0, delta, pace
+            )
+            return more
         more[trials, self.rivals] = (steps - leads.spare).max(axis=1, initial=0)
         more[trials, self.leaders] = (steps - leads.spare_of_rival).max(axis=2, initial=0)
         return more
 
 
-def certify_best(output: Output, error: float) -> Certificate:
+def _estimates_left(output: Output, shown: Shown | None) -> Floats:
+    """Returns the estimates, with −∞ for the systems that an earlier look put out."""
+    return np.where(shown.out, -np.inf, output.estimate) if shown else output.estimate
+
+
+def certify_best(
+    output: Output, error: float, own_means: OwnMeans | None, shown: Shown | None
+) -> Certificate:
     """Certifies a single leader.
 
     It rests on the truly best system's k − 1 bounds alone, so any number of leaders may be tried.
     """
-    estimate, counts = output.estimate, output.sample.counts
-    found = Certificate.shortlist(output, error, 1)
-    found.out_by = np.repeat(found.leaders, counts.shape[1], axis=1)
+    estimate = _estimates_left(output, shown)
+    counts = output.sample.counts * (estimate > -np.inf)
+    # A system with few rows may only look best.
+    most = counts.max(axis=1, keepdims=True)
+    well_run = np.where(2 * counts >= most if own_means else counts == most, estimate, -np.inf)
+    if own_means:
+        best = np.argsort(-well_run, axis=1, kind="stable")[:, :_CANDIDATES]
+        first, *others = np.where(np.take_along_axis(well_run, best, 1) > -np.inf, best, best[:, :1]).T
+    else:
+        first, others = estimate.argmax(axis=1), [well_run.argmax(axis=1)]
+    found = Certificate.for_leaders(output, error, first[:, None].copy(), own_means).keeping(shown)
     tried = np.arange(counts.shape[1]) == found.leaders
-    # A system with few rows may only look best, and a pair's shared rows may tell another story.
-    _challenge(
-        found, tried, np.where(counts == counts.max(axis=1, keepdims=True), estimate, -np.inf).argmax(axis=1)
-    )
-    leads = found.leads.estimate[:, 0]
-    _challenge(
-        found,
-        tried,
-        np.where(leads.max(axis=1) > 0, pick(found.rivals, leads.argmax(axis=1)), found.leaders[:, 0]),
-    )
+    for challengers in others:
+        _challenge(found, tried, challengers)
+    if not own_means:
+        # A pair's shared rows may tell another story.
+        leads = found.leads.estimate[:, 0]
+        ahead = np.where(leads.max(axis=1) > 0, pick(found.rivals, leads.argmax(axis=1)), found.leaders[:, 0])
+        _challenge(found, tried, ahead)
+    if shown:
+        # The last leader's bounds still hold, so the stated gap need not grow.
+        _challenge(found, tried, shown.leaders[:, 0])
     # A runner-up may rule out what a noisy leader cannot, or one that has no bound.
     unfit = output.unsettled & bool(output.look)
     for _ in range(min(_MOST_ANCHORS, counts.shape[1]) if output.look else 1):
@@ -232,10 +334,9 @@ def _challenge(found: Certificate, tried: Bools, challengers: Ints) -> None:
     if not len(trials := np.flatnonzero(~pick(tried, challengers))):
         return
     challengers = challengers[trials]
-    leads = _rival_bounds(found.output, trials, challengers[:, None], found.error)
+    leads = _rival_bounds(found.output, trials, challengers[:, None], found.error, found.own_means)
     rivals = trials[:, None], others_than(challengers[:, None], tried.shape[1])
     tried[trials, challengers] = True
-    assert found.out_by is not None
     found.out_by[rivals] = np.where(found.out[rivals], found.out_by[rivals], challengers[:, None])
     found.out[rivals] |= leads.upper[:, 0] < 0
     closer = (
@@ -264,9 +365,23 @@ def others_than(leaders: Ints, k: int) -> Ints:
     return np.nonzero(others)[1].reshape(len(leaders), -1)
 
 
-def _rival_bounds(output: Output, trials: Ints, leaders: Ints, error: float) -> Bounds:
+def _rival_bounds(
+    output: Output, trials: Ints, leaders: Ints, error: float, own_means: OwnMeans | None
+) -> Bounds:
     rivals = others_than(leaders, output.sample.counts.shape[1])
-    return output.leads(trials[:, None, None], rivals[:, None], leaders[..., None], error)
+    return _leads(output, trials[:, None, None], rivals[:, None], leaders[..., None], error, own_means)
+
+
+def _leads(
+    output: Output, trial: Ints, own: Ints, rival: Ints, error: float, own_means: OwnMeans | None
+) -> Bounds:
+    """Bounds each lead by the lower of its two routes."""
+    leads = output.leads(trial, own, rival, error)
+    return (
+        replace(leads, upper=np.minimum(leads.upper, own_means.lead(trial, own, rival)))
+        if own_means
+        else leads
+    )
 
 
 @dataclass(eq=False)
@@ -280,12 +395,32 @@ class WithinLimits(Certificate):
     """Whether plans go on without δ, until no system that looks better may meet the limits."""
 
     @classmethod
-    def of(cls, output: Output, error: float, standings: list[LimitStatus]) -> Self:
-        found = cls.for_leaders(output, error, _best_of(output, standings, sure=True))
+    def of(cls, output: Output, error: float, standings: list[LimitStatus], shown: Shown | None) -> Self:
+        leaders = _best_of(output, standings, sure=True, spared=shown.out if shown else False)
+        found = cls.for_leaders(output, error, leaders)
         found.standings, found.settles = standings, bool(output.look)
         # Being behind the leader puts a system out only if the leader qualifies.
         found.out = (found.out & found.qualified[:, None]) | found.fails
-        return found
+        return found.keeping(shown)
+
+    @cached_property
+    def _out_yet_ahead(self) -> Floats:
+        """(trials, rivals): how far ahead of the leader one can be that an earlier leader put out; else −∞.
+
+        That leader may be within the tolerance only, and so have put out the best that truly meets the limits.
+        Its own risk is then unused, and pays for a bound on its lead over whichever system leads now.
+        """
+        by, ahead = np.take_along_axis(self.out_by, self.rivals, 1), np.full(self.rivals.shape, -np.inf)
+        behind = np.take_along_axis(self.out & ~self.fails, self.rivals, 1) & (by != self.leaders)
+        if behind.any() and any(standing.allowed > standing.limit for standing in self.standings):
+            trial = np.nonzero(behind)[0]
+            through = self.output.leads(trial, by[behind], self.leaders[trial, 0], self.error / by.shape[1])
+            ahead[behind] = np.minimum(self.leads.upper[:, 0][behind], through.upper)
+        return ahead
+
+    @property
+    def threats(self) -> Floats:
+        return np.maximum(super().threats, self._out_yet_ahead[:, None])
 
     @property
     def fails(self) -> Bools:
@@ -294,7 +429,7 @@ class WithinLimits(Certificate):
     @property
     def _gone(self) -> Bools:
         """Those that a plan leaves alone."""
-        return self.fails | self.spared
+        return (self.out if self.output.look else self.fails) | self.spared
 
     @property
     def meets(self) -> Bools:
@@ -310,12 +445,12 @@ class WithinLimits(Certificate):
 
     def further_rows(self, delta: Floats, pace: Stepping) -> Ints:
         """Work towards the likeliest answer: show it within the limits, and each rival behind or beyond one."""
-        hope, gone = _best_of(self.output, self.standings, sure=False, spared=self.spared), self._gone
-        aim = (
-            self
-            if np.array_equal(hope, self.leaders)
-            else Certificate.for_leaders(self.output, self.error, hope)
-        )
+        gone = self._gone
+        hope = _best_of(self.output, self.standings, sure=False, spared=gone)
+        aim: Certificate = self
+        if not np.array_equal(hope, self.leaders):
+            aim = Certificate.for_leaders(self.output, self.error, hope)
+            aim.leads = with_share(aim.leads, self.next_share)
         trials, is_hope = np.arange(len(hope))[:, None], np.arange(self.out.shape[1]) == hope
         promising = np.all([standing.promising for standing in self.standings], axis=0) & ~gone
         hopeful = promising.any(axis=1, keepdims=True)
@@ -349,7 +484,10 @@ class WithinLimits(Certificate):
                     more, pace.steps(bounds, needed & ~standing.hopeless & worthwhile, margin, error)
                 )
         threatened = self._threatening(self, delta) & ~np.take_along_axis(self.out | gone, self.rivals, 1)
-        return np.where((self.qualified & ~threatened.any(axis=1))[:, None] | self.spared, 0, more)
+        more = np.where((self.qualified & ~threatened.any(axis=1))[:, None] | self.spared, 0, more)
+        # One that is out gets rows only if nothing else keeps the answer open.
+        last = (self._out_yet_ahead >= threshold(delta)[:, None]) & ~more.any(axis=1, keepdims=True)
+        return more + self.rows_for(last[:, None], delta, pace) if last.any() else more
 
     def _threatening(self, aim: Certificate, delta: Floats) -> Bools:
         """Marks the rivals that keep the answer open, as (trials, rivals)."""
@@ -359,7 +497,7 @@ class WithinLimits(Certificate):
     def rows_first(self, left: Ints, spend: bool) -> Ints:
         """Secure the best system that can be shown to meet the limits in one round, or else the easiest."""
         promising = np.all([standing.promising & ~standing.hopeless for standing in self.standings], axis=0)
-        rows = np.max([standing.rows_to_meet(_LUCK_TO_BE_SAFE) for standing in self.standings], axis=0)
+        rows = np.max([standing.rows_to_meet(_LUCK_TO_BE_SAFE, spend) for standing in self.standings], axis=0)
         cost = np.where(promising & ~self._gone, rows, np.inf)
         counts, most = self.output.sample.counts, left[:, None]
         if not spend:
@@ -369,7 +507,17 @@ class WithinLimits(Certificate):
         in_reach = cost <= np.minimum(most, left[:, None] // 2)
         easy = (in_reach | (cost == cost.min(axis=1, keepdims=True))) & np.isfinite(cost)
         safest = np.where(easy, self.output.estimate, -np.inf).argmax(axis=1)
-        return np.where(easy & (np.arange(cost.shape[1]) == safest[:, None]), np.minimum(rows, most), 0)
+        first = np.where(easy & (np.arange(cost.shape[1]) == safest[:, None]), np.minimum(rows, most), 0)
+        return first + self._rows_to_fail((left - first.sum(axis=1)) // 3) if spend else first
+
+    def _rows_to_fail(self, most: Ints) -> Ints:
+        """Plans to fail the systems that are plainly beyond a limit, the cheapest first, in ``most`` rows."""
+        rows = np.min([standing.rows_to_fail(_LUCK_TO_BE_SAFE) for standing in self.standings], axis=0)
+        rows = np.where(self._gone | (rows > _PLAINLY * self.output.sample.counts), np.inf, rows)
+        order = np.argsort(rows, axis=1, kind="stable")
+        fits = np.empty(rows.shape, dtype=bool)
+        np.put_along_axis(fits, order, np.take_along_axis(rows, order, 1).cumsum(axis=1) <= most[:, None], 1)
+        return np.where(fits, rows, 0).astype(np.int64)
 
 
 def _best_of(

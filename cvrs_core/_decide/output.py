@@ -56,6 +56,53 @@ def by_kind(kinds: Ints, work_out: Callable[[Bound], Floats | int]) -> Floats:
 class Output(OutputRuns):
     """Rows with their estimates and bounds. Given ``show``, a bound writes down its working."""
 
+    before: "Output | None" = None
+    """The same output at the look before. Every look's risk is paid for, so each bound is the least so far."""
+
+    def negated(self) -> Self:
+        return self._negated
+
+    @cached_property
+    def _negated(self) -> Self:
+        return replace(super().negated(), before=self.before and self.before.negated())
+
+    @cached_property
+    def _taken_for(self) -> Bools:
+        """(3, trials): whether the bounds so far took the output for a fixed figure, for yes or no, or for a share."""
+        now = np.array([self.fixed, self.yes_no, self.as_share.any(axis=1)])
+        return now | (self.before._taken_for & self.keeps_earlier) if self.before else now
+
+    @cached_property
+    def keeps_earlier(self) -> Bools:
+        """(trials,): whether earlier bounds stand. They fall once new rows refute what they took the output for."""
+        if self.before is None:
+            return np.zeros(len(self.sample.counts), dtype=bool)
+        share = (self.seen[0] >= min(0, self.sign)) & (self.seen[1] <= max(0, self.sign))
+        return np.asarray((~self.before._taken_for | [self.fixed, self.yes_no, share]).all(axis=0))
+
+    @cached_property
+    def _uppers(self) -> dict[bytes, Floats]:
+        """The bounds that were made, which the next look asks for again."""
+        return {}
+
+    def _least_so_far(
+        self, now: Bounds, trial: Ints, given: tuple[Ints | float, ...], show: Working | None
+    ) -> Bounds:
+        """Lowers this look's bounds to the earlier ones. ``given`` is the arguments of `means` or of `leads`."""
+        if not self.look:
+            return now
+        key, upper = digest(given), now.upper
+        if before := self.before:
+            if (earlier := before._uppers.get(key)) is None:
+                bound: Callable[..., Bounds] = before.means if len(given) == 1 else before.leads
+                earlier = bound(*given).upper
+            upper = np.where(self.keeps_earlier[trial], np.minimum(upper, earlier), upper)
+            if show and show.at(upper) < show.at(now.upper):
+                terms, note = {"now": now.upper, "earlier": earlier}, "An earlier look's bound still holds."
+                show.add("The least bound so far", "U = min({now}, {earlier})", upper, terms, note)
+        self._uppers[key] = upper
+        return replace(now, upper=upper)
+
     @cached_property
     def _kinds(self) -> Ints:
         """(trials,): places in `KINDS`."""
@@ -96,8 +143,12 @@ class Output(OutputRuns):
 
     def means(self, error: float, show: Working | None = None) -> Bounds:
         """Bounds each system's own mean from above, as (trials, systems)."""
+        trials = np.arange(len(self.sample.counts))[:, None]
+        return self._least_so_far(self._means_now(error, show), trials, (error,), show)
+
+    def _means_now(self, error: float, show: Working | None = None) -> Bounds:
         if self.hedge:
-            return self._lower_of_two(Output.means, error, show)
+            return self._lower_of_two(Output._means_now, error, show)
         trial, own = (np.asarray(places) for places in np.indices(self.sample.counts.shape))
         waits = self._uses_controls[trial] & (not self.look)
         fewest = np.where(waits, len(self.sample.known_means) + MIN_DF + 1, 0)
@@ -108,18 +159,28 @@ class Output(OutputRuns):
 
     def interval(self, error: float) -> tuple[Floats, Floats]:
         """Returns the first trial's lower and upper bounds on each mean, in the user's own sign."""
-        return in_own_sign(self.sign, -self.negated().means(error).upper[0], self.means(error).upper[0])
+        lower, upper = -self.negated().means(error).upper[0], self.means(error).upper[0]
+        if self.before:
+            # Later rows can carry an estimate past an earlier bound.
+            lower, upper = np.minimum(lower, self.estimate[0]), np.maximum(upper, self.estimate[0])
+        return in_own_sign(self.sign, lower, upper)
 
     def leads(self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None) -> Bounds:
         """Bounds the mean of each of ``own`` less its ``rival``'s. The three arrays broadcast."""
+        given = trial, own, rival, error
+        return self._least_so_far(self._leads_now(*given, show), trial, given, show)
+
+    def _leads_now(
+        self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None
+    ) -> Bounds:
         if self.hedge:
             return self._lower_of_two(
-                lambda output, *more: output.leads(trial, own, rival, *more), error, show
+                lambda output, *more: output._leads_now(trial, own, rival, *more), error, show
             )
         shape, k = np.broadcast_shapes(trial.shape, own.shape, rival.shape), self.sample.counts.shape[1]
         trial, own, rival = (np.broadcast_to(places, shape).reshape(1, -1) for places in (trial, own, rival))
         sample, spare, spare_of_rival = differences(
-            self.sample, (trial * k + own)[0], (trial * k + rival)[0], self.numbers
+            self.sample, (trial * k + own)[0], (trial * k + rival)[0], self.numbers, self.exact
         )
         controls, usable = len(sample.known_means), self._uses_controls[trial]
         if self.look:
@@ -133,6 +194,7 @@ class Output(OutputRuns):
 
     def _bounds(self, series: Series, error: float, show: Working | None) -> Bounds:
         kinds = np.where(series.as_share, KINDS.index(SHARE), self._kinds[series.trial])
+        kinds = np.where(series.exact, KINDS.index(FIXED), kinds)
         fit, n, share = series.fit, series.n, self.look.share if self.look else 1.0
         if show:
             kind = KINDS[int(show.at(kinds))]
@@ -165,7 +227,7 @@ class Output(OutputRuns):
     def _hedged(self) -> tuple[Self, Self]:
         """This output with and without the optional controls."""
         assert self.hedge is not None
-        full = replace(self, hedge=None)
+        full = replace(self, hedge=None, before=None)
         return full, replace(full, sample=self.sample.with_controls(self.hedge.sure))
 
     def _lower_of_two(self, bound: Callable[..., Bounds], error: float, show: Working | None) -> Bounds:

@@ -3,6 +3,7 @@
 See docs/decide-method.md.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,18 +14,21 @@ from cvrs_core._base.text import quote
 from cvrs_core._data.sample import Sample
 from cvrs_core._decide.baseline import Baseline, Statement
 from cvrs_core._decide.bounds import Bounds
-from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits, certify_best
+from cvrs_core._decide.certificate import Certificate, LimitStatus, Shown, WithinLimits, certify_best
 from cvrs_core._decide.output import Output
+from cvrs_core._decide.own_means import FOR_LEAST, FOR_MOST, FOR_PAIRS, MANY_SYSTEMS, OwnMeans
 from cvrs_core._decide.plan import StepSize, forecast_half_width
-from cvrs_core._decide.question import ASSUME, EXACT, MORE, TOP, Question
-from cvrs_core._decide.series import FINAL, LOOK
+from cvrs_core._decide.question import ASSUME, EXACT, MORE, TOP, EarlierLook, Question
+from cvrs_core._decide.series import FINAL, LOOK, Look
 from cvrs_core._jobs.job import ACROSS, BOUNDS, EXCLUDE, LIMITS, OUTPUT, WEIGHTS
 from cvrs_core._procedures.method import OPTIONAL_CONTROLS, WITHIN_DELTA, Method, Selected
 from cvrs_core._procedures.working import Working
 
 CERTAIN = 1e-200
 """The δ of a budget, which is spent until the best is known outright."""
-_HALVINGS = 14
+_HALVINGS, _HALVINGS_OF_DELTA = 14, 9
+_FINEST = 1e-5
+"""The smallest δ that is tried for a budget, as a share of the largest."""
 _DOUBT = 3
 """The standard errors added to each margin, so that one that is small by luck does not take all the runs."""
 
@@ -75,9 +79,35 @@ def gap_after(found: Certificate, more: Ints) -> Floats:
     )
     later = np.minimum(leads.estimate, 0) + forecast_half_width(leads, leads.n + added, found.error)
     later = np.where(leads.n + added < leads.least, np.inf, later)
-    return np.asarray(
-        np.where((added > 0) & (found.threats > 0), later, found.threats).max(axis=(1, 2), initial=0)
-    )
+    later = np.where((added > 0) & (found.threats > 0), later, found.threats)
+    if found.own_means:
+        later = np.minimum(
+            later, found.own_means.lead_after(more, found.rivals[:, None], found.leaders[..., None])
+        )
+    if found.output.look:
+        later = np.minimum(later, found.threats)
+    return np.asarray(later.max(axis=(1, 2), initial=0))
+
+
+def plan_for_budget(found: Certificate, first: Ints, runs: Ints, delta: Floats) -> Ints:
+    """Spends ``runs``, beyond the ``first`` rows, on the plan of the smallest δ that fits, and at least ``delta``."""
+
+    def plan(log_delta: Floats) -> Ints:
+        return np.maximum(found.further_rows(np.exp(log_delta), _WHOLE_BUDGET) - first, 0)
+
+    sizes = np.abs([found.leads.upper, found.leads.estimate])
+    widest = np.maximum(2 * sizes.max(axis=(0, 2, 3), initial=CERTAIN, where=np.isfinite(sizes)), delta)
+    low, high = np.log(np.maximum(delta, _FINEST * widest)), np.log(widest)
+    fits, over = plan(high), np.maximum(found.further_rows(delta + CERTAIN, _WHOLE_BUDGET) - first, 0)
+    for _ in range(_HALVINGS_OF_DELTA):
+        middle = (low + high) / 2
+        more = plan(middle)
+        within = more.sum(axis=1) <= runs
+        low, high = np.where(within, low, middle), np.where(within, middle, high)
+        fits, over = np.where(within[:, None], more, fits), np.where(within[:, None], over, more)
+    # What is left goes to the rows that a slightly smaller δ would add.
+    spare = np.clip(runs - fits.sum(axis=1), 0, np.maximum(over - fits, 0).sum(axis=1))
+    return scale_to_total(fits + scale_to_total(np.maximum(over - fits, 0), spare), runs)
 
 
 def scale_to_total(more: Ints, total: Ints) -> Ints:
@@ -95,6 +125,7 @@ ROUNDS = StepSize(share=1, luck=1.3, least=0.25, most=3)
 """For a table, where each look is a trip to the simulator."""
 COUNTED = StepSize(share=1, luck=0.7, least=0.25, most=3)
 """For a model or a table, where each look costs confidence."""
+_WHOLE_BUDGET = replace(COUNTED, most=7)
 ALL_THE_WAY = StepSize(share=1, luck=0, least=0, most=1e13)
 
 
@@ -111,7 +142,7 @@ class DecideOutcome(Selected):
     certificate: Certificate
     """The certificate of the trials that were looked at last."""
     ahead: Certificate
-    """The same rows at the next look's risk, for which plans are made."""
+    """The same, with forecasts at the next look's risk, for which plans are made."""
     looks_before: Ints
     """(trials,): the looks taken before the latest."""
 
@@ -149,18 +180,46 @@ def statements(question: Question, output: Output) -> tuple[Statement, ...]:
     return tuple(kind(question, output, error) for kind in STATEMENTS if kind.bounds_needed(question))
 
 
-def certify(question: Question, sample: Sample) -> Certificate:
-    """Works out what the sample proves about the question."""
-    output, error = question.seen(question.objective, sample), error_of_each(question)
+def has_own_means(question: Question) -> bool:
+    """Says whether own-mean bounds are used. Within limits each rival's risk may be needed for its broken limit."""
+    return bool(question.look) and question.k >= MANY_SYSTEMS and not question.limits
+
+
+def certify(question: Question, sample: Sample, shown: Shown | None = None) -> Certificate:
+    """Works out what the sample proves about the question, together with the earlier looks.
+
+    ``shown`` is what those showed. If it is not given, they are gone through again.
+    """
+    measures, known = (question.objective, *question.limits), shown is not None
+    outputs: list[Output | None] = [None] * len(measures)
+
+    def following(now: Iterable[Output]) -> list[Output]:
+        outputs[:] = linked = [replace(one, before=before) for one, before in zip(now, outputs, strict=True)]
+        return linked
+
+    for then in question.earlier if question.look else ():
+        seen = following(question.seen_at(then, one, sample) for one in measures)
+        shown = shown if known else _certify_look(question, seen, shown).shown
+    return _certify_look(question, following(question.seen(one, sample) for one in measures), shown)
+
+
+def _certify_look(question: Question, outputs: list[Output], shown: Shown | None) -> Certificate:
+    (output, *limited), error = outputs, error_of_each(question)
+    shown = shown and shown.unless_refuted(output, limited)
     if question.limits:
         standings = [
-            LimitStatus(one, question.seen(one, sample), error, error_of_failing(question), question.budget)
-            for one in question.limits
+            LimitStatus(one, rows, error, error_of_failing(question), question.budget)
+            for one, rows in zip(question.limits, limited, strict=True)
         ]
-        return WithinLimits.of(output, error, standings)
-    if question.top > 1 or question.spend:
-        return Certificate.shortlist(output, error, question.top)
-    return certify_best(output, error)
+        if shown:
+            standings = [replace(one, met=shown.met[:, place]) for place, one in enumerate(standings)]
+        return WithinLimits.of(output, error, standings, shown)
+    own_means = None
+    if has_own_means(question):
+        own_means, error = OwnMeans.of(output, error, question.top), FOR_PAIRS * error
+    if question.top > 1 or (question.spend and not question.look):
+        return Certificate.shortlist(output, error, question.top, own_means, shown)
+    return certify_best(output, error, own_means, shown)
 
 
 def next_rows(question: Question, found: Certificate, delta: Floats, pace: StepSize) -> Ints:
@@ -170,12 +229,17 @@ def next_rows(question: Question, found: Certificate, delta: Floats, pace: StepS
     if question.look:
         first = found.rows_first(left, question.spend)
     rest = left - first.sum(axis=1)
-    if question.spend:
+    if question.spend and question.look:
+        more = plan_for_budget(found, first, rest, delta) if rest.any() else np.zeros_like(first)
+    elif question.spend:
         now = rest if pace.share == 1 else np.minimum(rest, np.ceil(_SPENDING * used).astype(np.int64))
         more = allocate_budget(found, now)
     else:
         more = np.maximum(found.further_rows(delta, pace) - first, 0)
-        more = np.where(((left > 0) & (rest < more.sum(axis=1)))[:, None], scale_to_total(more, rest), more)
+        if (short := (left > 0) & (rest < more.sum(axis=1))).any():
+            by_delta = question.look and question.delta
+            cut = plan_for_budget(found, first, rest, delta) if by_delta else scale_to_total(more, rest)
+            more = np.where(short[:, None], cut, more)
     return first + more
 
 
@@ -194,6 +258,10 @@ class _DecideState:
         self.estimate, self.kept = np.zeros(shape), np.ones(shape, dtype=bool)
         self.leaders, self.worst_gap = np.zeros((shape[0], question.top), dtype=np.int64), np.zeros(shape[0])
         self.taken = np.zeros(shape[0], dtype=np.int64)
+        self.earlier: list[EarlierLook] = []
+        """A model's counted looks so far, with the counts of all trials."""
+        self.shown: Shown | None = None
+        """What they showed of the trials that are running."""
 
     def look(self, sample: Sample) -> None:
         trials, first = np.flatnonzero(self.running), not self.used.any()
@@ -201,7 +269,10 @@ class _DecideState:
         self.taken[trials] += 1
         self.used[trials] = used = self.wanted[trials]
         sample = sample.of_trials(trials, used)
-        found = self.certificate = self.ahead = certify(question, sample)
+        if self.earlier:
+            earlier = (replace(then, counts=then.counts[trials]) for then in self.earlier)
+            question = replace(question, earlier=(*question.earlier, *earlier))
+        found = self.certificate = self.ahead = certify(question, sample, self.shown)
         self.estimate[trials], self.kept[trials] = found.output.estimate, ~found.out
         self.leaders[trials], self.worst_gap[trials] = found.leaders, found.worst_gap
         if first and question.relative:
@@ -216,11 +287,13 @@ class _DecideState:
         elif (
             question.look and not question.look.final and (open_ := _unsettled(question, found, delta)).any()
         ):
-            # A smaller share of the risk can reopen what is closed now.
-            self.ahead = certify(question.later(1), sample)
+            self.ahead = found.planned_for(Look(question.look.number + 1).share)
             more = next_rows(question, self.ahead, delta, COUNTED) * open_[:, None]
         self.wanted[trials] += more
         self.running[trials] = more.any(axis=1) & (self.wanted[trials].sum(axis=1) <= question.budget)
+        if question.look:
+            self.earlier.append(EarlierLook(question.look, self.used.copy()))
+            self.shown = found.shown.of_trials(self.running[trials])
 
 
 def decide_rule(sample: Sample, question: Question, looks: _DecideState | None = None) -> DecideOutcome:
@@ -266,8 +339,15 @@ def _show(show: Working, question: Question, found: Certificate) -> None:
         risk = "({risk} − {the part for failing limits})"
     shares = " + ".join(f"{{{name}}}" for name in counted)
     note = "The risk is shared equally among the bounds that the answer rests on."
+    if found.own_means:
+        risk = f"{FOR_PAIRS} × {risk}"
+        note += f" With {MANY_SYSTEMS} systems or more, a pair leaves the rest to bounds on their own means."
+    elif question.look and question.k >= MANY_SYSTEMS:
+        note += " With limits, systems are compared by pairs only, and not by bounds on their own means."
     show.add("Risk for each bound", f"ε = {risk} / ({shares})", found.error, terms, note)
-    found.output.leads(0 * own, own, other, found.error, replace(show, system=int(own[0])))
+    pair = found.output.leads(0 * own, own, other, found.error, replace(show, system=int(own[0])))
+    if found.own_means:
+        _show_own_means(show, found, int(own[0]), int(other[0]), pair.upper)
     for standing in found.standings:
         output, error = standing.output, standing.error
         if standing.fails[0, show.system]:
@@ -277,6 +357,26 @@ def _show(show: Working, question: Question, found: Certificate) -> None:
             f"The limit on {quote(standing.measure.column)}, {standing.measure.limit}: a bound on its {mean}"
         )
         output.means(error, replace(show, sign=1))
+
+
+def _show_own_means(show: Working, found: Certificate, own: int, other: int, pair: Floats) -> None:
+    assert found.own_means is not None
+    means, m = found.own_means, found.leaders.shape[1]
+    sides = (
+        (own, found.output, means.error_above, FOR_MOST, m),
+        (other, found.output.negated(), means.error_below, FOR_LEAST, found.out.shape[1] - m),
+    )
+    for system, output, error, share, among in sides:
+        show.begin(f"A bound on the own mean of {show.name(system)}{', negated' * (output.sign < 0)}")
+        terms = {"the rivals' risk": error * among / share, "bounds that must hold": among}
+        equation = f"ε = {share} × {{the rivals' risk}} / {{bounds that must hold}}"
+        show.add("Risk for this bound", equation, error, terms)
+        output.means(error, replace(show, system=system, sign=1))
+    show.begin("The lower of the two routes")
+    ends = {"pair": pair, "most": means.above.upper[0, own], "least": -means.below.upper[0, other]}
+    upper = np.minimum(pair, ends["most"] - ends["least"])
+    note = f"{'Their own means give' if upper < pair else 'The pair gives'} the lower bound, which counts."
+    show.add("The most that it could be ahead", "U = min({pair}, {most} − ({least}))", upper, ends, note)
 
 
 DECIDE = Method(
