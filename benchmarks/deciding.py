@@ -15,14 +15,14 @@ from cvrs_core._decide import rule
 
 SEED, TRIALS = 1, 1000
 ALLOWED = 0.05 + 2 * math.sqrt(0.05 * 0.95 / TRIALS)
-PACES = {"following its plans": rule.ROUNDS, "looking every few rows": rule.Pace(0, 0, 0.04, 0.04)}
+PACES = {"following its plans": rule.ROUNDS, "looking every few rows": rule.StepSize(0, 0, 0.04, 0.04)}
 COVERED = ("normal", "exponential", "lognormal", "heavy-tailed", "M/M/1 waits", "mostly zero", "0/1")
 FURTHER = ("Weibull, shape 0.5", "Pareto, index 3", "counts, mean 0.3", "lognormal, σ = 1.5")
 MOST_RUNS = {"nothing": (125, 72, math.inf, 175, 680), "normal": (105, math.inf, math.inf, 130, 550)}
 missed: list[str] = []
 
 
-def wrong(model: Shaped, pace: rule.Pace = rule.STEPS, **settings: object) -> float:
+def wrong(model: Shaped, pace: rule.StepSize = rule.STEPS, **settings: object) -> float:
     with mock.patch.object(rule, "STEPS", pace):
         lab = cv.evaluate(
             model, **{"method": "decide"} | settings, delta=model.delta, trials=TRIALS, seed=SEED

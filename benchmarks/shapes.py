@@ -87,6 +87,8 @@ class Shaped(Source):
     control: bool = False
     delta: float = 0.5
     steady_sd: float = 0.1
+    control_noise: float = 1
+    """With 0, the noise is a function of the control alone."""
     output = "output"
 
     @property
@@ -121,7 +123,7 @@ class Shaped(Source):
         u, other = request.uniforms(0, 2, common=False).T
         mean, is_best = self._means[request.row_system], request.row_system == self.k - 1
         # The control is one of the inputs, so its effect is curved unless the noise is normal.
-        control = special.ndtri(u) + special.ndtri(other)
+        control = special.ndtri(u) + self.control_noise * special.ndtri(other)
         if self.shape == "0/1":
             return np.array([control, u < mean])[1 - self.control :], {}
         if self.shape == "M/M/1 waits":

@@ -344,7 +344,13 @@ class PooledGuard(Student):
             note = "The same as shape, once each replication's median over the systems is taken out."
             show.add("Skewness under the shared luck", "shape₂", terms["shape₂"], note=note)
             pooled += ", 4 × {shared} × {shape₂}"
-        show.add("The guard", f"G = max(0, {pooled}, {own} × min(1, 4 / {{K}}))", series.guard, terms)
+        guard = f"G = max(0, {pooled}, {own} × min(1, 4 / {{K}}))"
+        if show.at(series.fit.rank):
+            terms["bend"] = parts.bend
+            note = "From each system's correlation of its residuals with its controls' squared effect."
+            show.add("Curve in the controls' effect", "bend", parts.bend, note=note)
+            guard += " + 10 × {bend}"
+        show.add("The guard", guard, series.guard, terms)
         show.add("With the skew guard", "M = {t} + {G} × (2 × {t}² + 1) / (6 × √({n}))", terms["M"], terms)
         return "{M}"
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from cvrs_core._base.text import count, exact, listing, names, number, quote
 from cvrs_core._data.replications import Replications
 from cvrs_core._decide.bounds import FIXED, SHARE, UNVARIED
 from cvrs_core._decide.certificate import Certificate
-from cvrs_core._decide.output import Output
+from cvrs_core._decide.output import KINDS, Output
 from cvrs_core._decide.question import Question
 from cvrs_core._decide.rule import STATEMENTS
 from cvrs_core._decide.series import OTHER_VALUES, RUNS_INSTEAD, Look
@@ -60,13 +61,16 @@ def guarantee(question: Question, found: Certificate, data: Replications) -> Gua
         return guarantee_before_data(question).doubted(
             Caveat("no-variation", "Each system's runs are copies of one run.")
         )
-    if all(output.kind is FIXED for _, output in outputs):
+    if all(output.kind is FIXED for _, output in outputs) and found.output.random.any():
         why = f"{name} is the same in every run of each system, so it is taken as a fixed figure."
         return guarantee_before_data(question).doubted(Caveat("fixed-figure", why))
     uses_controls = bool(question.controls) and any(output.kind.uses_controls for _, output in outputs)
     conditions = [_INDEPENDENT, _KNOWN_MEANS] if uses_controls else [_INDEPENDENT]
-    conditions += filter(None, (output.kind.assumption(name, output) for name, output in outputs))
+    conditions += filter(
+        None, (output.kind.assumption(name, output) for name, output in outputs if output.random.any())
+    )
     conditions += [SHARE.assumption(name, output) for name, output in outputs if output.as_share.any()]
+    conditions += _exact_assumption(question, found.output)
     kinds = [output.kind for _, output in outputs]
     basis = (
         next((kind.basis for kind in kinds if kind.basis), "")
@@ -77,9 +81,18 @@ def guarantee(question: Question, found: Certificate, data: Replications) -> Gua
         conditions += [] if question.driven else _look_assumptions(question.look)
         basis = _LATER_LOOKS if question.look.number > 1 else basis
     missed = "it allows for any distribution, and for rare events that these runs have missed"
-    if blind := [int(output.sample.counts.min()) for _, output in outputs if output.kind.bell_shaped]:
-        fewest = min(int(found.leads.n.min()), *blind) * question.batch
-        missed = could_miss(fewest)
+    blind = [
+        n
+        for _, output in outputs
+        if output.kind.bell_shaped
+        for n in output.sample.counts[0, output.random].tolist()
+    ]
+    if blind:
+        fewest = int(found.leads.n[found.leads.kind != KINDS.index(FIXED)].min(initial=min(blind)))
+        missed = (
+            f"{could_miss(fewest * question.batch, 1 - question.error)}, so if a rare event could matter, make "
+            f"more runs or {_STATE_RANGE}"
+        )
     return Guarantee(
         "proved" if all(kind.proved for kind in kinds) and not basis else "measured",
         _promise(question),
@@ -88,6 +101,11 @@ def guarantee(question: Question, found: Certificate, data: Replications) -> Gua
         blind_spot=missed,
         basis=basis,
     )
+
+
+def _exact_assumption(question: Question, output: Output) -> Iterator[str]:
+    if declared := list(compress(question.systems, ~output.random)):
+        yield f"{names(declared)} {'give' if len(declared) > 1 else 'gives'} the same result in every run, as declared"
 
 
 def _look_assumptions(look: Look) -> Iterator[str]:
@@ -131,6 +149,8 @@ def notes(question: Question, found: Certificate) -> tuple[Notice, ...]:
 
 
 def _output_notes(question: Question, name: str, output: Output) -> Iterator[Notice]:
+    if not output.random.any():
+        return
     if output.ranged[0] and question.controls and not output.kind.uses_controls:
         why = "the calculation for a known range has no place for them"
         yield note("control-unused", f"The controls are not used for {quote(name)}: {why}.", name)
@@ -145,14 +165,21 @@ def _output_notes(question: Question, name: str, output: Output) -> Iterator[Not
             f"Every {quote(name)} lies between 0 and 1, so it is taken for a share, which allows an answer where "
             f"most of a system's runs gave one value. If it can leave that range, {_STATE_RANGE}."
         )
-        yield note("taken-for-share", text, name)
+        yield note("taken-for-share", text + _exact_advice(question, output), name)
     elif (unsettled := output.unsettled[0]).any():
         text = (
             f"Most runs of {names(np.array(question.systems, dtype=object)[unsettled])} gave one and the same "
             f"{quote(name)}, so rarer values may be yet to come. Such a system counts once it has shown {OTHER_VALUES} "
             f"other values or has {RUNS_INSTEAD} runs, or at once if you {_STATE_RANGE}."
         )
-        yield note("range-would-help", text, name)
+        yield note("range-would-help", text + _exact_advice(question, output), name)
+
+
+def _exact_advice(question: Question, output: Output) -> str:
+    same = output.unsettled & (output.extremes[1] - output.extremes[0] <= output.rounding)
+    if not (systems := list(compress(question.systems, same[0]))):
+        return ""
+    return f" If you know that {names(systems)} cannot vary, declare {'them' if len(systems) > 1 else 'it'} exact."
 
 
 def _why_not_the_best_looking(question: Question, found: Certificate) -> Iterator[Notice]:

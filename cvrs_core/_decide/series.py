@@ -195,6 +195,11 @@ class OutputRuns:
         raise NotImplementedError
 
     @cached_property
+    def curvature(self) -> Floats:
+        """How plainly each system's output bends in its controls: from −1, downward, to 1, upward."""
+        return _curvature(self.sample, self.fit, self.rounding)
+
+    @cached_property
     def pool_without_luck(self) -> PooledSkew | None:
         """The pool of what is left when each replication's shared luck, which can hide a skew, is taken out.
 
@@ -253,6 +258,8 @@ class SkewParts(NamedTuple):
     shared: Floats
     systems: Floats
     """K, the smaller of the two pools'."""
+    bend: Floats
+    """How plainly a control's effect is curved in the way that leaves the estimate too low."""
 
     def guard(self, n: Ints | None) -> Floats:
         """Computes G for ``n`` rows, or without its allowances for having few."""
@@ -262,7 +269,7 @@ class SkewParts(NamedTuple):
         for shape, weight in ((self.shape, 4), (self.without_luck, 4 * self.shared)):
             if shape:
                 guard = np.maximum(guard, weight * (shape.seen if n is None else shape.allowed))
-        return np.asarray(guard)
+        return np.asarray(guard + 10 * self.bend)
 
 
 @dataclass(frozen=True, eq=False)
@@ -345,14 +352,18 @@ class Series:
     def skew_parts(self) -> SkewParts:
         assert self.pool is not None
         shape = self._shape(self.pool)
+        # The fourth power leaves next to nothing of the curvature that a straight effect shows by chance.
+        bend = np.maximum(self.rows.curvature[self.trial, self.own], 0) ** 4
         if self.rival is None:
-            return SkewParts(shape, None, self.skew, np.zeros(self.n.shape), shape.systems)
+            return SkewParts(shape, None, self.skew, np.zeros(self.n.shape), shape.systems, bend)
         own, rival = (self.pool.deviation[self.trial, one] for one in (self.own, self.rival))
         both = np.maximum(np.hypot(own, rival), 1e-150)
         left = np.minimum(np.sqrt(self.fit.residual_squares / self.n), both) / both
         second = self._shape(self.rows.pool_without_luck) if self.rows.pool_without_luck else None
         systems = np.minimum(shape.systems, (second or shape).systems)
-        return SkewParts(shape, second, self.skew, 1 - left**2, systems)
+        bend = own * bend + rival * np.minimum(self.rows.curvature[self.trial, self.rival], 0) ** 4
+        bend *= (self.fit.rank > 0) * left / both
+        return SkewParts(shape, second, self.skew, 1 - left**2, systems, bend)
 
     def _shape(self, pool: PooledSkew) -> Shape:
         own = pool.deviation[self.trial, self.own]
@@ -375,7 +386,29 @@ def skewness(series: Sample, fit: Fit, rounding: Floats) -> Floats:
 
     A straight line through a curved effect leaves residuals that look milder than the estimate's error is.
     """
-    counts, starts = series.counts.ravel(), series.starts.ravel()
+    e, z = _standardized(series, fit, rounding)
+    factor = e * e
+    if z is not None:
+        factor += 1.5 * np.repeat(np.sqrt(fit.r_squared), series.counts.ravel()) * z * (e + z)
+    return _means(series, e * factor)
+
+
+def _curvature(series: Sample, fit: Fit, rounding: Floats) -> Floats:
+    """Computes the residuals' correlation with the square of the controls' fitted effect, given that effect."""
+    if not fit.rank.any():
+        return np.zeros(series.counts.shape)
+    e, z = _standardized(series, fit, rounding)
+    assert z is not None
+    square = z * z
+    variance = _means(series, square * square) - 1 - _means(series, square * z) ** 2
+    # An effect of one or two values cannot show a curve.
+    found = _means(series, e * square) / np.sqrt(np.where(variance > 1e-6, variance, np.inf))
+    return np.where(fit.rank > 0, np.clip(found, -1, 1), 0)
+
+
+def _standardized(series: Sample, fit: Fit, rounding: Floats) -> tuple[Floats, Floats | None]:
+    """Standardizes each row's residual, and its controls' fitted effect if any are in use."""
+    counts = series.counts.ravel()
 
     def standardized(centred: Floats, squares: Floats) -> Floats:
         deviation = np.sqrt(np.maximum(squares, 0) / series.counts)
@@ -383,12 +416,15 @@ def skewness(series: Sample, fit: Fit, rounding: Floats) -> Floats:
 
     residuals = adjusted_outputs(series, fit) - np.repeat(fit.estimate, counts)
     e = standardized(residuals, fit.residual_squares)
-    factor = e * e
-    if fit.rank.any():
-        effect = series.values[-1] - np.repeat(fit.moments.mean[-1], counts) - residuals
-        z = standardized(effect, fit.moments.cross[-1][-1] - fit.residual_squares)
-        factor += 1.5 * np.repeat(np.sqrt(fit.r_squared), counts) * z * (e + z)
-    return np.asarray(np.add.reduceat(e * factor, starts) / counts).reshape(series.counts.shape)
+    if not fit.rank.any():
+        return e, None
+    effect = series.values[-1] - np.repeat(fit.moments.mean[-1], counts) - residuals
+    return e, standardized(effect, fit.moments.cross[-1][-1] - fit.residual_squares)
+
+
+def _means(series: Sample, values: Floats) -> Floats:
+    sums = np.add.reduceat(values, series.starts.ravel())
+    return np.asarray(sums.reshape(series.counts.shape) / series.counts)
 
 
 def _hardly_varies(series: Sample, rounding: Floats) -> Bools:

@@ -126,7 +126,7 @@ def test_without_delta_it_says_what_the_runs_prove():
     assert (result.selected, result.needed, result.subset) == (None, {}, ("s=20, S=40", "s=20, S=80"))
     assert "“s=20, S=80” could still be the best" in result.sentence
     assert "measured" in str(result.guarantee)
-    assert "rarer than 1 in 15" in str(result.guarantee)
+    assert "an event that comes in 1 run in 4" in str(result.guarantee)
     assert cv.decide(inventory_file(), best="min", delta=1.001 * result.worst_gap).selected == result.leader
     assert set(cv.decide(inventory_file(), best="min", delta=0.999 * result.worst_gap).needed) == set(
         result.subset

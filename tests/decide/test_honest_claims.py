@@ -55,7 +55,7 @@ def test_a_constant_difference_counts_if_it_bears_on_the_verdict(name):
 @pytest.mark.parametrize(
     ("rows", "figure", "words"),
     [
-        (NOISE, "95%", "measured in trials. 40 runs would probably miss"),
+        (NOISE, "95%", "measured in trials. 40 runs can miss an event that comes in 1 run in 14"),
         (YES_NO, "95%", "any distribution"),
         ([[3.5] * 10, [4] * 10], "Taken as exact", "fixed figure"),
         (np.zeros((2, 10)), "Not known", "No run's"),

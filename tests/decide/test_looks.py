@@ -198,7 +198,7 @@ def test_systems_that_hardly_vary_do_not_blind_the_rest(steady):
     result = cv.decide(data, best="max", look=1, delta=0.3)
     assert (result.subset, result.selected, result.worst_gap) == (("s0", "s1", "s4", "s5"), None, np.inf)
     assert "“s4” and “s5” hardly varied" in result.sentence
-    assert "rarer than 1 in 15" in result.sentence
+    assert "an event that comes in 1 run in 4" in result.sentence
     assert set(result.needed) == ({"s0", "s1"} if steady[0] < 0 else {"s0", "s1", "s5"})
     assert ("that vary" in result.sentence) == ("that varies" in takeaway(result)) == (steady[0] < 0)
 
