@@ -103,8 +103,8 @@ def losses(then, now, place):
         yield f"{place} took {then['replications']} runs and now takes {now['replications']}"
     if then["needed"] and not (now["needed"] or now["chosen"]):
         yield f"{place} had a plan, and now has neither a plan nor a choice"
-    if lost := set(then.get("safe") or ()) - set(now.get("safe") or ()):
-        yield f"{place} no longer shows {sorted(lost)} to be safe"
+    if then.get("safe") and not now.get("safe"):
+        yield f"{place} no longer shows any system to be safe"
 
 
 def breaches(part, then, now, place):

@@ -28,6 +28,7 @@ from cvrs_core._data.replications import (
     per_system,
     system_index,
 )
+from cvrs_core._data.runs import RunsAtLook
 from cvrs_core._decide import guarantee
 from cvrs_core._decide.baseline import BASELINE, baseline_named
 from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits
@@ -396,7 +397,9 @@ def _decision(job: DecideJob, data: Replications, outcome: DecideOutcome, seed: 
     found, ahead, delta = outcome.certificate, outcome.ahead, float(outcome.delta[0]) or None
     more = _plan(question, outcome)
     if question.driven:
-        data = replace(data, _look=question.look_number)
+        rounds = tuple(getattr(outcome.state, "earlier", ())[:-1])
+        question = replace(question, earlier=rounds)
+        data = _with_rounds(data, question)
     planning = planning_fields(job, data, (outcome.rows + more)[0])
     fields = common_fields(job, data, outcome, seed, guarantee.guarantee(question, found, data))
     fields["_notes"] += guarantee.notes(question, found)
@@ -441,10 +444,22 @@ def _decision(job: DecideJob, data: Replications, outcome: DecideOutcome, seed: 
     )
 
 
+def _with_rounds(data: Replications, question: Question) -> Replications:
+    """Returns a model's table with the record of its rounds, so that asking again keeps what they showed."""
+    runs = data._as_cells._runs
+    cells = data._grid.cells if data._grid else {system: (system,) for system in question.systems}
+    record = []
+    for then in question.earlier:
+        rows = zip(question.systems, then.counts[0] * question.batch, strict=True)
+        last = {cell: n for system, n in rows for cell in cells[system]}
+        record.append(RunsAtLook.up_to(runs, [last.get(name, 0) for name in runs.systems], then.look.number))
+    return replace(data._with_earlier(record), _look=question.look_number)
+
+
 def _plan(question: Question, outcome: DecideOutcome) -> Ints:
     """Plans the next rows.
 
-    A system that is ruled out gets none, even if the next look's smaller risk might let it back in.
+    A system that is ruled out gets none, even if, with unlimited looks, later rows might let it back in.
     """
     found, delta = outcome.certificate, outcome.delta
     more = outcome.required - outcome.rows if question.look else next_rows(question, found, delta, ROUNDS)

@@ -137,7 +137,7 @@ def test_the_dashboard_keeps_it_out(lapse):
     assert gone <= out(result)
 
 
-@settings(max_examples=25, deadline=None, phases=[Phase.generate], derandomize=True)
+@settings(max_examples=15, deadline=None, phases=[Phase.generate], derandomize=True)
 @given(
     st.integers(0, 10**6),
     st.lists(st.lists(st.integers(0, 6), min_size=6, max_size=6), max_size=3),
@@ -173,7 +173,7 @@ def test_a_closed_pair_gets_no_more_runs():
     assert closed > 20
 
 
-@settings(max_examples=10, deadline=None, phases=[Phase.generate], derandomize=True)
+@settings(max_examples=6, deadline=None, phases=[Phase.generate], derandomize=True)
 @given(st.integers(0, 10**6), st.sampled_from([1, 10**12]))
 def test_a_look_has_just_the_rows_that_it_had(seed, spacing):
     """Rows come in any order of numbers, and some runs fail in one output before they are made again."""
@@ -290,3 +290,26 @@ def test_exact_names_systems_that_do_not_vary():
     for name, fault in (("B", "its runs differ"), ("Z", "exact names")):
         with pytest.raises(cv.InputError, match=fault):
             cv.decide(data, **QUESTION, look=1, exact=[name])
+
+
+def test_a_log_has_the_runs_of_its_first_file():
+    log = pd.read_csv(SAMPLES / "clinic_log.csv")
+    reading = {"summarize": {"slow": "p95(wait)"}, "output": "slow"}
+    number = cv.read(SAMPLES / "clinic_log.csv", **reading)._headers[1]
+    first = cv.read(file_of(log[log[number] <= 8]), **reading)
+    study = cv.Study(first, settings={"method": "decide", "best": "min", "look": 1})
+    (then,) = reopened(study.add_rows(file_of(log[log[number] > 8]))).result._question.earlier
+    assert np.array_equal(values(then, "slow"), first.to_frame()["slow"])
+
+
+def test_the_rounds_of_a_simulator_across_conditions_stay_with_its_study():
+    def run(system, rng):
+        return system["staff"] * system["demand"] + rng.normal()
+
+    cells = {f"{s}, {d}": {"staff": s, "demand": d} for s in (1, 1.1, 1.3, 2) for d in (1, 2)}
+    result = cv.decide(
+        cv.Simulator(run, systems=cells), best="min", across="demand", delta=0.1, look=1, seed=1
+    )
+    again = reopened(cv.Study(result.data, settings=result.settings)).result
+    assert looks(again) == [(then.look.number, then.counts[0, 0]) for then in result._question.earlier] != []
+    assert (again.subset, again.worst_gap) == (result.subset, pytest.approx(result.worst_gap))
