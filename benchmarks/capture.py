@@ -23,7 +23,7 @@ Model = Callable[[Any, int], float]
 missed: list[str] = []
 
 
-def bank(staff: tuple[int, float], seed: int) -> float:
+def bank(staff: tuple[int, float], seed: int, customers: int = 50) -> float:
     """The mean time in a bank with so many tellers of such a speed, in SimPy with `random`."""
     random.seed(seed)
     env, times = simpy.Environment(), []
@@ -37,7 +37,7 @@ def bank(staff: tuple[int, float], seed: int) -> float:
         times.append(env.now - arrived)
 
     def door() -> Iterator[Any]:
-        for _ in range(50):
+        for _ in range(customers):
             yield env.timeout(random.expovariate(1 / 2.0))
             env.process(customer())
 
@@ -166,6 +166,9 @@ def savings() -> Iterator[list[str]]:
     mean = stats.gmean(ratios)
     missed.extend(["geometric mean"] * int(mean < 4))
     yield ["Geometric mean", f"{mean:.1f}× fewer", "", ""]
+    slower = time_ratio(*simulators(partial(bank, customers=2000), [(2, 3.0), (2, 2.7)]))
+    missed.extend(["a long run's time"] * (slower > 1.5))
+    yield ["The bank with 2,000 customers", "", "", f"{slower:.2f}×"]
     without, with_it = (lab(one, 0.3).replications for one in simulators(product, [0, 0.3, 0.4, 0.5]))
     missed.extend(["where no control helps"] * (with_it > 1.2 * without))
     yield ["No control helps", f"{without:,.0f} → {with_it:,.0f}: {with_it / without:.2f}× as many", "", ""]

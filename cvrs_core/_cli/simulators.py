@@ -13,7 +13,7 @@ from cvrs_core._base.checks import only_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import parse_value, quote
 from cvrs_core._cli.terminal import unescaped_output
-from cvrs_core._simulators.simulator import Simulator
+from cvrs_core._simulators.simulator import Simulator, with_capture
 from cvrs_core.models._source import Source
 
 
@@ -102,7 +102,7 @@ def captured(arguments: argparse.Namespace, controls: dict[str, Any]) -> Simulat
             raise InputError(
                 "A simulator sets its own systems and controls. Leave out --vary, --control and --crn."
             )
-        return found._captured()
+        return with_capture(found)
     if not callable(found):
         raise InputError(
             f"{quote(arguments.model)} is a {type(found).__name__}. Name a function or a cv.Simulator."

@@ -36,7 +36,7 @@ _ONE_ROW_A_RUN = "The methods need one row for each independent run."
 
 
 @dataclass(frozen=True, eq=False)
-class _Sample:
+class _AuditedRows:
     """A sample of some systems' rows, in the file's order."""
 
     found: Structure
@@ -123,7 +123,7 @@ def open_doubts(
     return tuple({doubt.message: answerable(doubt) for doubt in doubts if is_open(doubt)}.values())
 
 
-def _sample(found: Structure, output: str, taken: Collection[str]) -> _Sample:
+def _sample(found: Structure, output: str, taken: Collection[str]) -> _AuditedRows:
     examined = np.zeros(len(found.labels), dtype=bool)
     examined[np.linspace(0, len(examined) - 1, _SYSTEMS_EXAMINED).astype(int)] = True
     eligible = None if examined.all() else np.flatnonzero(examined[found.codes])
@@ -132,10 +132,10 @@ def _sample(found: Structure, output: str, taken: Collection[str]) -> _Sample:
     rows = rows if eligible is None else eligible[rows]
     jobs = {*found.system, found.replication, output, *taken, *found.table.responses}
     spare = [name for name in found.table.columns if name not in jobs][:_COLUMNS_EXAMINED]
-    return _Sample(found, found.table.take(rows), pd.factorize(found.codes[rows])[0], output, spare)
+    return _AuditedRows(found, found.table.take(rows), pd.factorize(found.codes[rows])[0], output, spare)
 
 
-def _one_seed(seen: _Sample) -> Iterator[Doubt]:
+def _one_seed(seen: _AuditedRows) -> Iterator[Doubt]:
     """Asks about identical runs with one seed. Without that seed they would pass for a fixed figure."""
 
     def never_changes(column: str) -> bool:
@@ -153,7 +153,7 @@ def _one_seed(seen: _Sample) -> Iterator[Doubt]:
         yield from _same_run(seen)
 
 
-def _same_run(seen: _Sample) -> Iterator[Doubt]:
+def _same_run(seen: _AuditedRows) -> Iterator[Doubt]:
     """Asks about rows that share a seed and a run's number. A seed alone may be the master seed of all."""
     table, found = seen.table, seen.found
     seeds, numbers = table.named(words.SEED), table.named(f"{words.REPLICATION}|{words.RUN}")
@@ -244,7 +244,7 @@ def _runs_as_systems(found: Structure) -> Iterator[Doubt]:
     yield Doubt("runs-as-systems", message, tuple(candidates))
 
 
-def _unfinished_runs(seen: _Sample) -> Iterator[Doubt]:
+def _unfinished_runs(seen: _AuditedRows) -> Iterator[Doubt]:
     table = seen.found.table
     for name in seen.spare:
         if matches(seen.table.spread(name), words.STATUS).all():
@@ -259,7 +259,7 @@ def _unfinished_runs(seen: _Sample) -> Iterator[Doubt]:
                 )
 
 
-def _systems_along_an_axis(seen: _Sample) -> Iterator[Doubt]:
+def _systems_along_an_axis(seen: _AuditedRows) -> Iterator[Doubt]:
     for name in seen.found.system:
         if fits(name, f"{words.CLOCK}|{words.ENTITY}") and name not in seen.table.system:
             levels = np.unique(rough_numbers(seen.found.table.codes(name)[1]))
@@ -273,7 +273,7 @@ def _systems_along_an_axis(seen: _Sample) -> Iterator[Doubt]:
                 )
 
 
-def _replication_as_factor(seen: _Sample) -> Iterator[Doubt]:
+def _replication_as_factor(seen: _AuditedRows) -> Iterator[Doubt]:
     name, table = seen.found.replication, seen.table
     if not name or name == table.replication or fits(name, f"{words.SEED}|{words.CLOCK}|{words.ENTITY}"):
         return
@@ -309,7 +309,7 @@ def _replication_as_factor(seen: _Sample) -> Iterator[Doubt]:
     )
 
 
-def _not_runs(seen: _Sample) -> Iterator[Doubt]:
+def _not_runs(seen: _AuditedRows) -> Iterator[Doubt]:
     """Asks about rows that look like summaries, steps in time or single customers."""
     if seen.found.runs_are_named:
         return
@@ -347,7 +347,7 @@ def _not_runs(seen: _Sample) -> Iterator[Doubt]:
         )
 
 
-def _serial_dependence(seen: _Sample) -> Iterator[Doubt]:
+def _serial_dependence(seen: _AuditedRows) -> Iterator[Doubt]:
     """Asks about values that follow on from one another, which shows a clock that no column does."""
     if seen.found.runs_are_named or seen.found.replication:
         return
@@ -360,7 +360,7 @@ def _serial_dependence(seen: _Sample) -> Iterator[Doubt]:
         )
 
 
-def _ignored_factors(seen: _Sample, ignore: Sequence[str]) -> list[Doubt]:
+def _ignored_factors(seen: _AuditedRows, ignore: Sequence[str]) -> list[Doubt]:
     factors = [name for name in seen.spare if name not in ignore and _varies_like_a_factor(seen, name)]
     if not factors:
         return []
@@ -392,7 +392,7 @@ def _ignored_factors(seen: _Sample, ignore: Sequence[str]) -> list[Doubt]:
     return [Doubt("ignored-factor", message, tuple(candidates))]
 
 
-def _varies_like_a_factor(seen: _Sample, name: str) -> bool:
+def _varies_like_a_factor(seen: _AuditedRows, name: str) -> bool:
     table, cells = seen.table, seen.cells(name)
     if cells == seen.systems or fits(name, f"{words.BOOKKEEPING}|{words.INDEX}"):
         return False

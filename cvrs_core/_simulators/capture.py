@@ -23,8 +23,25 @@ from typing import Any
 import numpy as np
 from numpy.random import PCG64, Generator, RandomState, default_rng
 
-from cvrs_core._simulators.distributions import LEGACY_NAMES, MOMENTS, PYTHON_MOMENTS, choices_luck
-from cvrs_core._simulators.recording import GLOBAL, LUCK, MISSED, Streams, add_luck, place_of
+from cvrs_core._simulators.distributions import (
+    LEGACY_NAMES,
+    MOMENTS,
+    PYTHON_MOMENTS,
+    choices_luck,
+    mean_and_scale,
+)
+from cvrs_core._simulators.recording import (
+    GLOBAL,
+    LUCK,
+    MISSED,
+    NO_DRAWS,
+    PLAIN,
+    SEED,
+    Streams,
+    add_luck,
+    is_seed,
+    place_of,
+)
 from cvrs_core._simulators.references import Replacements
 
 _LIBRARIES = "random numpy scipy pandas networkx mesa sim_tools ciw.dists ciw.auxiliary"
@@ -82,12 +99,18 @@ class Capture:
         """Calls the model, with the run's generator too if it takes one."""
         given = (self._rng,) if _takes_rng(run) else ()
         outer, before = _thread.capture, _global_states()
-        with _replacements.applied(run, _FIXED):
-            # A plain copy of a generator would give the same draws in every run.
-            parameters = copy.deepcopy(parameters, _replacements.within(parameters))
+        with _replacements.applied():
             _thread.capture = self
             try:
-                return run(parameters, *given)
+                # A plain copy of a generator would give the same draws in every run.
+                parameters = copy.deepcopy(parameters, _replacements.within(parameters))
+                self._made.clear()  # How a copy came about differs on a worker.
+                self.missed.clear()
+                _replacements.extend(run, parameters)
+                returned = run(parameters, *given)
+                if not self._sources and not given:
+                    self.missed.add(NO_DRAWS)
+                return returned
             finally:
                 _thread.capture = outer
                 self.missed |= {name for name, state in _global_states().items() if state != before[name]}
@@ -117,6 +140,8 @@ class Capture:
 
         It is known by the calls that led to it and its number among those made so, which other lines cannot shift.
         """
+        if frame and _is_ciw(frame):
+            return ""  # Ciw's seed makes one generator for all threads.
         places, lines = [], []
         while frame and frame.f_code is not _CALL:
             if frame.f_code.co_name == "<module>":
@@ -182,7 +207,9 @@ def _global_states() -> dict[str, Any]:
     state = _GLOBAL_NUMPY.get_state(legacy=False)["state"]
     return {
         f"{GLOBAL}random": _GLOBAL_PYTHON.getstate(),
-        f"{GLOBAL}numpy.random": [np.asarray(part).tolist() for part in state.values()],
+        f"{GLOBAL}numpy.random": [
+            np.asarray(part).tobytes() if np.ndim(part) else part for part in state.values()
+        ],
     }
 
 
@@ -344,7 +371,7 @@ class _RandomState(_StandIn, RandomState, metaclass=_StandInClass):
             RandomState.seed(self.original or self, seed)
 
     def get_state(self, legacy: bool = True) -> Any:  # type: ignore[override]
-        return RandomState.get_state(self.original or self, legacy=legacy and bool(self.original))  # type: ignore[call-overload]
+        return RandomState.get_state(self.original or self, legacy=legacy and bool(self.original))
 
     def set_state(self, state: Any) -> None:
         if capture := _thread.capture:
@@ -368,14 +395,23 @@ def _add_draw(owner: type, method: str, plain: Callable[..., Any], moments: str 
 
     def draw(self: Any, *arguments: Any, **keywords: Any) -> Any:
         if not (capture := _thread.capture) or not (source := capture.source(self, _getframe(1), method)):
-            return plain((is_numpy and self.original) or self, *arguments, **keywords)
+            return plain(
+                getattr(self, "original", None) or self if is_numpy else self, *arguments, **keywords
+            )
         drawn = plain(source.generator, *arguments, **keywords)
-        if moments:
-            plain_call = not keywords or keywords == _NO_SIZE if type(drawn) in _NUMBERS else False
-            if plain_call and source.method is moments and arguments == source.arguments:
-                source.luck += (drawn - source.mean) * source.weight
-            else:
-                add_luck(source, drawn, moments, arguments, {} if plain_call else keywords)
+        if not moments:
+            return drawn
+        if type(drawn) is float and source.method and (arguments, keywords) == source.arguments:
+            source.luck += (drawn - source.mean) * source.weight
+        elif PLAIN.issuperset(map(type, (drawn, *arguments, *keywords.values()))):
+            if (arguments, keywords) != source.arguments:
+                source.mean, source.weight = mean_and_scale(moments, arguments, keywords)
+                source.method, source.arguments = moments, (arguments, keywords)
+                if is_seed(moments, source.mean, source.weight):
+                    source.prefix = SEED
+            source.luck += (drawn - source.mean) * source.weight
+        else:
+            add_luck(source, drawn, moments, arguments, keywords)
         return drawn
 
     # By this name it is pickled, should another thread send the model to a worker during a run.
@@ -383,7 +419,6 @@ def _add_draw(owner: type, method: str, plain: Callable[..., Any], moments: str 
     setattr(owner, method, draw)
 
 
-_NUMBERS, _NO_SIZE = (float, int), {"size": None}
 for _name in _PYTHON_DRAWS:
     if _name not in vars(_RandomMethods):
         _key = f"random.{_name}"
@@ -409,8 +444,6 @@ def _is_wanted(value: Any) -> bool:
 
 
 def _stand_in(value: Any) -> Any:
-    if not _is_wanted(value):
-        return value
     if id(value) in _BY_ID:
         return _BY_ID[id(value)]
     if isinstance(value, MethodType | BuiltinMethodType):
@@ -425,8 +458,8 @@ def _stand_in(value: Any) -> Any:
     return made
 
 
-_replacements = Replacements(_is_wanted, _stand_in)
 _FIXED: list[tuple[Any, str, Any]] = [
     *((random.Random, name, vars(_RandomMethods)[name]) for name in _ORIGINAL),
     (vars(np.random.mtrand), "_rand", _stand_in(_GLOBAL_NUMPY)),
 ]
+_replacements = Replacements(_is_wanted, _stand_in, _FIXED)

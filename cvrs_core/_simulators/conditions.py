@@ -1,7 +1,8 @@
 """One replication of a design: a run in each of its conditions."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class DesignTask(Task):
     parts: dict[str, Task]
     """The task of each condition."""
     weights: tuple[float, ...]
+
+    def with_model_pickled(self, dumps: Callable[[Any], bytes]) -> Self:
+        parts = {condition: part.with_model_pickled(dumps) for condition, part in self.parts.items()}
+        return replace(self, run=None, parts=parts)
 
     def call(self, rng: object) -> dict[str, Any]:
         """Runs every condition, and returns the weighted means and each condition's own values."""

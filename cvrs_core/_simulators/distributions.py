@@ -144,6 +144,14 @@ def _python_triangular(low: float = 0.0, high: float = 1.0, mode: float | None =
     return _triangular(low, mode, high) if min(low, high) <= mode <= max(low, high) else (0.0, 0.0)
 
 
+def _gauss(mu: float = 0.0, sigma: float = 1.0) -> Any:
+    return mu, sigma * sigma
+
+
+def _binomialvariate(n: float = 1, p: float = 0.5) -> Any:
+    return _binomial(n, p)
+
+
 def _weibullvariate(alpha: float, beta: float) -> Any:
     mean, variance = _weibull(beta)
     return alpha * mean, alpha * alpha * variance
@@ -151,12 +159,12 @@ def _weibullvariate(alpha: float, beta: float) -> Any:
 
 PYTHON_MOMENTS: dict[str, Callable[..., Any]] = {
     "random.uniform": lambda a, b: MOMENTS["uniform"](a, b),
-    "random.gauss": lambda mu=0.0, sigma=1.0: (mu, sigma * sigma),
-    "random.normalvariate": lambda mu=0.0, sigma=1.0: (mu, sigma * sigma),
+    "random.gauss": _gauss,
+    "random.normalvariate": _gauss,
     "random.lognormvariate": lambda mu, sigma: _lognormal(mu, sigma),
     "random.gammavariate": lambda alpha, beta: MOMENTS["gamma"](alpha, beta),
     "random.betavariate": lambda alpha, beta: MOMENTS["beta"](alpha, beta),
-    "random.binomialvariate": lambda n=1.0, p=0.5: _binomial(n, p),
+    "random.binomialvariate": _binomialvariate,
     "random.randint": lambda a, b: _integers(a, b, endpoint=True),
     "random.randrange": _randrange,
     "random.triangular": _python_triangular,

@@ -29,6 +29,7 @@ SEED = LUCK + "seed from "
 MISSED = "missed by capture: "
 """What the name of a mark for draws that a captured run missed starts with."""
 GLOBAL = "draws from the global generator of "
+NO_DRAWS = "every draw, if the model makes any"
 _PASSING_ON = ("numpy", "scipy", "pandas")
 
 
@@ -90,7 +91,7 @@ def _inlined(code: CodeType) -> list[tuple[str, range]]:
 
 
 _WHOLE = ("integers", "random.randint", "random.randrange")
-_PLAIN = {int, float, type(None), np.float64, np.int64}
+PLAIN = {int, float, type(None), np.float64, np.int64}
 
 
 class Streams(np.random.Generator):
@@ -268,10 +269,10 @@ def add_luck(
     source: Any, drawn: Any, method: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
 ) -> None:
     """Adds a call's standardized draws to a source's luck, and remembers a call with plain numbers."""
-    if type(drawn) in _PLAIN and not keywords and _PLAIN.issuperset(map(type, arguments)):
+    if type(drawn) in PLAIN and not keywords and PLAIN.issuperset(map(type, arguments)):
         mean, weight = mean_and_scale(method, arguments, keywords)
         if weight:
-            if method in _WHOLE and _is_seed(mean, weight):
+            if is_seed(method, mean, weight):
                 source.prefix = SEED
             source.luck += (drawn - mean) * weight
             source.method, source.arguments, source.mean, source.weight = method, arguments, mean, weight
@@ -279,14 +280,17 @@ def add_luck(
     with np.errstate(all="ignore"):
         mean, weight = mean_and_scale(method, arguments, keywords)
         if np.count_nonzero(weight):
-            if method in _WHOLE and np.all(_is_seed(mean, weight)):
+            if is_seed(method, mean, weight):
                 source.prefix = SEED
             source.luck += float(np.where(weight, (np.asarray(drawn, dtype=float) - mean) * weight, 0).sum())
 
 
-def _is_seed(mean: Any, weight: Any) -> Any:
+def is_seed(method: str, mean: Any, weight: Any) -> bool:
     """Says whether whole numbers are drawn from about 0 to a vast number, as seeds are and quantities are not."""
-    return (mean >= 49_000) & (abs(mean * weight - 3**0.5) < 1e-3)
+    if method not in _WHOLE:
+        return False
+    wide = (mean >= 49_000) & (abs(mean * weight - 3**0.5) < 1e-3)
+    return wide if type(wide) is bool else bool(np.all(wide))
 
 
 for _method in dir(np.random.Generator):

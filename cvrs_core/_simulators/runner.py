@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
+from importlib import import_module
 from itertools import islice
 from typing import Any
 
@@ -192,7 +193,9 @@ def open_runner(workers: int | None, executor: Any, timeout: float | None) -> It
         watch = stack.enter_context(closing(ProcessWatch()))
         runner = Runner(workers=workers or 1, timeout=timeout, watch=watch)
         if executor is not None:
+            prepared: Callable[[Task], Task] = _as_it_is
             if hasattr(executor, "get_executor"):  # A Dask client.
+                prepared = _pickling_once()
                 workers = workers or sum(executor.nthreads().values())
                 executor = executor.get_executor(pure=False)
             if not isinstance(executor, Executor):
@@ -202,7 +205,26 @@ def open_runner(workers: int | None, executor: Any, timeout: float | None) -> It
             runner.workers = workers or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
             # One dead worker breaks such a pool for good, so it is given no run that may prove needless.
             runner.runs_ahead = not isinstance(executor, ProcessPoolExecutor)
-            runner.submit = lambda task: executor.submit(replicate_within, task, timeout)
+            runner.submit = lambda task: executor.submit(replicate_within, prepared(task), timeout)
         elif runner.workers > 1 or timeout:
             runner.submit = stack.enter_context(closing(Processes(runner.workers, timeout, watch))).submit
         yield stack.enter_context(closing(runner))
+
+
+def _as_it_is(task: Task) -> Task:
+    return task
+
+
+def _pickling_once() -> Callable[[Task], Task]:
+    """Makes a function that gives each task its captured model as it was pickled before the first run.
+
+    Dask's workers may be threads of this process, and while one runs the model refers to stand-ins.
+    """
+    pickled: dict[int, bytes] = {}
+
+    def dumps(run: Any) -> bytes:
+        if id(run) not in pickled:
+            pickled[id(run)] = import_module("cloudpickle").dumps(run)
+        return pickled[id(run)]
+
+    return lambda task: task.with_model_pickled(dumps)

@@ -25,7 +25,7 @@ from cvrs_core._reading.known_means import stated_means
 from cvrs_core._simulators.checkpoint import CAPTURED
 from cvrs_core._simulators.command import PRINTED_AS, UNNAMED, Command, CommandTask
 from cvrs_core._simulators.conditions import DesignTask, ProgramDesignTask
-from cvrs_core._simulators.recording import GLOBAL, LUCK, MISSED
+from cvrs_core._simulators.recording import GLOBAL, LUCK, MISSED, NO_DRAWS
 from cvrs_core._simulators.runner import Runner, open_runner
 from cvrs_core._simulators.sources import chosen_sources
 from cvrs_core._simulators.worker import Address, RunResult, Task
@@ -225,15 +225,6 @@ class Simulator(Source):
         grid = Grid.of(cells._settings, columns, weights)
         return cells._without(systems_to_exclude(cells, grid, exclude), self.output)._folded(grid)
 
-    def _captured(self) -> "Simulator":
-        """Returns a copy with ``capture`` and automatic controls."""
-        if isinstance(self._run, Command):
-            raise InputError("Capture cannot see what another program draws. Leave it out.")
-        captured = copy.copy(self)
-        captured._capture = captured._auto = True
-        captured._cells = self._cells and self._cells._captured()
-        return captured
-
     def _folded(self, grid: Grid) -> "Simulator":
         designs, grid = copy.copy(self), grid.among(self.systems)
         vars(designs).pop("_keys", None)
@@ -408,13 +399,21 @@ class Simulator(Source):
             for address, result in zip(addresses, results, strict=True)
         )
         marks = {name for result in results for name in result.others if name.startswith(MISSED)}
+        if not all(MISSED + NO_DRAWS in result.others for result in results):
+            marks.discard(MISSED + NO_DRAWS)
         # Another thread may have moved a global generator, which matters only if the run changes with it.
         missed = sorted(
             mark.removeprefix(MISSED)
             for mark in marks
             if not is_by_condition(mark) and not (repeats and mark.startswith(MISSED + GLOBAL))
         )
-        notes = [f"Capture missed {', and '.join(missed)}, so no control is made of that."] if missed else []
+        notes = (
+            [
+                f"Capture missed {', and '.join(missed)}. Such draws give no controls, and may ignore cvrs' seed."
+            ]
+            if missed
+            else []
+        )
         if not repeats:
             notes.append(
                 "A run gave another result when it was repeated with the same random numbers, so the seed does "
@@ -528,3 +527,13 @@ class Simulator(Source):
         )
         others = {name: np.array([result.others.get(name, np.nan) for result in results]) for name in further}
         return np.vstack([values[:-1], luck, values[-1]]), others
+
+
+def with_capture(simulator: Simulator) -> Simulator:
+    """Returns a copy of the simulator with ``capture`` and automatic controls."""
+    if isinstance(simulator._run, Command):
+        raise InputError("Capture cannot see what another program draws. Leave it out.")
+    captured = copy.copy(simulator)
+    captured._capture = captured._auto = True
+    captured._cells = simulator._cells and with_capture(simulator._cells)
+    return captured

@@ -9,8 +9,8 @@ import pickle
 import sys
 import threading
 import traceback
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
@@ -97,12 +97,17 @@ class Task:
         bits = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(trial, replication, self.stream)))
         return (Recording if self.recorded else Streams)(bits)
 
+    def with_model_pickled(self, dumps: Callable[[Any], bytes]) -> Self:
+        """Returns the task with a captured model as bytes, which no run in another thread can disturb."""
+        return replace(self, run=dumps(self.run)) if self.captured else self
+
     def call(self, rng: Streams) -> Any:
         if self.captured:
             from cvrs_core._simulators.capture import Capture  # Other runs need not wait for it to load.
 
             capture = Capture(rng)
-            returned = capture.call(self.run, self.parameters)
+            run = pickle.loads(self.run) if isinstance(self.run, bytes) else self.run
+            returned = capture.call(run, self.parameters)
             rng.captured = capture.record(self.recorded)
             return returned
         # A copy, or a simulator that edits its parameters would behave differently on a worker.
