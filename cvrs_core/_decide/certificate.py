@@ -176,19 +176,35 @@ class Certificate:
 
     @classmethod
     def for_leaders(
-        cls, output: Output, error: float, leaders: Ints, own_means: OwnMeans | None = None
+        cls,
+        output: Output,
+        error: float,
+        leaders: Ints,
+        own_means: OwnMeans | None = None,
+        shown: Shown | None = None,
     ) -> Self:
-        """Bounds every rival against these leaders. A system is out once it is surely behind every leader."""
-        trials = np.arange(len(leaders))
-        leads = _rival_bounds(output, trials, leaders, error, own_means)
-        out = np.zeros(output.sample.counts.shape, dtype=bool)
-        out[trials[:, None], others_than(leaders, len(out[0]))] = (leads.upper < 0).all(axis=1)
-        out_by = np.repeat(leaders[:, -1:], out.shape[1], axis=1)
-        found = cls(output, error, leaders, leads, out, out_by, own_means)
+        """Bounds every rival against these leaders. A system is out once it is surely behind every leader.
+
+        With ``own_means``, rivals that are out already are left without a bound until `with_all_bounds`.
+        """
+        trials, (_, k), m = np.arange(len(leaders)), output.sample.counts.shape, leaders.shape[1]
+        out, out_by = np.zeros((len(leaders), k), dtype=bool), np.repeat(leaders[:, -1:], k, axis=1)
         if own_means:
-            surest = np.argsort(own_means.below.upper, axis=1)[:, leaders.shape[1] - 1, None]
-            found.rule_out(own_means.lead(trials[:, None], np.arange(out.shape[1]), surest) < 0, surest)
-        return found
+            surest = np.argsort(own_means.below.upper, axis=1)[:, m - 1, None]
+            out = own_means.lead(trials[:, None], np.arange(k), surest) < 0
+            out_by = np.where(out, surest, out_by)
+        if shown:
+            out, out_by = out | shown.out, np.where(shown.out, shown.out_by, out_by)
+        leads = _rival_bounds(output, trials, leaders, error, own_means, out)
+        out[trials[:, None], others_than(leaders, k)] |= (leads.upper < 0).all(axis=1)
+        return cls(output, error, leaders, leads, out, out_by, own_means)
+
+    def with_all_bounds(self) -> Self:
+        """Adds the bounds of the rivals that are out, which only the latest look reports."""
+        if not (self.own_means and self.out.any()):
+            return self
+        trials = np.arange(len(self.out))[:, None, None]
+        return replace(self, leads=self.between(trials, self.rivals[:, None], self.leaders[..., None]))
 
     @classmethod
     def shortlist(
@@ -199,19 +215,9 @@ class Certificate:
         It rests on the m(k − m) bounds of the truly best m systems against the others.
         """
         leaders = np.argsort(-_estimates_left(output, shown), axis=1, kind="stable")[:, :m]
-        found = cls.for_leaders(output, error, leaders, own_means).keeping(shown)
+        found = cls.for_leaders(output, error, leaders, own_means, shown)
         np.put_along_axis(found.out, leaders, False, 1)
         return found
-
-    def rule_out(self, behind: Bools, by: Ints) -> None:
-        """Puts out the systems that are ``behind``, and notes by whom unless they are out already."""
-        self.out_by, self.out = np.where(behind & ~self.out, by, self.out_by), self.out | behind
-
-    def keeping(self, shown: Shown | None) -> Self:
-        """Puts out those that an earlier look did."""
-        if shown:
-            self.rule_out(shown.out, shown.out_by)
-        return self
 
     @property
     def shown(self) -> Shown:
@@ -301,7 +307,7 @@ def certify_best(
         first, *others = np.where(np.take_along_axis(well_run, best, 1) > -np.inf, best, best[:, :1]).T
     else:
         first, others = estimate.argmax(axis=1), [well_run.argmax(axis=1)]
-    found = Certificate.for_leaders(output, error, first[:, None].copy(), own_means).keeping(shown)
+    found = Certificate.for_leaders(output, error, first[:, None].copy(), own_means, shown)
     tried = np.arange(counts.shape[1]) == found.leaders
     for challengers in others:
         _challenge(found, tried, challengers)
@@ -320,7 +326,8 @@ def certify_best(
         np.put_along_axis(tried, anchor[:, None], True, 1)
         trial, own = np.nonzero(~tried & ~found.out)
         if len(trial):
-            found.out[trial, own] = output.leads(trial, own, anchor[trial], error).upper < 0
+            bound = output.leads_now if own_means else output.leads
+            found.out[trial, own] = bound(trial, own, anchor[trial], error).upper < 0
             found.out_by[trial, own] = anchor[trial]
     np.put_along_axis(found.out, found.leaders, False, 1)
     return found
@@ -334,7 +341,7 @@ def _challenge(found: Certificate, tried: Bools, challengers: Ints) -> None:
     if not len(trials := np.flatnonzero(~pick(tried, challengers))):
         return
     challengers = challengers[trials]
-    leads = _rival_bounds(found.output, trials, challengers[:, None], found.error, found.own_means)
+    leads = _rival_bounds(found.output, trials, challengers[:, None], found.error, found.own_means, found.out)
     rivals = trials[:, None], others_than(challengers[:, None], tried.shape[1])
     tried[trials, challengers] = True
     found.out_by[rivals] = np.where(found.out[rivals], found.out_by[rivals], challengers[:, None])
@@ -366,10 +373,21 @@ def others_than(leaders: Ints, k: int) -> Ints:
 
 
 def _rival_bounds(
-    output: Output, trials: Ints, leaders: Ints, error: float, own_means: OwnMeans | None
+    output: Output, trials: Ints, leaders: Ints, error: float, own_means: OwnMeans | None, out: Bools
 ) -> Bounds:
+    """Bounds each rival against each leader. Among many systems most are ``out``, and theirs are left infinite."""
     rivals = others_than(leaders, output.sample.counts.shape[1])
-    return _leads(output, trials[:, None, None], rivals[:, None], leaders[..., None], error, own_means)
+    pairs = trials[:, None, None], rivals[:, None], leaders[..., None]
+    if not own_means or not out.any():
+        return _leads(output, *pairs, error, own_means)
+    trial, own, rival = np.broadcast_arrays(*pairs)
+    wanted = ~out[trial, own]
+    wanted.flat[0] = True
+    places = wanted.cumsum().reshape(wanted.shape) - 1
+    leads = _leads(output, trial[wanted], own[wanted], rival[wanted], error, own_means).map(
+        lambda a: a[places]
+    )
+    return replace(leads, upper=np.where(wanted, leads.upper, np.inf))
 
 
 def _leads(
@@ -401,7 +419,9 @@ class WithinLimits(Certificate):
         found.standings, found.settles = standings, bool(output.look)
         # Being behind the leader puts a system out only if the leader qualifies.
         found.out = (found.out & found.qualified[:, None]) | found.fails
-        return found.keeping(shown)
+        if shown:
+            found.out, found.out_by = found.out | shown.out, np.where(shown.out, shown.out_by, found.out_by)
+        return found
 
     @cached_property
     def _out_yet_ahead(self) -> Floats:

@@ -168,14 +168,15 @@ class Output(OutputRuns):
     def leads(self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None) -> Bounds:
         """Bounds the mean of each of ``own`` less its ``rival``'s. The three arrays broadcast."""
         given = trial, own, rival, error
-        return self._least_so_far(self._leads_now(*given, show), trial, given, show)
+        return self._least_so_far(self.leads_now(*given, show), trial, given, show)
 
-    def _leads_now(
+    def leads_now(
         self, trial: Ints, own: Ints, rival: Ints, error: float, show: Working | None = None
     ) -> Bounds:
+        """Gives `leads` from this look's rows alone."""
         if self.hedge:
             return self._lower_of_two(
-                lambda output, *more: output._leads_now(trial, own, rival, *more), error, show
+                lambda output, *more: output.leads_now(trial, own, rival, *more), error, show
             )
         shape, k = np.broadcast_shapes(trial.shape, own.shape, rival.shape), self.sample.counts.shape[1]
         trial, own, rival = (np.broadcast_to(places, shape).reshape(1, -1) for places in (trial, own, rival))

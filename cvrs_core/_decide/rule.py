@@ -200,7 +200,9 @@ def certify(question: Question, sample: Sample, shown: Shown | None = None) -> C
     for then in question.earlier if question.look else ():
         seen = following(question.seen_at(then, one, sample) for one in measures)
         shown = shown if known else _certify_look(question, seen, shown).shown
-    return _certify_look(question, following(question.seen(one, sample) for one in measures), shown)
+    return _certify_look(
+        question, following(question.seen(one, sample) for one in measures), shown
+    ).with_all_bounds()
 
 
 def _certify_look(question: Question, outputs: list[Output], shown: Shown | None) -> Certificate:

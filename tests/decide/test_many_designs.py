@@ -1,0 +1,142 @@
+"""Counted looks keep what earlier ones showed, bound own means among many systems, and spend a budget well."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import cvrs_core as cv
+from cvrs_core._decide.decide import decide_job
+from cvrs_core._decide.question import EarlierLook
+from cvrs_core._decide.rule import certify
+from cvrs_core._decide.series import Look
+from cvrs_core._jobs.driver import sampling_rounds
+
+
+def table(**outputs):
+    """Each output is a list of every system's runs; the first is the objective."""
+    frames = [
+        pd.DataFrame(
+            {"system": f"s{i}", "rep": np.arange(len(own[0])) + 1} | dict(zip(outputs, own, strict=True))
+        )
+        for i, own in enumerate(zip(*outputs.values(), strict=True))
+    ]
+    return cv.read(pd.concat(frames), system="system", output=next(iter(outputs)))
+
+
+def certificate(data, sizes=(), **asked):
+    """The certificate after earlier looks at so many runs of each system."""
+    job = decide_job(data, best="max", look=len(sizes) + 1, **asked)
+    earlier = tuple(EarlierLook(Look(j), np.full(len(data.systems), n)) for j, n in enumerate(sizes, 1))
+    return certify(replace(job.options, earlier=earlier), job.prepared(job.source._sample))
+
+
+def student(runs, error):
+    n = runs.shape[-1]
+    return runs.mean(axis=-1) + stats.t.isf(error, n - 1) * runs.std(axis=-1, ddof=1) / np.sqrt(n)
+
+
+def test_the_worked_example():
+    r = np.random.RandomState(5)
+    found = certificate(table(y=r.exponential(1, (40, 10)) + np.arange(40)[:, None] / 4 + r.normal(0, 2, 10)))
+    pair = found.output.leads(np.array([0]), np.array([38]), np.array([39]), found.error)
+    assert (pair.skew[0], pair.upper[0]) == pytest.approx((1.091226, 1.500414), abs=1e-6)
+    assert found.own_means.above.upper[0, 38] == pytest.approx(14.043217, abs=1e-6)
+    assert -found.own_means.below.upper[0, 39] == pytest.approx(7.651445, abs=1e-6)
+
+
+@pytest.mark.parametrize("k", [5, 29, 30])
+def test_each_bound_is_the_least_over_looks_and_routes(k):
+    x = np.random.default_rng(k).normal(np.arange(k)[:, None] / 4, 1, (k, 16))
+    found = certificate(table(y=x), (10, 13), assume="normal")
+    leader, looks = found.leaders[0, 0], [(10, 0.7 * 0.05), (13, 0.15 * 0.05), (16, 0.05 * 0.05)]
+
+    def least(runs, share):
+        return np.min([student(runs[..., :n], share * risk) for n, risk in looks], axis=0)
+
+    rivals = np.delete(x, leader, 0)
+    expected = least(rivals - x[leader], (0.7 if k >= 30 else 1) / (k - 1))
+    if k >= 30:
+        expected = np.minimum(expected, least(rivals, 0.225) + least(-x[leader], 0.075 / (k - 1)))
+    assert found.leads.upper[0, 0] == pytest.approx(expected)
+
+
+@settings(max_examples=8, deadline=None, derandomize=True)
+@given(st.integers(0, 999), st.sampled_from([6, 35]), st.sampled_from(["best", "shortlist", "limit"]))
+def test_what_was_shown_stays_and_those_out_get_no_runs(seed, k, kind):
+    model = cv.models.Normal(means=np.linspace(0, 4, k).tolist(), residual_sd=2)
+    asked = {
+        "best": {},
+        "shortlist": {"top": 2},
+        "limit": {"limits": {"output": cv.AtMost(3, tolerance=0.5)}},
+    }
+    job = decide_job(model, look=1, delta=0.5, **asked[kind])
+    looks = [outcome for _, outcome in sampling_rounds(job, model, seed, range(1))]
+    for then, now in pairwise(looks):
+        assert not (now.kept & ~then.kept).any()
+        assert not (then.certificate.shown.met & ~now.certificate.shown.met).any()
+        assert kind == "limit" or np.array_equal(now.rows[~then.kept], then.rows[~then.kept])
+
+
+def test_a_model_and_its_replayed_looks_agree():
+    model = cv.models.Normal(means=np.linspace(0, 6, 35).tolist(), residual_sd=3)
+    job = decide_job(model, look=1, delta=0.5)
+    *_, (sample, outcome) = sampling_rounds(job, model, 1, range(1))
+    *earlier, last = outcome.state.earlier
+    assert len(earlier) > 1
+    again = certify(replace(job.options, look=last.look, earlier=tuple(earlier)), sample.head(last.counts))
+    assert np.array_equal(again.out, outcome.certificate.out)
+    assert np.array_equal(again.leads.upper, outcome.certificate.leads.upper)
+
+
+def test_a_figure_that_turns_out_to_vary_loses_its_earlier_bounds():
+    x = [[2.0] * 6 + [2, -50, 2, 2], [1.0] * 10]
+    assert certificate(table(y=[row[:6] for row in x])).out[0, 1]
+    assert not certificate(table(y=x), (6,)).out.any()
+
+
+def test_a_well_known_leader_rules_out_by_own_means_and_the_working_says_so():
+    rng = np.random.default_rng(0)
+    runs = [rng.normal(10, 20, 4000), *rng.normal(0, 1, (29, 10))]
+    asked = {"best": "max", "look": 1, "assume": "normal"}
+    result = cv.decide(table(y=runs), **asked)
+    assert result.subset == ("s0",)
+    assert len(cv.decide(table(y=runs[:29]), **asked).subset) == 29
+    assert "Their own means give the lower bound" in str(result.working("s1"))
+
+
+def test_a_plan_may_give_the_leader_most():
+    rng = np.random.default_rng(0)
+    result = cv.decide(
+        table(y=[rng.normal(6, 8, 10), *rng.normal(0, 1, (59, 10))]), best="max", look=1, delta=1
+    )
+    needed = result.table["needed"]
+    assert needed["s0"] > 4 * needed.drop("s0").max()
+
+
+@pytest.mark.parametrize("top", [1, 3])
+def test_a_budget_is_one_plan_that_beats_equal_runs(top):
+    model = cv.models.Normal(means=np.linspace(0, 20, 50).tolist(), control_sd=0, residual_sd=4)
+    result = cv.decide(model, look=1, budget=1500, top=top, seed=1)
+    assert (result.look, result.replications) == (2, 1500)
+    assert result.worst_gap < cv.decide(model, final=True, budget=1500, top=top, seed=1).worst_gap
+
+
+def test_a_budget_fails_a_design_that_is_far_beyond_its_limit():
+    rng, waits = np.random.default_rng(0), [177, 61, 59, 30]
+    wait = [mean * rng.gamma(2, 0.5, 600) for mean in waits]
+    cost = [np.full(600, 100.0 * (i + 1)) for i in range(4)]
+    asked = {"best": "min", "limits": {"wait": cv.AtMost(60)}, "budget": 400}
+
+    def look(number, counts):
+        rows = ([own[:n] for own, n in zip(runs, counts, strict=True)] for runs in (cost, wait))
+        return cv.decide(table(cost=next(rows), wait=next(rows)), look=number, **asked).table
+
+    first = look(1, [10] * 4)
+    assert first["limits"]["s0"] == "open"
+    assert look(2, 10 + first["needed"])["limits"].iloc[[0, 3]].tolist() == ["fails", "meets"]
