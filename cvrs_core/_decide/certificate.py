@@ -116,10 +116,8 @@ class LimitStatus:
 
         If the next look is the ``last`` and may have no record of this one, it must show that by itself.
         """
-        margin, shown = self.allowed - self.above.estimate, self.meets
-        if last and self.output.before is None:
-            shown = shown & (rows_to_reach(self.above, margin, self.error) <= self.above.n)
-        rows = rows_to_reach(self.above, margin, self.error, luck)
+        rows = rows_to_reach(self.above, self.allowed - self.above.estimate, self.error, luck)
+        shown = self.meets & (rows <= self.above.n) if last and not self.output.before else self.meets
         return np.where(shown, 0, np.maximum(rows - self.above.n, 1 + self.above.n // 4))
 
     def rows_to_fail(self, luck: float) -> Floats:
@@ -528,7 +526,12 @@ class WithinLimits(Certificate):
         easy = (in_reach | (cost == cost.min(axis=1, keepdims=True))) & np.isfinite(cost)
         safest = np.where(easy, self.output.estimate, -np.inf).argmax(axis=1)
         first = np.where(easy & (np.arange(cost.shape[1]) == safest[:, None]), np.minimum(rows, most), 0)
-        return first + self._rows_to_fail((left - first.sum(axis=1)) // 3) if spend else first
+        if not spend:
+            return first
+        # There is no later round, so the easiest is secured too, in case that one only looked within the limits.
+        easiest = np.arange(cost.shape[1]) == cost.argmin(axis=1)[:, None]
+        first = np.where(easiest & in_reach, rows, first)
+        return first + self._rows_to_fail((left - first.sum(axis=1)) // 3)
 
     def _rows_to_fail(self, most: Ints) -> Ints:
         """Plans to fail the systems that are plainly beyond a limit, the cheapest first, in ``most`` rows."""

@@ -232,8 +232,10 @@ def next_rows(question: Question, found: Certificate, delta: Floats, pace: StepS
         first = found.rows_first(left, question.spend)
     rest = left - first.sum(axis=1)
     if question.spend and question.look:
-        more = plan_for_budget(found, first, rest, delta) if rest.any() else np.zeros_like(first)
-    elif question.spend:
+        return (
+            scale_to_total(first + plan_for_budget(found, first, rest, delta), left) if left.any() else first
+        )
+    if question.spend:
         now = rest if pace.share == 1 else np.minimum(rest, np.ceil(_SPENDING * used).astype(np.int64))
         more = allocate_budget(found, now)
     else:

@@ -15,7 +15,7 @@ from cvrs_core._decide.decide import decide_job
 from cvrs_core._decide.question import EarlierLook
 from cvrs_core._decide.rule import certify
 from cvrs_core._decide.series import Look
-from cvrs_core._jobs.driver import sampling_rounds
+from cvrs_core._jobs.driver import drive, sampling_rounds
 
 
 def table(**outputs):
@@ -107,7 +107,7 @@ def test_a_well_known_leader_rules_out_by_own_means_and_the_working_says_so():
     result = cv.decide(table(y=runs), **asked)
     assert result.subset == ("s0",)
     assert len(cv.decide(table(y=runs[:29]), **asked).subset) == 29
-    assert "Their own means give the lower bound" in str(result.working("s1"))
+    assert "Their own means give the lower bound" in " ".join(cv.working(result, "s1")["note"])
 
 
 def test_a_plan_may_give_the_leader_most():
@@ -122,9 +122,11 @@ def test_a_plan_may_give_the_leader_most():
 @pytest.mark.parametrize("top", [1, 3])
 def test_a_budget_is_one_plan_that_beats_equal_runs(top):
     model = cv.models.Normal(means=np.linspace(0, 20, 50).tolist(), control_sd=0, residual_sd=4)
-    result = cv.decide(model, look=1, budget=1500, top=top, seed=1)
-    assert (result.look, result.replications) == (2, 1500)
-    assert result.worst_gap < cv.decide(model, final=True, budget=1500, top=top, seed=1).worst_gap
+    _, planned = drive(decide_job(model, look=1, budget=1500, top=top), model, 1, range(15))
+    _, equal = drive(decide_job(model, final=True, budget=1500, top=top), model, 1, range(15))
+    assert (planned.looks_before == 1).all()
+    assert (planned.rows.sum(axis=1) == 1500).all()
+    assert np.median(planned.worst_gap) < np.median(equal.worst_gap)
 
 
 def test_a_budget_fails_a_design_that_is_far_beyond_its_limit():
