@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import cvrs_core as cv
+from cvrs_core._analyses.working import working
 from cvrs_core._decide.decide import decide_job
 from cvrs_core._decide.question import EarlierLook
 from cvrs_core._decide.rule import certify
@@ -107,7 +108,9 @@ def test_a_well_known_leader_rules_out_by_own_means_and_the_working_says_so():
     result = cv.decide(table(y=runs), **asked)
     assert result.subset == ("s0",)
     assert len(cv.decide(table(y=runs[:29]), **asked).subset) == 29
-    assert "Their own means give the lower bound" in " ".join(cv.working(result, "s1")["note"])
+    assert (
+        "Their own means give the lower bound" in working(result, "s1")["The lower of the two routes"][0].note
+    )
 
 
 def test_a_plan_may_give_the_leader_most():
