@@ -301,11 +301,12 @@ def distances_of(found: Certificate, systems: tuple[str, ...]) -> pd.DataFrame:
     pairs = 0, weakest, np.arange(len(rivals))
     estimate[rivals], bound[rivals] = found.leads.estimate[pairs], found.leads.upper[pairs]
     against[rivals] = leaders[weakest]
-    if found.out_by is not None and len(own := np.flatnonzero(found.out[0] & (bound >= 0))):
+    if len(own := np.flatnonzero(found.out[0] & (bound >= 0))):
         against[own] = found.out_by[0, own]
-        leads = output.leads(np.zeros_like(own), own, against[own], found.error)
+        leads = found.between(np.zeros_like(own), own, against[own])
         estimate[own], bound[own] = leads.estimate, leads.upper
-    lower, upper = in_own_sign(output.sign, np.fmin(estimate, bound), bound)
+    # Later runs can carry an estimate past the bound of an earlier look.
+    lower, upper = in_own_sign(output.sign, np.fmin(estimate, bound), np.fmax(estimate, bound))
     columns = {
         "estimate": output.sign * estimate + 0.0,
         "lower": lower,

@@ -169,16 +169,17 @@ class Decision(ChoosingResult):
         ruled_out = (self.table["status"] == RULED_OUT).to_numpy()
         kept = []
         if out := [*compress(systems, ruled_out & ~alone.out[0])]:
-            kept.append(f"{some(out)} {'stay' if len(out) > 1 else 'stays'} ruled out")
+            kept.append(f"{some(out)} {'are' if len(out) > 1 else 'is'} ruled out")
         if self.limits is not None:
             unshown = ~np.all([one.meets[0] for one in alone.standings], axis=0)
             if met := [*compress(systems, (self.table["limits"] == MEETS).to_numpy() & unshown & ~ruled_out)]:
-                kept.append(f"{some(met)} {'stay' if len(met) > 1 else 'stays'} within the limits")
+                kept.append(f"{some(met)} {'are' if len(met) > 1 else 'is'} within the limits")
         if not kept and self.worst_gap < alone.worst_gap[0] >= (self.delta or CERTAIN) and self.chosen:
             kept.append("the choice stands")
         if not kept:
             return ""
-        return f"By what an earlier look showed, {' and '.join(kept)}. The confidence covers every look."
+        shown = " and ".join(kept)
+        return f"What an earlier look showed still counts, and with it {shown}. The confidence covers every look."
 
     def _details(self) -> list[str]:
         return [*filter(None, [self._from_earlier_looks]), *super()._details()]
@@ -456,7 +457,10 @@ class Decision(ChoosingResult):
         verdict = self._verdict
         if not rests_on_distances(verdict):
             return self._means_chart()
-        return distance_chart(verdict, self._statuses, self._distances, self._limited, self.versus_baseline)
+        chart = distance_chart(verdict, self._statuses, self._distances, self._limited, self.versus_baseline)
+        if self._question.earlier and self._from_earlier_looks:
+            return replace(chart, notes=[*chart.notes, "Some lines end where an earlier look put them"])
+        return chart
 
     def _means_chart(self, runs: bool = False) -> Chart:
         return means_chart(

@@ -1,9 +1,12 @@
 """With hundreds of designs, every view stays short."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from visits import open_page, said
 
 import cvrs_core as cv
+from cvrs_core._decide.result import earlier_looks_text
 from cvrs_core._documents.printout import in_brief, plan_text
 from cvrs_core._documents.takeaway import lines
 from cvrs_core._present.basis import facts
@@ -38,3 +41,41 @@ def test_the_chart_has_the_rival_that_sets_the_gap(data, best):
     panel = result._chart().panels[0]
     assert len(panel.upper) == 10
     assert (panel.upper if best == "max" else -panel.lower).max() == pytest.approx(result.worst_gap)
+
+
+def grown(seed):
+    """Forty designs at a first look, and at a second with the runs that it planned."""
+    noise, means = np.random.default_rng(seed), {f"D{n}": n / 2 for n in range(40)}
+
+    def rows(counts, first):
+        made = [
+            (name, first + run, noise.normal(means[name], 3))
+            for name, n in counts.items()
+            for run in range(n)
+        ]
+        return pd.DataFrame(made, columns=["system", "replication", "profit"])
+
+    asked = {"method": "decide", "best": "max", "look": 1, "delta": 0.3}
+    study = cv.Study(cv.read(rows(dict.fromkeys(means, 10), 1)), settings=asked)
+    return study, study.add_rows(rows(study.result.needed, 11))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_line_is_the_bound_that_decided_the_status(seed):
+    for study in grown(seed):
+        result = study.result
+        rivals = result.table.drop(result.leader)
+        short_of_zero = result._distances["upper"].drop(result.leader) < 0
+        assert short_of_zero.tolist() == (rivals["status"] == "ruled out").tolist()
+
+
+def test_a_status_that_rests_on_an_earlier_look_is_said():
+    first, second = grown(0)
+    afresh = cv.decide(cv.read(second.data.to_frame()), best="max", look=2, delta=0.3)
+    kept = set(afresh.subset) - set(second.result.subset)
+    assert kept and set(second.result.subset) <= set(first.result.subset)
+    line = earlier_looks_text(second.result)
+    assert line.startswith("What an earlier look showed") and "ruled out" in line
+    assert f"{len(kept)} systems are" in line or all(name in line for name in kept)
+    assert line in str(second.result) and line in said(open_page("Answer", second))
+    assert not earlier_looks_text(first.result) and not earlier_looks_text(afresh)
