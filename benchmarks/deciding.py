@@ -25,7 +25,7 @@ missed: list[str] = []
 def wrong(model: Shaped, pace: rule.StepSize = rule.STEPS, **settings: object) -> float:
     with mock.patch.object(rule, "STEPS", pace):
         lab = cv.evaluate(
-            model, **{"method": "decide"} | settings, delta=model.delta, trials=TRIALS, seed=SEED
+            model, **{"method": "decide", "trials": TRIALS, "seed": SEED} | settings, delta=model.delta
         )
     assert lab.pgs is not None
     return 1 - lab.pgs

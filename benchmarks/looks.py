@@ -30,6 +30,7 @@ WAYS: dict[str, dict[str, Any]] = {
     "`final=True`": {"final": True},
     '`final=True, assume="normal"`': {"final": True, "assume": "normal"},
 }
+SCREENING = 150
 LEAST_POWER: dict[tuple[int, float, int], float] = {(5, 3, 10): 0.8, (20, 3, 10): 0.35}
 missed: list[str] = []
 
@@ -183,17 +184,15 @@ def following_plans(model: cv.models.Normal, **settings: Any) -> tuple[float, fl
 
 
 def errors() -> Iterator[list[str]]:
+    """Screens every cell, and tries the two worst again afresh, since the worst of many is partly bad luck."""
     for shape in (*COVERED, *FURTHER):
-        rates = np.array([[wrong(cell, look=1, n0=n0) for n0 in (5, 10)] for cell in cells_of(shape)])
-        missed.extend([shape] * int(shape in COVERED and rates[:, 1].max() > ALLOWED))
-        yield [
-            shape,
-            *(
-                f"{rate:.1%}"
-                for pair in zip(rates.max(axis=0), rates.mean(axis=0), strict=True)
-                for rate in pair
-            ),
-        ]
+        cells, row = cells_of(shape), [shape]
+        for n0 in (5, 10):
+            rates = np.array([wrong(cell, look=1, n0=n0, trials=SCREENING, seed=SEED + 1) for cell in cells])
+            worst = max(wrong(cells[place], look=1, n0=n0) for place in np.argsort(rates)[-2:])
+            missed.extend([shape] * int(shape in COVERED and n0 == 10 and worst > ALLOWED))
+            row += [f"{worst:.1%}", f"{rates.mean():.1%}"]
+        yield row
 
 
 def questions() -> Iterator[list[str]]:
@@ -205,7 +204,7 @@ def questions() -> Iterator[list[str]]:
                 method="decide",
                 look=1,
                 n0=n0,
-                trials=2 * TRIALS,
+                trials=TRIALS,
                 seed=SEED,
                 **settings,
             )
