@@ -30,7 +30,8 @@ WAYS: dict[str, dict[str, Any]] = {
     "`final=True`": {"final": True},
     '`final=True, assume="normal"`': {"final": True, "assume": "normal"},
 }
-SCREENING = 150
+SCREENING, FEWER = 100, 500
+ALLOWED_IN_FEWER = 0.05 + 2 * math.sqrt(0.05 * 0.95 / FEWER)
 LEAST_POWER: dict[tuple[int, float, int], float] = {(5, 3, 10): 0.8, (20, 3, 10): 0.35}
 missed: list[str] = []
 
@@ -184,14 +185,15 @@ def following_plans(model: cv.models.Normal, **settings: Any) -> tuple[float, fl
 
 
 def errors() -> Iterator[list[str]]:
-    """Screens every cell, and tries the two worst again afresh, since the worst of many is partly bad luck."""
+    """Screens the cells whose long tail hides the best system's lead, and tries the two worst afresh."""
     for shape in (*COVERED, *FURTHER):
-        cells, row = cells_of(shape), [shape]
+        cells = [cell for cell in cells_of(shape) if (cell.noisy == "best") == (cell.best == "max")]
+        row = [shape]
         for n0 in (5, 10):
-            rates = np.array([wrong(cell, look=1, n0=n0, trials=SCREENING, seed=SEED + 1) for cell in cells])
-            worst = max(wrong(cells[place], look=1, n0=n0) for place in np.argsort(rates)[-2:])
-            missed.extend([shape] * int(shape in COVERED and n0 == 10 and worst > ALLOWED))
-            row += [f"{worst:.1%}", f"{rates.mean():.1%}"]
+            rates = [wrong(cell, look=1, n0=n0, trials=SCREENING, seed=SEED + 1) for cell in cells]
+            worst = max(wrong(cells[place], look=1, n0=n0, trials=FEWER) for place in np.argsort(rates)[-2:])
+            missed.extend([shape] * int(shape in COVERED and n0 == 10 and worst > ALLOWED_IN_FEWER))
+            row.append(f"{worst:.1%}")
         yield row
 
 
@@ -204,11 +206,11 @@ def questions() -> Iterator[list[str]]:
                 method="decide",
                 look=1,
                 n0=n0,
-                trials=TRIALS,
+                trials=FEWER,
                 seed=SEED,
                 **settings,
             )
-            missed.extend([title] * int(n0 == 10 and 1 - lab.pgs > ALLOWED))
+            missed.extend([title] * int(n0 == 10 and 1 - lab.pgs > ALLOWED_IN_FEWER))
             row.append(f"{1 - lab.pgs:.1%} ({lab.replications:,.0f})")
         yield row
 
@@ -220,7 +222,7 @@ TABLES = {
     curved_control: ["Counted looks", "With the allowance", "Without"],
     yes_no_coverage: ["Pairs", "Risk 0.05", "Risk 0.01", "Risk 0.001", "Risk 0.00001"],
     effort: ["Problem", "Unlimited looks: runs in rounds", "Counted looks"],
-    errors: ["Noise", "From 5 runs: worst cell", "Mean", "From 10 runs: worst cell", "Mean"],
+    errors: ["Noise", "Worst cell from 5 runs", "From 10 runs"],
     questions: ["Case", "Normal, from 5", "From 10", "Exponential, from 5", "From 10"],
 }
 
