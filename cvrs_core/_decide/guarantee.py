@@ -143,7 +143,7 @@ def notes(question: Question, found: Certificate) -> tuple[Notice, ...]:
     if question.look and question.controls and found.output.kind.uses_controls and few.any():
         which = "The comparisons" if few.all() else "Some comparisons"
         said.append(note("control-unused", f"{which} do without the controls until they have {fewest} runs."))
-    if not question.limits:
+    if not question.limits and question.top == 1:
         said += _why_not_the_best_looking(question, found)
     return tuple(dict.fromkeys(said))
 
