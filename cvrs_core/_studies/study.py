@@ -172,7 +172,12 @@ class Study:
         """Returns the study with its table read anew, and the record of its looks if that still fits."""
         had = self.base_data
         if data._runs.systems == had._runs.systems and np.array_equal(data._runs.numbers, had._runs.numbers):
-            earlier = had._earlier
+            # A column that has only now become an output is in the new reading's record alone.
+            anew = {then.spans.tobytes(): then.outputs for then in data._earlier}
+            earlier = tuple(
+                replace(then, outputs={**then.outputs, **anew.get(then.spans.tobytes(), {})})
+                for then in had._earlier
+            )
         elif len(data._earlier) == len(had._earlier):
             both = zip(data._earlier, had._earlier, strict=True)
             earlier = tuple(replace(new, look=old.look, final=old.final) for new, old in both)

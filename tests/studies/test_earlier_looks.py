@@ -313,3 +313,10 @@ def test_the_rounds_of_a_simulator_across_conditions_stay_with_its_study():
     again = reopened(cv.Study(result.data, settings=result.settings)).result
     assert looks(again) == [(then.look.number, then.counts[0, 0]) for then in result._question.earlier] != []
     assert (again.subset, again.worst_gap) == (result.subset, pytest.approx(result.worst_gap))
+
+
+def test_a_column_that_becomes_an_output_later_has_its_earlier_rows():
+    frame = runs(6)
+    first = reread(table(frame.query("rep <= 10")), controls={"wait": 4})
+    study = cv.Study(first, settings={"method": "decide", "look": 1} | QUESTION).add_rows(file_of(frame))
+    assert looks(study.with_data(reread(study.data, controls={}, output="wait")).result) == [(1, 10)]

@@ -61,7 +61,8 @@ def caveats(study):
 def test_added_rows_are_the_next_look(grow):
     result = reopened(grow(study_of(look=1))).result
     assert result.look == 2
-    pd.testing.assert_frame_equal(result.table, cv.decide(table(20), **QUESTION, look=2).table)
+    grown = cv.add_rows(table(10), rows(20))
+    pd.testing.assert_frame_equal(result.table, cv.decide(grown, **QUESTION, look=2).table)
     assert grow(study_of()).result.look is None
 
 
