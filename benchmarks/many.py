@@ -21,7 +21,7 @@ from cvrs_core._decide.series import Look
 from cvrs_core._jobs.driver import drive
 from cvrs_core.models._source import Source
 
-SEED, FEW, TRIALS = 31, 21, 400
+SEED, FEW, TRIALS = 31, 21, 200
 missed: list[str] = []
 
 

@@ -208,14 +208,26 @@ class Certificate:
     def shortlist(
         cls, output: Output, error: float, m: int, own_means: OwnMeans | None, shown: Shown | None
     ) -> Self:
-        """Certifies the ``m`` best estimates of those that are not out.
+        """Certifies the ``m`` best estimates of those that are not out, or the last look's if its gap is smaller.
 
         It rests on the m(k − m) bounds of the truly best m systems against the others.
         """
         leaders = np.argsort(-_estimates_left(output, shown), axis=1, kind="stable")[:, :m]
-        found = cls.for_leaders(output, error, leaders, own_means, shown)
-        np.put_along_axis(found.out, leaders, False, 1)
-        return found
+
+        def led_by(leaders: Ints) -> Self:
+            found = cls.for_leaders(output, error, leaders, own_means, shown)
+            np.put_along_axis(found.out, leaders, False, 1)
+            return found
+
+        found = led_by(leaders)
+        if not shown or np.array_equal(np.sort(leaders), np.sort(shown.leaders)):
+            return found
+        order = np.argsort(-np.take_along_axis(output.estimate, shown.leaders, 1), axis=1, kind="stable")
+        last = np.take_along_axis(shown.leaders, order, 1)
+        stays = (led_by(last).worst_gap < found.worst_gap) & ~np.take_along_axis(found.out, last, 1).any(
+            axis=1
+        )
+        return led_by(np.where(stays[:, None], last, leaders)) if stays.any() else found
 
     @property
     def shown(self) -> Shown:

@@ -149,6 +149,12 @@ class DecideOutcome(Selected):
     def used(self, available: Ints) -> Ints:
         return self.rows
 
+    def earlier(self, trials: Ints) -> tuple[EarlierLook, ...]:
+        """Lists a model's counted looks before the latest, for trials that took equally many."""
+        assert isinstance(self.state, _DecideState)
+        looks = self.state.earlier[: self.looks_before[trials[0]]]
+        return tuple(replace(then, counts=then.counts[trials]) for then in looks)
+
 
 def bounds_relied_on(question: Question) -> dict[str, int]:
     """Counts the bounds that the answer rests on, by what they are for."""

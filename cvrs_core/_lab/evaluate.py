@@ -20,7 +20,7 @@ from cvrs_core._base.limits import limits_from
 from cvrs_core._data.replications import system_index
 from cvrs_core._data.sample import Sample
 from cvrs_core._decide.question import Question
-from cvrs_core._decide.rule import STATEMENTS, DecideOutcome, statements
+from cvrs_core._decide.rule import STATEMENTS, DecideOutcome, certify, statements
 from cvrs_core._jobs.automatic_controls import with_sources
 from cvrs_core._jobs.driver import drive
 from cvrs_core._jobs.job import Job, condition_count, narrow_source
@@ -110,7 +110,8 @@ def _statements_hold(question: Question, outcome: DecideOutcome, sample: Sample,
     hold, stopped = np.ones(len(outcome.rows), dtype=bool), outcome.looks_before * bool(question.look)
     for looks in np.unique(stopped).tolist():
         trials, then = np.flatnonzero(stopped == looks), question.later(looks)
-        output = then.seen(then.objective, sample.of_trials(trials, outcome.rows[trials]))
+        then = replace(then, earlier=outcome.earlier(trials))
+        output = certify(then, sample.of_trials(trials, outcome.rows[trials])).output
         hold[trials] = np.all([statement.holds(truth) for statement in statements(then, output)], axis=0)
     return hold
 

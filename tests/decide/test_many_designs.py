@@ -14,7 +14,7 @@ import cvrs_core as cv
 from cvrs_core._analyses.working import working
 from cvrs_core._decide.decide import decide_job
 from cvrs_core._decide.question import EarlierLook
-from cvrs_core._decide.rule import certify
+from cvrs_core._decide.rule import COUNTED, certify
 from cvrs_core._decide.series import Look
 from cvrs_core._jobs.driver import drive, sampling_rounds
 
@@ -145,3 +145,42 @@ def test_a_budget_fails_a_design_that_is_far_beyond_its_limit():
     first = look(1, [10] * 4)
     assert first["limits"]["s0"] == "open"
     assert look(2, 10 + first["needed"])["limits"].iloc[[0, 3]].tolist() == ["fails", "meets"]
+
+
+def test_a_shortlists_gap_does_not_grow_while_its_systems_are_in():
+    for seed in range(8):
+        x = np.random.default_rng(seed).exponential(1, (6, 12))
+        first = certificate(table(y=x[:, :10]), top=2)
+        second = certificate(table(y=x), (10,), top=2)
+        assert second.worst_gap[0] <= first.worst_gap[0]
+
+
+def test_one_put_out_by_a_leader_within_tolerance_still_counts_against_the_next():
+    noise = np.random.default_rng(0).normal(size=(3, 200))
+    noise[:, :10] -= noise[:, :10].mean(axis=1, keepdims=True)
+    # s0 is just over the limit and puts s1 out. The noisy s2 meets the limit later, and then looks best.
+    y = np.array([[10], [9], [10.5]]) + [[0.1], [0.1], [10]] * (noise - noise.mean(axis=1, keepdims=True))
+    wait = np.array([[5.2], [4], [4]]) + [[0.1], [0.1], [3]] * noise
+    counts = (200, 10, 200)
+    data = table(
+        **{name: [*map(lambda own, n: own[:n], x, counts)] for name, x in (("y", y), ("wait", wait))}
+    )
+    job = decide_job(data, best="max", look=2, limits={"wait": cv.AtMost(5, tolerance=0.5)})
+    first = table(y=y[:, :10], wait=wait[:, :10])
+    rows = {name: (first.with_output(name)._sample, None) for name in ("y", "wait")}
+    question = replace(job.options, earlier=(EarlierLook(Look(1), np.full(3, 10), rows),))
+    found = certify(question, job.prepared(data._sample))
+    assert (found.leaders[0, 0], found.out[0].tolist(), found.meets[0, 0]) == (2, [False, True, False], True)
+    through = found.output.leads(np.array([0]), np.array([0]), np.array([2]), found.error / 2).upper[0]
+    assert found.worst_gap[0] == pytest.approx(through)
+    assert found.worst_gap[0] > found.leads.upper[0, 0, 0]
+    assert found.further_rows(found.leads.upper[0, 0, :1] + 1e-9, COUNTED)[0, 1] > 0
+
+
+@pytest.mark.parametrize("asked", [{}, {"top": 2}, {"baseline": "1"}])
+def test_the_chart_ends_short_of_zero_for_exactly_those_ruled_out(asked):
+    model = cv.models.Normal(means=np.linspace(0, 8, 32).tolist(), residual_sd=2)
+    result = cv.decide(model, look=1, delta=0.5, seed=3, **asked)
+    rivals = result.table.index.difference(result.leaders)
+    assert result.look > 1
+    assert (result._distances["upper"] < 0)[rivals].equals((result.table["status"] == "ruled out")[rivals])
