@@ -160,7 +160,7 @@ def test_one_put_out_by_a_leader_within_tolerance_still_counts_against_the_next(
     noise[:, :10] -= noise[:, :10].mean(axis=1, keepdims=True)
     # s0 is just over the limit and puts s1 out. The noisy s2 meets the limit later, and then looks best.
     y = np.array([[10], [9], [10.5]]) + [[0.1], [0.1], [10]] * (noise - noise.mean(axis=1, keepdims=True))
-    wait = np.array([[5.2], [4], [4]]) + [[0.1], [0.1], [3]] * noise
+    wait = np.array([[5.05], [4], [4]]) + [[0.1], [0.1], [3]] * noise
     counts = (200, 10, 200)
     data = table(
         **{name: [*map(lambda own, n: own[:n], x, counts)] for name, x in (("y", y), ("wait", wait))}
