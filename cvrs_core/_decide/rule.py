@@ -93,7 +93,7 @@ def plan_for_budget(found: Certificate, first: Ints, runs: Ints, delta: Floats) 
     """Spends ``runs``, beyond the ``first`` rows, on the plan of the smallest δ that fits, and at least ``delta``."""
 
     def plan(log_delta: Floats) -> Ints:
-        return np.maximum(found.further_rows(np.exp(log_delta), _WHOLE_BUDGET) - first, 0)
+        return np.asarray(np.maximum(found.further_rows(np.exp(log_delta), _WHOLE_BUDGET) - first, 0))
 
     sizes = np.abs([found.leads.upper, found.leads.estimate])
     widest = np.maximum(2 * sizes.max(axis=(0, 2, 3), initial=CERTAIN, where=np.isfinite(sizes)), delta)
