@@ -9,7 +9,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from deciding import ALLOWED, COVERED, FURTHER, SEED, TRIALS, cells_of, wrong
+from deciding import ALLOWED, COVERED, FURTHER, SEED, TRIALS, wrong
 from printing import print_table
 from questions import HARDEST, Plans
 from scipy import special, stats
@@ -30,7 +30,7 @@ WAYS: dict[str, dict[str, Any]] = {
     "`final=True`": {"final": True},
     '`final=True, assume="normal"`': {"final": True, "assume": "normal"},
 }
-SCREENING, FEWER = 100, 500
+FEWER = 500
 ALLOWED_IN_FEWER = 0.05 + 2 * math.sqrt(0.05 * 0.95 / FEWER)
 LEAST_POWER: dict[tuple[int, float, int], float] = {(5, 3, 10): 0.8, (20, 3, 10): 0.35}
 missed: list[str] = []
@@ -185,16 +185,21 @@ def following_plans(model: cv.models.Normal, **settings: Any) -> tuple[float, fl
 
 
 def errors() -> Iterator[list[str]]:
-    """Screens the cells whose long tail hides the best system's lead, and tries the two worst afresh."""
+    """The cells in which a long tail hides the best system's lead, with no control."""
     for shape in (*COVERED, *FURTHER):
-        cells = [cell for cell in cells_of(shape) if (cell.noisy == "best") == (cell.best == "max")]
-        row = [shape]
-        for n0 in (5, 10):
-            rates = [wrong(cell, look=1, n0=n0, trials=SCREENING, seed=SEED + 1) for cell in cells]
-            worst = max(wrong(cells[place], look=1, n0=n0, trials=FEWER) for place in np.argsort(rates)[-2:])
-            missed.extend([shape] * int(shape in COVERED and n0 == 10 and worst > ALLOWED_IN_FEWER))
-            row.append(f"{worst:.1%}")
-        yield row
+        delta = 0.06 if shape == "0/1" else 0.25
+        cells = Shaped(shape, "best", 2, "max", delta=delta), Shaped(shape, "rivals", 3, "min", delta=delta)
+        rates = [wrong(cell, look=1, n0=n0, trials=FEWER) for cell, n0 in product(cells, (5, 10))]
+        missed.extend([shape] * int(shape in COVERED and max(rates[1::2]) > ALLOWED_IN_FEWER))
+        yield [shape, *(f"{rate:.1%}" for rate in rates)]
+
+
+def ten_systems() -> Iterator[list[str]]:
+    for shape in ("exponential", "lognormal", "Weibull, shape 0.5"):
+        yield [
+            shape,
+            f"{wrong(Shaped(shape, 'rivals', 10, 'min', delta=0.25), look=1, n0=5, trials=100):.0%}",
+        ]
 
 
 def questions() -> Iterator[list[str]]:
@@ -222,7 +227,14 @@ TABLES = {
     curved_control: ["Counted looks", "With the allowance", "Without"],
     yes_no_coverage: ["Pairs", "Risk 0.05", "Risk 0.01", "Risk 0.001", "Risk 0.00001"],
     effort: ["Problem", "Unlimited looks: runs in rounds", "Counted looks"],
-    errors: ["Noise", "Worst cell from 5 runs", "From 10 runs"],
+    errors: [
+        "Noise",
+        "2 systems, the best noisy: from 5 runs",
+        "From 10",
+        "3 systems, rivals noisy: from 5",
+        "From 10",
+    ],
+    ten_systems: ["Noise", "10 systems, rivals noisy: from 5 runs"],
     questions: ["Case", "Normal, from 5", "From 10", "Exponential, from 5", "From 10"],
 }
 
