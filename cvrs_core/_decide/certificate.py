@@ -43,7 +43,9 @@ class Shown:
     def unless_refuted(self, objective: Output, limited: list[Output]) -> Self:
         """Drops what rested on bounds that no longer stand."""
         keeps = np.column_stack([output.keeps_earlier for output in (objective, *limited)])
-        return replace(self, out=self.out & keeps.all(axis=1)[:, None], met=self.met & keeps[:, 1:, None])
+        return replace(
+            self, out=self.out & keeps.all(axis=1, keepdims=True), met=self.met & keeps[:, 1:, None]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,14 +209,14 @@ class Certificate:
     @classmethod
     def shortlist(
         cls, output: Output, error: float, m: int, own_means: OwnMeans | None, shown: Shown | None
-    ) -> Self:
+    ) -> "Certificate":
         """Certifies the ``m`` best estimates of those that are not out, or the last look's if its gap is smaller.
 
         It rests on the m(k − m) bounds of the truly best m systems against the others.
         """
         leaders = np.argsort(-_estimates_left(output, shown), axis=1, kind="stable")[:, :m]
 
-        def led_by(leaders: Ints) -> Self:
+        def led_by(leaders: Ints) -> "Certificate":
             found = cls.for_leaders(output, error, leaders, own_means, shown)
             np.put_along_axis(found.out, leaders, False, 1)
             return found
