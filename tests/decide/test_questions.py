@@ -232,7 +232,7 @@ def test_the_hardest_cases_keep_the_promise(case, shape):
 
 @pytest.mark.parametrize("case", HARDEST)
 def test_the_check_fails_with_a_quarter_of_the_constant(case, monkeypatch):
-    boundary, (model, settings) = bounds.boundary, HARDEST[case]
+    boundary, (model, settings) = bounds.anytime_critical_value, HARDEST[case]
     monkeypatch.setattr(bounds, "anytime_critical_value", lambda *arguments: boundary(*arguments) / 4)
     assert 1 - cv.evaluate(Plans(**model), method="decide", **settings, trials=TRIALS, seed=1).pgs > ALLOWED
 
