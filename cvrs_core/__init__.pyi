@@ -30,12 +30,12 @@ from ._decide.decide import decide as decide
 from ._decide.result import Decision as Decision
 from ._diagnostics.finding import Finding as Finding
 from ._documents.report import report as report
+from ._lab.evaluate import Evaluation as Evaluation
+from ._lab.evaluate import Sweep as Sweep
 from ._lab.evaluate import evaluate as evaluate
 from ._lab.evaluate import sweep as sweep
 from ._lab.reproduce import Reproduction as Reproduction
 from ._lab.reproduce import reproduce as reproduce
-from ._lab.results import Evaluation as Evaluation
-from ._lab.results import Sweep as Sweep
 from ._reading.read import add_rows as add_rows
 from ._reading.read import read as read
 from ._reading.read import reread as reread

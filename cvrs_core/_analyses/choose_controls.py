@@ -18,9 +18,14 @@ from cvrs_core._diagnostics.dependence import outputs_and_residuals
 from cvrs_core._jobs.result import Drawings, Result
 from cvrs_core._present.table import Exhibit
 from cvrs_core._procedures.stages import MIN_DF
-from cvrs_core._stats.critical_values import error_for_controls, error_for_each, rinott_h
+from cvrs_core._stats.critical_values import (
+    error_for_controls,
+    error_for_each,
+    rinott_h,
+    screening_break_even,
+    screening_cost,
+)
 from cvrs_core._stats.regression import Fit, Moments, PairedRows, fit_systems, regress, system_moments
-from cvrs_core._stats.sample_size import screening_break_even, screening_cost
 
 MOST_SEARCHED_FULLY = 8
 MOST_SYSTEMS_PAIRED = 50

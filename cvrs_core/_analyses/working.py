@@ -11,9 +11,8 @@ from cvrs_core._data.replications import Replications, align_replications
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._procedures.working import Step, Working
-from cvrs_core._stats.critical_values import error_for_each, t_upper
+from cvrs_core._stats.critical_values import error_for_each, screening_break_even, t_upper
 from cvrs_core._stats.regression import Fit, adjusted_outputs, fit_systems
-from cvrs_core._stats.sample_size import screening_break_even
 
 
 def working(result: ProcedureResult, system: str, *sections: str) -> dict[str, list[Step]]:

@@ -9,9 +9,8 @@ from cvrs_core._base.text import listing, parse_value
 from cvrs_core._cli import flags, inputs, simulators, terminal
 from cvrs_core._cli.terminal import progress_line
 from cvrs_core._jobs.result import Result
-from cvrs_core._lab.evaluate import evaluate, sweep
+from cvrs_core._lab.evaluate import FACTORS, evaluate, sweep
 from cvrs_core._lab.reproduce import TABLES, reproduce
-from cvrs_core._lab.results import FACTORS
 from cvrs_core.models._source import Source
 
 _SETTINGS = [name for name in flags.FLAGS if name not in ("one_round", "output", "half_width")]

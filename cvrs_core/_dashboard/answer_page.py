@@ -33,8 +33,14 @@ from cvrs_core._dashboard.further_runs import (
 from cvrs_core._decide.result import Decision, earlier_looks_text
 from cvrs_core._present.verdict import State
 from cvrs_core._studies.links import opening_study
-from cvrs_core._studies.percentages import percentage_mistakes
-from cvrs_core._studies.queries import output_of, study_as_shown, systems_of, width_of, with_width
+from cvrs_core._studies.queries import (
+    output_of,
+    percentage_mistakes,
+    study_as_shown,
+    systems_of,
+    width_of,
+    with_width,
+)
 from cvrs_core._studies.study import Study
 from cvrs_core._studies.what_if import (
     control_saving,

@@ -14,9 +14,8 @@ from cvrs_core._base.text import count, listing, names, number, parse_value, per
 from cvrs_core._dashboard import details, show
 from cvrs_core._jobs.job import DEFAULT_N0, NARROWING, narrow_source
 from cvrs_core._lab.demonstrations import close_race
-from cvrs_core._lab.evaluate import SETTING_FACTORS, partial_sweeps
+from cvrs_core._lab.evaluate import FACTORS, MEASURES, SETTING_FACTORS, Evaluation, Sweep, partial_sweeps
 from cvrs_core._lab.reproduce import TABLES, reproduce
-from cvrs_core._lab.results import FACTORS, MEASURES, Evaluation, Sweep
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.queries import delta_of
 from cvrs_core._studies.settings import FOR_DECIDE_ALONE, decide_only_parts

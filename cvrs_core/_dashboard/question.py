@@ -18,11 +18,12 @@ from cvrs_core._dashboard.settings import DIRECTIONS, confidence_input
 from cvrs_core._decide.guarantee import scaled
 from cvrs_core._studies.edits import choices_of, exclusions_of
 from cvrs_core._studies.links import EXAMPLE_BUDGET
-from cvrs_core._studies.percentages import judged_quantity, quantity_in
 from cvrs_core._studies.queries import (
     delta_of,
+    judged_quantity,
     output_of,
     outputs_of,
+    quantity_in,
     study_as_shown,
     uploads_of,
     with_judged_output,

@@ -38,8 +38,7 @@ from cvrs_core._data.grid import (
     settings_of,
     with_numeric_columns,
 )
-from cvrs_core._data.log import Log, WarmUp
-from cvrs_core._data.reading import Reading
+from cvrs_core._data.reading import Log, Reading, WarmUp
 from cvrs_core._data.runs import UNRECORDED, Column, Runs, RunsAtLook, as_rows
 from cvrs_core._data.sample import Sample
 

@@ -12,9 +12,8 @@ from cvrs_core._data.replications import Replications
 from cvrs_core._data.sample import Sample
 from cvrs_core._diagnostics.finding import FALSE_ALARM, CheckedOutput, Evidence, Finding, ResidualSeries
 from cvrs_core._procedures.method import Method
-from cvrs_core._stats.critical_values import error_for_each
+from cvrs_core._stats.critical_values import error_for_each, screening_break_even
 from cvrs_core._stats.regression import regress, system_moments
-from cvrs_core._stats.sample_size import screening_break_even
 
 _CURVATURE_THAT_MATTERS = 0.03
 

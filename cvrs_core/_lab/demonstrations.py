@@ -12,8 +12,7 @@ from cvrs_core._data.sample import Sample
 from cvrs_core._decide.rule import DecideOutcome
 from cvrs_core._diagnostics.dependence import correlations, outputs_and_residuals
 from cvrs_core._jobs.driver import drive
-from cvrs_core._lab.evaluate import evaluate, score
-from cvrs_core._lab.results import Evaluation
+from cvrs_core._lab.evaluate import Evaluation, evaluate, score
 from cvrs_core._stats.bounds import anytime_critical_value
 from cvrs_core._stats.critical_values import t_upper
 from cvrs_core._stats.regression import Fit, fit_systems

@@ -13,8 +13,7 @@ import pandas as pd
 from cvrs_core._base import checks
 from cvrs_core._base.text import count, number
 from cvrs_core._jobs.result import Drawings, Result
-from cvrs_core._lab.evaluate import MAX_TRIALS, evaluate
-from cvrs_core._lab.results import Evaluation
+from cvrs_core._lab.evaluate import MAX_TRIALS, Evaluation, evaluate
 from cvrs_core.models import Inventory, MachineRepair, Normal, Queue
 from cvrs_core.models._model import Model
 

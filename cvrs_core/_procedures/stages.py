@@ -12,9 +12,14 @@ from cvrs_core._base.text import count, quote
 from cvrs_core._data.sample import Sample
 from cvrs_core._procedures.method import Caveat, Constants, Option, Options, Screened, Selected
 from cvrs_core._procedures.working import ABOUT_DELTA, ESTIMATE, SIZES, VERDICT, formula_number
-from cvrs_core._stats.critical_values import error_for_controls, error_for_each, rinott_h
+from cvrs_core._stats.critical_values import (
+    chance_of_straying,
+    error_for_controls,
+    error_for_each,
+    rinott_h,
+    total_sample_size,
+)
 from cvrs_core._stats.regression import Fit, fit_systems
-from cvrs_core._stats.sample_size import chance_of_straying, total_sample_size
 
 # The papers ask for n > q + 2.
 MIN_DF = 2

@@ -13,7 +13,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.checks import MAX_ROWS
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import names
-from cvrs_core._data.log import Log
+from cvrs_core._data.reading import Log
 from cvrs_core._reading.cells import Sheet, cells_of
 from cvrs_core._reading.file_names import (
     run_tables,

@@ -11,9 +11,11 @@ from cvrs_core._analyses.select import Selection, selection_from
 from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._data.replications import Replications
+from cvrs_core._decide.guarantee import PercentSlip, find_percent_slips
 from cvrs_core._decide.result import Decision
 from cvrs_core._jobs.driver import sampling_rounds, table_used
 from cvrs_core._jobs.result import ProcedureResult
+from cvrs_core._present.verdict import Quantity, quantity_of
 from cvrs_core._procedures.error_split import balanced_shares, rescaled
 from cvrs_core._procedures.method import Caveat, Selected
 from cvrs_core._reading.upload import Upload
@@ -274,3 +276,21 @@ def with_first_stage(study: Study) -> Study:
     """Returns the study with n₀ fixed at what the table holds now, so that added rows are a second stage."""
     rows = min(study._without_excluded(study.base_data).counts.values()) // study.settings.get("batch", 1)
     return study.with_settings(n0=study.settings.get("n0", rows))
+
+
+def judged_quantity(study: Study) -> Quantity:
+    """Describes the output by which the systems are judged."""
+    return quantity_in(study, output_of(study), study.settings.get("bounds"))
+
+
+def quantity_in(study: Study, output: str, bounds: Any = None) -> Quantity:
+    """Describes an output as the answer will name it, also while there is no answer."""
+    with suppress(InputError):  # The answer says what is wrong.
+        if isinstance(study.source, Replications):
+            return quantity_of(study.source, output, bounds=tuple(bounds) if bounds else None)
+    return Quantity(output, "")
+
+
+def percentage_mistakes(study: Study) -> list[PercentSlip]:
+    """Returns the settings that look like percentages typed for an output between 0 and 1."""
+    return find_percent_slips(study.source, study.settings) if isinstance(study.source, Replications) else []

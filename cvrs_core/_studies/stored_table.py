@@ -20,8 +20,7 @@ from cvrs_core._base import checks
 from cvrs_core._base.checks import MAX_ROWS
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Doubt
-from cvrs_core._data.log import Log
-from cvrs_core._data.reading import LeftOut, Reading
+from cvrs_core._data.reading import LeftOut, Log, Reading
 from cvrs_core._data.replications import EarlierRuns, Replications
 from cvrs_core._data.runs import Column, Runs, RunsAtLook
 from cvrs_core._reading.cells import cells_of, check_size

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import cvrs_core as cv
-from cvrs_core._stats.sample_size import screening_break_even
+from cvrs_core._stats.critical_values import screening_break_even
 
 
 @settings(max_examples=12)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import cvrs_core as cv
-from cvrs_core._stats.sample_size import total_sample_size
+from cvrs_core._stats.critical_values import total_sample_size
 
 
 @pytest.mark.parametrize(

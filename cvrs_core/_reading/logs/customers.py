@@ -11,8 +11,8 @@ from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Doubt
 from cvrs_core._base.text import names, quote
-from cvrs_core._data.log import LogControls
 from cvrs_core._data.log_controls import NO_WINDOW, ControlSums, Customers, windows_for
+from cvrs_core._data.reading import LogControls
 from cvrs_core._reading.known_means import stated_means
 from cvrs_core._reading.logs import times
 from cvrs_core._reading.logs.naming import NamedRuns

@@ -14,7 +14,7 @@ from cvrs_core._base.arrays import Floats, Ints
 from cvrs_core._base.checks import only_keys, without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, mean_of, names, number, quote
-from cvrs_core._data.log import Log, LogControls, LogOutput, WarmUp
+from cvrs_core._data.reading import Log, LogControls, LogOutput, WarmUp
 from cvrs_core._data.replications import Replications
 from cvrs_core._data.runs import Column, Runs
 from cvrs_core._reading.assemble import assemble

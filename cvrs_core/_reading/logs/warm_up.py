@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Floats, Ints
-from cvrs_core._data.log import Curve
+from cvrs_core._data.reading import Curve
 from cvrs_core._reading.logs.reducing import levels
 from cvrs_core._reading.logs.survey import MarkedLog, Survey
 
