@@ -121,6 +121,8 @@ def with_sources(job: Job, source: Source, seed: int) -> tuple[Job, Source]:
         most,
         outputs=outputs,
         unpiloted=_MOST_OPTIONAL * (paired and hedges),
+        # A captured model often has dozens of sources, and those that an unpaired pilot picks beat none.
+        if_many=[Bounded(None, partial(_worth_a_pilot, job))] * source._capture,
     )
     return _set_sources(replace(job, pilot=pilot), source, sources, notes)
 
@@ -142,8 +144,8 @@ def unseen_draws(source: Source, sample: Sample) -> tuple[Notice, ...]:
     """Notes the randomness of a simulator that its sources do not hold."""
     if not isinstance(source, Simulator):
         return ()
-    if source._capture:
-        return tuple(Notice("capture-missed", WARNING, text) for text in source._capture_notes)
+    if source._capture and source._runner:
+        return tuple(Notice("capture-missed", WARNING, text) for text in source._runner.capture_notes)
     luck = {name: np.nan_to_num(values) for name, values in sample.others.items() if name.startswith(LUCK)}
     if any(name.startswith(SEED) for name in luck):
         cause = "The model draws a seed from rng, which is no control: its randomness is elsewhere."

@@ -10,14 +10,15 @@ import dis
 import hashlib
 import inspect
 import random
+import re
 import threading
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import pairwise
 from math import log
 from sys import _getframe
-from types import BuiltinMethodType, CodeType, FrameType, MethodType
+from types import BuiltinMethodType, CodeType, FrameType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,10 @@ _LIBRARIES = "random numpy scipy pandas networkx mesa sim_tools ciw.dists ciw.au
 _PASSING_ON = tuple(f"{name}." for name in (*_LIBRARIES.split(), __name__))
 """Modules that draw on behalf of their caller."""
 _SAMPLERS = ("sample", "_sample", "rvs", "draw", "__call__")
+_SEED_NAME = re.compile(
+    r"(\w+_)?seed|random_(state|number_set)|(rep|replication|run|trial)(_(no|num|number|id))?", re.IGNORECASE
+)
+_SEEDS = 2**31 - 1
 _NUMBERED = 12
 """Later generators from one line keep their own streams, but share a control."""
 _NODE_AND_CLASS: dict[str, Callable[[dict[str, Any]], tuple[Any, Any]]] = {
@@ -79,7 +84,7 @@ class _CapturedSource:
 class Capture:
     """The sources of one run.
 
-    A source is a place that draws and, if it was made during the run, the generator that it draws from.
+    A source is a place that draws and, if it was made during the run or is a parameter, its generator.
     """
 
     def __init__(self, rng: Streams) -> None:
@@ -96,19 +101,23 @@ class Capture:
         self._watched: list[tuple[Any, Any, str]] = []
 
     def call(self, run: Callable[..., Any], parameters: Any) -> Any:
-        """Calls the model, with the run's generator too if it takes one."""
-        given = (self._rng,) if _takes_rng(run) else ()
+        """Calls the model, with a seed or the run's generator too if it takes one."""
         outer, before = _thread.capture, _global_states()
         with _replacements.applied():
             _thread.capture = self
             try:
                 # A plain copy of a generator would give the same draws in every run.
-                parameters = copy.deepcopy(parameters, _replacements.within(parameters))
-                self._made.clear()  # How a copy came about differs on a worker.
+                holds_numpy = bool(memo := _replacements.within(parameters))
+                parameters = copy.deepcopy(parameters, memo)
+                # How a copy came about differs on a worker, but where it lies does not.
+                found = list(_generators_in(parameters)) if self._made or holds_numpy else []
+                self._made = {id(one): (path, f" (generator {path})") for path, one in found if path}
+                self._kept += found
                 self.missed.clear()
                 _replacements.extend(run, parameters)
-                returned = run(parameters, *given)
-                if not self._sources and not given:
+                given, named = _arguments(run, parameters, self._rng, 1 + self._number("seed") % _SEEDS)
+                returned = run(*given, **named)
+                if not self._sources and all(one is not self._rng for one in (*given, *named.values())):
                     self.missed.add(NO_DRAWS)
                 return returned
             finally:
@@ -213,18 +222,54 @@ def _global_states() -> dict[str, Any]:
     }
 
 
-def _takes_rng(run: Callable[..., Any]) -> bool:
-    """Says whether ``run`` needs a second argument, or has one named rng. An optional seed is not one."""
+def _arguments(run: Callable[..., Any], parameters: Any, rng: Streams, seed: int) -> tuple[list[Any], Any]:
+    """Returns the positional and keyword arguments that suit the model's signature.
+
+    Parameters that all name arguments go by name. A further argument without a default gets a whole number if it
+    is named as a seed or a run's number is, and otherwise the generator, as does any that is named rng.
+    """
     try:
-        signature = inspect.signature(run)
+        every = list(inspect.signature(run).parameters.values())
     except ValueError:
-        return False
-    try:
-        signature.bind(None)
-    except TypeError:
-        return True
-    second = list(signature.parameters.values())[1:2]
-    return any(one.name == "rng" and one.kind is not one.KEYWORD_ONLY for one in second)
+        return [parameters], {}
+    named = {one.name: one for one in every if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)}
+    first = [one for one in every if one.kind <= one.VAR_POSITIONAL][:1]
+
+    def filled(rest: list[inspect.Parameter]) -> dict[str, Any]:
+        return {
+            one.name: seed if _SEED_NAME.fullmatch(one.name) else rng
+            for one in rest
+            if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)
+            and (one.default is one.empty or one.name == "rng")
+        }
+
+    if isinstance(parameters, dict) and parameters and (not first or parameters.keys() <= named.keys()):
+        further = filled([one for name, one in named.items() if name not in parameters])
+        # Such a function is also the plain run(parameters, rng), which is free to call its first argument p.
+        plain = list(named)[1:] == ["rng"] and first
+        if not plain and all(name == "rng" or value is seed for name, value in further.items()):
+            return [], parameters | further
+    further = filled(every[len(first) :])
+    if len(further) - ("rng" in further) > 1 + sum(value is seed for value in further.values()):
+        further = {}  # Python's own error then names the arguments that are missing.
+    return [parameters, *(further.pop(name) for name in list(further) if name not in named)], further
+
+
+def _generators_in(parameters: Any) -> Iterator[tuple[str, object]]:
+    """Yields each generator in the parameters, with the shortest path of keys and attributes to it."""
+    waiting, seen = deque([("", parameters)]), set()
+    while waiting:
+        path, item = waiting.popleft()
+        if id(item) in seen or isinstance(item, type | ModuleType | FunctionType):
+            continue
+        seen.add(id(item))
+        if isinstance(item, _StandIn | random.Random):
+            yield path.lstrip("."), item
+            continue
+        pairs = enumerate(item) if isinstance(item, list | tuple) else getattr(item, "__dict__", {}).items()
+        for place, (key, value) in enumerate(item.items() if isinstance(item, dict) else pairs):
+            if not isinstance(value, int | float | str):
+                waiting.append((f"{path}.{key if isinstance(key, str | int) else place}", value))
 
 
 def _is_library(frame: FrameType) -> bool:
@@ -389,6 +434,13 @@ def _default_rng(seed: Any = None) -> Any:
     return capture.new_generator(_Generator, _getframe(1))
 
 
+def _labels(population: Any) -> Any:
+    """Returns a population of texts as an array, and otherwise None. Their places make the control."""
+    if isinstance(population, list | tuple | np.ndarray) and np.ndim(labels := np.asarray(population)) == 1:
+        return labels if labels.dtype.kind == "U" and len(labels) else None
+    return None
+
+
 def _add_draw(owner: type, method: str, plain: Callable[..., Any], moments: str | None) -> None:
     """Gives ``owner`` a method that draws as ``plain`` does. ``moments`` names its mean and variance."""
     is_numpy = owner is not _RandomMethods
@@ -398,6 +450,17 @@ def _add_draw(owner: type, method: str, plain: Callable[..., Any], moments: str 
             return plain(
                 getattr(self, "original", None) or self if is_numpy else self, *arguments, **keywords
             )
+        if moments == "choice" and arguments and (labels := _labels(arguments[0])) is not None:
+            arguments = (len(labels), *arguments[1:])
+            add_luck(
+                source,
+                places := plain(source.generator, *arguments, **keywords),
+                moments,
+                arguments,
+                keywords,
+            )
+            source.method, source.arguments = "", ()
+            return labels[places]
         drawn = plain(source.generator, *arguments, **keywords)
         if not moments:
             return drawn

@@ -71,6 +71,8 @@ def running_source(source: Source, seed: int | None, execution: Execution) -> It
         bound._check_capture(seed := checked_seed(seed))
         runner.progress = execution.progress
         yield bound, seed
+        runner.progress = None
+        bound._check_capture(seed)
 
 
 def edition_for(source: Given, checkpoint: str | os.PathLike[str] | None) -> Given:

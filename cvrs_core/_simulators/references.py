@@ -18,6 +18,8 @@ _DEEPEST, _LONGEST, _FEW = 10, 500, 20
 _SEARCHED_LIBRARIES = ("scipy.stats",)
 """Their public objects each hold a generator."""
 _LEFT_ALONE = ("numpy.", "cvrs_core._")
+_NUMPY_MAKERS = ("numpy.random", "numpy.random._pickle")
+"""A generator that is unpickled or copied in a run would give the same draws in every run."""
 
 
 class Replacements:
@@ -126,7 +128,7 @@ class Replacements:
             if self._modules.get(name) is module or not issubclass(type(module), ModuleType):
                 continue
             self._modules[name], names = module, object.__getattribute__(module, "__dict__")
-            if name.startswith(_LEFT_ALONE) and name != "numpy.random":
+            if name.startswith(_LEFT_ALONE) and name not in _NUMPY_MAKERS:
                 continue
             if name in _SEARCHED_LIBRARIES or not _is_library(name, names):
                 slots = self._slots(names, {name})

@@ -51,6 +51,8 @@ class Runner:
     done: dict[Address, RunResult] = field(default_factory=dict)
     timeout: float | None = None
     watch: ProcessWatch | None = None
+    capture_notes: list[str] = field(default_factory=list)
+    """What the study has found that capture misses."""
     _used: int = 0
     _failed: dict[Address, Failure] = field(default_factory=dict)
     _under_way: dict[Address, Future[RunResult | Failure]] = field(default_factory=dict)

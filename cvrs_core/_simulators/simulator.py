@@ -111,15 +111,13 @@ class Simulator(Source):
     ``controls="auto"`` gives each place that draws its own stream and a control; add your own as
     ``["auto", {...}]``.
     With ``capture``, draws from `random` and `numpy.random` go to cvrs' streams, the model's own seeds are
-    ignored, and ``run`` may leave out ``rng``.
+    ignored, and ``run`` may leave out ``rng``, take a seed instead, or take the parameters by name.
     Further numbers in the mapping are kept as outputs. A run that takes over ``timeout`` seconds fails.
     """
 
     _rows_at_once = 2000
     _auto = False
     _capture = False
-    _capture_notes: tuple[str, ...] = ()
-    """What the running study has found that capture misses."""
     _cells: "Simulator | None" = None
     """The simulator that one with a ``_grid`` was made from."""
     _sources: tuple[str, ...] = ()
@@ -385,19 +383,27 @@ class Simulator(Source):
             bound._sources = chosen_sources(
                 partial(bound._results, seed), first, self.systems, most, every=True
             )[0]
-            return Source.sample(bound, n, seed=seed)
+            data = Source.sample(bound, n, seed=seed)
+            bound._check_capture(seed)
+            return data
 
     def _check_capture(self, seed: int) -> None:
-        """Repeats a run of the first and the last system, and warns of what capture misses."""
+        """Repeats a run of the first and the last system, and warns of what capture misses.
+
+        It is called before a study, to warn early, and after it: only then has every worker had runs to keep
+        something from.
+        """
         if not self._capture or not (runner := self._runner):
             return
         addresses = [(0, system, 1) for system in dict.fromkeys([self.systems[0], self.systems[-1]])]
         used, results = runner._used, self._results(seed, addresses)
         runner._used = used  # The study counts these runs when it asks for them.
-        repeats = all(
-            np.allclose(result.values, self._repeat(seed, address).values, rtol=1e-9, atol=0)
-            for address, result in zip(addresses, results, strict=True)
-        )
+        again = [self._repeat(seed, address) for address in addresses]
+        figures = [
+            [[*one.values, *(one.others.get(name, 0) for name in self._relied_on)] for one in runs]
+            for runs in (results, again)
+        ]
+        repeats = np.allclose(figures[0], figures[1], rtol=1e-9, atol=0)
         marks = {name for result in results for name in result.others if name.startswith(MISSED)}
         if not all(MISSED + NO_DRAWS in result.others for result in results):
             marks.discard(MISSED + NO_DRAWS)
@@ -421,7 +427,8 @@ class Simulator(Source):
                 "something from one run to the next. If it keeps something, the runs are not independent and "
                 "the answer may be wrong: build the whole model anew in each run."
             )
-        self._capture_notes = tuple(notes)
+        notes = [text for text in notes if text not in runner.capture_notes]
+        runner.capture_notes += notes
         for text in notes:
             warnings.warn(text, stacklevel=1)
 

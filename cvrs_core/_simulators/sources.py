@@ -45,12 +45,13 @@ def chosen_sources(
     every: bool = False,
     outputs: Sequence[Bounded] = (Bounded(),),
     unpiloted: int = 0,
+    if_many: Sequence[Bounded] = (),
 ) -> tuple[tuple[str, ...], int, list[str]]:
     """Chooses at most ``most`` of the sources in the ``first`` runs. Also returns the pilot runs and any notes.
 
     With ``every``, rare ones count too as long as there is room for all. If there is not, pilot runs
     find the strongest for each of the ``outputs``. Where no pilot is worth its runs, all are used if there are at most
-    ``unpiloted``, and otherwise none.
+    ``unpiloted``, and otherwise none. ``if_many`` stands in for empty ``outputs`` where none would be used.
     """
     results = run(first) if most > 0 else []
     names = sorted({name for result in results for name in result.others if name.startswith(LUCK)})
@@ -63,6 +64,7 @@ def chosen_sources(
         return tuple(names), 0, notes
     names = [name for name in names if any(_is_steady(luck[name][owner == system]) for system in set(owner))]
     unchosen = tuple(names if len(names) <= max(most, unpiloted) else ())
+    outputs = outputs or (() if unchosen else if_many)
     if len(names) <= most or not outputs:
         return unchosen, 0, notes
     tried = [

@@ -1,6 +1,7 @@
 """Capture: a model's own draws go to cvrs' streams, keep their distributions, and leave no trace."""
 
 import json
+import pickle
 import random
 import tempfile
 import threading
@@ -347,3 +348,81 @@ def test_the_command_captures_a_plain_function(tmp_path, monkeypatch, capsys):
     table = json.loads(capsys.readouterr().out)["table"]
     # The control is the draw itself, so it leaves no noise.
     assert [row["estimate"] for row in table.values()] == pytest.approx([1, 0.5])
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda given, seed: default_rng(np.random.SeedSequence(seed + 1)).normal(given["mean"]),
+        lambda given, run_number: Exponential(1, 2 * run_number).sample() + given["mean"] - 1,
+        lambda given, *, random_seed: np.random.RandomState(int(random_seed)).normal(given["mean"]),
+        lambda given, generator: generator.normal(given["mean"]),
+        lambda given, generator, /: generator.normal(given["mean"]),
+        lambda mean, rng: rng.normal(mean["mean"]),
+        lambda given=None, **_: random.gauss(given["mean"], 1),
+        lambda mean: random.gauss(mean, 1),
+        lambda spread=1, mean=0: random.gauss(mean, spread),
+        lambda seed, mean: random.Random(seed + 1).gauss(mean, 1),
+        lambda **given: random.gauss(given["mean"], 1),
+    ],
+)
+def test_a_function_is_called_as_its_signature_asks(run):
+    data = captured(run, {"a": {"mean": 5}}).sample(3, seed=1)
+    (luck,) = data._luck.values()
+    assert outputs(data) == pytest.approx(5 + luck)
+
+
+def stations(given):
+    # The first station is visited more often in one system, which must not shift the second one's draws.
+    return [given["service"][place].sample() for place in given["route"]][-1]
+
+
+def test_generators_among_the_parameters_have_a_stream_each():
+    routes = {"a": [0, 1], "b": [0, 0, 0, 1]}
+    systems = {
+        name: {"service": [Exponential(1), Exponential(1)], "route": route} for name, route in routes.items()
+    }
+    data = captured(stations, systems).sample(3, seed=1)
+    assert len(data._luck) == 2 and any("service.1.rng" in name for name in data._luck)
+    assert outputs(data)[:3].tolist() == outputs(data)[3:].tolist()
+    assert estimate(captured(stations, systems), workers=2) == estimate(captured(stations, systems))
+
+
+def test_a_generator_that_is_unpickled_in_the_run_does_not_repeat_its_draws():
+    saved = pickle.dumps(default_rng(1))
+    data = captured(lambda _: pickle.loads(saved).normal(), {"a": 1}).sample(3, seed=1)
+    assert len(set(outputs(data))) == 3 and len(data._luck) == 1
+
+
+@pytest.mark.parametrize("within", [lambda: np.random, default_rng])
+def test_a_choice_among_texts_gives_a_control(within):
+    def run(_):
+        return int(within().choice(["mild", "grave"], p=[0.8, 0.2]) == "grave")
+
+    data = captured(run, {"a": 1}).sample(200, seed=1)
+    (luck,) = data._luck.values()
+    assert luck == pytest.approx((outputs(data) - 0.2) / 0.4)
+    assert outputs(data).mean() == pytest.approx(0.2, abs=0.1)
+
+
+def test_what_a_model_keeps_is_found_in_a_limited_output_and_if_it_shows_late():
+    kept = []
+
+    def run(mean):
+        kept.append(mean)
+        return {"output": random.gauss(mean, 1), "queue": random.random() + (len(kept) > 10) / 10}
+
+    with pytest.warns(UserWarning, match="another result") as caught:
+        result = cv.decide(captured(run), best="min", delta=1, limits=["queue <= 5"], seed=1)
+    assert len(caught) == 1
+    assert "another result when it was repeated" in str(result).splitlines()[1]
+
+
+def test_a_pilot_chooses_among_many_sources_under_common_numbers():
+    def run(scale):
+        minor = [default_rng(seed).normal() for seed in range(14)]
+        return 1 + scale * random.gauss(0, 1) + scale / 10 + sum(minor) / 100
+
+    result = cv.decide(captured(run), best="min", delta=0.05, seed=1)
+    assert result.selected == "a" and result.replications < 100
+    assert result.sources["used"][0] and result.sources["source"][0].startswith("gauss")
