@@ -176,8 +176,9 @@ def report_card(result: ProcedureResult, diagnosis: Diagnosis) -> ReportCard:
     checks = [_run_check(question, result, diagnosis, examined) for question in questions]
     doubts, on_the_card = diagnosis.warnings, {code for question in questions for code in question.codes}
     beside = (*doubts, *(note for note in result._notes if note.code not in on_the_card))
+    doubted = bool(doubts) or any(note.severity == WARNING for note in result._notes)
     return ReportCard(
-        (*checks, _guarantee_check(result, bool(doubts))), tuple(one.message for one in beside), bool(doubts)
+        (*checks, _guarantee_check(result, doubted)), tuple(one.message for one in beside), doubted
     )
 
 

@@ -316,7 +316,8 @@ class ProcedureResult(Result):
     def _cautions(self) -> list[str]:
         used = self.settings.get("controls", self.data.controls) if self._method.controls else ()
         gain = about_gain(self.data) if {*used} == {*self.data.controls} else ""
-        said = [*self.notes, *filter(None, [self.about_sources, gain])]
+        notes = [str(note) if note.severity == WARNING else note.message for note in self._notes]
+        said = [*notes, *filter(None, [self.about_sources, gain])]
         return said if self._verdict.sureness is Assurance.STATED else [str(self.guarantee), *said]
 
     def _details(self) -> list[str]:

@@ -415,8 +415,9 @@ class _RandomState(_StandIn, RandomState, metaclass=_StandInClass):
         if not _thread.capture:
             RandomState.seed(self.original or self, seed)
 
-    def get_state(self, legacy: bool = True) -> Any:  # type: ignore[override]
-        return RandomState.get_state(self.original or self, legacy=legacy and bool(self.original))
+    def get_state(self, legacy: Any = True) -> Any:
+        generator: Any = self.original or self
+        return RandomState.get_state(generator, legacy=legacy if self.original else False)
 
     def set_state(self, state: Any) -> None:
         if capture := _thread.capture:

@@ -22,6 +22,7 @@ from scipy import stats
 
 import cvrs_core as cv
 from cvrs_core._cli.main import main
+from cvrs_core._documents.report_card import report_card
 
 pytestmark = pytest.mark.filterwarnings("error:Capture missed", "error:A run gave another")
 
@@ -415,7 +416,8 @@ def test_what_a_model_keeps_is_found_in_a_limited_output_and_if_it_shows_late():
     with pytest.warns(UserWarning, match="another result") as caught:
         result = cv.decide(captured(run), best="min", delta=1, limits=["queue <= 5"], seed=1)
     assert len(caught) == 1
-    assert "another result when it was repeated" in str(result).splitlines()[1]
+    assert str(result).splitlines()[1].startswith("Warning (capture-missed): A run gave another result")
+    assert report_card(result, cv.diagnose(result.data)).doubted
 
 
 def test_a_pilot_chooses_among_many_sources_under_common_numbers():
