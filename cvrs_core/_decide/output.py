@@ -42,6 +42,8 @@ KINDS: list[Bound] = [
 """An output gets the first that applies."""
 
 _MOST_VALUES, _MOST_BOUNDS = 50_000, 200
+_REFUTING_SKEW = 2
+"""By how much the G that the runs now show, with no allowance for chance, must pass an earlier bound's G."""
 
 
 def by_kind(kinds: Ints, work_out: Callable[[Bound], Floats | int]) -> Floats:
@@ -81,8 +83,8 @@ class Output(OutputRuns):
         return np.asarray((~self.before._taken_for | [self.fixed, self.yes_no, share]).all(axis=0))
 
     @cached_property
-    def _uppers(self) -> dict[bytes, Floats]:
-        """The bounds that were made, which the next look asks for again."""
+    def _uppers(self) -> dict[bytes, tuple[Floats, Floats]]:
+        """The bounds that were made, each with its guard G, which the next look asks for again."""
         return {}
 
     def _least_so_far(
@@ -91,16 +93,23 @@ class Output(OutputRuns):
         """Lowers this look's bounds to the earlier ones. ``given`` is the arguments of `means` or of `leads`."""
         if not self.look:
             return now
-        key, upper = digest(given), now.upper
+        key, upper, guard = digest(given), now.upper, now.skew
         if before := self.before:
-            if (earlier := before._uppers.get(key)) is None:
-                bound: Callable[..., Bounds] = before.means if len(given) == 1 else before.leads
-                earlier = bound(*given).upper
-            upper = np.where(self.keeps_earlier[trial], np.minimum(upper, earlier), upper)
+            if key not in before._uppers:
+                bound: Callable[..., Bounds] = Output.means if len(given) == 1 else Output.leads
+                bound(before, *given)
+            earlier, earlier_guard = before._uppers[key]
+            stands = self.keeps_earlier[trial] & (earlier < upper)
+            if len(given) > 1:
+                # A pair that closed on a few mild runs reopens once later runs show far more skew than its guard
+                # allowed for. Otherwise the luckiest of several skewed rivals would keep its lead for good.
+                seen = np.where(now.kind == KINDS.index(POOLED_GUARD), now.skew - now.skew_doubt, -np.inf)
+                stands &= (earlier < 0) | (seen <= earlier_guard + _REFUTING_SKEW)
+            upper, guard = np.where(stands, earlier, upper), np.where(stands, earlier_guard, guard)
             if show and show.at(upper) < show.at(now.upper):
                 terms, note = {"now": now.upper, "earlier": earlier}, "An earlier look's bound still holds."
                 show.add("The least bound so far", "U = min({now}, {earlier})", upper, terms, note)
-        self._uppers[key] = upper
+        self._uppers[key] = upper, guard
         return replace(now, upper=upper)
 
     @cached_property

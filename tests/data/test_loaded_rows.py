@@ -95,7 +95,5 @@ def test_the_pages_and_the_report_label_the_rows():
     assert "rests on 20 of them" in report_bytes(study.result).decode()
     page = open_page("Selection", study)
     assert "rests on 20 of them" in said(page)
-    assert (
-        page.dataframe[0].value[["Replications", "Replications used"]].to_numpy().tolist() == [[30, 10]] * 2
-    )
+    assert page.dataframe[0].value[["Runs", "Runs used"]].to_numpy().tolist() == [[30, 10]] * 2
     assert "20 of the 60 replications" in said(open_page("Screening", study))
