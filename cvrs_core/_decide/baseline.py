@@ -117,7 +117,11 @@ class Baseline(Statement):
     def table(self) -> pd.DataFrame:
         """Each system less the baseline, in the output's own sign. Percentages are of the baseline's estimate."""
         (leads, lower), output, place = self._leads, self.output, self._place
-        ends = [output.sign * leads.estimate[0] + 0.0, *in_own_sign(output.sign, lower[0], leads.upper[0])]
+        estimate, lower, upper = leads.estimate[0], lower[0], leads.upper[0]
+        if output.before:
+            # Later rows can carry an estimate past an earlier bound.
+            lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+        ends = [output.sign * estimate + 0.0, *in_own_sign(output.sign, lower, upper)]
         columns = {name: np.insert(values, place, 0) for name, values in zip(_ENDS, ends, strict=True)}
         base = abs(output.estimate[0, place]) or np.nan
         for name, end in zip(("percent", "percent_lower", "percent_upper"), _ENDS, strict=True):

@@ -99,6 +99,12 @@ class LimitStatus:
         return (self.above.upper <= self.allowed) & ~self.fails
 
     @property
+    def contradicted(self) -> Bools:
+        """Whether each system's bounds from different looks cross, and its estimate now belies its status."""
+        belied = (self.meets & (self.above.estimate > self.allowed)) | (self.fails & (self.excess < 0))
+        return np.asarray(belied & (-self.below.upper > self.above.upper))
+
+    @property
     def excess(self) -> Floats:
         return self.above.estimate - self.limit
 
@@ -190,7 +196,10 @@ class Certificate:
         trials, (_, k), m = np.arange(len(leaders)), output.sample.counts.shape, leaders.shape[1]
         out, out_by = np.zeros((len(leaders), k), dtype=bool), np.repeat(leaders[:, -1:], k, axis=1)
         if own_means:
-            surest = np.argsort(own_means.below.upper, axis=1)[:, m - 1, None]
+            # Bounds from different looks can cross, so a system's own lower bound must not count against it.
+            order = np.argsort(own_means.below.upper, axis=1)
+            surest = np.repeat(order[:, m - 1, None], k, axis=1)
+            np.put_along_axis(surest, order[:, :m], order[:, m, None], 1)
             out = own_means.lead(trials[:, None], np.arange(k), surest) < 0
             out_by = np.where(out, surest, out_by)
         if shown:
@@ -262,6 +271,23 @@ class Certificate:
     @property
     def worst_gap(self) -> Floats:
         return np.asarray(self.threats.max(axis=(1, 2), initial=0))
+
+    @property
+    def contradicted(self) -> Bools:
+        """(trials,): whether this look's rows refute an earlier bound, and belie the gap or a limit's status."""
+        found, gap = np.zeros(len(self.out), dtype=bool), self.worst_gap
+        if not self.output.before:
+            return found
+        ahead = self.leads.estimate > gap[:, None, None]
+        for standing in self.standings:
+            found |= standing.contradicted.any(axis=1)
+            ahead &= ~np.take_along_axis(standing.fails, self.rivals, 1)[:, None]
+        trial, leader, rival = np.nonzero(ahead)
+        if len(trial):
+            pairs = trial, self.leaders[trial, leader], self.rivals[trial, rival]
+            least = -self.output.leads_now(*pairs, self.error).upper
+            found[trial[least > np.minimum(self.leads.upper[ahead], gap[trial])]] = True
+        return found
 
     @property
     def rivals_apart(self) -> Bools:
@@ -423,36 +449,56 @@ class WithinLimits(Certificate):
 
     settles: bool = False
     """Whether plans go on without δ, until no system that looks better may meet the limits."""
+    stand_ins: Bools = field(default_factory=lambda: np.zeros((1, 1), dtype=bool))
+    """(trials, systems): earlier leaders that put another out, and answer for it against any later leader.
+
+    One that is only within the tolerance may have put out the best that truly meets the limits. Its own risk is
+    then unused, and is shared among its bounds against the k − 1 that could lead.
+    """
 
     @classmethod
     def of(cls, output: Output, error: float, standings: list[LimitStatus], shown: Shown | None) -> Self:
+        """Certifies the best estimate within the limits, or the last look's leader if its gap is smaller."""
         leaders = _best_of(output, standings, sure=True, spared=shown.out if shown else False)
+        found = cls._led_by(leaders, output, error, standings, shown)
+        if not shown or np.array_equal(leaders, shown.leaders):
+            return found
+        last = cls._led_by(shown.leaders, output, error, standings, shown)
+        stays = (last.worst_gap < found.worst_gap) & ~pick(found.out, shown.leaders[:, 0])
+        leaders = np.where(stays[:, None], shown.leaders, leaders)
+        return cls._led_by(leaders, output, error, standings, shown) if stays.any() else found
+
+    @classmethod
+    def _led_by(
+        cls, leaders: Ints, output: Output, error: float, standings: list[LimitStatus], shown: Shown | None
+    ) -> Self:
         found = cls.for_leaders(output, error, leaders)
         found.standings, found.settles = standings, bool(output.look)
+        found.stand_ins = np.zeros_like(found.out)
+        if shown and any(standing.allowed > standing.limit for standing in standings):
+            trial, behind = np.nonzero(shown.out & ~found.fails)
+            found.stand_ins[trial, shown.out_by[trial, behind]] = True
+            found.stand_ins &= ~shown.out
+            found.leads = found._with_stand_ins(found)
         # Being behind the leader puts a system out only if the leader qualifies.
+        np.put_along_axis(found.out, found.rivals, found.leads.upper[:, 0] < 0, 1)
         found.out = (found.out & found.qualified[:, None]) | found.fails
         if shown:
             found.out, found.out_by = found.out | shown.out, np.where(shown.out, shown.out_by, found.out_by)
         return found
 
-    @cached_property
-    def _out_yet_ahead(self) -> Floats:
-        """(trials, rivals): how far ahead of the leader one can be that an earlier leader put out; else −∞.
-
-        That leader may be within the tolerance only, and so have put out the best that truly meets the limits.
-        Its own risk is then unused, and pays for a bound on its lead over whichever system leads now.
-        """
-        by, ahead = np.take_along_axis(self.out_by, self.rivals, 1), np.full(self.rivals.shape, -np.inf)
-        behind = np.take_along_axis(self.out & ~self.fails, self.rivals, 1) & (by != self.leaders)
-        if behind.any() and any(standing.allowed > standing.limit for standing in self.standings):
-            trial = np.nonzero(behind)[0]
-            through = self.output.leads(trial, by[behind], self.leaders[trial, 0], self.error / by.shape[1])
-            ahead[behind] = np.minimum(self.leads.upper[:, 0][behind], through.upper)
-        return ahead
-
     @property
-    def threats(self) -> Floats:
-        return np.maximum(super().threats, self._out_yet_ahead[:, None])
+    def error_of_stand_ins(self) -> float:
+        return self.error / int(self.out.shape[1] - 1)
+
+    def _with_stand_ins(self, aim: Certificate) -> Bounds:
+        """Returns the leads of ``aim``, those of the `stand_ins` at their smaller risk."""
+        trial, rival = np.nonzero(np.take_along_axis(self.stand_ins, aim.rivals, 1))
+        if not len(trial):
+            return aim.leads
+        upper, pairs = aim.leads.upper.copy(), (trial, aim.rivals[trial, rival], aim.leaders[trial, 0])
+        upper[trial, 0, rival] = self.output.leads(*pairs, self.error_of_stand_ins).upper
+        return replace(aim.leads, upper=upper)
 
     @property
     def fails(self) -> Bools:
@@ -482,7 +528,7 @@ class WithinLimits(Certificate):
         aim: Certificate = self
         if not np.array_equal(hope, self.leaders):
             aim = Certificate.for_leaders(self.output, self.error, hope)
-            aim.leads = with_share(aim.leads, self.next_share)
+            aim.leads = with_share(self._with_stand_ins(aim), self.next_share)
         trials, is_hope = np.arange(len(hope))[:, None], np.arange(self.out.shape[1]) == hope
         promising = np.all([standing.promising for standing in self.standings], axis=0) & ~gone
         hopeful = promising.any(axis=1, keepdims=True)
@@ -503,7 +549,10 @@ class WithinLimits(Certificate):
         costs[0, trials, aim.rivals] = np.where(hopeful, behind, np.inf)
         way = costs.argmin(axis=0)
 
-        more = aim.rows_for((open_ & (way == 0))[trials, aim.rivals][:, None], delta, pace)
+        paired = open_ & (way == 0)
+        more = aim.rows_for(paired[trials, aim.rivals][:, None], delta, pace)
+        if (strict := (paired & self.stand_ins)[trials, aim.rivals][:, None]).any():
+            more = np.maximum(more, replace(aim, error=self.error_of_stand_ins).rows_for(strict, delta, pace))
         for place, standing in enumerate(self.standings, 1):
             above, unmet = standing.above, is_hope & hopeful & ~standing.meets
             wanted = [
@@ -516,10 +565,7 @@ class WithinLimits(Certificate):
                     more, pace.steps(bounds, needed & ~standing.hopeless & worthwhile, margin, error)
                 )
         threatened = self._threatening(self, delta) & ~np.take_along_axis(self.out | gone, self.rivals, 1)
-        more = np.where((self.qualified & ~threatened.any(axis=1))[:, None] | self.spared, 0, more)
-        # One that is out gets rows only if nothing else keeps the answer open.
-        last = (self._out_yet_ahead >= threshold(delta)[:, None]) & ~more.any(axis=1, keepdims=True)
-        return more + self.rows_for(last[:, None], delta, pace) if last.any() else more
+        return np.where((self.qualified & ~threatened.any(axis=1))[:, None] | self.spared, 0, more)
 
     def _threatening(self, aim: Certificate, delta: Floats) -> Bools:
         """Marks the rivals that keep the answer open, as (trials, rivals)."""

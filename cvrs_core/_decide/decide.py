@@ -34,7 +34,17 @@ from cvrs_core._decide.baseline import BASELINE, baseline_named
 from cvrs_core._decide.certificate import Certificate, LimitStatus, WithinLimits
 from cvrs_core._decide.exhibits import distances_of
 from cvrs_core._decide.guarantee import guarantee_before_data
-from cvrs_core._decide.question import AFTER_FINAL, EXACT, MORE, TOP, EarlierLook, Measure, Question, measures
+from cvrs_core._decide.question import (
+    AFTER_FINAL,
+    EXACT,
+    LOOKS_DISAGREE,
+    MORE,
+    TOP,
+    EarlierLook,
+    Measure,
+    Question,
+    measures,
+)
 from cvrs_core._decide.replay import replayed_runs
 from cvrs_core._decide.result import CHOSEN, CONTENDER, LEADER, RULED_OUT, Decision
 from cvrs_core._decide.rule import (
@@ -382,8 +392,12 @@ def decision_of(
     assert isinstance(job, DecideJob)
     assert isinstance(outcome, DecideOutcome)
     result = _decision(job, table, outcome, seed)
+    if any(then.look.final for then in job.options.earlier):
+        result = result._unproved(AFTER_FINAL)
+    if outcome.certificate.contradicted[0]:
+        result = result._unproved(LOOKS_DISAGREE)
     return replace(
-        result._unproved(AFTER_FINAL) if any(then.look.final for then in job.options.earlier) else result,
+        result,
         _given=data if isinstance(data, Replications) else None,
         _conditions_named=keywords.get("across") is not None,
     )
@@ -547,7 +561,12 @@ def _too_close(found: Certificate, data: Replications) -> tuple[TooClose, ...]:
     """Finds, for each limit, the best system that is too close to it."""
     best_first = np.argsort(-found.output.estimate[0], kind="stable")
     return tuple(
-        TooClose(data.systems[place], one.measure.output, float(one.above.upper[0, place] - one.limit))
+        TooClose(
+            data.systems[place],
+            one.measure.output,
+            float(one.above.upper[0, place] - one.limit),
+            bool(one.hopeless[0, place]),
+        )
         for one in found.standings
         for place in best_first[(one.too_close & ~found.out)[0, best_first]][:1]
     )

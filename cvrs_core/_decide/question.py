@@ -48,6 +48,11 @@ AFTER_FINAL = Caveat(
     "runs-after-final",
     "Runs were added after an answer that was to be the last, and that answer had used up all the risk allowed.",
 )
+LOOKS_DISAGREE = Caveat(
+    "looks-disagree",
+    "The added runs contradict what an earlier look showed, and this answer still rests on that look. If the model "
+    "has changed, or the first runs missed a rare event, start a new study with fresh runs.",
+)
 _MOST_PAIRS = 200_000
 
 

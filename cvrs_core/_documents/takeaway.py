@@ -270,11 +270,11 @@ def _in_the_running(verdict: Verdict) -> str:
 
 def _next_step(verdict: Verdict) -> str:
     runs = verdict.next
-    if runs.too_close:
-        close = runs.too_close[0]
+    planned = runs.needed and not runs.over_budget
+    if close := next((one for one in runs.too_close if one.tried or not planned), None):
         tolerance = tolerance_shown(verdict, close)
         return f"{quote(close.system)} is too close to call, unless {close.output} may miss its limit by {tolerance}."
-    if not runs.needed or runs.over_budget:
+    if not planned:
         return way_out(verdict)
     further = forecast(verdict)
     in_all = f"; settling it may take about {further}" if further else ""

@@ -354,11 +354,15 @@ def _size_of_change(verdict: Verdict) -> str:
 def _next_step(verdict: Verdict) -> str:
     planned = verdict.next.needed and verdict.state is not State.INTERVAL
     said = [_plan(verdict) if planned else "", way_out(verdict)]
-    said += [
-        f"{quote(one.system)} is so close to the limit on {one.output} that more runs are unlikely to tell: a "
-        f"tolerance of {tolerance_shown(verdict, one)} would settle it."
-        for one in verdict.next.too_close
-    ]
+    for one in verdict.next.too_close:
+        close = (
+            f"is so close to the limit on {one.output} that more runs are unlikely to tell"
+            if one.tried
+            else f"looks close to the limit on {one.output} so far, and could take very many runs"
+        )
+        said.append(
+            f"{quote(one.system)} {close}: a tolerance of {tolerance_shown(verdict, one)} would settle it."
+        )
     return " ".join(filter(None, said))
 
 

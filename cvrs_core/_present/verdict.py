@@ -181,6 +181,8 @@ class TooClose:
     output: str
     tolerance: float
     """Within which the runs in hand already show it."""
+    tried: bool
+    """Whether it has had too many runs to be so close by luck."""
 
 
 @dataclass(frozen=True)

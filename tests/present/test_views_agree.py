@@ -36,7 +36,7 @@ def hospital():
     return cv.read(SAMPLES / "hospital_grid.csv", output="cost")
 
 
-def made_up(seed, sizes, runs, cost):
+def made_up_rows(seed, sizes, runs, cost):
     """More staff and beds cost more, and shorten the wait."""
     rng = np.random.default_rng(seed)
     cells = itertools.product(range(1, sizes[0] + 1), range(1, sizes[1] + 1), (1, 2), range(runs))
@@ -45,6 +45,10 @@ def made_up(seed, sizes, runs, cost):
     spread = {"fixed": 0, "noisy": 1, "partly steady": rows["beds"] > 1}[cost]
     rows["cost"] = 20 + rows["staff"] + 0.7 * rows["beds"] + spread * noise[0]
     rows["wait"] = 12 + rows["demand"] - rows["staff"] - rows["beds"] + noise[1]
+    return rows
+
+
+def read_rows(rows):
     return cv.read(rows, system=["staff", "beds", "demand"], replication="replication", output="cost")
 
 
@@ -108,10 +112,39 @@ def assert_views_agree(result):
     looks=st.sampled_from([{}, {"look": 1}, {"look": 2}, {"final": True}]),
 )
 def test_every_count_status_and_plan_agrees(seed, sizes, runs, cost, across, asked, baseline, aim, looks):
-    data = made_up(seed, sizes, runs, cost)
+    data = read_rows(made_up_rows(seed, sizes, runs, cost))
     data = data.across(across) if across else data
     today = data.systems[-1] if baseline else None
     assert_views_agree(cv.decide(data, best="min", baseline=today, **asked, **aim, **looks))
+
+
+@settings(max_examples=30)
+@given(
+    seed=st.integers(0, 10**6),
+    sizes=st.sampled_from([(3, 2), (4, 4)]),
+    cost=st.sampled_from(["fixed", "noisy", "partly steady"]),
+    asked=st.sampled_from(
+        [{}, {"top": 2}, *({"limits": {"wait": cv.AtMost(x, tolerance=0.5)}} for x in (7, 9, 11))]
+    ),
+    baseline=st.booleans(),
+    aim=st.sampled_from([{"delta": 0.2}, {"delta": 2}, {"more": 200}]),
+)
+def test_the_views_agree_at_later_looks_and_planned_runs_are_used(seed, sizes, cost, asked, baseline, aim):
+    rows = made_up_rows(seed, sizes, 700, cost)
+    data = read_rows(rows[rows["replication"] < 10])
+    asked = {"best": "min", "baseline": data.systems[-1] if baseline else None, **asked, **aim}
+    then = cv.decide(data, look=1, **asked)
+    for look in (2, 3):
+        had, wanted = (np.repeat(then.table[name].to_numpy(), 700) for name in ("n", "needed"))
+        if not len(new := rows[rows["replication"].between(had, had + wanted - 1)]):
+            break
+        data = cv.add_rows(data, new)
+        now = cv.decide(data, look=look, **asked)
+        assert_views_agree(now)
+        assert now.replications == then.replications + len(new)
+        assert set(now.subset) <= set(then.subset)
+        assert now.worst_gap <= then.worst_gap or not set(then.leaders) <= set(now.subset)
+        then = now
 
 
 @pytest.mark.parametrize("asked", [{}, {"look": 1}, {"look": 1, "delta": 100}, {"look": 1, "budget": 5000}])
