@@ -355,7 +355,12 @@ def _show(show: Working, question: Question, found: Certificate) -> None:
     elif question.look and question.k >= MANY_SYSTEMS:
         note += " With limits, systems are compared by pairs only, and not by bounds on their own means."
     show.add("Risk for each bound", f"ε = {risk} / ({shares})", found.error, terms, note)
-    pair = found.output.leads(0 * own, own, other, found.error, replace(show, system=int(own[0])))
+    error = found.error
+    if isinstance(found, WithinLimits) and found.stand_ins[0, own[0]]:
+        error, terms = found.error_of_stand_ins, {"each bound's risk": error, "k": question.k}
+        note = "It ruled out others while it led, and answers for them against whichever system leads now."
+        show.add("Risk for an earlier leader", "ε = {each bound's risk} / ({k} − 1)", error, terms, note)
+    pair = found.output.leads(0 * own, own, other, error, replace(show, system=int(own[0])))
     if found.own_means:
         _show_own_means(show, found, int(own[0]), int(other[0]), pair.upper)
     for standing in found.standings:
