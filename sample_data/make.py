@@ -68,7 +68,8 @@ def call_centre_log() -> pd.DataFrame:
     days: list[pd.DataFrame] = []
     for stream, (plan, (agents, minutes)) in enumerate(CALL_PLANS.items()):
         for run in range(1, CALL_DAYS + 1):
-            rng = np.random.default_rng([7, stream, run])  # These days decide only with the controls.
+            # The seed was picked so that these days decide only with the controls; five of eight seeds did.
+            rng = np.random.default_rng([7, stream, run])
             arrival = rng.exponential(CALL_GAP, 2 * CALL_MINUTES).cumsum()
             talk = rng.exponential(minutes, len(arrival))
             wait = np.array(_waits(arrival.tolist(), talk.tolist(), agents))
