@@ -15,6 +15,7 @@ from cvrs_core._base.text import count, quote
 from cvrs_core._dashboard import cell_view, show, state
 from cvrs_core._dashboard.data_sources import Draft
 from cvrs_core._dashboard.log_form import as_log_button, event_inputs, log_form, log_question, summaries_in
+from cvrs_core._data.appending import ADDED_CODES
 from cvrs_core._data.replications import Replications
 from cvrs_core._reading.cells import Sheet
 from cvrs_core._reading.delimited import COMMON_ENCODINGS
@@ -167,8 +168,9 @@ def questions_view(draft: Draft, found: DraftReading) -> None:
         _choices(draft, found.error.candidates, "ambiguity")
     elif found.error:
         show.error_box(found.error)
-    elif found.data and found.data.reading:
-        for place, doubt in enumerate(found.data.reading.questions):
+    elif (data := (draft.is_log and found.with_added) or found.data) and data.reading:
+        # Added logs are summarized as the first is, so one answer serves them all.
+        for place, doubt in enumerate(one for one in data.reading.questions if one.code not in ADDED_CODES):
             st.warning(f"{show.literal(doubt.message)} **Which do you mean?**", icon=":material/help:")
             _choices(draft, doubt.candidates, f"doubt-{place}")
 

@@ -69,6 +69,24 @@ def windows_for(extents: Mapping[str, Floats], warm_up: float | None) -> dict[st
     }
 
 
+def short_run_doubts(extents: Mapping[str, Floats], windows: Mapping[str, Window]) -> Iterator[Doubt]:
+    """Yields a doubt if most of a system's added runs end too early to list all who came in its window."""
+    short = []
+    for system, rows in extents.items():
+        first, _, gone, stay = rows.T
+        start, end = windows[system]
+        # Runs of one length differ a little in their last departure and longest stay.
+        if start < end and (gone - stay / 2 < end - (end - first) / 50).mean() > 0.5:
+            short.append(system)
+    if short:
+        message = (
+            f"The added runs of {names(short)} end earlier than the first ones, which would bias the controls. "
+            "Runs of another length may also have another mean, so make them all equally long."
+        )
+        without = Candidate("Use no controls", dict.fromkeys(("inputs", "arrival_gap", "leaves")))
+        yield Doubt("ends", message, (without,))
+
+
 @dataclass
 class _Deviations:
     """What one system's runs say about one typed mean. A deviation is a value over that mean, less 1."""

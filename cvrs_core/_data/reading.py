@@ -172,6 +172,8 @@ class LogControls:
     @property
     def notes(self) -> list[str]:
         notes = [f"The means put into the model give the controls {names(self.names)}."] * bool(self.names)
+        if self.names and self.average_gap:
+            notes.append("They hold only if the log lists everyone who came, also those who gave up.")
         if short := [system for system, (start, end) in self.windows.items() if start == end]:
             notes.append(
                 f"{names(short)} has no controls from the log: its runs are too short for its stays."

@@ -62,7 +62,19 @@ def for_repeated_runs(
     further = Candidate(
         "They are further runs of the same system", {"system": list(system) or "", "replication": ""}
     )
-    return [*other_systems(table, system, replication, taken), further]
+    others, marks = other_systems(table, system, replication, taken), [*system, replication]
+    if others or not replication or 3 * table.count_groups(marks) > len(table):
+        return [*others, further]
+    # A log with few rows in a run shows no clock.
+    measured = [n for n in table.columns if table.is_numeric(n) and table.divides(marks, n)]
+    averages = (
+        Candidate(
+            f"It is a log: each run's average of {quote(name)}",
+            {**further.arguments, "replication": replication, "summarize": "mean", "output": name},
+        )
+        for name in ([name for name in measured if name in taken] or measured)[:4]
+    )
+    return [*averages, further]
 
 
 def swapped(table: Table, system: Sequence[str], factor: str) -> list[Candidate]:

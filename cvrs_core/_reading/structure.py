@@ -1,6 +1,6 @@
 """Which rows of a table are replications, and the system and number of each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +24,7 @@ from cvrs_core._reading.vocabulary import NUMBERING, RUN, folded
 _ONLY_SYSTEM = "all runs"
 _MOST_NAMES_COMPARED = 10_000
 _MOST_TWINS = 20
+_FEWEST_BESIDE_A_SLIP = 4
 _GROUPED_WHOLE = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+"
 
 
@@ -86,6 +87,26 @@ def with_look_alikes_doubted(table: Table, system: tuple[str, ...], numbers: Int
             )
             table = replace(table, doubts=(*table.doubts, doubt))
     return table
+
+
+def _lone_run_doubts(table: Table, codes: Ints, labels: list[str], numbers: Ints) -> Iterator[Doubt]:
+    """Doubts a system of one run whose number is just the one that another lacks, as after a slip in one cell."""
+    sizes = np.bincount(codes)
+    full = sizes >= _FEWEST_BESIDE_A_SLIP
+    for code in np.flatnonzero(sizes == 1)[:_MOST_TWINS] if full.any() else ():
+        row = int(np.argmax(codes == code))
+        lacking = np.setdiff1d(np.flatnonzero(full), codes[numbers == numbers[row]])
+        if len(lacking) != 1:
+            continue
+        own = np.append(numbers[codes == lacking[0]], numbers[row])
+        if np.ptp(own) + 1 == len(own) and (full.sum() > 1 or own.min() < numbers[row] < own.max()):
+            message = (
+                f"{quote(labels[code])} ({table.place(row)}) has one run, the very one that "
+                f"{quote(labels[lacking[0]])} lacks, and was taken for another system. If it is the same, correct "
+                "the spelling."
+            )
+            offers = table.leaving_out(codes == code, f"Leave out {quote(labels[code])}")
+            yield Doubt("look-alike-names", message, tuple(offers))
 
 
 def _look_alikes(table: Table, column: str) -> list[tuple[str, str]]:
@@ -245,12 +266,17 @@ def structure_of(
     table = with_spellings_merged(table, columns, numbers)
     table = with_look_alikes_doubted(table, columns, numbers)
     codes, labels = system_of_rows(table, columns)
+    if numbers is not None:
+        table = table.doubting(*_lone_run_doubts(table, codes, labels, numbers))
     numbers = numbers_by_position(table, codes) if numbers is None else numbers
     try:
         order = sorted_rows(table, codes, labels, numbers)
     except InputError as error:
         if candidates := for_repeated_runs(table, columns, replication or "", taken):
-            raise AmbiguityError(str(error), "system", candidates=candidates) from None
+            as_log = " If they are the rows of a log, give summarize." * (
+                "summarize" in candidates[0].arguments
+            )
+            raise AmbiguityError(f"{error}{as_log}", "system", candidates=candidates) from None
         raise
     outputs = roles.output_columns(table, columns, replication)
     return Structure(table, columns, replication, labels, codes, numbers, order, outputs, strays)

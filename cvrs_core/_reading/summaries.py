@@ -163,9 +163,10 @@ def rows_with_names(table: Table, system: tuple[str, ...], spare: Sequence[str])
         is_id = fits(name, f"{IDENTIFIER}|{CLOCK}|{ENTITY}|{NUMBERING}|{FILE_COLUMN}") and not fits(
             name, SYSTEM
         )
-        if is_id or table.is_numeric(name) or table.distinct(name) < len(table):
+        is_numeric = table.is_numeric(name)
+        if is_id or (is_numeric and not fits(name, ".*name")) or table.distinct(name) < len(table):
             continue
-        if not table.fitting(name, rf"{NUMBERED}|{MISSING}|\d+[:/.\-]\d.*").any():
+        if is_numeric or not table.fitting(name, rf"{NUMBERED}|{MISSING}|\d+[:/.\-]\d.*").any():
             message = f"Each row has its own {quote(name)}, so it may be a system with the mean of its runs."
             offer = Candidate(f"Each {quote(name)} is a system", {"system": [name]})
             yield Doubt("summaries", f"{message} {_EXPORT_RUNS}", (offer,), ("system",))

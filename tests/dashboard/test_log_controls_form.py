@@ -124,3 +124,43 @@ def test_the_columns_of_an_event_log_can_be_named():
     labelled(opened().button, "Compare the average").click()
     means = calls.groupby(["plan", "run"])["wait"].mean().groupby("plan").mean().tolist()
     assert opened().dataframe[0].value["Mean"].tolist() == pytest.approx(means, abs=1e-3)
+
+
+def test_a_night_shift_takes_its_means_as_durations():
+    def face(minutes):
+        return (pd.Timestamp("2024-01-01 22:00") + pd.to_timedelta(minutes, "min")).dt.strftime("%H:%M:%S")
+
+    log = LOG[["plan", "run"]].assign(came=face(LOG["arrival"]), seen=face(START), gone=face(END))
+    app = press(given(log[log["run"] <= 10]), "Average")
+    for label, mean in (("seen” that", "12min"), ("gap between", "1min")):
+        checked(labelled(app.text_input, label).set_value(mean))
+    assert "now count as" in said(app)
+
+
+def test_events_that_are_sorted_by_name_are_offered():
+    calls = LOG.assign(call=LOG.groupby(["plan", "run"]).cumcount() + 1, begins=START).query("run <= 3")
+    app = press(given(calls.melt(["plan", "run", "call"], ["arrival", "begins"], "event", "time")), "Average")
+    means = calls.groupby(["plan", "run"])["wait"].mean().groupby("plan").mean().tolist()
+    assert app.dataframe[0].value["Mean"].tolist() == pytest.approx(means, abs=1e-3)
+
+
+def test_five_rows_a_run_can_be_averaged():
+    calls = LOG.groupby(["plan", "run"]).tail(5)
+    app = press(given(calls), "Average")
+    means = calls.groupby("plan")["wait"].mean().tolist()
+    assert app.dataframe[0].value["Mean"].tolist() == pytest.approx(means, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("answer", "controls"), [("Use no controls", ()), ("right as read", ("load", "crowding"))]
+)
+def test_a_question_about_an_added_log_can_be_answered(answer, controls):
+    app = press(typed(press(given(LOG.query("run <= 4")), "Average"), "talk", 12), "Smaller is better")
+    show(app, "Answer")
+    short = LOG.query("4 < run <= 8 and arrival < 200").to_csv(index=False).encode()
+    checked(labelled(app.file_uploader, "Add the new rows").set_value([("more.csv", short, "text/csv")]))
+    show(app, "Data")
+    assert "end earlier than the first" in said(app)
+    press(press(app, answer), "Show the answer")
+    data = app.session_state["study"].source
+    assert (set(data.counts.values()), data.controls, data.reading.questions) == ({8}, controls, ())

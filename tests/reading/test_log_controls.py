@@ -225,3 +225,45 @@ def test_the_sums_start_one_stay_before_the_warm_up_ends(calls):
     windows = cv.read(calls, **MEANS, warm_up=200)._log.controls.windows
     stays = (calls.wait + calls.talk).groupby(calls.plan).max()
     assert [start for start, _ in windows.values()] == pytest.approx((200 - stays).tolist())
+
+
+def test_added_runs_that_end_before_the_cut_are_a_question(calls):
+    means, later = MEANS | {"arrival_gap": None}, calls[calls.run > 10]
+    first = cv.read(calls[calls.run <= 10], **means)
+    short = later.query("arrival + wait + talk <= 300")
+    (doubt,) = cv.add_rows(first, short).reading.questions
+    assert doubt.code == "ends"
+    for answer in doubt.candidates:
+        assert not cv.add_rows(
+            cv.read(calls[calls.run <= 10], **means | answer.arguments), short
+        ).reading.questions
+    for run in range(11, 21):
+        assert not cv.add_rows(first, later[later.run == run]).reading.questions
+
+
+def test_a_limit_uses_the_controls_and_a_cost_names_no_further_systems(calls):
+    log = calls.assign(cost=np.where(calls.plan == "14 agents", 14, 15))
+    summary = {"summarize": {"ok": "share(wait <= 1)"}}
+    plain, controlled = (
+        cv.decide(cv.read(log, **own | summary), best="min", output="cost", limits=["ok >= 0.7"], look=1)
+        for own in (WAIT, MEANS)
+    )
+    assert list(plain.table["limits"]) != list(controlled.table["limits"])
+    assert controlled.table.loc["15 agents", "limits"] == "meets"
+
+
+def test_clock_times_over_midnight_and_a_file_for_each_run_give_the_same_load(calls, tmp_path):
+    def face(minutes):
+        return (pd.Timestamp("2024-01-01 22:00") + pd.to_timedelta(minutes, "min")).dt.round("s").dt.time
+
+    seen = calls.arrival + calls.wait
+    log = calls[["plan", "run"]].assign(
+        came=face(calls.arrival), seen=face(seen), gone=face(seen + calls.talk)
+    )
+    for (plan, run), own in log.groupby(["plan", "run"]):
+        own[["came", "seen", "gone"]].to_csv(tmp_path / f"{plan[:2]}agents_seed{run}.csv", index=False)
+    means = {"leaves": "gone", "inputs": {"gone - seen": "12min"}, "arrival_gap": "1min"}
+    runs = cv.read(sorted(tmp_path.iterdir()), summarize={"wait": "mean(seen - came)"}, time="came", **means)
+    waits = calls.groupby(["plan", "run"]).wait.mean()
+    np.testing.assert_allclose(runs.to_frame()["wait"], 60 * waits, atol=0.2)
+    np.testing.assert_allclose(runs.to_frame()["load"], controls(calls)[:, 0], atol=0.2)

@@ -11,7 +11,7 @@ from cvrs_core._base.arrays import Floats
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.notices import Doubt
 from cvrs_core._base.text import names, quote
-from cvrs_core._data.log_controls import NO_WINDOW, ControlSums, Customers, windows_for
+from cvrs_core._data.log_controls import NO_WINDOW, ControlSums, Customers, short_run_doubts, windows_for
 from cvrs_core._data.reading import LogControls
 from cvrs_core._reading.known_means import stated_means
 from cvrs_core._reading.logs import times
@@ -42,14 +42,16 @@ def controls_of(
             if run in places:
                 yield places[run], customers, np.array([own[owner[places[run]]] for own in means])
 
+    found = defaultdict(list)
+    for place, customers, _ in wanted():
+        found[systems[owner[place]]].append(customers.extent())
+    extents = {system: np.array(own) for system, own in found.items()}
     if earlier:
         known = {folded(system): own for system, own in earlier.windows.items()}
         windows = {s: earlier.windows.get(s) or known.get(folded(s), NO_WINDOW) for s in systems}
     else:
-        extents = defaultdict(list)
-        for place, customers, _ in wanted():
-            extents[systems[owner[place]]].append(customers.extent())
-        windows = windows_for({system: np.array(own) for system, own in extents.items()}, warm_up)
+        windows = windows_for(extents, warm_up)
+    short = [*short_run_doubts(extents, windows)] if earlier and earlier.names else []
     sums, values = ControlSums(recipe.inputs, windows), np.zeros((2, len(owner)))
     numbers = named.columns[named.replication].tolist()
     for place, customers, means in wanted():
@@ -59,7 +61,7 @@ def controls_of(
     controls = earlier.names if earlier else tuple(f"{n} (control)" if n in taken else n for n in made)
     *inputs, gap = sums.averages()
     record = LogControls(controls, windows, dict(zip(recipe.inputs, inputs, strict=True)), gap)
-    return record, dict(zip(controls, values.round(9), strict=False)), [*sums.doubts()]
+    return record, dict(zip(controls, values.round(9), strict=False)), short or [*sums.doubts()]
 
 
 def _runs(log: MarkedLog, systems: list[str], *, strict: bool) -> Iterator[tuple[Customers, list[Floats]]]:

@@ -40,15 +40,15 @@ class EventShape:
         return f"each {entity} has a row for each {event}, at a later and later {time}"
 
 
-def events_in(columns: Mapping[str, Cells]) -> EventShape | None:
-    """What shows that the first rows of a run are events, if anything does."""
+def events_in(columns: Mapping[str, Cells], *, in_blocks: bool = False) -> EventShape | None:
+    """What shows that the first rows of a run are events, if anything does. ``in_blocks`` they may be sorted."""
     codes = {name: factorize(cells)[0] for name, cells in columns.items() if is_filled(cells).mean() > 0.9}
     sizes = {name: own.max() + 1 for name, own in codes.items() if not fits(name, f"{NUMBERING}|{SYSTEM}")}
     words = [n for n in sizes if 1 < sizes[n] <= MOST_NAMES and not matches(columns[n], NUMBER).any()]
     many = [name for name in sizes if sizes[name] >= _FEWEST_ENTITIES][:12]
     # Events take turns down the rows, where systems stand in blocks.
     for event in sorted(
-        (n for n in words if (np.diff(codes[n]) != 0).mean() > 0.25), key=lambda n: -sizes[n]
+        (n for n in words if in_blocks or (np.diff(codes[n]) != 0).mean() > 0.25), key=lambda n: -sizes[n]
     ):
         for entity, time in permutations([name for name in many if name != event], 2):
             whose, size = codes[entity], len(codes[entity])
@@ -56,13 +56,16 @@ def events_in(columns: Mapping[str, Cells]) -> EventShape | None:
             if pairs < max(1.5 * sizes[entity], size / 2) or 3 * sizes[event] > size:
                 continue
             at = pd.Series(_moments(columns[time], time))
-            steps, firsts = at.groupby(whose).diff().dropna(), at.groupby(whose).first()
+            found = pd.DataFrame({"whose": whose, "event": columns[event].to_pylist(), "at": at})
+            if in_blocks:
+                since = (at - at.groupby(whose).transform("min")).groupby(codes[event]).transform("mean")
+                found = found.iloc[np.argsort(since.to_numpy(), kind="stable")]
+            own = found.groupby("whose")["at"]
+            steps, firsts = own.diff().dropna(), own.first()
             if (steps < 0).any() or steps.nunique() < 3 or at.diff().nunique() < 3 or firsts.nunique() < 3:
                 continue
-            if firsts.rank().corr(firsts.index.to_series()) > 0.95:
-                found = pd.DataFrame({"whose": whose, "event": columns[event].to_pylist(), "at": at})
-                if spans := _spans(found):
-                    return EventShape({"entity": entity, "event": event, "time": time}, spans)
+            if firsts.rank().corr(firsts.index.to_series()) > 0.95 and (spans := _spans(found)):
+                return EventShape({"entity": entity, "event": event, "time": time}, spans)
     return None
 
 

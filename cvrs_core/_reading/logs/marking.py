@@ -324,7 +324,10 @@ def _split_at_restarts(
     if not settings:
         return marks
     system = [*marks.system, *settings]
-    if recipe.system is None and (restarts.counts or all(fits(name, SYSTEM) for name in settings)):
+    # A column such as a cost, which goes with the systems' names, tells no further ones apart.
+    named = [name for name in system if name in marks.system or fits(name, SYSTEM)]
+    are_named = bool(named) and _grouped(rows, named).count == _grouped(rows, system).count
+    if recipe.system is None and (restarts.counts or are_named):
         finer = _grouped(rows, [*system, *filter(None, [marks.replication])])
         return replace(finer, replication=marks.replication, system=marks.system)
     message = (

@@ -61,7 +61,18 @@ class LogQuestion:
         if any(not table.is_numeric(n) and not fits(n, words.SYSTEM) for n in free) and len(free) > 2:
             run = head.within_runs([*filter(None, [*given, head.replication])])
             events = events_in({name: head.table.columns[name].filter(run == run[0]) for name in free})
-        return cls(shape, events.sign if events else sign, output, events)
+        question = cls(shape, events.sign if events else sign, output, events)
+        if found or not shape.replication or (question.sign and question.measures):
+            return question
+        # No other reading is left. If the rows are sorted by event, those of the first run stand far apart.
+        system = tuple(shape.given_system or table.named(words.SYSTEM))
+        run = table.groups(marks := [*system, shape.replication])
+        rows = np.flatnonzero(run == run[0])[: 10 * ROWS_EXAMINED]
+        own = {name: table.columns[name].take(rows) for name in shape.columns if name not in marks}
+        if not (events := events_in(own, in_blocks=True)):
+            return question
+        shape = replace(shape, given_system=system or None, ignored=[*shape.ignored, events.marks["event"]])
+        return cls(shape, events.sign, output, events)
 
     @property
     def has_steps(self) -> bool:

@@ -136,7 +136,7 @@ class Recipe:
 
     @property
     def needs_time(self) -> bool:
-        timed = self.warm_up is not None or self.batches is not None or self.has_controls
+        timed = bool(self.warm_up) or self.batches is not None or self.has_controls
         return timed or "time_mean" in self.functions
 
     @property

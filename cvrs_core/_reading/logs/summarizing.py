@@ -71,7 +71,8 @@ def summarized(
             reduced.append(reduce_runs(log, cut))
     named = name_runs(surveys, recipe, partial=partial, of_rows=of_rows)
     systems = system_of_rows(table_of(named.columns, "the log"), named.system)[1]
-    warm_up = None if recipe.warm_up is None else _warm_up(logs(), surveys, named, systems, recipe)
+    is_cut = recipe.warm_up is not None and all(one.time for one in surveys)  # A warm-up of 0 needs no clock.
+    warm_up = _warm_up(logs(), surveys, named, systems, recipe) if is_cut else None
     if warm_up and warm_up.automatic:
         reduced = [reduce_runs(log, warm_up.time or None) for log in logs()]
     named = with_absent_runs(named, systems, recipe, partial=partial)

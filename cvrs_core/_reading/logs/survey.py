@@ -58,13 +58,14 @@ class MarkedLog:
         rows, recipe = self.rows, self.recipe
         if recipe.time:
             return rows.find(recipe.time, "time")
-        if not recipe.needs_time and "last" not in recipe.functions:
+        has_last = "last" in recipe.functions
+        if not (recipe.needs_time or has_last or recipe.warm_up == 0):
             return None
         named = [name for name in rows.named(f"{CLOCK}|{EVENT_TIME}") if rows.is_numeric(name)]
         clocks = rows.named(STEP) or [name for name in named if self._rises(name)]
         if len(clocks) == 1:
             return clocks[0]
-        if not recipe.needs_time and (clocks or not named):
+        if not recipe.needs_time and (clocks or not named or not has_last):
             return None  # The last row is the last in the file.
         raise AmbiguityError(
             f"A warm-up, batches, last and time_mean need the time of each row of {rows.name}. Give the time "
@@ -103,6 +104,8 @@ class MarkedLog:
         clock, cut = replace(clock, values=self._times[0]), self.recipe.warm_up
         start = np.nanmin(clock.values) if clock.of_day and self.recipe.backwards != times.KEEP else 0
         is_length = isinstance(cut, float) and (self.recipe.warm_up_is_length or cut < start / 2)
+        if is_length and cut and not self.recipe.warm_up_is_length and self.recipe.warm_up_is_duration:
+            _ask_if_after_midnight(float(cut), start, np.nanmax(clock.values))
         # A clock that starts near 00:00 already counts from the start.
         if clock.kind != times.TIMESTAMP and not (is_length and start >= times.HOUR):
             return clock
@@ -397,6 +400,22 @@ class Survey:
             rows.left_out,
             tuple(doubts),
             log.tenths(),
+        )
+
+
+def _ask_if_after_midnight(cut: float, start: float, end: float) -> None:
+    """Asks about a warm-up such as "01:00" that could be a length, or a time in a night shift."""
+    if start >= times.HOUR and cut + times.DAY < end:
+        hours, minutes, seconds = int(cut // 3600), int(cut // 60 % 60), int(cut % 60)
+        ways = {
+            "It is a time of day, after midnight": f"{hours + 24}:{minutes:02}:{seconds:02}",
+            "It is a length of time": f"{cut:g}s",
+        }
+        raise AmbiguityError(
+            "The runs go on past midnight, so warm_up could be a time of day or a length of time. Give it as "
+            f"{names(ways.values(), last='or')}.",
+            "warm_up",
+            candidates=[Candidate(label, {"warm_up": way}) for label, way in ways.items()],
         )
 
 
