@@ -235,9 +235,11 @@ class Certificate:
             return found
         order = np.argsort(-np.take_along_axis(output.estimate, shown.leaders, 1), axis=1, kind="stable")
         last = np.take_along_axis(shown.leaders, order, 1)
-        stays = (led_by(last).worst_gap < found.worst_gap) & ~np.take_along_axis(found.out, last, 1).any(
-            axis=1
-        )
+        # A list that holds a beaten system may have the smaller gap now, but no plan could close it.
+        trials, rivals = np.arange(len(last))[:, None, None], others_than(last, found.out.shape[1])
+        beaten = (output.leads(trials, last[..., None], rivals[:, None], error).upper < 0).any(axis=2)
+        lost = beaten | np.take_along_axis(found.out, last, 1)
+        stays = (led_by(last).worst_gap < found.worst_gap) & ~lost.any(axis=1)
         return led_by(np.where(stays[:, None], last, leaders)) if stays.any() else found
 
     @property
