@@ -26,8 +26,16 @@ CASES = {
         ["tns-i", "tns-p", "nelson-staum", "rinott", "nsgs"],
         (Normal(means=SLIPPAGE, residual_sd=UNEQUAL), "pcs", (stages, "rinott_h")),
     ),
-    "anytime": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (anytime, "boundary")),
-    "decide": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (bounds, "boundary")),
+    "anytime": (
+        Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON),
+        "pcs",
+        (anytime, "anytime_critical_value"),
+    ),
+    "decide": (
+        Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON),
+        "pcs",
+        (bounds, "anytime_critical_value"),
+    ),
     "kn": (Normal(means=SLIPPAGE, residual_sd=UNEQUAL, **COMMON), "pcs", (kn, "kn_constant")),
     "nelson-matejcik": (Normal(means=SLIPPAGE, **COMMON), "pcs", (nelson_matejcik, "t_upper")),
     "one-way": (Normal(means=TIED, control_sd=0), "coverage", (comparisons, "critical_values")),
