@@ -342,12 +342,13 @@ def _gain(verdict: Verdict) -> str:
 
 
 def _size_of_change(verdict: Verdict) -> str:
-    """Words the change from the baseline, as a reader would work it out from the two figures."""
+    """Words the change from the baseline: the difference of the figures shown, and the exact ones' percentage."""
     assert verdict.gain is not None
     objective, change = verdict.objective, abs(verdict.change_shown)
     size = objective.difference(exact(change))
-    if (base := abs(float(verdict.value_shown(verdict.gain.baseline)))) and not objective.percent:
-        size += f" ({number(100 * change / base, 2)}%)"
+    if verdict.value_shown(verdict.gain.baseline) and not objective.percent:
+        before, after = verdict.estimates[verdict.gain.baseline], verdict.estimates[verdict.leader]
+        size += f" ({number(100 * abs((after - before) / before), 2)}%)"
     return size if objective.fixed else f"about {size}"
 
 

@@ -189,3 +189,9 @@ def test_no_gain_is_claimed_beyond_the_interval(wait, noise, best):
     claim = re.search(r"by at least ([\d.]+)", takeaway(result))
     assert bool(claim) == (proved > 0)
     assert not claim or 0 < float(claim[1]) <= proved
+
+
+def test_a_gain_in_percent_comes_from_the_exact_figures():
+    # Shown as 10.0 and 6.8, which differ by 32%.
+    result = lowest(plans((10.049, 6.751, 30), noise=4), baseline="Current", delta=5)
+    assert "about 3.2 minutes (33%)" in result.sentence
