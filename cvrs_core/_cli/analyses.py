@@ -32,9 +32,11 @@ from cvrs_core._documents.spreadsheets import csv_bytes, workbook_bytes
 from cvrs_core._jobs.job import DEFAULT_N0, for_question
 from cvrs_core._jobs.result import as_flag
 from cvrs_core._jobs.run_plan import PlanningResult
+from cvrs_core._present.verdict import Wording
 from cvrs_core._simulators.execution import Execution, Progress, running_source
 from cvrs_core._simulators.simulator import Simulator
 from cvrs_core._studies.edits import with_rows_of_same_look
+from cvrs_core._studies.loading import is_study_path
 from cvrs_core._studies.queries import (
     analysis_of,
     comparison_of,
@@ -137,7 +139,7 @@ def _continuation(arguments: argparse.Namespace, result: PlanningResult) -> list
         if name not in ("run", "json", "verbose") and (value or name != "append"):
             for each in (
                 value
-                if name in ("system", "control", "add", "parameter", "ignore", "accept", "sheet")
+                if name in ("system", "control", "add", "parameter", "ignore", "accept", "sheet", "names")
                 else [value]
             ):
                 words += flag_words({name: each})
@@ -174,6 +176,14 @@ def add_arguments(parser: argparse.ArgumentParser, function: Callable[..., Any])
             metavar="FILE",
             help="write a report here (.html, .pptx for slides, or .xlsx for its tables)",
         )
+        parser.add_argument("--title", help="your own title for the report")
+        parser.add_argument("--label", help="what the report calls the output")
+        parser.add_argument(
+            "--names",
+            action="append",
+            metavar="DESIGN=NAME",
+            help="a design's short name in the report; repeat it",
+        )
     if function in (decide, select):
         parser.add_argument(
             "--save", metavar="FILE", help="save the study here, to be finished or opened later"
@@ -187,6 +197,7 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
     inputs.expand_files(arguments)
     inputs.check_outputs(arguments)
     keywords = flags.given_keywords(arguments, flags.keywords(function))
+    typed = _typed_wording(arguments)
     with inputs.reading_progress(arguments):
         saved = inputs.saved_study(arguments)
         if saved and function is decide:  # First, since its own method may be unable to plan for added rows.
@@ -214,7 +225,26 @@ def run(arguments: argparse.Namespace, function: Callable[..., Any]) -> None:
     try:
         terminal.show(arguments, result, next_step, hints=saved is None)  # A study counts its own looks.
     finally:  # Also when printing fails, or is interrupted.
-        _write_files(arguments, result, saved)
+        _write_files(arguments, result, saved, typed)
+
+
+def _typed_wording(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Returns the keywords of `report` that the flags give, checked as far as can be before any work."""
+    given = vars(arguments)
+    typed = {key: given[key] for key in ("title", "label", "names") if given.get(key) is not None}
+    if typed and not (given.get("report") or given.get("save")):
+        raise InputError(f"--{next(iter(typed))} words a report. Add --report FILE, or leave it out.")
+    if given.get("report") and (not arguments.files or is_study_path(arguments.files[0])):
+        # No table is read that could take the unit, so it is the report's.
+        typed["unit"], arguments.unit = arguments.unit, None
+    if "names" in typed:
+        pairs = [text.rpartition("=") for text in typed["names"]]
+        if not all(system for system, _, _ in pairs):
+            raise InputError('Give --names as DESIGN=NAME, such as --names "Scenario 3=Two tills".')
+        typed["names"] = {system.strip(): name for system, _, name in pairs}
+    typed = {key: value for key, value in typed.items() if value is not None}
+    Wording(**typed)
+    return typed
 
 
 def _analyse(
@@ -242,14 +272,23 @@ def _analyse(
         return function(source, **keywords, **execution, **seed, progress=progress)
 
 
-def _write_files(arguments: argparse.Namespace, result: Any, saved: Study | None) -> None:
+def _write_files(
+    arguments: argparse.Namespace, result: Any, saved: Study | None, typed: dict[str, Any]
+) -> None:
     def save(path: str) -> None:
-        (saved or study_of_result(result)).save(path)
+        study = saved or study_of_result(result)
+        try:
+            if typed:
+                from cvrs_core._documents.report import reworded
+
+                study = reworded(study, result, **typed)
+        finally:  # A mistyped name must not cost the runs.
+            study.save(path)
 
     def write_report(path: str) -> None:
-        from cvrs_core._documents.report import report
+        from cvrs_core._documents.report import presented, report
 
-        report(result, path)
+        report(presented(result, saved), path, **typed)
 
     def write_plan(path: str) -> None:
         excel = Path(path).suffix.lower() == ".xlsx"

@@ -13,7 +13,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import grid_views, show, state
 from cvrs_core._dashboard.settings import DIRECTIONS
 from cvrs_core._decide.result import Decision
-from cvrs_core._documents.report import report_bytes, slides_of, workbook_of
+from cvrs_core._documents.report import presented, report_bytes, slides_of, workbook_of
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._procedures.working import Step
 from cvrs_core._studies.links import query_of
@@ -32,6 +32,7 @@ def result_views(result: ProcedureResult, *sections: str) -> None:
 
 
 def downloads(result: ProcedureResult) -> None:
+    result = presented(result, state.current())
     with st.container(horizontal=True):
         show.save_button("Slide (PowerPoint)", lambda: slides_of(result), "answer.pptx")
         show.save_button("Report (HTML)", lambda: report_bytes(result), "report.html")

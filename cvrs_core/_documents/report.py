@@ -4,7 +4,9 @@ import base64
 import datetime
 import json
 import os
-from dataclasses import replace
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -25,14 +27,17 @@ from cvrs_core._base.version import __version__
 from cvrs_core._data.replications import Replications
 from cvrs_core._documents.report_card import headline
 from cvrs_core._documents.spreadsheets import EXCEL_ROWS, csv_bytes, workbook_bytes
+from cvrs_core._documents.takeaway import fingerprint
 from cvrs_core._figures.answer import projected_figure
 from cvrs_core._jobs.result import ProcedureResult, plain
 from cvrs_core._jobs.run_plan import ChoosingResult
 from cvrs_core._present.basis import scope
 from cvrs_core._present.table import REPORT, Exhibit, display_table
+from cvrs_core._present.verdict import Wording
 from cvrs_core._procedures.catalogue import REFERENCES, references_for
 from cvrs_core._studies.snippets import snippet_of
 from cvrs_core._studies.study import Study
+from cvrs_core._studies.study_file import stored_wording
 
 _BY_CELL = "Runs by condition"
 
@@ -70,8 +75,8 @@ def result_workbook(result: ProcedureResult, diagnosis: Diagnosis, most_rows: in
     answer = {"answer": result.sentence, "guarantee": str(result.guarantee)}
     answer |= {"scope": covered} if (covered := scope(result._verdict)) else {}
     answer |= {f"note {place}": note for place, note in enumerate(result.notes, 1)}
-    warnings = [*result._verdict.doubts, *(found.message for found in diagnosis.warnings)]
-    answer |= {f"warning {place}": text for place, text in enumerate(warnings, 1)}
+    doubts = [*result._verdict.doubts, *(found.message for found in diagnosis.warnings)]
+    answer |= {f"warning {place}": text for place, text in enumerate(doubts, 1)}
     answer |= {one.title.lower(): one.caption for one in exhibits if one.caption}
     answer["columns"] = result._columns_explained
     if (runs := len(result.data._numbers)) <= most_rows:
@@ -160,19 +165,77 @@ _CHART_TITLES = {
 }
 
 
-def report(result: ProcedureResult | Study, path: str | os.PathLike[str]) -> None:
-    """Write the HTML report of a study or a result. A ``path`` in .pptx gets slides, and one in .xlsx the tables."""
-    result = result.result if isinstance(result, Study) else result
+def report(
+    result: ProcedureResult | Study,
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    label: str | None = None,
+    unit: str | None = None,
+    names: Mapping[str, str] | None = None,
+) -> None:
+    """Write the HTML report of a study or a result. A ``path`` in .pptx gets slides, and one in .xlsx the tables.
+
+    ``title``, the output's ``label`` and ``unit``, and short ``names`` by design are your own words for the slide
+    and the report. Each replaces what a study has saved; an empty one restores the usual wording.
+    """
+    result = presented(result.result, result) if isinstance(result, Study) else result
     if not isinstance(result, ProcedureResult):
         raise InputError(
             f"There is no report for a {type(result).__name__}. Give a study, or the result of decide, select, "
             "screen, compare or estimate_best."
         )
     write = {".xlsx": workbook_of, ".pptx": slides_of}.get(Path(path).suffix.lower(), report_bytes)
+    saved = result._wording
+    wording = _with_typed(saved or Wording(), result, title=title, label=label, unit=unit, names=names)
+    if saved or wording != Wording():
+        result = replace(result, _wording=wording)
+    for text in headline(result, diagnosis_of(result)).lapsed if saved else ():
+        warnings.warn(text, stacklevel=2)
     write_atomically(path, write(result))
 
 
+def wording_of(study: Study) -> Wording:
+    return Wording(**study._wording)
+
+
+def reworded(study: Study, result: ProcedureResult, **typed: Any) -> Study:
+    """Gives the study with the keywords of `report` that were ``typed`` for this result of it."""
+    wording = _with_typed(wording_of(study), result, **typed)
+    return replace(study, _wording=stored_wording(asdict(wording)))
+
+
+def _with_typed(wording: Wording, result: ProcedureResult, **typed: Any) -> Wording:
+    """Checks the words, and notes what they were written for. None changes nothing."""
+    typed = {key: value for key, value in typed.items() if value is not None}
+    verdict = result._verdict
+    if "title" in typed:
+        typed["answer"] = fingerprint(verdict) if typed["title"] else ""
+    if typed.keys() & {"label", "unit"}:
+        if wording.output != verdict.objective.name:
+            typed = {"label": "", "unit": "", **typed}
+        typed["output"] = verdict.objective.name
+    wording = replace(wording, **typed)
+    if "names" in typed:
+        systems = verdict.estimates.index.tolist()
+        if unknown := [one for one in wording.names if one not in (*systems, *verdict.left_out)]:
+            raise InputError(
+                f"There is no design {names(unknown, last='or')} to name. The designs are {names(systems)}."
+            )
+        if alike := wording.clashes(systems):
+            raise InputError(f"{names(alike)} would have names that look alike. Give each a name of its own.")
+    return wording
+
+
+def presented(result: ProcedureResult, study: Study | None) -> ProcedureResult:
+    """Gives the result whose headline and chart are in the words saved with the study."""
+    return replace(result, _wording=wording_of(study)) if study and study._wording else result
+
+
 def workbook_of(result: ProcedureResult) -> bytes:
+    result = (
+        replace(result, _wording=None) if result._wording else result
+    )  # Tables keep the data's own names.
     return result_workbook(result, diagnosis_of(result))
 
 

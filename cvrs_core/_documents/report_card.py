@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 from cvrs_core._analyses.diagnose import Diagnosis
 from cvrs_core._base.notices import INFO, WARNING
-from cvrs_core._base.text import count
+from cvrs_core._base.text import count, listing, quote
 from cvrs_core._diagnostics.finding import CheckedOutput, Finding
-from cvrs_core._documents.takeaway import Line, lines, title
+from cvrs_core._documents.takeaway import Line, fingerprint, lines, title, typed_title
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._present.basis import Fact, facts
-from cvrs_core._present.verdict import Assurance
+from cvrs_core._present.verdict import Assurance, Wording
 
 PROBLEM, NOTE, PASSED, TOO_FEW, NOT_APPLICABLE = (
     "problem",
@@ -229,6 +229,10 @@ class Headline:
     card: ReportCard
     doubts: tuple[str, ...]
     """About the question. Even a slide shows them beside the advice."""
+    key: str = ""
+    """What the presenter's short names stand for, since warnings and tables have the systems' own."""
+    lapsed: tuple[str, ...] = ()
+    """For the presenter alone: which of their words no longer fit the answer, and so are not used."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -239,11 +243,24 @@ def headline(result: ProcedureResult, diagnosis: Diagnosis) -> Headline:
     card, verdict = report_card(result, diagnosis), result._verdict
     source = f"Example, not real data: {verdict.example}" if verdict.example else ""
     doubted = card.doubted
+    heading, said, lapsed = title(verdict, doubted), lines(verdict, doubted), []
+    wording = result._wording or Wording()
+    if wording.title and wording.answer == fingerprint(verdict):
+        heading, said = typed_title(verdict, wording.title, doubted), (Line("Finding", f"{heading}."), *said)
+    elif wording.title:
+        lapsed.append(f"Your title {quote(wording.title)} was written for another answer, so it is not used.")
+    if (wording.label or wording.unit) and wording.output != verdict.objective.name:
+        lapsed.append(f"Your label and unit were written for {quote(wording.output)}, so they are not used.")
+    if wording.names and wording.clashes(verdict.estimates.index.tolist()):
+        lapsed.append("Your short names would now make two designs look alike, so they are not used.")
+    key = listing(f"{quote(name)} is {quote(system)}" for system, name in verdict.typed_names.items())
     return Headline(
-        title(verdict, doubted),
-        lines(verdict, doubted),
+        heading,
+        said,
         source,
         facts(verdict, doubted),
         card,
         verdict.doubts,
+        key and f"{key}.",
+        tuple(lapsed),
     )

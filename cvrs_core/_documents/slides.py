@@ -282,6 +282,7 @@ def _method_lines(result: ProcedureResult, headline: Headline) -> list[tuple[str
     adjusted = f" The averages are adjusted for luck in {names(controls)}." if controls else ""
     lines = [(f"{headline.source}.", "", _INK)] if headline.source else []
     lines += [(f"{fact.label}: {fact.figure}. ", fact.text, _INK) for fact in headline.facts]
+    lines += [("Names. ", headline.key, _QUIET)] if headline.key else []
     lines.append(("Method. ", f"{method.title}. {method.summary}{adjusted}", _INK))
     lines += [("Caveat. ", text, _WARNING) for text in shorten_names(headline.warnings, _LONGEST_CAVEAT)]
     for status, lead in {

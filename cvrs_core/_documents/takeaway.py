@@ -3,6 +3,8 @@
 They name no method.
 """
 
+import hashlib
+import json
 import math
 from decimal import Decimal
 from typing import NamedTuple
@@ -56,6 +58,33 @@ def title(verdict: Verdict, doubted: bool = False) -> str:
     if not (finding := _finding(verdict, hedged=bool(caveat))):
         return _undecided_title(verdict)
     return f"{caveat}: {finding}" if caveat else capitalized(finding)
+
+
+def typed_title(verdict: Verdict, text: str, doubted: bool) -> str:
+    """Gives the presenter's title, after whatever keeps the answer from being taken as it stands."""
+    settled = (
+        verdict.state in (*_SETTLED, State.NONE_MEETS)
+        or (verdict.state is State.INTERVAL and verdict.interval is not None)
+        or (verdict.state is State.SUBSET and len(verdict.contenders) == 1)
+    )
+    caveats = [
+        "" if settled else f"not decided {stage(verdict)}",
+        _CAVEATS.get(verdict.sureness, "in doubt" if doubted else "").lower(),
+    ]
+    opening = ", and ".join(filter(None, caveats))
+    return f"{capitalized(opening)}: {text}" if opening else text
+
+
+def fingerprint(verdict: Verdict) -> str:
+    """Identifies what a title may speak of: the question, the finding and its figures, but not their wording."""
+    named = [*verdict.leaders, *([verdict.gain.baseline] if verdict.gain else [])]
+    claim = [
+        [verdict.state.name, verdict.objective.name, verdict.best, verdict.k, verdict.confidence],
+        [f"{verdict.delta or 0:.8g}", *(f"{one} {one.allowed:.8g}" for one in verdict.limits)],
+        [(system, str(verdict.value_shown(system))) for system in named],
+        sorted(verdict.contenders),
+    ]
+    return hashlib.sha256(json.dumps(claim).encode()).hexdigest()[:16]
 
 
 def lines(verdict: Verdict, doubted: bool = False) -> tuple[Line, ...]:

@@ -21,7 +21,7 @@ from cvrs_core._present.basis import scope
 from cvrs_core._present.chart import Chart, make_chart, statuses_of
 from cvrs_core._present.sentence import sentence
 from cvrs_core._present.table import MOST_ROWS, PRINT, Exhibit, View, display_table
-from cvrs_core._present.verdict import Assurance, State, Verdict, quantity_of
+from cvrs_core._present.verdict import Assurance, State, Verdict, Wording, quantity_of
 from cvrs_core._procedures.catalogue import PROCEDURES
 from cvrs_core._procedures.method import Caveat, Guarantee, Method
 
@@ -202,6 +202,8 @@ class ProcedureResult(Result):
     """Whether the guarantee was withdrawn for a reason that the data and settings do not show."""
     _given: Replications | None = None
     """The table with any systems that the question left out."""
+    _wording: Wording | None = None
+    """Set only on the copy from which a presentation is made."""
 
     @property
     def sentence(self) -> str:
@@ -263,7 +265,8 @@ class ProcedureResult(Result):
 
     @cached_property
     def _verdict(self) -> Verdict:
-        return self._make_verdict()
+        verdict = self._make_verdict()
+        return verdict.worded(self._wording) if self._wording else verdict
 
     def _make_verdict(self) -> Verdict:
         """That the best is among the systems kept. A result that claims more adds to this."""

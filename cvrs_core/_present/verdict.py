@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from decimal import Decimal
 from enum import Enum, auto
@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 import pandas as pd
 
-from cvrs_core._base.text import at_least, at_most, exact, fit_names, mean_of, names, quote
+from cvrs_core._base.errors import InputError
+from cvrs_core._base.text import at_least, at_most, exact, fit_names, mean_of, names, plain_name, quote
 from cvrs_core._data.grid import short_names
 from cvrs_core._data.replications import Replications
 from cvrs_core._present.rounding import decimals_for, rounded
@@ -20,6 +21,7 @@ from cvrs_core._procedures.method import Guarantee
 
 MEETS, FAILS, OPEN = "meets", "fails", "open"
 _LONGEST_IN_A_TITLE = 60
+LONGEST_TYPED = {"title": 120, "label": 60, "unit": 24, "names": _LONGEST_IN_A_TITLE}
 _BARE_NUMBER = re.compile(r"(?>\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]?\d+)?)(?!%)")
 
 
@@ -210,6 +212,45 @@ class NextRuns:
         return sum(self.needed.values()) * self.each
 
 
+@dataclass(frozen=True)
+class Wording:
+    """The presenter's own words for an answer. What is empty is worded as usual."""
+
+    title: str = ""
+    answer: str = ""
+    """The fingerprint of the answer that the title was written for."""
+    label: str = ""
+    unit: str = ""
+    output: str = ""
+    """The output that the label and the unit were written for."""
+    names: Mapping[str, str] = field(default_factory=dict)
+    """Short names, by system."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.names, Mapping):
+            raise InputError('Give names as {"design": "short name", ...}.')
+        for key in ("title", "label", "unit"):
+            object.__setattr__(self, key, _typed(key, getattr(self, key)))
+        short = {str(system): _typed("names", name) for system, name in self.names.items()}
+        object.__setattr__(self, "names", {system: name for system, name in short.items() if name})
+
+    def clashes(self, systems: Collection[str]) -> list[str]:
+        """Lists the first of these systems that their short names would make look alike; empty if none."""
+        alike: dict[str, list[str]] = {}
+        for system in systems:
+            alike.setdefault(plain_name(self.names.get(system, system)), []).append(system)
+        return next((same for same in alike.values() if len(same) > 1 and self.names.keys() & same), [])
+
+
+def _typed(key: str, text: object) -> str:
+    what = "A short name" if key == "names" else f"The {key}"
+    if not isinstance(text, str):
+        raise InputError(f"{what} must be text, not {text!r}.")
+    if len(line := " ".join(text.split())) > LONGEST_TYPED[key]:
+        raise InputError(f"{what} has {len(line):,} letters. Shorten it to {LONGEST_TYPED[key]} or fewer.")
+    return line
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Verdict:
     state: State
@@ -255,11 +296,39 @@ class Verdict:
     next: NextRuns = field(default_factory=NextRuns)
     example: str = ""
     """The title of the built-in example that made the runs."""
+    typed_names: Mapping[str, str] = field(default_factory=dict)
+    """The presenter's short names, by system."""
+    label: str = ""
+    """The presenter's name for the objective."""
+
+    def worded(self, wording: Wording) -> Self:
+        """Gives the verdict with as much of the presenter's label, unit and names as still applies."""
+        verdict, systems = self, self.estimates.index.tolist()
+        if wording.names and not wording.clashes(systems):
+            own = {system: wording.names[system] for system in systems if system in wording.names}
+            settings = "" if self.leader in own else self.leader_settings
+            verdict = replace(self, typed_names=own, leader_settings=settings)
+        if wording.output != (objective := self.objective).name:
+            return verdict
+        objective = replace(
+            objective, description=wording.label or objective.description, unit=wording.unit or objective.unit
+        )
+        return replace(verdict, objective=objective, label=wording.label)
+
+    @cached_property
+    def shown_names(self) -> dict[str, str]:
+        """By system: the presenter's name, or else its own without the factors that do not differ."""
+        systems = self.estimates.index.tolist()
+        typed = dict(zip(systems, systems, strict=True)) | dict(self.typed_names)
+        short = typed | short_names(systems) | dict(self.typed_names)
+        return short if len({*short.values()}) == len(systems) else typed
 
     @cached_property
     def shortened(self) -> Self:
-        """Gives the verdict with names that leave out the factors that do not differ."""
-        return self._renamed(short_names(self.estimates.index.tolist()))
+        """Gives the verdict with its `shown_names`, and its objective under the presenter's label."""
+        changed = {system: name for system, name in self.shown_names.items() if name != system}
+        short = self._renamed(changed)
+        return replace(short, objective=replace(self.objective, name=self.label)) if self.label else short
 
     @cached_property
     def headlined(self) -> Self:

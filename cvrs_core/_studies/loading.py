@@ -18,7 +18,7 @@ from cvrs_core._studies.edits import without_last_addition
 from cvrs_core._studies.settings import typed_settings, typed_splits
 from cvrs_core._studies.stored_table import additions_as_looks, unpack_table
 from cvrs_core._studies.study import Plan, Study
-from cvrs_core._studies.study_file import INDEX, StudyArchive, redrawing_notes, unknown_name
+from cvrs_core._studies.study_file import INDEX, StudyArchive, redrawing_notes, stored_wording, unknown_name
 from cvrs_core._studies.study_file import VERSION as VERSION
 from cvrs_core._studies.tally import LookCounter
 from cvrs_core.models._catalogue import build_model
@@ -97,6 +97,7 @@ def _study(index: dict[str, Any], member: Callable[[str], bytes]) -> Study:
         _width=width,
         _other_outputs=others,
         _other_splits=typed_splits(index.get("other_splits", {})),
+        _wording=stored_wording(index.get("wording", {})),
         _tally=LookCounter.stored(index["tally"]) if "tally" in index else LookCounter().at(additions),
     )
     without_last_addition(study)  # A damaged record is refused now, rather than at the click.

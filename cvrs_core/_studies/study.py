@@ -75,6 +75,8 @@ class Study:
     _notes: tuple[str, ...] = ()
     """What opening the study brought to light. They end the result's notes."""
     _tally: LookCounter = field(default_factory=LookCounter)
+    _wording: Mapping[str, Any] = field(default_factory=dict)
+    """The presenter's title, label, unit and names: the fields of a `Wording` that are not empty."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.source, Replications | Model):

@@ -21,6 +21,7 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import quote
 from cvrs_core._base.version import __version__
 from cvrs_core._data.replications import Replications
+from cvrs_core._present.verdict import Wording
 from cvrs_core._reading.archives import member_bytes
 from cvrs_core._reading.workbooks import unpacked_size
 from cvrs_core._studies.settings import SETTINGS
@@ -85,6 +86,13 @@ class StudyContents(Protocol):
     def _other_splits(self) -> Mapping[str, list[float]]: ...
     @property
     def _tally(self) -> LookCounter: ...
+    @property
+    def _wording(self) -> Mapping[str, Any]: ...
+
+
+def stored_wording(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the presenter's words as they were stored. It raises if they are damaged."""
+    return {key: value for key, value in asdict(Wording(**stored)).items() if value}
 
 
 def pack_study(study: StudyContents) -> bytes:
@@ -104,6 +112,8 @@ def pack_study(study: StudyContents) -> bytes:
         index["other_outputs"] = study._other_outputs
     if study._other_splits:
         index["other_splits"] = study._other_splits
+    if study._wording:
+        index["wording"] = study._wording
     members: dict[str, bytes] = {}
     if isinstance(model := study.source, Model):
         parameters = {name: getattr(model, name) for name in model._parameters()}

@@ -33,3 +33,14 @@ def test_another_method_is_presented_on_request_and_named():
     assert f"the result of **{study.method.label}**" in said(app) and "ignores the limits" in said(app)
     checked(labelled(app.button, "Present Answer's result").click())
     assert CHEAPEST_WITHIN_LIMIT in app.title[0].value and study.method.label not in said(app)
+
+
+def test_a_typed_title_is_shown_until_the_answer_changes():
+    app = open_page("Present", limited())
+    app.session_state["folded-Edit the wording-0"] = True
+    labelled(checked(app).text_input, "Title").set_value("Buy scanners")
+    app.session_state["folded-Edit the wording-0"] = True
+    checked(labelled(app.button, "Use this wording").click())
+    assert app.title[0].value.endswith("Buy scanners")
+    app = open_page("Present", app.session_state["study"].with_settings(limits=None))
+    assert CHEAPEST in app.title[0].value and "written for another answer" in said(app)
