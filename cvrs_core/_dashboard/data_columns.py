@@ -110,7 +110,7 @@ def _load_form(study: Study, draft: Draft, upload: Upload, found: Structure, out
             horizontal=True,
             key=f"crn-{key}",
             help="Common: replication 1 of every system used the same seed, and so did replication 2, and so on. "
-            "Simio and Arena do this unless told otherwise. Only the step-by-step pages need to know.",
+            "Simio and Arena do this unless told otherwise. Only the textbook procedures need to know.",
         )
         same_output = study.source.output == output
         unit = right.text_input(

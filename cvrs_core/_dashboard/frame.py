@@ -48,10 +48,12 @@ PAGES = {
     "Lab": "pages/10_Lab.py",
 }
 _STEPS = ("Data", "Answer", "Present")
-_GROUPS = {
-    "Step by step": ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean"),
-    "Learn": ("Learn", "Lab"),
-}
+_TEXTBOOK = ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean")
+_GROUPS = {"Textbook procedures": _TEXTBOOK, "Learn": ("Learn", "Lab")}
+_HOW_TEXTBOOK_DIFFERS = (
+    "Textbook procedures run a published method as printed, assuming normal noise. Answer uses its own, "
+    "which assumes less."
+)
 _PLANNING_PAGES = {"Answer": "decide", "Selection": "select"}
 SELECTION_PRESENTED = {"result": "selection"}
 """Asks Present for the Selection page's result.
@@ -159,6 +161,8 @@ def page(
                 source_line(study)
             if heading:
                 st.title(title, anchor=False)
+            if title in _TEXTBOOK:
+                st.caption(_HOW_TEXTBOOK_DIFFERS)
             if bad_link := st.session_state.pop("bad-link", None):
                 show.error_box(bad_link)
             if notice := st.session_state.pop("notice", None):

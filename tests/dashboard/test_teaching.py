@@ -1,4 +1,4 @@
-"""The Step by step pages: linked parts of α, figures that agree, and studies made for another question."""
+"""The textbook pages: linked parts of α, figures that agree, and studies made for another question."""
 
 import io
 import re
@@ -329,3 +329,9 @@ def test_small_figures_beside_large_ones_keep_their_digits():
     for column, heading in (("printed", "Printed"), ("ours", "Ours"), ("std_error", "Standard error")):
         shown = [float(text.replace(",", "")) for text in app.dataframe[0].value[heading]]
         assert shown == pytest.approx(exact[column].tolist(), rel=0.005)
+
+
+def test_the_textbook_pages_say_how_they_differ_from_answer():
+    app = open_page("Screening", INVENTORY)
+    assert "Textbook procedures:" in said(app) and "Answer uses its own" in said(app)
+    assert "Answer uses its own" not in said(show(app, "Lab"))
