@@ -7,7 +7,7 @@ import streamlit as st
 from cvrs_core._base.text import percent
 from cvrs_core._dashboard import card, details, settings, show, state
 from cvrs_core._dashboard.advice import advice_view
-from cvrs_core._dashboard.frame import PAGES, SELECTION_PRESENTED, next_step, page
+from cvrs_core._dashboard.frame import SELECTION_PRESENTED, next_step, page
 from cvrs_core._dashboard.further_runs import further_runs_view
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
@@ -37,13 +37,7 @@ def selection_page(study: Study) -> None:
         if unfolded:
             advice_view(study, result)
     details.result_views(result)
-    st.page_link(
-        PAGES["Present"],
-        label="Present this method's result",
-        icon=":material/co_present:",
-        query_params=SELECTION_PRESENTED,
-    )
-    next_step("Show the Answer page's result, or download its report.", "Present")
+    next_step("Show this selection on one screen.", "Present", SELECTION_PRESENTED)
 
 
 page("Selection", selection_page, analysis="select")

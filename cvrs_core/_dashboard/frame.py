@@ -232,6 +232,11 @@ def page_of(study: Study) -> str:
     return next(title for title, analysis in _PLANNING_PAGES.items() if analysis == study.method.analysis)
 
 
-def next_step(text: str, target: str) -> None:
+def next_step(text: str, target: str, query: dict[str, str] | None = None) -> None:
     """Shows the link with which every page ends, which says where to go next."""
-    st.page_link(PAGES[target], label=f"**Next: {target}.** {text}", icon=":material/arrow_forward:")
+    st.page_link(
+        PAGES[target],
+        label=f"**Next: {target}.** {text}",
+        icon=":material/arrow_forward:",
+        query_params=query,
+    )

@@ -19,7 +19,7 @@ def test_a_study_is_saved_opened_finished_and_reported(page, server, tmp_path):
     upload(page, saved)
     go(page, "Selection")
     upload(page, SAMPLES / "inventory_completed.csv")
-    page.get_by_role("link", name="Present this method's result").click()
+    page.get_by_role("link", name="Next: Present").click()
     expect(page.get_by_text("from the Selection page")).to_be_visible()
     settle(page)
     sentence = cv.load(saved).add_rows(SAMPLES / "inventory_completed.csv").result.sentence
