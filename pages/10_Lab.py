@@ -25,4 +25,4 @@ def lab_page(study: Study) -> None:
     next_step("Change the model's systems and parameters.", "Data")
 
 
-page("Lab", lab_page, analysis="select", stoppable=True)
+page("Lab", lab_page, analysis="select", uses=("delta", "n0", "batch", "budget"), stoppable=True)

@@ -1,7 +1,7 @@
 """Draws the navigation and settings around every page, shows its errors, and ties a tab to its kept study."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import nullcontext
 from typing import Any
 
@@ -131,13 +131,14 @@ def page(
     *,
     analysis: str | None = None,
     sidebar: bool = True,
+    uses: Collection[str] | None = None,
     heading: bool = True,
     stoppable: bool = False,
 ) -> None:
     """Draws a page: the navigation, the sidebar, and ``content``.
 
     ``content`` gets the study as "decide", "select" or the "presented" one of them sees it; with None, as
-    stored.
+    stored. A page with methods of its own names the settings that it ``uses``, and its sidebar has no others.
 
     Bad input there becomes a message, and the study stays as it was. A ``stoppable`` page shows its own
     progress, and any widget ends the work under way. On the others a widget waits its turn, and spares the
@@ -154,7 +155,7 @@ def page(
             study = _study_for_page(analysis)
             if beside:
                 with beside:
-                    settings.sidebar(study)
+                    settings.sidebar(study, uses)
                     details.sidebar(study)
                     kept_studies.keeping_note(study)
             if analysis or sidebar:

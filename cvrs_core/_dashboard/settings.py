@@ -4,7 +4,7 @@ The settings hold across pages because they live in the study.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import streamlit as st
@@ -45,11 +45,23 @@ _SUBSCRIPTS = "₀₁₂"
 _MOST_CONFIDENT = 99.999
 
 
-def sidebar(study: Study) -> None:
-    """Shows the settings of the papers' methods."""
-    delta_input(study, "setting")
+def sidebar(study: Study, uses: Collection[str] | None = None) -> None:
+    """Shows the settings of the papers' methods: all of them, or the confidence and those that a page ``uses``."""
+    if uses is None or "delta" in uses:
+        delta_input(study, "setting")
     confidence_input(study)
-    study = with_method_of(study, "select", None)
+    if uses is None:
+        _selection_inputs(with_method_of(study, "select", None))
+        return
+    if "n0" in uses:
+        option_input(study, SETTINGS["n0"])
+    with st.expander("Expert options"):
+        for name in ("batch", "budget"):
+            if name in uses:
+                option_input(study, SETTINGS[name])
+
+
+def _selection_inputs(study: Study) -> None:
     methods, method = methods_for("select"), study.method
     st.selectbox(
         "Method",

@@ -335,3 +335,13 @@ def test_the_textbook_pages_say_how_they_differ_from_answer():
     app = open_page("Screening", INVENTORY)
     assert "Textbook procedures:" in said(app) and "Answer uses its own" in said(app)
     assert "Answer uses its own" not in said(show(app, "Lab"))
+
+
+@pytest.mark.parametrize(
+    ("label", "shown"),
+    [("Lab", {"delta", "n0", "budget"}), ("Compare", set()), ("Best mean", {"n0", "budget"})],
+)
+def test_the_sidebar_has_only_what_the_page_uses(label, shown):
+    sidebar = open_page(label, INVENTORY).sidebar
+    keys = {field.key.removeprefix("setting-") for field in sidebar.number_input}
+    assert keys == shown | {"confidence", "batch"} and not sidebar.selectbox
