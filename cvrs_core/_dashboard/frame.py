@@ -11,8 +11,10 @@ from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import details, kept_studies, settings, show, state
 from cvrs_core._dashboard.scheduler import turn
 from cvrs_core._studies.keeping import DAY, TOKEN_DAYS, study_name
+from cvrs_core._studies.links import opening_study
 from cvrs_core._studies.queries import study_as_shown
 from cvrs_core._studies.study import Study
+from cvrs_core.models import Inventory, Queue
 from cvrs_core.models._model import Model
 
 _TAB_COOKIE, _FIELD, _UNKEPT = "cvrs-tab", "tab-study", "unkept"
@@ -158,7 +160,11 @@ def page(
                     settings.sidebar(study, uses)
                     details.sidebar(study)
                     kept_studies.keeping_note(study)
-            if analysis or sidebar:
+            if title in _TEXTBOOK and isinstance(study.source, Model):
+                with st.container(horizontal=True, vertical_alignment="center"):
+                    source_line(study)
+                    _papers_examples()
+            elif analysis or sidebar:
                 source_line(study)
             if heading:
                 st.title(title, anchor=False)
@@ -222,6 +228,18 @@ def source_line(study: Study) -> None:
         st.caption(f":orange-badge[Example] {study.source.title}: simulated runs, seed {study.seed}")
     else:
         st.caption(show.literal(source_title(study)))
+
+
+def _papers_examples() -> None:
+    st.caption("Open as in the papers:", width="content")
+    for kind in (Queue, Inventory):
+        st.button(
+            kind.__name__,
+            type="tertiary",
+            help=kind.story,
+            on_click=lambda kind: state.switch_to(opening_study(kind())),
+            args=(kind,),
+        )
 
 
 def source_title(study: Study) -> str:

@@ -16,7 +16,7 @@ from cvrs_core._jobs.job import DEFAULT_N0, NARROWING, narrow_source
 from cvrs_core._lab.demonstrations import close_race
 from cvrs_core._lab.evaluate import FACTORS, MEASURES, SETTING_FACTORS, Evaluation, Sweep, partial_sweeps
 from cvrs_core._lab.reproduce import TABLES, reproduce
-from cvrs_core._studies.links import example_study
+from cvrs_core._studies.links import example_study, opening_study
 from cvrs_core._studies.queries import delta_of
 from cvrs_core._studies.settings import FOR_DECIDE_ALONE, decide_only_parts
 from cvrs_core._studies.snippets import Snippet, model_snippet, paper_snippet
@@ -140,7 +140,7 @@ def _model_and_settings(study: Study) -> tuple[str, Model, dict[str, Any]]:
         model: Model = close_race(delta or 1)
         st.caption("Five normal systems. The best leads by just over δ, so any other pick is a miss.")
     else:
-        model = study.source if isinstance(study.source, MODELS[name]) else MODELS[name]()
+        model = study.source if isinstance(study.source, MODELS[name]) else _usual_model(name)
     if model is not study.source:
         settings = without_keys(settings, *_OF_THE_DATA)
     models_delta = example_study(model).settings["delta"]
@@ -158,6 +158,12 @@ def _model_and_settings(study: Study) -> tuple[str, Model, dict[str, Any]]:
         "mean's width is δ, and each method splits α in its usual way."
     )
     return titles[name], model, settings
+
+
+def _usual_model(name: str) -> Model:
+    model = opening_study(MODELS[name]()).source
+    assert isinstance(model, Model)
+    return model
 
 
 def _common_question(settings: dict[str, Any], methods: list[str]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ The settings hold across pages because they live in the study.
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -33,6 +34,8 @@ from cvrs_core._studies.queries import (
     with_splits_rescaled,
 )
 from cvrs_core._studies.study import Study
+from cvrs_core.models._catalogue import parameters_of
+from cvrs_core.models._model import Model
 
 DIRECTIONS = {"min": "Smaller is better", "max": "Larger is better"}
 DELTA_LABEL, DELTA_HELP = SETTINGS["delta"].kind.help, SETTINGS["delta"].help
@@ -50,6 +53,12 @@ def sidebar(study: Study, uses: Collection[str] | None = None) -> None:
     if uses is None or "delta" in uses:
         delta_input(study, "setting")
     confidence_input(study)
+    if has_random_numbers_switch(study):
+        st.checkbox(
+            "Common random numbers",
+            help="Gives every system of this example the same luck. Most of the papers' proofs assume that it is off.",
+            **state.widget_binding("setting-crn", study._crn, set_common_numbers),
+        )
     if uses is None:
         _selection_inputs(with_method_of(study, "select", None))
         return
@@ -77,6 +86,17 @@ def _selection_inputs(study: Study) -> None:
         for option in (SETTINGS["batch"], SETTINGS["budget"], *method.takes):
             if option is not PAIRED_SCREEN:  # It is chosen on the Screening page.
                 option_input(study, option)
+
+
+def has_random_numbers_switch(study: Study) -> bool:
+    """Says whether the study is of an example that runs with either common or independent random numbers."""
+    return isinstance(study.source, Model) and "crn" in parameters_of(type(study.source))
+
+
+def set_common_numbers(common: bool) -> None:
+    study = state.current()
+    model: Any = study.source
+    state.store(replace(study, source=replace(model, crn=common)))
 
 
 def confidence_input(study: Study, place: str = "setting") -> None:

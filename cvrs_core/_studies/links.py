@@ -16,7 +16,9 @@ from cvrs_core._studies.study import Study
 from cvrs_core._studies.study_file import draw_checksum, redrawing_notes, unknown_name
 from cvrs_core.models._catalogue import build_model, changed_parameters, model_name
 from cvrs_core.models._deliveries import Deliveries
+from cvrs_core.models._inventory import Inventory
 from cvrs_core.models._model import Model
+from cvrs_core.models._queue import Queue
 
 EXAMPLE_BUDGET = 200_000
 _RUNS_TO_CHECK = 20
@@ -39,7 +41,13 @@ def first_example() -> Study:
 
 
 def opening_study(model: Model) -> Study:
-    """Returns the study that opens when an example is picked from a list."""
+    """Returns the study that opens when an example is picked from a list.
+
+    The papers' examples get independent random numbers, which their procedures' proofs assume. A link that
+    does not say so keeps the model's own default.
+    """
+    if isinstance(model, Queue | Inventory):
+        return example_study(replace(model, crn=False))
     return first_example() if model == first_example().source else example_study(model)
 
 

@@ -78,7 +78,7 @@ def test_the_first_page_is_a_decided_example_with_what_its_control_saved():
     assert plain.replications >= 2 * used.replications
     assert re.fullmatch(r"Report card: \d+ passed", labelled(app.expander, "Report card").label)
     for label, kind in (("Queue", cv.models.Queue), ("Inventory", cv.models.Inventory)):
-        assert stored(checked(labelled(app.button, label).click())).source == kind()
+        assert stored(checked(labelled(app.button, label).click())).source == kind(crn=False)
 
 
 def test_the_first_examples_saving_is_typical():

@@ -38,7 +38,8 @@ def test_every_page_works_with_every_method(method):
 def test_every_example_can_be_picked(name):
     app = checked(labelled(open_page("Data").radio, "Where do").set_value("Pick an example"))
     checked(labelled(app.selectbox, "Example").set_value(name))
-    assert app.session_state["study"].source == MODELS[name]()
+    as_in_the_papers = {"crn": False} if name in ("queue", "inventory") else {}
+    assert app.session_state["study"].source == MODELS[name](**as_in_the_papers)
     for label in PAGES:
         assert not show(app, label).error
 

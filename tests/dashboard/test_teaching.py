@@ -345,3 +345,17 @@ def test_the_sidebar_has_only_what_the_page_uses(label, shown):
     sidebar = open_page(label, INVENTORY).sidebar
     keys = {field.key.removeprefix("setting-") for field in sidebar.number_input}
     assert keys == shown | {"confidence", "batch"} and not sidebar.selectbox
+
+
+@pytest.mark.parametrize("example", ["Queue", "Inventory"])
+def test_the_papers_examples_open_clean_and_a_broken_assumption_can_be_mended(example):
+    def is_clean(app):
+        complaints = re.search("not proved|Use decide|ignores the", said(app))
+        return not (app.warning or complaints or [b for b in app.button if b.label.startswith("Use ")])
+
+    app = checked(labelled(open_page("Selection").button, example).click())
+    for label in ("Best mean", "Screening", "Sample sizes", "Diagnostics", "Selection"):
+        assert is_clean(show(app, label)), label
+    assert app.session_state["study"].result.guarantee.status == "proved"
+    assert "not proved" in said(checked(labelled(app.checkbox, "Common random numbers").check()))
+    assert is_clean(checked(labelled(app.button, "Use independent random numbers").click()))
