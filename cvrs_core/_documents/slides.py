@@ -299,7 +299,7 @@ def _method_lines(result: ProcedureResult, headline: Headline) -> list[tuple[str
 def _add_slide(deck: Any, title: str, height: float) -> Any:
     slide = deck.slides.add_slide(deck.slide_layouts[_TITLE_ONLY])
     shape = slide.shapes.title
-    shape.left, shape.top, shape.width, shape.height = _box(0.35, height)
+    shape.left, shape.top, shape.width, shape.height = _box(0.25, height)
     _write(shape, [(title, "", _INK)], 26)
     return slide
 

@@ -9,7 +9,7 @@ import math
 from decimal import Decimal
 from typing import NamedTuple
 
-from cvrs_core._base.text import count, listing, names, percent, quote, span
+from cvrs_core._base.text import count, fit_names, listing, names, percent, quote, span
 from cvrs_core._present.basis import scope
 from cvrs_core._present.rounding import rounded
 from cvrs_core._present.sentence import (
@@ -32,7 +32,7 @@ from cvrs_core._present.sentence import (
 from cvrs_core._present.verdict import MEETS, Assurance, LeaderCost, Quantity, State, Verdict
 from cvrs_core._procedures.method import IF_AHEAD
 
-_MOST_NAMED, _MOST_FIGURES = 3, 3
+_MOST_NAMED, _MOST_FIGURES, _LONGEST_IN_FULL = 3, 3, 190
 _CAVEATS = {
     Assurance.HEURISTIC: "No guarantee",
     Assurance.NEVER_VARIED: "Not proved",
@@ -88,14 +88,28 @@ def fingerprint(verdict: Verdict) -> str:
 
 
 def lines(verdict: Verdict, doubted: bool = False) -> tuple[Line, ...]:
-    covered, verdict = scope(verdict), verdict.headlined
+    covered, in_full, verdict = scope(verdict), _in_full(verdict), verdict.headlined
     every = (
         _figures(verdict),
         Line("How sure", " ".join([_how_sure(verdict, doubted), *verdict.remarks])),
         Line("Still open", " ".join(filter(None, _still_open(verdict)))),
+        Line("In full", in_full),
         Line("Scope", covered),
     )
     return tuple(line for line in every if line.text)
+
+
+def _in_full(verdict: Verdict) -> str:
+    """Names the leaders whom a title has to cut short; empty if it cuts none."""
+    whole, cut = verdict.shortened, verdict.headlined
+    if verdict.state in (State.ALL_SAME, State.INTERVAL) or whole.leaders_named == cut.leaders_named:
+        return ""
+    if whole.leaders == cut.leaders:
+        return f"{quote(whole.leader)} has {whole.leader_settings}."
+    fitted = dict(
+        zip(whole.estimates.index, fit_names(whole.estimates.index.tolist(), _LONGEST_IN_FULL), strict=True)
+    )
+    return f"{names((fitted[one] for one in whole.leaders), _MOST_NAMED)}."
 
 
 def _finding(verdict: Verdict, hedged: bool) -> str:

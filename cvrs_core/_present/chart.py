@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.arrays import Bools, Floats, Ints
-from cvrs_core._base.text import count, exact, fit_names, percent, without_shared_words
+from cvrs_core._base.text import count, exact, fit_names, percent
 from cvrs_core._data.replications import Replications
 from cvrs_core._present.rounding import decimals_for, rounded
 from cvrs_core._present.verdict import FAILS, MEETS, Quantity, Requirement, State, Verdict
@@ -148,8 +148,7 @@ def make_chart(
         reach = objective.table["upper"] if verdict.best == "max" else -objective.table["lower"]
         named[np.where(contends, reach.fillna(-np.inf), -np.inf).argmax()] = True
     shown = _rows_shown(loss, leads, contends, named)
-    short = [*verdict.shown_names.values()]
-    names = dict(zip(index, short if verdict.typed_names else without_shared_words(short), strict=True))
+    names = dict(zip(index, verdict.telling_names, strict=True))
     rows = _ChartRows(index[shown].tolist(), leads[shown], baseline, runs, names)
 
     if isinstance(objective, Distances):

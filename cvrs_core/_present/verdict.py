@@ -13,8 +13,18 @@ import numpy as np
 import pandas as pd
 
 from cvrs_core._base.errors import InputError
-from cvrs_core._base.text import at_least, at_most, exact, fit_names, mean_of, names, plain_name, quote
-from cvrs_core._data.grid import short_names
+from cvrs_core._base.text import (
+    at_least,
+    at_most,
+    exact,
+    fit_names,
+    mean_of,
+    names,
+    plain_name,
+    quote,
+    without_shared_words,
+)
+from cvrs_core._data.grid import factors_in_name, short_names
 from cvrs_core._data.replications import Replications
 from cvrs_core._present.rounding import decimals_for, rounded
 from cvrs_core._procedures.method import Guarantee
@@ -332,13 +342,23 @@ class Verdict:
 
     @cached_property
     def headlined(self) -> Self:
-        """Gives the verdict with names that also fit in a title."""
-        systems = self.shortened.estimates.index.tolist()
+        """Gives the verdict with names that also fit in a title. What all long names share gives way first."""
+        short = self.shortened
+        if len(short.leader + short.leader_settings) > _LONGEST_IN_A_TITLE:
+            short = replace(short, leader_settings="")
+        systems = short.estimates.index.tolist()
         if max(map(len, systems)) <= _LONGEST_IN_A_TITLE:
-            return self.shortened
-        return self.shortened._renamed(
-            dict(zip(systems, fit_names(systems, _LONGEST_IN_A_TITLE), strict=True))
-        )
+            return short
+        fitted = fit_names(self.telling_names, _LONGEST_IN_A_TITLE)
+        return short._renamed(dict(zip(systems, fitted, strict=True)))
+
+    @cached_property
+    def telling_names(self) -> list[str]:
+        """Gives the `shown_names` in order, the long ones cut down to what tells them apart."""
+        shown = [*self.shown_names.values()]
+        if max(map(len, shown)) > _LONGEST_IN_A_TITLE and (few := _by_fewest_factors(shown)):
+            return few
+        return shown if self.typed_names else without_shared_words(shown)
 
     def _renamed(self, short: Mapping[str, str] | None) -> Self:
         if not short:
@@ -440,6 +460,33 @@ class Verdict:
         """Writes the least gain, capped at the difference of the figures shown, which a paired bound can exceed."""
         assert self.gain is not None
         return at_least(min(self.gain.least, self.change_shown if self.change_shown > 0 else math.inf), 2)
+
+
+def _by_fewest_factors(systems: list[str]) -> list[str]:
+    """Names systems by the first factors that tell them apart; empty if their names do not spell such factors.
+
+    A factor's own name gives way before any value does.
+    """
+    spelled = [factors_in_name(system) for system in systems]
+    if not spelled[0] or any(own.keys() != spelled[0].keys() for own in spelled):
+        return []
+    keys: list[str] = []
+    distinct = 1
+    for key in spelled[0]:
+        if (now := len({tuple(own[one] for one in (*keys, key)) for own in spelled})) > distinct:
+            keys, distinct = [*keys, key], now
+    if not keys or distinct < len(systems):
+        return []
+    rest = ["…"] if len(keys) < len(spelled[0]) else []
+    for most in range(_LONGEST_IN_A_TITLE, 3, -1):
+        cut = [key if len(key) <= most else f"{key[: most - 1]}…" for key in keys]
+        few = [
+            ", ".join([*(f"{a}={own[key]}" for a, key in zip(cut, keys, strict=True)), *rest])
+            for own in spelled
+        ]
+        if len(set(cut)) == len(cut) and max(map(len, few)) <= _LONGEST_IN_A_TITLE:
+            return few
+    return []
 
 
 def quantity_of(

@@ -195,3 +195,26 @@ def test_a_gain_in_percent_comes_from_the_exact_figures():
     # Shown as 10.0 and 6.8, which differ by 32%.
     result = lowest(plans((10.049, 6.751, 30), noise=4), baseline="Current", delta=5)
     assert "about 3.2 minutes (33%)" in result.sentence
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "Move the packing line to the north hall and share its staff with the {} shift on all working days",
+        "x" * 70 + "{}" + "y" * 30,
+        "density={0}, vision_of_agents={0}, movement_probability={0}, regrowth_time={0}, initial_wolves={0}",
+    ],
+)
+def test_a_long_name_leaves_the_title_short_and_the_winner_plain(pattern):
+    names = [pattern.format(word) for word in ("early", "night", "late")]
+    heading, *_, last = takeaway(lowest(plans(names=names))).splitlines()
+    assert "night" in heading and len(heading) <= 120 and names[1] in last
+    assert not re.search("= ?…", heading)
+
+
+def test_a_grid_of_long_parameters_keeps_every_value_in_the_title():
+    pattern = "probability_of_reproducing={}, initial_number_of_wolves={}, time_for_grass_to_regrow={}"
+    names = [pattern.format(*values) for values in np.ndindex(2, 2, 2)]
+    outputs = np.random.default_rng(1).normal(10 * np.arange(8)[:, None], 1, (8, 30))
+    heading = takeaway(cv.decide(table_of(outputs, names=names), best="max")).splitlines()[0]
+    assert re.search("“prob[^,]*=1, initial[^,]*=1, time[^,]*=1”", heading) and len(heading) <= 120
