@@ -1,8 +1,10 @@
 """Draws the two halves of the Lab page. Results are stored as they grow, so stopping keeps what is done."""
 
+import math
 import re
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from cvrs_core._analyses.methods import METHODS
@@ -12,6 +14,7 @@ from cvrs_core._base.checks import without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, names, number, parse_value, percent, quote
 from cvrs_core._dashboard import details, show
+from cvrs_core._documents.spreadsheets import csv_bytes
 from cvrs_core._jobs.job import DEFAULT_N0, NARROWING, narrow_source
 from cvrs_core._lab.demonstrations import close_race
 from cvrs_core._lab.evaluate import FACTORS, MEASURES, SETTING_FACTORS, Evaluation, Sweep, partial_sweeps
@@ -32,6 +35,13 @@ _USUAL_VALUES = {
     "n0": "10, 20, 40",
 }
 _USUAL_METHODS = ("decide", "tns-i", "kn", "etss")
+_BY_SYSTEM = {
+    "true_mean": "True mean",
+    "replications": "Replications",
+    "second_stage": MEASURES["second_stage"],
+    "kept": "Share of trials kept",
+    "selected": "Share of trials selected",
+}
 _CLOSE_RACE = "close-race"
 _OF_THE_DATA = ("best", "controls", "bounds", *NARROWING, *FOR_DECIDE_ALONE)
 _KEPT: dict[str, Any] = {"persist_state": "session"}
@@ -209,29 +219,45 @@ def _show_experiment(
     measure = st.selectbox("Measure", quality, format_func=MEASURES.__getitem__, key="lab-measure", **_KEPT)
     show.chart(result.plot(measure), "lab-quality")
     show.chart(result.plot("replications"), "lab-effort")
-    table = result.table.assign(method=[METHODS[name].label for name in result.table["method"]])
-    headings = ({result.factor: FACTORS[result.factor]} if result.factor else {}) | {
-        "method": "Method",
-        "guarantee": "Guarantee",
-    }
-    for name in result.measures:
-        headings |= {name: MEASURES[name], f"{name}_se": f"± ({MEASURES[name].lower()})"}
-    show.table(table, headings, "lab")
+    cases = {"Method": [METHODS[name].short_label for name in result.table["method"]]}
+    if result.factor:
+        cases[FACTORS[result.factor]] = [f"{value:g}" for value in result.table[result.factor]]
+    guarantees = {"Guarantee": [status.capitalize() for status in result.table["guarantee"]]}
+    _measures_table(
+        cases | guarantees, result.table, {name: MEASURES[name] for name in result.measures}, "lab"
+    )
     st.caption(
         "± is one standard error. The promise is for “Selection within δ”; a closer runner-up may be picked."
     )
     with st.expander("By system"):
-        labels = [
-            f"{row.method}{f', {getattr(row, result.factor)}' if result.factor else ''}"
-            for row in table.itertuples()
-        ]
+        labels = [", ".join(case) for case in zip(*cases.values(), strict=True)]
         chosen = rows[st.selectbox("Run", range(len(rows)), format_func=labels.__getitem__)]
-        show.table(chosen.table, dict.fromkeys(chosen.table.columns, ""), "lab_by_system")
+        _measures_table({"System": list(chosen.table.index)}, chosen.table, _BY_SYSTEM, "lab_by_system")
         st.caption(
             "Subset sizes: "
             + ", ".join(f"{size} in {share:.1%}" for size, share in chosen.subset_sizes.items())
         )
     details.snippet_view(lambda: recipe)
+
+
+def _measures_table(
+    cases: dict[str, list[str]], table: pd.DataFrame, headings: dict[str, str], download: str
+) -> None:
+    """Shows each measure with its standard error in one cell, in a table that wraps to fit the page."""
+
+    def cell(value: float, error: float) -> str:
+        return (
+            "" if pd.isna(value) else number(value, 4) + ("" if pd.isna(error) else f" ± {number(error, 2)}")
+        )
+
+    cells = {
+        heading: [cell(row[name], row.get(f"{name}_se", math.nan)) for _, row in table.iterrows()]
+        for name, heading in headings.items()
+        if name in table
+    }
+    with st.container(gap=None, horizontal_alignment="right"):
+        st.table(pd.DataFrame(cases | cells).map(show.literal), hide_index=True)
+        show.save_button("Download as CSV", lambda: csv_bytes(table), f"{download}.csv", type="tertiary")
 
 
 def papers_view() -> None:

@@ -239,9 +239,9 @@ LESSONS = (
         topic="Skew",
         title="A 95% promise can fail when the output is not normal",
         idea="The papers' methods assume normal noise. Here the best of three systems leads by just over δ, and "
-        "each method starts from ten runs. Ten runs of a skewed or yes/no output often miss its rare values, so a "
-        "system looks both steady and better or worse than it is. The Answer page uses decide, which allows for "
-        "that.",
+        "each method starts from ten runs. Except with yes/no outputs, the best has a tenth of the others' noise, "
+        "which is a hard case. Ten runs of a skewed or yes/no output often miss its rare values, so a system "
+        "looks both steady and better or worse than it is. The Answer page uses decide, which allows for that.",
         control="Shape of the output",
         values=SHAPES,
         start="very skewed",

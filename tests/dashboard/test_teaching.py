@@ -359,3 +359,15 @@ def test_the_papers_examples_open_clean_and_a_broken_assumption_can_be_mended(ex
     assert app.session_state["study"].result.guarantee.status == "proved"
     assert "not proved" in said(checked(labelled(app.checkbox, "Common random numbers").check()))
     assert is_clean(checked(labelled(app.button, "Use independent random numbers").click()))
+
+
+def test_the_labs_tables_are_in_words_and_give_each_figure_its_error():
+    app = open_page("Lab")
+    labelled(app.number_input, "Trials").set_value(8)
+    rows = _lab_rows(app)
+    measures, by_system = (table.value.map(lambda cell: cell.replace("\\", "")) for table in app.table)
+    assert not re.search(r"_|tns-|\bse\b", measures.to_string() + by_system.to_string())
+    for row, cell in zip(rows, measures["Total replications"], strict=True):
+        shown = [float(part.replace(",", "")) for part in cell.split(" ± ")]
+        assert shown == pytest.approx([row.replications, row.std_errors["replications"]], rel=0.05)
+    assert len(by_system.columns) == 6
