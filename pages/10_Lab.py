@@ -10,6 +10,7 @@ EXPERIMENT, PAPERS = "Test the methods", "The papers' tables"
 
 
 def lab_page(study: Study) -> None:
+    lab.restore_after_reload()
     view = st.radio(
         "View",
         (EXPERIMENT, PAPERS),

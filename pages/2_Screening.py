@@ -19,10 +19,10 @@ def variant_label(name: str) -> str:
 
 def choose_variant(name: str) -> None:
     if name in VARIANTS:
-        st.session_state.pop("screening-alone", None)
+        state.choose("variant", "")
         settings.set_method(**VARIANTS[name])
     else:
-        st.session_state["screening-alone"] = name
+        state.choose("variant", name)
 
 
 def screening_page(study: Study) -> None:
@@ -30,7 +30,7 @@ def screening_page(study: Study) -> None:
     selection = settings.selection(study)
     own = state.cached(("screening", study), lambda: screening_of(selection))
     variants = state.cached(("variants", study), lambda: screening_variants(own, selection.delta))
-    alone = st.session_state.get("screening-alone", "")
+    alone = state.choice("variant", among=variants.keys() - VARIANTS.keys())
     in_use = alone if alone in variants else variant_in_use(selection)
     st.radio(
         "Screening variant",

@@ -21,13 +21,14 @@ def compare_page(study: Study) -> None:
     keywords: dict[str, object] = {"method": method.name}
     if isinstance(study.source, Model):
         keywords["n0"] = right.number_input(
-            "Replications of each system", 2, 10_000, 60, key="compare-n", persist_state="session"
+            "Replications of each system", 2, 10_000, **state.choice_binding("each", 60, range(2, 10_001))
         )
 
     if "critical_value" in method.options:
         with st.expander("Expert option"):
             bound = st.checkbox(
-                "Use the conservative critical value of Theorem 4.7", key="bound", persist_state="session"
+                "Use the conservative critical value of Theorem 4.7",
+                **state.choice_binding("conservative", False, (False, True)),
             )
         keywords |= {"critical_value": "bound"} if bound else {}
     result = state.cached(("compare", study, repr(keywords)), lambda: comparison_of(study, **keywords))

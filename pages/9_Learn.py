@@ -2,23 +2,22 @@
 
 import streamlit as st
 
-from cvrs_core._dashboard import show
+from cvrs_core._dashboard import show, state
 from cvrs_core._dashboard.frame import next_step, page
 from cvrs_core._dashboard.lessons import LESSONS
 from cvrs_core._studies.study import Study
 
 
 def learn_page(_: Study) -> None:
+    numbers = range(1, len(LESSONS) + 1)
     number = st.segmented_control(
         "Lesson",
-        range(1, len(LESSONS) + 1),
-        default=1,
+        numbers,
         required=True,
         format_func=lambda number: f"{number} {LESSONS[number - 1].topic}",
         label_visibility="collapsed",
-        key="lesson",
-        persist_state="session",
         wrap=True,
+        **state.choice_binding("lesson", 1, numbers),
     )
     lesson = LESSONS[number - 1]
     words, picture = st.columns([2, 3], gap="large")
@@ -49,7 +48,7 @@ def learn_page(_: Study) -> None:
             f"Next: {LESSONS[number].title}",
             icon=":material/arrow_forward:",
             type="tertiary",
-            on_click=lambda: st.session_state.update(lesson=number + 1),
+            on_click=lambda: state.choose("lesson", str(number + 1)),
         )
     else:
         next_step("Put the real methods to the test.", "Lab")

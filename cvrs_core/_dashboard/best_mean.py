@@ -4,6 +4,7 @@ import streamlit as st
 
 from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.planning import suggested_delta
+from cvrs_core._base.cache import digest
 from cvrs_core._dashboard import card, details, further_runs, settings, show, state
 from cvrs_core._studies.queries import shared_settings, width_of, with_first_stage, with_width
 from cvrs_core._studies.study import Study
@@ -30,7 +31,15 @@ def view(study: Study) -> None:
     )
     words = {"min": "Lowest mean", "max": "Highest mean"}
     best = right.radio(
-        "Of interest", words, list(words).index(study.best or "max"), words.__getitem__, horizontal=True
+        "Of interest",
+        words,
+        format_func=words.__getitem__,
+        horizontal=True,
+        **state.widget_binding(
+            "interest",
+            state.choice("interest", study.best or "max", words),
+            lambda best: state.choose("interest", "" if best == (study.best or "max") else best),
+        ),
     )
     if width is None:
         usual = 2 * suggested_delta(settings.first_runs(study))
@@ -44,7 +53,8 @@ def view(study: Study) -> None:
     settings.ask_for_first_stage(study)
     keywords = shared_settings(study, "n0", "budget")
     keywords.update(method=method.name, width=width, best=best)
-    running = example and st.session_state.get("best-mean-runs") == study.source
+    whose = _short_digest(repr(study.source), study.seed) if example else ""
+    running = example and state.choice("second-stage") == whose
     source = settings.included(study, study.source) if running else settings.first_runs(study)
     result = state.cached(
         ("best-mean", study, running, repr(keywords)),
@@ -63,12 +73,17 @@ def view(study: Study) -> None:
         st.button(
             "Run the second stage",
             type="primary",
-            on_click=lambda: st.session_state.update({"best-mean-runs": study.source}),
+            on_click=lambda: state.choose("second-stage", whose),
         )
     elif running:
-        settings.first_stage_offer(lambda: st.session_state.update({"best-mean-runs": None}))
+        settings.first_stage_offer(lambda: state.choose("second-stage", ""))
     elif not example:
         st.caption("The guarantee is for a width that was chosen before the second stage was seen.")
     show.chart(result.plot(), "best-mean")
     show.progress_table(result, "best_mean")
     details.result_views(result)
+
+
+def _short_digest(*values: object) -> str:
+    """Names the runs that a choice in the address is about, so that it does not pass to another study."""
+    return digest(values).hex()[:8]

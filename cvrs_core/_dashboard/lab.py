@@ -2,6 +2,7 @@
 
 import math
 import re
+import secrets
 from typing import Any
 
 import pandas as pd
@@ -10,10 +11,11 @@ import streamlit as st
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._base import checks
+from cvrs_core._base.cache import RecentCache
 from cvrs_core._base.checks import without_keys
 from cvrs_core._base.errors import InputError
 from cvrs_core._base.text import count, listing, names, number, parse_value, percent, quote
-from cvrs_core._dashboard import details, show
+from cvrs_core._dashboard import details, show, state
 from cvrs_core._documents.spreadsheets import csv_bytes
 from cvrs_core._jobs.job import DEFAULT_N0, NARROWING, narrow_source
 from cvrs_core._lab.demonstrations import close_race
@@ -45,6 +47,28 @@ _BY_SYSTEM = {
 _CLOSE_RACE = "close-race"
 _OF_THE_DATA = ("best", "controls", "bounds", *NARROWING, *FOR_DECIDE_ALONE)
 _KEPT: dict[str, Any] = {"persist_state": "session"}
+_LATEST: RecentCache[dict[str, Any]] = RecentCache(200)
+"""The form and results of each recent run, by a random token that its tab's address holds."""
+
+
+def restore_after_reload() -> None:
+    """Gives a new session the form and results of the run that its address names."""
+    if (token := state.choice("run")) and not any(map(_is_of_the_lab, st.session_state)):
+        held = _LATEST.get(token, dict)
+        st.session_state.update(dict(held))
+        if not held:
+            state.choose("run", "")
+            st.info("The server no longer holds that result. Press Run to make it again.")
+
+
+def _is_of_the_lab(key: object) -> bool:
+    return str(key).startswith(("lab-", "paper-"))
+
+
+def _keep_result(key: str, result: object) -> None:
+    st.session_state[key] = result
+    held = {str(name): value for name, value in st.session_state.items() if _is_of_the_lab(name)}
+    _LATEST.get(state.choice("run"), dict).update(held)
 
 
 def experiment_view(study: Study) -> None:
@@ -106,7 +130,7 @@ def _experiment_form(study: Study) -> None:
         for so_far in partial_sweeps(
             narrow_source(model, settings), methods, factor, values, trials, study.seed, settings
         ):
-            st.session_state["lab-result"] = (about, recipe, *so_far)
+            _keep_result("lab-result", (about, recipe, *so_far))
             done, total = so_far[2:]
             bar.progress(done / total, f"{done:,} of {total:,} trials")
     except InputError:
@@ -204,6 +228,10 @@ def _run_and_stop(name: str) -> bool:
     with st.container(horizontal=True):
         running = st.button("Run", type="primary", key=f"run-{name}")
         st.button("Stop", key=f"stop-{name}", disabled=not running)
+    if running:
+        # A new token, since a copy of this tab has the earlier one. A run that fails keeps the last result.
+        state.choose("run", secrets.token_hex(16))
+        _keep_result("lab-result", st.session_state.get("lab-result"))
     return running
 
 
@@ -270,11 +298,12 @@ def papers_view() -> None:
     trials = right.number_input("Trials", 2, 10**5, 200, 100, key="paper-trials", **_KEPT)
     if _run_and_stop("paper"):
         bar = st.progress(0.0, "Starting…")
-        st.session_state["paper-result"] = reproduce(
+        table_made = reproduce(
             name,
             trials=trials,
             progress=lambda done, total: bar.progress(done / total, f"{done:,} of {total:,} trials"),
         )
+        _keep_result("paper-result", table_made)
         st.rerun()
     result = st.session_state.get("paper-result")
     if result is not None and result.name == name:

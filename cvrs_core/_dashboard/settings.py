@@ -338,7 +338,6 @@ def method_input(analysis: str) -> Method:
         methods,
         format_func=lambda name: methods[name].label,
         help=_method_help(methods),
-        key=f"method-{analysis}",
-        persist_state="session",
+        **state.choice_binding(f"{analysis}-method", next(iter(methods)), methods),
     )
     return methods[name]

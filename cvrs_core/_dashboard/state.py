@@ -1,7 +1,7 @@
 """Holds one visitor's study, and what has been computed from it. Nothing here is shared between visitors."""
 
 import gc
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable, Iterable
 from typing import Any, TypeVar
 
 import streamlit as st
@@ -166,3 +166,31 @@ def widget_binding(key: str, value: Any, on_change: Callable[[Any], None]) -> di
     """Returns the keywords for a widget that shows ``value``, whatever page or button last changed it."""
     st.session_state[key] = value
     return {"key": key, "on_change": lambda: on_change(st.session_state[key])}
+
+
+def choice(name: str, usual: str = "", among: Container[str] | None = None) -> str:
+    """Returns one of a page's own choices, which is no part of the study.
+
+    The address holds it for a reload or a link, and the session for a return from another page.
+    """
+    value: str = st.query_params.get(name, st.session_state.get("choices", {}).get(name, usual))
+    value = value if among is None or value in among else usual
+    if value != usual or name in st.query_params:
+        choose(name, value)
+    return value
+
+
+def choose(name: str, value: str) -> None:
+    """Sets one of a page's own choices. Its name must not be that of a setting, which a link may also hold."""
+    st.session_state.setdefault("choices", {})[name] = value
+    if not value:
+        st.query_params.pop(name, None)
+    elif st.query_params.get(name) != value:
+        st.query_params[name] = value
+
+
+def choice_binding(name: str, usual: Value, options: Iterable[Value]) -> dict[str, Any]:
+    """Returns the keywords for a widget that holds a `choice` among these options."""
+    by_text = {str(option): option for option in options}
+    value = by_text[choice(name, str(usual), by_text)]
+    return widget_binding(f"choice-{name}", value, lambda picked: choose(name, str(picked)))

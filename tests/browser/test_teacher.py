@@ -76,3 +76,29 @@ def test_runs_added_on_data_follow_the_plan_of_sample_sizes(page, server):
     expect(page.get_by_text("plan was changed")).to_have_count(0)
     go(page, "Compare")
     expect(page.get_by_text("How many runs were added depended").first).to_be_visible()
+
+
+def test_a_reload_keeps_the_lesson_the_second_stage_and_the_labs_result(page, server):
+    def lasts(shown):
+        expect(shown).to_be_visible()
+        page.reload()
+        expect(shown).to_be_visible()
+        settle(page)
+
+    visit(page, f"{server}/Learn")
+    tick(page, "2 Controls")
+    go(page, "Best mean")
+    press(page, "Inventory")
+    press(page, "Run the second stage")
+    lasts(page.get_by_role("button", name="Back to the first stage"))
+
+    visit(page, f"{server}/Learn?lesson=2")
+    go(page, "Lab")
+    enter(page, "Trials", 4)
+    page.get_by_role("button", name="Run", exact=True).click()
+    settle(page)
+    lasts(table := page.get_by_test_id("stTable").first)
+    expect(page.get_by_role("spinbutton", name="Trials")).to_have_value("4")
+    assert table.locator("table").bounding_box()["width"] <= table.bounding_box()["width"]
+    go(page, "Learn")
+    lasts(page.get_by_text("A control variate removes luck that you can see"))

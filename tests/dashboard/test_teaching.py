@@ -16,6 +16,8 @@ import cvrs_core as cv
 from cvrs_core._analyses.choose_controls import BOTH, CONTROLS, PAIRING, pair_noise
 from cvrs_core._analyses.methods import METHODS
 from cvrs_core._analyses.planning import VARIANTS, saving_against_rinott, total_without_controls
+from cvrs_core._dashboard.frame import PAGES
+from cvrs_core._dashboard.lessons import LESSONS
 from cvrs_core._procedures.error_split import balanced_shares, rescaled
 from cvrs_core._studies.links import example_study
 from cvrs_core._studies.queries import comparison_of, study_as_shown, with_method, with_plan_fixed
@@ -371,3 +373,31 @@ def test_the_labs_tables_are_in_words_and_give_each_figure_its_error():
         shown = [float(part.replace(",", "")) for part in cell.split(" ± ")]
         assert shown == pytest.approx([row.replications, row.std_errors["replications"]], rel=0.05)
     assert len(by_system.columns) == 6
+
+
+def _reloaded(app, label):
+    """A new session with the same study and address."""
+    again = open_page("Data", app.session_state["study"]).switch_page(PAGES[label])
+    again.query_params.update(app.query_params)
+    return checked(again)
+
+
+@pytest.mark.parametrize(
+    ("label", "kind", "words", "value"),
+    [
+        ("Compare", "selectbox", "Method for this page", "one-way"),
+        ("Compare", "number_input", "Replications of each", 25),
+        ("Screening", "radio", "Screening variant", "ssps"),
+        ("Best mean", "radio", "Of interest", "max"),
+    ],
+)
+def test_a_reload_keeps_a_pages_own_choice(label, kind, words, value):
+    app = checked(labelled(getattr(open_page(label, INVENTORY), kind), words).set_value(value))
+    assert labelled(getattr(_reloaded(app, label), kind), words).value == value
+
+
+@pytest.mark.parametrize(("asked", "shown"), [("3", 3), ("99", 1), ("x", 1)])
+def test_a_link_opens_its_lesson(asked, shown):
+    app = open_page("Learn")
+    app.query_params["lesson"] = asked
+    assert checked(app).subheader[0].value == LESSONS[shown - 1].title
