@@ -5,7 +5,9 @@ import streamlit as st
 from cvrs_core._analyses.estimate_best import estimate_best
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._base.cache import digest
+from cvrs_core._base.text import parse_value
 from cvrs_core._dashboard import card, details, further_runs, settings, show, state
+from cvrs_core._procedures.method import Caveat
 from cvrs_core._studies.queries import shared_settings, width_of, with_first_stage, with_width
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
@@ -61,7 +63,16 @@ def view(study: Study) -> None:
         lambda: estimate_best(source, **keywords, seed=study.seed),
     )
     settings.no_more_runs_note(study, result)
+    planned = width if example else _planned_width(study, width)
+    if planned != width:
+        caveat = f"The width was {planned:g} when the second stage was seen, and is now {width:g}."
+        result = result._unproved(Caveat("plan-changed", caveat))
     card.answer(settings.study_for_report_card(study), result)
+    if planned != width:
+        st.button(
+            f"Go back to a width of {planned:g}",
+            on_click=lambda: state.store(with_width(state.current(), planned)),
+        )
     further_runs.undo_offer()
     if result.needed and not example:
         st.subheader("Run plan", anchor=False)
@@ -82,6 +93,19 @@ def view(study: Study) -> None:
     show.chart(result.plot(), "best-mean")
     show.progress_table(result, "best_mean")
     details.result_views(result)
+
+
+def _planned_width(study: Study, width: float) -> float:
+    """Returns the width at which this page first showed the table's second stage; until then, ``width``."""
+    data = settings.first_runs(study)
+    if not study.extended and len(set(data.counts.values())) == 1:
+        return width
+    whose = _short_digest(data.head(1).fingerprint)
+    owner, _, noted = state.choice("planned-width").partition("_")
+    if owner == whose and isinstance(planned := parse_value(noted), int | float):
+        return planned
+    state.choose("planned-width", f"{whose}_{width}")
+    return width
 
 
 def _short_digest(*values: object) -> str:

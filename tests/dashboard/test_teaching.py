@@ -401,3 +401,15 @@ def test_a_link_opens_its_lesson(asked, shown):
     app = open_page("Learn")
     app.query_params["lesson"] = asked
     assert checked(app).subheader[0].value == LESSONS[shown - 1].title
+
+
+def test_the_best_mean_is_not_green_at_a_width_chosen_after_the_second_stage():
+    rows = table_of(*random_systems(1, 3, 200, 1))
+    app = open_page(
+        "Best mean", _with_rows(cv.Study(rows.head(10), settings={"best": "max", "delta": 1.0}), rows)
+    )
+    assert app.success
+    checked(labelled(app.number_input, "Width").set_value(2.0))
+    for seen in (app, _reloaded(app, "Best mean")):
+        assert not seen.success and "The width was 1 when" in said(seen)
+    assert checked(labelled(app.button, "Go back to a width of 1").click()).success
