@@ -10,29 +10,37 @@ import streamlit as st
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import details, kept_studies, settings, show, state
 from cvrs_core._dashboard.scheduler import turn
-from cvrs_core._studies.keeping import DAY, TOKEN_DAYS, study_name
+from cvrs_core._studies.keeping import DAY, TOKEN_DAYS, Keeper, study_name
 from cvrs_core._studies.links import opening_study
 from cvrs_core._studies.queries import study_as_shown
 from cvrs_core._studies.study import Study
 from cvrs_core.models import Inventory, Queue
 from cvrs_core.models._model import Model
 
-_TAB_COOKIE, _FIELD, _UNKEPT = "cvrs-tab", "tab-study", "unkept"
+_TAB_COOKIE, _FIELD, _UNKEPT = "cvrs-tab-", "tab-study", "unkept"
 _MARKING = """<p id="no-cookie" data-day="%(day)d" hidden>
 This browser refuses cookies, so a reload loses the study.</p><script>{
 const set = (cookie, seconds) => document.cookie = `${cookie}; Path=/; Max-Age=${seconds}; SameSite=Strict`
     + (location.protocol == "https:" ? "; Secure" : "");
 set("%(cookie)s=%(token)s", %(seconds)d);
 document.getElementById("no-cookie").hidden = document.cookie.includes("%(cookie)s=");
-// A tab that reloads tells its next session which study it had.
-set("%(tab_cookie)s=", 0);
-window.onpagehide = () => set("%(tab_cookie)s=" + (document.querySelector(".st-key-%(field)s input")?.value ?? ""), 20);
+// A tab that reloads names its study in a cookie. All tabs share those, so its next session asks which is its own.
+window.onpagehide = () => sessionStorage.cvrsStudy ? set(`%(tab_cookie)s${sessionStorage.cvrsStudy}=1`, 20) : null;
 window.cvrsTabs ??= new BroadcastChannel("cvrs");
 cvrsTabs.onmessage = () => document.querySelector(".st-key-look-again button")?.click();
 }</script><style>
 [data-testid="stElementContainer"]:has(#no-cookie[hidden]),
 body:has(#no-cookie:not([hidden])) .st-key-keeping [data-testid="stCaptionContainer"] {display: none}
 </style>"""
+_NOTING = """<script>try { sessionStorage.cvrsStudy = "%(key)s" } catch {}</script>"""
+_ANSWERING = """<script>{
+const button = key => document.querySelector(`.st-key-had-${key} button`);
+const timer = setInterval(() => {
+    if (!button("none")) return;
+    clearInterval(timer);
+    (button(sessionStorage.cvrsStudy) ?? button("none")).click();
+}, 50);
+}</script>"""
 _TELLING = """<script>
 if (window.cvrsTold != %(changes)d) window.cvrsTabs?.postMessage(window.cvrsTold = %(changes)d);
 </script>"""
@@ -93,7 +101,7 @@ _ICON = (
 def remember_browser() -> None:
     """Gives the browser its token for a full term again. The day makes a tab that stays open do so too."""
     if kept := state.keeper():
-        names = {"cookie": state.COOKIE, "tab_cookie": _TAB_COOKIE, "field": _FIELD}
+        names = {"cookie": state.COOKIE, "tab_cookie": _TAB_COOKIE}
         values = {"token": kept.token, "seconds": TOKEN_DAYS * DAY, "day": time.time() // DAY}
         st.html(_MARKING % (names | values), unsafe_allow_javascript=True)
 
@@ -105,8 +113,26 @@ def remember_study() -> None:
         st.session_state[_FIELD] = kept.key if kept else _UNKEPT
         st.text_input("Kept study", key=_FIELD)
     else:
-        usual = kept.key_to_restore(st.context.cookies.get(_TAB_COOKIE)) if kept else ""
-        state.begin(st.text_input("Kept study", usual, key=_FIELD))
+        latest = kept.key_to_restore("") if kept else ""
+        key = st.text_input("Kept study", latest, key=_FIELD)
+        if kept and key == latest:
+            _ask_which_study(kept, latest)
+        state.begin(key)
+    if kept:
+        st.html(_NOTING % {"key": kept.key}, unsafe_allow_javascript=True)
+
+
+def _ask_which_study(kept: Keeper, latest: str) -> None:
+    """Has the tab say which study it had, by pressing a hidden button, if tabs have just left other studies."""
+    left = (name.removeprefix(_TAB_COOKIE) for name in st.context.cookies if name.startswith(_TAB_COOKIE))
+    if not (keys := sorted({kept.key_to_restore(key) for key in left} - {latest})):
+        return
+    for name, key in {**{key: key for key in keys}, "none": latest}.items():
+        if st.button("This study", key=f"had-{name}"):
+            state.begin(key)
+            st.rerun()
+    st.html(_ANSWERING, unsafe_allow_javascript=True)
+    st.stop()
 
 
 def tell_other_tabs() -> None:

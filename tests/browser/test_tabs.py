@@ -68,3 +68,19 @@ def test_after_a_restart_each_open_page_downloads_its_own_slide(page, tmp_path):
             settle(tab)
             title = Presentation(download(tab, "Slide", tmp_path)).slides[0].shapes.title.text
             assert name in title and title == tab.locator("h1").inner_text().strip()
+
+
+def test_two_tabs_that_reload_at_once_each_keep_their_study(page, server):
+    tabs = {seed: page.context.new_page() for seed in (11, 12)}
+    for seed, tab in tabs.items():
+        visit(tab, f"{server}/Compare?example=inventory&seed={seed}")
+        enter(tab, "Confidence", 90)  # This takes the example out of the address.
+        assert "example" not in tab.url
+    for tab in tabs.values():  # Both have left before either comes back.
+        tab.goto(f"{server}/_stcore/health")
+    for tab in tabs.values():
+        tab.goto(f"{server}/Compare")
+    for seed, tab in tabs.items():
+        expect(tab.get_by_text(f"simulated runs, seed {seed}")).to_be_visible()
+    visit(page, f"{server}/Compare")
+    expect(page.get_by_text("simulated runs, seed 12")).to_be_visible()
