@@ -24,7 +24,7 @@ from cvrs_core._base.text import listing
 from cvrs_core._data.replications import Replications
 from cvrs_core._studies.loading import SUFFIX, load
 from cvrs_core._studies.study import Plan, Study
-from cvrs_core._studies.study_file import pack_study
+from cvrs_core._studies.study_file import pack_study, stored_wording
 from cvrs_core._studies.tally import LookCounter
 from cvrs_core.models._catalogue import changed_parameters, model_name
 
@@ -80,6 +80,8 @@ def record_of(study: Study, file: str) -> KeptRecord:
         "other_splits": study._other_splits,
         "tally": asdict(study._tally),
     }
+    if study._wording:
+        state["wording"] = study._wording
     if isinstance(source := study.source, Replications):
         runs, example = sum(source.counts.values()), ""
     else:
@@ -141,6 +143,7 @@ class KeptFolder:
             _width=state["width"],
             _other_outputs=dict(state["other_outputs"]),
             _other_splits=dict(state.get("other_splits", {})),
+            _wording=stored_wording(state.get("wording", {})),
             _tally=LookCounter.stored(state["tally"]) if "tally" in state else saved._tally,
         )
 
