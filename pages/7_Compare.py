@@ -51,4 +51,4 @@ def compare_page(study: Study) -> None:
     next_step("If you can run more after all, get a plan that ends in one system.", "Selection")
 
 
-page("Compare", compare_page, analysis="select", uses=("batch",))
+page("Compare", compare_page, analysis="select", uses=("crn", "batch"))

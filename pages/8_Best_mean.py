@@ -13,4 +13,4 @@ def best_mean_page(study: Study) -> None:
     next_step("Find out which system it is.", "Selection")
 
 
-page("Best mean", best_mean_page, analysis="select", uses=("n0", "batch", "budget"))
+page("Best mean", best_mean_page, analysis="select", uses=("crn", "n0", "batch", "budget"))

@@ -11,7 +11,7 @@ from cvrs_core._jobs.driver import planning_fields
 from cvrs_core._jobs.result import Drawings
 from cvrs_core._jobs.run_plan import PlanningResult
 from cvrs_core._present.verdict import State, Verdict
-from cvrs_core._procedures.method import BestMeanLimits
+from cvrs_core._procedures.method import BestMeanLimits, Caveat
 from cvrs_core._simulators.execution import CheckpointPath, Progress
 from cvrs_core.models._source import Source
 
@@ -84,3 +84,9 @@ def estimate_best(
         width=job.options.width,
         interval=None if planning["needed"] else (float(lower[0]), float(upper[0])),
     )
+
+
+def with_late_width(result: BestMean, planned: float, width: float) -> BestMean:
+    """Returns the result without its guarantee, since the width was changed after the second stage."""
+    caveat = f"The width was {planned:g} when the second stage was seen, and is now {width:g}."
+    return result._unproved(Caveat("plan-changed", caveat))

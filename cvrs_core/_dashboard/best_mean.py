@@ -2,12 +2,11 @@
 
 import streamlit as st
 
-from cvrs_core._analyses.estimate_best import estimate_best
+from cvrs_core._analyses.estimate_best import estimate_best, with_late_width
 from cvrs_core._analyses.planning import suggested_delta
 from cvrs_core._base.cache import digest
 from cvrs_core._base.text import parse_value
 from cvrs_core._dashboard import card, details, further_runs, settings, show, state
-from cvrs_core._procedures.method import Caveat
 from cvrs_core._studies.queries import shared_settings, width_of, with_first_stage, with_width
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
@@ -65,8 +64,7 @@ def view(study: Study) -> None:
     settings.no_more_runs_note(study, result)
     planned = width if example else _planned_width(study, width)
     if planned != width:
-        caveat = f"The width was {planned:g} when the second stage was seen, and is now {width:g}."
-        result = result._unproved(Caveat("plan-changed", caveat))
+        result = with_late_width(result, planned, width)
     card.answer(settings.study_for_report_card(study), result)
     if planned != width:
         st.button(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import streamlit as st
 
+from cvrs_core._analyses.methods import METHODS
 from cvrs_core._base.errors import InputError
 from cvrs_core._dashboard import settings, show, state
 from cvrs_core._dashboard.frame import PAGES
@@ -65,7 +66,11 @@ def answer(study: Study, result: ProcedureResult) -> None:
         st.success(sentence, icon=":material/check_circle:")
     if result.guarantee.status in ("unproved", "heuristic"):
         st.caption(show.literal(result.guarantee))
-        if result.data.crn and result._method.crn_caveat and settings.has_random_numbers_switch(study):
+        if (
+            result.data.crn
+            and METHODS[result.method].crn_caveat
+            and settings.has_random_numbers_switch(study)
+        ):
             st.button("Use independent random numbers", on_click=settings.set_common_numbers, args=(False,))
     if isinstance(result, Decision):
         normal_offer(study, result)

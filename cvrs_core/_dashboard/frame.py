@@ -61,7 +61,7 @@ _STEPS = ("Data", "Answer", "Present")
 _TEXTBOOK = ("Screening", "Sample sizes", "Diagnostics", "Selection", "Compare", "Best mean")
 _GROUPS = {"Textbook procedures": _TEXTBOOK, "Learn": ("Learn", "Lab")}
 _HOW_TEXTBOOK_DIFFERS = (
-    "Textbook procedures run a published method as printed, assuming normal noise. Answer uses its own, "
+    "Textbook procedures show each step of a method that you pick, and assume normal noise. Answer uses its own, "
     "which assumes less."
 )
 _PLANNING_PAGES = {"Answer": "decide", "Selection": "select"}

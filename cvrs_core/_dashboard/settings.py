@@ -53,11 +53,12 @@ def sidebar(study: Study, uses: Collection[str] | None = None) -> None:
     if uses is None or "delta" in uses:
         delta_input(study, "setting")
     confidence_input(study)
-    if has_random_numbers_switch(study):
+    if (uses is None or "crn" in uses) and has_random_numbers_switch(study):
+        model: Any = study.source
         st.checkbox(
             "Common random numbers",
             help="Gives every system of this example the same luck. Most of the papers' proofs assume that it is off.",
-            **state.widget_binding("setting-crn", study._crn, set_common_numbers),
+            **state.widget_binding("setting-crn", bool(model.crn), set_common_numbers),
         )
     if uses is None:
         _selection_inputs(with_method_of(study, "select", None))
