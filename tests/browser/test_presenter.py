@@ -90,7 +90,7 @@ def test_selections_result_is_presented_only_on_request(page, server, tmp_path):
         return " ".join(shape.text_frame.text for shape in shapes)
 
     visit(page, f"{server}/Selection")
-    page.get_by_role("link", name="Present this method's result").click()
+    page.get_by_role("link", name="Next: Present").click()
     expect(page.get_by_text("This is the result of")).to_contain_text("(tns-p)")
     assert f"Method: {METHODS['tns-p'].title}" in slides()
     go(page, "Selection")
@@ -112,3 +112,20 @@ def test_a_remedy_is_one_click(page, server, tmp_path):
     expect(page.get_by_text("declared independent")).to_be_visible()
     press(page, "Declare common random numbers")
     expect(page.get_by_text("declared independent")).to_have_count(0)
+
+
+def test_a_typed_title_fits_the_screen_survives_a_reload_and_reaches_the_slide(page, server, tmp_path):
+    page.set_viewport_size({"width": 1280, "height": 720})
+    visit(page, f"{server}/Present")
+    page.get_by_text("Edit the wording").click()
+    page.get_by_role("textbox", name="Title").fill("Buy *faster* scanners")
+    press(page, "Use this wording")
+    expect(page.locator("h1")).to_have_text("Buy *faster* scanners")
+    page.reload()
+    expect(page.locator("h1")).to_have_text("Buy *faster* scanners")
+    settle(page)
+    for part in (page.locator(".js-plotly-plot"), page.get_by_role("button", name="All tables")):
+        expect(part.first).to_be_in_viewport(ratio=1)
+    saved = download(page, "Slide", tmp_path)
+    assert saved.name == "deliveries-slide.pptx"
+    assert Presentation(saved).slides[0].shapes.title.text == "Buy *faster* scanners"
