@@ -34,7 +34,7 @@ def present_page(study: Study) -> None:
         for text in summary.lapsed:
             st.warning(f"{show.literal(text)} Edit the wording below to use or clear it.")
         details.downloads(study.result)
-        if result.needed:
+        if study.result.needed:
             next_step("Get the missing runs.", page_of(study))
     with show.lazy_expander("Edit the wording") as unfolded:
         if unfolded:

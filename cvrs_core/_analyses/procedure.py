@@ -70,9 +70,10 @@ def _guarantee(job: Job, data: Replications, outcome: Outcome) -> Guarantee:
         return job.guarantee
     why = (
         f"{what} never varied in the runs from which the method judges the noise, so it cannot allow for a "
-        "rarer value. Decide from the runs in hand instead, and state the least and the most that a run could give."
+        "rarer value."
     )
-    return job.guarantee.doubted(Caveat("no-variation", why))
+    how = "Decide from the runs in hand instead, and state the least and the most that a run could give."
+    return job.guarantee.doubted(Caveat("no-variation", f"{why} {how}", why))
 
 
 def _pair_taken_as_exact(sample: Sample, first_stage: int, outcome: Outcome) -> tuple[int, int] | None:

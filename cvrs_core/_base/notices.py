@@ -21,15 +21,17 @@ class Notice:
     advice: str = ""
     _subject: str | None = field(default=None, repr=False, kw_only=True)
     """What it is about: an output, a control, or for a reading the code of its doubt."""
+    _fact: str = field(default="", repr=False, kw_only=True)
+    """What an audience is told, if ``message`` also speaks of how to work the program."""
 
     def __str__(self) -> str:
         heading = "Warning" if self.severity == WARNING else "Note"
         return f"{heading} ({self.code}): {self.message} {self.advice}".strip()
 
 
-def note(code: str, message: str, subject: str | None = None) -> Notice:
+def note(code: str, message: str, subject: str | None = None, *, fact: str = "") -> Notice:
     """Makes a notice that informs and does not warn."""
-    return Notice(code, INFO, message, _subject=subject)
+    return Notice(code, INFO, message, _subject=subject, _fact=fact)
 
 
 ONE_SEED = "one-seed"

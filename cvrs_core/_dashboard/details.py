@@ -17,8 +17,8 @@ from cvrs_core._documents.report import presented, report_bytes, slides_of, work
 from cvrs_core._jobs.result import ProcedureResult
 from cvrs_core._procedures.working import Step
 from cvrs_core._studies.links import query_of
-from cvrs_core._studies.loading import DEFAULT_NAME
-from cvrs_core._studies.queries import with_judged_output
+from cvrs_core._studies.loading import SUFFIX
+from cvrs_core._studies.queries import file_stem, with_judged_output
 from cvrs_core._studies.snippets import Snippet, snippet_of
 from cvrs_core._studies.study import Study
 from cvrs_core.models._model import Model
@@ -32,11 +32,11 @@ def result_views(result: ProcedureResult, *sections: str) -> None:
 
 
 def downloads(result: ProcedureResult) -> None:
-    result = presented(result, state.current())
+    result, stem = presented(result, state.current()), file_stem(state.current())
     with st.container(horizontal=True):
-        show.save_button("Slide (PowerPoint)", lambda: slides_of(result), "answer.pptx")
-        show.save_button("Report (HTML)", lambda: report_bytes(result), "report.html")
-        show.save_button("All tables (Excel)", lambda: workbook_of(result), "report.xlsx")
+        show.save_button("Slide (PowerPoint)", lambda: slides_of(result), f"{stem}-slide.pptx")
+        show.save_button("Report (HTML)", lambda: report_bytes(result), f"{stem}-report.html")
+        show.save_button("All tables (Excel)", lambda: workbook_of(result), f"{stem}-tables.xlsx")
 
 
 def working_view(
@@ -113,7 +113,7 @@ def share_view(study: Study) -> None:
 
 
 def save_study(study: Study, label: str) -> None:
-    show.save_button(label, study.to_bytes, DEFAULT_NAME)
+    show.save_button(label, study.to_bytes, file_stem(study) + SUFFIX)
 
 
 def tables_view(study: Study, result: Decision) -> None:

@@ -87,12 +87,11 @@ def guarantee(question: Question, found: Certificate, data: Replications) -> Gua
         if output.kind.bell_shaped
         for n in output.sample.counts[0, output.random].tolist()
     ]
+    fact = missed
     if blind:
         fewest = int(found.leads.n[found.leads.kind != KINDS.index(FIXED)].min(initial=min(blind)))
-        missed = (
-            f"{could_miss(fewest * question.batch, 1 - question.error)}, so if a rare event could matter, make "
-            f"more runs or {_STATE_RANGE}"
-        )
+        fact = could_miss(fewest * question.batch, 1 - question.error)
+        missed = f"{fact}, so if a rare event could matter, make more runs or {_STATE_RANGE}"
     return Guarantee(
         "proved" if all(kind.proved for kind in kinds) and not basis else "measured",
         _promise(question),
@@ -100,6 +99,7 @@ def guarantee(question: Question, found: Certificate, data: Replications) -> Gua
         uses_controls=uses_controls,
         blind_spot=missed,
         basis=basis,
+        _missed=fact,
     )
 
 
@@ -156,23 +156,29 @@ def _output_notes(question: Question, name: str, output: Output) -> Iterator[Not
         yield note("control-unused", f"The controls are not used for {quote(name)}: {why}.", name)
     elif output.kind is FIXED and not question.limits:
         text = f"If a rare event could change {quote(name)} after all, {_STATE_RANGE}."
-        yield note("range-would-help", text, name)
+        yield note("range-would-help", text, name, fact=f"No rare event is taken to change {quote(name)}.")
     elif output.kind is UNVARIED:
         text = f"For equal runs of {quote(name)} to count, {_STATE_RANGE}, such as 0 and 1 for yes or no."
-        yield note("range-would-help", text, name)
+        yield note(
+            "range-would-help", text, name, fact=f"Equal runs of {quote(name)} prove nothing by themselves."
+        )
     elif output.as_share.any():
-        text = (
+        fact = (
             f"Every {quote(name)} lies between 0 and 1, so it is taken for a share, which allows an answer where "
-            f"most of a system's runs gave one value. If it can leave that range, {_STATE_RANGE}."
+            f"most of a system's runs gave one value."
         )
-        yield note("taken-for-share", text + _exact_advice(question, output), name)
+        text = f"{fact} If it can leave that range, {_STATE_RANGE}."
+        yield note("taken-for-share", text + _exact_advice(question, output), name, fact=fact)
     elif (unsettled := output.unsettled[0]).any():
-        text = (
+        fact = (
             f"Most runs of {names(np.array(question.systems, dtype=object)[unsettled])} gave one and the same "
-            f"{quote(name)}, so rarer values may be yet to come. Such a system counts once it has shown {OTHER_VALUES} "
-            f"other values or has {RUNS_INSTEAD} runs, or at once if you {_STATE_RANGE}."
+            f"{quote(name)}, so rarer values may be yet to come."
         )
-        yield note("range-would-help", text + _exact_advice(question, output), name)
+        text = (
+            f"{fact} Such a system counts once it has shown {OTHER_VALUES} other values or has {RUNS_INSTEAD} runs, "
+            f"or at once if you {_STATE_RANGE}."
+        )
+        yield note("range-would-help", text + _exact_advice(question, output), name, fact=fact)
 
 
 def _exact_advice(question: Question, output: Output) -> str:

@@ -54,6 +54,8 @@ class ReportCard:
     """What bears on the answer, and so stands beside it."""
     doubted: bool
     """Whether a check puts the stated confidence in doubt."""
+    caveats: tuple[str, ...]
+    """The ``warnings`` for an audience, without a word on how to work the program."""
 
     @property
     def summary(self) -> str:
@@ -177,8 +179,9 @@ def report_card(result: ProcedureResult, diagnosis: Diagnosis) -> ReportCard:
     doubts, on_the_card = diagnosis.warnings, {code for question in questions for code in question.codes}
     beside = (*doubts, *(note for note in result._notes if note.code not in on_the_card))
     doubted = bool(doubts) or any(note.severity == WARNING for note in result._notes)
+    caveats = tuple(dict.fromkeys(one._fact or one.message for one in beside))
     return ReportCard(
-        (*checks, _guarantee_check(result, doubted)), tuple(one.message for one in beside), doubted
+        (*checks, _guarantee_check(result, doubted)), tuple(one.message for one in beside), doubted, caveats
     )
 
 

@@ -284,7 +284,8 @@ def _method_lines(result: ProcedureResult, headline: Headline) -> list[tuple[str
     lines += [(f"{fact.label}: {fact.figure}. ", fact.text, _INK) for fact in headline.facts]
     lines += [("Names. ", headline.key, _QUIET)] if headline.key else []
     lines.append(("Method. ", f"{method.title}. {method.summary}{adjusted}", _INK))
-    lines += [("Caveat. ", text, _WARNING) for text in shorten_names(headline.warnings, _LONGEST_CAVEAT)]
+    caveats = shorten_names([*headline.doubts, *headline.card.caveats], _LONGEST_CAVEAT)
+    lines += [("Caveat. ", text, _WARNING) for text in caveats]
     for status, lead in {
         PROBLEM: "Checks failed",
         NOTE: "Checks with a note",

@@ -318,7 +318,7 @@ def _next_step(verdict: Verdict) -> str:
         tolerance = tolerance_shown(verdict, close)
         return f"{quote(close.system)} is too close to call, unless {close.output} may miss its limit by {tolerance}."
     if not planned:
-        return way_out(verdict)
+        return way_out(verdict, audience=True)
     further = forecast(verdict)
     in_all = f"; settling it may take about {further}" if further else ""
     return f"Next: {count(runs.total, 'more run')}{in_all}."

@@ -32,6 +32,9 @@ _MOST_OPTIONAL = 12
 """Optional controls need no choosing up to here: until there are rows for them, the bound without them serves."""
 _PROBED_SYSTEMS, _PROBED_ROWS = 8, 8
 
+_UNEXPLAINED = "The model's randomness may lie outside the inputs that were recorded."
+_MISSED = "Some of the model's random draws may not have been recorded."
+
 
 def runs_saved(job: Job, data: Replications, outcome: Outcome) -> int:
     """Estimates the runs that automatic controls saved.
@@ -145,7 +148,9 @@ def unseen_draws(source: Source, sample: Sample) -> tuple[Notice, ...]:
     if not isinstance(source, Simulator):
         return ()
     if source._capture and source._runner:
-        return tuple(Notice("capture-missed", WARNING, text) for text in source._runner.capture_notes)
+        return tuple(
+            Notice("capture-missed", WARNING, text, _fact=_MISSED) for text in source._runner.capture_notes
+        )
     luck = {name: np.nan_to_num(values) for name, values in sample.others.items() if name.startswith(LUCK)}
     if any(name.startswith(SEED) for name in luck):
         cause = "The model draws a seed from rng, which is no control: its randomness is elsewhere."
@@ -156,7 +161,7 @@ def unseen_draws(source: Source, sample: Sample) -> tuple[Notice, ...]:
     else:
         return ()
     remedy = "If it draws from random or numpy.random, capture=True (--capture) finds controls there."
-    return (note("randomness-elsewhere", f"{cause} {remedy}"),)
+    return (note("randomness-elsewhere", f"{cause} {remedy}", fact=_UNEXPLAINED),)
 
 
 def _could_be_seeds(luck: list[Floats], sample: Sample) -> bool:

@@ -30,7 +30,7 @@ def facts(verdict: Verdict, doubted: bool) -> tuple[Fact, ...]:
     if len(runs.needed) > _MOST_PLANNED:
         fewest, most = (f"{end(runs.needed.values()) * runs.each:,}" for end in (min, max))
         each = most if fewest == most else f"{fewest} to {most}"
-        text = f"{each} each of {len(runs.needed):,} options, as the run plan lists them"
+        text = f"{each} each of {len(runs.needed):,} options"
     text += ". That is more than the budget allows." if runs.over_budget else "."
     return Fact("What to run next", count(runs.total, "more run"), text), sure, used
 
@@ -115,5 +115,5 @@ def _reservations(verdict: Verdict) -> list[str]:
     if verdict.bell_shaped and (fixed := dict.fromkeys(one.name for one in quantities if one.fixed)):
         said.append(f"It takes {names(fixed)} as fixed: the same in every run of a system.")
     if guarantee.blind_spot and not verdict.apart:
-        said.append(f"{capitalized(guarantee.blind_spot)}.")
+        said.append(f"{capitalized(guarantee._missed or guarantee.blind_spot)}.")
     return said

@@ -109,7 +109,7 @@ class Chart:
     def with_panels(self, most: int) -> "Chart":
         if len(self.panels) <= most:
             return self
-        note = f"The report has {count(len(self.panels) - most, 'more panel')}"
+        note = f"Not shown: {count(len(self.panels) - most, 'more panel')}"
         return replace(self, panels=self.panels[:most], notes=[*self.notes, note])
 
 

@@ -372,8 +372,8 @@ def tolerance_shown(verdict: Verdict, close: TooClose) -> str:
     return quantity.difference(at_most(close.tolerance, 2))
 
 
-def way_out(verdict: Verdict) -> str:
-    """What to do about an open answer that no run plan will settle."""
+def way_out(verdict: Verdict, audience: bool = False) -> str:
+    """What to do about an open answer that no run plan will settle. An ``audience`` cannot ask for a plan."""
     runs = verdict.next
     if verdict.state not in _OPEN or runs.too_close or (runs.needed and not runs.over_budget):
         return ""
@@ -388,9 +388,8 @@ def way_out(verdict: Verdict) -> str:
     take = f"Take {'these' if verdict.shortlist else quote(verdict.leader)} if that is close enough"
     if runs.final:
         return f"{take}; a closer answer takes a new study."
-    return (
-        f"{take}, or {'make more runs' if verdict.delta else 'say how close it must be to get a run plan'}."
-    )
+    other = "make more runs" if verdict.delta or audience else "say how close it must be to get a run plan"
+    return f"{take}, or {other}."
 
 
 def _plan(verdict: Verdict) -> str:

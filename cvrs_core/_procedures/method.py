@@ -72,6 +72,8 @@ class Guarantee:
     """What the runs could have missed."""
     basis: str = ""
     """How a measured confidence is known, if not just from trials on skewed noise."""
+    _missed: str = field(default="", repr=False, compare=False, kw_only=True)
+    """The ``blind_spot`` for an audience, without the remedy."""
 
     @property
     def plain_caveat(self) -> str:

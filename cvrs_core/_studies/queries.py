@@ -1,8 +1,10 @@
 """Answers what the pages and the command ask of a study, and adapts it to another method or output."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import PureWindowsPath
 from typing import Any
 
 from cvrs_core._analyses.compare import Comparison, compare
@@ -23,6 +25,7 @@ from cvrs_core._studies.links import EXAMPLE_BUDGET
 from cvrs_core._studies.settings import STUDY_METHODS
 from cvrs_core._studies.study import Plan, Study
 from cvrs_core._studies.tally import LookCounter
+from cvrs_core.models._catalogue import model_name
 from cvrs_core.models._source import Source
 
 _OF_ONE_OUTPUT = ("best", "delta", "bounds", "assume")
@@ -110,6 +113,17 @@ def with_method_of(study: Study, analysis: str, method: str | None) -> Study:
     if method is None and analysis == "select" and study._plan and study._plan.first_stage:
         method = study._plan.settings["method"]
     return with_method(study, method=find_method(analysis, method, study._crn).name)
+
+
+def file_stem(study: Study) -> str:
+    """Returns how the study's downloads begin: with its first file's name, its example's or its output's."""
+    if not isinstance(source := study.source, Replications):
+        name = model_name(source)
+    elif source.reading and source.reading.files:
+        name = PureWindowsPath(source.reading.files[0]).stem  # It takes either kind of slash.
+    else:
+        name = source.output
+    return re.sub(r"[^\w-]+", "-", name)[:60].strip("-") or "study"
 
 
 def study_as_shown(study: Study, analysis: str) -> Study:

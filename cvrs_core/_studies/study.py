@@ -35,6 +35,7 @@ from cvrs_core.models._source import Source
 from cvrs_core.models._streams import MAX_SEED
 
 Answer = TypeVar("Answer", bound=ProcedureResult)
+_REDRAWN = "The runs were simulated again, and differ from those of the original study."
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ class Study:
         result: Selection | Decision = (decide if self._decides else select)(
             source, **settings, seed=self.seed
         )
-        result = result._noted(*(note("opening", text) for text in self._notes))
+        result = result._noted(*(note("opening", text, fact=_REDRAWN) for text in self._notes))
         result = result if self.method.narrows else self._with_unanswered_noted(result)
         if isinstance(self.source, Model):
             return replace(result, seed=self.seed)
@@ -134,12 +135,13 @@ class Study:
 
     def _with_unanswered_noted(self, result: Answer) -> Answer:
         """Says what another analysis than `decide` makes of the study's question."""
-        notes = [f"The study leaves out {names(gone)}."] if (gone := self.settings.get("exclude")) else []
+        gone = self.settings.get("exclude")
+        notes = [note("question-narrowed", f"The study leaves out {names(gone)}.")] if gone else []
         if ignored := [f"the {part}" for part in decide_only_parts(self.settings)]:
-            notes.append(
-                f"This method ignores {listing(ignored)}. Use decide for an answer to the whole question."
-            )
-        return result._noted(*(note("question-narrowed", text) for text in notes))
+            fact = f"This method ignores {listing(ignored)}."
+            text = f"{fact} Use decide for an answer to the whole question."
+            notes.append(note("question-narrowed", text, fact=fact))
+        return result._noted(*notes)
 
     def add_rows(self, source: object, *, append: bool = False) -> Self:
         """With further replications, from the new rows alone or the whole longer table. The plan is kept.

@@ -1,6 +1,7 @@
 """The PowerPoint file, read back."""
 
 import io
+import re
 
 import numpy as np
 import openpyxl
@@ -14,6 +15,7 @@ from cvrs_core._analyses.diagnose import diagnosis_of
 from cvrs_core._cli.main import main
 from cvrs_core._documents.report import slides_of
 from cvrs_core._documents.report_card import headline
+from cvrs_core._studies.queries import file_stem
 
 
 def opened(result):
@@ -92,3 +94,36 @@ def test_the_command_writes_slides(tmp_path, command):
         main([*command.split(), "--model", "queue", "--seed", "1", "--report", str(tmp_path / "x.PPTX")]) == 0
     )
     assert len(Presentation(tmp_path / "x.PPTX").slides) == 2
+
+
+def mostly_equal():
+    return table_of(np.array([[0.2] * 29 + [0.3], [0.5] * 30]))
+
+
+WITH_ADVICE = {
+    "share": lambda: cv.decide(mostly_equal(), best="min"),
+    "rare": lambda: cv.decide(table_of(np.array([[2.0] * 29 + [3], [5] * 30])), best="min"),
+    "paper, constant": lambda: cv.select(mostly_equal(), best="min", delta=1, method="rinott"),
+    "narrowed": lambda: (
+        cv.Study(
+            cv.read(SAMPLES / "staffing.csv", output="wait"),
+            settings={"method": "rinott", "best": "min", "delta": 1, "baseline": "Current"},
+        ).result
+    ),
+}
+
+
+@pytest.mark.parametrize("case", [*CASES, *WITH_ADVICE])
+def test_no_slide_speaks_of_the_program(case):
+    result = WITH_ADVICE[case]() if case in WITH_ADVICE else CASES[case][0]()
+    text = " ".join(
+        shape.text for slide in opened(result)[:2] for shape in slide.shapes if shape.has_text_frame
+    )
+    ours = r"cvrs|\bdecide\b|\bpage\b|button|sidebar|run plan|[Tt]he report|state the least|declare (it|them)|\w=|--\w"
+    assert not re.search(ours, re.sub("“.*?”", "", text)), text
+    assert case not in WITH_ADVICE or "Caveat." in text
+
+
+def test_downloads_are_named_after_the_study():
+    assert file_stem(cv.Study(cv.read(SAMPLES / "staffing.csv", output="wait"))) == "staffing"
+    assert file_stem(cv.Study(cv.models.MachineRepair())) == "machine-repair"
