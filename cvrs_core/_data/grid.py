@@ -135,11 +135,13 @@ def is_grid(factors: pd.DataFrame) -> bool:
 def likely_conditions(factors: pd.DataFrame) -> list[str]:
     """Picks the factors to ask about: those named like conditions or, failing that, not like choices.
 
-    A count such as "pickers" is a choice. Only the wording of a question rests on this.
+    A count such as "pickers" is a choice, and so is a factor that most designs were run at one level of.
+    Only the wording of a question rests on this.
     """
     words = {
         name: re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", name).casefold().strip()
         for name in factors.columns
+        if len(factors.columns) < 2 or factors.drop(columns=name).duplicated(keep=False).mean() > 0.5
     }
 
     def is_choice(name: str) -> bool:

@@ -127,3 +127,9 @@ def test_no_slide_speaks_of_the_program(case):
 def test_downloads_are_named_after_the_study():
     assert file_stem(cv.Study(cv.read(SAMPLES / "staffing.csv", output="wait"))) == "staffing"
     assert file_stem(cv.Study(cv.models.MachineRepair())) == "machine-repair"
+
+
+def test_a_factor_that_one_design_changes_is_not_taken_for_a_condition():
+    """Only the plan with faster scanners has another pick time."""
+    decision = cv.decide(cv.read(SAMPLES / "staffing.csv", output="wait"), best="min", look=1)
+    assert "conditions" not in {notice.code for notice in decision._findings}
